@@ -1,0 +1,1 @@
+"""Mathematical programs over precomputed curves and columns."""

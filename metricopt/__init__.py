@@ -1,0 +1,1 @@
+"""Spares for a depot and its bases by METRIC, with a proved optimality gap."""

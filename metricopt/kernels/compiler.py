@@ -1,0 +1,95 @@
+"""How kernels are compiled and where the machine code is kept."""
+
+import hashlib
+import os
+import tempfile
+import threading
+import time
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+import platformdirs
+from numba.core import event
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+@cache
+def _cache_folder() -> str | None:
+    """A writable folder named for the kernels' source.
+
+    Numba checks only a function's own file, so it would keep a caller whose callee has changed.
+    """
+    source = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py")))
+    name = f"kernels-{hashlib.sha256(source).hexdigest()[:16]}"
+    for root in (os.environ.get("NUMBA_CACHE_DIR"), platformdirs.user_cache_dir("metricopt")):
+        if root:
+            try:
+                (folder := Path(root, name)).mkdir(parents=True, exist_ok=True)
+                tempfile.TemporaryFile(dir=folder).close()
+            except OSError:
+                continue
+            return str(folder)
+    return None
+
+
+def compiled(function: Function, **options: Any) -> Function:
+    """Compile `function` on first use, release the GIL in it, and cache it across runs."""
+    folder, users_folder = _cache_folder(), numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = folder or users_folder
+    try:
+        decorate = numba.njit(
+            cache=folder is not None, nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options
+        )
+        return cast(Function, decorate(function))
+    finally:
+        numba.config.CACHE_DIR = users_folder
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function that allocates nothing.
+
+    It counts no references: threads that share an array would otherwise fight over its counter.
+    """
+    return compiled(function, _nrt=False)
+
+
+def inner(function: Function) -> Function:
+    """Compile a kernel that only other kernels call, which saves compiling a wrapper for Python."""
+    return cast(
+        Function,
+        numba.njit(error_model="numpy", _nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True)(function),
+    )
+
+
+class _CompileWatch(event.Listener):
+    """Adds up the time spent compiling, so that a time limit can leave it out."""
+
+    def __init__(self) -> None:
+        self.seconds = 0.0
+        self.notify: Callable[[], None] | None = None
+        self._depth = 0
+        self._started = 0.0
+        self._lock = threading.Lock()
+
+    def on_start(self, _: Any) -> None:
+        with self._lock:
+            if self._depth == 0:
+                self._started = time.monotonic()
+            self._depth += 1
+            notify, self.notify = self.notify, None
+        if notify:
+            notify()
+
+    def on_end(self, _: Any) -> None:
+        with self._lock:
+            self._depth -= 1
+            if self._depth == 0:
+                self.seconds += time.monotonic() - self._started
+
+
+compile_watch = _CompileWatch()
+event.register("numba:compile", compile_watch)

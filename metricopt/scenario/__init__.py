@@ -1,0 +1,1 @@
+"""The frozen input: items, bases and their fields."""
