@@ -1,1 +1,6 @@
 """The frozen input: items, bases and their fields."""
+
+from metricopt.scenario.fields import DEPOT, NO_LIMIT
+from metricopt.scenario.model import Scenario
+
+__all__ = ["DEPOT", "NO_LIMIT", "Scenario"]

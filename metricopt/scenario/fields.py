@@ -1,0 +1,211 @@
+"""The one schema of the input. Validation, the Excel template and the manual all follow it."""
+
+from dataclasses import dataclass, replace
+from typing import Literal
+
+from metricopt.scenario import limits
+
+DEPOT = "depot"
+NO_LIMIT = 2**40
+FORMAT = 1
+
+Level = Literal["key", "item", "item and base", "base", "scenario", "row"]
+Unit = Literal["text", "money", "time", "per time", "fraction", "count", "units", "ratio", "own unit"]
+
+
+@dataclass(frozen=True)
+class Field:
+    """A column of a table, or a key of the settings."""
+
+    name: str
+    level: Level
+    unit: Unit
+    meaning: str
+    default: float | None = None
+    required: str = ""  # when it must be given
+    low: float = 0.0
+    high: float = limits.NUMBER
+    positive: bool = False  # the low end itself is excluded
+    combine: Literal["override", "multiply", "smallest"] = "override"
+    synonyms: str = ""  # separated by commas
+
+    @property
+    def is_text(self) -> bool:
+        return self.unit == "text"
+
+    @property
+    def is_whole(self) -> bool:
+        return self.unit == "count"
+
+    @property
+    def other_names(self) -> list[str]:
+        return self.synonyms.split(", ") if self.synonyms else []
+
+    @property
+    def range(self) -> str:
+        if self.is_text:
+            return "text"
+        kind = "a whole number" if self.is_whole else "a number"
+        span = f"above {self.low:g}, up to" if self.positive else f"from {self.low:g} to"
+        return f"{kind} {span} {self.high:,.0f}"
+
+
+def _minimum(name: str, level: Level, where: str) -> Field:
+    synonym = name.replace("min_", "minimum_").replace("_", " ")
+    return Field(name, level, "count", f"least stock {where}", 0, high=limits.STOCK, synonyms=synonym)
+
+
+def _maximum(name: str, level: Level, where: str) -> Field:
+    synonym = name.replace("max_", "maximum_").replace("_", " ")
+    meaning = f"most stock {where}"
+    return Field(name, level, "count", meaning, high=limits.STOCK, combine="smallest", synonyms=synonym)
+
+
+def _share_target(measure: str) -> Field:
+    words = measure.replace("_", " ")
+    meaning = f"least {words} at the base"
+    return Field(f"{measure}_target", "base", "fraction", meaning, high=1, synonyms=f"target {words}")
+
+
+_PAIR: Level = "item and base"
+_SHARES = ("fill_rate", "window_fill_rate", "ready_rate", "service_rate", "operational_rate", "availability")
+
+# fmt: off
+_FIELDS = (
+    Field("item", "key", "text", "the item's identifier", required="always",
+          synonyms="part number, part no, part, part id, pn, item id, item number, item no, item code, "
+                   "item ref, item ref no, sku, nsn, stock number, material number"),
+    Field("base", "key", "text", "the base's identifier", required="always",
+          synonyms="base id, base name, site, location, station"),
+    Field("site", "key", "text", "depot, or a base", required="always", synonyms="base, location, station"),
+    Field("from", "key", "text", "the site that ships", required="always", synonyms="origin, from site"),
+    Field("to", "key", "text", "the site that receives", required="always", synonyms="destination, to site"),
+
+    Field("cost", "item", "money", "unit price", required="always", high=limits.PRICE,
+          synonyms="unit price, price, unit cost, item cost, price each"),
+    Field("description", "item", "text", "carried into results",
+          synonyms="item description, part description, item name, part name, nomenclature"),
+    Field("group", "item", "text", "a label for budgets by group of items", synonyms="item group"),
+    Field("depot_repair_time", "item", "time", "mean time to return a unit to the depot and repair it",
+          required="if anything goes to the depot", synonyms="depot turnaround time, depot repair cycle"),
+    Field("variance_to_mean", "item", "ratio", "variance/mean of demand; 1 is Poisson", 1, low=1,
+          high=limits.VARIANCE_TO_MEAN, synonyms="vmr, vtmr, variance to mean ratio, variance/mean"),
+    Field("uncertainty", "item", "ratio",
+          "variance/mean of the gamma prior over period at program 1; 0 is a point estimate", 0,
+          high=limits.VARIANCE_TO_MEAN, synonyms="uncertainty ratio"),
+    Field("observed_demand", "item", "count", "units demanded during observed_exposure"),
+    Field("observed_exposure", "item", "time", "time at program 1 over which demand was observed",
+          required="if observed_demand is given"),
+    Field("quantity", "item", "count", "places per system; affects availability, never demand", 1, low=1,
+          synonyms="qpa, quantity per system, quantity per application"),
+    Field("condemnation_fraction", "item", "fraction", "share of the units sent to the depot that are scrapped",
+          0, high=1, synonyms="condemnation rate, scrap rate"),
+    Field("procurement_interval", "item", "time", "time between purchases that replace scrapped units",
+          required="if condemnation_fraction is above 0"),
+    Field("volume", "item", "own unit", "shelf space of one unit", synonyms="unit volume"),
+    _minimum("min_depot_stock", "item", "at the depot"),
+    _maximum("max_depot_stock", "item", "at the depot"),
+    _minimum("min_total_stock", "item", "at all sites together"),
+    _maximum("max_total_stock", "item", "at all sites together"),
+    Field("total_stock", "item", "count", "units to redistribute; else the sum of the stock table",
+          high=limits.STOCK),
+
+    Field("demand_rate", _PAIR, "per time", "mean demand at program 1; in item_bases, the base's own rate",
+          required="unless demand states or a history give it",
+          synonyms="demand, mean demand, average demand, removal rate, failure rate"),
+    Field("program", _PAIR, "ratio", "activity level, which multiplies demand", 1, combine="multiply",
+          synonyms="programme, activity level"),
+    Field("base_repair_fraction", _PAIR, "fraction", "share of failures repaired at the base", 0, high=1,
+          synonyms="base repair share, base repair probability, base repair percent, base repair percentage"),
+    Field("base_repair_time", _PAIR, "time", "mean repair time at the base",
+          required="if base_repair_fraction is above 0", synonyms="base turnaround time, base repair cycle"),
+    Field("ship_time", _PAIR, "time", "mean order and ship time from the depot",
+          required="if base_repair_fraction is below 1",
+          synonyms="order and ship time, order ship time, ost, shipping time, transit time"),
+    Field("essentiality", _PAIR, "ratio", "relative cost of a backorder", 1, combine="multiply"),
+    _minimum("min_stock", _PAIR, "at a base"),
+    _maximum("max_stock", _PAIR, "at a base"),
+
+    Field("fleet", "base", "units", "systems operated at the base", positive=True, synonyms="fleet size"),
+    Field("systems_down", "base", "count", "systems that may be down in the operational rate", 0),
+    Field("fill_window", "base", "time", "time within which a demand counts in the window fill rate", 0),
+    Field("max_volume", "base", "own unit", "shelf space at the base", combine="smallest",
+          synonyms="maximum volume"),
+    Field("backorder_target", "base", "units", "most expected backorders at the base",
+          synonyms="backorders target, target backorders, ebo target, max backorders"),
+    Field("waiting_time_target", "base", "time", "longest mean wait of a demand at the base",
+          synonyms="target waiting time"),
+    *map(_share_target, _SHARES),
+
+    Field("stock", "row", "count", "units held at the site", required="always", high=limits.STOCK,
+          synonyms="stock level, on hand, stock on hand, quantity on hand, qty on hand"),
+    Field("depot_stock", "row", "count", "units held at the depot, in a flat table", high=limits.STOCK),
+    Field("probability", "row", "fraction", "probability of the state", required="always", high=1,
+          synonyms="prob"),
+    Field("distance", "row", "own unit", "distance, or cost of shipping one unit", required="always"),
+    Field("history", "row", "units", "units demanded in one period"),
+
+    Field("name", "scenario", "text", "the scenario's title"),
+    Field("time_unit", "scenario", "text", "the unit of every time and rate, such as day or month"),
+    Field("currency", "scenario", "text", "the unit of every price"),
+    Field("period", "scenario", "time", "time over which uncertainty and the slope are stated", 1,
+          positive=True),
+    Field("bias", "scenario", "ratio", "factor on every initial estimate; auto fits it to observed demand", 1,
+          positive=True),
+    Field("variance_to_mean_slope", "scenario", "ratio", "growth of variance/mean with mean demand per period",
+          0, high=limits.VARIANCE_TO_MEAN),
+    Field("history_period", "scenario", "time", "length of one column of the history", 1, positive=True),
+)
+# fmt: on
+FIELDS = {field.name: field for field in _FIELDS}
+
+
+def fields_at(*levels: Level) -> list[Field]:
+    return [field for field in _FIELDS if field.level in levels]
+
+
+SETTINGS = {field.name: field for field in fields_at("scenario", "item", _PAIR, "base")}
+TARGET_MEASURES = {"backorder_target": "backorders"} | {
+    f"{measure}_target": measure for measure in ("waiting_time", *_SHARES)
+}
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The columns of one kind of table."""
+
+    row: str  # what one row stands for
+    required: tuple[Field, ...]
+    optional: tuple[Field, ...] = ()
+
+    @property
+    def fields(self) -> dict[str, Field]:
+        return {field.name: field for field in self.required + self.optional}
+
+
+def _named(*names: str) -> tuple[Field, ...]:
+    return tuple(FIELDS[name] for name in names)
+
+
+# These names mean something else outside their own table.
+_STOCK = replace(FIELDS["stock"], synonyms=FIELDS["stock"].synonyms + ", quantity, qty, units")
+_DISTANCE = replace(FIELDS["distance"], synonyms="cost, shipping cost")
+
+TABLES = {
+    "items": Layout("item", _named("item"), tuple(fields_at("item", _PAIR))),
+    "bases": Layout("base", _named("base"), tuple(fields_at(_PAIR, "base"))),
+    "item_bases": Layout("item and base", _named("item", "base"), tuple(fields_at(_PAIR))),
+    "stock": Layout("item and site", (*_named("item", "site"), _STOCK)),
+    "demand_states": Layout("item and possible mean demand", _named("item", "demand_rate", "probability")),
+    "repair_states": Layout(
+        "item and possible base repair fraction", _named("item", "base_repair_fraction", "probability")
+    ),
+    "history": Layout("item", _named("item")),
+    "distances": Layout("pair of sites", (*_named("from", "to"), _DISTANCE)),
+}
+FLAT = Layout(
+    "item and base",
+    _named("item", "base"),
+    (*fields_at("item", _PAIR, "base"), *_named("stock", "depot_stock")),
+)
+LAYOUTS = TABLES | {"flat": FLAT}

@@ -1,0 +1,214 @@
+"""Which field each header stands for: by the user's mapping, by name or by synonym."""
+
+import re
+import unicodedata
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cache
+
+from metricopt.scenario.fields import FIELDS, LAYOUTS, TABLES, Field
+from metricopt.scenario.names import closest, did_you_mean, listing, name_key, one_slip_apart
+from metricopt.scenario.table import Column, Findings, RawTable, Table, is_empty, shown
+
+IGNORE = "ignore"
+_TIMES = r"(?:second|minute|hour|hr|day|week|wk|month|quarter|year|yr)s?"
+_PERIODIC = "hourly|daily|weekly|monthly|quarterly|yearly|annual"
+_UNIT_FORMS = (
+    r"(?P<name>.*?)\s*[(\[](?P<unit>[^()\[\]]*)[)\]]\W*",
+    rf"(?P<name>.+?)[\s_,]*(?P<unit>(?:(?<![a-z])per[\s_]|/).*?{_TIMES})",
+    rf"(?P<name>.+?)[\s_,/-]+(?:in[\s_])?(?P<unit>(?:(?:working|business|calendar)[\s_])?{_TIMES})",
+    r"(?P<name>.+?)[\s_,/]*(?:(?<![a-z])in[\s_])?(?P<unit>k?[%$£€¥]|(?<![a-z])(?:pct|k?(?:usd|eur|gbp)))",
+    rf"(?P<unit>%|(?:{_PERIODIC})(?![a-z]))[\s_]*(?P<name>.+)",
+)
+# Words that planners use for more than one field, with the likeliest.
+_VAGUE = {
+    "leadtime": "depot_repair_time",
+    "turnaroundtime": "depot_repair_time",
+    "tat": "depot_repair_time",
+    "target": "backorder_target",
+    "backorders": "backorder_target",
+    "criticality": "essentiality",
+    "qty": "quantity",
+    "nrts": "base_repair_fraction",
+    "min": "min_stock",
+    "max": "max_stock",
+}
+
+
+def split_unit(header: str) -> tuple[str, str | None]:
+    """A header's name, and the unit that it states if any.
+
+    >>> split_unit("Lead Time (months)"), split_unit("demand_per_year")
+    (('Lead Time', 'months'), ('demand', 'per_year'))
+    """
+    text = " ".join(unicodedata.normalize("NFKC", header[:200]).split())
+    for form in _UNIT_FORMS:
+        if match := re.fullmatch(form, text, re.IGNORECASE):
+            return match["name"], match["unit"].strip()
+    return text, None
+
+
+@dataclass(frozen=True)
+class Match:
+    name: str  # of a field, or IGNORE
+    unit: str
+    rank: int  # 0 mapped, 1 the field's name, 2 a synonym
+    unit_is_mapped: bool = False
+
+
+@cache
+def _vocabulary(fields: tuple[Field, ...]) -> dict[str, tuple[str, int]]:
+    synonyms = {name_key(other): (field.name, 2) for field in fields for other in field.other_names}
+    return synonyms | {name_key(field.name): (field.name, 1) for field in fields}
+
+
+def match_name(header: str, fields: Mapping[str, Field]) -> Match | None:
+    vocabulary = _vocabulary(tuple(fields.values()))
+    if header in fields:
+        return Match(header, "", 1)
+    name, unit = split_unit(header)
+    if known := vocabulary.get(name_key(name)):
+        return Match(known[0], unit or "", known[1])
+    if known := vocabulary.get(name_key(header)):
+        return Match(known[0], "", known[1])
+    return None
+
+
+class HeaderMap:
+    """The user's own names for columns. A unit beside the field overrides the header's."""
+
+    def __init__(self, columns: Mapping[str, str] | None, findings: Findings) -> None:
+        self._targets: dict[str, tuple[str, str | None]] = {}
+        self._unused: dict[str, str] = {}
+        self._seen: set[str] = set()
+        if not isinstance(columns, Mapping | None):
+            findings.add("columns is not a mapping", 'Give pairs such as "Part" = "item"')
+            return
+        for header, target in (columns or {}).items():
+            name, unit = split_unit(str(target))
+            match = match_name(name, FIELDS)
+            if match or name_key(name) == IGNORE:
+                self._targets[self._key(header)] = (match.name if match else IGNORE, unit)
+                if match:
+                    self._unused[self._key(header)] = str(header)
+            else:
+                remedy = did_you_mean(name, FIELDS, f"Map it to a field, or to {IGNORE}")
+                findings.add(f"the header {header!r} is mapped to {target!r}, which is no field", remedy)
+
+    @staticmethod
+    def _key(header: object) -> str:
+        return " ".join(unicodedata.normalize("NFKC", shown(header)).casefold().replace("_", " ").split())
+
+    def match(self, header: str, fields: Mapping[str, Field]) -> Match | None:
+        if not self._targets:
+            return match_name(header, fields)
+        self._seen.add(header)
+        bare, stated = split_unit(header)
+        key = next((key for key in map(self._key, (header, bare)) if key in self._targets), None)
+        if key is None:
+            return match_name(header, fields)
+        self._unused.pop(key, None)
+        name, unit = self._targets[key]
+        if name not in fields and name in ("base", "site"):
+            name = "base" if name == "site" else "site"
+        return Match(name, (stated or "") if unit is None else unit, 0, unit is not None)
+
+    def report_unused(self, findings: Findings) -> None:
+        """A misspelled header in the mapping would leave its column unread."""
+        for header in self._unused.values():
+            if match := closest(header, self._seen, cutoff=0.8):
+                findings.add(f"no table has the mapped header {header!r}", f"Did you mean {match!r}?")
+            else:
+                findings.warnings.append(f"No table has the mapped header {header!r}.")
+
+
+def match_columns(
+    kind: str, raw: RawTable, mapping: HeaderMap, findings: Findings
+) -> tuple[Table, list[tuple[int, Match | None]]]:
+    """The columns that hold fields of this kind of table, and the places of all the others."""
+    fields = LAYOUTS[kind].fields
+    table = Table(raw.source, raw.rows, {}, raw.separator)
+    headers = [header_text(header) for header in raw.headers]
+    matches = [mapping.match(header, fields) if header else None for header in headers]
+    ranks: dict[str, int] = {}
+    others = []
+    for place, match in sorted(enumerate(matches), key=lambda pair: pair[1].rank if pair[1] else 3):
+        header = headers[place]
+        if match is None or match.name not in fields or ranks.get(match.name, 3) < match.rank:
+            if match is None or match.name != IGNORE:
+                others.append((place, match))
+        elif match.name in table:
+            problem = f"{match.name} is given twice, here and in column {table.columns[match.name].header}"
+            findings.add(problem, f"Remove one of the two, or map it to {IGNORE}", raw.source, header)
+        else:
+            ranks[match.name] = match.rank
+            column = Column(fields[match.name], header, raw.columns[place], match.unit, match.unit_is_mapped)
+            table.columns[match.name] = column
+    return table, sorted(others, key=lambda pair: pair[0])
+
+
+def header_text(header: object) -> str:
+    if isinstance(header, str):
+        return header.strip()
+    return "" if is_empty(header) else shown(header).removesuffix(" 00:00:00")
+
+
+def report_others(
+    kind: str, raw: RawTable, table: Table, others: list[tuple[int, Match | None]], findings: Findings
+) -> None:
+    """List the extra columns, and refuse those that look as if they were meant to count."""
+    fields = LAYOUTS[kind].fields
+    extra = []
+    for place, match in others:
+        header = header_text(raw.headers[place])
+        if not header:
+            if not all(map(is_empty, raw.columns[place])):
+                extra.append(f"column {place + 1} (no header)")
+            continue
+        known = match or match_name(header, FIELDS)
+        ignore = f'map it to {IGNORE} (--column "{header}={IGNORE}", or columns= in Python)'
+        if known and known.name not in fields and _is_misplaced(kind, known):
+            homes = " or ".join(name for name, layout in TABLES.items() if known.name in layout.fields)
+            remedy = f"Move it to {homes or 'the settings'}, or {ignore}"
+            findings.add(f"{known.name} does not belong in this table", remedy, raw.source, header)
+            findings.excused.add(known.name)
+        elif not known and (meant := _near_miss(header, fields, table)):
+            remedy = f"Did you mean {meant!r}? Rename it, map it to its field, or {ignore}"
+            findings.add("this is not a known column", remedy, raw.source, header)
+            findings.excused.add(meant)
+        else:
+            extra.append(header)
+    if extra:
+        findings.warnings.append(f"{raw.source}: ignored the extra columns {listing(extra, 40)}.")
+
+
+def _is_misplaced(kind: str, match: Match) -> bool:
+    field = FIELDS[match.name]
+    if field.is_text:
+        return match.rank < 2 and field.name in ("item", "base", "time_unit") and kind != "history"
+    # Stock lists and demand exports usually show the price beside each item.
+    return field.name != "history" and not (field.name == "cost" and kind in ("stock", "history"))
+
+
+def _near_miss(header: str, fields: Mapping[str, Field], table: Table) -> str | None:
+    name = split_unit(header)[0]
+    key = name_key(name)
+    vocabulary = _vocabulary(tuple(fields.values()))
+    absent = {known: field for known, (field, rank) in vocabulary.items() if field not in table}
+    for known, field in absent.items():
+        if (len(known) > 5 or known == field) and len(key) > 2 and one_slip_apart(key, known):
+            return field
+    for field in FIELDS:
+        if len(field) > 6 and one_slip_apart(key, name_key(field)):
+            return field
+    if _VAGUE.get(key) in absent.values():
+        return _VAGUE[key]
+    long_names = [known for known, field in absent.items() if len(known) > 6 and not fields[field].is_text]
+    if match := closest(key, long_names, cutoff=0.8):
+        return absent[match]
+    for field in dict.fromkeys(absent.values()):
+        known = name_key(field)
+        cut_short = len(key) > 5 and known.startswith(key)
+        if not fields[field].is_text and (cut_short or (known in key and ("_" in field or len(known) > 7))):
+            return field
+    return None

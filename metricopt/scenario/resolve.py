@@ -1,0 +1,156 @@
+"""From typed tables to the scenario's arrays, with the checks that span several cells."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from metricopt.arrays import Floats
+from metricopt.scenario.checks import check_observations, check_pipelines, require, require_pairs
+from metricopt.scenario.fields import DEPOT, FIELDS, NO_LIMIT, TARGET_MEASURES, Field, fields_at
+from metricopt.scenario.links import link, number_identifiers, refuse_duplicates
+from metricopt.scenario.precedence import Layers, first_given
+from metricopt.scenario.states import States, read_states, summary
+from metricopt.scenario.stock import stock_levels
+from metricopt.scenario.table import Findings, Table
+
+
+def resolve(tables: Mapping[str, Table], settings: Mapping[str, Any], findings: Findings) -> dict[str, Any]:
+    """The attributes of a Scenario. Raises InputError with every fault found so far."""
+    layers = Layers(tables, settings)
+    items = number_identifiers(tables["items"], "item", findings)
+    bases = number_identifiers(tables["bases"], "base", findings)
+    if not items or not bases:
+        findings.raise_faults()
+    if "item_bases" in tables:
+        link(tables["item_bases"], "item", items, findings)
+        link(tables["item_bases"], "base", bases, findings)
+        refuse_duplicates(tables["item_bases"], ["item", "base"], findings)
+    values = _fields(layers)
+    values["items"], values["bases"] = tuple(tables["items"]["item"]), tuple(tables["bases"]["base"])
+    sites = (DEPOT, *values["bases"])
+    values["stock"] = stock_levels(tables["stock"], items, sites, findings) if "stock" in tables else None
+    values["distances"] = _distances(tables.get("distances"), sites, findings)
+    values["history"] = _history(tables.get("history"), items, layers.shape[0], findings)
+    for kind, name in (("demand_states", "demand_rate"), ("repair_states", "base_repair_fraction")):
+        values[kind] = read_states(tables[kind], name, items, findings) if kind in tables else {}
+    values["initial_estimate"], values["activity"] = _demand(layers, values, findings)
+    _repair(layers, values, findings)
+    check_observations(layers, values, findings)
+    check_pipelines(layers, values, findings)
+    findings.raise_faults()
+    for field in fields_at("item", "item and base", "base"):
+        if field.is_whole and field.name not in ("observed_demand", "quantity", "systems_down"):
+            values[field.name] = _whole(field, values[field.name])
+    return values
+
+
+def _fields(layers: Layers) -> dict[str, Any]:
+    settings, items = layers.settings, layers.tables["items"]
+    values: dict[str, Any] = {}
+    for field in fields_at("scenario"):
+        values[field.name] = settings.get(field.name, "" if field.default is None else float(field.default))
+    for field in fields_at("item"):
+        name = field.name
+        if field.is_text:
+            default = settings.get(name, "")
+            given = items[name] if name in items else ("",) * len(items)
+            values[name] = tuple(text or default for text in given) if default else tuple(given)
+        else:
+            values[name] = layers.by_row("items", name)
+    for field in fields_at("base"):
+        values[field.name] = layers.by_row("bases", field.name)
+    for field in fields_at("item and base"):
+        if field.name not in ("demand_rate", "program"):
+            values[field.name] = layers.by_pair(field.name)
+    targets = {measure: values.pop(name) for name, measure in TARGET_MEASURES.items()}
+    values["targets"] = {measure: target for measure, target in targets.items() if not np.isnan(target).all()}
+    return values
+
+
+def _whole(field: Field, values: Floats) -> np.ndarray:
+    return first_given(values, NO_LIMIT if field.combine == "smallest" else -1).astype(np.int64)
+
+
+def _distances(table: Table | None, sites: tuple[str, ...], findings: Findings) -> Floats | None:
+    if table is None:
+        return None
+    for key in ("from", "to"):
+        link(table, key, {site: place for place, site in enumerate(sites)}, findings)
+    refuse_duplicates(table, ["from", "to"], findings)
+    distances = np.full((len(sites), len(sites)), np.nan)
+    distances[table.positions["from"], table.positions["to"]] = table["distance"]
+    return first_given(distances, distances.T)
+
+
+def _history(table: Table | None, items: Mapping[str, int], count: int, findings: Findings) -> Floats | None:
+    if table is None:
+        return None
+    if "history" not in findings.excused:
+        link(table, "item", items, findings)
+        refuse_duplicates(table, ["item"], findings)
+    periods = [table[name] for name in table.columns if name != "item"]
+    if not periods or "item" not in table.positions:
+        return None
+    history = np.full((count, len(periods)), np.nan)
+    known = table.positions["item"] >= 0
+    history[table.positions["item"][known]] = np.column_stack(periods)[known]
+    return history
+
+
+def history_rates(history: Floats, history_period: float) -> Floats:
+    """Each item's mean demand per time unit; NaN where it has no history."""
+    periods = np.count_nonzero(~np.isnan(history), axis=1)
+    return np.nansum(history, axis=1) / np.where(periods, periods, np.nan) / history_period
+
+
+def _demand(layers: Layers, values: Mapping[str, Any], findings: Findings) -> tuple[Floats, Floats]:
+    """Each item's rate at program 1, and each base's multiple of it."""
+    states: States = values["demand_states"]
+    own = first_given(summary(states, layers.shape[0], "mean"), layers.column("items", "demand_rate"))
+    by_base = layers.by_row("bases", "demand_rate")
+    if values["history"] is not None and np.isnan(by_base).all():
+        own = first_given(own, history_rates(values["history"], values["history_period"]))
+    if np.isnan(layers.column("bases", "demand_rate")).all():
+        own = first_given(own, layers.default("demand_rate"))
+    program = layers.by_pair("program")
+    pairs, exceptions = layers.exceptions("demand_rate")
+    if not len(exceptions) and not np.isnan(own).any():
+        return own, program
+    rates = first_given(own[:, None], by_base) * program
+    rates[pairs] = exceptions
+    if not findings.excused & {"demand_states", "history"}:
+        require_pairs(layers, "demand_rate", np.isnan(rates), findings)
+    rates = np.nan_to_num(rates)
+    follows = np.broadcast_to(~np.isnan(own)[:, None], layers.shape).copy()
+    follows[pairs] = False
+    # Without a rate of its own, an item's reference is its bases' demand per unit of program.
+    programs = program.sum(axis=1)
+    reference = np.where(own > 0, own, rates.sum(axis=1) / np.where(programs > 0, programs, layers.shape[1]))
+    follows &= (reference == own)[:, None]
+    return reference, np.where(follows, program, rates / np.where(reference > 0, reference, 1.0)[:, None])
+
+
+def _repair(layers: Layers, values: dict[str, Any], findings: Findings) -> None:
+    """Apply the repair states, and ask for each time only where some unit would spend it."""
+    states: States = values["repair_states"]
+    fraction = values["base_repair_fraction"]
+    mean = summary(states, len(fraction), "mean")
+    fraction[list(states)] = mean[list(states), None]
+    used = values["activity"] > 0
+    to_depot = used & (fraction >= 0) & (fraction < 1)
+    if not findings.excused & {"base_repair_fraction", "repair_states"}:
+        for name, needed in (("base_repair_time", used & (fraction > 0)), ("ship_time", to_depot)):
+            require_pairs(layers, name, needed & np.isnan(values[name]), findings)
+        require(
+            layers,
+            "depot_repair_time",
+            to_depot.any(axis=1) & np.isnan(values["depot_repair_time"]),
+            findings,
+        )
+    scrapped = values["condemnation_fraction"] > 0
+    require(layers, "procurement_interval", scrapped & np.isnan(values["procurement_interval"]), findings)
+    require(layers, "cost", np.isnan(values["cost"]), findings)
+    for name, field in FIELDS.items():
+        if field.unit == "time" and field.required and name != "observed_exposure":
+            values[name][np.isnan(values[name])] = 0.0

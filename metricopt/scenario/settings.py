@@ -1,0 +1,70 @@
+"""The scenario's own settings, and defaults for any field."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from metricopt.errors import Fault
+from metricopt.scenario.fields import FORMAT, SETTINGS
+from metricopt.scenario.headers import match_name
+from metricopt.scenario.names import did_you_mean, name_key
+from metricopt.scenario.table import Column, Findings, Table, is_empty, objects, shown
+
+READING_OPTIONS = ("columns", "decimal", "encoding")
+
+
+@dataclass(frozen=True)
+class Setting:
+    key: str
+    value: Any
+    source: str = "the settings"
+    row: int | None = None
+
+    def fault(self, problem: str, remedy: str) -> Fault:
+        return Fault(problem, remedy, self.source, self.row, self.key, shown(self.value))
+
+
+def check_format(setting: Setting) -> Fault | None:
+    text = shown(setting.value).strip()
+    if text in (str(FORMAT), ""):
+        return None
+    if text.isdecimal() and int(text) > FORMAT:
+        problem = f"this scenario is in format {text}, and this version of metricopt reads format {FORMAT}"
+        return setting.fault(problem, "Upgrade metricopt")
+    return setting.fault("there is no such format", f"Write format = {FORMAT}")
+
+
+def setting_tables(settings: Iterable[Setting], findings: Findings) -> tuple[dict[str, Table], bool]:
+    """Each setting as a table of one cell, to be read as cells are; and whether the bias is auto.
+
+    A setting from a later source overrides the same one from an earlier source.
+    """
+    chosen: dict[str, tuple[Setting, str]] = {}
+    for setting in settings:
+        match = match_name(setting.key, SETTINGS)
+        if name_key(setting.key) == "format":
+            findings.faults.extend(filter(None, [check_format(setting)]))
+        elif match is None:
+            remedy = "Remove it, or name a setting or a field"
+            remedy = did_you_mean(setting.key, (*SETTINGS, *READING_OPTIONS), remedy)
+            findings.faults.append(setting.fault("there is no such setting or field", remedy))
+        elif isinstance(setting.value, list | tuple | dict | set) or np.ndim(setting.value):
+            remedy = "Give one value here, or a column in the items or bases table"
+            findings.faults.append(setting.fault(f"{match.name} takes a single value", remedy))
+            findings.excused.add(match.name)
+        elif match.name in chosen and chosen[match.name][0].source == setting.source:
+            findings.faults.append(setting.fault(f"{match.name} is set twice", "Keep one of the two"))
+        else:
+            chosen[match.name] = setting, match.unit
+    auto = "bias" in chosen and name_key(chosen["bias"][0].value) == "auto"
+    tables = {}
+    for name, (setting, unit) in chosen.items():
+        # Here NaN is a mistake, where in a DataFrame it is an empty cell.
+        value = "NaN" if isinstance(setting.value, float) and np.isnan(setting.value) else setting.value
+        if not is_empty(value) and not (auto and name == "bias"):
+            rows = None if setting.row is None else np.array([setting.row])
+            column = Column(SETTINGS[name], setting.key, objects([value]), unit)
+            tables[name] = Table(setting.source, rows, {name: column})
+    return tables, auto

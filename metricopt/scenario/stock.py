@@ -1,0 +1,100 @@
+"""Stock tables: a row per item and site, or a row per item and a column per site."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from metricopt.arrays import Ints
+from metricopt.errors import Fault, InputError
+from metricopt.scenario.cells import as_text
+from metricopt.scenario.fields import DEPOT, FIELDS, TABLES
+from metricopt.scenario.headers import IGNORE, HeaderMap
+from metricopt.scenario.links import link, refuse_duplicates
+from metricopt.scenario.names import did_you_mean, name_key
+from metricopt.scenario.table import Column, Findings, RawTable, Table, is_empty, objects, raw_from_frame
+
+# The key of a wide table's column; it keeps a base named "item" apart from the items.
+_SITE = "stock at "
+_BESIDE_SITES = ("description", "cost", "total", "totalstock", "investment", "group")
+
+
+def raw_stock(stock: Any) -> RawTable:
+    """A DataFrame in either form, or a mapping of item to site to stock."""
+    if isinstance(stock, Mapping) and all(isinstance(sites, Mapping) for sites in stock.values()):
+        rows = [(item, site, units) for item, sites in stock.items() for site, units in sites.items()]
+        columns = [objects([row[k] for row in rows]) for k in range(3)]
+        return RawTable("the stock table", ["item", "site", "stock"], columns, None)
+    if isinstance(stock, Mapping) and "item" not in stock:
+        remedy = 'Give each item a mapping of its own, such as {"depot": 2, "North": 1}'
+        raise InputError(Fault("this is not a mapping of item to site to stock", remedy, "the stock table"))
+    raw = raw_from_frame("stock", stock)
+    index = getattr(stock, "index", None)
+    if getattr(index, "names", None) == [None] and not _names_items(raw.headers):
+        raw.headers.insert(0, "item")
+        raw.columns.insert(0, objects(list(stock.index)))
+    elif getattr(index, "name", None) == "item" and "item" in stock.columns and DEPOT in stock.columns:
+        raw.headers.insert(0, "item")
+        raw.columns.insert(0, objects(list(stock.index)))
+    return raw
+
+
+def _names_items(headers: Sequence[Any]) -> bool:
+    names = {name_key(name) for name in ("item", *FIELDS["item"].other_names)}
+    return any(name_key(header) in names for header in headers)
+
+
+def wide_stock(raw: RawTable, sites: Sequence[str], mapping: HeaderMap, findings: Findings) -> Table | None:
+    """The table if it has a column per site, else None."""
+    fields = TABLES["stock"].fields
+    headers = [as_text(header) for header in raw.headers]
+    matches = [mapping.match(header, fields) for header in headers]
+    names = [match.name if match else "" for match in matches]
+    named = [DEPOT if header.casefold() == DEPOT else header for header in headers]
+    is_long = DEPOT not in named and "site" in names and "stock" in names
+    if is_long or "item" not in names or not set(named) & set(sites):
+        return None
+    key = names.index("item")
+    table = Table(raw.source, raw.rows, {}, raw.separator)
+    table.columns["item"] = Column(FIELDS["item"], headers[key], raw.columns[key])
+    for place, site in enumerate(named):
+        cells = raw.columns[place]
+        if place == key or names[place] == IGNORE:
+            continue
+        if _SITE + site in table:
+            findings.add("this site has two columns", "Keep one of them", raw.source, site)
+        elif site in sites:
+            table.columns[_SITE + site] = Column(FIELDS["stock"], site, cells)
+        elif name_key(site) not in _BESIDE_SITES and (site or not all(map(is_empty, cells))):
+            remedy = did_you_mean(site, sites, f"Correct it, or map it to {IGNORE}")
+            findings.add("there is no such site", remedy, raw.source, site or str(place + 1))
+    return table
+
+
+def stock_levels(table: Table, items: Mapping[str, int], sites: Sequence[str], findings: Findings) -> Ints:
+    """Stock by item and site. A missing row, or an empty cell, is 0."""
+    levels = np.zeros((max(items.values()) + 1, len(sites)), np.int64)
+    link(table, "item", items, findings)
+    rows = table.positions["item"]
+    if "site" in table:
+        link(table, "site", {site: place for place, site in enumerate(sites)}, findings)
+        refuse_duplicates(table, ["item", "site"], findings)
+        levels[rows, table.positions["site"]] = np.nan_to_num(table["stock"])
+    else:
+        refuse_duplicates(table, ["item"], findings)
+        for place, site in enumerate(sites):
+            if _SITE + site in table:
+                levels[rows, place] = np.nan_to_num(table[_SITE + site])
+    return levels
+
+
+def long_columns(table: Table) -> dict[str, np.ndarray]:
+    """The table's values with a row per item and site."""
+    if "site" in table:
+        return {name: table[name] for name in ("item", "site", "stock")}
+    keys = [key for key in table.columns if key != "item"]
+    return {
+        "item": np.repeat(table["item"], len(keys)),
+        "site": np.tile(objects([key.removeprefix(_SITE) for key in keys]), len(table)),
+        "stock": np.column_stack([table[key] for key in keys]).ravel(),
+    }
