@@ -1,5 +1,7 @@
 """Scenarios and stock from the user's files, and tables back out to files."""
 
 from metricopt.files.reading import read_scenario
+from metricopt.files.staging import check_writable, staged
+from metricopt.files.writing import write_csv, write_workbook
 
-__all__ = ["read_scenario"]
+__all__ = ["check_writable", "read_scenario", "staged", "write_csv", "write_workbook"]

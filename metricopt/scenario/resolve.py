@@ -86,11 +86,10 @@ def _distances(table: Table | None, sites: tuple[str, ...], findings: Findings) 
 def _history(table: Table | None, items: Mapping[str, int], count: int, findings: Findings) -> Floats | None:
     if table is None:
         return None
-    if "history" not in findings.excused:
-        link(table, "item", items, findings)
-        refuse_duplicates(table, ["item"], findings)
+    link(table, "item", items, findings)
+    refuse_duplicates(table, ["item"], findings)
     periods = [table[name] for name in table.columns if name != "item"]
-    if not periods or "item" not in table.positions:
+    if not periods:
         return None
     history = np.full((count, len(periods)), np.nan)
     known = table.positions["item"] >= 0

@@ -66,5 +66,5 @@ def setting_tables(settings: Iterable[Setting], findings: Findings) -> tuple[dic
         if not is_empty(value) and not (auto and name == "bias"):
             rows = None if setting.row is None else np.array([setting.row])
             column = Column(SETTINGS[name], setting.key, objects([value]), unit)
-            tables[name] = Table(setting.source, rows, {name: column})
+            tables[name] = Table(setting.source, rows, {name: column}, is_setting=True)
     return tables, auto

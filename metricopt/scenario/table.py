@@ -49,6 +49,7 @@ class Table:
     rows: Ints | None
     columns: dict[str, Column]
     separator: str = ""
+    is_setting: bool = False
     # Where an identifier of each key column stands among the items, bases or sites; -1 if unknown.
     positions: dict[str, Ints] = dataclasses.field(default_factory=dict)
 

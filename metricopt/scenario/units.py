@@ -1,0 +1,187 @@
+"""Units stated in headers and cells: converted to the scenario's own, or refused."""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+from fractions import Fraction
+from typing import Any
+
+from metricopt.scenario.fields import Field
+from metricopt.scenario.names import listing
+from metricopt.scenario.table import Findings, Table
+
+_YEAR = Fraction(1461, 4)
+DAYS = {
+    "second": Fraction(1, 86_400),
+    "minute": Fraction(1, 1_440),
+    "hour": Fraction(1, 24),
+    "day": Fraction(1),
+    "week": Fraction(7),
+    "month": _YEAR / 12,
+    "quarter": _YEAR / 4,
+    "year": _YEAR,
+}
+_SPELLINGS = {
+    "second": "s sec secs",
+    "minute": "min mins",
+    "hour": "h hr hrs",
+    "day": "d",
+    "week": "w wk wks",
+    "month": "mo mos mon mth mths",
+    "quarter": "qtr qtrs",
+    "year": "y yr yrs annum",
+}
+_TIME_WORDS = {word: unit for unit in DAYS for word in (unit, unit + "s", *_SPELLINGS[unit].split())}
+_PERIODIC = {f"{unit}ly": unit for unit in DAYS} | {"daily": "day", "annual": "year", "p.a.": "year"}
+_COUNTS = (
+    r"(?:units?|each|ea|pcs?|pieces?|items?|qty|count|no\.?|#|systems?|aircraft|demands?|failures?|removals?)"
+)
+_PERCENT = ("%", "percent", "per cent", "percentage", "pct")
+_PLAIN = ("-", "0-1", "0..1", "0 to 1", "fraction", "ratio", "share", "factor")
+_SCALES = {"k": 10**3, "000": 10**3, "000s": 10**3, "thousand": 10**3, "m": 10**6, "million": 10**6}
+_CURRENCIES = {
+    "$": "usd cad aud nzd sgd hkd mxn dollar dollars us$ c$ a$",
+    "€": "eur euro euros",
+    "£": "gbp pound pounds",
+    "¥": "jpy cny rmb yen yuan 円 元",
+    "₹": "inr rupee rupees rs",
+    "₩": "krw won",
+    "kr": "sek nok dkk",
+    "zł": "pln",
+    "r$": "brl",
+    "₺": "try",
+    "₪": "ils",
+    "chf": "",
+    "czk": "",
+    "zar": "",
+}
+_SIGNS = {name: sign for sign, names in _CURRENCIES.items() for name in (sign, *names.split())}
+_CODES = frozenset(name for name in _SIGNS if re.fullmatch("[a-z]{3}", name)) - {"yen", "won", "rmb"}
+
+
+class UnitError(Exception):
+    """Holds the problem and the remedy."""
+
+
+def _tidy(unit: str) -> str:
+    words = unicodedata.normalize("NFKC", unit).casefold().replace("_", " ").split()
+    return " ".join(words).removeprefix("in ")
+
+
+def time_name(unit: str) -> str | None:
+    """The usual name of a unit of time.
+
+    >>> time_name("Days"), time_name("wk"), time_name("working days")
+    ('day', 'week', None)
+    """
+    return _TIME_WORDS.get(_tidy(unit).removeprefix("calendar ").rstrip("."))
+
+
+def _stated_time(field: Field, unit: str) -> str | None:
+    """The unit of time in the unit of a time or of a rate, as written."""
+    text = _tidy(unit)
+    if field.unit == "per time":
+        match = re.fullmatch(rf"(?:1|{_COUNTS})? ?(?:/|per ) ?(.+)", text)
+        return match[1] if match else _PERIODIC.get(text)
+    return text if field.unit == "time" and text else None
+
+
+class Units:
+    """The factors that take stated units to the scenario's.
+
+    Where the settings name no time unit or currency, those of the headers are entered in them.
+    """
+
+    def __init__(
+        self, tables: Sequence[Table], settings: dict[str, Any], period: str | None, findings: Findings
+    ) -> None:
+        self._settings = settings
+        self._others: dict[str, str] = {}
+        self._currency = _tidy(settings.get("currency", ""))
+        if "time_unit" not in settings:
+            self._adopt_time_unit(tables, period, findings)
+        own = time_name(settings.get("time_unit", ""))
+        if period and own and own != period:
+            settings["history_period"] = float(DAYS[period] / DAYS[own])
+        elif period and not own:
+            problem = f"the history has a column per {period}, and the time unit is not known"
+            remedy = (
+                "Set time_unit to a unit such as day or month, or history_period to the length of a column"
+            )
+            findings.add(problem, remedy, "the settings", "time_unit")
+
+    def _adopt_time_unit(self, tables: Sequence[Table], period: str | None, findings: Findings) -> None:
+        """Take the unit of the demand, unless that could misread a time given in no unit."""
+        timed = [
+            c for table in tables for c in table.columns.values() if c.field.unit in ("time", "per time")
+        ]
+        timed.sort(key=lambda column: column.field.unit == "time")
+        stated = [time_name(_stated_time(column.field, column.unit) or "") for column in timed]
+        bare = [column for column in timed if not column.unit]
+        has_bare_rate = any(column.field.unit == "per time" for column in bare)
+        names = [name for name in (*stated, period) if name]
+        if not names or (has_bare_rate and any(stated)):
+            return
+        if has_bare_rate:
+            self._settings["time_unit"] = period
+        elif not bare or (len(set(names)) == 1 and (period or timed[0].field.unit == "per time")):
+            self._settings["time_unit"] = names[0]
+        if bare and "time_unit" in self._settings:
+            findings.warnings.append(
+                f"The time unit is the {names[0]}, as the headers say; it is also taken for "
+                f"{listing(dict.fromkeys(column.header for column in bare))}. Set time_unit if that is wrong."
+            )
+
+    def factor(self, field: Field, unit: str, in_header: bool = False) -> Fraction:
+        text = _tidy(unit)
+        if field.unit in ("time", "per time") and (stated := _stated_time(field, text)):
+            length = self._length(stated, unit)
+            return length if field.unit == "time" else 1 / length
+        if not text or (field.unit in ("count", "units") and re.fullmatch(_COUNTS, text)):
+            return Fraction(1)
+        if field.unit in ("fraction", "ratio") and text in _PERCENT + _PLAIN:
+            return Fraction(1, 100 if text in _PERCENT else 1)
+        if field.unit == "money":
+            return self._money(unit, in_header)
+        if field.unit == "own unit":
+            # Volumes and distances may be in any unit, so long as it is the same one throughout.
+            quantity = field.name.removeprefix("max_")
+            if self._others.setdefault(quantity, text) == text:
+                return Fraction(1)
+            raise UnitError(
+                f"{quantity} is in {unit} here and in {self._others[quantity]} elsewhere", "Use one unit"
+            )
+        raise UnitError(f"{unit!r} is not a unit of {field.name}", f"Give {field.name} as a plain number")
+
+    def _length(self, stated: str, written: str) -> Fraction:
+        own = self._settings.get("time_unit", "")
+        if stated.removesuffix("s") == _tidy(own).removesuffix("s") and own:
+            return Fraction(1)
+        name, own_name = time_name(stated), time_name(own)
+        if name is None:
+            raise UnitError(f"{written!r} is not a known unit of time", f"Use one of {listing(DAYS)}")
+        if own_name is None:
+            target = f"the time unit {own!r}" if own else "a time unit, since none is set"
+            remedy = f"Set time_unit to the unit of the other rates and times, such as --set time_unit={name}"
+            raise UnitError(f"{written!r} cannot be converted to {target}", remedy)
+        return DAYS[name] / DAYS[own_name]
+
+    def _money(self, unit: str, in_header: bool) -> Fraction:
+        text = re.sub(rf"(?:^| |/ ?|per ){_COUNTS}$", "", _tidy(unit)).strip()
+        scales = "|".join(_SCALES)
+        parts = re.fullmatch(rf"(?:({scales})s?(?: of)? ?)?(.*?)(?:[ ']*({scales})s?)?", text)
+        scale = None
+        if parts and text not in _SIGNS and text != self._currency and not (parts[1] and parts[3]):
+            scale, text = parts[1] or parts[3], parts[2]
+        text = text.rstrip(".")
+        if text and text != self._currency and text not in _SIGNS:
+            remedy = "Give the price of one unit as a plain number, or set currency to this name"
+            raise UnitError(f"{unit!r} is not a known currency", remedy)
+        known = self._currency
+        if text and known in _SIGNS and (_SIGNS[known] != _SIGNS[text] or len({known, text} & _CODES) > 1):
+            raise UnitError(f"this price is in {unit}, and others are in {known.upper()}", "Use one currency")
+        if text and not known:
+            self._currency = text
+            if in_header:
+                self._settings["currency"] = text.upper()
+        return Fraction(_SCALES[scale] if scale else 1)
