@@ -15,7 +15,7 @@ _ELSEWHERE = "Choose another place to write to"
 
 
 def check_writable(destination: PathName, *, folder: bool = False, inputs: Iterable[PathName] = ()) -> None:
-    """Raise InputError now if a file, or a folder, could not be written there later. Leaves nothing behind."""
+    """Raise InputError now if a file, or a folder, could not be written there. Leaves nothing behind."""
     with _scratch(Path(destination), folder, inputs):
         pass
 

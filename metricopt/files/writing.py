@@ -36,7 +36,7 @@ def write_csv(frame: pd.DataFrame, path: PathName) -> None:
 
 
 def write_workbook(sheets: Mapping[str, pd.DataFrame], path: PathName) -> None:
-    """Write an xlsx workbook with a sheet per table, whole or not at all. An index is written if it is named."""
+    """Write an xlsx workbook with a sheet per table, whole or not at all. A named index is written too."""
     with new_workbook(path) as book:
         for name, frame in sheets.items():
             add_sheet(book, name, frame)
@@ -55,8 +55,8 @@ def new_workbook(path: PathName) -> Iterator[Any]:
             raise error.args[0] from None
 
 
-def add_sheet(book: Any, name: str, frame: pd.DataFrame) -> Any:
-    """A sheet with a bold, frozen header row."""
+def add_sheet(book: Any, name: str, frame: pd.DataFrame, top: int = 0) -> Any:
+    """A sheet with a bold, frozen header in row `top`."""
     headers, columns = _cells(frame)
     if len(frame) >= SHEET_ROWS or len(headers) > SHEET_COLUMNS:
         problem = (
@@ -67,13 +67,13 @@ def add_sheet(book: Any, name: str, frame: pd.DataFrame) -> Any:
     bold = book.add_format({"bold": True, "bottom": 1})
     # Text format keeps 007 and =1+1 as they are when the user edits the cell.
     text = book.add_format({"num_format": "@"})
-    sheet.freeze_panes(1, 0)
+    sheet.freeze_panes(top + 1, 0)
     for place, (header, cells) in enumerate(zip(headers, columns, strict=True)):
         words = [cell for cell in cells[:_ROWS_THAT_SET_THE_WIDTH] if isinstance(cell, str)]
         width = min(max(10, len(header), *map(len, words)) + 2, 90)
         sheet.set_column(place, place, width, text if words and _all_text(cells) else None)
-        _write_text(sheet, 0, place, header, bold)
-        for row, cell in enumerate(cells, start=1):
+        _write_text(sheet, top, place, header, bold)
+        for row, cell in enumerate(cells, start=top + 1):
             if isinstance(cell, str):
                 _write_text(sheet, row, place, cell, text)
             elif isinstance(cell, bool):

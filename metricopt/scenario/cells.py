@@ -13,7 +13,10 @@ from metricopt.scenario.table import REFUSED, Column, Findings, Table, is_empty,
 _LONGEST_NUMBER = 1e15
 _TOTAL = r"(?:grand|sub)?[ -]?totals?|sum|summe|gesamt|gesamtsumme|totaal|totale"
 _TOTALS_ROW = rf"(?:{_TOTAL})(?:\s*[:(].*|\s+(?:of\s+|all\s+|\d+\s+)*(?:items|parts|bases|sites))?"
-_SPREADSHEET_ERRORS = frozenset(("#N/A", "#REF!", "#VALUE!", "#NAME?", "#DIV/0!", "#NUM!", "#NULL!"))
+ERROR, UNCALCULATED = "#ERROR!", "#UNCALCULATED!"
+_SPREADSHEET_ERRORS = frozenset(
+    (ERROR, UNCALCULATED, "#N/A", "#REF!", "#VALUE!", "#NAME?", "#DIV/0!", "#NUM!", "#NULL!")
+)
 
 
 def as_text(cell: object) -> str:

@@ -57,17 +57,15 @@ def set_values(scenario: Scenario, given: Given, values: Mapping[str, Any]) -> t
 
 def _one_each(name: str, values: Any, noun: str, identifiers: tuple[str, ...]) -> np.ndarray:
     # A Series is read by its labels unless they are just the positions.
-    if hasattr(values, "keys") and np.ndim(values) < 2:
-        if isinstance(values, Mapping) or list(values.keys()) != list(range(len(identifiers))):
-            keyed = {as_text(key): value for key, value in values.items()}
-            if unknown := sorted(keyed.keys() - set(identifiers)):
-                raise InputError(
-                    Fault(
-                        f"there is no {noun} {key!r}", did_you_mean(key, identifiers, f"Correct it in {name}")
-                    )
-                    for key in unknown[:10]
-                )
-            return objects([keyed.get(identifier, "") for identifier in identifiers])
+    labels = list(values.keys()) if hasattr(values, "keys") and np.ndim(values) < 2 else None
+    if isinstance(values, Mapping) or labels not in (None, list(range(len(identifiers)))):
+        keyed = {as_text(key): value for key, value in values.items()}
+        if unknown := sorted(keyed.keys() - set(identifiers)):
+            raise InputError(
+                Fault(f"there is no {noun} {key!r}", did_you_mean(key, identifiers, f"Correct it in {name}"))
+                for key in unknown[:10]
+            )
+        return objects([keyed.get(identifier, "") for identifier in identifiers])
     if np.shape(values) != (len(identifiers),):
         problem = f"{name} has the shape {np.shape(values)}"
         raise InputError(Fault(problem, f"Give one value, or one for each of the {len(identifiers)} {noun}s"))
@@ -96,7 +94,7 @@ def scale_values(
         if not kinds and default is None:
             raise InputError(Fault(f"{name} is not given, so it cannot be scaled", "Set its value instead"))
         if field.combine == "multiply" and {"items", "bases"} <= set(kinds):
-            _fill_factors(scenario, given, name, float(default))
+            _fill_factors(scenario, given, name, settings.get(name, 1.0))
             kinds = [kind for kind in ("items", "item_bases") if name in given.get(kind, {})]
         for kind in kinds:
             given[kind][name] = given[kind][name] * float(factor)

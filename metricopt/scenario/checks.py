@@ -50,7 +50,7 @@ def require_pairs(layers: Layers, name: str, missing: Bools, findings: Findings)
         blank = missing[pairs] & (pairs[0] >= 0) & (pairs[1] >= 0)
         findings.add_rows(exceptions, blank, name, _missing(name), f"Enter it, or {_set_default(name)}")
         missing[pairs[0][blank], pairs[1][blank]] = False
-    _require_in(kind, layers, name, missing.any(axis=1), problem, findings)
+    _require_in(kind, layers, name, np.asarray(missing.any(axis=1)), problem, findings)
 
 
 def _require_in(
@@ -91,7 +91,7 @@ def check_observations(layers: Layers, values: dict[str, Any], findings: Finding
 
 
 def check_pipelines(layers: Layers, values: Mapping[str, Any], findings: Findings) -> None:
-    """Refuse an item with too many units in repair and in transit, at its highest plausible rate."""
+    """Refuse an item with too many units in resupply, at its highest plausible rate."""
     fraction = values["base_repair_fraction"].clip(min=0)
     depot_time = (
         values["depot_repair_time"] + values["condemnation_fraction"] * values["procurement_interval"]
@@ -111,7 +111,7 @@ def check_pipelines(layers: Layers, values: Mapping[str, Any], findings: Finding
         pipeline > limits.PIPELINE_MEAN,
         "demand_rate",
         lambda row: (
-            f"item {items['item'][row]!r} has a pipeline of {pipeline[row]:.3g} units in repair and in transit, "
+            f"item {items['item'][row]!r} has a pipeline of {pipeline[row]:.3g} units in resupply, "
             f"above the limit of {limits.PIPELINE_MEAN:,.0f}"
         ),
         "Check that its rate and its times use one time unit, or count it in packs",

@@ -98,7 +98,7 @@ _FIELDS = (
           required="if observed_demand is given"),
     Field("quantity", "item", "count", "places per system; affects availability, never demand", 1, low=1,
           synonyms="qpa, quantity per system, quantity per application"),
-    Field("condemnation_fraction", "item", "fraction", "share of the units sent to the depot that are scrapped",
+    Field("condemnation_fraction", "item", "fraction", "share scrapped of the units sent to the depot",
           0, high=1, synonyms="condemnation rate, scrap rate"),
     Field("procurement_interval", "item", "time", "time between purchases that replace scrapped units",
           required="if condemnation_fraction is above 0"),
@@ -152,7 +152,7 @@ _FIELDS = (
           positive=True),
     Field("bias", "scenario", "ratio", "factor on every initial estimate; auto fits it to observed demand", 1,
           positive=True),
-    Field("variance_to_mean_slope", "scenario", "ratio", "growth of variance/mean with mean demand per period",
+    Field("variance_to_mean_slope", "scenario", "ratio", "growth of variance/mean with demand per period",
           0, high=limits.VARIANCE_TO_MEAN),
     Field("history_period", "scenario", "time", "length of one column of the history", 1, positive=True),
 )

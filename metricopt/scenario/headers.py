@@ -48,6 +48,11 @@ def split_unit(header: str) -> tuple[str, str | None]:
     return text, None
 
 
+def is_unit(cell: object) -> bool:
+    """Whether a cell beside a header or a value holds nothing but a unit, such as days or (%)."""
+    return isinstance(cell, str) and bool(cell.strip()) and split_unit(f"x {cell}")[0] == "x"
+
+
 @dataclass(frozen=True)
 class Match:
     name: str  # of a field, or IGNORE
@@ -67,6 +72,8 @@ def match_name(header: str, fields: Mapping[str, Field]) -> Match | None:
     if header in fields:
         return Match(header, "", 1)
     name, unit = split_unit(header)
+    if "%" in name and (inner := split_unit(name))[1]:
+        name, unit = inner[0], inner[1] if unit == inner[1] else f"{inner[1]} {unit}"
     if known := vocabulary.get(name_key(name)):
         return Match(known[0], unit or "", known[1])
     if known := vocabulary.get(name_key(header)):
@@ -80,7 +87,7 @@ class HeaderMap:
     def __init__(self, columns: Mapping[str, str] | None, findings: Findings) -> None:
         self._targets: dict[str, tuple[str, str | None]] = {}
         self._unused: dict[str, str] = {}
-        self._seen: set[str] = set()
+        self._unmatched: set[str] = set()
         if not isinstance(columns, Mapping | None):
             findings.add("columns is not a mapping", 'Give pairs such as "Part" = "item"')
             return
@@ -97,18 +104,26 @@ class HeaderMap:
 
     @staticmethod
     def _key(header: object) -> str:
-        return " ".join(unicodedata.normalize("NFKC", shown(header)).casefold().replace("_", " ").split())
+        return " ".join(
+            unicodedata.normalize("NFKC", header_text(header)).casefold().replace("_", " ").split()
+        )
+
+    def _entry(self, header: str) -> str | None:
+        keys = map(self._key, (header, split_unit(header)[0])) if self._targets else ()
+        return next((key for key in keys if key in self._targets), None)
+
+    def note(self, header: str, match: Match | None) -> None:
+        """Remember that a table has this header."""
+        self._unused.pop(self._entry(header) or "", None)
+        if match is None:
+            self._unmatched.add(header)
 
     def match(self, header: str, fields: Mapping[str, Field]) -> Match | None:
-        if not self._targets:
-            return match_name(header, fields)
-        self._seen.add(header)
-        bare, stated = split_unit(header)
-        key = next((key for key in map(self._key, (header, bare)) if key in self._targets), None)
+        key = self._entry(header)
         if key is None:
             return match_name(header, fields)
-        self._unused.pop(key, None)
         name, unit = self._targets[key]
+        stated = split_unit(header)[1]
         if name not in fields and name in ("base", "site"):
             name = "base" if name == "site" else "site"
         return Match(name, (stated or "") if unit is None else unit, 0, unit is not None)
@@ -116,7 +131,7 @@ class HeaderMap:
     def report_unused(self, findings: Findings) -> None:
         """A misspelled header in the mapping would leave its column unread."""
         for header in self._unused.values():
-            if match := closest(header, self._seen, cutoff=0.8):
+            if match := closest(header, self._unmatched, cutoff=0.8):
                 findings.add(f"no table has the mapped header {header!r}", f"Did you mean {match!r}?")
             else:
                 findings.warnings.append(f"No table has the mapped header {header!r}.")
@@ -134,6 +149,7 @@ def match_columns(
     others = []
     for place, match in sorted(enumerate(matches), key=lambda pair: pair[1].rank if pair[1] else 3):
         header = headers[place]
+        mapping.note(header, match)
         if match is None or match.name not in fields or ranks.get(match.name, 3) < match.rank:
             if match is None or match.name != IGNORE:
                 others.append((place, match))

@@ -8,7 +8,7 @@ from metricopt.arrays import Ints
 from metricopt.scenario.cells import check_ranges, number_columns, read_plain_numbers, read_text
 from metricopt.scenario.fields import DEPOT, LAYOUTS
 from metricopt.scenario.headers import HeaderMap, header_text, match_columns, report_others
-from metricopt.scenario.links import check_network
+from metricopt.scenario.links import check_network, number_identifiers
 from metricopt.scenario.names import listing
 from metricopt.scenario.settings import Setting, setting_tables
 from metricopt.scenario.stock import stock_levels, wide_stock
@@ -128,5 +128,7 @@ class Intake:
                 findings.add(f"there is no {kind} table", f"Pass {kind}= a DataFrame")
         sizes = [len(tables[kind]) if kind in tables else 0 for kind in ("items", "bases")]
         if not all(sizes):
+            for kind in tables.keys() & {"items", "bases"}:
+                number_identifiers(tables[kind], kind.removesuffix("s"), findings)
             findings.raise_faults()
         check_network(sizes[0], sizes[1], tables["bases"].source, findings)

@@ -12,12 +12,14 @@ from numbers import Real
 import numpy as np
 
 from metricopt.arrays import Floats
-from metricopt.scenario.cells import number_columns
+from metricopt.scenario.cells import UNCALCULATED, number_columns
 from metricopt.scenario.table import REFUSED, Column, Findings, Table, is_empty
 from metricopt.scenario.units import UnitError, Units
 
 _NAMES = {".": "point", ",": "comma"}
 _LONGEST_NUMERAL = 400
+# Most cells: no sign, no unit, and nothing that could be a group of thousands.
+_PLAIN = re.compile(r"[0-9]{1,15}(?:([.,])(?:[0-9]{1,2}|[0-9]{4,20}))?")
 _NUMERAL = re.compile(
     r"(?P<sign>[+-]?) ?(?P<before>[^\d\s.,+()-]{1,4}\.?(?= )|[^\d\s.,+()-]{0,4}) ?(?P<late_sign>[+-]?)"
     r"(?P<digits>[.,]?\d(?:[\d.,']| (?=\d))*)(?P<exponent>[eE][+-]?\d+)?(?P<last_sign>-?) ?(?P<after>\D*)"
@@ -47,7 +49,9 @@ def parse(text: str) -> Numeral | None:
     >>> parse("€ 1.234,50").readings, parse("1,234").readings
     ({',': '1234.50'}, {'.': '1234', ',': '1.234'})
     """
-    if len(text) > _LONGEST_NUMERAL or any(unicodedata.category(letter) == "No" for letter in text[:20]):
+    if plain := _PLAIN.fullmatch(text):
+        return Numeral({plain[1]: text.replace(",", ".")} if plain[1] else {".": text, ",": text})
+    if len(text) > _LONGEST_NUMERAL or (not text.isascii() and "No" in map(unicodedata.category, text)):
         return None  # normalising would turn 10² into 102
     text = " ".join(unicodedata.normalize("NFKC", text).replace("−", "-").replace("’", "'").split())
     text = text.removeprefix("'")
@@ -214,6 +218,10 @@ def _word(text: str, column: Column) -> float:
         return np.inf
     remedy = f"Enter {column.field.range}" + (", or auto" if column.field.name == "bias" else "")
     remedy += "" if column.field.required == "always" else ", or leave it empty if it is not given"
+    if text == UNCALCULATED:
+        raise _CellError(
+            "this formula has no stored value", "Open the workbook in a spreadsheet program and save it"
+        )
     if word.startswith("#"):
         raise _CellError("this is a spreadsheet error, not a number", f"Mend the formula. {remedy}")
     raise _CellError("NaN is not a number" if word == "nan" else "this is not a number", remedy)

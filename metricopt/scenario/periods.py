@@ -48,7 +48,7 @@ def _readings(label: str) -> dict[str, date]:
     except ValueError:
         return {}
     readings = {}
-    for pattern in _FORMATS:
+    for pattern in _FORMATS if re.fullmatch(r"[m\d]+( [m\d]+)+", text) else ():
         try:
             readings[pattern] = datetime.strptime(text, pattern).date()
         except ValueError:
@@ -62,10 +62,11 @@ def take_periods(
     """The columns of demand per period, among those that hold no field; and the rest."""
     labels = {place: header_text(raw.headers[place]) for place, _ in others}
     mapped = [place for place, match in others if match and match.name == "history"]
-    chosen = [place for place, match in others if not match and _readings(labels[place])]
-    if len(chosen) < 2:
-        chosen = [p for p, match in others if kind == "history" and not match and _may_be_period(labels[p])]
-    chosen = sorted({*chosen, *mapped})
+    unknown = {place: labels[place] for place, match in others if not match}
+    chosen = sorted({*(_periods_among(unknown) if kind == "history" else _dates_among(unknown)), *mapped})
+    if kind != "history" and chosen:
+        span = f"{labels[chosen[0]]} to {labels[chosen[-1]]}"
+        findings.warnings.append(f"{raw.source}: read the {len(chosen)} columns {span} as demand history.")
     if kind == "history" and not chosen:
         findings.add("the history has no periods", "Add a column of demand for each period", raw.source)
     periods: dict[str, Column] = {}
@@ -76,12 +77,29 @@ def take_periods(
         while key in periods:
             key += "'"
         periods[key] = Column(FIELDS["history"], label, raw.columns[place])
-    return periods, [other for other in others if other[0] not in set(chosen)]
+    taken = set(chosen)
+    return periods, [other for other in others if other[0] not in taken]
 
 
-def _may_be_period(label: str) -> bool:
-    is_summary = _NOT_PERIODS.search(label.casefold().replace("_", " "))
-    return bool(label) and not is_summary and not match_name(label, FIELDS)
+def _periods_among(labels: Mapping[int, str]) -> list[int]:
+    """In a history, every column but the summaries; only those with a number or a month, if most have one."""
+    places = [
+        place
+        for place, label in labels.items()
+        if label
+        and not _NOT_PERIODS.search(label.casefold().replace("_", " "))
+        and not match_name(label, FIELDS)
+    ]
+    numbered = [p for p in places if re.search(r"\d", labels[p]) or name_key(labels[p]) in _MONTH_NUMBERS]
+    return numbered if len(numbered) > 1 and 3 * len(numbered) >= 2 * len(places) else places
+
+
+def _dates_among(labels: Mapping[int, str]) -> list[int]:
+    """Beside other fields, only the dates, and what is written like them: Okt 24 beside Sep 24."""
+    shapes = {place: re.sub(r"[^\W\d]+", "a", re.sub(r"\d", "9", label)) for place, label in labels.items()}
+    dated = [shapes[place] for place, label in labels.items() if _readings(label)]
+    alike = set(dated) if len(dated) > 1 else set()
+    return [place for place in _periods_among(labels) if shapes[place] in alike]
 
 
 def order_periods(
@@ -115,7 +133,10 @@ def order_periods(
         elif words := {time_name(re.sub(r"[\d\W_]", "", label)) for label in labels if len(label) > 4}:
             step = words.pop() if len(words) == 1 else None
     ordered = sorted(range(len(keys)), key=order.__getitem__)
-    table.columns = {"item": table.columns["item"]} | {keys[k]: table.columns[keys[k]] for k in ordered}
+    # The labels are kept only if a saved copy would be read back as these same periods.
+    keep = len(set(labels)) == len(_periods_among(dict(enumerate(labels)))) == len(labels)
+    periods = {keys[k] if keep else f"period {n}": table.columns[keys[k]] for n, k in enumerate(ordered, 1)}
+    table.columns = {"item": table.columns["item"]} | periods
     return None if length_is_set else step
 
 

@@ -29,11 +29,9 @@ def raw_stock(stock: Any) -> RawTable:
         remedy = 'Give each item a mapping of its own, such as {"depot": 2, "North": 1}'
         raise InputError(Fault("this is not a mapping of item to site to stock", remedy, "the stock table"))
     raw = raw_from_frame("stock", stock)
-    index = getattr(stock, "index", None)
-    if getattr(index, "names", None) == [None] and not _names_items(raw.headers):
-        raw.headers.insert(0, "item")
-        raw.columns.insert(0, objects(list(stock.index)))
-    elif getattr(index, "name", None) == "item" and "item" in stock.columns and DEPOT in stock.columns:
+    names = getattr(getattr(stock, "index", None), "names", None)
+    beside_a_base_named_item = names == ["item"] and {"item", DEPOT} <= set(stock.columns)
+    if (names == [None] and not _names_items(raw.headers)) or beside_a_base_named_item:
         raw.headers.insert(0, "item")
         raw.columns.insert(0, objects(list(stock.index)))
     return raw

@@ -88,7 +88,7 @@ class Findings:
         """A fault for each marked row, in the column `name`. A long run ends in a count."""
         indices = np.flatnonzero(where)
         column = table.columns.get(name)
-        header = column.header if column else name
+        header = column.header if column else name or None
         for index in indices[:_FAULTS_OF_A_KIND].tolist():
             cell = column.cells[index] if column else ""
             self.faults.append(

@@ -1,0 +1,58 @@
+"""Saving a scenario so that it reads back the same."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+from metricopt.errors import Fault, InputError
+from metricopt.files.catalogue import SETTINGS, TEXT_SUFFIXES, WORKBOOK_SUFFIXES, catalogue, parts_of
+from metricopt.files.staging import PathName, staged
+from metricopt.files.writing import write_csv, write_workbook
+from metricopt.scenario.fields import FORMAT
+from metricopt.scenario.model import Scenario
+from metricopt.scenario.table import Findings
+
+
+def write_scenario(scenario: Scenario, path: PathName) -> None:
+    """Save a scenario as a folder of CSV files, or as a workbook if the path ends in .xlsx.
+
+    It is written whole or not at all, and never over a scenario that is already there.
+    """
+    target = Path(path)
+    refuse_existing(target)
+    settings = {"format": FORMAT, **scenario.settings}
+    if target.suffix.lower() == ".xlsx":
+        import pandas as pd
+
+        sheet = pd.DataFrame({"setting": list(settings), "value": pd.Series(settings.values(), dtype=object)})
+        write_workbook({**scenario.tables, SETTINGS: sheet}, target)
+        return
+    if target.suffix.lower() in (*TEXT_SUFFIXES, *WORKBOOK_SUFFIXES, ".toml") and not target.is_dir():
+        remedy = "Give a folder, or a file that ends in .xlsx"
+        raise InputError(Fault(f"a scenario cannot be saved as {target.suffix}", remedy, str(path)))
+    with staged(target, folder=True) as folder:
+        for kind, frame in scenario.tables.items():
+            write_csv(frame, folder / f"{kind}.csv")
+        lines = [f"{key} = {_toml_value(value)}\n" for key, value in settings.items()]
+        (folder / "scenario.toml").write_text("".join(lines), encoding="utf-8")
+
+
+def refuse_existing(target: Path) -> None:
+    """Any table left in a folder would be read as part of the new scenario."""
+    findings = Findings()
+    if target.is_file() or (
+        target.is_dir() and (catalogue(parts_of(target), findings).named or findings.faults)
+    ):
+        what = (
+            "this file is already there"
+            if target.is_file()
+            else "this folder already holds a scenario's tables"
+        )
+        raise InputError(Fault(what, "Choose a new name, or remove what is there first", str(target)))
+
+
+def _toml_value(value: Any) -> str:
+    if isinstance(value, str):
+        # JSON's escapes are TOML's, except that TOML also forbids a bare DEL.
+        return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
+    return repr(value).removesuffix(".0")

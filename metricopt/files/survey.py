@@ -1,0 +1,136 @@
+"""What calamine does not tell about a sheet.
+
+It makes room for the whole rectangle of cells before we can ask its size, and it gives a cell with an
+error, or a formula never calculated, as an empty one, which would silently take the field's default.
+"""
+
+import re
+from dataclasses import dataclass, field
+from functools import reduce
+from typing import Protocol
+from xml.etree import ElementTree
+from xml.parsers import expat
+from zipfile import ZipFile
+
+from metricopt.scenario import limits
+from metricopt.scenario.cells import ERROR, UNCALCULATED
+
+
+@dataclass
+class SheetFindings:
+    rows: int = 0
+    columns: int = 0
+    faulty: dict[tuple[int, int], str] = field(default_factory=dict)  # by row and column, from 0
+
+
+class Survey(Protocol):
+    is_exact: bool  # False if a faulty cell counts only where calamine found nothing
+
+    def sheet(self, name: str, position: int) -> SheetFindings: ...
+
+
+def _column_number(letters: bytes) -> int:
+    return reduce(lambda number, letter: 26 * number + letter - ord("A") + 1, letters, 0)
+
+
+def _extent(columns: list[bytes], rows: list[bytes]) -> SheetFindings:
+    return SheetFindings(max(map(int, rows), default=0), max(map(_column_number, set(columns)), default=0))
+
+
+class XlsxSurvey:
+    is_exact = True
+    _OPENING = rb"""<(?:\w+:)?c\s(?=[^>]*?\br=["']([A-Z]+)(\d+))"""
+
+    def __init__(self, archive: ZipFile) -> None:
+        self._archive = archive
+        self._members = {name.lower().replace("\\", "/"): name for name in archive.namelist()}
+        book = self._read("xl/workbook.xml")
+        # Programs that cannot calculate store 0 for every formula and set this.
+        self._is_uncalculated = bool(re.search(rb'fullCalcOnLoad="(?:1|true)"', book))
+        links = ElementTree.fromstring(self._read("xl/_rels/workbook.xml.rels"))
+        targets = {link.get("Id"): link.get("Target", "") for link in links}
+        self._parts = {
+            sheet.get("name"): "xl/" + targets[link].removeprefix("/").removeprefix("xl/")
+            for sheet in ElementTree.fromstring(book).iterfind(".//{*}sheet")
+            for attribute, link in sheet.items()
+            if attribute.endswith("}id")
+        }
+
+    def _read(self, part: str) -> bytes:
+        return self._archive.read(self._members[part.lower()])
+
+    def sheet(self, name: str, position: int) -> SheetFindings:
+        xml = self._read(self._parts[name])
+        findings = _extent(re.findall(rb'r="([A-Z]+)[0-9]', xml), re.findall(rb'row r="([0-9]+)"', xml))
+        if not 0 < findings.rows * findings.columns <= limits.SHEET_CELLS:
+            # Cells that are only formatted take no room, so count again without them.
+            cells = re.findall(self._OPENING + rb"[^>]*(?<!/)>(?!</)", xml)
+            findings = _extent([cell[0] for cell in cells], [cell[1] for cell in cells])
+        if any(sign in xml for sign in (b't="e"', b"t='e'", b"<f>", b"<f ", b":f>")):
+            for cell in re.finditer(self._OPENING + rb"([^>]*)(?<!/)>(.*?)</(?:\w+:)?c>", xml, re.DOTALL):
+                if text := self._fault(cell[3], cell[4]):
+                    findings.faulty[int(cell[2]) - 1, _column_number(cell[1]) - 1] = text
+        return findings
+
+    def _fault(self, attributes: bytes, content: bytes) -> str | None:
+        stored = re.search(rb"<(?:\w+:)?v>([^<]+)<", content)
+        if re.search(rb"""\bt=["']e["']""", attributes):
+            return stored[1].decode("utf-8") if stored else ERROR
+        if re.search(rb"<(?:\w+:)?f[\s>/]", content) and not re.search(rb"""\bt=["']str""", attributes):
+            return UNCALCULATED if not stored or (self._is_uncalculated and stored[1] == b"0") else None
+        return None
+
+
+class OdsSurvey:
+    is_exact = True
+
+    def __init__(self, archive: ZipFile) -> None:
+        self.sheets: dict[str, SheetFindings] = {}
+        self._sheet = SheetFindings()
+        self._row = self._next_row = self._column = 0
+        parser = expat.ParserCreate()
+        parser.StartElementHandler = self._start
+        with archive.open("content.xml") as stream:
+            parser.ParseFile(stream)
+
+    def sheet(self, name: str, position: int) -> SheetFindings:
+        return self.sheets[name]
+
+    def _start(self, tag: str, attributes: dict[str, str]) -> None:
+        if tag == "table:table":
+            self._sheet = self.sheets[attributes["table:name"]] = SheetFindings()
+            self._next_row = 0
+        elif tag == "table:table-row":
+            self._row, self._column = self._next_row, 0
+            self._next_row += int(attributes.get("table:number-rows-repeated", 1))
+        elif tag in ("table:table-cell", "table:covered-table-cell"):
+            place = self._row, self._column
+            self._column += int(attributes.get("table:number-columns-repeated", 1))
+            has_value, has_formula = "office:value-type" in attributes, "table:formula" in attributes
+            if has_value or has_formula:
+                self._sheet.rows = self._next_row
+                self._sheet.columns = max(self._sheet.columns, self._column)
+            if attributes.get("calcext:value-type") == "error":
+                self._sheet.faulty[place] = ERROR
+
+
+class XlsSurvey:
+    """Finds the records of error cells by their bytes. The format itself keeps a sheet within the limit."""
+
+    is_exact = False
+    _SHEET_START = b"\x09\x08\x10\x00\x00\x06\x10\x00"
+    _CODE = rb"[\x00\x07\x0f\x17\x1d\x24\x2a]"
+    _ERRORS = (
+        rb"\x05\x02\x08\x00(..)(.)\x00.." + _CODE + rb"\x01",  # a BOOLERR record
+        rb"\x06\x00..(..)(.)\x00..\x02." + _CODE + rb"...\xff\xff",  # a FORMULA record
+    )
+
+    def __init__(self, data: bytes) -> None:
+        self._sheets = data.split(self._SHEET_START)[1:]
+
+    def sheet(self, name: str, position: int) -> SheetFindings:
+        records = b"".join(self._sheets[position : position + 1])
+        found = [cell for pattern in self._ERRORS for cell in re.findall(pattern, records, re.DOTALL)]
+        return SheetFindings(
+            faulty={(int.from_bytes(row, "little"), column[0]): ERROR for row, column in found}
+        )
