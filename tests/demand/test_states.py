@@ -127,7 +127,8 @@ def test_point_estimates_need_no_scipy():
         "from metricopt.demand import demand_states\n"
         "from metricopt.scenario import Scenario\n"
         "tables = pd.DataFrame({'item': ['a']}), pd.DataFrame({'base': ['b']})\n"
-        "demand_states(Scenario.from_tables(*tables, cost=1, demand_rate=1, ship_time=0, depot_repair_time=1))\n"
+        "fields = dict(cost=1, demand_rate=1, ship_time=0, depot_repair_time=1)\n"
+        "demand_states(Scenario.from_tables(*tables, **fields))\n"
         "sys.exit('scipy.special' in sys.modules)"
     )
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
