@@ -76,7 +76,7 @@ def read_scenario(
     elif bases_file:
         found.named["bases"] = Part(bases_file)
     raws = _read_tables(location, found, decoder, intake)
-    if bases is not None and not bases_file:
+    if bases is not None and "bases" not in found.named:
         raws["bases"] = raw_from_frame("bases", bases)
     _settle_layout(location, raws, intake)
     _warn_of_unread(location, found, findings)

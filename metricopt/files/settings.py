@@ -82,7 +82,7 @@ def _from_rows(grid: Grid) -> list[Setting]:
             raise InputError(Fault("this value holds a comma", "Put it in quotes", grid.source, row, key))
         else:
             key += f" ({beside.strip('()[] ')})" if is_unit(beside) else ""
-            settings.append(Setting(key, value, grid.source, row))
+            settings.append(Setting(key, value, grid.source, row, is_typed=False))
     return [*settings, Setting("columns", columns, grid.source)] if columns else settings
 
 

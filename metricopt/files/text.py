@@ -18,7 +18,14 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _LATIN = ("cp1252", "cp1250")
-_OTHER_SCRIPTS = ("cp1251", "cp932", "gb18030", "cp949", "cp950", "cp1253", "cp1255", "cp1256", "cp874")
+# Each code page, the standard at its core, and the characters that show it to be the wrong one.
+_DOUBLE_BYTE = {
+    "cp949": ("euc_kr", "[\u4e00-\u9fff\uf900-\ufaff]"),
+    "gb18030": ("gb2312", "[\u3040-\u30ff]"),
+    "cp932": ("cp932", "[\uff61-\uff9f\ue000-\uf8ff]"),
+    "cp950": ("big5", "[\u3040-\u30ff]"),
+}
+_OTHER_SCRIPTS = ("cp1251", "cp1253", "cp1255", "cp1256", "cp874", *_DOUBLE_BYTE)
 _SAMPLE_BYTES = 2**20
 _NAME_IT = "name its encoding (--encoding cp1250, or encoding in the settings or in Python)"
 
@@ -49,6 +56,9 @@ class Decoder:
 
     def decode(self, data: bytes, source: str) -> str:
         encoding = _marked(data) or self.encoding or _wide(data)
+        if encoding is None and not _is_utf8(data) and (mended := _mended(data)):
+            self.warnings.append(f"{source} is UTF-8 but for some stray bytes, which were read as cp1252.")
+            data = mended
         if encoding is None and not _is_utf8(data):
             encoding = self._code_page = self._code_page or _guess([data, *self._others()])
             self.warnings.append(
@@ -66,7 +76,9 @@ class Decoder:
                 Fault(f"there is no encoding {encoding!r}", "Use a name such as utf-8 or cp1252")
             ) from None
         if "\0" in text:
-            raise InputError(Fault("this is neither text nor a workbook", "Save it as CSV or xlsx", source))
+            problem = "there is a zero byte here, so this is neither text nor a workbook"
+            row = text.count("\n", 0, text.index("\0")) + 1
+            raise InputError(Fault(problem, "Save it again as CSV or xlsx", source, row))
         return _unfenced(text.lstrip("\ufeff").removesuffix("\x1a"))
 
     def _others(self) -> list[bytes]:
@@ -98,6 +110,41 @@ def _decodes(data: bytes, encoding: str) -> bool:
     return True
 
 
+def _mended(data: bytes) -> bytes | None:
+    """UTF-8 into which another editor has put a few letters of its own code page."""
+    text = data.decode("utf-8", "surrogateescape")
+    strays = re.findall("[\udc80-\udcff]+", text)
+    letters = len(text) - len(text.encode("ascii", "ignore")) - len(strays)
+    if letters <= len(strays) or max(map(len, strays)) > 1:
+        return None
+    for stray in set(strays):
+        text = text.replace(stray, stray.encode("utf-8", "surrogateescape").decode("cp1252", "replace"))
+    return text.encode("utf-8")
+
+
+def _other_script(sample: bytes, candidates: list[str]) -> str:
+    """A few names are too little for statistics alone, so the shape of the words goes first."""
+    from charset_normalizer import from_bytes
+
+    words = re.findall(r"[^\0-\x7f\xa0«»№–—]+", sample.decode("cp1251", "replace"))
+    cased = sum(word.isalpha() and (word[1:].lower() == word[1:] or word.isupper()) for word in words)
+    if cased > 0.9 * len(words):
+        likely = [encoding for encoding in candidates if encoding not in _DOUBLE_BYTE]
+    else:
+        likely = [encoding for encoding in candidates if _is_everyday(sample, encoding)]
+    likely = likely or candidates
+    best = from_bytes(sample, cp_isolation=likely).best()
+    return best.encoding if best and best.coherence > 0.5 else likely[0]
+
+
+def _is_everyday(sample: bytes, encoding: str) -> bool:
+    """Whether the bytes are all characters in daily use in this double-byte code page."""
+    if encoding not in _DOUBLE_BYTE:
+        return False
+    core, unusual = _DOUBLE_BYTE[encoding]
+    return _decodes(sample, core) and not re.search(unusual, sample.decode(core))
+
+
 def _guess(contents: Sequence[bytes]) -> str:
     """The likeliest Windows code page. Latin ones have few letters beyond ASCII in a row."""
     data = b"\n".join(contents)
@@ -109,10 +156,7 @@ def _guess(contents: Sequence[bytes]) -> str:
     latin = [encoding for encoding in _LATIN if _decodes(data, encoding)]
     others = [encoding for encoding in _OTHER_SCRIPTS if _decodes(data, encoding)]
     if others and (not latin or 2 * sum(run for run in runs if run > 2) > sum(runs)):
-        from charset_normalizer import from_bytes
-
-        best = from_bytes(sample, cp_isolation=others).best()
-        return best.encoding if best else others[0]
+        return _other_script(sample, others)
     # In a word, these bytes are letters in Central European text and signs such as ³ and ¹ in Western.
     if latin and re.search(rb"[a-z][\xb3\xb9\xbf\x9f][a-z]|\xa3[\xf3a-z]", sample):
         return latin[-1]

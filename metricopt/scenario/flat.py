@@ -1,5 +1,7 @@
 """One flat table, with a row per item and base, split into the usual tables."""
 
+import unicodedata
+from collections import Counter
 from dataclasses import replace
 
 import numpy as np
@@ -68,7 +70,8 @@ def _gathered(flat: Table, key: str, names: list[str], findings: Findings) -> Ta
         source = firsts.copy()
         source[owners] = rows[leads]
         table.columns[name] = _rows(flat, [name], source).columns[name]
-        _refuse_differences(flat, key, name, given, source[codes], findings)
+        if name != "description":
+            _refuse_differences(flat, key, name, given, source[codes], findings)
     return table
 
 
@@ -81,7 +84,7 @@ def _refuse_differences(
         given & (values != values[source]) & (values != REFUSED) & (values[source] != REFUSED),
         name,
         lambda row: (
-            f"{key} {flat[key][row]!r} has the {name} {shown(flat.columns[name].cells[source[row]])} "
+            f"{key} {flat[key][row]!r} has the {name} {shown(flat.columns[name].cells[source[row]])!r} "
             f"in row {flat.row(source[row])}"
         ),
         f"Give each {key} one {name}",
@@ -140,6 +143,8 @@ def _without_demand_elsewhere(pairs: Table, items: Table, bases: Table, findings
     rows, columns = np.nonzero(~listed[:, :-1])
     if not len(rows):
         return pairs
+    for key in ("item", "base"):
+        _refuse_lookalikes(pairs, key, findings)
     findings.warnings.append(
         f"{pairs.source}: {len(rows):,} item-base pairs have no row, and so no demand; "
         f"the first is item {items['item'][rows[0]]!r} at base {bases['base'][columns[0]]!r}."
@@ -150,6 +155,25 @@ def _without_demand_elsewhere(pairs: Table, items: Table, bases: Table, findings
         pairs.columns[name] = Column(FIELDS[name], name, empty, values=empty)
     more = {"item": items["item"][rows], "base": bases["base"][columns], name: np.zeros(len(rows))}
     return _appended(pairs, more, None if items.rows is None else items.rows[rows])
+
+
+def _refuse_lookalikes(pairs: Table, key: str, findings: Findings) -> None:
+    """Nothing lists a flat table's bases, so NORTH typed for North would pass for one more."""
+    names = pairs[key].tolist()
+    spellings: dict[str, str] = {}
+    usual = {
+        name: spellings.setdefault(
+            " ".join(unicodedata.normalize("NFKC", name).casefold().rstrip(".").split()), name
+        )
+        for name, _ in Counter(names).most_common()
+    }
+    findings.add_rows(
+        pairs,
+        np.array([usual[name] != name for name in names]),
+        key,
+        lambda row: f"this is another spelling of the {key} {usual[names[row]]!r}",
+        "Spell it the same way in every row, or give the two clearly different names",
+    )
 
 
 def _stock(flat: Table, findings: Findings) -> Table:

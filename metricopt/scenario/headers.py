@@ -13,11 +13,14 @@ from metricopt.scenario.table import Column, Findings, RawTable, Table, is_empty
 IGNORE = "ignore"
 _TIMES = r"(?:second|minute|hour|hr|day|week|wk|month|quarter|year|yr)s?"
 _PERIODIC = "hourly|daily|weekly|monthly|quarterly|yearly|annual"
+_KIND_OF_DAY = r"(?:(?:working|work|business|calendar)[\s_]?)?"
+_CAPITAL = "(?-i:(?<=[a-z])(?=[A-Z]))"
 _UNIT_FORMS = (
-    r"(?P<name>.*?)\s*[(\[](?P<unit>[^()\[\]]*)[)\]]\W*",
-    rf"(?P<name>.+?)[\s_,]*(?P<unit>(?:(?<![a-z])per[\s_]|/).*?{_TIMES})",
-    rf"(?P<name>.+?)[\s_,/-]+(?:in[\s_])?(?P<unit>(?:(?:working|business|calendar)[\s_])?{_TIMES})",
+    r"(?P<name>.*?)\s*[(\[](?P<unit>[^()\[\]]*)[)\]](?P<rest>[^()\[\]]*)",
+    rf"(?P<name>.+?)[\s_,]*(?P<unit>(?:(?<![a-z])per[\s_]|{_CAPITAL}per|/).*?{_TIMES})",
+    rf"(?P<name>.+?)(?:[\s_,/-]+|{_CAPITAL})(?:in[\s_])?(?P<unit>{_KIND_OF_DAY}{_TIMES})",
     r"(?P<name>.+?)[\s_,/]*(?:(?<![a-z])in[\s_])?(?P<unit>k?[%$£€¥]|(?<![a-z])(?:pct|k?(?:usd|eur|gbp)))",
+    rf"(?P<unit>{_KIND_OF_DAY}(?:hours|days|weeks|months|years))[\s_]+(?P<name>.+)",
     rf"(?P<unit>%|(?:{_PERIODIC})(?![a-z]))[\s_]*(?P<name>.+)",
 )
 # Words that planners use for more than one field, with the likeliest.
@@ -44,7 +47,7 @@ def split_unit(header: str) -> tuple[str, str | None]:
     text = " ".join(unicodedata.normalize("NFKC", header[:200]).split())
     for form in _UNIT_FORMS:
         if match := re.fullmatch(form, text, re.IGNORECASE):
-            return match["name"], match["unit"].strip()
+            return match["name"] + match.groupdict().get("rest", "").rstrip(" :*"), match["unit"].strip()
     return text, None
 
 

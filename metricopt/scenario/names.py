@@ -47,6 +47,6 @@ def one_slip_apart(typed: str, known: str) -> bool:
 
 def listing(names: Iterable[object], most: int = 12) -> str:
     """Names for a message, cut short when there are many."""
-    shown = [str(name) for name in names]
+    shown = [text if text.isprintable() else repr(text) for text in map(str, names)]
     rest = f" and {len(shown) - most:,} more" if len(shown) > most else ""
     return ", ".join(shown[:most]) + rest

@@ -102,9 +102,12 @@ def read_spelled_numbers(
     comma_seen = any("," in spelling.clues for spelling in spellings)
     for spelling in spellings:
         table = spelling.table
-        # Settings are typed apart from the tables, so the tables' mark does not bind them.
-        mark = spelling.mark(spellings) if table.is_setting and spelling.clues else decimal
-        mark = mark or spelling.mark(spellings)
+        mark = decimal or spelling.mark(spellings)
+        # Settings are written apart from the tables, so the tables' mark does not bind them.
+        if table.is_setting and spelling.clues:
+            mark = spelling.mark(())
+        elif table.is_typed:
+            mark = decimal if "," in "".join(spelling.numerals) else "."
         point_is_safe = table.separator == "," or not comma_seen
         reader = _Reader(spelling, mark, point_is_safe, units)
         for name in number_columns(table):
@@ -181,12 +184,12 @@ class _Reader:
                 raise _CellError(
                     problem.replace(repr(numeral.unit), "the text beside the number"), remedy
                 ) from None
-        reading = self._reading(text, numeral)
+        reading = self._reading(text, numeral, column.field.is_whole)
         value = float(reading)
         # Exact arithmetic, so that 2.531% is the same number as 0.02531.
         return value if factor == 1 or not 1e-300 < abs(value) < 1e300 else float(Fraction(reading) * factor)
 
-    def _reading(self, text: str, numeral: Numeral) -> str:
+    def _reading(self, text: str, numeral: Numeral, is_whole: bool) -> str:
         readings, mark = numeral.readings, self.mark
         if mark in readings:
             return readings[mark]
@@ -198,6 +201,8 @@ class _Reader:
         if "." in readings["."] and self.point_is_safe:
             self.assumed = self.assumed or text.strip()
             return readings["."]
+        if is_whole and "." in readings[","] and not float(readings[","]).is_integer():
+            return readings["."]  # a stock of 1,200 cannot be 1.2
         sign = "point" if "." in readings["."] else "comma"
         raise _CellError(
             f"ambiguous: the {sign} could be a decimal {sign} or a thousands separator",

@@ -21,6 +21,7 @@ class Setting:
     value: Any
     source: str = "the settings"
     row: int | None = None
+    is_typed: bool = True  # False if it stands in a sheet
 
     def fault(self, problem: str, remedy: str) -> Fault:
         return Fault(problem, remedy, self.source, self.row, self.key, shown(self.value))
@@ -66,5 +67,7 @@ def setting_tables(settings: Iterable[Setting], findings: Findings) -> tuple[dic
         if not is_empty(value) and not (auto and name == "bias"):
             rows = None if setting.row is None else np.array([setting.row])
             column = Column(SETTINGS[name], setting.key, objects([value]), unit)
-            tables[name] = Table(setting.source, rows, {name: column}, is_setting=True)
+            tables[name] = Table(
+                setting.source, rows, {name: column}, is_setting=True, is_typed=setting.is_typed
+            )
     return tables, auto

@@ -50,6 +50,7 @@ class Table:
     columns: dict[str, Column]
     separator: str = ""
     is_setting: bool = False
+    is_typed: bool = False  # in scenario.toml, an option or a keyword, where 1.234 is always a decimal
     # Where an identifier of each key column stands among the items, bases or sites; -1 if unknown.
     positions: dict[str, Ints] = dataclasses.field(default_factory=dict)
 

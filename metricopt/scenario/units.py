@@ -81,7 +81,7 @@ def _stated_time(field: Field, unit: str) -> str | None:
     """The unit of time in the unit of a time or of a rate, as written."""
     text = _tidy(unit)
     if field.unit == "per time":
-        match = re.fullmatch(rf"(?:1|{_COUNTS})? ?(?:/|per ) ?(.+)", text)
+        match = re.fullmatch(rf"(?:1|{_COUNTS})? ?(?:/|per) ?(.+)", text)
         return match[1] if match else _PERIODIC.get(text)
     return text if field.unit == "time" and text else None
 

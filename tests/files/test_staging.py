@@ -1,0 +1,72 @@
+from pathlib import Path
+
+import pytest
+
+from metricopt.files import check_writable, staged
+from tests.scenario.samples import only_fault
+
+
+def contents(folder):
+    return {p.relative_to(folder).as_posix(): p.is_dir() or p.read_bytes() for p in folder.rglob("*")}
+
+
+def write_three(destination, **options):
+    with staged(destination, folder=True, **options) as draft:
+        for name in "abc":
+            (draft / name).write_bytes(b"new")
+
+
+@pytest.fixture
+def folder(tmp_path):
+    for name in ("b", "c", "mine"):
+        (tmp_path / name).write_bytes(b"old")
+    return tmp_path
+
+
+OLD = {"b": b"old", "c": b"old", "mine": b"old"}
+
+
+def test_only_the_files_written_are_replaced(folder):
+    write_three(folder)
+    assert contents(folder) == {"a": b"new", "b": b"new", "c": b"new", "mine": b"old"}
+
+
+def test_missing_folders_are_made(tmp_path):
+    write_three(tmp_path / "x" / "y")
+    assert set(contents(tmp_path)) == {"x", "x/y", "x/y/a", "x/y/b", "x/y/c"}
+
+
+@pytest.mark.parametrize(("name", "is_folder"), [("b", False), (".", True), ("x/y", True), ("x/y", False)])
+def test_an_interruption_leaves_everything_as_it_was(folder, name, is_folder):
+    with pytest.raises(KeyboardInterrupt), staged(folder / name, folder=is_folder) as draft:
+        (draft / "b" if is_folder else draft).write_bytes(b"half")
+        raise KeyboardInterrupt
+    assert contents(folder) == OLD
+
+
+def test_a_file_that_cannot_be_replaced_undoes_the_others(folder, monkeypatch):
+    replace = Path.replace
+
+    def unless_open(path, target):
+        if path == folder / "c":
+            raise PermissionError(13, "in use")
+        return replace(path, target)
+
+    monkeypatch.setattr(Path, "replace", unless_open)
+    assert "in use" in only_fault(write_three, folder).problem
+    assert contents(folder) == OLD
+
+
+def test_an_input_is_never_replaced(folder):
+    inputs = [folder / "." / "c"]
+    assert "input" in only_fault(write_three, folder, inputs=inputs).problem
+    assert "input" in only_fault(check_writable, folder / "c", inputs=inputs).problem
+    assert contents(folder) == OLD
+
+
+def test_an_unwritable_place_is_found_early_and_a_check_leaves_nothing(folder):
+    assert "not a folder" in only_fault(check_writable, folder / "b" / "out", folder=True).problem
+    assert "not a folder" in only_fault(check_writable, folder / "b", folder=True).problem
+    assert "not a file" in only_fault(check_writable, folder).problem
+    check_writable(folder / "x" / "y", folder=True)
+    assert contents(folder) == OLD
