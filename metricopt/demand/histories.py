@@ -54,4 +54,4 @@ class Histories:
         owners = self._rows[cells]
         means = np.exp(self.log_means + shift)[owners]
         terms = log_probability(self._units[cells], means, alphas[owners] + beta * means)
-        return np.bincount(owners, terms * self._repeats[cells], len(rows))[rows]
+        return np.bincount(owners, terms * self._repeats[cells], len(rows))[rows].astype(np.float64)

@@ -1,0 +1,199 @@
+"""Run the simulator until its answer is precise enough."""
+
+import math
+from dataclasses import dataclass
+from numbers import Integral, Real
+
+import numpy as np
+
+from metricopt.arrays import Floats, Ints
+from metricopt.demand import DemandStates, demand_states
+from metricopt.errors import Fault, InputError
+from metricopt.kernels.events import BASE_TALLIES, DELAYED, ORDERED, System, simulate_runs
+from metricopt.kernels.threads import in_chunks
+from metricopt.scenario import Scenario
+from metricopt.simulation.measures import GROUPS, interval, measure_samples
+from metricopt.simulation.system import REPAIR_TIMES, batch_rates, build_system, settling_times
+
+# Work is counted in batches of demand.
+_WORK_LIMIT = 1e8
+_LEAST_WORK = 5e4
+_FIRST_ROUND_WORK = 2e7
+_REFUSED_WORK = 4e9
+# Setting up one run costs about this many batches, besides a little for each base.
+_RUN_OVERHEAD = 4
+
+
+@dataclass(frozen=True, eq=False)
+class SimulatedMeasures:
+    """Each measure as a mean and the half-width of its 95% confidence interval.
+
+    `availability` is NaN at a base without a fleet, and absent if none has one. `depot_delay` is each
+    item's mean wait per unit ordered from the depot. Every item was run `replications` times for `horizon`
+    time units, after a warm-up of at most `warm_up`. `precision` is the half-width of total backorders over
+    their mean, or None if no backorder occurred.
+    """
+
+    system: dict[str, tuple[float, float]]
+    by_base: dict[str, tuple[Floats, Floats]]
+    depot_delay: Floats
+    replications: int
+    horizon: float
+    warm_up: float
+    precision: float | None
+    warnings: tuple[str, ...]
+
+
+class _Tallies:
+    """Sums over the runs so far, kept apart for each independent group of runs."""
+
+    def __init__(self, system: System, horizon: float, seed: int) -> None:
+        self._system, self._horizon, self._seed = system, horizon, seed
+        items, bases = system.base_below.shape
+        self.runs = 0
+        self.by_base = np.zeros((GROUPS, bases, BASE_TALLIES))
+        self.by_pair = np.zeros((2, GROUPS, items, bases))
+        self.at_depot = np.zeros((GROUPS, items, 2))
+
+    def add(self, runs: int) -> None:
+        """Run every item `runs` more times in every group."""
+
+        def work(first: int, stop: int) -> Floats:
+            rng = np.random.default_rng(np.random.SeedSequence(self._seed, spawn_key=(self.runs, first)))
+            by_base = np.zeros_like(self.by_base)
+            sums = by_base, self.by_pair, self.at_depot
+            simulate_runs(rng, self._system, first, stop, runs, self._horizon, *sums)
+            return by_base
+
+        self.by_base += np.sum(in_chunks(work, self.at_depot[..., 0].size, smallest=1), axis=0)
+        self.runs += runs
+
+    def precision(self) -> float | None:
+        mean, half_width = interval(self.by_pair[0].sum(axis=(1, 2)))
+        return float(half_width / mean) if mean > 0 else None
+
+
+def run_simulation(
+    scenario: Scenario,
+    stock: Ints,
+    *,
+    seed: int = 0,
+    repair_times: str = "constant",
+    precision: float = 0.01,
+    horizon: float | None = None,
+    warm_up: float | None = None,
+    work_limit: float = _WORK_LIMIT,
+    states: DemandStates | None = None,
+) -> SimulatedMeasures:
+    """Simulate `stock`, which is by item and site with the depot first.
+
+    Runs are added until the half-width of total backorders is within `precision` of their mean, or about
+    `work_limit` batches of demand have been simulated. `repair_times` is one of REPAIR_TIMES. `states` saves
+    computing the scenario's demand states again.
+    """
+    _check(scenario, stock, seed, repair_times, precision, horizon, warm_up, work_limit)
+    settling = settling_times(scenario, repair_times)
+    warm_ups = settling if warm_up is None else np.full_like(settling, warm_up)
+    stock = np.array(stock, dtype=np.int64, order="C")
+    system = build_system(scenario, states or demand_states(scenario), stock, repair_times, warm_ups)
+    rates = batch_rates(system)
+    overhead = len(rates) * (_RUN_OVERHEAD + len(scenario.bases) / 4)
+    horizon = _default_horizon(rates, warm_ups, overhead) if horizon is None else float(horizon)
+    work = GROUPS * (overhead + rates @ (warm_ups + horizon + scenario.fill_window.max()))
+    if work > max(_REFUSED_WORK, work_limit):
+        problem = f"the shortest simulation would take {work:.2g} batches of demand, over {_REFUSED_WORK:.0g}"
+        remedy = "Shorten the horizon or the warm-up, use constant repair times, or simulate fewer items"
+        raise InputError(Fault(problem, remedy))
+
+    tallies = _Tallies(system, horizon, int(seed))
+    # Where no unit is ever away, more runs would only confirm that nothing is backordered.
+    certain = not (rates * settling).any()
+    most_runs = 1 if certain else max(int(work_limit / work), 1)
+    tallies.add(min(math.ceil(_LEAST_WORK / work), most_runs))
+    while (reached := tallies.precision() or math.inf) > precision and tallies.runs < most_runs:
+        # Aiming past the goal makes it rare to stop just because an interval came out too narrow.
+        growth = min(1.3 * (reached / precision) ** 2, 16)
+        tallies.add(min(math.ceil(growth * tallies.runs), most_runs) - tallies.runs)
+
+    warnings = [] if certain or reached <= precision else [_shortfall(reached, precision)]
+    if (warm_ups < settling)[rates > 0].any():
+        warnings.append(
+            f"A warm-up of {warm_up:g} may flatter the stock, because every run begins with full shelves. "
+            f"The system takes up to {settling[rates > 0].max():g} to settle."
+        )
+    return _summary(scenario, tallies, horizon, float(warm_ups.max()), tuple(warnings))
+
+
+def _default_horizon(rates: Floats, warm_ups: Floats, overhead: float) -> float:
+    """Ten times the cost of starting a run, or as little as once where one round is already long."""
+    if not rates.any():
+        return 1.0
+    starting = overhead + rates @ warm_ups
+    batches = np.clip(_FIRST_ROUND_WORK / GROUPS - starting, starting, 10 * starting)
+    # Any longer, and a clock's rounding would show in the times of very rare demands.
+    longest = 1e6 * warm_ups.max() if warm_ups.any() else math.inf
+    return float(f"{min(batches / rates.sum(), longest):.2g}")
+
+
+def _shortfall(reached: float, asked: float) -> str:
+    if math.isinf(reached):
+        return (
+            "The simulation reached its work limit without one backorder. "
+            "They are too rare to measure, and intervals of no width do not mean that there are none."
+        )
+    doubt = " Backorders are so rare that the intervals themselves are rough." if reached > 0.2 else ""
+    return (
+        f"The simulation reached its work limit with total backorders known to {100 * reached:.2g}%, "
+        f"not the {100 * asked:.2g}% asked for.{doubt}"
+    )
+
+
+def _summary(
+    scenario: Scenario, tallies: _Tallies, horizon: float, warm_up: float, warnings: tuple[str, ...]
+) -> SimulatedMeasures:
+    time = tallies.runs * horizon
+    backorders, down = tallies.by_pair / time
+    system, by_base = {}, {}
+    for name, samples in measure_samples(scenario, tallies.by_base / time, backorders, down).items():
+        # Noise in weights and divisors can carry a share just past its range.
+        most = math.inf if name in ("backorders", "waiting_time") else 1.0
+        mean, half_width = interval(samples.system)
+        system[name] = float(mean.clip(0, most)), float(half_width)
+        means, half_widths = interval(samples.by_base)
+        by_base[name] = means.clip(0, most), half_widths
+    depot = tallies.at_depot.sum(axis=0)
+    delay = depot[:, DELAYED] / np.where(depot[:, ORDERED] > 0, depot[:, ORDERED], np.inf)
+    replications = GROUPS * tallies.runs
+    return SimulatedMeasures(
+        system, by_base, delay, replications, horizon, warm_up, tallies.precision(), warnings
+    )
+
+
+def _check(
+    scenario: Scenario,
+    stock: Ints,
+    seed: int,
+    repair_times: str,
+    precision: float,
+    horizon: float | None,
+    warm_up: float | None,
+    work_limit: float,
+) -> None:
+    faults = []
+    shape, levels = (len(scenario.items), len(scenario.sites)), np.asarray(stock)
+    if levels.shape != shape or levels.dtype.kind not in "iu" or (levels < 0).any():
+        remedy = f"Give whole numbers of at least 0 for {shape[0]} items by {shape[1]} sites, depot first"
+        faults.append(Fault("the stock does not fit the scenario", remedy))
+    if not isinstance(seed, Integral) or seed < 0:
+        faults.append(Fault(f"the seed cannot be {seed!r}", "Give a whole number of at least 0"))
+    if repair_times not in REPAIR_TIMES:
+        faults.append(
+            Fault(f"repair times cannot be {repair_times!r}", f"Use one of {', '.join(REPAIR_TIMES)}")
+        )
+    numbers = {"precision": precision, "work limit": work_limit, "horizon": horizon, "warm-up": warm_up}
+    for name, value in numbers.items():
+        allowed = isinstance(value, Real) and (0 < float(value) < math.inf or (name, value) == ("warm-up", 0))
+        if not allowed and not (value is None and name in ("horizon", "warm-up")):
+            faults.append(Fault(f"the {name} cannot be {value!r}", "Give a finite number above 0"))
+    if faults:
+        raise InputError(faults)
