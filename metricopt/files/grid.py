@@ -1,7 +1,7 @@
 """Finding the table in a rectangle of cells: its header, its units and its rows."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,12 +10,13 @@ import numpy as np
 from metricopt.arrays import Ints
 from metricopt.errors import Fault, InputError
 from metricopt.scenario import limits
+from metricopt.scenario.fields import FIELDS, Field
 from metricopt.scenario.headers import header_text, is_unit, split_unit
 from metricopt.scenario.names import name_key
 from metricopt.scenario.table import Findings, RawTable, Table, is_empty
 
 HEADER_ROWS = 100
-_NOTE = r"#\s|(?:notes?|source|remarks?)\s*:|(?:exported|generated|printed|created) (?:on|by|from|at)\b"
+_NOTE = r"#\s+[a-z]|(?:notes?|source|remarks?)\s*:|(?:exported|generated|printed|created) (?:on|by|from|at)\b"
 
 # The field that a header stands for, if any.
 Recogniser = Callable[[str], str | None]
@@ -64,13 +65,13 @@ def extract_table(grid: Grid, recognise: Recogniser, findings: Findings) -> RawT
     place = find_header(grid.cells[filled[:HEADER_ROWS]], recognise)[0]
     top, above, body = filled[place], filled[:place], filled[place + 1 :]
     headers = grid.cells[top].tolist()
-    known = [k for k, header in enumerate(headers) if isinstance(header, str) and recognise(header.strip())]
-    keys = [k for k in known if recognise(headers[k].strip()) in ("item", "base", "site", "from")]
+    names = [recognise(header.strip()) if isinstance(header, str) else None for header in headers]
+    known = {place: FIELDS[name] for place, name in enumerate(names) if name}
     _check_above(grid, top, above, findings)
     if len(above) and above[-1] == top - 1:
         headers = _with_units(headers, [cell if is_unit(cell) else "" for cell in grid.cells[top - 1]], known)
-    if len(body) and keys and _is_units_row(grid.cells[body[0]], keys, known):
-        headers, body = _with_units(headers, grid.cells[body[0]].tolist(), known), body[1:]
+    if len(body) and (units := _units_row(headers, grid.cells[body[0]].tolist(), known)):
+        headers, body = _with_units(headers, units, known), body[1:]
     body = _without_notes(grid, top, body, findings)
     if grid.lengths is not None and known:
         _check_lengths(grid, grid.lengths, top, body, max(known), findings)
@@ -108,13 +109,17 @@ def _check_above(grid: Grid, top: int, above: Ints, findings: Findings) -> None:
             findings.warnings.append(f"{grid.source}: ignored row {row + grid.first_row}, above {place}.")
 
 
-def _is_units_row(cells: np.ndarray, keys: list[int], known: list[int]) -> bool:
-    labels = {name_key(cells[k]) for k in keys}
-    others = [cells[k] for k in known if k not in keys and not is_empty(cells[k])]
-    return labels <= {"", "unit", "units", "text", "id"} and bool(others) and not any(map(_is_number, others))
+def _units_row(headers: list[Any], cells: list[Any], known: Mapping[int, Field]) -> list[Any] | None:
+    """The units, if the row under the header is the header's second line and not data."""
+    keys = [k for k, field in known.items() if field.level == "key"]
+    numbers = [cells[k] for k, field in known.items() if not field.is_text and not is_empty(cells[k])]
+    # A header merged over both lines is in both.
+    units = ["" if cell == header else cell for cell, header in zip(cells, headers, strict=True)]
+    is_unnamed = keys and all(name_key(units[k]) in ("", "unit", "units", "text", "id") for k in keys)
+    return units if is_unnamed and numbers and not any(map(_is_number, numbers)) else None
 
 
-def _with_units(headers: list[Any], units: Sequence[Any], known: list[int]) -> list[Any]:
+def _with_units(headers: list[Any], units: Sequence[Any], known: Iterable[int]) -> list[Any]:
     stated = {k: header_text(units[k]).strip("()[] ") for k in known}
     return [
         f"{header.strip()} ({stated[k]})"

@@ -25,7 +25,7 @@ from metricopt.files.settings import FormatError, read_settings, split_options
 from metricopt.files.staging import PathName
 from metricopt.files.text import Decoder, read_bytes
 from metricopt.scenario.fields import FIELDS, FORMAT, LAYOUTS
-from metricopt.scenario.headers import IGNORE, HeaderMap, header_text
+from metricopt.scenario.headers import IGNORE, HeaderMap, header_text, match_name
 from metricopt.scenario.intake import Intake
 from metricopt.scenario.model import Scenario, build
 from metricopt.scenario.names import did_you_mean, listing
@@ -80,6 +80,7 @@ def read_scenario(
         raws["bases"] = raw_from_frame("bases", bases)
     _settle_layout(location, raws, intake)
     _warn_of_unread(location, found, findings)
+    _warn_of_hidden_defaults(settings or {}, raws, intake)
     sources = dict.fromkeys(part.path.resolve() for part in found.named.values())
     return build(intake, raws, entries, sources)
 
@@ -190,6 +191,20 @@ def _warn_of_unread(location: Path, found: Catalogue, findings: Findings) -> Non
         findings.warnings.append(
             f"The scenario.toml beside {location.name} is read only when the folder is given."
         )
+
+
+def _warn_of_hidden_defaults(
+    settings: Mapping[str, Any], raws: Mapping[str, RawTable], intake: Intake
+) -> None:
+    """Whoever sets a field for one run expects it to count."""
+    names = {match.name for key in settings if (match := match_name(str(key), FIELDS))}
+    for kind in ("items", "bases", "item_bases", "flat"):
+        for header in raws[kind].headers if names and kind in raws else ():
+            match = intake.mapping.match(header_text(header), LAYOUTS[kind].fields)
+            if match and match.name in names and FIELDS[match.name].combine != "smallest":
+                intake.findings.warnings.append(
+                    f"The setting {match.name} is a default: the column in {raws[kind].source} overrides it."
+                )
 
 
 def read_stock(

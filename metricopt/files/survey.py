@@ -20,7 +20,12 @@ from metricopt.scenario.cells import ERROR, UNCALCULATED
 class SheetFindings:
     rows: int = 0
     columns: int = 0
+    filled: int = 0  # about how many cells hold something
     faulty: dict[tuple[int, int], str] = field(default_factory=dict)  # by row and column, from 0
+
+    @property
+    def most_cells(self) -> int:
+        return min(limits.SHEET_CELLS, max(limits.SPARSE_SHEET_CELLS, 100 * self.filled))
 
 
 class Survey(Protocol):
@@ -34,7 +39,8 @@ def _column_number(letters: bytes) -> int:
 
 
 def _extent(columns: list[bytes], rows: list[bytes]) -> SheetFindings:
-    return SheetFindings(max(map(int, rows), default=0), max(map(_column_number, set(columns)), default=0))
+    width = max(map(_column_number, set(columns)), default=0)
+    return SheetFindings(max(map(int, rows), default=0), width, len(columns))
 
 
 class XlsxSurvey:
@@ -62,7 +68,7 @@ class XlsxSurvey:
     def sheet(self, name: str, position: int) -> SheetFindings:
         xml = self._read(self._parts[name])
         findings = _extent(re.findall(rb'r="([A-Z]+)[0-9]', xml), re.findall(rb'row r="([0-9]+)"', xml))
-        if not 0 < findings.rows * findings.columns <= limits.SHEET_CELLS:
+        if not 0 < findings.rows * findings.columns <= findings.most_cells:
             # Cells that are only formatted take no room, so count again without them.
             cells = re.findall(self._OPENING + rb"[^>]*(?<!/)>(?!</)", xml)
             findings = _extent([cell[0] for cell in cells], [cell[1] for cell in cells])
@@ -108,6 +114,7 @@ class OdsSurvey:
             self._column += int(attributes.get("table:number-columns-repeated", 1))
             has_value, has_formula = "office:value-type" in attributes, "table:formula" in attributes
             if has_value or has_formula:
+                self._sheet.filled += 1
                 self._sheet.rows = self._next_row
                 self._sheet.columns = max(self._sheet.columns, self._column)
             if attributes.get("calcext:value-type") == "error":
@@ -115,10 +122,11 @@ class OdsSurvey:
 
 
 class XlsSurvey:
-    """Finds the records of error cells by their bytes. The format itself keeps a sheet within the limit."""
+    """Finds the records of error cells by their bytes. The format itself bounds a sheet's size."""
 
     is_exact = False
     _SHEET_START = b"\x09\x08\x10\x00\x00\x06\x10\x00"
+    _LEAST_BYTES_PER_CELL = 6
     _CODE = rb"[\x00\x07\x0f\x17\x1d\x24\x2a]"
     _ERRORS = (
         rb"\x05\x02\x08\x00(..)(.)\x00.." + _CODE + rb"\x01",  # a BOOLERR record
@@ -131,6 +139,5 @@ class XlsSurvey:
     def sheet(self, name: str, position: int) -> SheetFindings:
         records = b"".join(self._sheets[position : position + 1])
         found = [cell for pattern in self._ERRORS for cell in re.findall(pattern, records, re.DOTALL)]
-        return SheetFindings(
-            faulty={(int.from_bytes(row, "little"), column[0]): ERROR for row, column in found}
-        )
+        faulty = {(int.from_bytes(row, "little"), column[0]): ERROR for row, column in found}
+        return SheetFindings(filled=len(records) // self._LEAST_BYTES_PER_CELL, faulty=faulty)

@@ -31,8 +31,9 @@ class Workbook:
     def grid(self, name: str) -> Grid:
         with self._reading():
             findings = self._survey.sheet(name, self.names.index(name))
-            check_size(self.place(name), findings.rows, findings.columns, limits.SHEET_CELLS)
+            check_size(self.place(name), findings.rows, findings.columns, findings.most_cells)
             sheet = self._book.get_sheet_by_name(name)
+            check_size(self.place(name), sheet.height, sheet.width, findings.most_cells)
             rows = sheet.to_python()
             top, left = sheet.start or (0, 0)
             merged = sheet.merged_cell_ranges or []
@@ -72,7 +73,7 @@ class Workbook:
         survey = OdsSurvey(archive)
         # Opening an ods workbook loads all its sheets.
         for name, findings in survey.sheets.items():
-            check_size(self.place(name), findings.rows, findings.columns, limits.SHEET_CELLS)
+            check_size(self.place(name), findings.rows, findings.columns, findings.most_cells)
         return survey
 
     @contextmanager

@@ -41,7 +41,8 @@ class Intake:
         settings = {name: table[name][0] for name, table in defaults.items() if not number_columns(table)}
         tables: dict[str, Table] = {}
         for kind in sorted(raws, key=lambda kind: kind == "stock"):
-            bases = [name for table in tables.values() if "base" in table for name in table["base"]]
+            listed = [tables[home]["base"] for home in ("bases", "flat") if home in tables]
+            bases = listed[0] if listed else ()
             tables |= self._typed(kind, raws, (DEPOT, *dict.fromkeys(bases)))
         self.mapping.report_unused(findings)
         period = None

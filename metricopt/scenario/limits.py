@@ -6,6 +6,8 @@ SETTINGS_BYTES = 2**20
 # Rows times columns, empty cells included: one far-away cell makes a sheet this large.
 TABLE_CELLS = 50_000_000
 SHEET_CELLS = 20_000_000
+# The same, for a sheet that is less than 1% full.
+SPARSE_SHEET_CELLS = 2_000_000
 TABLE_COLUMNS = 16_384
 BASES = 2_000
 ITEM_BASE_PAIRS = 10_000_000

@@ -157,7 +157,9 @@ class _Reader:
         known: dict[str, float] = {}
         faults: dict[tuple[str, ...], list[int]] = {}
         column.values = values = np.empty(len(column.cells))
-        for row, cell in enumerate(column.cells.tolist()):
+        stored = np.array([type(cell) is float for cell in column.cells.tolist()], dtype=bool)
+        values[stored] = _converted(column.cells[stored].astype(np.float64), factor)
+        for row, cell in zip(np.flatnonzero(~stored).tolist(), column.cells[~stored].tolist(), strict=True):
             try:
                 if not isinstance(cell, str):
                     values[row] = _converted(_stored_number(cell, column), factor)

@@ -68,6 +68,6 @@ class Layers:
             return values
         if combine == "multiply":
             by_item = by_item * first_given(self.column("bases", name), 1.0)
-        values = first_given(by_item, by_base)
+        values = np.where(np.isnan(by_item), by_base, by_item)
         values[pairs] = exceptions
         return values

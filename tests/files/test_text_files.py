@@ -186,6 +186,11 @@ def test_reading_options_in_the_settings_and_overrides(tmp_path):
     assert read_scenario(tmp_path, settings={"variance_to_mean": "1.500"}) == CLEAN
 
 
+def test_a_setting_that_a_column_overrides_is_pointed_out(tmp_path):
+    made = read_scenario(save_folder(tmp_path), settings={"ship_time": 9})
+    assert made == CLEAN and "bases.csv overrides" in made.warnings[0]
+
+
 def test_all_faults_of_all_files_with_the_rows_that_the_user_sees(tmp_path):
     items = [["Parts"], [], *ITEMS, [], ["NA", "", -1, "n/a", 0, 1], ["Total", "", 5, 5, 0, 5]]
     save_folder(tmp_path, items=items, stock=[*STOCK, ["0007", "Nörd", 1.5]], distances=b"")

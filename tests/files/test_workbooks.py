@@ -152,6 +152,22 @@ def test_a_far_away_cell_is_refused_before_room_is_made_for_it(tmp_path):
     assert "1,000 columns" in only_fault(read_scenario, path).problem
 
 
+@pytest.mark.parametrize("suffix", [".xlsx", ".xls"])
+def test_a_large_and_nearly_empty_sheet_is_refused(tmp_path, suffix):
+    items = [*ITEMS, *[[]] * 10_000, [""] * 249 + ["x"]]
+    path = save_workbook(tmp_path / f"far{suffix}", SHEETS | {"items": items})
+    assert "limit of 2,000,000 cells" in only_fault(read_scenario, path).problem
+
+
+def test_a_header_merged_over_its_row_of_units(tmp_path):
+    bases = [BASES[0], ["", "", "", "days"], *([*row[:3], 7 * row[3], row[4]] for row in BASES[1:])]
+    book = xlsx_book(SHEETS | {"bases": bases})
+    for column in "ABCE":
+        book["bases"].merge_cells(f"{column}1:{column}2")
+    book.save(tmp_path / "fleet.xlsx")
+    assert read_scenario(tmp_path / "fleet.xlsx") == CLEAN
+
+
 def test_the_unpacked_size_is_limited(tmp_path, monkeypatch):
     monkeypatch.setattr(limits, "UNPACKED_WORKBOOK_BYTES", 5_000)
     assert "unpacks to" in only_fault(read_scenario, save_workbook(tmp_path / "fleet.xlsx", SHEETS)).problem
