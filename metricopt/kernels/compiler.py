@@ -13,6 +13,7 @@ from typing import Any, TypeVar, cast
 import numba
 import platformdirs
 from numba.core import event
+from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -59,10 +60,7 @@ def kernel(function: Function) -> Function:
 
 def inner(function: Function) -> Function:
     """Compile a kernel that only other kernels call, which saves compiling a wrapper for Python."""
-    return cast(
-        Function,
-        numba.njit(error_model="numpy", _nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True)(function),
-    )
+    return cast(Function, register_jitable(error_model="numpy", _nrt=False, no_cfunc_wrapper=True)(function))
 
 
 class _CompileWatch(event.Listener):
@@ -70,7 +68,7 @@ class _CompileWatch(event.Listener):
 
     def __init__(self) -> None:
         self.seconds = 0.0
-        self.notify: Callable[[], None] | None = None
+        self.on_first: Callable[[], None] | None = None
         self._depth = 0
         self._started = 0.0
         self._lock = threading.Lock()
@@ -80,9 +78,9 @@ class _CompileWatch(event.Listener):
             if self._depth == 0:
                 self._started = time.monotonic()
             self._depth += 1
-            notify, self.notify = self.notify, None
-        if notify:
-            notify()
+            announce, self.on_first = self.on_first, None
+        if announce:
+            announce()
 
     def on_end(self, _: Any) -> None:
         with self._lock:

@@ -1,0 +1,84 @@
+"""The MIP over whole allocations: a binary for each depot stock, and ordered binaries for base units."""
+
+import math
+
+import numpy as np
+import pyomo.core as pyo
+
+from formulations.inputs import Axes, Choices, Ints
+from formulations.parts import Model, Parts, Terms, linear
+
+
+def _is_first_level(choices: Choices) -> np.ndarray:
+    return (np.diff(choices.option, prepend=-1) != 0) | (np.diff(choices.base, prepend=-1) != 0)
+
+
+def allocation_model(choices: Choices, axes: Axes, *, open_ended: bool = False) -> Model:
+    """`depot_is[option]` picks a depot stock; `reaches[choice]` says that a base holds at least that level.
+
+    The first of `axes.sites` is the depot. With `open_ended`, `surplus[item, site]` allows stock beyond the
+    listed levels, which earns nothing: right when the lists run on until penalties are negligible.
+    """
+    parts = Parts("allocation", choices.items, choices.prices.tolist(), axes)
+    model, first = parts.model, _is_first_level(choices)
+    steps = np.flatnonzero(~first).tolist()
+    model.depot_is = pyo.Var(range(len(choices.option_item)), within=pyo.Binary)
+    model.reaches = pyo.Var(steps, within=pyo.Binary)
+    model.in_order = pyo.Constraint(steps)
+
+    options_of: list[Terms] = [[] for _ in choices.items]
+    for option, (item, depot) in enumerate(
+        zip(choices.option_item.tolist(), choices.option_depot.tolist(), strict=True)
+    ):
+        options_of[item].append((1.0, model.depot_is[option]))
+        parts.stock[item][0].append((depot, model.depot_is[option]))
+    model.one_depot_stock = pyo.Constraint(
+        range(len(options_of)), rule=lambda _, i: linear(options_of[i]) == 1
+    )
+
+    units = np.where(first, choices.level, np.diff(choices.level, prepend=0)).tolist()
+    changes = np.where(
+        first[:, None], choices.penalties, np.diff(choices.penalties, axis=0, prepend=0)
+    ).tolist()
+    items, previous = choices.option_item[choices.option].tolist(), None
+    for choice, (option, base) in enumerate(zip(choices.option.tolist(), choices.base.tolist(), strict=True)):
+        variable = model.depot_is[option] if first[choice] else model.reaches[choice]
+        if not first[choice]:
+            model.in_order[choice] = linear([(1.0, variable), (-1.0, previous)]) <= 0
+        parts.stock[items[choice]][base + 1].append((units[choice], variable))
+        for by_base, change in zip(parts.penalty, changes[choice], strict=True):
+            by_base[base].append((change, variable))
+        previous = variable
+
+    if open_ended:
+        model.surplus = pyo.Var(model.item_names, model.sites, within=pyo.NonNegativeIntegers)
+        for item, by_site in zip(choices.items, parts.stock, strict=True):
+            for site, terms in zip(axes.sites, by_site, strict=True):
+                terms.append((1.0, model.surplus[item, site]))
+    parts.finish()
+    model.total_limit = pyo.Constraint(model.item_names)
+    for item, (least, most) in zip(choices.items, choices.total_limits.tolist(), strict=True):
+        if least > 0 or most < math.inf:
+            total = linear((1.0, model.stock[item, site]) for site in axes.sites)
+            model.total_limit[item] = (least, total, most if most < math.inf else None)
+    return model
+
+
+def set_allocation(model: Model, choices: Choices, stock: Ints) -> None:
+    """Give the variables the values of a plan (item x site): the nearest listed levels at or below it."""
+    at_or_below = np.where(choices.option_depot <= stock[choices.option_item, 0], choices.option_depot, -1)
+    depot = np.full(len(stock), -1)
+    np.maximum.at(depot, choices.option_item, at_or_below)
+    chosen = choices.option_depot == depot[choices.option_item]
+    item = choices.option_item[choices.option]
+    reached = chosen[choices.option] & (choices.level <= stock[item, choices.base + 1])
+    listed = np.zeros_like(stock)
+    listed[:, 0] = depot
+    np.maximum.at(listed, (item[reached], choices.base[reached] + 1), choices.level[reached])
+    for variable, value in ((model.depot_is, chosen), (model.reaches, reached)):
+        for index, entry in variable.items():
+            entry.set_value(int(value[index]), skip_validation=True)
+    for name, values in (("stock", stock), ("surplus", stock - listed)):
+        if hasattr(model, name):
+            for entry, value in zip(getattr(model, name).values(), values.ravel().tolist(), strict=True):
+                entry.set_value(value, skip_validation=True)

@@ -1,0 +1,126 @@
+"""Find Everett's multipliers by linear programming, after Brooks and Geoffrion (RAND P-3315)."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from formulations.inputs import Floats, Ints
+from formulations.live_master import LiveMaster
+
+MOST_STARTING_PASSES = 8
+WIDEST_BOX = 6.0  # in natural logarithms
+
+
+@dataclass(frozen=True, eq=False)
+class Step:
+    """The state after a pricing pass. `bound`, the best Lagrangian value yet, was reached at `multipliers`."""
+
+    multipliers: Floats
+    bound: float
+    pressing: bool  # the master wants larger multipliers still, as it does for ever if no plan is feasible
+
+
+def generate_columns(
+    price: Callable[[Floats], Floats],
+    limits: Floats,
+    start: Floats,
+    *,
+    groups: Ints | None = None,
+    tolerance: Callable[[float], float] = lambda bound: 1e-9 * abs(bound),
+) -> Iterator[Step]:
+    """Minimise total cost with each row's total usage at most its limit, yielding after each pass.
+
+    `price(multipliers)` returns a row for each block of items: the cost and the usages of the block's
+    allocation of least cost + multipliers @ usages. Rows with the same `groups` number of 0 or more may
+    be exceeded, at a cost of their largest excess. The run ends when the master LP is within
+    `tolerance(bound)` of the bound.
+    """
+    limits = np.asarray(limits, dtype=float)
+    groups = np.full(len(limits), -1) if groups is None else groups
+    best, passes = Step(np.asarray(start, dtype=float), -math.inf, False), []
+
+    def run_pass(multipliers: Floats) -> tuple[float, Floats]:
+        for group in np.unique(groups[groups >= 0]):
+            multipliers = np.where(
+                groups == group, multipliers / max(1.0, multipliers[groups == group].sum()), multipliers
+            )
+        passes.append(np.asarray(price(multipliers), dtype=float))
+        totals = passes[-1].sum(axis=0)
+        return float(totals[0] + multipliers @ (totals[1:] - limits)), multipliers
+
+    reference, radius = 0, 1.0
+    starter = _Starter(limits, groups < 0, best.multipliers)
+    for number in range(MOST_STARTING_PASSES):
+        bound, multipliers = run_pass(starter.multipliers)
+        if bound > best.bound:
+            best, reference = Step(multipliers, bound, False), number
+        yield best
+        radius, settled = starter.advance(passes[-1].sum(axis=0))
+        if settled:
+            break
+
+    totals = np.abs(passes[reference].sum(axis=0))
+    sizes = np.r_[totals[0] + best.multipliers @ totals[1:], np.maximum(np.abs(limits), totals[1:])]
+    sizes[sizes == 0] = 1.0
+    master = LiveMaster(passes[reference], limits, groups, sizes)
+    while passes:
+        master.add(passes.pop())
+    # The box is in logarithms, shifted so that a multiplier can reach 0 and leave it.
+    shift = 0.01 * sizes[0] / sizes[1:] / len(limits)
+    radii = np.full(len(limits), radius)
+    for _ in range(400 + 40 * len(limits)):
+        low, high = ((best.multipliers + shift) * np.exp(sign * radii) - shift for sign in (-1, 1))
+        if (solution := master.solve(np.maximum(low, 0), high)) is None:
+            return
+        value, multipliers, binding = solution
+        promised = value - best.bound
+        if promised <= tolerance(best.bound):
+            if not (radii[binding != 0] < WIDEST_BOX).any():
+                return
+            radii = np.where(binding != 0, np.minimum(4 * radii, WIDEST_BOX), radii)
+            continue
+        bound, multipliers = run_pass(multipliers)
+        gained = (bound - best.bound) / promised
+        if not master.add(passes.pop()) and gained <= 0:
+            return
+        radii = np.minimum(
+            radii * np.where((binding != 0) & (gained > 0.5), 2.5, 1.0 if gained > 0 else 0.6), WIDEST_BOX
+        )
+        pressing = bool((binding > 0).any())
+        best = (
+            Step(multipliers, bound, pressing) if gained > 0 else Step(best.multipliers, best.bound, pressing)
+        )
+        yield best
+
+
+class _Starter:
+    """Secant steps on log usage against log multiplier, row by row.
+
+    With many items the dual is nearly smooth and each row answers mostly to its own multiplier, so a
+    few such passes leave the master only a small box to search.
+    """
+
+    def __init__(self, limits: Floats, hard: np.ndarray, start: Floats) -> None:
+        self.multipliers, self._limits = start, limits
+        self._steered = hard & (limits > 0) & (start > 0)
+        self._elasticity = np.full(len(limits), 0.9)
+        self._last: tuple[Floats, Floats, float] | None = None
+
+    def advance(self, totals: Floats) -> tuple[float, bool]:
+        """Move the multipliers. Returns a radius that should hold the optimum, and whether to stop."""
+        steered, error = self._steered, np.zeros(len(self._limits))
+        error[steered] = np.log(np.maximum(totals[1:][steered] / self._limits[steered], 1e-6))
+        stakes = np.where(steered, self.multipliers * np.maximum(self._limits, totals[1:]), 0.0)
+        size = math.sqrt(stakes @ error**2 / stakes.sum()) if stakes.any() else 0.0
+        stalled = False
+        if self._last:
+            last_error, last_step, last_size = self._last
+            moved = np.abs(last_step) > 0.03
+            self._elasticity[moved] = np.clip((last_error - error)[moved] / last_step[moved], 0.1, 1.5)
+            stalled = last_size < 0.3 and size > 0.6 * last_size
+        step = np.clip(error / self._elasticity, -3.5, 3.5)
+        self.multipliers, self._last = self.multipliers * np.exp(step), (error, step, size)
+        radius = float(np.clip(3 * size, 1e-4, 1.0)) if steered.all() else 0.5
+        return radius, stalled or size < 1e-5

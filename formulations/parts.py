@@ -1,0 +1,100 @@
+"""The named parts that every formulation has, and the goals that are written on them."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import pyomo.core as pyo
+from pyomo.core.expr import LinearExpression, MonomialTermExpression
+
+from formulations.inputs import Axes
+
+Model = Any
+Terms = list[tuple[float, Any]]
+
+
+def linear(terms: Iterable[tuple[float, Any]]) -> Any:
+    """The sum of coefficient times variable; a variable of None makes the coefficient a constant."""
+    constant, products = 0.0, []
+    for coefficient, variable in terms:
+        if variable is None:
+            constant += coefficient
+        elif coefficient:
+            products.append(MonomialTermExpression((coefficient, variable)))
+    return LinearExpression([constant, *products])
+
+
+class Parts:
+    """Collects a formulation's terms, then adds `stock`, `investment`, `penalty` and `measure`."""
+
+    def __init__(self, name: str, items: Sequence[str], prices: Sequence[float], axes: Axes) -> None:
+        if len(set(items)) < len(items):
+            raise ValueError("Each item may appear only once.")
+        self._prices, self._axes = prices, axes
+        self.model = model = pyo.ConcreteModel(name=name)
+        # `items` is a method of every Pyomo block.
+        model.item_names, model.sites = pyo.Set(initialize=list(items)), pyo.Set(initialize=list(axes.sites))
+        model.bases, model.penalties = (
+            pyo.Set(initialize=list(axes.bases)),
+            pyo.Set(initialize=list(axes.penalties)),
+        )
+        self.stock: list[list[Terms]] = [[[] for _ in axes.sites] for _ in items]
+        self.penalty: list[list[Terms]] = [[[] for _ in axes.bases] for _ in axes.penalties]
+
+    def add_column(
+        self, first_item: int, stock: list[list[int]], penalties: list[list[float]], variable: Any
+    ) -> None:
+        for by_site, amounts in (
+            *zip(self.stock[first_item:], stock, strict=False),
+            *zip(self.penalty, penalties, strict=True),
+        ):
+            for terms, amount in zip(by_site, amounts, strict=True):
+                terms.append((amount, variable))
+
+    def finish(self) -> Model:
+        model, axes = self.model, self._axes
+        model.stock = pyo.Var(model.item_names, model.sites, within=pyo.NonNegativeReals)
+        model.stock_chosen = pyo.Constraint(model.item_names, model.sites)
+        spent = []
+        for item, price, by_site in zip(model.item_names, self._prices, self.stock, strict=True):
+            for site, terms in zip(axes.sites, by_site, strict=True):
+                model.stock_chosen[item, site] = linear([*terms, (-1.0, model.stock[item, site])]) == 0
+                spent.append((float(price), model.stock[item, site]))
+        model.investment = pyo.Expression(expr=linear(spent))
+        sums = {
+            (name, base): linear(terms)
+            for name, by_base in zip(axes.penalties, self.penalty, strict=True)
+            for base, terms in zip(axes.bases, by_base, strict=True)
+        }
+        model.penalty = pyo.Expression(model.penalties, model.bases, initialize=sums)
+        scale, offset = axes.scale or [1.0] * len(axes.bases), axes.offset or [0.0] * len(axes.bases)
+        first = axes.penalties[0]
+        measure = {
+            base: offset[j] + scale[j] * model.penalty[first, base] for j, base in enumerate(axes.bases)
+        }
+        model.measure = pyo.Expression(model.bases, initialize=measure)
+        return model
+
+
+def add_goal(
+    model: Model,
+    *,
+    budget: float | None = None,
+    target: float | None = None,
+    base_targets: Mapping[str, float] | None = None,
+    multiplier: float | None = None,
+) -> Model:
+    """Add `objective`, and the rows `budget`, `target` or `base_target`, for a measure where less is better."""
+    if sum(goal is not None for goal in (budget, target, base_targets, multiplier)) != 1:
+        raise ValueError("Give exactly one of budget, target, base_targets and multiplier.")
+    total = sum(model.measure.values())
+    if budget is not None:
+        model.budget = pyo.Constraint(expr=model.investment <= budget)
+    if target is not None:
+        model.target = pyo.Constraint(expr=total <= target)
+    if base_targets is not None:
+        model.base_target = pyo.Constraint(
+            list(base_targets), rule=lambda m, base: m.measure[base] <= base_targets[base]
+        )
+    cost = model.investment + multiplier * total if multiplier else model.investment
+    model.objective = pyo.Objective(expr=cost if budget is None else total)
+    return model

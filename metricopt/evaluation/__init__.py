@@ -1,0 +1,1 @@
+"""What a given stock achieves: pipelines, measures and their values."""

@@ -1,0 +1,156 @@
+"""The measures, each as a function of one penalty summed over a base's items."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from metricopt.arrays import Bools, Floats
+from metricopt.errors import Fault, InputError
+from metricopt.evaluation.network import Network, ratio
+from metricopt.kernels import layout as at
+from metricopt.scenario.names import did_you_mean, listing
+
+KINDS = {
+    "backorders": at.BACKORDERS,
+    "waiting_time": at.BACKORDERS,
+    "fill_rate": at.UNFILLED,
+    "window_fill_rate": at.UNFILLED_IN_WINDOW,
+    "ready_rate": at.NOT_READY,
+    "service_rate": at.BACKORDERS,
+    "operational_rate": at.LOG_OPERATIONAL,
+    "availability": at.LOG_AVAILABILITY,
+}
+
+
+@dataclass(frozen=True)
+class Measure:
+    """A measure of your own, summed over items and bases.
+
+    `function(pmf, stock)` gets one item's pipeline probabilities at one base, P(X = 0), P(X = 1), ...,
+    and the stock there, and returns a number. Less is better unless `maximize` is set.
+
+    >>> def squared_backorders(pmf, stock):
+    ...     return pmf @ np.maximum(np.arange(len(pmf)) - stock, 0) ** 2
+    >>> Measure("squared_backorders", squared_backorders).function(np.array([0.5, 0.25, 0.25]), 0).item()
+    1.25
+    """
+
+    name: str
+    function: Callable[[Floats, int], float]
+    maximize: bool = False
+
+    def __post_init__(self) -> None:
+        if not callable(self.function):
+            raise InputError(
+                Fault("A Measure takes a name and a function", "Write Measure('name', function).")
+            )
+        if self.name in KINDS:
+            raise InputError(Fault(f"{self.name!r} names a built-in measure", "Give yours another name."))
+
+
+AnyMeasure = str | Measure | Callable[[Floats, int], float]
+
+
+def resolve_measure(measure: AnyMeasure) -> str | Measure:
+    """A built-in measure's name in its one spelling, or the user's `Measure`."""
+    if isinstance(measure, Measure):
+        return measure
+    if callable(measure):
+        name = getattr(measure, "__name__", "").strip("<>") or "measure"
+        return Measure(f"own_{name}" if name in KINDS else name, measure)
+    name = str(measure).lower().replace("-", "_").replace(" ", "_")
+    if name not in KINDS:
+        raise InputError(
+            Fault(f"There is no measure {measure!r}", did_you_mean(name, KINDS, f"Use {listing(KINDS)}."))
+        )
+    return name
+
+
+def measure_name(measure: str | Measure) -> str:
+    return measure if isinstance(measure, str) else measure.name
+
+
+def is_maximized(measure: str | Measure) -> bool:
+    return measure not in ("backorders", "waiting_time") if isinstance(measure, str) else measure.maximize
+
+
+@dataclass(frozen=True, eq=False)
+class Reading:
+    """How a measure is read off the bases' summed penalties P.
+
+    A base's shortfall is `offset + scale * P`, and the system's `system_offset + system_scale @ P`; less
+    is better. `value` turns a shortfall into the measure. A product over items has P in logarithms, and
+    system-wide it is the mean of the bases' values, weighted by `system_scale`.
+    """
+
+    name: str
+    maximize: bool
+    is_product: bool
+    best: float  # the measure at a shortfall of 0
+    scale: Floats
+    offset: Floats
+    system_scale: Floats
+    defined: Bools
+
+    @property
+    def system_offset(self) -> float:
+        return float(self.offset.sum())
+
+    def value(self, shortfall: Floats | float) -> Floats:
+        if self.is_product:
+            return np.exp(-np.asarray(shortfall))
+        return self.best + np.asarray(shortfall) * (-1.0 if self.maximize else 1.0)
+
+    def shortfall(self, value: float) -> float:
+        if self.is_product:
+            return float(-np.log(value)) if value > 0 else np.inf
+        return self.best - value if self.maximize else value - self.best
+
+    def meets(self, value: float, target: float) -> bool:
+        return bool(value >= target if self.maximize else value <= target)
+
+    def by_base(self, penalty: Floats) -> Floats:
+        return np.where(self.defined, self._clipped(self.value(self.offset + self.scale * penalty)), np.nan)
+
+    def system(self, penalty: Floats) -> float:
+        if not self.defined.any():
+            return np.nan
+        if self.is_product:
+            return float(self._clipped(self.system_scale @ self.value(penalty)))
+        return float(self._clipped(self.value(self.system_offset + self.system_scale @ penalty)))
+
+    def _clipped(self, value: Floats) -> Floats:
+        """Rounding must not put a rate outside 0..1."""
+        return np.clip(value, 0.0, 1.0) if self.best == 1.0 else value
+
+
+def built_in_reading(network: Network, name: str) -> Reading:
+    scenario = network.scenario
+    ones = np.ones(len(scenario.bases))
+    has_fleet = scenario.fleet > 0
+    defined = has_fleet if name == "availability" else ones > 0
+    is_product = name in ("availability", "operational_rate")
+    if is_product:
+        shares = (
+            np.where(has_fleet, scenario.fleet, 0.0) if name == "availability" or has_fleet.all() else ones
+        )
+        scale, system_scale = ones, ratio(shares, shares.sum())
+    elif name == "backorders":
+        scale = system_scale = ones
+    else:
+        if name == "ready_rate":
+            whole = ones * len(scenario.items)
+        else:
+            whole = (network.unstocked_backorders if name == "service_rate" else network.demand_rate).sum(
+                axis=0
+            )
+        scale, system_scale = ratio(1.0, whole), ratio(ones, whole.sum())
+    maximize = is_maximized(name)
+    return Reading(name, maximize, is_product, float(maximize), scale, 0 * ones, system_scale, defined)
+
+
+def own_reading(measure: Measure, least: Floats) -> Reading:
+    """The reading of a user's measure whose penalties were shifted down by `least` at each base."""
+    ones = np.ones(len(least))
+    return Reading(measure.name, measure.maximize, False, 0.0, ones, least, ones, ones > 0)

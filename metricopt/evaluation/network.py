@@ -1,0 +1,148 @@
+"""A scenario's pipelines as a mixture of states: of demand, of the repair fraction, and of time."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from metricopt.arrays import Floats, Ints
+from metricopt.demand import DemandStates, demand_states
+from metricopt.errors import Fault, InputError
+from metricopt.kernels import layout as at
+from metricopt.kernels.depot import fill_waiting
+from metricopt.scenario import Scenario
+from metricopt.scenario.limits import PIPELINE_MEAN, VARIANCE_TO_MEAN
+from metricopt.scenario.names import did_you_mean, listing
+
+METHODS = {"metric": at.METRIC, "vari-metric": at.VARI_METRIC, "exact": at.EXACT}
+MOST_TIME_POINTS = 40
+
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    """Stages 1 and 2 are computed in each state and only then averaged (equation 14, section VI)."""
+
+    scenario: Scenario
+    method: str
+    demand: DemandStates
+    first_state: Ints
+    states: Floats
+    legs: Floats
+    depot_demand: Floats  # by state
+
+    def mean_by_item(self, by_state: Floats) -> Floats:
+        weights = self.states[:, at.WEIGHT].reshape((-1,) + (1,) * (by_state.ndim - 1))
+        weighted = weights * by_state
+        one_each = len(weighted) == len(self.first_state) - 1
+        return weighted if one_each else np.add.reduceat(weighted, self.first_state[:-1])
+
+    @cached_property
+    def demand_rate(self) -> Floats:
+        """Mean demand by item and base."""
+        return self.mean_by_item(self.legs[:, :, at.DEMAND])
+
+    @cached_property
+    def unstocked_backorders(self) -> Floats:
+        """Backorders by item and base with no stock anywhere: the whole pipeline."""
+        at_depot = self.legs[:, :, at.DEPOT_SHARE] * self.states[:, at.DEPOT_MEAN, None]
+        return self.mean_by_item(self.legs[:, :, at.OWN_MEAN] + at_depot)
+
+    def depot_delay(self, depot_stock: Ints) -> Floats:
+        """Equation 5 by item, averaged over the states in which anything reaches the depot."""
+        waiting = np.empty(len(self.states))
+        fill_waiting(self.states, np.repeat(depot_stock, np.diff(self.first_state)), waiting)
+        reached = self.mean_by_item((self.depot_demand > 0).astype(float))
+        return ratio(self.mean_by_item(ratio(waiting, self.depot_demand)), reached)
+
+
+def ratio(top: Floats | float, bottom: Floats) -> Floats:
+    """`top / bottom`, and 0 where `bottom` is 0."""
+    shape = np.broadcast_shapes(np.shape(top), np.shape(bottom))
+    return np.divide(top, bottom, out=np.zeros(shape), where=bottom > 0)
+
+
+def build_network(scenario: Scenario, method: str = "metric") -> Network:
+    name = str(method).lower().replace("_", "-")
+    if name not in METHODS:
+        raise InputError(
+            Fault(f"There is no method {method!r}", did_you_mean(name, METHODS, f"Use {listing(METHODS)}."))
+        )
+    demand = demand_states(scenario)
+    item = np.repeat(np.arange(len(scenario.items)), np.diff(demand.start))
+    source, weight, fraction, elapsed = _all_states(scenario, demand, item)
+    item = item[source]
+
+    repaired = scenario.base_repair_fraction[item]
+    given = ~np.isnan(fraction)
+    repaired[given] = fraction[given, None]
+    legs = np.empty((len(item), len(scenario.bases), 3))
+    rate = legs[:, :, at.DEMAND] = scenario.activity[item] * demand.rate[source, None]
+    sent = rate * (1 - repaired)
+    depot_demand = sent.sum(axis=1)
+    legs[:, :, at.OWN_MEAN] = (
+        rate * repaired * scenario.base_repair_time[item] + sent * scenario.ship_time[item]
+    )
+    legs[:, :, at.DEPOT_SHARE] = ratio(sent, depot_demand[:, None])
+    states = np.empty((len(item), 4))
+    states[:, at.WEIGHT], states[:, at.RATIO] = weight, demand.variance_to_mean[source]
+    states[:, at.DEPOT_MEAN] = depot_demand * scenario.depot_repair_time[item]
+    states[:, at.CONDEMNED_MEAN] = depot_demand * scenario.condemnation_fraction[item] * elapsed
+
+    first_state = np.searchsorted(item, np.arange(len(scenario.items) + 1)).astype(np.int64)
+    network = Network(scenario, name, demand, first_state, states, legs, depot_demand)
+    _check(network, item)
+    return network
+
+
+def _all_states(scenario: Scenario, demand: DemandStates, item: Ints) -> tuple[Ints, Floats, Floats, Floats]:
+    """For each state: its demand state, weight, repair fraction (NaN if as given) and time since a delivery."""
+    extended = {*scenario.repair_states, *np.flatnonzero(scenario.condemnation_fraction > 0).tolist()}
+    extras = {i: _extra_states(scenario, demand, i) for i in sorted(extended)}
+    copies = np.ones(len(scenario.items), dtype=np.int64)
+    copies[list(extras)] = [extra.shape[1] for extra in extras.values()]
+    source = np.repeat(np.arange(len(item)), copies[item])
+    columns = np.tile([[1.0], [np.nan], [0.0]], len(source))
+    for i, extra in extras.items():
+        first, stop = np.searchsorted(source, demand.start[i : i + 2])
+        columns[:, first:stop] = np.tile(extra, demand.start[i + 1] - demand.start[i])
+    return source, demand.probability[source] * columns[0], columns[1], columns[2]
+
+
+def _extra_states(scenario: Scenario, demand: DemandStates, item: int) -> Floats:
+    fractions, chances = scenario.repair_states.get(item, (np.array([np.nan]), np.ones(1)))
+    times, shares = np.zeros(1), np.ones(1)
+    interval = scenario.procurement_interval[item]
+    scrapped = demand.rate[demand.start[item] : demand.start[item + 1]].max() * scenario.activity[item].sum()
+    scrapped *= scenario.condemnation_fraction[item] * interval
+    if scrapped > 0:
+        # Backorders rise the more sharply through a cycle, the more units it scraps.
+        nodes, shares = np.polynomial.legendre.leggauss(
+            min(5 + math.ceil(2 * math.sqrt(scrapped)), MOST_TIME_POINTS)
+        )
+        times, shares = interval * (1 + nodes) / 2, shares / 2
+    weights = np.outer(chances, shares).ravel()
+    return np.array([weights, np.repeat(fractions, len(times)), np.tile(times, len(fractions))])[
+        :, weights > 0
+    ]
+
+
+def _check(network: Network, item: Ints) -> None:
+    def named(states: np.ndarray) -> str:
+        return listing([repr(network.scenario.items[i]) for i in np.unique(item[states])], 5)
+
+    ratios = network.states[:, at.RATIO]
+    batched = (ratios > 1) & network.legs[:, :, at.DEMAND].any(axis=1)
+    if network.method == "exact" and batched.any():
+        problem = (
+            f"The exact method needs Poisson demand, but variance_to_mean is above 1 for {named(batched)}"
+        )
+        raise InputError(Fault(problem, "Use the method vari-metric, or set variance_to_mean to 1."))
+    # The scenario's own limits hold for initial estimates; bias, data and uncertainty can go past them.
+    longest = network.legs[:, :, at.OWN_MEAN].max(axis=1) + network.states[:, at.DEPOT_MEAN :].sum(axis=1)
+    huge = (longest > 10 * PIPELINE_MEAN) | (ratios > 10 * VARIANCE_TO_MEAN)
+    if huge.any():
+        problem = f"The demand states of {named(huge)} give a pipeline or a variance too large to compute"
+        raise InputError(
+            Fault(problem, "Check bias, uncertainty, observed demand and variance_to_mean_slope.")
+        )

@@ -1,0 +1,53 @@
+"""The evaluator: every measure of a given stock. Each reported figure comes from here."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from metricopt.arrays import Floats, Ints
+from metricopt.evaluation.measures import KINDS, Measure, built_in_reading
+from metricopt.evaluation.network import Network
+from metricopt.evaluation.packing import Runner, pack
+from metricopt.evaluation.tabulation import Tabulator
+from metricopt.kernels import layout as at
+
+
+@dataclass(frozen=True, eq=False)
+class Performance:
+    stock: Ints
+    investment: float
+    backorders: Floats  # by item and base
+    depot_delay: Floats
+    by_base: dict[str, Floats]  # NaN where a measure is not defined
+    system: dict[str, float]
+
+
+def rounded_sum(terms: Floats) -> float:
+    """A sum of money or volume to 15 digits, so that prices of 0.1 and 0.2 fit a budget of 0.3."""
+    return float(f"{math.fsum(terms.ravel().tolist()):.15g}")
+
+
+def measure_stock(network: Network, stock: Ints, own_measures: Iterable[Measure] = ()) -> Performance:
+    scenario = network.scenario
+    kinds = sorted(set(KINDS.values()) - {at.LOG_AVAILABILITY})
+    penalties = Runner(pack(network, kinds)).penalties(stock)
+    backorders = penalties[:, kinds.index(at.BACKORDERS)].copy()
+    sums = dict(zip(kinds, penalties.sum(axis=0), strict=True))
+    # The solvers' penalty stays finite when a base runs out; the true one does not.
+    places = np.where(scenario.fleet > 0, scenario.fleet, np.inf) * scenario.quantity[:, None]
+    with np.errstate(divide="ignore"):
+        sums[at.LOG_AVAILABILITY] = -(
+            scenario.quantity[:, None] * np.log1p(-np.minimum(backorders / places, 1))
+        ).sum(0)
+
+    by_base, system = {}, {}
+    for name, kind in KINDS.items():
+        reading = built_in_reading(network, name)
+        by_base[name], system[name] = reading.by_base(sums[kind]), reading.system(sums[kind])
+    for measure in own_measures:
+        by_base[measure.name] = Tabulator(network, measure).at_stock(stock).sum(axis=0)
+        system[measure.name] = float(by_base[measure.name].sum())
+    investment = rounded_sum(scenario.cost * stock.sum(axis=1))
+    return Performance(stock, investment, backorders, network.depot_delay(stock[:, 0]), by_base, system)
