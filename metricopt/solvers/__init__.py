@@ -1,0 +1,1 @@
+"""From a goal to a plan with a proved bound."""

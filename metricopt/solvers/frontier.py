@@ -1,0 +1,62 @@
+"""The whole curve of investment against a measure, by the memorandum's five stages."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from metricopt.arrays import Floats
+from metricopt.solvers.curves import Ladder, climb, item_curves
+from metricopt.solvers.marginal import Point, Tradeoff
+from metricopt.solvers.pricing import Pricer
+from metricopt.solvers.problem import Problem
+
+# With no goal to end it, the curve runs until this share of what stock can remove is left.
+LEFT_AT_THE_END = 1e-3
+
+
+@dataclass(frozen=True, eq=False)
+class Frontier:
+    """Efficient points: point 0 is the least stock allowed, and point k follows the ladder's k-th step."""
+
+    ladder: Ladder
+    investment: Floats
+    penalty: Floats
+
+
+def efficient_frontier(problem: Problem, *, to_goal: bool) -> Frontier:
+    """The curve of a one-row problem, to the first point past its goal or else to a small penalty."""
+    tradeoff, space = Tradeoff(Pricer(problem)), problem.space
+    by_money = to_goal and tradeoff.money == 1
+    end = problem.limits[0]
+    if not to_goal:
+        cheapest = tradeoff.point(tradeoff.first_guess() * 1e-9).terms[:, tradeoff.penalty].sum()
+        limited = (space.limits.high < space.limits.high.max(initial=2**40)).any() or bool(space.own_measures)
+        least = tradeoff.point(tradeoff.highest_worth()).terms[:, tradeoff.penalty].sum() if limited else 0.0
+        end = least + LEFT_AT_THE_END * (cheapest - least)
+    last = _point_past(tradeoff, end, by_money)
+
+    last_totals = last.stock.sum(axis=1)
+    first_totals = np.where(tradeoff.prices > 0, tradeoff.least_totals, last_totals)
+    curves = item_curves(space, tradeoff.weights, space.all_items, (first_totals, last_totals))
+    ladder = climb(curves, tradeoff.prices)
+    first_cost = tradeoff.prices @ curves.totals[ladder.first_points]
+    investment = first_cost + np.concatenate([[0.0], np.cumsum(ladder.money)])
+    # Summed from the far end, small penalties keep their digits.
+    final = curves.values[ladder.points_after(len(ladder.points))].sum()
+    penalty = final + np.concatenate([np.cumsum(ladder.gain[::-1])[::-1], [0.0]])
+    count = 1 + np.count_nonzero(investment <= end if by_money else penalty > end)
+    return Frontier(ladder, investment[:count], penalty[:count])
+
+
+def _point_past(tradeoff: Tradeoff, end: float, by_money: bool) -> Point:
+    worth, highest = tradeoff.first_guess(), tradeoff.highest_worth()
+    while True:
+        point = tradeoff.point(worth)
+        totals = point.terms.sum(axis=0)
+        if worth >= highest or (
+            totals[tradeoff.money] > end if by_money else totals[tradeoff.penalty] <= end
+        ):
+            return point
+        # Far in the tail, penalties fall about as fast as the worth rises.
+        leap = 3.0 if by_money or end <= 0 else np.clip(1.1 * totals[tradeoff.penalty] / end, 1.2, 1e3)
+        worth = min(worth * leap, highest)

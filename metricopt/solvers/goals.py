@@ -1,0 +1,257 @@
+"""What the user asks for, and its translation into a Problem."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from metricopt.arrays import Floats, Ints
+from metricopt.errors import Fault, InfeasibleError, InputError
+from metricopt.evaluation.measures import KINDS, Measure, Reading, built_in_reading, measure_name, own_reading
+from metricopt.evaluation.network import Network
+from metricopt.evaluation.performance import rounded_sum
+from metricopt.kernels import layout as at
+from metricopt.scenario.names import listing
+from metricopt.solvers.pricing import best_allocations
+from metricopt.solvers.problem import Linear, Problem, Row
+from metricopt.solvers.side_constraints import SideConstraint, shelf_limits, side_row
+from metricopt.solvers.space import NEGLIGIBLE, Limits, Penalty, Space
+
+# A MIP solver cannot tell smaller penalties from 0.
+NEGLIGIBLE_IN_MODELS = 1e-11
+
+
+@dataclass(frozen=True, eq=False)
+class Goal:
+    """One of `budget`, `target`, `base_targets` and `multiplier`; or `totals` to split, with or without targets."""
+
+    measure: str | Measure = "backorders"
+    budget: float | None = None
+    target: float | None = None
+    multiplier: float | None = None
+    base_targets: Mapping[str | Measure, Floats] = field(default_factory=dict)  # by base, NaN if free
+    fair: bool = False
+    totals: Ints | None = None
+    owned: Ints | None = None  # by item, the units already paid for
+    held: Ints | None = None  # by item and site, where they are now
+    in_place: bool = False  # whether they must stay there
+    constraints: tuple[SideConstraint, ...] = ()
+
+    @property
+    def optimises_measure(self) -> bool:
+        return self.budget is not None or self.multiplier is not None or self.totals is not None
+
+
+class Translation:
+    """A goal on a network: its space, and the rows and objectives that can be written on it."""
+
+    def __init__(
+        self,
+        network: Network,
+        goal: Goal,
+        check_clock: Callable[[], None] = lambda: None,
+        *,
+        for_user: bool = False,
+    ) -> None:
+        """A model `for_user` always has plain backorders, and settles nothing in advance."""
+        self.network, self.goal, self.warnings, self._for_user = network, goal, list[str](), for_user
+        scenario = self.scenario = network.scenario
+        essential = bool((scenario.essentiality != 1).any())
+        weighted = essential and goal.optimises_measure and goal.measure == "backorders"
+        if essential and (goal.base_targets or not weighted):
+            what = (
+                "Targets are on plain backorders and measures"
+                if goal.base_targets or goal.target is not None
+                else "Only backorders are weighted"
+            )
+            self.warnings.append(f"{what}: essentialities other than 1 do not count in them.")
+        self.objective_name = "essential_backorders" if weighted else measure_name(goal.measure)
+        self._main: Penalty = at.ESSENTIAL_BACKORDERS if weighted else _penalty(goal.measure)
+        uses_main = goal.optimises_measure or goal.target is not None
+        self.measures = [goal.measure] * uses_main + list(goal.base_targets)
+        penalties = (
+            [self._main] * uses_main + [_penalty(m) for m in goal.base_targets] + [at.BACKORDERS] * for_user
+        )
+        self.system_row_name = f"{measure_name(goal.measure)} over all bases"
+        self._constraints = (*shelf_limits(scenario), *goal.constraints)
+        self.space = self._space(list(dict.fromkeys(penalties)), check_clock)
+        self.sunk = 0.0 if goal.owned is None else rounded_sum(scenario.cost * goal.owned)
+        self.money = Linear(self.space.no_weights(), scenario.cost[:, None])
+        self.side_rows = tuple(
+            side_row(c, scenario, self.space.no_weights(), goal.owned) for c in self._constraints
+        )
+        self.target_rows = {(name, base): row for name, base, row in self._base_rows()}
+        if uses_main:
+            self.reading = self.reading_of(goal.measure)
+            if not self.reading.defined.any():
+                raise InputError(
+                    Fault("Availability needs the size of each fleet", "Add a fleet column to the bases.")
+                )
+        names = ["the budget", *(row.name for row in (*self.side_rows, *self.target_rows.values()))]
+        if len(set(names)) < len(names):
+            raise InputError(Fault("Two constraints have the same name", "Give each a name of its own."))
+
+    def reading_of(self, measure: str | Measure) -> Reading:
+        if isinstance(measure, Measure):
+            return own_reading(measure, self.space.shifts[measure])
+        return built_in_reading(self.network, measure)
+
+    def _space(self, penalties: list[Penalty], check_clock: Callable[[], None]) -> Space:
+        goal, scenario, limits = self.goal, self.scenario, Limits.of(self.scenario)
+        limits.check(scenario)
+        if goal.in_place and goal.held is not None:
+            limits.low[:, :-1] = np.maximum(limits.low[:, :-1], goal.held)
+        for totals in (goal.owned, goal.totals):
+            if totals is not None:
+                limits.low[:, -1] = np.maximum(limits.low[:, -1], totals)
+        if goal.totals is not None:
+            limits.high[:, -1] = np.minimum(limits.high[:, -1], goal.totals)
+        limits.check(scenario, " or the stock held")
+        # What counts as negligible must stay far below any target.
+        targets = np.concatenate([[goal.target or 1.0], *goal.base_targets.values()])
+        distances = np.concatenate([targets, 1 - targets])
+        coarsest = NEGLIGIBLE_IN_MODELS if self._for_user else NEGLIGIBLE
+        negligible = max(min(coarsest, 1e-9 * distances[distances > 0].min()), 1e-280)
+        space = Space(self.network, penalties, limits, negligible, check_clock)
+
+        free = np.flatnonzero((scenario.cost == 0) & self.network.unstocked_backorders.any(axis=1))
+        if goal.totals is not None or not len(free):
+            return space
+        self.warnings.append(
+            f"The price is 0 for {listing([repr(scenario.items[i]) for i in free], 5)}. Such an item is stocked "
+            f"until its backorders at each base are below {negligible:.0e}, or a limit is reached."
+        )
+        free = free[limits.high[free, -1] >= at.UNLIMITED]
+        if self._for_user or self._constraints or space.own_measures or not len(free):
+            return space
+        prices = np.zeros((len(scenario.items), len(scenario.sites)))
+        ample = best_allocations(space, prices, space.no_weights() + 1, free, space.ample_depot[free]).stock
+        space.model.low[free, :-1] = space.model.high[free, :-1] = ample
+        return space
+
+    def on_measure(self, by_base: Floats, penalty: Penalty | None = None) -> Linear:
+        weights = self.space.no_weights()
+        weights[self.space.penalties.index(self._main if penalty is None else penalty)] = by_base
+        return Linear(weights)
+
+    def _base_rows(self) -> list[tuple[str, str, Row]]:
+        rows = []
+        for measure, targets in self.goal.base_targets.items():
+            reading = self.reading_of(measure)
+            for j in np.flatnonzero(~np.isnan(targets)).tolist():
+                if not reading.defined[j]:
+                    problem = f"Base {self.scenario.bases[j]!r} has an availability target but no fleet"
+                    raise InputError(Fault(problem, "Give the number of systems there in the fleet column."))
+                if math.isfinite(reading.shortfall(targets[j])):
+                    rows.append(
+                        (
+                            reading.name,
+                            self.scenario.bases[j],
+                            self._base_row(measure, reading, j, targets[j]),
+                        )
+                    )
+        return rows
+
+    def _base_row(self, measure: str | Measure, reading: Reading, j: int, target: float) -> Row:
+        return Row(
+            f"{reading.name} at base {self.scenario.bases[j]}",
+            self.on_measure(reading.scale * (np.arange(len(reading.scale)) == j), _penalty(measure)),
+            reading.shortfall(target) - reading.offset[j],
+            in_own_units=lambda usage: float(reading.value(usage + reading.offset[j])),
+            is_met=lambda performance: reading.meets(performance.by_base[reading.name][j], target),
+        )
+
+    @property
+    def is_mean_of_products(self) -> bool:
+        """Whether the goal is on a mean over several bases of products over items, which is no sum over items."""
+        goal = self.goal
+        on_system = not goal.fair and (
+            goal.budget is not None or goal.target is not None or goal.totals is not None
+        )
+        return (
+            on_system
+            and self.reading.is_product
+            and np.count_nonzero(self.reading.system_scale) > 1
+            and goal.target != 0
+        )
+
+    def least_cost(self, *rows: Row) -> Problem:
+        return Problem(self.space, self.money, (*rows, *self.side_rows), -self.sunk)
+
+    def best_measure(self, objective: Linear, *rows: Row, constant: float = 0.0) -> Problem:
+        """Optimise the measure within the budget, or within the totals and any targets."""
+        budget: tuple[Row, ...] = ()
+        if self.goal.budget is not None:
+            most = rounded_sum(np.array([self.goal.budget, self.sunk]))
+            budget = (
+                Row(
+                    "the budget",
+                    self.money,
+                    most,
+                    -1,
+                    lambda spent: spent - self.sunk,
+                    lambda p: p.investment <= most,
+                ),
+            )
+        rows = (*budget, *rows, *self.target_rows.values(), *self.side_rows)
+        return Problem(
+            self.space,
+            objective,
+            rows,
+            0.0,
+            lambda shortfall: float(self.reading.value(shortfall + constant)),
+        )
+
+    def problem(self) -> Problem:
+        """For a mean of products, this is the problem on the weighted geometric mean."""
+        goal = self.goal
+        if not goal.optimises_measure and goal.target is None:
+            return self.least_cost(*self.target_rows.values())
+        reading = self.reading
+        system, offset = self.on_measure(reading.system_scale), reading.system_offset
+        if goal.target is not None:
+            return self.least_cost(*self._system_row(system, goal.target))
+        if goal.multiplier is not None:
+            objective = Linear(goal.multiplier * system.weights, self.money.prices)
+            return Problem(self.space, objective, self.side_rows, goal.multiplier * offset - self.sunk)
+        if not goal.fair:
+            return self.best_measure(system, constant=offset)
+        worst, one_base = float(reading.offset.max()), np.eye(len(reading.scale))
+        rows = [
+            Row(
+                f"the worst base: {base}",
+                self.on_measure(reading.scale * one_base[j]),
+                worst - reading.offset[j],
+                0,
+            )
+            for j, base in enumerate(self.scenario.bases)
+            if reading.defined[j]
+        ]
+        return self.best_measure(Linear(self.space.no_weights()), *rows, constant=worst)
+
+    def _system_row(self, system: Linear, target: float) -> list[Row]:
+        reading = self.reading
+        if reading.is_product and target >= 1 and self.network.unstocked_backorders[:, reading.defined].any():
+            raise InfeasibleError(
+                f"No plan reaches 1 for {reading.name}: more stock comes ever closer. Ask for less."
+            )
+        row = Row(
+            self.system_row_name,
+            system,
+            reading.shortfall(target) - reading.system_offset,
+            in_own_units=lambda usage: float(reading.value(usage + reading.system_offset)),
+            is_met=lambda performance: reading.meets(performance.system[reading.name], target),
+        )
+        return [
+            row if math.isfinite(row.limit) else replace(row, linear=Linear(0 * system.weights), limit=1.0)
+        ]
+
+    def closest_to_targets(self) -> Problem:
+        """The least total excess over the per-base targets."""
+        rows = [replace(row, group=group) for group, row in enumerate(self.target_rows.values())]
+        return Problem(self.space, Linear(self.space.no_weights()), (*rows, *self.side_rows))
+
+
+def _penalty(measure: str | Measure) -> Penalty:
+    return measure if isinstance(measure, Measure) else KINDS[measure]

@@ -1,0 +1,80 @@
+"""Set up and call the knapsack kernel."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from metricopt.arrays import Floats, Ints
+from metricopt.kernels.knapsack import Knapsacks, Lists, solve_knapsacks
+
+# The kernels' sums and the evaluator's differ in their last digits. Capacities get this much leeway, and
+# if the evaluator then refuses a plan, this much less than the limit.
+LEEWAY = 1e-11
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """By base: a lower bound on the excess, the excess of `picks` (infinite if none), and the choices."""
+
+    bounds: Floats
+    values: Floats
+    picks: Ints
+
+    def copy(self) -> "Solution":
+        return Solution(self.bounds.copy(), self.values.copy(), self.picks.copy())
+
+
+class KnapsackSolver:
+    """`order` maps the choices in a Solution back to those given."""
+
+    def __init__(
+        self,
+        sack: Ints,
+        item: Ints,
+        option: Ints,
+        usage: Floats,
+        cost: Floats,
+        capacity: Floats,
+        multiplier: Floats,
+    ) -> None:
+        self.order = order = np.lexsort((cost, usage, item, sack))
+        self.items = int(item.max(initial=-1)) + 1
+        slots = np.arange(len(capacity))[:, None] * self.items + np.arange(self.items + 1)
+        start = np.searchsorted((sack * self.items + item)[order], slots).astype(np.int64)
+        self.sacks = Knapsacks(
+            start, option[order], usage[order], cost[order], capacity.copy(), multiplier.copy()
+        )
+        self.work = 0
+        self.reserve(2**11)
+
+    def reserve(self, states: int) -> None:
+        """Keep up to this many partial plans; with more, the solutions and bounds stop being exact."""
+        self._lists = Lists(
+            states=np.empty((3, states, 2)),
+            links=np.empty((3, states, 2), dtype=np.int64),
+            trail=np.empty((min(states * (self.items + 1), 2**24), 2), dtype=np.int64),
+            rates=np.empty((3, self.items + 1)),
+            items=np.empty((4, self.items), dtype=np.int64),
+            alternatives=np.empty(len(self.order), dtype=np.int64),
+        )
+
+    def unsolved(self) -> Solution:
+        count = len(self.sacks.capacity)
+        return Solution(
+            np.zeros(count), np.full(count, math.inf), np.zeros((count, self.items), dtype=np.int64)
+        )
+
+    def solve(self, fixed: Ints, parent: Solution, cutoff: float, tolerance: float) -> Solution:
+        """Solve under the `fixed` options, reusing what still holds of a less restricted solution."""
+        solution = parent.copy()
+        arguments = (
+            fixed,
+            cutoff,
+            tolerance / len(parent.bounds),
+            solution.bounds,
+            solution.values,
+            solution.picks,
+        )
+        self.work += solve_knapsacks(self.sacks, self._lists, *arguments)
+        return solution

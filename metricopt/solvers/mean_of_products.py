@@ -1,0 +1,185 @@
+"""System-wide availability and operational rate: a weighted mean of exp(-P) over the bases' penalties P.
+
+That is no sum over items. Tangents of exp(-P) lie below it, so problems on them give feasible plans.
+Secants lie above it on an interval, so problems on them give bounds, which branching on the intervals tightens.
+"""
+
+import contextlib
+import heapq
+import itertools
+import math
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from metricopt.arrays import Floats, Ints
+from metricopt.errors import InfeasibleError, LimitError
+from metricopt.evaluation.performance import measure_stock
+from metricopt.solvers.clock import Stopped
+from metricopt.solvers.goals import Translation
+from metricopt.solvers.problem import Linear, Problem, Row
+from metricopt.solvers.search import Effort, Search
+from metricopt.solvers.strategy import optimise
+
+MOST_TANGENTS = 6
+# The default number of intervals examined is this, over the item-base pairs plus a fixed cost.
+NODE_WORK, FIXED_COST = 300_000, 500
+
+
+class MeanSearch(Search):
+    """Minimises the investment under a target, or else 1 minus the mean."""
+
+    def __init__(
+        self, translation: Translation, effort: Effort, on_change: Callable[[Search], None] | None
+    ) -> None:
+        self.translation, self.target = translation, translation.goal.target
+        geometric = translation.problem()
+        own_units = float if self.target is not None else lambda shortfall: 1 - shortfall
+        super().__init__(replace(geometric, in_own_units=own_units), effort, on_change)
+        self.shares = translation.reading.system_scale
+        self.priced_by = geometric  # the problem that `multipliers` belong to
+        self.tangent_gap = math.inf
+
+    def rates(self, stock: Ints) -> Floats:
+        return np.exp(-self.problem.space.runner.penalties(stock)[:, 0].sum(axis=0))
+
+    def offer(self, stock: Ints, totals: Floats | None = None) -> bool:
+        space, translation = self.problem.space, self.translation
+        totals = self.problem.terms_of(stock).sum(axis=0)
+        mean = float(self.shares @ self.rates(stock))
+        if self.target is not None:
+            value, totals[1] = self.problem.value(totals), 0.0
+        else:
+            value = 1 - mean
+        if value >= self.value:
+            return True
+        if abs(mean - (self.target or mean)) < 1e-5:
+            mean = measure_stock(space.network, stock).system[translation.reading.name]
+        if mean < (self.target or 0.0) or not (
+            self.meets_rows(stock, totals) and space.limits.admit(stock).all()
+        ):
+            return False
+        self.stock, self.value = stock.copy(), value if self.target is not None else 1 - mean
+        return True
+
+    def on_lines(self, heights: Floats, slopes: Floats, solver: str) -> tuple[Search, float]:
+        """Solve with each base's rate replaced by height - slope * P. Returns the search and our bound from it."""
+        translation, ceiling = self.translation, float(self.shares @ heights)
+        weights: Linear = translation.on_measure(self.shares * slopes)
+        if self.target is None:
+            problem: Problem = replace(translation.best_measure(weights), in_own_units=float)
+        else:
+            row = Row(
+                self.problem.rows[0].name,
+                weights,
+                ceiling - self.target,
+                in_own_units=lambda used: ceiling - used,
+            )
+            problem = translation.least_cost(row)
+        search = Search(problem, replace(self.effort, gap=self.effort.gap / 4, work_limited=True))
+        optimise(search, solver)
+        assert search.stock is not None
+        self.offer(search.stock)
+        return search, search.proved_bound + (1 - ceiling if self.target is None else 0.0)
+
+
+def optimise_mean(search: MeanSearch, solver: str) -> None:
+    refusal = _follow_tangents(search, solver)
+    with contextlib.suppress(Stopped):
+        exhausted = _branch(search, "marginal" if solver == "marginal" else "auto")
+        if search.stock is None and exhausted and refusal:
+            raise refusal
+    if search.stock is None:
+        raise LimitError(
+            "The search ended before any plan met every constraint. Allow more time, or loosen them."
+        )
+
+
+def _follow_tangents(search: MeanSearch, solver: str) -> InfeasibleError | None:
+    """Start from equal rates, which is the geometric mean, and move the tangents to each plan found."""
+    search.step = "tangents"
+    rates = np.full(len(search.shares), search.target or 1.0)
+    for _ in range(MOST_TANGENTS):
+        before = search.value
+        try:
+            solved, _ = search.on_lines(rates * (1 - np.log(rates)), rates, solver)
+        except InfeasibleError as error:
+            if search.target is None:
+                raise
+            return _with_best_attainable(search, error)
+        if search.value < before or search.multipliers is None:
+            search.multipliers, search.priced_by = solved.multipliers, solved.problem
+            search.tangent_gap = (solved.value - solved.proved_bound) / max(abs(solved.value), 1e-300)
+        if (
+            search.stock is None
+            or before - search.value <= search.allowance(search.value)
+            or search.effort.clock.reason
+        ):
+            break
+        rates = np.maximum(search.rates(search.stock), 1e-12)
+    return None
+
+
+def _with_best_attainable(search: MeanSearch, error: InfeasibleError) -> InfeasibleError:
+    translation = search.translation
+    best = Search(Problem(translation.space, search.problem.rows[0].linear, translation.side_rows), Effort())
+    with contextlib.suppress(InfeasibleError, LimitError):
+        optimise(best)
+        assert best.stock is not None
+        search.offer(best.stock)
+        return InfeasibleError(
+            f"No plan reaches {search.target:.10g} for {search.problem.rows[0].name}: the best attainable is about "
+            f"{search.shares @ search.rates(best.stock):.6g}, because of the limits on stock.\nLoosen the goal or a limit."
+        )
+    return error
+
+
+def _branch(search: MeanSearch, solver: str) -> bool:
+    """Best bound first. Returns whether every interval was settled."""
+    search.begin("branching on the bases' rates")
+    shares, effort, order = search.shares, search.effort, itertools.count()
+    pairs = search.problem.space.scenario.activity.size
+    nodes = max(NODE_WORK // (pairs + FIXED_COST), 1) * (1 if effort.work_limited else 30)
+    if effort.clock.time_limit is not None:
+        nodes = 2**62
+    # Larger problems have so small an integer gap that the hull's bound serves.
+    solver = "marginal" if pairs > 500 and not search.translation.side_rows else solver
+    heap, settled = [(search.bound, next(order), 0 * shares, 0 * shares + 1)], math.inf
+    while heap and nodes > 0 and not search.done:
+        bound, _, low, high = heapq.heappop(heap)
+        nodes -= 1
+        needed = search.target if search.target is not None else 1 - search.cutoff
+        if bound < search.cutoff and shares @ high >= needed:
+            low = np.maximum(low, high - (shares @ high - needed) / np.maximum(shares, 1e-300))
+            bound, children = _examine(search, solver, bound, low, high)
+            for child in children:
+                heapq.heappush(heap, (bound, next(order), *child))
+            settled = settled if children else min(settled, bound)
+        search.raise_bound(min(settled, search.cutoff, heap[0][0] if heap else math.inf))
+        search.check()
+    return not heap
+
+
+def _examine(
+    search: MeanSearch, solver: str, bound: float, low: Floats, high: Floats
+) -> tuple[float, list[tuple[Floats, Floats]]]:
+    with np.errstate(divide="ignore", invalid="ignore"):
+        slopes = np.where(high - low > 1e-9 * high, (high - low) / np.log(high / low), high)
+    heights = high - slopes * np.log(high)
+    try:
+        solved, found = search.on_lines(heights, slopes, solver)
+    except InfeasibleError:
+        return math.inf, []
+    except LimitError:
+        return bound, []
+    assert solved.stock is not None
+    bound, rates = max(bound, found), np.maximum(search.rates(solved.stock), 1e-300)
+    overstated = search.shares * (heights + slopes * np.log(rates) - rates)
+    base = int(np.argmax(overstated))
+    if bound >= search.cutoff or overstated[base] <= 1e-12:
+        return bound, []
+    span = high[base] - low[base]
+    cut = np.clip(rates[base], low[base] + 0.1 * span, high[base] - 0.1 * span)
+    is_cut = np.arange(len(low)) == base
+    return bound, [(low, np.where(is_cut, cut, high)), (np.where(is_cut, cut, low), high)]

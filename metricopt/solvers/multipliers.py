@@ -1,0 +1,141 @@
+"""Multipliers for several rows by column generation, and feasible plans from multipliers."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from formulations.column_generation import generate_columns
+from metricopt.arrays import Floats, Ints
+from metricopt.solvers.pricing import Priced, Pricer
+from metricopt.solvers.search import Search
+
+# Convexity rows in the master: half for the dearest items alone, half for groups of the rest.
+BLOCKS = 200
+
+
+class Conflict(Exception):
+    """Weighted by `shares`, the rows' limits sum to less than any plan uses."""
+
+    def __init__(self, shares: Floats) -> None:
+        super().__init__(shares)
+        self.shares = shares
+
+
+@dataclass(frozen=True, eq=False)
+class Part:
+    """Some items to optimise, while the others stay as in `stock` and add `rest` to the terms."""
+
+    items: Ints
+    stock: Ints
+    rest: Floats
+
+
+def price_and_offer(search: Search, pricer: Pricer, multipliers: Floats, part: Part | None = None) -> Priced:
+    """A pricing pass gives a plan, and over all items a bound too."""
+    priced = pricer.at(multipliers, None if part is None else part.items)
+    if part is None:
+        search.offer(priced.best.stock, priced.terms.sum(axis=0))
+        if pricer.bound(priced) > search.bound or search.multipliers is None:
+            search.multipliers = multipliers
+        search.raise_bound(pricer.bound(priced))
+    else:
+        part.stock[part.items] = priced.best.stock
+        search.offer(part.stock, part.rest + priced.terms.sum(axis=0))
+    return priced
+
+
+def first_multipliers(pricer: Pricer) -> Floats:
+    """A guess of the right order of magnitude."""
+    problem, scenario = pricer.problem, pricer.space.scenario
+    guess = np.zeros(len(problem.rows))
+    for group in np.unique(problem.groups[~problem.hard]):
+        guess[problem.groups == group] = 1 / np.count_nonzero(problem.groups == group)
+    weight = float(problem.weights_at(np.r_[1.0, guess]).max())
+    prices = problem.objective.prices
+    for r, row in enumerate(problem.rows):
+        if not problem.hard[r] or row.limit <= 0:
+            continue
+        if row.linear.prices is None and prices is not None:
+            # At the margin, each item and base leaves about price / multiplier of penalty.
+            guess[r] = prices.sum() * np.count_nonzero(row.linear.weights) / row.limit / 2
+        elif row.linear.prices is not None and prices is None and not guess[problem.hard].any():
+            guess[r] = weight / 30 / max(float(row.linear.prices.sum()) / len(scenario.items), 1e-300)
+    return guess
+
+
+def by_falling_price(pricer: Pricer, items: Ints) -> Ints:
+    """Places in `items`, with those whose units move the rows the most first."""
+    if any(linear.prices is not None for linear in pricer.problem.linears):
+        return np.argsort(-pricer.space.scenario.cost[items], kind="stable")
+    return np.argsort(-pricer.space.network.unstocked_backorders[items].sum(axis=1), kind="stable")
+
+
+def find_multipliers(
+    search: Search, pricer: Pricer, start: Floats, part: Part | None = None, share_of_gap: float = 0.01
+) -> Priced:
+    """The pass with the best bound. Raises Conflict if the rows cannot hold together even fractionally."""
+    problem = pricer.problem
+    items = pricer.space.all_items if part is None else part.items
+    rest = np.zeros(len(problem.linears)) if part is None else part.rest
+    limits, order = problem.limits - rest[1:], by_falling_price(pricer, items)
+    alone = BLOCKS // 2
+    firsts = np.arange(len(items))
+    if len(items) > BLOCKS:
+        firsts = np.r_[np.arange(alone), np.linspace(alone, len(items), alone, endpoint=False).astype(int)]
+    latest: list[Priced] = []
+
+    def price(multipliers: Floats) -> Floats:
+        latest[:] = [price_and_offer(search, pricer, multipliers, part)]
+        return np.add.reduceat(latest[0].terms[order], firsts)
+
+    def tolerance(bound: float) -> float:
+        # Small problems go on to an exact search, which gains from the very best multipliers.
+        value = problem.constant + rest[0] + bound
+        tight = min(
+            share_of_gap * search.allowance(value), 1e-8 * abs(value) if len(items) <= BLOCKS else np.inf
+        )
+        return max(tight, 1e-10 * abs(bound), 1e-300)
+
+    best, pressed = None, 0
+    for step in generate_columns(price, limits, start, groups=problem.groups, tolerance=tolerance):
+        if best is None or np.array_equal(step.multipliers, latest[0].multipliers):
+            best = latest[0]
+        pressed = pressed + 1 if step.pressing else 0
+        if pressed and pressed % 3 == 0 and (part is not None or search.stock is None):
+            _check_for_conflict(pricer, step.multipliers, items, limits)
+        search.check()
+        if part is not None and problem.constant + rest[0] + step.bound >= search.cutoff:
+            break
+    assert best is not None
+    return best
+
+
+def _check_for_conflict(pricer: Pricer, multipliers: Floats, items: Ints, limits: Floats) -> None:
+    """Farkas's test: price the hard rows alone."""
+    shares = np.where(pricer.problem.hard, multipliers, 0.0)
+    if Pricer(pricer.problem).weighted(
+        np.r_[0.0, shares], items
+    ).least > shares @ limits + 1e-9 * shares @ np.abs(limits):
+        raise Conflict(shares)
+
+
+def press_until_feasible(
+    search: Search, pricer: Pricer, multipliers: Floats, part: Part | None = None, passes: int = 60
+) -> None:
+    """Raise the multipliers of violated rows, by growing steps, until the priced plan meets them all."""
+    problem = pricer.problem
+    rest = 0.0 if part is None else part.rest
+    steps = np.full(
+        len(multipliers), 0.02 / len(pricer.space.all_items if part is None else part.items) ** 0.5
+    )
+    for _ in range(passes):
+        priced = price_and_offer(search, pricer, multipliers, part)
+        totals = rest + priced.terms.sum(axis=0)
+        violated = problem.hard & (totals[1:] > problem.limits * (1 - 1e-12))
+        if not violated.any() or (search.stock is not None and problem.value(totals) == search.value):
+            return
+        seed = 1e-3 * max(priced.best.values.sum(), 1e-12) / np.maximum(totals[1:], 1e-300)
+        multipliers = np.where(
+            violated, np.where(multipliers > 0, multipliers * (1 + steps), seed), multipliers
+        )
+        steps = np.where(violated, np.minimum(2.5 * steps, 3.0), steps)

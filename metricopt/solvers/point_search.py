@@ -1,0 +1,102 @@
+"""The exact problem for one constraint, over the curve points whose reduced cost is within the gap."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from metricopt.arrays import Floats, Ints
+from metricopt.kernels.knapsack import FREE
+from metricopt.solvers.core import build_core, widening
+from metricopt.solvers.curves import ItemCurves, item_curves
+from metricopt.solvers.knapsacks import LEEWAY, KnapsackSolver
+from metricopt.solvers.marginal import Tradeoff
+from metricopt.solvers.pricing import Priced, Pricer
+from metricopt.solvers.search import Search
+
+LARGEST_NATIVE_CORE = 600_000
+
+
+@dataclass(frozen=True, eq=False)
+class PointCore:
+    centre: Priced
+    curves: ItemCurves
+    points: Ints
+    terms: Floats  # by point
+    reduced_costs: Floats
+    settled: Floats  # the terms of the items without a curve, which stay as priced
+    complete_to: float
+
+    def plan(self, points: Ints) -> Ints:
+        stock = self.centre.best.stock.copy()
+        stock[self.curves.items] = self.curves.allocations(points).stock
+        return stock
+
+
+def point_core(pricer: Pricer, centre: Priced, margin: float, width: int) -> PointCore:
+    tradeoff, space = Tradeoff(pricer), pricer.space
+    whole = build_core(pricer, centre, margin, width)
+    items = whole.live_items(len(space.scenario.bases))
+    core = whole.of_items(items)
+    firsts = np.searchsorted(core.item, items)
+
+    def extremes(least: Ints, most: Ints) -> tuple[Ints, Ints]:
+        return (
+            (np.minimum.reduceat(least, firsts), np.maximum.reduceat(most, firsts))
+            if len(items)
+            else (least, most)
+        )
+
+    ranges = (
+        core.level_ranges(len(space.scenario.bases)) if len(items) else np.zeros((2, 0, 0), dtype=np.int64)
+    )
+    least, most = extremes(*(core.depot + levels.sum(axis=1) for levels in ranges))
+    totals = np.maximum(least, space.model.low[items, -1]), np.minimum(most, space.model.high[items, -1])
+    curves = item_curves(space, tradeoff.weights, items, totals, extremes(core.depot, core.depot))
+
+    points = np.flatnonzero(np.isfinite(curves.values))
+    item = items[curves.owner[points]]
+    terms = np.empty((len(points), 2))
+    terms[:, tradeoff.money], terms[:, tradeoff.penalty] = (
+        tradeoff.prices[item] * curves.totals[points],
+        curves.values[points],
+    )
+    least_values = centre.best.values[item]
+    reduced = terms @ centre.factors - least_values
+    kept = (reduced <= margin + 1e-10 * least_values) | (
+        curves.totals[points] == centre.best.stock.sum(axis=1)[item]
+    )
+    settled = np.delete(centre.terms, items, axis=0).sum(axis=0)
+    return PointCore(centre, curves, points[kept], terms[kept], reduced[kept], settled, whole.complete_to)
+
+
+def search_points(search: Search, pricer: Pricer, centre: Priced) -> None:
+    """Solve the knapsack over ever wider cores natively."""
+    search.begin("knapsack")
+    limit = pricer.problem.limits[0]
+    base_value = pricer.bound(centre) - LEEWAY * centre.multipliers[0] * limit
+    for margin, width, size in widening(search, pricer, centre, 1000 * len(pricer.space.scenario.bases)):
+        core = point_core(pricer, centre, margin, width)
+        owner = core.curves.owner[core.points]
+        bound = math.inf
+        for leeway in (LEEWAY, -LEEWAY):
+            capacity = np.array([limit * (1 + leeway) - core.settled[1]])
+            solver = KnapsackSolver(
+                0 * owner, owner, owner, core.terms[:, 1], core.reduced_costs, capacity, centre.multipliers
+            )
+            solver.reserve(min(max(2**28 // max(len(owner), 1), 2**10), 2**17))
+            cutoff = search.value - base_value + (leeway - LEEWAY) * centre.multipliers[0] * limit
+            tolerance = min(0.02 * search.allowance(search.value), 1e-9 * abs(search.value))
+            solution = solver.solve(
+                np.full(solver.items, FREE, dtype=np.int64), solver.unsolved(), cutoff, tolerance
+            )
+            bound = float(solution.bounds[0]) + (LEEWAY - leeway) * centre.multipliers[0] * limit
+            if math.isinf(solution.values[0]) or search.offer(
+                core.plan(core.points[solver.order[solution.picks[0]]])
+            ):
+                break
+        search.raise_bound(base_value + min(bound, core.complete_to))
+        search.check()
+        reached = base_value + core.complete_to >= search.cutoff
+        if search.done or reached or size > LARGEST_NATIVE_CORE:
+            return

@@ -1,0 +1,106 @@
+"""The state of a search: the best plan, the best bound, and whether they are close enough."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from metricopt.arrays import Floats, Ints
+from metricopt.evaluation.performance import measure_stock
+from metricopt.solvers.clock import Clock
+from metricopt.solvers.problem import Problem
+
+DEFAULT_GAP = 1e-4
+# Values that agree to this many digits are equal: a gap of 0 means this.
+RESOLUTION = 1e-9
+# Within this share of a limit, the evaluator decides whether it is met.
+DOUBTFUL = 1e-8
+
+
+@dataclass(frozen=True)
+class Effort:
+    """How hard to try. With `work_limited` the result does not depend on the clock."""
+
+    gap: float = DEFAULT_GAP
+    work_limited: bool = True
+    clock: Clock = field(default_factory=Clock)
+
+
+class Search:
+    def __init__(
+        self, problem: Problem, effort: Effort, on_change: Callable[["Search"], None] | None = None
+    ) -> None:
+        self.problem, self.effort, self._on_change = problem, effort, on_change
+        self.stock: Ints | None = None
+        self.value = math.inf
+        self.bound = problem.constant
+        self.multipliers: Floats | None = None
+        self.neighbour: Ints | None = None
+        self.step = "starting"
+        self._floor = 4 * float((problem.weights[[True, *~problem.hard]] * problem.space.neglect).sum())
+
+    def begin(self, step: str) -> None:
+        self.step = step
+        self.check()
+
+    def check(self) -> None:
+        """Report progress, and raise Stopped if the clock says so."""
+        if self._on_change:
+            self._on_change(self)
+        self.effort.clock.check()
+
+    def meets_rows(self, stock: Ints, totals: Floats) -> bool:
+        problem = self.problem
+        excess = np.where(problem.hard, totals[1:] - problem.limits, -np.inf)
+        doubt = DOUBTFUL * np.abs(problem.limits)
+        if (excess > doubt).any():
+            return False
+        doubtful = np.flatnonzero(excess >= -doubt)
+        if not len(doubtful):
+            return True
+        performance = measure_stock(problem.space.network, stock, problem.space.own_measures)
+        checks = [(problem.rows[r].is_met, excess[r]) for r in doubtful]
+        return all(is_met(performance) if is_met else over <= 0 for is_met, over in checks)
+
+    def offer(self, stock: Ints, totals: Floats | None = None) -> bool:
+        """Keep the plan if it is the best yet. Returns False only if it was refused as infeasible."""
+        totals = self.problem.terms_of(stock).sum(axis=0) if totals is None else totals
+        value = self.problem.value(totals)
+        if value >= self.value:
+            return True
+        if not (self.meets_rows(stock, totals) and self.problem.space.limits.admit(stock).all()):
+            return False
+        self.stock, self.value = stock.copy(), value
+        return True
+
+    def raise_bound(self, bound: float) -> None:
+        self.bound = max(self.bound, bound)
+
+    def allowance(self, value: float) -> float:
+        """How far the bound may stay below `value`: within the gap both as we minimise and as reported."""
+        in_own_units, gap = self.problem.in_own_units, 0.999 * self.effort.gap
+        allowance = gap * abs(value)
+        moved = abs(in_own_units(value - allowance) - in_own_units(value))
+        if moved > gap * abs(in_own_units(value)):
+            allowance *= gap * abs(in_own_units(value)) / moved
+        return max(allowance, RESOLUTION / 10 * abs(value) + self._floor / 2)
+
+    @property
+    def cutoff(self) -> float:
+        """Only plans below this are worth finding; proving that there is none ends the search."""
+        if self.stock is None:
+            return math.inf
+        return self.value - max(0.99 * self.allowance(self.value), 0.99 * self.problem.value_step)
+
+    @property
+    def proved_bound(self) -> float:
+        """The bound, closed up to the plan's value where no value can lie between."""
+        if self.stock is None:
+            return self.bound
+        closed = max(RESOLUTION * abs(self.value) + self._floor, 0.999 * self.problem.value_step)
+        return self.value if self.value - self.bound <= closed else self.bound
+
+    @property
+    def done(self) -> bool:
+        return self.stock is not None and self.value - self.proved_bound <= self.allowance(self.value)

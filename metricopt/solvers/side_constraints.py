@@ -1,0 +1,105 @@
+"""Linear limits on the stock, beside the goal."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from numbers import Real
+
+import numpy as np
+
+from metricopt.arrays import Floats, Ints
+from metricopt.errors import Fault, InputError
+from metricopt.evaluation.performance import rounded_sum
+from metricopt.scenario import Scenario
+from metricopt.scenario.names import did_you_mean, listing
+from metricopt.solvers.problem import Linear, Row
+
+
+@dataclass(frozen=True)
+class SideConstraint:
+    """The sum of `per_unit` times stock, over some items and sites, is at most `limit`.
+
+    `per_unit` is "cost", "volume", one number, or a mapping by item (items left out count as 0). `items`
+    or `group` picks the items, and `sites` the sites; by default all count.
+    """
+
+    name: str
+    limit: float
+    per_unit: str | float | Mapping[str, float] = "cost"
+    items: Sequence[str] | None = None
+    group: str | None = None
+    sites: Sequence[str] | None = None
+
+
+def shelf_limits(scenario: Scenario) -> list[SideConstraint]:
+    given = [
+        (base, volume)
+        for base, volume in zip(scenario.bases, scenario.max_volume, strict=True)
+        if volume >= 0
+    ]
+    return [
+        SideConstraint(f"max_volume at {base}", float(volume), "volume", sites=[base])
+        for base, volume in given
+    ]
+
+
+def side_row(constraint: SideConstraint, scenario: Scenario, no_weights: Floats, owned: Ints | None) -> Row:
+    """With stock `owned`, a limit on cost over all sites counts new money, as the budget does."""
+    if not isinstance(constraint.limit, Real) or not 0 <= constraint.limit < math.inf:
+        raise _fault(constraint, f"has the limit {constraint.limit!r}", "Give a finite number of 0 or more.")
+    counted = _picked(constraint, "item", constraint.items, scenario.items)
+    if constraint.group is not None:
+        _picked(constraint, "group", constraint.group, sorted(set(scenario.group) - {""}))
+        counted &= np.array(scenario.group) == constraint.group
+    per_unit = np.where(counted, _per_unit(constraint, scenario), 0.0)
+    if not (valid := np.isfinite(per_unit) & (per_unit >= 0)).all():
+        items = listing([repr(scenario.items[i]) for i in np.flatnonzero(~valid)], 5)
+        what = constraint.per_unit if isinstance(constraint.per_unit, str) else "per_unit value"
+        remedy = (
+            "Give each one, of 0 or more. For a lower limit use min_stock, or add a row to `build_model`."
+        )
+        raise _fault(constraint, f"has no valid {what} for {items}", remedy)
+    prices = per_unit[:, None] * _picked(constraint, "site", constraint.sites, scenario.sites)
+    is_money = (
+        isinstance(constraint.per_unit, str) and constraint.per_unit == "cost" and constraint.sites is None
+    )
+    sunk = rounded_sum(per_unit * owned) if is_money and owned is not None else 0.0
+    limit = rounded_sum(np.array([constraint.limit, sunk], dtype=float))
+    return Row(
+        constraint.name,
+        Linear(no_weights, prices),
+        limit,
+        in_own_units=lambda usage: usage - sunk,
+        is_met=lambda performance: rounded_sum(prices * performance.stock) <= limit,
+    )
+
+
+def _fault(constraint: SideConstraint, problem: str, remedy: str) -> InputError:
+    return InputError(Fault(f"The constraint {constraint.name!r} {problem}", remedy))
+
+
+def _picked(
+    constraint: SideConstraint, kind: str, names: Iterable[str] | None, known: Sequence[str]
+) -> np.ndarray:
+    if names is None:
+        return np.ones(len(known), dtype=bool)
+    wanted = {names} if isinstance(names, str) else {str(name) for name in names}
+    if unknown := sorted(wanted - set(known)):
+        remedy = did_you_mean(unknown[0], known, f"The scenario has: {listing(known) or 'none'}.")
+        raise _fault(constraint, f"names the unknown {kind} {unknown[0]!r}", remedy)
+    return np.array([name in wanted for name in known], dtype=bool)
+
+
+def _per_unit(constraint: SideConstraint, scenario: Scenario) -> Floats:
+    per_unit = constraint.per_unit
+    if isinstance(per_unit, str):
+        if per_unit not in ("cost", "volume"):
+            raise _fault(
+                constraint, f"counts {per_unit!r}", "Use 'cost', 'volume', a number or a mapping by item."
+            )
+        return getattr(scenario, per_unit)
+    if isinstance(per_unit, int | float):
+        return np.full(len(scenario.items), float(per_unit))
+    by_item = {str(item): value for item, value in per_unit.items()}
+    _picked(constraint, "item", by_item, scenario.items)
+    return np.array([by_item.get(item, 0.0) for item in scenario.items], dtype=float)
