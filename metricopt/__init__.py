@@ -1,1 +1,72 @@
 """Spares for a depot and its bases by METRIC, with a proved optimality gap."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from metricopt.version import __version__ as __version__
+
+if TYPE_CHECKING:
+    from metricopt.api.comparing import compare as compare
+    from metricopt.api.estimating import estimate as estimate
+    from metricopt.api.evaluating import evaluate as evaluate
+    from metricopt.api.evaluating import simulate as simulate
+    from metricopt.api.examples import example as example
+    from metricopt.api.models import build_model as build_model
+    from metricopt.api.models import solve_model as solve_model
+    from metricopt.api.models import write_model as write_model
+    from metricopt.api.optimising import redistribute as redistribute
+    from metricopt.api.optimising import solve as solve
+    from metricopt.api.tracing import curve as curve
+    from metricopt.api.validating import validate as validate
+    from metricopt.demand.estimation import Estimate as Estimate
+    from metricopt.errors import InfeasibleError as InfeasibleError
+    from metricopt.errors import InputError as InputError
+    from metricopt.errors import LimitError as LimitError
+    from metricopt.errors import MetricoptError as MetricoptError
+    from metricopt.evaluation.measures import Measure as Measure
+    from metricopt.files import read_scenario as read_scenario
+    from metricopt.files import write_scenario as write_scenario
+    from metricopt.results.comparison import Comparison as Comparison
+    from metricopt.results.curve import Curve as Curve
+    from metricopt.results.plan import Plan as Plan
+    from metricopt.results.simulation import Simulation as Simulation
+    from metricopt.results.validation import Validation as Validation
+    from metricopt.scenario import Scenario as Scenario
+    from metricopt.scenario.synthetic import generate as generate
+    from metricopt.solvers.side_constraints import SideConstraint as SideConstraint
+
+# Loaded on first use, so that `--help` answers at once and `evaluate` loads no Pyomo.
+_NAMES = {
+    "api.comparing": ("compare",),
+    "api.estimating": ("estimate",),
+    "api.evaluating": ("evaluate", "simulate"),
+    "api.examples": ("example",),
+    "api.models": ("build_model", "solve_model", "write_model"),
+    "api.optimising": ("redistribute", "solve"),
+    "api.tracing": ("curve",),
+    "api.validating": ("validate",),
+    "demand.estimation": ("Estimate",),
+    "errors": ("InfeasibleError", "InputError", "LimitError", "MetricoptError"),
+    "evaluation.measures": ("Measure",),
+    "files": ("read_scenario", "write_scenario"),
+    "results.comparison": ("Comparison",),
+    "results.curve": ("Curve",),
+    "results.plan": ("Plan",),
+    "results.simulation": ("Simulation",),
+    "results.validation": ("Validation",),
+    "scenario": ("Scenario",),
+    "scenario.synthetic": ("generate",),
+    "solvers.side_constraints": ("SideConstraint",),
+}
+_HOMES = {name: home for home, names in _NAMES.items() for name in names}
+__all__ = sorted(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,58 @@
+"""`compare`: keep, redistribute or buy."""
+
+from dataclasses import replace
+from typing import Any
+
+from metricopt.api.arguments import AnyScenario, AnyStock, PathName, as_scenario, goal_of, saver
+from metricopt.api.optimising import solve_goal
+from metricopt.api.planning import OnProgress, effort_of, plan_at
+from metricopt.errors import InfeasibleError, LimitError
+from metricopt.evaluation.network import build_network
+from metricopt.results.comparison import Comparison
+from metricopt.results.plan import Plan
+from metricopt.solvers.goals import Goal, Translation
+
+
+def compare(
+    scenario: AnyScenario,
+    stock: AnyStock | None = None,
+    *,
+    method: str = "metric",
+    solver: str = "auto",
+    gap: float | None = None,
+    time_limit: float | None = None,
+    progress: OnProgress = None,
+    out: PathName | None = None,
+    **goal: Any,
+) -> Comparison:
+    """The stock as held, redistributed, added to in place, and added to and moved (section IV).
+
+    The goal's keywords are those of `solve`; a budget is new money. `time_limit` is for each search.
+    """
+    scenario = as_scenario(scenario)
+    in_place, moved = (goal_of(scenario, **goal, owned=owned, stock=stock) for owned in ("keep", "move"))
+    assert in_place.held is not None
+    save, network = saver(out, scenario, stock), build_network(scenario, method)
+    split = Goal(
+        moved.measure,
+        base_targets=moved.base_targets,
+        totals=moved.owned,
+        held=moved.held,
+        constraints=moved.constraints,
+    )
+    against_goal = Translation(network, replace(moved, owned=None, held=None))
+    plans: dict[str, Plan] = {"as_held": plan_at(against_goal, in_place.held)}
+    reasons = {}
+    for key, alternative in (("redistributed", split), ("bought", in_place), ("bought_and_moved", moved)):
+        # Buying in place is one way to buy and move, so the latter can start there and never does worse.
+        start = plans["bought"]._performance.stock if "bought" in plans and solver != "marginal" else None
+        try:
+            plans[key] = solve_goal(network, alternative, effort_of(gap, time_limit), solver, progress, start)
+        except (InfeasibleError, LimitError) as error:
+            reasons[key] = str(error)
+    if "redistributed" in plans:
+        targets = plan_at(against_goal, plans["redistributed"]._performance.stock).targets
+        plans["redistributed"] = replace(plans["redistributed"], targets=targets)
+    if "bought" not in plans and "bought_and_moved" not in plans:
+        raise InfeasibleError(reasons["bought_and_moved"])
+    return save(Comparison(scenario, plans, reasons))

@@ -1,0 +1,201 @@
+"""The Pyomo model in the user's hands: build it, change it, solve it, export it."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import pyomo.core as pyo
+from pyomo.common.collections import ComponentSet
+from pyomo.common.errors import InfeasibleConstraintException, InvalidConstraintError, InvalidExpressionError
+from pyomo.core.expr import identify_variables
+
+import formulations.solving
+from formulations.allocation import set_allocation
+from formulations.inputs import Choices
+from formulations.outcome import Limits, only_objective
+from formulations.parts import Model
+from metricopt.api.arguments import AnyScenario, PathName, as_scenario, goal_of, one_of, saver
+from metricopt.api.planning import effort_of, objective_of, plan_at, relative_gap
+from metricopt.errors import Fault, InfeasibleError, InputError, LimitError
+from metricopt.evaluation.network import build_network
+from metricopt.evaluation.performance import measure_stock
+from metricopt.files import staged
+from metricopt.results.plan import Plan
+from metricopt.solvers.goals import Translation
+from metricopt.solvers.modelling import stock_in
+from metricopt.solvers.open_models import FORMULATIONS, complete_size, open_model
+from metricopt.solvers.search import RESOLUTION
+
+LARGEST_COMPLETE_BY_DEFAULT = 100_000
+RESTRICTIONS = {
+    "allocation": "only the stock levels near the goal's own optimum",
+    "points": "only the best split of each total",
+    "piecewise": "only the corners of each item's convex hull",
+    "master": "only the columns generated for the goal",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class _Origin:
+    """What a model was built from. A clone of the model shares it."""
+
+    translation: Translation
+    choices: Choices | None
+    own_parts: frozenset[str]
+
+    def __deepcopy__(self, _: Any) -> "_Origin":
+        return self
+
+
+def build_model(
+    scenario: AnyScenario,
+    *,
+    formulation: str = "allocation",
+    complete: bool | None = None,
+    method: str = "metric",
+    **goal: Any,
+) -> Model:
+    """A Pyomo model of a goal, whose keywords are those of `solve`.
+
+    Every formulation has `stock[item, site]`, `investment`, `measure[base]`, `backorders[base]`,
+    `goal[name]` and `objective`. Only the complete `allocation` model holds every plan; for any other,
+    `model.restriction` says what it holds and `solve_model` claims no bound. By default the model is
+    complete up to about 100,000 binaries.
+    """
+    scenario, formulation = as_scenario(scenario), one_of("formulation", formulation, FORMULATIONS)
+    if complete and formulation != "allocation":
+        raise InputError(
+            Fault(f"The {formulation} formulation holds {RESTRICTIONS[formulation]}", "Use allocation.")
+        )
+    translation = Translation(build_network(scenario, method), goal_of(scenario, **goal), for_user=True)
+    if complete is None:
+        complete = (
+            formulation == "allocation" and complete_size(translation.space) <= LARGEST_COMPLETE_BY_DEFAULT
+        )
+    model, choices = open_model(translation, formulation, complete=complete)
+    model.restriction = None if complete else RESTRICTIONS[formulation]
+    if translation.is_mean_of_products and translation.goal.target is not None:
+        model.restriction = (
+            model.restriction or "only plans whose geometric mean over the bases meets the target"
+        )
+    model.metricopt = _Origin(
+        translation, choices, frozenset(part.name for part in model.component_objects())
+    )
+    model.goal_objective = [model.objective.expr]
+    return model
+
+
+def solve_model(
+    model: Model,
+    *,
+    solver: Any = "highs",
+    gap: float | None = None,
+    time_limit: float | None = None,
+    out: PathName | None = None,
+) -> Plan:
+    """Solve a model from `build_model`, whatever has been added to it.
+
+    `solver` is the name of any solver that Pyomo knows, or a solver object with its options set. `gap` is
+    passed to HiGHS only.
+    """
+    origin = getattr(model, "metricopt", None)
+    if not isinstance(origin, _Origin):
+        raise InputError(
+            Fault("This model does not come from build_model", "Solve it with formulations.solve.")
+        )
+    translation, effort = origin.translation, effort_of(gap, time_limit)
+    save, clock = saver(out, translation.scenario), effort.clock
+    # The gap is wanted on the reported figure too, which for a rate can be the stricter test.
+    limits = Limits(effort.gap / 2, 0.0, None, lambda: clock.remaining, lambda *_: clock.interrupted)
+    with clock.catching_interrupt(), _as_our_errors():
+        outcome = formulations.solving.solve_within(
+            model, solver, limits, lambda: _holds_in_truth(model, origin)
+        )
+    if outcome.objective is None:
+        if outcome.status == "limit":
+            raise LimitError("The solver stopped with no whole-numbered plan that meets every constraint.")
+        wider = f" It holds {model.restriction}: try complete=True." if model.restriction else ""
+        raise InfeasibleError(f"The model is {outcome.status}.{wider}")
+
+    plan, objective = plan_at(translation, stock_in(model)), only_objective(model)
+    name, value, bound = objective.name, pyo.value(objective), outcome.bound
+    if bound is not None and ((value - bound) * objective.sense <= RESOLUTION * abs(value)):
+        bound = value
+    if objective.expr is model.goal_objective[0]:
+        own_units, closed = translation.problem().in_own_units, bound == value
+        name, value = objective_of(translation, plan)
+        if translation.is_mean_of_products and translation.goal.target is None:
+            name, value = f"geometric_mean_{name}", own_units(pyo.value(objective))
+        bound = value if closed else None if bound is None else own_units(bound)
+    warnings = plan.warnings
+    if model.restriction:
+        bound, warnings = (
+            None,
+            (*warnings, f"The model is restricted: it holds {model.restriction}, so no bound is claimed."),
+        )
+    found_gap = None if bound is None else relative_gap(value, bound)
+    status = "optimal" if found_gap is not None and found_gap <= effort.gap else "feasible"
+    return save(
+        replace(
+            plan,
+            status=status,
+            solver=solver if isinstance(solver, str) else type(solver).__name__,
+            objective_name=name,
+            objective=value,
+            bound=bound,
+            gap=found_gap,
+            stopped_by=clock.reason,
+            seconds=clock.seconds,
+            warnings=warnings,
+        )
+    )
+
+
+def write_model(model: Model, path: PathName) -> None:
+    """Export to an .lp or .mps file."""
+    with _as_our_errors(), staged(Path(path)) as draft:
+        formulations.solving.write_model(model, draft)
+
+
+@contextmanager
+def _as_our_errors() -> Iterator[None]:
+    try:
+        yield
+    except InputError:
+        raise
+    except InfeasibleConstraintException as error:
+        raise InfeasibleError(str(error)) from error
+    except (ValueError, InvalidConstraintError, InvalidExpressionError) as error:
+        raise InputError(str(error)) from error
+
+
+def _holds_in_truth(model: Model, origin: _Origin) -> bool:
+    """Check the loaded solution without the solver's tolerances, and the goal's rows by the evaluator."""
+    translation, stock = origin.translation, stock_in(model)
+    if any(
+        abs((variable.value or 0) - level) > 1e-4
+        for variable, level in zip(model.stock.values(), stock.flat, strict=True)
+    ):
+        return False
+    if origin.choices is not None:
+        set_allocation(model, origin.choices, stock)
+    performance = measure_stock(translation.network, stock, translation.space.own_measures)
+    for row in translation.problem().rows:
+        unchanged = hasattr(model, "goal") and row.name in model.goal and model.goal[row.name].active
+        if unchanged and model.goal[row.name].ub == row.limit and row.is_met and not row.is_met(performance):
+            return False
+    ours = ComponentSet(
+        part for part in model.component_objects(pyo.Var) if part.name in origin.own_parts - {"excess"}
+    )
+    for constraint in model.component_data_objects(pyo.Constraint, active=True):
+        if constraint.parent_component().name not in origin.own_parts - {"goal"}:
+            # A row with the user's own variables holds only as well as the solver solved it.
+            exact = all(
+                variable.parent_component() in ours for variable in identify_variables(constraint.body)
+            )
+            size = max(abs(pyo.value(constraint.body)), 1e-9 if exact else 1.0)
+            if constraint.slack() < -(1e-10 if exact else 1e-6) * size - 1e-14:
+                return False
+    return True

@@ -1,0 +1,278 @@
+"""Run a search for a goal, and turn what it leaves into a Plan."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from metricopt.api.arguments import number
+from metricopt.arrays import Floats, Ints
+from metricopt.errors import LimitError
+from metricopt.evaluation.measures import KINDS, Measure, measure_name
+from metricopt.evaluation.network import Network
+from metricopt.evaluation.performance import Performance, measure_stock, rounded_sum
+from metricopt.kernels import layout as at
+from metricopt.results.plan import Constraint, Plan, Progress, Target
+from metricopt.results.wording import gap_text, spoken
+from metricopt.solvers.clock import Clock, Stopped
+from metricopt.solvers.goals import Goal, Translation
+from metricopt.solvers.mean_of_products import MeanSearch, optimise_mean
+from metricopt.solvers.problem import Problem
+from metricopt.solvers.search import DEFAULT_GAP, Effort, Search
+from metricopt.solvers.shipments import shipments
+from metricopt.solvers.strategy import optimise, solver_for
+
+OnProgress = Callable[[Progress], None] | None
+SECONDS_BETWEEN_NOTES = 0.1
+
+
+def effort_of(gap: float | None, time_limit: float | None) -> Effort:
+    gap, time_limit = number("gap", gap, 0.0, 1.0), number("time_limit", time_limit)
+    return Effort(DEFAULT_GAP if gap is None else gap, gap is None and time_limit is None, Clock(time_limit))
+
+
+def relative_gap(objective: float, bound: float) -> float | None:
+    return 0.0 if objective == bound else abs(objective - bound) / abs(objective) if objective else None
+
+
+class Recorder:
+    """Keeps the history of a search, and passes it on."""
+
+    def __init__(self, on_progress: OnProgress) -> None:
+        self.history: list[Progress] = []
+        self._on_progress, self._noted = on_progress, -math.inf
+
+    def __call__(self, search: Search, *, last: bool = False) -> None:
+        seconds, own_units = search.effort.clock.seconds, search.problem.in_own_units
+        if not last and seconds - self._noted < SECONDS_BETWEEN_NOTES and len(self.history) > 60:
+            return
+        self._noted, bound = seconds, own_units(search.proved_bound)
+        best = None if search.stock is None else own_units(search.value)
+        moment = Progress(
+            seconds, search.step, bound, best, None if best is None else relative_gap(best, bound)
+        )
+        if last or not self.history or (self.history[-1].bound, self.history[-1].best) != (bound, best):
+            self.history.append(moment)
+        if self._on_progress:
+            self._on_progress(moment)
+
+
+def translate(network: Network, goal: Goal, effort: Effort) -> Translation:
+    try:
+        return Translation(network, goal, effort.clock.check)
+    except Stopped:
+        raise LimitError(f"The {effort.clock.reason} came while the measure was being tabulated.") from None
+
+
+def search_for(
+    translation: Translation,
+    effort: Effort,
+    solver: str,
+    recorder: Recorder | None = None,
+    start: Ints | None = None,
+    problem: Problem | None = None,
+) -> Search:
+    """Search the goal's own problem, unless another is given."""
+    search: Search
+    if problem is None and translation.is_mean_of_products:
+        search = MeanSearch(translation, effort, recorder)
+    else:
+        search = Search(problem or translation.problem(), effort, recorder)
+    # A marginal solution is an efficient point whatever the start.
+    if start is not None and solver != "marginal":
+        search.offer(start)
+    if isinstance(search, MeanSearch):
+        optimise_mean(search, solver)
+    else:
+        optimise(search, solver)
+    if recorder:
+        recorder(search, last=True)
+    return search
+
+
+def evaluated(network: Network, stock: Ints, own_measures: list[Measure] | None = None) -> Plan:
+    performance = measure_stock(network, stock, own_measures or [])
+    warnings = (*network.scenario.warnings, *network.demand.warnings)
+    return Plan(network.scenario, network.method, performance, network.demand, warnings=warnings)
+
+
+def plan_at(translation: Translation, stock: Ints, prices: dict[str, float] | None = None) -> Plan:
+    """The stock set against the goal, with no claim about optimality. `prices` are multipliers by row name."""
+    goal, scenario, prices = translation.goal, translation.scenario, prices or {}
+    plan = evaluated(translation.network, stock, translation.space.own_measures)
+    constraints = []
+    for row in translation.side_rows:
+        assert row.linear.prices is not None
+        used = row.in_own_units(rounded_sum(row.linear.prices * stock))
+        constraints.append(Constraint(row.name, row.in_own_units(row.limit), used, prices.get(row.name)))
+    return replace(
+        plan,
+        goal=_described(goal),
+        targets=tuple(_targets(translation, plan._performance, prices)),
+        constraints=tuple(constraints),
+        shipments=None if goal.held is None else shipments(scenario, goal.held, stock),
+        warnings=(*plan.warnings, *translation.warnings),
+        _held=goal.held,
+        _owned=goal.owned,
+    )
+
+
+def plan_of(
+    translation: Translation, search: Search, solver: str, recorder: Recorder, *, closest: bool = False
+) -> Plan:
+    assert search.stock is not None and search.multipliers is not None
+    goal, problem, effort = translation.goal, search.problem, search.effort
+    priced_by = search.priced_by if isinstance(search, MeanSearch) else problem
+    # Multipliers are in the units that the search minimises.
+    nudge = 1e-7 * abs(search.value) + 1e-12
+    slope = abs(problem.in_own_units(search.value + nudge) - problem.in_own_units(search.value)) / nudge
+    slope = (
+        slope
+        if goal.optimises_measure and goal.multiplier is None and translation.reading.is_product
+        else 1.0
+    )
+    prices = {
+        row.name: slope * price
+        for row, price in zip(priced_by.rows, search.multipliers.tolist(), strict=True)
+    }
+    plan = plan_at(translation, search.stock, prices)
+
+    name, objective = ("total_excess", search.value) if closest else objective_of(translation, plan)
+    bound = objective if search.proved_bound >= search.value else problem.in_own_units(search.proved_bound)
+    neighbour = search.neighbour if solver == "marginal" else None
+    return replace(
+        plan,
+        status="optimal" if search.done else "feasible",
+        solver=solver_for(problem, solver),
+        objective_name=name,
+        objective=objective,
+        bound=bound,
+        gap=relative_gap(objective, bound),
+        multipliers=_money_per_backorder(translation, priced_by, search.multipliers),
+        neighbour=None if neighbour is None else plan_at(translation, neighbour),
+        stopped_by=effort.clock.reason if effort.clock.interrupted or not search.done else None,
+        history=tuple(recorder.history),
+        seconds=effort.clock.seconds,
+        warnings=(*plan.warnings, *_about_the_bound(translation, search)),
+    )
+
+
+def objective_of(translation: Translation, plan: Plan) -> tuple[str, float]:
+    """The objective's name, and its value from the evaluator's figures."""
+    goal, performance = translation.goal, plan._performance
+    money = (
+        ("investment", plan.investment)
+        if plan.new_investment is None
+        else ("new_investment", plan.new_investment)
+    )
+    if not goal.optimises_measure:
+        return money
+    reading, name = translation.reading, translation.objective_name
+    by_base, system = performance.by_base[reading.name], performance.system[reading.name]
+    if name != reading.name:
+        by_base = (performance.backorders * plan.scenario.essentiality).sum(axis=0)
+        system = float(by_base.sum())
+    if goal.fair:
+        return f"worst_base_{name}", float(np.nanmin(by_base) if reading.maximize else np.nanmax(by_base))
+    if goal.multiplier is None:
+        return name, system
+    shortfall = reading.shortfall(system)
+    if reading.is_product:
+        shortfall = float(
+            reading.system_scale @ translation.space.runner.penalties(performance.stock)[:, 0].sum(axis=0)
+        )
+    return f"{money[0]}_plus_penalty", money[1] + goal.multiplier * shortfall
+
+
+def _described(goal: Goal) -> dict[str, Any]:
+    described = {
+        name: value
+        for name in ("budget", "target", "multiplier")
+        if (value := getattr(goal, name)) is not None
+    }
+    flags = {
+        "base_targets": bool(goal.base_targets),
+        "fair": goal.fair,
+        "redistribute": goal.totals is not None,
+    }
+    owned = {"owned": "keep" if goal.in_place else "move"} if goal.owned is not None else {}
+    return {
+        "measure": measure_name(goal.measure),
+        **described,
+        **{k: True for k, on in flags.items() if on},
+        **owned,
+    }
+
+
+def _targets(translation: Translation, performance: Performance, prices: dict[str, float]) -> list[Target]:
+    goal, targets = translation.goal, []
+    in_money = not goal.optimises_measure and bool(prices)
+    if goal.target is not None:
+        reading, price = translation.reading, prices.get(translation.system_row_name, 0.0)
+        value = performance.system[reading.name]
+        if reading.is_product and not translation.is_mean_of_products and goal.target > 0:
+            price /= goal.target
+        targets.append(
+            Target(
+                reading.name,
+                None,
+                goal.target,
+                value,
+                reading.meets(value, goal.target),
+                price if in_money else None,
+            )
+        )
+    for measure, by_base in goal.base_targets.items():
+        reading = translation.reading_of(measure)
+        for base, target, value in zip(
+            translation.scenario.bases,
+            by_base.tolist(),
+            performance.by_base[reading.name].tolist(),
+            strict=True,
+        ):
+            if not math.isnan(target):
+                row = translation.target_rows.get((reading.name, base))
+                price = prices.get(row.name, 0.0) / (target if reading.is_product else 1.0) if row else 0.0
+                targets.append(
+                    Target(
+                        reading.name,
+                        base,
+                        target,
+                        value,
+                        reading.meets(value, target),
+                        price if in_money else None,
+                    )
+                )
+    return targets
+
+
+def _money_per_backorder(
+    translation: Translation, problem: Problem, multipliers: Floats
+) -> dict[str, float] | None:
+    goal, factors = translation.goal, np.r_[1.0, multipliers]
+    counted = [
+        m
+        for m, penalty in enumerate(problem.space.penalties)
+        if penalty in (at.BACKORDERS, at.ESSENTIAL_BACKORDERS)
+    ]
+    per_money = multipliers[0] if goal.budget is not None else 1.0
+    if goal.totals is not None or not counted or per_money <= 0:
+        return None
+    by_base = problem.weights_at(factors)[counted].sum(axis=0) / per_money
+    return dict(zip(translation.scenario.bases, by_base.tolist(), strict=True))
+
+
+def _about_the_bound(translation: Translation, search: Search) -> list[str]:
+    goal = translation.goal
+    name = spoken(measure_name(goal.measure))
+    if goal.multiplier is not None and goal.measure in KINDS and translation.reading.is_product:
+        return [f"The multiplier prices minus the logarithm of {name}, averaged over the bases."]
+    if isinstance(search, MeanSearch) and not search.done and math.isfinite(search.tangent_gap):
+        return [
+            f"System-wide {name} is a mean over bases and does not separate by item, so its bound is wide: it "
+            f"covers plans that give up on a base. For the mean of the bases' logarithms, weighted as at this plan, the "
+            f"gap is {gap_text(search.tangent_gap)}. Per-base targets and --fair have tight bounds."
+        ]
+    return []

@@ -1,0 +1,90 @@
+"""`curve`: the whole trade-off between investment and a measure."""
+
+import numpy as np
+import pandas as pd
+
+from metricopt.api.arguments import AnyScenario, AnyStock, PathName, as_scenario, goal_of, saver
+from metricopt.errors import Fault, InputError
+from metricopt.evaluation.measures import AnyMeasure
+from metricopt.evaluation.network import build_network
+from metricopt.results.curve import Curve
+from metricopt.results.wording import spoken
+from metricopt.solvers.frontier import Frontier, efficient_frontier
+from metricopt.solvers.goals import Translation
+
+
+def curve(
+    scenario: AnyScenario,
+    *,
+    budget: float | None = None,
+    backorders: float | None = None,
+    target: float | None = None,
+    measure: AnyMeasure = "backorders",
+    owned: str | None = None,
+    stock: AnyStock | None = None,
+    method: str = "metric",
+    out: PathName | None = None,
+) -> Curve:
+    """Every efficient point, by the five stages of section III.
+
+    The curve ends at the first point past `budget`, `backorders` or `target`; without one, where a
+    thousandth is left of what stock can remove.
+    """
+    scenario = as_scenario(scenario)
+    to_goal = any(end is not None for end in (budget, backorders, target))
+    ends = {"budget": budget if to_goal else 0.0, "backorders": backorders, "target": target}
+    goal = goal_of(scenario, **ends, measure=measure, owned=owned, stock=stock)  # type: ignore[arg-type]
+    save = saver(out, scenario, stock)
+    translation = Translation(build_network(scenario, method), goal)
+    if translation.side_rows:
+        remedy = "Leave it out for the curve, or use solve or sweep, which honour it."
+        raise InputError(Fault("The curve of marginal allocation cannot honour max_volume", remedy))
+    return save(curve_of(translation, efficient_frontier(translation.problem(), to_goal=to_goal)))
+
+
+def curve_of(translation: Translation, frontier: Frontier) -> Curve:
+    scenario, network, reading, ladder = (
+        translation.scenario,
+        translation.network,
+        translation.reading,
+        frontier.ladder,
+    )
+    curves, steps = ladder.curves, ladder.points[: len(frontier.investment) - 1]
+    name, warnings = (
+        translation.objective_name,
+        [*scenario.warnings, *network.demand.warnings, *translation.warnings],
+    )
+    if translation.is_mean_of_products:
+        warnings.append(
+            f"The curve shows the geometric mean of the bases' {spoken(name)}, which is at most their mean."
+        )
+    points = pd.DataFrame(
+        {
+            "investment": frontier.investment,
+            name: reading.value(frontier.penalty + reading.system_offset),
+            "multiplier": np.r_[np.nan, ladder.multipliers[: len(steps)]],
+            "item": pd.Categorical.from_codes(np.r_[-1, curves.owner[steps]], scenario.items),
+            "total_stock": pd.arrays.IntegerArray(
+                np.r_[0, curves.totals[steps]], np.arange(len(steps) + 1) == 0
+            ),
+        },
+        copy=False,
+    )
+
+    def item_points() -> pd.DataFrame:
+        columns = {
+            "item": pd.Categorical.from_codes(curves.owner, scenario.items),
+            "total_stock": curves.totals,
+            "depot_stock": curves.depots,
+            name if name.endswith("backorders") else "penalty": curves.values,
+            "on_hull": curves.gains > 0,
+        }
+        return pd.DataFrame(columns)[np.isfinite(curves.values)].reset_index(drop=True)
+
+    def stock_at(point: int) -> pd.DataFrame:
+        stock = curves.allocations(ladder.points_after(point)).stock
+        return pd.DataFrame(
+            stock, pd.Index(scenario.items, name="item"), pd.Index(scenario.sites, name="site")
+        )
+
+    return Curve(scenario, network.method, name, points, item_points, stock_at, tuple(warnings))

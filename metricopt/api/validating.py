@@ -1,0 +1,260 @@
+"""`validate`: the solvers against each other, and against what theory demands."""
+
+import time
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from metricopt.api.arguments import AnyScenario, PathName, as_scenario, goal_of, number, saver
+from metricopt.api.planning import Recorder, effort_of, objective_of, plan_at, plan_of, search_for
+from metricopt.evaluation.network import Network, build_network
+from metricopt.kernels.compiler import compile_watch
+from metricopt.results.plan import Plan
+from metricopt.results.validation import Check, Validation
+from metricopt.results.wording import gap_text
+from metricopt.results.wording import number as readable
+from metricopt.solvers.frontier import efficient_frontier
+from metricopt.solvers.goals import Goal, Translation
+from metricopt.solvers.greedy import greedy_plan, has_greedy
+from metricopt.solvers.search import Search
+
+GOALS = ("budget", "backorders", "backorders_per_item", "base_targets", "multiplier", "target")
+# HiGHS solves an LP to about this, relatively.
+LP_TOLERANCE = 1e-7
+Value = TypeVar("Value")
+
+
+def validate(
+    scenario: AnyScenario,
+    *,
+    points: int = 25,
+    method: str = "metric",
+    gap: float | None = None,
+    time_limit: float | None = None,
+    out: PathName | None = None,
+    **goal: Any,
+) -> Validation:
+    """Marginal allocation, the piecewise-linear LP and the exact MIP, side by side.
+
+    The goal's keywords are those of `solve`. Without a goal the comparison runs along the curve: at up to
+    `points` efficient points, and halfway from each to the next. With several constraints it compares the
+    greedy, column generation and the MIP. `gap` and `time_limit` are for each search.
+    """
+    scenario = as_scenario(scenario)
+    whole_curve = all(goal.get(name) is None or goal.get(name) is False for name in GOALS)
+    asked = goal_of(scenario, **{**goal, "budget": 0.0} if whole_curve else goal)
+    count = int(number("points", points, 1) or 1)
+    save, trial = saver(out, scenario), _Trial(build_network(scenario, method), gap, time_limit)
+    translation = Translation(trial.network, asked)
+    problem = translation.problem()
+    if asked.multiplier is not None and not problem.rows:
+        plan = trial.run("marginal", translation, label=None)[0]
+        trial.at_goal(replace(asked, multiplier=None, budget=plan.investment - translation.sunk))
+    elif problem.money_term is None:
+        trial.several_rows(translation)
+    elif not whole_curve:
+        trial.at_goal(asked)
+    else:
+        investment = efficient_frontier(problem, to_goal=False).investment - translation.sunk
+        for point in np.unique(np.linspace(0, max(len(investment) - 2, 0), count).round().astype(int)):
+            trial.at_goal(replace(asked, budget=max(0.0, float(investment[point : point + 2].mean()))))
+    return save(trial.result(translation))
+
+
+def _timed(work: Callable[[], Value]) -> tuple[Value, float]:
+    started = time.perf_counter() - compile_watch.seconds
+    return work(), time.perf_counter() - compile_watch.seconds - started
+
+
+class _Trial:
+    def __init__(self, network: Network, gap: float | None, time_limit: float | None) -> None:
+        self.network, self._gap, self._time_limit = network, gap, time_limit
+        self._runs: list[dict[str, Any]] = []
+        self._differences: list[tuple[str, str, str, int, int]] = []
+        self._outcomes: dict[str, list[str | None]] = {}
+        self._objective_name = ""
+
+    def _check(self, claim: str, holds: bool, goal: str, *values: float) -> None:
+        failure = f"at {goal}: {', '.join(readable(value, 12) for value in values)}"
+        self._outcomes.setdefault(claim, []).append(None if holds else failure)
+
+    def _note(
+        self, goal: str, solver: str, seconds: float, objective: float, **figures: float | None
+    ) -> None:
+        self._runs.append(
+            {"goal": goal, "solver": solver, "objective": objective, **figures, "seconds": seconds}
+        )
+
+    def run(self, solver: str, translation: Translation, label: str | None) -> tuple[Plan, Search]:
+        """One search. With one row it is on the problem that separates by item, and the MIP must be exact."""
+        problem = translation.problem()
+        one_row = problem.money_term is not None
+        effort = effort_of(0.0 if one_row and self._gap is None else self._gap, self._time_limit)
+        search, seconds = _timed(
+            lambda: search_for(translation, effort, solver, problem=problem if one_row else None)
+        )
+        plan = plan_of(translation, search, solver, Recorder(None))
+        if label:
+            self._objective_name = plan.objective_name or ""
+            objective, bound = (problem.in_own_units(v) for v in (search.value, search.proved_bound))
+            if not one_row:
+                objective, bound = plan.objective or 0.0, plan.bound or 0.0
+            worth = _worth(search) if one_row and solver == "marginal" else None
+            self._note(
+                label, solver, seconds, objective, bound=bound, investment=plan.investment, multiplier=worth
+            )
+        return plan, search
+
+    def at_goal(self, goal: Goal) -> None:
+        """The three solvers at the goal, and at the efficient point that marginal allocation gives for it."""
+        search = self._three_ways(goal, efficient=False)
+        problem = search.problem
+        assert search.stock is not None
+        used = float(problem.terms_of(search.stock)[:, 1].sum())
+        if abs(used - problem.limits[0]) > 1e-9 * used:
+            reached = max(
+                problem.rows[0].in_own_units(used * (1 + 1e-11)), 0.0 if goal.budget is not None else -np.inf
+            )
+            self._three_ways(
+                replace(goal, **{"target" if goal.budget is None else "budget": reached}), efficient=True
+            )  # type: ignore[arg-type]
+
+    def _three_ways(self, goal: Goal, *, efficient: bool) -> Search:
+        from metricopt.solvers.hull_program import solve_hull_program
+
+        translation = Translation(self.network, goal)
+        label = (
+            f"budget {readable(goal.budget, 7)}"
+            if goal.budget is not None
+            else f"target {readable(goal.target, 7)}"
+        )
+        plan, marginal = self.run("marginal", translation, label)
+        problem, worth = marginal.problem, _worth(marginal)
+        assert marginal.stock is not None
+        (value, dual), seconds = _timed(lambda: solve_hull_program(problem, marginal.stock, worth))
+        self._note(label, "piecewise-lp", seconds, problem.in_own_units(value), multiplier=dual)
+        exact, mip = self.run("mip", translation, label)
+        self._note_differences(label, {"marginal": plan}, exact)
+
+        here = problem.terms_of(marginal.stock).sum(axis=0)
+        there = here if marginal.neighbour is None else problem.terms_of(marginal.neighbour).sum(axis=0)
+        share = (problem.limits[0] - here[1]) / (there[1] - here[1]) if there[1] != here[1] else 0.0
+        slack = LP_TOLERANCE * max(abs(here[0]), abs(there[0])) + 1e-12
+        interpolated = problem.constant + here[0] + share * (there[0] - here[0])
+        ordered = value <= mip.value + slack and mip.value <= marginal.value + slack
+        self._check("LP <= MIP <= marginal allocation", ordered, label, value, mip.value, marginal.value)
+        self._check(
+            "The LP is the marginal curve, interpolated",
+            abs(value - interpolated) <= slack,
+            label,
+            value,
+            interpolated,
+        )
+        if efficient or abs(share) < 1e-9:
+            agree = max(abs(value - marginal.value), abs(mip.value - marginal.value)) <= slack
+            self._check(
+                "All three agree at an efficient point", agree, label, value, mip.value, marginal.value
+            )
+        elif 1e-6 < share < 1 - 1e-6 and abs(there[0] - here[0]) > 1e-9:
+            # At a corner of the curve any slope between its two edges is a dual.
+            self._check(
+                "The LP's dual is Everett's multiplier", abs(dual - worth) <= 1e-5 * worth, label, dual, worth
+            )
+        return marginal
+
+    def several_rows(self, translation: Translation) -> None:
+        label, plans = "base targets" if translation.goal.base_targets else "goal", {}
+        problem = translation.problem()
+        if has_greedy(problem):
+            stock, seconds = _timed(lambda: greedy_plan(problem))
+            greedy = plan_at(translation, stock)
+            if all(target.met for target in greedy.targets):
+                plans["greedy"] = greedy = replace(greedy, objective=objective_of(translation, greedy)[1])
+                self._note(label, "greedy", seconds, greedy.objective or 0.0, investment=greedy.investment)
+        for solver in ("column-generation", "mip"):
+            plans[solver] = self.run(solver, translation, label)[0]
+        self._note_differences(
+            label, {name: plan for name, plan in plans.items() if name != "mip"}, plans["mip"]
+        )
+
+        goal = translation.goal
+        sign = (
+            -1 if goal.optimises_measure and goal.multiplier is None and translation.reading.maximize else 1
+        )
+        values = {name: sign * (plan.objective or 0.0) for name, plan in plans.items()}
+        bound, best = (
+            max(sign * plan.bound for plan in plans.values() if plan.bound is not None),
+            min(values.values()),
+        )
+        self._check("No bound is beaten by any plan", bound <= best + 1e-9 * abs(best), label, bound, best)
+        met = all(target.met for plan in plans.values() for target in plan.targets)
+        self._check("Every plan meets every target", met, label)
+        if "greedy" in values:
+            ours, theirs = values["column-generation"], values["greedy"]
+            self._check(
+                "Column generation is no worse than the greedy",
+                ours <= theirs + (self._gap or 0) * ours,
+                label,
+                ours,
+                theirs,
+            )
+
+    def _note_differences(self, label: str, plans: dict[str, Plan], exact: Plan) -> None:
+        wanted = exact._performance.stock.sum(axis=1)
+        for solver, plan in plans.items():
+            totals = plan._performance.stock.sum(axis=1)
+            items = self.network.scenario.items
+            self._differences += [
+                (label, solver, items[i], totals[i], wanted[i]) for i in np.flatnonzero(totals != wanted)
+            ]
+
+    def result(self, translation: Translation) -> Validation:
+        runs = pd.DataFrame(
+            self._runs,
+            columns=["goal", "solver", "objective", "bound", "investment", "multiplier", "loss", "seconds"],
+        )
+        exact = runs["objective"].where(runs["solver"] == "mip").bfill()
+        sign = -1 if translation.goal.budget is not None and translation.reading.maximize else 1
+        runs["loss"] = (sign * (runs["objective"] - exact) / exact.abs()).where(exact != 0, 0.0).round(
+            12
+        ) + 0.0
+        checks = []
+        for claim, outcomes in self._outcomes.items():
+            failures = [failure for failure in outcomes if failure]
+            detail = f"fails {failures[0]}" if failures else f"holds in {len(outcomes)} of {len(outcomes)}"
+            checks.append(Check(claim, not failures, detail))
+        rival = next(
+            name for name in ("marginal", "greedy", "column-generation") if (runs["solver"] == name).any()
+        )
+        loss = gap_text(runs.loc[runs["solver"] == rival, "loss"].max())
+        failed = sum(not check.passed for check in checks)
+        name = {"marginal": "Marginal allocation", "greedy": "The greedy"}.get(rival, "Column generation")
+        summary = f"{f'{failed} of {len(checks)} checks FAIL' if failed else 'Every check holds'}. {name} loses at most {loss} to the MIP."
+        differences = pd.DataFrame(
+            self._differences, columns=["goal", "solver", "item", "total_stock", "mip_total_stock"]
+        )
+        scenario, warnings = self.network.scenario, [*self.network.demand.warnings, *translation.warnings]
+        if translation.is_mean_of_products and rival == "marginal":
+            warnings.append(
+                "The comparison is on the geometric mean over the bases, which separates by item."
+            )
+        return Validation(
+            scenario,
+            self.network.method,
+            self._objective_name,
+            runs.astype({"bound": float, "multiplier": float}),
+            differences,
+            tuple(checks),
+            summary,
+            (*scenario.warnings, *warnings),
+        )
+
+
+def _worth(search: Search) -> float:
+    """The multiplier of a one-row problem, as money per unit of the measure."""
+    assert search.multipliers is not None
+    multiplier = float(search.multipliers[0])
+    return multiplier if search.problem.money_term == 0 else 1 / multiplier if multiplier else np.inf

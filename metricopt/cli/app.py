@@ -1,0 +1,68 @@
+"""The program: its commands, and how errors become exit statuses."""
+
+import gc
+import io
+import os
+import sys
+from typing import Annotated
+
+import typer
+
+from metricopt.cli import commands
+from metricopt.cli.terminal import say
+from metricopt.errors import MetricoptError
+from metricopt.version import __version__
+
+INTERRUPTED = 130
+
+app = typer.Typer(
+    help="How many repairable spares to hold at a depot and its bases, with a proof of how good the plan is.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for command in commands.ALL:
+    app.command()(command)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"metricopt {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    pass
+
+
+def run(arguments: list[str] | None = None) -> int:
+    """Run one command, and return its exit status."""
+    try:
+        app(arguments, prog_name="metricopt")
+    except SystemExit as stop:
+        return int(stop.code or 0)
+    except MetricoptError as error:
+        say(str(error), label="error")
+        return error.exit_status
+    except KeyboardInterrupt:
+        return INTERRUPTED
+    return 0
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    # Our matrices are too small for BLAS threads, which only spin beside the kernels' own.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # The imports make many objects and no garbage, and looking for some is a fifth of the start-up time.
+    gc.set_threshold(100_000, 50, 100)
+    status = run()
+    gc.freeze()
+    sys.exit(status)

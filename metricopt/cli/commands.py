@@ -1,0 +1,258 @@
+"""Each command: its options, and the function of the same name that it calls."""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import metricopt as mo
+from metricopt.cli.options import (
+    Backorders,
+    BaseTargets,
+    Budget,
+    Gap,
+    GoalOptions,
+    Measure,
+    Method,
+    Output,
+    Owned,
+    SearchOptions,
+    Source,
+    Stock,
+    Target,
+    TimeLimit,
+    option,
+    with_groups,
+)
+from metricopt.cli.terminal import deliver, live_line, printable
+
+
+@with_groups
+def solve(
+    source: Source,
+    goal: GoalOptions,
+    search: SearchOptions,
+    output: Output,
+    method: Method = "metric",
+    owned: Owned = None,
+    stock: Stock = None,
+    start: Annotated[Path | None, option("Search", "A plan to improve on.", "FILE")] = None,
+    holding_rate: Annotated[
+        float | None,
+        option("Output", "A year's holding cost over price, to show a backorder's cost per day.", "R"),
+    ] = None,
+) -> None:
+    """Find the best stock for one goal, with a proved gap."""
+    with live_line(output) as progress:
+        plan = mo.solve(
+            source.read(),
+            **goal.keywords(),
+            **asdict(search),
+            method=method,
+            owned=owned,
+            stock=stock,
+            start=start,
+            holding_rate=holding_rate,
+            progress=progress,
+            out=output.out,
+        )
+    deliver(plan, output)
+
+
+@with_groups
+def evaluate(source: Source, output: Output, stock: Stock = None, method: Method = "metric") -> None:
+    """Give every measure of a stock."""
+    with live_line(output):
+        plan = mo.evaluate(source.read(), stock, method=method, out=output.out)
+    deliver(plan, output)
+
+
+@with_groups
+def curve(
+    source: Source,
+    output: Output,
+    budget: Budget = None,
+    backorders: Backorders = None,
+    target: Target = None,
+    measure: Measure = "backorders",
+    owned: Owned = None,
+    stock: Stock = None,
+    method: Method = "metric",
+) -> None:
+    """Trace the cost-backorder curve, as far as a goal if one is given."""
+    with live_line(output):
+        result = mo.curve(
+            source.read(),
+            budget=budget,
+            backorders=backorders,
+            target=target,
+            measure=measure,
+            owned=owned,
+            stock=stock,
+            method=method,
+            out=output.out,
+        )
+    deliver(result, output)
+
+
+@with_groups
+def redistribute(
+    source: Source,
+    search: SearchOptions,
+    output: Output,
+    stock: Stock = None,
+    base_targets: BaseTargets = False,
+    measure: Measure = "backorders",
+    method: Method = "metric",
+) -> None:
+    """Split each item's total best, and list the shipments."""
+    with live_line(output) as progress:
+        plan = mo.redistribute(
+            source.read(),
+            stock,
+            base_targets=base_targets,
+            measure=measure,
+            method=method,
+            **asdict(search),
+            progress=progress,
+            out=output.out,
+        )
+    deliver(plan, output)
+
+
+@with_groups
+def compare(
+    source: Source,
+    goal: GoalOptions,
+    search: SearchOptions,
+    output: Output,
+    stock: Stock = None,
+    method: Method = "metric",
+) -> None:
+    """Set keeping, redistributing and buying side by side."""
+    with live_line(output) as progress:
+        result = mo.compare(
+            source.read(),
+            stock,
+            **goal.keywords(),
+            **asdict(search),
+            method=method,
+            progress=progress,
+            out=output.out,
+        )
+    deliver(result, output)
+
+
+@with_groups
+def estimate(
+    source: Source,
+    output: Output,
+    variance_to_mean: Annotated[
+        str,
+        option(
+            None, "One ratio for all items (the default), one with a slope, or one each.", "pooled|slope|item"
+        ),
+    ] = "pooled",
+) -> None:
+    """Estimate rates, variance/mean and bias from history; --out writes the scenario."""
+    deliver(mo.estimate(source.read(), variance_to_mean=variance_to_mean, out=output.out), output)
+
+
+@with_groups
+def validate(
+    source: Source,
+    goal: GoalOptions,
+    output: Output,
+    points: Annotated[
+        int, option("Goal", "Without a goal, how many efficient points to check; 25 by default.", "N")
+    ] = 25,
+    gap: Gap = None,
+    time_limit: TimeLimit = None,
+    method: Method = "metric",
+) -> None:
+    """Check marginal allocation against the LP and the exact MIP; exit 1 if the theory fails."""
+    with live_line(output):
+        result = mo.validate(
+            source.read(),
+            **goal.keywords(),
+            points=points,
+            gap=gap,
+            time_limit=time_limit,
+            method=method,
+            out=output.out,
+        )
+    deliver(result, output)
+    if not result.passed:
+        raise typer.Exit(1)
+
+
+@with_groups
+def simulate(
+    source: Source,
+    output: Output,
+    stock: Stock = None,
+    seed: Annotated[int, option(None, "The same seed gives the same result; 0 by default.", "N")] = 0,
+    repair_times: Annotated[
+        str, option(None, "constant (the default), uniform, exponential or lognormal.", "NAME")
+    ] = "constant",
+    precision: Annotated[
+        float, option(None, "The relative half-width of total backorders; 0.01 by default.", "P")
+    ] = 0.01,
+    horizon: Annotated[float | None, option(None, "The length of each run, in time units.", "T")] = None,
+    warm_up: Annotated[float | None, option(None, "The time discarded before each run.", "T")] = None,
+    method: Method = "metric",
+) -> None:
+    """Simulate the real system, beside each method's prediction."""
+    with live_line(output):
+        result = mo.simulate(
+            source.read(),
+            stock,
+            seed=seed,
+            repair_times=repair_times,
+            precision=precision,
+            horizon=horizon,
+            warm_up=warm_up,
+            method=method,
+            out=output.out,
+        )
+    deliver(result, output)
+
+
+def example(
+    name: Annotated[
+        str | None, typer.Argument(help="Leave it out for the list.", metavar="[NAME]", show_default=False)
+    ] = None,
+    folder: Annotated[
+        Path | None, typer.Argument(help="A new folder.", metavar="[DIR]", show_default=False)
+    ] = None,
+) -> None:
+    """List the shipped scenarios, or copy one out."""
+    if name is None:
+        for key, title in mo.example().items():
+            print(f"{key:<12}{title}")
+    else:
+        path = printable(str(mo.example(name, folder)))
+        print(f"Wrote {path}. Try: metricopt solve {path} --base-targets")
+
+
+def generate(
+    path: Annotated[
+        Path, typer.Argument(help="A new folder, or a new .xlsx file.", metavar="DIR", show_default=False)
+    ],
+    items: Annotated[int, option(None, "1000 by default.", "N")] = 1000,
+    bases: Annotated[int, option(None, "5 by default.", "N")] = 5,
+    seed: Annotated[int, option(None, "0 by default.", "N")] = 0,
+    variance_to_mean: Annotated[float, option(None, "Of demand; 2 by default.", "Q")] = 2.0,
+    tightness: Annotated[
+        float, option(None, "Targets over the backorders with no stock; 0.02 by default.", "T")
+    ] = 0.02,
+) -> None:
+    """Write a seeded synthetic scenario of any size."""
+    mo.write_scenario(
+        mo.generate(items, bases, seed=seed, variance_to_mean=variance_to_mean, tightness=tightness), path
+    )
+    print(f"Wrote {printable(str(path))}, a synthetic scenario.")
+
+
+ALL = (solve, evaluate, curve, redistribute, compare, estimate, validate, simulate, example, generate)

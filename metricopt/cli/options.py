@@ -1,0 +1,175 @@
+"""Options that commands share, declared once in groups.
+
+A command lists the groups that it takes, and receives each as an instance.
+"""
+
+import functools
+import inspect
+from collections.abc import Callable
+from dataclasses import MISSING, asdict, dataclass, fields, is_dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from metricopt.errors import Fault, InputError
+
+if TYPE_CHECKING:
+    from metricopt.scenario import Scenario
+
+MEASURES = "backorders, waiting_time, fill_rate, window_fill_rate, ready_rate, service_rate, operational_rate or availability"
+
+
+def option(panel: str | None, text: str, metavar: str | None = None, *names: str) -> Any:
+    return typer.Option(*names, help=text, metavar=metavar, rich_help_panel=panel, show_default=False)
+
+
+def pairs(flag: str, texts: list[str] | None, form: str) -> dict[str, str]:
+    """NAME=VALUE arguments. A name may itself hold an equals sign."""
+    split = [text.rpartition("=") for text in texts or []]
+    for text, (name, _, value) in zip(texts or [], split, strict=True):
+        if not (name.strip() and value.strip()):
+            raise InputError(Fault(f"{flag} cannot be {text!r}", f"Write {flag} {form}."))
+    return {name.strip(): value.strip() for name, _, value in split}
+
+
+Method = Annotated[
+    str, option(None, "The pipeline model: metric (the default), vari-metric or exact.", "NAME")
+]
+Measure = Annotated[str, option("Goal", f"What the goal is about: {MEASURES}.", "NAME")]
+Stock = Annotated[Path | None, option(None, "The stock held, if not the scenario's stock.csv.", "FILE")]
+Budget = Annotated[float | None, option("Goal", "The most to invest.", "X")]
+Backorders = Annotated[float | None, option("Goal", "The most expected backorders, over all bases.", "B")]
+Target = Annotated[float | None, option("Goal", "A system-wide target for --measure.", "T")]
+BaseTargets = Annotated[
+    bool, option("Goal", "Meet every target column of the bases table.", None, "--base-targets")
+]
+Owned = Annotated[
+    str | None, option("Goal", "Buy on top of the stock held: keep it in place, or move it.", "keep|move")
+]
+Gap = Annotated[
+    float | None, option("Search", "The relative gap to prove; 1e-4 by default, 0 for optimality.", "G")
+]
+TimeLimit = Annotated[
+    float | None, option("Search", "Return the best plan so far after this many seconds.", "S")
+]
+
+
+@dataclass(frozen=True)
+class Source:
+    scenario: Annotated[
+        Path,
+        typer.Argument(
+            help="A folder of tables, a workbook or one flat table.", metavar="SCENARIO", show_default=False
+        ),
+    ]
+    column: Annotated[
+        list[str] | None, option("Input", "Read a header as a field, or as ignore.", "HEADER=FIELD")
+    ] = None
+    bases: Annotated[Path | None, option("Input", "The bases table, for a source without one.", "FILE")] = (
+        None
+    )
+    set: Annotated[list[str] | None, option("Input", "A default, as in scenario.toml.", "FIELD=VALUE")] = None
+    decimal: Annotated[
+        str | None, option("Input", "The decimal mark, where a file leaves it in doubt.", ".|,")
+    ] = None
+    encoding: Annotated[
+        str | None, option("Input", "The text encoding, where a file leaves it in doubt.", "NAME")
+    ] = None
+
+    def read(self) -> "Scenario":
+        from metricopt.files import read_scenario
+
+        columns, settings = (
+            pairs("--column", self.column, '"HEADER=FIELD"'),
+            pairs("--set", self.set, "FIELD=VALUE"),
+        )
+        forms = {"decimal": self.decimal, "encoding": self.encoding}
+        return read_scenario(
+            self.scenario, columns=columns or None, bases=self.bases, settings=settings or None, **forms
+        )
+
+
+@dataclass(frozen=True)
+class GoalOptions:
+    budget: Budget = None
+    backorders: Backorders = None
+    backorders_per_item: Annotated[
+        float | None, option("Goal", "The same, over the number of items.", "B")
+    ] = None
+    base_targets: BaseTargets = False
+    multiplier: Annotated[
+        float | None, option("Goal", "The cost of a backorder over the holding cost rate.", "V")
+    ] = None
+    target: Target = None
+    measure: Measure = "backorders"
+    fair: Annotated[
+        bool, option("Goal", "Spend the budget on making the worst base best.", None, "--fair")
+    ] = False
+    group_budget: Annotated[
+        list[str] | None, option("Goal", "Also cap the investment in a group of items.", "GROUP=X")
+    ] = None
+
+    def keywords(self) -> dict[str, Any]:
+        from metricopt.solvers.side_constraints import SideConstraint
+
+        keywords, constraints = asdict(self), []
+        for group, amount in pairs("--group-budget", keywords.pop("group_budget"), "GROUP=AMOUNT").items():
+            try:
+                limit = float(amount)
+            except ValueError:
+                raise InputError(
+                    Fault(f"The budget of group {group!r} cannot be {amount!r}", "Give a number.")
+                ) from None
+            constraints.append(SideConstraint(f"budget of {group}", limit, group=group))
+        return {**keywords, "constraints": constraints}
+
+
+@dataclass(frozen=True)
+class SearchOptions:
+    solver: Annotated[
+        str, option("Search", "auto (the default), marginal, mip or column-generation.", "NAME")
+    ] = "auto"
+    gap: Gap = None
+    time_limit: TimeLimit = None
+
+
+@dataclass(frozen=True)
+class Output:
+    out: Annotated[
+        Path | None, option("Output", "Write the tables, JSON, workbook and report here.", "DIR")
+    ] = None
+    json: Annotated[
+        bool, option("Output", "Print one JSON object in place of the summary.", None, "--json")
+    ] = False
+    quiet: Annotated[bool, option("Output", "Show no progress and no summary.", None, "--quiet", "-q")] = (
+        False
+    )
+
+
+def with_groups(command: Callable[..., None]) -> Callable[..., None]:
+    """Show Typer each group's fields as options of the command."""
+    own = inspect.signature(command).parameters.values()
+    groups: dict[str, Any] = {p.name: p.annotation for p in own if is_dataclass(p.annotation)}
+    keyword, empty = inspect.Parameter.KEYWORD_ONLY, inspect.Parameter.empty
+    flat = []
+    for parameter in own:
+        if parameter.name not in groups:
+            flat.append(parameter.replace(kind=keyword))
+            continue
+        for field in fields(parameter.annotation):
+            default = empty if field.default is MISSING else field.default
+            flat.append(inspect.Parameter(field.name, keyword, default=default, annotation=field.type))
+
+    @functools.wraps(command)
+    def flattened(**given: Any) -> None:
+        made = {
+            name: group(**{f.name: given.pop(f.name) for f in fields(group)})
+            for name, group in groups.items()
+        }
+        command(**made, **given)
+
+    flattened.__signature__ = inspect.Signature(flat)  # type: ignore[attr-defined]
+    flattened.__annotations__ = {parameter.name: parameter.annotation for parameter in flat}
+    del flattened.__wrapped__
+    return flattened

@@ -1,0 +1,168 @@
+"""A short summary of each kind of result, for the terminal."""
+
+import shutil
+import sys
+import textwrap
+from functools import singledispatch
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from rich.cells import cell_len
+
+from metricopt.cli.terminal import printable
+from metricopt.demand.estimation import Estimate
+from metricopt.results.comparison import ALTERNATIVES, Comparison
+from metricopt.results.curve import Curve
+from metricopt.results.plan import Plan
+from metricopt.results.simulation import Simulation
+from metricopt.results.validation import Validation
+from metricopt.results.wording import gap_text, money, number, spoken
+
+MOST_ROWS = 25
+MOST_ITEMS = 12
+MONEY_COLUMNS = ("investment", "new_investment", "cost", "objective", "bound")
+
+
+def paragraph(text: str) -> None:
+    width = min(shutil.get_terminal_size((100, 24)).columns if sys.stdout.isatty() else 100, 100)
+    print(textwrap.fill(printable(text), width, break_on_hyphens=False, break_long_words=False))
+
+
+def _cell(column: str, value: Any) -> str:
+    if isinstance(value, str):
+        return printable(value)
+    if pd.isna(value):
+        return ""
+    if column in ("gap", "loss"):
+        return ("-" if value < 0 else "") + gap_text(abs(value))
+    return number(
+        float(value), 7 if column in MONEY_COLUMNS else 2 if column in ("seconds", "half_width") else 4
+    )
+
+
+def table(frame: pd.DataFrame, most: int = MOST_ROWS, *, named_by_user: bool = False) -> None:
+    """Print the first rows. Text is printed as it is: nothing in it is markup."""
+    columns = []
+    for position, name in enumerate(frame.columns):
+        values = frame.iloc[:most, position].tolist()
+        if (
+            cells := [_cell("" if named_by_user else name, value) for value in values]
+            if any(map(pd.notna, values))
+            else []
+        ):
+            cells.insert(0, printable(name) if named_by_user else spoken(name))
+            width, is_text = max(map(cell_len, cells)), any(isinstance(value, str) for value in values)
+            pads = [" " * (width - cell_len(cell)) for cell in cells]
+            columns.append(
+                [cell + pad if is_text else pad + cell for cell, pad in zip(cells, pads, strict=True)]
+            )
+    print()
+    for row in zip(*columns, strict=True):
+        print("  ".join(row).rstrip())
+    if len(frame) > most:
+        print(f"... and {len(frame) - most:,} more rows; --out DIR writes them all.")
+
+
+@singledispatch
+def show(result: Any) -> None:
+    paragraph(result.summary)
+
+
+@show.register
+def _plan(plan: Plan) -> None:
+    paragraph(plan.summary)
+    bases, measure = plan.base_table(), (plan.goal or {}).get("measure", "backorders")
+    usual = ("fill_rate", "waiting_time", "availability") if plan.goal is None else ()
+    shown = {
+        "stock",
+        "investment",
+        "backorders",
+        measure,
+        *usual,
+        *(target.measure for target in plan.targets),
+    }
+    bases = bases[
+        [name for name in bases if name in shown or name.endswith(("_target", "multiplier", "per_day"))]
+    ]
+    depot = {"site": "depot", "stock": plan.stock["depot"].sum(), "investment": plan.site_investment["depot"]}
+    table(pd.DataFrame([depot, *bases.rename_axis("site").reset_index().to_dict("records")]))
+    if len(plan.scenario.items) <= MOST_ITEMS and len(plan.scenario.sites) <= MOST_ITEMS:
+        table(plan.stock.reset_index(allow_duplicates=True), named_by_user=True)
+    if plan.constraints:
+        table(pd.DataFrame(plan.constraints).rename(columns={"name": "constraint"}))
+    if plan.shipments is not None and len(plan.shipments):
+        table(plan.shipments, MOST_ITEMS)
+    print()
+    hidden = {"backorders", *(() if plan.scenario.fill_window.any() else ("window_fill_rate",))}
+    figures = {**plan.measures, "days_of_supply": plan.days_of_supply}
+    listed = [
+        f"{spoken(name)} {number(value, 4)}"
+        for name, value in figures.items()
+        if name not in hidden and value is not None
+    ]
+    paragraph(f"By {plan.method}: {', '.join(listed)}.")
+    if plan.neighbour:
+        other = plan.neighbour
+        value = number(other.measures[measure])
+        paragraph(
+            f"The neighbouring efficient point has {spoken(measure)} {value} for {money(other.investment, plan.scenario.currency)}."
+        )
+
+
+@show.register
+def _curve(curve: Curve) -> None:
+    paragraph(curve.summary)
+    points, spent = curve.points, curve.points["investment"].to_numpy()
+    if len(points) > MOST_ROWS:
+        rows = np.searchsorted(spent, np.linspace(spent[0], spent[-1], 16)).clip(max=len(points) - 1)
+        points = points.iloc[np.unique(rows), :3]
+    table(points)
+    if len(points) < len(curve.points):
+        print(f"These are {len(points)} of the points; --out DIR writes them all.")
+
+
+@show.register
+def _comparison(comparison: Comparison) -> None:
+    paragraph(comparison.summary)
+    alternatives = comparison.table()
+    has_targets = any(plan.targets for plan in comparison.plans.values())
+    table(alternatives.drop(columns=[] if has_targets else "targets_missed").reset_index())
+    for key, reason in comparison.reasons.items():
+        paragraph(f"{ALTERNATIVES[key].capitalize()}: {' '.join(reason.splitlines())}")
+
+
+@show.register
+def _validation(validation: Validation) -> None:
+    paragraph(validation.summary)
+    runs = validation.runs
+    if runs["goal"].nunique() > 2:
+        runs = runs.pivot_table("objective", "goal", "solver", sort=False).join(
+            runs.groupby("goal")["loss"].max()
+        )
+        runs = runs.reset_index()
+    table(runs, 12)
+    if len(validation.differences):
+        table(validation.differences, 6)
+    print()
+    for check in validation.checks:
+        print(f"{'ok  ' if check.passed else 'FAIL'}  {check.claim}: {check.detail}")
+
+
+@show.register
+def _simulation(simulation: Simulation) -> None:
+    paragraph(simulation.summary)
+    rows = simulation.table()
+    system = rows["base"].isna()
+    table(rows[system].assign(measure=rows["measure"].map(spoken)))
+    table(rows[~system & (rows["measure"] == "backorders")])
+    if len(targets := simulation.target_table()):
+        table(targets)
+
+
+@show.register
+def _estimate(estimate: Estimate) -> None:
+    ratio = "one for each item" if estimate.model == "item" else number(estimate.variance_to_mean, 4)
+    slope = f" with slope {number(estimate.slope, 4)}" if estimate.slope else ""
+    paragraph(f"Variance/mean: {ratio}{slope}. Bias of the initial estimates: {number(estimate.bias, 4)}.")
+    table(estimate.table.reset_index(), MOST_ITEMS)

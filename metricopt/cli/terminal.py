@@ -1,0 +1,85 @@
+"""Results go to standard output; progress, warnings and errors to standard error."""
+
+import json
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any
+
+from metricopt.cli.options import Output
+
+if TYPE_CHECKING:
+    from metricopt.results.plan import Progress
+
+# Work shorter than this shows no progress; a log file gets a line at this longer interval.
+QUIET_SECONDS, LOG_SECONDS = 0.5, 5.0
+
+
+def printable(text: str) -> str:
+    """The text with control characters spelled out, so that a name cannot steer the terminal."""
+    return "".join(c if c.isprintable() or c == "\xa0" else ascii(c)[1:-1] for c in text)
+
+
+def say(text: str, label: str = "") -> None:
+    for line in text.split("\n"):
+        print(f"{label}: {printable(line)}" if label else printable(line), file=sys.stderr)
+
+
+def _progress_text(moment: "Progress") -> str:
+    from metricopt.results.wording import gap_text, number
+
+    figures = (
+        f"bound {number(moment.bound, 7)}  best plan {number(moment.best, 7)}  gap {gap_text(moment.gap)}"
+    )
+    return f"{moment.seconds:5.1f} s  {figures}  ({moment.step})"
+
+
+@contextmanager
+def live_line(output: Output) -> Iterator[Callable[["Progress"], None] | None]:
+    """A function that shows a search's progress. Meanwhile the first compilation is announced."""
+    if output.quiet:
+        yield None
+        return
+    from rich.console import Console
+    from rich.live import Live
+    from rich.text import Text
+
+    from metricopt.kernels.compiler import compile_watch
+
+    console, logged = Console(stderr=True), 0.0
+    live = Live(console=console, transient=True, auto_refresh=False, redirect_stdout=False)
+
+    def show(moment: "Progress") -> None:
+        nonlocal logged
+        if not console.is_terminal:
+            if moment.seconds >= logged + LOG_SECONDS:
+                logged = moment.seconds
+                say(_progress_text(moment))
+        elif moment.seconds >= max(QUIET_SECONDS, logged + 0.1):
+            logged = moment.seconds
+            live.start()
+            live.update(Text(_progress_text(moment), no_wrap=True), refresh=True)
+
+    compile_watch.on_first = lambda: say(
+        "Compiling kernels for this machine. It takes up to half a minute, once."
+    )
+    try:
+        yield show
+    finally:
+        compile_watch.on_first = None
+        live.stop()
+
+
+def deliver(result: Any, output: Output) -> None:
+    for warning in result.warnings:
+        say(warning, label="warning")
+    if reason := getattr(result, "stopped_by", None):
+        say(f"Stopped by the {reason}; this is the best found so far.")
+    if output.json:
+        print(json.dumps(result.to_dict(), allow_nan=False))
+    elif not output.quiet:
+        from metricopt.cli.summaries import show
+
+        show(result)
+    if output.out and not output.quiet:
+        say(f"Wrote the results to {output.out}")

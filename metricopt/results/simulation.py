@@ -1,0 +1,160 @@
+"""Simulated measures, with each method's prediction beside them."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from metricopt.evaluation.measures import is_maximized
+from metricopt.results.plan import Plan, Target
+from metricopt.results.strict_json import plain, records
+from metricopt.results.wording import number
+from metricopt.scenario import Scenario
+
+if TYPE_CHECKING:
+    from metricopt.simulation import SimulatedMeasures
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Simulation:
+    """`backorders`, `base_backorders` and `measures` are simulated; `predictions` has a Plan by method."""
+
+    scenario: Scenario
+    method: str
+    seed: int
+    repair_times: str
+    _simulated: SimulatedMeasures
+    predictions: Mapping[str, Plan]
+    _targets: tuple[Target, ...]
+
+    @property
+    def stock(self) -> pd.DataFrame:
+        return self.predictions[self.method].stock
+
+    @property
+    def investment(self) -> float:
+        return self.predictions[self.method].investment
+
+    @property
+    def backorders(self) -> float:
+        return float(self._simulated.system["backorders"][0])
+
+    @property
+    def half_width(self) -> float:
+        """Of the 95% confidence interval of `backorders`."""
+        return float(self._simulated.system["backorders"][1])
+
+    @property
+    def base_backorders(self) -> dict[str, float]:
+        return self._by_base(0)["backorders"]
+
+    @property
+    def measures(self) -> dict[str, float | None]:
+        return self._system(0)
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys((*self.predictions[self.method].warnings, *self._simulated.warnings)))
+
+    def _system(self, part: int) -> dict[str, Any]:
+        simulated = self._simulated.system
+        return {
+            name: plain(simulated[name][part]) if name in simulated else None
+            for name in self.predictions[self.method].measures
+        }
+
+    def _by_base(self, part: int) -> dict[str, dict[str, Any]]:
+        bases, simulated = self.scenario.bases, self._simulated.by_base
+        return {
+            name: dict(zip(bases, plain(simulated[name][part]), strict=True))
+            if name in simulated
+            else dict.fromkeys(bases)
+            for name in self.predictions[self.method].measures
+        }
+
+    def table(self) -> pd.DataFrame:
+        """A row for each measure and base (None system-wide): simulated, half_width, and a column per method."""
+        rows = []
+        for base in (None, *self.scenario.bases):
+            sources = {"simulated": self._at(0, base), "half_width": self._at(1, base)}
+            for method, plan in self.predictions.items():
+                sources[method] = (
+                    plan.measures if base is None else {k: v[base] for k, v in plan.base_measures.items()}
+                )
+            defined = [name for name, value in sources["simulated"].items() if value is not None]
+            rows += [
+                {"measure": name, "base": base, **{key: values[name] for key, values in sources.items()}}
+                for name in defined
+            ]
+        return pd.DataFrame(rows)
+
+    def _at(self, part: int, base: str | None) -> dict[str, Any]:
+        return (
+            self._system(part)
+            if base is None
+            else {name: values[base] for name, values in self._by_base(part).items()}
+        )
+
+    def target_table(self) -> pd.DataFrame:
+        """Each target with its verdict: met or missed if the whole interval says so, and otherwise unclear."""
+        rows = []
+        for target in self._targets:
+            value, half_width = (self._at(part, target.base).get(target.measure) for part in (0, 1))
+            if value is not None and half_width is not None:
+                margin = value - target.target if is_maximized(target.measure) else target.target - value
+                verdict = "met" if margin >= half_width else "missed" if margin < -half_width else "unclear"
+                rows.append((target.measure, target.base, target.target, value, half_width, verdict))
+        return pd.DataFrame(rows, columns=["measure", "base", "target", "simulated", "half_width", "verdict"])
+
+    @property
+    def summary(self) -> str:
+        predicted = ", ".join(
+            f"{method} {number(plan.backorders)}" for method, plan in self.predictions.items()
+        )
+        text = f"Simulated backorders are {number(self.backorders)} +/- {number(self.half_width, 2)} (95%); predicted: {predicted}."
+        verdicts = self.target_table()["verdict"]
+        if verdicts.empty:
+            return text
+        counts = {verdict: int((verdicts == verdict).sum()) for verdict in ("missed", "unclear", "met")}
+        words = {"missed": "missed in truth", "unclear": "too close to call", "met": "met"}
+        return f"{text} Targets: {', '.join(f'{count} {words[verdict]}' for verdict, count in counts.items() if count)}."
+
+    def to_dict(self) -> dict[str, Any]:
+        """The JSON object: a plan's keys with simulated values, and the intervals and predictions."""
+        simulated, figures = self._simulated, ("backorders", "base_backorders", "measures", "base_measures")
+        return {
+            **self.predictions[self.method].to_dict(),
+            "backorders": self.backorders,
+            "backorders_per_item": self.backorders / len(self.scenario.items),
+            "base_backorders": self.base_backorders,
+            "measures": self.measures,
+            "base_measures": self._by_base(0),
+            "depot_delay": dict(zip(self.scenario.items, plain(simulated.depot_delay), strict=True)),
+            "targets": records(self.target_table()),
+            "warnings": list(self.warnings),
+            "half_widths": dict(
+                zip(
+                    figures,
+                    (self.half_width, self._by_base(1)["backorders"], self._system(1), self._by_base(1)),
+                    strict=True,
+                )
+            ),
+            "predictions": {
+                method: {key: getattr(plan, key) for key in figures}
+                for method, plan in self.predictions.items()
+            },
+            "simulation": plain(
+                {
+                    "seed": self.seed,
+                    "repair_times": self.repair_times,
+                    "replications": simulated.replications,
+                    "precision": simulated.precision,
+                }
+            ),
+        }
+
+    def __repr__(self) -> str:
+        return f"<Simulation: {self.summary}>"

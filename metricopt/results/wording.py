@@ -1,0 +1,41 @@
+"""Numbers and names as people read them."""
+
+import math
+
+
+def number(value: float | None, digits: int = 5) -> str:
+    """To `digits` significant digits, but never fewer than the whole part has.
+
+    >>> number(10730443.2), number(0.123456), number(2.5), number(3.2e-9), number(None)
+    ('10,730,443', '0.12346', '2.5', '3.2e-09', '-')
+    """
+    if value is None or not math.isfinite(value):
+        return "-"
+    if value != 0 and abs(value) < 1e-4:
+        return f"{value:.{min(digits, 3)}g}"
+    decimals = max(0, digits - 1 - math.floor(math.log10(abs(value)))) if value else 0
+    text = f"{value + 0.0:,.{decimals}f}"
+    return text.rstrip("0").rstrip(".") if decimals else text
+
+
+def money(value: float | None, currency: str = "") -> str:
+    amount = number(value, 7)
+    return f"{amount} {currency}" if currency and amount != "-" else amount
+
+
+def gap_text(gap: float | None) -> str:
+    """A percentage, rounded up so that it never claims more than was proved.
+
+    >>> gap_text(1.234e-5), gap_text(0.25), gap_text(0)
+    ('0.0013%', '25%', '0%')
+    """
+    if gap is None or not math.isfinite(gap):
+        return "-"
+    if gap <= 0:
+        return "0%"
+    step = 10.0 ** (math.floor(math.log10(100 * gap)) - 1)
+    return f"{math.ceil(100 * gap / step - 1e-9) * step:,.{max(0, round(-math.log10(step)))}f}%"
+
+
+def spoken(name: str) -> str:
+    return name.replace("_", " ")

@@ -1,0 +1,66 @@
+"""Seeded synthetic fleets of any size."""
+
+import numpy as np
+import pandas as pd
+
+from metricopt.errors import Fault, InputError
+from metricopt.scenario.limits import BASES, ITEM_BASE_PAIRS
+from metricopt.scenario.model import Scenario
+
+# The memorandum's averages for its 652 items: the unit cost, and a month's demand at program 1.
+MEAN_COST, MEAN_DEMAND = 3778.0, 16.10 / 6 / 3.5
+
+
+def generate(
+    items: int, bases: int, *, seed: int = 0, variance_to_mean: float = 2.0, tightness: float = 0.02
+) -> Scenario:
+    """A synthetic scenario with skewed prices and demand, and a backorder target at each base.
+
+    A base's target is about `tightness` times its backorders with no stock at all.
+
+    >>> generate(100, 5, seed=1)
+    Scenario(name='Synthetic fleet of 100 items and 5 bases, seed 1', items=100, bases=5)
+    """
+    if not (
+        items >= 1
+        and 1 <= bases <= BASES
+        and items * bases <= ITEM_BASE_PAIRS
+        and seed >= 0
+        and tightness > 0
+    ):
+        remedy = f"Give 1 to {BASES:,} bases, 1 to {ITEM_BASE_PAIRS:,} item-base pairs, a seed of 0 or more and a tightness above 0."
+        raise InputError(Fault(f"Cannot generate {items} items at {bases} bases", remedy))
+    random = np.random.default_rng(seed)
+
+    def skewed(mean: float, sigma: float, count: int) -> np.ndarray:
+        return mean * random.lognormal(-(sigma**2) / 2, sigma, count)
+
+    item_table = pd.DataFrame(
+        {
+            "item": [f"P{n:0{len(str(items))}d}" for n in range(1, items + 1)],
+            "cost": np.maximum(skewed(MEAN_COST, 1.5, items).round(), 1),
+            "demand_rate": np.maximum(skewed(MEAN_DEMAND, 1.2, items).round(3), 0.001),
+            "base_repair_fraction": random.uniform(0, 0.8, items).round(2),
+            "depot_repair_time": random.uniform(0.7, 2, items).round(2),
+        }
+    )
+    program, ship_time = (
+        np.maximum(skewed(1, 0.6, bases).round(2), 0.05),
+        random.uniform(0.1, 0.4, bases).round(2),
+    )
+    rate, fraction, depot_time = (item_table[name].to_numpy()[:, None] for name in item_table.columns[2:])
+    pipeline = program * (rate * (0.25 * fraction + (1 - fraction) * (ship_time + depot_time))).sum(axis=0)
+    base_table = pd.DataFrame(
+        {
+            "base": [f"B{n:0{len(str(bases))}d}" for n in range(1, bases + 1)],
+            "program": program,
+            "ship_time": ship_time,
+            "fleet": np.ceil(24 * program * max(1, items / 100)),
+            "backorder_target": [
+                float(f"{x:.4g}") for x in tightness * pipeline * random.uniform(0.7, 1.3, bases)
+            ],
+        }
+    )
+    name = f"Synthetic fleet of {items} items and {bases} bases, seed {seed}"
+    settings = {"time_unit": "month", "base_repair_time": 0.25, "variance_to_mean": variance_to_mean}
+    return Scenario.from_tables(item_table, base_table, name=name, **settings)  # type: ignore[arg-type]
