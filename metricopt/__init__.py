@@ -30,10 +30,12 @@ if TYPE_CHECKING:
     from metricopt.results.curve import Curve as Curve
     from metricopt.results.plan import Plan as Plan
     from metricopt.results.simulation import Simulation as Simulation
+    from metricopt.results.sweep import Sweep as Sweep
     from metricopt.results.validation import Validation as Validation
     from metricopt.scenario import Scenario as Scenario
     from metricopt.scenario.synthetic import generate as generate
     from metricopt.solvers.side_constraints import SideConstraint as SideConstraint
+    from metricopt.studies.sweeping import sweep as sweep
 
 # Loaded on first use, so that `--help` answers at once and `evaluate` loads no Pyomo.
 _NAMES = {
@@ -53,10 +55,12 @@ _NAMES = {
     "results.curve": ("Curve",),
     "results.plan": ("Plan",),
     "results.simulation": ("Simulation",),
+    "results.sweep": ("Sweep",),
     "results.validation": ("Validation",),
     "scenario": ("Scenario",),
     "scenario.synthetic": ("generate",),
     "solvers.side_constraints": ("SideConstraint",),
+    "studies.sweeping": ("sweep",),
 }
 _HOMES = {name: home for home, names in _NAMES.items() for name in names}
 __all__ = sorted(_HOMES)

@@ -9,6 +9,7 @@ from typing import Annotated
 import typer
 
 from metricopt.cli import commands
+from metricopt.cli.sweeping import sweep
 from metricopt.cli.terminal import say
 from metricopt.errors import MetricoptError
 from metricopt.version import __version__
@@ -22,7 +23,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in commands.ALL:
+for command in (*commands.ALL, sweep):
     app.command()(command)
 
 

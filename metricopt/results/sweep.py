@@ -1,0 +1,168 @@
+"""The runs of a sweep, as tables."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from metricopt.errors import Fault, InputError
+from metricopt.results.strict_json import FORMAT
+from metricopt.results.wording import gap_text, money, number, spoken
+from metricopt.scenario import Scenario
+
+_FIGURES = ("investment", "new_investment", "backorders", "backorders_per_item", "objective", "bound", "gap")
+
+
+@dataclass(frozen=True)
+class Multiple:
+    """A varied value that is a factor on the value given."""
+
+    factor: float
+
+    def __str__(self) -> str:
+        return f"{self.factor:.15g}x"
+
+
+def value_text(value: Any) -> str:
+    """A varied value, with every digit that tells it from its neighbours."""
+    return "none" if value is None else value if isinstance(value, str) else f"{value:,.12g}"
+
+
+def values_text(values: Mapping[str, Any]) -> str:
+    """
+    >>> values_text({"budget": 2e6, "ship_time": "0.8x"})
+    'budget 2,000,000, ship time 0.8x'
+    """
+    return ", ".join(f"{spoken(name)} {value_text(value)}" for name, value in values.items())
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Sweep:
+    """`runs` has the JSON object of each run: the keys of `solve`, with `varied` and `reason`."""
+
+    scenario: Scenario
+    runs: tuple[dict[str, Any], ...]
+    reused: int  # how many runs were read from the output folder
+    stopped_by: str | None
+    warnings: tuple[str, ...]
+    _assumptions: tuple[str, ...]  # the varied names that were cross-evaluated
+    _exit_status: int
+
+    @property
+    def varied(self) -> tuple[str, ...]:
+        return tuple(self.runs[0]["varied"])
+
+    @property
+    def _planned(self) -> list[dict[str, Any]]:
+        return [run for run in self.runs if run["stock"] is not None]
+
+    @property
+    def _measures(self) -> list[str]:
+        """Those that the goals are about, besides backorders."""
+        names = [part["measure"] for run in self._planned for part in (run["goal"], *run["targets"])]
+        return [name for name in dict.fromkeys(names) if name != "backorders"]
+
+    @property
+    def _is_crossed(self) -> bool:
+        return any(run.get("cross_evaluation") for run in self.runs)
+
+    def table(self) -> pd.DataFrame:
+        """A row for each run. A varied name that is also a result's is headed asked_NAME."""
+        measures = dict.fromkeys(name for run in self._planned for name in run["measures"])
+        figures: dict[str, list[Any]] = {name: [run[name] for run in self.runs] for name in _FIGURES}
+        if not any(value is not None for value in figures["new_investment"]):
+            del figures["new_investment"]
+        for name in measures:
+            figures.setdefault(name, self._column("measures", name))
+        figures |= {f"backorders at {b}": self._column("base_backorders", b) for b in self.scenario.bases}
+        figures |= {f"investment at {s}": self._column("site_investment", s) for s in self.scenario.sites}
+        values = {
+            f"asked_{name}" if name in figures else name: self._column("varied", name) for name in self.varied
+        }
+        return pd.DataFrame(
+            {
+                **values,
+                "status": [run["status"] for run in self.runs],
+                **{name: pd.Series(column, dtype=float) for name, column in figures.items()},
+                "reason": [run["reason"] for run in self.runs],
+            }
+        )
+
+    def _column(self, key: str, name: str) -> list[Any]:
+        return [(run[key] or {}).get(name) for run in self.runs]
+
+    def cross_table(self) -> pd.DataFrame:
+        """Tables 4 and 5 of the memorandum: a column for each assumption that a plan was made under.
+
+        The rows give, for each goal, backorders per item under each true case, in total and by base, and
+        then investment by site.
+        """
+        if not self._is_crossed:
+            raise InputError(Fault("No plan was cross-evaluated", "Pass cross_evaluate=True to sweep."))
+        cells: dict[tuple[str, ...], dict[str, float | None]] = {}
+        columns: dict[str, None] = {}
+        for run in self.runs:
+            assumed = {name: run["varied"][name] for name in self._assumptions}
+            goal = values_text({name: v for name, v in run["varied"].items() if name not in assumed})
+            columns[column := values_text(assumed)] = None
+            for row, value in self._cross_cells(run):
+                cells.setdefault((goal, *row), {})[column] = value
+        goals = {goal: place for place, goal in enumerate(dict.fromkeys(row[0] for row in cells))}
+        rows = sorted(cells, key=lambda row: goals[row[0]])
+        return pd.DataFrame(
+            [[cells[row].get(column) for column in columns] for row in rows],
+            pd.MultiIndex.from_tuples(rows, names=["goal", "figure", "true", "site"]),
+            pd.Index(list(columns), name="assumed"),
+            dtype=float,
+        )
+
+    def _cross_cells(self, run: Mapping[str, Any]) -> Iterable[tuple[tuple[str, str, str], float | None]]:
+        if not run["cross_evaluation"]:
+            return
+        # A base may itself be called "total".
+        whole = "total"
+        while whole in self.scenario.sites:
+            whole += "*"
+        evaluations = [(values_text(e["true"]), e) for e in run["cross_evaluation"] if e["reason"] is None]
+        for true, evaluation in evaluations:
+            yield ("backorders per item", true, whole), evaluation["backorders_per_item"]
+            for base, backorders in evaluation["base_backorders"].items():
+                yield ("backorders per item", true, base), backorders / len(self.scenario.items)
+        for name in dict.fromkeys(part["measure"] for part in (run["goal"], *run["targets"])):
+            for true, evaluation in evaluations if name != "backorders" else ():
+                yield (spoken(name), true, whole), evaluation["measures"][name]
+        for site, spent in {whole: run["investment"], **run["site_investment"]}.items():
+            yield ("investment", "", site), spent
+
+    @property
+    def summary(self) -> str:
+        planned, count = self._planned, len(self.runs)
+        others = Counter(run["status"] for run in self.runs if run["stock"] is None)
+        tally = [f"{len(planned):,} with a plan", *(f"{n:,} {status}" for status, n in others.items())]
+        names = ", ".join(map(spoken, self.varied))
+        text = f"{count:,} run{'s' * (count > 1)} over {names}: {', '.join(tally)}."
+        if self.reused:
+            text += f" {self.reused:,} came from an earlier sweep."
+        if not planned:
+            return text
+        spent, backorders = ([run[name] for run in planned] for name in ("investment", "backorders"))
+        text += (
+            f" Investment runs from {number(min(spent), 7)} to {money(max(spent), self.scenario.currency)},"
+            f" and expected backorders from {number(min(backorders))} to {number(max(backorders))}."
+        )
+        gaps = [run["gap"] for run in planned]
+        if None in gaps:
+            return text
+        proved = f"within {gap_text(max(gaps))} of optimal" if max(gaps) else "optimal"
+        return f"{text} Every plan is proved {proved}."
+
+    def to_dict(self) -> dict[str, Any]:
+        """The JSON object."""
+        return {"format": FORMAT, "runs": list(self.runs)}
+
+    def __repr__(self) -> str:
+        return f"<Sweep: {self.summary}>"

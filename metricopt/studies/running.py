@@ -1,0 +1,78 @@
+"""One run, wherever it takes place. It never raises: a failure is an outcome."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+from metricopt.api.optimising import solve_goal
+from metricopt.api.planning import effort_of
+from metricopt.errors import InfeasibleError, MetricoptError
+from metricopt.evaluation.network import build_network
+from metricopt.kernels.threads import using_threads
+from metricopt.solvers.clock import Clock
+from metricopt.studies.grid import Grid
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """A plan's JSON object, or the reason why there is none, with the exit status that `solve` would give."""
+
+    status: str
+    exit_status: int = 0
+    reason: str | None = None
+    plan: dict[str, Any] | None = None
+
+    @property
+    def is_final(self) -> bool:
+        """Whether the inputs alone decided it, so that it is worth saving."""
+        return self.plan is not None or self.status == "infeasible"
+
+
+INTERRUPTED = Outcome("interrupted", 130, "The sweep was interrupted before this run finished.")
+
+
+def failure(error: BaseException) -> Outcome:
+    if isinstance(error, MetricoptError):
+        status = "infeasible" if isinstance(error, InfeasibleError) else "failed"
+        return Outcome(status, error.exit_status, str(error))
+    return Outcome("failed", MetricoptError.exit_status, f"{type(error).__name__}: {error}")
+
+
+class _WatchfulClock(Clock):
+    """Ctrl-C reaches only the main thread of one process, so a run elsewhere has to ask."""
+
+    def __init__(self, time_limit: float | None, is_cancelled: Callable[[], bool]) -> None:
+        super().__init__(time_limit)
+        self._is_cancelled = is_cancelled
+
+    @property
+    def reason(self) -> str | None:
+        self.interrupted = self.interrupted or self._is_cancelled()
+        return super().reason
+
+
+def solve_run(grid: Grid, run: int, threads: int, is_cancelled: Callable[[], bool]) -> Outcome:
+    """Solve in the calling thread, with at most `threads` threads at work."""
+    clock = None
+    try:
+        _keep_highs_to_this_thread()
+        with using_threads(threads):
+            case = grid.case(run)
+            clock = _WatchfulClock(case.time_limit, is_cancelled)
+            effort = replace(effort_of(case.gap, case.time_limit), clock=clock)
+            network = build_network(case.scenario, case.method)
+            plan = solve_goal(network, case.goal, effort, case.solver, start=case.start)
+            outcome = Outcome(plan.status, plan=replace(plan, holding_rate=case.holding_rate).to_dict())
+    except Exception as error:
+        outcome = failure(error)
+    return INTERRUPTED if clock and clock.interrupted else outcome
+
+
+def _keep_highs_to_this_thread() -> None:
+    """HiGHS keeps a pool of threads for each thread that calls it, and the first run there sets its size."""
+    import highspy
+
+    highs = highspy.Highs()
+    highs.silent()
+    highs.setOptionValue("threads", 1)
+    highs.run()

@@ -1,0 +1,110 @@
+"""What a sweep varies, and the values that it is given."""
+
+import re
+from collections.abc import Iterable, Mapping
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from metricopt.errors import Fault, InputError
+from metricopt.evaluation.measures import Measure, measure_name, resolve_measure
+from metricopt.results.sweep import Multiple
+from metricopt.scenario.fields import SETTINGS
+from metricopt.scenario.names import did_you_mean, listing, name_key
+
+GOALS = ("budget", "backorders", "backorders_per_item", "base_targets", "multiplier", "target")
+CHOICES = ("method", "measure", "solver")
+OPTIONS = (*GOALS, *CHOICES, "gap", "time_limit")
+
+_NAMES = {name_key(name): name for name in (*OPTIONS, *SETTINGS)}
+_MULTIPLE = re.compile(r"[x*×]\s*(.+)|(.+?)\s*[x*×]", re.IGNORECASE)
+
+
+def read_axes(vary: Mapping[str, Any]) -> dict[str, tuple[Any, ...]]:
+    """Each name in its one spelling, with its values as numbers, multiples, text, measures or None.
+
+    >>> read_axes({"Ship-Time": "0.8x, *1, 2", "max_stock": [3, None]})
+    {'ship_time': (Multiple(factor=0.8), Multiple(factor=1.0), 2), 'max_stock': (3, None)}
+    """
+    if not isinstance(vary, Mapping) or not vary:
+        remedy = 'Give --vary FIELD=V1,V2, or in Python vary={"field": [v1, v2]}.'
+        raise InputError(Fault("There is nothing to vary", remedy))
+    axes: dict[str, tuple[Any, ...]] = {}
+    faults: list[Fault] = []
+    for typed, given in vary.items():
+        try:
+            name = _known(typed)
+            if name in axes:
+                raise varied_twice(name)
+            axes[name] = tuple(_value(name, value) for value in _listed(name, given))
+            if name == "measure" and len(set(map(label, axes[name]))) < len(axes[name]):
+                raise InputError(Fault("Two measures have one name", "Name each: Measure('name', function)."))
+        except InputError as error:
+            faults += error.faults
+    if faults:
+        raise InputError(faults)
+    return axes
+
+
+def varied_twice(name: str) -> InputError:
+    return InputError(Fault(f"{name} is varied twice", "List all its values together."))
+
+
+def label(value: Any) -> Any:
+    """A value as results show it."""
+    if isinstance(value, Measure):
+        return measure_name(value)
+    return str(value) if isinstance(value, Multiple) else value
+
+
+def _known(typed: str) -> str:
+    if name_key(typed) not in _NAMES:
+        remedy = f"Name a field or setting of the scenario, or one of {listing(OPTIONS)}."
+        raise InputError(
+            Fault(f"There is no {typed!r} to vary", did_you_mean(str(typed), _NAMES.values(), remedy))
+        )
+    return _NAMES[name_key(typed)]
+
+
+def _listed(name: str, given: Any) -> list[Any]:
+    if isinstance(given, str):
+        pieces = [piece.strip() for piece in given.split(",")]
+        if any(re.fullmatch(r"0\d\d(\.\d*)?", piece) for piece in pieces):
+            remedy = "Commas separate the values, so write numbers without thousands separators."
+            raise InputError(Fault(f"The values of {name} cannot be {given!r}", remedy))
+        return pieces
+    if isinstance(given, Mapping | set | frozenset):
+        raise InputError(Fault(f"The values of {name} are a {type(given).__name__}", "Give a list."))
+    values = list(given) if isinstance(given, Iterable) else [given]
+    if not values:
+        raise InputError(Fault(f"{name} has no values", "Give at least one."))
+    return values
+
+
+def _value(name: str, value: Any) -> Any:
+    value = value.item() if isinstance(value, np.generic) else value
+    if name == "measure":
+        return resolve_measure(value)
+    if isinstance(value, str) and (text := value.strip()):
+        is_text = name in CHOICES or (name in SETTINGS and SETTINGS[name].is_text)
+        return text if is_text else _read(text)
+    if value is None:
+        return value
+    if isinstance(value, Real) and not isinstance(value, bool):
+        return value if isinstance(value, int) else float(value)
+    remedy = "Give one number or name for each run, or a multiple such as 0.8x."
+    raise InputError(Fault(f"{name} cannot be {value!r}", remedy))
+
+
+def _read(text: str) -> Any:
+    """Text that is no plain number, such as 50% or auto, is left for the scenario's reader to judge."""
+    if text.lower() == "none":
+        return None
+    multiple = _MULTIPLE.fullmatch(text)
+    try:
+        if multiple:
+            return Multiple(float(multiple[1] or multiple[2]))
+        return int(text) if text.isdecimal() and len(text) < 16 else float(text)
+    except ValueError:
+        return text
