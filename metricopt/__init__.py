@@ -16,6 +16,8 @@ if TYPE_CHECKING:
     from metricopt.api.models import write_model as write_model
     from metricopt.api.optimising import redistribute as redistribute
     from metricopt.api.optimising import solve as solve
+    from metricopt.api.reporting import plot_curve as plot_curve
+    from metricopt.api.reporting import write_results as write_results
     from metricopt.api.tracing import curve as curve
     from metricopt.api.validating import validate as validate
     from metricopt.demand.estimation import Estimate as Estimate
@@ -26,6 +28,10 @@ if TYPE_CHECKING:
     from metricopt.evaluation.measures import Measure as Measure
     from metricopt.files import read_scenario as read_scenario
     from metricopt.files import write_scenario as write_scenario
+    from metricopt.report.plots import plot_convergence as plot_convergence
+    from metricopt.report.plots import plot_drivers as plot_drivers
+    from metricopt.report.plots import plot_investment as plot_investment
+    from metricopt.report.plots import plot_targets as plot_targets
     from metricopt.results.comparison import Comparison as Comparison
     from metricopt.results.curve import Curve as Curve
     from metricopt.results.plan import Plan as Plan
@@ -45,12 +51,14 @@ _NAMES = {
     "api.examples": ("example",),
     "api.models": ("build_model", "solve_model", "write_model"),
     "api.optimising": ("redistribute", "solve"),
+    "api.reporting": ("plot_curve", "write_results"),
     "api.tracing": ("curve",),
     "api.validating": ("validate",),
     "demand.estimation": ("Estimate",),
     "errors": ("InfeasibleError", "InputError", "LimitError", "MetricoptError"),
     "evaluation.measures": ("Measure",),
     "files": ("read_scenario", "write_scenario"),
+    "report.plots": ("plot_convergence", "plot_drivers", "plot_investment", "plot_targets"),
     "results.comparison": ("Comparison",),
     "results.curve": ("Curve",),
     "results.plan": ("Plan",),

@@ -73,16 +73,12 @@ def saver(out: PathName | None, scenario: Scenario, *inputs: object) -> Callable
     """Check now that `out` can be written. The function returned writes a result there."""
     if out is None:
         return lambda result: result
-    from metricopt.report.saving import check_output, write_results
+    from metricopt.api.reporting import save
+    from metricopt.report.saving import check_output
 
-    files = [*scenario.sources, *(Path(given) for given in inputs if isinstance(given, str | os.PathLike))]
-    check_output(out, files)
-
-    def save(result: Any) -> Any:
-        write_results(result, out, inputs=files)
-        return result
-
-    return save
+    files = [Path(given) for given in inputs if isinstance(given, str | os.PathLike)]
+    check_output(out, files, scenario)
+    return lambda result: save(result, out, files)
 
 
 def number(

@@ -8,6 +8,7 @@ from typing import Any
 
 import pandas as pd
 
+from metricopt.results.notebook import notebook_html
 from metricopt.results.plan import Plan
 from metricopt.results.strict_json import FORMAT
 from metricopt.results.wording import money, number
@@ -58,6 +59,9 @@ class Comparison:
         impossible = {key: {"status": "infeasible", "reason": reason} for key, reason in self.reasons.items()}
         alternatives = {key: impossible.get(key) or self.plans[key].to_dict() for key in ALTERNATIVES}
         return {"format": FORMAT, "version": __version__, "alternatives": alternatives}
+
+    def _repr_html_(self) -> str:
+        return notebook_html(self.summary, [self.table()], self.warnings)
 
     def __repr__(self) -> str:
         return f"<Comparison: {self.summary}>"

@@ -8,6 +8,7 @@ from typing import Any
 
 import pandas as pd
 
+from metricopt.results.notebook import notebook_html
 from metricopt.results.strict_json import FORMAT
 from metricopt.results.wording import money, number, spoken
 from metricopt.scenario import Scenario
@@ -53,6 +54,9 @@ class Curve:
         points[0] |= {"multiplier": None, "item": None, "total_stock": None}
         head = {"format": FORMAT, "version": __version__, "method": self.method, "measure": self.measure}
         return {**head, "points": points, "warnings": list(self.warnings)}
+
+    def _repr_html_(self) -> str:
+        return notebook_html(self.summary, [self.points], self.warnings)
 
     def __repr__(self) -> str:
         return f"<Curve: {self.summary}>"

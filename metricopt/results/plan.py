@@ -13,6 +13,7 @@ import pandas as pd
 from metricopt.arrays import Ints
 from metricopt.demand import DemandStates, predictive_table
 from metricopt.evaluation.performance import Performance, rounded_sum
+from metricopt.results.notebook import notebook_html
 from metricopt.results.strict_json import FORMAT, plain, records
 from metricopt.results.wording import gap_text, money, number, spoken
 from metricopt.scenario import Scenario
@@ -212,7 +213,8 @@ class Plan:
         """The answer and its proof, in plain words."""
         currency, bought = self.scenario.currency, self.new_investment
         new = f" ({money(bought, currency)} of it new)" if bought is not None else ""
-        text = f"Stock worth {money(self.investment, currency)}{new} gives {number(self.backorders)} expected backorders"
+        text = f"Stock worth {money(self.investment, currency)}{new} "
+        text += f"gives {number(self.backorders)} expected backorders"
         measure = (self.goal or {}).get("measure", "backorders")
         if measure != "backorders":
             text += f" and {spoken(measure)} {number(self.measures[measure])}"
@@ -232,7 +234,8 @@ class Plan:
             return f"{text}. No bound is claimed for the whole problem."
         name = spoken(self.objective_name or "objective")
         within = "" if self.gap is None else f"The plan is proved within {gap_text(self.gap)} of optimal: "
-        return f"{text}. {within}{'no' if within else 'No'} plan does better than {number(self.bound, 7)} on {name}."
+        claim = f"{'no' if within else 'No'} plan does better than {number(self.bound, 7)} on {name}"
+        return f"{text}. {within}{claim}."
 
     def to_dict(self) -> dict[str, Any]:
         """The JSON object."""
@@ -284,6 +287,9 @@ class Plan:
             "shipments": None if self.shipments is None else records(self.shipments),
             "demand": self.demand_table().to_dict("index") if self.has_uncertain_demand else None,
         }
+
+    def _repr_html_(self) -> str:
+        return notebook_html(self.summary, [self.base_table(), self.stock], self.warnings)
 
     def __repr__(self) -> str:
         return f"<Plan {self.status}: {self.summary}>"

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from metricopt.evaluation.measures import is_maximized
+from metricopt.results.notebook import notebook_html
 from metricopt.results.plan import Plan, Target
 from metricopt.results.strict_json import plain, records
 from metricopt.results.wording import number
@@ -76,7 +77,7 @@ class Simulation:
         }
 
     def table(self) -> pd.DataFrame:
-        """A row for each measure and base (None system-wide): simulated, half_width, and a column per method."""
+        """A row per measure and base (None system-wide): simulated, half_width, and each method."""
         rows = []
         for base in (None, *self.scenario.bases):
             sources = {"simulated": self._at(0, base), "half_width": self._at(1, base)}
@@ -99,7 +100,7 @@ class Simulation:
         )
 
     def target_table(self) -> pd.DataFrame:
-        """Each target with its verdict: met or missed if the whole interval says so, and otherwise unclear."""
+        """Each target with its verdict: met or missed if the whole interval says so, or else unclear."""
         rows = []
         for target in self._targets:
             value, half_width = (self._at(part, target.base).get(target.measure) for part in (0, 1))
@@ -114,13 +115,15 @@ class Simulation:
         predicted = ", ".join(
             f"{method} {number(plan.backorders)}" for method, plan in self.predictions.items()
         )
-        text = f"Simulated backorders are {number(self.backorders)} +/- {number(self.half_width, 2)} (95%); predicted: {predicted}."
+        interval = f"{number(self.backorders)} +/- {number(self.half_width, 2)} (95%)"
+        text = f"Simulated backorders are {interval}; predicted: {predicted}."
         verdicts = self.target_table()["verdict"]
         if verdicts.empty:
             return text
         counts = {verdict: int((verdicts == verdict).sum()) for verdict in ("missed", "unclear", "met")}
         words = {"missed": "missed in truth", "unclear": "too close to call", "met": "met"}
-        return f"{text} Targets: {', '.join(f'{count} {words[verdict]}' for verdict, count in counts.items() if count)}."
+        tally = ", ".join(f"{count} {words[verdict]}" for verdict, count in counts.items() if count)
+        return f"{text} Targets: {tally}."
 
     def to_dict(self) -> dict[str, Any]:
         """The JSON object: a plan's keys with simulated values, and the intervals and predictions."""
@@ -155,6 +158,14 @@ class Simulation:
                 }
             ),
         }
+
+    def _repr_html_(self) -> str:
+        table = self.table()
+        return notebook_html(
+            self.summary,
+            [table[table["base"].isna()].drop(columns="base"), self.target_table()],
+            self.warnings,
+        )
 
     def __repr__(self) -> str:
         return f"<Simulation: {self.summary}>"

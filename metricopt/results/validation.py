@@ -7,6 +7,7 @@ from typing import Any
 
 import pandas as pd
 
+from metricopt.results.notebook import notebook_html
 from metricopt.results.strict_json import FORMAT, plain, records
 from metricopt.scenario import Scenario
 from metricopt.version import __version__
@@ -53,6 +54,9 @@ class Validation:
             "differences": records(self.differences),
             "warnings": list(self.warnings),
         }
+
+    def _repr_html_(self) -> str:
+        return notebook_html(self.summary, [pd.DataFrame(self.checks), self.runs], self.warnings)
 
     def __repr__(self) -> str:
         return f"<Validation: {self.summary}>"

@@ -1,6 +1,11 @@
 """Numbers and names as people read them."""
 
 import math
+from typing import Any
+
+import pandas as pd
+
+_MONEY = ("investment", "cost", "objective", "bound")
 
 
 def number(value: float | None, digits: int = 5) -> str:
@@ -35,6 +40,25 @@ def gap_text(gap: float | None) -> str:
         return "0%"
     step = 10.0 ** (math.floor(math.log10(100 * gap)) - 1)
     return f"{math.ceil(100 * gap / step - 1e-9) * step:,.{max(0, round(-math.log10(step)))}f}%"
+
+
+def cell_text(column: str, value: Any) -> str:
+    """A table's cell, with the digits that suit its column.
+
+    >>> cell_text("new_investment", 1234.56), cell_text("fill_rate", 0.98765), cell_text("loss", -0.25)
+    ('1,234.56', '0.9877', '-25%')
+    """
+    if isinstance(value, str):
+        return value
+    if isinstance(value, bool):
+        return "yes" if value else "NO"
+    if isinstance(value, int):
+        return f"{value:,}"
+    if pd.isna(value):
+        return ""
+    if column in ("gap", "loss"):
+        return ("-" if value < 0 else "") + gap_text(abs(value))
+    return number(value, 7 if column.endswith(_MONEY) else 2 if column in ("seconds", "half_width") else 4)
 
 
 def spoken(name: str) -> str:

@@ -1,0 +1,118 @@
+"""`write_results` and `plot_curve`: a result with the curve and today's stock behind it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from metricopt.api.arguments import PathName
+from metricopt.api.planning import evaluated
+from metricopt.api.sketching import Sketcher
+from metricopt.arrays import Ints
+from metricopt.errors import Fault, InputError
+from metricopt.evaluation.measures import KINDS
+from metricopt.evaluation.network import build_network
+from metricopt.report import saving
+from metricopt.report.contents import Backdrop
+from metricopt.report.folder import STOCK, OutputFolder
+from metricopt.report.plots import TODAY, plot_sketch, sketch_of
+from metricopt.results.comparison import ALTERNATIVES, Comparison
+from metricopt.results.curve import Curve
+from metricopt.results.plan import Plan
+from metricopt.solvers.clock import Clock
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+# For the curve behind a plan. Whoever stopped a search wants its result soon.
+SECONDS, SECONDS_WHEN_STOPPED = 4.0, 1.0
+
+
+def write_results(result: Any, out: PathName) -> None:
+    """Write what `out=` writes: a result's tables, JSON, workbook and HTML report, into a folder."""
+    save(result, out, ())
+
+
+def save(result: Any, out: PathName, inputs: Iterable[PathName]) -> Any:
+    """Write the result, and return it as written. A first Ctrl-C only cuts the report's curve short."""
+    if isinstance(result, Plan) and OutputFolder(out, inputs, result.scenario).holds_scenario:
+        warning = f"{out} holds a scenario, which will take the plan's {STOCK} for the stock held."
+        result = replace(result, warnings=(*result.warnings, warning))
+    clock = Clock()
+    with clock.catching_interrupt():
+        try:
+            backdrop = _backdrop(result, clock)
+        except Exception as error:
+            backdrop = Backdrop(notes=(f"The curve could not be computed ({error!r}).",))
+        saving.write_results(result, out, inputs=inputs, backdrop=backdrop)
+    return result
+
+
+def plot_curve(result: Plan | Comparison | Curve, ax: Axes | None = None) -> Axes:
+    """The curve of investment against backorders or the goal's measure, with the plans and today's stock."""
+    backdrop = _backdrop(result, Clock(), timed=False)
+    if backdrop.sketch is None:
+        remedy = "Pass a Plan, a Comparison or a Curve"
+        raise InputError(Fault(f"a {type(result).__name__} has no curve", remedy))
+    return plot_sketch(backdrop.sketch, result.scenario.currency, ax)
+
+
+def _backdrop(result: Any, clock: Clock, *, timed: bool = True) -> Backdrop:
+    if isinstance(result, Curve):
+        return _behind_curve(result)
+    if isinstance(result, Comparison):
+        plans = {ALTERNATIVES[key].capitalize(): plan for key, plan in result.plans.items()}
+        held = None
+    elif isinstance(result, Plan):
+        plans = {"This stock" if result.goal is None else "This plan": result}
+        held = result.scenario.stock if result._held is None else result._held
+        held = None if held is None or np.array_equal(held, result._performance.stock) else held
+    else:
+        return Backdrop()
+    if timed:
+        stopped = any(plan.stopped_by for plan in plans.values())
+        longest = max(plan.seconds for plan in plans.values())
+        clock.time_limit = SECONDS_WHEN_STOPPED if stopped else max(SECONDS, longest / 4)
+    return _behind_plans(plans, held, clock)
+
+
+def _behind_plans(plans: Mapping[str, Plan], held: Ints | None, clock: Clock) -> Backdrop:
+    plan = list(plans.values())[-1]
+    network, goal = build_network(plan.scenario, plan.method), plan.goal or {}
+    stocks = {label: each._performance.stock for label, each in plans.items()}
+    today = None if held is None else evaluated(network, np.array(held))
+    if today:
+        stocks[TODAY] = today._performance.stock
+    measure = goal.get("measure", "backorders")
+    if measure not in KINDS or plan.measures[measure] is None:
+        measure = "backorders"
+    weighted = "essential" in (plan.objective_name or "") or (
+        measure == "backorders" and "multiplier" in goal
+    )
+    sketch = Sketcher(network, measure, weighted=weighted).sketch(stocks, clock)
+    if sketch is None:
+        note = "There was no time to compute the curve for this report; `metricopt curve` gives it."
+        return Backdrop(None, today, (note,))
+    ignored = {
+        "the targets at each base": goal.get("base_targets"),
+        "fairness between bases": goal.get("fair"),
+        "the side constraints": plan.constraints,
+        "what is owned already": goal.get("owned") or goal.get("redistribute"),
+    }
+    notes = ["The line joins plans that are the best possible for their cost."]
+    if reasons := [reason for reason, applies in ignored.items() if applies]:
+        notes.append(f"It takes no account of {' or '.join(reasons)}, so a plan that does may lie off it.")
+    return Backdrop(sketch, today, tuple(notes))
+
+
+def _behind_curve(curve: Curve) -> Backdrop:
+    sketch, held = sketch_of(curve), curve.scenario.stock
+    weighted = curve.measure == "essential_backorders"
+    if held is None or not (weighted or curve.measure in KINDS):
+        return Backdrop(sketch)
+    network = build_network(curve.scenario, curve.method)
+    sketcher = Sketcher(network, "backorders" if weighted else curve.measure, weighted=weighted)
+    return Backdrop(replace(sketch, marks={TODAY: sketcher.mark(held)}))

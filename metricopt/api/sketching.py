@@ -1,0 +1,110 @@
+"""A few dozen efficient points around given plans, for a picture.
+
+The whole curve can have millions of points and cannot be stopped halfway. Here each point takes one
+pricing pass, and whatever has been found when the time is up can be drawn.
+"""
+
+import math
+from collections.abc import Mapping
+from itertools import pairwise
+
+import numpy as np
+
+from metricopt.arrays import Ints
+from metricopt.evaluation.network import Network
+from metricopt.report.contents import Sketch
+from metricopt.solvers.clock import Clock
+from metricopt.solvers.goals import Goal, Translation
+from metricopt.solvers.marginal import Tradeoff
+from metricopt.solvers.pricing import Pricer
+from metricopt.solvers.problem import Problem, Row
+
+MOST_PASSES = 60
+# Item-base pairs times passes: a large fleet's curve is smooth, and needs fewer points.
+MOST_WORK, FEWEST_PASSES = 4_000_000, 16
+LEAP = 5.0
+
+Point = tuple[float, float]  # investment and penalty
+
+
+class Sketcher:
+    """The curve of one built-in measure, under the stock limits and no other constraint."""
+
+    def __init__(self, network: Network, measure: str, *, weighted: bool) -> None:
+        # Essentialities count under a budget, and not under a target.
+        translation = Translation(
+            network, Goal(measure, budget=0.0) if weighted else Goal(measure, target=0.5)
+        )
+        self._reading, self._name = translation.reading, translation.objective_name
+        if translation.is_mean_of_products:
+            self._name += " (geometric mean)"
+        row = Row(measure, translation.on_measure(self._reading.system_scale), 0.0)
+        self._problem = Problem(translation.space, translation.money, (row,))
+
+    def _point_of(self, stock: Ints) -> Point:
+        money, penalty = self._problem.terms_of(stock).sum(axis=0).tolist()
+        return money, penalty
+
+    def mark(self, stock: Ints) -> tuple[float, float]:
+        """Where a stock lies on the curve's axes."""
+        money, penalty = self._point_of(stock)
+        return money, float(self._reading.value(penalty))
+
+    def sketch(self, stocks: Mapping[str, Ints], clock: Clock) -> Sketch | None:
+        """None if the clock leaves too few points to draw."""
+        marks = {label: self._point_of(stock) for label, stock in stocks.items()}
+        points = self._efficient_points(list(marks.values()), clock)
+        if len(points) < 3 and clock.reason:
+            return None
+        money, penalties = np.array(points).T
+        shown = {label: (spent, float(self._reading.value(left))) for label, (spent, left) in marks.items()}
+        return Sketch(self._name, self._reading.maximize, money, self._reading.value(penalties), shown)
+
+    def _efficient_points(self, marks: list[Point], clock: Clock) -> list[Point]:
+        tradeoff, found = Tradeoff(Pricer(self._problem)), dict[float, Point]()
+        scenario = self._problem.space.scenario
+        passes = int(np.clip(MOST_WORK / scenario.activity.size, FEWEST_PASSES, MOST_PASSES))
+        spent, left = np.array(marks).T
+
+        def price(worth: float) -> bool:
+            """Add the point at this worth of a unit of penalty, and say whether it is the cheapest."""
+            point = tradeoff.point(worth)
+            found[worth] = tuple(point.terms.sum(axis=0).tolist())
+            return tradeoff.is_cheapest(point)
+
+        def has_room() -> bool:
+            return len(found) < passes and not clock.reason
+
+        worth, leap, highest = tradeoff.first_guess(), LEAP, tradeoff.highest_worth()
+        while has_room():
+            price(worth)
+            money, penalty = found[worth]
+            if worth >= highest or money > 1.15 * spent.max() or penalty < 0.03 * left.min():
+                break
+            worth, leap = min(worth * leap, highest), leap * 1.3
+        worth, leap = tradeoff.first_guess(), LEAP
+        while has_room():
+            worth, leap = worth / leap, leap * 2
+            if price(worth) or found[worth][0] < 0.1 * spent.min():
+                break
+        straight = set[tuple[Point, Point]]()
+        while has_room():
+            points = sorted(set(found.values()))
+            edges = [
+                (a, b) for a, b in pairwise(points) if (a, b) not in straight and a[0] < b[0] and a[1] > b[1]
+            ]
+            if not edges:
+                break
+            lean, rich = max(edges, key=lambda edge: _length(edge, (points[0], points[-1])))
+            # At an edge's own slope, the best plan is the one furthest below it, if any is.
+            price((rich[0] - lean[0]) / (lean[1] - rich[1]))
+            straight.add((lean, rich))
+        return sorted(set(found.values()))
+
+
+def _length(edge: tuple[Point, Point], whole: tuple[Point, Point]) -> float:
+    """An edge's share of the picture, with penalties on a logarithmic scale."""
+    (width, height), (all_width, all_height) = (
+        (rich[0] - lean[0], math.log((lean[1] + 1e-300) / (rich[1] + 1e-300))) for lean, rich in (edge, whole)
+    )
+    return math.hypot(width / all_width, height / (all_height or 1.0))

@@ -1,0 +1,1 @@
+"""What `--out` writes: tables, JSON, a workbook and an HTML report with its plots."""

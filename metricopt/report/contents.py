@@ -1,0 +1,54 @@
+"""What is written for a result. A new kind of result registers a function with `contents_of`."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from functools import singledispatch
+from typing import Any
+
+import pandas as pd
+
+from metricopt.arrays import Floats
+from metricopt.errors import Fault, InputError
+from metricopt.report.page import Page
+from metricopt.results.plan import Plan
+from metricopt.scenario import Scenario
+
+
+@dataclass(frozen=True, eq=False)
+class Sketch:
+    """Enough efficient points to draw a curve, and named plans on the same axes."""
+
+    measure: str
+    maximize: bool
+    investment: Floats
+    values: Floats
+    marks: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, eq=False)
+class Backdrop:
+    """What a plan is shown against. It takes solving, so the layer above hands it down."""
+
+    sketch: Sketch | None = None
+    today: Plan | None = None  # the stock held, where that is not the plan itself
+    notes: tuple[str, ...] = ()  # how to read the curve, or why there is none
+
+
+@dataclass(frozen=True, eq=False)
+class Contents:
+    """Each table becomes NAME.csv and a sheet; `sheets` has those that read better in another shape."""
+
+    scenario: Scenario
+    summary: str
+    tables: Mapping[str, pd.DataFrame]
+    page: Callable[[], Page]
+    sheets: Mapping[str, pd.DataFrame] = field(default_factory=dict)
+    has_json: bool = True
+    saves_scenario: bool = False
+
+
+@singledispatch
+def contents_of(result: Any, backdrop: Backdrop) -> Contents:
+    """The result itself must also have `to_dict()` and `warnings`."""
+    remedy = "Pass what solve, evaluate or another command's function returned"
+    raise InputError(Fault(f"a {type(result).__name__} is not a result", remedy))

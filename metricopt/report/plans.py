@@ -1,0 +1,250 @@
+"""The tables and the report of a plan."""
+
+from dataclasses import asdict
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from metricopt.report import plots
+from metricopt.report.axes import MOST_BARS, height_for
+from metricopt.report.contents import Backdrop, Contents, contents_of
+from metricopt.report.page import HALF_WIDTH, Chart, Page, Section, Table
+from metricopt.results.plan import Plan
+from metricopt.results.wording import gap_text, money, number, spoken
+
+TABLES = ("stock", "by_base", "by_item", "buy_list", "targets", "constraints", "shipments", "demand_forecast")
+MOST_SITE_COLUMNS = 6
+DRIVERS = 10
+
+
+@contents_of.register
+def _contents(plan: Plan, backdrop: Backdrop) -> Contents:
+    bought = purchases(plan)
+    tables = (
+        plan.stock_table(),
+        plan.base_table(),
+        plan.item_table(),
+        None if bought is None else bought[bought["to_buy"] > 0],
+        pd.DataFrame(map(asdict, plan.targets)) if plan.targets else None,
+        pd.DataFrame(map(asdict, plan.constraints)) if plan.constraints else None,
+        plan.shipments,
+        plan.demand_table() if plan.has_uncertain_demand else None,
+    )
+    named = {name: table for name, table in zip(TABLES, tables, strict=True) if table is not None}
+    return Contents(plan.scenario, plan.summary, named, partial(_page, plan, backdrop), {"stock": plan.stock})
+
+
+def purchases(plan: Plan) -> pd.DataFrame | None:
+    """By item, what the plan needs beyond the stock owned, dearest first; None if it is no plan to buy."""
+    if plan.goal is None or plan.goal.get("redistribute"):
+        return None
+    scenario, items = plan.scenario, plan.item_table()
+    table = items.filter(["description", "cost", "total_stock"])
+    owned = plan._owned
+    if owned is None:
+        held = 0 if scenario.stock is None else scenario.stock.sum(axis=1)
+        owned = np.where(scenario.total_stock >= 0, scenario.total_stock, held)
+    wanted = items["total_stock"] - owned
+    if owned.any():
+        table["owned"] = owned
+    if (wanted < 0).any():
+        table["surplus"] = (-wanted).clip(lower=0)
+    table["to_buy"] = wanted.clip(lower=0)
+    table["purchase_cost"] = table["to_buy"] * table["cost"]
+    return table.sort_values("purchase_cost", ascending=False, kind="stable")
+
+
+def _page(plan: Plan, backdrop: Backdrop) -> Page:
+    redistributes = (plan.goal or {}).get("redistribute")
+    title = "Stock evaluation" if plan.goal is None else "Redistribution" if redistributes else "Spares plan"
+    sections = [
+        curve_section(plan, backdrop),
+        _bases(plan, backdrop.today),
+        _constraints(plan),
+        _investment(plan),
+        _drivers(plan),
+        item_section(plan),
+        shipment_section(plan),
+        _measures(plan, backdrop.today),
+        _convergence(plan),
+    ]
+    return Page(title, _figures(plan), sections, run_facts(plan))
+
+
+def _figures(plan: Plan) -> dict[str, str]:
+    currency, measure = plan.scenario.currency, (plan.goal or {}).get("measure", "backorders")
+    figures = {"Investment": money(plan.investment, currency)}
+    if plan.new_investment is not None:
+        figures["Of it new"] = money(plan.new_investment, currency)
+    figures["Expected backorders"] = number(plan.backorders, 4)
+    if measure == "backorders":
+        measure = "fill_rate" if plan.measures["availability"] is None else "availability"
+    figures[spoken(measure).capitalize()] = number(plan.measures[measure], 4)
+    if plan.targets:
+        figures["Targets met"] = f"{sum(target.met for target in plan.targets)} of {len(plan.targets)}"
+    if plan.gap is not None:
+        figures["Proved gap"] = gap_text(plan.gap)
+    return figures
+
+
+def run_facts(plan: Plan) -> dict[str, str]:
+    goal = [
+        spoken(key)
+        if value is True
+        else f"{key} {spoken(value) if isinstance(value, str) else number(value, 12)}"
+        for key, value in (plan.goal or {}).items()
+    ]
+    return {"Goal": ", ".join(goal), "Method": plan.method, "Solver": plan.solver or ""}
+
+
+def curve_section(plan: Plan, backdrop: Backdrop) -> Section | None:
+    sketch, today, currency = backdrop.sketch, backdrop.today, plan.scenario.currency
+    chart = sketch and Chart(
+        f"{spoken(sketch.measure).capitalize()} against investment",
+        partial(plots.plot_sketch, sketch, currency),
+    )
+    held = today and (
+        f"Today's stock is worth {money(today.investment, currency)} "
+        f"and gives {number(today.backorders)} expected backorders."
+    )
+    text = " ".join(filter(None, [held, *backdrop.notes]))
+    return Section("What money buys", [chart, text]) if chart or text else None
+
+
+def _bases(plan: Plan, today: Plan | None) -> Section:
+    by_base = [target.measure for target in plan.targets if target.base is not None]
+    measures = dict.fromkeys(by_base or [(plan.goal or {}).get("measure", "backorders")])
+    count = len(plan.scenario.bases)
+    some = f" (the worst {MOST_BARS} of {count})" if count > MOST_BARS else ""
+    charts = [
+        Chart(
+            f"{spoken(measure).capitalize()} by base{some}",
+            partial(plots.plot_targets, plan, measure=measure),
+            height_for(count) + 0.3,
+        )
+        for measure in measures
+    ]
+    if not plan.targets:
+        return Section("Bases", charts)
+    rows = []
+    for target in plan.targets:
+        before = None
+        if today and target.measure in today.measures:
+            system = today.measures[target.measure]
+            before = system if target.base is None else today.base_measures[target.measure][target.base]
+        allowed = 1 - target.target if plots.is_rate(target.measure) else abs(target.target)
+        rows.append(
+            {
+                "base": "All bases" if target.base is None else target.base,
+                "measure": spoken(target.measure),
+                "today": before,
+                "target": target.target,
+                "this_stock": target.value,
+                "met": target.met,
+                "price_per_unit": target.price,
+                "cost_of_1%_tighter": None if target.price is None else target.price * allowed / 100,
+            }
+        )
+    prices = any(target.price is not None for target in plan.targets) and (
+        "The price is the extra investment per unit of tightening. 1% tighter means 1% less of what the "
+        "target allows: of the backorders, or of a rate's distance from 1. Both are rates at the margin; "
+        "real purchases come in whole units."
+    )
+    return Section("Targets", [*charts, Table(pd.DataFrame(rows)), prices or None])
+
+
+def _constraints(plan: Plan) -> Section | None:
+    if not plan.constraints:
+        return None
+    text = "The shadow price is what the objective gains from one more unit of the limit."
+    return Section("Constraints", [Table(pd.DataFrame(map(asdict, plan.constraints))), text])
+
+
+def _investment(plan: Plan) -> Section:
+    sites, depot = len(plan.scenario.sites), plan.site_investment["depot"]
+    text = f"The depot holds {depot / plan.investment:.0%} of the investment." if plan.investment else ""
+    if plan.days_of_supply is not None:
+        text += f" The whole stock equals {number(plan.days_of_supply, 3)} days of demand, by value."
+    chart = Chart("Value of the stock at each site", partial(plots.plot_investment, plan), height_for(sites))
+    return Section("Investment by site", [chart, text.strip()])
+
+
+def _drivers(plan: Plan) -> Section:
+    items, names = plan.item_table(), ("investment", "backorders")
+    height = height_for(min(len(items), DRIVERS))
+    charts = [
+        Chart(f"Most {by}", partial(plots.plot_drivers, plan, by=by, count=DRIVERS), height, HALF_WIDTH)
+        for by in names
+    ]
+    shares = [
+        f"The top {DRIVERS} items have {items[by].nlargest(DRIVERS).sum() / total:.0%} of the {by}."
+        for by in names
+        if len(items) > DRIVERS and (total := items[by].sum())
+    ]
+    return Section("Items that matter most", [*charts, " ".join(shares)])
+
+
+def item_section(plan: Plan, qualifier: str = "") -> Section:
+    items, table, text = plan.item_table(), purchases(plan), ""
+    title = "Stock list" if table is None else "Buy list"
+    if table is None:
+        table = items.sort_values("investment", ascending=False, kind="stable")
+        table = table.filter(["description", "cost", "total_stock", "investment"])
+    else:
+        cost = money(table["purchase_cost"].sum(), plan.scenario.currency)
+        text = f"Units to buy: {table['to_buy'].sum():,}, for {cost}. "
+        if plan._owned is None and "owned" in table:
+            text += "The plan was made without regard to the stock owned; --owned makes use of it. "
+    table = table.assign(backorders=items["backorders"]).rename(columns={"cost": "unit_cost"})
+    headers = ["Item", *(spoken(name).capitalize() for name in table)]
+    if len(plan.scenario.sites) <= MOST_SITE_COLUMNS:
+        by_site = plan.stock.set_axis(range(len(plan.scenario.sites)), axis=1).add_prefix("site")
+        headers += [f"At {site}" for site in plan.scenario.sites]
+    else:
+        by_site = items[["depot_stock", "base_stock"]]
+        headers += ["At depot", "At bases"]
+    listed = Table(table.join(by_site), headers, searchable=True)
+    return Section(title + qualifier, [f"{text}Click a heading to sort.", listed])
+
+
+def shipment_section(plan: Plan, qualifier: str = "") -> Section | None:
+    if plan.shipments is None:
+        return None
+    if plan.shipments.empty:
+        return Section(f"Shipments{qualifier}", ["Nothing needs to move."])
+    text = f"Units to move: {plan.shipments['units'].sum():,}."
+    return Section(f"Shipments{qualifier}", [text, Table(plan.shipments, searchable=True)])
+
+
+def _measures(plan: Plan, today: Plan | None) -> Section:
+    bases = plan.base_table()
+    bases = bases[[name for name in bases if not name.endswith("_target")]].reset_index()
+    totals = [
+        {
+            "base": label,
+            "stock": whole.stock.to_numpy().sum(),
+            "investment": whole.investment,
+            **whole.measures,
+        }
+        for label, whole in (("All, with the depot", plan), ("All, today", today))
+        if whole
+    ]
+    table = pd.DataFrame([*totals, *bases.to_dict("records")], columns=bases.columns)
+    if not plan.scenario.fill_window.any():
+        table = table.drop(columns="window_fill_rate")
+    return Section("Every measure", [Table(table)])
+
+
+def _convergence(plan: Plan) -> Section | None:
+    if plan.bound is None:
+        return None
+    stopped = f" It was stopped by the {plan.stopped_by}." if plan.stopped_by else ""
+    text = (
+        f"The search took {number(plan.seconds, 2)} seconds.{stopped} On {spoken(plan.objective_name or '')} "
+        f"this plan has {number(plan.objective, 7)}, and no plan can do better than {number(plan.bound, 7)}. "
+        "The gap is the distance between the two."
+    )
+    searched = any(moment.gap is not None and np.isfinite(moment.gap) for moment in plan.history)
+    chart = Chart("Proved gap during the search", partial(plots.plot_convergence, plan), 2.6)
+    return Section("Convergence", [chart if searched else None, text])

@@ -1,0 +1,96 @@
+"""A result into a folder, whole or not at all."""
+
+import json
+import shutil
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from metricopt.errors import InputError
+from metricopt.files import write_csv, write_workbook
+from metricopt.files.staging import PathName
+from metricopt.report import plans, studies
+from metricopt.report.contents import Backdrop, Contents, contents_of
+from metricopt.report.folder import OutputFolder
+from metricopt.report.page import Page, render
+from metricopt.scenario import Scenario
+from metricopt.version import __version__
+
+JSON, WORKBOOK, REPORT = "result.json", "result.xlsx", "report.html"
+# A sheet of this size takes a few seconds to write, and is well inside Excel's limit on rows.
+MOST_CELLS_IN_A_SHEET = 500_000
+MOST_COLUMNS_IN_A_SHEET = 16_000
+ROWS_AT_A_TIME = 250_000
+
+
+def check_output(out: PathName, inputs: Iterable[PathName], scenario: Scenario | None = None) -> None:
+    """Raise InputError now unless any result on this scenario could be written to `out`."""
+    folder = OutputFolder(out, inputs, scenario)
+    folder.check(_file_names([*plans.TABLES, *studies.TABLES]))
+    if scenario is not None and scenario.history is not None:
+        # The result may be an estimate, which is a scenario itself.
+        folder.check_no_scenario()
+
+
+def write_results(
+    result: Any, out: PathName, *, inputs: Iterable[PathName] = (), backdrop: Backdrop | None = None
+) -> None:
+    """Write the tables, JSON, workbook and report. A fault in the last two does not cost the first two."""
+    contents = contents_of(result, backdrop or Backdrop())
+    folder = OutputFolder(out, inputs, contents.scenario, saves_scenario=contents.saves_scenario)
+    folder.check(_file_names(contents.tables))
+    with folder.replacing() as draft:
+        for name, table in contents.tables.items():
+            _write_long_csv(table, draft / folder.place(f"{name}.csv"))
+        warnings = list(result.warnings)
+        if contents.has_json:
+            (draft / JSON).write_text(json.dumps(result.to_dict(), allow_nan=False) + "\n", encoding="utf-8")
+        try:
+            write_workbook(_sheets(contents, warnings), draft / folder.place(WORKBOOK))
+        except InputError as error:
+            if isinstance(error.__cause__, OSError):
+                raise
+            warnings.append(f"There is no workbook: {error}.")
+        (draft / REPORT).write_text(_report(contents, warnings), encoding="utf-8", errors="replace")
+
+
+def _file_names(tables: Iterable[str]) -> list[str]:
+    return [*(f"{name}.csv" for name in tables), JSON, WORKBOOK, REPORT]
+
+
+def _write_long_csv(table: pd.DataFrame, path: Path) -> None:
+    """A slice at a time, since millions of cells as Python objects would fill the memory."""
+    write_csv(table.iloc[:ROWS_AT_A_TIME], path)
+    if len(table) <= ROWS_AT_A_TIME:
+        return
+    part = path.with_suffix(".part")
+    write_csv(table.iloc[:0], part)
+    header_bytes = part.stat().st_size
+    for first in range(ROWS_AT_A_TIME, len(table), ROWS_AT_A_TIME):
+        write_csv(table.iloc[first : first + ROWS_AT_A_TIME], part)
+        with part.open("rb") as rows, path.open("ab") as whole:
+            rows.seek(header_bytes)
+            shutil.copyfileobj(rows, whole)
+    part.unlink()
+
+
+def _sheets(contents: Contents, warnings: list[str]) -> Mapping[str, pd.DataFrame]:
+    about = [("result", contents.summary), ("scenario", contents.scenario.name)]
+    about += [("version", f"metricopt {__version__}"), *(("warning", warning) for warning in warnings)]
+    sheets = {}
+    for name, table in {**contents.tables, **contents.sheets}.items():
+        if table.size <= MOST_CELLS_IN_A_SHEET and table.shape[1] <= MOST_COLUMNS_IN_A_SHEET:
+            sheets[name] = table
+        else:
+            about.append((name, f"Too large for this workbook: see {name}.csv."))
+    return {"summary": pd.DataFrame(about, columns=["about", "text"]), **sheets}
+
+
+def _report(contents: Contents, warnings: list[str]) -> str:
+    try:
+        return render(contents.page(), contents.scenario, contents.summary, warnings)
+    except Exception as error:
+        fault = f"The rest of this report could not be made ({error!r}). The tables are complete."
+        return render(Page("Result"), contents.scenario, contents.summary, [*warnings, fault])

@@ -1,0 +1,29 @@
+"""How results look in a notebook."""
+
+from collections.abc import Iterable
+from html import escape
+
+import pandas as pd
+
+from metricopt.results.wording import cell_text
+
+MOST_ROWS, MOST_COLUMNS = 12, 14
+
+
+def notebook_html(summary: str, tables: Iterable[pd.DataFrame], warnings: Iterable[str] = ()) -> str:
+    """The summary, the warnings and the first rows of each table that has any."""
+    parts = [f"<p><strong>{escape(summary)}</strong></p>"]
+    parts += [f"<p><em>Warning:</em> {escape(warning)}</p>" for warning in warnings]
+    parts += [_table(table) for table in tables if len(table)]
+    # These classes keep MathJax from reading $x$ in a name as a formula.
+    return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
+
+
+def _table(table: pd.DataFrame) -> str:
+    shown = table.iloc[:MOST_ROWS, :MOST_COLUMNS]
+    cells = [
+        [cell_text(*cell) for cell in zip(shown, row, strict=True)] for row in shown.astype(object).to_numpy()
+    ]
+    html = pd.DataFrame(cells, shown.index, shown.columns).to_html(border=0, index=bool(table.index.name))
+    size = f"<p><small>The first of {len(table):,} rows and {table.shape[1]} columns.</small></p>"
+    return html if shown.shape == table.shape else html + size
