@@ -32,6 +32,7 @@ if TYPE_CHECKING:
     from metricopt.report.plots import plot_drivers as plot_drivers
     from metricopt.report.plots import plot_investment as plot_investment
     from metricopt.report.plots import plot_targets as plot_targets
+    from metricopt.report.sweep import plot_sweep as plot_sweep
     from metricopt.results.comparison import Comparison as Comparison
     from metricopt.results.curve import Curve as Curve
     from metricopt.results.plan import Plan as Plan
@@ -59,6 +60,7 @@ _NAMES = {
     "evaluation.measures": ("Measure",),
     "files": ("read_scenario", "write_scenario"),
     "report.plots": ("plot_convergence", "plot_drivers", "plot_investment", "plot_targets"),
+    "report.sweep": ("plot_sweep",),
     "results.comparison": ("Comparison",),
     "results.curve": ("Curve",),
     "results.plan": ("Plan",),

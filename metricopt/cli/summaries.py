@@ -16,14 +16,14 @@ from metricopt.results.comparison import ALTERNATIVES, Comparison
 from metricopt.results.curve import Curve
 from metricopt.results.plan import Plan
 from metricopt.results.simulation import Simulation
-from metricopt.results.sweep import Sweep, value_text, values_text
+from metricopt.results.sweep import Sweep, values_text
 from metricopt.results.validation import Validation
 from metricopt.results.wording import gap_text, money, number, spoken
 
 MOST_ROWS = 25
 MOST_ITEMS = 12
 MOST_REASONS = 5
-MOST_CROSS_ROWS, MOST_CROSS_COLUMNS = 120, 6
+MOST_CROSS_CELLS = 600
 MONEY_COLUMNS = ("investment", "new_investment", "cost", "objective", "bound")
 
 
@@ -175,32 +175,16 @@ def _estimate(estimate: Estimate) -> None:
 def _sweep(sweep: Sweep) -> None:
 
     paragraph(sweep.summary)
-    runs = sweep.table()
-    values = list(runs.columns[: len(sweep.varied)])
-    for column, name in zip(values, sweep.varied, strict=True):
-        runs[column] = [value_text(run["varied"][name]) for run in sweep.runs]
-    shown = [*values, "status", "investment", "new_investment", "backorders", *sweep._measures, "gap"]
-    table(runs[[name for name in shown if name in runs]])
+    table(sweep._short_table())
     failed = [run for run in sweep.runs if run["reason"] and run["status"] != "interrupted"]
     for run in failed[:MOST_REASONS]:
         print()
         paragraph(f"With {values_text(run['varied'])}: {' '.join(run['reason'].splitlines())}")
-    if sweep._is_crossed:
-        _show_crossed(sweep)
-
-
-def _show_crossed(sweep: Sweep) -> None:
-
-    crossed = sweep.cross_table()
-    if len(crossed) > MOST_CROSS_ROWS or crossed.shape[1] > MOST_CROSS_COLUMNS:
+    panels = sweep._cross_panels() if sweep._is_crossed else []
+    if sum(rows.size for _, rows in panels) > MOST_CROSS_CELLS:
         print("\nThe cross-evaluation is too large to show here; --out DIR writes it.")
         return
-    for goal, panel in crossed.groupby("goal", sort=False):
+    for title, rows in panels:
         print()
-        paragraph(
-            f"Cross-evaluation{f' at {goal}' if goal else ''}. Each column is a plan, by what it assumed."
-        )
-        rows = panel.reset_index().drop(columns="goal")
-        rows["true"] = rows["true"].mask(rows.duplicated(["figure", "true"]), "")
-        rows["figure"] = rows["figure"].mask(rows["figure"].duplicated(), "")
-        table(rows, MOST_CROSS_ROWS, named_by_user=True)
+        paragraph(f"{title}. Each column is a plan, by what it assumed.")
+        table(rows, len(rows), named_by_user=True)

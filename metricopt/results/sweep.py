@@ -10,6 +10,7 @@ from typing import Any
 import pandas as pd
 
 from metricopt.errors import Fault, InputError
+from metricopt.results.notebook import notebook_html
 from metricopt.results.strict_json import FORMAT
 from metricopt.results.wording import gap_text, money, number, spoken
 from metricopt.scenario import Scenario
@@ -92,6 +93,15 @@ class Sweep:
             }
         )
 
+    def _short_table(self) -> pd.DataFrame:
+        """The columns that fit a screen, with the varied values as text."""
+        table = self.table()
+        values = list(table.columns[: len(self.varied)])
+        for column, name in zip(values, self.varied, strict=True):
+            table[column] = [value_text(value) for value in self._column("varied", name)]
+        shown = [*values, "status", "investment", "new_investment", "backorders", *self._measures, "gap"]
+        return table[[name for name in dict.fromkeys(shown) if name in table]]
+
     def _column(self, key: str, name: str) -> list[Any]:
         return [(run[key] or {}).get(name) for run in self.runs]
 
@@ -119,6 +129,16 @@ class Sweep:
             pd.Index(list(columns), name="assumed"),
             dtype=float,
         )
+
+    def _cross_panels(self) -> list[tuple[str, pd.DataFrame]]:
+        """A title and a table for each goal, with no label repeated down a column."""
+        panels = []
+        for goal, panel in self.cross_table().groupby("goal", sort=False):
+            rows = panel.reset_index().drop(columns="goal").rename_axis(columns=None)
+            rows["true"] = rows["true"].mask(rows.duplicated(["figure", "true"]), "")
+            rows["figure"] = rows["figure"].mask(rows["figure"].duplicated(), "")
+            panels.append((f"Cross-evaluation at {goal}" if goal else "Cross-evaluation", rows))
+        return panels
 
     def _cross_cells(self, run: Mapping[str, Any]) -> Iterable[tuple[tuple[str, str, str], float | None]]:
         if not run["cross_evaluation"]:
@@ -163,6 +183,10 @@ class Sweep:
     def to_dict(self) -> dict[str, Any]:
         """The JSON object."""
         return {"format": FORMAT, "runs": list(self.runs)}
+
+    def _repr_html_(self) -> str:
+        crossed = [self.cross_table().reset_index()] if self._is_crossed else []
+        return notebook_html(self.summary, [self._short_table(), *crossed], self.warnings)
 
     def __repr__(self) -> str:
         return f"<Sweep: {self.summary}>"

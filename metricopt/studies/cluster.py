@@ -1,9 +1,11 @@
 """Runs on a Dask cluster."""
 
+import asyncio
 import pickle
 import time
 import warnings
 from collections.abc import Generator, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from queue import Empty, SimpleQueue
 from typing import Any
@@ -40,15 +42,29 @@ def connection(scheduler: str | None, client: Any) -> Iterator[Any]:
         yield client
         return
     try:
-        if not scheduler or not isinstance(scheduler, str):
-            raise ValueError("it is not an address")
+        # In a thread, since a notebook's own has an event loop already.
+        with ThreadPoolExecutor(1) as pool:
+            pool.submit(asyncio.run, _greet(scheduler)).result()
         own = distributed.Client(scheduler, timeout=CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError, OverflowError) as error:
+    except Exception as error:
         remedy = "Start one with `dask scheduler`, and give the address that it prints."
-        raise InputError(Fault(f"No Dask scheduler answers at {scheduler!r} ({error})", remedy)) from None
+        cause = str(error) or f"nothing in {CONNECT_SECONDS:g} s"
+        raise InputError(Fault(f"No Dask scheduler answers at {scheduler!r} ({cause})", remedy)) from None
     with own:
         _check_versions(own)
         yield own
+
+
+async def _greet(address: Any) -> None:
+    """A Client would wait for ever at a port that is open but silent, such as a dashboard's."""
+    from distributed import Security, rpc
+
+    if not address or not isinstance(address, str):
+        raise ValueError("it is not an address")
+    credentials = Security().get_connection_args("client")
+    async with asyncio.timeout(CONNECT_SECONDS), rpc(address, connection_args=credentials) as server:
+        if (kind := (await server.identity())["type"]) != "Scheduler":
+            raise ValueError(f"it is a {kind}")
 
 
 def _check_versions(client: Any) -> None:

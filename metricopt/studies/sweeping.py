@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+import metricopt.report.sweep  # noqa: F401  (registers what `out` writes)
 from metricopt.api.arguments import AnyScenario, PathName, as_scenario, saver
 from metricopt.api.planning import evaluated
 from metricopt.errors import Fault, InputError

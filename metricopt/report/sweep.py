@@ -1,0 +1,132 @@
+"""The plot, the tables and the report of a sweep."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from metricopt.errors import Fault, InputError
+from metricopt.report import axes
+from metricopt.report.contents import Backdrop, Contents, contents_of
+from metricopt.report.page import Chart, Page, Section, Table
+from metricopt.results.sweep import Sweep, value_text, values_text
+from metricopt.results.wording import spoken
+from metricopt.scenario.names import did_you_mean, listing
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+MOST_IN_LEGEND = 14
+MOST_PANELS = 20
+_COLOURS = (axes.BLUE, *axes.COLOURS, axes.INK, axes.GREY)
+
+
+def plot_sweep(sweep: Sweep, ax: Axes | None = None, *, x: str | None = None, y: str | None = None) -> Axes:
+    """A column `y` of the sweep's table against the varied name `x`, with a line for each other combination.
+
+    By default `x` is the name with the most values, and `y` is what the goal leaves free: the measure under a
+    budget, and otherwise the investment. A run without a plan is a break in its line.
+    """
+    table = sweep.table()
+    figures = list(table.loc[:, "status":"reason"].columns[1:-1])
+    x = _one_of(x, list(sweep.varied)) if x else _longest_axis(sweep)
+    y = _one_of(y, figures) if y else _left_free(sweep)
+    values = [run["varied"][x] for run in sweep.runs]
+    places, unit = _as_numbers(values)
+
+    ax, lines = axes.prepared(ax), defaultdict(list)
+    is_numeric = places is not None
+    if places is None:
+        names = list(dict.fromkeys(map(value_text, values)))
+        places = np.array([names.index(value_text(value)) for value in values])
+    for row in np.argsort(places, kind="stable"):
+        others = {name: value for name, value in sweep.runs[row]["varied"].items() if name != x}
+        lines[values_text(others)].append(row)
+    for k, (label, rows) in enumerate(lines.items()):
+        style = {"color": _COLOURS[k % len(_COLOURS)], "marker": axes.MARKERS[k % len(axes.MARKERS)]}
+        line = "-" if is_numeric else ":"
+        ax.plot(places[rows], table[y].to_numpy()[rows], line, label=axes.literal(label), **style)
+
+    # Values without a plan still belong on the axis.
+    ax.update_datalim(np.column_stack([places, places]), updatey=False)
+    ax.autoscale_view()
+    currency = sweep.scenario.currency
+    axes.label_axis(ax.xaxis, x, unit or (currency if x in ("budget", "cost") else ""))
+    axes.label_axis(ax.yaxis, y, currency if "investment" in y else "")
+    if not is_numeric:
+        ax.set_xticks(range(len(names)), [axes.literal(name, 24) for name in names])
+    if 1 < len(lines) <= MOST_IN_LEGEND:
+        ax.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize="small")
+    return ax
+
+
+def _one_of(name: str, known: list[str]) -> str:
+    if name not in known:
+        remedy = did_you_mean(name, known, f"Use {listing(known)}.")
+        raise InputError(Fault(f"The sweep has no {name!r} for that axis", remedy))
+    return name
+
+
+def _longest_axis(sweep: Sweep) -> str:
+    def merit(name: str) -> tuple[int, bool]:
+        values = [run["varied"][name] for run in sweep.runs]
+        return len(set(values)), _as_numbers(values)[0] is not None
+
+    return max(sweep.varied, key=merit)
+
+
+def _left_free(sweep: Sweep) -> str:
+    goals = [run["goal"] for run in sweep._planned]
+    if not goals or "budget" not in goals[0]:
+        return "new_investment" if goals and "owned" in goals[0] else "investment"
+    measures = {goal["measure"] for goal in goals}
+    return measures.pop() if len(measures) == 1 else "backorders"
+
+
+def _as_numbers(values: list[Any]) -> tuple[np.ndarray | None, str]:
+    """Positions and their unit, if the values are all numbers or all multiples."""
+    if all(isinstance(value, int | float) for value in values):
+        return np.array(values, dtype=float), ""
+    try:
+        if all(isinstance(value, str) and value.endswith("x") for value in values):
+            return np.array([value[:-1] for value in values], dtype=float), "multiple of the value given"
+    except ValueError:
+        pass
+    return None, ""
+
+
+@contents_of.register
+def _sweep(sweep: Sweep, backdrop: Backdrop) -> Contents:
+    tables = {"runs": sweep.table()} | (
+        {"cross_evaluation": sweep.cross_table()} if sweep._is_crossed else {}
+    )
+    return Contents(sweep.scenario, sweep.summary, tables, partial(_page, sweep))
+
+
+def _page(sweep: Sweep) -> Page:
+    x, y = _longest_axis(sweep), _left_free(sweep)
+    chart = Chart(f"{spoken(y).capitalize()} against {spoken(x)}", partial(plot_sweep, sweep), 4.0)
+    runs = sweep._short_table().assign(reason=[run["reason"] for run in sweep.runs])
+    sections = [
+        Section("Sensitivity", [chart]) if sweep._planned else None,
+        Section("Runs", [Table(runs), "runs.csv has every measure and site, and result.json each plan."]),
+    ]
+    if sweep._is_crossed:
+        panels = sweep._cross_panels()
+        text = "Each column is a plan, by what it assumed. The rows show how it does in each true case."
+        if len(panels) > MOST_PANELS:
+            text += f" These are {MOST_PANELS} of the tables; cross_evaluation.csv has them all."
+        sections += [Section(title, [text, Table(rows)]) for title, rows in panels[:MOST_PANELS]]
+    figures = {"Runs": f"{len(sweep.runs):,}", "With a plan": f"{len(sweep._planned):,}"}
+    facts = {
+        f"Varied {spoken(name)}": "; ".join(dict.fromkeys(value_text(r["varied"][name]) for r in sweep.runs))
+        for name in sweep.varied
+    }
+    if sweep._planned:
+        asked = [run["goal"] | {"method": run["method"]} for run in sweep._planned]
+        shared = {name: v for name, v in asked[0].items() if all(each.get(name) == v for each in asked)}
+        facts["In every run"] = values_text({name: "yes" if v is True else v for name, v in shared.items()})
+    return Page("Sensitivity study", figures, sections, facts)
