@@ -28,7 +28,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 # For the curve behind a plan. Whoever stopped a search wants its result soon.
-SECONDS, SECONDS_WHEN_STOPPED = 4.0, 1.0
+SECONDS, SECONDS_WHEN_STOPPED = 3.0, 1.0
 
 
 def write_results(result: Any, out: PathName) -> None:
@@ -94,7 +94,7 @@ def _behind_plans(plans: Mapping[str, Plan], held: Ints | None, clock: Clock) ->
     )
     sketch = Sketcher(network, measure, weighted=weighted).sketch(stocks, clock)
     if sketch is None:
-        note = "There was no time to compute the curve for this report; `metricopt curve` gives it."
+        note = "The curve was interrupted. The command metricopt curve gives it."
         return Backdrop(None, today, (note,))
     ignored = {
         "the targets at each base": goal.get("base_targets"),

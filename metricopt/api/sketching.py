@@ -21,7 +21,9 @@ from metricopt.solvers.problem import Problem, Row
 
 MOST_PASSES = 60
 # Item-base pairs times passes: a large fleet's curve is smooth, and needs fewer points.
-MOST_WORK, FEWEST_PASSES = 4_000_000, 16
+MOST_WORK, FEWEST_PASSES = 2_000_000, 12
+# These are made whatever the time, since fewer would not show a curve.
+PASSES_PAST_THE_TIME = 4
 LEAP = 5.0
 
 Point = tuple[float, float]  # investment and penalty
@@ -45,19 +47,21 @@ class Sketcher:
         money, penalty = self._problem.terms_of(stock).sum(axis=0).tolist()
         return money, penalty
 
+    def _on_axes(self, point: Point) -> tuple[float, float]:
+        return point[0], float(self._reading.value(point[1]))
+
     def mark(self, stock: Ints) -> tuple[float, float]:
         """Where a stock lies on the curve's axes."""
-        money, penalty = self._point_of(stock)
-        return money, float(self._reading.value(penalty))
+        return self._on_axes(self._point_of(stock))
 
     def sketch(self, stocks: Mapping[str, Ints], clock: Clock) -> Sketch | None:
-        """None if the clock leaves too few points to draw."""
+        """None if Ctrl-C leaves too few points to draw."""
         marks = {label: self._point_of(stock) for label, stock in stocks.items()}
         points = self._efficient_points(list(marks.values()), clock)
-        if len(points) < 3 and clock.reason:
+        if len(points) < 3 and clock.interrupted:
             return None
         money, penalties = np.array(points).T
-        shown = {label: (spent, float(self._reading.value(left))) for label, (spent, left) in marks.items()}
+        shown = {label: self._on_axes(point) for label, point in marks.items()}
         return Sketch(self._name, self._reading.maximize, money, self._reading.value(penalties), shown)
 
     def _efficient_points(self, marks: list[Point], clock: Clock) -> list[Point]:
@@ -73,7 +77,7 @@ class Sketcher:
             return tradeoff.is_cheapest(point)
 
         def has_room() -> bool:
-            return len(found) < passes and not clock.reason
+            return len(found) < (PASSES_PAST_THE_TIME if clock.reason else passes) and not clock.interrupted
 
         worth, leap, highest = tradeoff.first_guess(), LEAP, tradeoff.highest_worth()
         while has_room():

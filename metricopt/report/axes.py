@@ -59,7 +59,7 @@ def label_axis(axis: Axis, name: str, unit: str = "") -> None:
 
     words = spoken(name)
     axis.set_label_text(literal(words[:1].upper() + words[1:] + (f" ({unit})" if unit else "")))
-    axis.set_major_formatter(lambda value, _: short(round(value, 14), 7))
+    axis.set_major_formatter(lambda value, _: short(float(f"{round(value, 14):.12g}"), 7))
     axis.set_minor_formatter(NullFormatter())
 
 

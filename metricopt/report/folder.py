@@ -49,7 +49,9 @@ class OutputFolder:
         self._to_save = scenario if saves_scenario else None
 
         parts = parts_of(self.path) if self.path.is_dir() else []
-        self._tables = {kind: part.path for kind, part in catalogue(parts, Findings()).named.items()}
+        findings = Findings()
+        self._tables = {kind: part.path for kind, part in catalogue(parts, findings).named.items()}
+        self._has_misnamed_tables = bool(findings.faults)
         own = [part.path for part in parts if part.path.resolve() in sources]
         is_own = any(file.suffix.lower() in TEXT_SUFFIXES for file in own)
         self.holds_scenario = is_own or bool(self._tables.keys() - {"stock"})
@@ -92,7 +94,8 @@ class OutputFolder:
             raise InputError(Fault(problem, _ELSEWHERE, str(self.path)))
 
     def check_no_scenario(self) -> None:
-        if any(file.name not in self._record or self._is_input(file) for file in self._tables.values()):
+        held = any(file.name not in self._record or self._is_input(file) for file in self._tables.values())
+        if held or self.holds_scenario or self._has_misnamed_tables:
             remedy = "Choose a new name, or remove what is there first"
             raise InputError(Fault("this folder already holds a scenario's tables", remedy, str(self.path)))
 

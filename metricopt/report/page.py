@@ -128,7 +128,7 @@ def _table(table: Table) -> dict[str, Any]:
     rows = table.rows.iloc[:MOST_ROWS]
     rows = rows.reset_index(allow_duplicates=True) if rows.index.name else rows
     headers = table.headers or [spoken(name)[:1].upper() + spoken(name)[1:] for name in rows]
-    columns = []
+    columns: list[dict[str, Any]] = []
     for position, (name, header) in enumerate(zip(rows, headers, strict=True)):
         values = rows.iloc[:, position].tolist()
         cells = [cell_text(name, value) for value in values]

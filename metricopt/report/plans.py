@@ -11,7 +11,7 @@ from metricopt.report.axes import MOST_BARS, height_for
 from metricopt.report.contents import Backdrop, Contents, contents_of
 from metricopt.report.page import HALF_WIDTH, Chart, Page, Section, Table
 from metricopt.results.plan import Plan
-from metricopt.results.wording import gap_text, money, number, spoken
+from metricopt.results.wording import cell_text, gap_text, money, number, spoken
 
 TABLES = ("stock", "by_base", "by_item", "buy_list", "targets", "constraints", "shipments", "demand_forecast")
 MOST_SITE_COLUMNS = 6
@@ -80,7 +80,7 @@ def _figures(plan: Plan) -> dict[str, str]:
     figures["Expected backorders"] = number(plan.backorders, 4)
     if measure == "backorders":
         measure = "fill_rate" if plan.measures["availability"] is None else "availability"
-    figures[spoken(measure).capitalize()] = number(plan.measures[measure], 4)
+    figures[spoken(measure).capitalize()] = cell_text(measure, plan.measures[measure]) or "-"
     if plan.targets:
         figures["Targets met"] = f"{sum(target.met for target in plan.targets)} of {len(plan.targets)}"
     if plan.gap is not None:
@@ -100,16 +100,14 @@ def run_facts(plan: Plan) -> dict[str, str]:
 
 def curve_section(plan: Plan, backdrop: Backdrop) -> Section | None:
     sketch, today, currency = backdrop.sketch, backdrop.today, plan.scenario.currency
-    chart = sketch and Chart(
-        f"{spoken(sketch.measure).capitalize()} against investment",
-        partial(plots.plot_sketch, sketch, currency),
-    )
-    held = today and (
-        f"Today's stock is worth {money(today.investment, currency)} "
-        f"and gives {number(today.backorders)} expected backorders."
-    )
-    text = " ".join(filter(None, [held, *backdrop.notes]))
-    return Section("What money buys", [chart, text]) if chart or text else None
+    notes, chart = list(backdrop.notes), None
+    if sketch:
+        title = f"{spoken(sketch.measure).capitalize()} against investment"
+        chart = Chart(title, partial(plots.plot_sketch, sketch, currency))
+    if today:
+        worth, backorders = money(today.investment, currency), number(today.backorders)
+        notes.insert(0, f"Today's stock is worth {worth} and gives {backorders} expected backorders.")
+    return Section("What money buys", [chart, " ".join(notes)]) if chart or notes else None
 
 
 def _bases(plan: Plan, today: Plan | None) -> Section:
@@ -178,11 +176,12 @@ def _drivers(plan: Plan) -> Section:
         for by in names
     ]
     shares = [
-        f"The top {DRIVERS} items have {items[by].nlargest(DRIVERS).sum() / total:.0%} of the {by}."
+        f"the top {DRIVERS} by {by} have {items[by].nlargest(DRIVERS).sum() / total:.0%} of the {by}"
         for by in names
         if len(items) > DRIVERS and (total := items[by].sum())
     ]
-    return Section("Items that matter most", [*charts, " ".join(shares)])
+    text = f"Of {len(items):,} items, {', and '.join(shares)}." if shares else None
+    return Section("Items that matter most", [*charts, text])
 
 
 def item_section(plan: Plan, qualifier: str = "") -> Section:
@@ -227,7 +226,7 @@ def _measures(plan: Plan, today: Plan | None) -> Section:
             "investment": whole.investment,
             **whole.measures,
         }
-        for label, whole in (("All, with the depot", plan), ("All, today", today))
+        for label, whole in (("All sites", plan), ("Today", today))
         if whole
     ]
     table = pd.DataFrame([*totals, *bases.to_dict("records")], columns=bases.columns)
@@ -245,6 +244,6 @@ def _convergence(plan: Plan) -> Section | None:
         f"this plan has {number(plan.objective, 7)}, and no plan can do better than {number(plan.bound, 7)}. "
         "The gap is the distance between the two."
     )
-    searched = any(moment.gap is not None and np.isfinite(moment.gap) for moment in plan.history)
+    searched = any(moment.gap and np.isfinite(moment.gap) for moment in plan.history)
     chart = Chart("Proved gap during the search", partial(plots.plot_convergence, plan), 2.6)
     return Section("Convergence", [chart if searched else None, text])

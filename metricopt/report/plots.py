@@ -61,11 +61,13 @@ def plot_sketch(sketch: Sketch, currency: str, ax: Axes | None = None) -> Axes:
     logarithmic = not sketch.maximize and values.min() > 0 and values.max() > 30 * values.min()
     if logarithmic:
         ax.set_yscale("log")
+        if values.max() < 500 * values.min():
+            ax.locator_params(axis="y", subs=(1, 2, 5))
     elif not sketch.maximize and values.min() >= 0:
         ax.set_ylim(bottom=0)
     label_axis(ax.xaxis, "investment", currency)
     label_axis(ax.yaxis, sketch.measure, "log scale" if logarithmic else "")
-    legend_above(ax)
+    ax.legend(edgecolor="none")
     return ax
 
 

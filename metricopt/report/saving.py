@@ -1,5 +1,6 @@
 """A result into a folder, whole or not at all."""
 
+import codecs
 import json
 import shutil
 from collections.abc import Iterable, Mapping
@@ -13,7 +14,7 @@ from metricopt.files import write_csv, write_workbook
 from metricopt.files.staging import PathName
 from metricopt.report import plans, studies
 from metricopt.report.contents import Backdrop, Contents, contents_of
-from metricopt.report.folder import OutputFolder
+from metricopt.report.folder import STOCK, OutputFolder
 from metricopt.report.page import Page, render
 from metricopt.scenario import Scenario
 from metricopt.version import __version__
@@ -44,9 +45,14 @@ def write_results(
     with folder.replacing() as draft:
         for name, table in contents.tables.items():
             _write_long_csv(table, draft / folder.place(f"{name}.csv"))
+        if folder.holds_scenario and (stock := draft / STOCK).exists():
+            # The mark outranks an encoding that the scenario sets for its own files.
+            stock.write_bytes(codecs.BOM_UTF8 + stock.read_bytes())
         warnings = list(result.warnings)
         if contents.has_json:
             (draft / JSON).write_text(json.dumps(result.to_dict(), allow_nan=False) + "\n", encoding="utf-8")
+        else:
+            warnings.append(f"There is no {JSON}, which would be very large. The CSV files are complete.")
         try:
             write_workbook(_sheets(contents, warnings), draft / folder.place(WORKBOOK))
         except InputError as error:

@@ -80,8 +80,8 @@ def _comparison_page(comparison: Comparison, backdrop: Backdrop) -> Page:
         axes.label_axis(ax.xaxis, column, unit)
 
     charts = [
-        Chart(title, partial(draw, *what), axes.height_for(4), HALF_WIDTH)
-        for title, *what in (
+        Chart(title, partial(draw, column, unit, colour), axes.height_for(4), HALF_WIDTH)
+        for title, column, unit, colour in (
             ("Expected backorders", "backorders", "", axes.ORANGE),
             ("New money", "new_investment", comparison.scenario.currency, axes.BLUE),
         )

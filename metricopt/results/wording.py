@@ -47,6 +47,8 @@ def cell_text(column: str, value: Any) -> str:
 
     >>> cell_text("new_investment", 1234.56), cell_text("fill_rate", 0.98765), cell_text("loss", -0.25)
     ('1,234.56', '0.9877', '-25%')
+    >>> cell_text("availability", 0.9999962)
+    '0.9999962'
     """
     if isinstance(value, str):
         return value
@@ -56,8 +58,14 @@ def cell_text(column: str, value: Any) -> str:
         return f"{value:,}"
     if pd.isna(value):
         return ""
-    if column in ("gap", "loss"):
-        return ("-" if value < 0 else "") + gap_text(abs(value))
+    if column == "gap":
+        return gap_text(value)
+    if column == "loss":
+        # Below this a loss is the solvers' rounding.
+        loss = round(value, 9)
+        return ("-" if loss < 0 else "") + gap_text(abs(loss))
+    if 0.999 < value < 1:
+        return number(value, min(12, 2 - math.floor(math.log10(1 - value))))
     return number(value, 7 if column.endswith(_MONEY) else 2 if column in ("seconds", "half_width") else 4)
 
 

@@ -25,6 +25,7 @@ for (const box of document.querySelectorAll("[data-page-rows]")) {
     }
     const [from, to, of] = [first + 1, first + body.rows.length, matches.length].map((n) => n.toLocaleString("en"));
     count.textContent = matches.length ? `${from} to ${to} of ${of}` : "Nothing matches";
+    previous.hidden = next.hidden = all.length <= pageRows;
     previous.disabled = first === 0;
     next.disabled = first + pageRows >= matches.length;
   };

@@ -1,0 +1,53 @@
+"""Scenarios and results that the report's tests share."""
+
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+import metricopt as mo
+
+TINY = Path(__file__).parents[2] / "scenarios" / "tiny"
+ITEMS = [
+    *("=1+1", "<script>alert(1)</script>", "[bold]x[/bold]", "$x$", "$\\frac{$", "Öl-泵", "007"),
+    *('-->@a,"b"', "NA", "{{ 1+1 }}"),
+]
+BASES = ["</script><b>", "=SUM(A1)", "$Tromsø_^$"]
+NAME, CURRENCY = "</title><script>alert(2)</script> [red]$a$", "<i>$€$"
+DESCRIPTIONS = [f"{item} <!--<script>" for item in ITEMS]
+KINDS = ("solve", "evaluate", "redistribute", "curve", "compare", "validate", "simulate", "estimate")
+
+
+def scenario_with(items: list[str], bases: list[str], **settings: Any) -> mo.Scenario:
+    """Synthetic, with stock and a history so that every command runs."""
+    count = len(items)
+    return mo.Scenario.from_tables(
+        items=pd.DataFrame(
+            {"item": items, "cost": range(10, 10 + 7 * count, 7), "description": DESCRIPTIONS}
+        ),
+        bases=pd.DataFrame({"base": bases, "backorder_target": 0.5}),
+        stock=pd.DataFrame({"item": items, "site": bases[0], "stock": 2}),
+        history=pd.DataFrame({"item": items, "first": 1, "second": range(count)}),
+        demand_rate=0.3,
+        depot_repair_time=1,
+        ship_time=0.5,
+        **settings,
+    )
+
+
+@cache
+def awkward() -> mo.Scenario:
+    return scenario_with(ITEMS, BASES, name=NAME, currency=CURRENCY)
+
+
+@cache
+def result_of(kind: str) -> Any:
+    options = {"solve": {"base_targets": True, "gap": 0.05}, "simulate": {"precision": 0.2}}
+    options |= {"compare": {"budget": 200}, "validate": {"points": 3}}
+    return getattr(mo, kind)(awkward(), **options.get(kind, {}))
+
+
+def snapshot(folder: Path) -> dict[str, bytes]:
+    files = [file for file in folder.rglob("*") if file.is_file()]
+    return {file.relative_to(folder).as_posix(): file.read_bytes() for file in files}
