@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 TABLES = (
     *("curve", "item_curves", "alternatives", "runs", "differences", "checks", "simulated", "estimates"),
     *(f"{table}_{key}" for key in ALTERNATIVES for table in ("stock", "shipments")),
+    "cross_evaluation",  # of a sweep, which also writes runs
 )
 # Past this the JSON, an object for each point, takes far more time and memory than curve.csv.
 MOST_POINTS_IN_JSON = 250_000
