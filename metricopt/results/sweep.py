@@ -12,7 +12,7 @@ import pandas as pd
 from metricopt.errors import Fault, InputError
 from metricopt.results.notebook import notebook_html
 from metricopt.results.strict_json import FORMAT
-from metricopt.results.wording import gap_text, money, number, spoken
+from metricopt.results.wording import gap_text, number, spoken
 from metricopt.scenario import Scenario
 
 _FIGURES = ("investment", "new_investment", "backorders", "backorders_per_item", "objective", "bound", "gap")
@@ -39,6 +39,10 @@ def values_text(values: Mapping[str, Any]) -> str:
     'budget 2,000,000, ship time 0.8x'
     """
     return ", ".join(f"{spoken(name)} {value_text(value)}" for name, value in values.items())
+
+
+def _span(values: list[float], digits: int) -> str:
+    return " to ".join(dict.fromkeys(number(end(values), digits) for end in (min, max)))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -169,11 +173,9 @@ class Sweep:
             text += f" {self.reused:,} came from an earlier sweep."
         if not planned:
             return text
-        spent, backorders = ([run[name] for run in planned] for name in ("investment", "backorders"))
-        text += (
-            f" Investment runs from {number(min(spent), 7)} to {money(max(spent), self.scenario.currency)},"
-            f" and expected backorders from {number(min(backorders))} to {number(max(backorders))}."
-        )
+        spent = f"{_span([run['investment'] for run in planned], 7)} {self.scenario.currency}".strip()
+        backorders = _span([run["backorders"] for run in planned], 5)
+        text += f" Investment is {spent}, with {backorders} expected backorders."
         gaps = [run["gap"] for run in planned]
         if None in gaps:
             return text
