@@ -15,7 +15,7 @@ WIDEST_BOX = 6.0  # in natural logarithms
 
 @dataclass(frozen=True, eq=False)
 class Step:
-    """The state after a pricing pass. `bound`, the best Lagrangian value yet, was reached at `multipliers`."""
+    """The state after a pricing pass: the best Lagrangian bound yet, and its multipliers."""
 
     multipliers: Floats
     bound: float

@@ -17,7 +17,10 @@ from metricopt.errors import Fault, InputError
 if TYPE_CHECKING:
     from metricopt.scenario import Scenario
 
-MEASURES = "backorders, waiting_time, fill_rate, window_fill_rate, ready_rate, service_rate, operational_rate or availability"
+MEASURES = (
+    "backorders, waiting_time, fill_rate, window_fill_rate, ready_rate, service_rate, operational_rate "
+    "or availability"
+)
 
 
 def option(panel: str | None, text: str, metavar: str | None = None, *names: str) -> Any:

@@ -18,30 +18,17 @@ from metricopt.results.plan import Plan
 from metricopt.results.simulation import Simulation
 from metricopt.results.sweep import Sweep, values_text
 from metricopt.results.validation import Validation
-from metricopt.results.wording import gap_text, money, number, spoken
+from metricopt.results.wording import cell_text, money, number, spoken
 
 MOST_ROWS = 25
 MOST_ITEMS = 12
 MOST_REASONS = 5
 MOST_CROSS_CELLS = 600
-MONEY_COLUMNS = ("investment", "new_investment", "cost", "objective", "bound")
 
 
 def paragraph(text: str) -> None:
     width = min(shutil.get_terminal_size((100, 24)).columns if sys.stdout.isatty() else 100, 100)
     print(textwrap.fill(printable(text), width, break_on_hyphens=False, break_long_words=False))
-
-
-def _cell(column: str, value: Any) -> str:
-    if isinstance(value, str):
-        return printable(value)
-    if pd.isna(value):
-        return ""
-    if column in ("gap", "loss"):
-        return ("-" if value < 0 else "") + gap_text(abs(value))
-    return number(
-        float(value), 7 if column in MONEY_COLUMNS else 2 if column in ("seconds", "half_width") else 4
-    )
 
 
 def table(frame: pd.DataFrame, most: int = MOST_ROWS, *, named_by_user: bool = False) -> None:
@@ -50,7 +37,7 @@ def table(frame: pd.DataFrame, most: int = MOST_ROWS, *, named_by_user: bool = F
     for position, name in enumerate(frame.columns):
         values = frame.iloc[:most, position].tolist()
         if (
-            cells := [_cell("" if named_by_user else name, value) for value in values]
+            cells := [printable(cell_text("" if named_by_user else name, value)) for value in values]
             if any(map(pd.notna, values))
             else []
         ):
@@ -107,10 +94,8 @@ def _plan(plan: Plan) -> None:
     paragraph(f"By {plan.method}: {', '.join(listed)}.")
     if plan.neighbour:
         other = plan.neighbour
-        value = number(other.measures[measure])
-        paragraph(
-            f"The neighbouring efficient point has {spoken(measure)} {value} for {money(other.investment, plan.scenario.currency)}."
-        )
+        value, spent = number(other.measures[measure]), money(other.investment, plan.scenario.currency)
+        paragraph(f"The neighbouring efficient point has {spoken(measure)} {value} for {spent}.")
 
 
 @show.register

@@ -4,16 +4,17 @@ import math
 
 from metricopt.arrays import Floats, Ints
 from metricopt.kernels import layout as at
-from metricopt.kernels.compiler import inner, kernel
+from metricopt.kernels.compiler import inlined, inner, kernel
 from metricopt.kernels.depot import load_depot
-from metricopt.kernels.layout import Packed, Scratch
+from metricopt.kernels.layout import Packed, Scratch, has_tables
+from metricopt.kernels.newsvendor import load_stakes
 from metricopt.kernels.penalties import fill_weighted
 from metricopt.kernels.spread import base_units, spread
 
 OPTION, BASE, LEVEL, EXCESS, PENALTIES = range(5)
 
 
-@inner
+@inlined
 def _toll(
     model: Packed, scratch: Scratch, prices: Floats, weights: Floats, item: int, depot: int
 ) -> tuple[float, int]:
@@ -22,6 +23,7 @@ def _toll(
     fewest, most = max(0, model.low[item, -1] - depot - least), model.high[item, -1] - depot - least
     if not model.convex or (fewest == 0 and model.high[item, -1] >= at.UNLIMITED):
         return 0.0, 0
+    load_stakes(model, scratch.real, weights, item)
     units = spread(model, scratch, prices, weights, item, depot, depot, fewest, min(room, most))
     last_gain = next_gain = -math.inf
     if units > 0:
@@ -61,6 +63,7 @@ def list_choices(
     """
     real, whole = scratch
     bases, count, found = len(model.bases), len(model.kinds), 0
+    falls = not has_tables(model)
     for option in range(first, stop):
         item, depot = items[option], depots[option]
         load_depot(model, real, item, depot, depot)
@@ -88,13 +91,15 @@ def list_choices(
                         best, cost = s, price * s + row[min(s, end)]
                 # No level past the row's end can cost less than this.
                 past_end = price * (end + 1) + row[end] - real[at.REMAINDER, base] - cost
-                if real[at.REMAINDER, base] == 0.0 or end >= high or past_end > allowance:
+                # A penalty of weight 0 leaves no remainder, yet its row still needs the true values.
+                flat = real[at.REMAINDER, base] == 0.0 and (end < reach or _has_faded(model, real, end))
+                if flat or end >= high or (past_end > allowance and price >= 0.0):
                     break
                 if end > best + width:
                     omitted[option] = min(omitted[option], past_end)
                     break
                 reach = end + 2 + end // 2
-            if real[at.REMAINDER, base] > 0.0:
+            if not flat:
                 top = min(top, end)
             floor += cost
             useless = False
@@ -111,15 +116,15 @@ def list_choices(
                     for m in range(count):
                         out[found, PENALTIES + m] = real[at.PENALTY_ROWS + m, min(s, end)]
                 found += 1
-                useless = s >= best and _is_negligible(model, real, min(s, end))
+                useless = s >= best and falls and _has_faded(model, real, min(s, end))
         floors[option] = floor
         omitted[option] += floor
     return found
 
 
 @inner
-def _is_negligible(model: Packed, real: Floats, level: int) -> bool:
+def _has_faded(model: Packed, real: Floats, level: int) -> bool:
     for m in range(len(model.kinds)):
-        if model.kinds[m] == at.TABULATED or real[at.PENALTY_ROWS + m, level] > model.negligible:
+        if model.kinds[m] != at.TABULATED and real[at.PENALTY_ROWS + m, level] > model.negligible:
             return False
     return True

@@ -13,7 +13,7 @@ from typing import Any, TypeVar, cast
 import numba
 import platformdirs
 from numba.core import event
-from numba.extending import register_jitable
+from numba.core.types import unliteral
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -58,9 +58,20 @@ def kernel(function: Function) -> Function:
     return compiled(function, _nrt=False)
 
 
-def inner(function: Function) -> Function:
+def inner(function: Function, **options: Any) -> Function:
     """Compile a kernel that only other kernels call, which saves compiling a wrapper for Python."""
-    return cast(Function, register_jitable(error_model="numpy", _nrt=False, no_cfunc_wrapper=True)(function))
+    options |= {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    dispatcher = numba.njit(error_model="numpy", **options)(function)
+    if hasattr(dispatcher, "get_call_template"):
+        # Otherwise each constant argument, such as a 0, gets a compilation of its own.
+        typed = dispatcher.get_call_template
+        dispatcher.get_call_template = lambda types, named: typed(tuple(map(unliteral, types)), named)
+    return cast(Function, dispatcher)
+
+
+def inlined(function: Function) -> Function:
+    """For a large kernel with one caller: LLVM redoes all that a function calls at every level of calls."""
+    return inner(function, inline="always")
 
 
 class _CompileWatch(event.Listener):

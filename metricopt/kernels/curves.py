@@ -6,7 +6,8 @@ from metricopt.arrays import Floats, Ints
 from metricopt.kernels import layout as at
 from metricopt.kernels.compiler import kernel
 from metricopt.kernels.depot import load_depot
-from metricopt.kernels.layout import Packed, Scratch
+from metricopt.kernels.layout import Packed, Scratch, has_tables
+from metricopt.kernels.newsvendor import load_stakes
 from metricopt.kernels.spread import base_units, spread
 
 FIRST_TOTAL, FIRST_DEPOT, LAST_DEPOT = range(3)
@@ -30,9 +31,6 @@ def fill_curves(
 ) -> None:
     """Write the least value and its depot stock for each total in the window. `free` is a price of 0."""
     real = scratch.real
-    falls = True
-    for kind in model.kinds:
-        falls = falls and kind != at.TABULATED
     for n in range(first, stop):
         item, least = items[n], base_units(model, items[n])[0]
         room, offset = base_units(model, item)[1], start[n] - windows[n, FIRST_TOTAL]
@@ -41,8 +39,9 @@ def fill_curves(
         for slot in range(start[n], start[n + 1]):
             values[slot], depots[slot] = math.inf, -1
 
+        load_stakes(model, real, weights, item)
         # The bases' values under the fullest depot bound those under any other, and so spare work.
-        bounded = falls and top - lowest >= 4
+        bounded = top - lowest >= 4 and not has_tables(model)
         for depot in range(lowest - 1 if bounded else lowest, top + 1):
             most = min(room, last_total - max(depot, lowest) - least)
             if depot < lowest:

@@ -1,20 +1,26 @@
 """Multiple-choice knapsacks in reduced costs, by dynamic programming over undominated partial plans.
 
-Each item takes one choice, with a usage and a reduced cost. The usages must fit the capacity, and the aim
-is the least excess over the Lagrangian bound: the reduced costs plus the multiplier times the unused capacity.
+Each item takes one choice, with a usage and a reduced cost. The usages must fit the capacity. The aim is the
+least excess over the Lagrangian bound: the reduced costs, plus the multiplier times the unused capacity.
+
+As in Pisinger's expanding core, every item starts at its cheapest choice, and items are opened in order of
+what a change costs per unit of usage. So each partial plan is a whole plan too, and few stages are needed.
 """
 
 import math
 from typing import NamedTuple
 
 from metricopt.arrays import Floats, Ints
-from metricopt.kernels.compiler import inner, kernel
+from metricopt.kernels.compiler import inlined, inner, kernel
 
 FREE = -1
+# A knapsack gives up, with a bound, after this many merges for each partial plan that it may keep.
+WORK_PER_STATE = 4000
 USAGE, COST = range(2)
 TRAIL, VIA = range(2)
 SHED_RATE, FILL_RATE, RANK = range(3)
 DEFAULT, FIRST, STOP, ORDER = range(4)
+BEST, BEST_TRAIL, BEST_VIA, CUTOFF, DROPPED = range(5)
 
 
 class Knapsacks(NamedTuple):
@@ -37,6 +43,7 @@ class Lists(NamedTuple):
     rates: Floats  # (SHED_RATE, FILL_RATE, RANK) x (items + 1)
     items: Ints  # (DEFAULT, FIRST, STOP, ORDER) x items
     alternatives: Ints
+    record: Floats  # BEST, BEST_TRAIL, BEST_VIA, CUTOFF, DROPPED
 
 
 @inner
@@ -109,93 +116,120 @@ def _gather(
 
 
 @inner
-def _solve(
-    sacks: Knapsacks, lists: Lists, base: int, fixed: Ints, cutoff: float, tolerance: float, picks: Ints
-) -> tuple[float, float, int]:
-    """A lower bound, the excess of `picks` (infinite if none is under the cutoff), and the work done."""
-    states, links, trail = lists.states, lists.links, lists.trail
-    multiplier, most = sacks.multiplier[base], states.shape[1]
-    used, spent, live = _gather(sacks, lists, base, fixed, cutoff)
-    work = sacks.start[base, len(fixed)] - sacks.start[base, 0]
-    states[0, 0, USAGE], states[0, 0, COST] = used - sacks.capacity[base], spent
-    links[0, 0, TRAIL] = links[0, 0, VIA] = -1
-    best, best_trail, best_via, dropped = math.inf, -1, -1, math.inf
-    if used <= sacks.capacity[base] and spent + multiplier * (sacks.capacity[base] - used) < cutoff:
-        best = cutoff = spent + multiplier * (sacks.capacity[base] - used)
-    old, count, trail_length = 0, 1, 0
+def _merge(
+    states: Floats,
+    links: Ints,
+    old: int,
+    count: int,
+    merged: int,
+    merged_count: int,
+    new: int,
+    change: tuple[int, float, float],
+    rates: tuple[float, float, float],
+    tolerance: float,
+    record: Floats,
+) -> int:
+    """Write to `new` the undominated plans among `merged` and, with one choice changed, `old`."""
+    choice, more, dearer = change
+    multiplier, shed, fill = rates
+    a = b = length = 0
+    cheapest = math.inf
+    while a < merged_count or b < count:
+        if b == count or (a < merged_count and states[merged, a, USAGE] <= states[old, b, USAGE] + more):
+            over, cost = states[merged, a, USAGE], states[merged, a, COST]
+            parent, via = links[merged, a, TRAIL], links[merged, a, VIA]
+            a += 1
+        else:
+            over, cost = states[old, b, USAGE] + more, states[old, b, COST] + dearer
+            parent, via = links[old, b, TRAIL], choice
+            b += 1
+        excess = cost - multiplier * over
+        if excess >= cheapest:
+            continue
+        cheapest = excess
+        if over <= 0.0 and excess < record[CUTOFF]:
+            record[BEST] = record[CUTOFF] = excess
+            record[BEST_TRAIL], record[BEST_VIA] = parent, via
+        bound = cost + (shed if over > 0.0 else -fill) * over
+        if bound >= record[CUTOFF] - tolerance or length == states.shape[1]:
+            record[DROPPED] = min(record[DROPPED], bound)
+            continue
+        states[new, length, USAGE], states[new, length, COST] = over, cost
+        links[new, length, TRAIL], links[new, length, VIA] = parent, via
+        length += 1
+    return length
 
+
+@inner
+def _settle(
+    lists: Lists, side: int, count: int, shed: float, fill: float, trail_length: int
+) -> tuple[int, int]:
+    """Put this stage's changes on the trail. Too many plans are thinned evenly; the bound covers them."""
+    states, links, trail = lists.states[side], lists.links[side], lists.trail
+    keep_every, kept = 1 + 2 * count // len(states), 0
+    for n in range(count):
+        over, cost, parent = states[n, USAGE], states[n, COST], links[n, TRAIL]
+        if (keep_every > 1 and n % keep_every) or trail_length == len(trail):
+            lists.record[DROPPED] = min(lists.record[DROPPED], cost + (shed if over > 0.0 else -fill) * over)
+            continue
+        if links[n, VIA] >= 0:
+            trail[trail_length, TRAIL], trail[trail_length, VIA] = parent, links[n, VIA]
+            parent = trail_length
+            trail_length += 1
+        states[kept, USAGE], states[kept, COST], links[kept, TRAIL], links[kept, VIA] = over, cost, parent, -1
+        kept += 1
+    return kept, trail_length
+
+
+@inner
+def _recall(start: Ints, lists: Lists, picks: Ints) -> None:
+    for item in range(len(picks)):
+        picks[item] = lists.items[DEFAULT, item]
+    parent, via = int(lists.record[BEST_TRAIL]), int(lists.record[BEST_VIA])
+    if via >= 0:
+        picks[_item_of(start, via)] = via
+    while parent >= 0:
+        parent, via = lists.trail[parent, TRAIL], lists.trail[parent, VIA]
+        picks[_item_of(start, via)] = via
+
+
+@inlined
+def _solve(sacks: Knapsacks, lists: Lists, base: int, fixed: Ints, cutoff: float, tolerance: float) -> int:
+    """Leave in `record` the best plan under the cutoff, and a bound on all others. Returns the work done."""
+    states, links, record, multiplier = lists.states, lists.links, lists.record, sacks.multiplier[base]
+    used, spent, live = _gather(sacks, lists, base, fixed, cutoff)
+    over, work = used - sacks.capacity[base], sacks.start[base, len(fixed)] - sacks.start[base, 0]
+    states[0, 0, USAGE], states[0, 0, COST], links[0, 0, TRAIL], links[0, 0, VIA] = over, spent, -1, -1
+    record[BEST], record[CUTOFF], record[DROPPED] = math.inf, cutoff, math.inf
+    record[BEST_TRAIL] = record[BEST_VIA] = -1
+    if over <= 0.0 and spent - multiplier * over < cutoff:
+        record[BEST] = record[CUTOFF] = spent - multiplier * over
+    old, count, trail_length = 0, 1, 0
     for stage in range(live):
         item = lists.items[ORDER, stage]
-        default, shed, fill = (
-            lists.items[DEFAULT, item],
-            lists.rates[SHED_RATE, item],
-            lists.rates[FILL_RATE, item],
-        )
-        merged, merged_count = old, count
+        default, merged, length = lists.items[DEFAULT, item], old, count
+        rates = multiplier, lists.rates[SHED_RATE, item], lists.rates[FILL_RATE, item]
         for slot in range(lists.items[FIRST, item], lists.items[STOP, item]):
-            choice = lists.alternatives[slot]
-            more, dearer = (
+            choice, new = lists.alternatives[slot], (old + 1) % 3 if merged == old else 3 - old - merged
+            change = (
+                choice,
                 sacks.usage[choice] - sacks.usage[default],
                 sacks.cost[choice] - sacks.cost[default],
             )
-            new = (old + 1) % 3 if merged == old else 3 - old - merged
-            a = b = length = 0
-            cheapest = math.inf
-            work += merged_count + count
-            while a < merged_count or b < count:
-                if b == count or (
-                    a < merged_count and states[merged, a, USAGE] <= states[old, b, USAGE] + more
-                ):
-                    over, cost = states[merged, a, USAGE], states[merged, a, COST]
-                    parent, via = links[merged, a, TRAIL], links[merged, a, VIA]
-                    a += 1
-                else:
-                    over, cost = states[old, b, USAGE] + more, states[old, b, COST] + dearer
-                    parent, via = links[old, b, TRAIL], choice
-                    b += 1
-                excess = cost - multiplier * over
-                if excess >= cheapest:
-                    continue
-                cheapest = excess
-                if over <= 0.0 and excess < cutoff:
-                    best, cutoff, best_trail, best_via = excess, excess, parent, via
-                bound = cost + shed * over if over > 0.0 else cost - fill * over
-                if bound >= cutoff - tolerance or length == most:
-                    dropped = min(dropped, bound)
-                    continue
-                states[new, length, USAGE], states[new, length, COST] = over, cost
-                links[new, length, TRAIL], links[new, length, VIA] = parent, via
-                length += 1
-            merged, merged_count = new, length
-
-        # When there are too many to keep, thin them evenly: the bound then covers those dropped.
-        keep_every = 1 + 2 * merged_count // most
-        old, count = merged, 0
-        for n in range(merged_count):
-            over, cost, parent = states[old, n, USAGE], states[old, n, COST], links[old, n, TRAIL]
-            if n % keep_every or trail_length == len(trail):
-                dropped = min(dropped, cost + shed * over if over > 0.0 else cost - fill * over)
-                continue
-            if links[old, n, VIA] >= 0:
-                trail[trail_length, TRAIL], trail[trail_length, VIA] = parent, links[old, n, VIA]
-                parent = trail_length
-                trail_length += 1
-            states[old, count, USAGE], states[old, count, COST] = over, cost
-            links[old, count, TRAIL], links[old, count, VIA] = parent, -1
-            count += 1
+            work += length + count
+            length = _merge(states, links, old, count, merged, length, new, change, rates, tolerance, record)
+            merged = new
+        old = merged
+        count, trail_length = _settle(lists, old, length, rates[1], rates[2], trail_length)
         if count == 0:
             break
-
-    if best < math.inf:
-        for item in range(len(fixed)):
-            picks[item] = lists.items[DEFAULT, item]
-        while best_via >= 0 or best_trail >= 0:
-            if best_via >= 0:
-                picks[_item_of(sacks.start[base], best_via)] = best_via
-            best_trail, best_via = (
-                (trail[best_trail, TRAIL], trail[best_trail, VIA]) if best_trail >= 0 else (-1, -1)
-            )
-    return min(cutoff, dropped), best, work
+        if work > WORK_PER_STATE * states.shape[1]:
+            for n in range(count):
+                over = states[old, n, USAGE]
+                bound = states[old, n, COST] + (rates[1] if over > 0.0 else -rates[2]) * over
+                record[DROPPED] = min(record[DROPPED], bound)
+            break
+    return work
 
 
 @inner
@@ -234,10 +268,10 @@ def solve_knapsacks(
         values[base] = math.inf
         if total < cutoff:
             others = total - bounds[base]
-            bound, values[base], done = _solve(
-                sacks, lists, base, fixed, cutoff - others, tolerance, picks[base]
-            )
+            work += _solve(sacks, lists, base, fixed, cutoff - others, tolerance)
+            bound, values[base] = min(lists.record[CUTOFF], lists.record[DROPPED]), lists.record[BEST]
+            if values[base] < math.inf:
+                _recall(sacks.start[base], lists, picks[base])
             bounds[base] = max(bounds[base], bound)
             total = cutoff if bound >= cutoff - others else others + bounds[base]
-            work += done
     return work

@@ -53,9 +53,9 @@ class Scratch(NamedTuple):
     MOST_EXCESS,
     MOST_PER_EXCESS,
     LEAST_PER_EXCESS,
-    STATE_MEAN,
-    STATE_RATIO,
-    STATE_TERM,
+    LEG_MEAN,  # by state and base
+    LEG_RATIO,
+    LEG_TERM,
     STATE_PMF,  # by stock level
     PMF,
     TAIL,
@@ -66,15 +66,25 @@ class Scratch(NamedTuple):
     BY_UNITS,  # by units at the bases
     BY_UNITS_BEFORE,
     BY_UNITS_FLOOR,
+    UNIT_GAIN,
     TRIAL_BACKORDERS,  # by base
+    RUNNING_TAIL,
+    FRESH_TAIL,
+    PENALTY_GAIN,
+    UNDERFLOW_END,
+    LINEAR_STAKE,
+    LOG_STAKE,
+    PLACES,
+    LEAST_LEVEL,
+    MOST_LEVEL,
     BEST_BACKORDERS,
     NEXT_GAIN,
     REMAINDER,
     GUESS,
     PENALTY_ROWS,  # a row for each penalty, then a row of weighted penalties for each base
-) = range(25)
+) = range(35)
 
-TRIAL, BEST, ROW_END, ORDER, CHOICE_ROWS = range(5)
+TRIAL, BEST, ROW_END, ORDER, WINNERS, CHOICE_ROWS = range(6)
 
 
 class ShortScratchError(Exception):
@@ -85,3 +95,15 @@ class ShortScratchError(Exception):
 def require_room(row_length: int, last: int) -> None:
     if last >= row_length:
         raise ShortScratchError
+
+
+@inner
+def is_quick(model: Packed) -> bool:
+    """Whether backorders, stepped by recursion, tell all that the penalties need."""
+    return model.convex and model.method != EXACT
+
+
+@inner
+def has_tables(model: Packed) -> bool:
+    """A tabulated penalty need not fall as stock rises."""
+    return len(model.tables) > 0

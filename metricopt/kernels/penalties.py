@@ -6,7 +6,7 @@ import numpy as np
 
 from metricopt.arrays import Floats, Ints
 from metricopt.kernels import layout as at
-from metricopt.kernels.compiler import inner, kernel
+from metricopt.kernels.compiler import inlined, inner, kernel
 from metricopt.kernels.depot import load_depot
 from metricopt.kernels.layout import Packed, Scratch, require_room
 from metricopt.kernels.pipeline import mixed_pipeline, pipeline_reach, state_pipeline
@@ -60,7 +60,7 @@ def _add_unfilled(real: Floats, ratio: float, demand: float, beyond: float, last
         out[s] += demand * total
 
 
-@inner
+@inlined
 def _fill_unfilled(
     model: Packed, real: Floats, item: int, base: int, depot: int, window: float, last: int, out: Floats
 ) -> None:
@@ -184,7 +184,7 @@ def fill_weighted(
     scratch.whole[at.ROW_END, base], real[at.REMAINDER, base] = last, remainder
 
 
-@inner
+@inlined
 def penalties_at(model: Packed, real: Floats, item: int, stock: Ints, out: Floats) -> None:
     """Write the item's penalties (penalty x base) at one allocation."""
     load_depot(model, real, item, stock[0], stock[0])

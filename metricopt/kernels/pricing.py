@@ -4,10 +4,10 @@ import math
 
 from metricopt.arrays import Floats, Ints
 from metricopt.kernels import layout as at
-from metricopt.kernels.compiler import inner, kernel
+from metricopt.kernels.compiler import inlined, kernel
 from metricopt.kernels.depot import load_depot
-from metricopt.kernels.layout import Packed, Scratch
-from metricopt.kernels.newsvendor import convex_bases
+from metricopt.kernels.layout import Packed, Scratch, has_tables, is_quick
+from metricopt.kernels.newsvendor import convex_bases, load_stakes
 from metricopt.kernels.penalties import convex_penalty, fill_weighted, penalties_at
 from metricopt.kernels.spread import base_units, recall_spread, spread
 
@@ -15,20 +15,7 @@ from metricopt.kernels.spread import base_units, recall_spread, spread
 TIE = 1e-13
 
 
-@inner
-def _is_quick(model: Packed) -> bool:
-    return model.convex and model.method != at.EXACT
-
-
-@inner
-def _falls_with_depot_stock(model: Packed) -> bool:
-    for kind in model.kinds:
-        if kind == at.TABULATED:
-            return False
-    return model.method != at.VARI_METRIC
-
-
-@inner
+@inlined
 def _base_cost(
     model: Packed,
     scratch: Scratch,
@@ -54,8 +41,8 @@ def _base_cost(
                 best = units
         recall_spread(model, scratch, item, best)
         return real[at.BY_UNITS, best]
-    if _is_quick(model):
-        return convex_bases(model, scratch, prices, weights, item)
+    if is_quick(model):
+        return convex_bases(model, scratch, prices, item)
     total = 0.0
     for base in range(len(model.bases)):
         price, best = prices[base + 1], model.low[item, base + 1]
@@ -70,7 +57,7 @@ def _base_cost(
     return total
 
 
-@inner
+@inlined
 def _search_depot(
     model: Packed,
     scratch: Scratch,
@@ -91,10 +78,10 @@ def _search_depot(
     """
     real, whole = scratch
     low, high, price = model.low[item, 0], model.high[item, 0], prices[0]
-    plain = _falls_with_depot_stock(model) and not limited
+    plain = model.method != at.VARI_METRIC and not (limited or has_tables(model))
+    load_stakes(model, real, weights, item)
     slack = 0.0
     for base in range(len(model.bases)):
-        real[at.GUESS, base] = 0.0
         for m in range(len(model.kinds)):
             slack += model.negligible * weights[m, base]
 
@@ -189,7 +176,7 @@ def price_items(
             if limited or model.low[item, -1] <= total <= model.high[item, -1]:
                 break
             limited = True
-        if limited or not _is_quick(model):
+        if limited or not is_quick(model):
             penalties_at(model, scratch.real, item, stock[n], penalties[n])
             continue
         for m in range(len(model.kinds)):

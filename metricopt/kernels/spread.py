@@ -2,10 +2,12 @@
 
 import math
 
-from metricopt.arrays import Floats
+from metricopt.arrays import Floats, Ints
 from metricopt.kernels import layout as at
-from metricopt.kernels.compiler import inner
-from metricopt.kernels.layout import Packed, Scratch, require_room
+from metricopt.kernels.compiler import inlined, inner
+from metricopt.kernels.distribution import SUBTRACTED_TAIL
+from metricopt.kernels.layout import Packed, Scratch, is_quick, require_room
+from metricopt.kernels.newsvendor import load_legs, loss, mixed_point, stakes_at, step_legs, unit_gain
 from metricopt.kernels.penalties import fill_weighted
 
 
@@ -20,6 +22,38 @@ def base_units(model: Packed, item: int) -> tuple[int, int]:
 
 
 @inner
+def _underflow_end(real: Floats, count: int, bases: int, base: int) -> float:
+    """A stock below which some state's probabilities may be too small to step from."""
+    end = 0.0
+    for n in range(count):
+        mean, ratio = real[at.LEG_MEAN, n * bases + base], real[at.LEG_RATIO, n * bases + base]
+        if real[at.LEG_TERM, n * bases + base] < 1e-200:
+            end = max(end, mean - 10.0 * math.sqrt(mean * ratio))
+    return end
+
+
+@inner
+def _play_all(winners: Ints, gains: Floats, bases: int) -> None:
+    for node in range(2 * bases - 1, 0, -1):
+        if node >= bases:
+            winners[node] = node - bases
+        else:
+            left, right = winners[2 * node], winners[2 * node + 1]
+            winners[node] = right if gains[right] > gains[left] else left
+
+
+@inner
+def _replay(winners: Ints, gains: Floats, bases: int, base: int) -> None:
+    node, gain = bases + base, gains[base]
+    while node > 1:
+        rival = winners[node ^ 1]
+        # Arithmetic, because a branch here could not be predicted.
+        base += (rival - base) * (gains[rival] > gain)
+        gain, node = max(gain, gains[rival]), node >> 1
+        winners[node] = base
+
+
+@inlined
 def _by_marginal_allocation(
     model: Packed,
     scratch: Scratch,
@@ -32,49 +66,81 @@ def _by_marginal_allocation(
     most: int,
 ) -> int:
     real, whole = scratch
-    bases, rows = len(model.bases), at.PENALTY_ROWS + len(model.kinds)
+    bases, first, quick = len(model.bases), model.first_state[item], is_quick(model)
+    state_weights, quantity = (
+        model.states[first : model.first_state[item + 1], at.WEIGHT],
+        model.quantity[item],
+    )
+    level, gains, winners = whole[at.TRIAL], real[at.NEXT_GAIN], whole[at.WINNERS]
+    rows = at.PENALTY_ROWS + len(model.kinds)
+    require_room(real.shape[1], 2 * bases)
+    if quick:
+        load_legs(model.method, model.states, model.legs, real, first, len(state_weights))
     units = 0
     for turn in range(bases + most):
-        # The first turns open each base's row; each later one places a unit.
+        # The first turns open the bases; each later one places a unit at the winner of a knock-out tree.
         base = turn
         if turn < bases:
-            whole[at.TRIAL, base], whole[at.ROW_END, base] = model.low[item, base + 1], 0
-            real[at.REMAINDER, base] = math.inf
+            level[base], whole[at.ROW_END, base], real[at.REMAINDER, base] = (
+                model.low[item, base + 1],
+                0,
+                math.inf,
+            )
         else:
-            base, gain = 0, real[at.NEXT_GAIN, 0]
-            for other in range(1, bases):
-                if real[at.NEXT_GAIN, other] > gain:
-                    base, gain = other, real[at.NEXT_GAIN, other]
-            if units >= fewest and gain <= 0.0:
+            base = winners[1]
+            if units >= fewest and gains[base] <= 0.0:
                 break
             require_room(real.shape[1], units + 1)
-            whole[at.ORDER, units] = base
-            whole[at.TRIAL, base] += 1
+            whole[at.ORDER, units], real[at.UNIT_GAIN, units] = base, real[at.PENALTY_GAIN, base]
+            level[base] += 1
             units += 1
-        s = whole[at.TRIAL, base]
-        if s >= whole[at.ROW_END, base] and real[at.REMAINDER, base] > 0.0:
-            fill_weighted(model, scratch, weights, item, base, lowest, depot, s + 2 + s // 2, math.inf)
-        end = whole[at.ROW_END, base]
-        gain = real[rows + base, min(s, end)] - real[rows + base, min(s + 1, end)] - prices[base + 1]
-        real[at.NEXT_GAIN, base] = gain if s < model.high[item, base + 1] else -math.inf
+        s = level[base]
+        if quick:
+            short, beyond = real[at.TRIAL_BACKORDERS, base], real[at.RUNNING_TAIL, base]
+            if turn < bases:
+                real[at.FRESH_TAIL, base] = max(short, 1.0) if s == 0 else math.inf
+                real[at.UNDERFLOW_END, base] = _underflow_end(real, len(state_weights), bases, base)
+            else:
+                short, beyond = (
+                    short - beyond,
+                    beyond - step_legs(real, len(state_weights), bases, base, s - 1),
+                )
+            if beyond < SUBTRACTED_TAIL * real[at.FRESH_TAIL, base] or s < real[at.UNDERFLOW_END, base]:
+                _, beyond, short = mixed_point(real, state_weights, bases, base, s)
+                real[at.FRESH_TAIL, base] = beyond
+            real[at.TRIAL_BACKORDERS, base], real[at.RUNNING_TAIL, base] = short, beyond
+            gain = (
+                unit_gain(stakes_at(real, base, quantity), short, beyond) if short > model.negligible else 0.0
+            )
+        else:
+            if s >= whole[at.ROW_END, base] and real[at.REMAINDER, base] > 0.0:
+                fill_weighted(model, scratch, weights, item, base, lowest, depot, s + 2 + s // 2, math.inf)
+            end = whole[at.ROW_END, base]
+            gain = real[rows + base, min(s, end)] - real[rows + base, min(s + 1, end)]
+        real[at.PENALTY_GAIN, base] = gain
+        gains[base] = gain - prices[base + 1] if s < model.high[item, base + 1] else -math.inf
+        if turn >= bases:
+            _replay(winners, gains, bases, base)
+        elif turn == bases - 1:
+            _play_all(winners, gains, bases)
 
     # Summing back from the smallest value keeps the relative accuracy that subtracting gains would lose.
     penalty = money = 0.0
     for base in range(bases):
-        penalty += real[rows + base, min(whole[at.TRIAL, base], whole[at.ROW_END, base])]
-        money += prices[base + 1] * whole[at.TRIAL, base]
+        if quick:
+            penalty += loss(stakes_at(real, base, quantity), real[at.TRIAL_BACKORDERS, base])
+        else:
+            penalty += real[rows + base, min(level[base], whole[at.ROW_END, base])]
+        money += prices[base + 1] * level[base]
     real[at.BY_UNITS, units] = penalty + money
     for unit in range(units - 1, -1, -1):
-        base = whole[at.ORDER, unit]
-        s, end = whole[at.TRIAL, base], whole[at.ROW_END, base]
-        penalty += real[rows + base, min(s - 1, end)] - real[rows + base, min(s, end)]
-        money -= prices[base + 1]
-        whole[at.TRIAL, base] = s - 1
+        penalty += real[at.UNIT_GAIN, unit]
+        money -= prices[whole[at.ORDER, unit] + 1]
         real[at.BY_UNITS, unit] = penalty + money
     return units
 
 
-@inner
+@inlined
 def _by_dynamic_programming(
     model: Packed,
     scratch: Scratch,

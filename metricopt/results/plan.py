@@ -15,7 +15,7 @@ from metricopt.demand import DemandStates, predictive_table
 from metricopt.evaluation.performance import Performance, rounded_sum
 from metricopt.results.notebook import notebook_html
 from metricopt.results.strict_json import FORMAT, plain, records
-from metricopt.results.wording import gap_text, money, number, spoken
+from metricopt.results.wording import bound_text, gap_text, money, number, spoken
 from metricopt.scenario import Scenario
 from metricopt.version import __version__
 
@@ -234,7 +234,8 @@ class Plan:
             return f"{text}. No bound is claimed for the whole problem."
         name = spoken(self.objective_name or "objective")
         within = "" if self.gap is None else f"The plan is proved within {gap_text(self.gap)} of optimal: "
-        claim = f"{'no' if within else 'No'} plan does better than {number(self.bound, 7)} on {name}"
+        bound = bound_text(self.bound, self.objective or 0.0)
+        claim = f"{'no' if within else 'No'} plan does better than {bound} on {name}"
         return f"{text}. {within}{claim}."
 
     def to_dict(self) -> dict[str, Any]:

@@ -28,6 +28,19 @@ def money(value: float | None, currency: str = "") -> str:
     return f"{amount} {currency}" if currency and amount != "-" else amount
 
 
+def bound_text(bound: float, objective: float) -> str:
+    """A bound to seven digits, rounded away from the plan so that it stays true.
+
+    >>> bound_text(1518599.79, 1518680), bound_text(0.95000001, 0.94)
+    ('1,518,599', '0.9500001')
+    """
+    if bound == 0 or not math.isfinite(bound):
+        return number(bound)
+    digits = 7 if abs(bound) >= 1e-4 else 3
+    step = min(1.0, 10.0 ** (math.floor(math.log10(abs(bound))) + 1 - digits))
+    return number((math.floor if bound <= objective else math.ceil)(round(bound / step, 6)) * step, 7)
+
+
 def gap_text(gap: float | None) -> str:
     """A percentage, rounded up so that it never claims more than was proved.
 

@@ -21,14 +21,12 @@ def generate(
     >>> generate(100, 5, seed=1)
     Scenario(name='Synthetic fleet of 100 items and 5 bases, seed 1', items=100, bases=5)
     """
-    if not (
-        items >= 1
-        and 1 <= bases <= BASES
-        and items * bases <= ITEM_BASE_PAIRS
-        and seed >= 0
-        and tightness > 0
-    ):
-        remedy = f"Give 1 to {BASES:,} bases, 1 to {ITEM_BASE_PAIRS:,} item-base pairs, a seed of 0 or more and a tightness above 0."
+    fits = items >= 1 and 1 <= bases <= BASES and items * bases <= ITEM_BASE_PAIRS
+    if not (fits and seed >= 0 and tightness > 0):
+        remedy = (
+            f"Give 1 to {BASES:,} bases, 1 to {ITEM_BASE_PAIRS:,} item-base pairs, "
+            "a seed of 0 or more and a tightness above 0."
+        )
         raise InputError(Fault(f"Cannot generate {items} items at {bases} bases", remedy))
     random = np.random.default_rng(seed)
 
@@ -63,4 +61,4 @@ def generate(
     )
     name = f"Synthetic fleet of {items} items and {bases} bases, seed {seed}"
     settings = {"time_unit": "month", "base_repair_time": 0.25, "variance_to_mean": variance_to_mean}
-    return Scenario.from_tables(item_table, base_table, name=name, **settings)  # type: ignore[arg-type]
+    return Scenario.from_tables(item_table, base_table, name=name, **settings)

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from metricopt.arrays import Bools, Floats, Ints
+from metricopt.arrays import Floats, Ints
 from metricopt.kernels import choices as columns
 from metricopt.kernels.choices import list_choices
 from metricopt.kernels.threads import in_chunks
@@ -42,14 +42,19 @@ class Core:
         return np.flatnonzero(np.bincount(self.item[self.option]) > base_count)
 
     def of_items(self, items: Ints) -> "Core":
-        return self.kept(np.isin(self.item, items), np.ones(len(self.option), dtype=bool))
-
-    def kept(self, options: Bools, choices: Bools) -> "Core":
-        choices = choices & options[self.option]
-        renumbered = (np.cumsum(options) - 1)[self.option[choices]]
-        by_option = (self.item[options], self.depot[options], self.option_cost[options])
-        by_choice = (self.base[choices], self.level[choices], self.excess[choices], self.penalties[choices])
-        return Core(*by_option, renumbered, *by_choice, self.complete_to)
+        options = np.isin(self.item, items)
+        choices = options[self.option]
+        return Core(
+            item=self.item[options],
+            depot=self.depot[options],
+            option_cost=self.option_cost[options],
+            option=(np.cumsum(options) - 1)[self.option[choices]],
+            base=self.base[choices],
+            level=self.level[choices],
+            excess=self.excess[choices],
+            penalties=self.penalties[choices],
+            complete_to=self.complete_to,
+        )
 
     def level_ranges(self, base_count: int) -> tuple[Ints, Ints]:
         """The least and the most level by option and base."""
@@ -58,18 +63,29 @@ class Core:
         return self.level[first].reshape(-1, base_count), self.level[last].reshape(-1, base_count)
 
 
-def build_core(pricer: Pricer, centre: Priced, margin: float, width: int, keep: Ints | None = None) -> Core:
+def build_core(
+    pricer: Pricer,
+    centre: Priced,
+    margin: float,
+    width: int,
+    keep: Ints | None = None,
+    *,
+    priced_depots: bool = False,
+) -> Core:
     """Allocations within `margin` of each item's best, and the plan `keep`.
 
-    An item gets at most 2 `width` + 1 options, and an option as many levels at a base.
+    An item gets at most 2 `width` + 1 options, and an option as many levels at a base. With `priced_depots`
+    it gets only the option that it has at the centre.
     """
     space, least = pricer.space, centre.best.values
-    options = pricer.weighted(centre.factors, margins=margin).best.options
-    options = options[np.lexsort((options[:, 2], options[:, 0]))]
-    item = options[:, 0].astype(np.int64)
-    rank = np.arange(len(item)) - np.searchsorted(item, item)
-    complete_to = float((options[:, 2] - least[item])[rank > 2 * width].min(initial=margin))
-    options = options[rank <= 2 * width]
+    options, complete_to = np.column_stack([space.all_items, centre.best.stock[:, 0], least]), 0.0
+    if not priced_depots:
+        options = pricer.weighted(centre.factors, margins=margin).best.options
+        options = options[np.lexsort((options[:, 2], options[:, 0]))]
+        item = options[:, 0].astype(np.int64)
+        rank = np.arange(len(item)) - np.searchsorted(item, item)
+        complete_to = float((options[:, 2] - least[item])[rank > 2 * width].min(initial=margin))
+        options = options[rank <= 2 * width]
     plans = [centre.best.stock] if keep is None else [centre.best.stock, keep]
     options = np.concatenate(
         [options, *(np.column_stack([space.all_items, p[:, 0], least + margin]) for p in plans)]
@@ -121,7 +137,9 @@ def _choices(
     return np.concatenate(in_chunks(work, len(item))), omitted
 
 
-def widening(search: Search, pricer: Pricer, centre: Priced, size: int) -> Iterator[tuple[float, int, int]]:
+def widening(
+    search: Search, pricer: Pricer, centre: Priced, size: int, *, priced_depots: bool = False
+) -> Iterator[tuple[float, int, int]]:
     """Margins, widths and sizes of ever larger cores, never wider than the best plan makes useful."""
     bases, least = len(pricer.space.scenario.bases), centre.best.values
     prices = pricer.problem.prices_at(centre.factors).max(axis=1)
@@ -130,7 +148,7 @@ def widening(search: Search, pricer: Pricer, centre: Priced, size: int) -> Itera
 
     def estimated_size(margin: float, width: int) -> float:
         spread = 1 + 2 * np.minimum(margin / unit, width)
-        return float(bases * (spread**2 - 1).sum())
+        return float(bases * ((spread if priced_depots else spread**2) - 1).sum())
 
     width = 3
     while size <= MOST_CHOICES:

@@ -81,13 +81,22 @@ class Ladder:
         return reached
 
 
+def _stable_order(keys: Floats) -> Ints:
+    """An item's steps must stay in order where their gains tie. Mending ties beats a stable sort fourfold."""
+    order = np.argsort(keys)
+    ranked = keys[order]
+    same = np.flatnonzero(ranked[1:] == ranked[:-1])
+    tied = np.union1d(same, same + 1)
+    order[tied] = order[tied][np.lexsort((order[tied], ranked[tied]))]
+    return order
+
+
 def climb(curves: ItemCurves, prices: Floats) -> Ladder:
     on_hull = np.flatnonzero(curves.gains > 0)
     is_step = np.isfinite(curves.gains[on_hull])
     points, before = on_hull[is_step], on_hull[np.flatnonzero(is_step) - 1]
     price = prices[curves.items][curves.owner[points]]
     multipliers = price / curves.gains[points]
-    # A stable sort keeps each item's steps in order where their gains tie.
-    order = np.argsort(multipliers, kind="stable")
+    order = _stable_order(multipliers)
     money, gain = price * (points - before), curves.values[before] - curves.values[points]
     return Ladder(curves, on_hull[~is_step], points[order], money[order], gain[order], multipliers[order])

@@ -1,7 +1,7 @@
 """Set up and call the knapsack kernel."""
 
 import math
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,8 +13,7 @@ from metricopt.kernels.knapsack import Knapsacks, Lists, solve_knapsacks
 LEEWAY = 1e-11
 
 
-@dataclass(frozen=True, eq=False)
-class Solution:
+class Solution(NamedTuple):
     """By base: a lower bound on the excess, the excess of `picks` (infinite if none), and the choices."""
 
     bounds: Floats
@@ -38,10 +37,12 @@ class KnapsackSolver:
         capacity: Floats,
         multiplier: Floats,
     ) -> None:
-        self.order = order = np.lexsort((cost, usage, item, sack))
         self.items = int(item.max(initial=-1)) + 1
-        slots = np.arange(len(capacity))[:, None] * self.items + np.arange(self.items + 1)
-        start = np.searchsorted((sack * self.items + item)[order], slots).astype(np.int64)
+        slot = sack * self.items + item
+        # Complex numbers sort by real and then imaginary part, several times faster than lexsort does.
+        self.order = order = np.argsort(slot + 1j * usage, kind="stable")
+        firsts = np.arange(len(capacity))[:, None] * self.items + np.arange(self.items + 1)
+        start = np.searchsorted(slot[order], firsts).astype(np.int64)
         self.sacks = Knapsacks(
             start, option[order], usage[order], cost[order], capacity.copy(), multiplier.copy()
         )
@@ -57,6 +58,7 @@ class KnapsackSolver:
             rates=np.empty((3, self.items + 1)),
             items=np.empty((4, self.items), dtype=np.int64),
             alternatives=np.empty(len(self.order), dtype=np.int64),
+            record=np.empty(5),
         )
 
     def unsolved(self) -> Solution:
@@ -68,13 +70,6 @@ class KnapsackSolver:
     def solve(self, fixed: Ints, parent: Solution, cutoff: float, tolerance: float) -> Solution:
         """Solve under the `fixed` options, reusing what still holds of a less restricted solution."""
         solution = parent.copy()
-        arguments = (
-            fixed,
-            cutoff,
-            tolerance / len(parent.bounds),
-            solution.bounds,
-            solution.values,
-            solution.picks,
-        )
-        self.work += solve_knapsacks(self.sacks, self._lists, *arguments)
+        each = tolerance / len(parent.bounds)
+        self.work += solve_knapsacks(self.sacks, self._lists, fixed, cutoff, each, *solution)
         return solution

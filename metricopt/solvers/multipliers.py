@@ -6,11 +6,14 @@ import numpy as np
 
 from formulations.column_generation import generate_columns
 from metricopt.arrays import Floats, Ints
+from metricopt.scenario import NO_LIMIT
 from metricopt.solvers.pricing import Priced, Pricer
 from metricopt.solvers.search import Search
 
 # Convexity rows in the master: half for the dearest items alone, half for groups of the rest.
 BLOCKS = 200
+# Of the gap allowed, what may be lost by stopping short of the LP's optimum.
+SHARE_OF_GAP = 0.05
 
 
 class Conflict(Exception):
@@ -70,9 +73,7 @@ def by_falling_price(pricer: Pricer, items: Ints) -> Ints:
     return np.argsort(-pricer.space.network.unstocked_backorders[items].sum(axis=1), kind="stable")
 
 
-def find_multipliers(
-    search: Search, pricer: Pricer, start: Floats, part: Part | None = None, share_of_gap: float = 0.01
-) -> Priced:
+def find_multipliers(search: Search, pricer: Pricer, start: Floats, part: Part | None = None) -> Priced:
     """The pass with the best bound. Raises Conflict if the rows cannot hold together even fractionally."""
     problem = pricer.problem
     items = pricer.space.all_items if part is None else part.items
@@ -92,16 +93,17 @@ def find_multipliers(
         # Small problems go on to an exact search, which gains from the very best multipliers.
         value = problem.constant + rest[0] + bound
         tight = min(
-            share_of_gap * search.allowance(value), 1e-8 * abs(value) if len(items) <= BLOCKS else np.inf
+            SHARE_OF_GAP * search.allowance(value), (1e-8 if len(items) <= BLOCKS else 1e-6) * abs(value)
         )
         return max(tight, 1e-10 * abs(bound), 1e-300)
 
     best, pressed = None, 0
+    may_conflict = _may_conflict(pricer)
     for step in generate_columns(price, limits, start, groups=problem.groups, tolerance=tolerance):
         if best is None or np.array_equal(step.multipliers, latest[0].multipliers):
             best = latest[0]
         pressed = pressed + 1 if step.pressing else 0
-        if pressed and pressed % 3 == 0 and (part is not None or search.stock is None):
+        if pressed and pressed % 3 == 0 and (part is not None or (search.stock is None and may_conflict)):
             _check_for_conflict(pricer, step.multipliers, items, limits)
         search.check()
         if part is not None and problem.constant + rest[0] + step.bound >= search.cutoff:
@@ -110,12 +112,17 @@ def find_multipliers(
     return best
 
 
+def _may_conflict(pricer: Pricer) -> bool:
+    """Whether anything stands in the way of meeting all rows at once with ample stock."""
+    space, on_stock = pricer.space, any(row.linear.prices is not None for row in pricer.problem.rows)
+    return on_stock or bool(space.own_measures) or bool((space.limits.high < NO_LIMIT).any())
+
+
 def _check_for_conflict(pricer: Pricer, multipliers: Floats, items: Ints, limits: Floats) -> None:
     """Farkas's test: price the hard rows alone."""
     shares = np.where(pricer.problem.hard, multipliers, 0.0)
-    if Pricer(pricer.problem).weighted(
-        np.r_[0.0, shares], items
-    ).least > shares @ limits + 1e-9 * shares @ np.abs(limits):
+    least = Pricer(pricer.problem).weighted(np.r_[0.0, shares], items).least
+    if least > shares @ limits + 1e-9 * shares @ np.abs(limits):
         raise Conflict(shares)
 
 
@@ -125,16 +132,15 @@ def press_until_feasible(
     """Raise the multipliers of violated rows, by growing steps, until the priced plan meets them all."""
     problem = pricer.problem
     rest = 0.0 if part is None else part.rest
-    steps = np.full(
-        len(multipliers), 0.02 / len(pricer.space.all_items if part is None else part.items) ** 0.5
-    )
+    count = len(pricer.space.all_items if part is None else part.items)
+    steps = np.full(len(multipliers), 0.02 / count**0.5)
     for _ in range(passes):
         priced = price_and_offer(search, pricer, multipliers, part)
         totals = rest + priced.terms.sum(axis=0)
         violated = problem.hard & (totals[1:] > problem.limits * (1 - 1e-12))
         if not violated.any() or (search.stock is not None and problem.value(totals) == search.value):
             return
-        seed = 1e-3 * max(priced.best.values.sum(), 1e-12) / np.maximum(totals[1:], 1e-300)
+        seed = 1e-3 * max(priced.best.values.sum(), 1e-12) / np.maximum(totals[1:], 1e-100)
         multipliers = np.where(
             violated, np.where(multipliers > 0, multipliers * (1 + steps), seed), multipliers
         )

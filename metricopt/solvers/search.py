@@ -1,14 +1,16 @@
 """The state of a search: the best plan, the best bound, and whether they are close enough."""
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from metricopt.arrays import Floats, Ints
 from metricopt.evaluation.performance import measure_stock
 from metricopt.solvers.clock import Clock
+from metricopt.solvers.pricing import ROUNDING
 from metricopt.solvers.problem import Problem
 
 DEFAULT_GAP = 1e-4
@@ -39,6 +41,17 @@ class Search:
         self.neighbour: Ints | None = None
         self.step = "starting"
         self._floor = 4 * float((problem.weights[[True, *~problem.hard]] * problem.space.neglect).sum())
+        # Sunk money and limits that may be exceeded cancel in the value, but their rounding does not.
+        self._floor += 4 * ROUNDING * (abs(problem.constant) + np.abs(problem.limits[~problem.hard]).sum())
+
+    @contextmanager
+    def aiming_for(self, gap: float) -> Iterator[None]:
+        """Search for a while as if this gap had been asked for."""
+        asked, self.effort = self.effort, replace(self.effort, gap=min(gap, self.effort.gap))
+        try:
+            yield
+        finally:
+            self.effort = asked
 
     def begin(self, step: str) -> None:
         self.step = step

@@ -1,6 +1,7 @@
 """Which steps each solver takes on which kind of problem."""
 
 import contextlib
+import copy
 import math
 
 import numpy as np
@@ -9,7 +10,12 @@ from metricopt.arrays import Floats
 from metricopt.errors import InfeasibleError, LimitError
 from metricopt.scenario.names import listing
 from metricopt.solvers.clock import Stopped
-from metricopt.solvers.depot_search import DEFAULT_WORK, search_depot_stocks
+from metricopt.solvers.depot_search import (
+    DEFAULT_WORK,
+    FIRST_WORK,
+    plan_under_priced_depots,
+    search_depot_stocks,
+)
 from metricopt.solvers.dive import dive
 from metricopt.solvers.feasibility import check_each_row
 from metricopt.solvers.greedy import greedy_plan, has_greedy
@@ -27,14 +33,18 @@ from metricopt.solvers.problem import Problem
 from metricopt.solvers.search import Effort, Search
 
 SOLVERS = ("auto", "marginal", "mip", "column-generation")
+# Where it costs next to nothing, the search goes on past the gap asked for.
+POLISHED_GAP = 1e-7
+# In item-site pairs.
+SMALL, VERY_SMALL = 3000, 1500
 
 
 def solver_for(problem: Problem, asked: str) -> str:
     if asked != "auto":
         return asked
-    return (
-        "marginal" if not problem.rows else "mip" if problem.money_term is not None else "column-generation"
-    )
+    if not problem.rows:
+        return "marginal"
+    return "column-generation" if problem.money_term is None else "mip"
 
 
 def optimise(search: Search, solver: str = "auto") -> None:
@@ -51,7 +61,7 @@ def _optimise(search: Search, solver: str) -> None:
     with contextlib.suppress(Stopped):
         _run(search, pricer, solver)
     if search.stock is None or search.multipliers is None:
-        # Even a run that was stopped at once should end with a plan and a bound if a few passes can give them.
+        # Even a run that was stopped at once ends with a plan and a bound, if a few passes give them.
         start = first_multipliers(pricer) if search.multipliers is None else search.multipliers
         press_until_feasible(search, pricer, start, passes=30)
     if search.stock is None:
@@ -82,32 +92,52 @@ def _run(search: Search, pricer: Pricer, solver: str) -> None:
 
 
 def _find_integer_plan(search: Search, pricer: Pricer, centre: Priced, solver: str) -> None:
-    problem, effort = search.problem, search.effort
-    native_suffices = False
+    """The quick native searches first, where the problem's shape allows; then the general ones."""
+    problem, needs_mip = search.problem, True
     if problem.money_term is not None:
         if search.stock is None:
             press_until_feasible(search, pricer, centre.multipliers)
+        _search_by_points(search, pricer, centre, with_bound=solver != "mip")
         if solver == "mip":
             _solve_cores(search, pricer, centre)
             return
-        if search.stock is not None and search.value > search.proved_bound:
-            search_points(search, pricer, centre)
     elif problem.row_bases is not None:
-        if search.stock is None:
-            press_until_feasible(search, pricer, centre.multipliers * (1 + 0.1 / len(centre.terms) ** 0.5))
-        most_work = DEFAULT_WORK if effort.work_limited or solver == "mip" else math.inf
-        native_suffices = search.stock is not None and search_depot_stocks(search, pricer, centre, most_work)
-    if (
-        has_greedy(problem)
-        and (effort.work_limited or not search.done)
-        and search.value > search.proved_bound
-    ):
+        needs_mip = not _search_by_base(search, pricer, centre, solver) or solver == "mip"
+    unproved = search.value > search.proved_bound
+    if has_greedy(problem) and unproved and (search.effort.work_limited or not search.done):
         search.begin("greedy")
         search.offer(greedy_plan(problem, search.check))
     if not search.done:
         dive(search, pricer, centre)
-    if not search.done and (solver == "mip" or not native_suffices):
+    if not search.done and needs_mip:
         _solve_cores(search, pricer, centre)
+
+
+def _search_by_points(search: Search, pricer: Pricer, centre: Priced, *, with_bound: bool) -> None:
+    """Without the bound, the native knapsack only gives HiGHS a start, and so a small core to prove."""
+    if search.stock is None or search.value <= search.proved_bound:
+        return
+    native = search if with_bound else copy.copy(search)
+    with native.aiming_for(POLISHED_GAP if centre.best.stock.size <= SMALL else 10 * POLISHED_GAP):
+        search_points(native, pricer, centre)
+    search.stock, search.value = native.stock, native.value
+
+
+def _search_by_base(search: Search, pricer: Pricer, centre: Priced, solver: str) -> bool:
+    """Returns whether the branch and bound could close the gap, given the work."""
+    plan_under_priced_depots(search, pricer, centre)
+    if search.stock is None:
+        press_until_feasible(search, pricer, centre.multipliers)
+    if not search.done and centre.best.stock.size > SMALL:
+        dive(search, pricer, centre)
+    if search.stock is None:
+        return False
+    most_work = DEFAULT_WORK if search.effort.work_limited or solver == "mip" else math.inf
+    suffices = search.done or search_depot_stocks(search, pricer, centre, most_work)
+    if search.done and search.value > search.proved_bound and centre.best.stock.size <= VERY_SMALL:
+        with search.aiming_for(POLISHED_GAP):
+            search_depot_stocks(search, pricer, centre, FIRST_WORK)
+    return suffices
 
 
 def _solve_cores(search: Search, pricer: Pricer, centre: Priced) -> None:
@@ -123,7 +153,8 @@ def _explain(search: Search, stakes: Floats) -> str:
     problem = search.problem
     order = [r for r in np.argsort(-stakes, kind="stable") if problem.hard[r]]
     blamed = [r for r in order if stakes[r] > 1e-6 * stakes.max() or problem.limits[r] == 0]
-    text = f"These cannot all be met within the limits on stock: {listing(problem.rows[r].name for r in blamed)}."
+    names = listing(problem.rows[r].name for r in blamed)
+    text = f"These cannot all be met within the limits on stock: {names}."
     first = next((r for r in blamed if problem.rows[r].linear.prices is None), blamed[0])
     row, others = problem.rows[first], tuple(problem.rows[r] for r in order if r != first)
     attempt = Search(Problem(problem.space, row.linear, others), Effort(clock=search.effort.clock))

@@ -1,0 +1,177 @@
+"""Branch and bound on depot stocks, for a target at each base.
+
+Once the depot stocks are fixed, the bases are separate knapsacks. While an item's depot stock is open,
+each base may assume the one that suits it, paying an equal share of its reduced cost: that gives the bound.
+"""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from metricopt.arrays import Ints
+from metricopt.kernels.knapsack import FREE
+from metricopt.solvers.core import Core
+from metricopt.solvers.knapsacks import LEEWAY, KnapsackSolver, Solution
+from metricopt.solvers.pricing import Priced, Pricer
+from metricopt.solvers.search import Search
+
+# Work is counted in partial plans merged, about 10^8 to the second; a node costs this much besides.
+NODE_WORK = 6000
+
+
+class DepotTree:
+    def __init__(self, search: Search, pricer: Pricer, centre: Priced, core: Core) -> None:
+        problem, space = pricer.problem, pricer.space
+        assert problem.row_bases is not None
+        self._search, self._centre = search, centre
+        live = core.live_items(len(space.scenario.bases))
+        free = _clear_of_total_limits(pricer, core)
+        # An item whose total could break its limits ties the bases together, so it stays as priced.
+        self.complete_to = core.complete_to if free[live].all() else 0.0
+        self._live = live[free[live]]
+        self._core = core = core.of_items(self._live)
+        self._slot = np.searchsorted(self._live, core.item)
+        self._first_option = np.searchsorted(self._slot, np.arange(len(self._live) + 1))
+        self._price = problem.prices_at(centre.factors)[self._live].max(axis=1)
+
+        row_of_base = np.full(len(space.scenario.bases), -1)
+        row_of_base[problem.row_bases] = np.arange(len(problem.rows))
+        choices = np.flatnonzero(row_of_base[core.base] >= 0)
+        row, option = row_of_base[core.base[choices]], core.option[choices]
+        usage = (problem.weights[row + 1, :, core.base[choices]] * core.penalties[choices]).sum(axis=1)
+        cost = core.excess[choices] + np.maximum(core.option_cost[option], 0) / len(problem.rows)
+        settled = np.delete(centre.terms, self._live, axis=0).sum(axis=0)
+        capacity = problem.limits * (1 + LEEWAY) - settled[1:]
+        self.solver = KnapsackSolver(
+            row, self._slot[option], option, usage, cost, capacity, centre.multipliers
+        )
+        self._choices = choices[self.solver.order]
+        self._untargeted = np.flatnonzero((row_of_base[core.base] < 0) & (core.excess == 0))
+        self.base_value = pricer.bound(centre) - LEEWAY * float(centre.multipliers @ problem.limits)
+        self._tightened = False
+        self._random = np.random.default_rng(len(choices))
+        self.best: Ints | None = None if search.stock is None else self.options_of(search.stock)
+
+    @property
+    def work(self) -> int:
+        return self.solver.work
+
+    @property
+    def _cutoff(self) -> float:
+        return self._search.cutoff - self.base_value
+
+    def options_of(self, stock: Ints) -> Ints:
+        """Each live item's option in a plan; FREE where the core lacks it."""
+        options = np.full(len(self._live), FREE, dtype=np.int64)
+        matching = np.flatnonzero(self._core.depot == stock[self._core.item, 0])
+        options[self._slot[matching]] = matching
+        return options
+
+    def _solve(self, fixed: Ints, parent: Solution, cutoff: float) -> Solution:
+        self.solver.work += NODE_WORK
+        search = self._search
+        search.check()
+        tolerance = 0.02 * search.allowance(self.base_value if search.stock is None else search.value)
+        return self.solver.solve(fixed, parent, cutoff, tolerance)
+
+    def _offer(self, solution: Solution) -> bool:
+        core, picks = self._core, self._choices[solution.picks]
+        options = core.option[picks[0]]
+        picks = np.concatenate(
+            [picks.ravel(), self._untargeted[np.isin(core.option[self._untargeted], options)]]
+        )
+        stock = self._centre.best.stock.copy()
+        stock[self._live, 0] = core.depot[options]
+        stock[core.item[core.option[picks]], core.base[picks] + 1] = core.level[picks]
+        problem, totals = self._search.problem, self._centre.terms.sum(axis=0)
+        changed = np.flatnonzero((stock != self._centre.best.stock).any(axis=1))
+        terms = problem.terms(
+            changed, stock[changed], problem.space.runner.penalties(stock[changed], changed)
+        )
+        before = self._search.value
+        accepted = self._search.offer(stock, totals + (terms - self._centre.terms[changed]).sum(axis=0))
+        if self._search.value < before:
+            self.best = options
+        return accepted
+
+    def explore(self, fixed: Ints, *, for_proof: bool) -> Iterator[float]:
+        """Depth first, yielding after each node a lower bound on the excess of plans that keep `fixed`.
+
+        A proof may discard what the gap allows; otherwise any improvement is wanted.
+        """
+        step = max(0.99 * self._search.problem.value_step, 1e-9 * abs(self.base_value))
+
+        def cutoff() -> float:
+            return self._cutoff if for_proof else self._search.value - self.base_value - step
+
+        root = self._solve(fixed, self.solver.unsolved(), cutoff())
+        stack, unsettled = [(float(root.bounds.sum()), fixed, root)], math.inf
+        while stack:
+            bound, fixed, solution = stack.pop()
+            if bound < cutoff() * (1 - 1e-12):
+                item = self._disputed_item(fixed, solution)
+                if item is not None:
+                    stack += self._children(fixed, solution, item, cutoff())
+                elif np.isfinite(solution.values).all() and not self._offer(solution) and not self._tightened:
+                    self._tightened = True
+                    self.solver.sacks.capacity[:] -= 2 * LEEWAY * self._search.problem.limits
+                    again = self._solve(fixed, self.solver.unsolved(), cutoff())
+                    stack.append((bound, fixed, again))
+                else:
+                    unsettled = min(unsettled, bound)
+            yield min(unsettled, cutoff(), *(entry[0] for entry in stack), math.inf)
+
+    def _disputed_item(self, fixed: Ints, solution: Solution) -> int | None:
+        """The dearest item on whose depot stock the bases disagree."""
+        if np.isfinite(solution.values).all():
+            options = self.solver.sacks.option[solution.picks]
+            disputed = (options != options[0]).any(axis=0)
+        else:
+            disputed = (fixed == FREE) & (np.diff(self._first_option) > 1)
+        return int(np.argmax(np.where(disputed, self._price, -1.0))) if disputed.any() else None
+
+    def _children(
+        self, fixed: Ints, parent: Solution, item: int, cutoff: float
+    ) -> list[tuple[float, Ints, Solution]]:
+        children = []
+        for option in range(self._first_option[item], self._first_option[item + 1]):
+            if self._core.option_cost[option] < cutoff:
+                narrower = fixed.copy()
+                narrower[item] = option
+                solution = self._solve(narrower, parent, cutoff)
+                if (bound := float(solution.bounds.sum())) < cutoff:
+                    children.append((bound, narrower, solution))
+        return sorted(children, key=lambda child: -child[0])
+
+    def run(self, nodes: Iterator[float], work: int) -> tuple[float, bool]:
+        """Go on with an exploration for some work. Returns its bound, and whether it has ended."""
+        bound, stop = 0.0, self.work + work
+        for bound in nodes:
+            if self.work >= stop or self._search.done:
+                return bound, False
+        return bound, True
+
+    def improve(self, work: int) -> None:
+        """Large neighbourhoods: open a few items' depot stocks, and keep the best plan's others."""
+        core, stop, opened = self._core, self.work + work, 4.0
+        while self.best is not None and self.work < stop and not self._search.done:
+            # An item is worth opening when another of its options costs little more than the one in use.
+            dearer = core.option_cost - core.option_cost[self.best][self._slot]
+            dearer[self.best[self.best != FREE]] = math.inf
+            regret = np.maximum(np.minimum.reduceat(dearer, self._first_option[:-1]), 0.0)
+            scale = max(self._search.value - self.base_value, 1e-300) / 10
+            appeal = self._random.gumbel(size=len(regret)) - 2 * np.log1p(regret / scale)
+            fixed = self.best.copy()
+            fixed[np.argsort(-appeal)[: int(opened)]] = FREE
+            _, ended = self.run(self.explore(fixed, for_proof=False), work // 8)
+            if ended and opened >= np.isfinite(regret).sum():
+                return
+            opened = opened * 1.05 if ended else max(2.0, opened * 0.7)
+
+
+def _clear_of_total_limits(pricer: Pricer, core: Core) -> np.ndarray:
+    model = pricer.space.model
+    least, most = (core.depot + levels.sum(axis=1) for levels in core.level_ranges(len(model.bases)))
+    risky = (least < model.low[core.item, -1]) | (most > model.high[core.item, -1])
+    return np.bincount(core.item, weights=risky) == 0
