@@ -1,6 +1,7 @@
 """The search for a plan that meets a target at each base: which cores to branch on, and for how long."""
 
 import itertools
+import math
 
 import numpy as np
 
@@ -16,7 +17,7 @@ WORK_PER_CHOICE = 300
 # Choices per base in a core.
 FIRST_PLAN_SIZE, FIRST_SIZE = 800, 4000
 PLAN_ATTEMPTS = 4
-FIRST_STATES, MOST_STATES = 2**11, 2**20
+FIRST_STATES, STALLED_STATES, MOST_STATES = 2**11, 2**17, 2**20
 
 
 def plan_under_priced_depots(search: Search, pricer: Pricer, centre: Priced) -> None:
@@ -41,17 +42,25 @@ def search_depot_stocks(search: Search, pricer: Pricer, centre: Priced, most_wor
     for margin, width, _ in widening(search, pricer, centre, FIRST_SIZE * len(pricer.problem.rows)):
         core = build_core(pricer, centre, margin, width)
         tree = DepotTree(search, pricer, centre, core)
-        tree.solver.reserve(states)
         if tree.solver.items:
             # Proof and improvement take turns: a better plan prunes the proof's tree.
             proof = tree.explore(np.full(tree.solver.items, FREE, dtype=np.int64), for_proof=True)
+            before = -math.inf
             while not search.done and spent + tree.work < most_work:
+                tree.solver.reserve(states)
                 bound, ended = tree.run(proof, turn)
                 search.raise_bound(tree.base_value + min(bound, tree.complete_to))
                 if ended:
                     break
+                tree.solver.reserve(FIRST_STATES)
                 tree.improve(turn)
                 turn = min(int(1.5 * turn), LONGEST_TURN)
+                # The core is too narrow, or the knapsacks keep too few partial plans, to prove more.
+                if bound >= tree.complete_to > 0 or (
+                    bound < 1.01 * before + 0.01 * margin and states < STALLED_STATES
+                ):
+                    break
+                before = bound
         else:
             search.raise_bound(min(search.cutoff, tree.base_value + tree.complete_to))
         spent += tree.work + WORK_PER_CHOICE * len(core.option)

@@ -4,8 +4,10 @@ Once the depot stocks are fixed, the bases are separate knapsacks. While an item
 each base may assume the one that suits it, paying an equal share of its reduced cost: that gives the bound.
 """
 
+import heapq
 import math
 from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -18,6 +20,14 @@ from metricopt.solvers.search import Search
 
 # Work is counted in partial plans merged, about 10^8 to the second; a node costs this much besides.
 NODE_WORK = 6000
+WAITING_BYTES = 2**27
+
+
+@dataclass(frozen=True, order=True)
+class Node:
+    bound: float
+    fixed: Ints = field(compare=False)  # by live item, its option or FREE
+    solution: Solution = field(compare=False)
 
 
 class DepotTree:
@@ -96,9 +106,10 @@ class DepotTree:
         return accepted
 
     def explore(self, fixed: Ints, *, for_proof: bool) -> Iterator[float]:
-        """Depth first, yielding after each node a lower bound on the excess of plans that keep `fixed`.
+        """Yield after each node a lower bound on the excess of the plans that keep `fixed`.
 
-        A proof may discard what the gap allows; otherwise any improvement is wanted.
+        A proof discards what the gap allows, and while memory lasts it starts each plunge from the
+        weakest bound. Otherwise the search is depth first, and any improvement is wanted.
         """
         step = max(0.99 * self._search.problem.value_step, 1e-9 * abs(self.base_value))
 
@@ -106,24 +117,29 @@ class DepotTree:
             return self._cutoff if for_proof else self._search.value - self.base_value - step
 
         root = self._solve(fixed, self.solver.unsolved(), cutoff())
-        stack, unsettled = [(float(root.bounds.sum()), fixed, root)], math.inf
-        while stack:
-            bound, fixed, solution = stack.pop()
-            if bound < cutoff() * (1 - 1e-12):
-                item = self._disputed_item(fixed, solution)
-                if item is not None:
-                    stack += self._children(fixed, solution, item, cutoff())
-                elif np.isfinite(solution.values).all() and not self._offer(solution) and not self._tightened:
+        stack, unsettled = [Node(float(root.bounds.sum()), fixed, root)], math.inf
+        waiting: list[Node] = []
+        room = WAITING_BYTES // (root.picks.nbytes + fixed.nbytes + 1000) if for_proof else 0
+        while stack or waiting:
+            node = stack.pop() if stack else heapq.heappop(waiting)
+            if node.bound < cutoff() * (1 - 1e-12):
+                if (item := self._disputed_item(node)) is not None:
+                    stack += self._children(node, item, cutoff())
+                    while len(stack) > 1 and len(waiting) < room:
+                        heapq.heappush(waiting, stack.pop(0))
+                elif np.isinf(node.solution.values).any() or self._offer(node.solution) or self._tightened:
+                    unsettled = min(unsettled, node.bound)
+                else:
                     self._tightened = True
                     self.solver.sacks.capacity[:] -= 2 * LEEWAY * self._search.problem.limits
-                    again = self._solve(fixed, self.solver.unsolved(), cutoff())
-                    stack.append((bound, fixed, again))
-                else:
-                    unsettled = min(unsettled, bound)
-            yield min(unsettled, cutoff(), *(entry[0] for entry in stack), math.inf)
+                    stack.append(
+                        replace(node, solution=self._solve(node.fixed, self.solver.unsolved(), cutoff()))
+                    )
+            yield min(unsettled, cutoff(), *(node.bound for node in (*stack, *waiting[:1])))
 
-    def _disputed_item(self, fixed: Ints, solution: Solution) -> int | None:
+    def _disputed_item(self, node: Node) -> int | None:
         """The dearest item on whose depot stock the bases disagree."""
+        fixed, solution = node.fixed, node.solution
         if np.isfinite(solution.values).all():
             options = self.solver.sacks.option[solution.picks]
             disputed = (options != options[0]).any(axis=0)
@@ -131,18 +147,16 @@ class DepotTree:
             disputed = (fixed == FREE) & (np.diff(self._first_option) > 1)
         return int(np.argmax(np.where(disputed, self._price, -1.0))) if disputed.any() else None
 
-    def _children(
-        self, fixed: Ints, parent: Solution, item: int, cutoff: float
-    ) -> list[tuple[float, Ints, Solution]]:
+    def _children(self, parent: Node, item: int, cutoff: float) -> list[Node]:
+        """The most promising last."""
         children = []
         for option in range(self._first_option[item], self._first_option[item + 1]):
             if self._core.option_cost[option] < cutoff:
-                narrower = fixed.copy()
-                narrower[item] = option
-                solution = self._solve(narrower, parent, cutoff)
-                if (bound := float(solution.bounds.sum())) < cutoff:
-                    children.append((bound, narrower, solution))
-        return sorted(children, key=lambda child: -child[0])
+                fixed = parent.fixed.copy()
+                fixed[item] = option
+                solution = self._solve(fixed, parent.solution, cutoff)
+                children.append(Node(float(solution.bounds.sum()), fixed, solution))
+        return sorted((child for child in children if child.bound < cutoff), reverse=True)
 
     def run(self, nodes: Iterator[float], work: int) -> tuple[float, bool]:
         """Go on with an exploration for some work. Returns its bound, and whether it has ended."""
