@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from metricopt.arrays import Floats, Ints
+from metricopt.arrays import Bools, Floats, Ints
 from metricopt.kernels import choices as columns
 from metricopt.kernels.choices import list_choices
 from metricopt.kernels.threads import in_chunks
@@ -42,8 +42,10 @@ class Core:
         return np.flatnonzero(np.bincount(self.item[self.option]) > base_count)
 
     def of_items(self, items: Ints) -> "Core":
-        options = np.isin(self.item, items)
-        choices = options[self.option]
+        return self.kept(np.isin(self.item, items), np.ones(len(self.option), dtype=bool))
+
+    def kept(self, options: Bools, choices: Bools) -> "Core":
+        choices = choices & options[self.option]
         return Core(
             item=self.item[options],
             depot=self.depot[options],
