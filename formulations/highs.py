@@ -12,6 +12,7 @@ import highspy
 import numpy as np
 import pyomo.core as pyo
 from pyomo.common.collections import ComponentMap
+from pyomo.common.errors import InfeasibleConstraintException
 from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler, StandardFormFormat
 
 from formulations.inputs import Floats
@@ -81,11 +82,12 @@ class _Program:
             variable.set_value(value, skip_validation=True)
         return values
 
-    def duals(self) -> Any:
-        duals = ComponentMap()
+    def duals(self, model: Model) -> Any:
+        # A row without variables never reaches HiGHS.
+        duals = ComponentMap((row, 0.0) for row in model.component_data_objects(pyo.Constraint, active=True))
         scaled = np.array(self.highs.getSolution().row_dual) * self.row_scale / self.cost_scale * self.sign
         for row, dual in zip(self.form.rows, scaled.tolist(), strict=True):
-            duals[row[0]] = duals.get(row[0], 0.0) + dual
+            duals[row[0]] += dual
         return duals
 
     def exclude(self, values: Floats) -> None:
@@ -104,7 +106,10 @@ def solve_with_highs(model: Model, limits: Limits, accept: Callable[[], bool] | 
     HiGHS accepts rows that are violated within its tolerance. `accept` looks at each loaded solution; one
     that it refuses is cut off and the solve repeated.
     """
-    program = _Program(model)
+    try:
+        program = _Program(model)
+    except InfeasibleConstraintException:  # a row without variables
+        return Outcome("infeasible")
     highs, is_mip = program.highs, bool(program.integer.any())
     if not program.form.columns:
         value = program.in_own_units(0.0)
@@ -143,7 +148,7 @@ def solve_with_highs(model: Model, limits: Limits, accept: Callable[[], bool] | 
             value = program.in_own_units(info.objective_function_value)
             finished = status == _STATUS.kOptimal and refusals <= MOST_REFUSALS
             return Outcome(
-                "optimal" if finished else "feasible", value, bound, None if is_mip else program.duals()
+                "optimal" if finished else "feasible", value, bound, None if is_mip else program.duals(model)
             )
         if refusals < MOST_REFUSALS and is_mip:
             program.exclude(values)

@@ -43,10 +43,9 @@ class Parts:
     def add_column(
         self, first_item: int, stock: list[list[int]], penalties: list[list[float]], variable: Any
     ) -> None:
-        for by_site, amounts in (
-            *zip(self.stock[first_item:], stock, strict=False),
-            *zip(self.penalty, penalties, strict=True),
-        ):
+        sums = [*self.stock[first_item : first_item + len(stock)], *self.penalty]
+        rows: list[Sequence[float]] = [*stock, *penalties]
+        for by_site, amounts in zip(sums, rows, strict=True):
             for terms, amount in zip(by_site, amounts, strict=True):
                 terms.append((amount, variable))
 
@@ -83,7 +82,7 @@ def add_goal(
     base_targets: Mapping[str, float] | None = None,
     multiplier: float | None = None,
 ) -> Model:
-    """Add `objective`, and the rows `budget`, `target` or `base_target`, for a measure where less is better."""
+    """Add `objective`, and the rows `budget`, `target` or `base_target`. Less of the measure is better."""
     if sum(goal is not None for goal in (budget, target, base_targets, multiplier)) != 1:
         raise ValueError("Give exactly one of budget, target, base_targets and multiplier.")
     total = sum(model.measure.values())

@@ -78,10 +78,10 @@ def write_model(model: Model, path: str | Path) -> None:
     def label(component: Any) -> str:
         index = component.index()
         keys = () if index is None else index if isinstance(index, tuple) else (index,)
-        name, *keys = (
+        name, *words = (
             re.sub(r"[^A-Za-z0-9_]", "_", str(k))[:60] for k in (component.parent_component().name, *keys)
         )
-        stem = f"{name}({','.join(keys)})" if keys else name
+        stem = f"{name}({','.join(words)})" if words else name
         unique = next(n for k in itertools.count(1) if (n := stem if k == 1 else f"{stem}_{k}") not in taken)
         taken.add(unique)
         return unique

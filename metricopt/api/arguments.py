@@ -55,7 +55,7 @@ def as_stock(scenario: Scenario, stock: AnyStock | None) -> Ints:
 
 
 def held_and_totals(scenario: Scenario, stock: AnyStock | None) -> tuple[Ints | None, Ints]:
-    """Where the stock is now, if that is known, and each item's total. A given stock outranks `total_stock`."""
+    """Where the stock is now, if known, and each item's total. A given stock outranks `total_stock`."""
     if stock is None and scenario.stock is None and (scenario.total_stock >= 0).any():
         if (scenario.total_stock < 0).any():
             items = listing([repr(scenario.items[i]) for i in np.flatnonzero(scenario.total_stock < 0)], 5)

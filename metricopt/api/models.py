@@ -1,5 +1,6 @@
 """The Pyomo model in the user's hands: build it, change it, solve it, export it."""
 
+import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -60,7 +61,8 @@ def build_model(
     """A Pyomo model of a goal, whose keywords are those of `solve`.
 
     Every formulation has `stock[item, site]`, `investment`, `measure[base]`, `backorders[base]`,
-    `goal[name]` and `objective`. Only the complete `allocation` model holds every plan; for any other,
+    `goal[name]` and `objective`. To stay linear, `measure` is minus the logarithm of availability or
+    operational rate. Only the complete `allocation` model holds every plan; for any other,
     `model.restriction` says what it holds and `solve_model` claims no bound. By default the model is
     complete up to about 100,000 binaries.
     """
@@ -123,11 +125,13 @@ def solve_model(
     name, value, bound = objective.name, pyo.value(objective), outcome.bound
     if bound is not None and ((value - bound) * objective.sense <= RESOLUTION * abs(value)):
         bound = value
-    if objective.expr is model.goal_objective[0]:
+    if objective.expr is model.goal_objective[0] and objective.sense == pyo.minimize:
         own_units, closed = translation.problem().in_own_units, bound == value
         name, value = objective_of(translation, plan)
         if translation.is_mean_of_products and translation.goal.target is None:
             name, value = f"geometric_mean_{name}", own_units(pyo.value(objective))
+        # Past its listed levels the model can flatter a measure of the user's.
+        closed = closed and math.isclose(value, own_units(pyo.value(objective)), rel_tol=1e-7, abs_tol=1e-9)
         bound = value if closed else None if bound is None else own_units(bound)
     warnings = plan.warnings
     if model.restriction:

@@ -1,6 +1,7 @@
 """`solve` and `redistribute`."""
 
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -28,6 +29,7 @@ from metricopt.evaluation.network import Network, build_network
 from metricopt.results.plan import Plan
 from metricopt.results.wording import number as readable
 from metricopt.solvers.goals import Goal, Translation
+from metricopt.solvers.mean_of_products import MeanSearch
 from metricopt.solvers.search import Effort, Search
 from metricopt.solvers.side_constraints import SideConstraint
 from metricopt.solvers.strategy import SOLVERS
@@ -64,7 +66,7 @@ def solve(
         base_targets: the b_j of equation 6. True takes every target column of the scenario;
             otherwise {base: target} for `measure`, or {measure: {base: target}}.
         multiplier: the cost of a backorder over the holding cost rate, -nu in equation 6.
-        owned: "keep" or "move", to buy on top of `stock` (by default the scenario's). Money is then new money.
+        owned: "keep" or "move", to buy on top of `stock` (by default the scenario's). Only new money counts.
         gap, time_limit: when to stop. With neither, the search stops at a gap of 1e-4 or on a work limit.
         start: a plan to improve on.
         holding_rate: a year's holding cost as a share of price, to give the cost of a backorder per day.
@@ -156,44 +158,42 @@ def _split(translation: Translation, effort: Effort, solver: str, recorder: Reco
         translation.warnings.append(
             "total_stock differs from the stock held. Shipments move only units that are held and kept."
         )
-    if translation.target_rows:
-        # The closest split is always there to fall back on, and shows at once whether the targets can be met.
-        closest = search_for(translation, effort, solver, recorder, start, translation.closest_to_targets())
-        start = closest.stock
-        if closest.value > 0:
-            plan = plan_of(
-                translation, _with_fewest_moves(closest, goal.held), solver, recorder, closest=True
-            )
-            if closest.proved_bound > 0:
-                return _as_closest(plan, "No split meets every target")
-    try:
+    if not translation.target_rows:
         search = search_for(translation, effort, solver, recorder, start)
-    except (InfeasibleError, LimitError):
-        if not translation.target_rows:
-            raise
-        return _as_closest(plan, "No split that meets every target was found")
-    return plan_of(translation, _with_fewest_moves(search, goal.held), solver, recorder)
+        return plan_of(translation, _with_fewest_moves(search, goal.held), solver, recorder)
+
+    # The closest split is always there to fall back on, and shows at once whether the targets can be met.
+    closest = search_for(translation, effort, solver, recorder, start, translation.closest_to_targets())
+    finding = "No split meets every target"
+    if closest.proved_bound <= 0:
+        with suppress(InfeasibleError):
+            with suppress(LimitError):
+                search = search_for(translation, effort, solver, recorder, closest.stock)
+                return plan_of(translation, _with_fewest_moves(search, goal.held), solver, recorder)
+            finding = "No split that meets every target was found"
+    plan = plan_of(translation, _with_fewest_moves(closest, goal.held), solver, recorder, closest=True)
+    return _as_closest(plan, finding)
 
 
 def _as_closest(plan: Plan, finding: str) -> Plan:
     missed = ", ".join(
-        f"{t.base} ({t.measure} {readable(t.value)}, target {readable(t.target)})"
+        f"{t.base} ({t.measure} {readable(t.value)}, {readable(abs(t.value - t.target))} from its target)"
         for t in plan.targets
         if not t.met
     )
-    return replace(
-        plan, warnings=(*plan.warnings, f"{finding}. This one comes closest, and misses at {missed}.")
-    )
+    warnings = [f"{finding}. This one comes closest, and misses at {missed}."] if missed else []
+    return replace(plan, warnings=(*plan.warnings, *warnings))
 
 
 def _with_fewest_moves(search: Search, held: Ints | None) -> Search:
     """Leave an item where it is if moving it gains nothing."""
     if held is not None and search.stock is not None:
-        problem = search.problem
-        after, before = problem.terms_of(search.stock), problem.terms_of(held)
-        as_good = (before <= after + 1e-12 * np.abs(after) + problem.space.model.negligible * 100).all(axis=1)
-        stay = as_good & problem.space.limits.admit(held)
-        stock = np.where(stay[:, None], held, search.stock)
-        if search.meets_rows(stock, np.where(stay[:, None], before, after).sum(axis=0)):
+        space = search.problem.space
+        # A mean over bases is not among the terms, so there no base may lose.
+        figures = space.runner.penalties if isinstance(search, MeanSearch) else search.problem.terms_of
+        after, before = (figures(stock).reshape(len(held), -1) for stock in (search.stock, held))
+        as_good = (before <= after + 1e-12 * np.abs(after) + space.model.negligible * 100).all(axis=1)
+        stock = np.where((as_good & space.limits.admit(held))[:, None], held, search.stock)
+        if search.meets_rows(stock, search.problem.terms_of(stock).sum(axis=0)):
             search.stock = stock
     return search

@@ -99,7 +99,7 @@ def evaluated(network: Network, stock: Ints, own_measures: list[Measure] | None 
 
 
 def plan_at(translation: Translation, stock: Ints, prices: dict[str, float] | None = None) -> Plan:
-    """The stock set against the goal, with no claim about optimality. `prices` are multipliers by row name."""
+    """The stock set against the goal, with no claim to be optimal. `prices` are multipliers by row name."""
     goal, scenario, prices = translation.goal, translation.scenario, prices or {}
     plan = evaluated(translation.network, stock, translation.space.own_measures)
     constraints = []
@@ -271,8 +271,9 @@ def _about_the_bound(translation: Translation, search: Search) -> list[str]:
         return [f"The multiplier prices minus the logarithm of {name}, averaged over the bases."]
     if isinstance(search, MeanSearch) and not search.done and math.isfinite(search.tangent_gap):
         return [
-            f"System-wide {name} is a mean over bases and does not separate by item, so its bound is wide: it "
-            f"covers plans that give up on a base. For the mean of the bases' logarithms, weighted as at this plan, the "
-            f"gap is {gap_text(search.tangent_gap)}. Per-base targets and --fair have tight bounds."
+            f"System-wide {name} is a mean over bases and does not separate by item, so its bound is wide: "
+            "it covers plans that give up on a base. For the mean of the bases' logarithms, weighted as at "
+            f"this plan, the gap is {gap_text(search.tangent_gap)}. Per-base targets and --fair have tight "
+            "bounds."
         ]
     return []

@@ -53,7 +53,7 @@ def validate(
     if asked.multiplier is not None and not problem.rows:
         plan = trial.run("marginal", translation, label=None)[0]
         trial.at_goal(replace(asked, multiplier=None, budget=plan.investment - translation.sunk))
-    elif problem.money_term is None:
+    elif asked.base_targets or problem.money_term is None:
         trial.several_rows(translation)
     elif not whole_curve:
         trial.at_goal(asked)
@@ -91,7 +91,7 @@ class _Trial:
     def run(self, solver: str, translation: Translation, label: str | None) -> tuple[Plan, Search]:
         """One search. With one row it is on the problem that separates by item, and the MIP must be exact."""
         problem = translation.problem()
-        one_row = problem.money_term is not None
+        one_row = problem.money_term is not None and not translation.goal.base_targets
         effort = effort_of(0.0 if one_row and self._gap is None else self._gap, self._time_limit)
         search, seconds = _timed(
             lambda: search_for(translation, effort, solver, problem=problem if one_row else None)
@@ -115,12 +115,11 @@ class _Trial:
         assert search.stock is not None
         used = float(problem.terms_of(search.stock)[:, 1].sum())
         if abs(used - problem.limits[0]) > 1e-9 * used:
-            reached = max(
-                problem.rows[0].in_own_units(used * (1 + 1e-11)), 0.0 if goal.budget is not None else -np.inf
-            )
-            self._three_ways(
-                replace(goal, **{"target" if goal.budget is None else "budget": reached}), efficient=True
-            )  # type: ignore[arg-type]
+            reached = problem.rows[0].in_own_units(used * (1 + 1e-11))
+            if goal.budget is None:
+                self._three_ways(replace(goal, target=reached), efficient=True)
+            else:
+                self._three_ways(replace(goal, budget=max(reached, 0.0)), efficient=True)
 
     def _three_ways(self, goal: Goal, *, efficient: bool) -> Search:
         from metricopt.solvers.hull_program import solve_hull_program
@@ -133,13 +132,13 @@ class _Trial:
         )
         plan, marginal = self.run("marginal", translation, label)
         problem, worth = marginal.problem, _worth(marginal)
-        assert marginal.stock is not None
-        (value, dual), seconds = _timed(lambda: solve_hull_program(problem, marginal.stock, worth))
+        stock = plan._performance.stock
+        (value, dual), seconds = _timed(lambda: solve_hull_program(problem, stock, worth))
         self._note(label, "piecewise-lp", seconds, problem.in_own_units(value), multiplier=dual)
         exact, mip = self.run("mip", translation, label)
         self._note_differences(label, {"marginal": plan}, exact)
 
-        here = problem.terms_of(marginal.stock).sum(axis=0)
+        here = problem.terms_of(stock).sum(axis=0)
         there = here if marginal.neighbour is None else problem.terms_of(marginal.neighbour).sum(axis=0)
         share = (problem.limits[0] - here[1]) / (there[1] - here[1]) if there[1] != here[1] else 0.0
         slack = LP_TOLERANCE * max(abs(here[0]), abs(there[0])) + 1e-12
@@ -232,7 +231,8 @@ class _Trial:
         loss = gap_text(runs.loc[runs["solver"] == rival, "loss"].max())
         failed = sum(not check.passed for check in checks)
         name = {"marginal": "Marginal allocation", "greedy": "The greedy"}.get(rival, "Column generation")
-        summary = f"{f'{failed} of {len(checks)} checks FAIL' if failed else 'Every check holds'}. {name} loses at most {loss} to the MIP."
+        verdict = f"{failed} of {len(checks)} checks FAIL" if failed else "Every check holds"
+        summary = f"{verdict}. {name} loses at most {loss} to the MIP."
         differences = pd.DataFrame(
             self._differences, columns=["goal", "solver", "item", "total_stock", "mip_total_stock"]
         )

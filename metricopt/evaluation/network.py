@@ -96,7 +96,7 @@ def build_network(scenario: Scenario, method: str = "metric") -> Network:
 
 
 def _all_states(scenario: Scenario, demand: DemandStates, item: Ints) -> tuple[Ints, Floats, Floats, Floats]:
-    """For each state: its demand state, weight, repair fraction (NaN if as given) and time since a delivery."""
+    """By state: its demand state, weight, repair fraction (NaN if as given) and time since a delivery."""
     extended = {*scenario.repair_states, *np.flatnonzero(scenario.condemnation_fraction > 0).tolist()}
     extras = {i: _extra_states(scenario, demand, i) for i in sorted(extended)}
     copies = np.ones(len(scenario.items), dtype=np.int64)

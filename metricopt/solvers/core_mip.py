@@ -2,28 +2,37 @@
 
 import math
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
 from formulations.allocation import allocation_model, set_allocation
 from formulations.highs import solve_with_highs
 from formulations.inputs import curve
-from formulations.outcome import Limits, Outcome
+from formulations.outcome import Limits
 from formulations.parts import Model, add_goal
 from formulations.points import points_model
-from metricopt.arrays import Ints
+from metricopt.arrays import Floats, Ints
 from metricopt.solvers.clock import Stopped
-from metricopt.solvers.core import build_core, widening
+from metricopt.solvers.core import Core, build_core, widening
+from metricopt.solvers.knapsacks import LEEWAY
 from metricopt.solvers.marginal import Tradeoff
 from metricopt.solvers.modelling import add_problem, axes_of, choices_of, stock_in
 from metricopt.solvers.point_search import point_core
 from metricopt.solvers.pricing import Priced, Pricer
-from metricopt.solvers.search import Search
+from metricopt.solvers.problem import Problem
+from metricopt.solvers.search import DOUBTFUL, Search
 
 FIRST_SIZE = 1500
 DEFAULT_SIZE = 7000  # the largest core that a work-limited run goes on to
 DEFAULT_NODES = 1000
 LARGEST_MODEL = 1_500_000
+
+
+class Prepared(NamedTuple):
+    model: Model
+    plan: Callable[[], Ints]  # reads the loaded solution
+    offset: float = 0.0  # what the model's objective leaves out
 
 
 def solve_cores(search: Search, pricer: Pricer, centre: Priced) -> bool:
@@ -33,19 +42,20 @@ def solve_cores(search: Search, pricer: Pricer, centre: Priced) -> bool:
     by_points = pricer.problem.money_term is not None
     # Many choices collapse into one point of a curve.
     stretch = 10 * len(pricer.space.scenario.bases) if by_points else 1
-    nodes = DEFAULT_NODES
+    prepare, nodes = _points if by_points else _allocations, DEFAULT_NODES
     for margin, width, size in widening(search, pricer, centre, FIRST_SIZE * stretch):
-        prepare = _points if by_points else _allocations
-        model, plan, offset, complete_to = prepare(search, pricer, centre, margin, width)
-        whole = base_value + complete_to >= search.cutoff or complete_to >= 1e29
-        node_limit = (
-            None if whole and not limited else 20 * nodes if whole and size <= FIRST_SIZE * stretch else nodes
-        )
-        outcome = _solve(search, model, plan, offset, base_value + complete_to, node_limit)
-        if outcome.status == "infeasible" and search.stock is None and whole:
-            return True
-        if outcome.status == "infeasible" and search.stock is None:
-            search.raise_bound(base_value + complete_to)
+        prepared, complete_to = prepare(search, pricer, centre, margin, width)
+        outside = base_value + complete_to
+        whole = outside >= search.cutoff or complete_to >= 1e29
+        node_limit = 20 * nodes if whole and size <= FIRST_SIZE * stretch else nodes
+        if prepared is None or not _solve(
+            search, prepared, outside, None if whole and not limited else node_limit
+        ):
+            if search.stock is None and whole:
+                return True
+            # An allocation core holds the best plan, so there an empty answer proves nothing.
+            if search.stock is None or by_points:
+                search.raise_bound(outside)
         search.check()
         past_default = limited and search.stock is not None and 4 * size > DEFAULT_SIZE * stretch
         if (
@@ -55,72 +65,100 @@ def solve_cores(search: Search, pricer: Pricer, centre: Priced) -> bool:
             or size > LARGEST_MODEL * stretch
         ):
             break
-        nodes *= 1 if limited else 3
+        nodes *= 1 if limited and not whole else 3
     return False
 
 
-Prepared = tuple[Model, Callable[[], Ints], float, float]
+def _ceilings(search: Search, settled: Floats) -> Floats:
+    """By term, the most that the items in a model can add in a plan as good as the best so far.
+
+    No term is negative, so one choice past a ceiling is useless. Left in, it would dwarf the coefficients
+    that matter when limits are small, and HiGHS's tolerances would then decide the answer.
+    """
+    problem = search.problem
+    spare = search.value - problem.constant
+    most = np.r_[spare, problem.limits + np.where(problem.hard, 0.0, spare)]
+    return most + DOUBTFUL * (np.abs(most) + np.r_[abs(problem.constant), np.abs(problem.limits)]) - settled
 
 
-def _allocations(search: Search, pricer: Pricer, centre: Priced, margin: float, width: int) -> Prepared:
-    """The model, a reader of its plan, what to add to its objective, and how complete its core is."""
+def _under_ceilings(problem: Problem, core: Core, ceilings: Floats) -> Core:
+    useful, bases = np.ones(len(core.option), dtype=bool), len(problem.space.scenario.bases)
+    item, depot = core.item[core.option], core.depot[core.option]
+    for linear, ceiling in zip(problem.linears, ceilings, strict=True):
+        used = (linear.weights.T[core.base] * core.penalties).sum(axis=1)
+        if linear.prices is not None:
+            prices = np.broadcast_to(linear.prices, (len(linear.prices), bases + 1))
+            used += prices[item, 0] * depot + prices[item, core.base + 1] * core.level
+        useful &= used <= ceiling
+    levels = np.bincount((core.option * bases + core.base)[useful], minlength=len(core.item) * bases)
+    return core.kept(levels.reshape(-1, bases).min(axis=1) > 0, useful)
+
+
+def _allocations(
+    search: Search, pricer: Pricer, centre: Priced, margin: float, width: int
+) -> tuple[Prepared | None, float]:
+    """The model, unless the core plainly holds no plan, and how complete the core is."""
     problem, space = pricer.problem, pricer.space
-    core = build_core(pricer, centre, margin, width, search.stock)
-    items = core.live_items(len(space.scenario.bases))
-    choices = choices_of(space, core.of_items(items), items)
+    whole = build_core(pricer, centre, margin, width, search.stock)
+    items = whole.live_items(len(space.scenario.bases))
+    stock = centre.best.stock if search.stock is None else search.stock
+    terms = centre.terms if search.stock is None else problem.terms_of(stock)
+    settled = np.delete(terms, items, axis=0).sum(axis=0)
+    ceilings = _ceilings(search, settled)
+    core = _under_ceilings(problem, whole.of_items(items), ceilings)
+    if (ceilings < 0).any() or not np.isin(items, core.item).all():
+        return None, whole.complete_to
+    choices = choices_of(space, core, items)
     model = allocation_model(choices, axes_of(space))
-    settled = centre.best.stock if search.stock is None else search.stock
-    terms = centre.terms if search.stock is None else problem.terms_of(settled)
-    add_problem(model, problem, items, np.delete(terms, items, axis=0).sum(axis=0))
+    settled[1:] -= LEEWAY * problem.hard * np.abs(problem.limits)
+    unit = ceilings[0] if 0 < ceilings[0] < math.inf else 1.0
+    add_problem(model, problem, items, settled, unit)
     if search.stock is not None:
         set_allocation(model, choices, search.stock[items])
+        over = terms.sum(axis=0)[1:] - problem.limits
         for group, variable in model.excess.items():
-            variable.set_value(
-                max(0.0, (terms.sum(axis=0)[1:] - problem.limits)[problem.groups == group].max())
-            )
+            variable.set_value(over[problem.groups == group].max(initial=0.0) / unit)
 
     def plan() -> Ints:
-        stock = settled.copy()
-        stock[items] = stock_in(model)
-        return stock
+        found = stock.copy()
+        found[items] = stock_in(model)
+        return found
 
-    return model, plan, 0.0, core.complete_to
+    return Prepared(model, plan), whole.complete_to
 
 
-def _points(search: Search, pricer: Pricer, centre: Priced, margin: float, width: int) -> Prepared:
+def _points(
+    search: Search, pricer: Pricer, centre: Priced, margin: float, width: int
+) -> tuple[Prepared | None, float]:
     problem, tradeoff = pricer.problem, Tradeoff(pricer)
     core = point_core(pricer, centre, margin, width)
-    curves = core.curves
-    by_item = (
-        np.split(core.points, np.flatnonzero(np.diff(curves.owner[core.points])) + 1)
-        if len(core.points)
-        else []
-    )
+    curves, ceilings = core.curves, _ceilings(search, core.settled)
+    points = core.points[(core.terms <= ceilings).all(axis=1)]
+    counts = np.bincount(curves.owner[points], minlength=len(curves.items))
+    if (ceilings < 0).any() or not counts.all():
+        return None, core.complete_to
+    by_item = list(zip(curves.items.tolist(), np.split(points, np.cumsum(counts))[:-1], strict=True))
     model = points_model(
-        [
-            curve(str(i), tradeoff.prices[i], curves.values[p], curves.totals[p])
-            for i, p in zip(curves.items, by_item, strict=True)
-        ]
+        [curve(str(i), tradeoff.prices[i], curves.values[p], curves.totals[p]) for i, p in by_item]
     )
-    room = float(problem.limits[0] * (1 + 1e-12) - core.settled[1])
-    add_goal(model, **{"budget" if tradeoff.money == 1 else "target": room})  # type: ignore[arg-type]
+    room = float(problem.limits[0] * (1 + LEEWAY) - core.settled[1])
+    add_goal(model, budget=room if tradeoff.money else None, target=None if tradeoff.money else room)
     if search.stock is not None:
-        held = search.stock.sum(axis=1)[curves.items]
-        for b, points in enumerate(by_item):
-            model.stock[str(curves.items[b]), "total"].set_value(int(held[b]))
-            for column, total in enumerate(curves.totals[points].tolist()):
-                model.weight[b, column].set_value(int(total == held[b]))
+        held = search.stock.sum(axis=1)
+        for block, (item, own) in enumerate(by_item):
+            model.stock[str(item), "total"].set_value(int(held[item]))
+            for column, total in enumerate(curves.totals[own].tolist()):
+                model.weight[block, column].set_value(int(total == held[item]))
 
     def plan() -> Ints:
         return core.plan(curves.start[:-1] + stock_in(model)[:, 0] - curves.first_total)
 
-    return model, plan, problem.constant + float(core.settled[0]), core.complete_to
+    return Prepared(model, plan, problem.constant + float(core.settled[0])), core.complete_to
 
 
-def _solve(
-    search: Search, model: Model, plan: Callable[[], Ints], offset: float, outside: float, nodes: int | None
-) -> Outcome:
-    """`outside` bounds the plans that the core lacks."""
+def _solve(search: Search, prepared: Prepared, outside: float, nodes: int | None) -> bool:
+    """Returns False if the model holds no plan. `outside` bounds the plans that it lacks."""
+    model, plan, offset = prepared
 
     def should_stop(found: float, bound: float) -> bool:
         # HiGHS's plan may yet be refused, so its bound is kept only up to what is certain.
@@ -145,4 +183,4 @@ def _solve(
     outcome = solve_with_highs(model, limits, lambda: search.offer(plan()))
     if outcome.bound is not None:
         search.raise_bound(min(outcome.bound + offset, outside))
-    return outcome
+    return outcome.status != "infeasible"

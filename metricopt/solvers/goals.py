@@ -20,11 +20,13 @@ from metricopt.solvers.space import NEGLIGIBLE, Limits, Penalty, Space
 
 # A MIP solver cannot tell smaller penalties from 0.
 NEGLIGIBLE_IN_MODELS = 1e-11
+# Just under half the step between the numbers below 1.
+RATE_ROUNDING = 0.999 * 2.0**-54
 
 
 @dataclass(frozen=True, eq=False)
 class Goal:
-    """One of `budget`, `target`, `base_targets` and `multiplier`; or `totals` to split, with or without targets."""
+    """One of `budget`, `target`, `base_targets` and `multiplier`; or `totals` to split, with any targets."""
 
     measure: str | Measure = "backorders"
     budget: float | None = None
@@ -109,8 +111,8 @@ class Translation:
             limits.high[:, -1] = np.minimum(limits.high[:, -1], goal.totals)
         limits.check(scenario, " or the stock held")
         # What counts as negligible must stay far below any target.
-        targets = np.concatenate([[goal.target or 1.0], *goal.base_targets.values()])
-        distances = np.concatenate([targets, 1 - targets])
+        targets = np.concatenate([[goal.target or 0.0], *goal.base_targets.values()])
+        distances = np.concatenate([targets, 1 - targets + RATE_ROUNDING])
         coarsest = NEGLIGIBLE_IN_MODELS if self._for_user else NEGLIGIBLE
         negligible = max(min(coarsest, 1e-9 * distances[distances > 0].min()), 1e-280)
         space = Space(self.network, penalties, limits, negligible, check_clock)
@@ -118,9 +120,10 @@ class Translation:
         free = np.flatnonzero((scenario.cost == 0) & self.network.unstocked_backorders.any(axis=1))
         if goal.totals is not None or not len(free):
             return space
+        names = listing([repr(scenario.items[i]) for i in free], 5)
         self.warnings.append(
-            f"The price is 0 for {listing([repr(scenario.items[i]) for i in free], 5)}. Such an item is stocked "
-            f"until its backorders at each base are below {negligible:.0e}, or a limit is reached."
+            f"The price is 0 for {names}. Such an item is stocked until its backorders "
+            f"at each base are below {negligible:.0e}, or a limit is reached."
         )
         free = free[limits.high[free, -1] >= at.UNLIMITED]
         if self._for_user or self._constraints or space.own_measures or not len(free):
@@ -153,18 +156,28 @@ class Translation:
                     )
         return rows
 
+    def _allowed(self, reading: Reading, target: float, bases: list[int] | slice) -> float:
+        """The most shortfall that meets the target. A rate near 1 hides a little in its rounding."""
+        rounds = reading.best == 1 and target > 0
+        if target == 1:
+            # Only a window longer than a base's own resupply time is ever met in full.
+            legs, window = self.network.legs[:, bases], self.scenario.fill_window[bases]
+            in_time = (legs[..., at.OWN_MEAN] < window * legs[..., at.DEMAND]) | (legs[..., at.DEMAND] == 0)
+            rounds = reading.name == "window_fill_rate" and bool(in_time.all())
+        return reading.shortfall(target) + rounds * RATE_ROUNDING
+
     def _base_row(self, measure: str | Measure, reading: Reading, j: int, target: float) -> Row:
         return Row(
             f"{reading.name} at base {self.scenario.bases[j]}",
             self.on_measure(reading.scale * (np.arange(len(reading.scale)) == j), _penalty(measure)),
-            reading.shortfall(target) - reading.offset[j],
+            self._allowed(reading, target, [j]) - reading.offset[j],
             in_own_units=lambda usage: float(reading.value(usage + reading.offset[j])),
             is_met=lambda performance: reading.meets(performance.by_base[reading.name][j], target),
         )
 
     @property
     def is_mean_of_products(self) -> bool:
-        """Whether the goal is on a mean over several bases of products over items, which is no sum over items."""
+        """Whether the goal is on a mean over bases of products over items, which is no sum over items."""
         goal = self.goal
         on_system = not goal.fair and (
             goal.budget is not None or goal.target is not None or goal.totals is not None
@@ -172,7 +185,7 @@ class Translation:
         return (
             on_system
             and self.reading.is_product
-            and np.count_nonzero(self.reading.system_scale) > 1
+            and int(np.count_nonzero(self.reading.system_scale)) > 1
             and goal.target != 0
         )
 
@@ -239,7 +252,7 @@ class Translation:
         row = Row(
             self.system_row_name,
             system,
-            reading.shortfall(target) - reading.system_offset,
+            self._allowed(reading, target, slice(None)) - reading.system_offset,
             in_own_units=lambda usage: float(reading.value(usage + reading.system_offset)),
             is_met=lambda performance: reading.meets(performance.system[reading.name], target),
         )

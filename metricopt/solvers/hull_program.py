@@ -1,4 +1,4 @@
-"""The piecewise-linear LP of a one-row problem: the check that stands between marginal allocation and the MIP."""
+"""The piecewise-linear LP of a one-row problem: the check between marginal allocation and the MIP."""
 
 import math
 

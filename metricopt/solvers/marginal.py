@@ -1,4 +1,4 @@
-"""The native solver for one constraint: Everett's multiplier, then marginal allocation between two of them."""
+"""The native solver for one constraint: bracket Everett's multiplier, then allocate by marginal gain."""
 
 import math
 from dataclasses import dataclass

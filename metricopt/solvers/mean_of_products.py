@@ -1,7 +1,7 @@
 """System-wide availability and operational rate: a weighted mean of exp(-P) over the bases' penalties P.
 
 That is no sum over items. Tangents of exp(-P) lie below it, so problems on them give feasible plans.
-Secants lie above it on an interval, so problems on them give bounds, which branching on the intervals tightens.
+Secants lie above it on an interval, so problems on them give bounds, which branching tightens.
 """
 
 import contextlib
@@ -23,6 +23,8 @@ from metricopt.solvers.search import Effort, Search
 from metricopt.solvers.strategy import optimise
 
 MOST_TANGENTS = 6
+# Secants this close to the rates are not refined.
+RATE_RESOLUTION = 1e-14
 # The default number of intervals examined is this, over the item-base pairs plus a fixed cost.
 NODE_WORK, FIXED_COST = 300_000, 500
 
@@ -40,6 +42,8 @@ class MeanSearch(Search):
         self.shares = translation.reading.system_scale
         self.priced_by = geometric  # the problem that `multipliers` belong to
         self.tangent_gap = math.inf
+        if self.target is None:
+            self._floor += 10 * RATE_RESOLUTION
 
     def rates(self, stock: Ints) -> Floats:
         return np.exp(-self.problem.space.runner.penalties(stock)[:, 0].sum(axis=0))
@@ -63,9 +67,13 @@ class MeanSearch(Search):
         self.stock, self.value = stock.copy(), value if self.target is not None else 1 - mean
         return True
 
-    def on_lines(self, heights: Floats, slopes: Floats, solver: str) -> tuple[Search, float]:
-        """Solve with each base's rate replaced by height - slope * P. Returns the search and our bound from it."""
+    def on_lines(self, heights: Floats, slopes: Floats, solver: str, *, side: int) -> tuple[Search, float]:
+        """Solve with each base's rate as height - slope * P. Returns the search, and our bound from it.
+
+        Rounding must not put the lines on the wrong `side` of the rates: 1 for above, -1 for below.
+        """
         translation, ceiling = self.translation, float(self.shares @ heights)
+        ceiling += side * min(RATE_RESOLUTION / 10, (1 - (self.target or 0.0)) / 2)
         weights: Linear = translation.on_measure(self.shares * slopes)
         if self.target is None:
             problem: Problem = replace(translation.best_measure(weights), in_own_units=float)
@@ -103,7 +111,7 @@ def _follow_tangents(search: MeanSearch, solver: str) -> InfeasibleError | None:
     for _ in range(MOST_TANGENTS):
         before = search.value
         try:
-            solved, _ = search.on_lines(rates * (1 - np.log(rates)), rates, solver)
+            solved, _ = search.on_lines(rates * (1 - np.log(rates)), rates, solver, side=-1)
         except InfeasibleError as error:
             if search.target is None:
                 raise
@@ -129,8 +137,9 @@ def _with_best_attainable(search: MeanSearch, error: InfeasibleError) -> Infeasi
         assert best.stock is not None
         search.offer(best.stock)
         return InfeasibleError(
-            f"No plan reaches {search.target:.10g} for {search.problem.rows[0].name}: the best attainable is about "
-            f"{search.shares @ search.rates(best.stock):.6g}, because of the limits on stock.\nLoosen the goal or a limit."
+            f"No plan reaches {search.target:.10g} for {search.problem.rows[0].name}: the best attainable "
+            f"is about {search.shares @ search.rates(best.stock):.6g}, because of the limits on stock.\n"
+            "Loosen the goal or a limit."
         )
     return error
 
@@ -168,7 +177,7 @@ def _examine(
         slopes = np.where(high - low > 1e-9 * high, (high - low) / np.log(high / low), high)
     heights = high - slopes * np.log(high)
     try:
-        solved, found = search.on_lines(heights, slopes, solver)
+        solved, found = search.on_lines(heights, slopes, solver, side=1)
     except InfeasibleError:
         return math.inf, []
     except LimitError:
@@ -177,7 +186,7 @@ def _examine(
     bound, rates = max(bound, found), np.maximum(search.rates(solved.stock), 1e-300)
     overstated = search.shares * (heights + slopes * np.log(rates) - rates)
     base = int(np.argmax(overstated))
-    if bound >= search.cutoff or overstated[base] <= 1e-12:
+    if bound >= search.cutoff or overstated.sum() <= RATE_RESOLUTION:
         return bound, []
     span = high[base] - low[base]
     cut = np.clip(rates[base], low[base] + 0.1 * span, high[base] - 0.1 * span)

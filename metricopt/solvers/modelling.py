@@ -46,8 +46,11 @@ def stock_in(model: Model) -> Ints:
     return np.round(values).astype(np.int64).reshape(-1, len(model.sites))
 
 
-def add_problem(model: Model, problem: Problem, items: Ints, settled: Floats) -> None:
-    """Add `objective`, `goal[row]` and `excess[group]`. `settled` is what the items not in the model add."""
+def add_problem(model: Model, problem: Problem, items: Ints, settled: Floats, unit: float = 1.0) -> None:
+    """Add `objective`, `goal[row]` and `excess[group]`, the last in multiples of `unit`.
+
+    `settled` is what the items not in the model add.
+    """
 
     def expression(terms: Linear) -> Any:
         sums = zip(terms.weights.ravel().tolist(), model.penalty.values(), strict=True)
@@ -62,11 +65,11 @@ def add_problem(model: Model, problem: Problem, items: Ints, settled: Floats) ->
     model.excess = pyo.Var(sorted({row.group for row in problem.rows} - {HARD}), within=pyo.NonNegativeReals)
     model.goal = pyo.Constraint([row.name for row in problem.rows])
     for row, used in zip(problem.rows, settled[1:].tolist(), strict=True):
-        allowed = 0.0 if row.group == HARD else model.excess[row.group]
+        allowed = 0.0 if row.group == HARD else unit * model.excess[row.group]
         body = expression(row.linear) - allowed
         if not pyo.is_constant(body):
             model.goal[row.name] = body <= row.limit - used
     constant = problem.constant + float(settled[0])
     model.objective = pyo.Objective(
-        expr=constant + expression(problem.objective) + sum(model.excess.values())
+        expr=constant + expression(problem.objective) + unit * sum(model.excess.values())
     )

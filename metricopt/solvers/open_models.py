@@ -104,7 +104,7 @@ class _RecordingPricer(Pricer):
 
 
 def _solved(problem: Problem) -> tuple[Search, Priced, list[Ints]]:
-    """The goal solved as it stands, the pass at its multipliers, and the plans of the passes that led there."""
+    """The goal solved as it stands, the pass at its multipliers, and the plans priced on the way."""
     search, pricer = Search(problem, Effort()), _RecordingPricer(problem)
     optimise(search)
     assert search.multipliers is not None

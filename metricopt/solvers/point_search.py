@@ -90,7 +90,8 @@ def search_points(search: Search, pricer: Pricer, centre: Priced) -> None:
             solution = solver.solve(
                 np.full(solver.items, FREE, dtype=np.int64), solver.unsolved(), cutoff, tolerance
             )
-            bound = float(solution.bounds[0]) + (LEEWAY - leeway) * centre.multipliers[0] * limit
+            if leeway > 0:  # the tighter knapsack lacks the plans that meet the limit exactly
+                bound = float(solution.bounds[0])
             if math.isinf(solution.values[0]) or search.offer(
                 core.plan(core.points[solver.order[solution.picks[0]]])
             ):

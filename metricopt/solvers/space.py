@@ -40,7 +40,7 @@ class Limits:
     def admit(self, stock: Ints) -> np.ndarray:
         """By item, whether the stock keeps to the limits."""
         held = np.column_stack([stock, stock.sum(axis=1)])
-        return ((held >= self.low) & (held <= self.high)).all(axis=1)
+        return np.asarray(((held >= self.low) & (held <= self.high)).all(axis=1))
 
     def check(self, scenario: Scenario, minimum_source: str = "") -> None:
         """Raise InfeasibleError if an item's limits contradict each other."""
