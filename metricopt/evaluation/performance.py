@@ -29,25 +29,31 @@ def rounded_sum(terms: Floats) -> float:
     return float(f"{math.fsum(terms.ravel().tolist()):.15g}")
 
 
+def _over_items(values: Floats) -> Floats:
+    """Sums by base, in sorted order: swapping like items must not decide whether a target is met."""
+    by_base = values.T.copy()
+    by_base.sort()
+    return by_base.sum(axis=1)
+
+
 def measure_stock(network: Network, stock: Ints, own_measures: Iterable[Measure] = ()) -> Performance:
     scenario = network.scenario
     kinds = sorted(set(KINDS.values()) - {at.LOG_AVAILABILITY})
     penalties = Runner(pack(network, kinds)).penalties(stock)
     backorders = penalties[:, kinds.index(at.BACKORDERS)].copy()
-    sums = dict(zip(kinds, penalties.sum(axis=0), strict=True))
+    sums = {kind: _over_items(penalties[:, m]) for m, kind in enumerate(kinds)}
     # The solvers' penalty stays finite when a base runs out; the true one does not.
     places = np.where(scenario.fleet > 0, scenario.fleet, np.inf) * scenario.quantity[:, None]
     with np.errstate(divide="ignore"):
-        sums[at.LOG_AVAILABILITY] = -(
-            scenario.quantity[:, None] * np.log1p(-np.minimum(backorders / places, 1))
-        ).sum(0)
+        logarithms = scenario.quantity[:, None] * np.log1p(-np.minimum(backorders / places, 1))
+    sums[at.LOG_AVAILABILITY] = -_over_items(logarithms)
 
     by_base, system = {}, {}
     for name, kind in KINDS.items():
         reading = built_in_reading(network, name)
         by_base[name], system[name] = reading.by_base(sums[kind]), reading.system(sums[kind])
     for measure in own_measures:
-        by_base[measure.name] = Tabulator(network, measure).at_stock(stock).sum(axis=0)
+        by_base[measure.name] = _over_items(Tabulator(network, measure).at_stock(stock))
         system[measure.name] = float(by_base[measure.name].sum())
     investment = rounded_sum(scenario.cost * stock.sum(axis=1))
     return Performance(stock, investment, backorders, network.depot_delay(stock[:, 0]), by_base, system)

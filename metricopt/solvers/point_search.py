@@ -15,6 +15,8 @@ from metricopt.solvers.pricing import Priced, Pricer
 from metricopt.solvers.search import Search
 
 LARGEST_NATIVE_CORE = 600_000
+# Sums of prices round less than penalties do, and a cheap unit must not fit in a large budget's leeway.
+MONEY_LEEWAY = 1e-13
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,18 +76,19 @@ def search_points(search: Search, pricer: Pricer, centre: Priced) -> None:
     """Solve the knapsack over ever wider cores natively."""
     search.begin("knapsack")
     limit = pricer.problem.limits[0]
-    base_value = pricer.bound(centre) - LEEWAY * centre.multipliers[0] * limit
+    rounding = MONEY_LEEWAY if pricer.problem.money_term == 1 else LEEWAY
+    base_value = pricer.bound(centre) - rounding * centre.multipliers[0] * limit
     for margin, width, size in widening(search, pricer, centre, 1000 * len(pricer.space.scenario.bases)):
         core = point_core(pricer, centre, margin, width)
         owner = core.curves.owner[core.points]
         bound = math.inf
-        for leeway in (LEEWAY, -LEEWAY):
+        for leeway in (rounding, -rounding):
             capacity = np.array([limit * (1 + leeway) - core.settled[1]])
             solver = KnapsackSolver(
                 0 * owner, owner, owner, core.terms[:, 1], core.reduced_costs, capacity, centre.multipliers
             )
             solver.reserve(min(max(2**28 // max(len(owner), 1), 2**10), 2**17))
-            cutoff = search.value - base_value + (leeway - LEEWAY) * centre.multipliers[0] * limit
+            cutoff = search.value - base_value + (leeway - rounding) * centre.multipliers[0] * limit
             tolerance = min(0.02 * search.allowance(search.value), 1e-9 * abs(search.value))
             solution = solver.solve(
                 np.full(solver.items, FREE, dtype=np.int64), solver.unsolved(), cutoff, tolerance
