@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -20,6 +20,8 @@ class Step:
     multipliers: Floats
     bound: float
     pressing: bool  # the master wants larger multipliers still, as it does for ever if no plan is feasible
+    # In the last step: block, pass number and weight of each column that the master uses only in part.
+    fractions: tuple[tuple[int, int, float], ...] = ()
 
 
 def generate_columns(
@@ -30,7 +32,7 @@ def generate_columns(
     groups: Ints | None = None,
     tolerance: Callable[[float], float] = lambda bound: 1e-9 * abs(bound),
 ) -> Iterator[Step]:
-    """Minimise total cost with each row's total usage at most its limit, yielding after each pass.
+    """Minimise total cost with each row's total usage at most its limit. Yields after each pass, and last.
 
     `price(multipliers)` returns a row for each block of items: the cost and the usages of the block's
     allocation of least cost + multipliers @ usages. Rows with the same `groups` number of 0 or more may
@@ -65,8 +67,8 @@ def generate_columns(
     sizes = np.r_[totals[0] + best.multipliers @ totals[1:], np.maximum(np.abs(limits), totals[1:])]
     sizes[sizes == 0] = 1.0
     master = LiveMaster(passes[reference], limits, groups, sizes)
-    while passes:
-        master.add(passes.pop())
+    for number, terms in enumerate(passes):
+        master.add(terms, number)
     # The box is in logarithms, shifted so that a multiplier can reach 0 and leave it.
     shift = 0.01 * sizes[0] / sizes[1:] / len(limits)
     radii = np.full(len(limits), radius)
@@ -78,21 +80,20 @@ def generate_columns(
         promised = value - best.bound
         if promised <= tolerance(best.bound):
             if not (radii[binding != 0] < WIDEST_BOX).any():
-                return
+                break
             radii = np.where(binding != 0, np.minimum(4 * radii, WIDEST_BOX), radii)
             continue
         bound, multipliers = run_pass(multipliers)
         gained = (bound - best.bound) / promised
-        if not master.add(passes.pop()) and gained <= 0:
-            return
-        radii = np.minimum(
-            radii * np.where((binding != 0) & (gained > 0.5), 2.5, 1.0 if gained > 0 else 0.6), WIDEST_BOX
-        )
-        pressing = bool((binding > 0).any())
-        best = (
-            Step(multipliers, bound, pressing) if gained > 0 else Step(best.multipliers, best.bound, pressing)
+        if not master.add(passes[-1], len(passes) - 1) and gained <= 0:
+            break
+        growth = np.where((binding != 0) & (gained > 0.5), 2.5, 1.0 if gained > 0 else 0.6)
+        radii = np.minimum(radii * growth, WIDEST_BOX)
+        best = replace(
+            Step(multipliers, bound, False) if gained > 0 else best, pressing=bool(binding.max() > 0)
         )
         yield best
+    yield replace(best, pressing=False, fractions=master.fractions())
 
 
 class _Starter:

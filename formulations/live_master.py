@@ -36,10 +36,11 @@ class LiveMaster:
         for group in np.unique(groups[groups >= 0]):
             rows = np.flatnonzero(groups == group).astype(np.int32)
             highs.addCol(1.0, 0.0, math.inf, len(rows), rows, -self._scale[1:][rows] / self._scale[0])
-        self.add(reference)
+        self._first_column = highs.getNumCol()
+        self._origins: list[tuple[int, int]] = []
 
-    def add(self, terms: Floats) -> int:
-        """Add each block's column unless it is there already. Returns how many were new."""
+    def add(self, terms: Floats, number: int) -> int:
+        """Add each block's column from a numbered pass, unless it is there. Returns how many were new."""
         keys = [(block, column.tobytes()) for block, column in enumerate(terms)]
         new = np.array([block for block, key in enumerate(keys) if key not in self._seen], dtype=np.int64)
         self._seen.update(keys)
@@ -47,10 +48,10 @@ class LiveMaster:
         # A column far outside the box is never chosen, and would only harm the numerics.
         tame = np.abs(scaled).max(axis=1, initial=0.0) < 1e9 * SIZE
         new, scaled = new[tame], scaled[tame]
+        self._origins += [(block, number) for block in new.tolist()]
         values = np.column_stack([scaled[:, 1:], np.ones(len(new))])
-        rows = np.column_stack([np.tile(np.arange(self._rows), (len(new), 1)), self._rows + new]).astype(
-            np.int32
-        )
+        rows = np.tile(np.arange(self._rows + 1, dtype=np.int32), (len(new), 1))
+        rows[:, -1] += new.astype(np.int32)
         kept = np.abs(values) > 1e-9
         starts = (np.cumsum(kept.sum(axis=1)) - kept.sum(axis=1)).astype(np.int32)
         lower, upper = np.zeros(len(new)), np.full(len(new), math.inf)
@@ -58,6 +59,12 @@ class LiveMaster:
             len(new), scaled[:, 0], lower, upper, int(kept.sum()), starts, rows[kept], values[kept]
         )
         return len(new)
+
+    def fractions(self) -> tuple[tuple[int, int, float], ...]:
+        """Block, pass and weight of each column that the last solution uses only in part."""
+        weights = np.array(self._highs.getSolution().col_value[self._first_column :])
+        partial = np.flatnonzero((weights > 1e-6) & (weights < 1 - 1e-6)).tolist()
+        return tuple((*self._origins[column], float(weights[column])) for column in partial)
 
     def solve(self, low: Floats, high: Floats) -> tuple[float, Floats, Floats] | None:
         """The value, the multipliers, and by row +1 or -1 where the box's top or bottom binds."""

@@ -20,6 +20,7 @@ class Clock:
     def __init__(self, time_limit: float | None = None) -> None:
         self.time_limit = time_limit
         self.interrupted = False
+        self.work = 0.0  # in pricing passes; the same on every machine, and about a second per unit
         self._started = time.monotonic() - compile_watch.seconds
 
     @property

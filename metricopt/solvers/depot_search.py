@@ -31,6 +31,7 @@ def plan_under_priced_depots(search: Search, pricer: Pricer, centre: Priced) -> 
         )
         if tree.solver.items:
             tree.run(tree.explore(tree.options_of(centre.best.stock), for_proof=False), FIRST_WORK)
+        search.effort.clock.work += (tree.work + WORK_PER_CHOICE * centre.best.stock.size) / 1e8
         if search.done or search.value - base_value <= margin * rows:
             return
 

@@ -130,7 +130,8 @@ class DepotTree:
                 elif np.isinf(node.solution.values).any() or self._offer(node.solution) or self._tightened:
                     unsettled = min(unsettled, node.bound)
                 else:
-                    self._tightened = True
+                    # The tighter knapsacks lack the plans exactly at a limit, so they prove nothing.
+                    self._tightened, self.complete_to = True, 0.0
                     self.solver.sacks.capacity[:] -= 2 * LEEWAY * self._search.problem.limits
                     stack.append(
                         replace(node, solution=self._solve(node.fixed, self.solver.unsolved(), cutoff()))

@@ -6,8 +6,8 @@ from metricopt.solvers.multipliers import (
     Conflict,
     Part,
     by_falling_price,
-    find_multipliers,
     press_until_feasible,
+    solve_relaxation,
 )
 from metricopt.solvers.pricing import Priced, Pricer
 from metricopt.solvers.search import Search
@@ -29,7 +29,7 @@ def dive(search: Search, pricer: Pricer, centre: Priced) -> None:
         part.stock[part.items] = priced.best.stock
         part = Part(np.sort(part.items[free]), part.stock, part.rest + priced.terms[fixed].sum(axis=0))
         try:
-            priced = find_multipliers(search, pricer, priced.multipliers, part)
+            priced = solve_relaxation(search, pricer, priced.multipliers, part, cut_off=True).centre
         except Conflict:
             return
         if pricer.bound(priced) + part.rest @ priced.factors >= search.cutoff:

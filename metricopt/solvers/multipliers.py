@@ -1,6 +1,8 @@
 """Multipliers for several rows by column generation, and feasible plans from multipliers."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,6 +10,7 @@ from formulations.column_generation import generate_columns
 from metricopt.arrays import Floats, Ints
 from metricopt.scenario import NO_LIMIT
 from metricopt.solvers.pricing import Priced, Pricer
+from metricopt.solvers.problem import Problem
 from metricopt.solvers.search import Search
 
 # Convexity rows in the master: half for the dearest items alone, half for groups of the rest.
@@ -17,11 +20,30 @@ SHARE_OF_GAP = 0.05
 
 
 class Conflict(Exception):
-    """Weighted by `shares`, the rows' limits sum to less than any plan uses."""
+    """Weighted by `shares`, every plan exceeds the rows' limits by at least the share `excess`."""
 
-    def __init__(self, shares: Floats) -> None:
-        super().__init__(shares)
-        self.shares = shares
+    def __init__(self, shares: Floats, excess: float = 0.0) -> None:
+        super().__init__(shares, excess)
+        self.shares, self.excess = shares, excess
+
+    @classmethod
+    def of_all_rows(cls, problem: Problem) -> "Conflict":
+        """For a conflict that only whole numbers cause, so that no weights show it."""
+        return cls(np.where(problem.hard, 1 / np.maximum(np.abs(problem.limits), 1e-300), 0.0))
+
+
+class Split(NamedTuple):
+    """A stock that the master leaves between `level` and more. `stake` is about the money in doubt."""
+
+    stake: float
+    item: int
+    site: int
+    level: int
+
+
+class Relaxation(NamedTuple):
+    centre: Priced  # the pass with the best bound
+    split: Split | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +58,7 @@ class Part:
 def price_and_offer(search: Search, pricer: Pricer, multipliers: Floats, part: Part | None = None) -> Priced:
     """A pricing pass gives a plan, and over all items a bound too."""
     priced = pricer.at(multipliers, None if part is None else part.items)
+    search.effort.clock.work += pricer.pass_work(len(priced.terms))
     if part is None:
         search.offer(priced.best.stock, priced.terms.sum(axis=0))
         if pricer.bound(priced) > search.bound or search.multipliers is None:
@@ -73,8 +96,13 @@ def by_falling_price(pricer: Pricer, items: Ints) -> Ints:
     return np.argsort(-pricer.space.network.unstocked_backorders[items].sum(axis=1), kind="stable")
 
 
-def find_multipliers(search: Search, pricer: Pricer, start: Floats, part: Part | None = None) -> Priced:
-    """The pass with the best bound. Raises Conflict if the rows cannot hold together even fractionally."""
+def solve_relaxation(
+    search: Search, pricer: Pricer, start: Floats, part: Part | None = None, *, cut_off: bool = False
+) -> Relaxation:
+    """Solve the LP over all allocations; with `cut_off`, only until its bound shows that it is of no use.
+
+    Raises Conflict if the rows cannot hold together even fractionally.
+    """
     problem = pricer.problem
     items = pricer.space.all_items if part is None else part.items
     rest = np.zeros(len(problem.linears)) if part is None else part.rest
@@ -84,9 +112,12 @@ def find_multipliers(search: Search, pricer: Pricer, start: Floats, part: Part |
     if len(items) > BLOCKS:
         firsts = np.r_[np.arange(alone), np.linspace(alone, len(items), alone, endpoint=False).astype(int)]
     latest: list[Priced] = []
+    singles = order[: alone if len(items) > BLOCKS else BLOCKS]
+    stocks: list[Ints] = []  # by pass, of the items with a block to themselves
 
     def price(multipliers: Floats) -> Floats:
         latest[:] = [price_and_offer(search, pricer, multipliers, part)]
+        stocks.append(latest[0].best.stock[singles])
         return np.add.reduceat(latest[0].terms[order], firsts)
 
     def tolerance(bound: float) -> float:
@@ -106,10 +137,33 @@ def find_multipliers(search: Search, pricer: Pricer, start: Floats, part: Part |
         if pressed and pressed % 3 == 0 and (part is not None or (search.stock is None and may_conflict)):
             _check_for_conflict(pricer, step.multipliers, items, limits)
         search.check()
-        if part is not None and problem.constant + rest[0] + step.bound >= search.cutoff:
+        if cut_off and problem.constant + rest[0] + step.bound >= search.cutoff:
             break
     assert best is not None
-    return best
+    return Relaxation(best, _split(pricer, best, items[singles], stocks, step.fractions))
+
+
+def _split(
+    pricer: Pricer,
+    centre: Priced,
+    items: Ints,
+    stocks: list[Ints],
+    fractions: Sequence[tuple[int, int, float]],
+) -> Split | None:
+    prices, splits = pricer.problem.prices_at(centre.factors).max(axis=1), []
+    for block in sorted({block for block, _, _ in fractions if block < len(items)}):
+        levels = np.array([stocks[number][block] for own, number, _ in fractions if own == block])
+        weights = np.array([weight for own, _, weight in fractions if own == block])
+        mean = weights @ levels / weights.sum()
+        spread = weights @ np.abs(levels - mean)
+        if spread.max() > 1e-9:
+            # The depot's stock changes what every base needs, so it is settled first.
+            site, item = 0 if spread[0] > 1e-9 else int(spread.argmax()), int(items[block])
+            unit = prices[item] or 1 / (1 + block)
+            splits.append(
+                Split(unit * spread.sum(), item, site, min(int(mean[site]), levels[:, site].max() - 1))
+            )
+    return max(splits, default=None)
 
 
 def _may_conflict(pricer: Pricer) -> bool:
@@ -123,7 +177,7 @@ def _check_for_conflict(pricer: Pricer, multipliers: Floats, items: Ints, limits
     shares = np.where(pricer.problem.hard, multipliers, 0.0)
     least = Pricer(pricer.problem).weighted(np.r_[0.0, shares], items).least
     if least > shares @ limits + 1e-9 * shares @ np.abs(limits):
-        raise Conflict(shares)
+        raise Conflict(shares, least / (shares @ limits) - 1 if shares @ limits > 0 else 0.0)
 
 
 def press_until_feasible(

@@ -15,7 +15,7 @@ from metricopt.solvers.core import build_core, widening
 from metricopt.solvers.curves import item_curves
 from metricopt.solvers.goals import Translation
 from metricopt.solvers.modelling import add_problem, axes_of, choices_of
-from metricopt.solvers.multipliers import find_multipliers
+from metricopt.solvers.multipliers import solve_relaxation
 from metricopt.solvers.pricing import Priced, Pricer, best_allocations, best_splits
 from metricopt.solvers.problem import Linear, Problem
 from metricopt.solvers.search import Effort, Search
@@ -109,7 +109,7 @@ def _solved(problem: Problem) -> tuple[Search, Priced, list[Ints]]:
     optimise(search)
     assert search.multipliers is not None
     if problem.rows:
-        find_multipliers(Search(problem, Effort(gap=0.0)), pricer, search.multipliers / 2)
+        solve_relaxation(Search(problem, Effort(gap=0.0)), pricer, search.multipliers / 2)
     return search, pricer.at(search.multipliers), pricer.plans
 
 

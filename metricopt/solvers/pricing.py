@@ -86,6 +86,12 @@ class Pricer:
         states = self.space.network.states
         self._hints = self.space.network.mean_by_item(states[:, at.DEPOT_MEAN]).round().astype(np.int64)
 
+    def of(self, problem: Problem) -> "Pricer":
+        """A pricer for a narrower problem, which shares this one's hints."""
+        narrower = Pricer(problem)
+        narrower._hints = self._hints
+        return narrower
+
     def weighted(self, factors: Floats, items: Ints | None = None, margins: Floats | float = -1.0) -> Priced:
         items = self.space.all_items if items is None else items
         prices, weights = self.problem.prices_at(factors), self.problem.weights_at(factors)
@@ -96,6 +102,13 @@ class Pricer:
 
     def at(self, multipliers: Floats, items: Ints | None = None, margins: Floats | float = -1.0) -> Priced:
         return self.weighted(np.concatenate([[1.0], multipliers]), items, margins)
+
+    def pass_work(self, items: int) -> float:
+        """Roughly the seconds that a pass and its master LP take, without looking at a clock."""
+        model = self.space.model
+        legs = len(model.states) * len(model.bases) * items / len(self.space.all_items)
+        dearness = 30 if model.method == at.EXACT else 1 if model.convex else 8
+        return 3e-7 * legs * dearness + 1.5e-3 + 2e-6 * min(items, 200) * len(self.problem.rows)
 
     def bound(self, priced: Priced) -> float:
         """Everett's bound (equation 6), from a pass over all items."""

@@ -1,5 +1,6 @@
 """The state of a search: the best plan, the best bound, and whether they are close enough."""
 
+import copy
 import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -52,6 +53,22 @@ class Search:
             yield
         finally:
             self.effort = asked
+
+    @contextmanager
+    def within(self, problem: Problem, bound: float) -> Iterator["Search"]:
+        """A search on fewer allocations. It shares its plans with this one, but not its bound."""
+        part = copy.copy(self)
+
+        def share(_: Search) -> None:
+            self.stock, self.value = part.stock, part.value
+            if self._on_change:
+                self._on_change(self)
+
+        part.problem, part.bound, part._on_change = problem, bound, share
+        try:
+            yield part
+        finally:
+            self.stock, self.value = part.stock, part.value
 
     def begin(self, step: str) -> None:
         self.step = step

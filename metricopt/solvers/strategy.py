@@ -6,9 +6,9 @@ import math
 
 import numpy as np
 
-from metricopt.arrays import Floats
 from metricopt.errors import InfeasibleError, LimitError
 from metricopt.scenario.names import listing
+from metricopt.solvers.branch_and_price import branch_and_price
 from metricopt.solvers.clock import Stopped
 from metricopt.solvers.depot_search import (
     DEFAULT_WORK,
@@ -22,10 +22,11 @@ from metricopt.solvers.greedy import greedy_plan, has_greedy
 from metricopt.solvers.marginal import marginal_allocation
 from metricopt.solvers.multipliers import (
     Conflict,
-    find_multipliers,
+    Relaxation,
     first_multipliers,
     press_until_feasible,
     price_and_offer,
+    solve_relaxation,
 )
 from metricopt.solvers.point_search import search_points
 from metricopt.solvers.pricing import Priced, Pricer
@@ -36,7 +37,8 @@ SOLVERS = ("auto", "marginal", "mip", "column-generation")
 # Where it costs next to nothing, the search goes on past the gap asked for.
 POLISHED_GAP = 1e-7
 # In item-site pairs.
-SMALL, VERY_SMALL = 3000, 1500
+SMALL, VERY_SMALL, TINY = 3000, 1500, 40
+FEW_ITEMS = 150
 
 
 def solver_for(problem: Problem, asked: str) -> str:
@@ -53,7 +55,7 @@ def optimise(search: Search, solver: str = "auto") -> None:
     try:
         _optimise(search, solver)
     except Conflict as conflict:
-        raise InfeasibleError(_explain(search, conflict.shares * np.abs(search.problem.limits))) from None
+        raise InfeasibleError(_explain(search, conflict)) from None
 
 
 def _optimise(search: Search, solver: str) -> None:
@@ -72,7 +74,7 @@ def _optimise(search: Search, solver: str) -> None:
 
 
 def _run(search: Search, pricer: Pricer, solver: str) -> None:
-    problem = search.problem
+    problem, root = search.problem, None
     if not problem.rows:
         price_and_offer(search, pricer, np.zeros(0))
         return
@@ -80,37 +82,57 @@ def _run(search: Search, pricer: Pricer, solver: str) -> None:
         centre = marginal_allocation(search, pricer)
     else:
         search.begin("column generation")
-        centre = find_multipliers(search, pricer, first_multipliers(pricer))
+        root = solve_relaxation(search, pricer, first_multipliers(pricer))
+        centre = root.centre
         search.multipliers = centre.multipliers
     if solver == "marginal":
         if problem.money_term is None:
             press_until_feasible(search, pricer, centre.multipliers)
         if search.stock is not None:
             return
-    _find_integer_plan(search, pricer, centre, solver)
+    _find_integer_plan(search, pricer, centre, root, solver)
     search.multipliers = centre.multipliers
 
 
-def _find_integer_plan(search: Search, pricer: Pricer, centre: Priced, solver: str) -> None:
-    """The quick native searches first, where the problem's shape allows; then the general ones."""
-    problem, needs_mip = search.problem, True
+def _find_integer_plan(
+    search: Search, pricer: Pricer, centre: Priced, root: Relaxation | None, solver: str
+) -> None:
+    """From the quickest step to the most general, until the gap is met."""
+    problem, pairs, limited = search.problem, centre.best.stock.size, search.effort.work_limited
+    by_base = problem.row_bases is not None and problem.money_term is None
+    if by_base:
+        plan_under_priced_depots(search, pricer, centre)
+    if search.stock is None:
+        press_until_feasible(search, pricer, centre.multipliers)
     if problem.money_term is not None:
-        if search.stock is None:
-            press_until_feasible(search, pricer, centre.multipliers)
         _search_by_points(search, pricer, centre, with_bound=solver != "mip")
         if solver == "mip":
             _solve_cores(search, pricer, centre)
             return
-    elif problem.row_bases is not None:
-        needs_mip = not _search_by_base(search, pricer, centre, solver) or solver == "mip"
-    unproved = search.value > search.proved_bound
-    if has_greedy(problem) and unproved and (search.effort.work_limited or not search.done):
+    if has_greedy(problem) and limited and search.value > search.proved_bound:
         search.begin("greedy")
         search.offer(greedy_plan(problem, search.check))
-    if not search.done:
+
+    # With few items for each base, branching on depot stocks does more than new multipliers would.
+    few_items = by_base and len(centre.terms) <= FEW_ITEMS
+    if not search.done and not few_items:
         dive(search, pricer, centre)
-    if not search.done and needs_mip:
+    if not search.done and not few_items and pairs > TINY:
+        root = root or solve_relaxation(search, pricer, centre.multipliers)
+        branch_and_price(
+            search, pricer, root, plan_under_priced_depots if _has_free_totals(search) and by_base else dive
+        )
+    could_prove = by_base and search.stock is not None and _search_by_base(search, pricer, centre, solver)
+    if not search.done and few_items:
+        dive(search, pricer, centre)
+    too_slow = limited and search.stock is not None and pairs > VERY_SMALL
+    if not search.done and (solver == "mip" or not (could_prove or too_slow)):
         _solve_cores(search, pricer, centre)
+
+
+def _has_free_totals(search: Search) -> bool:
+    """Whether most items have no least total, so that the bases' knapsacks can move them."""
+    return bool((search.problem.space.limits.low[:, -1] == 0).mean() > 0.5)
 
 
 def _search_by_points(search: Search, pricer: Pricer, centre: Priced, *, with_bound: bool) -> None:
@@ -125,13 +147,6 @@ def _search_by_points(search: Search, pricer: Pricer, centre: Priced, *, with_bo
 
 def _search_by_base(search: Search, pricer: Pricer, centre: Priced, solver: str) -> bool:
     """Returns whether the branch and bound could close the gap, given the work."""
-    plan_under_priced_depots(search, pricer, centre)
-    if search.stock is None:
-        press_until_feasible(search, pricer, centre.multipliers)
-    if not search.done and centre.best.stock.size > SMALL:
-        dive(search, pricer, centre)
-    if search.stock is None:
-        return False
     most_work = DEFAULT_WORK if search.effort.work_limited or solver == "mip" else math.inf
     suffices = search.done or search_depot_stocks(search, pricer, centre, most_work)
     if search.done and search.value > search.proved_bound and centre.best.stock.size <= VERY_SMALL:
@@ -144,13 +159,13 @@ def _solve_cores(search: Search, pricer: Pricer, centre: Priced) -> None:
     from metricopt.solvers.core_mip import solve_cores  # Pyomo takes most of a second to import
 
     if solve_cores(search, pricer, centre):
-        problem = search.problem
-        raise Conflict(np.where(problem.hard, 1 / np.maximum(np.abs(problem.limits), 1e-300), 0.0))
+        raise Conflict.of_all_rows(search.problem)
 
 
-def _explain(search: Search, stakes: Floats) -> str:
+def _explain(search: Search, conflict: Conflict) -> str:
     """Name the rows in conflict, and what the first target among them can reach while the others hold."""
     problem = search.problem
+    stakes = conflict.shares * np.abs(problem.limits)
     order = [r for r in np.argsort(-stakes, kind="stable") if problem.hard[r]]
     blamed = [r for r in order if stakes[r] > 1e-6 * stakes.max() or problem.limits[r] == 0]
     names = listing(problem.rows[r].name for r in blamed)
@@ -158,8 +173,12 @@ def _explain(search: Search, stakes: Floats) -> str:
     first = next((r for r in blamed if problem.rows[r].linear.prices is None), blamed[0])
     row, others = problem.rows[first], tuple(problem.rows[r] for r in order if r != first)
     attempt = Search(Problem(problem.space, row.linear, others), Effort(clock=search.effort.clock))
-    with contextlib.suppress(Conflict, LimitError):
+    try:
         _optimise(attempt, "auto")
+    except (Conflict, LimitError):
+        if conflict.excess > 0:
+            text += f"\nAt best, a plan exceeds the limit of one of them by {conflict.excess:.2%}."
+    else:
         wanted, found = row.in_own_units(row.limit), row.in_own_units(attempt.value)
         text += (
             f"\nWith the others met, the best attainable for {row.name} is {found:,.6g}, not {wanted:,.6g}."
