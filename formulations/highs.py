@@ -22,6 +22,8 @@ from formulations.parts import Model
 # HiGHS's tolerances are absolute, so the largest coefficients are brought to these sizes.
 ROW_SIZE, OBJECTIVE_SIZE = 2.0**10, 2.0**17
 MOST_REFUSALS = 12
+# This rule of HiGHS's presolve can take many seconds on a few hundred ordered binaries.
+ENUMERATION_RULE = 1 << 16
 _STATUS = highspy.HighsModelStatus
 
 
@@ -56,6 +58,7 @@ class _Program:
         self.highs = highs = highspy.Highs()
         highs.silent()
         highs.setOptionValue("small_matrix_value", 1e-12)
+        highs.setOptionValue("presolve_rule_off", ENUMERATION_RULE)
         count, everything = len(costs), np.arange(len(costs), dtype=np.int32)
         highs.addVars(count, self.bounds[:, 0], self.bounds[:, 1])
         highs.changeColsCost(count, everything, costs * self.cost_scale)

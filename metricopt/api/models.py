@@ -132,7 +132,9 @@ def solve_model(
             name, value = f"geometric_mean_{name}", own_units(pyo.value(objective))
         # Past its listed levels the model can flatter a measure of the user's.
         closed = closed and math.isclose(value, own_units(pyo.value(objective)), rel_tol=1e-7, abs_tol=1e-9)
-        bound = value if closed else None if bound is None else own_units(bound)
+        if bound is not None:
+            closed = closed or math.isclose(value, own_units(bound), rel_tol=1e-15)
+            bound = value if closed else own_units(bound)
     warnings = plan.warnings
     if model.restriction:
         bound, warnings = (

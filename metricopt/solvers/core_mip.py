@@ -13,6 +13,7 @@ from formulations.outcome import Limits
 from formulations.parts import Model, add_goal
 from formulations.points import points_model
 from metricopt.arrays import Floats, Ints
+from metricopt.kernels.layout import UNLIMITED
 from metricopt.solvers.clock import Stopped
 from metricopt.solvers.core import Core, build_core, widening
 from metricopt.solvers.knapsacks import LEEWAY
@@ -94,6 +95,17 @@ def _under_ceilings(problem: Problem, core: Core, ceilings: Floats) -> Core:
     return core.kept(levels.reshape(-1, bases).min(axis=1) > 0, useful)
 
 
+def _undominated(problem: Problem, core: Core, keep: Ints) -> Core:
+    """Where stock counts in no term, take the top level, or that in `keep`. HiGHS can stall on the rest."""
+    unpriced = problem.prices_at(np.ones(len(problem.linears)))[:, 1:] == 0
+    unpriced &= problem.space.limits.high[:, -1:] >= UNLIMITED
+    item, place = core.item[core.option], core.option * unpriced.shape[1] + core.base
+    top = np.searchsorted(place, place, side="right") - 1
+    beaten = (core.level < core.level[top]) & (core.penalties >= core.penalties[top]).all(axis=1)
+    beaten &= unpriced[item, core.base] & (core.level != keep[item, core.base + 1])
+    return core.kept(np.ones(len(core.item), dtype=bool), ~beaten)
+
+
 def _allocations(
     search: Search, pricer: Pricer, centre: Priced, margin: float, width: int
 ) -> tuple[Prepared | None, float]:
@@ -105,7 +117,7 @@ def _allocations(
     terms = centre.terms if search.stock is None else problem.terms_of(stock)
     settled = np.delete(terms, items, axis=0).sum(axis=0)
     ceilings = _ceilings(search, settled)
-    core = _under_ceilings(problem, whole.of_items(items), ceilings)
+    core = _undominated(problem, _under_ceilings(problem, whole.of_items(items), ceilings), stock)
     if (ceilings < 0).any() or not np.isin(items, core.item).all():
         return None, whole.complete_to
     choices = choices_of(space, core, items)
