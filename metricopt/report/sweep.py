@@ -46,9 +46,9 @@ def plot_sweep(sweep: Sweep, ax: Axes | None = None, *, x: str | None = None, y:
         others = {name: value for name, value in sweep.runs[row]["varied"].items() if name != x}
         lines[values_text(others)].append(row)
     for k, (label, rows) in enumerate(lines.items()):
-        style = {"color": _COLOURS[k % len(_COLOURS)], "marker": axes.MARKERS[k % len(axes.MARKERS)]}
-        line = "-" if is_numeric else ":"
-        ax.plot(places[rows], table[y].to_numpy()[rows], line, label=axes.literal(label), **style)
+        style = axes.MARKERS[k % len(axes.MARKERS)] + ("-" if is_numeric else ":")
+        colour = _COLOURS[k % len(_COLOURS)]
+        ax.plot(places[rows], table[y].to_numpy()[rows], style, color=colour, label=axes.literal(label))
 
     # Values without a plan still belong on the axis.
     ax.update_datalim(np.column_stack([places, places]), updatey=False)
