@@ -1,0 +1,84 @@
+import numpy as np
+import pytest
+
+import metricopt as mo
+from metricopt.solvers import hull_program, strategy
+from tests.oracle.cases import assorted_case, random_case
+from tests.oracle.goals import KINDS, check_plan, keywords, random_goal
+from tests.oracle.model import MEASURES, METHODS
+from tests.oracle.plans import Plans, lower_hull
+
+CASE = random_case(21, 2, 2, ["essentiality"]).having(cost=[3, 2])
+HELD = np.array([[3, 0, 0], [0, 2, 0]])
+TARGETS = {"base_targets": {"backorders": {"b0": 0.25, "b1": 0.2}}}
+
+
+@pytest.mark.parametrize("goal", [{"budget": 5}, {"target": 0.4}, TARGETS])
+def test_each_alternative_is_the_best_of_its_kind(goal):
+    plans = Plans.every(CASE)
+    found = mo.compare(CASE.scenario, CASE.table(HELD), **goal, gap=0).plans
+    assert found["as_held"].backorders == pytest.approx(Plans.only(CASE, HELD).system("backorders")[0])
+    for name, meaning in (
+        ("redistributed", {"redistribute": True} | (goal if goal is TARGETS else {})),
+        ("bought", goal | {"owned": "keep"}),
+        ("bought_and_moved", goal | {"owned": "move"}),
+    ):
+        plan = found[name]
+        if name == "redistributed" and "target" in goal:
+            assert [target.met for target in plan.targets] == [False]
+        else:
+            check_plan(plans, meaning | {"stock": HELD}, plan, proved=True)
+
+
+def test_an_alternative_that_is_impossible_gives_its_reason():
+    comparison = mo.compare(CASE.having(max_depot_stock=2).scenario, CASE.table(HELD), budget=5)
+    assert list(comparison.plans) == ["as_held", "redistributed", "bought_and_moved"]
+    assert "max_depot_stock" in comparison.reasons["bought"]
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_the_theory_holds(seed):
+    method, measure = METHODS[seed % 3], MEASURES[seed % 8]
+    case = assorted_case(seed, method, ("batches", "states", "essentiality", "zeros", "twins"))
+    goal = random_goal(seed, Plans.every(case, method, 5000), KINDS[seed // 2 % 6], measure)
+    validation = mo.validate(case.scenario, **keywords(case, goal), method=method)
+    assert validation.passed and validation.checks
+
+
+def test_validation_shows_what_marginal_allocation_loses():
+    plans = Plans.every(CASE.having(essentiality=1, cost=[7, 2]))
+    corners, _ = lower_hull(plans.investment, plans.system("backorders"))
+    budget = corners[np.argmax(np.diff(corners)) + 1] - 1
+    validation = mo.validate(plans.case.scenario, budget=budget)
+    marginal, _, exact = validation.runs[:3].itertuples()
+    best = plans.system("backorders")[plans.investment <= budget].min()
+    assert exact.objective == pytest.approx(best)
+    assert marginal.loss == pytest.approx(marginal.objective / best - 1) and marginal.loss > 0
+    assert len(validation.differences)
+
+
+def failed_claims(**goal):
+    return [check.claim for check in mo.validate(CASE.scenario, **goal).checks if not check.passed]
+
+
+@pytest.mark.parametrize(("factors", "words"), [((1.001, 1), "interpolated"), ((1, 1.001), "dual")])
+def test_validation_fails_when_the_lp_is_wrong(monkeypatch, factors, words):
+    assert not failed_claims(points=3)
+    right = hull_program.solve_hull_program
+    monkeypatch.setattr(
+        hull_program, "solve_hull_program", lambda *given: np.multiply(right(*given), factors)
+    )
+    assert any(words in claim for claim in failed_claims(points=3))
+
+
+@pytest.mark.parametrize(("goal", "wrong"), [({"budget": 12}, "marginal"), (TARGETS, "column-generation")])
+def test_validation_fails_when_a_solver_is_wrong(monkeypatch, goal, wrong):
+    def spoilt(search, solver):
+        strategy.optimise(search, solver)
+        if solver == wrong:
+            search.stock[0] = [0, 0, search.stock[0].sum()] if wrong == "marginal" else search.stock[0] + 1
+            search.value = search.bound = search.problem.value(search.problem.terms_of(search.stock).sum(0))
+
+    assert not failed_claims(**goal)
+    monkeypatch.setattr("metricopt.api.planning.optimise", spoilt)
+    assert failed_claims(**goal)

@@ -1,0 +1,91 @@
+"""Efficient points: the marginal solver, `curve` and the piecewise-linear LP against the enumerated hull."""
+
+import numpy as np
+import pytest
+
+import metricopt as mo
+from tests.oracle.cases import assorted_case, random_case
+from tests.oracle.goals import CAPPED, SNUG, objective
+from tests.oracle.model import METHODS, item_terms
+from tests.oracle.plans import Plans, admitted, lower_hull
+
+MEASURES = ("backorders", "fill_rate", "backorders", "ready_rate", "waiting_time", CAPPED, SNUG)
+
+
+def enumerated(seed):
+    """Every plan of a case with small totals, its measure, and the hull of the signed measure."""
+    method, measure = METHODS[seed % 3], MEASURES[seed % len(MEASURES)]
+    case = assorted_case(seed, method, ("batches", "states", "repair_states"))
+    totals = np.array([4, 3, 5][: case.items])
+    least = {"min_stock": np.eye(case.items, case.bases)} if seed % 4 == 0 else {}
+    plans = Plans.every(case.having(max_total_stock=totals, **least), method, 200_000)
+    values, sign = objective(plans, {"budget": 0, "measure": measure})
+    return plans, measure, sign, *lower_hull(plans.investment, values)
+
+
+@pytest.mark.parametrize("seed", range(14))
+def test_the_marginal_solver_returns_the_efficient_point_and_its_neighbour(seed):
+    plans, measure, sign, costs, values = enumerated(seed)
+    name, options = getattr(measure, "name", measure), {"measure": measure, "method": plans.method}
+    for k in range(len(costs) - 1):
+        for goal, point, other in (
+            ({"budget": round(costs[k], 9)}, k, k + 1),
+            ({"budget": (costs[k] + 3 * costs[k + 1]) / 4}, k, k + 1),
+            ({"target": sign * (values[k] + values[k + 1]) / 2}, k + 1, k),
+        ):
+            plan = mo.solve(plans.case.scenario, solver="marginal", **goal, **options)
+            for found, at in ((plan, point), (plan.neighbour, other)):
+                assert found.investment == pytest.approx(costs[at])
+                assert found.measures[name] == pytest.approx(sign * values[at], rel=1e-9)
+            if measure == "backorders":
+                slope = (costs[k + 1] - costs[k]) / (values[k] - values[k + 1])
+                assert list(plan.multipliers.values()) == pytest.approx([slope] * plans.case.bases)
+
+
+@pytest.mark.parametrize("seed", range(14))
+def test_the_curve_is_the_hull_of_all_plans(seed):
+    plans, measure, sign, costs, values = enumerated(seed)
+    curve = mo.curve(plans.case.scenario, budget=2 * costs[-1] + 1, measure=measure, method=plans.method)
+    assert curve.points["investment"].to_numpy() == pytest.approx(costs)
+    assert curve.points[curve.measure].to_numpy() == pytest.approx(sign * values, rel=1e-9)
+    assert curve.points["multiplier"][1:].to_numpy() == pytest.approx(-np.diff(costs) / np.diff(values))
+    for point in range(len(costs)):
+        own = Plans.only(plans.case, curve.stock_at(point), plans.method)
+        assert (own.investment[0], own.system(measure)[0]) == pytest.approx(
+            (costs[point], sign * values[point])
+        )
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_item_curves_hold_the_best_split_of_every_total(method):
+    plans = Plans.every(random_case(5, 1, 3, ["states"]).having(max_stock=[[1, np.nan, np.nan]]), method)
+    (allocations,) = plans.allocations
+    assert admitted(plans.case, 0, allocations).all()
+    backorders = item_terms(plans.case, 0, allocations, "backorders", method).sum(axis=1)
+    table = mo.curve(plans.case.scenario, method=method).item_table()
+    assert table["total_stock"].tolist() == list(range(len(table)))
+    best = [backorders[allocations.sum(axis=1) == total].min() for total in table["total_stock"]]
+    assert table["backorders"].to_numpy() == pytest.approx(best, rel=1e-9)
+
+
+def test_the_curve_ends_at_the_first_point_past_its_goal():
+    scenario = random_case(3, 3, 2).scenario
+    whole = mo.curve(scenario).points
+    assert whole["backorders"].iloc[-1] <= 1e-3 * whole["backorders"][0] < whole["backorders"].iloc[-2]
+    by_money = mo.curve(scenario, budget=whole["investment"][5:7].mean()).points
+    by_target = mo.curve(scenario, backorders=whole["backorders"][5:7].mean()).points
+    for points in (by_money, by_target):
+        assert points["backorders"].to_numpy() == pytest.approx(whole["backorders"][:7].to_numpy())
+
+
+@pytest.mark.parametrize("seed", range(14))
+def test_the_lp_is_the_hull_interpolated_and_its_dual_the_slope(seed):
+    plans, measure, sign, costs, values = enumerated(seed)
+    k = (len(costs) - 1) // 2
+    budget, value = (np.dot([0.7, 0.3], figures[k : k + 2]) for figures in (costs, values))
+    for goal, expected in (({"budget": budget}, sign * value), ({"target": sign * value}, budget)):
+        validation = mo.validate(plans.case.scenario, measure=measure, method=plans.method, **goal)
+        program = validation.runs[validation.runs["solver"] == "piecewise-lp"].iloc[0]
+        assert validation.passed
+        assert program["objective"] == pytest.approx(expected, rel=1e-7)
+        assert program["multiplier"] == pytest.approx(-np.diff(costs)[k] / np.diff(values)[k], rel=1e-6)
