@@ -5,7 +5,9 @@ Pyomo's capture of the solver's output, which can deadlock when solves run in pa
 """
 
 import math
+import threading
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any
 
 import highspy
@@ -18,12 +20,13 @@ from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler, Standar
 from formulations.inputs import Floats
 from formulations.outcome import Limits, Outcome, only_objective
 from formulations.parts import Model
+from formulations.running import run_until
 
 # HiGHS's tolerances are absolute, so the largest coefficients are brought to these sizes.
 ROW_SIZE, OBJECTIVE_SIZE = 2.0**10, 2.0**17
 MOST_REFUSALS = 12
-# This rule of HiGHS's presolve can take many seconds on a few hundred ordered binaries.
-ENUMERATION_RULE = 1 << 16
+# Presolve's aggregator and enumeration can run for minutes, past any limit, on a thousand ordered binaries.
+STALLING_RULES = 1 << 12 | 1 << 16
 _STATUS = highspy.HighsModelStatus
 
 
@@ -57,8 +60,9 @@ class _Program:
 
         self.highs = highs = highspy.Highs()
         highs.silent()
+        highs.setOptionValue("threads", 1)
         highs.setOptionValue("small_matrix_value", 1e-12)
-        highs.setOptionValue("presolve_rule_off", ENUMERATION_RULE)
+        highs.setOptionValue("presolve_rule_off", STALLING_RULES)
         count, everything = len(costs), np.arange(len(costs), dtype=np.int32)
         highs.addVars(count, self.bounds[:, 0], self.bounds[:, 1])
         highs.changeColsCost(count, everything, costs * self.cost_scale)
@@ -78,8 +82,7 @@ class _Program:
                 len(values), np.arange(len(values), dtype=np.int32), np.array(values, dtype=float)
             )
 
-    def load(self) -> Floats:
-        values = np.array(self.highs.getSolution().col_value)
+    def load(self, values: Floats) -> Floats:
         values = np.where(self.integer, np.round(values), values)
         for variable, value in zip(self.form.columns, values.tolist(), strict=True):
             variable.set_value(value, skip_validation=True)
@@ -103,6 +106,15 @@ class _Program:
             self.highs.changeRowBounds(row, self.lower[row] + by, self.upper[row] - by)
 
 
+@dataclass
+class _Latest:
+    """What HiGHS's callbacks last said."""
+
+    found: float
+    bound: float
+    solution: tuple[Floats, float] | None = None
+
+
 def solve_with_highs(model: Model, limits: Limits, accept: Callable[[], bool] | None = None) -> Outcome:
     """Solve, and load the solution into the model. Values already in the model are the starting plan.
 
@@ -123,21 +135,36 @@ def solve_with_highs(model: Model, limits: Limits, accept: Callable[[], bool] | 
     if limits.nodes is not None:
         highs.setOptionValue("mip_max_nodes", limits.nodes)
 
-    def stop_if_due(event: Any) -> None:
-        found, bound = (
-            program.in_own_units(v) for v in (event.data_out.mip_primal_bound, event.data_out.mip_dual_bound)
-        )
-        close = math.isfinite(found) and abs(found - bound) <= limits.gap * abs(found)
-        event.interrupt(close or limits.should_stop(found, bound))
+    stop, latest = threading.Event(), _Latest(program.sign * math.inf, -program.sign * math.inf)
 
-    highs.cbMipInterrupt.subscribe(stop_if_due)
+    def note_progress(event: Any) -> None:
+        found, bound = latest.found, latest.bound = [
+            program.in_own_units(v) for v in (event.data_out.mip_primal_bound, event.data_out.mip_dual_bound)
+        ]
+        close = math.isfinite(found) and abs(found - bound) <= limits.gap * abs(found)
+        event.interrupt(stop.is_set() or close or limits.is_close(found, bound))
+
+    def note_solution(event: Any) -> None:
+        latest.solution = np.array(event.data_out.mip_solution), event.data_out.objective_function_value
+
+    def is_due() -> bool:
+        return limits.should_stop(latest.found, latest.bound) or limits.seconds() <= 0
+
+    highs.cbMipInterrupt.subscribe(note_progress)
+    highs.cbMipImprovingSolution.subscribe(note_solution)
     if is_mip:
         program.start_from_values()
     bound = None
     for refusals in range(MOST_REFUSALS + 4):
         # The limit is on the object's total time in some versions, and on each run in others.
         highs.setOptionValue("time_limit", max(limits.seconds(), 1e-3))
-        highs.run()
+        if not run_until(highs, is_due, stop):
+            bound = latest.bound if refusals == 0 else bound
+            if (solution := latest.solution) is not None:
+                program.load(solution[0])
+                if not accept or accept():
+                    return Outcome("feasible", program.in_own_units(solution[1]), bound)
+            break
         status, info = highs.getModelStatus(), highs.getInfo()
         if refusals <= MOST_REFUSALS:
             if status in (_STATUS.kInfeasible, _STATUS.kUnbounded, _STATUS.kUnboundedOrInfeasible):
@@ -146,7 +173,7 @@ def solve_with_highs(model: Model, limits: Limits, accept: Callable[[], bool] | 
             bound = program.in_own_units(info.mip_dual_bound if is_mip else proved)
         if info.primal_solution_status != 2:
             break
-        values = program.load()
+        values = program.load(np.array(highs.getSolution().col_value))
         if not accept or accept():
             value = program.in_own_units(info.objective_function_value)
             finished = status == _STATUS.kOptimal and refusals <= MOST_REFUSALS

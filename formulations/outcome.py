@@ -16,7 +16,10 @@ class Limits:
     absolute_gap: float = 0.0
     nodes: int | None = None
     seconds: Callable[[], float] = lambda: math.inf  # the time left
+    # Each takes the best value and the bound. The first is asked in the caller's thread, by the clock; the
+    # second in the solver's, at the same points in every run.
     should_stop: Callable[[float, float], bool] = lambda value, bound: False
+    is_close: Callable[[float, float], bool] = lambda value, bound: False
 
 
 @dataclass(frozen=True)

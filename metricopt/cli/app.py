@@ -8,6 +8,7 @@ from typing import Annotated
 
 import typer
 
+from formulations.running import has_abandoned_run
 from metricopt.cli import commands
 from metricopt.cli.sweeping import sweep
 from metricopt.cli.terminal import say
@@ -65,5 +66,9 @@ def main() -> None:
     # The imports make many objects and no garbage, and looking for some is a fifth of the start-up time.
     gc.set_threshold(100_000, 50, 100)
     status = run()
+    if has_abandoned_run():
+        sys.stdout.flush()
+        sys.stderr.flush()
+        os._exit(status)
     gc.freeze()
     sys.exit(status)

@@ -16,6 +16,7 @@ from metricopt.kernels.compiler import inlined, inner, kernel
 FREE = -1
 # A knapsack gives up, with a bound, after this many merges for each partial plan that it may keep.
 WORK_PER_STATE = 4000
+MOST_WORK = 150_000_000  # about a second, during which nothing can interrupt it
 USAGE, COST = range(2)
 TRAIL, VIA = range(2)
 SHED_RATE, FILL_RATE, RANK = range(3)
@@ -223,7 +224,7 @@ def _solve(sacks: Knapsacks, lists: Lists, base: int, fixed: Ints, cutoff: float
         count, trail_length = _settle(lists, old, length, rates[1], rates[2], trail_length)
         if count == 0:
             break
-        if work > WORK_PER_STATE * states.shape[1]:
+        if work > min(WORK_PER_STATE * states.shape[1], MOST_WORK):
             for n in range(count):
                 over = states[old, n, USAGE]
                 bound = states[old, n, COST] + (rates[1] if over > 0.0 else -rates[2]) * over

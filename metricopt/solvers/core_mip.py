@@ -26,7 +26,8 @@ from metricopt.solvers.search import DOUBTFUL, Search
 
 FIRST_SIZE = 1500
 DEFAULT_SIZE = 7000  # the largest core that a work-limited run goes on to
-DEFAULT_NODES = 1000
+DEFAULT_SIZE_WITHOUT_PLAN = 100_000
+DEFAULT_NODES = 500
 LARGEST_MODEL = 1_500_000
 
 
@@ -58,7 +59,8 @@ def solve_cores(search: Search, pricer: Pricer, centre: Priced) -> bool:
             if search.stock is None or by_points:
                 search.raise_bound(outside)
         search.check()
-        past_default = limited and search.stock is not None and 4 * size > DEFAULT_SIZE * stretch
+        largest_default = DEFAULT_SIZE_WITHOUT_PLAN if search.stock is None else DEFAULT_SIZE
+        past_default = limited and 4 * size > largest_default * stretch
         if (
             search.done
             or (whole and search.stock is not None)
@@ -173,24 +175,30 @@ def _solve(search: Search, prepared: Prepared, outside: float, nodes: int | None
     model, plan, offset = prepared
 
     def should_stop(found: float, bound: float) -> bool:
-        # HiGHS's plan may yet be refused, so its bound is kept only up to what is certain.
+        # The bound is for show: what a run proves must not depend on when it was looked at.
+        proved = search.bound
         if math.isfinite(bound) and bound < found:
             search.raise_bound(min(bound + offset, outside, search.cutoff))
         try:
             search.check()
         except Stopped:
             return True
-        best = found + offset
-        return search.done or (
-            math.isfinite(best) and best - min(bound + offset, outside) <= 0.9 * search.allowance(best)
-        )
+        finally:
+            search.bound = proved
+        return False
 
+    def is_close(found: float, bound: float) -> bool:
+        best, proved = min(found + offset, search.value), max(min(bound + offset, outside), before)
+        return math.isfinite(best) and best - proved <= 0.9 * search.allowance(best)
+
+    before = search.bound
     scale = abs(search.bound if search.stock is None else search.value)
     limits = Limits(
         absolute_gap=min(0.5 * search.allowance(scale), 1e-6 * scale),
         nodes=nodes,
         seconds=lambda: search.effort.clock.remaining,
         should_stop=should_stop,
+        is_close=is_close,
     )
     outcome = solve_with_highs(model, limits, lambda: search.offer(plan()))
     if outcome.bound is not None:

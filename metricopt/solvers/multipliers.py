@@ -181,21 +181,24 @@ def _check_for_conflict(pricer: Pricer, multipliers: Floats, items: Ints, limits
 
 
 def press_until_feasible(
-    search: Search, pricer: Pricer, multipliers: Floats, part: Part | None = None, passes: int = 60
-) -> None:
+    search: Search, pricer: Pricer, multipliers: Floats, part: Part | None = None, passes: int = 200
+) -> bool:
     """Raise the multipliers of violated rows, by growing steps, until the priced plan meets them all."""
     problem = pricer.problem
     rest = 0.0 if part is None else part.rest
     count = len(pricer.space.all_items if part is None else part.items)
-    steps = np.full(len(multipliers), 0.02 / count**0.5)
+    least_step, growth = 0.02 / count**0.5, 1.4 if _may_conflict(pricer) else 2.5
+    steps = np.full(len(multipliers), least_step)
     for _ in range(passes):
         priced = price_and_offer(search, pricer, multipliers, part)
         totals = rest + priced.terms.sum(axis=0)
         violated = problem.hard & (totals[1:] > problem.limits * (1 - 1e-12))
         if not violated.any() or (search.stock is not None and problem.value(totals) == search.value):
-            return
+            return True
         seed = 1e-3 * max(priced.best.values.sum(), 1e-12) / np.maximum(totals[1:], 1e-100)
         multipliers = np.where(
             violated, np.where(multipliers > 0, multipliers * (1 + steps), seed), multipliers
         )
-        steps = np.where(violated, np.minimum(2.5 * steps, 3.0), steps)
+        # Rows that pull against each other settle only if a step shrinks once its row is met.
+        steps = np.where(violated, np.minimum(growth * steps, 3.0), np.maximum(steps / growth**2, least_step))
+    return False

@@ -37,7 +37,7 @@ SOLVERS = ("auto", "marginal", "mip", "column-generation")
 # Where it costs next to nothing, the search goes on past the gap asked for.
 POLISHED_GAP = 1e-7
 # In item-site pairs.
-SMALL, VERY_SMALL, TINY = 3000, 1500, 40
+SMALL, VERY_SMALL, TINY = 3000, 1500, 48
 FEW_ITEMS = 150
 
 
@@ -114,19 +114,19 @@ def _find_integer_plan(
         search.offer(greedy_plan(problem, search.check))
 
     # With few items for each base, branching on depot stocks does more than new multipliers would.
-    few_items = by_base and len(centre.terms) <= FEW_ITEMS
-    if not search.done and not few_items:
+    tree_first = by_base and len(centre.terms) <= FEW_ITEMS
+    tree_suffices = tree_first and _search_by_base(search, pricer, centre, solver)
+    if not search.done:
         dive(search, pricer, centre)
-    if not search.done and not few_items and pairs > TINY:
+    if not search.done and not tree_suffices and pairs > TINY:
+        by_knapsacks = by_base and _has_free_totals(search)
         root = root or solve_relaxation(search, pricer, centre.multipliers)
-        branch_and_price(
-            search, pricer, root, plan_under_priced_depots if _has_free_totals(search) and by_base else dive
-        )
-    could_prove = by_base and search.stock is not None and _search_by_base(search, pricer, centre, solver)
-    if not search.done and few_items:
-        dive(search, pricer, centre)
-    too_slow = limited and search.stock is not None and pairs > VERY_SMALL
-    if not search.done and (solver == "mip" or not (could_prove or too_slow)):
+        branch_and_price(search, pricer, root, plan_under_priced_depots if by_knapsacks else dive)
+    if by_base and not tree_first:
+        tree_suffices = _search_by_base(search, pricer, centre, solver)
+    # HiGHS has no limit on work that keeps it brief, so a default run calls it only where it must.
+    too_slow = limited and search.stock is not None and pairs > TINY
+    if not search.done and (solver == "mip" or not (tree_suffices or too_slow)):
         _solve_cores(search, pricer, centre)
 
 
@@ -140,13 +140,15 @@ def _search_by_points(search: Search, pricer: Pricer, centre: Priced, *, with_bo
     if search.stock is None or search.value <= search.proved_bound:
         return
     native = search if with_bound else copy.copy(search)
-    with native.aiming_for(POLISHED_GAP if centre.best.stock.size <= SMALL else 10 * POLISHED_GAP):
+    with native.aiming_for(POLISHED_GAP if centre.best.stock.size <= SMALL else 100 * POLISHED_GAP):
         search_points(native, pricer, centre)
     search.stock, search.value = native.stock, native.value
 
 
 def _search_by_base(search: Search, pricer: Pricer, centre: Priced, solver: str) -> bool:
     """Returns whether the branch and bound could close the gap, given the work."""
+    if search.stock is None:
+        return False
     most_work = DEFAULT_WORK if search.effort.work_limited or solver == "mip" else math.inf
     suffices = search.done or search_depot_stocks(search, pricer, centre, most_work)
     if search.done and search.value > search.proved_bound and centre.best.stock.size <= VERY_SMALL:

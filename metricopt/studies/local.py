@@ -8,7 +8,8 @@ import threading
 from collections.abc import Generator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from queue import Empty, SimpleQueue
-from typing import Any
+
+from threadpoolctl import threadpool_limits
 
 from metricopt.kernels.threads import thread_count
 from metricopt.studies.grid import Grid
@@ -23,7 +24,7 @@ def on_local_cores(grid: Grid, runs: Sequence[int]) -> Generator[tuple[int, Outc
     cores = thread_count()
     at_once = min(cores, len(runs))
     stop, finished = threading.Event(), SimpleQueue[Future[Outcome]]()
-    with _one_blas_thread(), ThreadPoolExecutor(at_once) as pool:
+    with threadpool_limits(1, user_api="blas"), ThreadPoolExecutor(at_once) as pool:
         try:
             waiting = {pool.submit(solve_run, grid, run, cores // at_once, stop.is_set): run for run in runs}
             for future in waiting:
@@ -35,11 +36,3 @@ def on_local_cores(grid: Grid, runs: Sequence[int]) -> Generator[tuple[int, Outc
         finally:
             stop.set()
             pool.shutdown(cancel_futures=True)
-
-
-def _one_blas_thread() -> contextlib.AbstractContextManager[Any]:
-    try:
-        from threadpoolctl import threadpool_limits  # type: ignore[import-not-found, import-untyped, unused-ignore]
-    except ImportError:
-        return contextlib.nullcontext()
-    return threadpool_limits(1, user_api="blas")

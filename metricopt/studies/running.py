@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
+from formulations.running import keep_to_this_thread
 from metricopt.api.optimising import solve_goal
 from metricopt.api.planning import effort_of
 from metricopt.errors import InfeasibleError, MetricoptError
@@ -55,7 +56,7 @@ def solve_run(grid: Grid, run: int, threads: int, is_cancelled: Callable[[], boo
     """Solve in the calling thread, with at most `threads` threads at work."""
     clock = None
     try:
-        _keep_highs_to_this_thread()
+        keep_to_this_thread()
         with using_threads(threads):
             case = grid.case(run)
             clock = _WatchfulClock(case.time_limit, is_cancelled)
@@ -66,13 +67,3 @@ def solve_run(grid: Grid, run: int, threads: int, is_cancelled: Callable[[], boo
     except Exception as error:
         outcome = failure(error)
     return INTERRUPTED if clock and clock.interrupted else outcome
-
-
-def _keep_highs_to_this_thread() -> None:
-    """HiGHS keeps a pool of threads for each thread that calls it, and the first run there sets its size."""
-    import highspy
-
-    highs = highspy.Highs()
-    highs.silent()
-    highs.setOptionValue("threads", 1)
-    highs.run()

@@ -3,6 +3,7 @@ import sys
 import threading
 
 import pytest
+import threadpoolctl
 
 import metricopt as mo
 from metricopt.kernels.threads import thread_count, using_threads
@@ -47,7 +48,7 @@ def test_highs_has_one_thread_in_a_run(monkeypatch):
 
 
 def test_blas_has_one_thread_in_a_run():
-    threadpoolctl, seen = pytest.importorskip("threadpoolctl"), set()
+    seen = set()
 
     def look(finished, _):
         if finished:
