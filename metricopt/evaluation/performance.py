@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -36,7 +37,18 @@ def _over_items(values: Floats) -> Floats:
     return by_base.sum(axis=1)
 
 
+# A search checks its last plan with the evaluator, and the result then wants the same figures.
+_latest: WeakKeyDictionary[Network, tuple[list[Measure], Performance]] = WeakKeyDictionary()
+
+
 def measure_stock(network: Network, stock: Ints, own_measures: Iterable[Measure] = ()) -> Performance:
+    measures, known = list(own_measures), _latest.get(network)
+    if known is None or known[0] != measures or not np.array_equal(known[1].stock, stock):
+        known = _latest[network] = measures, _measured(network, stock.copy(), measures)
+    return known[1]
+
+
+def _measured(network: Network, stock: Ints, own_measures: list[Measure]) -> Performance:
     scenario = network.scenario
     kinds = sorted(set(KINDS.values()) - {at.LOG_AVAILABILITY})
     penalties = Runner(pack(network, kinds)).penalties(stock)

@@ -13,6 +13,7 @@ from metricopt.kernels.spread import base_units, spread
 FIRST_TOTAL, FIRST_DEPOT, LAST_DEPOT = range(3)
 # Relative rounding in a curve's values: a point this near a chord is on it.
 COLLINEAR = 1e-12
+MANY_DEPOT_STOCKS = 64
 
 
 @kernel
@@ -32,38 +33,42 @@ def fill_curves(
     """Write the least value and its depot stock for each total in the window. `free` is a price of 0."""
     real = scratch.real
     for n in range(first, stop):
-        item, least = items[n], base_units(model, items[n])[0]
-        room, offset = base_units(model, item)[1], start[n] - windows[n, FIRST_TOTAL]
-        first_total, last_total = windows[n, FIRST_TOTAL], start[n + 1] - 1 - offset
+        item = items[n]
+        least, room = base_units(model, item)
+        offset, first_total = start[n] - windows[n, FIRST_TOTAL], windows[n, FIRST_TOTAL]
+        last_total = start[n + 1] - 1 - offset
         lowest, top = windows[n, FIRST_DEPOT], min(windows[n, LAST_DEPOT], last_total - least)
         for slot in range(start[n], start[n + 1]):
             values[slot], depots[slot] = math.inf, -1
-
         load_stakes(model, real, weights, item)
-        # The bases' values under the fullest depot bound those under any other, and so spare work.
-        bounded = top - lowest >= 4 and not has_tables(model)
-        for depot in range(lowest - 1 if bounded else lowest, top + 1):
-            most = min(room, last_total - max(depot, lowest) - least)
-            if depot < lowest:
-                load_depot(model, real, item, lowest, top)
-                spread(model, scratch, free, weights, item, lowest, top, most, most)
-                for units in range(most + 1):
-                    real[at.BY_UNITS_FLOOR, units] = real[at.BY_UNITS, units] * (1.0 + COLLINEAR)
+
+        # Depot stocks go in blocks. The bases' values under a block's fullest depot bound those under its
+        # others, and so spare work; the more so after a first round of one stock from each block.
+        count = top - lowest + 1
+        size = count if count < MANY_DEPOT_STOCKS else int(math.sqrt(count) / 2)
+        bounded = count > 4 and not has_tables(model)
+        for first_round in (True, False):
+            if first_round and size == count:
                 continue
-            fewest = max(0, first_total - depot - least)
-            if bounded:
-                while (
-                    most >= fewest and real[at.BY_UNITS_FLOOR, most] >= values[offset + depot + least + most]
-                ):
-                    most -= 1
-            if most < fewest:
-                continue
-            load_depot(model, real, item, depot, depot)
-            spread(model, scratch, free, weights, item, depot, depot, most, most)
-            for units in range(fewest, most + 1):
-                slot = offset + depot + least + units
-                if real[at.BY_UNITS, units] < values[slot]:
-                    values[slot], depots[slot] = real[at.BY_UNITS, units], depot
+            for block in range(lowest, top + 1, max(size, 1)):
+                end = min(block + size - 1, top)
+                for depot in range(end if first_round else block - bounded, end + 1):
+                    is_floor = depot < block
+                    most = min(room, last_total - max(depot, block) - least)
+                    slot, fewest = offset + depot + least, max(0, first_total - depot - least)
+                    if bounded and not (first_round or is_floor):
+                        while most >= fewest and real[at.BY_UNITS_FLOOR, most] >= values[slot + most]:
+                            most -= 1
+                    if most < fewest and not is_floor:
+                        continue
+                    low, high = (block, end) if is_floor else (depot, depot)
+                    load_depot(model, real, item, low, high)
+                    spread(model, scratch, free, weights, item, low, high, most, most)
+                    for units in range(0 if is_floor else fewest, most + 1):
+                        if is_floor:
+                            real[at.BY_UNITS_FLOOR, units] = real[at.BY_UNITS, units] * (1.0 + COLLINEAR)
+                        elif real[at.BY_UNITS, units] < values[slot + units]:
+                            values[slot + units], depots[slot + units] = real[at.BY_UNITS, units], depot
 
 
 @kernel

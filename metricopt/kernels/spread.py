@@ -2,10 +2,12 @@
 
 import math
 
+import numpy as np
+
 from metricopt.arrays import Floats, Ints
 from metricopt.kernels import layout as at
 from metricopt.kernels.compiler import inlined, inner
-from metricopt.kernels.distribution import SUBTRACTED_TAIL
+from metricopt.kernels.distribution import SUBTRACTED_TAIL, step_up
 from metricopt.kernels.layout import Packed, Scratch, is_quick, require_room
 from metricopt.kernels.newsvendor import load_legs, loss, mixed_point, stakes_at, step_legs, unit_gain
 from metricopt.kernels.penalties import fill_weighted
@@ -44,13 +46,65 @@ def _play_all(winners: Ints, gains: Floats, bases: int) -> None:
 
 @inner
 def _replay(winners: Ints, gains: Floats, bases: int, base: int) -> None:
-    node, gain = bases + base, gains[base]
-    while node > 1:
-        rival = winners[node ^ 1]
-        # Arithmetic, because a branch here could not be predicted.
-        base += (rival - base) * (gains[rival] > gain)
-        gain, node = max(gain, gains[rival]), node >> 1
-        winners[node] = base
+    """Unsigned indices need no check for a negative one, and the arithmetic leaves no branch to mispredict."""
+    one, winner = np.uint64(1), np.uint64(base)
+    node, gain = np.uint64(bases + base), gains[winner]
+    while node > one:
+        rival = np.uint64(winners[node ^ one])
+        winner += (rival - winner) * np.uint64(gains[rival] > gain)
+        gain, node = max(gain, gains[rival]), node >> one
+        winners[node] = winner
+
+
+@inner
+def _set_gain(real: Floats, prices: Floats, base: int, s: int, gain: float) -> None:
+    real[at.PENALTY_GAIN, base] = gain
+    real[at.NEXT_GAIN, base] = gain - prices[base + 1] if s < real[at.MOST_LEVEL, base] else -math.inf
+
+
+@inner
+def _place_units(
+    real: Floats, whole: Ints, prices: Floats, units: int, fewest: int, most: int, stepped: float
+) -> tuple[int, int]:
+    """Give units to the winners of a knock-out tree. Returns the count, and a base to bring up to date or -1.
+
+    A pipeline of one state under linear stakes is stepped here, while its tail is above `stepped` times the
+    last exact one. That is nearly all the work of a whole curve, and quick only in so small a function.
+    """
+    bases, winners, gains = len(prices) - 1, whole[at.WINNERS], real[at.NEXT_GAIN]
+    while units < most and (units < fewest or gains[winners[1]] > 0.0):
+        base = np.uint64(winners[1])
+        require_room(real.shape[1], units + 1)
+        whole[at.ORDER, units], real[at.UNIT_GAIN, units] = base, real[at.PENALTY_GAIN, base]
+        s, units = whole[at.TRIAL, base], units + 1
+        whole[at.TRIAL, base] = s + 1
+        term = real[at.LEG_TERM, base] * step_up(real[at.LEG_MEAN, base], real[at.LEG_RATIO, base], s)
+        beyond = real[at.RUNNING_TAIL, base] - term
+        if not beyond > stepped * real[at.FRESH_TAIL, base] or s < real[at.UNDERFLOW_END, base]:
+            return units, winners[1]
+        real[at.TRIAL_BACKORDERS, base] -= real[at.RUNNING_TAIL, base]
+        real[at.LEG_TERM, base], real[at.RUNNING_TAIL, base] = term, beyond
+        _set_gain(real, prices, winners[1], s + 1, real[at.LINEAR_STAKE, base] * beyond)
+        _replay(winners, gains, bases, winners[1])
+    return units, -1
+
+
+@inner
+def _step(
+    real: Floats, state_weights: Floats, bases: int, base: int, s: int, opening: bool
+) -> tuple[float, float]:
+    """B(s) and P(X > s): by recursion from s - 1 until subtraction has cost four digits, and then afresh."""
+    short, beyond = real[at.TRIAL_BACKORDERS, base], real[at.RUNNING_TAIL, base]
+    if opening:
+        real[at.FRESH_TAIL, base] = max(short, 1.0) if s == 0 else math.inf
+        real[at.UNDERFLOW_END, base] = _underflow_end(real, len(state_weights), bases, base)
+    else:
+        short, beyond = short - beyond, beyond - step_legs(real, len(state_weights), bases, base, s - 1)
+    if beyond < SUBTRACTED_TAIL * real[at.FRESH_TAIL, base] or s < real[at.UNDERFLOW_END, base]:
+        _, beyond, short = mixed_point(real, state_weights, bases, base, s)
+        real[at.FRESH_TAIL, base] = beyond
+    real[at.TRIAL_BACKORDERS, base], real[at.RUNNING_TAIL, base] = short, beyond
+    return short, beyond
 
 
 @inlined
@@ -67,48 +121,25 @@ def _by_marginal_allocation(
 ) -> int:
     real, whole = scratch
     bases, first, quick = len(model.bases), model.first_state[item], is_quick(model)
-    state_weights, quantity = (
-        model.states[first : model.first_state[item + 1], at.WEIGHT],
-        model.quantity[item],
-    )
-    level, gains, winners = whole[at.TRIAL], real[at.NEXT_GAIN], whole[at.WINNERS]
-    rows = at.PENALTY_ROWS + len(model.kinds)
+    state_weights = model.states[first : model.first_state[item + 1], at.WEIGHT]
+    level, rows, quantity = whole[at.TRIAL], at.PENALTY_ROWS + len(model.kinds), model.quantity[item]
     require_room(real.shape[1], 2 * bases)
     if quick:
         load_legs(model.method, model.states, model.legs, real, first, len(state_weights))
-    units = 0
-    for turn in range(bases + most):
-        # The first turns open the bases; each later one places a unit at the winner of a knock-out tree.
-        base = turn
-        if turn < bases:
-            level[base], whole[at.ROW_END, base], real[at.REMAINDER, base] = (
-                model.low[item, base + 1],
-                0,
-                math.inf,
-            )
-        else:
-            base = winners[1]
-            if units >= fewest and gains[base] <= 0.0:
-                break
-            require_room(real.shape[1], units + 1)
-            whole[at.ORDER, units], real[at.UNIT_GAIN, units] = base, real[at.PENALTY_GAIN, base]
-            level[base] += 1
-            units += 1
+    stepped = SUBTRACTED_TAIL if quick and len(state_weights) == 1 else math.nan
+    for base in range(bases):
+        level[base], whole[at.ROW_END, base], real[at.REMAINDER, base] = (
+            model.low[item, base + 1],
+            0,
+            math.inf,
+        )
+        stepped = math.nan if real[at.LOG_STAKE, base] > 0.0 else stepped
+
+    units = base = opened = 0
+    while base >= 0:
         s = level[base]
         if quick:
-            short, beyond = real[at.TRIAL_BACKORDERS, base], real[at.RUNNING_TAIL, base]
-            if turn < bases:
-                real[at.FRESH_TAIL, base] = max(short, 1.0) if s == 0 else math.inf
-                real[at.UNDERFLOW_END, base] = _underflow_end(real, len(state_weights), bases, base)
-            else:
-                short, beyond = (
-                    short - beyond,
-                    beyond - step_legs(real, len(state_weights), bases, base, s - 1),
-                )
-            if beyond < SUBTRACTED_TAIL * real[at.FRESH_TAIL, base] or s < real[at.UNDERFLOW_END, base]:
-                _, beyond, short = mixed_point(real, state_weights, bases, base, s)
-                real[at.FRESH_TAIL, base] = beyond
-            real[at.TRIAL_BACKORDERS, base], real[at.RUNNING_TAIL, base] = short, beyond
+            short, beyond = _step(real, state_weights, bases, base, s, opened < bases)
             gain = (
                 unit_gain(stakes_at(real, base, quantity), short, beyond) if short > model.negligible else 0.0
             )
@@ -117,12 +148,16 @@ def _by_marginal_allocation(
                 fill_weighted(model, scratch, weights, item, base, lowest, depot, s + 2 + s // 2, math.inf)
             end = whole[at.ROW_END, base]
             gain = real[rows + base, min(s, end)] - real[rows + base, min(s + 1, end)]
-        real[at.PENALTY_GAIN, base] = gain
-        gains[base] = gain - prices[base + 1] if s < model.high[item, base + 1] else -math.inf
-        if turn >= bases:
-            _replay(winners, gains, bases, base)
-        elif turn == bases - 1:
-            _play_all(winners, gains, bases)
+        _set_gain(real, prices, base, s, gain)
+        opened += 1
+        if opened < bases:
+            base = opened
+            continue
+        if opened == bases:
+            _play_all(whole[at.WINNERS], real[at.NEXT_GAIN], bases)
+        else:
+            _replay(whole[at.WINNERS], real[at.NEXT_GAIN], bases, base)
+        units, base = _place_units(real, whole, prices, units, fewest, most, stepped)
 
     # Summing back from the smallest value keeps the relative accuracy that subtracting gains would lose.
     penalty = money = 0.0

@@ -1,9 +1,12 @@
 """Run a kernel over many items on several threads."""
 
+import os
+from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar
+from functools import cache
 from typing import TypeVar
 
 import numba
@@ -34,10 +37,35 @@ def in_chunks(work: Callable[[int, int], Result], count: int, smallest: int = 64
     depend on the number of threads, so neither do the results.
     """
     size = max(smallest, -(-count // 64))
-    firsts = range(0, count, size)
-    stops = [min(first + size, count) for first in firsts]
-    threads = min(thread_count(), len(firsts))
-    if threads <= 1:
-        return list(map(work, firsts, stops))
-    with ThreadPoolExecutor(threads) as pool:
-        return list(pool.map(work, firsts, stops))
+    slices = [(first, min(first + size, count)) for first in range(0, count, size)]
+    helpers = min(thread_count(), len(slices)) - 1
+    if helpers <= 0:
+        return [work(*chunk) for chunk in slices]
+    waiting, results = deque(enumerate(slices)), dict[int, Result]()
+
+    def drain() -> None:
+        try:
+            while chunk := _next(waiting):
+                results[chunk[0]] = work(*chunk[1])
+        finally:
+            waiting.clear()
+
+    futures = [_pool(os.getpid(), thread_count() - 1).submit(drain) for _ in range(helpers)]
+    drain()
+    for future in futures:
+        if not future.cancel():
+            future.result()
+    return [results[place] for place in range(len(slices))]
+
+
+def _next(waiting: deque[Result]) -> Result | None:
+    try:
+        return waiting.popleft()
+    except IndexError:
+        return None
+
+
+@cache
+def _pool(process: int, threads: int) -> ThreadPoolExecutor:
+    """One for each process, and kept: a new thread shares its parent's core for longer than a pass takes."""
+    return ThreadPoolExecutor(threads, thread_name_prefix=f"metricopt-{process}")

@@ -82,21 +82,27 @@ class Ladder:
 
 
 def _stable_order(keys: Floats) -> Ints:
-    """An item's steps must stay in order where their gains tie. Mending ties beats a stable sort fourfold."""
-    order = np.argsort(keys)
-    ranked = keys[order]
-    same = np.flatnonzero(ranked[1:] == ranked[:-1])
+    """`argsort(kind="stable")` of keys that are not negative, six times as fast.
+
+    An item's steps must stay in order where their gains tie. Each index rides in its key's last bits, and
+    the few keys that this leaves tied are put right afterwards.
+    """
+    bits = len(keys).bit_length()
+    packed = np.sort(keys.view(np.int64) >> bits << bits | np.arange(len(keys)))
+    order = packed & (2**bits - 1)
+    packed >>= bits
+    same = np.flatnonzero(packed[1:] == packed[:-1])
     tied = np.union1d(same, same + 1)
-    order[tied] = order[tied][np.lexsort((order[tied], ranked[tied]))]
+    order[tied] = order[tied][np.argsort(keys[order[tied]], kind="stable")]
     return order
 
 
 def climb(curves: ItemCurves, prices: Floats) -> Ladder:
-    on_hull = np.flatnonzero(curves.gains > 0)
-    is_step = np.isfinite(curves.gains[on_hull])
-    points, before = on_hull[is_step], on_hull[np.flatnonzero(is_step) - 1]
-    price = prices[curves.items][curves.owner[points]]
-    multipliers = price / curves.gains[points]
-    order = _stable_order(multipliers)
-    money, gain = price * (points - before), curves.values[before] - curves.values[points]
-    return Ladder(curves, on_hull[~is_step], points[order], money[order], gain[order], multipliers[order])
+    on_hull = np.flatnonzero(curves.gains)
+    multipliers = np.repeat(prices[curves.items], np.diff(np.searchsorted(on_hull, curves.start)))
+    money, gain = np.diff(on_hull, prepend=0) * multipliers, -np.diff(curves.values[on_hull], prepend=0.0)
+    multipliers /= curves.gains[on_hull]
+    firsts = np.searchsorted(on_hull, curves.start[:-1])
+    multipliers[firsts] = np.nan  # no step leads to an item's first point, and NaN sorts last
+    order = _stable_order(multipliers)[: len(on_hull) - len(firsts)]
+    return Ladder(curves, on_hull[firsts], on_hull[order], money[order], gain[order], multipliers[order])
