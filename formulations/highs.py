@@ -14,7 +14,7 @@ import highspy
 import numpy as np
 import pyomo.core as pyo
 from pyomo.common.collections import ComponentMap
-from pyomo.common.errors import InfeasibleConstraintException
+from pyomo.common.errors import InfeasibleConstraintException, InvalidConstraintError, InvalidExpressionError
 from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler, StandardFormFormat
 
 from formulations.inputs import Floats
@@ -125,6 +125,8 @@ def solve_with_highs(model: Model, limits: Limits, accept: Callable[[], bool] | 
         program = _Program(model)
     except InfeasibleConstraintException:  # a row without variables
         return Outcome("infeasible")
+    except (InvalidConstraintError, InvalidExpressionError) as error:
+        raise ValueError(f"{error} HiGHS needs a linear model: name another solver.") from error
     highs, is_mip = program.highs, bool(program.integer.any())
     if not program.form.columns:
         value = program.in_own_units(0.0)

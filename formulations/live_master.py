@@ -26,6 +26,8 @@ class LiveMaster:
         highs.silent()
         highs.setOptionValue("presolve", "off")
         highs.setOptionValue("simplex_strategy", 4)  # primal: new columns and costs leave the basis feasible
+        # Primal simplex can cycle for ever on a degenerate master; `solve` then turns to the dual.
+        highs.setOptionValue("simplex_iteration_limit", 200 * (len(reference) + len(limits)) + 2000)
         blocks, nothing = len(reference), np.zeros(0, dtype=np.int32)
         room = (limits - reference[:, 1:].sum(axis=0)) * self._scale[1:]
         lower, upper = np.r_[np.full(self._rows, -math.inf), np.ones(blocks)], np.r_[room, np.ones(blocks)]

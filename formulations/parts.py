@@ -71,6 +71,8 @@ class Parts:
             base: offset[j] + scale[j] * model.penalty[first, base] for j, base in enumerate(axes.bases)
         }
         model.measure = pyo.Expression(model.bases, initialize=measure)
+        if "backorders" in axes.penalties:
+            model.backorders = pyo.Expression(model.bases, rule=lambda m, base: m.penalty["backorders", base])
         return model
 
 

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 import pyomo.core as pyo
+from pyomo.common.errors import InfeasibleConstraintException
 
 from formulations.highs import solve_with_highs
 from formulations.outcome import Limits, Outcome, only_objective
@@ -35,7 +36,10 @@ def solve_within(
     objective = only_objective(model)
     engine = _named(SolverFactory, solver) if isinstance(solver, str) else solver
     timed = {"timelimit": math.ceil(limits.seconds())} if math.isfinite(limits.seconds()) else {}
-    results = engine.solve(model, load_solutions=False, **timed)
+    try:
+        results = engine.solve(model, load_solutions=False, **timed)
+    except InfeasibleConstraintException:  # a row without variables
+        return Outcome("infeasible")
     condition = results.solver.termination_condition
     if condition == TerminationCondition.infeasible:
         return Outcome("infeasible")

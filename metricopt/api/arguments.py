@@ -22,6 +22,8 @@ from metricopt.solvers.side_constraints import SideConstraint
 if TYPE_CHECKING:
     import pandas as pd
 
+    from metricopt.report.saving import Kind
+
 PathName = str | os.PathLike[str]
 AnyScenario = Scenario | PathName
 AnyStock = Union["pd.DataFrame", Mapping[str, Mapping[str, int]], Plan, PathName]
@@ -69,7 +71,9 @@ def held_and_totals(scenario: Scenario, stock: AnyStock | None) -> tuple[Ints | 
     )
 
 
-def saver(out: PathName | None, scenario: Scenario, *inputs: object) -> Callable[[Result], Result]:
+def saver(
+    out: PathName | None, scenario: Scenario, *inputs: object, kind: "Kind" = "plan"
+) -> Callable[[Result], Result]:
     """Check now that `out` can be written. The function returned writes a result there."""
     if out is None:
         return lambda result: result
@@ -77,7 +81,7 @@ def saver(out: PathName | None, scenario: Scenario, *inputs: object) -> Callable
     from metricopt.report.saving import check_output
 
     files = [Path(given) for given in inputs if isinstance(given, str | os.PathLike)]
-    check_output(out, files, scenario)
+    check_output(out, files, scenario, kind)
     return lambda result: save(result, out, files)
 
 

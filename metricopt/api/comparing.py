@@ -32,7 +32,7 @@ def compare(
     scenario = as_scenario(scenario)
     in_place, moved = (goal_of(scenario, **goal, owned=owned, stock=stock) for owned in ("keep", "move"))
     assert in_place.held is not None
-    save, network = saver(out, scenario, stock), build_network(scenario, method)
+    save, network = saver(out, scenario, stock, kind="study"), build_network(scenario, method)
     split = Goal(
         moved.measure,
         base_targets=moved.base_targets,

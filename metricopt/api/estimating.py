@@ -18,4 +18,4 @@ def estimate(
     """
     scenario = as_scenario(scenario)
     fit: Any = variance_to_mean  # checked by `estimate_demand`
-    return saver(out, scenario)(estimate_demand(scenario, variance_to_mean=fit))
+    return saver(out, scenario, kind="estimate")(estimate_demand(scenario, variance_to_mean=fit))

@@ -66,7 +66,7 @@ def simulate(
     from metricopt.simulation import run_simulation
 
     scenario = as_scenario(scenario)
-    levels, save = as_stock(scenario, stock), saver(out, scenario, stock)
+    levels, save = as_stock(scenario, stock), saver(out, scenario, stock, kind="study")
     network = build_network(scenario, method)
     poisson = (network.states[:, at.RATIO] == 1).all()
     methods = [name for name in METHODS if name != "exact" or poisson or name == network.method]

@@ -7,16 +7,12 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-import pyomo.core as pyo
-from pyomo.common.collections import ComponentSet
-from pyomo.common.errors import InfeasibleConstraintException, InvalidConstraintError, InvalidExpressionError
-from pyomo.core.expr import identify_variables
-
 import formulations.solving
 from formulations.allocation import set_allocation
 from formulations.inputs import Choices
 from formulations.outcome import Limits, only_objective
 from formulations.parts import Model
+from formulations.rows import has_whole_stock, rows_hold, stock_in
 from metricopt.api.arguments import AnyScenario, PathName, as_scenario, goal_of, one_of, saver
 from metricopt.api.planning import effort_of, objective_of, plan_at, relative_gap
 from metricopt.errors import Fault, InfeasibleError, InputError, LimitError
@@ -25,7 +21,6 @@ from metricopt.evaluation.performance import measure_stock
 from metricopt.files import staged
 from metricopt.results.plan import Plan
 from metricopt.solvers.goals import Translation
-from metricopt.solvers.modelling import stock_in
 from metricopt.solvers.open_models import FORMULATIONS, complete_size, open_model
 from metricopt.solvers.search import RESOLUTION
 
@@ -122,25 +117,23 @@ def solve_model(
         raise InfeasibleError(f"The model is {outcome.status}.{wider}")
 
     plan, objective = plan_at(translation, stock_in(model)), only_objective(model)
-    name, value, bound = objective.name, pyo.value(objective), outcome.bound
+    name, value, bound = objective.name, objective(), outcome.bound
     if bound is not None and ((value - bound) * objective.sense <= RESOLUTION * abs(value)):
         bound = value
-    if objective.expr is model.goal_objective[0] and objective.sense == pyo.minimize:
+    if objective.expr is model.goal_objective[0] and objective.is_minimizing():
         own_units, closed = translation.problem().in_own_units, bound == value
         name, value = objective_of(translation, plan)
         if translation.is_mean_of_products and translation.goal.target is None:
-            name, value = f"geometric_mean_{name}", own_units(pyo.value(objective))
+            name, value = f"geometric_mean_{name}", own_units(objective())
         # Past its listed levels the model can flatter a measure of the user's.
-        closed = closed and math.isclose(value, own_units(pyo.value(objective)), rel_tol=1e-7, abs_tol=1e-9)
+        closed = closed and math.isclose(value, own_units(objective()), rel_tol=1e-7, abs_tol=1e-9)
         if bound is not None:
             closed = closed or math.isclose(value, own_units(bound), rel_tol=1e-15)
             bound = value if closed else own_units(bound)
     warnings = plan.warnings
     if model.restriction:
-        bound, warnings = (
-            None,
-            (*warnings, f"The model is restricted: it holds {model.restriction}, so no bound is claimed."),
-        )
+        bound = None
+        warnings += (f"The model is restricted: it holds {model.restriction}, so no bound is claimed.",)
     found_gap = None if bound is None else relative_gap(value, bound)
     status = "optimal" if found_gap is not None and found_gap <= effort.gap else "feasible"
     return save(
@@ -171,19 +164,14 @@ def _as_our_errors() -> Iterator[None]:
         yield
     except InputError:
         raise
-    except InfeasibleConstraintException as error:
-        raise InfeasibleError(str(error)) from error
-    except (ValueError, InvalidConstraintError, InvalidExpressionError) as error:
+    except ValueError as error:
         raise InputError(str(error)) from error
 
 
 def _holds_in_truth(model: Model, origin: _Origin) -> bool:
     """Check the loaded solution without the solver's tolerances, and the goal's rows by the evaluator."""
     translation, stock = origin.translation, stock_in(model)
-    if any(
-        abs((variable.value or 0) - level) > 1e-4
-        for variable, level in zip(model.stock.values(), stock.flat, strict=True)
-    ):
+    if not has_whole_stock(model):
         return False
     if origin.choices is not None:
         set_allocation(model, origin.choices, stock)
@@ -192,16 +180,4 @@ def _holds_in_truth(model: Model, origin: _Origin) -> bool:
         unchanged = hasattr(model, "goal") and row.name in model.goal and model.goal[row.name].active
         if unchanged and model.goal[row.name].ub == row.limit and row.is_met and not row.is_met(performance):
             return False
-    ours = ComponentSet(
-        part for part in model.component_objects(pyo.Var) if part.name in origin.own_parts - {"excess"}
-    )
-    for constraint in model.component_data_objects(pyo.Constraint, active=True):
-        if constraint.parent_component().name not in origin.own_parts - {"goal"}:
-            # A row with the user's own variables holds only as well as the solver solved it.
-            exact = all(
-                variable.parent_component() in ours for variable in identify_variables(constraint.body)
-            )
-            size = max(abs(pyo.value(constraint.body)), 1e-9 if exact else 1.0)
-            if constraint.slack() < -(1e-10 if exact else 1e-6) * size - 1e-14:
-                return False
-    return True
+    return rows_hold(model, origin.own_parts - {"goal"}, origin.own_parts - {"excess"})

@@ -34,7 +34,7 @@ def curve(
     to_goal = any(end is not None for end in (budget, backorders, target))
     ends = {"budget": budget if to_goal else 0.0, "backorders": backorders, "target": target}
     goal = goal_of(scenario, **ends, measure=measure, owned=owned, stock=stock)  # type: ignore[arg-type]
-    save = saver(out, scenario, stock)
+    save = saver(out, scenario, stock, kind="study")
     translation = Translation(build_network(scenario, method), goal)
     if translation.side_rows:
         remedy = "Leave it out for the curve, or use solve or sweep, which honour it."

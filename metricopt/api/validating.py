@@ -47,7 +47,7 @@ def validate(
     whole_curve = all(goal.get(name) is None or goal.get(name) is False for name in GOALS)
     asked = goal_of(scenario, **{**goal, "budget": 0.0} if whole_curve else goal)
     count = int(number("points", points, 1) or 1)
-    save, trial = saver(out, scenario), _Trial(build_network(scenario, method), gap, time_limit)
+    save, trial = saver(out, scenario, kind="study"), _Trial(build_network(scenario, method), gap, time_limit)
     translation = Translation(trial.network, asked)
     problem = translation.problem()
     if asked.multiplier is not None and not problem.rows:

@@ -145,9 +145,9 @@ class Output:
     json: Annotated[
         bool, option("Output", "Print one JSON object in place of the summary.", None, "--json")
     ] = False
-    quiet: Annotated[bool, option("Output", "Show no progress and no summary.", None, "--quiet", "-q")] = (
-        False
-    )
+    quiet: Annotated[
+        bool, option("Output", "Show no progress, and only a one-line answer.", None, "--quiet", "-q")
+    ] = False
 
 
 def with_groups(command: Callable[..., None]) -> Callable[..., None]:

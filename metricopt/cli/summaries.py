@@ -150,9 +150,7 @@ def _simulation(simulation: Simulation) -> None:
 
 @show.register
 def _estimate(estimate: Estimate) -> None:
-    ratio = "one for each item" if estimate.model == "item" else number(estimate.variance_to_mean, 4)
-    slope = f" with slope {number(estimate.slope, 4)}" if estimate.slope else ""
-    paragraph(f"Variance/mean: {ratio}{slope}. Bias of the initial estimates: {number(estimate.bias, 4)}.")
+    paragraph(estimate.summary)
     table(estimate.table.reset_index(), MOST_ITEMS)
 
 

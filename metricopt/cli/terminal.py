@@ -81,5 +81,7 @@ def deliver(result: Any, output: Output) -> None:
         from metricopt.cli.summaries import show
 
         show(result)
+    elif not output.out:
+        print(printable(result.summary))
     if output.out and not output.quiet:
         say(f"Wrote the results to {output.out}")

@@ -35,6 +35,15 @@ class Estimate:
     bias: float
     warnings: tuple[str, ...]
 
+    @property
+    def summary(self) -> str:
+        common = (
+            "not shown by the history" if self.variance_to_mean is None else f"{self.variance_to_mean:.4g}"
+        )
+        ratio = "one for each item" if self.model == "item" else common
+        slope = f" with slope {self.slope:.4g}" if self.slope else ""
+        return f"Variance/mean: {ratio}{slope}. Bias of the initial estimates: {self.bias:.4g}."
+
     def to_dict(self) -> dict[str, Any]:
         """The object that `--json` prints."""
         return {

@@ -46,7 +46,7 @@ def _play_all(winners: Ints, gains: Floats, bases: int) -> None:
 
 @inner
 def _replay(winners: Ints, gains: Floats, bases: int, base: int) -> None:
-    """Unsigned indices need no check for a negative one, and the arithmetic leaves no branch to mispredict."""
+    """Unsigned indices need no check for a negative one, and arithmetic leaves no branch to mispredict."""
     one, winner = np.uint64(1), np.uint64(base)
     node, gain = np.uint64(bases + base), gains[winner]
     while node > one:

@@ -5,7 +5,7 @@ import json
 import shutil
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import pandas as pd
 
@@ -25,14 +25,13 @@ MOST_CELLS_IN_A_SHEET = 500_000
 MOST_COLUMNS_IN_A_SHEET = 16_000
 ROWS_AT_A_TIME = 250_000
 
+Kind = Literal["plan", "study", "estimate"]
 
-def check_output(out: PathName, inputs: Iterable[PathName], scenario: Scenario | None = None) -> None:
-    """Raise InputError now unless any result on this scenario could be written to `out`."""
-    folder = OutputFolder(out, inputs, scenario)
-    folder.check(_file_names([*plans.TABLES, *studies.TABLES]))
-    if scenario is not None and scenario.history is not None:
-        # The result may be an estimate, which is a scenario itself.
-        folder.check_no_scenario()
+
+def check_output(out: PathName, inputs: Iterable[PathName], scenario: Scenario, kind: Kind) -> None:
+    """Raise InputError now unless this kind of result could be written to `out`."""
+    folder = OutputFolder(out, inputs, scenario, saves_scenario=kind == "estimate")
+    folder.check(_file_names(plans.TABLES if kind == "plan" else (*studies.TABLES, "targets")))
 
 
 def write_results(

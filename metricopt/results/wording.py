@@ -49,6 +49,8 @@ def gap_text(gap: float | None) -> str:
     """
     if gap is None or not math.isfinite(gap):
         return "-"
+    if gap > 100:
+        return "over 10,000%"
     if gap <= 0:
         return "0%"
     step = 10.0 ** (math.floor(math.log10(100 * gap)) - 1)

@@ -12,13 +12,14 @@ from formulations.inputs import curve
 from formulations.outcome import Limits
 from formulations.parts import Model, add_goal
 from formulations.points import points_model
+from formulations.rows import stock_in
 from metricopt.arrays import Floats, Ints
 from metricopt.kernels.layout import UNLIMITED
 from metricopt.solvers.clock import Stopped
 from metricopt.solvers.core import Core, build_core, widening
 from metricopt.solvers.knapsacks import LEEWAY
 from metricopt.solvers.marginal import Tradeoff
-from metricopt.solvers.modelling import add_problem, axes_of, choices_of, stock_in
+from metricopt.solvers.modelling import add_problem, axes_of, choices_of
 from metricopt.solvers.point_search import point_core
 from metricopt.solvers.pricing import Priced, Pricer
 from metricopt.solvers.problem import Problem
@@ -60,7 +61,8 @@ def solve_cores(search: Search, pricer: Pricer, centre: Priced) -> bool:
                 search.raise_bound(outside)
         search.check()
         largest_default = DEFAULT_SIZE_WITHOUT_PLAN if search.stock is None else DEFAULT_SIZE
-        past_default = limited and 4 * size > largest_default * stretch
+        # A core that plainly holds no plan has cost no solve.
+        past_default = limited and prepared is not None and 4 * size > largest_default * stretch
         if (
             search.done
             or (whole and search.stock is not None)

@@ -1,18 +1,17 @@
 """Between a Problem and the formulations' Pyomo models."""
 
 import math
-from typing import Any
 
 import numpy as np
-import pyomo.core as pyo
 
 from formulations.inputs import Axes, Choices
-from formulations.parts import Model, linear
+from formulations.parts import Model
+from formulations.rows import Sum, add_rows
 from metricopt.arrays import Floats, Ints
 from metricopt.evaluation.measures import Measure
 from metricopt.kernels import layout as at
 from metricopt.solvers.core import Core
-from metricopt.solvers.problem import HARD, Linear, Problem
+from metricopt.solvers.problem import Linear, Problem
 from metricopt.solvers.space import Space
 
 PENALTY_NAMES = {
@@ -41,35 +40,12 @@ def choices_of(space: Space, core: Core, items: Ints) -> Choices:
     )
 
 
-def stock_in(model: Model) -> Ints:
-    values = [variable.value or 0 for variable in model.stock.values()]
-    return np.round(values).astype(np.int64).reshape(-1, len(model.sites))
-
-
 def add_problem(model: Model, problem: Problem, items: Ints, settled: Floats, unit: float = 1.0) -> None:
-    """Add `objective`, `goal[row]` and `excess[group]`, the last in multiples of `unit`.
+    """Write the problem on a model of these items. `settled` is what the other items add to its terms."""
 
-    `settled` is what the items not in the model add.
-    """
+    def on_items(terms: Linear, constant: float = 0.0) -> Sum:
+        return Sum(terms.weights, None if terms.prices is None else terms.prices[items], constant)
 
-    def expression(terms: Linear) -> Any:
-        sums = zip(terms.weights.ravel().tolist(), model.penalty.values(), strict=True)
-        total = sum(weight * penalty for weight, penalty in sums if weight)
-        prices = (
-            np.zeros(0)
-            if terms.prices is None
-            else np.broadcast_to(terms.prices[items], (len(items), len(model.sites)))
-        )
-        return total + linear(zip(prices.ravel().tolist(), model.stock.values(), strict=False))
-
-    model.excess = pyo.Var(sorted({row.group for row in problem.rows} - {HARD}), within=pyo.NonNegativeReals)
-    model.goal = pyo.Constraint([row.name for row in problem.rows])
-    for row, used in zip(problem.rows, settled[1:].tolist(), strict=True):
-        allowed = 0.0 if row.group == HARD else unit * model.excess[row.group]
-        body = expression(row.linear) - allowed
-        if not pyo.is_constant(body):
-            model.goal[row.name] = body <= row.limit - used
-    constant = problem.constant + float(settled[0])
-    model.objective = pyo.Objective(
-        expr=constant + expression(problem.objective) + unit * sum(model.excess.values())
-    )
+    used = zip(problem.rows, settled[1:].tolist(), strict=True)
+    rows = {row.name: (on_items(row.linear), row.limit - amount, row.group) for row, amount in used}
+    add_rows(model, on_items(problem.objective, problem.constant + float(settled[0])), rows, unit)

@@ -177,7 +177,7 @@ def _check_for_conflict(pricer: Pricer, multipliers: Floats, items: Ints, limits
     shares = np.where(pricer.problem.hard, multipliers, 0.0)
     least = Pricer(pricer.problem).weighted(np.r_[0.0, shares], items).least
     if least > shares @ limits + 1e-9 * shares @ np.abs(limits):
-        raise Conflict(shares, least / (shares @ limits) - 1 if shares @ limits > 0 else 0.0)
+        raise Conflict(shares, float(least / (shares @ limits)) - 1 if shares @ limits > 0 else 0.0)
 
 
 def press_until_feasible(
@@ -199,6 +199,8 @@ def press_until_feasible(
         multipliers = np.where(
             violated, np.where(multipliers > 0, multipliers * (1 + steps), seed), multipliers
         )
+        if multipliers.max() > 1e150:
+            break
         # Rows that pull against each other settle only if a step shrinks once its row is met.
         steps = np.where(violated, np.minimum(growth * steps, 3.0), np.maximum(steps / growth**2, least_step))
     return False

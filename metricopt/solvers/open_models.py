@@ -1,7 +1,6 @@
 """Pyomo models of a goal for the user to change, in each formulation."""
 
 import numpy as np
-import pyomo.core as pyo
 
 from formulations.allocation import allocation_model
 from formulations.inputs import Axes, Choices, Columns
@@ -66,7 +65,6 @@ def open_model(translation: Translation, formulation: str, *, complete: bool) ->
                 if by_hull
                 else points_model(blocks, axes)
             )
-    model.backorders = pyo.Expression(model.bases, rule=lambda m, base: m.penalty["backorders", base])
     add_problem(model, problem, space.all_items, np.zeros(len(problem.linears)))
     return model, choices
 

@@ -39,6 +39,7 @@ POLISHED_GAP = 1e-7
 # In item-site pairs.
 SMALL, VERY_SMALL, TINY = 3000, 1500, 48
 FEW_ITEMS = 150
+RESCUE_WORK = 1.0
 
 
 def solver_for(problem: Problem, asked: str) -> str:
@@ -65,7 +66,8 @@ def _optimise(search: Search, solver: str) -> None:
     if search.stock is None or search.multipliers is None:
         # Even a run that was stopped at once ends with a plan and a bound, if a few passes give them.
         start = first_multipliers(pricer) if search.multipliers is None else search.multipliers
-        press_until_feasible(search, pricer, start, passes=30)
+        passes = 20 + int(RESCUE_WORK / pricer.pass_work(len(pricer.space.all_items)))
+        press_until_feasible(search, pricer, start, passes=passes)
     if search.stock is None:
         reason = search.effort.clock.reason or "work limit"
         raise LimitError(

@@ -66,7 +66,7 @@ def sweep(
         remedy = "Vary a field of the scenario, or the method."
         raise InputError(Fault("There is no assumption to cross-evaluate, only goals", remedy))
     outcomes, keys = _survey(grid, with_keys=out is not None)
-    save = saver(out, scenario, options.get("stock"), options.get("start"))
+    save = saver(out, scenario, options.get("stock"), options.get("start"), kind="study")
     folder, reused = Path(out or "", FOLDER), 0
     if out is not None:
         check_writable(folder, folder=True)

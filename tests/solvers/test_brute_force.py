@@ -156,3 +156,17 @@ def test_a_row_whose_multiplier_is_zero_still_gets_true_figures(solver):
     targets = {"backorders": {"b0": 0.43209319976076577, "b1": 0.03320959862938648}}
     goal = {"redistribute": True, "stock": [[2, 5, 0], [1, 1, 0]], "base_targets": targets}
     assert check(plans, goal, solver=solver, gap=0).objective_name == "total_excess"
+
+
+@pytest.mark.parametrize("solver", ["mip", "column-generation"])
+def test_a_master_on_which_primal_simplex_cycles(solver):
+    plans = Plans.every(random_case(5030, 1, 2, ["shelves"]), "metric", 40000)
+    targets = {"availability": {"b0": 0.9817963192103061, "b1": 0.9999999996543875}}
+    goal = {"redistribute": True, "stock": [[5, 2, 7]], "base_targets": targets}
+    assert check(plans, goal, solver=solver, gap=0).status == "optimal"
+
+
+def test_a_perfect_target_that_the_shelves_forbid_is_infeasible():
+    plans = Plans.every(random_case(5217, 1, 3, ["batches", "shelves"]), "metric", 40000)
+    goal = {"base_targets": {"window_fill_rate": {"b0": 0.9671890109584175, "b1": 1.0}}}
+    assert check(plans, goal) is None

@@ -1,0 +1,71 @@
+"""Any linear objective and rows on a formulation's named parts, and a strict check of a solution."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyomo.core as pyo
+from pyomo.core.expr import identify_variables
+
+from formulations.inputs import Floats, Ints
+from formulations.parts import Model, linear
+
+
+@dataclass(frozen=True, eq=False)
+class Sum:
+    """Weights on `penalty` (penalty x base), prices on `stock` (item x site, or item x 1), and a constant."""
+
+    weights: Floats
+    prices: Floats | None = None
+    constant: float = 0.0
+
+    def on(self, model: Model) -> Any:
+        sums = zip(self.weights.ravel().tolist(), model.penalty.values(), strict=True)
+        total = self.constant + sum(weight * penalty for weight, penalty in sums if weight)
+        if self.prices is None:
+            return total
+        prices = np.broadcast_to(self.prices, (len(model.item_names), len(model.sites)))
+        return total + linear(zip(prices.ravel().tolist(), model.stock.values(), strict=True))
+
+
+def add_rows(
+    model: Model, objective: Sum, rows: Mapping[str, tuple[Sum, float, int]], unit: float = 1.0
+) -> None:
+    """Add `objective` and `goal[name]`, from each row's sum, limit and group.
+
+    Rows in a group of 0 or more may be exceeded by `excess[group]` times `unit`, which joins the objective.
+    """
+    groups = sorted({group for _, _, group in rows.values() if group >= 0})
+    model.excess = pyo.Var(groups, within=pyo.NonNegativeReals)
+    model.goal = pyo.Constraint(list(rows))
+    for name, (used, limit, group) in rows.items():
+        body = used.on(model) - (unit * model.excess[group] if group >= 0 else 0.0)
+        if not pyo.is_constant(body):
+            model.goal[name] = body <= limit
+    model.objective = pyo.Objective(expr=objective.on(model) + unit * sum(model.excess.values()))
+
+
+def stock_in(model: Model) -> Ints:
+    """The loaded solution's stock by item and site, rounded."""
+    values = [variable.value or 0 for variable in model.stock.values()]
+    return np.round(values).astype(np.int64).reshape(-1, len(model.sites))
+
+
+def has_whole_stock(model: Model) -> bool:
+    return all(abs((v.value or 0) - round(v.value or 0)) <= 1e-4 for v in model.stock.values())
+
+
+def rows_hold(model: Model, trusted_rows: Collection[str], exact_variables: Collection[str]) -> bool:
+    """Whether the loaded solution meets every active row but the trusted ones, which are named by component.
+
+    A row on exact variables alone is held to rounding; any other only as well as a solver solves it.
+    """
+    for constraint in model.component_data_objects(pyo.Constraint, active=True):
+        if constraint.parent_component().name not in trusted_rows:
+            variables = identify_variables(constraint.body)
+            exact = all(variable.parent_component().name in exact_variables for variable in variables)
+            size = max(abs(pyo.value(constraint.body)), 1e-9 if exact else 1.0)
+            if constraint.slack() < -(1e-10 if exact else 1e-6) * size - 1e-14:
+                return False
+    return True
