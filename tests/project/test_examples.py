@@ -1,0 +1,40 @@
+import runpy
+from pathlib import Path
+
+import pytest
+
+EXAMPLES = Path(__file__).parents[2] / "examples"
+
+
+def example(name):
+    return runpy.run_path(str(EXAMPLES / f"{name}.py"))
+
+
+def test_fill_rate_pulls_stock_to_the_bases_and_lengthens_backorders():
+    table = example("fill_rate_or_backorders")["table"]
+    by_fill_rate, by_backorders = table.loc["fill_rate"], table.loc["backorders"]
+    assert by_fill_rate["depot_share"] < by_backorders["depot_share"]
+    assert by_fill_rate["length_of_a_backorder"] > by_backorders["length_of_a_backorder"]
+    assert table["fill_rate"].idxmax() == "fill_rate"
+    assert table["backorders"].idxmin() == "backorders"
+
+
+def test_each_plan_wins_on_its_own_measure():
+    made = example("own_measure")
+    assert made["ours"].measures["squared"] < made["usual"].measures["squared"]
+    assert made["ours"].backorders > made["usual"].backorders
+
+
+def test_constraints_hold_and_cost_something():
+    made = example("own_constraint")
+    assert made["shelved"].stock["B1"].sum() <= made["room"]
+    assert made["same_kit"].stock["B1"].equals(made["same_kit"].stock["B2"])
+    assert min(made["shelved"].investment, made["same_kit"].investment) > made["free"].investment
+
+
+def test_hand_made_curves():
+    made = example("hand_made_curves")
+    # By hand: a valve for 15, then 60 of the 80 that two pumps cost; or one pump and two valves.
+    assert made["relaxed"].objective == pytest.approx(3 - 0.5 - 1.3 * 60 / 80)
+    assert made["exact"].objective == pytest.approx(1.6 + 0.3)
+    assert made["stock"] == {"pump": 1, "valve": 2}
