@@ -1,0 +1,125 @@
+"""Run the benchmarks and print Markdown tables. Needs Linux or macOS, idle cores and five minutes."""
+
+import argparse
+import os
+import platform
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+
+from benchmarks.processes import ROOT, command, task
+
+SMALL, LARGE = ("20x5", "100x5", "100x20"), ("652x3", "2000x10", "10000x20")
+GAPS_HEADER = (
+    "case",
+    "options",
+    "over the LP bound",
+    "proved gap",
+    "greedy over the LP bound",
+    "process",
+    "memory",
+)
+RATIOS_HEADER = ("comparison", "measured", "ratio")
+Row = tuple[str, ...]
+
+
+def gaps(cases: dict[str, Path]) -> Iterator[Row]:
+    for name, path in cases.items():
+        options = {"time_limit": 20} if name in SMALL else {"gap": 1e-5, "time_limit": 60}
+        ours, greedy = task("solve", path, base_targets=True, **options), task("greedy", path)
+        bound = task("lp_bound", path)["bound"]
+        yield (
+            name,
+            "`--time-limit 20`" if name in SMALL else "`--gap 1e-5`",
+            f"{ours['objective'] / bound - 1:.5%}",
+            f"{ours['gap']:.5%}",
+            f"{greedy['objective'] / bound - 1:.2%}",
+            f"{ours['process']:.1f} s",
+            f"{ours['megabytes']:.0f} MB",
+        )
+
+
+def _versus(label: str, first: float, second: float, unit: str = "s", at_least: bool = False) -> Row:
+    ratio = f"{'over ' if at_least else ''}{first / second:,.{2 if first < 20 * second else 0}f}"
+    figures = (f"{value:,.0f}" if value >= 100 else f"{value:.3g}" for value in (first, second))
+    return label, " / ".join(f"{figure} {unit}" for figure in figures), ratio
+
+
+def ratios(cases: dict[str, Path], mip_seconds: float) -> Iterator[Row]:
+    middle, large, huge = cases["652x3"], cases["10000x20"], cases["100000x20"]
+    textbook = task("textbook", middle, gap=1e-4, time_limit=mip_seconds)
+    ours = task("solve", middle, repeats=3, base_targets=True, gap=1e-4)
+    reached = f"gap {textbook['gap']:.2%}" if textbook["gap"] < 1 else "no plan yet"
+    label = f"652x3 to 1e-4, in process: unpruned MIP ({textbook['binaries']:,} binaries, {reached}) / ours"
+    yield _versus(label, textbook["seconds"], ours["seconds"], at_least=textbook["gap"] > 1e-4)
+
+    ours, greedy = task("solve", large, 5, base_targets=True, gap=1e-5), task("greedy", large, 5)
+    yield _versus("10000x20, whole process: greedy / ours to 1e-5", greedy["process"], ours["process"])
+    tenfold = task("solve", huge, base_targets=True, gap=1e-5)
+    yield _versus("100000x20 / 10000x20, whole process", tenfold["process"], ours["process"])
+    yield _versus("100000x20 / 10000x20, peak memory", tenfold["megabytes"], ours["megabytes"], "MB")
+    curve = task("curve", large)
+    label = f"10000x20, whole curve ({curve['points']:,} points), in process: NumPy and SciPy / ours"
+    yield _versus(label, curve["baseline"], curve["seconds"])
+
+    passes = task("pricing", large)
+    yield _versus("10000x20, a pricing pass: one thread / two", passes["one_thread"], passes["two_threads"])
+    label = f"10000x20, a pricing pass: {passes['states']:.1f} demand states an item / one"
+    yield _versus(label, passes["with_states"], passes["two_threads"])
+    metric, vari = (
+        task("solve", large, repeats=3, base_targets=True, gap=1e-5, method=method)["seconds"]
+        for method in ("metric", "vari-metric")
+    )
+    yield _versus("10000x20 to 1e-5, in process: VARI-METRIC / METRIC", vari, metric)
+
+
+def commands(cases: dict[str, Path], scratch: Path) -> Iterator[Row]:
+    tiny = ("solve", str(ROOT / "scenarios" / "tiny"), "--base-targets", "--quiet")
+    proof = ("solve", str(cases["652x3"]), "--solver", "mip", "--gap", "0", "--quiet")
+    runs = {
+        "`--help`": command("--help", runs=5),
+        "solving `tiny`": command(*tiny, runs=3),
+        "the same with an empty compile cache": command(*tiny, NUMBA_CACHE_DIR=str(scratch / "cache")),
+        "652x3, `--budget 1.5e7 --solver mip --gap 0`": command(*proof, "--budget", "1.5e7", runs=2),
+        "652x3, `--backorders 40 --solver mip --gap 0`": command(*proof, "--backorders", "40", runs=2),
+        "10000x20, `--base-targets` with no other option": command(
+            "solve", str(cases["10000x20"]), *tiny[2:], runs=2
+        ),
+    }
+    return ((name, f"{run['process']:.2f} s", f"{run['megabytes']:.0f} MB") for name, run in runs.items())
+
+
+def show(header: Row, rows: Iterator[Row]) -> None:
+    print(f"\n| {' | '.join(header)} |\n|{' --- |' * len(header)}")
+    for row in rows:
+        print(f"| {' | '.join(row)} |", flush=True)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+    parser.add_argument(
+        "scenarios", nargs="*", type=Path, help="your own, with per-base targets, to add to the gaps"
+    )
+    parser.add_argument("--seed", type=int, default=0, help="of the synthetic fleets")
+    parser.add_argument("--mip-seconds", type=float, default=60, help="how long the unpruned MIP may run")
+    parser.add_argument("--only", choices=("gaps", "ratios", "commands"))
+    options = parser.parse_args()
+    print(f"{platform.platform()}, {os.cpu_count()} cores, Python {platform.python_version()}")
+    with tempfile.TemporaryDirectory() as folder:
+        cases = {name: Path(folder, name) for name in (*SMALL, *LARGE, "100000x20")}
+        for name, path in cases.items():
+            items, bases = name.split("x")
+            command("generate", str(path), "--items", items, "--bases", bases, "--seed", str(options.seed))
+        for goal in (["--base-targets"], ["--budget", "1e7"]):
+            command("solve", str(cases["652x3"]), *goal, "--quiet")  # warms the compile cache
+        if options.only in (None, "gaps"):
+            own = {path.name: path.resolve() for path in options.scenarios}
+            show(GAPS_HEADER, gaps({name: cases[name] for name in (*SMALL, *LARGE)} | own))
+        if options.only in (None, "ratios"):
+            show(RATIOS_HEADER, ratios(cases, options.mip_seconds))
+        if options.only in (None, "commands"):
+            show(("command", "process", "memory"), commands(cases, Path(folder)))
+
+
+if __name__ == "__main__":
+    main()
