@@ -31,10 +31,8 @@ def _levels(mean: float, ratio: float, tail: float) -> int:
 
 def pipelines(scenario: Scenario, item: int, last_tail: float) -> tuple[Floats, Floats]:
     """Stages 1 and 2: the mean by depot stock and base, and P(X > s) by base stock as well."""
-    rate, repaired = (
-        scenario.activity[item] * scenario.initial_estimate[item],
-        scenario.base_repair_fraction[item],
-    )
+    rate = scenario.activity[item] * scenario.initial_estimate[item]
+    repaired = scenario.base_repair_fraction[item]
     ratio, sent = scenario.variance_to_mean[item], rate * (1 - repaired)
     at_depot = sent.sum() * scenario.depot_repair_time[item]
     waiting = at_depot - np.r_[0, _tails(at_depot, ratio, _levels(at_depot, ratio, last_tail)).cumsum()]
@@ -85,11 +83,9 @@ def textbook_mip(scenario: Scenario, gap: float, time_limit: float) -> dict[str,
             )
             for base in range(bases):
                 gains = tail[base][tail[base] > LAST_TAIL]
-                units, order, ones = (
-                    column + np.arange(len(gains)),
-                    row + np.arange(len(gains)),
-                    np.ones(len(gains)),
-                )
+                units = column + np.arange(len(gains))
+                order = row + np.arange(len(gains))
+                ones = np.ones(len(gains))
                 costs.append(scenario.cost[item] * ones)
                 entries += [(base + 0 * units, units, -gains), (order, units, ones)]
                 entries.append((order, np.r_[chosen, units][:-1], -ones))

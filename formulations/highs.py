@@ -49,10 +49,8 @@ class _Program:
         np.maximum.at(largest, row_of, np.abs(matrix.data))
         self.awkward[row_of[(matrix.data != np.round(matrix.data)) | (np.abs(matrix.data) > ROW_SIZE)]] = True
         self.row_scale = np.where(self.awkward, _scale_for(largest, ROW_SIZE), 1.0)
-        sides, kinds = (
-            np.asarray(form.rhs, dtype=float) * self.row_scale,
-            np.array([int(r[1]) for r in form.rows]),
-        )
+        sides = np.asarray(form.rhs, dtype=float) * self.row_scale
+        kinds = np.array([int(r[1]) for r in form.rows])
         self.lower, self.upper = np.where(kinds <= 0, sides, -math.inf), np.where(kinds >= 0, sides, math.inf)
         self.integer = np.array([variable.is_integer() for variable in form.columns], dtype=bool)
         self.bounds = np.array([variable.bounds for variable in form.columns], dtype=float).reshape(-1, 2)

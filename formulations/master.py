@@ -26,10 +26,8 @@ def master_model(blocks: Sequence[Columns], axes: Axes | None = None, *, integer
         model.convexity[b] = linear((1.0, weight) for weight in weights) == 1
         # Differences from the last column keep large common parts out of the matrix.
         parts.add_column(first_item, block.stock[-1].tolist(), block.penalties[-1].tolist(), None)
-        stock, penalties = (
-            (block.stock - block.stock[-1]).tolist(),
-            (block.penalties - block.penalties[-1]).tolist(),
-        )
+        stock = (block.stock - block.stock[-1]).tolist()
+        penalties = (block.penalties - block.penalties[-1]).tolist()
         for column, weight in enumerate(weights):
             parts.add_column(first_item, stock[column], penalties[column], weight)
         first_item += len(block.items)

@@ -33,10 +33,8 @@ class Parts:
         self.model = model = pyo.ConcreteModel(name=name)
         # `items` is a method of every Pyomo block.
         model.item_names, model.sites = pyo.Set(initialize=list(items)), pyo.Set(initialize=list(axes.sites))
-        model.bases, model.penalties = (
-            pyo.Set(initialize=list(axes.bases)),
-            pyo.Set(initialize=list(axes.penalties)),
-        )
+        model.bases = pyo.Set(initialize=list(axes.bases))
+        model.penalties = pyo.Set(initialize=list(axes.penalties))
         self.stock: list[list[Terms]] = [[[] for _ in axes.sites] for _ in items]
         self.penalty: list[list[Terms]] = [[[] for _ in axes.bases] for _ in axes.penalties]
 

@@ -5,7 +5,8 @@ from typing import Any
 
 from metricopt.api.arguments import AnyScenario, AnyStock, PathName, as_scenario, goal_of, saver
 from metricopt.api.optimising import solve_goal
-from metricopt.api.planning import OnProgress, effort_of, plan_at
+from metricopt.api.planning import plan_at
+from metricopt.api.searching import OnProgress, effort_of
 from metricopt.errors import InfeasibleError, LimitError
 from metricopt.evaluation.network import build_network
 from metricopt.results.comparison import Comparison

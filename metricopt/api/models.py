@@ -14,7 +14,8 @@ from formulations.outcome import Limits, only_objective
 from formulations.parts import Model
 from formulations.rows import has_whole_stock, rows_hold, stock_in
 from metricopt.api.arguments import AnyScenario, PathName, as_scenario, goal_of, one_of, saver
-from metricopt.api.planning import effort_of, objective_of, plan_at, relative_gap
+from metricopt.api.planning import objective_of, plan_at
+from metricopt.api.searching import effort_of, relative_gap
 from metricopt.errors import Fault, InfeasibleError, InputError, LimitError
 from metricopt.evaluation.network import build_network
 from metricopt.evaluation.performance import measure_stock

@@ -21,7 +21,8 @@ from metricopt.api.arguments import (
     one_of,
     saver,
 )
-from metricopt.api.planning import OnProgress, Recorder, effort_of, plan_of, search_for, translate
+from metricopt.api.planning import plan_of
+from metricopt.api.searching import OnProgress, Recorder, effort_of, search_for, translate
 from metricopt.arrays import Ints
 from metricopt.errors import InfeasibleError, LimitError
 from metricopt.evaluation.measures import AnyMeasure, resolve_measure

@@ -43,17 +43,13 @@ def curve(
 
 
 def curve_of(translation: Translation, frontier: Frontier) -> Curve:
-    scenario, network, reading, ladder = (
-        translation.scenario,
-        translation.network,
-        translation.reading,
-        frontier.ladder,
-    )
+    scenario = translation.scenario
+    network = translation.network
+    reading = translation.reading
+    ladder = frontier.ladder
     curves, steps = ladder.curves, ladder.points[: len(frontier.investment) - 1]
-    name, warnings = (
-        translation.objective_name,
-        [*scenario.warnings, *network.demand.warnings, *translation.warnings],
-    )
+    name = translation.objective_name
+    warnings = [*scenario.warnings, *network.demand.warnings, *translation.warnings]
     if translation.is_mean_of_products:
         warnings.append(
             f"The curve shows the geometric mean of the bases' {spoken(name)}, which is at most their mean."

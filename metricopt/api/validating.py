@@ -9,7 +9,9 @@ import numpy as np
 import pandas as pd
 
 from metricopt.api.arguments import AnyScenario, PathName, as_scenario, goal_of, number, saver
-from metricopt.api.planning import Recorder, effort_of, objective_of, plan_at, plan_of, search_for
+from metricopt.api.planning import objective_of, plan_at, plan_of
+from metricopt.api.searching import Recorder, effort_of, search_for
+from metricopt.arrays import Ints
 from metricopt.evaluation.network import Network, build_network
 from metricopt.kernels.compiler import compile_watch
 from metricopt.results.plan import Plan
@@ -20,10 +22,12 @@ from metricopt.solvers.frontier import efficient_frontier
 from metricopt.solvers.goals import Goal, Translation
 from metricopt.solvers.greedy import greedy_plan, has_greedy
 from metricopt.solvers.search import Search
+from metricopt.solvers.strategy import HIGHS_ALONE
 
 GOALS = ("budget", "backorders", "backorders_per_item", "base_targets", "multiplier", "target")
 # HiGHS solves an LP to about this, relatively.
 LP_TOLERANCE = 1e-7
+HIGHS_SECONDS = 20.0
 Value = TypeVar("Value")
 
 
@@ -88,13 +92,17 @@ class _Trial:
             {"goal": goal, "solver": solver, "objective": objective, **figures, "seconds": seconds}
         )
 
-    def run(self, solver: str, translation: Translation, label: str | None) -> tuple[Plan, Search]:
+    def run(
+        self, solver: str, translation: Translation, label: str | None, start: Ints | None = None
+    ) -> tuple[Plan, Search]:
         """One search. With one row it is on the problem that separates by item, and the MIP must be exact."""
         problem = translation.problem()
         one_row = problem.money_term is not None and not translation.goal.base_targets
-        effort = effort_of(0.0 if one_row and self._gap is None else self._gap, self._time_limit)
+        used = solver if start is None or translation.is_mean_of_products else HIGHS_ALONE
+        time_limit = HIGHS_SECONDS if used == HIGHS_ALONE and self._time_limit is None else self._time_limit
+        effort = effort_of(0.0 if one_row and self._gap is None else self._gap, time_limit)
         search, seconds = _timed(
-            lambda: search_for(translation, effort, solver, problem=problem if one_row else None)
+            lambda: search_for(translation, effort, used, start=start, problem=problem if one_row else None)
         )
         plan = plan_of(translation, search, solver, Recorder(None))
         if label:
@@ -173,8 +181,8 @@ class _Trial:
             if all(target.met for target in greedy.targets):
                 plans["greedy"] = greedy = replace(greedy, objective=objective_of(translation, greedy)[1])
                 self._note(label, "greedy", seconds, greedy.objective or 0.0, investment=greedy.investment)
-        for solver in ("column-generation", "mip"):
-            plans[solver] = self.run(solver, translation, label)[0]
+        plans["column-generation"], search = self.run("column-generation", translation, label)
+        plans["mip"] = self.run("mip", translation, label, search.stock)[0]
         self._note_differences(
             label, {name: plan for name, plan in plans.items() if name != "mip"}, plans["mip"]
         )
@@ -184,10 +192,8 @@ class _Trial:
             -1 if goal.optimises_measure and goal.multiplier is None and translation.reading.maximize else 1
         )
         values = {name: sign * (plan.objective or 0.0) for name, plan in plans.items()}
-        bound, best = (
-            max(sign * plan.bound for plan in plans.values() if plan.bound is not None),
-            min(values.values()),
-        )
+        bound = max(sign * plan.bound for plan in plans.values() if plan.bound is not None)
+        best = min(values.values())
         self._check("No bound is beaten by any plan", bound <= best + 1e-9 * abs(best), label, bound, best)
         met = all(target.met for plan in plans.values() for target in plan.targets)
         self._check("Every plan meets every target", met, label)

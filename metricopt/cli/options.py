@@ -83,10 +83,8 @@ class Source:
     def read(self) -> "Scenario":
         from metricopt.files import read_scenario
 
-        columns, settings = (
-            pairs("--column", self.column, '"HEADER=FIELD"'),
-            pairs("--set", self.set, "FIELD=VALUE"),
-        )
+        columns = pairs("--column", self.column, '"HEADER=FIELD"')
+        settings = pairs("--set", self.set, "FIELD=VALUE")
         forms = {"decimal": self.decimal, "encoding": self.encoding}
         return read_scenario(
             self.scenario, columns=columns or None, bases=self.bases, settings=settings or None, **forms

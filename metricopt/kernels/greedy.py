@@ -32,11 +32,9 @@ def _refresh(
             short, gain = real[at.SHORTFALL, level], real[at.TAIL, level]
         else:
             for k in range(first, model.first_state[item + 1]):
-                own, share, n = (
-                    model.legs[k, base, at.OWN_MEAN],
-                    model.legs[k, base, at.DEPOT_SHARE],
-                    k - first,
-                )
+                own = model.legs[k, base, at.OWN_MEAN]
+                share = model.legs[k, base, at.DEPOT_SHARE]
+                n = k - first
                 ratio = model.states[k, at.RATIO]
                 ratio += added_ratio(own, share, real[at.LEAST_EXCESS, n], real[at.MOST_PER_EXCESS, n])
                 _, beyond, state_short = point(own + share * real[at.WAITING, n], ratio, level)

@@ -165,13 +165,11 @@ def _walk(real: Floats, count: int, bases: int, base: int, stakes: Stakes, price
         ratio = bottom = real[at.LEG_RATIO, base]
         while stakes[0] * beyond > price and s < high:
             term *= top / bottom
-            s, short, beyond, top, bottom = (
-                s + 1,
-                short - beyond,
-                beyond - term,
-                top + (ratio - 1.0),
-                bottom + ratio,
-            )
+            s = s + 1
+            short = short - beyond
+            beyond = beyond - term
+            top = top + (ratio - 1.0)
+            bottom = bottom + ratio
         return s, short
     while s < high and (s < low or _pays(stakes, price, short, beyond)):
         short -= beyond
@@ -187,11 +185,9 @@ def convex_bases(model: Packed, scratch: Scratch, prices: Floats, item: int) -> 
     bases, count, total = len(model.bases), model.first_state[item + 1] - first, 0.0
     load_legs(model.method, model.states, model.legs, real, first, count)
     for base in range(bases):
-        stakes, price, mean = (
-            stakes_at(real, base, quantity),
-            prices[base + 1],
-            real[at.TRIAL_BACKORDERS, base],
-        )
+        stakes = stakes_at(real, base, quantity)
+        price = prices[base + 1]
+        mean = real[at.TRIAL_BACKORDERS, base]
         s, short = LONGEST_WALK, 0.0
         if (
             price >= THINNEST_WALKED_TAIL * _slope(stakes, 0.0)

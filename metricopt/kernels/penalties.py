@@ -1,6 +1,7 @@
 """The seam for measures: what is read off a base's pipeline at each stock level."""
 
 import math
+from functools import partial
 
 import numpy as np
 
@@ -30,6 +31,17 @@ def convex_penalty(kind: int, short: float, essentiality: float, fleet: float, q
     return quantity * ((empty - 1.0) / LEAST_FILLED + 1.0 - math.log(LEAST_FILLED))
 
 
+@partial(inner, fastmath={"reassoc"})
+def _advance(rule: Floats, chance: float) -> float:
+    """Step every node's recursion, and sum them in whatever order vectorises."""
+    total = 0.0
+    for n in range(NODES):
+        running = rule[n] * rule[2 * NODES + n] + chance * rule[NODES + n]
+        rule[2 * NODES + n] = running
+        total += running
+    return total
+
+
 @inner
 def _add_unfilled(real: Floats, ratio: float, demand: float, beyond: float, last: int, out: Floats) -> None:
     """Add `demand` times P(X + U > s), where U is a unit's place in its logarithmic batch.
@@ -52,12 +64,7 @@ def _add_unfilled(real: Floats, ratio: float, demand: float, beyond: float, last
     for n in range(NODES):
         rule[2 * NODES + n] = 0.0
     for s in range(last + 1):
-        total, chance = 0.0, pmf[s]
-        for n in range(NODES):
-            running = rule[n] * rule[2 * NODES + n] + chance * rule[NODES + n]
-            rule[2 * NODES + n] = running
-            total += running
-        out[s] += demand * total
+        out[s] += demand * _advance(rule, pmf[s])
 
 
 @inlined

@@ -128,11 +128,9 @@ def _by_marginal_allocation(
         load_legs(model.method, model.states, model.legs, real, first, len(state_weights))
     stepped = SUBTRACTED_TAIL if quick and len(state_weights) == 1 else math.nan
     for base in range(bases):
-        level[base], whole[at.ROW_END, base], real[at.REMAINDER, base] = (
-            model.low[item, base + 1],
-            0,
-            math.inf,
-        )
+        level[base] = model.low[item, base + 1]
+        whole[at.ROW_END, base] = 0
+        real[at.REMAINDER, base] = math.inf
         stepped = math.nan if real[at.LOG_STAKE, base] > 0.0 else stepped
 
     units = base = opened = 0

@@ -42,10 +42,8 @@ def generate(
             "depot_repair_time": random.uniform(0.7, 2, items).round(2),
         }
     )
-    program, ship_time = (
-        np.maximum(skewed(1, 0.6, bases).round(2), 0.05),
-        random.uniform(0.1, 0.4, bases).round(2),
-    )
+    program = np.maximum(skewed(1, 0.6, bases).round(2), 0.05)
+    ship_time = random.uniform(0.1, 0.4, bases).round(2)
     rate, fraction, depot_time = (item_table[name].to_numpy()[:, None] for name in item_table.columns[2:])
     pipeline = program * (rate * (0.25 * fraction + (1 - fraction) * (ship_time + depot_time))).sum(axis=0)
     base_table = pd.DataFrame(

@@ -64,13 +64,19 @@ class Tradeoff:
         return bool(((point.stock.sum(axis=1) == self.least_totals) | (self.prices == 0)).all())
 
 
-def marginal_allocation(search: Search, pricer: Pricer) -> Priced:
-    """Offer the efficient point that the goal asks for, and return a pass at its multiplier."""
+def marginal_allocation(search: Search, pricer: Pricer, *, within_gap: bool = False) -> Priced | None:
+    """Offer the efficient point that the goal asks for, and return a pass at its multiplier.
+
+    With `within_gap` any efficient point that meets the gap will do, and None is returned on finding one.
+    """
     search.begin("marginal allocation")
     tradeoff = Tradeoff(pricer)
     lean, rich = _bracket(search, tradeoff)
     if lean and rich:
-        worth = _walk(search, tradeoff, *_narrow(search, tradeoff, lean, rich))
+        lean, rich = _narrow(search, tradeoff, lean, rich, within_gap)
+        if within_gap and search.done:
+            return None
+        worth = _walk(search, tradeoff, lean, rich)
         multiplier = worth if tradeoff.money == 0 else 1 / worth
     elif search.stock is None:
         raise InfeasibleError(f"No plan keeps to {search.problem.rows[0].name}.")
@@ -128,18 +134,21 @@ def _differing(tradeoff: Tradeoff, lean: Point, rich: Point) -> tuple[Ints, Ints
     return np.flatnonzero(units), units[units != 0]
 
 
-def _narrow(search: Search, tradeoff: Tradeoff, lean: Point, rich: Point) -> tuple[Point, Point]:
+def _narrow(
+    search: Search, tradeoff: Tradeoff, lean: Point, rich: Point, within_gap: bool
+) -> tuple[Point, Point]:
     """Bisect. An item's total never falls as the worth rises, so only those that differ are priced."""
-    while True:
+    while not (within_gap and search.done):
         items, units = _differing(tradeoff, lean, rich)
         if len(items) <= 1 or units.sum() <= FEW_UNITS or rich.worth <= lean.worth * (1 + 1e-7):
-            return lean, rich
+            break
         point = tradeoff.point(math.sqrt(lean.worth * rich.worth), items, rich)
         if _is_rich(search, tradeoff, point.stock, point.terms.sum(axis=0)):
             rich = point
         else:
             lean = point
         _note_bound(search, tradeoff, point)
+    return lean, rich
 
 
 def _ladder(tradeoff: Tradeoff, lean: Point, rich: Point) -> Ladder:

@@ -1,5 +1,6 @@
 """The exact problem for one constraint, over the curve points whose reduced cost is within the gap."""
 
+import itertools
 import math
 from dataclasses import dataclass
 
@@ -59,10 +60,8 @@ def point_core(pricer: Pricer, centre: Priced, margin: float, width: int) -> Poi
     points = np.flatnonzero(np.isfinite(curves.values))
     item = items[curves.owner[points]]
     terms = np.empty((len(points), 2))
-    terms[:, tradeoff.money], terms[:, tradeoff.penalty] = (
-        tradeoff.prices[item] * curves.totals[points],
-        curves.values[points],
-    )
+    terms[:, tradeoff.money] = tradeoff.prices[item] * curves.totals[points]
+    terms[:, tradeoff.penalty] = curves.values[points]
     least_values = centre.best.values[item]
     reduced = terms @ centre.factors - least_values
     kept = (reduced <= margin + 1e-10 * least_values) | (
@@ -72,13 +71,14 @@ def point_core(pricer: Pricer, centre: Priced, margin: float, width: int) -> Poi
     return PointCore(centre, curves, points[kept], terms[kept], reduced[kept], settled, whole.complete_to)
 
 
-def search_points(search: Search, pricer: Pricer, centre: Priced) -> None:
+def search_points(search: Search, pricer: Pricer, centre: Priced, rounds: int | None = None) -> None:
     """Solve the knapsack over ever wider cores natively."""
     search.begin("knapsack")
     limit = pricer.problem.limits[0]
     rounding = MONEY_LEEWAY if pricer.problem.money_term == 1 else LEEWAY
     base_value = pricer.bound(centre) - rounding * centre.multipliers[0] * limit
-    for margin, width, size in widening(search, pricer, centre, 1000 * len(pricer.space.scenario.bases)):
+    cores = widening(search, pricer, centre, 1000 * len(pricer.space.scenario.bases))
+    for margin, width, size in itertools.islice(cores, rounds):
         core = point_core(pricer, centre, margin, width)
         owner = core.curves.owner[core.points]
         bound = math.inf

@@ -94,12 +94,10 @@ class Space:
         negligible: float = NEGLIGIBLE,
         check_clock: Callable[[], None] = lambda: None,
     ) -> None:
-        self.network, self.scenario, self.penalties, self.limits = (
-            network,
-            network.scenario,
-            tuple(penalties),
-            limits,
-        )
+        self.network = network
+        self.scenario = network.scenario
+        self.penalties = tuple(penalties)
+        self.limits = limits
         self.all_items = np.arange(len(self.scenario.items), dtype=np.int64)
         tight = limits.tightened()
         low, high = tight.low, tight.high

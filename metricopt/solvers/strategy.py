@@ -34,6 +34,8 @@ from metricopt.solvers.problem import Problem
 from metricopt.solvers.search import Effort, Search
 
 SOLVERS = ("auto", "marginal", "mip", "column-generation")
+# For `validate`, whose MIP must owe nothing to the native searches.
+HIGHS_ALONE = "highs"
 # Where it costs next to nothing, the search goes on past the gap asked for.
 POLISHED_GAP = 1e-7
 # In item-site pairs.
@@ -81,7 +83,11 @@ def _run(search: Search, pricer: Pricer, solver: str) -> None:
         price_and_offer(search, pricer, np.zeros(0))
         return
     if problem.money_term is not None and solver != "column-generation":
-        centre = marginal_allocation(search, pricer)
+        # Without convexity the curves of a large problem cost far more than their last digits are worth.
+        model = problem.space.model
+        hurried = solver == "auto" and not model.convex and model.low.size > SMALL
+        if (centre := marginal_allocation(search, pricer, within_gap=hurried)) is None:
+            return
     else:
         search.begin("column generation")
         root = solve_relaxation(search, pricer, first_multipliers(pricer))
@@ -92,7 +98,10 @@ def _run(search: Search, pricer: Pricer, solver: str) -> None:
             press_until_feasible(search, pricer, centre.multipliers)
         if search.stock is not None:
             return
-    _find_integer_plan(search, pricer, centre, root, solver)
+    if solver == HIGHS_ALONE:
+        _solve_cores(search, pricer, centre)
+    else:
+        _find_integer_plan(search, pricer, centre, root, solver)
     search.multipliers = centre.multipliers
 
 
@@ -103,7 +112,8 @@ def _find_integer_plan(
     problem, pairs, limited = search.problem, centre.best.stock.size, search.effort.work_limited
     by_base = problem.row_bases is not None and problem.money_term is None
     if by_base:
-        plan_under_priced_depots(search, pricer, centre)
+        with search.aiming_for(search.effort.gap / 2):
+            plan_under_priced_depots(search, pricer, centre)
     if search.stock is None:
         press_until_feasible(search, pricer, centre.multipliers)
     if problem.money_term is not None:
@@ -142,7 +152,10 @@ def _search_by_points(search: Search, pricer: Pricer, centre: Priced, *, with_bo
     if search.stock is None or search.value <= search.proved_bound:
         return
     native = search if with_bound else copy.copy(search)
-    with native.aiming_for(POLISHED_GAP if centre.best.stock.size <= SMALL else 100 * POLISHED_GAP):
+    small = centre.best.stock.size <= SMALL
+    with native.aiming_for(POLISHED_GAP if small else 100 * POLISHED_GAP):
+        search_points(native, pricer, centre, rounds=3 if small else 1)
+    if not native.done:
         search_points(native, pricer, centre)
     search.stock, search.value = native.stock, native.value
 

@@ -10,7 +10,7 @@ from typing import Any
 import pandas as pd
 
 from metricopt.api.arguments import as_stock, base_targets_of, constraints_of, goal_of, number, one_of
-from metricopt.api.planning import effort_of
+from metricopt.api.searching import effort_of
 from metricopt.arrays import Ints
 from metricopt.errors import Fault, InputError
 from metricopt.evaluation.measures import resolve_measure

@@ -6,7 +6,7 @@ from typing import Any
 
 from formulations.running import keep_to_this_thread
 from metricopt.api.optimising import solve_goal
-from metricopt.api.planning import effort_of
+from metricopt.api.searching import effort_of
 from metricopt.errors import InfeasibleError, MetricoptError
 from metricopt.evaluation.network import build_network
 from metricopt.kernels.threads import using_threads

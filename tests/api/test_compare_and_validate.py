@@ -80,5 +80,5 @@ def test_validation_fails_when_a_solver_is_wrong(monkeypatch, goal, wrong):
             search.value = search.bound = search.problem.value(search.problem.terms_of(search.stock).sum(0))
 
     assert not failed_claims(**goal)
-    monkeypatch.setattr("metricopt.api.planning.optimise", spoilt)
+    monkeypatch.setattr("metricopt.api.searching.optimise", spoilt)
     assert failed_claims(**goal)
