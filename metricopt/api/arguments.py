@@ -3,6 +3,8 @@
 import math
 import os
 from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from functools import partial
 from numbers import Real
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar, Union
@@ -31,6 +33,29 @@ BaseTargets = bool | Mapping[Any, Any] | None
 Result = TypeVar("Result")
 
 
+@dataclass(frozen=True)
+class StockFile:
+    """A path to stock, with the options that the scenario's own files needed."""
+
+    path: Path
+    columns: Mapping[str, str] | None
+    decimal: str | None
+    encoding: str | None
+
+    def __fspath__(self) -> str:
+        return str(self.path)
+
+    def read(self, scenario: Scenario) -> Ints:
+        read = partial(read_stock, self.path, scenario, columns=self.columns, decimal=self.decimal)
+        # A plan that we wrote is UTF-8 whatever the user's files are. A wrong guess gives unknown names.
+        try:
+            return np.array(read())
+        except InputError:
+            if self.encoding is None:
+                raise
+            return np.array(read(encoding=self.encoding))
+
+
 def as_scenario(scenario: AnyScenario) -> Scenario:
     if isinstance(scenario, Scenario):
         return scenario
@@ -51,6 +76,8 @@ def as_stock(scenario: Scenario, stock: AnyStock | None) -> Ints:
                 )
             )
         return scenario.stock.copy()
+    if isinstance(stock, StockFile):
+        return stock.read(scenario)
     if isinstance(stock, str | os.PathLike):
         return np.array(read_stock(stock, scenario))
     return np.array(scenario.stock_array(stock.stock if isinstance(stock, Plan) else stock))

@@ -8,7 +8,7 @@ import numpy as np
 
 from metricopt.api.searching import Recorder, relative_gap
 from metricopt.arrays import Floats, Ints
-from metricopt.evaluation.measures import KINDS, Measure, measure_name
+from metricopt.evaluation.measures import KINDS, Measure, Reading, measure_name
 from metricopt.evaluation.network import Network
 from metricopt.evaluation.performance import Performance, measure_stock, rounded_sum
 from metricopt.kernels import layout as at
@@ -55,18 +55,11 @@ def plan_of(
     assert search.stock is not None and search.multipliers is not None
     goal, problem, effort = translation.goal, search.problem, search.effort
     priced_by = search.priced_by if isinstance(search, MeanSearch) else problem
-    # Multipliers are in the units that the search minimises.
-    nudge = 1e-7 * abs(search.value) + 1e-12
-    slope = abs(problem.in_own_units(search.value + nudge) - problem.in_own_units(search.value)) / nudge
-    slope = (
-        slope
-        if goal.optimises_measure and goal.multiplier is None and translation.reading.is_product
-        else 1.0
-    )
-    prices = {
-        row.name: slope * price
-        for row, price in zip(priced_by.rows, search.multipliers.tolist(), strict=True)
-    }
+    on_logarithm = goal.optimises_measure and goal.multiplier is None and translation.reading.is_product
+    # The multipliers are in the units that the search minimises, and the slope of exp(-x) is exp(-x).
+    slope = problem.in_own_units(search.value) if on_logarithm and priced_by is problem else 1.0
+    multipliers = zip(priced_by.rows, search.multipliers.tolist(), strict=True)
+    prices = {row.name: slope * multiplier for row, multiplier in multipliers}
     plan = plan_at(translation, search.stock, prices)
 
     name, objective = ("total_excess", search.value) if closest else objective_of(translation, plan)
@@ -137,44 +130,26 @@ def _described(goal: Goal) -> dict[str, Any]:
 
 
 def _targets(translation: Translation, performance: Performance, prices: dict[str, float]) -> list[Target]:
-    goal, targets = translation.goal, []
-    in_money = not goal.optimises_measure and bool(prices)
-    if goal.target is not None:
-        reading, price = translation.reading, prices.get(translation.system_row_name, 0.0)
-        value = performance.system[reading.name]
-        if reading.is_product and not translation.is_mean_of_products and goal.target > 0:
-            price /= goal.target
-        targets.append(
-            Target(
-                reading.name,
-                None,
-                goal.target,
-                value,
-                reading.meets(value, goal.target),
-                price if in_money else None,
-            )
+    goal, in_money = translation.goal, not translation.goal.optimises_measure and bool(prices)
+
+    def checked(reading: Reading, base: str | None, target: float, value: float, row_name: str) -> Target:
+        price = prices.get(row_name, 0.0)
+        on_logarithm = reading.is_product and not (base is None and translation.is_mean_of_products)
+        price = price / target if on_logarithm and target > 0 else price
+        return Target(
+            reading.name, base, target, value, reading.meets(value, target), price if in_money else None
         )
+
+    targets = []
+    if goal.target is not None:
+        value = performance.system[translation.reading.name]
+        targets.append(checked(translation.reading, None, goal.target, value, translation.system_row_name))
     for measure, by_base in goal.base_targets.items():
         reading = translation.reading_of(measure)
-        for base, target, value in zip(
-            translation.scenario.bases,
-            by_base.tolist(),
-            performance.by_base[reading.name].tolist(),
-            strict=True,
-        ):
-            if not math.isnan(target):
-                row = translation.target_rows.get((reading.name, base))
-                price = prices.get(row.name, 0.0) / (target if reading.is_product else 1.0) if row else 0.0
-                targets.append(
-                    Target(
-                        reading.name,
-                        base,
-                        target,
-                        value,
-                        reading.meets(value, target),
-                        price if in_money else None,
-                    )
-                )
+        for j in np.flatnonzero(~np.isnan(by_base)):
+            base, value = translation.scenario.bases[j], float(performance.by_base[reading.name][j])
+            row = translation.target_rows.get((reading.name, base))
+            targets.append(checked(reading, base, float(by_base[j]), value, row.name if row else ""))
     return targets
 
 

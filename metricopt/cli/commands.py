@@ -51,8 +51,8 @@ def solve(
             **asdict(search),
             method=method,
             owned=owned,
-            stock=stock,
-            start=start,
+            stock=source.stock(stock),
+            start=source.stock(start),
             holding_rate=holding_rate,
             progress=progress,
             out=output.out,
@@ -64,7 +64,7 @@ def solve(
 def evaluate(source: Source, output: Output, stock: Stock = None, method: Method = "metric") -> None:
     """Give every measure of a stock."""
     with live_line(output):
-        plan = mo.evaluate(source.read(), stock, method=method, out=output.out)
+        plan = mo.evaluate(source.read(), source.stock(stock), method=method, out=output.out)
     deliver(plan, output)
 
 
@@ -89,7 +89,7 @@ def curve(
             target=target,
             measure=measure,
             owned=owned,
-            stock=stock,
+            stock=source.stock(stock),
             method=method,
             out=output.out,
         )
@@ -110,7 +110,7 @@ def redistribute(
     with live_line(output) as progress:
         plan = mo.redistribute(
             source.read(),
-            stock,
+            source.stock(stock),
             base_targets=base_targets,
             measure=measure,
             method=method,
@@ -134,7 +134,7 @@ def compare(
     with live_line(output) as progress:
         result = mo.compare(
             source.read(),
-            stock,
+            source.stock(stock),
             **goal.keywords(),
             **asdict(search),
             method=method,
@@ -207,7 +207,7 @@ def simulate(
     with live_line(output):
         result = mo.simulate(
             source.read(),
-            stock,
+            source.stock(stock),
             seed=seed,
             repair_times=repair_times,
             precision=precision,

@@ -15,6 +15,7 @@ import typer
 from metricopt.errors import Fault, InputError
 
 if TYPE_CHECKING:
+    from metricopt.api.arguments import StockFile
     from metricopt.scenario import Scenario
 
 MEASURES = (
@@ -80,15 +81,20 @@ class Source:
         str | None, option("Input", "The text encoding, where a file leaves it in doubt.", "NAME")
     ] = None
 
+    def _forms(self) -> dict[str, Any]:
+        columns = pairs("--column", self.column, '"HEADER=FIELD"')
+        return {"columns": columns or None, "decimal": self.decimal, "encoding": self.encoding}
+
     def read(self) -> "Scenario":
         from metricopt.files import read_scenario
 
-        columns = pairs("--column", self.column, '"HEADER=FIELD"')
         settings = pairs("--set", self.set, "FIELD=VALUE")
-        forms = {"decimal": self.decimal, "encoding": self.encoding}
-        return read_scenario(
-            self.scenario, columns=columns or None, bases=self.bases, settings=settings or None, **forms
-        )
+        return read_scenario(self.scenario, bases=self.bases, settings=settings or None, **self._forms())
+
+    def stock(self, path: Path | None) -> "StockFile | None":
+        from metricopt.api.arguments import StockFile
+
+        return None if path is None else StockFile(path, **self._forms())
 
 
 @dataclass(frozen=True)

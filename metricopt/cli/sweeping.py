@@ -57,7 +57,7 @@ def sweep(
             **asdict(search),
             method=method,
             owned=owned,
-            stock=stock,
+            stock=source.stock(stock),
             cross_evaluate=cross_evaluate,
             scheduler=scheduler,
             progress=None if output.quiet else _counter(),

@@ -145,3 +145,16 @@ def test_ctrl_c_prints_the_best_plan_so_far(command, tmp_path):
     assert (child.returncode, result["status"], result["stopped_by"]) == (0, "feasible", "interrupt")
     assert result["bound"] < result["objective"]
     assert all(target["met"] for target in result["targets"])
+
+
+def test_a_stock_file_is_read_with_the_scenarios_options(command, tmp_path):
+    stock = tmp_path / "held.csv"
+    stock.write_text("Teil;Ort;Menge\npump;depot;1.000\n", "utf-8")
+    columns = ("--column", "Teil=item", "--column", "Ort=site", "--column", "Menge=stock")
+    folder = shutil.copytree(TINY, tmp_path / "fleet")
+    (folder / "items.csv").write_text("Teil;cost;demand_rate;depot_repair_time\npump;4.200;1,5;2\n", "utf-8")
+    (folder / "bases.csv").write_text("base;ship_time\nNorth;0,25\n", "utf-8")
+    (folder / "stock.csv").unlink()
+    status, out, err = command("evaluate", folder, "--stock", stock, "--decimal", ",", *columns, "--json")
+    assert status == 0, err
+    assert strict(out)["investment"] == 4_200_000
