@@ -91,3 +91,28 @@ def test_the_curve_of_a_long_pipeline_has_the_best_split_of_each_total(method):
     for total, least in zip(points["total_stock"], points["backorders"], strict=True):
         split = mo.redistribute(scenario.with_values(total_stock=total), method=method)
         assert least == pytest.approx(split.backorders, rel=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("measure", "target", "step"), [("backorders", 20, -0.4), ("availability", 0.9, 0.002)]
+)
+def test_a_targets_price_is_what_tightening_it_costs(measure, target, step):
+    scenario = mo.generate(1500, 2)
+    looser, plan, tighter = (
+        mo.solve(scenario, measure=measure, base_targets={"B1": target + k * step, "B2": target}, gap=1e-5)
+        for k in (-1, 0, 1)
+    )
+    cost = (tighter.investment - looser.investment) / (2 * abs(step))
+    assert plan.targets[0].price == pytest.approx(cost, rel=0.03)
+
+
+@pytest.mark.parametrize("measure", ["backorders", "availability"])
+def test_a_shadow_price_is_what_a_looser_limit_gains(measure):
+    scenario = mo.generate(1500, 1)
+
+    def plan(limit):
+        half = mo.SideConstraint("half", limit, items=scenario.items[:750])
+        return mo.solve(scenario, measure=measure, budget=1.2e7, constraints=[half])
+
+    gain = abs(plan(4.1e6).objective - plan(3.9e6).objective) / 2e5
+    assert plan(4e6).constraints[0].shadow_price == pytest.approx(gain, rel=0.03)
