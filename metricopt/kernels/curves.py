@@ -4,7 +4,7 @@ import math
 
 from metricopt.arrays import Floats, Ints
 from metricopt.kernels import layout as at
-from metricopt.kernels.compiler import kernel
+from metricopt.kernels.compiler import inner, kernel
 from metricopt.kernels.depot import load_depot
 from metricopt.kernels.layout import Packed, Scratch, has_tables
 from metricopt.kernels.newsvendor import load_stakes
@@ -13,7 +13,15 @@ from metricopt.kernels.spread import base_units, spread
 FIRST_TOTAL, FIRST_DEPOT, LAST_DEPOT = range(3)
 # Relative rounding in a curve's values: a point this near a chord is on it.
 COLLINEAR = 1e-12
-MANY_DEPOT_STOCKS = 64
+WORTH_SAMPLING, MANY_DEPOT_STOCKS = 16, 64
+
+
+@inner
+def _most_useful(real: Floats, values: Floats, slot: int, fewest: int, most: int) -> int:
+    """The most units at the bases whose floor is under the best value so far; below `fewest` if none."""
+    while most >= fewest and real[at.BY_UNITS_FLOOR, most] >= values[slot + most]:
+        most -= 1
+    return most
 
 
 @kernel
@@ -42,23 +50,30 @@ def fill_curves(
             values[slot], depots[slot] = math.inf, -1
         load_stakes(model, real, weights, item)
 
-        # Depot stocks go in blocks. The bases' values under a block's fullest depot bound those under its
-        # others, and so spare work; the more so after a first round of one stock from each block.
-        count = top - lowest + 1
-        size = count if count < MANY_DEPOT_STOCKS else int(math.sqrt(count) / 2)
-        bounded = count > 4 and not has_tables(model)
+        # The bases' values under a block's fullest depot are a floor for those under its other stocks.
+        # A first round, with one block, samples the stocks and so rules out most of the high ones.
+        bounded = top - lowest > 3 and not has_tables(model)
+        sampled = int(math.sqrt(top - lowest) / 2) if bounded and top - lowest >= WORTH_SAMPLING else 0
         for first_round in (True, False):
-            if first_round and size == count:
+            if first_round and not sampled:
                 continue
-            for block in range(lowest, top + 1, max(size, 1)):
+            while sampled and not first_round and top > lowest:
+                slot, fewest = offset + top + least, max(0, first_total - top - least)
+                if _most_useful(real, values, slot, fewest, min(room, last_total - top - least)) >= fewest:
+                    break
+                top -= 1
+            count = max(top - lowest + 1, 1)
+            size = count if first_round or count < MANY_DEPOT_STOCKS else int(math.sqrt(count) / 2)
+            for block in range(lowest, top + 1, size):
                 end = min(block + size - 1, top)
-                for depot in range(end if first_round else block - bounded, end + 1):
+                for depot in range(block - bounded, end + 1, sampled if first_round else 1):
                     is_floor = depot < block
+                    if sampled and not (first_round or is_floor) and (depot + 1 - lowest) % sampled == 0:
+                        continue
                     most = min(room, last_total - max(depot, block) - least)
                     slot, fewest = offset + depot + least, max(0, first_total - depot - least)
-                    if bounded and not (first_round or is_floor):
-                        while most >= fewest and real[at.BY_UNITS_FLOOR, most] >= values[slot + most]:
-                            most -= 1
+                    if bounded and not is_floor:
+                        most = _most_useful(real, values, slot, fewest, most)
                     if most < fewest and not is_floor:
                         continue
                     low, high = (block, end) if is_floor else (depot, depot)

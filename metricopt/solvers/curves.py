@@ -7,9 +7,11 @@ import numpy as np
 
 from metricopt.arrays import Floats, Ints
 from metricopt.kernels.curves import fill_curves, fill_hulls
-from metricopt.kernels.threads import in_chunks
+from metricopt.kernels.threads import in_chunks, thread_count
 from metricopt.solvers.pricing import Allocations, best_splits
 from metricopt.solvers.space import Space
+
+LEAST_SORTED_BY_A_THREAD = 50_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,13 +84,16 @@ class Ladder:
 
 
 def _stable_order(keys: Floats) -> Ints:
-    """`argsort(kind="stable")` of keys that are not negative, six times as fast.
+    """`argsort(kind="stable")` of keys that are not negative, several times as fast.
 
     An item's steps must stay in order where their gains tie. Each index rides in its key's last bits, and
     the few keys that this leaves tied are put right afterwards.
     """
     bits = len(keys).bit_length()
-    packed = np.sort(keys.view(np.int64) >> bits << bits | np.arange(len(keys)))
+    packed = keys.view(np.int64) >> bits << bits | np.arange(len(keys))
+    share = max(len(keys) // thread_count() + 1, LEAST_SORTED_BY_A_THREAD)
+    in_chunks(lambda first, stop: packed[first:stop].sort(), len(keys), share)
+    packed.sort(kind="stable")  # merges the sorted runs
     order = packed & (2**bits - 1)
     packed >>= bits
     same = np.flatnonzero(packed[1:] == packed[:-1])

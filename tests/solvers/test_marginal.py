@@ -4,10 +4,11 @@ import numpy as np
 import pytest
 
 import metricopt as mo
+from metricopt.solvers.curves import LEAST_SORTED_BY_A_THREAD
 from tests.oracle.cases import assorted_case, random_case
 from tests.oracle.goals import CAPPED, SNUG, objective
 from tests.oracle.model import METHODS, item_terms
-from tests.oracle.plans import Plans, admitted, lower_hull
+from tests.oracle.plans import Plans, admitted, allocations_up_to, lower_hull
 
 MEASURES = ("backorders", "fill_rate", "backorders", "ready_rate", "waiting_time", CAPPED, SNUG)
 
@@ -68,6 +69,25 @@ def test_item_curves_hold_the_best_split_of_every_total(method):
     assert table["backorders"].to_numpy() == pytest.approx(best, rel=1e-9)
 
 
+@pytest.mark.parametrize("seed", range(12))
+def test_item_curves_skip_no_depot_stock_that_is_best_for_some_total(seed):
+    """Pipelines long enough that depot stocks are sampled, and most are ruled out by bounds."""
+    method, measure = METHODS[seed % 3], ("backorders", "fill_rate")[seed % 4 == 3]
+    case = random_case(seed, 1, 2, ["batches"] * (method != "exact")).having(demand_rate=8 + 2 * seed)
+    if seed % 2:
+        case = case.having(min_depot_stock=seed, min_stock=[[2, 0]], max_stock=[[np.nan, 3 * seed]])
+    table = mo.curve(case.scenario, method=method, measure=measure).item_table()
+    allocations = allocations_up_to(table["total_stock"].max(), 3)
+    allocations = allocations[admitted(case, 0, allocations)]
+    best = np.full(table["total_stock"].max() + 1, np.inf)
+    terms = item_terms(case, 0, allocations, measure, method).sum(axis=1)
+    np.minimum.at(best, allocations.sum(axis=1), terms)
+    assert table["total_stock"].tolist() == np.flatnonzero(np.isfinite(best)).tolist()
+    demand = (case["demand_rate"] * case["program"]).sum()
+    found = table["backorders"] if measure == "backorders" else table["penalty"] * demand
+    assert found.to_numpy() == pytest.approx(best[table["total_stock"]], rel=1e-9)
+
+
 def test_the_curve_ends_at_the_first_point_past_its_goal():
     scenario = random_case(3, 3, 2).scenario
     whole = mo.curve(scenario).points
@@ -89,3 +109,10 @@ def test_the_lp_is_the_hull_interpolated_and_its_dual_the_slope(seed):
         assert validation.passed
         assert program["objective"] == pytest.approx(expected, rel=1e-7)
         assert program["multiplier"] == pytest.approx(-np.diff(costs)[k] / np.diff(values)[k], rel=1e-6)
+
+
+def test_a_curve_long_enough_to_be_sorted_by_threads_is_convex_and_climbs_each_item_in_order():
+    points = mo.curve(mo.generate(1000, 20)).points.iloc[1:]
+    assert len(points) > 2 * LEAST_SORTED_BY_A_THREAD
+    assert points["multiplier"].is_monotonic_increasing
+    assert points.groupby("item", observed=True)["total_stock"].is_monotonic_increasing.all()
