@@ -5,9 +5,10 @@ import os
 import platform
 import tempfile
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 
-from benchmarks.processes import ROOT, command, task
+from benchmarks.processes import ROOT, command, in_turn, task
 
 SMALL, LARGE = ("20x5", "100x5", "100x20"), ("652x3", "2000x10", "10000x20")
 GAPS_HEADER = (
@@ -53,9 +54,10 @@ def ratios(cases: dict[str, Path], mip_seconds: float) -> Iterator[Row]:
     label = f"652x3 to 1e-4, in process: unpruned MIP ({textbook['binaries']:,} binaries, {reached}) / ours"
     yield _versus(label, textbook["seconds"], ours["seconds"], at_least=textbook["gap"] > 1e-4)
 
-    ours, greedy = task("solve", large, 5, base_targets=True, gap=1e-5), task("greedy", large, 5)
+    solve = partial(task, "solve", base_targets=True, gap=1e-5)
+    ours, greedy = in_turn(8, partial(solve, large), partial(task, "greedy", large), by="process")
     yield _versus("10000x20, whole process: greedy / ours to 1e-5", greedy["process"], ours["process"])
-    tenfold = task("solve", huge, base_targets=True, gap=1e-5)
+    ours, tenfold = in_turn(2, partial(solve, large), partial(solve, huge), by="process")
     yield _versus("100000x20 / 10000x20, whole process", tenfold["process"], ours["process"])
     yield _versus("100000x20 / 10000x20, peak memory", tenfold["megabytes"], ours["megabytes"], "MB")
     curve = task("curve", large)
@@ -66,10 +68,8 @@ def ratios(cases: dict[str, Path], mip_seconds: float) -> Iterator[Row]:
     yield _versus("10000x20, a pricing pass: one thread / two", passes["one_thread"], passes["two_threads"])
     label = f"10000x20, a pricing pass: {passes['states']:.1f} demand states an item / one"
     yield _versus(label, passes["with_states"], passes["two_threads"])
-    metric, vari = (
-        task("solve", large, repeats=3, base_targets=True, gap=1e-5, method=method)["seconds"]
-        for method in ("metric", "vari-metric")
-    )
+    methods = (partial(solve, large, repeats=3, method=method) for method in ("metric", "vari-metric"))
+    metric, vari = (run["seconds"] for run in in_turn(3, *methods, by="seconds"))
     yield _versus("10000x20 to 1e-5, in process: VARI-METRIC / METRIC", vari, metric)
 
 

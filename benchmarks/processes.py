@@ -5,6 +5,7 @@ import os
 import subprocess
 import sys
 import time
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -29,8 +30,14 @@ def measure(arguments: list[str], repeats: int = 1, **environment: str) -> dict[
     return min(runs, key=lambda run: run["process"])
 
 
-def task(name: str, scenario: Path, runs: int = 1, **options: Any) -> dict[str, Any]:
-    run = measure(["-m", "benchmarks.tasks", name, str(scenario), json.dumps(options)], runs)
+def in_turn(rounds: int, *rivals: Callable[[], dict[str, Any]], by: str) -> list[dict[str, Any]]:
+    """Each rival's quickest run. They take turns, so that a slow spell of the machine falls on all alike."""
+    runs = [[rival() for rival in rivals] for _ in range(rounds)]
+    return [min(own, key=lambda run: run[by]) for own in zip(*runs, strict=True)]
+
+
+def task(name: str, scenario: Path, **options: Any) -> dict[str, Any]:
+    run = measure(["-m", "benchmarks.tasks", name, str(scenario), json.dumps(options)])
     return {**run, **json.loads(run["output"])}
 
 

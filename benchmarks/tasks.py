@@ -4,11 +4,13 @@ import json
 import sys
 import time
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 import metricopt as mo
+from benchmarks.processes import in_turn
 from metricopt.api.arguments import goal_of
 from metricopt.evaluation.network import build_network
 from metricopt.kernels.threads import using_threads
@@ -19,14 +21,14 @@ Figures = dict[str, Any]
 SAMPLE = 300
 
 
-def _timed(work: Callable[[], Any], repeats: int = 1) -> tuple[Any, float]:
-    """The result, and the least time taken."""
-    times = []
-    for _ in range(repeats):
+def _timed(rounds: int, *works: Callable[[], Any]) -> list[Figures]:
+    """For each work, its `result` and its least `seconds`."""
+
+    def once(work: Callable[[], Any]) -> Figures:
         started = time.perf_counter()
-        result = work()
-        times.append(time.perf_counter() - started)
-    return result, min(times)
+        return {"result": work(), "seconds": time.perf_counter() - started}
+
+    return in_turn(rounds, *(partial(once, work) for work in works), by="seconds")
 
 
 def _problem(scenario: mo.Scenario, method: str = "metric") -> Problem:
@@ -34,8 +36,9 @@ def _problem(scenario: mo.Scenario, method: str = "metric") -> Problem:
 
 
 def solve(scenario: mo.Scenario, repeats: int = 1, **options: Any) -> Figures:
-    plan, seconds = _timed(lambda: mo.solve(scenario, **options), repeats)
-    return {"seconds": seconds, "objective": plan.objective, "bound": plan.bound, "gap": plan.gap}
+    [run] = _timed(repeats, lambda: mo.solve(scenario, **options))
+    plan = run["result"]
+    return {"seconds": run["seconds"], "objective": plan.objective, "bound": plan.bound, "gap": plan.gap}
 
 
 def lp_bound(scenario: mo.Scenario) -> Figures:
@@ -61,18 +64,22 @@ def curve(scenario: mo.Scenario) -> Figures:
     """Ours on all items; the baseline on a sample, scaled up, after a check that it gives the same curve."""
     from benchmarks.baselines import five_stages
 
-    whole, seconds = _timed(lambda: mo.curve(scenario), repeats=3)
-    multiplier, count = whole.points["multiplier"].iloc[-1], min(SAMPLE, len(scenario.items))
-    (investment, backorders), sample_seconds = _timed(lambda: five_stages(scenario, range(count), multiplier))
+    points, count = mo.curve(scenario).points, min(SAMPLE, len(scenario.items))
+    whole, sample = _timed(
+        5,
+        lambda: len(mo.curve(scenario).points),
+        lambda: five_stages(scenario, range(count), points["multiplier"].iloc[-1]),
+    )
+    investment, backorders = sample["result"]
     tables = {**scenario.tables, "items": scenario.tables["items"].head(count)}
     ours = mo.curve(mo.Scenario.from_tables(**tables, **scenario.settings), budget=investment[-1]).points
     np.testing.assert_allclose(
         np.interp(investment, ours["investment"], ours["backorders"]), backorders, rtol=1e-6
     )
     return {
-        "seconds": seconds,
-        "baseline": sample_seconds * len(scenario.items) / count,
-        "points": len(whole.points),
+        "seconds": whole["seconds"],
+        "baseline": sample["seconds"] * len(scenario.items) / count,
+        "points": len(points),
     }
 
 
@@ -83,16 +90,17 @@ def pricing(scenario: mo.Scenario) -> Figures:
     plan = mo.solve(scenario, base_targets=True, solver="marginal")
     multipliers = np.array(list((plan.multipliers or {}).values()))
 
-    def one_pass(problem: Problem, threads: int) -> float:
-        pricer = Pricer(problem)
+    def one_pass(pricer: Pricer, threads: int) -> None:
         with using_threads(threads):
-            return _timed(lambda: pricer.at(multipliers), repeats=8)[1]
+            pricer.at(multipliers)
 
     uncertain = _problem(scenario.with_values(uncertainty=3, period=6))
+    settings = ((_problem(scenario), 1), (_problem(scenario), 2), (uncertain, 2))
+    runs = _timed(15, *(partial(one_pass, Pricer(problem), threads) for problem, threads in settings))
     return {
-        "one_thread": one_pass(_problem(scenario), 1),
-        "two_threads": one_pass(_problem(scenario), 2),
-        "with_states": one_pass(uncertain, 2),
+        "one_thread": runs[0]["seconds"],
+        "two_threads": runs[1]["seconds"],
+        "with_states": runs[2]["seconds"],
         "states": len(uncertain.space.network.states) / len(scenario.items),
     }
 
