@@ -1,4 +1,4 @@
-"""Run the benchmarks and print Markdown tables. Needs Linux or macOS, idle cores and five minutes."""
+"""Run the benchmarks and print Markdown tables. Needs Linux or macOS, idle cores and some minutes."""
 
 import argparse
 import os
