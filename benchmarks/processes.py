@@ -12,22 +12,19 @@ from typing import Any
 ROOT = Path(__file__).parents[1]
 
 
-def measure(arguments: list[str], repeats: int = 1, **environment: str) -> dict[str, Any]:
-    """The quickest of some runs of Python with these arguments: its seconds, megabytes and output."""
-    runs = []
-    for _ in range(repeats):
-        started, settings = time.perf_counter(), {**os.environ, "OPENBLAS_NUM_THREADS": "1", **environment}
-        with subprocess.Popen(
-            [sys.executable, *arguments], stdout=subprocess.PIPE, cwd=ROOT, env=settings
-        ) as child:
-            output = child.stdout.read() if child.stdout else b""
-            _, status, usage = os.wait4(child.pid, 0)
-            child.returncode = os.waitstatus_to_exitcode(status)
-        if child.returncode:
-            raise SystemExit(f"{' '.join(arguments)} ended with status {child.returncode}")
-        megabytes = usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
-        runs.append({"process": time.perf_counter() - started, "megabytes": megabytes, "output": output})
-    return min(runs, key=lambda run: run["process"])
+def measure(arguments: list[str], **environment: str) -> dict[str, Any]:
+    """A run of Python with these arguments: its seconds, megabytes and output."""
+    started, settings = time.perf_counter(), {**os.environ, "OPENBLAS_NUM_THREADS": "1", **environment}
+    with subprocess.Popen(
+        [sys.executable, *arguments], stdout=subprocess.PIPE, cwd=ROOT, env=settings
+    ) as child:
+        output = child.stdout.read() if child.stdout else b""
+        _, status, usage = os.wait4(child.pid, 0)
+        child.returncode = os.waitstatus_to_exitcode(status)
+    if child.returncode:
+        raise SystemExit(f"{' '.join(arguments)} ended with status {child.returncode}")
+    megabytes = usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
+    return {"process": time.perf_counter() - started, "megabytes": megabytes, "output": output}
 
 
 def in_turn(rounds: int, *rivals: Callable[[], dict[str, Any]], by: str) -> list[dict[str, Any]]:
@@ -42,4 +39,5 @@ def task(name: str, scenario: Path, **options: Any) -> dict[str, Any]:
 
 
 def command(*arguments: str, runs: int = 1, **environment: str) -> dict[str, Any]:
-    return measure(["-m", "metricopt", *arguments], runs, **environment)
+    [quickest] = in_turn(runs, lambda: measure(["-m", "metricopt", *arguments], **environment), by="process")
+    return quickest
