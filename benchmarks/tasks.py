@@ -12,10 +12,10 @@ import numpy as np
 import metricopt as mo
 from benchmarks.processes import in_turn
 from metricopt.api.arguments import goal_of
-from metricopt.evaluation.network import build_network
 from metricopt.kernels.threads import using_threads
 from metricopt.solvers.goals import Translation
 from metricopt.solvers.problem import Problem
+from metricopt.supply.two_echelon.pipelines import build_pipelines
 
 Figures = dict[str, Any]
 SAMPLE = 300
@@ -32,7 +32,7 @@ def _timed(rounds: int, *works: Callable[[], Any]) -> list[Figures]:
 
 
 def _problem(scenario: mo.Scenario, method: str = "metric") -> Problem:
-    return Translation(build_network(scenario, method), goal_of(scenario, base_targets=True)).problem()
+    return Translation(build_pipelines(scenario, method), goal_of(scenario, base_targets=True)).problem()
 
 
 def solve(scenario: mo.Scenario, repeats: int = 1, **options: Any) -> Figures:
@@ -48,10 +48,10 @@ def lp_bound(scenario: mo.Scenario) -> Figures:
 def greedy(scenario: mo.Scenario) -> Figures:
     """The compiled greedy, and the same evaluation of its plan as `solve` ends with."""
     from metricopt.api.planning import evaluated
-    from metricopt.solvers.greedy import greedy_plan
+    from metricopt.solvers.two_echelon.greedy import greedy_plan
 
     problem = _problem(scenario)
-    return {"objective": evaluated(problem.space.network, greedy_plan(problem)).investment}
+    return {"objective": evaluated(problem.space.pipelines, greedy_plan(problem)).investment}
 
 
 def textbook(scenario: mo.Scenario, **options: Any) -> Figures:
@@ -101,7 +101,7 @@ def pricing(scenario: mo.Scenario) -> Figures:
         "one_thread": runs[0]["seconds"],
         "two_threads": runs[1]["seconds"],
         "with_states": runs[2]["seconds"],
-        "states": len(uncertain.space.network.states) / len(scenario.items),
+        "states": len(uncertain.space.pipelines.states) / len(scenario.items),
     }
 
 

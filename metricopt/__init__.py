@@ -25,7 +25,6 @@ if TYPE_CHECKING:
     from metricopt.errors import InputError as InputError
     from metricopt.errors import LimitError as LimitError
     from metricopt.errors import MetricoptError as MetricoptError
-    from metricopt.evaluation.measures import Measure as Measure
     from metricopt.files import read_scenario as read_scenario
     from metricopt.files import write_scenario as write_scenario
     from metricopt.report.plots import plot_convergence as plot_convergence
@@ -43,6 +42,7 @@ if TYPE_CHECKING:
     from metricopt.scenario.synthetic import generate as generate
     from metricopt.solvers.side_constraints import SideConstraint as SideConstraint
     from metricopt.studies.sweeping import sweep as sweep
+    from metricopt.supply.measures import Measure as Measure
 
 # Loaded on first use, so that `--help` answers at once and `evaluate` loads no Pyomo.
 _NAMES = {
@@ -57,7 +57,7 @@ _NAMES = {
     "api.validating": ("validate",),
     "demand.estimation": ("Estimate",),
     "errors": ("InfeasibleError", "InputError", "LimitError", "MetricoptError"),
-    "evaluation.measures": ("Measure",),
+    "supply.measures": ("Measure",),
     "files": ("read_scenario", "write_scenario"),
     "report.plots": ("plot_convergence", "plot_drivers", "plot_investment", "plot_targets"),
     "report.sweep": ("plot_sweep",),

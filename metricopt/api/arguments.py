@@ -13,13 +13,13 @@ import numpy as np
 
 from metricopt.arrays import Floats, Ints
 from metricopt.errors import Fault, InputError
-from metricopt.evaluation.measures import AnyMeasure, Measure, is_maximized, measure_name, resolve_measure
 from metricopt.files import read_scenario, read_stock
 from metricopt.results.plan import Plan
 from metricopt.scenario import Scenario
 from metricopt.scenario.names import did_you_mean, listing
 from metricopt.solvers.goals import Goal
 from metricopt.solvers.side_constraints import SideConstraint
+from metricopt.supply.measures import AnyMeasure, Measure, is_maximized, measure_name, resolve_measure
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -8,10 +8,10 @@ from metricopt.api.optimising import solve_goal
 from metricopt.api.planning import plan_at
 from metricopt.api.searching import OnProgress, effort_of
 from metricopt.errors import InfeasibleError, LimitError
-from metricopt.evaluation.network import build_network
 from metricopt.results.comparison import Comparison
 from metricopt.results.plan import Plan
 from metricopt.solvers.goals import Goal, Translation
+from metricopt.supply.two_echelon.pipelines import build_pipelines
 
 
 def compare(
@@ -33,7 +33,7 @@ def compare(
     scenario = as_scenario(scenario)
     in_place, moved = (goal_of(scenario, **goal, owned=owned, stock=stock) for owned in ("keep", "move"))
     assert in_place.held is not None
-    save, network = saver(out, scenario, stock, kind="study"), build_network(scenario, method)
+    save, pipelines = saver(out, scenario, stock, kind="study"), build_pipelines(scenario, method)
     split = Goal(
         moved.measure,
         base_targets=moved.base_targets,
@@ -41,14 +41,16 @@ def compare(
         held=moved.held,
         constraints=moved.constraints,
     )
-    against_goal = Translation(network, replace(moved, owned=None, held=None))
+    against_goal = Translation(pipelines, replace(moved, owned=None, held=None))
     plans: dict[str, Plan] = {"as_held": plan_at(against_goal, in_place.held)}
     reasons = {}
     for key, alternative in (("redistributed", split), ("bought", in_place), ("bought_and_moved", moved)):
         # Buying in place is one way to buy and move, so the latter can start there and never does worse.
         start = plans["bought"]._performance.stock if "bought" in plans and solver != "marginal" else None
         try:
-            plans[key] = solve_goal(network, alternative, effort_of(gap, time_limit), solver, progress, start)
+            plans[key] = solve_goal(
+                pipelines, alternative, effort_of(gap, time_limit), solver, progress, start
+            )
         except (InfeasibleError, LimitError) as error:
             reasons[key] = str(error)
     if "redistributed" in plans:

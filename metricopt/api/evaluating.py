@@ -8,11 +8,11 @@ import numpy as np
 from metricopt.api.arguments import AnyScenario, AnyStock, PathName, as_scenario, as_stock, number, saver
 from metricopt.api.planning import evaluated
 from metricopt.arrays import Ints
-from metricopt.evaluation.measures import AnyMeasure, Measure, is_maximized, resolve_measure
-from metricopt.evaluation.network import METHODS, Network, build_network
-from metricopt.kernels import layout as at
 from metricopt.results.plan import Plan, Target
 from metricopt.results.simulation import Simulation
+from metricopt.supply.measures import AnyMeasure, Measure, is_maximized, resolve_measure
+from metricopt.supply.two_echelon.kernels import layout as at
+from metricopt.supply.two_echelon.pipelines import METHODS, Pipelines, build_pipelines
 
 
 def evaluate(
@@ -31,14 +31,14 @@ def evaluate(
     several = measure if isinstance(measure, Iterable) and not isinstance(measure, str) else [measure]
     own = [resolved for resolved in map(resolve_measure, several) if isinstance(resolved, Measure)]
     levels, save = as_stock(scenario, stock), saver(out, scenario, stock)
-    return save(_against_targets(build_network(scenario, method), levels, own))
+    return save(_against_targets(build_pipelines(scenario, method), levels, own))
 
 
-def _against_targets(network: Network, stock: Ints, own_measures: list[Measure]) -> Plan:
-    plan, targets = evaluated(network, stock, own_measures), []
-    for measure, by_base in network.scenario.targets.items():
+def _against_targets(pipelines: Pipelines, stock: Ints, own_measures: list[Measure]) -> Plan:
+    plan, targets = evaluated(pipelines, stock, own_measures), []
+    for measure, by_base in pipelines.scenario.targets.items():
         values = plan._performance.by_base[measure].tolist()
-        for base, target, value in zip(network.scenario.bases, by_base.tolist(), values, strict=True):
+        for base, target, value in zip(pipelines.scenario.bases, by_base.tolist(), values, strict=True):
             if not np.isnan(target + value):
                 met = value >= target if is_maximized(measure) else value <= target
                 targets.append(Target(measure, base, target, value, met, None))
@@ -67,10 +67,10 @@ def simulate(
 
     scenario = as_scenario(scenario)
     levels, save = as_stock(scenario, stock), saver(out, scenario, stock, kind="study")
-    network = build_network(scenario, method)
-    poisson = (network.states[:, at.RATIO] == 1).all()
-    methods = [name for name in METHODS if name != "exact" or poisson or name == network.method]
-    predictions = {name: _against_targets(replace(network, method=name), levels, []) for name in methods}
+    pipelines = build_pipelines(scenario, method)
+    poisson = (pipelines.states[:, at.RATIO] == 1).all()
+    methods = [name for name in METHODS if name != "exact" or poisson or name == pipelines.method]
+    predictions = {name: _against_targets(replace(pipelines, method=name), levels, []) for name in methods}
     simulated = run_simulation(
         scenario,
         levels,
@@ -79,9 +79,9 @@ def simulate(
         precision=number("precision", precision, above=True) or 0.01,
         horizon=horizon,
         warm_up=warm_up,
-        states=network.demand,
+        states=pipelines.demand,
     )
     targets = (
-        stock.targets if isinstance(stock, Plan) and stock.targets else predictions[network.method].targets
+        stock.targets if isinstance(stock, Plan) and stock.targets else predictions[pipelines.method].targets
     )
-    return save(Simulation(scenario, network.method, seed, repair_times, simulated, predictions, targets))
+    return save(Simulation(scenario, pipelines.method, seed, repair_times, simulated, predictions, targets))

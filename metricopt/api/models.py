@@ -17,13 +17,13 @@ from metricopt.api.arguments import AnyScenario, PathName, as_scenario, goal_of,
 from metricopt.api.planning import objective_of, plan_at
 from metricopt.api.searching import effort_of, relative_gap
 from metricopt.errors import Fault, InfeasibleError, InputError, LimitError
-from metricopt.evaluation.network import build_network
-from metricopt.evaluation.performance import measure_stock
 from metricopt.files import staged
 from metricopt.results.plan import Plan
 from metricopt.solvers.goals import Translation
-from metricopt.solvers.open_models import FORMULATIONS, complete_size, open_model
 from metricopt.solvers.search import RESOLUTION
+from metricopt.solvers.two_echelon.open_models import FORMULATIONS, complete_size, open_model
+from metricopt.supply.performance import measure_stock
+from metricopt.supply.two_echelon.pipelines import build_pipelines
 
 LARGEST_COMPLETE_BY_DEFAULT = 100_000
 RESTRICTIONS = {
@@ -67,7 +67,7 @@ def build_model(
         raise InputError(
             Fault(f"The {formulation} formulation holds {RESTRICTIONS[formulation]}", "Use allocation.")
         )
-    translation = Translation(build_network(scenario, method), goal_of(scenario, **goal), for_user=True)
+    translation = Translation(build_pipelines(scenario, method), goal_of(scenario, **goal), for_user=True)
     if complete is None:
         complete = (
             formulation == "allocation" and complete_size(translation.space) <= LARGEST_COMPLETE_BY_DEFAULT
@@ -176,7 +176,7 @@ def _holds_in_truth(model: Model, origin: _Origin) -> bool:
         return False
     if origin.choices is not None:
         set_allocation(model, origin.choices, stock)
-    performance = measure_stock(translation.network, stock, translation.space.own_measures)
+    performance = measure_stock(translation.pipelines, stock, translation.space.own_measures)
     for row in translation.problem().rows:
         unchanged = hasattr(model, "goal") and row.name in model.goal and model.goal[row.name].active
         if unchanged and model.goal[row.name].ub == row.limit and row.is_met and not row.is_met(performance):

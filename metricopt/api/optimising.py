@@ -25,8 +25,6 @@ from metricopt.api.planning import plan_of
 from metricopt.api.searching import OnProgress, Recorder, effort_of, search_for, translate
 from metricopt.arrays import Ints
 from metricopt.errors import InfeasibleError, LimitError
-from metricopt.evaluation.measures import AnyMeasure, resolve_measure
-from metricopt.evaluation.network import Network, build_network
 from metricopt.results.plan import Plan
 from metricopt.results.wording import number as readable
 from metricopt.solvers.goals import Goal, Translation
@@ -34,6 +32,8 @@ from metricopt.solvers.mean_of_products import MeanSearch
 from metricopt.solvers.search import Effort, Search
 from metricopt.solvers.side_constraints import SideConstraint
 from metricopt.solvers.strategy import SOLVERS
+from metricopt.supply.measures import AnyMeasure, resolve_measure
+from metricopt.supply.two_echelon.pipelines import Pipelines, build_pipelines
 
 
 def solve(
@@ -95,12 +95,12 @@ def solve(
     first = None if start is None else as_stock(scenario, start)
     rate, effort = number("holding_rate", holding_rate), effort_of(gap, time_limit)
     save = saver(out, scenario, stock, start)
-    plan = solve_goal(build_network(scenario, method), goal, effort, solver, progress, first)
+    plan = solve_goal(build_pipelines(scenario, method), goal, effort, solver, progress, first)
     return save(replace(plan, holding_rate=rate))
 
 
 def solve_goal(
-    network: Network,
+    pipelines: Pipelines,
     goal: Goal,
     effort: Effort,
     solver: str,
@@ -109,7 +109,7 @@ def solve_goal(
 ) -> Plan:
     solver, recorder = one_of("solver", solver, SOLVERS), Recorder(progress)
     with effort.clock.catching_interrupt():
-        translation = translate(network, goal, effort)
+        translation = translate(pipelines, goal, effort)
         if goal.totals is not None:
             return _split(translation, effort, solver, recorder)
         if (
@@ -150,7 +150,7 @@ def redistribute(
         chosen, base_targets=targets, totals=totals, held=held, constraints=constraints_of(constraints)
     )
     effort, save = effort_of(gap, time_limit), saver(out, scenario, stock)
-    return save(solve_goal(build_network(scenario, method), goal, effort, solver, progress))
+    return save(solve_goal(build_pipelines(scenario, method), goal, effort, solver, progress))
 
 
 def _split(translation: Translation, effort: Effort, solver: str, recorder: Recorder) -> Plan:

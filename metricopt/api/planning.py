@@ -8,10 +8,6 @@ import numpy as np
 
 from metricopt.api.searching import Recorder, relative_gap
 from metricopt.arrays import Floats, Ints
-from metricopt.evaluation.measures import KINDS, Measure, Reading, measure_name
-from metricopt.evaluation.network import Network
-from metricopt.evaluation.performance import Performance, measure_stock, rounded_sum
-from metricopt.kernels import layout as at
 from metricopt.results.plan import Constraint, Plan, Target
 from metricopt.results.wording import gap_text, spoken
 from metricopt.solvers.goals import Goal, Translation
@@ -20,18 +16,22 @@ from metricopt.solvers.problem import Problem
 from metricopt.solvers.search import Search
 from metricopt.solvers.shipments import shipments
 from metricopt.solvers.strategy import solver_for
+from metricopt.supply.measures import KINDS, Measure, Reading, measure_name
+from metricopt.supply.performance import Performance, measure_stock, rounded_sum
+from metricopt.supply.two_echelon.kernels import layout as at
+from metricopt.supply.two_echelon.pipelines import Pipelines
 
 
-def evaluated(network: Network, stock: Ints, own_measures: list[Measure] | None = None) -> Plan:
-    performance = measure_stock(network, stock, own_measures or [])
-    warnings = (*network.scenario.warnings, *network.demand.warnings)
-    return Plan(network.scenario, network.method, performance, network.demand, warnings=warnings)
+def evaluated(pipelines: Pipelines, stock: Ints, own_measures: list[Measure] | None = None) -> Plan:
+    performance = measure_stock(pipelines, stock, own_measures or [])
+    warnings = (*pipelines.scenario.warnings, *pipelines.demand.warnings)
+    return Plan(pipelines.scenario, pipelines.method, performance, pipelines.demand, warnings=warnings)
 
 
 def plan_at(translation: Translation, stock: Ints, prices: dict[str, float] | None = None) -> Plan:
     """The stock set against the goal, with no claim to be optimal. `prices` are multipliers by row name."""
     goal, scenario, prices = translation.goal, translation.scenario, prices or {}
-    plan = evaluated(translation.network, stock, translation.space.own_measures)
+    plan = evaluated(translation.pipelines, stock, translation.space.own_measures)
     constraints = []
     for row in translation.side_rows:
         assert row.linear.prices is not None

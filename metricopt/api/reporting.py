@@ -13,8 +13,6 @@ from metricopt.api.planning import evaluated
 from metricopt.api.sketching import Sketcher
 from metricopt.arrays import Ints
 from metricopt.errors import Fault, InputError
-from metricopt.evaluation.measures import KINDS
-from metricopt.evaluation.network import build_network
 from metricopt.report import saving
 from metricopt.report.contents import Backdrop
 from metricopt.report.folder import STOCK, OutputFolder
@@ -23,6 +21,8 @@ from metricopt.results.comparison import ALTERNATIVES, Comparison
 from metricopt.results.curve import Curve
 from metricopt.results.plan import Plan
 from metricopt.solvers.clock import Clock
+from metricopt.supply.measures import KINDS
+from metricopt.supply.two_echelon.pipelines import build_pipelines
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -81,9 +81,9 @@ def _backdrop(result: Any, clock: Clock, *, timed: bool = True) -> Backdrop:
 
 def _behind_plans(plans: Mapping[str, Plan], held: Ints | None, clock: Clock) -> Backdrop:
     plan = list(plans.values())[-1]
-    network, goal = build_network(plan.scenario, plan.method), plan.goal or {}
+    pipelines, goal = build_pipelines(plan.scenario, plan.method), plan.goal or {}
     stocks = {label: each._performance.stock for label, each in plans.items()}
-    today = None if held is None else evaluated(network, np.array(held))
+    today = None if held is None else evaluated(pipelines, np.array(held))
     if today:
         stocks[TODAY] = today._performance.stock
     measure = goal.get("measure", "backorders")
@@ -92,7 +92,7 @@ def _behind_plans(plans: Mapping[str, Plan], held: Ints | None, clock: Clock) ->
     weighted = "essential" in (plan.objective_name or "") or (
         measure == "backorders" and "multiplier" in goal
     )
-    sketch = Sketcher(network, measure, weighted=weighted).sketch(stocks, clock)
+    sketch = Sketcher(pipelines, measure, weighted=weighted).sketch(stocks, clock)
     if sketch is None:
         note = "The curve was interrupted. The command metricopt curve gives it."
         return Backdrop(None, today, (note,))
@@ -113,6 +113,6 @@ def _behind_curve(curve: Curve) -> Backdrop:
     weighted = curve.measure == "essential_backorders"
     if held is None or not (weighted or curve.measure in KINDS):
         return Backdrop(sketch)
-    network = build_network(curve.scenario, curve.method)
-    sketcher = Sketcher(network, "backorders" if weighted else curve.measure, weighted=weighted)
+    pipelines = build_pipelines(curve.scenario, curve.method)
+    sketcher = Sketcher(pipelines, "backorders" if weighted else curve.measure, weighted=weighted)
     return Backdrop(replace(sketch, marks={TODAY: sketcher.mark(held)}))

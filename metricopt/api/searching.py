@@ -6,7 +6,6 @@ from collections.abc import Callable
 from metricopt.api.arguments import number
 from metricopt.arrays import Ints
 from metricopt.errors import LimitError
-from metricopt.evaluation.network import Network
 from metricopt.results.plan import Progress
 from metricopt.solvers.clock import Clock, Stopped
 from metricopt.solvers.goals import Goal, Translation
@@ -14,6 +13,7 @@ from metricopt.solvers.mean_of_products import MeanSearch, optimise_mean
 from metricopt.solvers.problem import Problem
 from metricopt.solvers.search import DEFAULT_GAP, Effort, Search
 from metricopt.solvers.strategy import optimise
+from metricopt.supply.two_echelon.pipelines import Pipelines
 
 OnProgress = Callable[[Progress], None] | None
 SECONDS_BETWEEN_NOTES = 0.1
@@ -50,9 +50,9 @@ class Recorder:
             self._on_progress(moment)
 
 
-def translate(network: Network, goal: Goal, effort: Effort) -> Translation:
+def translate(pipelines: Pipelines, goal: Goal, effort: Effort) -> Translation:
     try:
-        return Translation(network, goal, effort.clock.check)
+        return Translation(pipelines, goal, effort.clock.check)
     except Stopped:
         raise LimitError(f"The {effort.clock.reason} came while the measure was being tabulated.") from None
 

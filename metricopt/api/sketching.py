@@ -11,13 +11,13 @@ from itertools import pairwise
 import numpy as np
 
 from metricopt.arrays import Ints
-from metricopt.evaluation.network import Network
 from metricopt.report.contents import Sketch
 from metricopt.solvers.clock import Clock
 from metricopt.solvers.goals import Goal, Translation
 from metricopt.solvers.marginal import Tradeoff
 from metricopt.solvers.pricing import Pricer
 from metricopt.solvers.problem import Problem, Row
+from metricopt.supply.two_echelon.pipelines import Pipelines
 
 MOST_PASSES = 60
 # Item-base pairs times passes: a large fleet's curve is smooth, and needs fewer points.
@@ -32,10 +32,10 @@ Point = tuple[float, float]  # investment and penalty
 class Sketcher:
     """The curve of one built-in measure, under the stock limits and no other constraint."""
 
-    def __init__(self, network: Network, measure: str, *, weighted: bool) -> None:
+    def __init__(self, pipelines: Pipelines, measure: str, *, weighted: bool) -> None:
         # Essentialities count under a budget, and not under a target.
         translation = Translation(
-            network, Goal(measure, budget=0.0) if weighted else Goal(measure, target=0.5)
+            pipelines, Goal(measure, budget=0.0) if weighted else Goal(measure, target=0.5)
         )
         self._reading, self._name = translation.reading, translation.objective_name
         if translation.is_mean_of_products:

@@ -5,12 +5,12 @@ import pandas as pd
 
 from metricopt.api.arguments import AnyScenario, AnyStock, PathName, as_scenario, goal_of, saver
 from metricopt.errors import Fault, InputError
-from metricopt.evaluation.measures import AnyMeasure
-from metricopt.evaluation.network import build_network
 from metricopt.results.curve import Curve
 from metricopt.results.wording import spoken
-from metricopt.solvers.frontier import Frontier, efficient_frontier
 from metricopt.solvers.goals import Translation
+from metricopt.solvers.two_echelon.frontier import Frontier, efficient_frontier
+from metricopt.supply.measures import AnyMeasure
+from metricopt.supply.two_echelon.pipelines import build_pipelines
 
 
 def curve(
@@ -35,7 +35,7 @@ def curve(
     ends = {"budget": budget if to_goal else 0.0, "backorders": backorders, "target": target}
     goal = goal_of(scenario, **ends, measure=measure, owned=owned, stock=stock)  # type: ignore[arg-type]
     save = saver(out, scenario, stock, kind="study")
-    translation = Translation(build_network(scenario, method), goal)
+    translation = Translation(build_pipelines(scenario, method), goal)
     if translation.side_rows:
         remedy = "Leave it out for the curve, or use solve or sweep, which honour it."
         raise InputError(Fault("The curve of marginal allocation cannot honour max_volume", remedy))
@@ -44,12 +44,12 @@ def curve(
 
 def curve_of(translation: Translation, frontier: Frontier) -> Curve:
     scenario = translation.scenario
-    network = translation.network
+    pipelines = translation.pipelines
     reading = translation.reading
     ladder = frontier.ladder
     curves, steps = ladder.curves, ladder.points[: len(frontier.investment) - 1]
     name = translation.objective_name
-    warnings = [*scenario.warnings, *network.demand.warnings, *translation.warnings]
+    warnings = [*scenario.warnings, *pipelines.demand.warnings, *translation.warnings]
     if translation.is_mean_of_products:
         warnings.append(
             f"The curve shows the geometric mean of the bases' {spoken(name)}, which is at most their mean."
@@ -83,4 +83,4 @@ def curve_of(translation: Translation, frontier: Frontier) -> Curve:
             stock, pd.Index(scenario.items, name="item"), pd.Index(scenario.sites, name="site")
         )
 
-    return Curve(scenario, network.method, name, points, item_points, stock_at, tuple(warnings))
+    return Curve(scenario, pipelines.method, name, points, item_points, stock_at, tuple(warnings))

@@ -12,17 +12,17 @@ from metricopt.api.arguments import AnyScenario, PathName, as_scenario, goal_of,
 from metricopt.api.planning import objective_of, plan_at, plan_of
 from metricopt.api.searching import Recorder, effort_of, search_for
 from metricopt.arrays import Ints
-from metricopt.evaluation.network import Network, build_network
 from metricopt.kernels.compiler import compile_watch
 from metricopt.results.plan import Plan
 from metricopt.results.validation import Check, Validation
 from metricopt.results.wording import gap_text
 from metricopt.results.wording import number as readable
-from metricopt.solvers.frontier import efficient_frontier
 from metricopt.solvers.goals import Goal, Translation
-from metricopt.solvers.greedy import greedy_plan, has_greedy
 from metricopt.solvers.search import Search
 from metricopt.solvers.strategy import HIGHS_ALONE
+from metricopt.solvers.two_echelon.frontier import efficient_frontier
+from metricopt.solvers.two_echelon.greedy import greedy_plan, has_greedy
+from metricopt.supply.two_echelon.pipelines import Pipelines, build_pipelines
 
 GOALS = ("budget", "backorders", "backorders_per_item", "base_targets", "multiplier", "target")
 # HiGHS solves an LP to about this, relatively.
@@ -51,8 +51,11 @@ def validate(
     whole_curve = all(goal.get(name) is None or goal.get(name) is False for name in GOALS)
     asked = goal_of(scenario, **{**goal, "budget": 0.0} if whole_curve else goal)
     count = int(number("points", points, 1) or 1)
-    save, trial = saver(out, scenario, kind="study"), _Trial(build_network(scenario, method), gap, time_limit)
-    translation = Translation(trial.network, asked)
+    save, trial = (
+        saver(out, scenario, kind="study"),
+        _Trial(build_pipelines(scenario, method), gap, time_limit),
+    )
+    translation = Translation(trial.pipelines, asked)
     problem = translation.problem()
     if asked.multiplier is not None and not problem.rows:
         plan = trial.run("marginal", translation, label=None)[0]
@@ -74,8 +77,8 @@ def _timed(work: Callable[[], Value]) -> tuple[Value, float]:
 
 
 class _Trial:
-    def __init__(self, network: Network, gap: float | None, time_limit: float | None) -> None:
-        self.network, self._gap, self._time_limit = network, gap, time_limit
+    def __init__(self, pipelines: Pipelines, gap: float | None, time_limit: float | None) -> None:
+        self.pipelines, self._gap, self._time_limit = pipelines, gap, time_limit
         self._runs: list[dict[str, Any]] = []
         self._differences: list[tuple[str, str, str, int, int]] = []
         self._outcomes: dict[str, list[str | None]] = {}
@@ -130,9 +133,9 @@ class _Trial:
                 self._three_ways(replace(goal, budget=max(reached, 0.0)), efficient=True)
 
     def _three_ways(self, goal: Goal, *, efficient: bool) -> Search:
-        from metricopt.solvers.hull_program import solve_hull_program
+        from metricopt.solvers.two_echelon.hull_program import solve_hull_program
 
-        translation = Translation(self.network, goal)
+        translation = Translation(self.pipelines, goal)
         label = (
             f"budget {readable(goal.budget, 7)}"
             if goal.budget is not None
@@ -211,7 +214,7 @@ class _Trial:
         wanted = exact._performance.stock.sum(axis=1)
         for solver, plan in plans.items():
             totals = plan._performance.stock.sum(axis=1)
-            items = self.network.scenario.items
+            items = self.pipelines.scenario.items
             self._differences += [
                 (label, solver, items[i], totals[i], wanted[i]) for i in np.flatnonzero(totals != wanted)
             ]
@@ -242,14 +245,14 @@ class _Trial:
         differences = pd.DataFrame(
             self._differences, columns=["goal", "solver", "item", "total_stock", "mip_total_stock"]
         )
-        scenario, warnings = self.network.scenario, [*self.network.demand.warnings, *translation.warnings]
+        scenario, warnings = self.pipelines.scenario, [*self.pipelines.demand.warnings, *translation.warnings]
         if translation.is_mean_of_products and rival == "marginal":
             warnings.append(
                 "The comparison is on the geometric mean over the bases, which separates by item."
             )
         return Validation(
             scenario,
-            self.network.method,
+            self.pipelines.method,
             self._objective_name,
             runs.astype({"bound": float, "multiplier": float}),
             differences,

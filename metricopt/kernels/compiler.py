@@ -24,7 +24,7 @@ def _cache_folder() -> str | None:
 
     Numba checks only a function's own file, so it would keep a caller whose callee has changed.
     """
-    source = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py")))
+    source = b"".join(path.read_bytes() for path in sorted(Path(__file__).parents[1].rglob("kernels/*.py")))
     name = f"kernels-{hashlib.sha256(source).hexdigest()[:16]}"
     for root in (os.environ.get("NUMBA_CACHE_DIR"), platformdirs.user_cache_dir("metricopt")):
         if root:

@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from metricopt.errors import Fault, InputError
-from metricopt.evaluation.measures import KINDS, is_maximized
 from metricopt.report.axes import (
     BLUE,
     COLOURS,
@@ -28,6 +27,7 @@ from metricopt.report.contents import Sketch
 from metricopt.results.curve import Curve
 from metricopt.results.plan import Plan
 from metricopt.scenario.names import did_you_mean, listing
+from metricopt.supply.measures import KINDS, is_maximized
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -12,11 +12,11 @@ import pandas as pd
 
 from metricopt.arrays import Ints
 from metricopt.demand import DemandStates, predictive_table
-from metricopt.evaluation.performance import Performance, rounded_sum
 from metricopt.results.notebook import notebook_html
 from metricopt.results.strict_json import FORMAT, plain, records
 from metricopt.results.wording import bound_text, gap_text, money, number, spoken
 from metricopt.scenario import Scenario
+from metricopt.supply.performance import Performance, rounded_sum
 from metricopt.version import __version__
 
 # A month has 30 days, as in the memorandum.

@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from metricopt.evaluation.measures import is_maximized
 from metricopt.results.notebook import notebook_html
 from metricopt.results.plan import Plan, Target
 from metricopt.results.strict_json import plain, records
 from metricopt.results.wording import number
 from metricopt.scenario import Scenario
+from metricopt.supply.measures import is_maximized
 
 if TYPE_CHECKING:
     from metricopt.simulation import SimulatedMeasures

@@ -11,12 +11,12 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 
-from metricopt.evaluation.packing import Runner
 from metricopt.solvers.multipliers import Conflict, Relaxation, solve_relaxation
 from metricopt.solvers.pricing import Priced, Pricer
 from metricopt.solvers.problem import Problem
 from metricopt.solvers.search import Search
 from metricopt.solvers.space import Limits
+from metricopt.supply.two_echelon.packing import Runner
 
 # Each round does twice the work of the last. The search ends when one leaves this share of the gap.
 FIRST_ROUND, STALLED = 1.0, 0.85

@@ -3,10 +3,10 @@
 import numpy as np
 
 from metricopt.errors import InfeasibleError
-from metricopt.kernels import layout as at
 from metricopt.solvers.pricing import Pricer
 from metricopt.solvers.problem import Problem, Row
 from metricopt.solvers.search import Search
+from metricopt.supply.two_echelon.kernels import layout as at
 
 
 def check_each_row(search: Search) -> None:

@@ -8,15 +8,15 @@ import numpy as np
 
 from metricopt.arrays import Floats, Ints
 from metricopt.errors import Fault, InfeasibleError, InputError
-from metricopt.evaluation.measures import KINDS, Measure, Reading, built_in_reading, measure_name, own_reading
-from metricopt.evaluation.network import Network
-from metricopt.evaluation.performance import rounded_sum
-from metricopt.kernels import layout as at
 from metricopt.scenario.names import listing
 from metricopt.solvers.pricing import best_allocations
 from metricopt.solvers.problem import Linear, Problem, Row
 from metricopt.solvers.side_constraints import SideConstraint, shelf_limits, side_row
 from metricopt.solvers.space import NEGLIGIBLE, Limits, Penalty, Space
+from metricopt.supply.measures import KINDS, Measure, Reading, built_in_reading, measure_name, own_reading
+from metricopt.supply.performance import rounded_sum
+from metricopt.supply.two_echelon.kernels import layout as at
+from metricopt.supply.two_echelon.pipelines import Pipelines
 
 # A MIP solver cannot tell smaller penalties from 0.
 NEGLIGIBLE_IN_MODELS = 1e-11
@@ -46,19 +46,19 @@ class Goal:
 
 
 class Translation:
-    """A goal on a network: its space, and the rows and objectives that can be written on it."""
+    """A goal on a scenario: its space, and the rows and objectives that can be written on it."""
 
     def __init__(
         self,
-        network: Network,
+        pipelines: Pipelines,
         goal: Goal,
         check_clock: Callable[[], None] = lambda: None,
         *,
         for_user: bool = False,
     ) -> None:
         """A model `for_user` always has plain backorders, and settles nothing in advance."""
-        self.network, self.goal, self.warnings, self._for_user = network, goal, list[str](), for_user
-        scenario = self.scenario = network.scenario
+        self.pipelines, self.goal, self.warnings, self._for_user = pipelines, goal, list[str](), for_user
+        scenario = self.scenario = pipelines.scenario
         essential = bool((scenario.essentiality != 1).any())
         weighted = essential and goal.optimises_measure and goal.measure == "backorders"
         if essential and (goal.base_targets or not weighted):
@@ -97,7 +97,7 @@ class Translation:
     def reading_of(self, measure: str | Measure) -> Reading:
         if isinstance(measure, Measure):
             return own_reading(measure, self.space.shifts[measure])
-        return built_in_reading(self.network, measure)
+        return built_in_reading(self.pipelines, measure)
 
     def _space(self, penalties: list[Penalty], check_clock: Callable[[], None]) -> Space:
         goal, scenario, limits = self.goal, self.scenario, Limits.of(self.scenario)
@@ -115,9 +115,9 @@ class Translation:
         distances = np.concatenate([targets, 1 - targets + RATE_ROUNDING])
         coarsest = NEGLIGIBLE_IN_MODELS if self._for_user else NEGLIGIBLE
         negligible = max(min(coarsest, 1e-9 * distances[distances > 0].min()), 1e-280)
-        space = Space(self.network, penalties, limits, negligible, check_clock)
+        space = Space(self.pipelines, penalties, limits, negligible, check_clock)
 
-        free = np.flatnonzero((scenario.cost == 0) & self.network.unstocked_backorders.any(axis=1))
+        free = np.flatnonzero((scenario.cost == 0) & self.pipelines.unstocked_backorders.any(axis=1))
         if goal.totals is not None or not len(free):
             return space
         names = listing([repr(scenario.items[i]) for i in free], 5)
@@ -161,7 +161,7 @@ class Translation:
         rounds = reading.best == 1 and target > 0
         if target == 1:
             # Only a window longer than a base's own resupply time is ever met in full.
-            legs, window = self.network.legs[:, bases], self.scenario.fill_window[bases]
+            legs, window = self.pipelines.legs[:, bases], self.scenario.fill_window[bases]
             in_time = (legs[..., at.OWN_MEAN] < window * legs[..., at.DEMAND]) | (legs[..., at.DEMAND] == 0)
             rounds = reading.name == "window_fill_rate" and bool(in_time.all())
         return reading.shortfall(target) + rounds * RATE_ROUNDING
@@ -245,7 +245,11 @@ class Translation:
 
     def _system_row(self, system: Linear, target: float) -> list[Row]:
         reading = self.reading
-        if reading.is_product and target >= 1 and self.network.unstocked_backorders[:, reading.defined].any():
+        if (
+            reading.is_product
+            and target >= 1
+            and self.pipelines.unstocked_backorders[:, reading.defined].any()
+        ):
             raise InfeasibleError(
                 f"No plan reaches 1 for {reading.name}: more stock comes ever closer. Ask for less."
             )

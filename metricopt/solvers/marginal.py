@@ -7,10 +7,10 @@ import numpy as np
 
 from metricopt.arrays import Floats, Ints
 from metricopt.errors import InfeasibleError
-from metricopt.solvers.curves import Ladder, climb, item_curves
 from metricopt.solvers.pricing import Priced, Pricer
 from metricopt.solvers.problem import Problem
 from metricopt.solvers.search import Search
+from metricopt.solvers.two_echelon.curves import Ladder, climb, item_curves
 
 # Bisection hands over to the curves once this few units separate the two plans.
 FEW_UNITS = 40

@@ -15,12 +15,12 @@ import numpy as np
 
 from metricopt.arrays import Floats, Ints
 from metricopt.errors import InfeasibleError, LimitError
-from metricopt.evaluation.performance import measure_stock
 from metricopt.solvers.clock import Stopped
 from metricopt.solvers.goals import Translation
 from metricopt.solvers.problem import Linear, Problem, Row
 from metricopt.solvers.search import Effort, Search
 from metricopt.solvers.strategy import optimise
+from metricopt.supply.performance import measure_stock
 
 MOST_TANGENTS = 6
 # Secants this close to the rates are not refined.
@@ -59,7 +59,7 @@ class MeanSearch(Search):
         if value >= self.value:
             return True
         if abs(mean - (self.target or mean)) < 1e-5:
-            mean = measure_stock(space.network, stock).system[translation.reading.name]
+            mean = measure_stock(space.pipelines, stock).system[translation.reading.name]
         if mean < (self.target or 0.0) or not (
             self.meets_rows(stock, totals) and space.limits.admit(stock).all()
         ):

@@ -93,7 +93,7 @@ def by_falling_price(pricer: Pricer, items: Ints) -> Ints:
     """Places in `items`, with those whose units move the rows the most first."""
     if any(linear.prices is not None for linear in pricer.problem.linears):
         return np.argsort(-pricer.space.scenario.cost[items], kind="stable")
-    return np.argsort(-pricer.space.network.unstocked_backorders[items].sum(axis=1), kind="stable")
+    return np.argsort(-pricer.space.pipelines.unstocked_backorders[items].sum(axis=1), kind="stable")
 
 
 def solve_relaxation(

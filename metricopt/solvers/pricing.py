@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from metricopt.arrays import Floats, Ints
-from metricopt.kernels import layout as at
-from metricopt.kernels.pricing import price_items
 from metricopt.kernels.threads import in_chunks
 from metricopt.solvers.problem import Problem
 from metricopt.solvers.space import Limits, Space
+from metricopt.supply.two_echelon.kernels import layout as at
+from metricopt.supply.two_echelon.kernels.pricing import price_items
 
 # The share of a priced value given up for rounding and ties.
 ROUNDING = 1e-12
@@ -83,8 +83,8 @@ class Pricer:
 
     def __init__(self, problem: Problem) -> None:
         self.problem, self.space = problem, problem.space
-        states = self.space.network.states
-        self._hints = self.space.network.mean_by_item(states[:, at.DEPOT_MEAN]).round().astype(np.int64)
+        states = self.space.pipelines.states
+        self._hints = self.space.pipelines.mean_by_item(states[:, at.DEPOT_MEAN]).round().astype(np.int64)
 
     def of(self, problem: Problem) -> "Pricer":
         """A pricer for a narrower problem, which shares this one's hints."""

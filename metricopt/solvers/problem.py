@@ -7,8 +7,8 @@ from functools import cached_property
 import numpy as np
 
 from metricopt.arrays import Bools, Floats, Ints
-from metricopt.evaluation.performance import Performance
 from metricopt.solvers.space import Space
+from metricopt.supply.performance import Performance
 
 HARD = -1
 

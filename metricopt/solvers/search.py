@@ -9,10 +9,10 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from metricopt.arrays import Floats, Ints
-from metricopt.evaluation.performance import measure_stock
 from metricopt.solvers.clock import Clock
 from metricopt.solvers.pricing import ROUNDING
 from metricopt.solvers.problem import Problem
+from metricopt.supply.performance import measure_stock
 
 DEFAULT_GAP = 1e-4
 # Values that agree to this many digits are equal: a gap of 0 means this.
@@ -89,7 +89,7 @@ class Search:
         doubtful = np.flatnonzero(excess >= -doubt)
         if not len(doubtful):
             return True
-        performance = measure_stock(problem.space.network, stock, problem.space.own_measures)
+        performance = measure_stock(problem.space.pipelines, stock, problem.space.own_measures)
         checks = [(problem.rows[r].is_met, excess[r]) for r in doubtful]
         return all(is_met(performance) if is_met else over <= 0 for is_met, over in checks)
 

@@ -9,10 +9,10 @@ import numpy as np
 
 from metricopt.arrays import Floats, Ints
 from metricopt.errors import Fault, InputError
-from metricopt.evaluation.performance import rounded_sum
 from metricopt.scenario import Scenario
 from metricopt.scenario.names import did_you_mean, listing
 from metricopt.solvers.problem import Linear, Row
+from metricopt.supply.performance import rounded_sum
 
 
 @dataclass(frozen=True)

@@ -8,14 +8,14 @@ import numpy as np
 
 from metricopt.arrays import Floats, Ints
 from metricopt.errors import InfeasibleError
-from metricopt.evaluation.measures import Measure
-from metricopt.evaluation.network import Network
-from metricopt.evaluation.packing import Runner, pack
-from metricopt.evaluation.tabulation import Tabulator
-from metricopt.kernels import layout as at
-from metricopt.kernels.depot import fill_ample_stock
 from metricopt.kernels.threads import in_chunks
 from metricopt.scenario import Scenario
+from metricopt.supply.measures import Measure
+from metricopt.supply.two_echelon.kernels import layout as at
+from metricopt.supply.two_echelon.kernels.depot import fill_ample_stock
+from metricopt.supply.two_echelon.packing import Runner, pack
+from metricopt.supply.two_echelon.pipelines import Pipelines
+from metricopt.supply.two_echelon.tabulation import Tabulator
 
 NEGLIGIBLE = 1e-15
 MOST_CONFLICTS_NAMED = 10
@@ -81,36 +81,36 @@ class Limits:
 
 
 class Space:
-    """A network packed for pricing.
+    """A pipelines packed for pricing.
 
     Stock whose gain is below `negligible` is never searched. Every bound gives up `neglect` to cover that.
     """
 
     def __init__(
         self,
-        network: Network,
+        pipelines: Pipelines,
         penalties: Sequence[Penalty],
         limits: Limits,
         negligible: float = NEGLIGIBLE,
         check_clock: Callable[[], None] = lambda: None,
     ) -> None:
-        self.network = network
-        self.scenario = network.scenario
+        self.pipelines = pipelines
+        self.scenario = pipelines.scenario
         self.penalties = tuple(penalties)
         self.limits = limits
         self.all_items = np.arange(len(self.scenario.items), dtype=np.int64)
         tight = limits.tightened()
         low, high = tight.low, tight.high
-        ample = np.empty(len(network.states), dtype=np.int64)
+        ample = np.empty(len(pipelines.states), dtype=np.int64)
         in_chunks(
-            lambda first, stop: fill_ample_stock(network.states, negligible, ample, first, stop), len(ample)
+            lambda first, stop: fill_ample_stock(pipelines.states, negligible, ample, first, stop), len(ample)
         )
-        self.ample_depot = np.maximum.reduceat(ample, network.first_state[:-1])
+        self.ample_depot = np.maximum.reduceat(ample, pipelines.first_state[:-1])
         forced = np.maximum(low[:, 0], low[:, -1] - low[:, 1:-1].sum(axis=1))
         high[:, 0] = np.minimum(high[:, 0], np.maximum(self.ample_depot, forced))
 
         memo_start = np.concatenate([[0], np.cumsum(ample + 1)])
-        model = pack(network, [at.TABULATED if isinstance(p, Measure) else p for p in penalties])._replace(
+        model = pack(pipelines, [at.TABULATED if isinstance(p, Measure) else p for p in penalties])._replace(
             negligible=negligible,
             memo_start=memo_start,
             memo=np.zeros((memo_start[-1], 2)),
@@ -130,7 +130,7 @@ class Space:
             if not isinstance(measure, Measure):
                 continue
             self.shifts[measure] = np.zeros(len(self.scenario.bases))
-            tables = Tabulator(self.network, measure, model.negligible).tables(model.low, high, check_clock)
+            tables = Tabulator(self.pipelines, measure, model.negligible).tables(model.low, high, check_clock)
             for item, table in enumerate(tables):
                 least = table.min(axis=(0, 2))
                 self.shifts[measure] += least
@@ -150,7 +150,7 @@ class Space:
     @cached_property
     def neglect(self) -> Floats:
         """By base, the most that the stock never searched could take off any penalty."""
-        steepness = np.maximum(np.maximum(self.scenario.essentiality, self.network.demand_rate), 1.0)
+        steepness = np.maximum(np.maximum(self.scenario.essentiality, self.pipelines.demand_rate), 1.0)
         return 3.0 * self.model.negligible * steepness.sum(axis=0)
 
     def no_weights(self) -> Floats:

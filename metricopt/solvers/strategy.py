@@ -10,15 +10,8 @@ from metricopt.errors import InfeasibleError, LimitError
 from metricopt.scenario.names import listing
 from metricopt.solvers.branch_and_price import branch_and_price
 from metricopt.solvers.clock import Stopped
-from metricopt.solvers.depot_search import (
-    DEFAULT_WORK,
-    FIRST_WORK,
-    plan_under_priced_depots,
-    search_depot_stocks,
-)
 from metricopt.solvers.dive import dive
 from metricopt.solvers.feasibility import check_each_row
-from metricopt.solvers.greedy import greedy_plan, has_greedy
 from metricopt.solvers.marginal import marginal_allocation
 from metricopt.solvers.multipliers import (
     Conflict,
@@ -28,10 +21,17 @@ from metricopt.solvers.multipliers import (
     price_and_offer,
     solve_relaxation,
 )
-from metricopt.solvers.point_search import search_points
 from metricopt.solvers.pricing import Priced, Pricer
 from metricopt.solvers.problem import Problem
 from metricopt.solvers.search import Effort, Search
+from metricopt.solvers.two_echelon.depot_search import (
+    DEFAULT_WORK,
+    FIRST_WORK,
+    plan_under_priced_depots,
+    search_depot_stocks,
+)
+from metricopt.solvers.two_echelon.greedy import greedy_plan, has_greedy
+from metricopt.solvers.two_echelon.point_search import search_points
 
 SOLVERS = ("auto", "marginal", "mip", "column-generation")
 # For `validate`, whose MIP must owe nothing to the native searches.
@@ -173,7 +173,7 @@ def _search_by_base(search: Search, pricer: Pricer, centre: Priced, solver: str)
 
 
 def _solve_cores(search: Search, pricer: Pricer, centre: Priced) -> None:
-    from metricopt.solvers.core_mip import solve_cores  # Pyomo takes most of a second to import
+    from metricopt.solvers.two_echelon.core_mip import solve_cores  # Pyomo takes most of a second to import
 
     if solve_cores(search, pricer, centre):
         raise Conflict.of_all_rows(search.problem)

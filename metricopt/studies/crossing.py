@@ -8,10 +8,10 @@ import numpy as np
 
 from metricopt.api.planning import evaluated
 from metricopt.errors import MetricoptError
-from metricopt.evaluation.measures import Measure
-from metricopt.evaluation.network import build_network
 from metricopt.scenario.fields import SETTINGS, TARGET_MEASURES
 from metricopt.studies.grid import Grid
+from metricopt.supply.measures import Measure
+from metricopt.supply.two_echelon.pipelines import build_pipelines
 
 FIGURES = ("backorders", "backorders_per_item", "base_backorders", "measures")
 
@@ -44,10 +44,10 @@ def _stock(plan: Mapping[str, Any]) -> np.ndarray:
 def _under(grid: Grid, truth: int, stocks: list[np.ndarray]) -> list[dict[str, Any]]:
     try:
         case = grid.case(truth)
-        network = build_network(case.scenario, case.method)
+        pipelines = build_pipelines(case.scenario, case.method)
         measures = dict.fromkeys([case.goal.measure, *case.goal.base_targets])
         own = [measure for measure in measures if isinstance(measure, Measure)]
-        plans = (evaluated(network, stock, own) for stock in stocks)
+        plans = (evaluated(pipelines, stock, own) for stock in stocks)
         return [{**{name: getattr(plan, name) for name in FIGURES}, "reason": None} for plan in plans]
     except MetricoptError as error:
         return [{**dict.fromkeys(FIGURES), "reason": str(error)} for _ in stocks]

@@ -18,8 +18,8 @@ import numpy as np
 
 import formulations
 import metricopt
-from metricopt.evaluation.measures import Measure
 from metricopt.scenario import Scenario
+from metricopt.supply.measures import Measure
 
 _OURS = (metricopt, formulations)
 

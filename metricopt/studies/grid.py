@@ -13,14 +13,14 @@ from metricopt.api.arguments import as_stock, base_targets_of, constraints_of, g
 from metricopt.api.searching import effort_of
 from metricopt.arrays import Ints
 from metricopt.errors import Fault, InputError
-from metricopt.evaluation.measures import resolve_measure
-from metricopt.evaluation.network import METHODS
 from metricopt.results.sweep import Multiple
 from metricopt.scenario import Scenario
 from metricopt.scenario.fields import SETTINGS, TARGET_MEASURES
 from metricopt.solvers.goals import Goal
 from metricopt.solvers.strategy import SOLVERS
 from metricopt.studies.values import GOALS, label
+from metricopt.supply.measures import resolve_measure
+from metricopt.supply.two_echelon.pipelines import METHODS
 
 MOST_RUNS = 10_000
 

@@ -8,10 +8,10 @@ from formulations.running import keep_to_this_thread
 from metricopt.api.optimising import solve_goal
 from metricopt.api.searching import effort_of
 from metricopt.errors import InfeasibleError, MetricoptError
-from metricopt.evaluation.network import build_network
 from metricopt.kernels.threads import using_threads
 from metricopt.solvers.clock import Clock
 from metricopt.studies.grid import Grid
+from metricopt.supply.two_echelon.pipelines import build_pipelines
 
 
 @dataclass(frozen=True)
@@ -61,8 +61,8 @@ def solve_run(grid: Grid, run: int, threads: int, is_cancelled: Callable[[], boo
             case = grid.case(run)
             clock = _WatchfulClock(case.time_limit, is_cancelled)
             effort = replace(effort_of(case.gap, case.time_limit), clock=clock)
-            network = build_network(case.scenario, case.method)
-            plan = solve_goal(network, case.goal, effort, case.solver, start=case.start)
+            pipelines = build_pipelines(case.scenario, case.method)
+            plan = solve_goal(pipelines, case.goal, effort, case.solver, start=case.start)
             outcome = Outcome(plan.status, plan=replace(plan, holding_rate=case.holding_rate).to_dict())
     except Exception as error:
         outcome = failure(error)

@@ -12,7 +12,6 @@ import metricopt.report.sweep  # noqa: F401  (registers what `out` writes)
 from metricopt.api.arguments import AnyScenario, PathName, as_scenario, saver
 from metricopt.api.planning import evaluated
 from metricopt.errors import Fault, InputError
-from metricopt.evaluation.network import build_network
 from metricopt.files import check_writable
 from metricopt.results.strict_json import FORMAT, plain
 from metricopt.results.sweep import Sweep
@@ -25,6 +24,7 @@ from metricopt.studies.local import on_local_cores
 from metricopt.studies.running import INTERRUPTED, Outcome, failure
 from metricopt.studies.saved_runs import FOLDER, save_run, saved_run
 from metricopt.studies.values import read_axes
+from metricopt.supply.two_echelon.pipelines import build_pipelines
 from metricopt.version import __version__
 
 _NOT_SAVED = (
@@ -127,4 +127,4 @@ def _row(varied: Mapping[str, Any], outcome: Outcome) -> dict[str, Any]:
 
 @cache
 def _keys_of_a_plan() -> tuple[str, ...]:
-    return tuple(evaluated(build_network(generate(1, 1)), np.zeros((1, 2), dtype=np.int64)).to_dict())
+    return tuple(evaluated(build_pipelines(generate(1, 1)), np.zeros((1, 2), dtype=np.int64)).to_dict())

@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 import metricopt as mo
-from metricopt.solvers import hull_program, strategy
+from metricopt.solvers import strategy
+from metricopt.solvers.two_echelon import hull_program
 from tests.oracle.cases import assorted_case, random_case
 from tests.oracle.goals import KINDS, check_plan, keywords, random_goal
 from tests.oracle.model import MEASURES, METHODS

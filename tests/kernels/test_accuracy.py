@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 import metricopt as mo
-from metricopt.evaluation.network import build_network
-from metricopt.evaluation.packing import Runner, pack
-from metricopt.kernels.layout import BACKORDERS, NOT_READY, UNFILLED
+from metricopt.supply.two_echelon.kernels.layout import BACKORDERS, NOT_READY, UNFILLED
+from metricopt.supply.two_echelon.packing import Runner, pack
+from metricopt.supply.two_echelon.pipelines import build_pipelines
 from tests.oracle.cases import Case
 
 RATIOS = (1, 1 + 1e-12, 1 + 1e-6, 1.2, 2, 40, 1750)
@@ -48,7 +48,7 @@ def unfilled(pmf, ratio, stock):
 
 def penalties(case, stock, method="metric"):
     """Backorders, P(X > s) and unfilled demand by base, before any is subtracted from 1."""
-    model = pack(build_network(case.scenario, method), [BACKORDERS, NOT_READY, UNFILLED])
+    model = pack(build_pipelines(case.scenario, method), [BACKORDERS, NOT_READY, UNFILLED])
     return Runner(model).penalties(np.array([stock]))[0]
 
 

@@ -18,7 +18,7 @@ LAYERS = (
     {"api"},
     {"report"},
     {"files", "results", "solvers"},
-    {"evaluation", "simulation"},
+    {"supply", "simulation"},
     {"demand", "kernels"},
     {"scenario"},
     {"arrays", "errors", "version"},
@@ -47,7 +47,7 @@ def test_imports_run_downward():
 
 
 @pytest.mark.parametrize(
-    "package", ["metricopt/solvers", "metricopt/kernels", "metricopt/evaluation", "formulations"]
+    "package", ["metricopt/solvers", "metricopt/kernels", "metricopt/supply", "formulations"]
 )
 def test_no_module_imports_itself_in_a_circle(package):
     sorter = graphlib.TopologicalSorter()

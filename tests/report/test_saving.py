@@ -27,7 +27,7 @@ def own(tmp_path):
 @pytest.fixture
 def no_work(monkeypatch):
     """Fails the test if a command gets as far as its work."""
-    for step in ("optimising.build_network", "estimating.estimate_demand"):
+    for step in ("optimising.build_pipelines", "estimating.estimate_demand"):
         monkeypatch.setattr(f"metricopt.api.{step}", lambda *_, **__: pytest.fail("The work was started."))
 
 

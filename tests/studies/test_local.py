@@ -16,12 +16,12 @@ from tests.studies.cases import backorders, best_within, column, two_items
 def test_the_cores_are_shared_out(cores, runs, at_once, each, monkeypatch):
     together, seen = threading.Barrier(at_once, timeout=60), set()
 
-    def build(*arguments, real=running.build_network):
+    def build(*arguments, real=running.build_pipelines):
         together.wait()
         seen.add((threading.get_ident(), thread_count()))
         return real(*arguments)
 
-    monkeypatch.setattr(running, "build_network", build)
+    monkeypatch.setattr(running, "build_pipelines", build)
     with using_threads(cores):
         result = mo.sweep(two_items(), {"budget": range(runs)})
     assert column(result, "status") == ["optimal"] * runs
@@ -33,7 +33,7 @@ def test_highs_has_one_thread_in_a_run(monkeypatch):
 
     accepted = {}
 
-    def build(*arguments, real=running.build_network):
+    def build(*arguments, real=running.build_pipelines):
         # HiGHS refuses any number of threads but that of the pool which it has already.
         for threads in (2, 1):
             highs = highspy.Highs()
@@ -42,7 +42,7 @@ def test_highs_has_one_thread_in_a_run(monkeypatch):
             accepted[threads] = highs.run() == highspy.HighsStatus.kOk
         return real(*arguments)
 
-    monkeypatch.setattr(running, "build_network", build)
+    monkeypatch.setattr(running, "build_pipelines", build)
     mo.sweep(two_items(), {"budget": [5]})
     assert accepted == {2: False, 1: True}
 

@@ -115,10 +115,10 @@ def test_values_that_clash_only_with_each_other_fail_only_their_run():
 
 
 def test_a_fault_in_one_run_leaves_the_others(monkeypatch):
-    def build(scenario, method, real=running.build_network):
+    def build(scenario, method, real=running.build_pipelines):
         return 1 / 0 if scenario.cost[0] == 6 else real(scenario, method)
 
-    monkeypatch.setattr(running, "build_network", build)
+    monkeypatch.setattr(running, "build_pipelines", build)
     result = mo.sweep(two_items(), {"cost": ["2x", "1x"]}, budget=10)
     assert column(result, "status") == ["failed", "optimal"]
     assert "ZeroDivisionError" in result.runs[0]["reason"]

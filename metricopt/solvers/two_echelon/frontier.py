@@ -6,10 +6,10 @@ import numpy as np
 
 from metricopt.arrays import Floats
 from metricopt.scenario import NO_LIMIT
-from metricopt.solvers.curves import Ladder, climb, item_curves
 from metricopt.solvers.marginal import Point, Tradeoff
 from metricopt.solvers.pricing import Pricer
 from metricopt.solvers.problem import Problem
+from metricopt.solvers.two_echelon.curves import Ladder, climb, item_curves
 
 # With no goal to end it, the curve runs until this share of what stock can remove is left.
 LEFT_AT_THE_END = 1e-3

@@ -5,12 +5,19 @@ import math
 import numpy as np
 
 from metricopt.arrays import Floats, Ints
-from metricopt.kernels import layout as at
 from metricopt.kernels.compiler import inlined, inner
 from metricopt.kernels.distribution import SUBTRACTED_TAIL, step_up
-from metricopt.kernels.layout import Packed, Scratch, is_quick, require_room
-from metricopt.kernels.newsvendor import load_legs, loss, mixed_point, stakes_at, step_legs, unit_gain
-from metricopt.kernels.penalties import fill_weighted
+from metricopt.supply.two_echelon.kernels import layout as at
+from metricopt.supply.two_echelon.kernels.layout import Packed, Scratch, is_quick, require_room
+from metricopt.supply.two_echelon.kernels.newsvendor import (
+    load_legs,
+    loss,
+    mixed_point,
+    stakes_at,
+    step_legs,
+    unit_gain,
+)
+from metricopt.supply.two_echelon.kernels.penalties import fill_weighted
 
 
 @inner

@@ -6,10 +6,10 @@ from functools import cached_property
 import numpy as np
 
 from metricopt.arrays import Floats, Ints
-from metricopt.kernels.curves import fill_curves, fill_hulls
 from metricopt.kernels.threads import in_chunks, thread_count
 from metricopt.solvers.pricing import Allocations, best_splits
 from metricopt.solvers.space import Space
+from metricopt.supply.two_echelon.kernels.curves import fill_curves, fill_hulls
 
 LEAST_SORTED_BY_A_THREAD = 50_000
 

@@ -3,13 +3,13 @@
 import math
 
 from metricopt.arrays import Floats, Ints
-from metricopt.kernels import layout as at
 from metricopt.kernels.compiler import inlined, inner, kernel
-from metricopt.kernels.depot import load_depot
-from metricopt.kernels.layout import Packed, Scratch, has_tables
-from metricopt.kernels.newsvendor import load_stakes
-from metricopt.kernels.penalties import fill_weighted
-from metricopt.kernels.spread import base_units, spread
+from metricopt.supply.two_echelon.kernels import layout as at
+from metricopt.supply.two_echelon.kernels.depot import load_depot
+from metricopt.supply.two_echelon.kernels.layout import Packed, Scratch, has_tables
+from metricopt.supply.two_echelon.kernels.newsvendor import load_stakes
+from metricopt.supply.two_echelon.kernels.penalties import fill_weighted
+from metricopt.supply.two_echelon.kernels.spread import base_units, spread
 
 OPTION, BASE, LEVEL, EXCESS, PENALTIES = range(5)
 

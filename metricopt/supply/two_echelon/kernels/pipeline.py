@@ -3,10 +3,10 @@
 import math
 
 from metricopt.arrays import Floats
-from metricopt.kernels import layout as at
 from metricopt.kernels.compiler import inner
 from metricopt.kernels.distribution import backorders, fill_probabilities, point, probability
-from metricopt.kernels.layout import Packed, require_room
+from metricopt.supply.two_echelon.kernels import layout as at
+from metricopt.supply.two_echelon.kernels.layout import Packed, require_room
 
 
 @inner

@@ -3,12 +3,12 @@
 import math
 
 from metricopt.arrays import Floats, Ints
-from metricopt.kernels import layout as at
 from metricopt.kernels.compiler import inner, kernel
-from metricopt.kernels.depot import load_depot
-from metricopt.kernels.layout import Packed, Scratch, has_tables
-from metricopt.kernels.newsvendor import load_stakes
-from metricopt.kernels.spread import base_units, spread
+from metricopt.supply.two_echelon.kernels import layout as at
+from metricopt.supply.two_echelon.kernels.depot import load_depot
+from metricopt.supply.two_echelon.kernels.layout import Packed, Scratch, has_tables
+from metricopt.supply.two_echelon.kernels.newsvendor import load_stakes
+from metricopt.supply.two_echelon.kernels.spread import base_units, spread
 
 FIRST_TOTAL, FIRST_DEPOT, LAST_DEPOT = range(3)
 # Relative rounding in a curve's values: a point this near a chord is on it.

@@ -8,11 +8,11 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from metricopt.arrays import Floats, Ints
-from metricopt.evaluation.measures import KINDS, Measure, built_in_reading
-from metricopt.evaluation.network import Network
-from metricopt.evaluation.packing import Runner, pack
-from metricopt.evaluation.tabulation import Tabulator
-from metricopt.kernels import layout as at
+from metricopt.supply.measures import KINDS, Measure, built_in_reading
+from metricopt.supply.two_echelon.kernels import layout as at
+from metricopt.supply.two_echelon.packing import Runner, pack
+from metricopt.supply.two_echelon.pipelines import Pipelines
+from metricopt.supply.two_echelon.tabulation import Tabulator
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,20 +38,20 @@ def _over_items(values: Floats) -> Floats:
 
 
 # A search checks its last plan with the evaluator, and the result then wants the same figures.
-_latest: WeakKeyDictionary[Network, tuple[list[Measure], Performance]] = WeakKeyDictionary()
+_latest: WeakKeyDictionary[Pipelines, tuple[list[Measure], Performance]] = WeakKeyDictionary()
 
 
-def measure_stock(network: Network, stock: Ints, own_measures: Iterable[Measure] = ()) -> Performance:
-    measures, known = list(own_measures), _latest.get(network)
+def measure_stock(pipelines: Pipelines, stock: Ints, own_measures: Iterable[Measure] = ()) -> Performance:
+    measures, known = list(own_measures), _latest.get(pipelines)
     if known is None or known[0] != measures or not np.array_equal(known[1].stock, stock):
-        known = _latest[network] = measures, _measured(network, stock.copy(), measures)
+        known = _latest[pipelines] = measures, _measured(pipelines, stock.copy(), measures)
     return known[1]
 
 
-def _measured(network: Network, stock: Ints, own_measures: list[Measure]) -> Performance:
-    scenario = network.scenario
+def _measured(pipelines: Pipelines, stock: Ints, own_measures: list[Measure]) -> Performance:
+    scenario = pipelines.scenario
     kinds = sorted(set(KINDS.values()) - {at.LOG_AVAILABILITY})
-    penalties = Runner(pack(network, kinds)).penalties(stock)
+    penalties = Runner(pack(pipelines, kinds)).penalties(stock)
     backorders = penalties[:, kinds.index(at.BACKORDERS)].copy()
     sums = {kind: _over_items(penalties[:, m]) for m, kind in enumerate(kinds)}
     # The solvers' penalty stays finite when a base runs out; the true one does not.
@@ -62,10 +62,10 @@ def _measured(network: Network, stock: Ints, own_measures: list[Measure]) -> Per
 
     by_base, system = {}, {}
     for name, kind in KINDS.items():
-        reading = built_in_reading(network, name)
+        reading = built_in_reading(pipelines, name)
         by_base[name], system[name] = reading.by_base(sums[kind]), reading.system(sums[kind])
     for measure in own_measures:
-        by_base[measure.name] = _over_items(Tabulator(network, measure).at_stock(stock))
+        by_base[measure.name] = _over_items(Tabulator(pipelines, measure).at_stock(stock))
         system[measure.name] = float(by_base[measure.name].sum())
     investment = rounded_sum(scenario.cost * stock.sum(axis=1))
-    return Performance(stock, investment, backorders, network.depot_delay(stock[:, 0]), by_base, system)
+    return Performance(stock, investment, backorders, pipelines.depot_delay(stock[:, 0]), by_base, system)

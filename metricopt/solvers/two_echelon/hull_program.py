@@ -10,10 +10,10 @@ from formulations.outcome import Limits
 from formulations.parts import add_goal
 from formulations.piecewise import piecewise_model
 from metricopt.arrays import Ints
-from metricopt.solvers.curves import item_curves
 from metricopt.solvers.marginal import Tradeoff
 from metricopt.solvers.pricing import Pricer
 from metricopt.solvers.problem import Problem
+from metricopt.solvers.two_echelon.curves import item_curves
 
 # Up to this many units, the LP gets each curve from its start; beyond, only the stretch around the plan.
 WHOLE_CURVES = 5000

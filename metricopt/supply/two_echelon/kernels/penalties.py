@@ -6,11 +6,11 @@ from functools import partial
 import numpy as np
 
 from metricopt.arrays import Floats, Ints
-from metricopt.kernels import layout as at
 from metricopt.kernels.compiler import inlined, inner, kernel
-from metricopt.kernels.depot import load_depot
-from metricopt.kernels.layout import Packed, Scratch, require_room
-from metricopt.kernels.pipeline import mixed_pipeline, pipeline_reach, state_pipeline
+from metricopt.supply.two_echelon.kernels import layout as at
+from metricopt.supply.two_echelon.kernels.depot import load_depot
+from metricopt.supply.two_echelon.kernels.layout import Packed, Scratch, require_room
+from metricopt.supply.two_echelon.kernels.pipeline import mixed_pipeline, pipeline_reach, state_pipeline
 
 # Below this share of places filled, -ln continues along its tangent: finite, and still convex.
 LEAST_FILLED = 1e-6

@@ -7,11 +7,11 @@ import numpy as np
 
 from metricopt.arrays import Floats, Ints
 from metricopt.errors import Fault, InputError
-from metricopt.evaluation.measures import Measure
-from metricopt.evaluation.network import Network
-from metricopt.evaluation.packing import Runner, pack
-from metricopt.kernels import layout as at
-from metricopt.kernels.penalties import fill_distributions
+from metricopt.supply.measures import Measure
+from metricopt.supply.two_echelon.kernels import layout as at
+from metricopt.supply.two_echelon.kernels.penalties import fill_distributions
+from metricopt.supply.two_echelon.packing import Runner, pack
+from metricopt.supply.two_echelon.pipelines import Pipelines
 
 MOST_TABLE_ENTRIES = 50_000_000
 # How far past the pipeline a measure may go on improving, as a multiple of the pipeline's length.
@@ -19,16 +19,16 @@ LONGEST_IMPROVEMENT = 64
 
 
 class Tabulator:
-    def __init__(self, network: Network, measure: Measure, negligible: float = 1e-15) -> None:
-        self._network, self._measure, self._negligible = network, measure, negligible
-        self._runner = Runner(pack(network, [at.BACKORDERS]))
+    def __init__(self, pipelines: Pipelines, measure: Measure, negligible: float = 1e-15) -> None:
+        self._pipelines, self._measure, self._negligible = pipelines, measure, negligible
+        self._runner = Runner(pack(pipelines, [at.BACKORDERS]))
 
     def _distributions(self, item: int, depot: int) -> Floats:
         """By base, the probabilities as far as they are not negligible."""
-        mean = self._network.unstocked_backorders[item].max()
+        mean = self._pipelines.unstocked_backorders[item].max()
         length = int(mean + 10 * math.sqrt(mean)) + 64
         while True:
-            pmf = np.empty((len(self._network.scenario.bases), length))
+            pmf = np.empty((len(self._pipelines.scenario.bases), length))
             self._runner.call(fill_distributions, item, depot, pmf)
             beyond = np.cumsum(pmf.max(axis=0)[::-1])[::-1]
             if beyond[length * 3 // 4] < self._negligible / 100 and pmf.sum(axis=1).min() > 1 - 1e-9:
@@ -41,7 +41,7 @@ class Tabulator:
         # A function may index the probabilities at the stock.
         padded = np.concatenate([pmf, np.zeros(max(0, levels.stop + 1 - len(pmf)))])
         padded.flags.writeable = False
-        place = f"The measure {self._measure.name!r}, for item {self._network.scenario.items[item]!r},"
+        place = f"The measure {self._measure.name!r}, for item {self._pipelines.scenario.items[item]!r},"
         try:
             values = np.array([float(self._measure.function(padded, stock)) for stock in levels])
         except Exception as error:
@@ -84,7 +84,7 @@ class Tabulator:
         return tables
 
     def _top_depot(self, item: int, high: Ints) -> int:
-        return int(high[item, 0]) if self._network.unstocked_backorders[item].any() else 0
+        return int(high[item, 0]) if self._pipelines.unstocked_backorders[item].any() else 0
 
     def _last_improvement(self, item: int, pmfs: Floats, top: int, most: int) -> int:
         """Lengthen the table while the measure still improves at its end."""

@@ -13,10 +13,10 @@ import numpy as np
 
 from metricopt.arrays import Ints
 from metricopt.kernels.knapsack import FREE
-from metricopt.solvers.core import Core
 from metricopt.solvers.knapsacks import LEEWAY, KnapsackSolver, Solution
 from metricopt.solvers.pricing import Priced, Pricer
 from metricopt.solvers.search import Search
+from metricopt.solvers.two_echelon.core import Core
 
 # Work is counted in partial plans merged, about 10^8 to the second; a node costs this much besides.
 NODE_WORK = 6000

@@ -3,12 +3,12 @@
 import math
 
 from metricopt.arrays import Floats
-from metricopt.kernels import layout as at
 from metricopt.kernels.compiler import inner
 from metricopt.kernels.distribution import log_zero, point, step_up
-from metricopt.kernels.layout import Packed, Scratch, require_room
-from metricopt.kernels.penalties import LEAST_FILLED, convex_penalty
-from metricopt.kernels.pipeline import added_ratio
+from metricopt.supply.two_echelon.kernels import layout as at
+from metricopt.supply.two_echelon.kernels.layout import Packed, Scratch, require_room
+from metricopt.supply.two_echelon.kernels.penalties import LEAST_FILLED, convex_penalty
+from metricopt.supply.two_echelon.kernels.pipeline import added_ratio
 
 # Walking up from zero subtracts, so it suits short walks that end in a fat tail.
 LONGEST_WALK = 150

@@ -14,16 +14,16 @@ from formulations.parts import Model, add_goal
 from formulations.points import points_model
 from formulations.rows import stock_in
 from metricopt.arrays import Floats, Ints
-from metricopt.kernels.layout import UNLIMITED
 from metricopt.solvers.clock import Stopped
-from metricopt.solvers.core import Core, build_core, widening
 from metricopt.solvers.knapsacks import LEEWAY
 from metricopt.solvers.marginal import Tradeoff
-from metricopt.solvers.modelling import add_problem, axes_of, choices_of
-from metricopt.solvers.point_search import point_core
 from metricopt.solvers.pricing import Priced, Pricer
 from metricopt.solvers.problem import Problem
 from metricopt.solvers.search import DOUBTFUL, Search
+from metricopt.solvers.two_echelon.core import Core, build_core, widening
+from metricopt.solvers.two_echelon.modelling import add_problem, axes_of, choices_of
+from metricopt.solvers.two_echelon.point_search import point_core
+from metricopt.supply.two_echelon.kernels.layout import UNLIMITED
 
 FIRST_SIZE = 1500
 DEFAULT_SIZE = 7000  # the largest core that a work-limited run goes on to

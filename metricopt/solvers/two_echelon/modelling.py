@@ -8,11 +8,11 @@ from formulations.inputs import Axes, Choices
 from formulations.parts import Model
 from formulations.rows import Sum, add_rows
 from metricopt.arrays import Floats, Ints
-from metricopt.evaluation.measures import Measure
-from metricopt.kernels import layout as at
-from metricopt.solvers.core import Core
 from metricopt.solvers.problem import Linear, Problem
 from metricopt.solvers.space import Space
+from metricopt.solvers.two_echelon.core import Core
+from metricopt.supply.measures import Measure
+from metricopt.supply.two_echelon.kernels import layout as at
 
 PENALTY_NAMES = {
     at.BACKORDERS: "backorders",

@@ -8,12 +8,12 @@ import numpy as np
 
 from metricopt.arrays import Floats, Ints
 from metricopt.kernels.knapsack import FREE
-from metricopt.solvers.core import build_core, widening
-from metricopt.solvers.curves import ItemCurves, item_curves
 from metricopt.solvers.knapsacks import LEEWAY, KnapsackSolver
 from metricopt.solvers.marginal import Tradeoff
 from metricopt.solvers.pricing import Priced, Pricer
 from metricopt.solvers.search import Search
+from metricopt.solvers.two_echelon.core import build_core, widening
+from metricopt.solvers.two_echelon.curves import ItemCurves, item_curves
 
 LARGEST_NATIVE_CORE = 600_000
 # Sums of prices round less than penalties do, and a cheap unit must not fit in a large budget's leeway.

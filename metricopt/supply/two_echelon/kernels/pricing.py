@@ -3,13 +3,13 @@
 import math
 
 from metricopt.arrays import Floats, Ints
-from metricopt.kernels import layout as at
 from metricopt.kernels.compiler import inlined, kernel
-from metricopt.kernels.depot import load_depot
-from metricopt.kernels.layout import Packed, Scratch, has_tables, is_quick
-from metricopt.kernels.newsvendor import convex_bases, load_stakes
-from metricopt.kernels.penalties import convex_penalty, fill_weighted, penalties_at
-from metricopt.kernels.spread import base_units, recall_spread, spread
+from metricopt.supply.two_echelon.kernels import layout as at
+from metricopt.supply.two_echelon.kernels.depot import load_depot
+from metricopt.supply.two_echelon.kernels.layout import Packed, Scratch, has_tables, is_quick
+from metricopt.supply.two_echelon.kernels.newsvendor import convex_bases, load_stakes
+from metricopt.supply.two_echelon.kernels.penalties import convex_penalty, fill_weighted, penalties_at
+from metricopt.supply.two_echelon.kernels.spread import base_units, recall_spread, spread
 
 # Values this close, relatively, count as tied. Bounds allow for it.
 TIE = 1e-13

@@ -6,10 +6,10 @@ import math
 import numpy as np
 
 from metricopt.kernels.knapsack import FREE
-from metricopt.solvers.core import build_core, widening
-from metricopt.solvers.depot_tree import DepotTree
 from metricopt.solvers.pricing import Priced, Pricer
 from metricopt.solvers.search import Search
+from metricopt.solvers.two_echelon.core import build_core, widening
+from metricopt.solvers.two_echelon.depot_tree import DepotTree
 
 # In the tree's units of work.
 FIRST_WORK, LONGEST_TURN, DEFAULT_WORK = 2 * 10**7, 2 * 10**8, 4 * 10**8

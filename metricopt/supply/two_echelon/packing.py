@@ -1,4 +1,4 @@
-"""Hand a network to the kernels, and run them with scratch space that grows on demand."""
+"""Hand the pipelines to the kernels, and run them with scratch space that grows on demand."""
 
 import queue
 from collections.abc import Callable, Sequence
@@ -7,25 +7,25 @@ from typing import Any
 import numpy as np
 
 from metricopt.arrays import Floats, Ints
-from metricopt.evaluation.network import METHODS, Network
-from metricopt.kernels import layout as at
-from metricopt.kernels.layout import Packed, Scratch, ShortScratchError
-from metricopt.kernels.penalties import evaluate_items
 from metricopt.kernels.threads import in_chunks
+from metricopt.supply.two_echelon.kernels import layout as at
+from metricopt.supply.two_echelon.kernels.layout import Packed, Scratch, ShortScratchError
+from metricopt.supply.two_echelon.kernels.penalties import evaluate_items
+from metricopt.supply.two_echelon.pipelines import METHODS, Pipelines
 
 
-def pack(network: Network, kinds: Sequence[int]) -> Packed:
-    """The network with these penalties, and as yet no limits, tables or memo."""
-    scenario = network.scenario
+def pack(pipelines: Pipelines, kinds: Sequence[int]) -> Packed:
+    """The pipelines with these penalties, and as yet no limits, tables or memo."""
+    scenario = pipelines.scenario
     no_limits = np.zeros((0, 0), dtype=np.int64)
     return Packed(
-        method=METHODS[network.method],
+        method=METHODS[pipelines.method],
         convex=all(kind <= at.LOG_AVAILABILITY for kind in kinds),
         negligible=0.0,
-        first_state=network.first_state,
-        states=network.states,
-        legs=network.legs,
-        memo_start=np.zeros(len(network.states) + 1, dtype=np.int64),
+        first_state=pipelines.first_state,
+        states=pipelines.states,
+        legs=pipelines.legs,
+        memo_start=np.zeros(len(pipelines.states) + 1, dtype=np.int64),
         memo=np.zeros((0, 2)),
         bases=np.column_stack([scenario.fleet, scenario.systems_down, scenario.fill_window]).astype(float),
         # Numba compiles anew for read-only arrays.

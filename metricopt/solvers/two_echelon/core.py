@@ -11,11 +11,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from metricopt.arrays import Bools, Floats, Ints
-from metricopt.kernels import choices as columns
-from metricopt.kernels.choices import list_choices
 from metricopt.kernels.threads import in_chunks
 from metricopt.solvers.pricing import Priced, Pricer
 from metricopt.solvers.search import Search
+from metricopt.supply.two_echelon.kernels import choices as columns
+from metricopt.supply.two_echelon.kernels.choices import list_choices
 
 MOST_CHOICES = 8_000_000
 

@@ -9,18 +9,18 @@ import numpy as np
 from metricopt.arrays import Floats, Ints
 from metricopt.demand import DemandStates, demand_states
 from metricopt.errors import Fault, InputError
-from metricopt.kernels import layout as at
-from metricopt.kernels.depot import fill_waiting
 from metricopt.scenario import Scenario
 from metricopt.scenario.limits import PIPELINE_MEAN, VARIANCE_TO_MEAN
 from metricopt.scenario.names import did_you_mean, listing
+from metricopt.supply.two_echelon.kernels import layout as at
+from metricopt.supply.two_echelon.kernels.depot import fill_waiting
 
 METHODS = {"metric": at.METRIC, "vari-metric": at.VARI_METRIC, "exact": at.EXACT}
 MOST_TIME_POINTS = 40
 
 
 @dataclass(frozen=True, eq=False)
-class Network:
+class Pipelines:
     """Stages 1 and 2 are computed in each state and only then averaged (equation 14, section VI)."""
 
     scenario: Scenario
@@ -62,7 +62,7 @@ def ratio(top: Floats | float, bottom: Floats) -> Floats:
     return np.divide(top, bottom, out=np.zeros(shape), where=bottom > 0)
 
 
-def build_network(scenario: Scenario, method: str = "metric") -> Network:
+def build_pipelines(scenario: Scenario, method: str = "metric") -> Pipelines:
     name = str(method).lower().replace("_", "-")
     if name not in METHODS:
         raise InputError(
@@ -90,9 +90,9 @@ def build_network(scenario: Scenario, method: str = "metric") -> Network:
     states[:, at.CONDEMNED_MEAN] = depot_demand * scenario.condemnation_fraction[item] * elapsed
 
     first_state = np.searchsorted(item, np.arange(len(scenario.items) + 1)).astype(np.int64)
-    network = Network(scenario, name, demand, first_state, states, legs, depot_demand)
-    _check(network, item)
-    return network
+    pipelines = Pipelines(scenario, name, demand, first_state, states, legs, depot_demand)
+    _check(pipelines, item)
+    return pipelines
 
 
 def _all_states(scenario: Scenario, demand: DemandStates, item: Ints) -> tuple[Ints, Floats, Floats, Floats]:
@@ -127,19 +127,19 @@ def _extra_states(scenario: Scenario, demand: DemandStates, item: int) -> Floats
     ]
 
 
-def _check(network: Network, item: Ints) -> None:
+def _check(pipelines: Pipelines, item: Ints) -> None:
     def named(states: np.ndarray) -> str:
-        return listing([repr(network.scenario.items[i]) for i in np.unique(item[states])], 5)
+        return listing([repr(pipelines.scenario.items[i]) for i in np.unique(item[states])], 5)
 
-    ratios = network.states[:, at.RATIO]
-    batched = (ratios > 1) & network.legs[:, :, at.DEMAND].any(axis=1)
-    if network.method == "exact" and batched.any():
+    ratios = pipelines.states[:, at.RATIO]
+    batched = (ratios > 1) & pipelines.legs[:, :, at.DEMAND].any(axis=1)
+    if pipelines.method == "exact" and batched.any():
         problem = (
             f"The exact method needs Poisson demand, but variance_to_mean is above 1 for {named(batched)}"
         )
         raise InputError(Fault(problem, "Use the method vari-metric, or set variance_to_mean to 1."))
     # The scenario's own limits hold for initial estimates; bias, data and uncertainty can go past them.
-    longest = network.legs[:, :, at.OWN_MEAN].max(axis=1) + network.states[:, at.DEPOT_MEAN :].sum(axis=1)
+    longest = pipelines.legs[:, :, at.OWN_MEAN].max(axis=1) + pipelines.states[:, at.DEPOT_MEAN :].sum(axis=1)
     huge = (longest > 10 * PIPELINE_MEAN) | (ratios > 10 * VARIANCE_TO_MEAN)
     if huge.any():
         problem = f"The demand states of {named(huge)} give a pipeline or a variance too large to compute"

@@ -9,17 +9,17 @@ from formulations.parts import Model
 from formulations.piecewise import piecewise_model
 from formulations.points import points_model
 from metricopt.arrays import Floats, Ints
-from metricopt.kernels import layout as at
-from metricopt.solvers.core import build_core, widening
-from metricopt.solvers.curves import item_curves
 from metricopt.solvers.goals import Translation
-from metricopt.solvers.modelling import add_problem, axes_of, choices_of
 from metricopt.solvers.multipliers import solve_relaxation
 from metricopt.solvers.pricing import Priced, Pricer, best_allocations, best_splits
 from metricopt.solvers.problem import Linear, Problem
 from metricopt.solvers.search import Effort, Search
 from metricopt.solvers.space import Space
 from metricopt.solvers.strategy import optimise
+from metricopt.solvers.two_echelon.core import build_core, widening
+from metricopt.solvers.two_echelon.curves import item_curves
+from metricopt.solvers.two_echelon.modelling import add_problem, axes_of, choices_of
+from metricopt.supply.two_echelon.kernels import layout as at
 
 FORMULATIONS = ("allocation", "points", "piecewise", "master")
 RESTRICTED_SIZE = 20_000

@@ -5,10 +5,10 @@ from collections.abc import Callable
 import numpy as np
 
 from metricopt.arrays import Ints
-from metricopt.kernels import layout as at
-from metricopt.kernels.greedy import add_greedily
 from metricopt.solvers.pricing import Pricer
 from metricopt.solvers.problem import Problem
+from metricopt.supply.two_echelon.kernels import layout as at
+from metricopt.supply.two_echelon.kernels.greedy import add_greedily
 
 UNITS_BETWEEN_CHECKS = 200_000
 

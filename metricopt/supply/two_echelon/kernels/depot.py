@@ -1,10 +1,10 @@
 """Stage 1: the units that wait at the depot (equations 4 and 5, and section VI for condemnations)."""
 
 from metricopt.arrays import Floats, Ints
-from metricopt.kernels import layout as at
 from metricopt.kernels.compiler import inner, kernel
 from metricopt.kernels.distribution import point, probability
-from metricopt.kernels.layout import Packed
+from metricopt.supply.two_echelon.kernels import layout as at
+from metricopt.supply.two_echelon.kernels.layout import Packed
 
 
 @inner

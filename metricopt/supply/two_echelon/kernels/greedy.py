@@ -1,12 +1,12 @@
 """The usual greedy for per-base backorder targets, which a default run must never lose to."""
 
 from metricopt.arrays import Floats, Ints
-from metricopt.kernels import layout as at
 from metricopt.kernels.compiler import inner, kernel
-from metricopt.kernels.depot import load_depot
 from metricopt.kernels.distribution import point
-from metricopt.kernels.layout import Packed
-from metricopt.kernels.pipeline import added_ratio, mixed_pipeline
+from metricopt.supply.two_echelon.kernels import layout as at
+from metricopt.supply.two_echelon.kernels.depot import load_depot
+from metricopt.supply.two_echelon.kernels.layout import Packed
+from metricopt.supply.two_echelon.kernels.pipeline import added_ratio, mixed_pipeline
 
 # Backorders and the gain of one more base unit: now, and with one more unit at the depot.
 SHORT, GAIN, NEXT_SHORT, NEXT_GAIN = range(4)

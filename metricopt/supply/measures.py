@@ -7,9 +7,9 @@ import numpy as np
 
 from metricopt.arrays import Bools, Floats
 from metricopt.errors import Fault, InputError
-from metricopt.evaluation.network import Network, ratio
-from metricopt.kernels import layout as at
 from metricopt.scenario.names import did_you_mean, listing
+from metricopt.supply.two_echelon.kernels import layout as at
+from metricopt.supply.two_echelon.pipelines import Pipelines, ratio
 
 KINDS = {
     "backorders": at.BACKORDERS,
@@ -125,8 +125,8 @@ class Reading:
         return np.clip(value, 0.0, 1.0) if self.best == 1.0 else value
 
 
-def built_in_reading(network: Network, name: str) -> Reading:
-    scenario = network.scenario
+def built_in_reading(pipelines: Pipelines, name: str) -> Reading:
+    scenario = pipelines.scenario
     ones = np.ones(len(scenario.bases))
     has_fleet = scenario.fleet > 0
     defined = has_fleet if name == "availability" else ones > 0
@@ -142,7 +142,7 @@ def built_in_reading(network: Network, name: str) -> Reading:
         if name == "ready_rate":
             whole = ones * len(scenario.items)
         else:
-            whole = (network.unstocked_backorders if name == "service_rate" else network.demand_rate).sum(
+            whole = (pipelines.unstocked_backorders if name == "service_rate" else pipelines.demand_rate).sum(
                 axis=0
             )
         scale, system_scale = ratio(1.0, whole), ratio(ones, whole.sum())

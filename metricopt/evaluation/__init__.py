@@ -1,1 +1,0 @@
-"""What a given stock achieves: pipelines, measures and their values."""

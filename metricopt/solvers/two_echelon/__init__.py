@@ -1,0 +1,1 @@
+"""The searches and Pyomo models that need one depot over its bases."""

@@ -1,0 +1,1 @@
+"""What a stock achieves, and each family's best stock at given prices."""
