@@ -11,7 +11,7 @@ import numpy as np
 
 import metricopt as mo
 from benchmarks.processes import in_turn
-from metricopt.api.arguments import goal_of
+from metricopt.api.common.goal_keywords import GoalKeywords
 from metricopt.kernels.threads import using_threads
 from metricopt.solvers.goals import Translation
 from metricopt.solvers.problem import Problem
@@ -32,7 +32,8 @@ def _timed(rounds: int, *works: Callable[[], Any]) -> list[Figures]:
 
 
 def _problem(scenario: mo.Scenario, method: str = "metric") -> Problem:
-    return Translation(build_pipelines(scenario, method), goal_of(scenario, base_targets=True)).problem()
+    goal = GoalKeywords(base_targets=True).resolve(scenario)
+    return Translation(build_pipelines(scenario, method), goal).problem()
 
 
 def solve(scenario: mo.Scenario, repeats: int = 1, **options: Any) -> Figures:
@@ -47,7 +48,7 @@ def lp_bound(scenario: mo.Scenario) -> Figures:
 
 def greedy(scenario: mo.Scenario) -> Figures:
     """The compiled greedy, and the same evaluation of its plan as `solve` ends with."""
-    from metricopt.api.planning import evaluated
+    from metricopt.api.common.make_plan import evaluated
     from metricopt.solvers.two_echelon.greedy import greedy_plan
 
     problem = _problem(scenario)

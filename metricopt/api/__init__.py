@@ -1,1 +1,1 @@
-"""The public functions: one for each command, and the Pyomo model in the user's hands."""
+"""The public functions, each in the file of its name. What they share is in `common`."""

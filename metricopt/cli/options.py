@@ -15,7 +15,7 @@ import typer
 from metricopt.errors import Fault, InputError
 
 if TYPE_CHECKING:
-    from metricopt.api.arguments import StockFile
+    from metricopt.api.common.arguments import StockFile
     from metricopt.scenario import Scenario
 
 MEASURES = (
@@ -92,7 +92,7 @@ class Source:
         return read_scenario(self.scenario, bases=self.bases, settings=settings or None, **self._forms())
 
     def stock(self, path: Path | None) -> "StockFile | None":
-        from metricopt.api.arguments import StockFile
+        from metricopt.api.common.arguments import StockFile
 
         return None if path is None else StockFile(path, **self._forms())
 

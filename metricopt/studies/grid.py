@@ -9,8 +9,8 @@ from typing import Any
 
 import pandas as pd
 
-from metricopt.api.arguments import as_stock, base_targets_of, constraints_of, goal_of, number, one_of
-from metricopt.api.searching import effort_of
+from metricopt.api.common.arguments import as_stock, effort_of, number, one_of
+from metricopt.api.common.goal_keywords import GOALS, GoalKeywords, base_targets_of, constraints_of
 from metricopt.arrays import Ints
 from metricopt.errors import Fault, InputError
 from metricopt.results.sweep import Multiple
@@ -18,7 +18,7 @@ from metricopt.scenario import Scenario
 from metricopt.scenario.fields import SETTINGS, TARGET_MEASURES
 from metricopt.solvers.goals import Goal
 from metricopt.solvers.strategy import SOLVERS
-from metricopt.studies.values import GOALS, label
+from metricopt.studies.values import label
 from metricopt.supply.measures import resolve_measure
 from metricopt.supply.two_echelon.pipelines import METHODS
 
@@ -74,7 +74,7 @@ class Grid:
         effort_of(gap, time_limit)
         return Case(
             scenario,
-            goal_of(scenario, **options),
+            GoalKeywords(**options).resolve(scenario),
             one_of("method", method, METHODS),
             one_of("solver", solver, SOLVERS),
             gap,
@@ -111,7 +111,7 @@ def grid_of(scenario: Scenario, axes: Mapping[str, tuple[Any, ...]], keywords: M
         items = pd.Index(scenario.items, name="item")
         options["stock"] = pd.DataFrame(as_stock(scenario, options["stock"]), items, list(scenario.sites))
 
-    given = [name for name in GOALS if options.get(name) is not None and options[name] is not False]
+    given = GoalKeywords.among(options).given
     varied = [name for name in axes if name in GOALS]
     columns = [name for name in axes if name in TARGET_MEASURES]
     for name in given if varied else ():

@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from metricopt.api.common.goal_keywords import GOALS
 from metricopt.errors import Fault, InputError
 from metricopt.results.sweep import Multiple
 from metricopt.scenario.fields import SETTINGS
 from metricopt.scenario.names import did_you_mean, listing, name_key
 from metricopt.supply.measures import Measure, measure_name, resolve_measure
 
-GOALS = ("budget", "backorders", "backorders_per_item", "base_targets", "multiplier", "target")
 CHOICES = ("method", "measure", "solver")
 OPTIONS = (*GOALS, *CHOICES, "gap", "time_limit")
 

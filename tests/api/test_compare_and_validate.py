@@ -81,5 +81,5 @@ def test_validation_fails_when_a_solver_is_wrong(monkeypatch, goal, wrong):
             search.value = search.bound = search.problem.value(search.problem.terms_of(search.stock).sum(0))
 
     assert not failed_claims(**goal)
-    monkeypatch.setattr("metricopt.api.searching.optimise", spoilt)
+    monkeypatch.setattr("metricopt.api.common.run_search.optimise", spoilt)
     assert failed_claims(**goal)

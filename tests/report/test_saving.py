@@ -27,7 +27,7 @@ def own(tmp_path):
 @pytest.fixture
 def no_work(monkeypatch):
     """Fails the test if a command gets as far as its work."""
-    for step in ("optimising.build_pipelines", "estimating.estimate_demand"):
+    for step in ("solve.build_pipelines", "estimate.estimate_demand"):
         monkeypatch.setattr(f"metricopt.api.{step}", lambda *_, **__: pytest.fail("The work was started."))
 
 
@@ -181,7 +181,7 @@ def test_a_full_disk_leaves_the_earlier_result_whole(tmp_path, monkeypatch):
     assert snapshot(tmp_path) == before and not (tmp_path / "new").exists()
 
 
-@pytest.mark.parametrize("step", ["api.reporting.Sketcher", "report.page._svg", "report.plans._page"])
+@pytest.mark.parametrize("step", ["api.common.backdrop.Sketcher", "report.page._svg", "report.plans._page"])
 def test_a_fault_in_the_report_does_not_cost_the_plan(tmp_path, monkeypatch, step):
     monkeypatch.setattr(f"metricopt.{step}", failing(MemoryError("simulated")))
     plan = mo.solve(TINY, budget=50_000, out=tmp_path)
@@ -191,7 +191,9 @@ def test_a_fault_in_the_report_does_not_cost_the_plan(tmp_path, monkeypatch, ste
 
 def test_ctrl_c_while_writing_costs_only_the_curve(tmp_path, monkeypatch):
     plan = mo.solve(TINY, budget=50_000)
-    monkeypatch.setattr("metricopt.api.reporting.evaluated", lambda *_: signal.raise_signal(signal.SIGINT))
+    monkeypatch.setattr(
+        "metricopt.api.common.backdrop.evaluated", lambda *_: signal.raise_signal(signal.SIGINT)
+    )
     previous = signal.signal(signal.SIGINT, signal.default_int_handler)
     try:
         mo.write_results(plan, tmp_path)

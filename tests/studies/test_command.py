@@ -82,18 +82,18 @@ def test_the_plot_has_a_line_for_each_other_value_and_a_break_for_no_plan():
 STALLING = """
 import sys, time
 from metricopt.cli import main
-from metricopt.studies import local, sweeping
+from metricopt.studies import local, sweep
 
 def solve_run(grid, run, threads, is_cancelled, real=local.solve_run):
     while run == 2 and not is_cancelled():
         time.sleep(0.01)
     return real(grid, run, threads, is_cancelled)
 
-def save_run(*arguments, real=sweeping.save_run):
+def save_run(*arguments, real=sweep.save_run):
     real(*arguments)
     print("saved", file=sys.stderr, flush=True)
 
-local.solve_run, sweeping.save_run = solve_run, save_run
+local.solve_run, sweep.save_run = solve_run, save_run
 main()
 """
 

@@ -4,7 +4,7 @@ import threading
 import pytest
 
 import metricopt as mo
-from metricopt.studies import digests, running, sweeping
+from metricopt.studies import digests, running, sweep
 from tests.studies.cases import column, shortage, two_items
 
 VARY = {"base_repair_time": [1, 2, 3]}
@@ -13,7 +13,7 @@ VARY = {"base_repair_time": [1, 2, 3]}
 @pytest.fixture(autouse=True)
 def no_report(monkeypatch):
     """These tests are about the saved runs; drawing a report for each would take most of their time."""
-    monkeypatch.setattr(sweeping, "saver", lambda *_, **__: lambda result: result)
+    monkeypatch.setattr(sweep, "saver", lambda *_, **__: lambda result: result)
 
 
 def saved(out):

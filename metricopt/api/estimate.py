@@ -2,7 +2,8 @@
 
 from typing import Any
 
-from metricopt.api.arguments import AnyScenario, PathName, as_scenario, saver
+from metricopt.api.common.arguments import AnyScenario, PathName, as_scenario
+from metricopt.api.common.output import saver
 from metricopt.demand.estimation import Estimate, estimate_demand
 
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from metricopt.api.searching import Recorder, relative_gap
+from metricopt.api.common.progress import Recorder, relative_gap
 from metricopt.arrays import Floats, Ints
 from metricopt.results.plan import Constraint, Plan, Target
 from metricopt.results.wording import gap_text, spoken
@@ -16,7 +16,7 @@ from metricopt.solvers.problem import Problem
 from metricopt.solvers.search import Search
 from metricopt.solvers.shipments import shipments
 from metricopt.solvers.strategy import solver_for
-from metricopt.supply.measures import KINDS, Measure, Reading, measure_name
+from metricopt.supply.measures import KINDS, Measure, Reading, is_maximized, measure_name
 from metricopt.supply.performance import Performance, measure_stock, rounded_sum
 from metricopt.supply.two_echelon.kernels import layout as at
 from metricopt.supply.two_echelon.pipelines import Pipelines
@@ -26,6 +26,18 @@ def evaluated(pipelines: Pipelines, stock: Ints, own_measures: list[Measure] | N
     performance = measure_stock(pipelines, stock, own_measures or [])
     warnings = (*pipelines.scenario.warnings, *pipelines.demand.warnings)
     return Plan(pipelines.scenario, pipelines.method, performance, pipelines.demand, warnings=warnings)
+
+
+def against_targets(pipelines: Pipelines, stock: Ints, own_measures: list[Measure]) -> Plan:
+    """The stock set against the target columns of its scenario."""
+    plan, targets = evaluated(pipelines, stock, own_measures), []
+    for measure, by_base in pipelines.scenario.targets.items():
+        values = plan._performance.by_base[measure].tolist()
+        for base, target, value in zip(pipelines.scenario.bases, by_base.tolist(), values, strict=True):
+            if not np.isnan(target + value):
+                met = value >= target if is_maximized(measure) else value <= target
+                targets.append(Target(measure, base, target, value, met, None))
+    return replace(plan, targets=tuple(targets))
 
 
 def plan_at(translation: Translation, stock: Ints, prices: dict[str, float] | None = None) -> Plan:

@@ -8,9 +8,12 @@ from typing import Any, TypeVar
 import numpy as np
 import pandas as pd
 
-from metricopt.api.arguments import AnyScenario, PathName, as_scenario, goal_of, number, saver
-from metricopt.api.planning import objective_of, plan_at, plan_of
-from metricopt.api.searching import Recorder, effort_of, search_for
+from metricopt.api.common.arguments import AnyScenario, PathName, as_scenario, effort_of, number
+from metricopt.api.common.goal_keywords import GoalKeywords
+from metricopt.api.common.make_plan import objective_of, plan_at, plan_of
+from metricopt.api.common.output import saver
+from metricopt.api.common.progress import Recorder
+from metricopt.api.common.run_search import search_for
 from metricopt.arrays import Ints
 from metricopt.kernels.compiler import compile_watch
 from metricopt.results.plan import Plan
@@ -24,7 +27,6 @@ from metricopt.solvers.two_echelon.frontier import efficient_frontier
 from metricopt.solvers.two_echelon.greedy import greedy_plan, has_greedy
 from metricopt.supply.two_echelon.pipelines import Pipelines, build_pipelines
 
-GOALS = ("budget", "backorders", "backorders_per_item", "base_targets", "multiplier", "target")
 # HiGHS solves an LP to about this, relatively.
 LP_TOLERANCE = 1e-7
 HIGHS_SECONDS = 20.0
@@ -47,14 +49,12 @@ def validate(
     `points` efficient points, and halfway from each to the next. With several constraints it compares the
     greedy, column generation and the MIP. `gap` and `time_limit` are for each search.
     """
-    scenario = as_scenario(scenario)
-    whole_curve = all(goal.get(name) is None or goal.get(name) is False for name in GOALS)
-    asked = goal_of(scenario, **{**goal, "budget": 0.0} if whole_curve else goal)
+    scenario, keywords = as_scenario(scenario), GoalKeywords(**goal)
+    whole_curve = not keywords.given
+    asked = (replace(keywords, budget=0.0) if whole_curve else keywords).resolve(scenario)
     count = int(number("points", points, 1) or 1)
-    save, trial = (
-        saver(out, scenario, kind="study"),
-        _Trial(build_pipelines(scenario, method), gap, time_limit),
-    )
+    save = saver(out, scenario, kind="study")
+    trial = _Trial(build_pipelines(scenario, method), gap, time_limit)
     translation = Translation(trial.pipelines, asked)
     problem = translation.problem()
     if asked.multiplier is not None and not problem.rows:

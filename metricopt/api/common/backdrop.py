@@ -1,22 +1,16 @@
-"""`write_results` and `plot_curve`: a result with the curve and today's stock behind it."""
+"""The curve and today's stock, which a report or a plot shows behind a result."""
 
-from __future__ import annotations
-
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from metricopt.api.arguments import PathName
-from metricopt.api.planning import evaluated
+from metricopt.api.common.make_plan import evaluated
 from metricopt.api.sketching import Sketcher
 from metricopt.arrays import Ints
-from metricopt.errors import Fault, InputError
-from metricopt.report import saving
 from metricopt.report.contents import Backdrop
-from metricopt.report.folder import STOCK, OutputFolder
-from metricopt.report.plots import TODAY, plot_sketch, sketch_of
+from metricopt.report.plots import TODAY, sketch_of
 from metricopt.results.comparison import ALTERNATIVES, Comparison
 from metricopt.results.curve import Curve
 from metricopt.results.plan import Plan
@@ -24,43 +18,11 @@ from metricopt.solvers.clock import Clock
 from metricopt.supply.measures import KINDS
 from metricopt.supply.two_echelon.pipelines import build_pipelines
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
 # For the curve behind a plan. Whoever stopped a search wants its result soon.
 SECONDS, SECONDS_WHEN_STOPPED = 3.0, 1.0
 
 
-def write_results(result: Any, out: PathName) -> None:
-    """Write what `out=` writes: a result's tables, JSON, workbook and HTML report, into a folder."""
-    save(result, out, ())
-
-
-def save(result: Any, out: PathName, inputs: Iterable[PathName]) -> Any:
-    """Write the result, and return it as written. A first Ctrl-C only cuts the report's curve short."""
-    if isinstance(result, Plan) and OutputFolder(out, inputs, result.scenario).holds_scenario:
-        warning = f"{out} holds a scenario, which will take the plan's {STOCK} for the stock held."
-        result = replace(result, warnings=(*result.warnings, warning))
-    clock = Clock()
-    with clock.catching_interrupt():
-        try:
-            backdrop = _backdrop(result, clock)
-        except Exception as error:
-            backdrop = Backdrop(notes=(f"The curve could not be computed ({error!r}).",))
-        saving.write_results(result, out, inputs=inputs, backdrop=backdrop)
-    return result
-
-
-def plot_curve(result: Plan | Comparison | Curve, ax: Axes | None = None) -> Axes:
-    """The curve of investment against backorders or the goal's measure, with the plans and today's stock."""
-    backdrop = _backdrop(result, Clock(), timed=False)
-    if backdrop.sketch is None:
-        remedy = "Pass a Plan, a Comparison or a Curve"
-        raise InputError(Fault(f"a {type(result).__name__} has no curve", remedy))
-    return plot_sketch(backdrop.sketch, result.scenario.currency, ax)
-
-
-def _backdrop(result: Any, clock: Clock, *, timed: bool = True) -> Backdrop:
+def backdrop_of(result: Any, clock: Clock, *, timed: bool = True) -> Backdrop:
     if isinstance(result, Curve):
         return _behind_curve(result)
     if isinstance(result, Comparison):

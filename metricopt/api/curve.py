@@ -1,9 +1,13 @@
 """`curve`: the whole trade-off between investment and a measure."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
-from metricopt.api.arguments import AnyScenario, AnyStock, PathName, as_scenario, goal_of, saver
+from metricopt.api.common.arguments import AnyScenario, AnyStock, PathName, as_scenario
+from metricopt.api.common.goal_keywords import GoalKeywords
+from metricopt.api.common.output import saver
 from metricopt.errors import Fault, InputError
 from metricopt.results.curve import Curve
 from metricopt.results.wording import spoken
@@ -30,19 +34,19 @@ def curve(
     The curve ends at the first point past `budget`, `backorders` or `target`; without one, where a
     thousandth is left of what stock can remove.
     """
-    scenario = as_scenario(scenario)
-    to_goal = any(end is not None for end in (budget, backorders, target))
-    ends = {"budget": budget if to_goal else 0.0, "backorders": backorders, "target": target}
-    goal = goal_of(scenario, **ends, measure=measure, owned=owned, stock=stock)  # type: ignore[arg-type]
+    keywords = GoalKeywords.among(locals())
+    scenario, to_goal = as_scenario(scenario), bool(keywords.given)
+    # The whole curve has no goal. Any budget poses the same trade-off.
+    goal = (keywords if to_goal else replace(keywords, budget=0.0)).resolve(scenario)
     save = saver(out, scenario, stock, kind="study")
     translation = Translation(build_pipelines(scenario, method), goal)
     if translation.side_rows:
         remedy = "Leave it out for the curve, or use solve or sweep, which honour it."
         raise InputError(Fault("The curve of marginal allocation cannot honour max_volume", remedy))
-    return save(curve_of(translation, efficient_frontier(translation.problem(), to_goal=to_goal)))
+    return save(_curve_of(translation, efficient_frontier(translation.problem(), to_goal=to_goal)))
 
 
-def curve_of(translation: Translation, frontier: Frontier) -> Curve:
+def _curve_of(translation: Translation, frontier: Frontier) -> Curve:
     scenario = translation.scenario
     pipelines = translation.pipelines
     reading = translation.reading

@@ -1,88 +1,23 @@
-"""The Pyomo model in the user's hands: build it, change it, solve it, export it."""
+"""`solve_model`: a Plan from a model that the user may have changed."""
 
 import math
-from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass, replace
-from pathlib import Path
+from dataclasses import replace
 from typing import Any
 
 import formulations.solving
 from formulations.allocation import set_allocation
-from formulations.inputs import Choices
 from formulations.outcome import Limits, only_objective
 from formulations.parts import Model
 from formulations.rows import has_whole_stock, rows_hold, stock_in
-from metricopt.api.arguments import AnyScenario, PathName, as_scenario, goal_of, one_of, saver
-from metricopt.api.planning import objective_of, plan_at
-from metricopt.api.searching import effort_of, relative_gap
+from metricopt.api.build_model import Origin
+from metricopt.api.common.arguments import PathName, as_input_errors, effort_of
+from metricopt.api.common.make_plan import objective_of, plan_at
+from metricopt.api.common.output import saver
+from metricopt.api.common.progress import relative_gap
 from metricopt.errors import Fault, InfeasibleError, InputError, LimitError
-from metricopt.files import staged
 from metricopt.results.plan import Plan
-from metricopt.solvers.goals import Translation
 from metricopt.solvers.search import RESOLUTION
-from metricopt.solvers.two_echelon.open_models import FORMULATIONS, complete_size, open_model
 from metricopt.supply.performance import measure_stock
-from metricopt.supply.two_echelon.pipelines import build_pipelines
-
-LARGEST_COMPLETE_BY_DEFAULT = 100_000
-RESTRICTIONS = {
-    "allocation": "only the stock levels near the goal's own optimum",
-    "points": "only the best split of each total",
-    "piecewise": "only the corners of each item's convex hull",
-    "master": "only the columns generated for the goal",
-}
-
-
-@dataclass(frozen=True, eq=False)
-class _Origin:
-    """What a model was built from. A clone of the model shares it."""
-
-    translation: Translation
-    choices: Choices | None
-    own_parts: frozenset[str]
-
-    def __deepcopy__(self, _: Any) -> "_Origin":
-        return self
-
-
-def build_model(
-    scenario: AnyScenario,
-    *,
-    formulation: str = "allocation",
-    complete: bool | None = None,
-    method: str = "metric",
-    **goal: Any,
-) -> Model:
-    """A Pyomo model of a goal, whose keywords are those of `solve`.
-
-    Every formulation has `stock[item, site]`, `investment`, `measure[base]`, `backorders[base]`,
-    `goal[name]` and `objective`. To stay linear, `measure` is minus the logarithm of availability or
-    operational rate. Only the complete `allocation` model holds every plan; for any other,
-    `model.restriction` says what it holds and `solve_model` claims no bound. By default the model is
-    complete up to about 100,000 binaries.
-    """
-    scenario, formulation = as_scenario(scenario), one_of("formulation", formulation, FORMULATIONS)
-    if complete and formulation != "allocation":
-        raise InputError(
-            Fault(f"The {formulation} formulation holds {RESTRICTIONS[formulation]}", "Use allocation.")
-        )
-    translation = Translation(build_pipelines(scenario, method), goal_of(scenario, **goal), for_user=True)
-    if complete is None:
-        complete = (
-            formulation == "allocation" and complete_size(translation.space) <= LARGEST_COMPLETE_BY_DEFAULT
-        )
-    model, choices = open_model(translation, formulation, complete=complete)
-    model.restriction = None if complete else RESTRICTIONS[formulation]
-    if translation.is_mean_of_products and translation.goal.target is not None:
-        model.restriction = (
-            model.restriction or "only plans whose geometric mean over the bases meets the target"
-        )
-    model.metricopt = _Origin(
-        translation, choices, frozenset(part.name for part in model.component_objects())
-    )
-    model.goal_objective = [model.objective.expr]
-    return model
 
 
 def solve_model(
@@ -99,7 +34,7 @@ def solve_model(
     passed to HiGHS only.
     """
     origin = getattr(model, "metricopt", None)
-    if not isinstance(origin, _Origin):
+    if not isinstance(origin, Origin):
         raise InputError(
             Fault("This model does not come from build_model", "Solve it with formulations.solve.")
         )
@@ -107,7 +42,7 @@ def solve_model(
     save, clock = saver(out, translation.scenario), effort.clock
     # The gap is wanted on the reported figure too, which for a rate can be the stricter test.
     limits = Limits(effort.gap / 2, 0.0, None, lambda: clock.remaining, lambda *_: clock.interrupted)
-    with clock.catching_interrupt(), _as_our_errors():
+    with clock.catching_interrupt(), as_input_errors():
         outcome = formulations.solving.solve_within(
             model, solver, limits, lambda: _holds_in_truth(model, origin)
         )
@@ -153,23 +88,7 @@ def solve_model(
     )
 
 
-def write_model(model: Model, path: PathName) -> None:
-    """Export to an .lp or .mps file."""
-    with _as_our_errors(), staged(Path(path)) as draft:
-        formulations.solving.write_model(model, draft)
-
-
-@contextmanager
-def _as_our_errors() -> Iterator[None]:
-    try:
-        yield
-    except InputError:
-        raise
-    except ValueError as error:
-        raise InputError(str(error)) from error
-
-
-def _holds_in_truth(model: Model, origin: _Origin) -> bool:
+def _holds_in_truth(model: Model, origin: Origin) -> bool:
     """Check the loaded solution without the solver's tolerances, and the goal's rows by the evaluator."""
     translation, stock = origin.translation, stock_in(model)
     if not has_whole_stock(model):

@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 
 import metricopt.report.sweep  # noqa: F401  (registers what `out` writes)
-from metricopt.api.arguments import AnyScenario, PathName, as_scenario, saver
-from metricopt.api.planning import evaluated
+from metricopt.api.common.arguments import AnyScenario, PathName, as_scenario
+from metricopt.api.common.make_plan import evaluated
+from metricopt.api.common.output import saver
 from metricopt.errors import Fault, InputError
 from metricopt.files import check_writable
 from metricopt.results.strict_json import FORMAT, plain

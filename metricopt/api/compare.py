@@ -3,10 +3,12 @@
 from dataclasses import replace
 from typing import Any
 
-from metricopt.api.arguments import AnyScenario, AnyStock, PathName, as_scenario, goal_of, saver
-from metricopt.api.optimising import solve_goal
-from metricopt.api.planning import plan_at
-from metricopt.api.searching import OnProgress, effort_of
+from metricopt.api.common.arguments import AnyScenario, AnyStock, PathName, as_scenario, effort_of
+from metricopt.api.common.goal_keywords import GoalKeywords
+from metricopt.api.common.make_plan import plan_at
+from metricopt.api.common.output import saver
+from metricopt.api.common.progress import OnProgress
+from metricopt.api.common.run_search import solve_goal
 from metricopt.errors import InfeasibleError, LimitError
 from metricopt.results.comparison import Comparison
 from metricopt.results.plan import Plan
@@ -31,7 +33,8 @@ def compare(
     The goal's keywords are those of `solve`; a budget is new money. `time_limit` is for each search.
     """
     scenario = as_scenario(scenario)
-    in_place, moved = (goal_of(scenario, **goal, owned=owned, stock=stock) for owned in ("keep", "move"))
+    keywords = GoalKeywords(**goal, owned="keep", stock=stock)
+    in_place, moved = keywords.resolve(scenario), replace(keywords, owned="move").resolve(scenario)
     assert in_place.held is not None
     save, pipelines = saver(out, scenario, stock, kind="study"), build_pipelines(scenario, method)
     split = Goal(

@@ -1,0 +1,13 @@
+from .allocation import allocation_model as allocation_model
+from .column_generation import generate_columns as generate_columns
+from .inputs import Axes as Axes
+from .inputs import Choices as Choices
+from .inputs import Columns as Columns
+from .inputs import curve as curve
+from .master import master_model as master_model
+from .outcome import Outcome as Outcome
+from .parts import add_goal as add_goal
+from .piecewise import piecewise_model as piecewise_model
+from .points import points_model as points_model
+from .solving import solve as solve
+from .solving import write_model as write_model

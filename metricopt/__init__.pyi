@@ -1,0 +1,40 @@
+from .api.build_model import build_model as build_model
+from .api.compare import compare as compare
+from .api.curve import curve as curve
+from .api.estimate import estimate as estimate
+from .api.evaluate import evaluate as evaluate
+from .api.example import example as example
+from .api.plot_curve import plot_curve as plot_curve
+from .api.redistribute import redistribute as redistribute
+from .api.simulate import simulate as simulate
+from .api.solve import solve as solve
+from .api.solve_model import solve_model as solve_model
+from .api.validate import validate as validate
+from .api.write_model import write_model as write_model
+from .api.write_results import write_results as write_results
+from .demand.estimation import Estimate as Estimate
+from .errors import InfeasibleError as InfeasibleError
+from .errors import InputError as InputError
+from .errors import LimitError as LimitError
+from .errors import MetricoptError as MetricoptError
+from .files import read_scenario as read_scenario
+from .files import write_scenario as write_scenario
+from .report.plots import plot_convergence as plot_convergence
+from .report.plots import plot_drivers as plot_drivers
+from .report.plots import plot_investment as plot_investment
+from .report.plots import plot_targets as plot_targets
+from .report.sweep import plot_sweep as plot_sweep
+from .results.comparison import Comparison as Comparison
+from .results.curve import Curve as Curve
+from .results.plan import Plan as Plan
+from .results.simulation import Simulation as Simulation
+from .results.sweep import Sweep as Sweep
+from .results.validation import Validation as Validation
+from .scenario import Scenario as Scenario
+from .scenario.synthetic import generate as generate
+from .solvers.side_constraints import SideConstraint as SideConstraint
+from .studies.sweep import sweep as sweep
+from .supply.measures import Measure as Measure
+
+# Declared and not imported, since every name imported here goes into `__all__`.
+__version__: str

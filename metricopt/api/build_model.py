@@ -1,0 +1,71 @@
+"""`build_model`: a goal as a Pyomo model, for the user to change."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from formulations.inputs import Choices
+from formulations.parts import Model
+from metricopt.api.common.arguments import AnyScenario, as_scenario, one_of
+from metricopt.api.common.goal_keywords import GoalKeywords
+from metricopt.errors import Fault, InputError
+from metricopt.solvers.goals import Translation
+from metricopt.solvers.two_echelon.open_models import FORMULATIONS, complete_size, open_model
+from metricopt.supply.two_echelon.pipelines import build_pipelines
+
+LARGEST_COMPLETE_BY_DEFAULT = 100_000
+RESTRICTIONS = {
+    "allocation": "only the stock levels near the goal's own optimum",
+    "points": "only the best split of each total",
+    "piecewise": "only the corners of each item's convex hull",
+    "master": "only the columns generated for the goal",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Origin:
+    """What a model was built from. A clone of the model shares it."""
+
+    translation: Translation
+    choices: Choices | None
+    own_parts: frozenset[str]
+
+    def __deepcopy__(self, _: Any) -> "Origin":
+        return self
+
+
+def build_model(
+    scenario: AnyScenario,
+    *,
+    formulation: str = "allocation",
+    complete: bool | None = None,
+    method: str = "metric",
+    **goal: Any,
+) -> Model:
+    """A Pyomo model of a goal, whose keywords are those of `solve`.
+
+    Every formulation has `stock[item, site]`, `investment`, `measure[base]`, `backorders[base]`,
+    `goal[name]` and `objective`. To stay linear, `measure` is minus the logarithm of availability or
+    operational rate. Only the complete `allocation` model holds every plan; for any other,
+    `model.restriction` says what it holds and `solve_model` claims no bound. By default the model is
+    complete up to about 100,000 binaries.
+    """
+    scenario, formulation = as_scenario(scenario), one_of("formulation", formulation, FORMULATIONS)
+    if complete and formulation != "allocation":
+        raise InputError(
+            Fault(f"The {formulation} formulation holds {RESTRICTIONS[formulation]}", "Use allocation.")
+        )
+    pipelines = build_pipelines(scenario, method)
+    translation = Translation(pipelines, GoalKeywords(**goal).resolve(scenario), for_user=True)
+    if complete is None:
+        complete = (
+            formulation == "allocation" and complete_size(translation.space) <= LARGEST_COMPLETE_BY_DEFAULT
+        )
+    model, choices = open_model(translation, formulation, complete=complete)
+    model.restriction = None if complete else RESTRICTIONS[formulation]
+    if translation.is_mean_of_products and translation.goal.target is not None:
+        model.restriction = (
+            model.restriction or "only plans whose geometric mean over the bases meets the target"
+        )
+    model.metricopt = Origin(translation, choices, frozenset(part.name for part in model.component_objects()))
+    model.goal_objective = [model.objective.expr]
+    return model

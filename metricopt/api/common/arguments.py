@@ -1,0 +1,143 @@
+"""Check and convert what callers pass."""
+
+import math
+import os
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import partial
+from numbers import Real
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Union
+
+import numpy as np
+
+from metricopt.arrays import Ints
+from metricopt.errors import Fault, InputError
+from metricopt.files import read_scenario, read_stock
+from metricopt.results.plan import Plan
+from metricopt.scenario import Scenario
+from metricopt.scenario.names import did_you_mean, listing
+from metricopt.solvers.clock import Clock
+from metricopt.solvers.search import DEFAULT_GAP, Effort
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+PathName = str | os.PathLike[str]
+AnyScenario = Scenario | PathName
+AnyStock = Union["pd.DataFrame", Mapping[str, Mapping[str, int]], Plan, PathName]
+
+
+@dataclass(frozen=True)
+class StockFile:
+    """A path to stock, with the options that the scenario's own files needed."""
+
+    path: Path
+    columns: Mapping[str, str] | None
+    decimal: str | None
+    encoding: str | None
+
+    def __fspath__(self) -> str:
+        return str(self.path)
+
+    def read(self, scenario: Scenario) -> Ints:
+        read = partial(read_stock, self.path, scenario, columns=self.columns, decimal=self.decimal)
+        # A plan that we wrote is UTF-8 whatever the user's files are. A wrong guess gives unknown names.
+        try:
+            return np.array(read())
+        except InputError:
+            if self.encoding is None:
+                raise
+            return np.array(read(encoding=self.encoding))
+
+
+def as_scenario(scenario: AnyScenario) -> Scenario:
+    if isinstance(scenario, Scenario):
+        return scenario
+    if isinstance(scenario, str | os.PathLike):
+        return read_scenario(scenario)
+    remedy = "Pass a path, or make one with read_scenario or Scenario.from_tables."
+    raise InputError(Fault(f"A {type(scenario).__name__} is not a scenario", remedy))
+
+
+def as_stock(scenario: Scenario, stock: AnyStock | None) -> Ints:
+    """The stock given, or else the scenario's own."""
+    if stock is None:
+        if scenario.stock is None:
+            raise InputError(
+                Fault(
+                    "The scenario has no stock table",
+                    "Add stock.csv (item, site, stock), or give --stock FILE.",
+                )
+            )
+        return scenario.stock.copy()
+    if isinstance(stock, StockFile):
+        return stock.read(scenario)
+    if isinstance(stock, str | os.PathLike):
+        return np.array(read_stock(stock, scenario))
+    return np.array(scenario.stock_array(stock.stock if isinstance(stock, Plan) else stock))
+
+
+def held_and_totals(scenario: Scenario, stock: AnyStock | None) -> tuple[Ints | None, Ints]:
+    """Where the stock is now, if known, and each item's total. A given stock outranks `total_stock`."""
+    if stock is None and scenario.stock is None and (scenario.total_stock >= 0).any():
+        if (scenario.total_stock < 0).any():
+            items = listing([repr(scenario.items[i]) for i in np.flatnonzero(scenario.total_stock < 0)], 5)
+            raise InputError(
+                Fault(f"There is no total_stock for {items}", "Fill it in (0 for none), or add stock.csv.")
+            )
+        return None, scenario.total_stock.copy()
+    held = as_stock(scenario, stock)
+    return held, np.where(
+        (scenario.total_stock >= 0) & (stock is None), scenario.total_stock, held.sum(axis=1)
+    )
+
+
+def number(
+    name: str, value: Any, least: float = 0.0, most: float = math.inf, *, above: bool = False
+) -> float | None:
+    """A finite number within the range, or None."""
+    if value is None:
+        return None
+    real = isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
+    if not real or not least <= value <= most or (above and value == least):
+        span = (
+            f"from {least:g} to {most:g}"
+            if most < math.inf
+            else f"above {least:g}"
+            if above
+            else f"of {least:g} or more"
+        )
+        raise InputError(
+            Fault(
+                f"{name} cannot be {value!r}",
+                f"Give a finite number{'' if least == -math.inf else ' ' + span}.",
+            )
+        )
+    return float(value)
+
+
+def one_of(name: str, value: Any, known: Iterable[str]) -> str:
+    spelled, known = str(value).lower().replace("_", "-"), list(known)
+    if spelled not in known:
+        raise InputError(
+            Fault(f"There is no {name} {value!r}", did_you_mean(spelled, known, f"Use {listing(known)}."))
+        )
+    return spelled
+
+
+def effort_of(gap: float | None, time_limit: float | None) -> Effort:
+    gap, time_limit = number("gap", gap, 0.0, 1.0), number("time_limit", time_limit)
+    return Effort(DEFAULT_GAP if gap is None else gap, gap is None and time_limit is None, Clock(time_limit))
+
+
+@contextmanager
+def as_input_errors() -> Iterator[None]:
+    """`formulations` knows nothing of our errors, and raises ValueError for bad input."""
+    try:
+        yield
+    except InputError:
+        raise
+    except ValueError as error:
+        raise InputError(str(error)) from error

@@ -1,0 +1,36 @@
+"""The history of a search, which is also what `progress=` is told."""
+
+import math
+from collections.abc import Callable
+
+from metricopt.results.plan import Progress
+from metricopt.solvers.search import Search
+
+OnProgress = Callable[[Progress], None] | None
+SECONDS_BETWEEN_NOTES = 0.1
+
+
+def relative_gap(objective: float, bound: float) -> float | None:
+    return 0.0 if objective == bound else abs(objective - bound) / abs(objective) if objective else None
+
+
+class Recorder:
+    """Keeps the history of a search, and passes it on."""
+
+    def __init__(self, on_progress: OnProgress) -> None:
+        self.history: list[Progress] = []
+        self._on_progress, self._noted = on_progress, -math.inf
+
+    def __call__(self, search: Search, *, last: bool = False) -> None:
+        seconds, own_units = search.effort.clock.seconds, search.problem.in_own_units
+        if not last and seconds - self._noted < SECONDS_BETWEEN_NOTES and len(self.history) > 60:
+            return
+        self._noted, bound = seconds, own_units(search.proved_bound)
+        best = None if search.stock is None else own_units(search.value)
+        moment = Progress(
+            seconds, search.step, bound, best, None if best is None else relative_gap(best, bound)
+        )
+        if last or not self.history or (self.history[-1].bound, self.history[-1].best) != (bound, best):
+            self.history.append(moment)
+        if self._on_progress:
+            self._on_progress(moment)

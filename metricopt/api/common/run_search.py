@@ -1,0 +1,127 @@
+"""From a checked goal to its Plan, by way of the solvers."""
+
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from metricopt.api.common.arguments import one_of
+from metricopt.api.common.make_plan import plan_of
+from metricopt.api.common.progress import OnProgress, Recorder
+from metricopt.arrays import Ints
+from metricopt.errors import InfeasibleError, LimitError
+from metricopt.results.plan import Plan
+from metricopt.results.wording import number as readable
+from metricopt.solvers.clock import Stopped
+from metricopt.solvers.goals import Goal, Translation
+from metricopt.solvers.mean_of_products import MeanSearch, optimise_mean
+from metricopt.solvers.problem import Problem
+from metricopt.solvers.search import Effort, Search
+from metricopt.solvers.strategy import SOLVERS, optimise
+from metricopt.supply.two_echelon.pipelines import Pipelines
+
+
+def solve_goal(
+    pipelines: Pipelines,
+    goal: Goal,
+    effort: Effort,
+    solver: str,
+    progress: OnProgress = None,
+    start: Ints | None = None,
+) -> Plan:
+    solver, recorder = one_of("solver", solver, SOLVERS), Recorder(progress)
+    with effort.clock.catching_interrupt():
+        translation = _translate(pipelines, goal, effort)
+        if goal.totals is not None:
+            return _split(translation, effort, solver, recorder)
+        if (
+            start is not None
+            and not Search(translation.problem(), effort).offer(start)
+            and not translation.is_mean_of_products
+        ):
+            translation.warnings.append(
+                "The starting plan misses the goal or breaks a limit, so it was not used."
+            )
+        return plan_of(
+            translation, search_for(translation, effort, solver, recorder, start), solver, recorder
+        )
+
+
+def _translate(pipelines: Pipelines, goal: Goal, effort: Effort) -> Translation:
+    try:
+        return Translation(pipelines, goal, effort.clock.check)
+    except Stopped:
+        raise LimitError(f"The {effort.clock.reason} came while the measure was being tabulated.") from None
+
+
+def search_for(
+    translation: Translation,
+    effort: Effort,
+    solver: str,
+    recorder: Recorder | None = None,
+    start: Ints | None = None,
+    problem: Problem | None = None,
+) -> Search:
+    """Search the goal's own problem, unless another is given."""
+    search: Search
+    if problem is None and translation.is_mean_of_products:
+        search = MeanSearch(translation, effort, recorder)
+    else:
+        search = Search(problem or translation.problem(), effort, recorder)
+    # A marginal solution is an efficient point whatever the start.
+    if start is not None and solver != "marginal":
+        search.offer(start)
+    if isinstance(search, MeanSearch):
+        optimise_mean(search, solver)
+    else:
+        optimise(search, solver)
+    if recorder:
+        recorder(search, last=True)
+    return search
+
+
+def _split(translation: Translation, effort: Effort, solver: str, recorder: Recorder) -> Plan:
+    goal, start = translation.goal, translation.goal.held
+    if start is not None and (start.sum(axis=1) != goal.totals).any():
+        translation.warnings.append(
+            "total_stock differs from the stock held. Shipments move only units that are held and kept."
+        )
+    if not translation.target_rows:
+        search = search_for(translation, effort, solver, recorder, start)
+        return plan_of(translation, _with_fewest_moves(search, goal.held), solver, recorder)
+
+    # The closest split is always there to fall back on, and shows at once whether the targets can be met.
+    closest = search_for(translation, effort, solver, recorder, start, translation.closest_to_targets())
+    finding = "No split meets every target"
+    if closest.proved_bound <= 0:
+        with suppress(InfeasibleError):
+            with suppress(LimitError):
+                search = search_for(translation, effort, solver, recorder, closest.stock)
+                return plan_of(translation, _with_fewest_moves(search, goal.held), solver, recorder)
+            finding = "No split that meets every target was found"
+    plan = plan_of(translation, _with_fewest_moves(closest, goal.held), solver, recorder, closest=True)
+    return _as_closest(plan, finding)
+
+
+def _as_closest(plan: Plan, finding: str) -> Plan:
+    missed = ", ".join(
+        f"{t.base} ({t.measure} {readable(t.value)}, {readable(abs(t.value - t.target))} from its target)"
+        for t in plan.targets
+        if not t.met
+    )
+    warnings = [f"{finding}. This one comes closest, and misses at {missed}."] if missed else []
+    return replace(plan, warnings=(*plan.warnings, *warnings))
+
+
+def _with_fewest_moves(search: Search, held: Ints | None) -> Search:
+    """Leave an item where it is if moving it gains nothing."""
+    if held is not None and search.stock is not None:
+        space = search.problem.space
+        # A mean over bases is not among the terms, so there no base may lose.
+        figures = space.runner.penalties if isinstance(search, MeanSearch) else search.problem.terms_of
+        after, before = (figures(stock).reshape(len(held), -1) for stock in (search.stock, held))
+        as_good = (before <= after + 1e-12 * np.abs(after) + space.model.negligible * 100).all(axis=1)
+        stock = np.where((as_good & space.limits.admit(held))[:, None], held, search.stock)
+        if search.meets_rows(stock, search.problem.terms_of(stock).sum(axis=0)):
+            search.stock = stock
+    return search

@@ -1,0 +1,25 @@
+"""`plot_curve`: a result on the curve of investment against its measure."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from metricopt.api.common.backdrop import backdrop_of
+from metricopt.errors import Fault, InputError
+from metricopt.report.plots import plot_sketch
+from metricopt.results.comparison import Comparison
+from metricopt.results.curve import Curve
+from metricopt.results.plan import Plan
+from metricopt.solvers.clock import Clock
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def plot_curve(result: Plan | Comparison | Curve, ax: Axes | None = None) -> Axes:
+    """The curve of investment against backorders or the goal's measure, with the plans and today's stock."""
+    backdrop = backdrop_of(result, Clock(), timed=False)
+    if backdrop.sketch is None:
+        remedy = "Pass a Plan, a Comparison or a Curve"
+        raise InputError(Fault(f"a {type(result).__name__} has no curve", remedy))
+    return plot_sketch(backdrop.sketch, result.scenario.currency, ax)
