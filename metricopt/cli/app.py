@@ -10,7 +10,6 @@ import typer
 
 from formulations.running import has_abandoned_run
 from metricopt.cli import commands
-from metricopt.cli.sweeping import sweep
 from metricopt.cli.terminal import say
 from metricopt.errors import MetricoptError
 from metricopt.version import __version__
@@ -24,7 +23,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (*commands.ALL, sweep):
+for command in commands.ALL:
     app.command()(command)
 
 

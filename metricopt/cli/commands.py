@@ -1,8 +1,9 @@
 """Each command: its options, and the function of the same name that it calls."""
 
+import json
 from dataclasses import asdict
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -22,10 +23,11 @@ from metricopt.cli.options import (
     Stock,
     Target,
     TimeLimit,
+    axes_of,
     option,
     with_groups,
 )
-from metricopt.cli.terminal import deliver, live_line, printable
+from metricopt.cli.terminal import live_line, printable, run_counter, say
 
 
 @with_groups
@@ -57,7 +59,7 @@ def solve(
             progress=progress,
             out=output.out,
         )
-    deliver(plan, output)
+    _deliver(plan, output)
 
 
 @with_groups
@@ -65,7 +67,7 @@ def evaluate(source: Source, output: Output, stock: Stock = None, method: Method
     """Give every measure of a stock."""
     with live_line(output):
         plan = mo.evaluate(source.read(), source.stock(stock), method=method, out=output.out)
-    deliver(plan, output)
+    _deliver(plan, output)
 
 
 @with_groups
@@ -93,7 +95,7 @@ def curve(
             method=method,
             out=output.out,
         )
-    deliver(result, output)
+    _deliver(result, output)
 
 
 @with_groups
@@ -118,7 +120,7 @@ def redistribute(
             progress=progress,
             out=output.out,
         )
-    deliver(plan, output)
+    _deliver(plan, output)
 
 
 @with_groups
@@ -141,7 +143,7 @@ def compare(
             progress=progress,
             out=output.out,
         )
-    deliver(result, output)
+    _deliver(result, output)
 
 
 @with_groups
@@ -156,7 +158,7 @@ def estimate(
     ] = "pooled",
 ) -> None:
     """Estimate rates, variance/mean and bias from history; --out writes the scenario."""
-    deliver(mo.estimate(source.read(), variance_to_mean=variance_to_mean, out=output.out), output)
+    _deliver(mo.estimate(source.read(), variance_to_mean=variance_to_mean, out=output.out), output)
 
 
 @with_groups
@@ -182,7 +184,7 @@ def validate(
             method=method,
             out=output.out,
         )
-    deliver(result, output)
+    _deliver(result, output)
     if not result.passed:
         raise typer.Exit(1)
 
@@ -216,7 +218,54 @@ def simulate(
             method=method,
             out=output.out,
         )
-    deliver(result, output)
+    _deliver(result, output)
+
+
+@with_groups
+def sweep(
+    source: Source,
+    goal: GoalOptions,
+    search: SearchOptions,
+    output: Output,
+    vary: Annotated[
+        list[str] | None,
+        option(
+            "Study",
+            "Values or multiples (0.8x,1x) of a field, goal, method or measure. Repeat for a grid.",
+            "FIELD=V1,V2",
+        ),
+    ] = None,
+    cross_evaluate: Annotated[
+        bool, option("Study", "Evaluate each plan under every other assumption.", None, "--cross-evaluate")
+    ] = False,
+    scheduler: Annotated[
+        str | None, option("Study", "Run on this Dask cluster, not on the local cores.", "ADDRESS")
+    ] = None,
+    method: Method = "metric",
+    owned: Owned = None,
+    stock: Stock = None,
+) -> None:
+    """Solve over a grid of values. With --out, an interrupted sweep resumes."""
+    with live_line(output):
+        result = mo.sweep(
+            source.read(),
+            axes_of(vary or []),
+            **goal.keywords(),
+            **asdict(search),
+            method=method,
+            owned=owned,
+            stock=source.stock(stock),
+            cross_evaluate=cross_evaluate,
+            scheduler=scheduler,
+            progress=None if output.quiet else run_counter(),
+            out=output.out,
+        )
+    _deliver(result, output)
+    if result.stopped_by:
+        say("Run the same command again to resume." if output.out else "With --out DIR a sweep can resume.")
+    elif result._exit_status:
+        say(f"No run has a plan. The first: {result.runs[0]['reason']}", label="error")
+    raise typer.Exit(result._exit_status)
 
 
 def example(
@@ -255,4 +304,21 @@ def generate(
     print(f"Wrote {printable(str(path))}, a synthetic scenario.")
 
 
-ALL = (solve, evaluate, curve, redistribute, compare, estimate, validate, simulate, example, generate)
+def _deliver(result: Any, output: Output) -> None:
+    for warning in result.warnings:
+        say(warning, label="warning")
+    if reason := getattr(result, "stopped_by", None):
+        say(f"Stopped by the {reason}; this is the best found so far.")
+    if output.json:
+        print(json.dumps(result.to_dict(), allow_nan=False))
+    elif not output.quiet:
+        from metricopt.cli.summaries import show
+
+        show(result)
+    elif not output.out:
+        print(printable(result.summary))
+    if output.out and not output.quiet:
+        say(f"Wrote the results to {output.out}")
+
+
+ALL = (solve, evaluate, curve, redistribute, compare, estimate, validate, simulate, example, generate, sweep)

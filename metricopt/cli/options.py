@@ -37,6 +37,19 @@ def pairs(flag: str, texts: list[str] | None, form: str) -> dict[str, str]:
     return {name.strip(): value.strip() for name, _, value in split}
 
 
+def axes_of(texts: list[str]) -> dict[str, str]:
+    """The --vary arguments. A repeated name is an error, since the later one would hide the earlier."""
+    from metricopt.studies.values import varied_twice
+
+    axes: dict[str, str] = {}
+    for text in texts:
+        [(name, values)] = pairs("--vary", [text], "FIELD=V1,V2").items()
+        if name in axes:
+            raise varied_twice(name)
+        axes[name] = values
+    return axes
+
+
 Method = Annotated[
     str, option(None, "The pipeline model: metric (the default), vari-metric or exact.", "NAME")
 ]
@@ -99,6 +112,8 @@ class Source:
 
 @dataclass(frozen=True)
 class GoalOptions:
+    """The flags and their help for the keywords of `GoalKeywords`, which does all the checking."""
+
     budget: Budget = None
     backorders: Backorders = None
     backorders_per_item: Annotated[

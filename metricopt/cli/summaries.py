@@ -156,7 +156,6 @@ def _estimate(estimate: Estimate) -> None:
 
 @show.register
 def _sweep(sweep: Sweep) -> None:
-
     paragraph(sweep.summary)
     table(sweep._short_table())
     failed = [run for run in sweep.runs if run["reason"] and run["status"] != "interrupted"]

@@ -1,10 +1,10 @@
-"""Results go to standard output; progress, warnings and errors to standard error."""
+"""Progress, warnings and errors. They go to standard error, so that standard output has only results."""
 
-import json
 import sys
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from metricopt.cli.options import Output
 
@@ -70,18 +70,17 @@ def live_line(output: Output) -> Iterator[Callable[["Progress"], None] | None]:
         live.stop()
 
 
-def deliver(result: Any, output: Output) -> None:
-    for warning in result.warnings:
-        say(warning, label="warning")
-    if reason := getattr(result, "stopped_by", None):
-        say(f"Stopped by the {reason}; this is the best found so far.")
-    if output.json:
-        print(json.dumps(result.to_dict(), allow_nan=False))
-    elif not output.quiet:
-        from metricopt.cli.summaries import show
+def run_counter() -> Callable[[int, int], None]:
+    """One line that is written over in a terminal, and a line now and then in a log."""
+    logged = time.monotonic()
 
-        show(result)
-    elif not output.out:
-        print(printable(result.summary))
-    if output.out and not output.quiet:
-        say(f"Wrote the results to {output.out}")
+    def show(finished: int, count: int) -> None:
+        nonlocal logged
+        text = f"{finished:,} of {count:,} runs finished"
+        if sys.stderr.isatty():
+            print(text if finished < count else " " * len(text), end="\r", file=sys.stderr, flush=True)
+        elif time.monotonic() >= logged + LOG_SECONDS:
+            logged = time.monotonic()
+            say(text)
+
+    return show
