@@ -29,8 +29,8 @@ from metricopt.supply.two_echelon.pipelines import build_pipelines
 from metricopt.version import __version__
 
 _NOT_SAVED = (
-    "Runs with your own measure are not saved for resuming: it refers to something, such as an open file, "
-    "in which a change could not be seen."
+    "Runs with your own measure, or with a constraint that is not plain data, are not saved for resuming: "
+    "a change in it could not be seen."
 )
 
 
@@ -115,7 +115,7 @@ def _survey(grid: Grid, with_keys: bool) -> tuple[dict[int, Outcome], dict[int, 
             errors[run] = error
         else:
             if with_keys:
-                keys[run] = digest(vars(case))
+                keys[run] = digest(case)
     grid.refuse_bad_values(errors)
     return {run: failure(error) for run, error in errors.items()}, keys
 

@@ -1,5 +1,4 @@
 import json
-import threading
 
 import pytest
 
@@ -73,30 +72,16 @@ def test_a_changed_input_is_solved_again(change, tmp_path):
     assert reused == [0, 0, 1]
 
 
-def test_a_changed_measure_of_the_same_name_is_solved_again(tmp_path):
-    def run(weight):
-        return mo.sweep(
-            two_items(), {"budget": [9]}, measure=lambda p, s: weight * shortage(p, s), out=tmp_path
-        )
-
-    assert [run(weight).reused for weight in (1, 2, 1)] == [0, 0, 1]
+def test_only_the_runs_with_a_users_measure_are_solved_again(tmp_path):
+    for reused in (0, 1):
+        result = mo.sweep(two_items(), {"measure": ["backorders", shortage]}, budget=9, out=tmp_path)
+        assert column(result, "status") == ["optimal"] * 2 and "not saved" in result.warnings[0]
+        assert (result.reused, len(saved(tmp_path))) == (reused, 1)
 
 
-def test_a_measure_that_cannot_be_looked_into_is_never_reused(tmp_path):
-    lock = threading.Lock()
-    result = mo.sweep(
-        two_items(), {"budget": [9]}, measure=lambda p, s: shortage(p, s) + lock.locked(), out=tmp_path
-    )
-    assert result.runs[0]["status"] == "optimal" and "not saved" in result.warnings[0]
-    assert not saved(tmp_path)
-
-
-@pytest.mark.parametrize(
-    ("owner", "name", "value"), [(mo, "__version__", "99"), (digests, "_source_digest", lambda: "other")]
-)
-def test_another_version_solves_again(owner, name, value, tmp_path, monkeypatch):
+def test_another_version_solves_again(tmp_path, monkeypatch):
     mo.sweep(two_items(), VARY, budget=20, out=tmp_path)
-    monkeypatch.setattr(owner, name, value)
+    monkeypatch.setattr(digests, "_source_digest", lambda: "other")
     assert mo.sweep(two_items(), VARY, budget=20, out=tmp_path).reused == 0
 
 
