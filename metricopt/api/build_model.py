@@ -41,13 +41,33 @@ def build_model(
     method: str = "metric",
     **goal: Any,
 ) -> Model:
-    """A Pyomo model of a goal, whose keywords are those of `solve`.
+    """A Pyomo model of a goal, to change and then pass to `solve_model`.
 
-    Every formulation has `stock[item, site]`, `investment`, `measure[base]`, `backorders[base]`,
-    `goal[name]` and `objective`. To stay linear, `measure` is minus the logarithm of availability or
-    operational rate. Only the complete `allocation` model holds every plan; for any other,
-    `model.restriction` says what it holds and `solve_model` claims no bound. By default the model is
-    complete up to about 100,000 binaries.
+    Every formulation has `stock[item, site]`, `investment`, `measure[base]`, `backorders[base]`, `goal[name]`
+    and `objective`. To stay linear, `measure` is minus the logarithm of availability or operational rate.
+
+    Args:
+        scenario: A `Scenario`, or the path of a folder, a workbook or a flat table.
+        formulation: "allocation", "points", "piecewise" or "master".
+        complete: Whether the model holds every plan, which only "allocation" can. By default it does up to
+            about 100,000 binaries. For any other model, `model.restriction` says what it holds, and
+            `solve_model` claims no bound.
+        method: The pipeline model: "metric", "vari-metric" or "exact".
+        **goal: One of `budget`, `backorders`, `backorders_per_item`, `base_targets`, `multiplier` and
+            `target`, with `measure`, `fair`, `owned`, `stock` and `constraints` as needed; see `solve`.
+
+    Returns:
+        A Pyomo `ConcreteModel`.
+
+    Raises:
+        InputError: The scenario or an argument is not valid.
+        InfeasibleError: The goal is seen to be out of reach while the model is built.
+
+    Example:
+        >>> import metricopt as mo
+        >>> model = mo.build_model(mo.generate(3, 2), backorders=0.5)
+        >>> ("P1", "depot") in model.stock, model.restriction
+        (True, None)
     """
     scenario, formulation = as_scenario(scenario), one_of("formulation", formulation, FORMULATIONS)
     if complete and formulation != "allocation":

@@ -30,7 +30,32 @@ def compare(
 ) -> Comparison:
     """The stock as held, redistributed, added to in place, and added to and moved (section IV).
 
-    The goal's keywords are those of `solve`; a budget is new money. `time_limit` is for each search.
+    Args:
+        scenario: A `Scenario`, or the path of a folder, a workbook or a flat table.
+        stock: The units of each item at each site: a DataFrame, {item: {site: units}}, a `Plan` or a path. By
+            default it is the scenario's own stock table.
+        method: The pipeline model: "metric", "vari-metric" or "exact".
+        solver: "auto", "marginal" (marginal allocation, which gives an efficient point), "mip" or
+            "column-generation".
+        gap: The relative gap to prove; 0 asks for optimality. It is 1e-4 by default.
+        time_limit: The seconds allowed to each of the three searches.
+        progress: Called as the search goes with a record of its `seconds`, `step`, `bound`, `best` and `gap`.
+        out: A folder for the tables, the JSON, the workbook and the report.
+        **goal: One of `budget`, `backorders`, `backorders_per_item`, `base_targets`, `multiplier` and
+            `target`, with `measure`, `fair` and `constraints` as needed; see `solve`. A budget is new money.
+
+    Returns:
+        A `Comparison` with the `plans` by alternative, and the `reasons` for any that has none.
+
+    Raises:
+        InputError: The scenario or an argument is not valid, or `out` cannot be written.
+        InfeasibleError: Neither way of buying gives a plan.
+
+    Example:
+        >>> import metricopt as mo
+        >>> comparison = mo.compare(mo.generate(3, 2), {"P1": {"depot": 2}}, backorders=0.5)
+        >>> list(comparison.plans)
+        ['as_held', 'redistributed', 'bought', 'bought_and_moved']
     """
     scenario = as_scenario(scenario)
     keywords = GoalKeywords(**goal, owned="keep", stock=stock)

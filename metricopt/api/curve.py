@@ -29,10 +29,36 @@ def curve(
     method: str = "metric",
     out: PathName | None = None,
 ) -> Curve:
-    """Every efficient point, by the five stages of section III.
+    """Every efficient point of investment against a measure, by the five stages of section III.
 
-    The curve ends at the first point past `budget`, `backorders` or `target`; without one, where a
-    thousandth is left of what stock can remove.
+    Give at most one of `budget`, `backorders` and `target`. Without one, the curve ends where a thousandth is
+    left of what stock can remove.
+
+    Args:
+        scenario: A `Scenario`, or the path of a folder, a workbook or a flat table.
+        budget: End at the first point past this investment.
+        backorders: End at the first point past these expected backorders, over all bases.
+        target: End at the first point past this value of `measure`.
+        measure: What is traded against investment, as in `solve`.
+        owned: "keep" or "move", to buy on top of `stock`, which stays in place or may be moved. Only new
+            money then counts.
+        stock: The stock for `owned`: a DataFrame, {item: {site: units}}, a `Plan` or a path. By default it is
+            the scenario's own.
+        method: The pipeline model: "metric", "vari-metric" or "exact".
+        out: A folder for the tables, the JSON, the workbook and the report.
+
+    Returns:
+        A `Curve`, with its `points` and the `stock_at` each.
+
+    Raises:
+        InputError: The scenario or an argument is not valid, a base has a `max_volume`, or `out` cannot be
+            written.
+
+    Example:
+        >>> import metricopt as mo
+        >>> points = mo.curve(mo.generate(3, 2)).points
+        >>> points["investment"].is_monotonic_increasing, points["backorders"].is_monotonic_decreasing
+        (True, True)
     """
     keywords = GoalKeywords.among(locals())
     scenario, to_goal = as_scenario(scenario), bool(keywords.given)

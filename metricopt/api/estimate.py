@@ -13,9 +13,34 @@ def estimate(
     variance_to_mean: str = "pooled",
     out: PathName | None = None,
 ) -> Estimate:
-    """Rates, variance/mean and bias from the scenario's history. `out` gets a scenario that `solve` accepts.
+    """Demand rates, variance/mean and bias from the scenario's history.
 
-    `variance_to_mean` is "pooled" (one ratio, as in the memorandum), "slope" (alpha + beta theta) or "item".
+    Args:
+        scenario: A `Scenario` with a history table, or the path of one.
+        variance_to_mean: "pooled" for one ratio, as in the memorandum, "slope" for alpha + beta theta, or
+            "item" for one ratio each.
+        out: A folder for the results, and for a scenario that `solve` accepts.
+
+    Returns:
+        An `Estimate` with a `table` by item, and a `scenario` that has the estimates in place of the history.
+
+    Raises:
+        InputError: The scenario has no history or is not valid, an argument is not valid, or `out` cannot be
+            written.
+
+    Example:
+        >>> import metricopt as mo
+        >>> import pandas as pd
+        >>> scenario = mo.Scenario.from_tables(
+        ...     items=pd.DataFrame({"item": ["pump"], "cost": [900]}),
+        ...     bases=pd.DataFrame({"base": ["North"]}),
+        ...     history=pd.DataFrame({"item": ["pump"], "2025-01": [1], "2025-02": [5], "2025-03": [0]}),
+        ...     time_unit="month",
+        ...     ship_time=0.25,
+        ...     depot_repair_time=1,
+        ... )
+        >>> mo.estimate(scenario).table["history_rate"].tolist()
+        [2.0]
     """
     scenario = as_scenario(scenario)
     fit: Any = variance_to_mean  # checked by `estimate_demand`

@@ -18,9 +18,28 @@ def evaluate(
     measure: AnyMeasure | Iterable[AnyMeasure] = (),
     out: PathName | None = None,
 ) -> Plan:
-    """Every measure of a stock, by default the scenario's own (equations 2 to 5 and 14).
+    """Every measure of a given stock (equations 2 to 5 and 14).
 
-    `stock` is a DataFrame, a mapping, a Plan or a file. `measure` adds one or more measures of your own.
+    Args:
+        scenario: A `Scenario`, or the path of a folder, a workbook or a flat table.
+        stock: The units of each item at each site: a DataFrame, {item: {site: units}}, a `Plan` or a path. By
+            default it is the scenario's own stock table.
+        method: The pipeline model: "metric", "vari-metric" or "exact".
+        measure: One or more measures of your own, each a `Measure` or its function. The built-in measures are
+            always given.
+        out: A folder for the tables, the JSON, the workbook and the report.
+
+    Returns:
+        A `Plan` with the status "evaluated", set against the scenario's target columns.
+
+    Raises:
+        InputError: The scenario or an argument is not valid, or `out` cannot be written.
+
+    Example:
+        >>> import metricopt as mo
+        >>> plan = mo.evaluate(mo.generate(3, 2), {"P1": {"depot": 2}})
+        >>> plan.status, 0 <= plan.measures["fill_rate"] < 1
+        ('evaluated', True)
     """
     scenario = as_scenario(scenario)
     several = measure if isinstance(measure, Iterable) and not isinstance(measure, str) else [measure]

@@ -24,9 +24,29 @@ def example() -> dict[str, str]: ...
 @overload
 def example(name: str, destination: str | Path | None = None) -> Path: ...
 def example(name: str | None = None, destination: str | Path | None = None) -> dict[str, str] | Path:
-    """List the shipped scenarios by name, or copy one to a new folder and return its path.
+    """List the shipped scenarios, or copy one out.
 
-    The name "template" writes an Excel workbook that explains each column.
+    Args:
+        name: The scenario to copy; leave it out for the list. "template" writes an Excel workbook that
+            explains each column.
+        destination: A new or empty folder, or the template's file. By default it is named after the example,
+            in the current folder.
+
+    Returns:
+        The path that was written, or without `name` each example's title by its name.
+
+    Raises:
+        InputError: There is no such example, or the destination is in use or cannot be written.
+
+    Example:
+        >>> import metricopt as mo
+        >>> from pathlib import Path
+        >>> from tempfile import TemporaryDirectory
+        >>> list(mo.example())
+        ['fleet-652', 'tiny', 'template']
+        >>> with TemporaryDirectory() as folder:
+        ...     mo.read_scenario(mo.example("tiny", Path(folder, "tiny"))).bases
+        ('North', 'South', 'Island')
     """
     shipped = _shipped()
     if name is None:

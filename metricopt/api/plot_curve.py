@@ -17,7 +17,25 @@ if TYPE_CHECKING:
 
 
 def plot_curve(result: Plan | Comparison | Curve, ax: Axes | None = None) -> Axes:
-    """The curve of investment against backorders or the goal's measure, with the plans and today's stock."""
+    """The curve of investment against backorders or the goal's measure, with the plans and today's stock.
+
+    Args:
+        result: A `Plan`, a `Comparison` or a `Curve`.
+        ax: The Matplotlib axes to draw on. By default a new figure is made.
+
+    Returns:
+        The axes that were drawn on.
+
+    Raises:
+        InputError: The result is of another kind.
+
+    Example:
+        >>> import metricopt as mo
+        >>> from matplotlib.figure import Figure
+        >>> ax = Figure().subplots()
+        >>> mo.plot_curve(mo.solve(mo.generate(3, 2), backorders=0.5), ax) is ax
+        True
+    """
     backdrop = backdrop_of(result, Clock(), timed=False)
     if backdrop.sketch is None:
         remedy = "Pass a Plan, a Comparison or a Curve"

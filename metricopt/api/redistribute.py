@@ -37,7 +37,39 @@ def redistribute(
 ) -> Plan:
     """The best split of each item's total between the depot and the bases, and the shipments that reach it.
 
-    With `base_targets` it is the best split that meets them, or else the one of least total excess over them.
+    Args:
+        scenario: A `Scenario`, or the path of a folder, a workbook or a flat table.
+        stock: The stock held: a DataFrame, {item: {site: units}}, a `Plan` or a path. By default it is the
+            scenario's stock table, whose totals the field `total_stock` overrides or stands in for.
+        base_targets: Targets at each base, as in `solve`. The split is the best that meets them, or else the
+            one of least total excess over them, with a warning.
+        measure: What the split is best in, as in `solve`.
+        constraints: `SideConstraint`s, which are linear limits on the stock.
+        method: The pipeline model: "metric", "vari-metric" or "exact".
+        solver: "auto", "marginal" (marginal allocation, which gives an efficient point), "mip" or
+            "column-generation".
+        gap: The relative gap to prove; 0 asks for optimality. It is 1e-4 by default.
+        time_limit: The seconds after which the best plan so far is returned. With neither this nor `gap`, the
+            search also stops on a work limit, which does not depend on the clock.
+        progress: Called as the search goes with a record of its `seconds`, `step`, `bound`, `best` and `gap`.
+        out: A folder for the tables, the JSON, the workbook and the report.
+
+    Returns:
+        A `Plan`. It has `shipments` if it is known where the stock is now.
+
+    Raises:
+        InputError: The scenario or an argument is not valid, or `out` cannot be written.
+        InfeasibleError: No split keeps within the stock limits and the constraints.
+        LimitError: A limit came before any plan was found.
+
+    Example:
+        >>> import metricopt as mo
+        >>> scenario, held = mo.generate(3, 2), {"P1": {"depot": 6}}
+        >>> plan = mo.redistribute(scenario, held)
+        >>> plan.stock.sum(axis=1).tolist()
+        [6, 0, 0]
+        >>> plan.backorders < mo.evaluate(scenario, held).backorders
+        True
     """
     scenario, chosen = as_scenario(scenario), resolve_measure(measure)
     held, totals = held_and_totals(scenario, stock)

@@ -26,9 +26,35 @@ def simulate(
 ) -> Simulation:
     """Simulate the real system, and set each method's prediction beside it.
 
-    Runs are added until the 95% interval of total backorders is within `precision` of their mean.
-    `horizon` and `warm_up` fix the length of each run. The targets checked are the scenario's, or those
-    of the Plan given as `stock`.
+    The targets checked are the scenario's, or those of the `Plan` given as `stock`.
+
+    Args:
+        scenario: A `Scenario`, or the path of a folder, a workbook or a flat table.
+        stock: The units of each item at each site: a DataFrame, {item: {site: units}}, a `Plan` or a path. By
+            default it is the scenario's own stock table.
+        seed: The same seed gives the same result.
+        repair_times: Their distribution: "constant", "uniform", "exponential" or "lognormal".
+        precision: Runs are added until the 95% interval of total backorders is within this share of their
+            mean, or a work limit is reached.
+        horizon: The length of each run, in time units. By default it is chosen from the demand rates.
+        warm_up: The time discarded before each run. By default it is the time that the system takes to
+            settle.
+        method: The model whose prediction is the main one: "metric", "vari-metric" or "exact".
+        out: A folder for the tables, the JSON, the workbook and the report.
+
+    Returns:
+        A `Simulation` with `backorders`, their `half_width`, and the `predictions` by method.
+
+    Raises:
+        InputError: The scenario or an argument is not valid, or `out` cannot be written.
+
+    Example:
+        >>> import metricopt as mo
+        >>> result = mo.simulate(mo.generate(3, 2), {"P1": {"depot": 2}}, precision=0.2)
+        >>> result.half_width <= 0.2 * result.backorders
+        True
+        >>> list(result.predictions)
+        ['metric', 'vari-metric']
     """
     scenario = as_scenario(scenario)
     levels, save = as_stock(scenario, stock), saver(out, scenario, stock, kind="study")

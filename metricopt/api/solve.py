@@ -45,23 +45,55 @@ def solve(
     progress: OnProgress = None,
     out: PathName | None = None,
 ) -> Plan:
-    """The best stock for exactly one goal, with a proved bound.
+    """The best stock for one goal, with a proved bound.
+
+    Give exactly one of `budget`, `backorders`, `backorders_per_item`, `base_targets`, `multiplier` and
+    `target`. Ctrl-C returns the best plan so far.
 
     Args:
-        budget: the most to invest; the plan has the best `measure`, or with `fair` the best worst base.
-        backorders, backorders_per_item, target: a system-wide target; `target` is on `measure`.
-        base_targets: the b_j of equation 6. True takes every target column of the scenario;
-            otherwise {base: target} for `measure`, or {measure: {base: target}}.
-        multiplier: the cost of a backorder over the holding cost rate, -nu in equation 6.
-        owned: "keep" or "move", to buy on top of `stock` (by default the scenario's). Only new money counts.
-        gap, time_limit: when to stop. With neither, the search stops at a gap of 1e-4 or on a work limit.
-        start: a plan to improve on.
-        holding_rate: a year's holding cost as a share of price, to give the cost of a backorder per day.
-        progress: called with a `Progress` as the search goes.
-        out: a folder for the tables, the JSON, the workbook and the report.
+        scenario: A `Scenario`, or the path of a folder, a workbook or a flat table.
+        budget: The most to invest. The plan has the best `measure` for that money.
+        backorders: The most expected backorders over all bases, to be met at the least investment.
+        backorders_per_item: The same as `backorders`, divided by the number of items.
+        base_targets: A target at each base, the b_j of equation 6. True takes every target column of the
+            scenario; otherwise give {base: target} for `measure`, or {measure: {base: target}}.
+        multiplier: The cost of a backorder over the holding cost rate, -nu in equation 6. The plan minimises
+            investment plus this times backorders, or times the shortfall in `measure`.
+        target: A system-wide target for `measure`, to be met at the least investment.
+        measure: "backorders", "waiting_time", "fill_rate", "window_fill_rate", "ready_rate", "service_rate",
+            "operational_rate" or "availability"; or your own, as a `Measure` or its function.
+        fair: Spend `budget` on making the worst base as good as it can be.
+        owned: "keep" or "move", to buy on top of `stock`, which stays in place or may be moved. Only new
+            money then counts.
+        stock: The stock for `owned`: a DataFrame, {item: {site: units}}, a `Plan` or a path. By default it is
+            the scenario's own.
+        constraints: `SideConstraint`s, which are linear limits on the stock.
+        method: The pipeline model: "metric", "vari-metric" or "exact".
+        solver: "auto", "marginal" (marginal allocation, which gives an efficient point), "mip" or
+            "column-generation".
+        gap: The relative gap to prove; 0 asks for optimality. It is 1e-4 by default.
+        time_limit: The seconds after which the best plan so far is returned. With neither this nor `gap`, the
+            search also stops on a work limit, which does not depend on the clock.
+        start: A plan to improve on, in any form that `stock` takes.
+        holding_rate: A year's holding cost as a share of price, to give the cost of a backorder per day.
+        progress: Called as the search goes with a record of its `seconds`, `step`, `bound`, `best` and `gap`.
+        out: A folder for the tables, the JSON, the workbook and the report.
+
+    Returns:
+        A `Plan` with the `stock`, all its measures, and the `bound` and `gap` that were proved.
 
     Raises:
-        InputError, InfeasibleError, or LimitError when a limit comes before any plan.
+        InputError: The scenario or an argument is not valid, or `out` cannot be written.
+        InfeasibleError: No plan can meet the goal within the limits.
+        LimitError: A limit came before any plan was found.
+
+    Example:
+        >>> import metricopt as mo
+        >>> plan = mo.solve(mo.generate(3, 2), backorders=0.5)
+        >>> plan.status, plan.backorders <= 0.5
+        ('optimal', True)
+        >>> plan.stock.shape  # three items, at the depot and two bases
+        (3, 3)
     """
     keywords = GoalKeywords.among(locals())
     scenario = as_scenario(scenario)

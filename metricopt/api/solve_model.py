@@ -30,8 +30,28 @@ def solve_model(
 ) -> Plan:
     """Solve a model from `build_model`, whatever has been added to it.
 
-    `solver` is the name of any solver that Pyomo knows, or a solver object with its options set. `gap` is
-    passed to HiGHS only.
+    Args:
+        model: The model. The solution is loaded into its variables.
+        solver: The name of any solver that Pyomo knows, or a solver object with its options set.
+        gap: The relative gap to prove, 1e-4 by default. It is passed to HiGHS only.
+        time_limit: The seconds after which the best plan so far is returned.
+        out: A folder for the tables, the JSON, the workbook and the report.
+
+    Returns:
+        A `Plan` of the model's stock. It has no `bound` if the model is restricted.
+
+    Raises:
+        InputError: The model does not come from `build_model`, an argument is not valid, or `out` cannot be
+            written.
+        InfeasibleError: The model has no solution.
+        LimitError: A limit came before any plan was found.
+
+    Example:
+        >>> import metricopt as mo
+        >>> model = mo.build_model(mo.generate(3, 2), backorders=0.5)
+        >>> model.stock["P1", "depot"].fix(3)
+        >>> int(mo.solve_model(model).stock.loc["P1", "depot"])
+        3
     """
     origin = getattr(model, "metricopt", None)
     if not isinstance(origin, Origin):

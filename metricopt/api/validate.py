@@ -45,9 +45,32 @@ def validate(
 ) -> Validation:
     """Marginal allocation, the piecewise-linear LP and the exact MIP, side by side.
 
-    The goal's keywords are those of `solve`. Without a goal the comparison runs along the curve: at up to
-    `points` efficient points, and halfway from each to the next. With several constraints it compares the
-    greedy, column generation and the MIP. `gap` and `time_limit` are for each search.
+    With several constraints it compares the greedy, column generation and the MIP instead.
+
+    Args:
+        scenario: A `Scenario`, or the path of a folder, a workbook or a flat table.
+        points: Without a goal, the comparison runs along the curve: at up to this many efficient points, and
+            halfway from each to the next.
+        method: The pipeline model: "metric", "vari-metric" or "exact".
+        gap: The relative gap for each search to prove. By default it is 0 with one constraint, and 1e-4 with
+            several.
+        time_limit: The seconds allowed to each search.
+        out: A folder for the tables, the JSON, the workbook and the report.
+        **goal: At most one of `budget`, `backorders`, `backorders_per_item`, `base_targets`, `multiplier` and
+            `target`, with `measure`, `fair`, `owned`, `stock` and `constraints` as needed; see `solve`.
+
+    Returns:
+        A `Validation` with the `runs`, the `checks` that theory demands of them, and whether all `passed`.
+
+    Raises:
+        InputError: The scenario or an argument is not valid, or `out` cannot be written.
+        InfeasibleError: No plan can meet the goal within the limits.
+        LimitError: A limit came before any plan was found.
+
+    Example:
+        >>> import metricopt as mo
+        >>> mo.validate(mo.generate(3, 2), backorders=0.5).passed
+        True
     """
     scenario, keywords = as_scenario(scenario), GoalKeywords(**goal)
     whole_curve = not keywords.given

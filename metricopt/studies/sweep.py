@@ -45,20 +45,36 @@ def sweep(
     out: PathName | None = None,
     **options: Any,
 ) -> Sweep:
-    """Solve once for every combination of the values. The other keywords are those of `solve`.
-
-    Args:
-        vary: a list of values for each field, setting or goal, or for method, measure, solver, gap or
-            time_limit. "0.8x" is a multiple of the value given. The first name changes slowest.
-        cross_evaluate: also evaluate each plan under the assumptions of the other runs (Tables 4 and 5).
-        scheduler, client: a Dask scheduler's address, or a `distributed.Client`. By default the local cores.
-        progress: called with the number of runs finished and the number in all.
-        out: a folder for the results. Each run is saved there at once, and is reused while its inputs stand.
+    """Solve once for every combination of the values.
 
     A run without a plan is a row with its reason. Ctrl-C returns the runs finished so far.
 
+    Args:
+        scenario: A `Scenario`, or the path of a folder, a workbook or a flat table.
+        vary: A list of values for each field, setting or goal, or for method, measure, solver, gap or
+            time_limit. "0.8x" is a multiple of the value given. The first name changes slowest.
+        cross_evaluate: Also evaluate each plan under the assumptions of the other runs (Tables 4 and 5).
+        scheduler: The address of a Dask scheduler to run on. By default the runs share the local cores.
+        client: A `distributed.Client` to run on, in place of `scheduler`.
+        progress: Called with the number of runs finished and the number in all.
+        out: A folder for the results. Each run is saved there at once, and is reused while its inputs stand.
+            A run with a measure of your own is always solved again.
+        **options: One of `budget`, `backorders`, `backorders_per_item`, `base_targets`, `multiplier` and
+            `target`, unless a goal is varied, with `measure`, `fair`, `owned`, `stock`, `constraints`,
+            `method`, `solver`, `gap`, `time_limit`, `start` and `holding_rate` as needed; see `solve`.
+
+    Returns:
+        A `Sweep` with the `runs`, and a `table()` that has a row for each.
+
     Raises:
-        InputError, before any run, for a name or a value that is wrong, or a cluster that cannot be used.
+        InputError: A name or a value is wrong, or the cluster or `out` cannot be used. This is found before
+            any run.
+
+    Example:
+        >>> import metricopt as mo
+        >>> study = mo.sweep(mo.generate(3, 2), {"ship_time": ["1x", "2x"]}, backorders=0.5)
+        >>> study.table()["status"].tolist()
+        ['optimal', 'optimal']
     """
     scenario = as_scenario(scenario)
     grid = grid_of(scenario, read_axes(vary), options)
