@@ -13,7 +13,7 @@ from metricopt.files.grid import HEADER_ROWS, Grid, Recogniser, filled_rows, fin
 from metricopt.files.text import Decoder, read_bytes
 from metricopt.scenario.fields import TABLES
 from metricopt.scenario.names import closest, listing, name_key, one_slip_apart
-from metricopt.scenario.table import Findings
+from metricopt.scenario.tables.table import Findings
 
 if TYPE_CHECKING:
     from metricopt.files.workbook import Workbook

@@ -13,7 +13,7 @@ from metricopt.errors import Fault, InputError
 from metricopt.files.escaping import unescaped
 from metricopt.files.grid import HEADER_ROWS, Grid, Recogniser, check_size, find_header
 from metricopt.scenario import limits
-from metricopt.scenario.table import objects
+from metricopt.scenario.tables.table import objects
 
 _SEPARATORS = ",;\t|"
 _SAMPLE_CHARACTERS = 2**18

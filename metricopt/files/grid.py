@@ -11,9 +11,9 @@ from metricopt.arrays import Ints
 from metricopt.errors import Fault, InputError
 from metricopt.scenario import limits
 from metricopt.scenario.fields import FIELDS, Field
-from metricopt.scenario.headers import header_text, is_unit, split_unit
 from metricopt.scenario.names import name_key
-from metricopt.scenario.table import Findings, RawTable, Table, is_empty
+from metricopt.scenario.tables.headers import header_text, is_unit, split_unit
+from metricopt.scenario.tables.table import Findings, RawTable, Table, is_empty
 
 HEADER_ROWS = 100
 _NOTE = r"#\s+[a-z]|(?:notes?|source|remarks?)\s*:|(?:exported|generated|printed|created) (?:on|by|from|at)\b"

@@ -25,13 +25,13 @@ from metricopt.files.settings import FormatError, read_settings, split_options
 from metricopt.files.staging import PathName
 from metricopt.files.text import Decoder, read_bytes
 from metricopt.scenario.fields import FIELDS, FORMAT, LAYOUTS
-from metricopt.scenario.headers import IGNORE, HeaderMap, header_text, match_name
-from metricopt.scenario.intake import Intake
 from metricopt.scenario.model import Scenario, build
 from metricopt.scenario.names import did_you_mean, listing
-from metricopt.scenario.settings import Setting
-from metricopt.scenario.stock import raw_stock
-from metricopt.scenario.table import Findings, RawTable, raw_from_frame
+from metricopt.scenario.tables.headers import IGNORE, HeaderMap, header_text, match_name
+from metricopt.scenario.tables.intake import Intake
+from metricopt.scenario.tables.settings import Setting
+from metricopt.scenario.tables.stock import raw_stock
+from metricopt.scenario.tables.table import Findings, RawTable, raw_from_frame
 
 if TYPE_CHECKING:
     import pandas as pd

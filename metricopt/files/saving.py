@@ -10,7 +10,7 @@ from metricopt.files.staging import PathName, staged
 from metricopt.files.writing import write_csv, write_workbook
 from metricopt.scenario.fields import FORMAT
 from metricopt.scenario.model import Scenario
-from metricopt.scenario.table import Findings
+from metricopt.scenario.tables.table import Findings
 
 
 def write_scenario(scenario: Scenario, path: PathName) -> None:

@@ -11,10 +11,10 @@ from metricopt.files.grid import Grid
 from metricopt.files.text import Decoder, read_bytes
 from metricopt.scenario import limits
 from metricopt.scenario.fields import SETTINGS as KNOWN
-from metricopt.scenario.headers import header_text, is_unit, match_name
 from metricopt.scenario.names import name_key
-from metricopt.scenario.settings import READING_OPTIONS, Setting, check_format
-from metricopt.scenario.table import is_empty
+from metricopt.scenario.tables.headers import header_text, is_unit, match_name
+from metricopt.scenario.tables.settings import READING_OPTIONS, Setting, check_format
+from metricopt.scenario.tables.table import is_empty
 
 
 def read_settings(part: Part, decoder: Decoder) -> list[Setting]:

@@ -13,7 +13,7 @@ from xml.parsers import expat
 from zipfile import ZipFile
 
 from metricopt.scenario import limits
-from metricopt.scenario.cells import ERROR, UNCALCULATED
+from metricopt.scenario.tables.cells import ERROR, UNCALCULATED
 
 
 @dataclass

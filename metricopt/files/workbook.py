@@ -12,7 +12,7 @@ from metricopt.errors import Fault, InputError
 from metricopt.files.grid import Grid, check_size
 from metricopt.files.survey import OdsSurvey, Survey, XlsSurvey, XlsxSurvey
 from metricopt.scenario import limits
-from metricopt.scenario.table import is_empty
+from metricopt.scenario.tables.table import is_empty
 
 
 class Workbook:

@@ -14,7 +14,7 @@ from metricopt.files import check_writable, staged, write_scenario
 from metricopt.files.catalogue import TEXT_SUFFIXES, WORKBOOK_SUFFIXES, catalogue, parts_of
 from metricopt.files.staging import PathName
 from metricopt.scenario import Scenario
-from metricopt.scenario.table import Findings
+from metricopt.scenario.tables.table import Findings
 
 STOCK = "stock.csv"
 # The digest of each file of the last result, by its name within the folder.

@@ -11,12 +11,12 @@ import numpy as np
 
 from metricopt.arrays import Floats
 from metricopt.errors import Fault, InputError
-from metricopt.scenario.cells import as_text
 from metricopt.scenario.fields import SETTINGS, Field
 from metricopt.scenario.names import did_you_mean
 from metricopt.scenario.precedence import first_given
 from metricopt.scenario.resolve import history_rates
-from metricopt.scenario.table import objects
+from metricopt.scenario.tables.cells import as_text
+from metricopt.scenario.tables.table import objects
 
 if TYPE_CHECKING:
     from metricopt.scenario.model import Scenario

@@ -11,7 +11,7 @@ from metricopt.scenario.fields import FIELDS
 from metricopt.scenario.names import listing
 from metricopt.scenario.precedence import Layers
 from metricopt.scenario.states import summary
-from metricopt.scenario.table import Findings, Wording
+from metricopt.scenario.tables.table import Findings, Wording
 
 
 def _missing(name: str) -> str:

@@ -15,13 +15,13 @@ import numpy as np
 from metricopt.arrays import Floats, Ints
 from metricopt.errors import InputError
 from metricopt.scenario.fields import DEPOT, FIELDS, TABLES
-from metricopt.scenario.headers import HeaderMap
-from metricopt.scenario.intake import Intake
 from metricopt.scenario.resolve import resolve
-from metricopt.scenario.settings import Setting
 from metricopt.scenario.states import States
-from metricopt.scenario.stock import long_columns, raw_stock
-from metricopt.scenario.table import Findings, RawTable, Table, raw_from_frame
+from metricopt.scenario.tables.headers import HeaderMap
+from metricopt.scenario.tables.intake import Intake
+from metricopt.scenario.tables.settings import Setting
+from metricopt.scenario.tables.stock import long_columns, raw_stock
+from metricopt.scenario.tables.table import Findings, RawTable, Table, raw_from_frame
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -8,7 +8,7 @@ import numpy as np
 
 from metricopt.arrays import Floats
 from metricopt.scenario.fields import FIELDS
-from metricopt.scenario.table import Table
+from metricopt.scenario.tables.table import Table
 
 
 def first_given(*layers: Any) -> Floats:

@@ -8,11 +8,11 @@ import numpy as np
 from metricopt.arrays import Floats
 from metricopt.scenario.checks import check_observations, check_pipelines, require, require_pairs
 from metricopt.scenario.fields import DEPOT, FIELDS, NO_LIMIT, TARGET_MEASURES, Field, fields_at
-from metricopt.scenario.links import link, number_identifiers, refuse_duplicates
 from metricopt.scenario.precedence import Layers, first_given
 from metricopt.scenario.states import States, read_states, summary
-from metricopt.scenario.stock import stock_levels
-from metricopt.scenario.table import Findings, Table
+from metricopt.scenario.tables.keys import link, number_identifiers, refuse_duplicates
+from metricopt.scenario.tables.stock import stock_levels
+from metricopt.scenario.tables.table import Findings, Table
 
 
 def resolve(tables: Mapping[str, Table], settings: Mapping[str, Any], findings: Findings) -> dict[str, Any]:

@@ -6,8 +6,8 @@ from typing import Literal
 import numpy as np
 
 from metricopt.arrays import Floats
-from metricopt.scenario.links import link, refuse_duplicates
-from metricopt.scenario.table import REFUSED, Findings, Table
+from metricopt.scenario.tables.keys import link, refuse_duplicates
+from metricopt.scenario.tables.table import REFUSED, Findings, Table
 
 States = Mapping[int, tuple[Floats, Floats]]
 

@@ -259,5 +259,11 @@ def test_size_limits(tmp_path, monkeypatch):
 def test_clean_files_load_nothing_heavy(tmp_path):
     code = "import sys, metricopt.files as files; files.read_scenario(sys.argv[1]); print(*sys.modules)"
     run = subprocess.run([sys.executable, "-c", code, save_folder(tmp_path)], capture_output=True, check=True)
-    heavy = {"pandas", "charset_normalizer", "python_calamine", "xlsxwriter", "metricopt.scenario.numerals"}
+    heavy = {
+        "pandas",
+        "charset_normalizer",
+        "python_calamine",
+        "xlsxwriter",
+        "metricopt.scenario.tables.numerals",
+    }
     assert not heavy & set(run.stdout.decode().split())

@@ -13,7 +13,7 @@ import metricopt as mo
 from metricopt.cli.app import run
 from metricopt.files.catalogue import Part, catalogue
 from metricopt.report import saving
-from metricopt.scenario.table import Findings
+from metricopt.scenario.tables.table import Findings
 from tests.report.samples import KINDS, TINY, awkward, result_of, snapshot
 
 pytestmark = pytest.mark.usefixtures("no_charts")

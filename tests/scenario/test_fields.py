@@ -7,7 +7,7 @@ import pytest
 
 from metricopt.scenario import limits
 from metricopt.scenario.fields import FIELDS, LAYOUTS, TABLES, fields_at
-from metricopt.scenario.headers import match_name
+from metricopt.scenario.tables.headers import match_name
 
 MANUAL = (Path(__file__).parents[2] / "docs" / "input.md").read_text(encoding="utf-8")
 

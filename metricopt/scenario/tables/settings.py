@@ -8,9 +8,9 @@ import numpy as np
 
 from metricopt.errors import Fault
 from metricopt.scenario.fields import FORMAT, SETTINGS
-from metricopt.scenario.headers import match_name
 from metricopt.scenario.names import did_you_mean, name_key
-from metricopt.scenario.table import Column, Findings, Table, is_empty, objects, shown
+from metricopt.scenario.tables.headers import match_name
+from metricopt.scenario.tables.table import Column, Findings, Table, is_empty, objects, shown
 
 READING_OPTIONS = ("columns", "decimal", "encoding")
 

@@ -7,7 +7,7 @@ from datetime import date, time, timedelta
 import numpy as np
 
 from metricopt.arrays import Floats
-from metricopt.scenario.table import REFUSED, Column, Findings, Table, is_empty, objects
+from metricopt.scenario.tables.table import REFUSED, Column, Findings, Table, is_empty, objects
 
 # A spreadsheet keeps 15 digits of a number.
 _LONGEST_NUMBER = 1e15

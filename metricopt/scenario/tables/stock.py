@@ -7,12 +7,20 @@ import numpy as np
 
 from metricopt.arrays import Ints
 from metricopt.errors import Fault, InputError
-from metricopt.scenario.cells import as_text
 from metricopt.scenario.fields import DEPOT, FIELDS, TABLES
-from metricopt.scenario.headers import IGNORE, HeaderMap
-from metricopt.scenario.links import link, refuse_duplicates
 from metricopt.scenario.names import did_you_mean, name_key
-from metricopt.scenario.table import Column, Findings, RawTable, Table, is_empty, objects, raw_from_frame
+from metricopt.scenario.tables.cells import as_text
+from metricopt.scenario.tables.headers import IGNORE, HeaderMap
+from metricopt.scenario.tables.keys import link, refuse_duplicates
+from metricopt.scenario.tables.table import (
+    Column,
+    Findings,
+    RawTable,
+    Table,
+    is_empty,
+    objects,
+    raw_from_frame,
+)
 
 # The key of a wide table's column; it keeps a base named "item" apart from the items.
 _SITE = "stock at "

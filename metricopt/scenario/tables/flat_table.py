@@ -8,8 +8,8 @@ import numpy as np
 
 from metricopt.arrays import Ints
 from metricopt.scenario.fields import DEPOT, FIELDS, fields_at
-from metricopt.scenario.links import check_network
-from metricopt.scenario.table import REFUSED, Column, Findings, Table, objects, shown
+from metricopt.scenario.tables.keys import check_network
+from metricopt.scenario.tables.table import REFUSED, Column, Findings, Table, objects, shown
 
 
 def split_flat(tables: dict[str, Table], findings: Findings) -> dict[str, Table]:

@@ -12,9 +12,9 @@ from numbers import Real
 import numpy as np
 
 from metricopt.arrays import Floats
-from metricopt.scenario.cells import UNCALCULATED, number_columns
-from metricopt.scenario.table import REFUSED, Column, Findings, Table, is_empty
-from metricopt.scenario.units import UnitError, Units
+from metricopt.scenario.tables.cells import UNCALCULATED, number_columns
+from metricopt.scenario.tables.table import REFUSED, Column, Findings, Table, is_empty
+from metricopt.scenario.tables.units import UnitError, Units
 
 _NAMES = {".": "point", ",": "comma"}
 _LONGEST_NUMERAL = 400

@@ -8,7 +8,7 @@ from typing import Any
 
 from metricopt.scenario.fields import Field
 from metricopt.scenario.names import listing
-from metricopt.scenario.table import Findings, Table
+from metricopt.scenario.tables.table import Findings, Table
 
 _YEAR = Fraction(1461, 4)
 DAYS = {

@@ -8,7 +8,7 @@ from functools import cache
 
 from metricopt.scenario.fields import FIELDS, LAYOUTS, TABLES, Field
 from metricopt.scenario.names import closest, did_you_mean, listing, name_key, one_slip_apart
-from metricopt.scenario.table import Column, Findings, RawTable, Table, is_empty, shown
+from metricopt.scenario.tables.table import Column, Findings, RawTable, Table, is_empty, shown
 
 IGNORE = "ignore"
 _TIMES = r"(?:second|minute|hour|hr|day|week|wk|month|quarter|year|yr)s?"

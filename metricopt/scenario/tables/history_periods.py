@@ -9,10 +9,10 @@ from itertools import pairwise
 from typing import Any
 
 from metricopt.scenario.fields import FIELDS
-from metricopt.scenario.headers import Match, header_text, match_name
 from metricopt.scenario.names import name_key
-from metricopt.scenario.table import Column, Findings, RawTable, Table
-from metricopt.scenario.units import time_name
+from metricopt.scenario.tables.headers import Match, header_text, match_name
+from metricopt.scenario.tables.table import Column, Findings, RawTable, Table
+from metricopt.scenario.tables.units import time_name
 
 Others = list[tuple[int, Match | None]]
 

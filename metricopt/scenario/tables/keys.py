@@ -9,7 +9,7 @@ from metricopt.arrays import Bools
 from metricopt.scenario import limits
 from metricopt.scenario.fields import DEPOT
 from metricopt.scenario.names import did_you_mean
-from metricopt.scenario.table import Findings, Table
+from metricopt.scenario.tables.table import Findings, Table
 
 
 def check_network(items: int, bases: int, source: str, findings: Findings) -> None:
