@@ -1,11 +1,9 @@
 """A scenario's tables and settings with a field set or scaled, ready to be validated again."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterable, Mapping
 from numbers import Real
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -14,13 +12,10 @@ from metricopt.errors import Fault, InputError
 from metricopt.scenario.fields import SETTINGS, Field
 from metricopt.scenario.names import did_you_mean
 from metricopt.scenario.precedence import first_given
-from metricopt.scenario.resolve import history_rates
 from metricopt.scenario.tables.cells import as_text
 from metricopt.scenario.tables.table import objects
 
-if TYPE_CHECKING:
-    from metricopt.scenario.model import Scenario
-
+# By table and column, the clean values from which a scenario was resolved.
 Given = dict[str, dict[str, np.ndarray]]
 
 _FIELD_TABLES = ("items", "bases", "item_bases")
@@ -38,8 +33,8 @@ def _known_fields(names: Iterable[str]) -> list[Field]:
     return [SETTINGS[name] for name in names]
 
 
-def set_values(scenario: Scenario, given: Given, values: Mapping[str, Any]) -> tuple[Given, dict[str, Any]]:
-    settings = dict(scenario.settings)
+def set_values(given: Given, settings: dict[str, Any], values: Mapping[str, Any]) -> None:
+    """Give each field its new value, in place of all that `given` and `settings` said of it."""
     for field in _known_fields(values):
         name, value = field.name, values[field.name]
         settings.pop(name, None)
@@ -49,13 +44,12 @@ def set_values(scenario: Scenario, given: Given, values: Mapping[str, Any]) -> t
         if field.level == "scenario" or not (isinstance(value, Mapping) or np.ndim(value)):
             settings[name] = value.item() if isinstance(value, np.ndarray) and not value.ndim else value
         elif field.level == "base":
-            given["bases"][name] = _one_each(name, value, "base", scenario.bases)
+            given["bases"][name] = _one_each(name, value, "base", given["bases"]["base"].tolist())
         else:
-            given["items"][name] = _one_each(name, value, "item", scenario.items)
-    return given, settings
+            given["items"][name] = _one_each(name, value, "item", given["items"]["item"].tolist())
 
 
-def _one_each(name: str, values: Any, noun: str, identifiers: tuple[str, ...]) -> np.ndarray:
+def _one_each(name: str, values: Any, noun: str, identifiers: list[str]) -> np.ndarray:
     # A Series is read by its labels unless they are just the positions.
     labels = list(values.keys()) if hasattr(values, "keys") and np.ndim(values) < 2 else None
     if isinstance(values, Mapping) or labels not in (None, list(range(len(identifiers)))):
@@ -74,9 +68,9 @@ def _one_each(name: str, values: Any, noun: str, identifiers: tuple[str, ...]) -
 
 
 def scale_values(
-    scenario: Scenario, given: Given, factors: Mapping[str, Any]
-) -> tuple[Given, dict[str, Any]]:
-    settings = dict(scenario.settings)
+    given: Given, settings: dict[str, Any], factors: Mapping[str, Any], history_rates: Floats | None
+) -> None:
+    """Multiply each field by its factor, in place. `history_rates` is by item, if there is a history."""
     for field in _known_fields(factors):
         name, factor = field.name, factors[field.name]
         if isinstance(factor, bool) or not isinstance(factor, Real) or not 0 <= float(factor) < math.inf:
@@ -86,15 +80,15 @@ def scale_values(
             raise InputError(
                 Fault(f"{name} is not a number, so it cannot be scaled", "Set its value instead")
             )
-        if name == "demand_rate":
-            _fix_rates_from_history(scenario, given, settings)
+        if name == "demand_rate" and history_rates is not None:
+            _fix_rates_from_history(given, settings, history_rates)
         kinds = [
             kind for kind in (*_FIELD_TABLES, _STATE_TABLES.get(name, "")) if name in given.get(kind, {})
         ]
         if not kinds and default is None:
             raise InputError(Fault(f"{name} is not given, so it cannot be scaled", "Set its value instead"))
         if field.combine == "multiply" and {"items", "bases"} <= set(kinds):
-            _fill_factors(scenario, given, name, settings.get(name, 1.0))
+            _fill_factors(given, name, settings.get(name, 1.0))
             kinds = [kind for kind in ("items", "item_bases") if name in given.get(kind, {})]
         for kind in kinds:
             given[kind][name] = given[kind][name] * float(factor)
@@ -102,7 +96,6 @@ def scale_values(
             settings[name] = default * float(factor)
         if name in _STATE_TABLES and _STATE_TABLES[name] in kinds and factor == 0:
             _collapse_states(given[_STATE_TABLES[name]])
-    return given, settings
 
 
 def _default_applies(given: Given, name: str, field: Field) -> bool:
@@ -117,15 +110,14 @@ def _collapse_states(table: dict[str, np.ndarray]) -> None:
     table.update({name: column[firsts] for name, column in table.items()}, probability=np.ones(len(firsts)))
 
 
-def _fix_rates_from_history(scenario: Scenario, given: Given, settings: Mapping[str, Any]) -> None:
+def _fix_rates_from_history(given: Given, settings: Mapping[str, Any], rates: Floats) -> None:
     """Write down the rates that came from the history, which itself stays as observed."""
     by_base = given["bases"].get("demand_rate", np.nan)
-    if scenario.history is not None and "demand_rate" not in settings and np.isnan(by_base).all():
-        rates = history_rates(scenario.history, scenario.history_period)
+    if "demand_rate" not in settings and np.isnan(by_base).all():
         given["items"]["demand_rate"] = first_given(given["items"].get("demand_rate", np.nan), rates)
 
 
-def _fill_factors(scenario: Scenario, given: Given, name: str, default: float) -> None:
+def _fill_factors(given: Given, name: str, default: float) -> None:
     """Give every item a factor of its own without changing any product, so that only it need be scaled."""
     by_item: Floats = given["items"][name]
     given["items"][name] = first_given(by_item, 1.0)
@@ -133,7 +125,7 @@ def _fill_factors(scenario: Scenario, given: Given, name: str, default: float) -
         return
     # Pairs with neither factor took the default, which the item's new factor would hide.
     rows, columns = np.nonzero(np.isnan(by_item)[:, None] & np.isnan(given["bases"][name]))
-    bare = dict.fromkeys(zip(objects(scenario.items)[rows], objects(scenario.bases)[columns], strict=True))
+    bare = dict.fromkeys(zip(given["items"]["item"][rows], given["bases"]["base"][columns], strict=True))
     table = given.setdefault("item_bases", {"item": objects([]), "base": objects([])})
     listed = list(zip(table["item"], table["base"], strict=True))
     added = sorted(bare.keys() - set(listed))

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from metricopt.arrays import Bools
-from metricopt.scenario import limits
 from metricopt.scenario.fields import FIELDS
+from metricopt.scenario.limits import PIPELINE_MEAN
 from metricopt.scenario.names import listing
 from metricopt.scenario.precedence import Layers
 from metricopt.scenario.states import summary
@@ -108,11 +108,11 @@ def check_pipelines(layers: Layers, values: Mapping[str, Any], findings: Finding
     items = layers.tables["items"]
     findings.add_rows(
         items,
-        pipeline > limits.PIPELINE_MEAN,
+        pipeline > PIPELINE_MEAN,
         "demand_rate",
         lambda row: (
             f"item {items['item'][row]!r} has a pipeline of {pipeline[row]:.3g} units in resupply, "
-            f"above the limit of {limits.PIPELINE_MEAN:,.0f}"
+            f"above the limit of {PIPELINE_MEAN:,.0f}"
         ),
         "Check that its rate and its times use one time unit, or count it in packs",
     )

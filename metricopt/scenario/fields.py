@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 from typing import Literal
 
-from metricopt.scenario import limits
+from metricopt.scenario.limits import NUMBER, PRICE, STOCK, VARIANCE_TO_MEAN
 
 DEPOT = "depot"
 NO_LIMIT = 2**40
@@ -24,7 +24,7 @@ class Field:
     default: float | None = None
     required: str = ""  # when it must be given
     low: float = 0.0
-    high: float = limits.NUMBER
+    high: float = NUMBER
     positive: bool = False  # the low end itself is excluded
     combine: Literal["override", "multiply", "smallest"] = "override"
     synonyms: str = ""  # separated by commas
@@ -52,13 +52,13 @@ class Field:
 
 def _minimum(name: str, level: Level, where: str) -> Field:
     synonym = name.replace("min_", "minimum_").replace("_", " ")
-    return Field(name, level, "count", f"least stock {where}", 0, high=limits.STOCK, synonyms=synonym)
+    return Field(name, level, "count", f"least stock {where}", 0, high=STOCK, synonyms=synonym)
 
 
 def _maximum(name: str, level: Level, where: str) -> Field:
     synonym = name.replace("max_", "maximum_").replace("_", " ")
     meaning = f"most stock {where}"
-    return Field(name, level, "count", meaning, high=limits.STOCK, combine="smallest", synonyms=synonym)
+    return Field(name, level, "count", meaning, high=STOCK, combine="smallest", synonyms=synonym)
 
 
 def _share_target(measure: str) -> Field:
@@ -81,7 +81,7 @@ _FIELDS = (
     Field("from", "key", "text", "the site that ships", required="always", synonyms="origin, from site"),
     Field("to", "key", "text", "the site that receives", required="always", synonyms="destination, to site"),
 
-    Field("cost", "item", "money", "unit price", required="always", high=limits.PRICE,
+    Field("cost", "item", "money", "unit price", required="always", high=PRICE,
           synonyms="unit price, price, unit cost, item cost, price each"),
     Field("description", "item", "text", "carried into results",
           synonyms="item description, part description, item name, part name, nomenclature"),
@@ -89,10 +89,10 @@ _FIELDS = (
     Field("depot_repair_time", "item", "time", "mean time to return a unit to the depot and repair it",
           required="if anything goes to the depot", synonyms="depot turnaround time, depot repair cycle"),
     Field("variance_to_mean", "item", "ratio", "variance/mean of demand; 1 is Poisson", 1, low=1,
-          high=limits.VARIANCE_TO_MEAN, synonyms="vmr, vtmr, variance to mean ratio, variance/mean"),
+          high=VARIANCE_TO_MEAN, synonyms="vmr, vtmr, variance to mean ratio, variance/mean"),
     Field("uncertainty", "item", "ratio",
           "variance/mean of the gamma prior over period at program 1; 0 is a point estimate", 0,
-          high=limits.VARIANCE_TO_MEAN, synonyms="uncertainty ratio"),
+          high=VARIANCE_TO_MEAN, synonyms="uncertainty ratio"),
     Field("observed_demand", "item", "count", "units demanded during observed_exposure"),
     Field("observed_exposure", "item", "time", "time at program 1 over which demand was observed",
           required="if observed_demand is given"),
@@ -108,7 +108,7 @@ _FIELDS = (
     _minimum("min_total_stock", "item", "at all sites together"),
     _maximum("max_total_stock", "item", "at all sites together"),
     Field("total_stock", "item", "count", "units to redistribute; else the sum of the stock table",
-          high=limits.STOCK),
+          high=STOCK),
 
     Field("demand_rate", _PAIR, "per time", "mean demand at program 1; in item_bases, the base's own rate",
           required="unless demand states or a history give it",
@@ -137,9 +137,9 @@ _FIELDS = (
           synonyms="target waiting time"),
     *map(_share_target, _SHARES),
 
-    Field("stock", "row", "count", "units held at the site", required="always", high=limits.STOCK,
+    Field("stock", "row", "count", "units held at the site", required="always", high=STOCK,
           synonyms="stock level, on hand, stock on hand, quantity on hand, qty on hand"),
-    Field("depot_stock", "row", "count", "units held at the depot, in a flat table", high=limits.STOCK),
+    Field("depot_stock", "row", "count", "units held at the depot, in a flat table", high=STOCK),
     Field("probability", "row", "fraction", "probability of the state", required="always", high=1,
           synonyms="prob"),
     Field("distance", "row", "own unit", "distance, or cost of shipping one unit", required="always"),
@@ -153,7 +153,7 @@ _FIELDS = (
     Field("bias", "scenario", "ratio", "factor on every initial estimate; auto fits it to observed demand", 1,
           positive=True),
     Field("variance_to_mean_slope", "scenario", "ratio", "growth of variance/mean with demand per period",
-          0, high=limits.VARIANCE_TO_MEAN),
+          0, high=VARIANCE_TO_MEAN),
     Field("history_period", "scenario", "time", "length of one column of the history", 1, positive=True),
 )
 # fmt: on

@@ -14,8 +14,9 @@ import numpy as np
 
 from metricopt.arrays import Floats, Ints
 from metricopt.errors import InputError
+from metricopt.scenario.changes import Given, scale_values, set_values
 from metricopt.scenario.fields import DEPOT, FIELDS, TABLES
-from metricopt.scenario.resolve import resolve
+from metricopt.scenario.resolve import history_rates, resolve
 from metricopt.scenario.states import States
 from metricopt.scenario.tables.headers import HeaderMap
 from metricopt.scenario.tables.intake import Intake
@@ -164,19 +165,18 @@ class Scenario:
 
         A sequence or mapping gives one value per item, or per base for a field of the bases.
         """
-        from metricopt.scenario.changes import set_values
-
-        return self._rebuilt(*set_values(self, self.__getstate__()["_given"], field_values))
+        given, settings = _thawed(self._given), dict(self.settings)
+        set_values(given, settings, field_values)
+        return self._rebuilt(given, settings)
 
     def scaled(self, **field_factors: float) -> Scenario:
         """A scenario with every resolved value of each field multiplied by its factor."""
-        from metricopt.scenario.changes import scale_values
+        given, settings = _thawed(self._given), dict(self.settings)
+        rates = None if self.history is None else history_rates(self.history, self.history_period)
+        scale_values(given, settings, field_factors, rates)
+        return self._rebuilt(given, settings)
 
-        return self._rebuilt(*scale_values(self, self.__getstate__()["_given"], field_factors))
-
-    def _rebuilt(
-        self, given: Mapping[str, Mapping[str, np.ndarray]], settings: Mapping[str, Any]
-    ) -> Scenario:
+    def _rebuilt(self, given: Given, settings: Mapping[str, Any]) -> Scenario:
         findings = Findings(warnings=list(self.warnings))
         raws = {
             kind: RawTable(f"the {kind} table", list(columns), list(columns.values()), None)

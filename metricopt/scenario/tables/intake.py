@@ -8,7 +8,9 @@ from metricopt.arrays import Ints
 from metricopt.scenario.fields import DEPOT, LAYOUTS
 from metricopt.scenario.names import listing
 from metricopt.scenario.tables.cells import check_ranges, number_columns, read_plain_numbers, read_text
+from metricopt.scenario.tables.flat_table import split_flat
 from metricopt.scenario.tables.headers import HeaderMap, header_text, match_columns, report_others
+from metricopt.scenario.tables.history_periods import order_periods, take_periods
 from metricopt.scenario.tables.keys import check_network, number_identifiers
 from metricopt.scenario.tables.settings import Setting, setting_tables
 from metricopt.scenario.tables.stock import stock_levels, wide_stock
@@ -47,16 +49,12 @@ class Intake:
         self.mapping.report_unused(findings)
         period = None
         if "history" in tables:
-            from metricopt.scenario.tables.history_periods import order_periods
-
             period = order_periods(tables["history"], settings, "history_period" in defaults, findings)
         self._read_numbers([*tables.values(), *defaults.values()], settings, period)
         settings |= {name: float(table[name][0]) for name, table in defaults.items() if number_columns(table)}
         if auto_bias:
             settings["bias"] = "auto"
         if "flat" in tables:
-            from metricopt.scenario.tables.flat_table import split_flat
-
             tables = split_flat(tables, findings)
         self._check_size(raws, tables)
         return tables, settings
@@ -80,8 +78,6 @@ class Intake:
         table, others = match_columns(kind, raw, self.mapping, findings)
         tables = {kind: table}
         if kind == "history" or (kind == "items" and len(others) > 1 and "history" not in raws):
-            from metricopt.scenario.tables.history_periods import take_periods
-
             periods, others = take_periods(kind, raw, others, findings)
             if periods and "item" in table:
                 history = Table(
@@ -110,6 +106,7 @@ class Intake:
         has_units = any(column.unit for table in tables for column in number_columns(table).values())
         in_doubt = self.decimal == "," or any(table.separator == ";" for table in tables)
         if has_units or period or in_doubt or not read_plain_numbers(tables):
+            # Clean tables never come here, and so do not pay for loading these.
             from metricopt.scenario.tables.numerals import read_spelled_numbers
             from metricopt.scenario.tables.units import Units
 

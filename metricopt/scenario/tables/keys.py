@@ -6,20 +6,20 @@ from itertools import repeat
 import numpy as np
 
 from metricopt.arrays import Bools
-from metricopt.scenario import limits
 from metricopt.scenario.fields import DEPOT
+from metricopt.scenario.limits import BASES, ITEM_BASE_PAIRS
 from metricopt.scenario.names import did_you_mean
 from metricopt.scenario.tables.table import Findings, Table
 
 
 def check_network(items: int, bases: int, source: str, findings: Findings) -> None:
     """Stop before arrays of this size are made, if it is past the limits."""
-    if bases > limits.BASES:
-        problem = f"{bases:,} bases are more than the limit of {limits.BASES:,}"
-    elif items * bases > limits.ITEM_BASE_PAIRS:
+    if bases > BASES:
+        problem = f"{bases:,} bases are more than the limit of {BASES:,}"
+    elif items * bases > ITEM_BASE_PAIRS:
         problem = (
             f"{items:,} items at {bases:,} bases are more than the limit of "
-            f"{limits.ITEM_BASE_PAIRS:,} item-base pairs"
+            f"{ITEM_BASE_PAIRS:,} item-base pairs"
         )
     else:
         return
