@@ -16,11 +16,9 @@ from metricopt.results.notebook import notebook_html
 from metricopt.results.strict_json import FORMAT, plain, records
 from metricopt.results.wording import bound_text, gap_text, money, number, spoken
 from metricopt.scenario import Scenario
+from metricopt.scenario.time_units import TIME_UNITS, time_name
 from metricopt.supply.performance import Performance, rounded_sum
 from metricopt.version import __version__
-
-# A month has 30 days, as in the memorandum.
-DAYS = {"hour": 1 / 24, "day": 1.0, "week": 7.0, "month": 30.0, "quarter": 90.0, "year": 365.0}
 
 
 @dataclass(frozen=True)
@@ -139,16 +137,17 @@ class Plan:
     @property
     def days_of_supply(self) -> float | None:
         """Investment over the value of a day's demand; None unless the time unit is a known one."""
-        days = DAYS.get(self.scenario.time_unit.strip().lower().removesuffix("s"))
+        unit = time_name(self.scenario.time_unit)
         value = float(self.scenario.cost @ self._demand_rates)
-        return self.investment / value * days if days and value else None
+        return self.investment / value * TIME_UNITS[unit].round_days if unit and value else None
 
     @property
     def backorder_cost_per_day(self) -> dict[str, float] | None:
         """By base, what the multiplier says a backorder costs, at the yearly `holding_rate`."""
         if self.multipliers is None or self.holding_rate is None:
             return None
-        return {base: multiplier * self.holding_rate / 365 for base, multiplier in self.multipliers.items()}
+        days = TIME_UNITS["year"].round_days
+        return {base: multiplier * self.holding_rate / days for base, multiplier in self.multipliers.items()}
 
     @cached_property
     def _demand_rates(self) -> np.ndarray:

@@ -17,6 +17,16 @@ def name_key(name: object) -> str:
     return "".join(filter(str.isalnum, folded))
 
 
+def unit_key(unit: str) -> str:
+    """A unit without its letter case, extra spacing or a leading "in".
+
+    >>> unit_key("In  Working_Days")
+    'working days'
+    """
+    words = unicodedata.normalize("NFKC", unit).casefold().replace("_", " ").split()
+    return " ".join(words).removeprefix("in ")
+
+
 def closest(name: str, known: Iterable[str], cutoff: float = 0.7) -> str | None:
     """The known name that is most like this one, if any is like it."""
     from difflib import get_close_matches

@@ -9,9 +9,10 @@ from functools import cache
 from metricopt.scenario.fields import FIELDS, LAYOUTS, TABLES, Field
 from metricopt.scenario.names import closest, did_you_mean, listing, name_key, one_slip_apart
 from metricopt.scenario.tables.table import Column, Findings, RawTable, Table, is_empty, shown
+from metricopt.scenario.time_units import UNMISTAKABLE
 
 IGNORE = "ignore"
-_TIMES = r"(?:second|minute|hour|hr|day|week|wk|month|quarter|year|yr)s?"
+_TIMES = f"(?:{'|'.join(UNMISTAKABLE)})s?"
 _PERIODIC = "hourly|daily|weekly|monthly|quarterly|yearly|annual"
 _KIND_OF_DAY = r"(?:(?:working|work|business|calendar)[\s_]?)?"
 _CAPITAL = "(?-i:(?<=[a-z])(?=[A-Z]))"

@@ -12,7 +12,7 @@ from metricopt.scenario.fields import FIELDS
 from metricopt.scenario.names import name_key
 from metricopt.scenario.tables.headers import Match, header_text, match_name
 from metricopt.scenario.tables.table import Column, Findings, RawTable, Table
-from metricopt.scenario.tables.units import time_name
+from metricopt.scenario.time_units import time_name
 
 Others = list[tuple[int, Match | None]]
 

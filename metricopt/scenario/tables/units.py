@@ -1,38 +1,16 @@
 """Units stated in headers and cells: converted to the scenario's own, or refused."""
 
 import re
-import unicodedata
 from collections.abc import Sequence
 from fractions import Fraction
 from typing import Any
 
 from metricopt.scenario.fields import Field
-from metricopt.scenario.names import listing
+from metricopt.scenario.names import listing, unit_key
 from metricopt.scenario.tables.table import Findings, Table
+from metricopt.scenario.time_units import TIME_UNITS, time_name
 
-_YEAR = Fraction(1461, 4)
-DAYS = {
-    "second": Fraction(1, 86_400),
-    "minute": Fraction(1, 1_440),
-    "hour": Fraction(1, 24),
-    "day": Fraction(1),
-    "week": Fraction(7),
-    "month": _YEAR / 12,
-    "quarter": _YEAR / 4,
-    "year": _YEAR,
-}
-_SPELLINGS = {
-    "second": "s sec secs",
-    "minute": "min mins",
-    "hour": "h hr hrs",
-    "day": "d",
-    "week": "w wk wks",
-    "month": "mo mos mon mth mths",
-    "quarter": "qtr qtrs",
-    "year": "y yr yrs annum",
-}
-_TIME_WORDS = {word: unit for unit in DAYS for word in (unit, unit + "s", *_SPELLINGS[unit].split())}
-_PERIODIC = {f"{unit}ly": unit for unit in DAYS} | {"daily": "day", "annual": "year", "p.a.": "year"}
+_PERIODIC = {f"{unit}ly": unit for unit in TIME_UNITS} | {"daily": "day", "annual": "year", "p.a.": "year"}
 _COUNTS = (
     r"(?:units?|each|ea|pcs?|pieces?|items?|qty|count|no\.?|#|systems?|aircraft|demands?|failures?|removals?)"
 )
@@ -63,23 +41,9 @@ class UnitError(Exception):
     """Holds the problem and the remedy."""
 
 
-def _tidy(unit: str) -> str:
-    words = unicodedata.normalize("NFKC", unit).casefold().replace("_", " ").split()
-    return " ".join(words).removeprefix("in ")
-
-
-def time_name(unit: str) -> str | None:
-    """The usual name of a unit of time.
-
-    >>> time_name("Days"), time_name("wk"), time_name("working days")
-    ('day', 'week', None)
-    """
-    return _TIME_WORDS.get(_tidy(unit).removeprefix("calendar ").rstrip("."))
-
-
 def _stated_time(field: Field, unit: str) -> str | None:
     """The unit of time in the unit of a time or of a rate, as written."""
-    text = _tidy(unit)
+    text = unit_key(unit)
     if field.unit == "per time":
         match = re.fullmatch(rf"(?:1|{_COUNTS})? ?(?:/|per) ?(.+)", text)
         return match[1] if match else _PERIODIC.get(text)
@@ -97,12 +61,12 @@ class Units:
     ) -> None:
         self._settings = settings
         self._others: dict[str, str] = {}
-        self._currency = _tidy(settings.get("currency", ""))
+        self._currency = unit_key(settings.get("currency", ""))
         if "time_unit" not in settings:
             self._adopt_time_unit(tables, period, findings)
         own = time_name(settings.get("time_unit", ""))
         if period and own and own != period:
-            settings["history_period"] = float(DAYS[period] / DAYS[own])
+            settings["history_period"] = float(TIME_UNITS[period].days / TIME_UNITS[own].days)
         elif period and not own:
             problem = f"the history has a column per {period}, and the time unit is not known"
             remedy = (
@@ -133,7 +97,7 @@ class Units:
             )
 
     def factor(self, field: Field, unit: str, in_header: bool = False) -> Fraction:
-        text = _tidy(unit)
+        text = unit_key(unit)
         if field.unit in ("time", "per time") and (stated := _stated_time(field, text)):
             length = self._length(stated, unit)
             return length if field.unit == "time" else 1 / length
@@ -155,19 +119,19 @@ class Units:
 
     def _length(self, stated: str, written: str) -> Fraction:
         own = self._settings.get("time_unit", "")
-        if stated.removesuffix("s") == _tidy(own).removesuffix("s") and own:
+        if stated.removesuffix("s") == unit_key(own).removesuffix("s") and own:
             return Fraction(1)
         name, own_name = time_name(stated), time_name(own)
         if name is None:
-            raise UnitError(f"{written!r} is not a known unit of time", f"Use one of {listing(DAYS)}")
+            raise UnitError(f"{written!r} is not a known unit of time", f"Use one of {listing(TIME_UNITS)}")
         if own_name is None:
             target = f"the time unit {own!r}" if own else "a time unit, since none is set"
             remedy = f"Set time_unit to the unit of the other rates and times, such as --set time_unit={name}"
             raise UnitError(f"{written!r} cannot be converted to {target}", remedy)
-        return DAYS[name] / DAYS[own_name]
+        return TIME_UNITS[name].days / TIME_UNITS[own_name].days
 
     def _money(self, unit: str, in_header: bool) -> Fraction:
-        text = re.sub(rf"(?:^| |/ ?|per ){_COUNTS}$", "", _tidy(unit)).strip()
+        text = re.sub(rf"(?:^| |/ ?|per ){_COUNTS}$", "", unit_key(unit)).strip()
         scales = "|".join(_SCALES)
         parts = re.fullmatch(rf"(?:({scales})s?(?: of)? ?)?(.*?)(?:[ ']*({scales})s?)?", text)
         scale = None

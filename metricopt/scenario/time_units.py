@@ -1,0 +1,50 @@
+"""The units of time: how long each is, and how people spell it."""
+
+from fractions import Fraction
+from typing import NamedTuple
+
+from metricopt.scenario.names import unit_key
+
+
+class TimeUnit(NamedTuple):
+    """A unit of time.
+
+    Attributes:
+        days: Its mean length in the calendar. Conversions use it, so that twelve months make a year.
+        round_days: Its length in the figures that are reported in days, where the memorandum counts
+            30 to a month and 365 to a year.
+        abbreviations: Its spellings besides its name and plural, separated by spaces.
+    """
+
+    days: Fraction
+    round_days: float
+    abbreviations: str
+
+
+_YEAR = Fraction(1461, 4)
+TIME_UNITS = {
+    "second": TimeUnit(Fraction(1, 86_400), 1 / 86_400, "s sec secs"),
+    "minute": TimeUnit(Fraction(1, 1_440), 1 / 1_440, "min mins"),
+    "hour": TimeUnit(Fraction(1, 24), 1 / 24, "h hr hrs"),
+    "day": TimeUnit(Fraction(1), 1, "d"),
+    "week": TimeUnit(Fraction(7), 7, "w wk wks"),
+    "month": TimeUnit(_YEAR / 12, 30, "mo mos mon mth mths"),
+    "quarter": TimeUnit(_YEAR / 4, 90, "qtr qtrs"),
+    "year": TimeUnit(_YEAR, 365, "y yr yrs annum"),
+}
+SPELLINGS = {
+    word: name
+    for name, unit in TIME_UNITS.items()
+    for word in (name, name + "s", *unit.abbreviations.split())
+}
+# Only these are taken for a unit in a header without brackets: "stock min" is no time.
+UNMISTAKABLE = (*TIME_UNITS, "hr", "wk", "yr")
+
+
+def time_name(unit: str) -> str | None:
+    """The name in `TIME_UNITS` of a unit of time, or None if it is not one of them.
+
+    >>> time_name("Days"), time_name("wk"), time_name("working days")
+    ('day', 'week', None)
+    """
+    return SPELLINGS.get(unit_key(unit).removeprefix("calendar ").rstrip("."))
