@@ -113,8 +113,9 @@ class _Starter:
         """Move the multipliers. Returns a radius that should hold the optimum, and whether to stop."""
         steered, error = self._steered, np.zeros(len(self._limits))
         error[steered] = np.log(np.maximum(totals[1:][steered] / self._limits[steered], 1e-6))
-        stakes = np.where(steered, self.multipliers * np.maximum(self._limits, totals[1:]), 0.0)
-        size = math.sqrt(stakes @ error**2 / stakes.sum()) if stakes.any() else 0.0
+        # Each row's error counts by its priced usage, so that a row of little cost cannot hold up the stop.
+        weights = np.where(steered, self.multipliers * np.maximum(self._limits, totals[1:]), 0.0)
+        size = math.sqrt(weights @ error**2 / weights.sum()) if weights.any() else 0.0
         stalled = False
         if self._last:
             last_error, last_step, last_size = self._last

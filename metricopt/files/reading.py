@@ -68,7 +68,7 @@ def read_scenario(
     bases_file = _existing(bases) if isinstance(bases, str | os.PathLike) else None
     files = [part.path for part in found.named.values() if part.path.suffix.lower() in TEXT_SUFFIXES]
     decoder = Decoder(options.get("encoding"), findings.warnings, [*files, *filter(None, [bases_file])])
-    intake = Intake(findings, HeaderMap(options.get("columns"), findings), options.get("decimal"))
+    intake = Intake(findings, options.get("columns"), options.get("decimal"))
     if bases is not None and "bases" in found.named:
         findings.add(
             "the scenario has a bases table, and another was given", "Keep one of the two", str(path)
@@ -217,7 +217,7 @@ def read_stock(
 ) -> Ints:
     """Stock by item and site, depot first, from a table, a workbook, a result's JSON or a folder with one."""
     findings = Findings()
-    intake = Intake(findings, HeaderMap(columns, findings), decimal)
+    intake = Intake(findings, columns, decimal)
     location, decoder = _existing(path), Decoder(encoding)
     if location.suffix.lower() == ".json":
         raw = _stock_from_json(decoder.decode(read_bytes(location), location.name), location.name)

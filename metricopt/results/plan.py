@@ -20,6 +20,33 @@ from metricopt.scenario.time_units import TIME_UNITS, time_name
 from metricopt.supply.performance import Performance, rounded_sum
 from metricopt.version import __version__
 
+# The attributes that go into the JSON object as they are, in its order.
+_JSON_ATTRIBUTES = (
+    "status",
+    "method",
+    "solver",
+    "goal",
+    "investment",
+    "new_investment",
+    "backorders",
+    "backorders_per_item",
+    "base_backorders",
+    "objective_name",
+    "objective",
+    "bound",
+    "gap",
+    "stopped_by",
+    "multipliers",
+    "targets",
+    "constraints",
+    "measures",
+    "base_measures",
+    "site_investment",
+    "days_of_supply",
+    "backorder_cost_per_day",
+    "warnings",
+)
+
 
 @dataclass(frozen=True)
 class Target:
@@ -240,44 +267,13 @@ class Plan:
     def to_dict(self) -> dict[str, Any]:
         """The JSON object."""
         sites, stock = self.scenario.sites, self._performance.stock.tolist()
-        named = (
-            *(
-                "status",
-                "method",
-                "solver",
-                "goal",
-                "investment",
-                "new_investment",
-                "backorders",
-                "backorders_per_item",
-            ),
-            *(
-                "base_backorders",
-                "objective_name",
-                "objective",
-                "bound",
-                "gap",
-                "stopped_by",
-                "multipliers",
-                "targets",
-            ),
-            *(
-                "constraints",
-                "measures",
-                "base_measures",
-                "site_investment",
-                "days_of_supply",
-                "backorder_cost_per_day",
-            ),
-            "warnings",
-        )
         neighbour = self.neighbour and {
             k: getattr(self.neighbour, k) for k in ("investment", "backorders", "measures")
         }
         return {
             "format": FORMAT,
             "version": __version__,
-            **plain({name: getattr(self, name) for name in named}),
+            **plain({name: getattr(self, name) for name in _JSON_ATTRIBUTES}),
             "neighbour": neighbour,
             "stock": {
                 item: dict(zip(sites, row, strict=True))

@@ -18,6 +18,9 @@ from metricopt.supply.measures import is_maximized
 if TYPE_CHECKING:
     from metricopt.simulation import SimulatedMeasures
 
+# The two parts of each simulated figure.
+_MEAN, _HALF_WIDTH = 0, 1
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Simulation:
@@ -41,20 +44,20 @@ class Simulation:
 
     @property
     def backorders(self) -> float:
-        return float(self._simulated.system["backorders"][0])
+        return float(self._simulated.system["backorders"][_MEAN])
 
     @property
     def half_width(self) -> float:
         """Of the 95% confidence interval of `backorders`."""
-        return float(self._simulated.system["backorders"][1])
+        return float(self._simulated.system["backorders"][_HALF_WIDTH])
 
     @property
     def base_backorders(self) -> dict[str, float]:
-        return self._by_base(0)["backorders"]
+        return self._by_base(_MEAN)["backorders"]
 
     @property
     def measures(self) -> dict[str, float | None]:
-        return self._system(0)
+        return self._system(_MEAN)
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -80,7 +83,7 @@ class Simulation:
         """A row per measure and base (None system-wide): simulated, half_width, and each method."""
         rows = []
         for base in (None, *self.scenario.bases):
-            sources = {"simulated": self._at(0, base), "half_width": self._at(1, base)}
+            sources = {"simulated": self._at(_MEAN, base), "half_width": self._at(_HALF_WIDTH, base)}
             for method, plan in self.predictions.items():
                 sources[method] = (
                     plan.measures if base is None else {k: v[base] for k, v in plan.base_measures.items()}
@@ -103,7 +106,9 @@ class Simulation:
         """Each target with its verdict: met or missed if the whole interval says so, or else unclear."""
         rows = []
         for target in self._targets:
-            value, half_width = (self._at(part, target.base).get(target.measure) for part in (0, 1))
+            value, half_width = (
+                self._at(part, target.base).get(target.measure) for part in (_MEAN, _HALF_WIDTH)
+            )
             if value is not None and half_width is not None:
                 margin = value - target.target if is_maximized(target.measure) else target.target - value
                 verdict = "met" if margin >= half_width else "missed" if margin < -half_width else "unclear"
@@ -134,17 +139,16 @@ class Simulation:
             "backorders_per_item": self.backorders / len(self.scenario.items),
             "base_backorders": self.base_backorders,
             "measures": self.measures,
-            "base_measures": self._by_base(0),
+            "base_measures": self._by_base(_MEAN),
             "depot_delay": dict(zip(self.scenario.items, plain(simulated.depot_delay), strict=True)),
             "targets": records(self.target_table()),
             "warnings": list(self.warnings),
-            "half_widths": dict(
-                zip(
-                    figures,
-                    (self.half_width, self._by_base(1)["backorders"], self._system(1), self._by_base(1)),
-                    strict=True,
-                )
-            ),
+            "half_widths": {
+                "backorders": self.half_width,
+                "base_backorders": self._by_base(_HALF_WIDTH)["backorders"],
+                "measures": self._system(_HALF_WIDTH),
+                "base_measures": self._by_base(_HALF_WIDTH),
+            },
             "predictions": {
                 method: {key: getattr(plan, key) for key in figures}
                 for method, plan in self.predictions.items()

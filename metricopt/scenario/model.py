@@ -18,7 +18,6 @@ from metricopt.scenario.changes import Given, scale_values, set_values
 from metricopt.scenario.fields import DEPOT, FIELDS, TABLES
 from metricopt.scenario.resolve import history_rates, resolve
 from metricopt.scenario.states import States
-from metricopt.scenario.tables.headers import HeaderMap
 from metricopt.scenario.tables.intake import Intake
 from metricopt.scenario.tables.settings import Setting
 from metricopt.scenario.tables.stock import long_columns, raw_stock
@@ -136,9 +135,7 @@ class Scenario:
                 findings.faults += error.faults
                 findings.excused.add(kind)
         settings.pop("encoding", None)
-        intake = Intake(
-            findings, HeaderMap(settings.pop("columns", None), findings), settings.pop("decimal", None)
-        )
+        intake = Intake(findings, settings.pop("columns", None), settings.pop("decimal", None))
         return build(intake, raws, [Setting(key, value) for key, value in settings.items()])
 
     @property
@@ -157,8 +154,7 @@ class Scenario:
 
     def stock_array(self, table: pd.DataFrame | Mapping[str, Mapping[str, int]]) -> Ints:
         """Stock by item and site, from a long or wide DataFrame or a mapping of item to site to stock."""
-        findings = Findings()
-        return Intake(findings, HeaderMap(None, findings)).stock(raw_stock(table), self.items, self.sites)
+        return Intake(Findings()).stock(raw_stock(table), self.items, self.sites)
 
     def with_values(self, **field_values: Any) -> Scenario:
         """A scenario with each field set to one value everywhere; None removes the field.
@@ -183,7 +179,7 @@ class Scenario:
             for kind, columns in given.items()
         }
         entries = [Setting(key, value) for key, value in settings.items()]
-        return build(Intake(findings, HeaderMap(None, findings)), raws, entries, self.sources)
+        return build(Intake(findings), raws, entries, self.sources)
 
     def fingerprint(self) -> str:
         """A digest of the content that is the same in every process and on every machine."""

@@ -1,7 +1,6 @@
 """From the user's headers and cells to typed tables, with each cell checked on its own."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
 from typing import Any
 
 from metricopt.arrays import Ints
@@ -17,19 +16,17 @@ from metricopt.scenario.tables.stock import stock_levels, wide_stock
 from metricopt.scenario.tables.table import Findings, RawTable, Table
 
 
-@dataclass
 class Intake:
-    """Reads one scenario's tables, or one stock table."""
+    """Reads one scenario's tables, or one stock table, under the user's headers and decimal mark."""
 
-    findings: Findings
-    mapping: HeaderMap
-    decimal: str | None = None
-
-    def __post_init__(self) -> None:
+    def __init__(
+        self, findings: Findings, columns: Mapping[str, str] | None = None, decimal: str | None = None
+    ) -> None:
+        self.findings, self.mapping = findings, HeaderMap(columns, findings)
         marks = {None: None, ".": ".", "point": ".", ",": ",", "comma": ","}
-        mark = None if self.decimal is None else str(self.decimal).strip().lower()
+        mark = None if decimal is None else str(decimal).strip().lower()
         if mark not in marks:
-            self.findings.add(f"{self.decimal!r} is not a decimal mark", 'Set decimal to "." or ","')
+            findings.add(f"{decimal!r} is not a decimal mark", 'Set decimal to "." or ","')
         self.decimal = marks.get(mark)
 
     def scenario(

@@ -13,8 +13,8 @@ import numpy as np
 
 from metricopt.arrays import Floats
 from metricopt.scenario.tables.cells import UNCALCULATED, number_columns
-from metricopt.scenario.tables.table import REFUSED, Column, Findings, Table, is_empty
-from metricopt.scenario.tables.units import UnitError, Units
+from metricopt.scenario.tables.table import REFUSED, CellError, Column, Findings, Table, is_empty
+from metricopt.scenario.tables.units import Units
 
 _NAMES = {".": "point", ",": "comma"}
 _LONGEST_NUMERAL = 400
@@ -119,10 +119,6 @@ def read_spelled_numbers(
             )
 
 
-class _CellError(Exception):
-    """Holds the problem and the remedy."""
-
-
 @dataclass
 class _Reader:
     spelling: _Spelling
@@ -136,7 +132,7 @@ class _Reader:
         column = table.columns[name]
         try:
             factor = self.units.factor(column.field, column.unit, in_header=True)
-        except UnitError as error:
+        except CellError as error:
             problem, remedy = error.args
             if not table.is_setting:
                 remedy += f', or take the numbers as they stand: map the header to "{column.field.name} ()"'
@@ -167,7 +163,7 @@ class _Reader:
                     values[row] = known[cell]
                 else:
                     values[row] = known[cell] = self._number(cell, column, factor)
-            except (_CellError, UnitError) as error:
+            except CellError as error:
                 faults.setdefault(error.args, []).append(row)
         for (problem, remedy), rows in faults.items():
             where = np.zeros(len(values), bool)
@@ -181,9 +177,9 @@ class _Reader:
         if numeral.unit:
             try:
                 factor = self.units.factor(column.field, numeral.unit)
-            except UnitError as error:
+            except CellError as error:
                 problem, remedy = error.args
-                raise _CellError(
+                raise CellError(
                     problem.replace(repr(numeral.unit), "the text beside the number"), remedy
                 ) from None
         reading = self._reading(text, numeral, column.field.is_whole)
@@ -197,7 +193,7 @@ class _Reader:
             return readings[mark]
         if mark is not None:
             problem = f"this number is not written with a decimal {_NAMES[mark]}, as the table's numbers are"
-            raise _CellError(problem, "Use one decimal mark throughout")
+            raise CellError(problem, "Use one decimal mark throughout")
         if readings["."] == readings[","]:
             return readings["."]
         if "." in readings["."] and self.point_is_safe:
@@ -206,7 +202,7 @@ class _Reader:
         if is_whole and "." in readings[","] and not float(readings[","]).is_integer():
             return readings["."]  # a stock of 1,200 cannot be 1.2
         sign = "point" if "." in readings["."] else "comma"
-        raise _CellError(
+        raise CellError(
             f"ambiguous: the {sign} could be a decimal {sign} or a thousands separator",
             'Say which is the decimal mark: --decimal "." or ",", or decimal in the settings or in Python',
         )
@@ -226,23 +222,23 @@ def _word(text: str, column: Column) -> float:
     remedy = f"Enter {column.field.range}" + (", or auto" if column.field.name == "bias" else "")
     remedy += "" if column.field.required == "always" else ", or leave it empty if it is not given"
     if text == UNCALCULATED:
-        raise _CellError(
+        raise CellError(
             "this formula has no stored value", "Open the workbook in a spreadsheet program and save it"
         )
     if word.startswith("#"):
-        raise _CellError("this is a spreadsheet error, not a number", f"Mend the formula. {remedy}")
-    raise _CellError("NaN is not a number" if word == "nan" else "this is not a number", remedy)
+        raise CellError("this is a spreadsheet error, not a number", f"Mend the formula. {remedy}")
+    raise CellError("NaN is not a number" if word == "nan" else "this is not a number", remedy)
 
 
 def _stored_number(cell: object, column: Column) -> float:
     if is_empty(cell):
         return np.nan
     if isinstance(cell, date | time | timedelta):
-        raise _CellError(
+        raise CellError(
             "this is a date or a time of day, not a number", "Format the cell as a number and retype it"
         )
     if isinstance(cell, bool) or not isinstance(cell, Real | Decimal):
-        raise _CellError("this is not a number", f"Enter {column.field.range}")
+        raise CellError("this is not a number", f"Enter {column.field.range}")
     try:
         return float(cell)
     except OverflowError:

@@ -67,6 +67,10 @@ class Table:
         return None if self.rows is None else int(self.rows[index])
 
 
+class CellError(Exception):
+    """A cell or a unit cannot be read. The two arguments are the problem and the remedy."""
+
+
 def shown(cell: object) -> str:
     """A cell as the user knows it: 7.0 from a workbook is 7."""
     text = str(cell).removesuffix(".0") if isinstance(cell, float) else str(cell)

@@ -7,7 +7,7 @@ from typing import Any
 
 from metricopt.scenario.fields import Field
 from metricopt.scenario.names import listing, unit_key
-from metricopt.scenario.tables.table import Findings, Table
+from metricopt.scenario.tables.table import CellError, Findings, Table
 from metricopt.scenario.time_units import TIME_UNITS, time_name
 
 _PERIODIC = {f"{unit}ly": unit for unit in TIME_UNITS} | {"daily": "day", "annual": "year", "p.a.": "year"}
@@ -35,10 +35,6 @@ _CURRENCIES = {
 }
 _SIGNS = {name: sign for sign, names in _CURRENCIES.items() for name in (sign, *names.split())}
 _CODES = frozenset(name for name in _SIGNS if re.fullmatch("[a-z]{3}", name)) - {"yen", "won", "rmb"}
-
-
-class UnitError(Exception):
-    """Holds the problem and the remedy."""
 
 
 def _stated_time(field: Field, unit: str) -> str | None:
@@ -112,10 +108,10 @@ class Units:
             quantity = field.name.removeprefix("max_")
             if self._others.setdefault(quantity, text) == text:
                 return Fraction(1)
-            raise UnitError(
+            raise CellError(
                 f"{quantity} is in {unit} here and in {self._others[quantity]} elsewhere", "Use one unit"
             )
-        raise UnitError(f"{unit!r} is not a unit of {field.name}", f"Give {field.name} as a plain number")
+        raise CellError(f"{unit!r} is not a unit of {field.name}", f"Give {field.name} as a plain number")
 
     def _length(self, stated: str, written: str) -> Fraction:
         own = self._settings.get("time_unit", "")
@@ -123,11 +119,11 @@ class Units:
             return Fraction(1)
         name, own_name = time_name(stated), time_name(own)
         if name is None:
-            raise UnitError(f"{written!r} is not a known unit of time", f"Use one of {listing(TIME_UNITS)}")
+            raise CellError(f"{written!r} is not a known unit of time", f"Use one of {listing(TIME_UNITS)}")
         if own_name is None:
             target = f"the time unit {own!r}" if own else "a time unit, since none is set"
             remedy = f"Set time_unit to the unit of the other rates and times, such as --set time_unit={name}"
-            raise UnitError(f"{written!r} cannot be converted to {target}", remedy)
+            raise CellError(f"{written!r} cannot be converted to {target}", remedy)
         return TIME_UNITS[name].days / TIME_UNITS[own_name].days
 
     def _money(self, unit: str, in_header: bool) -> Fraction:
@@ -140,10 +136,10 @@ class Units:
         text = text.rstrip(".")
         if text and text != self._currency and text not in _SIGNS:
             remedy = "Give the price of one unit as a plain number, or set currency to this name"
-            raise UnitError(f"{unit!r} is not a known currency", remedy)
+            raise CellError(f"{unit!r} is not a known currency", remedy)
         known = self._currency
         if text and known in _SIGNS and (_SIGNS[known] != _SIGNS[text] or len({known, text} & _CODES) > 1):
-            raise UnitError(f"this price is in {unit}, and others are in {known.upper()}", "Use one currency")
+            raise CellError(f"this price is in {unit}, and others are in {known.upper()}", "Use one currency")
         if text and not known:
             self._currency = text
             if in_header:
