@@ -14,10 +14,45 @@ def _is_first_level(choices: Choices) -> np.ndarray:
 
 
 def allocation_model(choices: Choices, axes: Axes, *, open_ended: bool = False) -> Model:
-    """`depot_is[option]` picks a depot stock; `reaches[choice]` says that a base holds at least that level.
+    """The MIP over whole allocations: a depot stock for each item, and under it a level for each base.
 
-    The first of `axes.sites` is the depot. With `open_ended`, `surplus[item, site]` allows stock beyond the
-    listed levels, which earns nothing: right when the lists run on until penalties are negligible.
+    zᵢₐ says that item i has the depot stock a, and uᵢₐⱼₛ that base j then holds at least s. Where the
+    levels run 0, 1, 2, ..., with the penalties Bᵢⱼ(a, s):
+
+        zᵢₐ, uᵢₐⱼₛ ∈ {0, 1}                           depot_is[option], reaches[choice]
+        Σₐ zᵢₐ = 1                                    one_depot_stock[i]
+        uᵢₐⱼₛ ≤ uᵢₐⱼ,ₛ₋₁, and uᵢₐⱼ₁ ≤ zᵢₐ             in_order[choice]
+        sᵢ₀ = Σₐ a zᵢₐ, and sᵢⱼ = Σₐₛ uᵢₐⱼₛ           stock_chosen[item, site], stock[item, site]
+        Bⱼ = Σᵢₐ Bᵢⱼ(a, 0) zᵢₐ + Σᵢₐₛ ΔBᵢₐⱼₛ uᵢₐⱼₛ    penalty[name, base]
+        least ≤ sᵢ₀ + Σⱼ sᵢⱼ ≤ most                   total_limit[item]
+
+    Here ΔBᵢₐⱼₛ = Bᵢⱼ(a, s) − Bᵢⱼ(a, s − 1). With other levels, zᵢₐ brings the first that is listed, and
+    each u the step from the level before.
+
+    Args:
+        choices: The depot stocks and base levels that may be chosen, with their penalties.
+        axes: The names of the sites, bases and penalties. The first site is the depot.
+        open_ended: Whether whole units `surplus[item, site]` may be added to the stock beyond the listed
+            levels. They earn nothing, which is right when the lists run on until penalties are negligible.
+
+    Returns:
+        A Pyomo model that also has `investment` and `measure[base]`, ready for `add_goal`.
+
+    Raises:
+        ValueError: An item appears twice.
+
+    Example:
+        >>> import formulations as fm
+        >>> choices = fm.Choices(
+        ...     ["pump"], prices=np.array([40.0]), total_limits=np.array([[0, np.inf]]),
+        ...     option_item=np.array([0, 0]), option_depot=np.array([0, 1]),
+        ...     option=np.array([0, 0, 1, 1]), base=np.zeros(4, int), level=np.array([0, 1, 0, 1]),
+        ...     penalties=np.array([[1.0], [0.4], [0.6], [0.1]]),
+        ... )
+        >>> model = fm.allocation_model(choices, fm.Axes(sites=["depot", "North"], bases=["North"]))
+        >>> outcome = fm.solve(fm.add_goal(model, budget=40))
+        >>> round(outcome.objective, 6), round(model.stock["pump", "North"].value)
+        (0.4, 1)
     """
     parts = Parts("allocation", choices.items, choices.prices.tolist(), axes)
     model, first = parts.model, _is_first_level(choices)

@@ -15,11 +15,28 @@ WIDEST_BOX = 6.0  # in natural logarithms
 
 @dataclass(frozen=True, eq=False)
 class Step:
-    """The state after a pricing pass: the best Lagrangian bound yet, and its multipliers."""
+    """The state of column generation after a pricing pass.
+
+    Attributes:
+        multipliers: By row, the multipliers v that gave `bound`.
+        bound: The best Lagrangian bound L(v) so far.
+        pressing: Whether the master wants some multiplier above the top of its box. If no plan is
+            feasible it does so for ever.
+        fractions: In the last step, the block, pass number and weight of each column that the master
+            uses only in part.
+
+    Example:
+        >>> columns = np.array([[0, 1.0], [40, 0.4], [80, 0.1]])  # cost and backorders
+        >>> def price(multipliers):
+        ...     return columns[[np.argmin(columns @ np.r_[1, multipliers])]]
+        >>> *_, last = generate_columns(price, limits=np.array([0.25]), start=np.array([50.0]))
+        >>> last.pressing, [round(weight, 6) for block, number, weight in last.fractions]
+        (False, [0.5, 0.5])
+    """
 
     multipliers: Floats
     bound: float
-    pressing: bool  # the master wants larger multipliers still, as it does for ever if no plan is feasible
+    pressing: bool
     # In the last step: block, pass number and weight of each column that the master uses only in part.
     fractions: tuple[tuple[int, int, float], ...] = ()
 
@@ -32,12 +49,38 @@ def generate_columns(
     groups: Ints | None = None,
     tolerance: Callable[[float], float] = lambda bound: 1e-9 * abs(bound),
 ) -> Iterator[Step]:
-    """Minimise total cost with each row's total usage at most its limit. Yields after each pass, and last.
+    """Find the multipliers of the best Lagrangian bound on: least cost, with each row within its limit.
 
-    `price(multipliers)` returns a row for each block of items: the cost and the usages of the block's
-    allocation of least cost + multipliers @ usages. Rows with the same `groups` number of 0 or more may
-    be exceeded, at a cost of their largest excess. The run ends when the master LP is within
-    `tolerance(bound)` of the bound.
+    Allocation p of block g has the cost c_gp and uses B_gpj of row j. Each pricing pass gives the bound
+
+        L(v) = Σ_g minₚ (c_gp + Σⱼ vⱼ B_gpj) − Σⱼ vⱼ bⱼ
+
+    and a column for each block. The next multipliers are the duals of the master LP over the columns so
+    far, held in a box around the best ones. That LP lives in HiGHS; in `master_model` and `add_goal` it is
+
+        minimise Σ c_gp w_gp                       objective
+        Σ B_gpj w_gp ≤ bⱼ, whose dual gives vⱼ     base_target[base]
+        Σₚ w_gp = 1, and w_gp ≥ 0                  convexity[block], weight[block, column]
+
+    Args:
+        price: A function of the multipliers v. It returns a row for each block: the cost and then the
+            usages of the block's allocation of least cost + v @ usages.
+        limits: By row, the limit bⱼ on its total usage.
+        start: By row, the first multiplier to try.
+        groups: By row, -1 if its limit must hold, which is the default. Rows that share a number of 0 or
+            more may be exceeded, at a cost of their largest excess.
+        tolerance: A function of the bound. The run ends when the master LP is within that much of it.
+
+    Yields:
+        A `Step` after each pass, and then a last one with `fractions`, unless HiGHS fails on the master.
+
+    Example:
+        >>> columns = np.array([[0, 1.0], [40, 0.4], [80, 0.1]])  # cost and backorders
+        >>> def price(multipliers):
+        ...     return columns[[np.argmin(columns @ np.r_[1, multipliers])]]
+        >>> *_, last = generate_columns(price, limits=np.array([0.25]), start=np.array([50.0]))
+        >>> round(last.bound, 6), last.multipliers.round(2).tolist()
+        (60.0, [133.33])
     """
     limits = np.asarray(limits, dtype=float)
     groups = np.full(len(limits), -1) if groups is None else groups

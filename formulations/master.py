@@ -9,10 +9,36 @@ from formulations.parts import Model, Parts, linear
 
 
 def master_model(blocks: Sequence[Columns], axes: Axes | None = None, *, integer: bool = False) -> Model:
-    """`weight[block, column]` sums to 1 in `convexity[block]`.
+    """Brooks and Geoffrion's master LP: a convex combination of the known allocations of each block.
+
+    Column p of block g has the stock s_gp and, at base j, the penalty B_gpj:
+
+        w_gp ≥ 0                 weight[block, column]
+        Σₚ w_gp = 1              convexity[block]
+        s = Σₚ s_gp w_gp         stock_chosen[item, site], which sets stock[item, site]
+        Bⱼ = Σ_gp B_gpj w_gp     penalty[name, base]
 
     One block whose columns are whole plans gives, with a target at each of J bases, Brooks and Geoffrion's
     J + 1 rows. A block for each item, or for each group of items, needs far fewer pricing passes.
+
+    Args:
+        blocks: The columns of each block.
+        axes: The names of the sites, bases and penalties; by default those that suit `curve`.
+        integer: Whether the weights are binary, so that each block takes one column whole.
+
+    Returns:
+        A Pyomo model that also has `investment` and `measure[base]`, ready for `add_goal`.
+
+    Raises:
+        ValueError: An item appears twice.
+
+    Example:
+        >>> import formulations as fm
+        >>> curves = [fm.curve("pump", 40, [1.0, 0.4, 0.1]), fm.curve("valve", 10, [0.5, 0.2, 0.15])]
+        >>> model = fm.add_goal(fm.master_model(curves), base_targets={"system": 0.9})
+        >>> outcome = fm.solve(model)
+        >>> round(outcome.objective, 6), round(-outcome.duals[model.base_target["system"]], 2)
+        (30.0, 66.67)
     """
     items = [item for block in blocks for item in block.items]
     parts = Parts("master", items, [price for block in blocks for price in block.prices], axes or Axes())

@@ -24,12 +24,29 @@ class Limits:
 
 @dataclass(frozen=True)
 class Outcome:
-    """`status` is optimal, feasible, infeasible, "unbounded or infeasible", or limit (no solution yet)."""
+    """What a solver found. The solution itself is loaded into the model.
+
+    Attributes:
+        status: "optimal", "feasible", "infeasible", "unbounded or infeasible", or "limit" if the solver
+            stopped before it had a solution.
+        objective: The solution's objective, if there is a solution.
+        bound: No solution has a better objective than this; None if the solver gives no bound.
+        duals: For an LP solved by "highs", a mapping of each constraint to the objective's change per
+            unit of its right-hand side; otherwise None.
+
+    Example:
+        >>> import formulations as fm
+        >>> curves = [fm.curve("pump", 40, [1.0, 0.4, 0.1]), fm.curve("valve", 10, [0.5, 0.2, 0.15])]
+        >>> model = fm.add_goal(fm.piecewise_model(curves), budget=30)
+        >>> outcome = fm.solve(model)
+        >>> outcome.status, round(outcome.objective, 6), round(outcome.duals[model.budget], 6)
+        ('optimal', 0.9, -0.015)
+    """
 
     status: str
     objective: float | None = None
     bound: float | None = None
-    duals: Any = None  # for an LP: by constraint, the objective's change per unit of its right-hand side
+    duals: Any = None
 
 
 def only_objective(model: Model) -> Any:

@@ -24,7 +24,16 @@ def linear(terms: Iterable[tuple[float, Any]]) -> Any:
 
 
 class Parts:
-    """Collects a formulation's terms, then adds `stock`, `investment`, `penalty` and `measure`."""
+    """Collects a formulation's terms, then adds the parts that every formulation has.
+
+    With sᵢₖ the stock of item i at site k, cᵢ its price, and Bⱼ a penalty at base j:
+
+        sᵢₖ ≥ 0                                      stock[item, site]
+        sᵢₖ = the sum of its terms                   stock_chosen[item, site]
+        Σ cᵢ sᵢₖ                                     investment
+        Bⱼ = the sum of its terms                    penalty[name, base], backorders[base]
+        Mⱼ = offsetⱼ + scaleⱼ × the first penalty    measure[base]
+    """
 
     def __init__(self, name: str, items: Sequence[str], prices: Sequence[float], axes: Axes) -> None:
         if len(set(items)) < len(items):
@@ -82,7 +91,35 @@ def add_goal(
     base_targets: Mapping[str, float] | None = None,
     multiplier: float | None = None,
 ) -> Model:
-    """Add `objective`, and the rows `budget`, `target` or `base_target`. Less of the measure is better."""
+    """Add a goal on a formulation's `investment` C and `measure[base]` Mⱼ, of which less is better.
+
+    Give exactly one of the keywords. What is minimised is named `objective`, and each row as below:
+
+        minimise Σⱼ Mⱼ         with C ≤ budget        budget
+        minimise C             with Σⱼ Mⱼ ≤ target    target
+        minimise C             with Mⱼ ≤ bⱼ           base_target[base]
+        minimise C + v Σⱼ Mⱼ
+
+    Args:
+        model: A formulation without a goal. It is changed in place.
+        budget: The most that may be invested.
+        target: The most of the measure, summed over the bases.
+        base_targets: By the name of a base, the most bⱼ of its measure. Other bases are free.
+        multiplier: The price v of one unit of the measure.
+
+    Returns:
+        The same model.
+
+    Raises:
+        ValueError: There is no goal, or more than one.
+
+    Example:
+        >>> import formulations as fm
+        >>> curves = [fm.curve("pump", 40, [1.0, 0.4, 0.1]), fm.curve("valve", 10, [0.5, 0.2, 0.15])]
+        >>> model = fm.add_goal(fm.points_model(curves), target=0.65)
+        >>> round(fm.solve(model).objective, 6)
+        50.0
+    """
     if sum(goal is not None for goal in (budget, target, base_targets, multiplier)) != 1:
         raise ValueError("Give exactly one of budget, target, base_targets and multiplier.")
     total = sum(model.measure.values())

@@ -38,11 +38,37 @@ def piecewise_model(
     integer: bool = False,
     weights: Floats | None = None,
 ) -> Model:
-    """`segment[curve, k]` is the share taken of the k-th edge of the hull of cost against penalty.
+    """The LP over the curves' convex hulls. Its optimum is the marginal curve, interpolated.
 
-    The penalty is the first one summed over the bases, or all of them by `weights` (penalty x base).
+    Item i's hull starts at the total tᵢ₀, and its edge k adds Δtᵢₖ units and ΔBᵢₖ to the penalty:
+
+        0 ≤ xᵢₖ ≤ 1                       segment[curve, k]
+        xᵢₖ ≤ xᵢ,ₖ₋₁                      in_order[curve, k]
+        sᵢ = tᵢ₀ + Σₖ Δtᵢₖ xᵢₖ            stock_chosen[item, site], which sets stock[item, site]
+        B = Σᵢ (Bᵢ(tᵢ₀) + Σₖ ΔBᵢₖ xᵢₖ)    penalty[name, base]
+
     Convexity alone fills the segments in order under the usual goals, so HiGHS needs no SOS constraints;
-    `in_order` keeps that true under any rows that you add. With `integer`, only corners can be chosen.
+    `in_order` keeps that true under any rows that you add.
+
+    Args:
+        curves: Each item's points, as `curve` makes them.
+        axes: The names of the sites, bases and penalties; by default those that suit `curve`.
+        integer: Whether the segments are binary, so that only corners can be chosen.
+        weights: By penalty and base, the weights of the sum whose hull against cost is taken. By
+            default that sum is of the first penalty over the bases.
+
+    Returns:
+        A Pyomo model that also has `investment` and `measure[base]`, ready for `add_goal`.
+
+    Raises:
+        ValueError: An item appears twice.
+
+    Example:
+        >>> import formulations as fm
+        >>> curves = [fm.curve("pump", 40, [1.0, 0.4, 0.1]), fm.curve("valve", 10, [0.5, 0.2, 0.15])]
+        >>> model = fm.add_goal(fm.piecewise_model(curves), budget=30)
+        >>> round(fm.solve(model).objective, 6), round(model.stock["pump", "total"].value, 6)
+        (0.9, 0.5)
     """
     items = [item for curve in curves for item in curve.items]
     parts = Parts("piecewise", items, [price for curve in curves for price in curve.prices], axes or Axes())

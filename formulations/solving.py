@@ -20,7 +20,28 @@ from formulations.parts import Model
 def solve(
     model: Model, solver: Any = "highs", *, gap: float = 0.0, time_limit: float | None = None
 ) -> Outcome:
-    """Solve the model and load its solution. `solver` is a Pyomo solver's name, or a solver object."""
+    """Solve a model and load its solution into its variables.
+
+    Args:
+        model: A Pyomo model with one active objective. For "highs" it must be linear, and values
+            already in its variables are the starting plan.
+        solver: "highs", the name of another solver that Pyomo knows, or a solver object.
+        gap: The relative gap at which "highs" may stop. Set another solver's on its object.
+        time_limit: The most seconds to take; by default there is no limit.
+
+    Returns:
+        The `Outcome`. An infeasible model is an outcome, and no error.
+
+    Raises:
+        ValueError: The solver cannot be found, or the model does not suit it.
+
+    Example:
+        >>> import formulations as fm
+        >>> curves = [fm.curve("pump", 40, [1.0, 0.4, 0.1]), fm.curve("valve", 10, [0.5, 0.2, 0.15])]
+        >>> outcome = fm.solve(fm.add_goal(fm.points_model(curves), budget=50), time_limit=10)
+        >>> outcome.status, round(outcome.objective, 6)
+        ('optimal', 0.6)
+    """
     deadline = time.monotonic() + (math.inf if time_limit is None else time_limit)
     return solve_within(model, solver, Limits(gap=gap, seconds=lambda: deadline - time.monotonic()))
 
@@ -71,7 +92,24 @@ def _named(factory: Any, name: str) -> Any:
 
 
 def write_model(model: Model, path: str | Path) -> None:
-    """Write an .lp or .mps file. Labels keep the letters and digits of names, and are made unique."""
+    """Write a model for another solver. Labels keep the letters and digits of names, and are made unique.
+
+    Args:
+        model: A Pyomo model with a goal.
+        path: The file, whose name ends in .lp or .mps. A file that is there is replaced.
+
+    Raises:
+        ValueError: The name has another ending.
+
+    Example:
+        >>> import tempfile
+        >>> import formulations as fm
+        >>> model = fm.add_goal(fm.points_model([fm.curve("pump", 40, [1.0, 0.4])]), budget=50)
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     fm.write_model(model, Path(folder, "budget.lp"))
+        ...     "stock(pump,total)" in Path(folder, "budget.lp").read_text()
+        True
+    """
     import pyomo.environ  # noqa: F401  (registers the writers)
 
     kind = Path(path).suffix.lower().lstrip(".")

@@ -20,11 +20,29 @@ RatioModel = Literal["pooled", "slope", "item"]
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
-    """What a history says about demand.
+    """What a history says about demand: the result of `estimate`.
 
-    `scenario` has the estimates in place of the history, and `table` shows them by item.
-    `variance_to_mean` is the ratio common to all items (alpha, if there is a `slope`), or None if the
-    history cannot show it. `bias` is the factor on the scenario's own initial estimates.
+    Attributes:
+        scenario: The scenario with the estimates in place of the history, ready to solve.
+        table: By item: history_use, periods, history_rate, prior_rate, demand_rate (the posterior
+            mean), uncertainty and variance_to_mean.
+        model: How the variance/mean ratio was fitted: "pooled", "slope" or "item".
+        variance_to_mean: The ratio q common to all items, or α if there is a slope. It is None if the
+            history cannot show it.
+        slope: β in q = α + βθ, where θ is an item's mean demand over one period.
+        bias: The factor on the scenario's own initial estimates.
+        warnings: Where the history is missing, or may mislead.
+
+    Example:
+        >>> import metricopt as mo
+        >>> items = {"item": ["pump"], "cost": [900], "depot_repair_time": [1]}
+        >>> history = {"item": ["pump"], "p1": [0], "p2": [5], "p3": [1], "p4": [2]}
+        >>> scenario = mo.Scenario.from_tables(items, {"base": ["North"]}, history=history, ship_time=1)
+        >>> estimate = mo.estimate(scenario)
+        >>> estimate.scenario.initial_estimate.tolist()
+        [2.0]
+        >>> estimate.summary
+        'Variance/mean: 1.976. Bias of the initial estimates: 1.'
     """
 
     scenario: Scenario
@@ -37,6 +55,7 @@ class Estimate:
 
     @property
     def summary(self) -> str:
+        """The variance/mean ratio and the bias, in plain words."""
         common = (
             "not shown by the history" if self.variance_to_mean is None else f"{self.variance_to_mean:.4g}"
         )
@@ -45,7 +64,19 @@ class Estimate:
         return f"Variance/mean: {ratio}{slope}. Bias of the initial estimates: {self.bias:.4g}."
 
     def to_dict(self) -> dict[str, Any]:
-        """The object that `--json` prints."""
+        """The estimate as built-in types.
+
+        Returns:
+            The object that `--json` prints.
+
+        Example:
+            >>> import metricopt as mo
+            >>> items = {"item": ["pump"], "cost": [900], "depot_repair_time": [1]}
+            >>> history = {"item": ["pump"], "p1": [0], "p2": [5], "p3": [1], "p4": [2]}
+            >>> scenario = mo.Scenario.from_tables(items, {"base": ["North"]}, history=history, ship_time=1)
+            >>> mo.estimate(scenario).to_dict()["items"]["pump"]["history_rate"]
+            2.0
+        """
         return {
             "format": 1,
             "model": self.model,

@@ -46,13 +46,32 @@ def read_scenario(
     decimal: str | None = None,
     encoding: str | None = None,
 ) -> Scenario:
-    """Read a folder of CSV or TSV files, a workbook (xlsx, xls, ods), or one flat table.
+    """Read a scenario from files. Each keyword overrides what the scenario's own settings say.
 
-    `columns` maps your headers to fields, or to "ignore". `bases` is the bases table for a source
-    that has none. `settings` holds keys of scenario.toml. `decimal` ("." or ",") and `encoding` are
-    needed only where the files leave them in doubt. Each overrides what the scenario itself sets.
+    Args:
+        path: A folder of CSV or TSV files, a workbook (xlsx, xls, ods), or one flat table.
+        columns: A mapping of your headers to fields, or to "ignore".
+        bases: The bases table, as a file or a DataFrame, for a source that has none.
+        settings: Keys of scenario.toml. A field set here is a default, which a column overrides.
+        decimal: The decimal mark, "." or ",". It is needed only where the files leave it in doubt.
+        encoding: The encoding of text files, also needed only where it is in doubt.
 
-    Raises InputError with every fault found.
+    Returns:
+        The scenario. Its `warnings` say what was assumed or ignored.
+
+    Raises:
+        InputError: With every fault found.
+
+    Example:
+        >>> import tempfile
+        >>> import pandas as pd
+        >>> parts = pd.DataFrame({"Ref": "pump", "base": ["North", "South"], "cost": 900, "demand": [1, 3]})
+        >>> times = {"ship_time": 0.25, "depot_repair_time": 1}
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     parts.to_csv(f"{folder}/parts.csv", index=False)
+        ...     scenario = read_scenario(f"{folder}/parts.csv", columns={"Ref": "item"}, settings=times)
+        >>> scenario.items, scenario.bases
+        (('pump',), ('North', 'South'))
     """
     findings = Findings()
     location = _existing(path)

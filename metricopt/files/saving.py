@@ -14,9 +14,23 @@ from metricopt.scenario.tables.table import Findings
 
 
 def write_scenario(scenario: Scenario, path: PathName) -> None:
-    """Save a scenario as a folder of CSV files, or as a workbook if the path ends in .xlsx.
+    """Save a scenario so that it reads back the same. It is written whole or not at all.
 
-    It is written whole or not at all, and never over a scenario that is already there.
+    Args:
+        scenario: The scenario to save.
+        path: A folder for CSV files and scenario.toml, or a workbook if it ends in .xlsx.
+
+    Raises:
+        InputError: A file or a scenario is already there, or the place cannot be written to.
+
+    Example:
+        >>> import tempfile
+        >>> import metricopt as mo
+        >>> scenario = mo.generate(3, 2)
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     mo.write_scenario(scenario, folder)
+        ...     mo.read_scenario(folder) == scenario
+        True
     """
     target = Path(path)
     refuse_existing(target)

@@ -72,9 +72,27 @@ def plot_sketch(sketch: Sketch, currency: str, ax: Axes | None = None) -> Axes:
 
 
 def plot_targets(plan: Plan, ax: Axes | None = None, *, measure: str | None = None) -> Axes:
-    """Each base against its target on `measure`: by default the first with a target, or else backorders.
+    """Plot each base against its target.
 
     Of more than 30 bases it shows those that miss their target, then the worst.
+
+    Args:
+        plan: The plan to show.
+        ax: The Matplotlib axes to draw on; by default those of a new pyplot figure.
+        measure: The measure's name; by default the first with a target, or else backorders.
+
+    Returns:
+        The axes.
+
+    Raises:
+        InputError: The plan has no such measure.
+
+    Example:
+        >>> from matplotlib.figure import Figure
+        >>> import metricopt as mo
+        >>> plan = mo.evaluate(mo.generate(3, 2), {"P1": {"depot": 1, "B2": 2}})
+        >>> mo.plot_targets(plan, Figure().subplots(), measure="fill_rate").get_xlabel()
+        'Fill rate'
     """
     by_measure = plan.base_measures
     measure = measure or next((target.measure for target in plan.targets), "backorders")
@@ -106,7 +124,22 @@ def plot_targets(plan: Plan, ax: Axes | None = None, *, measure: str | None = No
 
 
 def plot_investment(plan: Plan, ax: Axes | None = None) -> Axes:
-    """Investment at the depot and each base. Of more than 30 sites, the smallest bases share a bar."""
+    """Plot the investment at the depot and each base. Of more than 30 sites, the smallest share a bar.
+
+    Args:
+        plan: The plan to show.
+        ax: The Matplotlib axes to draw on; by default those of a new pyplot figure.
+
+    Returns:
+        The axes.
+
+    Example:
+        >>> from matplotlib.figure import Figure
+        >>> import metricopt as mo
+        >>> plan = mo.evaluate(mo.generate(3, 2), {"P1": {"depot": 1, "B2": 2}})
+        >>> mo.plot_investment(plan, Figure().subplots()).get_xlabel()
+        'Investment'
+    """
     ax, by_site = prepared(ax, "x"), pd.Series(plan.site_investment)
     names, values = list(by_site.index), by_site.tolist()
     if len(by_site) > MOST_BARS:
@@ -120,7 +153,28 @@ def plot_investment(plan: Plan, ax: Axes | None = None) -> Axes:
 
 
 def plot_drivers(plan: Plan, ax: Axes | None = None, *, by: str = "investment", count: int = 10) -> Axes:
-    """The `count` items with the most "investment" or "backorders"."""
+    """Plot the items that account for the most investment or backorders.
+
+    Args:
+        plan: The plan to show.
+        ax: The Matplotlib axes to draw on; by default those of a new pyplot figure.
+        by: What ranks the items: "investment" or "backorders".
+        count: How many items to show.
+
+    Returns:
+        The axes.
+
+    Raises:
+        InputError: `by` is neither of those.
+
+    Example:
+        >>> from matplotlib.figure import Figure
+        >>> import metricopt as mo
+        >>> plan = mo.evaluate(mo.generate(3, 2), {"P1": {"depot": 1, "B2": 2}})
+        >>> ax = mo.plot_drivers(plan, Figure().subplots(), by="backorders", count=2)
+        >>> [label.get_text() for label in ax.get_yticklabels()]
+        ['P3', 'P2']
+    """
     if by not in ("investment", "backorders"):
         raise InputError(Fault(f"items cannot be ranked by {by!r}", "Use investment or backorders"))
     ax, largest, in_money = prepared(ax, "x"), plan.item_table()[by].nlargest(count), by == "investment"
@@ -130,7 +184,25 @@ def plot_drivers(plan: Plan, ax: Axes | None = None, *, by: str = "investment", 
 
 
 def plot_convergence(plan: Plan, ax: Axes | None = None) -> Axes:
-    """How the proved gap closed during the search."""
+    """Plot how the proved gap closed during the search.
+
+    Args:
+        plan: A plan from `solve` or `redistribute`.
+        ax: The Matplotlib axes to draw on; by default those of a new pyplot figure.
+
+    Returns:
+        The axes.
+
+    Raises:
+        InputError: The plan did not come from a search.
+
+    Example:
+        >>> from matplotlib.figure import Figure
+        >>> import metricopt as mo
+        >>> plan = mo.solve(mo.generate(3, 2), budget=20_000)
+        >>> mo.plot_convergence(plan, Figure().subplots()).get_ylabel()
+        'Proved gap (%)'
+    """
     moments = [(m.seconds, 100 * m.gap) for m in plan.history if m.gap is not None and np.isfinite(m.gap)]
     if not moments:
         raise InputError(Fault("this plan has no search to show", "Pass a plan from solve or redistribute"))

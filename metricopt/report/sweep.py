@@ -25,10 +25,30 @@ _COLOURS = (axes.BLUE, *axes.COLOURS, axes.INK, axes.GREY)
 
 
 def plot_sweep(sweep: Sweep, ax: Axes | None = None, *, x: str | None = None, y: str | None = None) -> Axes:
-    """A column `y` of the sweep's table against the varied name `x`, with a line for each other combination.
+    """Plot a figure against one varied name, with a line for each combination of the others.
 
-    By default `x` is the name with the most values, and `y` is what the goal leaves free: the measure under a
-    budget, and otherwise the investment. A run without a plan is a break in its line.
+    A run without a plan is a break in its line.
+
+    Args:
+        sweep: The result of `sweep`.
+        ax: The Matplotlib axes to draw on; by default those of a new pyplot figure.
+        x: A varied name; by default the one with the most values.
+        y: A column of figures in `Sweep.table`. By default it is what the goal leaves free: the
+            measure under a budget, and otherwise the investment.
+
+    Returns:
+        The axes.
+
+    Raises:
+        InputError: The sweep has no such `x` or `y`.
+
+    Example:
+        >>> from matplotlib.figure import Figure
+        >>> import metricopt as mo
+        >>> sweep = mo.sweep(mo.generate(3, 2), {"budget": [10_000, 20_000]})
+        >>> ax = mo.plot_sweep(sweep, Figure().subplots())
+        >>> ax.get_xlabel(), ax.get_ylabel()
+        ('Budget', 'Backorders')
     """
     table = sweep.table()
     figures = list(table.loc[:, "status":"reason"].columns[1:-1])

@@ -25,7 +25,24 @@ ALTERNATIVES = {
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Comparison:
-    """`plans` has the alternatives that are possible, and `reasons` says why each other one is not."""
+    """The result of `compare`: keeping, redistributing and buying, side by side.
+
+    The alternatives are named "as_held", "redistributed", "bought" (without moving what is held) and
+    "bought_and_moved".
+
+    Attributes:
+        scenario: The scenario that was compared.
+        plans: By name, the `Plan` of each alternative that is possible.
+        reasons: By name, why each other alternative is not.
+
+    Example:
+        >>> import metricopt as mo
+        >>> comparison = mo.compare(mo.generate(3, 2), {"P1": {"B1": 3}}, budget=5000)
+        >>> list(comparison.plans), comparison.warnings
+        (['as_held', 'redistributed', 'bought', 'bought_and_moved'], ())
+        >>> comparison.summary.split(";")[0]
+        'Expected backorders: as held 0.8795'
+    """
 
     scenario: Scenario
     plans: Mapping[str, Plan]
@@ -33,9 +50,22 @@ class Comparison:
 
     @property
     def warnings(self) -> tuple[str, ...]:
+        """The warnings of all the plans, each once."""
         return tuple(dict.fromkeys(warning for plan in self.plans.values() for warning in plan.warnings))
 
     def table(self) -> pd.DataFrame:
+        """The alternatives' main figures.
+
+        Returns:
+            By alternative: status, new_investment, investment, backorders, the goal's measure,
+            targets_missed, units_moved and gap. One that is not possible has only the status "infeasible".
+
+        Example:
+            >>> import metricopt as mo
+            >>> comparison = mo.compare(mo.generate(3, 2), {"P1": {"B1": 3}}, budget=5000)
+            >>> comparison.table()["status"].tolist()
+            ['evaluated', 'optimal', 'optimal', 'optimal']
+        """
         rows = [
             _row(self.plans[key]) if key in self.plans else {"status": "infeasible"} for key in ALTERNATIVES
         ]
@@ -43,6 +73,8 @@ class Comparison:
 
     @property
     def summary(self) -> str:
+        """Each alternative's backorders and new money, in plain words."""
+
         def outcome(plan: Plan) -> str:
             spent = (
                 f" for {money(plan.new_investment, self.scenario.currency)} new"
@@ -55,7 +87,17 @@ class Comparison:
         return f"Expected backorders: {'; '.join(parts)}."
 
     def to_dict(self) -> dict[str, Any]:
-        """The JSON object."""
+        """The comparison as built-in types.
+
+        Returns:
+            The object that `--json` prints: under "alternatives", each plan's object or its reason.
+
+        Example:
+            >>> import metricopt as mo
+            >>> comparison = mo.compare(mo.generate(3, 2), {"P1": {"B1": 3}}, budget=5000)
+            >>> comparison.to_dict()["alternatives"]["as_held"]["status"]
+            'evaluated'
+        """
         impossible = {key: {"status": "infeasible", "reason": reason} for key, reason in self.reasons.items()}
         alternatives = {key: impossible.get(key) or self.plans[key].to_dict() for key in ALTERNATIVES}
         return {"format": FORMAT, "version": __version__, "alternatives": alternatives}

@@ -17,10 +17,23 @@ from metricopt.version import __version__
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Curve:
-    """Efficient points, cheapest first.
+    """The result of `curve`: the efficient points of investment against a measure.
 
-    `points` has the columns investment, the measure (named by `measure`), multiplier, and the item and its
-    total stock after the step that led to the point.
+    Attributes:
+        scenario: The scenario that the curve is for.
+        method: The model of the pipelines.
+        measure: The name of the measure, which heads its column in `points`.
+        points: A row for each point, cheapest first: investment, the measure, and of the step that led
+            to the point its multiplier v (money per unit gained), its item and that item's total_stock.
+        warnings: What was assumed or ignored.
+
+    Example:
+        >>> import metricopt as mo
+        >>> curve = mo.curve(mo.generate(3, 2), budget=5000)
+        >>> curve.points["investment"].tolist()
+        [0.0, 1481.0, 2487.0, 3968.0, 7173.0]
+        >>> curve.summary
+        '5 efficient points: backorders from 0.98588 at 0 to 0.38342 at 7,173.'
     """
 
     scenario: Scenario
@@ -32,15 +45,43 @@ class Curve:
     warnings: tuple[str, ...] = ()
 
     def item_table(self) -> pd.DataFrame:
-        """Each item's least penalty and its depot stock at every total, on the convex hull or off it."""
+        """Each item's own curve, on its convex hull and off it.
+
+        Returns:
+            A row for each item and total_stock, with the best depot_stock, the least backorders (or
+            penalty, for another measure) and on_hull.
+
+        Example:
+            >>> import metricopt as mo
+            >>> curve = mo.curve(mo.generate(3, 2), budget=5000)
+            >>> curve.item_table()["backorders"].head(3).round(3).tolist()
+            [0.476, 0.24, 0.122]
+        """
         return self._item_points()
 
     def stock_at(self, point: int) -> pd.DataFrame:
-        """The plan behind a row of `points`, by item and site."""
+        """The plan behind a point.
+
+        Args:
+            point: The position of a row of `points`; a negative one counts from the end.
+
+        Returns:
+            Stock by item and site, which `evaluate` accepts.
+
+        Raises:
+            IndexError: There is no such point.
+
+        Example:
+            >>> import metricopt as mo
+            >>> curve = mo.curve(mo.generate(3, 2), budget=5000)
+            >>> curve.stock_at(1).loc["P1"].to_dict()
+            {'depot': 1, 'B1': 0, 'B2': 0}
+        """
         return self._stock_at(range(len(self.points))[point])
 
     @property
     def summary(self) -> str:
+        """The number of points and the two ends of the curve, in plain words."""
         first, last = (
             f"{number(point[self.measure])} at {money(point['investment'], self.scenario.currency)}"
             for point in (self.points.iloc[0], self.points.iloc[-1])
@@ -48,7 +89,17 @@ class Curve:
         return f"{len(self.points):,} efficient points: {spoken(self.measure)} from {first} to {last}."
 
     def to_dict(self) -> dict[str, Any]:
-        """The JSON object."""
+        """The curve as built-in types.
+
+        Returns:
+            The object that `--json` prints, with an object for each point under "points".
+
+        Example:
+            >>> import metricopt as mo
+            >>> curve = mo.curve(mo.generate(3, 2), budget=5000)
+            >>> curve.to_dict()["points"][1]["item"]
+            'P1'
+        """
         columns = [self.points[name].tolist() for name in self.points]
         points = [dict(zip(self.points, row, strict=True)) for row in zip(*columns, strict=True)]
         points[0] |= {"multiplier": None, "item": None, "total_stock": None}

@@ -50,7 +50,23 @@ _JSON_ATTRIBUTES = (
 
 @dataclass(frozen=True)
 class Target:
-    """A target and the plan's value; `base` is None system-wide. `price` is money per unit of tightening."""
+    """A target, and how the plan stands against it.
+
+    Attributes:
+        measure: The name of the measure.
+        base: The base, or None for a system-wide target.
+        target: The value asked for, bⱼ at a base.
+        value: The plan's value.
+        met: Whether the plan meets the target.
+        price: The extra investment per unit of tightening, at the margin. It is None unless a search
+            minimised investment.
+
+    Example:
+        >>> import metricopt as mo
+        >>> target = mo.solve(mo.generate(3, 2), backorders=0.5).targets[0]
+        >>> target.measure, target.base, target.target, target.met
+        ('backorders', None, 0.5, True)
+    """
 
     measure: str
     base: str | None
@@ -62,7 +78,21 @@ class Target:
 
 @dataclass(frozen=True)
 class Constraint:
-    """A side constraint. `shadow_price` is how much the objective gains per extra unit of `limit`."""
+    """A side constraint, and how much of it the plan uses.
+
+    Attributes:
+        name: The constraint's name.
+        limit: The most that may be used.
+        used: What the plan uses.
+        shadow_price: How much the objective gains per extra unit of `limit`; None without a search.
+
+    Example:
+        >>> import metricopt as mo
+        >>> scenario = mo.generate(3, 2).with_values(volume=1, max_volume=2)
+        >>> shelf = mo.solve(scenario, budget=20_000).constraints[0]
+        >>> shelf.limit, shelf.used <= shelf.limit
+        (2.0, True)
+    """
 
     name: str
     limit: float
@@ -72,7 +102,21 @@ class Constraint:
 
 @dataclass(frozen=True)
 class Progress:
-    """A moment of the search. `best` and `gap` are None until there is a plan."""
+    """A moment of the search, as kept in `Plan.history` and passed to a `progress` function.
+
+    Attributes:
+        seconds: The time since the search began.
+        step: The name of the step that is running.
+        bound: The best bound on the objective so far.
+        best: The objective of the best plan so far; None until there is a plan.
+        gap: The distance from `best` to `bound`, over `best`; None until there is a plan.
+
+    Example:
+        >>> import metricopt as mo
+        >>> last = mo.solve(mo.generate(3, 2), budget=20_000).history[-1]
+        >>> round(last.best, 3), last.gap < 0.001
+        (0.123, True)
+    """
 
     seconds: float
     step: str
@@ -83,7 +127,53 @@ class Progress:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Plan:
-    """The result of `solve`, `evaluate` and `redistribute`. Its figures all come from the evaluator."""
+    """The result of `solve`, `evaluate` and `redistribute`. Its figures all come from the evaluator.
+
+    What only a search or a goal can give is None, or empty, in a plan from `evaluate`.
+
+    Attributes:
+        scenario: The scenario that the plan is for.
+        method: The model of the pipelines: "metric", "vari-metric" or "exact".
+        status: "optimal" if proved within the gap asked, "feasible" if the gap is wider, or "evaluated"
+            for a stock that was given.
+        solver: The solver that was used.
+        goal: The measure, and those that apply of budget, target, multiplier, base_targets, fair,
+            redistribute and owned.
+        objective_name: What was optimised, such as "investment" or "backorders".
+        objective: Its value in this plan.
+        bound: No plan that meets the goal has a better objective than this, under `method`.
+        gap: The distance from `objective` to `bound`, over `objective`. The true loss is at most this.
+        multipliers: By base, the Lagrange multiplier vⱼ in money per backorder, if the goal gives one.
+        targets: A `Target` for each target of the goal.
+        constraints: A `Constraint` for each side constraint.
+        neighbour: From the marginal solver, the efficient point on the other side of the goal.
+        shipments: The moves from the stock held to this plan: item, from, to, units and distance.
+        holding_rate: The yearly cost of holding stock, as a share of its value, if it was given.
+        stopped_by: "time limit" or "interrupt", if one of them ended the search.
+        history: The `Progress` of the search.
+        seconds: How long the search took.
+        warnings: What was assumed or ignored, and what the bound does not cover.
+
+    Example:
+        >>> import metricopt as mo
+        >>> plan = mo.solve(mo.generate(3, 2), budget=20_000, gap=0)
+        >>> plan.summary
+        'Stock worth 19,563 gives 0.12273 expected backorders. The plan is proved optimal.'
+        >>> plan.stock.loc["P1"].to_dict()
+        {'depot': 1, 'B1': 1, 'B2': 2}
+        >>> plan.investment, plan.new_investment, plan.site_investment["depot"]
+        (19563.0, None, 2487.0)
+        >>> round(plan.backorders, 3), round(plan.backorders_per_item, 3)
+        (0.123, 0.041)
+        >>> round(plan.base_backorders["B1"], 3), plan.item_backorders.shape
+        (0.053, (3, 2))
+        >>> round(plan.measures["fill_rate"], 2), round(plan.base_measures["fill_rate"]["B1"], 2)
+        (0.8, 0.66)
+        >>> round(plan.depot_delay["P1"], 2), round(plan.days_of_supply)
+        (0.75, 234)
+        >>> plan.backorder_cost_per_day, plan.has_uncertain_demand
+        (None, False)
+    """
 
     scenario: Scenario
     method: str
@@ -99,7 +189,7 @@ class Plan:
     multipliers: Mapping[str, float] | None = None
     targets: tuple[Target, ...] = ()
     constraints: tuple[Constraint, ...] = ()
-    neighbour: Plan | None = None  # the efficient point on the other side of the goal
+    neighbour: Plan | None = None
     shipments: pd.DataFrame | None = None
     holding_rate: float | None = None
     stopped_by: str | None = None
@@ -111,7 +201,7 @@ class Plan:
 
     @property
     def stock(self) -> pd.DataFrame:
-        """By item and site."""
+        """The stock s, with a row for each item and a column for each site, the depot first."""
         items = pd.Index(self.scenario.items, name="item")
         return pd.DataFrame(
             self._performance.stock, items, pd.Index(self.scenario.sites, name="site"), copy=True
@@ -119,34 +209,39 @@ class Plan:
 
     @property
     def investment(self) -> float:
+        """The value of all the stock, Σ c s, whether owned or bought."""
         return self._performance.investment
 
     @property
     def new_investment(self) -> float | None:
-        """What is bought on top of the stock owned."""
+        """The value of what is bought on top of the stock owned; None if the goal counts none as owned."""
         if self._owned is None:
             return None
         return rounded_sum(self.scenario.cost * (self._performance.stock.sum(axis=1) - self._owned))
 
     @property
     def backorders(self) -> float:
+        """Expected backorders B, summed over items and bases and not weighted by essentiality."""
         return self._performance.system["backorders"]
 
     @property
     def backorders_per_item(self) -> float:
+        """`backorders` over the number of items, as the memorandum reports them."""
         return self.backorders / len(self.scenario.items)
 
     @property
     def base_backorders(self) -> dict[str, float]:
+        """By base, expected backorders Bⱼ summed over items."""
         return self.base_measures["backorders"]
 
     @property
     def measures(self) -> dict[str, float | None]:
-        """System-wide; None where a measure is not defined."""
+        """By name, each measure's system-wide value; None where a measure is not defined."""
         return plain(self._performance.system)
 
     @property
     def base_measures(self) -> dict[str, dict[str, Any]]:
+        """By name and then by base, each measure's value; None where a measure is not defined."""
         bases = self.scenario.bases
         return {
             name: dict(zip(bases, plain(v), strict=True)) for name, v in self._performance.by_base.items()
@@ -154,23 +249,28 @@ class Plan:
 
     @property
     def depot_delay(self) -> dict[str, float]:
+        """By item, the mean wait d of a demand on the depot, in time units (equation 5)."""
         return dict(zip(self.scenario.items, self._performance.depot_delay.tolist(), strict=True))
 
     @property
     def site_investment(self) -> dict[str, float]:
+        """By site, the value of its stock."""
         by_site = (self.scenario.cost[:, None] * self._performance.stock).T
         return {site: rounded_sum(spent) for site, spent in zip(self.scenario.sites, by_site, strict=True)}
 
     @property
     def days_of_supply(self) -> float | None:
-        """Investment over the value of a day's demand; None unless the time unit is a known one."""
+        """Investment over the value of a day's demand, with 30 days to a month as in the memorandum.
+
+        It is None if the time unit is not a known one, or if demand has no value.
+        """
         unit = time_name(self.scenario.time_unit)
         value = float(self.scenario.cost @ self._demand_rates)
         return self.investment / value * TIME_UNITS[unit].round_days if unit and value else None
 
     @property
     def backorder_cost_per_day(self) -> dict[str, float] | None:
-        """By base, what the multiplier says a backorder costs, at the yearly `holding_rate`."""
+        """By base, what the multiplier says a backorder costs: vⱼ × `holding_rate` / 365, or else None."""
         if self.multipliers is None or self.holding_rate is None:
             return None
         days = TIME_UNITS["year"].round_days
@@ -182,17 +282,39 @@ class Plan:
 
     @property
     def item_backorders(self) -> pd.DataFrame:
-        """By item and base."""
+        """Expected backorders, with a row for each item and a column for each base."""
         items, bases = pd.Index(self.scenario.items, name="item"), pd.Index(self.scenario.bases, name="base")
         return pd.DataFrame(self._performance.backorders, items, bases, copy=True)
 
     def stock_table(self) -> pd.DataFrame:
-        """The rows of stock.csv: item, site, stock."""
+        """The stock in long form, as in stock.csv.
+
+        Returns:
+            A row for each item and site, with the columns item, site and stock.
+
+        Example:
+            >>> import metricopt as mo
+            >>> plan = mo.evaluate(mo.generate(3, 2), {"P1": {"depot": 1, "B2": 2}})
+            >>> plan.stock_table().to_dict("records")[2]
+            {'item': 'P1', 'site': 'B2', 'stock': 2}
+        """
         items, sites = (np.array(names, dtype=object) for names in (self.scenario.items, self.scenario.sites))
         columns = {"item": np.repeat(items, len(sites)), "site": np.tile(sites, len(items))}
         return pd.DataFrame({**columns, "stock": self._performance.stock.flatten()})
 
     def item_table(self) -> pd.DataFrame:
+        """The plan item by item.
+
+        Returns:
+            By item: cost, demand_rate (of all bases), total_stock, depot_stock, base_stock, investment,
+            backorders and depot_delay. Where they apply it also has description, owned and to_buy.
+
+        Example:
+            >>> import metricopt as mo
+            >>> plan = mo.evaluate(mo.generate(3, 2), {"P1": {"depot": 1, "B2": 2}})
+            >>> plan.item_table()["total_stock"].to_dict()
+            {'P1': 3, 'P2': 0, 'P3': 0}
+        """
         scenario, stock = self.scenario, self._performance.stock
         total = stock.sum(axis=1)
         columns: dict[str, Any] = {"description": scenario.description} if any(scenario.description) else {}
@@ -208,6 +330,18 @@ class Plan:
         return pd.DataFrame(columns, pd.Index(scenario.items, name="item"), copy=True)
 
     def base_table(self) -> pd.DataFrame:
+        """The plan base by base.
+
+        Returns:
+            By base: stock, investment and each measure that is defined. Where they apply it also has the
+            targets, multiplier and backorder_cost_per_day.
+
+        Example:
+            >>> import metricopt as mo
+            >>> plan = mo.evaluate(mo.generate(3, 2), {"P1": {"depot": 1, "B2": 2}})
+            >>> plan.base_table()["stock"].to_dict()
+            {'B1': 0, 'B2': 2}
+        """
         table = pd.DataFrame(index=pd.Index(self.scenario.bases, name="base"))
         table["stock"] = self._performance.stock[:, 1:].sum(axis=0)
         table["investment"] = list(self.site_investment.values())[1:]
@@ -228,10 +362,22 @@ class Plan:
 
     @property
     def has_uncertain_demand(self) -> bool:
+        """Whether any item's mean demand has a gamma prior or demand states, and so is not known exactly."""
         return bool(self.scenario.uncertainty.any() or self.scenario.demand_states)
 
     def demand_table(self) -> pd.DataFrame:
-        """Prior mean, posterior mean and predictive distribution over `period`, as in Tables 2 and 3."""
+        """Demand over one `period` at program 1, as in Tables 2 and 3 of the memorandum.
+
+        Returns:
+            By item: prior_mean and posterior_mean of θ, and the predictive probabilities p(0) to p(9)
+            and p(10+).
+
+        Example:
+            >>> import metricopt as mo
+            >>> plan = mo.evaluate(mo.generate(3, 2), {"P1": {"depot": 1, "B2": 2}})
+            >>> plan.demand_table().loc["P1", ["posterior_mean", "p(0)"]].round(3).tolist()
+            [0.423, 0.746]
+        """
         return predictive_table(self.scenario, self._demand)
 
     @property
@@ -265,7 +411,17 @@ class Plan:
         return f"{text}. {within}{claim}."
 
     def to_dict(self) -> dict[str, Any]:
-        """The JSON object."""
+        """The plan as built-in types.
+
+        Returns:
+            The object that `--json` prints, with None where a value does not apply or is not finite.
+
+        Example:
+            >>> import metricopt as mo
+            >>> plan = mo.evaluate(mo.generate(3, 2), {"P1": {"depot": 1, "B2": 2}})
+            >>> plan.to_dict()["stock"]["P1"]
+            {'depot': 1, 'B1': 0, 'B2': 2}
+        """
         sites, stock = self.scenario.sites, self._performance.stock.tolist()
         neighbour = self.neighbour and {
             k: getattr(self.neighbour, k) for k in ("investment", "backorders", "measures")

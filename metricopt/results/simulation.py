@@ -24,7 +24,28 @@ _MEAN, _HALF_WIDTH = 0, 1
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Simulation:
-    """`backorders`, `base_backorders` and `measures` are simulated; `predictions` has a Plan by method."""
+    """The result of `simulate`: what a stock achieves event by event, beside what the formulas predict.
+
+    Attributes:
+        scenario: The scenario that was simulated.
+        method: The method whose prediction supplies the figures that are not simulated.
+        seed: The seed of the random numbers.
+        repair_times: The name of the distribution of repair times.
+        predictions: By method, the `Plan` that evaluates the same stock by formula.
+
+    Example:
+        >>> import metricopt as mo
+        >>> simulation = mo.simulate(mo.generate(3, 2), {"P1": {"depot": 1}}, precision=0.2)
+        >>> simulation.investment, simulation.stock.shape, list(simulation.base_backorders)
+        (1481.0, (3, 3), ['B1', 'B2'])
+        >>> predicted = simulation.predictions["metric"].backorders
+        >>> abs(simulation.backorders - predicted) < 3 * simulation.half_width
+        True
+        >>> simulation.measures["fill_rate"]  # the bases hold nothing
+        0.0
+        >>> simulation.summary[:24], simulation.warnings
+        ('Simulated backorders are', ())
+    """
 
     scenario: Scenario
     method: str
@@ -36,31 +57,37 @@ class Simulation:
 
     @property
     def stock(self) -> pd.DataFrame:
+        """The stock that was simulated, by item and site."""
         return self.predictions[self.method].stock
 
     @property
     def investment(self) -> float:
+        """The value of the stock."""
         return self.predictions[self.method].investment
 
     @property
     def backorders(self) -> float:
+        """Simulated mean backorders B, summed over items and bases."""
         return float(self._simulated.system["backorders"][_MEAN])
 
     @property
     def half_width(self) -> float:
-        """Of the 95% confidence interval of `backorders`."""
+        """Half the width of the 95% confidence interval of `backorders`."""
         return float(self._simulated.system["backorders"][_HALF_WIDTH])
 
     @property
     def base_backorders(self) -> dict[str, float]:
+        """By base, simulated mean backorders Bⱼ."""
         return self._by_base(_MEAN)["backorders"]
 
     @property
     def measures(self) -> dict[str, float | None]:
+        """By name, each measure's simulated system-wide value; None where it is not defined or simulated."""
         return self._system(_MEAN)
 
     @property
     def warnings(self) -> tuple[str, ...]:
+        """The warnings of the prediction and of the simulation, each once."""
         return tuple(dict.fromkeys((*self.predictions[self.method].warnings, *self._simulated.warnings)))
 
     def _system(self, part: int) -> dict[str, Any]:
@@ -80,7 +107,18 @@ class Simulation:
         }
 
     def table(self) -> pd.DataFrame:
-        """A row per measure and base (None system-wide): simulated, half_width, and each method."""
+        """Each simulated measure beside its predictions.
+
+        Returns:
+            A row for each measure and base, with no base for the system: measure, base, simulated,
+            half_width, and a column for each method.
+
+        Example:
+            >>> import metricopt as mo
+            >>> simulation = mo.simulate(mo.generate(3, 2), {"P1": {"depot": 1}}, precision=0.2)
+            >>> list(simulation.table())
+            ['measure', 'base', 'simulated', 'half_width', 'metric', 'vari-metric']
+        """
         rows = []
         for base in (None, *self.scenario.bases):
             sources = {"simulated": self._at(_MEAN, base), "half_width": self._at(_HALF_WIDTH, base)}
@@ -103,7 +141,18 @@ class Simulation:
         )
 
     def target_table(self) -> pd.DataFrame:
-        """Each target with its verdict: met or missed if the whole interval says so, or else unclear."""
+        """The scenario's targets against the simulated values.
+
+        Returns:
+            A row for each target: measure, base, target, simulated, half_width and verdict. The verdict
+            is "met" or "missed" if the whole interval says so, or else "unclear".
+
+        Example:
+            >>> import metricopt as mo
+            >>> simulation = mo.simulate(mo.generate(3, 2), {"P1": {"depot": 1}}, precision=0.2)
+            >>> simulation.target_table()["verdict"].tolist()
+            ['missed', 'missed']
+        """
         rows = []
         for target in self._targets:
             value, half_width = (
@@ -117,6 +166,7 @@ class Simulation:
 
     @property
     def summary(self) -> str:
+        """Simulated and predicted backorders, and the verdicts on the targets, in plain words."""
         predicted = ", ".join(
             f"{method} {number(plan.backorders)}" for method, plan in self.predictions.items()
         )
@@ -131,7 +181,18 @@ class Simulation:
         return f"{text} Targets: {tally}."
 
     def to_dict(self) -> dict[str, Any]:
-        """The JSON object: a plan's keys with simulated values, and the intervals and predictions."""
+        """The simulation as built-in types.
+
+        Returns:
+            The object that `--json` prints: a plan's keys with simulated values, and "half_widths",
+            "predictions" and "simulation".
+
+        Example:
+            >>> import metricopt as mo
+            >>> simulation = mo.simulate(mo.generate(3, 2), {"P1": {"depot": 1}}, precision=0.2)
+            >>> simulation.to_dict()["simulation"]["repair_times"]
+            'constant'
+        """
         simulated, figures = self._simulated, ("backorders", "base_backorders", "measures", "base_measures")
         return {
             **self.predictions[self.method].to_dict(),

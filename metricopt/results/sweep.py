@@ -47,11 +47,28 @@ def _span(values: list[float], digits: int) -> str:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Sweep:
-    """`runs` has the JSON object of each run: the keys of `solve`, with `varied` and `reason`."""
+    """The result of `sweep`: a run of `solve` for each combination of the varied values.
+
+    Attributes:
+        scenario: The scenario before anything was varied.
+        runs: The JSON object of each run: the keys of a plan, with "varied" (the run's values) and
+            "reason" (why it has no plan).
+        reused: How many runs were read from the output folder, where an earlier sweep left them.
+        stopped_by: "interrupt" if Ctrl-C ended the sweep, or else None.
+        warnings: What was assumed or ignored.
+
+    Example:
+        >>> import metricopt as mo
+        >>> sweep = mo.sweep(mo.generate(3, 2), {"budget": [10_000, 20_000]})
+        >>> sweep.varied, [run["investment"] for run in sweep.runs]
+        (('budget',), [9660.0, 19563.0])
+        >>> sweep.summary.split(".")[0]
+        '2 runs over budget: 2 with a plan'
+    """
 
     scenario: Scenario
     runs: tuple[dict[str, Any], ...]
-    reused: int  # how many runs were read from the output folder
+    reused: int
     stopped_by: str | None
     warnings: tuple[str, ...]
     _assumptions: tuple[str, ...]  # the varied names that were cross-evaluated
@@ -59,6 +76,7 @@ class Sweep:
 
     @property
     def varied(self) -> tuple[str, ...]:
+        """The names of the goals, options and fields that were varied."""
         return tuple(self.runs[0]["varied"])
 
     @property
@@ -76,7 +94,18 @@ class Sweep:
         return any(run.get("cross_evaluation") for run in self.runs)
 
     def table(self) -> pd.DataFrame:
-        """A row for each run. A varied name that is also a result's is headed asked_NAME."""
+        """The runs' main figures.
+
+        Returns:
+            A row for each run: its varied values, status, figures, measures, backorders by base,
+            investment by site, and reason. A varied name that is also a figure's is headed asked_NAME.
+
+        Example:
+            >>> import metricopt as mo
+            >>> sweep = mo.sweep(mo.generate(3, 2), {"budget": [10_000, 20_000]})
+            >>> sweep.table()["investment"].tolist()
+            [9660.0, 19563.0]
+        """
         measures = dict.fromkeys(name for run in self._planned for name in run["measures"])
         figures: dict[str, list[Any]] = {name: [run[name] for run in self.runs] for name in _FIGURES}
         if not any(value is not None for value in figures["new_investment"]):
@@ -110,10 +139,21 @@ class Sweep:
         return [(run[key] or {}).get(name) for run in self.runs]
 
     def cross_table(self) -> pd.DataFrame:
-        """Tables 4 and 5 of the memorandum: a column for each assumption that a plan was made under.
+        """Tables 4 and 5 of the memorandum: how each plan does when its assumption is wrong.
 
-        The rows give, for each goal, backorders per item under each true case, in total and by base, and
-        then investment by site.
+        Returns:
+            A column for each assumption that a plan was made under. The rows give, for each goal,
+            backorders per item under each true case, in total and by base, and then investment by site.
+
+        Raises:
+            InputError: The sweep was run without `cross_evaluate=True`.
+
+        Example:
+            >>> import metricopt as mo
+            >>> vary = {"variance_to_mean": [1, 3]}
+            >>> sweep = mo.sweep(mo.generate(3, 2), vary, budget=20_000, cross_evaluate=True)
+            >>> list(sweep.cross_table())
+            ['variance to mean 1', 'variance to mean 3']
         """
         if not self._is_crossed:
             raise InputError(Fault("No plan was cross-evaluated", "Pass cross_evaluate=True to sweep."))
@@ -164,6 +204,7 @@ class Sweep:
 
     @property
     def summary(self) -> str:
+        """How many runs have a plan, and the range of their figures, in plain words."""
         planned, count = self._planned, len(self.runs)
         others = Counter(run["status"] for run in self.runs if run["stock"] is None)
         tally = [f"{len(planned):,} with a plan", *(f"{n:,} {status}" for status, n in others.items())]
@@ -183,7 +224,17 @@ class Sweep:
         return f"{text} Every plan is proved {proved}."
 
     def to_dict(self) -> dict[str, Any]:
-        """The JSON object."""
+        """The sweep as built-in types.
+
+        Returns:
+            The object that `--json` prints, with each run's object under "runs".
+
+        Example:
+            >>> import metricopt as mo
+            >>> sweep = mo.sweep(mo.generate(3, 2), {"budget": [10_000, 20_000]})
+            >>> sweep.to_dict()["runs"][0]["varied"]
+            {'budget': 10000}
+        """
         return {"format": FORMAT, "runs": list(self.runs)}
 
     def _repr_html_(self) -> str:

@@ -15,6 +15,20 @@ from metricopt.version import __version__
 
 @dataclass(frozen=True)
 class Check:
+    """Something that theory demands of the solvers, and whether it held.
+
+    Attributes:
+        claim: What should hold.
+        passed: Whether it held at every goal tried.
+        detail: How often it held, or the figures where it did not.
+
+    Example:
+        >>> import metricopt as mo
+        >>> check = mo.validate(mo.generate(3, 2), budget=20_000).checks[0]
+        >>> check.claim, check.passed
+        ('LP <= MIP <= marginal allocation', True)
+    """
+
     claim: str
     passed: bool
     detail: str
@@ -22,10 +36,25 @@ class Check:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Validation:
-    """`runs` has a row for each goal and solver; `differences` the items whose totals differ from the MIP's.
+    """The result of `validate`: the solvers side by side, and the checks on them.
 
-    The columns of `runs` are goal, solver, objective, bound, investment, multiplier, loss (the objective's
-    relative excess over the MIP's) and seconds.
+    Attributes:
+        scenario: The scenario that was solved.
+        method: The model of the pipelines.
+        objective_name: What the solvers optimised.
+        runs: A row for each goal and solver: goal, solver, objective, bound, investment, multiplier,
+            loss (the objective's relative excess over the MIP's) and seconds.
+        differences: A row for each item whose total differs from the MIP's: goal, solver, item,
+            total_stock and mip_total_stock.
+        checks: A `Check` for each claim.
+        summary: The verdict, in plain words.
+        warnings: What was assumed or ignored.
+
+    Example:
+        >>> import metricopt as mo
+        >>> validation = mo.validate(mo.generate(3, 2), budget=20_000)
+        >>> validation.passed, validation.runs["solver"].unique().tolist()
+        (True, ['marginal', 'piecewise-lp', 'mip'])
     """
 
     scenario: Scenario
@@ -39,10 +68,20 @@ class Validation:
 
     @property
     def passed(self) -> bool:
+        """Whether every check holds."""
         return all(check.passed for check in self.checks)
 
     def to_dict(self) -> dict[str, Any]:
-        """The JSON object."""
+        """The validation as built-in types.
+
+        Returns:
+            The object that `--json` prints, with each table as a list of rows.
+
+        Example:
+            >>> import metricopt as mo
+            >>> mo.validate(mo.generate(3, 2), budget=20_000).to_dict()["passed"]
+            True
+        """
         return {
             "format": FORMAT,
             "version": __version__,

@@ -31,8 +31,69 @@ if TYPE_CHECKING:
 class Scenario:
     """Items, bases and all their fields, validated and resolved to read-only arrays.
 
-    Make one with `read_scenario` or `Scenario.from_tables`. Two scenarios are equal when they resolve
-    to the same values, however those were given.
+    Make one with `read_scenario`, `Scenario.from_tables` or `generate`, and change it with `with_values`
+    or `scaled`. Two scenarios are equal when they resolve to the same values, however those were given.
+    Every rate and time is in `time_unit`. A stock with no maximum has one of 2**40.
+
+    Attributes:
+        items: The items' identifiers, in the order of every array by item.
+        bases: The bases' identifiers, in the order of every array by base.
+        name: The scenario's title.
+        time_unit: The unit of every time and rate, such as "month"; it may be empty.
+        currency: The unit of every price; it may be empty.
+        period: The time over which `uncertainty` and `variance_to_mean_slope` are stated.
+        bias: The factor on every initial estimate, or "auto" to fit it to the observed demand.
+        variance_to_mean_slope: β in q = α + βθ, where θ is an item's mean demand over one `period`.
+        history_period: The length of one column of `history`.
+        cost: By item, the unit price c.
+        description: By item, text that is carried into results.
+        group: By item, a label for budgets by group of items.
+        initial_estimate: By item, the mean demand per time unit at program 1, before `bias`.
+        depot_repair_time: By item, the mean time D to return a unit to the depot and repair it.
+        variance_to_mean: By item, demand's variance/mean ratio q, or α if there is a slope.
+        uncertainty: By item, the variance/mean of θ's gamma prior; 0 is a point estimate.
+        observed_demand: By item, the units demanded during `observed_exposure`; NaN if not observed.
+        observed_exposure: By item, the time at program 1 over which demand was observed; NaN if it was not.
+        quantity: By item, its places in one system. It affects availability, and never demand.
+        condemnation_fraction: By item, the share γ scrapped of the units sent to the depot.
+        procurement_interval: By item, the time τ between the purchases that replace scrapped units.
+        volume: By item, the shelf space of one unit; NaN if not given.
+        min_depot_stock: By item, the least stock s₀ at the depot.
+        max_depot_stock: By item, the most stock at the depot.
+        min_total_stock: By item, the least stock at all sites together.
+        max_total_stock: By item, the most stock at all sites together.
+        total_stock: By item, the units to redistribute; -1 if not given.
+        activity: By item and base, the base's demand rate λⱼ over the item's rate at program 1.
+        base_repair_fraction: By item and base, the share rⱼ of failures repaired at the base.
+        base_repair_time: By item and base, the mean repair time Aⱼ at the base.
+        ship_time: By item and base, the mean order and ship time Oⱼ from the depot.
+        essentiality: By item and base, the relative cost of a backorder.
+        min_stock: By item and base, the least stock sⱼ.
+        max_stock: By item and base, the most stock.
+        fleet: By base, the systems operated; NaN if not given.
+        systems_down: By base, the number k of systems that may be down in the operational rate.
+        fill_window: By base, the time within which a demand counts in the window fill rate.
+        max_volume: By base, the shelf space; NaN for no limit.
+        targets: For each measure that has any, the targets by base. NaN leaves a base free.
+        stock: The stock held, by item and site with the depot first; None if not given.
+        demand_states: For the position of each item that has them, its possible demand rates and their
+            probabilities.
+        repair_states: The same for its possible base repair fractions.
+        history: Units demanded by item and period, oldest first, with NaN for a gap; None if not given.
+        distances: By site and site, with NaN for a pair that is not listed; None if not given.
+        settings: The settings and defaults as given. This and the two below are no part of equality.
+        warnings: What was assumed or ignored in reading the input.
+        sources: The files that were read.
+
+    Example:
+        >>> import metricopt as mo
+        >>> scenario = mo.generate(3, 2)
+        >>> scenario.items, scenario.sites
+        (('P1', 'P2', 'P3'), ('depot', 'B1', 'B2'))
+        >>> scenario.cost.tolist(), scenario.ship_time.shape
+        ([1481.0, 1006.0, 3205.0], (3, 2))
+        >>> Scenario.from_tables(**scenario.tables, **scenario.settings) == scenario
+        True
     """
 
     items: tuple[str, ...]
@@ -49,11 +110,11 @@ class Scenario:
     cost: Floats
     description: tuple[str, ...]
     group: tuple[str, ...]
-    initial_estimate: Floats  # mean demand per time unit at program 1, before bias
+    initial_estimate: Floats
     depot_repair_time: Floats
     variance_to_mean: Floats
     uncertainty: Floats
-    observed_demand: Floats  # this and the exposure are NaN together
+    observed_demand: Floats
     observed_exposure: Floats
     quantity: Floats
     condemnation_fraction: Floats
@@ -63,10 +124,10 @@ class Scenario:
     max_depot_stock: Ints
     min_total_stock: Ints
     max_total_stock: Ints
-    total_stock: Ints  # -1 where not given
+    total_stock: Ints
 
     # By item and base.
-    activity: Floats  # the base's demand rate over the item's rate at program 1
+    activity: Floats
     base_repair_fraction: Floats
     base_repair_time: Floats
     ship_time: Floats
@@ -79,13 +140,13 @@ class Scenario:
     systems_down: Floats
     fill_window: Floats
     max_volume: Floats
-    targets: Mapping[str, Floats]  # by measure; NaN leaves a base free
+    targets: Mapping[str, Floats]
 
-    stock: Ints | None  # by item and site, depot first
+    stock: Ints | None
     demand_states: States
     repair_states: States
-    history: Floats | None  # by item and period, oldest first
-    distances: Floats | None  # by site and site
+    history: Floats | None
+    distances: Floats | None
 
     # How the values were given: no part of equality or the fingerprint.
     settings: Mapping[str, Any] = dataclasses.field(compare=False)
@@ -115,14 +176,33 @@ class Scenario:
         distances: pd.DataFrame | None = None,
         **settings: Any,
     ) -> Scenario:
-        """A scenario from DataFrames, which are copied. The keywords are those of scenario.toml.
+        """A scenario from DataFrames, which are copied. Headers and cells are read as they are in files.
 
-        >>> import pandas as pd
-        >>> items = pd.DataFrame({"item": ["pump"], "cost": [900], "demand_rate": [1.5]})
-        >>> bases = pd.DataFrame({"base": ["North", "South"], "program": [1, 2]})
-        >>> scenario = Scenario.from_tables(items, bases, ship_time=0.25, depot_repair_time=1)
-        >>> scenario.activity * scenario.initial_estimate[:, None]
-        array([[1.5, 3. ]])
+        Args:
+            items: A row for each item: `item`, then any field by item, or by item and base.
+            bases: A row for each base: `base`, then any field by base, or by item and base.
+            item_bases: A row for each exception: `item`, `base`, then any field by item and base.
+            stock: The stock held, in any form that `stock_array` takes.
+            demand_states: Rows of `item`, `demand_rate` and `probability`, in place of a gamma prior.
+            repair_states: Rows of `item`, `base_repair_fraction` and `probability`.
+            history: A row for each item: `item`, then a column of demand for each period.
+            distances: Rows of `from`, `to` and `distance`, for shipments between sites.
+            **settings: The keys of scenario.toml: a setting such as `time_unit`, a default for any
+                field, or `columns` and `decimal` as in `read_scenario`.
+
+        Returns:
+            The scenario.
+
+        Raises:
+            InputError: With every fault found.
+
+        Example:
+            >>> import pandas as pd
+            >>> items = pd.DataFrame({"item": ["pump"], "cost": [900], "demand_rate": [1.5]})
+            >>> bases = pd.DataFrame({"base": ["North", "South"], "program": [1, 2]})
+            >>> scenario = Scenario.from_tables(items, bases, ship_time=0.25, depot_repair_time=1)
+            >>> scenario.activity * scenario.initial_estimate[:, None]
+            array([[1.5, 3. ]])
         """
         frames = (items, bases, item_bases, stock, demand_states, repair_states, history, distances)
         findings = Findings()
@@ -140,11 +220,12 @@ class Scenario:
 
     @property
     def sites(self) -> tuple[str, ...]:
+        """The depot and then the bases, in the order of every array by site."""
         return (DEPOT, *self.bases)
 
     @property
     def tables(self) -> Mapping[str, pd.DataFrame]:
-        """Fresh copies of the tables as given, with clean headers and types."""
+        """Fresh copies of the tables as given, with clean headers and types, named as in `from_tables`."""
         import pandas as pd
 
         return {
@@ -153,20 +234,65 @@ class Scenario:
         }
 
     def stock_array(self, table: pd.DataFrame | Mapping[str, Mapping[str, int]]) -> Ints:
-        """Stock by item and site, from a long or wide DataFrame or a mapping of item to site to stock."""
+        """A stock table as an array in this scenario's order.
+
+        Args:
+            table: A DataFrame of `item`, `site` and `stock`; one with a row for each item and a column
+                for each site; or a mapping of item to site to stock. What is left out is 0.
+
+        Returns:
+            Stock by item and site, with the depot first.
+
+        Raises:
+            InputError: An item or site is unknown, or a stock is not a whole number of 0 or more.
+
+        Example:
+            >>> import metricopt as mo
+            >>> mo.generate(3, 2).stock_array({"P1": {"depot": 1, "B2": 2}}).tolist()
+            [[1, 0, 2], [0, 0, 0], [0, 0, 0]]
+        """
         return Intake(Findings()).stock(raw_stock(table), self.items, self.sites)
 
     def with_values(self, **field_values: Any) -> Scenario:
-        """A scenario with each field set to one value everywhere; None removes the field.
+        """A scenario with each field set everywhere, in place of its columns and states.
 
-        A sequence or mapping gives one value per item, or per base for a field of the bases.
+        Args:
+            **field_values: For each field or setting, one value, or None to remove it. A sequence or
+                mapping gives one value per item, or per base for a field of the bases.
+
+        Returns:
+            A new scenario, validated again.
+
+        Raises:
+            InputError: A field is unknown, or a value does not suit it.
+
+        Example:
+            >>> import metricopt as mo
+            >>> changed = mo.generate(3, 2).with_values(cost=[10, 20, 30], fleet=12)
+            >>> changed.cost.tolist(), changed.fleet.tolist()
+            ([10.0, 20.0, 30.0], [12.0, 12.0])
         """
         given, settings = _thawed(self._given), dict(self.settings)
         set_values(given, settings, field_values)
         return self._rebuilt(given, settings)
 
     def scaled(self, **field_factors: float) -> Scenario:
-        """A scenario with every resolved value of each field multiplied by its factor."""
+        """A scenario with every resolved value of each field multiplied by its factor.
+
+        Args:
+            **field_factors: For each field or setting, a factor of 0 or more.
+
+        Returns:
+            A new scenario, validated again.
+
+        Raises:
+            InputError: A field is unknown, not given or not a number, or a product is out of its range.
+
+        Example:
+            >>> import metricopt as mo
+            >>> mo.generate(3, 2).with_values(cost=100).scaled(cost=1.5).cost.tolist()
+            [150.0, 150.0, 150.0]
+        """
         given, settings = _thawed(self._given), dict(self.settings)
         rates = None if self.history is None else history_rates(self.history, self.history_period)
         scale_values(given, settings, field_factors, rates)
@@ -182,7 +308,16 @@ class Scenario:
         return build(Intake(findings), raws, entries, self.sources)
 
     def fingerprint(self) -> str:
-        """A digest of the content that is the same in every process and on every machine."""
+        """A digest of the content that is the same in every process and on every machine.
+
+        Returns:
+            The SHA-256 digest, in hexadecimal, of all that counts in equality.
+
+        Example:
+            >>> import metricopt as mo
+            >>> mo.generate(3, 2).fingerprint() == mo.generate(3, 2).scaled(cost=1).fingerprint()
+            True
+        """
         digest = hashlib.sha256()
         for field in dataclasses.fields(self):
             if field.compare:

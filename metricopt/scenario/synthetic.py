@@ -16,10 +16,24 @@ def generate(
 ) -> Scenario:
     """A synthetic scenario with skewed prices and demand, and a backorder target at each base.
 
-    A base's target is about `tightness` times its backorders with no stock at all.
+    Its time unit is the month, and its mean price and demand are those of the memorandum's 652 items.
 
-    >>> generate(100, 5, seed=1)
-    Scenario(name='Synthetic fleet of 100 items and 5 bases, seed 1', items=100, bases=5)
+    Args:
+        items: The number of items. They are named P1, P2, ..., with leading zeros from ten on.
+        bases: The number of bases, J. They are named B1, B2, ... in the same way.
+        seed: The same seed gives the same scenario.
+        variance_to_mean: The variance/mean ratio q of every item's demand; 1 is Poisson.
+        tightness: A base's target is about this share of its backorders with no stock at all.
+
+    Returns:
+        The scenario, which holds no stock.
+
+    Raises:
+        InputError: An argument is out of range.
+
+    Example:
+        >>> generate(100, 5, seed=1)
+        Scenario(name='Synthetic fleet of 100 items and 5 bases, seed 1', items=100, bases=5)
     """
     fits = items >= 1 and 1 <= bases <= BASES and items * bases <= ITEM_BASE_PAIRS
     if not (fits and seed >= 0 and tightness > 0):
