@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 
+from benchmarks import steps
 from benchmarks.processes import ROOT, command, in_turn, task
 
 SMALL, LARGE = ("20x5", "100x5", "100x20"), ("652x3", "2000x10", "10000x20")
@@ -102,7 +103,7 @@ def main() -> None:
     )
     parser.add_argument("--seed", type=int, default=0, help="of the synthetic fleets")
     parser.add_argument("--mip-seconds", type=float, default=60, help="how long the unpruned MIP may run")
-    parser.add_argument("--only", choices=("gaps", "ratios", "commands"))
+    parser.add_argument("--only", choices=("gaps", "ratios", "commands", "steps"))
     options = parser.parse_args()
     print(f"{platform.platform()}, {os.cpu_count()} cores, Python {platform.python_version()}")
     with tempfile.TemporaryDirectory() as folder:
@@ -119,6 +120,8 @@ def main() -> None:
             show(RATIOS_HEADER, ratios(cases, options.mip_seconds))
         if options.only in (None, "commands"):
             show(("command", "process", "memory"), commands(cases, Path(folder)))
+        if options.only in (None, "steps"):
+            show(steps.HEADER, steps.rows(options.seed))
 
 
 if __name__ == "__main__":

@@ -52,7 +52,7 @@ def greedy(scenario: mo.Scenario) -> Figures:
     from metricopt.solvers.two_echelon.greedy import greedy_plan
 
     problem = _problem(scenario)
-    return {"objective": evaluated(problem.space.pipelines, greedy_plan(problem)).investment}
+    return {"objective": evaluated(problem.supply.pipelines, greedy_plan(problem)).investment}
 
 
 def textbook(scenario: mo.Scenario, **options: Any) -> Figures:
@@ -86,23 +86,23 @@ def curve(scenario: mo.Scenario) -> Figures:
 
 def pricing(scenario: mo.Scenario) -> Figures:
     """Seconds for one pass at the optimal multipliers, in several settings."""
-    from metricopt.solvers.pricing import Pricer
+    from metricopt.solvers.pricing import price_at
 
     plan = mo.solve(scenario, base_targets=True, solver="marginal")
     multipliers = np.array(list((plan.multipliers or {}).values()))
 
-    def one_pass(pricer: Pricer, threads: int) -> None:
+    def one_pass(problem: Problem, threads: int) -> None:
         with using_threads(threads):
-            pricer.at(multipliers)
+            price_at(problem, multipliers)
 
     uncertain = _problem(scenario.with_values(uncertainty=3, period=6))
     settings = ((_problem(scenario), 1), (_problem(scenario), 2), (uncertain, 2))
-    runs = _timed(15, *(partial(one_pass, Pricer(problem), threads) for problem, threads in settings))
+    runs = _timed(15, *(partial(one_pass, problem, threads) for problem, threads in settings))
     return {
         "one_thread": runs[0]["seconds"],
         "two_threads": runs[1]["seconds"],
         "with_states": runs[2]["seconds"],
-        "states": len(uncertain.space.pipelines.states) / len(scenario.items),
+        "states": len(uncertain.supply.pipelines.states) / len(scenario.items),
     }
 
 

@@ -1,4 +1,6 @@
-"""Array types used in annotations."""
+"""Array types used in annotations, and a division that allows for zeros."""
+
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -6,3 +8,11 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
+# An array with named fields. Kernels read them as attributes, and NumPy by name.
+Records = NDArray[Any]
+
+
+def ratio(top: Floats | float, bottom: Floats) -> Floats:
+    """`top / bottom`, and 0 where `bottom` is 0."""
+    shape = np.broadcast_shapes(np.shape(top), np.shape(bottom))
+    return np.divide(top, bottom, out=np.zeros(shape), where=bottom > 0)

@@ -7,8 +7,10 @@ from formulations.inputs import Choices
 from formulations.parts import Model
 from metricopt.api.common.arguments import AnyScenario, as_scenario, one_of
 from metricopt.api.common.goal_keywords import GoalKeywords
+from metricopt.api.common.run_search import search_for
 from metricopt.errors import Fault, InputError
 from metricopt.solvers.goals import Translation
+from metricopt.solvers.search import Effort
 from metricopt.solvers.two_echelon.open_models import FORMULATIONS, complete_size, open_model
 from metricopt.supply.two_echelon.pipelines import build_pipelines
 
@@ -78,9 +80,10 @@ def build_model(
     translation = Translation(pipelines, GoalKeywords(**goal).resolve(scenario), for_user=True)
     if complete is None:
         complete = (
-            formulation == "allocation" and complete_size(translation.space) <= LARGEST_COMPLETE_BY_DEFAULT
+            formulation == "allocation" and complete_size(translation.supply) <= LARGEST_COMPLETE_BY_DEFAULT
         )
-    model, choices = open_model(translation, formulation, complete=complete)
+    solved = None if complete else search_for(translation, Effort(), "auto", problem=translation.problem())
+    model, choices = open_model(translation, formulation, solved)
     model.restriction = None if complete else RESTRICTIONS[formulation]
     if translation.is_mean_of_products and translation.goal.target is not None:
         model.restriction = (

@@ -8,7 +8,6 @@ from metricopt.api.common.output import saver
 from metricopt.results.plan import Plan
 from metricopt.results.simulation import Simulation
 from metricopt.simulation import run_simulation
-from metricopt.supply.two_echelon.kernels import layout as at
 from metricopt.supply.two_echelon.pipelines import METHODS, build_pipelines
 
 
@@ -59,7 +58,7 @@ def simulate(
     scenario = as_scenario(scenario)
     levels, save = as_stock(scenario, stock), saver(out, scenario, stock, kind="study")
     pipelines = build_pipelines(scenario, method)
-    poisson = (pipelines.states[:, at.RATIO] == 1).all()
+    poisson = (pipelines.states["ratio"] == 1).all()
     methods = [name for name in METHODS if name != "exact" or poisson or name == pipelines.method]
     predictions = {name: against_targets(replace(pipelines, method=name), levels, []) for name in methods}
     simulated = run_simulation(

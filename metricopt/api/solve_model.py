@@ -17,7 +17,6 @@ from metricopt.api.common.progress import relative_gap
 from metricopt.errors import Fault, InfeasibleError, InputError, LimitError
 from metricopt.results.plan import Plan
 from metricopt.solvers.search import RESOLUTION
-from metricopt.supply.performance import measure_stock
 
 
 def solve_model(
@@ -115,9 +114,8 @@ def _holds_in_truth(model: Model, origin: Origin) -> bool:
         return False
     if origin.choices is not None:
         set_allocation(model, origin.choices, stock)
-    performance = measure_stock(translation.pipelines, stock, translation.space.own_measures)
     for row in translation.problem().rows:
         unchanged = hasattr(model, "goal") and row.name in model.goal and model.goal[row.name].active
-        if unchanged and model.goal[row.name].ub == row.limit and row.is_met and not row.is_met(performance):
+        if unchanged and model.goal[row.name].ub == row.limit and row.is_met and not row.is_met(stock):
             return False
     return rows_hold(model, origin.own_parts - {"goal"}, origin.own_parts - {"excess"})

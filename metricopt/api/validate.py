@@ -136,9 +136,15 @@ class _Trial:
             objective, bound = (problem.in_own_units(v) for v in (search.value, search.proved_bound))
             if not one_row:
                 objective, bound = plan.objective or 0.0, plan.bound or 0.0
-            worth = _worth(search) if one_row and solver == "marginal" else None
+            multiplier = _multiplier(search) if one_row and solver == "marginal" else None
             self._note(
-                label, solver, seconds, objective, bound=bound, investment=plan.investment, multiplier=worth
+                label,
+                solver,
+                seconds,
+                objective,
+                bound=bound,
+                investment=plan.investment,
+                multiplier=multiplier,
             )
         return plan, search
 
@@ -165,9 +171,9 @@ class _Trial:
             else f"target {readable(goal.target, 7)}"
         )
         plan, marginal = self.run("marginal", translation, label)
-        problem, worth = marginal.problem, _worth(marginal)
+        problem, multiplier = marginal.problem, _multiplier(marginal)
         stock = plan._performance.stock
-        (value, dual), seconds = _timed(lambda: solve_hull_program(problem, stock, worth))
+        (value, dual), seconds = _timed(lambda: solve_hull_program(problem, stock, multiplier))
         self._note(label, "piecewise-lp", seconds, problem.in_own_units(value), multiplier=dual)
         exact, mip = self.run("mip", translation, label)
         self._note_differences(label, {"marginal": plan}, exact)
@@ -194,7 +200,11 @@ class _Trial:
         elif 1e-6 < share < 1 - 1e-6 and abs(there[0] - here[0]) > 1e-9:
             # At a corner of the curve any slope between its two edges is a dual.
             self._check(
-                "The LP's dual is Everett's multiplier", abs(dual - worth) <= 1e-5 * worth, label, dual, worth
+                "The LP's dual is Everett's multiplier",
+                abs(dual - multiplier) <= 1e-5 * multiplier,
+                label,
+                dual,
+                multiplier,
             )
         return marginal
 
@@ -285,7 +295,7 @@ class _Trial:
         )
 
 
-def _worth(search: Search) -> float:
+def _multiplier(search: Search) -> float:
     """The multiplier of a one-row problem, as money per unit of the measure."""
     assert search.multipliers is not None
     multiplier = float(search.multipliers[0])

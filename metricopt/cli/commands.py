@@ -1,6 +1,8 @@
 """Each command: its options, and the function of the same name that it calls."""
 
+import inspect
 import json
+from collections.abc import Callable
 from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated, Any
@@ -46,28 +48,13 @@ def solve(
     ] = None,
 ) -> None:
     """Find the best stock for one goal, with a proved gap."""
-    with live_line(output) as progress:
-        plan = mo.solve(
-            source.read(),
-            **goal.keywords(),
-            **asdict(search),
-            method=method,
-            owned=owned,
-            stock=source.stock(stock),
-            start=source.stock(start),
-            holding_rate=holding_rate,
-            progress=progress,
-            out=output.out,
-        )
-    _deliver(plan, output)
+    _run(mo.solve, **locals())
 
 
 @with_groups
 def evaluate(source: Source, output: Output, stock: Stock = None, method: Method = "metric") -> None:
     """Give every measure of a stock."""
-    with live_line(output):
-        plan = mo.evaluate(source.read(), source.stock(stock), method=method, out=output.out)
-    _deliver(plan, output)
+    _run(mo.evaluate, **locals())
 
 
 @with_groups
@@ -83,19 +70,7 @@ def curve(
     method: Method = "metric",
 ) -> None:
     """Trace the cost-backorder curve, as far as a goal if one is given."""
-    with live_line(output):
-        result = mo.curve(
-            source.read(),
-            budget=budget,
-            backorders=backorders,
-            target=target,
-            measure=measure,
-            owned=owned,
-            stock=source.stock(stock),
-            method=method,
-            out=output.out,
-        )
-    _deliver(result, output)
+    _run(mo.curve, **locals())
 
 
 @with_groups
@@ -109,18 +84,7 @@ def redistribute(
     method: Method = "metric",
 ) -> None:
     """Split each item's total best, and list the shipments."""
-    with live_line(output) as progress:
-        plan = mo.redistribute(
-            source.read(),
-            source.stock(stock),
-            base_targets=base_targets,
-            measure=measure,
-            method=method,
-            **asdict(search),
-            progress=progress,
-            out=output.out,
-        )
-    _deliver(plan, output)
+    _run(mo.redistribute, **locals())
 
 
 @with_groups
@@ -133,17 +97,7 @@ def compare(
     method: Method = "metric",
 ) -> None:
     """Set keeping, redistributing and buying side by side."""
-    with live_line(output) as progress:
-        result = mo.compare(
-            source.read(),
-            source.stock(stock),
-            **goal.keywords(),
-            **asdict(search),
-            method=method,
-            progress=progress,
-            out=output.out,
-        )
-    _deliver(result, output)
+    _run(mo.compare, **locals())
 
 
 @with_groups
@@ -158,7 +112,7 @@ def estimate(
     ] = "pooled",
 ) -> None:
     """Estimate rates, variance/mean and bias from history; --out writes the scenario."""
-    _deliver(mo.estimate(source.read(), variance_to_mean=variance_to_mean, out=output.out), output)
+    _run(mo.estimate, **locals())
 
 
 @with_groups
@@ -174,18 +128,7 @@ def validate(
     method: Method = "metric",
 ) -> None:
     """Check marginal allocation against the LP and the exact MIP; exit 1 if the theory fails."""
-    with live_line(output):
-        result = mo.validate(
-            source.read(),
-            **goal.keywords(),
-            points=points,
-            gap=gap,
-            time_limit=time_limit,
-            method=method,
-            out=output.out,
-        )
-    _deliver(result, output)
-    if not result.passed:
+    if not _run(mo.validate, **locals()).passed:
         raise typer.Exit(1)
 
 
@@ -206,19 +149,7 @@ def simulate(
     method: Method = "metric",
 ) -> None:
     """Simulate the real system, beside each method's prediction."""
-    with live_line(output):
-        result = mo.simulate(
-            source.read(),
-            source.stock(stock),
-            seed=seed,
-            repair_times=repair_times,
-            precision=precision,
-            horizon=horizon,
-            warm_up=warm_up,
-            method=method,
-            out=output.out,
-        )
-    _deliver(result, output)
+    _run(mo.simulate, **locals())
 
 
 @with_groups
@@ -246,21 +177,8 @@ def sweep(
     stock: Stock = None,
 ) -> None:
     """Solve over a grid of values. With --out, an interrupted sweep resumes."""
-    with live_line(output):
-        result = mo.sweep(
-            source.read(),
-            axes_of(vary or []),
-            **goal.keywords(),
-            **asdict(search),
-            method=method,
-            owned=owned,
-            stock=source.stock(stock),
-            cross_evaluate=cross_evaluate,
-            scheduler=scheduler,
-            progress=None if output.quiet else run_counter(),
-            out=output.out,
-        )
-    _deliver(result, output)
+    options = {**locals(), "vary": axes_of(vary or []), "progress": None if output.quiet else run_counter()}
+    result = _run(mo.sweep, **options)
     if result.stopped_by:
         say("Run the same command again to resume." if output.out else "With --out DIR a sweep can resume.")
     elif result._exit_status:
@@ -304,7 +222,21 @@ def generate(
     print(f"Wrote {printable(str(path))}, a synthetic scenario.")
 
 
-def _deliver(result: Any, output: Output) -> None:
+def _run(
+    function: Callable[..., Any],
+    source: Source,
+    output: Output,
+    goal: GoalOptions | None = None,
+    search: SearchOptions | None = None,
+    **options: Any,
+) -> Any:
+    """Call the function with a command's options, which are named as its keywords, and show the result."""
+    options |= (goal.keywords() if goal else {}) | (asdict(search) if search else {})
+    options |= {name: source.stock(options[name]) for name in ("stock", "start") if name in options}
+    with live_line(output) as progress:
+        if "progress" in inspect.signature(function).parameters:
+            options.setdefault("progress", progress)
+        result = function(source.read(), **options, out=output.out)
     for warning in result.warnings:
         say(warning, label="warning")
     if reason := getattr(result, "stopped_by", None):
@@ -319,6 +251,7 @@ def _deliver(result: Any, output: Output) -> None:
         print(printable(result.summary))
     if output.out and not output.quiet:
         say(f"Wrote the results to {output.out}")
+    return result
 
 
 ALL = (solve, evaluate, curve, redistribute, compare, estimate, validate, simulate, example, generate, sweep)

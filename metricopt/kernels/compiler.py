@@ -15,6 +15,8 @@ import platformdirs
 from numba.core import event
 from numba.core.types import unliteral
 
+from metricopt.kernels.linking import InnerCompiler, KernelCompiler
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
@@ -37,8 +39,13 @@ def _cache_folder() -> str | None:
     return None
 
 
+def _check_place(function: Callable[..., Any]) -> None:
+    assert ".kernels." in function.__module__, "the cache would not notice a change in this kernel"
+
+
 def compiled(function: Function, **options: Any) -> Function:
     """Compile `function` on first use, release the GIL in it, and cache it across runs."""
+    _check_place(function)
     folder, users_folder = _cache_folder(), numba.config.CACHE_DIR
     numba.config.CACHE_DIR = folder or users_folder
     try:
@@ -55,12 +62,18 @@ def kernel(function: Function) -> Function:
 
     It counts no references: threads that share an array would otherwise fight over its counter.
     """
-    return compiled(function, _nrt=False)
+    return compiled(function, _nrt=False, pipeline_class=KernelCompiler)
 
 
 def inner(function: Function, **options: Any) -> Function:
     """Compile a kernel that only other kernels call, which saves compiling a wrapper for Python."""
-    options |= {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    _check_place(function)
+    options |= {
+        "_nrt": False,
+        "no_cpython_wrapper": True,
+        "no_cfunc_wrapper": True,
+        "pipeline_class": InnerCompiler,
+    }
     dispatcher = numba.njit(error_model="numpy", **options)(function)
     if hasattr(dispatcher, "get_call_template"):
         # Otherwise each constant argument, such as a 0, gets a compilation of its own.

@@ -4,86 +4,68 @@ One dear item rounded the wrong way shifts every multiplier, which no search aro
 can make up for. A branch is a limit on stock, which pricing honours anyway, and gets its own multipliers.
 """
 
-import copy
 import heapq
 import itertools
 import math
 from collections.abc import Callable
 from dataclasses import replace
 
-from metricopt.solvers.multipliers import Conflict, Relaxation, solve_relaxation
-from metricopt.solvers.pricing import Priced, Pricer
+from metricopt.arrays import Floats
+from metricopt.solvers.multipliers import Conflict, Relaxation, Split, solve_relaxation
+from metricopt.solvers.pricing import Priced
 from metricopt.solvers.problem import Problem
 from metricopt.solvers.search import Search
-from metricopt.solvers.space import Limits
-from metricopt.supply.two_echelon.packing import Runner
-
-# Each round does twice the work of the last. The search ends when one leaves this share of the gap.
-FIRST_ROUND, STALLED = 1.0, 0.85
-DEFAULT_WORK = 4.0
-
-Branch = tuple[int, int, int, bool]  # item, site, level, and whether the stock is above it
-FindPlan = Callable[[Search, Pricer, Priced], None]
+from metricopt.solvers.tuning import TUNING
 
 
-def branch_and_price(search: Search, pricer: Pricer, root: Relaxation, find_plan: FindPlan) -> None:
+def branch_and_price(search: Search, priced: Priced, find_plan: Callable[[Search, Priced], None]) -> None:
     """Best bound first. `find_plan` is tried at the nodes, for about half of the work."""
-    search.begin("branch and price")
+    root = priced if isinstance(priced, Relaxation) else solve_relaxation(search, priced.multipliers)
     clock, order = search.effort.clock, itertools.count()
-    heap: list[tuple[float, int, tuple[Branch, ...], Relaxation]] = [(search.bound, next(order), (), root)]
-    started, round_work, gap_before = clock.work, FIRST_ROUND, search.value - search.bound
+    heap = [(search.bound, next(order), root)]
+    find_plan(search, root)
+    started, round_work, gap_before = clock.work, TUNING.first_branching_work, search.value - search.bound
     unsplit, plan_work = math.inf, 0.0
     while heap and not search.done:
-        bound, _, branches, node = heapq.heappop(heap)
-        if branches and (node.split is None or plan_work <= (clock.work - started) / 2):
-            before, problem = clock.work, _restricted(pricer.problem, branches)
-            assert problem is not None
-            with search.within(problem, bound) as part:
-                find_plan(part, pricer.of(problem), node.centre)
+        bound, _, node = heapq.heappop(heap)
+        if node is not root and (node.split is None or plan_work <= (clock.work - started) / 2):
+            before = clock.work
+            with search.within(node.problem, bound) as part:
+                find_plan(part, node)
             plan_work += clock.work - before
         if node.split is None:
             unsplit = min(unsplit, bound)
         elif bound < search.cutoff:
-            for above in (False, True):
-                narrower = (*branches, (node.split.item, node.split.site, node.split.level, above))
-                if child := _solve_node(search, pricer, narrower, bound, node.centre):
-                    heapq.heappush(heap, (child[0], next(order), narrower, child[1]))
+            for problem in _branches(node.problem, node.split):
+                if child := _solve_node(search, problem, bound, node.multipliers):
+                    heapq.heappush(heap, (child[0], next(order), child[1]))
         if not heap and math.isinf(min(unsplit, search.value)):
             raise Conflict.of_all_rows(search.problem)
         search.raise_bound(min(unsplit, search.cutoff, heap[0][0] if heap else math.inf))
 
         spent, gap = clock.work - started, search.value - search.bound
         if spent >= round_work:
-            if gap > STALLED * gap_before or (search.effort.work_limited and spent >= DEFAULT_WORK):
+            is_spent = search.effort.work_limited and spent >= TUNING.branching_work
+            if is_spent or gap > TUNING.stalled_share_of_gap * gap_before:
                 return
             round_work, gap_before = 2 * spent, gap
 
 
+def _branches(problem: Problem, split: Split) -> list[Problem]:
+    """The problem with the stock at most its level, and above it; without any that has no stock left."""
+    below, above = problem.stock_limits.copy(), problem.stock_limits.copy()
+    below.high[split.item, split.site], above.low[split.item, split.site] = split.level, split.level + 1
+    both = below.tightened(), above.tightened()
+    return [replace(problem, branch=limits) for limits in both if (limits.low <= limits.high).all()]
+
+
 def _solve_node(
-    search: Search, pricer: Pricer, branches: tuple[Branch, ...], bound: float, parent: Priced
+    search: Search, problem: Problem, bound: float, start: Floats
 ) -> tuple[float, Relaxation] | None:
     """The node's bound and relaxation, unless it holds no plan worth finding."""
-    if (problem := _restricted(pricer.problem, branches)) is None:
-        return None
     with search.within(problem, bound) as part:
         try:
-            relaxation = solve_relaxation(part, pricer.of(problem), parent.multipliers, cut_off=True)
+            relaxation = solve_relaxation(part, start, cut_off=True)
         except Conflict:
             return None
     return (part.bound, relaxation) if part.bound < search.cutoff else None
-
-
-def _restricted(problem: Problem, branches: tuple[Branch, ...]) -> Problem | None:
-    model = problem.space.model
-    limits = Limits(model.low.copy(), model.high.copy())
-    for item, site, level, above in branches:
-        if above:
-            limits.low[item, site] = max(limits.low[item, site], level + 1)
-        else:
-            limits.high[item, site] = min(limits.high[item, site], level)
-    limits = limits.tightened()
-    if (limits.low > limits.high).any():
-        return None
-    space = copy.copy(problem.space)
-    space.runner = Runner(model._replace(low=limits.low, high=limits.high))
-    return replace(problem, space=space)

@@ -3,36 +3,32 @@
 import numpy as np
 
 from metricopt.errors import InfeasibleError
-from metricopt.solvers.pricing import Pricer
+from metricopt.solvers.pricing import price_terms
 from metricopt.solvers.problem import Problem, Row
 from metricopt.solvers.search import Search
-from metricopt.supply.two_echelon.kernels import layout as at
 
 
 def check_each_row(search: Search) -> None:
     """Raise InfeasibleError, naming each such row with the best value attainable."""
     problem = search.problem
-    space, lines = problem.space, []
+    lines = []
     on_stock = np.array([row.linear.prices is not None for row in problem.rows], dtype=bool)
     for r in np.flatnonzero(problem.hard & on_stock):
         least = _least_on_stock(problem, problem.rows[r])
         if least > problem.limits[r] * (1 + 1e-14):
             lines.append(_line(problem.rows[r], least, "the minimum stock"))
 
-    capped = bool((space.limits.high < at.UNLIMITED).any())
-    at_risk = problem.hard & ~on_stock & ((problem.limits <= 0) | capped | bool(space.own_measures))
+    cause = "the maximum stock" if problem.supply.limits.has_maximum else "the measure itself"
+    at_risk = problem.hard & ~on_stock & ((problem.limits <= 0) | (not problem.ample_stock_removes_all))
     if at_risk.any():
-        pricer = Pricer(problem)
-        together = pricer.weighted(np.r_[0.0, at_risk])
+        together = price_terms(problem, np.r_[0.0, at_risk])
         search.offer(together.best.stock, together.terms.sum(axis=0))
         for r in np.flatnonzero(at_risk & (together.terms.sum(axis=0)[1:] > problem.limits)):
-            alone = pricer.weighted(np.eye(len(problem.linears))[r + 1])
+            alone = price_terms(problem, np.eye(len(problem.linears))[r + 1])
             least, limit = float(alone.terms[:, r + 1].sum()), problem.limits[r]
             if alone.least > limit:
-                lines.append(
-                    _line(problem.rows[r], least, "the maximum stock" if capped else "the measure itself")
-                )
-            elif limit <= 0 and least > limit:
+                lines.append(_line(problem.rows[r], least, cause))
+            elif limit <= 0 and least > limit and alone.is_exact:
                 lines.append(
                     f"{_wanted(problem.rows[r])}: more stock comes ever closer, but never reaches it."
                 )
@@ -42,7 +38,7 @@ def check_each_row(search: Search) -> None:
 
 def _least_on_stock(problem: Problem, row: Row) -> float:
     """Exact when an item's price is the same at every site, and otherwise a lower bound."""
-    low = problem.space.model.low
+    low = problem.stock_limits.low
     assert row.linear.prices is not None
     prices = np.broadcast_to(row.linear.prices, low[:, :-1].shape)
     unplaced = np.maximum(low[:, -1] - low[:, :-1].sum(axis=1), 0)

@@ -8,16 +8,25 @@ import numpy as np
 
 from metricopt.arrays import Floats, Ints
 from metricopt.errors import Fault, InfeasibleError, InputError
+from metricopt.kernels.penalty import BACKORDERS, ESSENTIAL_BACKORDERS
+from metricopt.scenario import NO_LIMIT
 from metricopt.scenario.names import listing
-from metricopt.solvers.pricing import best_allocations
 from metricopt.solvers.problem import Linear, Problem, Row
 from metricopt.solvers.side_constraints import SideConstraint, shelf_limits, side_row
-from metricopt.solvers.space import NEGLIGIBLE, Limits, Penalty, Space
-from metricopt.supply.measures import KINDS, Measure, Reading, built_in_reading, measure_name, own_reading
-from metricopt.supply.performance import rounded_sum
-from metricopt.supply.two_echelon.kernels import layout as at
+from metricopt.supply.limits import Limits
+from metricopt.supply.measures import (
+    KINDS,
+    Measure,
+    Penalty,
+    Reading,
+    measure_name,
+    own_reading,
+)
+from metricopt.supply.performance import Performance, investment_in, measure_stock, rounded_sum
 from metricopt.supply.two_echelon.pipelines import Pipelines
+from metricopt.supply.two_echelon.supply import TwoEchelon
 
+NEGLIGIBLE = 1e-15
 # A MIP solver cannot tell smaller penalties from 0.
 NEGLIGIBLE_IN_MODELS = 1e-11
 # Just under half the step between the numbers below 1.
@@ -46,7 +55,7 @@ class Goal:
 
 
 class Translation:
-    """A goal on a scenario: its space, and the rows and objectives that can be written on it."""
+    """A goal on a scenario: its supply model, and the rows and objectives that can be written on it."""
 
     def __init__(
         self,
@@ -69,19 +78,20 @@ class Translation:
             )
             self.warnings.append(f"{what}: essentialities other than 1 do not count in them.")
         self.objective_name = "essential_backorders" if weighted else measure_name(goal.measure)
-        self._main: Penalty = at.ESSENTIAL_BACKORDERS if weighted else _penalty(goal.measure)
+        self._main: Penalty = ESSENTIAL_BACKORDERS if weighted else _penalty(goal.measure)
         uses_main = goal.optimises_measure or goal.target is not None
         self.measures = [goal.measure] * uses_main + list(goal.base_targets)
         penalties = (
-            [self._main] * uses_main + [_penalty(m) for m in goal.base_targets] + [at.BACKORDERS] * for_user
+            [self._main] * uses_main + [_penalty(m) for m in goal.base_targets] + [BACKORDERS] * for_user
         )
         self.system_row_name = f"{measure_name(goal.measure)} over all bases"
         self._constraints = (*shelf_limits(scenario), *goal.constraints)
-        self.space = self._space(list(dict.fromkeys(penalties)), check_clock)
+        self.own_measures = [m for m in dict.fromkeys(penalties) if isinstance(m, Measure)]
+        self.supply = self._supply(list(dict.fromkeys(penalties)), check_clock)
         self.sunk = 0.0 if goal.owned is None else rounded_sum(scenario.cost * goal.owned)
-        self.money = Linear(self.space.no_weights(), scenario.cost[:, None])
+        self.money = Linear(self.no_weights(), scenario.cost[:, None])
         self.side_rows = tuple(
-            side_row(c, scenario, self.space.no_weights(), goal.owned) for c in self._constraints
+            side_row(c, scenario, self.no_weights(), goal.owned) for c in self._constraints
         )
         self.target_rows = {(name, base): row for name, base, row in self._base_rows()}
         if uses_main:
@@ -94,12 +104,18 @@ class Translation:
         if len(set(names)) < len(names):
             raise InputError(Fault("Two constraints have the same name", "Give each a name of its own."))
 
+    def no_weights(self) -> Floats:
+        return np.zeros((len(self.supply.kinds), len(self.scenario.bases)))
+
+    def measured(self, stock: Ints) -> Performance:
+        return measure_stock(self.pipelines, stock, self.own_measures)
+
     def reading_of(self, measure: str | Measure) -> Reading:
         if isinstance(measure, Measure):
-            return own_reading(measure, self.space.shifts[measure])
-        return built_in_reading(self.pipelines, measure)
+            return own_reading(measure, self.supply.shifts[measure])
+        return self.pipelines.reading(measure)
 
-    def _space(self, penalties: list[Penalty], check_clock: Callable[[], None]) -> Space:
+    def _supply(self, penalties: list[Penalty], check_clock: Callable[[], None]) -> TwoEchelon:
         goal, scenario, limits = self.goal, self.scenario, Limits.of(self.scenario)
         limits.check(scenario)
         if goal.in_place and goal.held is not None:
@@ -115,27 +131,24 @@ class Translation:
         distances = np.concatenate([targets, 1 - targets + RATE_ROUNDING])
         coarsest = NEGLIGIBLE_IN_MODELS if self._for_user else NEGLIGIBLE
         negligible = max(min(coarsest, 1e-9 * distances[distances > 0].min()), 1e-280)
-        space = Space(self.pipelines, penalties, limits, negligible, check_clock)
+        supply = TwoEchelon(self.pipelines, penalties, limits, negligible, check_clock)
 
         free = np.flatnonzero((scenario.cost == 0) & self.pipelines.unstocked_backorders.any(axis=1))
         if goal.totals is not None or not len(free):
-            return space
+            return supply
         names = listing([repr(scenario.items[i]) for i in free], 5)
         self.warnings.append(
             f"The price is 0 for {names}. Such an item is stocked until its backorders "
             f"at each base are below {negligible:.0e}, or a limit is reached."
         )
-        free = free[limits.high[free, -1] >= at.UNLIMITED]
-        if self._for_user or self._constraints or space.own_measures or not len(free):
-            return space
-        prices = np.zeros((len(scenario.items), len(scenario.sites)))
-        ample = best_allocations(space, prices, space.no_weights() + 1, free, space.ample_depot[free]).stock
-        space.model.low[free, :-1] = space.model.high[free, :-1] = ample
-        return space
+        free = free[limits.high[free, -1] >= NO_LIMIT]
+        if len(free) and not (self._for_user or self._constraints or self.own_measures):
+            supply.searched.low[free, :-1] = supply.searched.high[free, :-1] = supply.ample_stock(free)
+        return supply
 
     def on_measure(self, by_base: Floats, penalty: Penalty | None = None) -> Linear:
-        weights = self.space.no_weights()
-        weights[self.space.penalties.index(self._main if penalty is None else penalty)] = by_base
+        weights = self.no_weights()
+        weights[self.supply.kinds.index(self._main if penalty is None else penalty)] = by_base
         return Linear(weights)
 
     def _base_rows(self) -> list[tuple[str, str, Row]]:
@@ -161,8 +174,8 @@ class Translation:
         rounds = reading.best == 1 and target > 0
         if target == 1:
             # Only a window longer than a base's own resupply time is ever met in full.
-            legs, window = self.pipelines.legs[:, bases], self.scenario.fill_window[bases]
-            in_time = (legs[..., at.OWN_MEAN] < window * legs[..., at.DEMAND]) | (legs[..., at.DEMAND] == 0)
+            flows, window = self.pipelines.flows[:, bases], self.scenario.fill_window[bases]
+            in_time = (flows["own_mean"] < window * flows["demand"]) | (flows["demand"] == 0)
             rounds = reading.name == "window_fill_rate" and bool(in_time.all())
         return reading.shortfall(target) + rounds * RATE_ROUNDING
 
@@ -172,7 +185,7 @@ class Translation:
             self.on_measure(reading.scale * (np.arange(len(reading.scale)) == j), _penalty(measure)),
             self._allowed(reading, target, [j]) - reading.offset[j],
             in_own_units=lambda usage: float(reading.value(usage + reading.offset[j])),
-            is_met=lambda performance: reading.meets(performance.by_base[reading.name][j], target),
+            is_met=lambda stock: reading.meets(self.measured(stock).by_base[reading.name][j], target),
         )
 
     @property
@@ -190,7 +203,7 @@ class Translation:
         )
 
     def least_cost(self, *rows: Row) -> Problem:
-        return Problem(self.space, self.money, (*rows, *self.side_rows), -self.sunk)
+        return Problem(self.supply, self.money, (*rows, *self.side_rows), -self.sunk)
 
     def best_measure(self, objective: Linear, *rows: Row, constant: float = 0.0) -> Problem:
         """Optimise the measure within the budget, or within the totals and any targets."""
@@ -204,12 +217,12 @@ class Translation:
                     most,
                     -1,
                     lambda spent: spent - self.sunk,
-                    lambda p: p.investment <= most,
+                    lambda stock: investment_in(self.scenario, stock) <= most,
                 ),
             )
         rows = (*budget, *rows, *self.target_rows.values(), *self.side_rows)
         return Problem(
-            self.space,
+            self.supply,
             objective,
             rows,
             0.0,
@@ -227,7 +240,7 @@ class Translation:
             return self.least_cost(*self._system_row(system, goal.target))
         if goal.multiplier is not None:
             objective = Linear(goal.multiplier * system.weights, self.money.prices)
-            return Problem(self.space, objective, self.side_rows, goal.multiplier * offset - self.sunk)
+            return Problem(self.supply, objective, self.side_rows, goal.multiplier * offset - self.sunk)
         if not goal.fair:
             return self.best_measure(system, constant=offset)
         worst, one_base = float(reading.offset.max()), np.eye(len(reading.scale))
@@ -241,7 +254,7 @@ class Translation:
             for j, base in enumerate(self.scenario.bases)
             if reading.defined[j]
         ]
-        return self.best_measure(Linear(self.space.no_weights()), *rows, constant=worst)
+        return self.best_measure(Linear(self.no_weights()), *rows, constant=worst)
 
     def _system_row(self, system: Linear, target: float) -> list[Row]:
         reading = self.reading
@@ -258,7 +271,7 @@ class Translation:
             system,
             self._allowed(reading, target, slice(None)) - reading.system_offset,
             in_own_units=lambda usage: float(reading.value(usage + reading.system_offset)),
-            is_met=lambda performance: reading.meets(performance.system[reading.name], target),
+            is_met=lambda stock: reading.meets(self.measured(stock).system[reading.name], target),
         )
         return [
             row if math.isfinite(row.limit) else replace(row, linear=Linear(0 * system.weights), limit=1.0)
@@ -267,7 +280,7 @@ class Translation:
     def closest_to_targets(self) -> Problem:
         """The least total excess over the per-base targets."""
         rows = [replace(row, group=group) for group, row in enumerate(self.target_rows.values())]
-        return Problem(self.space, Linear(self.space.no_weights()), (*rows, *self.side_rows))
+        return Problem(self.supply, Linear(self.no_weights()), (*rows, *self.side_rows))
 
 
 def _penalty(measure: str | Measure) -> Penalty:

@@ -20,13 +20,10 @@ from metricopt.solvers.goals import Translation
 from metricopt.solvers.problem import Linear, Problem, Row
 from metricopt.solvers.search import Effort, Search
 from metricopt.solvers.strategy import optimise
-from metricopt.supply.performance import measure_stock
+from metricopt.solvers.tuning import TUNING
 
-MOST_TANGENTS = 6
 # Secants this close to the rates are not refined.
 RATE_RESOLUTION = 1e-14
-# The default number of intervals examined is this, over the item-base pairs plus a fixed cost.
-NODE_WORK, FIXED_COST = 300_000, 500
 
 
 class MeanSearch(Search):
@@ -46,10 +43,9 @@ class MeanSearch(Search):
             self._floor += 10 * RATE_RESOLUTION
 
     def rates(self, stock: Ints) -> Floats:
-        return np.exp(-self.problem.space.runner.penalties(stock)[:, 0].sum(axis=0))
+        return np.exp(-self.problem.supply.penalties(stock)[:, 0].sum(axis=0))
 
     def offer(self, stock: Ints, totals: Floats | None = None) -> bool:
-        space, translation = self.problem.space, self.translation
         totals = self.problem.terms_of(stock).sum(axis=0)
         mean = float(self.shares @ self.rates(stock))
         if self.target is not None:
@@ -59,9 +55,9 @@ class MeanSearch(Search):
         if value >= self.value:
             return True
         if abs(mean - (self.target or mean)) < 1e-5:
-            mean = measure_stock(space.pipelines, stock).system[translation.reading.name]
+            mean = self.translation.measured(stock).system[self.translation.reading.name]
         if mean < (self.target or 0.0) or not (
-            self.meets_rows(stock, totals) and space.limits.admit(stock).all()
+            self.meets_rows(stock, totals) and self.problem.supply.limits.admit(stock).all()
         ):
             return False
         self.stock, self.value = stock.copy(), value if self.target is not None else 1 - mean
@@ -108,7 +104,7 @@ def _follow_tangents(search: MeanSearch, solver: str) -> InfeasibleError | None:
     """Start from equal rates, which is the geometric mean, and move the tangents to each plan found."""
     search.step = "tangents"
     rates = np.full(len(search.shares), search.target or 1.0)
-    for _ in range(MOST_TANGENTS):
+    for _ in range(TUNING.most_tangents):
         before = search.value
         try:
             solved, _ = search.on_lines(rates * (1 - np.log(rates)), rates, solver, side=-1)
@@ -131,7 +127,7 @@ def _follow_tangents(search: MeanSearch, solver: str) -> InfeasibleError | None:
 
 def _with_best_attainable(search: MeanSearch, error: InfeasibleError) -> InfeasibleError:
     translation = search.translation
-    best = Search(Problem(translation.space, search.problem.rows[0].linear, translation.side_rows), Effort())
+    best = Search(Problem(translation.supply, search.problem.rows[0].linear, translation.side_rows), Effort())
     with contextlib.suppress(InfeasibleError, LimitError):
         optimise(best)
         assert best.stock is not None
@@ -148,8 +144,10 @@ def _branch(search: MeanSearch, solver: str) -> bool:
     """Best bound first. Returns whether every interval was settled."""
     search.begin("branching on the bases' rates")
     shares, effort, order = search.shares, search.effort, itertools.count()
-    pairs = search.problem.space.scenario.activity.size
-    nodes = max(NODE_WORK // (pairs + FIXED_COST), 1) * (1 if effort.work_limited else 30)
+    pairs = search.problem.supply.scenario.activity.size
+    nodes = max(TUNING.interval_pairs // (pairs + TUNING.pairs_per_interval), 1) * (
+        1 if effort.work_limited else 30
+    )
     if effort.clock.time_limit is not None:
         nodes = 2**62
     # Larger problems have so small an integer gap that the hull's bound serves.

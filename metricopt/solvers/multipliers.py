@@ -8,15 +8,10 @@ import numpy as np
 
 from formulations.column_generation import generate_columns
 from metricopt.arrays import Floats, Ints
-from metricopt.scenario import NO_LIMIT
-from metricopt.solvers.pricing import Priced, Pricer
+from metricopt.solvers.pricing import Priced, price_at, price_terms
 from metricopt.solvers.problem import Problem
 from metricopt.solvers.search import Search
-
-# Convexity rows in the master: half for the dearest items alone, half for groups of the rest.
-BLOCKS = 200
-# Of the gap allowed, what may be lost by stopping short of the LP's optimum.
-SHARE_OF_GAP = 0.05
+from metricopt.solvers.tuning import TUNING
 
 
 class Conflict(Exception):
@@ -33,46 +28,45 @@ class Conflict(Exception):
 
 
 class Split(NamedTuple):
-    """A stock that the master leaves between `level` and more. `stake` is about the money in doubt."""
+    """A stock that the master leaves between `level` and more."""
 
-    stake: float
+    money_in_doubt: float
     item: int
     site: int
     level: int
 
 
-class Relaxation(NamedTuple):
-    centre: Priced  # the pass with the best bound
+@dataclass(frozen=True, eq=False)
+class Relaxation(Priced):
+    """The pass at the master's best multipliers, and the stock to branch on, if any is fractional."""
+
     split: Split | None
 
 
 @dataclass(frozen=True, eq=False)
 class Part:
-    """Some items to optimise, while the others stay as in `stock` and add `rest` to the terms."""
+    """Some families' items to optimise, while the others stay as in `stock` and add `rest` to the terms."""
 
     items: Ints
     stock: Ints
     rest: Floats
 
 
-def price_and_offer(search: Search, pricer: Pricer, multipliers: Floats, part: Part | None = None) -> Priced:
+def price_and_offer(search: Search, multipliers: Floats, part: Part | None = None) -> Priced:
     """A pricing pass gives a plan, and over all items a bound too."""
-    priced = pricer.at(multipliers, None if part is None else part.items)
-    search.effort.clock.work += pricer.pass_work(len(priced.terms))
+    priced = price_at(search.problem, multipliers, None if part is None else part.items)
+    search.effort.clock.work += priced.work
     if part is None:
         search.offer(priced.best.stock, priced.terms.sum(axis=0))
-        if pricer.bound(priced) > search.bound or search.multipliers is None:
-            search.multipliers = multipliers
-        search.raise_bound(pricer.bound(priced))
+        search.offer_bound(priced.bound, multipliers)
     else:
         part.stock[part.items] = priced.best.stock
         search.offer(part.stock, part.rest + priced.terms.sum(axis=0))
     return priced
 
 
-def first_multipliers(pricer: Pricer) -> Floats:
+def first_multipliers(problem: Problem) -> Floats:
     """A guess of the right order of magnitude."""
-    problem, scenario = pricer.problem, pricer.space.scenario
     guess = np.zeros(len(problem.rows))
     for group in np.unique(problem.groups[~problem.hard]):
         guess[problem.groups == group] = 1 / np.count_nonzero(problem.groups == group)
@@ -85,112 +79,101 @@ def first_multipliers(pricer: Pricer) -> Floats:
             # At the margin, each item and base leaves about price / multiplier of penalty.
             guess[r] = prices.sum() * np.count_nonzero(row.linear.weights) / row.limit / 2
         elif row.linear.prices is not None and prices is None and not guess[problem.hard].any():
-            guess[r] = weight / 30 / max(float(row.linear.prices.sum()) / len(scenario.items), 1e-300)
+            mean_price = max(float(row.linear.prices.sum()) / len(problem.items), 1e-300)
+            guess[r] = weight * TUNING.first_chance_of_need / mean_price
     return guess
 
 
-def by_falling_price(pricer: Pricer, items: Ints) -> Ints:
-    """Places in `items`, with those whose units move the rows the most first."""
-    if any(linear.prices is not None for linear in pricer.problem.linears):
-        return np.argsort(-pricer.space.scenario.cost[items], kind="stable")
-    return np.argsort(-pricer.space.pipelines.unstocked_backorders[items].sum(axis=1), kind="stable")
-
-
 def solve_relaxation(
-    search: Search, pricer: Pricer, start: Floats, part: Part | None = None, *, cut_off: bool = False
+    search: Search, start: Floats, part: Part | None = None, *, cut_off: bool = False
 ) -> Relaxation:
     """Solve the LP over all allocations; with `cut_off`, only until its bound shows that it is of no use.
 
     Raises Conflict if the rows cannot hold together even fractionally.
     """
-    problem = pricer.problem
-    items = pricer.space.all_items if part is None else part.items
+    problem = search.problem
+    items = problem.items if part is None else part.items
     rest = np.zeros(len(problem.linears)) if part is None else part.rest
-    limits, order = problem.limits - rest[1:], by_falling_price(pricer, items)
-    alone = BLOCKS // 2
-    firsts = np.arange(len(items))
-    if len(items) > BLOCKS:
-        firsts = np.r_[np.arange(alone), np.linspace(alone, len(items), alone, endpoint=False).astype(int)]
+    limits, (order, starts) = problem.limits - rest[1:], problem.dearest_first(items)
+    families = len(starts) - 1
+    alone = families if families <= TUNING.blocks else TUNING.blocks // 2
+    grouped = np.linspace(alone, families, alone * (alone < families), endpoint=False).astype(int)
+    firsts, singles = starts[np.r_[np.arange(alone), grouped]], order[: starts[alone]]
     latest: list[Priced] = []
-    singles = order[: alone if len(items) > BLOCKS else BLOCKS]
-    stocks: list[Ints] = []  # by pass, of the items with a block to themselves
+    stocks: list[Ints] = []  # by pass, of the families with a block to themselves
 
     def price(multipliers: Floats) -> Floats:
-        latest[:] = [price_and_offer(search, pricer, multipliers, part)]
+        latest[:] = [price_and_offer(search, multipliers, part)]
         stocks.append(latest[0].best.stock[singles])
         return np.add.reduceat(latest[0].terms[order], firsts)
 
     def tolerance(bound: float) -> float:
-        # Small problems go on to an exact search, which gains from the very best multipliers.
         value = problem.constant + rest[0] + bound
-        tight = min(
-            SHARE_OF_GAP * search.allowance(value), (1e-8 if len(items) <= BLOCKS else 1e-6) * abs(value)
-        )
+        share = TUNING.small_master_tolerance if alone == families else TUNING.master_tolerance
+        tight = min(TUNING.master_share_of_gap * search.allowance(value), share * abs(value))
         return max(tight, 1e-10 * abs(bound), 1e-300)
 
-    best, pressed = None, 0
-    may_conflict = _may_conflict(pricer)
+    best, rising = None, 0
     for step in generate_columns(price, limits, start, groups=problem.groups, tolerance=tolerance):
         if best is None or np.array_equal(step.multipliers, latest[0].multipliers):
             best = latest[0]
-        pressed = pressed + 1 if step.pressing else 0
-        if pressed and pressed % 3 == 0 and (part is not None or (search.stock is None and may_conflict)):
-            _check_for_conflict(pricer, step.multipliers, items, limits)
+        rising = rising + 1 if step.pressing else 0
+        if (
+            rising
+            and rising % 3 == 0
+            and (part is not None or (search.stock is None and _may_conflict(problem)))
+        ):
+            _check_for_conflict(problem, step.multipliers, items, limits)
         search.check()
         if cut_off and problem.constant + rest[0] + step.bound >= search.cutoff:
             break
     assert best is not None
-    return Relaxation(best, _split(pricer, best, items[singles], stocks, step.fractions))
+    split = _split(best, items[singles], starts[: alone + 1], stocks, step.fractions)
+    return Relaxation(problem, best.factors, best.best, best.terms, split)
 
 
 def _split(
-    pricer: Pricer,
-    centre: Priced,
-    items: Ints,
-    stocks: list[Ints],
-    fractions: Sequence[tuple[int, int, float]],
+    priced: Priced, items: Ints, starts: Ints, stocks: list[Ints], fractions: Sequence[tuple[int, int, float]]
 ) -> Split | None:
-    prices, splits = pricer.problem.prices_at(centre.factors).max(axis=1), []
-    for block in sorted({block for block, _, _ in fractions if block < len(items)}):
-        levels = np.array([stocks[number][block] for own, number, _ in fractions if own == block])
-        weights = np.array([weight for own, _, weight in fractions if own == block])
-        mean = weights @ levels / weights.sum()
-        spread = weights @ np.abs(levels - mean)
-        if spread.max() > 1e-9:
-            # The depot's stock changes what every base needs, so it is settled first.
-            site, item = 0 if spread[0] > 1e-9 else int(spread.argmax()), int(items[block])
-            unit = prices[item] or 1 / (1 + block)
-            splits.append(
-                Split(unit * spread.sum(), item, site, min(int(mean[site]), levels[:, site].max() - 1))
-            )
+    """The fractional stock with the most money in doubt. Block b has the items `starts[b]:starts[b + 1]`."""
+    prices, splits = priced.problem.prices_at(priced.factors).max(axis=1), []
+    for block in sorted({block for block, _, _ in fractions if block < len(starts) - 1}):
+        passes, weights = np.array([(number, weight) for own, number, weight in fractions if own == block]).T
+        for place in range(starts[block], starts[block + 1]):
+            levels = np.array([stocks[int(number)][place] for number in passes])
+            mean = weights @ levels / weights.sum()
+            spread = weights @ np.abs(levels - mean)
+            if spread.max() > 1e-9:
+                # The top site's stock changes what all the others need, so it is settled first.
+                site, item = 0 if spread[0] > 1e-9 else int(spread.argmax()), int(items[place])
+                level = min(int(mean[site]), levels[:, site].max() - 1)
+                splits.append(Split((prices[item] or 1 / (1 + block)) * spread.sum(), item, site, level))
     return max(splits, default=None)
 
 
-def _may_conflict(pricer: Pricer) -> bool:
+def _may_conflict(problem: Problem) -> bool:
     """Whether anything stands in the way of meeting all rows at once with ample stock."""
-    space, on_stock = pricer.space, any(row.linear.prices is not None for row in pricer.problem.rows)
-    return on_stock or bool(space.own_measures) or bool((space.limits.high < NO_LIMIT).any())
+    return any(row.linear.prices is not None for row in problem.rows) or not problem.ample_stock_removes_all
 
 
-def _check_for_conflict(pricer: Pricer, multipliers: Floats, items: Ints, limits: Floats) -> None:
+def _check_for_conflict(problem: Problem, multipliers: Floats, items: Ints, limits: Floats) -> None:
     """Farkas's test: price the hard rows alone."""
-    shares = np.where(pricer.problem.hard, multipliers, 0.0)
-    least = Pricer(pricer.problem).weighted(np.r_[0.0, shares], items).least
+    shares = np.where(problem.hard, multipliers, 0.0)
+    least = price_terms(problem, np.r_[0.0, shares], items).least
     if least > shares @ limits + 1e-9 * shares @ np.abs(limits):
         raise Conflict(shares, float(least / (shares @ limits)) - 1 if shares @ limits > 0 else 0.0)
 
 
-def press_until_feasible(
-    search: Search, pricer: Pricer, multipliers: Floats, part: Part | None = None, passes: int = 200
+def raise_until_feasible(
+    search: Search, multipliers: Floats, part: Part | None = None, passes: int = TUNING.raising_passes
 ) -> bool:
     """Raise the multipliers of violated rows, by growing steps, until the priced plan meets them all."""
-    problem = pricer.problem
-    rest = 0.0 if part is None else part.rest
-    count = len(pricer.space.all_items if part is None else part.items)
-    least_step, growth = 0.02 / count**0.5, 1.4 if _may_conflict(pricer) else 2.5
+    problem, rest = search.problem, 0.0 if part is None else part.rest
+    least_step = TUNING.first_raise / len(problem.items if part is None else part.items) ** 0.5
+    growth = TUNING.raise_growth_in_conflict if _may_conflict(problem) else TUNING.raise_growth
     steps = np.full(len(multipliers), least_step)
     for _ in range(passes):
-        priced = price_and_offer(search, pricer, multipliers, part)
+        priced = price_and_offer(search, multipliers, part)
         totals = rest + priced.terms.sum(axis=0)
         violated = problem.hard & (totals[1:] > problem.limits * (1 - 1e-12))
         if not violated.any() or (search.stock is not None and problem.value(totals) == search.value):

@@ -7,8 +7,9 @@ from functools import cached_property
 import numpy as np
 
 from metricopt.arrays import Bools, Floats, Ints
-from metricopt.solvers.space import Space
-from metricopt.supply.performance import Performance
+from metricopt.supply.limits import Limits
+from metricopt.supply.measures import Measure
+from metricopt.supply.seam import Supply
 
 HARD = -1
 
@@ -30,18 +31,53 @@ class Row:
     limit: float
     group: int = HARD
     in_own_units: Callable[[float], float] = float  # from the row's usage to what the user asked about
-    is_met: Callable[[Performance], bool] | None = None  # the last word, when rounding could decide
+    is_met: Callable[[Ints], bool] | None = (
+        None  # the evaluator's word on a stock, where rounding could decide
+    )
 
 
 @dataclass(frozen=True, eq=False)
 class Problem:
     """An allocation's *terms* are its share of the objective followed by its usage of each row."""
 
-    space: Space
+    supply: Supply
     objective: Linear
     rows: tuple[Row, ...] = ()
     constant: float = 0.0
     in_own_units: Callable[[float], float] = float
+    branch: Limits | None = None  # narrower limits on stock than the supply's own
+
+    @property
+    def stock_limits(self) -> Limits:
+        return self.branch or self.supply.searched
+
+    @cached_property
+    def items(self) -> Ints:
+        return np.arange(len(self.supply.family), dtype=np.int64)
+
+    @property
+    def pairs(self) -> int:
+        return len(self.items) * len(self.supply.scenario.sites)
+
+    @property
+    def ample_stock_removes_all(self) -> bool:
+        """Whether enough stock brings every penalty as near to 0 as one likes."""
+        is_own = any(isinstance(kind, Measure) for kind in self.supply.kinds)
+        return not (is_own or self.supply.limits.has_maximum)
+
+    def dearest_first(self, items: Ints) -> tuple[Ints, Ints]:
+        """Places in `items`, family by family, and where each family starts among them, and the last ends."""
+        family = self.supply.family[items]
+        order = np.lexsort((family, -self._dearness[family]))
+        return order, np.flatnonzero(np.diff(family[order], prepend=-1, append=-1))
+
+    @cached_property
+    def _dearness(self) -> Floats:
+        """By family, a measure of how far one unit moves the rows."""
+        by_item = self.supply.scenario.cost
+        if all(linear.prices is None for linear in self.linears):
+            by_item = self.supply.penalties(0 * self.stock_limits.low[:, :-1]).sum(axis=(1, 2))
+        return np.bincount(self.supply.family, by_item).astype(float)
 
     @cached_property
     def linears(self) -> tuple[Linear, ...]:
@@ -66,7 +102,7 @@ class Problem:
 
     def prices_at(self, factors: Floats) -> Floats:
         """The price of a unit by item and site, when the terms are weighted by `factors`."""
-        prices = np.zeros((len(self.space.all_items), len(self.space.scenario.sites)))
+        prices = np.zeros((len(self.items), len(self.supply.scenario.sites)))
         for factor, linear in zip(factors, self.linears, strict=True):
             if factor and linear.prices is not None:
                 prices += factor * linear.prices
@@ -87,9 +123,10 @@ class Problem:
                 )
         return terms
 
-    def terms_of(self, stock: Ints) -> Floats:
-        """By item, from the evaluator's kernels."""
-        return self.terms(self.space.all_items, stock, self.space.runner.penalties(stock))
+    def terms_of(self, stock: Ints, items: Ints | None = None) -> Floats:
+        """By item, for a stock of these items or of all."""
+        items = self.items if items is None else items
+        return self.terms(items, stock, self.supply.penalties(stock, items))
 
     def value(self, totals: Floats) -> float:
         excess = totals[1:] - self.limits

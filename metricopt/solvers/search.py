@@ -10,9 +10,8 @@ import numpy as np
 
 from metricopt.arrays import Floats, Ints
 from metricopt.solvers.clock import Clock
-from metricopt.solvers.pricing import ROUNDING
 from metricopt.solvers.problem import Problem
-from metricopt.supply.performance import measure_stock
+from metricopt.supply.seam import ROUNDING
 
 DEFAULT_GAP = 1e-4
 # Values that agree to this many digits are equal: a gap of 0 means this.
@@ -31,6 +30,8 @@ class Effort:
 
 
 class Search:
+    """`stock` is the best plan so far, `value` its objective, and no plan has less than `bound`."""
+
     def __init__(
         self, problem: Problem, effort: Effort, on_change: Callable[["Search"], None] | None = None
     ) -> None:
@@ -39,9 +40,10 @@ class Search:
         self.value = math.inf
         self.bound = problem.constant
         self.multipliers: Floats | None = None
-        self.neighbour: Ints | None = None
-        self.step = "starting"
-        self._floor = 4 * float((problem.weights[[True, *~problem.hard]] * problem.space.neglect).sum())
+        self.neighbour: Ints | None = None  # the efficient point on the other side of the goal
+        self.solver, self.step = "auto", "starting"
+        self.tree_suffices = False  # only the limit on work keeps the tree of depot stocks from the gap
+        self._floor = 4 * float((problem.weights[[True, *~problem.hard]] * problem.supply.neglect).sum())
         # Sunk money and limits that may be exceeded cancel in the value, but their rounding does not.
         self._floor += 4 * ROUNDING * (abs(problem.constant) + np.abs(problem.limits[~problem.hard]).sum())
 
@@ -86,12 +88,8 @@ class Search:
         doubt = DOUBTFUL * np.abs(problem.limits)
         if (excess > doubt).any():
             return False
-        doubtful = np.flatnonzero(excess >= -doubt)
-        if not len(doubtful):
-            return True
-        performance = measure_stock(problem.space.pipelines, stock, problem.space.own_measures)
-        checks = [(problem.rows[r].is_met, excess[r]) for r in doubtful]
-        return all(is_met(performance) if is_met else over <= 0 for is_met, over in checks)
+        checks = [(problem.rows[r].is_met, excess[r]) for r in np.flatnonzero(excess >= -doubt)]
+        return all(is_met(stock) if is_met else over <= 0 for is_met, over in checks)
 
     def offer(self, stock: Ints, totals: Floats | None = None) -> bool:
         """Keep the plan if it is the best yet. Returns False only if it was refused as infeasible."""
@@ -99,10 +97,16 @@ class Search:
         value = self.problem.value(totals)
         if value >= self.value:
             return True
-        if not (self.meets_rows(stock, totals) and self.problem.space.limits.admit(stock).all()):
+        if not (self.meets_rows(stock, totals) and self.problem.supply.limits.admit(stock).all()):
             return False
         self.stock, self.value = stock.copy(), value
         return True
+
+    def offer_bound(self, bound: float, multipliers: Floats) -> None:
+        """Keep a Lagrangian bound, and its multipliers, if it is the best yet."""
+        if bound > self.bound or self.multipliers is None:
+            self.multipliers = multipliers
+        self.raise_bound(bound)
 
     def raise_bound(self, bound: float) -> None:
         self.bound = max(self.bound, bound)

@@ -19,8 +19,18 @@ from metricopt.supply.performance import rounded_sum
 class SideConstraint:
     """The sum of `per_unit` times stock, over some items and sites, is at most `limit`.
 
-    `per_unit` is "cost", "volume", one number, or a mapping by item (items left out count as 0). `items`
-    or `group` picks the items, and `sites` the sites; by default all count.
+    Attributes:
+        name: what the constraint is called in results and messages.
+        limit: the most that the sum may be.
+        per_unit: "cost", "volume", one number, or a mapping by item, in which items left out count as 0.
+        items: the items that count; by default all.
+        group: only the items of this group count.
+        sites: the sites that count, with "depot" for the depot; by default all.
+
+    >>> import metricopt as mo
+    >>> cap = mo.SideConstraint("depot units", 2, per_unit=1, sites=["depot"])
+    >>> int(mo.solve(mo.generate(3, 2), base_targets=True, constraints=[cap]).stock["depot"].sum()) <= 2
+    True
     """
 
     name: str
@@ -70,7 +80,7 @@ def side_row(constraint: SideConstraint, scenario: Scenario, no_weights: Floats,
         Linear(no_weights, prices),
         limit,
         in_own_units=lambda usage: usage - sunk,
-        is_met=lambda performance: rounded_sum(prices * performance.stock) <= limit,
+        is_met=lambda stock: rounded_sum(prices * stock) <= limit,
     )
 
 

@@ -5,21 +5,21 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from metricopt.arrays import Bools, Floats
+from metricopt.arrays import Bools, Floats, ratio
 from metricopt.errors import Fault, InputError
+from metricopt.kernels import penalty as kinds
+from metricopt.scenario import Scenario
 from metricopt.scenario.names import did_you_mean, listing
-from metricopt.supply.two_echelon.kernels import layout as at
-from metricopt.supply.two_echelon.pipelines import Pipelines, ratio
 
 KINDS = {
-    "backorders": at.BACKORDERS,
-    "waiting_time": at.BACKORDERS,
-    "fill_rate": at.UNFILLED,
-    "window_fill_rate": at.UNFILLED_IN_WINDOW,
-    "ready_rate": at.NOT_READY,
-    "service_rate": at.BACKORDERS,
-    "operational_rate": at.LOG_OPERATIONAL,
-    "availability": at.LOG_AVAILABILITY,
+    "backorders": kinds.BACKORDERS,
+    "waiting_time": kinds.BACKORDERS,
+    "fill_rate": kinds.UNFILLED,
+    "window_fill_rate": kinds.UNFILLED_IN_WINDOW,
+    "ready_rate": kinds.NOT_READY,
+    "service_rate": kinds.BACKORDERS,
+    "operational_rate": kinds.LOG_OPERATIONAL,
+    "availability": kinds.LOG_AVAILABILITY,
 }
 
 
@@ -28,7 +28,12 @@ class Measure:
     """A measure of your own, summed over items and bases.
 
     `function(pmf, stock)` gets one item's pipeline probabilities at one base, P(X = 0), P(X = 1), ...,
-    and the stock there, and returns a number. Less is better unless `maximize` is set.
+    and the stock there, and returns a number.
+
+    Attributes:
+        name: what the measure is called in results. It must not be a built-in measure's name.
+        function: the measure of one item at one base. It need be neither convex nor monotone in stock.
+        maximize: whether more is better. By default less is.
 
     >>> def squared_backorders(pmf, stock):
     ...     return pmf @ np.maximum(np.arange(len(pmf)) - stock, 0) ** 2
@@ -49,6 +54,8 @@ class Measure:
             raise InputError(Fault(f"{self.name!r} names a built-in measure", "Give yours another name."))
 
 
+# A kind of penalty, or a measure of the user's lowered until it is never negative.
+Penalty = int | Measure
 AnyMeasure = str | Measure | Callable[[Floats, int], float]
 
 
@@ -125,8 +132,8 @@ class Reading:
         return np.clip(value, 0.0, 1.0) if self.best == 1.0 else value
 
 
-def built_in_reading(pipelines: Pipelines, name: str) -> Reading:
-    scenario = pipelines.scenario
+def built_in_reading(name: str, scenario: Scenario, demand_rate: Floats, unstocked: Floats) -> Reading:
+    """`demand_rate` and the backorders with no stock, `unstocked`, are by item and base."""
     ones = np.ones(len(scenario.bases))
     has_fleet = scenario.fleet > 0
     defined = has_fleet if name == "availability" else ones > 0
@@ -142,9 +149,7 @@ def built_in_reading(pipelines: Pipelines, name: str) -> Reading:
         if name == "ready_rate":
             whole = ones * len(scenario.items)
         else:
-            whole = (pipelines.unstocked_backorders if name == "service_rate" else pipelines.demand_rate).sum(
-                axis=0
-            )
+            whole = (unstocked if name == "service_rate" else demand_rate).sum(axis=0)
         scale, system_scale = ratio(1.0, whole), ratio(ones, whole.sum())
     maximize = is_maximized(name)
     return Reading(name, maximize, is_product, float(maximize), scale, 0 * ones, system_scale, defined)

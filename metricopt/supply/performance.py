@@ -8,8 +8,9 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from metricopt.arrays import Floats, Ints
-from metricopt.supply.measures import KINDS, Measure, built_in_reading
-from metricopt.supply.two_echelon.kernels import layout as at
+from metricopt.kernels import penalty
+from metricopt.scenario import Scenario
+from metricopt.supply.measures import KINDS, Measure
 from metricopt.supply.two_echelon.packing import Runner, pack
 from metricopt.supply.two_echelon.pipelines import Pipelines
 from metricopt.supply.two_echelon.tabulation import Tabulator
@@ -28,6 +29,10 @@ class Performance:
 def rounded_sum(terms: Floats) -> float:
     """A sum of money or volume to 15 digits, so that prices of 0.1 and 0.2 fit a budget of 0.3."""
     return float(f"{math.fsum(terms.ravel().tolist()):.15g}")
+
+
+def investment_in(scenario: Scenario, stock: Ints) -> float:
+    return rounded_sum(scenario.cost * stock.sum(axis=1))
 
 
 def _over_items(values: Floats) -> Floats:
@@ -50,22 +55,22 @@ def measure_stock(pipelines: Pipelines, stock: Ints, own_measures: Iterable[Meas
 
 def _measured(pipelines: Pipelines, stock: Ints, own_measures: list[Measure]) -> Performance:
     scenario = pipelines.scenario
-    kinds = sorted(set(KINDS.values()) - {at.LOG_AVAILABILITY})
+    kinds = sorted(set(KINDS.values()) - {penalty.LOG_AVAILABILITY})
     penalties = Runner(pack(pipelines, kinds)).penalties(stock)
-    backorders = penalties[:, kinds.index(at.BACKORDERS)].copy()
+    backorders = penalties[:, kinds.index(penalty.BACKORDERS)].copy()
     sums = {kind: _over_items(penalties[:, m]) for m, kind in enumerate(kinds)}
     # The solvers' penalty stays finite when a base runs out; the true one does not.
     places = np.where(scenario.fleet > 0, scenario.fleet, np.inf) * scenario.quantity[:, None]
     with np.errstate(divide="ignore"):
         logarithms = scenario.quantity[:, None] * np.log1p(-np.minimum(backorders / places, 1))
-    sums[at.LOG_AVAILABILITY] = -_over_items(logarithms)
+    sums[penalty.LOG_AVAILABILITY] = -_over_items(logarithms)
 
     by_base, system = {}, {}
     for name, kind in KINDS.items():
-        reading = built_in_reading(pipelines, name)
+        reading = pipelines.reading(name)
         by_base[name], system[name] = reading.by_base(sums[kind]), reading.system(sums[kind])
     for measure in own_measures:
         by_base[measure.name] = _over_items(Tabulator(pipelines, measure).at_stock(stock))
         system[measure.name] = float(by_base[measure.name].sum())
-    investment = rounded_sum(scenario.cost * stock.sum(axis=1))
+    investment = investment_in(scenario, stock)
     return Performance(stock, investment, backorders, pipelines.depot_delay(stock[:, 0]), by_base, system)

@@ -66,7 +66,7 @@ def test_items_and_their_history_in_one_sheet(tmp_path):
     made = read_scenario(
         save_workbook(tmp_path / "parts.xls", {"Results": rows}),
         columns={"Lead Time (months)": "depot_repair_time"},
-        bases=save_text(tmp_path / "pipelines.csv", [["base", "ship_time"], ["N", 0.25]]),
+        bases=save_text(tmp_path / "network.csv", [["base", "ship_time"], ["N", 0.25]]),
     )
     assert (made.items, made.time_unit, made.currency) == (("1", "2"), "month", "£")
     assert made.initial_estimate.tolist() == [3, 0.5] and made.history[0].tolist() == [6, 0, 3]

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import metricopt as mo
-from metricopt.supply.two_echelon.kernels.layout import BACKORDERS, NOT_READY, UNFILLED
+from metricopt.kernels.penalty import BACKORDERS, NOT_READY, UNFILLED
 from metricopt.supply.two_echelon.packing import Runner, pack
 from metricopt.supply.two_echelon.pipelines import build_pipelines
 from tests.oracle.cases import Case

@@ -32,7 +32,7 @@ class Browser:
         self._session: dict[str, str] = {}
         target = self.call("Target.createTarget", url="about:blank")
         self._session = self.call("Target.attachToTarget", **target, flatten=True)
-        for domain in ("Page", "Runtime", "Pipelines", "Log"):
+        for domain in ("Page", "Runtime", "Network", "Log"):
             self.call(f"{domain}.enable")
 
     def _receive(self) -> dict[str, Any]:
@@ -74,7 +74,7 @@ class Browser:
 
     @property
     def requests(self) -> list[str]:
-        return [event["request"]["url"] for event in self._noted("Pipelines.requestWillBeSent")]
+        return [event["request"]["url"] for event in self._noted("Network.requestWillBeSent")]
 
 
 @contextmanager

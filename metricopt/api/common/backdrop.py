@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from metricopt.api.common.make_plan import evaluated
-from metricopt.api.sketching import Sketcher
+from metricopt.api.common.sketch import Sketcher
 from metricopt.arrays import Ints
 from metricopt.report.contents import Backdrop
 from metricopt.report.plots import TODAY, sketch_of

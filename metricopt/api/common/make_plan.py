@@ -8,6 +8,7 @@ import numpy as np
 
 from metricopt.api.common.progress import Recorder, relative_gap
 from metricopt.arrays import Floats, Ints
+from metricopt.kernels.penalty import BACKORDERS, ESSENTIAL_BACKORDERS
 from metricopt.results.plan import Constraint, Plan, Target
 from metricopt.results.wording import gap_text, spoken
 from metricopt.solvers.goals import Goal, Translation
@@ -18,7 +19,6 @@ from metricopt.solvers.shipments import shipments
 from metricopt.solvers.strategy import solver_for
 from metricopt.supply.measures import KINDS, Measure, Reading, is_maximized, measure_name
 from metricopt.supply.performance import Performance, measure_stock, rounded_sum
-from metricopt.supply.two_echelon.kernels import layout as at
 from metricopt.supply.two_echelon.pipelines import Pipelines
 
 
@@ -43,7 +43,7 @@ def against_targets(pipelines: Pipelines, stock: Ints, own_measures: list[Measur
 def plan_at(translation: Translation, stock: Ints, prices: dict[str, float] | None = None) -> Plan:
     """The stock set against the goal, with no claim to be optimal. `prices` are multipliers by row name."""
     goal, scenario, prices = translation.goal, translation.scenario, prices or {}
-    plan = evaluated(translation.pipelines, stock, translation.space.own_measures)
+    plan = evaluated(translation.pipelines, stock, translation.own_measures)
     constraints = []
     for row in translation.side_rows:
         assert row.linear.prices is not None
@@ -116,7 +116,7 @@ def objective_of(translation: Translation, plan: Plan) -> tuple[str, float]:
     shortfall = reading.shortfall(system)
     if reading.is_product:
         shortfall = float(
-            reading.system_scale @ translation.space.runner.penalties(performance.stock)[:, 0].sum(axis=0)
+            reading.system_scale @ translation.supply.penalties(performance.stock)[:, 0].sum(axis=0)
         )
     return f"{money[0]}_plus_penalty", money[1] + goal.multiplier * shortfall
 
@@ -170,9 +170,7 @@ def _money_per_backorder(
 ) -> dict[str, float] | None:
     goal, factors = translation.goal, np.r_[1.0, multipliers]
     counted = [
-        m
-        for m, penalty in enumerate(problem.space.penalties)
-        if penalty in (at.BACKORDERS, at.ESSENTIAL_BACKORDERS)
+        m for m, penalty in enumerate(problem.supply.kinds) if penalty in (BACKORDERS, ESSENTIAL_BACKORDERS)
     ]
     per_money = multipliers[0] if goal.budget is not None else 1.0
     if goal.totals is not None or not counted or per_money <= 0:

@@ -116,12 +116,12 @@ def _as_closest(plan: Plan, finding: str) -> Plan:
 def _with_fewest_moves(search: Search, held: Ints | None) -> Search:
     """Leave an item where it is if moving it gains nothing."""
     if held is not None and search.stock is not None:
-        space = search.problem.space
+        supply = search.problem.supply
         # A mean over bases is not among the terms, so there no base may lose.
-        figures = space.runner.penalties if isinstance(search, MeanSearch) else search.problem.terms_of
+        figures = supply.penalties if isinstance(search, MeanSearch) else search.problem.terms_of
         after, before = (figures(stock).reshape(len(held), -1) for stock in (search.stock, held))
-        as_good = (before <= after + 1e-12 * np.abs(after) + space.model.negligible * 100).all(axis=1)
-        stock = np.where((as_good & space.limits.admit(held))[:, None], held, search.stock)
+        as_good = (before <= after + 1e-12 * np.abs(after) + supply.negligible * 100).all(axis=1)
+        stock = np.where((as_good & supply.limits.admit(held))[:, None], held, search.stock)
         if search.meets_rows(stock, search.problem.terms_of(stock).sum(axis=0)):
             search.stock = stock
     return search

@@ -10,14 +10,26 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from metricopt.arrays import Bools, Floats, Ints
+from metricopt.arrays import Bools, Floats, Ints, Records
 from metricopt.kernels.threads import in_chunks
-from metricopt.solvers.pricing import Priced, Pricer
+from metricopt.solvers.pricing import Priced
+from metricopt.solvers.problem import Problem
 from metricopt.solvers.search import Search
-from metricopt.supply.two_echelon.kernels import choices as columns
-from metricopt.supply.two_echelon.kernels.choices import list_choices
+from metricopt.solvers.tuning import TUNING
+from metricopt.supply.two_echelon.kernels.choices import CHOICE, list_choices
+from metricopt.supply.two_echelon.kernels.pricing import OPTION
+from metricopt.supply.two_echelon.supply import TwoEchelon
 
-MOST_CHOICES = 8_000_000
+
+def supply_of(problem: Problem) -> TwoEchelon:
+    assert isinstance(problem.supply, TwoEchelon)
+    return problem.supply
+
+
+def options_within(problem: Problem, factors: Floats, items: Ints, margins: Floats | float) -> Records:
+    """The items' depot stocks whose value, with the terms weighted by `factors`, is near the least."""
+    prices, weights = problem.prices_at(factors), problem.weights_at(factors)
+    return supply_of(problem).near_best(prices, weights, items, problem.stock_limits, margins)[1]
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,96 +78,73 @@ class Core:
 
 
 def build_core(
-    pricer: Pricer,
-    centre: Priced,
-    margin: float,
-    width: int,
-    keep: Ints | None = None,
-    *,
-    priced_depots: bool = False,
+    priced: Priced, margin: float, width: int, keep: Ints | None = None, *, priced_depots: bool = False
 ) -> Core:
     """Allocations within `margin` of each item's best, and the plan `keep`.
 
     An item gets at most 2 `width` + 1 options, and an option as many levels at a base. With `priced_depots`
-    it gets only the option that it has at the centre.
+    it gets only the option that it has in the pass.
     """
-    space, least = pricer.space, centre.best.values
-    options, complete_to = np.column_stack([space.all_items, centre.best.stock[:, 0], least]), 0.0
-    if not priced_depots:
-        options = pricer.weighted(centre.factors, margins=margin).best.options
-        options = options[np.lexsort((options[:, 2], options[:, 0]))]
-        item = options[:, 0].astype(np.int64)
-        rank = np.arange(len(item)) - np.searchsorted(item, item)
-        complete_to = float((options[:, 2] - least[item])[rank > 2 * width].min(initial=margin))
-        options = options[rank <= 2 * width]
-    plans = [centre.best.stock] if keep is None else [centre.best.stock, keep]
-    options = np.concatenate(
-        [options, *(np.column_stack([space.all_items, p[:, 0], least + margin]) for p in plans)]
-    )
-    options = options[np.unique(options[:, 0] * 2**31 + options[:, 1], return_index=True)[1]]
+    problem, least = priced.problem, priced.best.values
 
-    item, depot, floors = options[:, 0].astype(np.int64), options[:, 1].astype(np.int64), options[:, 2].copy()
-    rows, omitted = _choices(pricer, centre, item, depot, floors, least[item] + margin, width, plans[-1])
-    option, base, level = (rows[:, k].astype(np.int64) for k in (columns.OPTION, columns.BASE, columns.LEVEL))
+    def options_of(stock: Ints, values: Floats) -> Records:
+        return np.rec.fromarrays([problem.items, stock[:, 0], values], OPTION).view(OPTION, np.ndarray)
+
+    options, complete_to = options_of(priced.best.stock, least), 0.0
+    if not priced_depots:
+        options = options_within(problem, priced.factors, problem.items, margin)
+        options = options[np.lexsort((options["value"], options["item"]))]
+        kept = np.arange(len(options)) - np.searchsorted(options["item"], options["item"]) <= 2 * width
+        complete_to = float((options["value"] - least[options["item"]])[~kept].min(initial=margin))
+        options = options[kept]
+    plans = [priced.best.stock] if keep is None else [priced.best.stock, keep]
+    options = np.concatenate([options, *(options_of(plan, least + margin) for plan in plans)])
+    options = options[np.unique(options["item"] * 2**31 + options["depot"], return_index=True)[1]]
+
+    item, depot = options["item"].copy(), options["depot"].copy()
+    choices, penalties, floors, omitted = _choices(priced, options, least[item] + margin, width, plans[-1])
     complete_to = max(0.0, min(complete_to, float((omitted - least[item]).min())))
-    penalties = rows[:, columns.PENALTIES :]
-    return Core(
-        item,
-        depot,
-        floors - least[item],
-        option,
-        base,
-        level,
-        rows[:, columns.EXCESS],
-        penalties,
-        complete_to,
-    )
+    option, base, level, excess = (choices[name].copy() for name in ("option", "base", "level", "excess"))
+    return Core(item, depot, floors - least[item], option, base, level, excess, penalties, complete_to)
 
 
 def _choices(
-    pricer: Pricer,
-    centre: Priced,
-    item: Ints,
-    depot: Ints,
-    floors: Floats,
-    ceilings: Floats,
-    width: int,
-    keep: Ints,
-) -> tuple[Floats, Floats]:
-    space = pricer.space
-    prices, weights = pricer.problem.prices_at(centre.factors), pricer.problem.weights_at(centre.factors)
-    values, omitted = floors.copy(), np.empty(len(item))
+    priced: Priced, options: Records, ceilings: Floats, width: int, keep: Ints
+) -> tuple[Records, Floats, Floats, Floats]:
+    """What `list_choices` writes: the choices and their penalties, then `floors` and `omitted`."""
+    problem, supply = priced.problem, supply_of(priced.problem)
+    prices, weights = problem.prices_at(priced.factors), problem.weights_at(priced.factors)
+    model, (floors, omitted) = supply.model_within(problem.stock_limits), np.empty((2, len(options)))
 
-    def work(first: int, stop: int) -> Floats:
-        room = (stop - first) * len(space.scenario.bases) * 4
+    def work(first: int, stop: int) -> tuple[Records, Floats]:
+        room = (stop - first) * len(model.bases) * 4
         while True:
-            rows = np.empty((room, columns.PENALTIES + len(space.penalties)))
-            arguments = (prices, weights, item, depot, values, ceilings, width, keep, floors, omitted, rows)
-            found = space.runner.call(list_choices, *arguments, first, stop)
-            if found <= room:
-                return rows[:found]
+            choices, penalties = np.empty(room, CHOICE), np.empty((room, len(model.kinds)))
+            arguments = (prices, weights, options, ceilings, width, keep, floors, omitted, choices, penalties)
+            if (found := supply.runner.call(list_choices, *arguments, first, stop, model=model)) <= room:
+                return choices[:found], penalties[:found]
             room = found
 
-    return np.concatenate(in_chunks(work, len(item))), omitted
+    choices, penalties = zip(*in_chunks(work, len(options)), strict=True)
+    return np.concatenate(choices), np.concatenate(penalties), floors, omitted
 
 
-def widening(
-    search: Search, pricer: Pricer, centre: Priced, size: int, *, priced_depots: bool = False
+def core_sizes(
+    search: Search, priced: Priced, size: int, *, priced_depots: bool = False
 ) -> Iterator[tuple[float, int, int]]:
     """Margins, widths and sizes of ever larger cores, never wider than the best plan makes useful."""
-    bases, least = len(pricer.space.scenario.bases), centre.best.values
-    prices = pricer.problem.prices_at(centre.factors).max(axis=1)
+    bases, least = len(search.problem.supply.scenario.bases), priced.best.values
+    prices = search.problem.prices_at(priced.factors).max(axis=1)
     unit = np.maximum(np.where(prices > 0, prices, least / (bases + 1)), 1e-300)
-    base_value = pricer.bound(centre)
 
     def estimated_size(margin: float, width: int) -> float:
         spread = 1 + 2 * np.minimum(margin / unit, width)
         return float(bases * ((spread if priced_depots else spread**2) - 1).sum())
 
     width = 3
-    while size <= MOST_CHOICES:
+    while size <= TUNING.largest_core:
         # Without a plan, go past every value that any allocation could have.
-        useful = max(search.cutoff - base_value, 0.0) * (1 + 1e-9) if search.stock is not None else 1e30
+        useful = max(search.cutoff - priced.bound, 0.0) * (1 + 1e-9) if search.stock is not None else 1e30
         margin = useful
         with np.errstate(over="ignore"):
             if estimated_size(useful, width) > size:

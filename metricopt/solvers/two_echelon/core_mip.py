@@ -14,22 +14,17 @@ from formulations.parts import Model, add_goal
 from formulations.points import points_model
 from formulations.rows import stock_in
 from metricopt.arrays import Floats, Ints
+from metricopt.scenario import NO_LIMIT
 from metricopt.solvers.clock import Stopped
-from metricopt.solvers.knapsacks import LEEWAY
-from metricopt.solvers.marginal import Tradeoff
-from metricopt.solvers.pricing import Priced, Pricer
+from metricopt.solvers.pricing import Priced
 from metricopt.solvers.problem import Problem
 from metricopt.solvers.search import DOUBTFUL, Search
-from metricopt.solvers.two_echelon.core import Core, build_core, widening
+from metricopt.solvers.tradeoff import Tradeoff
+from metricopt.solvers.tuning import TUNING
+from metricopt.solvers.two_echelon.core import Core, build_core, core_sizes
+from metricopt.solvers.two_echelon.knapsacks import LEEWAY
 from metricopt.solvers.two_echelon.modelling import add_problem, axes_of, choices_of
 from metricopt.solvers.two_echelon.point_search import point_core
-from metricopt.supply.two_echelon.kernels.layout import UNLIMITED
-
-FIRST_SIZE = 1500
-DEFAULT_SIZE = 7000  # the largest core that a work-limited run goes on to
-DEFAULT_SIZE_WITHOUT_PLAN = 100_000
-DEFAULT_NODES = 500
-LARGEST_MODEL = 1_500_000
 
 
 class Prepared(NamedTuple):
@@ -38,19 +33,18 @@ class Prepared(NamedTuple):
     offset: float = 0.0  # what the model's objective leaves out
 
 
-def solve_cores(search: Search, pricer: Pricer, centre: Priced) -> bool:
+def solve_cores(search: Search, priced: Priced) -> bool:
     """Widen the core until the gap is proved or a limit is reached. Returns whether no plan exists."""
-    search.begin("mixed-integer program")
-    base_value, limited = pricer.bound(centre), search.effort.work_limited
-    by_points = pricer.problem.money_term is not None
+    base_value, limited = priced.bound, search.effort.work_limited
+    by_points = priced.problem.money_term is not None
     # Many choices collapse into one point of a curve.
-    stretch = 10 * len(pricer.space.scenario.bases) if by_points else 1
-    prepare, nodes = _points if by_points else _allocations, DEFAULT_NODES
-    for margin, width, size in widening(search, pricer, centre, FIRST_SIZE * stretch):
-        prepared, complete_to = prepare(search, pricer, centre, margin, width)
+    stretch = 10 * len(priced.problem.supply.scenario.bases) if by_points else 1
+    prepare, nodes = _points if by_points else _allocations, TUNING.mip_nodes
+    for margin, width, size in core_sizes(search, priced, TUNING.first_mip_core * stretch):
+        prepared, complete_to = prepare(search, priced, margin, width)
         outside = base_value + complete_to
         whole = outside >= search.cutoff or complete_to >= 1e29
-        node_limit = 20 * nodes if whole and size <= FIRST_SIZE * stretch else nodes
+        node_limit = 20 * nodes if whole and size <= TUNING.first_mip_core * stretch else nodes
         if prepared is None or not _solve(
             search, prepared, outside, None if whole and not limited else node_limit
         ):
@@ -60,14 +54,16 @@ def solve_cores(search: Search, pricer: Pricer, centre: Priced) -> bool:
             if search.stock is None or by_points:
                 search.raise_bound(outside)
         search.check()
-        largest_default = DEFAULT_SIZE_WITHOUT_PLAN if search.stock is None else DEFAULT_SIZE
+        largest_default = (
+            TUNING.default_mip_core_without_plan if search.stock is None else TUNING.default_mip_core
+        )
         # A core that plainly holds no plan has cost no solve.
         past_default = limited and prepared is not None and 4 * size > largest_default * stretch
         if (
             search.done
             or (whole and search.stock is not None)
             or past_default
-            or size > LARGEST_MODEL * stretch
+            or size > TUNING.largest_mip_core * stretch
         ):
             break
         nodes *= 1 if limited and not whole else 3
@@ -87,7 +83,7 @@ def _ceilings(search: Search, settled: Floats) -> Floats:
 
 
 def _under_ceilings(problem: Problem, core: Core, ceilings: Floats) -> Core:
-    useful, bases = np.ones(len(core.option), dtype=bool), len(problem.space.scenario.bases)
+    useful, bases = np.ones(len(core.option), dtype=bool), len(problem.supply.scenario.bases)
     item, depot = core.item[core.option], core.depot[core.option]
     for linear, ceiling in zip(problem.linears, ceilings, strict=True):
         used = (linear.weights.T[core.base] * core.penalties).sum(axis=1)
@@ -102,7 +98,7 @@ def _under_ceilings(problem: Problem, core: Core, ceilings: Floats) -> Core:
 def _undominated(problem: Problem, core: Core, keep: Ints) -> Core:
     """Where stock counts in no term, take the top level, or that in `keep`. HiGHS can stall on the rest."""
     unpriced = problem.prices_at(np.ones(len(problem.linears)))[:, 1:] == 0
-    unpriced &= problem.space.limits.high[:, -1:] >= UNLIMITED
+    unpriced &= problem.supply.limits.high[:, -1:] >= NO_LIMIT
     item, place = core.item[core.option], core.option * unpriced.shape[1] + core.base
     top = np.searchsorted(place, place, side="right") - 1
     beaten = (core.level < core.level[top]) & (core.penalties >= core.penalties[top]).all(axis=1)
@@ -110,22 +106,20 @@ def _undominated(problem: Problem, core: Core, keep: Ints) -> Core:
     return core.kept(np.ones(len(core.item), dtype=bool), ~beaten)
 
 
-def _allocations(
-    search: Search, pricer: Pricer, centre: Priced, margin: float, width: int
-) -> tuple[Prepared | None, float]:
+def _allocations(search: Search, priced: Priced, margin: float, width: int) -> tuple[Prepared | None, float]:
     """The model, unless the core plainly holds no plan, and how complete the core is."""
-    problem, space = pricer.problem, pricer.space
-    whole = build_core(pricer, centre, margin, width, search.stock)
-    items = whole.live_items(len(space.scenario.bases))
-    stock = centre.best.stock if search.stock is None else search.stock
-    terms = centre.terms if search.stock is None else problem.terms_of(stock)
+    problem, supply = priced.problem, priced.problem.supply
+    whole = build_core(priced, margin, width, search.stock)
+    items = whole.live_items(len(supply.scenario.bases))
+    stock = priced.best.stock if search.stock is None else search.stock
+    terms = priced.terms if search.stock is None else problem.terms_of(stock)
     settled = np.delete(terms, items, axis=0).sum(axis=0)
     ceilings = _ceilings(search, settled)
     core = _undominated(problem, _under_ceilings(problem, whole.of_items(items), ceilings), stock)
     if (ceilings < 0).any() or not np.isin(items, core.item).all():
         return None, whole.complete_to
-    choices = choices_of(space, core, items)
-    model = allocation_model(choices, axes_of(space))
+    choices = choices_of(supply, core, items)
+    model = allocation_model(choices, axes_of(supply))
     settled[1:] -= LEEWAY * problem.hard * np.abs(problem.limits)
     unit = ceilings[0] if 0 < ceilings[0] < math.inf else 1.0
     add_problem(model, problem, items, settled, unit)
@@ -143,11 +137,9 @@ def _allocations(
     return Prepared(model, plan), whole.complete_to
 
 
-def _points(
-    search: Search, pricer: Pricer, centre: Priced, margin: float, width: int
-) -> tuple[Prepared | None, float]:
-    problem, tradeoff = pricer.problem, Tradeoff(pricer)
-    core = point_core(pricer, centre, margin, width)
+def _points(search: Search, priced: Priced, margin: float, width: int) -> tuple[Prepared | None, float]:
+    problem, tradeoff = priced.problem, Tradeoff(priced.problem)
+    core = point_core(priced, margin, width)
     curves, ceilings = core.curves, _ceilings(search, core.settled)
     points = core.points[(core.terms <= ceilings).all(axis=1)]
     counts = np.bincount(curves.owner[points], minlength=len(curves.items))

@@ -6,43 +6,38 @@ import math
 import numpy as np
 
 from metricopt.kernels.knapsack import FREE
-from metricopt.solvers.pricing import Priced, Pricer
+from metricopt.solvers.pricing import Priced
 from metricopt.solvers.search import Search
-from metricopt.solvers.two_echelon.core import build_core, widening
+from metricopt.solvers.tuning import TUNING
+from metricopt.solvers.two_echelon.core import build_core, core_sizes
 from metricopt.solvers.two_echelon.depot_tree import DepotTree
 
-# In the tree's units of work.
-FIRST_WORK, LONGEST_TURN, DEFAULT_WORK = 2 * 10**7, 2 * 10**8, 4 * 10**8
-WORK_PER_CHOICE = 300
-# Choices per base in a core.
-FIRST_PLAN_SIZE, FIRST_SIZE = 800, 4000
-PLAN_ATTEMPTS = 4
-FIRST_STATES, STALLED_STATES, MOST_STATES = 2**11, 2**17, 2**20
 
-
-def plan_under_priced_depots(search: Search, pricer: Pricer, centre: Priced) -> None:
+def plan_under_priced_depots(search: Search, priced: Priced) -> None:
     """Solve the bases' knapsacks with each depot stock as priced. With many items that is nearly optimal."""
-    search.begin("knapsacks")
-    rows, base_value = len(pricer.problem.rows), pricer.bound(centre)
-    cores = widening(search, pricer, centre, FIRST_PLAN_SIZE * rows, priced_depots=True)
-    for margin, width, _ in itertools.islice(cores, PLAN_ATTEMPTS):
-        tree = DepotTree(
-            search, pricer, centre, build_core(pricer, centre, margin, width, priced_depots=True)
-        )
+    rows = len(priced.problem.rows)
+    cores = core_sizes(search, priced, TUNING.first_plan_core_per_base * rows, priced_depots=True)
+    for margin, width, _ in itertools.islice(cores, TUNING.plan_cores):
+        tree = DepotTree(search, priced, build_core(priced, margin, width, priced_depots=True))
         if tree.solver.items:
-            tree.run(tree.explore(tree.options_of(centre.best.stock), for_proof=False), FIRST_WORK)
-        search.effort.clock.work += (tree.work + WORK_PER_CHOICE * centre.best.stock.size) / 1e8
-        if search.done or search.value - base_value <= margin * rows:
+            tree.run(
+                tree.explore(tree.options_of(priced.best.stock), for_proof=False), TUNING.first_turn_merges
+            )
+        search.effort.clock.work += (
+            tree.work + TUNING.merges_per_choice * priced.best.stock.size
+        ) / TUNING.merges_per_work
+        if search.done or search.value - priced.bound <= margin * rows:
             return
 
 
-def search_depot_stocks(search: Search, pricer: Pricer, centre: Priced, most_work: float) -> bool:
+def search_depot_stocks(search: Search, priced: Priced, most_work: float) -> bool:
     """Improve the plan and the bound on ever wider cores. Returns whether more work could prove more."""
-    search.begin("branch and bound")
-    spent, turn, states = 0, FIRST_WORK, FIRST_STATES
-    for margin, width, _ in widening(search, pricer, centre, FIRST_SIZE * len(pricer.problem.rows)):
-        core = build_core(pricer, centre, margin, width)
-        tree = DepotTree(search, pricer, centre, core)
+    spent, turn, states = 0, TUNING.first_turn_merges, TUNING.first_states
+    for margin, width, _ in core_sizes(
+        search, priced, TUNING.first_tree_core_per_base * len(priced.problem.rows)
+    ):
+        core = build_core(priced, margin, width)
+        tree = DepotTree(search, priced, core)
         if tree.solver.items:
             # Proof and improvement take turns: a better plan prunes the proof's tree.
             proof = tree.explore(np.full(tree.solver.items, FREE, dtype=np.int64), for_proof=True)
@@ -53,23 +48,23 @@ def search_depot_stocks(search: Search, pricer: Pricer, centre: Priced, most_wor
                 search.raise_bound(tree.base_value + min(bound, tree.complete_to))
                 if ended:
                     break
-                tree.solver.reserve(FIRST_STATES)
+                tree.solver.reserve(TUNING.first_states)
                 tree.improve(turn)
-                turn = min(int(1.5 * turn), LONGEST_TURN)
+                turn = min(int(1.5 * turn), TUNING.longest_turn_merges)
                 # The core is too narrow, or the knapsacks keep too few partial plans, to prove more.
                 if bound >= tree.complete_to > 0 or (
-                    bound < 1.01 * before + 0.01 * margin and states < STALLED_STATES
+                    bound < 1.01 * before + 0.01 * margin and states < TUNING.stalled_states
                 ):
                     break
                 before = bound
         else:
             search.raise_bound(min(search.cutoff, tree.base_value + tree.complete_to))
-        spent += tree.work + WORK_PER_CHOICE * len(core.option)
+        spent += tree.work + TUNING.merges_per_choice * len(core.option)
         if tree.complete_to < core.complete_to:
             return False
         if search.done or spent >= most_work:
             return True
-        if states == MOST_STATES and tree.base_value + tree.complete_to >= search.cutoff:
+        if states == TUNING.most_states and tree.base_value + tree.complete_to >= search.cutoff:
             return False
-        states = min(8 * states, MOST_STATES)
+        states = min(8 * states, TUNING.most_states)
     return False

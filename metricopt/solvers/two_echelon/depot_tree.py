@@ -13,14 +13,12 @@ import numpy as np
 
 from metricopt.arrays import Ints
 from metricopt.kernels.knapsack import FREE
-from metricopt.solvers.knapsacks import LEEWAY, KnapsackSolver, Solution
-from metricopt.solvers.pricing import Priced, Pricer
+from metricopt.solvers.pricing import Priced
+from metricopt.solvers.problem import Problem
 from metricopt.solvers.search import Search
+from metricopt.solvers.tuning import TUNING
 from metricopt.solvers.two_echelon.core import Core
-
-# Work is counted in partial plans merged, about 10^8 to the second; a node costs this much besides.
-NODE_WORK = 6000
-WAITING_BYTES = 2**27
+from metricopt.solvers.two_echelon.knapsacks import LEEWAY, KnapsackSolver, Solution
 
 
 @dataclass(frozen=True, order=True)
@@ -31,34 +29,34 @@ class Node:
 
 
 class DepotTree:
-    def __init__(self, search: Search, pricer: Pricer, centre: Priced, core: Core) -> None:
-        problem, space = pricer.problem, pricer.space
+    def __init__(self, search: Search, priced: Priced, core: Core) -> None:
+        problem, supply = priced.problem, priced.problem.supply
         assert problem.row_bases is not None
-        self._search, self._centre = search, centre
-        live = core.live_items(len(space.scenario.bases))
-        free = _clear_of_total_limits(pricer, core)
+        self._search, self._priced = search, priced
+        live = core.live_items(len(supply.scenario.bases))
+        free = _clear_of_total_limits(problem, core)
         # An item whose total could break its limits ties the bases together, so it stays as priced.
         self.complete_to = core.complete_to if free[live].all() else 0.0
         self._live = live[free[live]]
         self._core = core = core.of_items(self._live)
         self._slot = np.searchsorted(self._live, core.item)
         self._first_option = np.searchsorted(self._slot, np.arange(len(self._live) + 1))
-        self._price = problem.prices_at(centre.factors)[self._live].max(axis=1)
+        self._price = problem.prices_at(priced.factors)[self._live].max(axis=1)
 
-        row_of_base = np.full(len(space.scenario.bases), -1)
+        row_of_base = np.full(len(supply.scenario.bases), -1)
         row_of_base[problem.row_bases] = np.arange(len(problem.rows))
         choices = np.flatnonzero(row_of_base[core.base] >= 0)
         row, option = row_of_base[core.base[choices]], core.option[choices]
         usage = (problem.weights[row + 1, :, core.base[choices]] * core.penalties[choices]).sum(axis=1)
         cost = core.excess[choices] + np.maximum(core.option_cost[option], 0) / len(problem.rows)
-        settled = np.delete(centre.terms, self._live, axis=0).sum(axis=0)
+        settled = np.delete(priced.terms, self._live, axis=0).sum(axis=0)
         capacity = problem.limits * (1 + LEEWAY) - settled[1:]
         self.solver = KnapsackSolver(
-            row, self._slot[option], option, usage, cost, capacity, centre.multipliers
+            row, self._slot[option], option, usage, cost, capacity, priced.multipliers
         )
         self._choices = choices[self.solver.order]
         self._untargeted = np.flatnonzero((row_of_base[core.base] < 0) & (core.excess == 0))
-        self.base_value = pricer.bound(centre) - LEEWAY * float(centre.multipliers @ problem.limits)
+        self.base_value = priced.bound - LEEWAY * float(priced.multipliers @ problem.limits)
         self._tightened = False
         self._random = np.random.default_rng(len(choices))
         self.best: Ints | None = None if search.stock is None else self.options_of(search.stock)
@@ -79,10 +77,12 @@ class DepotTree:
         return options
 
     def _solve(self, fixed: Ints, parent: Solution, cutoff: float) -> Solution:
-        self.solver.work += NODE_WORK
+        self.solver.work += TUNING.merges_per_node
         search = self._search
         search.check()
-        tolerance = 0.02 * search.allowance(self.base_value if search.stock is None else search.value)
+        tolerance = TUNING.knapsack_share_of_gap * search.allowance(
+            self.base_value if search.stock is None else search.value
+        )
         return self.solver.solve(fixed, parent, cutoff, tolerance)
 
     def _offer(self, solution: Solution) -> bool:
@@ -91,16 +91,14 @@ class DepotTree:
         picks = np.concatenate(
             [picks.ravel(), self._untargeted[np.isin(core.option[self._untargeted], options)]]
         )
-        stock = self._centre.best.stock.copy()
+        stock = self._priced.best.stock.copy()
         stock[self._live, 0] = core.depot[options]
         stock[core.item[core.option[picks]], core.base[picks] + 1] = core.level[picks]
-        problem, totals = self._search.problem, self._centre.terms.sum(axis=0)
-        changed = np.flatnonzero((stock != self._centre.best.stock).any(axis=1))
-        terms = problem.terms(
-            changed, stock[changed], problem.space.runner.penalties(stock[changed], changed)
-        )
+        problem, totals = self._search.problem, self._priced.terms.sum(axis=0)
+        changed = np.flatnonzero((stock != self._priced.best.stock).any(axis=1))
+        terms = problem.terms_of(stock[changed], changed)
         before = self._search.value
-        accepted = self._search.offer(stock, totals + (terms - self._centre.terms[changed]).sum(axis=0))
+        accepted = self._search.offer(stock, totals + (terms - self._priced.terms[changed]).sum(axis=0))
         if self._search.value < before:
             self.best = options
         return accepted
@@ -119,7 +117,7 @@ class DepotTree:
         root = self._solve(fixed, self.solver.unsolved(), cutoff())
         stack, unsettled = [Node(float(root.bounds.sum()), fixed, root)], math.inf
         waiting: list[Node] = []
-        room = WAITING_BYTES // (root.picks.nbytes + fixed.nbytes + 1000) if for_proof else 0
+        room = TUNING.tree_bytes // (root.picks.nbytes + fixed.nbytes + 1000) if for_proof else 0
         while stack or waiting:
             node = stack.pop() if stack else heapq.heappop(waiting)
             if node.bound < cutoff() * (1 - 1e-12):
@@ -185,8 +183,8 @@ class DepotTree:
             opened = opened * 1.05 if ended else max(2.0, opened * 0.7)
 
 
-def _clear_of_total_limits(pricer: Pricer, core: Core) -> np.ndarray:
-    model = pricer.space.model
-    least, most = (core.depot + levels.sum(axis=1) for levels in core.level_ranges(len(model.bases)))
-    risky = (least < model.low[core.item, -1]) | (most > model.high[core.item, -1])
+def _clear_of_total_limits(problem: Problem, core: Core) -> np.ndarray:
+    limits, bases = problem.stock_limits, len(problem.supply.scenario.bases)
+    least, most = (core.depot + levels.sum(axis=1) for levels in core.level_ranges(bases))
+    risky = (least < limits.low[core.item, -1]) | (most > limits.high[core.item, -1])
     return np.bincount(core.item, weights=risky) == 0

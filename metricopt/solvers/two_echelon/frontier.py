@@ -1,19 +1,23 @@
 """The whole curve of investment against a measure, by the memorandum's five stages."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from metricopt.arrays import Floats
-from metricopt.scenario import NO_LIMIT
-from metricopt.solvers.marginal import Point, Tradeoff
-from metricopt.solvers.pricing import Pricer
 from metricopt.solvers.problem import Problem
-from metricopt.solvers.two_echelon.curves import Ladder, climb, item_curves
+from metricopt.solvers.tradeoff import Point, Tradeoff
+from metricopt.solvers.tuning import TUNING
+from metricopt.solvers.two_echelon.core import supply_of
+from metricopt.solvers.two_echelon.ladder import Ladder, ladder_of
+from metricopt.supply.two_echelon.curves import item_curves
 
 # With no goal to end it, the curve runs until this share of what stock can remove is left.
 LEFT_AT_THE_END = 1e-3
 SAMPLE_STEP = 10
+# The items' curves are traced to a multiplier at most this many times that at the end.
+NEAR = 1.2
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,20 +31,20 @@ class Frontier:
 
 def efficient_frontier(problem: Problem, *, to_goal: bool) -> Frontier:
     """The curve of a one-row problem, to the first point past its goal or else to a small penalty."""
-    tradeoff, space = Tradeoff(Pricer(problem)), problem.space
+    tradeoff = Tradeoff(problem)
     by_money = to_goal and tradeoff.money == 1
     end = problem.limits[0]
     if not to_goal:
         cheapest = _penalty_of_least_stock(tradeoff)
-        limited = (space.limits.high < NO_LIMIT).any() or bool(space.own_measures)
-        least = tradeoff.point(tradeoff.highest_worth()).terms[:, tradeoff.penalty].sum() if limited else 0.0
+        limited = not problem.ample_stock_removes_all
+        least = tradeoff.point(tradeoff.highest).terms[:, tradeoff.penalty].sum() if limited else 0.0
         end = least + LEFT_AT_THE_END * (cheapest - least)
     last = _point_past(tradeoff, end, by_money)
 
     last_totals = last.stock.sum(axis=1)
     first_totals = np.where(tradeoff.prices > 0, tradeoff.least_totals, last_totals)
-    curves = item_curves(space, tradeoff.weights, space.all_items, (first_totals, last_totals))
-    ladder = climb(curves, tradeoff.prices)
+    curves = item_curves(supply_of(problem), tradeoff.weights, problem.items, (first_totals, last_totals))
+    ladder = ladder_of(curves, tradeoff.prices)
     first_cost = tradeoff.prices @ curves.totals[ladder.first_points]
     investment = first_cost + np.concatenate([[0.0], np.cumsum(ladder.money)])
     # Summed from the far end, small penalties keep their digits.
@@ -51,23 +55,26 @@ def efficient_frontier(problem: Problem, *, to_goal: bool) -> Frontier:
 
 
 def _penalty_of_least_stock(tradeoff: Tradeoff) -> float:
-    space = tradeoff.problem.space
-    if (tradeoff.prices == 0).any() or space.model.low[:, -1].any():
-        return float(tradeoff.point(tradeoff.first_guess() * 1e-9).terms[:, tradeoff.penalty].sum())
-    return float(tradeoff.problem.terms_of(space.model.low[:, :-1])[:, tradeoff.penalty].sum())
+    low = tradeoff.problem.stock_limits.low
+    if (tradeoff.prices == 0).any() or low[:, -1].any():
+        return float(tradeoff.point(tradeoff.first_guess * 1e-9).terms[:, tradeoff.penalty].sum())
+    return float(tradeoff.problem.terms_of(low[:, :-1])[:, tradeoff.penalty].sum())
 
 
 def _point_past(tradeoff: Tradeoff, end: float, by_money: bool) -> Point:
     """An efficient point just past the end. With many items, a sample of them finds the neighbourhood."""
-    worth, highest = tradeoff.first_guess(), tradeoff.highest_worth()
-    items, term = tradeoff.problem.space.all_items, tradeoff.money if by_money else tradeoff.penalty
+    items, start, leap = tradeoff.problem.items, None, TUNING.first_leap
+
+    def is_past(point: Point) -> bool:
+        totals = point.terms.sum(axis=0) * len(items) / len(point.terms)
+        return bool(totals[tradeoff.money] > end if by_money else totals[tradeoff.penalty] <= end)
+
     for some in (items[::SAMPLE_STEP].copy(), items) if len(items) > 100 * SAMPLE_STEP else (items,):
-        while True:
-            point = tradeoff.point(worth, some)
-            total = point.terms[:, term].sum() * len(items) / len(some)
-            if worth >= highest or (total > end if by_money else total <= end):
-                break
-            # Far in the tail, penalties fall about as fast as the worth rises.
-            leap = 3.0 if by_money or end <= 0 else np.clip(1.1 * total / end, 1.2, 1e3)
-            worth = min(worth * leap, highest)
-    return point
+        lean, rich = tradeoff.bracket(is_past, start, leap, some)
+        while lean and rich and rich.multiplier > NEAR * lean.multiplier:
+            point = tradeoff.point(math.sqrt(lean.multiplier * rich.multiplier), some)
+            lean, rich = (lean, point) if is_past(point) else (point, rich)
+        last = rich or lean
+        start, leap = last.multiplier if last else None, math.sqrt(NEAR)
+    assert last is not None
+    return last

@@ -10,26 +10,26 @@ from formulations.outcome import Limits
 from formulations.parts import add_goal
 from formulations.piecewise import piecewise_model
 from metricopt.arrays import Ints
-from metricopt.solvers.marginal import Tradeoff
-from metricopt.solvers.pricing import Pricer
 from metricopt.solvers.problem import Problem
-from metricopt.solvers.two_echelon.curves import item_curves
+from metricopt.solvers.tradeoff import Tradeoff
+from metricopt.solvers.two_echelon.core import supply_of
+from metricopt.supply.two_echelon.curves import item_curves
 
 # Up to this many units, the LP gets each curve from its start; beyond, only the stretch around the plan.
 WHOLE_CURVES = 5000
 
 
-def solve_hull_program(problem: Problem, stock: Ints, worth: float) -> tuple[float, float]:
-    """The LP's optimum, and its dual as money per unit of penalty. `stock` is efficient at `worth`."""
-    tradeoff, totals = Tradeoff(Pricer(problem)), stock.sum(axis=1)
+def solve_hull_program(problem: Problem, stock: Ints, multiplier: float) -> tuple[float, float]:
+    """The LP's optimum, and its dual as money per unit of penalty. `stock` is efficient at `multiplier`."""
+    tradeoff, totals = Tradeoff(problem), stock.sum(axis=1)
     whole = totals.sum() <= WHOLE_CURVES
     reach = 3.0 if whole else 1 + 1000 / totals.sum()
     first = last = totals
-    if math.isfinite(worth):
-        lean, rich = (tradeoff.point(worth * factor).stock.sum(axis=1) for factor in (1 / reach, reach))
+    if math.isfinite(multiplier):
+        lean, rich = (tradeoff.point(multiplier * factor).stock.sum(axis=1) for factor in (1 / reach, reach))
         first, last = np.minimum(lean, totals), np.maximum(rich, totals)
         first = np.where(tradeoff.prices > 0, tradeoff.least_totals if whole else first, totals)
-    curves = item_curves(problem.space, tradeoff.weights, problem.space.all_items, (first, last))
+    curves = item_curves(supply_of(problem), tradeoff.weights, problem.items, (first, last))
     by_item = (
         p[np.isfinite(curves.values[p])] for p in np.split(np.arange(len(curves.values)), curves.start[1:-1])
     )

@@ -8,33 +8,34 @@ from formulations.inputs import Axes, Choices
 from formulations.parts import Model
 from formulations.rows import Sum, add_rows
 from metricopt.arrays import Floats, Ints
+from metricopt.kernels import penalty as kinds
+from metricopt.scenario import NO_LIMIT
 from metricopt.solvers.problem import Linear, Problem
-from metricopt.solvers.space import Space
 from metricopt.solvers.two_echelon.core import Core
 from metricopt.supply.measures import Measure
-from metricopt.supply.two_echelon.kernels import layout as at
+from metricopt.supply.seam import Supply
 
 PENALTY_NAMES = {
-    at.BACKORDERS: "backorders",
-    at.ESSENTIAL_BACKORDERS: "essential_backorders",
-    at.LOG_AVAILABILITY: "minus_log_availability",
-    at.NOT_READY: "items_not_ready",
-    at.LOG_OPERATIONAL: "minus_log_operational_rate",
-    at.UNFILLED: "unfilled_demand",
-    at.UNFILLED_IN_WINDOW: "unfilled_demand_in_window",
+    kinds.BACKORDERS: "backorders",
+    kinds.ESSENTIAL_BACKORDERS: "essential_backorders",
+    kinds.LOG_AVAILABILITY: "minus_log_availability",
+    kinds.NOT_READY: "items_not_ready",
+    kinds.LOG_OPERATIONAL: "minus_log_operational_rate",
+    kinds.UNFILLED: "unfilled_demand",
+    kinds.UNFILLED_IN_WINDOW: "unfilled_demand_in_window",
 }
 
 
-def axes_of(space: Space) -> Axes:
-    names = [p.name if isinstance(p, Measure) else PENALTY_NAMES[p] for p in space.penalties]
-    return Axes(space.scenario.sites, space.scenario.bases, names)
+def axes_of(supply: Supply) -> Axes:
+    names = [p.name if isinstance(p, Measure) else PENALTY_NAMES[p] for p in supply.kinds]
+    return Axes(supply.scenario.sites, supply.scenario.bases, names)
 
 
-def choices_of(space: Space, core: Core, items: Ints) -> Choices:
-    totals = np.column_stack([space.limits.low[items, -1], space.limits.high[items, -1]]).astype(float)
-    totals[totals >= at.UNLIMITED] = math.inf
-    names, option_item = [space.scenario.items[i] for i in items], np.searchsorted(items, core.item)
-    prices = space.scenario.cost[items]
+def choices_of(supply: Supply, core: Core, items: Ints) -> Choices:
+    totals = np.column_stack([supply.limits.low[items, -1], supply.limits.high[items, -1]]).astype(float)
+    totals[totals >= NO_LIMIT] = math.inf
+    names, option_item = [supply.scenario.items[i] for i in items], np.searchsorted(items, core.item)
+    prices = supply.scenario.cost[items]
     return Choices(
         names, prices, totals, option_item, core.depot, core.option, core.base, core.level, core.penalties
     )

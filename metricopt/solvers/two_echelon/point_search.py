@@ -8,21 +8,21 @@ import numpy as np
 
 from metricopt.arrays import Floats, Ints
 from metricopt.kernels.knapsack import FREE
-from metricopt.solvers.knapsacks import LEEWAY, KnapsackSolver
-from metricopt.solvers.marginal import Tradeoff
-from metricopt.solvers.pricing import Priced, Pricer
+from metricopt.solvers.pricing import Priced
 from metricopt.solvers.search import Search
-from metricopt.solvers.two_echelon.core import build_core, widening
-from metricopt.solvers.two_echelon.curves import ItemCurves, item_curves
+from metricopt.solvers.tradeoff import Tradeoff
+from metricopt.solvers.tuning import TUNING
+from metricopt.solvers.two_echelon.core import build_core, core_sizes, supply_of
+from metricopt.solvers.two_echelon.knapsacks import LEEWAY, KnapsackSolver
+from metricopt.supply.two_echelon.curves import ItemCurves, item_curves
 
-LARGEST_NATIVE_CORE = 600_000
 # Sums of prices round less than penalties do, and a cheap unit must not fit in a large budget's leeway.
 MONEY_LEEWAY = 1e-13
 
 
 @dataclass(frozen=True, eq=False)
 class PointCore:
-    centre: Priced
+    priced: Priced
     curves: ItemCurves
     points: Ints
     terms: Floats  # by point
@@ -31,15 +31,15 @@ class PointCore:
     complete_to: float
 
     def plan(self, points: Ints) -> Ints:
-        stock = self.centre.best.stock.copy()
+        stock = self.priced.best.stock.copy()
         stock[self.curves.items] = self.curves.allocations(points).stock
         return stock
 
 
-def point_core(pricer: Pricer, centre: Priced, margin: float, width: int) -> PointCore:
-    tradeoff, space = Tradeoff(pricer), pricer.space
-    whole = build_core(pricer, centre, margin, width)
-    items = whole.live_items(len(space.scenario.bases))
+def point_core(priced: Priced, margin: float, width: int) -> PointCore:
+    tradeoff, supply = Tradeoff(priced.problem), supply_of(priced.problem)
+    whole = build_core(priced, margin, width)
+    items = whole.live_items(len(supply.scenario.bases))
     core = whole.of_items(items)
     firsts = np.searchsorted(core.item, items)
 
@@ -51,45 +51,51 @@ def point_core(pricer: Pricer, centre: Priced, margin: float, width: int) -> Poi
         )
 
     ranges = (
-        core.level_ranges(len(space.scenario.bases)) if len(items) else np.zeros((2, 0, 0), dtype=np.int64)
+        core.level_ranges(len(supply.scenario.bases)) if len(items) else np.zeros((2, 0, 0), dtype=np.int64)
     )
     least, most = extremes(*(core.depot + levels.sum(axis=1) for levels in ranges))
-    totals = np.maximum(least, space.model.low[items, -1]), np.minimum(most, space.model.high[items, -1])
-    curves = item_curves(space, tradeoff.weights, items, totals, extremes(core.depot, core.depot))
+    totals = (
+        np.maximum(least, supply.searched.low[items, -1]),
+        np.minimum(most, supply.searched.high[items, -1]),
+    )
+    curves = item_curves(supply, tradeoff.weights, items, totals, extremes(core.depot, core.depot))
 
     points = np.flatnonzero(np.isfinite(curves.values))
     item = items[curves.owner[points]]
     terms = np.empty((len(points), 2))
     terms[:, tradeoff.money] = tradeoff.prices[item] * curves.totals[points]
     terms[:, tradeoff.penalty] = curves.values[points]
-    least_values = centre.best.values[item]
-    reduced = terms @ centre.factors - least_values
+    least_values = priced.best.values[item]
+    reduced = terms @ priced.factors - least_values
     kept = (reduced <= margin + 1e-10 * least_values) | (
-        curves.totals[points] == centre.best.stock.sum(axis=1)[item]
+        curves.totals[points] == priced.best.stock.sum(axis=1)[item]
     )
-    settled = np.delete(centre.terms, items, axis=0).sum(axis=0)
-    return PointCore(centre, curves, points[kept], terms[kept], reduced[kept], settled, whole.complete_to)
+    settled = np.delete(priced.terms, items, axis=0).sum(axis=0)
+    return PointCore(priced, curves, points[kept], terms[kept], reduced[kept], settled, whole.complete_to)
 
 
-def search_points(search: Search, pricer: Pricer, centre: Priced, rounds: int | None = None) -> None:
+def search_points(search: Search, priced: Priced, rounds: int | None = None) -> None:
     """Solve the knapsack over ever wider cores natively."""
-    search.begin("knapsack")
-    limit = pricer.problem.limits[0]
-    rounding = MONEY_LEEWAY if pricer.problem.money_term == 1 else LEEWAY
-    base_value = pricer.bound(centre) - rounding * centre.multipliers[0] * limit
-    cores = widening(search, pricer, centre, 1000 * len(pricer.space.scenario.bases))
+    limit = priced.problem.limits[0]
+    rounding = MONEY_LEEWAY if priced.problem.money_term == 1 else LEEWAY
+    base_value = priced.bound - rounding * priced.multipliers[0] * limit
+    cores = core_sizes(
+        search, priced, TUNING.first_curve_core_per_base * len(priced.problem.supply.scenario.bases)
+    )
     for margin, width, size in itertools.islice(cores, rounds):
-        core = point_core(pricer, centre, margin, width)
+        core = point_core(priced, margin, width)
         owner = core.curves.owner[core.points]
         bound = math.inf
         for leeway in (rounding, -rounding):
             capacity = np.array([limit * (1 + leeway) - core.settled[1]])
             solver = KnapsackSolver(
-                0 * owner, owner, owner, core.terms[:, 1], core.reduced_costs, capacity, centre.multipliers
+                0 * owner, owner, owner, core.terms[:, 1], core.reduced_costs, capacity, priced.multipliers
             )
             solver.reserve(min(max(2**28 // max(len(owner), 1), 2**10), 2**17))
-            cutoff = search.value - base_value + (leeway - rounding) * centre.multipliers[0] * limit
-            tolerance = min(0.02 * search.allowance(search.value), 1e-9 * abs(search.value))
+            cutoff = search.value - base_value + (leeway - rounding) * priced.multipliers[0] * limit
+            tolerance = min(
+                TUNING.knapsack_share_of_gap * search.allowance(search.value), 1e-9 * abs(search.value)
+            )
             solution = solver.solve(
                 np.full(solver.items, FREE, dtype=np.int64), solver.unsolved(), cutoff, tolerance
             )
@@ -102,5 +108,5 @@ def search_points(search: Search, pricer: Pricer, centre: Priced, rounds: int | 
         search.raise_bound(base_value + min(bound, core.complete_to))
         search.check()
         reached = base_value + core.complete_to >= search.cutoff
-        if search.done or reached or size > LARGEST_NATIVE_CORE:
+        if search.done or reached or size > TUNING.largest_curve_core:
             return

@@ -7,35 +7,61 @@ from typing import Any
 import numpy as np
 
 from metricopt.arrays import Floats, Ints
+from metricopt.kernels.penalty import LOG_AVAILABILITY
 from metricopt.kernels.threads import in_chunks
-from metricopt.supply.two_echelon.kernels import layout as at
-from metricopt.supply.two_echelon.kernels.layout import Packed, Scratch, ShortScratchError
-from metricopt.supply.two_echelon.kernels.penalties import evaluate_items
+from metricopt.supply.two_echelon.kernels import depot, newsvendor, penalties, pipeline, spread
+from metricopt.supply.two_echelon.kernels.model import BASE, TABLE, Packed, Scratch, ShortScratchError
 from metricopt.supply.two_echelon.pipelines import METHODS, Pipelines
+
+# No multiple of a large power of two, which would put the rows on each other's cache sets.
+FIRST_SCRATCH_LENGTH = 1048
 
 
 def pack(pipelines: Pipelines, kinds: Sequence[int]) -> Packed:
     """The pipelines with these penalties, and as yet no limits, tables or memo."""
     scenario = pipelines.scenario
-    no_limits = np.zeros((0, 0), dtype=np.int64)
+    no_limits = np.zeros((len(scenario.items), 0), dtype=np.int64)
+    bases = zip(scenario.fleet, scenario.systems_down, scenario.fill_window, strict=True)
     return Packed(
         method=METHODS[pipelines.method],
-        convex=all(kind <= at.LOG_AVAILABILITY for kind in kinds),
+        convex=all(kind <= LOG_AVAILABILITY for kind in kinds),
         negligible=0.0,
+        kinds=np.array(kinds, dtype=np.int64),
+        bases=np.array(list(bases), BASE),
         first_state=pipelines.first_state,
         states=pipelines.states,
-        legs=pipelines.legs,
-        memo_start=np.zeros(len(pipelines.states) + 1, dtype=np.int64),
-        memo=np.zeros((0, 2)),
-        bases=np.column_stack([scenario.fleet, scenario.systems_down, scenario.fill_window]).astype(float),
+        flows=pipelines.flows,
         # Numba compiles anew for read-only arrays.
         quantity=scenario.quantity.astype(float),
         essentiality=scenario.essentiality.copy(),
-        kinds=np.array(kinds, dtype=np.int64),
-        table_shape=np.zeros((0, 0, 3), dtype=np.int64),
-        tables=np.zeros(0),
         low=no_limits,
         high=no_limits,
+        memo_start=np.zeros(len(pipelines.states) + 1, dtype=np.int64),
+        memo=np.zeros((0, 2)),
+        tables=np.zeros((len(scenario.items), len(kinds)), TABLE),
+        tabulated=np.zeros(0),
+    )
+
+
+def _scratch(model: Packed, length: int) -> Scratch:
+    bases, states = len(model.bases), int(np.diff(model.first_state).max())
+    return Scratch(
+        waiting=np.zeros(states, depot.WAITING),
+        state_pmf=np.zeros(length),
+        split=np.zeros((2, length)),
+        levels=np.zeros(length, pipeline.LEVEL),
+        batch_rule=np.zeros((4, penalties.NODES)),
+        penalties=np.zeros((len(model.kinds), length)),
+        weighted=np.zeros((bases, length)),
+        ends=np.zeros(bases, penalties.END),
+        newsvendors=np.zeros(bases, newsvendor.NEWSVENDOR),
+        fits=np.zeros((states, bases), newsvendor.FIT),
+        bidders=np.zeros(bases, spread.BIDDER),
+        winners=np.zeros(2 * bases, dtype=np.int64),
+        units=np.zeros(length, spread.UNITS),
+        shares=np.zeros((bases, length), dtype=np.int64),
+        trial=np.zeros(bases, dtype=np.int64),
+        floors=np.zeros(length),
     )
 
 
@@ -46,22 +72,16 @@ class Runner:
         self.model = model
         self._spare: queue.SimpleQueue[Scratch] = queue.SimpleQueue()
 
-    def _scratch(self, length: int) -> Scratch:
-        bases = len(self.model.bases)
-        real = np.zeros((at.PENALTY_ROWS + len(self.model.kinds) + bases, length))
-        return Scratch(real, np.zeros((at.CHOICE_ROWS + bases, length), dtype=np.int64))
-
     def call(self, kernel: Callable[..., Any], *arguments: Any, model: Packed | None = None) -> Any:
         try:
             scratch = self._spare.get_nowait()
         except queue.Empty:
-            # An odd length keeps the rows off each other's cache sets.
-            scratch = self._scratch(1048 + len(self.model.bases) + int(np.diff(self.model.first_state).max()))
+            scratch = _scratch(self.model, FIRST_SCRATCH_LENGTH)
         while True:
             try:
                 result = kernel(self.model if model is None else model, scratch, *arguments)
             except ShortScratchError:
-                scratch = self._scratch(4 * scratch.real.shape[1] + 8)
+                scratch = _scratch(self.model, 4 * len(scratch.levels) + 8)
             else:
                 self._spare.put(scratch)
                 return result
@@ -74,5 +94,7 @@ class Runner:
         """Penalties by item, kind and base. `stock` has a row for each of `items`."""
         items = np.arange(len(stock), dtype=np.int64) if items is None else items
         out = np.empty((len(items), len(self.model.kinds), len(self.model.bases)))
-        self.over(len(items), evaluate_items, items, np.array(stock, dtype=np.int64, order="C"), out)
+        self.over(
+            len(items), penalties.evaluate_items, items, np.array(stock, dtype=np.int64, order="C"), out
+        )
         return out

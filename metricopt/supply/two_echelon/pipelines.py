@@ -6,16 +6,17 @@ from functools import cached_property
 
 import numpy as np
 
-from metricopt.arrays import Floats, Ints
+from metricopt.arrays import Floats, Ints, Records, ratio
 from metricopt.demand import DemandStates, demand_states
 from metricopt.errors import Fault, InputError
 from metricopt.scenario import Scenario
 from metricopt.scenario.limits import PIPELINE_MEAN, VARIANCE_TO_MEAN
 from metricopt.scenario.names import did_you_mean, listing
-from metricopt.supply.two_echelon.kernels import layout as at
+from metricopt.supply.measures import Reading, built_in_reading
 from metricopt.supply.two_echelon.kernels.depot import fill_waiting
+from metricopt.supply.two_echelon.kernels.model import EXACT, FLOW, METRIC, STATE, VARI_METRIC
 
-METHODS = {"metric": at.METRIC, "vari-metric": at.VARI_METRIC, "exact": at.EXACT}
+METHODS = {"metric": METRIC, "vari-metric": VARI_METRIC, "exact": EXACT}
 MOST_TIME_POINTS = 40
 
 
@@ -26,13 +27,13 @@ class Pipelines:
     scenario: Scenario
     method: str
     demand: DemandStates
-    first_state: Ints
-    states: Floats
-    legs: Floats
+    first_state: Ints  # by item, and one past the last
+    states: Records  # STATE
+    flows: Records  # FLOW by state and base
     depot_demand: Floats  # by state
 
     def mean_by_item(self, by_state: Floats) -> Floats:
-        weights = self.states[:, at.WEIGHT].reshape((-1,) + (1,) * (by_state.ndim - 1))
+        weights = self.states["weight"].reshape((-1,) + (1,) * (by_state.ndim - 1))
         weighted = weights * by_state
         one_each = len(weighted) == len(self.first_state) - 1
         return weighted if one_each else np.add.reduceat(weighted, self.first_state[:-1])
@@ -40,13 +41,16 @@ class Pipelines:
     @cached_property
     def demand_rate(self) -> Floats:
         """Mean demand by item and base."""
-        return self.mean_by_item(self.legs[:, :, at.DEMAND])
+        return self.mean_by_item(self.flows["demand"])
 
     @cached_property
     def unstocked_backorders(self) -> Floats:
         """Backorders by item and base with no stock anywhere: the whole pipeline."""
-        at_depot = self.legs[:, :, at.DEPOT_SHARE] * self.states[:, at.DEPOT_MEAN, None]
-        return self.mean_by_item(self.legs[:, :, at.OWN_MEAN] + at_depot)
+        at_depot = self.flows["depot_share"] * self.states["depot_mean"][:, None]
+        return self.mean_by_item(self.flows["own_mean"] + at_depot)
+
+    def reading(self, measure: str) -> Reading:
+        return built_in_reading(measure, self.scenario, self.demand_rate, self.unstocked_backorders)
 
     def depot_delay(self, depot_stock: Ints) -> Floats:
         """Equation 5 by item, averaged over the states in which anything reaches the depot."""
@@ -54,12 +58,6 @@ class Pipelines:
         fill_waiting(self.states, np.repeat(depot_stock, np.diff(self.first_state)), waiting)
         reached = self.mean_by_item((self.depot_demand > 0).astype(float))
         return ratio(self.mean_by_item(ratio(waiting, self.depot_demand)), reached)
-
-
-def ratio(top: Floats | float, bottom: Floats) -> Floats:
-    """`top / bottom`, and 0 where `bottom` is 0."""
-    shape = np.broadcast_shapes(np.shape(top), np.shape(bottom))
-    return np.divide(top, bottom, out=np.zeros(shape), where=bottom > 0)
 
 
 def build_pipelines(scenario: Scenario, method: str = "metric") -> Pipelines:
@@ -76,21 +74,19 @@ def build_pipelines(scenario: Scenario, method: str = "metric") -> Pipelines:
     repaired = scenario.base_repair_fraction[item]
     given = ~np.isnan(fraction)
     repaired[given] = fraction[given, None]
-    legs = np.empty((len(item), len(scenario.bases), 3))
-    rate = legs[:, :, at.DEMAND] = scenario.activity[item] * demand.rate[source, None]
+    flows = np.empty((len(item), len(scenario.bases)), FLOW)
+    rate = flows["demand"] = scenario.activity[item] * demand.rate[source, None]
     sent = rate * (1 - repaired)
     depot_demand = sent.sum(axis=1)
-    legs[:, :, at.OWN_MEAN] = (
-        rate * repaired * scenario.base_repair_time[item] + sent * scenario.ship_time[item]
-    )
-    legs[:, :, at.DEPOT_SHARE] = ratio(sent, depot_demand[:, None])
-    states = np.empty((len(item), 4))
-    states[:, at.WEIGHT], states[:, at.RATIO] = weight, demand.variance_to_mean[source]
-    states[:, at.DEPOT_MEAN] = depot_demand * scenario.depot_repair_time[item]
-    states[:, at.CONDEMNED_MEAN] = depot_demand * scenario.condemnation_fraction[item] * elapsed
+    flows["own_mean"] = rate * repaired * scenario.base_repair_time[item] + sent * scenario.ship_time[item]
+    flows["depot_share"] = ratio(sent, depot_demand[:, None])
+    states = np.empty(len(item), STATE)
+    states["weight"], states["ratio"] = weight, demand.variance_to_mean[source]
+    states["depot_mean"] = depot_demand * scenario.depot_repair_time[item]
+    states["condemned_mean"] = depot_demand * scenario.condemnation_fraction[item] * elapsed
 
     first_state = np.searchsorted(item, np.arange(len(scenario.items) + 1)).astype(np.int64)
-    pipelines = Pipelines(scenario, name, demand, first_state, states, legs, depot_demand)
+    pipelines = Pipelines(scenario, name, demand, first_state, states, flows, depot_demand)
     _check(pipelines, item)
     return pipelines
 
@@ -131,15 +127,19 @@ def _check(pipelines: Pipelines, item: Ints) -> None:
     def named(states: np.ndarray) -> str:
         return listing([repr(pipelines.scenario.items[i]) for i in np.unique(item[states])], 5)
 
-    ratios = pipelines.states[:, at.RATIO]
-    batched = (ratios > 1) & pipelines.legs[:, :, at.DEMAND].any(axis=1)
+    ratios = pipelines.states["ratio"]
+    batched = (ratios > 1) & pipelines.flows["demand"].any(axis=1)
     if pipelines.method == "exact" and batched.any():
         problem = (
             f"The exact method needs Poisson demand, but variance_to_mean is above 1 for {named(batched)}"
         )
         raise InputError(Fault(problem, "Use the method vari-metric, or set variance_to_mean to 1."))
     # The scenario's own limits hold for initial estimates; bias, data and uncertainty can go past them.
-    longest = pipelines.legs[:, :, at.OWN_MEAN].max(axis=1) + pipelines.states[:, at.DEPOT_MEAN :].sum(axis=1)
+    longest = (
+        pipelines.flows["own_mean"].max(axis=1)
+        + pipelines.states["depot_mean"]
+        + pipelines.states["condemned_mean"]
+    )
     huge = (longest > 10 * PIPELINE_MEAN) | (ratios > 10 * VARIANCE_TO_MEAN)
     if huge.any():
         problem = f"The demand states of {named(huge)} give a pipeline or a variance too large to compute"

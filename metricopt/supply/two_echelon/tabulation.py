@@ -7,8 +7,9 @@ import numpy as np
 
 from metricopt.arrays import Floats, Ints
 from metricopt.errors import Fault, InputError
+from metricopt.kernels.penalty import BACKORDERS
+from metricopt.scenario import NO_LIMIT
 from metricopt.supply.measures import Measure
-from metricopt.supply.two_echelon.kernels import layout as at
 from metricopt.supply.two_echelon.kernels.penalties import fill_distributions
 from metricopt.supply.two_echelon.packing import Runner, pack
 from metricopt.supply.two_echelon.pipelines import Pipelines
@@ -21,7 +22,7 @@ LONGEST_IMPROVEMENT = 64
 class Tabulator:
     def __init__(self, pipelines: Pipelines, measure: Measure, negligible: float = 1e-15) -> None:
         self._pipelines, self._measure, self._negligible = pipelines, measure, negligible
-        self._runner = Runner(pack(pipelines, [at.BACKORDERS]))
+        self._runner = Runner(pack(pipelines, [BACKORDERS]))
 
     def _distributions(self, item: int, depot: int) -> Floats:
         """By base, the probabilities as far as they are not negligible."""
@@ -94,7 +95,7 @@ class Tabulator:
             rows = sign * np.array([self._values(item, pmf, range(top, further + 1)) for pmf in pmfs])
             if (rows.min(axis=1) >= rows[:, 0] - 1e-13 * np.maximum(np.abs(rows[:, 0]), 1)).all():
                 break
-            if further > limit and most >= at.UNLIMITED // 2:
+            if further > limit and most >= NO_LIMIT // 2:
                 problem = f"The measure {self._measure.name!r} goes on improving far past any demand"
                 raise InputError(Fault(problem, "Check its sign and `maximize`, or set max_stock."))
             top = further

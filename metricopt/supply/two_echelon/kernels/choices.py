@@ -1,40 +1,108 @@
 """The base stocks of small reduced cost under given depot stocks."""
 
 import math
+from typing import NamedTuple
 
-from metricopt.arrays import Floats, Ints
+import numpy as np
+
+from metricopt.arrays import Floats, Ints, Records
 from metricopt.kernels.compiler import inlined, inner, kernel
-from metricopt.supply.two_echelon.kernels import layout as at
+from metricopt.kernels.penalty import TABULATED
+from metricopt.scenario import NO_LIMIT
 from metricopt.supply.two_echelon.kernels.depot import load_depot
-from metricopt.supply.two_echelon.kernels.layout import Packed, Scratch, has_tables
-from metricopt.supply.two_echelon.kernels.newsvendor import load_stakes
-from metricopt.supply.two_echelon.kernels.penalties import fill_weighted
-from metricopt.supply.two_echelon.kernels.spread import base_units, spread
+from metricopt.supply.two_echelon.kernels.model import Item, Packed, Scratch, has_tables, item_of
+from metricopt.supply.two_echelon.kernels.newsvendor import load_weights
+from metricopt.supply.two_echelon.kernels.penalties import cheapest_level, fill_weighted
+from metricopt.supply.two_echelon.kernels.spread import Request, base_units, spread
 
-OPTION, BASE, LEVEL, EXCESS, PENALTIES = range(5)
+# A base's level under an option. Its excess is what it costs beyond that base's best level.
+CHOICE = np.dtype([("option", np.int64), ("base", np.int64), ("level", np.int64), ("excess", float)])
+
+
+class Wanted(NamedTuple):
+    """Which levels of one base to list."""
+
+    price: float
+    low: int
+    high: int
+    needed: int  # the level that would make up the item's least total alone
+    keep: int  # a level to list whatever it costs, or -1
+    allowance: float  # the most excess
+    width: int  # the most units from the best level
 
 
 @inlined
-def _toll(
-    model: Packed, scratch: Scratch, prices: Floats, weights: Floats, item: int, depot: int
+def _price_on_total(
+    item: Item, scratch: Scratch, prices: Floats, weights: Floats, depot: int
 ) -> tuple[float, int]:
-    """A Lagrange price on the item's total that stands in for its limits, and the base units it refers to."""
-    least, room = base_units(model, item)
-    fewest, most = max(0, model.low[item, -1] - depot - least), model.high[item, -1] - depot - least
-    if not model.convex or (fewest == 0 and model.high[item, -1] >= at.UNLIMITED):
+    """A Lagrange price that stands in for the limits on the item's total, and the base units at the limit."""
+    least, room = base_units(item)
+    fewest, most = max(0, item.low[-1] - depot - least), item.high[-1] - depot - least
+    if not item.convex or (fewest == 0 and item.high[-1] >= NO_LIMIT):
         return 0.0, 0
-    load_stakes(model, scratch.real, weights, item)
-    units = spread(model, scratch, prices, weights, item, depot, depot, fewest, min(room, most))
-    last_gain = next_gain = -math.inf
-    if units > 0:
-        last_gain = scratch.real[at.BY_UNITS, units - 1] - scratch.real[at.BY_UNITS, units]
-    for base in range(len(model.bases)):
-        next_gain = max(next_gain, scratch.real[at.NEXT_GAIN, base])
-    if units == most and next_gain > 0.0:
-        return next_gain, least + units
-    if units == fewest > 0 and last_gain < 0.0:
-        return last_gain, least + units
+    load_weights(item, scratch.newsvendors, weights)
+    count = spread(item, scratch, Request(prices, weights, depot, depot, fewest, min(room, most)))
+    next_gain = scratch.bidders[scratch.winners[1]].bid
+    if count == most and next_gain > 0.0:
+        return next_gain, least + count
+    if count == fewest > 0 and scratch.units[count - 1].cost < scratch.units[count].cost:
+        return scratch.units[count - 1].cost - scratch.units[count].cost, least + count
     return 0.0, 0
+
+
+@inner
+def _has_faded(item: Item, penalties: Floats, level: int) -> bool:
+    for m in range(len(item.kinds)):
+        if item.kinds[m] != TABULATED and penalties[m, level] > item.negligible:
+            return False
+    return True
+
+
+@inlined
+def _tabulate(
+    item: Item, scratch: Scratch, weights: Floats, base: int, depot: int, wanted: Wanted
+) -> tuple[Floats, int, float]:
+    """The base's row of weighted penalties, the top level to list, and the least excess past that."""
+    reach = max(wanted.keep, 0)
+    while True:
+        row = scratch.weighted[
+            base, : fill_weighted(item, scratch, weights, base, depot, depot, reach, wanted.price)
+        ]
+        end, remainder = len(row) - 1, scratch.ends[base].remainder
+        top = min(wanted.high, max(end, wanted.needed, wanted.keep))
+        # A penalty of weight 0 leaves no remainder, yet its row still needs the true values.
+        if remainder == 0.0 and (end < reach or _has_faded(item, scratch.penalties, end)):
+            return row, top, math.inf
+        best, cost = cheapest_level(row, wanted.price, wanted.low, top)
+        past_end = wanted.price * (end + 1) + row[end] - remainder - cost
+        if end >= wanted.high or (past_end > wanted.allowance and wanted.price >= 0.0):
+            return row, min(top, end), math.inf
+        if end > best + wanted.width:
+            return row, min(top, end), past_end
+        reach = end + 2 + end // 2
+
+
+@inlined
+def _list_levels(
+    item: Item, scratch: Scratch, row: Floats, top: int, wanted: Wanted, out: Records, penalties: Floats
+) -> tuple[int, float, float]:
+    """List the wanted levels. Returns their count, the best cost and the least excess left out."""
+    best, cost = cheapest_level(row, wanted.price, wanted.low, top)
+    count, omitted, faded, end = 0, math.inf, False, len(row) - 1
+    for s in range(wanted.low, top + 1):
+        excess = wanted.price * s + row[min(s, end)] - cost
+        if s != wanted.keep and (excess > wanted.allowance or (faded and s > wanted.needed)):
+            continue
+        if s != wanted.keep and abs(s - best) > wanted.width:
+            omitted = min(omitted, excess)
+            continue
+        if count < len(out):
+            out[count].level, out[count].excess = s, excess
+            for m in range(len(item.kinds)):
+                penalties[count, m] = scratch.penalties[m, min(s, end)]
+        count += 1
+        faded = s >= best and not has_tables(item) and _has_faded(item, scratch.penalties, min(s, end))
+    return count, cost, omitted
 
 
 @kernel
@@ -43,88 +111,48 @@ def list_choices(
     scratch: Scratch,
     prices: Floats,
     weights: Floats,
-    items: Ints,
-    depots: Ints,
-    values: Floats,
+    options: Records,
     ceilings: Floats,
     width: int,
     kept: Ints,
     floors: Floats,
     omitted: Floats,
-    out: Floats,
+    out: Records,
+    penalties: Floats,
     first: int,
     stop: int,
 ) -> int:
-    """For each option (an item at a depot stock), list the base levels that keep its value under the ceiling.
+    """List in `out` and `penalties` the base levels that keep each option's value under its ceiling.
 
-    A level's EXCESS is what it adds to `floors`, the option's value with every base at its best. Levels more
-    than `width` from the best are left out, and the least value among them goes to `omitted`. The
-    allocation in `kept` is always listed. Returns the count of rows, even when they do not fit in `out`.
+    `floors` gets the option's value with every base at its best. Levels more than `width` from the best are
+    left out, and `omitted` gets the least value among them. The plan `kept`, by item and site, is always
+    listed. Returns the count of choices, even when they do not fit.
     """
-    real, whole = scratch
-    bases, count, found = len(model.bases), len(model.kinds), 0
-    falls = not has_tables(model)
-    for option in range(first, stop):
-        item, depot = items[option], depots[option]
-        load_depot(model, real, item, depot, depot)
-        toll, tolled_units = _toll(model, scratch, prices[item], weights, item, depot)
-        least = base_units(model, item)[0]
-        floor = prices[item, 0] * depot - toll * tolled_units
-        omitted[option] = math.inf
-        # Without convexity no toll makes the floor reach the option's value, so the caller must sift.
-        limited = model.low[item, -1] > 0 or model.high[item, -1] < at.UNLIMITED
-        allowance = ceilings[option] - values[option] if model.convex or not limited else math.inf
-        allowance = max(allowance, 0.0) + 1e-11 * ceilings[option]
-        for base in range(bases):
-            price, low = prices[item, base + 1] + toll, model.low[item, base + 1]
-            high = min(model.high[item, base + 1], model.high[item, -1] - depot - least + low)
-            keep = kept[item, base + 1] if kept[item, 0] == depot else -1
-            needed = min(high, max(low, model.low[item, -1] - depot - least + low))
-            row, reach = real[at.PENALTY_ROWS + count + base], max(keep, 0)
-            while True:
-                fill_weighted(model, scratch, weights, item, base, depot, depot, reach, price)
-                end = whole[at.ROW_END, base]
-                best, cost = low, price * low + row[min(low, end)]
-                top = min(high, max(end, needed, keep))
-                for s in range(low + 1, top + 1):
-                    if price * s + row[min(s, end)] < cost:
-                        best, cost = s, price * s + row[min(s, end)]
-                # No level past the row's end can cost less than this.
-                past_end = price * (end + 1) + row[end] - real[at.REMAINDER, base] - cost
-                # A penalty of weight 0 leaves no remainder, yet its row still needs the true values.
-                flat = real[at.REMAINDER, base] == 0.0 and (end < reach or _has_faded(model, real, end))
-                if flat or end >= high or (past_end > allowance and price >= 0.0):
-                    break
-                if end > best + width:
-                    omitted[option] = min(omitted[option], past_end)
-                    break
-                reach = end + 2 + end // 2
-            if not flat:
-                top = min(top, end)
-            floor += cost
-            useless = False
-            for s in range(low, top + 1):
-                excess = price * s + row[min(s, end)] - cost
-                if s != keep and (excess > allowance or (useless and s > needed)):
-                    continue
-                if s != keep and abs(s - best) > width:
-                    omitted[option] = min(omitted[option], excess)
-                    continue
-                if found < len(out):
-                    out[found, OPTION], out[found, BASE], out[found, LEVEL] = option, base, s
-                    out[found, EXCESS] = excess
-                    for m in range(count):
-                        out[found, PENALTIES + m] = real[at.PENALTY_ROWS + m, min(s, end)]
-                found += 1
-                useless = s >= best and falls and _has_faded(model, real, min(s, end))
-        floors[option] = floor
-        omitted[option] += floor
+    found = 0
+    for n in range(first, stop):
+        i, depot = options[n].item, options[n].depot
+        item = item_of(model, i)
+        load_depot(item, scratch.waiting, depot, depot)
+        surcharge, units_at_limit = _price_on_total(item, scratch, prices[i], weights, depot)
+        floors[n], omitted[n] = prices[i, 0] * depot - surcharge * units_at_limit, math.inf
+        # Without convexity no price on the total makes the floor reach the option's value.
+        is_loose = not item.convex and (item.low[-1] > 0 or item.high[-1] < NO_LIMIT)
+        allowance = math.inf if is_loose else max(ceilings[n] - options[n].value, 0.0) + 1e-11 * ceilings[n]
+        placed = depot + base_units(item)[0]
+        for base in range(len(item.bases)):
+            low = item.low[base + 1]
+            high = min(item.high[base + 1], low + item.high[-1] - placed)
+            needed = min(high, low + max(0, item.low[-1] - placed))
+            keep = kept[i, base + 1] if kept[i, 0] == depot else -1
+            wanted = Wanted(prices[i, base + 1] + surcharge, low, high, needed, keep, allowance, width)
+            row, top, past_top = _tabulate(item, scratch, weights, base, depot, wanted)
+            count, cost, too_far = _list_levels(
+                item, scratch, row, top, wanted, out[found:], penalties[found:]
+            )
+            for choice in range(found, min(found + count, len(out))):
+                out[choice].option, out[choice].base = n, base
+            found += count
+            floors[n] += cost
+            omitted[n] = min(omitted[n], past_top, too_far)
+        omitted[n] += floors[n]
     return found
-
-
-@inner
-def _has_faded(model: Packed, real: Floats, level: int) -> bool:
-    for m in range(len(model.kinds)):
-        if model.kinds[m] != at.TABULATED and real[at.PENALTY_ROWS + m, level] > model.negligible:
-            return False
-    return True

@@ -1,27 +1,101 @@
 """Stages 4 and 5: each item's least penalty for every total stock, and the convex hull of that curve."""
 
 import math
+from typing import NamedTuple
 
-from metricopt.arrays import Floats, Ints
-from metricopt.kernels.compiler import inner, kernel
-from metricopt.supply.two_echelon.kernels import layout as at
+import numpy as np
+
+from metricopt.arrays import Floats, Ints, Records
+from metricopt.kernels.compiler import inlined, inner, kernel
 from metricopt.supply.two_echelon.kernels.depot import load_depot
-from metricopt.supply.two_echelon.kernels.layout import Packed, Scratch, has_tables
-from metricopt.supply.two_echelon.kernels.newsvendor import load_stakes
-from metricopt.supply.two_echelon.kernels.spread import base_units, spread
+from metricopt.supply.two_echelon.kernels.model import Item, Packed, Scratch, has_tables, item_of
+from metricopt.supply.two_echelon.kernels.newsvendor import load_weights
+from metricopt.supply.two_echelon.kernels.spread import Request, base_units, spread
 
-FIRST_TOTAL, FIRST_DEPOT, LAST_DEPOT = range(3)
+# The stretch of an item's curve that is wanted, and the depot stocks that it may use.
+STRETCH = np.dtype([(name, np.int64) for name in ("item", "first_total", "lowest_depot", "highest_depot")])
 # Relative rounding in a curve's values: a point this near a chord is on it.
 COLLINEAR = 1e-12
-WORTH_SAMPLING, MANY_DEPOT_STOCKS = 16, 64
+# The counts of depot stocks from which a floor, a sample, and a floor for each block pay for themselves.
+FLOOR_FROM, SAMPLE_FROM, BLOCKS_FROM = 5, 17, 64
+
+
+class Curve(NamedTuple):
+    """One item's stretch: `values` and `depots` are by total, from `first_total` on."""
+
+    first_total: int
+    values: Floats
+    depots: Ints
 
 
 @inner
-def _most_useful(real: Floats, values: Floats, slot: int, fewest: int, most: int) -> int:
-    """The most units at the bases whose floor is under the best value so far; below `fewest` if none."""
-    while most >= fewest and real[at.BY_UNITS_FLOOR, most] >= values[slot + most]:
+def _useful_units(item: Item, curve: Curve, depot: int, floors: Floats) -> tuple[int, int, int]:
+    """The fewest and most units for the bases under this depot stock, and the place in the curve of none.
+
+    The most is the last count whose floor is under the curve so far. `floors` may be empty.
+    """
+    least, room = base_units(item)
+    place = depot + least - curve.first_total
+    fewest, most = max(0, -place), min(room, len(curve.values) - 1 - place)
+    while len(floors) and most >= fewest and floors[most] >= curve.values[place + most]:
         most -= 1
-    return most
+    return fewest, most, place
+
+
+@inlined
+def _fill_floors(
+    item: Item, scratch: Scratch, free: Floats, weights: Floats, curve: Curve, lowest: int, highest: int
+) -> Floats:
+    """By units at the bases, a value that no depot stock in `lowest..highest` goes below."""
+    most = _useful_units(item, curve, lowest, scratch.floors[:0])[1]
+    load_depot(item, scratch.waiting, lowest, highest)
+    spread(item, scratch, Request(free, weights, lowest, highest, most, most))
+    for count in range(most + 1):
+        scratch.floors[count] = scratch.units[count].cost * (1.0 + COLLINEAR)
+    return scratch.floors[: most + 1]
+
+
+@inlined
+def _lower_curve(
+    item: Item, scratch: Scratch, free: Floats, weights: Floats, curve: Curve, depot: int, floors: Floats
+) -> None:
+    """Lower the curve wherever this depot stock does better."""
+    fewest, most, place = _useful_units(item, curve, depot, floors)
+    if most >= fewest:
+        load_depot(item, scratch.waiting, depot, depot)
+        spread(item, scratch, Request(free, weights, depot, depot, most, most))
+        for count in range(fewest, most + 1):
+            if scratch.units[count].cost < curve.values[place + count]:
+                curve.values[place + count], curve.depots[place + count] = scratch.units[count].cost, depot
+
+
+@inlined
+def _trace(
+    item: Item, scratch: Scratch, free: Floats, weights: Floats, curve: Curve, lowest: int, highest: int
+) -> None:
+    """Try each depot stock that a floor does not rule out. A sample first rules out most of the high ones."""
+    count, floors = highest - lowest + 1, scratch.floors[:0]
+    has_floors = count >= FLOOR_FROM and not has_tables(item)
+    step = int(math.sqrt(count - 1) / 2) if has_floors and count >= SAMPLE_FROM else 0
+    if step:
+        floors = _fill_floors(item, scratch, free, weights, curve, lowest, highest)
+        for depot in range(lowest + step - 1, highest + 1, step):
+            _lower_curve(item, scratch, free, weights, curve, depot, floors)
+        while highest > lowest:
+            fewest, most, _ = _useful_units(item, curve, highest, floors)
+            if most >= fewest:
+                break
+            highest -= 1
+
+    count = max(highest - lowest + 1, 1)
+    size = count if count < BLOCKS_FROM else int(math.sqrt(count) / 2)
+    for block in range(lowest, highest + 1, size):
+        end = min(block + size - 1, highest)
+        if has_floors:
+            floors = _fill_floors(item, scratch, free, weights, curve, block, end)
+        for depot in range(block, end + 1):
+            if not step or (depot + 1 - lowest) % step:
+                _lower_curve(item, scratch, free, weights, curve, depot, floors)
 
 
 @kernel
@@ -30,67 +104,35 @@ def fill_curves(
     scratch: Scratch,
     free: Floats,
     weights: Floats,
-    items: Ints,
-    windows: Ints,
+    stretches: Records,
     start: Ints,
     values: Floats,
     depots: Ints,
     first: int,
     stop: int,
 ) -> None:
-    """Write the least value and its depot stock for each total in the window. `free` is a price of 0."""
-    real = scratch.real
-    for n in range(first, stop):
-        item = items[n]
-        least, room = base_units(model, item)
-        offset, first_total = start[n] - windows[n, FIRST_TOTAL], windows[n, FIRST_TOTAL]
-        last_total = start[n + 1] - 1 - offset
-        lowest, top = windows[n, FIRST_DEPOT], min(windows[n, LAST_DEPOT], last_total - least)
-        for slot in range(start[n], start[n + 1]):
-            values[slot], depots[slot] = math.inf, -1
-        load_stakes(model, real, weights, item)
+    """Write B(t) = min over depot stocks a of the bases' least weighted penalties with t - a units.
 
-        # The bases' values under a block's fullest depot are a floor for those under its other stocks.
-        # A first round, with one block, samples the stocks and so rules out most of the high ones.
-        bounded = top - lowest > 3 and not has_tables(model)
-        sampled = int(math.sqrt(top - lowest) / 2) if bounded and top - lowest >= WORTH_SAMPLING else 0
-        for first_round in (True, False):
-            if first_round and not sampled:
-                continue
-            while sampled and not first_round and top > lowest:
-                slot, fewest = offset + top + least, max(0, first_total - top - least)
-                if _most_useful(real, values, slot, fewest, min(room, last_total - top - least)) >= fewest:
-                    break
-                top -= 1
-            count = max(top - lowest + 1, 1)
-            size = count if first_round or count < MANY_DEPOT_STOCKS else int(math.sqrt(count) / 2)
-            for block in range(lowest, top + 1, size):
-                end = min(block + size - 1, top)
-                for depot in range(block - bounded, end + 1, sampled if first_round else 1):
-                    is_floor = depot < block
-                    if sampled and not (first_round or is_floor) and (depot + 1 - lowest) % sampled == 0:
-                        continue
-                    most = min(room, last_total - max(depot, block) - least)
-                    slot, fewest = offset + depot + least, max(0, first_total - depot - least)
-                    if bounded and not is_floor:
-                        most = _most_useful(real, values, slot, fewest, most)
-                    if most < fewest and not is_floor:
-                        continue
-                    low, high = (block, end) if is_floor else (depot, depot)
-                    load_depot(model, real, item, low, high)
-                    spread(model, scratch, free, weights, item, low, high, most, most)
-                    for units in range(0 if is_floor else fewest, most + 1):
-                        if is_floor:
-                            real[at.BY_UNITS_FLOOR, units] = real[at.BY_UNITS, units] * (1.0 + COLLINEAR)
-                        elif real[at.BY_UNITS, units] < values[slot + units]:
-                            values[slot + units], depots[slot + units] = real[at.BY_UNITS, units], depot
+    Stretch n fills `values[start[n]:start[n + 1]]`, and `depots` with the best a. `free` is a price of 0 by
+    site, and `weights` is by penalty and base.
+    """
+    for n in range(first, stop):
+        stretch, item = stretches[n], item_of(model, stretches[n].item)
+        curve = Curve(stretch.first_total, values[start[n] : start[n + 1]], depots[start[n] : start[n + 1]])
+        for place in range(len(curve.values)):
+            curve.values[place], curve.depots[place] = math.inf, -1
+        load_weights(item, scratch.newsvendors, weights)
+        last_total = stretch.first_total + len(curve.values) - 1
+        highest = min(stretch.highest_depot, last_total - base_units(item)[0])
+        _trace(item, scratch, free, weights, curve, stretch.lowest_depot, highest)
 
 
 @kernel
 def fill_hulls(start: Ints, values: Floats, corners: Ints, gains: Floats, first: int, stop: int) -> None:
-    """Convexify. A point on the falling part of its curve's hull gets the gain per unit that leads to it.
+    """Convexify the curves `values[start[n]:start[n + 1]]` (equations 7 to 9).
 
-    The first point gets infinity and all others 0. `corners` is scratch as long as `values`.
+    In `gains`, a point on the falling part of its curve's hull gets the gain per unit that leads to it. The
+    first point gets infinity and all others 0. `corners` is scratch as long as `values`.
     """
     for n in range(first, stop):
         top = start[n] - 1

@@ -1,23 +1,39 @@
 """Stage 1: the units that wait at the depot (equations 4 and 5, and section VI for condemnations)."""
 
-from metricopt.arrays import Floats, Ints
+from typing import Any
+
+import numpy as np
+
+from metricopt.arrays import Floats, Ints, Records
 from metricopt.kernels.compiler import inner, kernel
 from metricopt.kernels.distribution import point, probability
-from metricopt.supply.two_echelon.kernels import layout as at
-from metricopt.supply.two_echelon.kernels.layout import Packed
+from metricopt.supply.two_echelon.kernels.model import VARI_METRIC, Item
+
+# The depot's backorders N in one state, over a range of depot stocks. Their excess is Var N - q E N.
+WAITING = np.dtype(
+    [
+        ("mean", float),  # E N at the highest stock
+        ("most_mean", float),  # and at the lowest
+        ("least_excess", float),
+        ("most_excess", float),
+        ("least_per_excess", float),  # E N over the excess
+        ("most_per_excess", float),
+    ]
+)
 
 
 @inner
 def _raw_moments(mean: float, ratio: float, stock: int) -> tuple[float, float]:
+    """E N and E N² for N = (X - stock)⁺, in closed form."""
     at_stock, beyond, first = point(mean, ratio, stock)
     spread = ratio - 1.0
     return first, (mean - stock + spread) * first + (mean + stock * spread) * (beyond + at_stock)
 
 
 @inner
-def waiting_moments(states: Floats, k: int, stock: int) -> tuple[float, float]:
-    """The mean of the depot's backorders in state k, and their variance beyond `ratio` times that mean."""
-    mean, ratio, condemned = states[k, at.DEPOT_MEAN], states[k, at.RATIO], states[k, at.CONDEMNED_MEAN]
+def waiting_moments(state: Any, stock: int) -> tuple[float, float]:
+    """E N (equation 4) and the excess, where N = (in repair - (stock - condemned)⁺)⁺."""
+    mean, ratio, condemned = state.depot_mean, state.ratio, state.condemned_mean
     if stock == 0:
         return mean, 0.0
     if condemned == 0.0:
@@ -37,52 +53,50 @@ def waiting_moments(states: Floats, k: int, stock: int) -> tuple[float, float]:
 
 
 @inner
-def _remembered(states: Floats, memo_start: Ints, memo: Floats, k: int, stock: int) -> tuple[float, float]:
-    slot = memo_start[k] + stock
-    if slot >= memo_start[k + 1]:
-        return waiting_moments(states, k, stock)
-    if memo[slot, 0] == 0.0:
-        memo[slot, 0], memo[slot, 1] = waiting_moments(states, k, stock)
-    return memo[slot, 0], memo[slot, 1]
+def _remembered(state: Any, memo: Floats, stock: int) -> tuple[float, float]:
+    if stock >= len(memo):
+        return waiting_moments(state, stock)
+    if memo[stock, 0] == 0.0:
+        mean, memo[stock, 1] = waiting_moments(state, stock)
+        memo[stock, 0] = mean  # last, since it tells other threads that the entry is there
+    return memo[stock, 0], memo[stock, 1]
 
 
 @inner
-def load_depot(model: Packed, real: Floats, item: int, lowest: int, depot: int) -> None:
-    """Note, by state, what the bases need to know of the depot stocks `lowest..depot`.
+def load_depot(item: Item, waiting: Records, lowest: int, depot: int) -> None:
+    """Write to `waiting`, by state, what the bases need to know of the depot stocks `lowest..depot`.
 
     VARI-METRIC's tail need not fall as depot stock rises, so a bound for a range of stocks needs the
-    extremes of the excess variance in it. For one stock the extremes coincide.
+    extremes of the excess in it. For one stock the extremes coincide.
     """
-    first = model.first_state[item]
-    for n in range(model.first_state[item + 1] - first):
-        waiting, excess = _remembered(model.states, model.memo_start, model.memo, first + n, depot)
-        real[at.WAITING, n] = waiting
+    for k in range(len(item.states)):
+        memo, out = item.memo[item.memo_start[k] : item.memo_start[k + 1]], waiting[k]
+        out.mean = mean = _remembered(item.states[k], memo, depot)[0]
         least, most, least_per, most_per = 1e300, 0.0, 1e300, 0.0
-        if model.method == at.VARI_METRIC:
+        if item.method == VARI_METRIC:
             for stock in range(depot, lowest - 1, -1):
-                waiting, excess = _remembered(model.states, model.memo_start, model.memo, first + n, stock)
+                mean, excess = _remembered(item.states[k], memo, stock)
                 least, most = min(least, excess), max(most, excess)
                 if excess > 0.0:
-                    least_per, most_per = min(least_per, waiting / excess), max(most_per, waiting / excess)
-        real[at.MOST_WAITING, n] = waiting
-        real[at.LEAST_EXCESS, n], real[at.MOST_EXCESS, n] = min(least, most), most
-        real[at.LEAST_PER_EXCESS, n], real[at.MOST_PER_EXCESS, n] = least_per, most_per
+                    least_per, most_per = min(least_per, mean / excess), max(most_per, mean / excess)
+        out.most_mean, out.least_excess, out.most_excess = mean, min(least, most), most
+        out.least_per_excess, out.most_per_excess = least_per, most_per
 
 
 @kernel
-def fill_waiting(states: Floats, stock: Ints, out: Floats) -> None:
-    """Depot backorders in each state, at that state's stock."""
+def fill_waiting(states: Records, stock: Ints, out: Floats) -> None:
+    """Write E N for each state, at that state's `stock`."""
     for k in range(len(out)):
-        out[k] = waiting_moments(states, k, stock[k])[0]
+        out[k] = waiting_moments(states[k], stock[k])[0]
 
 
 @kernel
-def fill_ample_stock(states: Floats, negligible: float, out: Ints, first: int, stop: int) -> None:
-    """For each state, a depot stock whose backorders are negligible, within a sixth of the least such."""
+def fill_ample_stock(states: Records, negligible: float, out: Ints, first: int, stop: int) -> None:
+    """Write for each state a depot stock at which E N is negligible, within a sixth of the least such."""
     for k in range(first, stop):
         stock = 0
-        if states[k, at.DEPOT_MEAN] > 0.0:
-            stock = int(states[k, at.DEPOT_MEAN] + states[k, at.CONDEMNED_MEAN]) + 1
-            while waiting_moments(states, k, stock)[0] > negligible:
+        if states[k].depot_mean > 0.0:
+            stock = int(states[k].depot_mean + states[k].condemned_mean) + 1
+            while waiting_moments(states[k], stock)[0] > negligible:
                 stock += 2 + stock // 6
         out[k] = stock

@@ -1,58 +1,50 @@
-"""The usual greedy for per-base backorder targets, which a default run must never lose to."""
+"""The usual greedy for per-base backorder targets."""
 
-from metricopt.arrays import Floats, Ints
+import numpy as np
+
+from metricopt.arrays import Floats, Ints, Records
 from metricopt.kernels.compiler import inner, kernel
 from metricopt.kernels.distribution import point
-from metricopt.supply.two_echelon.kernels import layout as at
 from metricopt.supply.two_echelon.kernels.depot import load_depot
-from metricopt.supply.two_echelon.kernels.layout import Packed
-from metricopt.supply.two_echelon.kernels.pipeline import added_ratio, mixed_pipeline
+from metricopt.supply.two_echelon.kernels.model import EXACT, Item, Packed, Scratch, item_of
+from metricopt.supply.two_echelon.kernels.pipeline import least_added_ratio, mixed_pipeline
 
-# Backorders and the gain of one more base unit: now, and with one more unit at the depot.
-SHORT, GAIN, NEXT_SHORT, NEXT_GAIN = range(4)
+# An item at a base: B(s), and P(X > s), which is the gain of one more unit there.
+KNOWN = np.dtype([("backorders", float), ("gain", float)])
 
 
 @inner
 def _refresh(
-    model: Packed,
-    real: Floats,
-    item: int,
-    stock: Ints,
-    ahead: int,
-    first_base: int,
-    stop_base: int,
-    out: Floats,
+    item: Item, scratch: Scratch, stock: Ints, depot: int, first: int, stop: int, out: Records
 ) -> None:
-    depot, first = stock[0] + ahead, model.first_state[item]
-    load_depot(model, real, item, depot, depot)
-    for base in range(first_base, stop_base):
+    """Write KNOWN for the bases `first..stop - 1`, at their `stock` and this depot stock."""
+    load_depot(item, scratch.waiting, depot, depot)
+    for base in range(first, stop):
         level, short, gain = stock[base + 1], 0.0, 0.0
-        if model.method == at.EXACT:
-            mixed_pipeline(model, real, item, base, depot, level)
-            short, gain = real[at.SHORTFALL, level], real[at.TAIL, level]
+        if item.method == EXACT:
+            mixed_pipeline(item, scratch, base, depot, level)
+            short, gain = scratch.levels[level].backorders, scratch.levels[level].tail
         else:
-            for k in range(first, model.first_state[item + 1]):
-                own = model.legs[k, base, at.OWN_MEAN]
-                share = model.legs[k, base, at.DEPOT_SHARE]
-                n = k - first
-                ratio = model.states[k, at.RATIO]
-                ratio += added_ratio(own, share, real[at.LEAST_EXCESS, n], real[at.MOST_PER_EXCESS, n])
-                _, beyond, state_short = point(own + share * real[at.WAITING, n], ratio, level)
-                short += model.states[k, at.WEIGHT] * state_short
-                gain += model.states[k, at.WEIGHT] * beyond
-        out[base, 2 * ahead + SHORT], out[base, 2 * ahead + GAIN] = short, gain
+            for k in range(len(item.states)):
+                state, flow, waiting = item.states[k], item.flows[k, base], scratch.waiting[k]
+                mean = flow.own_mean + flow.depot_share * waiting.mean
+                _, beyond, state_short = point(mean, state.ratio + least_added_ratio(flow, waiting), level)
+                short += state.weight * state_short
+                gain += state.weight * beyond
+        out[base].backorders, out[base].gain = short, gain
 
 
 @inner
-def _best_unit(stock: Ints, high: Ints, known: Floats, excess: Floats) -> tuple[float, int]:
+def _best_unit(stock: Ints, high: Ints, known: Records, excess: Floats) -> tuple[float, int]:
     """The most excess that one more unit of an item removes, and the site for it."""
+    now, ahead = known[0], known[1]
     best, site, by_depot, total = 0.0, 0, 0.0, stock[0]
     for base in range(len(excess)):
         total += stock[base + 1]
         if excess[base] > 0.0:
-            by_depot += min(known[base, SHORT] - known[base, NEXT_SHORT], excess[base])
-            if min(known[base, GAIN], excess[base]) > best and stock[base + 1] < high[base + 1]:
-                best, site = min(known[base, GAIN], excess[base]), base + 1
+            by_depot += min(now[base].backorders - ahead[base].backorders, excess[base])
+            if min(now[base].gain, excess[base]) > best and stock[base + 1] < high[base + 1]:
+                best, site = min(now[base].gain, excess[base]), base + 1
     if total >= high[-1]:
         return 0.0, 0
     return (by_depot, 0) if by_depot >= best and stock[0] < high[0] else (best, site)
@@ -75,47 +67,48 @@ def _sink(heap: Ints, keys: Floats, slot: int) -> None:
 @kernel
 def add_greedily(
     model: Packed,
-    scratch: at.Scratch,
+    scratch: Scratch,
     prices: Floats,
     stock: Ints,
-    known: Floats,
+    known: Records,
     excess: Floats,
     heap: Ints,
     keys: Floats,
     fresh: bool,
     most_units: int,
 ) -> bool:
-    """Add the unit that most reduces the total `excess` per unit of money, up to `most_units` times.
+    """Add to `stock` the unit that most reduces the bases' total `excess` per unit of money, many times.
 
-    Returns whether the greedy has ended. Excesses only shrink, so a stale key is an upper bound and
-    only the top of the heap needs a second look.
+    `known` is by item, by none or one more depot unit, and by base. It and the `heap` of items by their
+    `keys` are set up in a `fresh` call. Excesses only shrink, so a stale key is an upper bound and only the
+    top of the heap needs a second look. Returns whether the greedy has ended before `most_units`.
     """
-    real, bases = scratch.real, len(excess)
+    bases = len(excess)
     if fresh:
-        for item in range(len(heap)):
+        for i in range(len(heap)):
             for ahead in range(2):
-                _refresh(model, real, item, stock[item], ahead, 0, bases, known[item])
-            heap[item], keys[item] = item, 1e300 if prices[item] > 0.0 else 0.0
-    for slot in range(len(heap) // 2 if fresh else -1, -1, -1):
-        _sink(heap, keys, slot)
+                _refresh(item_of(model, i), scratch, stock[i], stock[i, 0] + ahead, 0, bases, known[i, ahead])
+            heap[i], keys[i] = i, 1e300 if prices[i] > 0.0 else 0.0
+        for slot in range(len(heap) // 2, -1, -1):
+            _sink(heap, keys, slot)
     while most_units > 0:
         if keys[0] <= 0.0:
             return True
-        item = heap[0]
-        gain, site = _best_unit(stock[item], model.high[item], known[item], excess)
-        if gain > 0.0 and gain / prices[item] >= keys[0]:
+        i = heap[0]
+        gain, site = _best_unit(stock[i], model.high[i], known[i], excess)
+        if gain > 0.0 and gain / prices[i] >= keys[0]:
+            item, now = item_of(model, i), known[i, 0]
             first, stop = (0, bases) if site == 0 else (site - 1, site)
-            stock[item, site] += 1
+            stock[i, site] += 1
             most_units -= 1
             for base in range(first, stop):
-                excess[base] -= known[item, base, SHORT]
-                known[item, base, SHORT] = known[item, base, NEXT_SHORT]
-                known[item, base, GAIN] = known[item, base, NEXT_GAIN]
+                excess[base] -= now[base].backorders
+                now[base].backorders, now[base].gain = known[i, 1, base].backorders, known[i, 1, base].gain
             for ahead in range(1 if site == 0 else 0, 2):
-                _refresh(model, real, item, stock[item], ahead, first, stop, known[item])
+                _refresh(item, scratch, stock[i], stock[i, 0] + ahead, first, stop, known[i, ahead])
             for base in range(first, stop):
-                excess[base] += known[item, base, SHORT]
-            gain = _best_unit(stock[item], model.high[item], known[item], excess)[0]
-        keys[0] = gain / prices[item]
+                excess[base] += now[base].backorders
+            gain = _best_unit(stock[i], model.high[i], known[i], excess)[0]
+        keys[0] = gain / prices[i]
         _sink(heap, keys, 0)
     return False

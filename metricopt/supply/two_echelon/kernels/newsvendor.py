@@ -1,151 +1,154 @@
-"""The quick way to each base's best stock, for convex penalties and negative binomial pipelines."""
+"""The quick way to each base's best stock, for convex penalties and negative binomial pipelines.
+
+A base is then a newsvendor: it adds units while the gain of the next, weight × P(X > s) by equation 3,
+exceeds the price.
+"""
 
 import math
+from typing import Any
 
-from metricopt.arrays import Floats
+import numpy as np
+
+from metricopt.arrays import Floats, Ints, Records
+from metricopt.kernels import penalty as kinds
 from metricopt.kernels.compiler import inner
 from metricopt.kernels.distribution import log_zero, point, step_up
-from metricopt.supply.two_echelon.kernels import layout as at
-from metricopt.supply.two_echelon.kernels.layout import Packed, Scratch, require_room
-from metricopt.supply.two_echelon.kernels.penalties import LEAST_FILLED, convex_penalty
-from metricopt.supply.two_echelon.kernels.pipeline import added_ratio
+from metricopt.kernels.penalty import LEAST_FILLED, convex_penalty
+from metricopt.supply.two_echelon.kernels.model import VARI_METRIC, Item
+from metricopt.supply.two_echelon.kernels.pipeline import least_added_ratio
+
+NEWSVENDOR = np.dtype(
+    [
+        # For all of an item's depot stocks.
+        ("backorder_weight", float),
+        ("availability_weight", float),
+        ("fleet", float),
+        ("quantity", float),
+        ("low", np.int64),
+        ("high", np.int64),
+        ("safety_stock", float),  # the last best stock less E X, which is the guess for the next
+        # At the base stock s in hand, averaged over the states.
+        ("backorders", float),
+        ("tail", float),
+    ]
+)
+# A base's negative binomial pipeline in one state. `term` is the state's weight × P(X = s).
+FIT = np.dtype([("mean", float), ("ratio", float), ("term", float)])
 
 # Walking up from zero subtracts, so it suits short walks that end in a fat tail.
 LONGEST_WALK = 150
 THINNEST_WALKED_TAIL = 1e-5
 
-# The weights of backorders and of log availability, the fleet, and the quantity per system.
-Stakes = tuple[float, float, float, float]
-
 
 @inner
-def load_stakes(model: Packed, real: Floats, weights: Floats, item: int) -> None:
-    """Note what is at stake at each base, once for all of the item's depot stocks."""
-    require_room(real.shape[1], (model.first_state[item + 1] - model.first_state[item]) * len(model.bases))
-    for base in range(len(model.bases)):
-        linear = logarithmic = 0.0
-        fleet = model.bases[base, at.FLEET]
-        for m in range(len(model.kinds)):
-            if model.kinds[m] == at.BACKORDERS:
-                linear += weights[m, base]
-            elif model.kinds[m] == at.ESSENTIAL_BACKORDERS:
-                linear += weights[m, base] * model.essentiality[item, base]
+def load_weights(item: Item, newsvendors: Records, weights: Floats) -> None:
+    """Write what holds at each base for all of the item's depot stocks. `weights` is by penalty and base."""
+    for base in range(len(item.bases)):
+        out, fleet = newsvendors[base], item.bases[base].fleet
+        out.backorder_weight = out.availability_weight = out.safety_stock = 0.0
+        for m in range(len(item.kinds)):
+            if item.kinds[m] == kinds.BACKORDERS:
+                out.backorder_weight += weights[m, base]
+            elif item.kinds[m] == kinds.ESSENTIAL_BACKORDERS:
+                out.backorder_weight += weights[m, base] * item.essentiality[base]
             elif fleet > 0.0:
-                logarithmic += weights[m, base]
-        real[at.LINEAR_STAKE, base], real[at.LOG_STAKE, base] = linear, logarithmic
-        real[at.PLACES, base] = fleet if fleet > 0.0 else 1.0
-        real[at.LEAST_LEVEL, base] = model.low[item, base + 1]
-        real[at.MOST_LEVEL, base] = model.high[item, base + 1]
-        real[at.GUESS, base] = 0.0
+                out.availability_weight += weights[m, base]
+        out.fleet, out.quantity = fleet if fleet > 0.0 else 1.0, item.quantity
+        out.low, out.high = item.low[base + 1], item.high[base + 1]
 
 
 @inner
-def stakes_at(real: Floats, base: int, quantity: float) -> Stakes:
-    return real[at.LINEAR_STAKE, base], real[at.LOG_STAKE, base], real[at.PLACES, base], quantity
-
-
-@inner
-def load_legs(method: int, states: Floats, legs: Floats, real: Floats, first: int, count: int) -> None:
-    """Start every base's pipeline, in every state, at a stock of 0 under the loaded depot."""
-    bases = legs.shape[1]
-    for base in range(bases):
-        real[at.TRIAL_BACKORDERS, base], real[at.RUNNING_TAIL, base] = 0.0, 1.0
-    for n in range(count):
-        weight, demand_ratio = states[first + n, at.WEIGHT], states[first + n, at.RATIO]
-        waiting, log_zero_per_mean = real[at.WAITING, n], log_zero(1.0, demand_ratio)
-        for base in range(bases):
-            own, share = legs[first + n, base, at.OWN_MEAN], legs[first + n, base, at.DEPOT_SHARE]
-            mean, ratio = own + share * waiting, demand_ratio
-            if method == at.VARI_METRIC:
-                ratio += added_ratio(own, share, real[at.LEAST_EXCESS, n], real[at.MOST_PER_EXCESS, n])
+def load_fits(item: Item, waiting: Records, newsvendors: Records, fits: Records) -> None:
+    """Fit every base's pipeline in every state under the loaded depot, and start each at s = 0."""
+    for base in range(len(newsvendors)):
+        newsvendors[base].backorders, newsvendors[base].tail = 0.0, 1.0
+    for k in range(len(item.states)):
+        weight, demand_ratio, depot = item.states[k].weight, item.states[k].ratio, waiting[k]
+        log_zero_per_mean = log_zero(1.0, demand_ratio)
+        for base in range(len(newsvendors)):
+            flow, fit = item.flows[k, base], fits[k, base]
+            mean, ratio = flow.own_mean + flow.depot_share * depot.mean, demand_ratio
+            if item.method == VARI_METRIC:
+                ratio += least_added_ratio(flow, depot)
                 log_zero_per_mean = log_zero(1.0, ratio)
-            leg, term = n * bases + base, weight * math.exp(mean * log_zero_per_mean)
-            real[at.LEG_MEAN, leg], real[at.LEG_RATIO, leg], real[at.LEG_TERM, leg] = mean, ratio, term
-            real[at.TRIAL_BACKORDERS, base] += weight * mean
-            real[at.RUNNING_TAIL, base] -= term
+            term = weight * math.exp(mean * log_zero_per_mean)
+            fit.mean, fit.ratio, fit.term = mean, ratio, term
+            newsvendors[base].backorders += weight * mean
+            newsvendors[base].tail -= term
 
 
 @inner
-def step_legs(real: Floats, count: int, bases: int, base: int, s: int) -> float:
-    """Move a base's LEG_TERM from s to s + 1 in every state, and return P(X = s + 1)."""
+def step_fits(fits: Records, s: int) -> float:
+    """Move one base's `fits`, by state, from s to s + 1. Returns P(X = s + 1)."""
     total = 0.0
-    for n in range(count):
-        leg = n * bases + base
-        real[at.LEG_TERM, leg] *= step_up(real[at.LEG_MEAN, leg], real[at.LEG_RATIO, leg], s)
-        total += real[at.LEG_TERM, leg]
+    for k in range(len(fits)):
+        fits[k].term *= step_up(fits[k].mean, fits[k].ratio, s)
+        total += fits[k].term
     return total
 
 
 @inner
-def mixed_point(real: Floats, weights: Floats, bases: int, base: int, s: int) -> tuple[float, float, float]:
-    """P(X = s), P(X > s) and B(s) over the states, afresh. LEG_TERM moves to s as well."""
+def move_fits(fits: Records, states: Records, s: int) -> tuple[float, float, float]:
+    """Move one base's `fits` to any s, afresh. Returns P(X = s), P(X > s) and B(s)."""
     at_s = beyond = short = 0.0
-    for n in range(len(weights)):
-        leg = n * bases + base
-        terms = point(real[at.LEG_MEAN, leg], real[at.LEG_RATIO, leg], s)
-        real[at.LEG_TERM, leg] = weights[n] * terms[0]
-        at_s += weights[n] * terms[0]
-        beyond += weights[n] * terms[1]
-        short += weights[n] * terms[2]
+    for k in range(len(fits)):
+        weight, terms = states[k].weight, point(fits[k].mean, fits[k].ratio, s)
+        fits[k].term = weight * terms[0]
+        at_s += weight * terms[0]
+        beyond += weight * terms[1]
+        short += weight * terms[2]
     return at_s, beyond, short
 
 
 @inner
-def loss(stakes: Stakes, short: float) -> float:
-    linear, logarithmic, fleet, quantity = stakes
-    if logarithmic == 0.0:
-        return linear * short
-    return linear * short + logarithmic * convex_penalty(at.LOG_AVAILABILITY, short, 1.0, fleet, quantity)
+def loss(base: Any, short: float) -> float:
+    """The weighted penalties of a newsvendor with these backorders."""
+    if base.availability_weight == 0.0:
+        return base.backorder_weight * short
+    unavailable = convex_penalty(kinds.LOG_AVAILABILITY, short, 1.0, base.fleet, base.quantity)
+    return base.backorder_weight * short + base.availability_weight * unavailable
 
 
 @inner
-def unit_gain(stakes: Stakes, short: float, beyond: float) -> float:
-    """What one more unit gains: it removes P(X > s) backorders."""
-    return stakes[0] * beyond if stakes[1] == 0.0 else loss(stakes, short) - loss(stakes, short - beyond)
+def unit_gain(base: Any, short: float, beyond: float) -> float:
+    """What one more unit takes off the loss: it removes P(X > s) backorders."""
+    if base.availability_weight == 0.0:
+        return base.backorder_weight * beyond
+    return loss(base, short) - loss(base, short - beyond)
 
 
 @inner
-def _slope(stakes: Stakes, short: float) -> float:
-    linear, logarithmic, fleet, quantity = stakes
-    if logarithmic == 0.0:
-        return linear
-    return linear + logarithmic / max(fleet - short / quantity, fleet * LEAST_FILLED)
+def _slope(base: Any, short: float) -> float:
+    """The derivative of `loss`."""
+    if base.availability_weight == 0.0:
+        return base.backorder_weight
+    filled = max(base.fleet - short / base.quantity, base.fleet * LEAST_FILLED)
+    return base.backorder_weight + base.availability_weight / filled
 
 
 @inner
-def _pays(stakes: Stakes, price: float, short: float, beyond: float) -> bool:
+def _pays(base: Any, price: float, short: float, beyond: float) -> bool:
     """The slopes at the two ends of the step nearly always settle it without a logarithm."""
-    if _slope(stakes, short - beyond) * beyond > price:
+    if _slope(base, short - beyond) * beyond > price:
         return True
-    return _slope(stakes, short) * beyond > price and unit_gain(stakes, short, beyond) > price
+    return _slope(base, short) * beyond > price and unit_gain(base, short, beyond) > price
 
 
 @inner
-def _jump(
-    real: Floats,
-    weights: Floats,
-    bases: int,
-    base: int,
-    stakes: Stakes,
-    price: float,
-    negligible: float,
-    s: int,
-) -> tuple[int, float]:
-    """Newton's method on the logarithm of the tail, from the guess `s`, kept inside a bracket."""
-    low, high = int(real[at.LEAST_LEVEL, base]), int(real[at.MOST_LEVEL, base])
-    s = min(max(s, low), high)
+def _jump(base: Any, fits: Records, states: Records, price: float, negligible: float) -> tuple[int, float]:
+    """The best s and its B(s), by Newton's method on ln P(X > s), kept inside a bracket."""
+    low, high = base.low, base.high
+    s = min(max(int(base.backorders + base.safety_stock), low), high)
     while True:
-        at_s, beyond, short = mixed_point(real, weights, bases, base, s)
+        at_s, beyond, short = move_fits(fits, states, s)
         reached = beyond + at_s
-        if s < high and short > negligible and _pays(stakes, price, short, beyond):
+        if s < high and short > negligible and _pays(base, price, short, beyond):
             low = s + 1
-        elif s > low and not (
-            short + reached > negligible and _pays(stakes, price, short + reached, reached)
-        ):
+        elif s > low and not (short + reached > negligible and _pays(base, price, short + reached, reached)):
             high = s - 1
         else:
             return s, short
-        wanted = max(price / _slope(stakes, short), negligible * beyond / short)
+        wanted = max(price / _slope(base, short), negligible * beyond / short)
         step = math.log(beyond / wanted) / math.log1p(at_s / beyond)
         top = min(high, 2 * s + 16)
         if low - 2.0 <= s + step <= top + 1.0:
@@ -155,15 +158,14 @@ def _jump(
 
 
 @inner
-def _walk(real: Floats, count: int, bases: int, base: int, stakes: Stakes, price: float) -> tuple[int, float]:
-    """Add units from 0 while they pay, up to LONGEST_WALK. Returns the stock and its backorders."""
-    low, high = int(real[at.LEAST_LEVEL, base]), min(int(real[at.MOST_LEVEL, base]), LONGEST_WALK)
-    s, short, beyond = 0, real[at.TRIAL_BACKORDERS, base], real[at.RUNNING_TAIL, base]
-    if count == 1 and stakes[1] == 0.0 and low == 0:
+def _walk(base: Any, fits: Records, price: float) -> tuple[int, float]:
+    """The best s and its B(s), by adding units from 0 while they pay, up to LONGEST_WALK."""
+    s, short, beyond, high = 0, base.backorders, base.tail, min(base.high, LONGEST_WALK)
+    if len(fits) == 1 and base.availability_weight == 0.0 and base.low == 0:
         # The commonest case by far, and twice as quick with everything in registers.
-        top, term = real[at.LEG_MEAN, base], real[at.LEG_TERM, base]
-        ratio = bottom = real[at.LEG_RATIO, base]
-        while stakes[0] * beyond > price and s < high:
+        weight, top, term = base.backorder_weight, fits[0].mean, fits[0].term
+        ratio = bottom = fits[0].ratio
+        while weight * beyond > price and s < high:
             term *= top / bottom
             s = s + 1
             short = short - beyond
@@ -171,33 +173,50 @@ def _walk(real: Floats, count: int, bases: int, base: int, stakes: Stakes, price
             top = top + (ratio - 1.0)
             bottom = bottom + ratio
         return s, short
-    while s < high and (s < low or _pays(stakes, price, short, beyond)):
+    while s < high and (s < base.low or _pays(base, price, short, beyond)):
         short -= beyond
-        beyond -= step_legs(real, count, bases, base, s)
+        beyond -= step_fits(fits, s)
         s += 1
     return s, short
 
 
 @inner
-def convex_bases(model: Packed, scratch: Scratch, prices: Floats, item: int) -> float:
-    """The bases' least cost under the loaded depot and stakes. Writes TRIAL and TRIAL_BACKORDERS."""
-    real, first, quantity = scratch.real, model.first_state[item], model.quantity[item]
-    bases, count, total = len(model.bases), model.first_state[item + 1] - first, 0.0
-    load_legs(model.method, model.states, model.legs, real, first, count)
-    for base in range(bases):
-        stakes = stakes_at(real, base, quantity)
-        price = prices[base + 1]
-        mean = real[at.TRIAL_BACKORDERS, base]
-        s, short = LONGEST_WALK, 0.0
-        if (
-            price >= THINNEST_WALKED_TAIL * _slope(stakes, 0.0)
-            and max(mean, mean + real[at.GUESS, base]) < LONGEST_WALK
-        ):
-            s, short = _walk(real, count, bases, base, stakes, price)
+def best_levels(
+    item: Item, waiting: Records, newsvendors: Records, fits: Records, prices: Floats, out: Ints
+) -> float:
+    """Σ over bases of min over s of price × s + loss, under the loaded depot and weights.
+
+    `out` gets each base's s, and `newsvendors` its backorders there. `prices` is by site.
+    """
+    load_fits(item, waiting, newsvendors, fits)
+    total = 0.0
+    for j in range(len(newsvendors)):
+        base, own_fits, price = newsvendors[j], fits[: len(item.states), j], prices[j + 1]
+        s, short, mean = LONGEST_WALK, 0.0, base.backorders
+        is_short_walk = max(mean, mean + base.safety_stock) < LONGEST_WALK
+        if is_short_walk and price >= THINNEST_WALKED_TAIL * _slope(base, 0.0):
+            s, short = _walk(base, own_fits, price)
         if s == LONGEST_WALK or (s > 0 and short < 1e-6 * max(mean, 1.0)):
-            weights, guess = model.states[first : first + count, at.WEIGHT], int(mean + real[at.GUESS, base])
-            s, short = _jump(real, weights, bases, base, stakes, price, model.negligible, guess)
-        real[at.GUESS, base] = s - mean
-        scratch.whole[at.TRIAL, base], real[at.TRIAL_BACKORDERS, base] = s, short
-        total += price * s + loss(stakes, short)
+            s, short = _jump(base, own_fits, item.states, price, item.negligible)
+        out[j], base.backorders, base.safety_stock = s, short, s - mean
+        total += price * s + loss(base, short)
     return total
+
+
+@inner
+def step_up_one(base: Any, fit: Any, s: int, least_tail: float) -> bool:
+    """Move a newsvendor of one state from s to s + 1, unless that takes its tail down to `least_tail`."""
+    term = fit.term * step_up(fit.mean, fit.ratio, s)
+    if not base.tail - term > least_tail:
+        return False
+    fit.term, base.backorders, base.tail = term, base.backorders - base.tail, base.tail - term
+    return True
+
+
+@inner
+def move_to(base: Any, fits: Records, states: Records, s: int, afresh: bool) -> None:
+    """Move a newsvendor to s: from s - 1 by recursion, or from anywhere `afresh`."""
+    if afresh:
+        _, base.tail, base.backorders = move_fits(fits, states, s)
+    else:
+        base.backorders, base.tail = base.backorders - base.tail, base.tail - step_fits(fits, s - 1)

@@ -1,20 +1,35 @@
-"""Stage 2, and the seam for methods: a base's pipeline distribution, given the depot's stock."""
+"""Stage 2: the distribution of a base's pipeline X, given the depot's stock. Here the methods differ."""
 
 import math
+from typing import Any
+
+import numpy as np
 
 from metricopt.arrays import Floats
 from metricopt.kernels.compiler import inner
 from metricopt.kernels.distribution import backorders, fill_probabilities, point, probability
-from metricopt.supply.two_echelon.kernels import layout as at
-from metricopt.supply.two_echelon.kernels.layout import Packed, require_room
+from metricopt.supply.two_echelon.kernels.model import EXACT, VARI_METRIC, Item, Scratch, require_room
+
+# At a base stock s: P(X = s), P(X > s) and B(s).
+LEVEL = np.dtype([("pmf", float), ("tail", float), ("backorders", float)])
 
 
 @inner
-def added_ratio(own: float, share: float, excess: float, per_excess: float) -> float:
-    """What the depot's excess variance adds to a base's variance/mean ratio (VARI-METRIC)."""
-    if excess <= 0.0 or share == 0.0:
+def _added_ratio(flow: Any, excess: float, per_excess: float) -> float:
+    if excess <= 0.0 or flow.depot_share == 0.0:
         return 0.0
-    return share * share / (own / excess + share * per_excess)
+    return flow.depot_share * flow.depot_share / (flow.own_mean / excess + flow.depot_share * per_excess)
+
+
+@inner
+def least_added_ratio(flow: Any, waiting: Any) -> float:
+    """f² (Var N - q E N) / E X, which VARI-METRIC adds to q: its least over the loaded depot stocks."""
+    return _added_ratio(flow, waiting.least_excess, waiting.most_per_excess)
+
+
+@inner
+def _most_added_ratio(flow: Any, waiting: Any) -> float:
+    return _added_ratio(flow, waiting.most_excess, waiting.least_per_excess)
 
 
 @inner
@@ -30,15 +45,15 @@ def _late(own: float, in_window: float, from_depot: float) -> tuple[float, float
 
 @inner
 def _split_probabilities(
-    states: Floats, real: Floats, k: int, depot: int, own: float, share: float, last: int
+    state: Any, rows: Floats, depot: int, own: float, share: float, last: int, pmf: Floats
 ) -> tuple[float, float]:
     """The exact Poisson pipeline: the base's own units, plus a binomial share of the depot's backorders."""
-    depot_mean, condemned = states[k, at.DEPOT_MEAN], states[k, at.CONDEMNED_MEAN]
+    depot_mean, condemned = state.depot_mean, state.condemned_mean
     mean = own + share * depot_mean
     end = int(max(last, mean) + 9.0 * math.sqrt(mean)) + 20
     most = int(max(0.0, depot_mean + condemned - depot) + 9.0 * math.sqrt(depot_mean + condemned)) + end
-    require_room(real.shape[1], max(most, end) + 1)
-    pmf, waiting, split = real[at.STATE_PMF], real[at.DEPOT_PMF], real[at.SPLIT_PMF]
+    require_room(len(pmf), max(most, end) + 1)
+    waiting, split = rows[0], rows[1]
 
     for count in range(most + 1):
         waiting[count] = 0.0
@@ -87,62 +102,57 @@ def _split_probabilities(
 
 @inner
 def state_pipeline(
-    model: Packed, real: Floats, k: int, n: int, base: int, depot: int, window: float, last: int
+    item: Item, scratch: Scratch, k: int, base: int, depot: int, window: float, last: int
 ) -> tuple[float, float, float]:
-    """Write P(X = 0..last) in state k, the item's n-th, to STATE_PMF. Returns the mean, P(X > last), B(last).
+    """Write P(X = 0..last) in state k to `state_pmf`. Returns E X = own + f E N, P(X > last) and B(last).
 
     After `load_depot` of a range of stocks, X is a pipeline that no stock in the range does better than.
     """
-    own, share = model.legs[k, base, at.OWN_MEAN], model.legs[k, base, at.DEPOT_SHARE]
-    in_window = window * model.legs[k, base, at.DEMAND]
-    mean, late = _late(own, in_window, share * real[at.WAITING, n])
-    if model.method == at.EXACT and share * late * real[at.WAITING, n] > 0.0 and depot > 0:
-        beyond, shortfall = _split_probabilities(model.states, real, k, depot, own * late, share * late, last)
-        return mean, beyond, shortfall
+    state, flow, waiting, pmf = item.states[k], item.flows[k, base], scratch.waiting[k], scratch.state_pmf
+    own, share, in_window = flow.own_mean, flow.depot_share, window * flow.demand
+    mean, late = _late(own, in_window, share * waiting.mean)
+    if item.method == EXACT and share * late * waiting.mean > 0.0 and depot > 0:
+        beyond, short = _split_probabilities(state, scratch.split, depot, own * late, share * late, last, pmf)
+        return mean, beyond, short
 
-    demand_ratio = model.states[k, at.RATIO]
-    least = added_ratio(own, share, real[at.LEAST_EXCESS, n], real[at.MOST_PER_EXCESS, n])
-    ratio = demand_ratio + late * least
-    if model.method == at.VARI_METRIC and not model.convex:
+    ratio = state.ratio + late * least_added_ratio(flow, waiting)
+    if item.method == VARI_METRIC and not item.convex:
         # Fewer and smaller batches make a stochastically smaller pipeline; a lower ratio alone
         # bounds only the convex penalties.
-        most = added_ratio(own, share, real[at.MOST_EXCESS, n], real[at.LEAST_PER_EXCESS, n])
-        mean *= ratio / (demand_ratio + most * _late(own, in_window, share * real[at.MOST_WAITING, n])[1])
-    beyond = fill_probabilities(mean, ratio, last, real[at.STATE_PMF])
-    return mean, beyond, backorders(mean, ratio, last, real[at.STATE_PMF, last], beyond)
+        most_late = _late(own, in_window, share * waiting.most_mean)[1]
+        mean *= ratio / (state.ratio + _most_added_ratio(flow, waiting) * most_late)
+    beyond = fill_probabilities(mean, ratio, last, pmf)
+    return mean, beyond, backorders(mean, ratio, last, pmf[last], beyond)
 
 
 @inner
-def mixed_pipeline(model: Packed, real: Floats, item: int, base: int, depot: int, last: int) -> None:
-    """Write P(X = s), P(X > s) and B(s), mixed over the states, to PMF, TAIL and SHORTFALL."""
-    require_room(real.shape[1], last)
-    first = model.first_state[item]
-    beyond = shortfall = 0.0
-    for k in range(first, model.first_state[item + 1]):
-        weight = model.states[k, at.WEIGHT]
-        _, state_beyond, state_shortfall = state_pipeline(model, real, k, k - first, base, depot, 0.0, last)
+def mixed_pipeline(item: Item, scratch: Scratch, base: int, depot: int, last: int) -> None:
+    """Write `levels[0..last]`, averaged over the states (equation 14), by B(s - 1) = B(s) + P(X ≥ s)."""
+    levels = scratch.levels
+    require_room(len(levels), last)
+    beyond = short = 0.0
+    for k in range(len(item.states)):
+        weight = item.states[k].weight
+        _, state_beyond, state_short = state_pipeline(item, scratch, k, base, depot, 0.0, last)
         beyond += weight * state_beyond
-        shortfall += weight * state_shortfall
+        short += weight * state_short
         for s in range(last + 1):
-            real[at.PMF, s] = weight * real[at.STATE_PMF, s] + (real[at.PMF, s] if k > first else 0.0)
+            levels[s].pmf = weight * scratch.state_pmf[s] + (levels[s].pmf if k > 0 else 0.0)
     for s in range(last, -1, -1):
-        real[at.TAIL, s], real[at.SHORTFALL, s] = beyond, shortfall
-        beyond += real[at.PMF, s]
-        shortfall += beyond
+        levels[s].tail, levels[s].backorders = beyond, short
+        beyond += levels[s].pmf
+        short += beyond
 
 
 @inner
-def pipeline_reach(model: Packed, real: Floats, item: int, base: int) -> tuple[int, int]:
+def pipeline_reach(item: Item, waiting: Any, base: int) -> tuple[int, int]:
     """A base stock that covers most demand, and one past which the tail underflows."""
-    first = model.first_state[item]
     usual = farthest = 0.0
-    for k in range(first, model.first_state[item + 1]):
-        own, share = model.legs[k, base, at.OWN_MEAN], model.legs[k, base, at.DEPOT_SHARE]
-        mean, ratio = own + share * real[at.WAITING, k - first], model.states[k, at.RATIO]
-        usual += model.states[k, at.WEIGHT] * (mean + 3.0 * math.sqrt(mean * ratio) + ratio)
-        ratio += added_ratio(
-            own, share, real[at.MOST_EXCESS, k - first], real[at.LEAST_PER_EXCESS, k - first]
-        )
-        mean = own + share * model.states[k, at.DEPOT_MEAN]
+    for k in range(len(item.states)):
+        state, flow = item.states[k], item.flows[k, base]
+        mean, ratio = flow.own_mean + flow.depot_share * waiting[k].mean, state.ratio
+        usual += state.weight * (mean + 3.0 * math.sqrt(mean * ratio) + ratio)
+        mean = flow.own_mean + flow.depot_share * state.depot_mean
+        ratio += _most_added_ratio(flow, waiting[k])
         farthest = max(farthest, mean + 40.0 * math.sqrt(mean * ratio) + 750.0 * ratio)
     return int(usual) + 1, int(farthest)

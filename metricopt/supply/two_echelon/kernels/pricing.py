@@ -1,141 +1,166 @@
-"""Exact pricing: an item's allocation of least cost plus weighted penalties (equation 6, one item)."""
+"""Exact pricing: an item's stock of least price plus weighted penalties (equation 6, for one item).
+
+With c the price of a depot unit, the value of a depot stock a is c a + base cost(a), where each base takes
+its best stock under a. That is not convex in a, so every a must be tried or ruled out.
+"""
 
 import math
+from typing import NamedTuple
 
-from metricopt.arrays import Floats, Ints
-from metricopt.kernels.compiler import inlined, kernel
-from metricopt.supply.two_echelon.kernels import layout as at
+import numpy as np
+
+from metricopt.arrays import Floats, Ints, Records
+from metricopt.kernels.compiler import inlined, inner, kernel
+from metricopt.kernels.penalty import convex_penalty
+from metricopt.scenario import NO_LIMIT
 from metricopt.supply.two_echelon.kernels.depot import load_depot
-from metricopt.supply.two_echelon.kernels.layout import Packed, Scratch, has_tables, is_quick
-from metricopt.supply.two_echelon.kernels.newsvendor import convex_bases, load_stakes
-from metricopt.supply.two_echelon.kernels.penalties import convex_penalty, fill_weighted, penalties_at
-from metricopt.supply.two_echelon.kernels.spread import base_units, recall_spread, spread
+from metricopt.supply.two_echelon.kernels.model import (
+    VARI_METRIC,
+    Item,
+    Packed,
+    Scratch,
+    has_tables,
+    is_newsvendor,
+    item_of,
+)
+from metricopt.supply.two_echelon.kernels.newsvendor import best_levels, load_weights
+from metricopt.supply.two_echelon.kernels.penalties import cheapest_level, fill_weighted, penalties_at
+from metricopt.supply.two_echelon.kernels.spread import Request, base_units, recall_spread, spread
 
+# An item at one depot stock, and its value with every base at its best.
+OPTION = np.dtype([("item", np.int64), ("depot", np.int64), ("value", float)])
 # Values this close, relatively, count as tied. Bounds allow for it.
 TIE = 1e-13
 
 
+class Task(NamedTuple):
+    """One item to price. The best stock so far is kept in `stock`, and a newsvendor's penalties there."""
+
+    prices: Floats  # by site
+    weights: Floats  # by penalty and base
+    limited: bool  # whether to honour the limits on the total
+    stock: Ints
+    penalties: Floats
+
+
+@inner
+def _falls_with_depot_stock(item: Item, task: Task) -> bool:
+    """Whether the base cost at the top of a range of depot stocks is the least in it."""
+    return item.method != VARI_METRIC and not (task.limited or has_tables(item))
+
+
 @inlined
-def _base_cost(
-    model: Packed,
-    scratch: Scratch,
-    prices: Floats,
-    weights: Floats,
-    item: int,
-    lowest: int,
-    depot: int,
-    limited: bool,
-) -> float:
-    """The bases' least cost under one depot stock, with their stocks in TRIAL; for a range, a lower bound."""
-    real, whole = scratch
-    load_depot(model, real, item, lowest, depot)
-    if limited:
-        least, room = base_units(model, item)
-        fewest = max(0, model.low[item, -1] - depot - least)
-        most = min(room, model.high[item, -1] - lowest - least)
-        best = fewest
-        for units in range(
-            fewest, spread(model, scratch, prices, weights, item, lowest, depot, fewest, most) + 1
-        ):
-            if real[at.BY_UNITS, units] < real[at.BY_UNITS, best]:
-                best = units
-        recall_spread(model, scratch, item, best)
-        return real[at.BY_UNITS, best]
-    if is_quick(model):
-        return convex_bases(model, scratch, prices, item)
+def _base_cost(item: Item, scratch: Scratch, task: Task, lowest: int, depot: int) -> float:
+    """The base cost under one depot stock, with the base stocks in `trial`; for a range, a lower bound."""
+    load_depot(item, scratch.waiting, lowest, depot)
+    if task.limited:
+        least, room = base_units(item)
+        best = fewest = max(0, item.low[-1] - depot - least)
+        most = min(room, item.high[-1] - lowest - least)
+        most = spread(item, scratch, Request(task.prices, task.weights, lowest, depot, fewest, most))
+        for count in range(fewest, most + 1):
+            if scratch.units[count].cost < scratch.units[best].cost:
+                best = count
+        recall_spread(item, scratch, best, scratch.trial)
+        return scratch.units[best].cost
+    if is_newsvendor(item):
+        return best_levels(
+            item, scratch.waiting, scratch.newsvendors, scratch.fits, task.prices, scratch.trial
+        )
     total = 0.0
-    for base in range(len(model.bases)):
-        price, best = prices[base + 1], model.low[item, base + 1]
-        fill_weighted(model, scratch, weights, item, base, lowest, depot, 0, price)
-        row, end = real[at.PENALTY_ROWS + len(model.kinds) + base], whole[at.ROW_END, base]
-        cost = price * best + row[min(best, end)]
-        for s in range(best + 1, end + 1):
-            if price * s + row[s] < cost:
-                best, cost = s, price * s + row[s]
-        whole[at.TRIAL, base] = best
+    for base in range(len(item.bases)):
+        price = task.prices[base + 1]
+        row = scratch.weighted[
+            base, : fill_weighted(item, scratch, task.weights, base, lowest, depot, 0, price)
+        ]
+        scratch.trial[base], cost = cheapest_level(row, price, item.low[base + 1], len(row) - 1)
         total += cost
     return total
 
 
+@inner
+def _try(item: Item, scratch: Scratch, task: Task, lowest: int, depot: int, best: float) -> float:
+    """The base cost of `lowest..depot`. If it is that of a stock whose value is under `best`, keep that."""
+    cost = _base_cost(item, scratch, task, lowest, depot)
+    if lowest == depot and task.prices[0] * depot + cost < best:
+        task.stock[0] = depot
+        for base in range(len(item.bases)):
+            task.stock[base + 1] = scratch.trial[base]
+            short, fleet = scratch.newsvendors[base].backorders, item.bases[base].fleet
+            for m in range(len(item.kinds) if is_newsvendor(item) else 0):
+                task.penalties[m, base] = convex_penalty(
+                    item.kinds[m], short, item.essentiality[base], fleet, item.quantity
+                )
+    return cost
+
+
 @inlined
-def _search_depot(
-    model: Packed,
-    scratch: Scratch,
-    prices: Floats,
-    weights: Floats,
-    item: int,
-    hint: int,
-    limited: bool,
-    margin: float,
-    options: Floats,
-    found: int,
-) -> tuple[float, int, int]:
-    """The least value, its depot stock, and the new length of `options`. BEST gets the base stocks.
+def _pattern_search(item: Item, scratch: Scratch, task: Task) -> tuple[float, float]:
+    """A good value and its base cost, by strides from the depot stock in `task` that double and halve."""
+    low, high, price = item.low[0], item.high[0], task.prices[0]
+    task.stock[0] = depot = min(max(task.stock[0], low), high)
+    best_cost = _try(item, scratch, task, depot, depot, math.inf)
+    best, stride, turned = price * depot + best_cost, depot // 16, False
+    while abs(stride) >= 2 and high > low:
+        depot = min(max(task.stock[0] + stride, low), high)
+        cost = best_cost if depot == task.stock[0] else _try(item, scratch, task, depot, depot, best)
+        if price * depot + cost < best:
+            best, best_cost, stride, turned = price * depot + cost, cost, 2 * stride, False
+        else:
+            stride, turned = int(stride / 2) if turned else -stride, not turned
+    return best, best_cost
 
-    With a `margin` of zero or more, every depot stock within it of the least value joins `options`.
-    A pattern search from the hint finds a good value. A sweep from the top then proves it: the bases'
-    cost at the top of a range bounds the range, so the sweep leaps over all that cannot do better.
+
+@inner
+def _next_range(task: Task, lowest: int, depot: int, cost: float, bar: float) -> tuple[int, int]:
+    """The top and the width of the next range to try, given that `lowest..depot` costs the bases `cost`."""
+    price = task.prices[0]
+    over = price * depot + cost - bar
+    if price * lowest + cost > bar:
+        top = lowest - 1
+    elif over > 0.0:
+        top = min(int((bar - cost) / price), depot - 1)
+    else:
+        return depot, (depot - lowest) // 2
+    width = 2 * (depot - top)
+    return top, int(min(width, 1.5 * over / price)) if price > 0.0 and not task.limited else width
+
+
+@inlined
+def _sweep(
+    item: Item, scratch: Scratch, task: Task, start: tuple[float, float], margin: float, options: Records
+) -> tuple[float, int]:
+    """The least value, proved by going down from the top and leaping over all that cannot beat the bar.
+
+    With a `margin` of 0 or more, the bar is that much over the least value, and the depot stocks under it go
+    to `options`. Their count is returned too, even if they do not fit.
     """
-    real, whole = scratch
-    low, high, price = model.low[item, 0], model.high[item, 0], prices[0]
-    plain = model.method != at.VARI_METRIC and not (limited or has_tables(model))
-    load_stakes(model, real, weights, item)
-    slack = 0.0
-    for base in range(len(model.bases)):
-        for m in range(len(model.kinds)):
-            slack += model.negligible * weights[m, base]
+    (best, best_cost), low, price, found = start, item.low[0], task.prices[0], 0
+    falls, factor, over_best = _falls_with_depot_stock(item, task), 1.0 + TIE, margin
+    if margin < 0.0:
+        factor, over_best = 1.0 - TIE, 0.0
+        for weight in task.weights.flat:
+            over_best -= item.negligible * weight
 
-    best, best_depot, best_cost = math.inf, -1, 0.0
-    lowest = depot = min(max(hint, low), high)
-    stride, misses, width, sweeping = max(1, depot // 16), 0, 0, False
+    bar = factor * best + over_best
+    depot = (
+        item.high[0] if price * item.high[0] <= bar else max(int(bar / price) if price > 0.0 else low, low)
+    )
+    width = max(0, depot - task.stock[0] - 2)
     while depot >= low:
-        exact = plain or lowest == depot
-        if exact and depot == best_depot:
-            cost = best_cost
-        else:
-            cost = _base_cost(model, scratch, prices, weights, item, lowest, depot, limited)
+        lowest = depot if falls else max(low, depot - width)
+        known = lowest == depot == task.stock[0]
+        cost = best_cost if known else _try(item, scratch, task, lowest, depot, best)
         value = price * depot + cost
-        improved = exact and value < best
-        if improved:
-            best, best_depot, best_cost = value, depot, cost
-            for base in range(len(model.bases)):
-                whole[at.BEST, base] = whole[at.TRIAL, base]
-                real[at.BEST_BACKORDERS, base] = real[at.TRIAL_BACKORDERS, base]
-        bar = best + margin + TIE * best if margin >= 0.0 else best * (1.0 - TIE) - slack
-
-        if not sweeping:
-            if improved:
-                stride, misses = (stride * 2 if depot != hint else stride), 0
-            else:
-                stride, misses = (-stride, 1) if misses == 0 else (int(stride / 2), 0)
-            if abs(stride) >= 2 and high > low:
-                lowest = depot = min(max(best_depot + stride, low), high)
-                continue
-            sweeping = True
-            depot = high if price * high <= bar else max(int(bar / price) if price > 0.0 else low, low)
-            width = max(0, depot - best_depot - 2)
+        if lowest == depot and value < best:
+            best, best_cost, bar = value, cost, factor * value + over_best
+        if lowest == depot and value <= bar:
+            if margin >= 0.0 and found < len(options):
+                options[found].depot, options[found].value = depot, value
+            found, depot, width = found + (margin >= 0.0), depot - 1, 0
         else:
-            if exact and margin >= 0.0 and value <= bar:
-                if found < len(options):
-                    options[found, 0], options[found, 1], options[found, 2] = item, depot, value
-                found += 1
-            if price * lowest + cost > bar:
-                still_open = lowest - 1
-            elif value > bar:
-                still_open = min(int((bar - cost) / price), depot - 1)
-            else:
-                still_open = depot - 1 if exact else depot
-            if still_open == depot:
-                width = (depot - lowest) // 2
-            else:
-                width = 2 * (depot - still_open)
-                if price > 0.0 and not limited:
-                    width = int(min(width, 1.5 * max(value - bar, 0.0) / price))
-                elif value <= bar:
-                    width = 0
-            depot = still_open
-        lowest = low if plain else max(low, depot - width)
-    return best, best_depot, found
+            depot, width = _next_range(task, low if falls else lowest, depot, cost, bar)
+    return best, found
 
 
 @kernel
@@ -149,43 +174,37 @@ def price_items(
     stock: Ints,
     penalties: Floats,
     values: Floats,
-    options: Floats,
+    options: Records,
     first: int,
     stop: int,
 ) -> int:
-    """Price `items[first:stop]`. The depot column of `stock` comes in as the hint.
+    """Write the best `stock`, its `penalties` and its value for `items[first:stop]`.
 
-    Rows of (item, depot stock, value) go to `options` for items whose margin is not negative. The count is
-    returned even when they do not fit.
+    `prices` is by item and site, and `weights` by penalty and base. The other arrays have a row for each of
+    `items`, and the depot column of `stock` comes in as the place to start. For an item whose margin is not
+    negative, `options` gets every depot stock within it of the least value. Returns the count of options,
+    even when they do not fit.
     """
-    bases, found = len(model.bases), 0
+    found = 0
     for n in range(first, stop):
-        item, before = items[n], found
+        item = item_of(model, items[n])
+        load_weights(item, scratch.newsvendors, weights)
+        least, most = item.low[-1], item.high[-1]
         # Limits on the total rarely bind and are dear to honour, so try without them first.
-        limited = model.low[item, -1] == model.high[item, -1]
-        if margins[n] >= 0.0:
-            limited = limited or model.low[item, -1] > 0 or model.high[item, -1] < at.UNLIMITED
+        limited = least == most or (margins[n] >= 0.0 and (least > 0 or most < NO_LIMIT))
         while True:
-            values[n], stock[n, 0], found = _search_depot(
-                model, scratch, prices[item], weights, item, stock[n, 0], limited, margins[n], options, before
-            )
-            total = stock[n, 0]
-            for base in range(bases):
-                stock[n, base + 1] = scratch.whole[at.BEST, base]
-                total += stock[n, base + 1]
-            if limited or model.low[item, -1] <= total <= model.high[item, -1]:
+            task = Task(prices[items[n]], weights, limited, stock[n], penalties[n])
+            start = _pattern_search(item, scratch, task)
+            values[n], count = _sweep(item, scratch, task, start, margins[n], options[found:])
+            total = 0
+            for units in stock[n]:
+                total += units
+            if limited or least <= total <= most:
                 break
             limited = True
-        if limited or not is_quick(model):
-            penalties_at(model, scratch.real, item, stock[n], penalties[n])
-            continue
-        for m in range(len(model.kinds)):
-            for base in range(bases):
-                penalties[n, m, base] = convex_penalty(
-                    model.kinds[m],
-                    scratch.real[at.BEST_BACKORDERS, base],
-                    model.essentiality[item, base],
-                    model.bases[base, at.FLEET],
-                    model.quantity[item],
-                )
+        for slot in range(found, min(found + count, len(options))):
+            options[slot].item = items[n]
+        found += count
+        if limited or not is_newsvendor(item):
+            penalties_at(item, scratch, stock[n], penalties[n])
     return found

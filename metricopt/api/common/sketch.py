@@ -6,16 +6,15 @@ pricing pass, and whatever has been found when the time is up can be drawn.
 
 import math
 from collections.abc import Mapping
-from itertools import pairwise
+from itertools import chain, pairwise
 
 import numpy as np
 
 from metricopt.arrays import Ints
 from metricopt.report.contents import Sketch
+from metricopt.solvers import tradeoff as efficient
 from metricopt.solvers.clock import Clock
 from metricopt.solvers.goals import Goal, Translation
-from metricopt.solvers.marginal import Tradeoff
-from metricopt.solvers.pricing import Pricer
 from metricopt.solvers.problem import Problem, Row
 from metricopt.supply.two_echelon.pipelines import Pipelines
 
@@ -41,7 +40,7 @@ class Sketcher:
         if translation.is_mean_of_products:
             self._name += " (geometric mean)"
         row = Row(measure, translation.on_measure(self._reading.system_scale), 0.0)
-        self._problem = Problem(translation.space, translation.money, (row,))
+        self._problem = Problem(translation.supply, translation.money, (row,))
 
     def _point_of(self, stock: Ints) -> Point:
         money, penalty = self._problem.terms_of(stock).sum(axis=0).tolist()
@@ -65,35 +64,30 @@ class Sketcher:
         return Sketch(self._name, self._reading.maximize, money, self._reading.value(penalties), shown)
 
     def _efficient_points(self, marks: list[Point], clock: Clock) -> list[Point]:
-        tradeoff, found = Tradeoff(Pricer(self._problem)), dict[float, Point]()
-        scenario = self._problem.space.scenario
-        passes = int(np.clip(MOST_WORK / scenario.activity.size, FEWEST_PASSES, MOST_PASSES))
-        spent, left = np.array(marks).T
+        tradeoff, found = efficient.Tradeoff(self._problem), set[Point]()
+        pairs, (spent, left) = self._problem.supply.scenario.activity.size, np.array(marks).T
+        passes, made = int(np.clip(MOST_WORK / pairs, FEWEST_PASSES, MOST_PASSES)), 0
 
-        def price(worth: float) -> bool:
-            """Add the point at this worth of a unit of penalty, and say whether it is the cheapest."""
-            point = tradeoff.point(worth)
-            found[worth] = tuple(point.terms.sum(axis=0).tolist())
-            return tradeoff.is_cheapest(point)
+        def note(point: efficient.Point) -> Point:
+            nonlocal made
+            money, penalty = point.terms.sum(axis=0).tolist()
+            found.add((money, penalty))
+            made += 1
+            return money, penalty
 
         def has_room() -> bool:
-            return len(found) < (PASSES_PAST_THE_TIME if clock.reason else passes) and not clock.interrupted
+            return made < (PASSES_PAST_THE_TIME if clock.reason else passes) and not clock.interrupted
 
-        worth, leap, highest = tradeoff.first_guess(), LEAP, tradeoff.highest_worth()
-        while has_room():
-            price(worth)
-            money, penalty = found[worth]
-            if worth >= highest or money > 1.15 * spent.max() or penalty < 0.03 * left.min():
+        first = tradeoff.point(tradeoff.first_guess)
+        for money, penalty in map(note, chain([first], tradeoff.points_beyond(first, LEAP))):
+            if money > 1.15 * spent.max() or penalty < 0.03 * left.min() or not has_room():
                 break
-            worth, leap = min(worth * leap, highest), leap * 1.3
-        worth, leap = tradeoff.first_guess(), LEAP
-        while has_room():
-            worth, leap = worth / leap, leap * 2
-            if price(worth) or found[worth][0] < 0.1 * spent.min():
+        for money, _ in map(note, tradeoff.points_beyond(first, 1 / LEAP)):
+            if money < 0.1 * spent.min() or not has_room():
                 break
         straight = set[tuple[Point, Point]]()
         while has_room():
-            points = sorted(set(found.values()))
+            points = sorted(found)
             edges = [
                 (a, b) for a, b in pairwise(points) if (a, b) not in straight and a[0] < b[0] and a[1] > b[1]
             ]
@@ -101,9 +95,9 @@ class Sketcher:
                 break
             lean, rich = max(edges, key=lambda edge: _length(edge, (points[0], points[-1])))
             # At an edge's own slope, the best plan is the one furthest below it, if any is.
-            price((rich[0] - lean[0]) / (lean[1] - rich[1]))
+            note(tradeoff.point((rich[0] - lean[0]) / (lean[1] - rich[1])))
             straight.add((lean, rich))
-        return sorted(set(found.values()))
+        return sorted(found)
 
 
 def _length(edge: tuple[Point, Point], whole: tuple[Point, Point]) -> float:

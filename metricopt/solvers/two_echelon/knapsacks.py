@@ -7,6 +7,7 @@ import numpy as np
 
 from metricopt.arrays import Floats, Ints
 from metricopt.kernels.knapsack import Knapsacks, Lists, solve_knapsacks
+from metricopt.solvers.tuning import TUNING
 
 # The kernels' sums and the evaluator's differ in their last digits. Capacities get this much leeway, and
 # if the evaluator then refuses a plan, this much less than the limit.
@@ -47,7 +48,7 @@ class KnapsackSolver:
             start, option[order], usage[order], cost[order], capacity.copy(), multiplier.copy()
         )
         self.work = 0
-        self.reserve(2**11)
+        self.reserve(TUNING.first_states)
 
     def reserve(self, states: int) -> None:
         """Keep up to this many partial plans; with more, the solutions and bounds stop being exact."""

@@ -1,0 +1,60 @@
+"""Whether each integer search earns its place: default runs with one step switched off at a time."""
+
+import time
+from collections.abc import Iterator
+from typing import Any
+from unittest import mock
+
+HEADER = ("step", "the case that misses it most", "gap with it", "gap without", "time without / with")
+# Gaps are compared as ratios, and those far below this count as alike.
+FLOOR = 1e-5
+DIVING = "diving, within branch and price"
+
+
+def cases(seed: int) -> dict[str, tuple[Any, dict[str, Any]]]:
+    import metricopt as mo
+
+    by_base = {"base_targets": True}
+    fleets = {size: mo.generate(*size, seed=seed) for size in ((20, 5), (100, 5), (652, 3), (2000, 10))}
+    fleet, large, small = fleets[100, 5], fleets[2000, 10], mo.generate(4, 3, seed=seed)
+    plan = mo.solve(fleet, **by_base)
+    shelves = fleet.with_values(volume=1, max_volume=0.85 * plan.base_table()["stock"].to_numpy())
+    budget = {"budget": plan.investment}
+    return {
+        **{f"{items}x{bases}, base targets": (each, by_base) for (items, bases), each in fleets.items()},
+        "100x5, budget": (fleet, budget),
+        "100x5, fair budget": (fleet, budget | {"fair": True}),
+        "2000x10, fair budget": (large, {"budget": mo.solve(large, **by_base).investment, "fair": True}),
+        "100x5, base targets and shelves": (shelves, by_base),
+        "4x3, fair budget": (small, {"budget": mo.solve(small, **by_base).investment, "fair": True}),
+    }
+
+
+def _run(scenario: Any, goal: dict[str, Any], without: str | None) -> tuple[float, float]:
+    """The proved gap and the seconds."""
+    import metricopt as mo
+    from metricopt.solvers import strategy
+
+    steps_for, started = strategy.steps_for, time.process_time()
+
+    def all_others(*given: Any) -> list[strategy.Step]:
+        return [step for step in steps_for(*given) if step.name != without]
+
+    dive = (lambda *_: None) if without == DIVING else strategy.dive
+    with mock.patch.multiple(strategy, steps_for=all_others, dive=dive):
+        return mo.solve(scenario, **goal).gap or 0.0, time.process_time() - started
+
+
+def rows(seed: int) -> Iterator[tuple[str, ...]]:
+    from metricopt.solvers import strategy
+
+    every = cases(seed)
+    for case in every.values():
+        _run(*case, None)  # compiles what the case needs
+    whole = {name: _run(*case, None) for name, case in every.items()}
+    steps = {step.name for step in (*strategy.ONE_ROW, *strategy.BY_BASE_WITH_FEW_ITEMS)}
+    for step in sorted({DIVING, *steps} - {strategy.FIRST_PLAN.name}):
+        runs = {name: _run(*case, step) for name, case in every.items()}
+        name = max(runs, key=lambda name: (runs[name][0] + FLOOR) / (whole[name][0] + FLOOR))
+        (gap, seconds), (gap_without, seconds_without) = whole[name], runs[name]
+        yield step, name, f"{gap:.4%}", f"{gap_without:.4%}", f"{seconds_without / seconds:.2g}"

@@ -1,0 +1,86 @@
+"""Every value that was chosen by trial. None can make a bound false: they trade time against the gap."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Tuning:
+    """*Work* stands in for seconds, so that a default run gives the same plan on every machine.
+
+    A *pair* is an item at a site. The size of a core is its count of base levels to choose from.
+    """
+
+    # Which steps a problem gets.
+    most_items_for_tree_first: int = 150  # with so few, branching on depot stocks beats new multipliers
+    most_pairs_for_highs: int = 48  # HiGHS has no brief limit on work, so a default run calls it only here
+    most_pairs_for_full_curves: int = 3000  # beyond it, non-convex curves cost more than their last digits
+    rescue_work: float = 1.0  # for a first plan after a search was stopped without one
+
+    # Where it costs next to nothing, a search goes on past the gap asked for.
+    polished_gap: float = 1e-7
+    large_polished_gap: float = 1e-5
+    most_pairs_to_polish_knapsack: int = 3000
+    most_pairs_to_polish_tree: int = 1500
+
+    # Multipliers.
+    first_chance_of_need: float = 1 / 30  # of a typical item's last unit, for the first guess
+    first_leap: float = 3.0  # the factor between the first two multipliers of a bracket
+    few_units: int = 40  # bisection hands over to the curves once so few units separate its two plans
+    blocks: int = 200  # convexity rows in the master: half for the dearest families, half for groups
+    master_share_of_gap: float = 0.05  # what may be lost by stopping short of the LP's optimum
+    master_tolerance: float = 1e-6  # and at most this share of its value
+    small_master_tolerance: float = 1e-8  # an exact search follows, which gains from the best multipliers
+    master_work: float = 1.5e-3  # of one solve of the master
+    master_work_per_entry: float = 2e-6
+    first_raise: float = 0.02  # of a violated row's multiplier, over the root of the number of items
+    raise_growth: float = 2.5
+    raise_growth_in_conflict: float = 1.4  # where rows may pull against each other
+    raising_passes: int = 200
+
+    # Diving.
+    share_fixed_per_step: float = 0.25
+    raising_passes_in_dive: int = 15
+
+    # Branch and price. Each round does twice the work of the last.
+    first_branching_work: float = 1.0
+    branching_work: float = 4.0  # in a default run
+    stalled_share_of_gap: float = 0.85  # a round that leaves this much of the gap is the last
+
+    # Knapsacks, whose work is counted in partial plans merged.
+    merges_per_work: float = 1e8
+    merges_per_node: int = 6000
+    merges_per_choice: int = 300
+    first_states: int = 2**11  # partial plans kept at once
+    stalled_states: int = 2**17
+    most_states: int = 2**20
+    knapsack_share_of_gap: float = 0.02
+
+    # The knapsack over the items' curves.
+    first_curve_core_per_base: int = 1000
+    largest_curve_core: int = 600_000
+
+    # The knapsacks at the bases, and the branch and bound on depot stocks above them.
+    first_plan_core_per_base: int = 800
+    plan_cores: int = 4
+    first_tree_core_per_base: int = 4000
+    first_turn_merges: int = 2 * 10**7
+    longest_turn_merges: int = 2 * 10**8
+    tree_merges: int = 4 * 10**8  # in a default run
+    tree_bytes: int = 2**27  # for waiting nodes; past it the search is depth first
+
+    # HiGHS.
+    first_mip_core: int = 1500
+    default_mip_core: int = 7000
+    default_mip_core_without_plan: int = 100_000
+    largest_mip_core: int = 1_500_000
+    mip_nodes: int = 500
+
+    # A mean of products over bases.
+    most_tangents: int = 6
+    interval_pairs: int = 300_000  # a default run examines intervals until their pairs add up to this
+    pairs_per_interval: int = 500  # what each counts for besides
+
+    largest_core: int = 8_000_000
+
+
+TUNING = Tuning()

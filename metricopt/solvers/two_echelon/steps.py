@@ -1,0 +1,70 @@
+"""The strategy's steps that need two echelons, and when they pay."""
+
+import copy
+import math
+
+from metricopt.solvers.multipliers import Conflict
+from metricopt.solvers.pricing import Priced
+from metricopt.solvers.problem import Problem
+from metricopt.solvers.search import Search
+from metricopt.solvers.tuning import TUNING
+from metricopt.solvers.two_echelon.core import supply_of
+from metricopt.solvers.two_echelon.depot_search import plan_under_priced_depots as plan_under_priced_depots
+from metricopt.solvers.two_echelon.depot_search import search_depot_stocks
+from metricopt.solvers.two_echelon.ladder import walk as walk
+from metricopt.solvers.two_echelon.point_search import search_points
+from metricopt.supply.two_echelon.supply import TwoEchelon
+
+
+def applies_to(problem: Problem) -> bool:
+    return isinstance(problem.supply, TwoEchelon)
+
+
+def is_quick_in_highs(problem: Problem) -> bool:
+    return applies_to(problem) and problem.pairs <= TUNING.most_pairs_for_highs
+
+
+def has_dear_curves(problem: Problem) -> bool:
+    is_large = problem.stock_limits.low.size > TUNING.most_pairs_for_full_curves
+    return is_large and not supply_of(problem).runner.model.convex
+
+
+def has_knapsacks_at_bases(problem: Problem) -> bool:
+    """Whether each base has a row of its own, and most items no least total that would tie the bases."""
+    by_base = applies_to(problem) and problem.row_bases is not None and problem.money_term is None
+    return by_base and bool((problem.supply.limits.low[:, -1] == 0).mean() > 0.5)
+
+
+def search_curves(search: Search, priced: Priced) -> None:
+    """For the solver `mip` this only gives HiGHS a start, and so a small core to prove."""
+    native = copy.copy(search) if search.solver == "mip" else search
+    small = search.problem.pairs <= TUNING.most_pairs_to_polish_knapsack
+    with native.aiming_for(TUNING.polished_gap if small else TUNING.large_polished_gap):
+        search_points(native, priced, rounds=3 if small else 1)
+    if not native.done:
+        search_points(native, priced)
+    search.stock, search.value = native.stock, native.value
+
+
+def first_plan_by_base(search: Search, priced: Priced) -> None:
+    with search.aiming_for(search.effort.gap / 2):
+        plan_under_priced_depots(search, priced)
+
+
+def search_by_base(search: Search, priced: Priced) -> None:
+    if not search.done:
+        limited = search.effort.work_limited or search.solver == "mip"
+        search.tree_suffices = search_depot_stocks(
+            search, priced, TUNING.tree_merges if limited else math.inf
+        )
+    is_small = search.problem.pairs <= TUNING.most_pairs_to_polish_tree
+    if search.done and search.value > search.proved_bound and is_small:
+        with search.aiming_for(TUNING.polished_gap):
+            search_depot_stocks(search, priced, TUNING.first_turn_merges)
+
+
+def solve_in_highs(search: Search, priced: Priced) -> None:
+    from metricopt.solvers.two_echelon.core_mip import solve_cores  # Pyomo takes most of a second to import
+
+    if solve_cores(search, priced):
+        raise Conflict.of_all_rows(search.problem)

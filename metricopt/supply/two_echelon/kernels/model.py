@@ -1,0 +1,139 @@
+"""What the kernels are given: the packed model, one item of it, and a thread's scratch space."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from metricopt.arrays import Floats, Ints, Records
+from metricopt.kernels.compiler import inner
+
+METRIC, VARI_METRIC, EXACT = range(3)
+
+STATE = np.dtype(
+    [
+        ("weight", float),  # the state's probability
+        ("ratio", float),  # q, the variance/mean of demand
+        ("depot_mean", float),  # λ₀ D, the mean units in depot repair
+        ("condemned_mean", float),  # γ λ₀ t, the mean units scrapped since the last delivery
+    ]
+)
+# One base's demand in one state, and where it goes.
+FLOW = np.dtype(
+    [
+        ("own_mean", float),  # λ (r A + (1 - r) O), the mean units in base repair or in transit
+        ("depot_share", float),  # f = λ (1 - r) / λ₀
+        ("demand", float),  # λ
+    ]
+)
+BASE = np.dtype([("fleet", float), ("systems_down", float), ("window", float)])
+# Where one item's table of a user's measure lies. It is by depot stock, base and base stock.
+TABLE = np.dtype([("offset", np.int64), ("top_depot", np.int64), ("top_level", np.int64)])
+
+
+class Packed(NamedTuple):
+    """A scenario as kernels see it, with the penalties in use and the limits on stock."""
+
+    method: int
+    convex: bool  # every penalty is of a convex kind
+    negligible: float  # a penalty this small is not worth more stock, even free stock
+    kinds: Ints  # by penalty
+    bases: Records  # BASE
+    first_state: Ints  # by item, and one past the last
+    states: Records  # STATE
+    flows: Records  # FLOW by state and base
+    quantity: Floats  # by item
+    essentiality: Floats  # by item and base
+    low: Ints  # by item: the least stock at the depot, at each base, and in total
+    high: Ints
+    memo_start: Ints  # by state, and one past the last
+    memo: Floats  # by state and depot stock: `depot.waiting_moments`, or zeros until first asked for
+    tables: Records  # TABLE by item and penalty
+    tabulated: Floats  # the entries of all tables
+
+
+class Item(NamedTuple):
+    """One item's part of each field of `Packed`."""
+
+    method: int
+    convex: bool
+    negligible: float
+    kinds: Ints
+    bases: Records
+    states: Records
+    flows: Records
+    quantity: float
+    essentiality: Floats
+    low: Ints
+    high: Ints
+    memo_start: Ints
+    memo: Floats
+    tables: Records
+    tabulated: Floats
+
+
+@inner
+def item_of(model: Packed, i: int) -> Item:
+    first, stop = model.first_state[i], model.first_state[i + 1]
+    return Item(
+        model.method,
+        model.convex,
+        model.negligible,
+        model.kinds,
+        model.bases,
+        model.states[first:stop],
+        model.flows[first:stop],
+        model.quantity[i],
+        model.essentiality[i],
+        model.low[i],
+        model.high[i],
+        model.memo_start[first : stop + 1],
+        model.memo,
+        model.tables[i],
+        model.tabulated,
+    )
+
+
+class Scratch(NamedTuple):
+    """One thread's working arrays. Each is written by one module alone, which defines its record.
+
+    Kernels allocate nothing. Where the arrays by stock level or by units are too short, they raise.
+    """
+
+    waiting: Records  # depot.WAITING by state
+    state_pmf: Floats  # pipeline, by stock level
+    split: Floats  # pipeline, two rows by stock level
+    levels: Records  # pipeline.LEVEL by stock level
+    batch_rule: Floats  # penalties, four rows by node
+    penalties: Floats  # penalties, by penalty and stock level
+    weighted: Floats  # penalties, by base and stock level
+    ends: Records  # penalties.END by base
+    newsvendors: Records  # newsvendor.NEWSVENDOR by base
+    fits: Records  # newsvendor.FIT by state and base
+    bidders: Records  # spread.BIDDER by base
+    winners: Ints  # spread, the nodes of a knock-out tree over the bases
+    units: Records  # spread.UNITS by units at the bases
+    shares: Ints  # spread, by base and units
+    trial: Ints  # pricing, by base
+    floors: Floats  # curves, by units at the bases
+
+
+class ShortScratchError(Exception):
+    """The scratch arrays are too short: lengthen them and call again."""
+
+
+@inner
+def require_room(length: int, last: int) -> None:
+    if last >= length:
+        raise ShortScratchError
+
+
+@inner
+def is_newsvendor(item: Item) -> bool:
+    """Whether the penalties are convex and the pipelines negative binomial, as `newsvendor` needs."""
+    return item.convex and item.method != EXACT
+
+
+@inner
+def has_tables(item: Item) -> bool:
+    """A tabulated penalty need not fall as stock rises."""
+    return len(item.tabulated) > 0

@@ -1,0 +1,132 @@
+"""The two-echelon model behind the seam. Each item is a family, and pricing is exact."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from metricopt.arrays import Floats, Ints, Records
+from metricopt.kernels.penalty import TABULATED
+from metricopt.kernels.threads import in_chunks
+from metricopt.supply.limits import Limits
+from metricopt.supply.measures import Measure, Penalty
+from metricopt.supply.seam import ROUNDING, Allocations
+from metricopt.supply.two_echelon.kernels.depot import fill_ample_stock
+from metricopt.supply.two_echelon.kernels.model import EXACT, Packed
+from metricopt.supply.two_echelon.kernels.pricing import OPTION, price_items
+from metricopt.supply.two_echelon.packing import Runner, pack
+from metricopt.supply.two_echelon.pipelines import Pipelines
+from metricopt.supply.two_echelon.tabulation import Tabulator
+
+# The seconds that pricing takes for one base in one state: as a newsvendor, level by level, and exactly.
+NEWSVENDOR_WORK, LEVELS_WORK, EXACT_WORK = 3e-7, 2.4e-6, 9e-6
+
+
+class TwoEchelon:
+    """A `Supply`. It starts each item's search from the depot stock that the item had last."""
+
+    def __init__(
+        self,
+        pipelines: Pipelines,
+        kinds: Sequence[Penalty],
+        limits: Limits,
+        negligible: float,
+        check_clock: Callable[[], None],
+    ) -> None:
+        self.pipelines, self.scenario, self.kinds = pipelines, pipelines.scenario, tuple(kinds)
+        self.family = np.arange(len(self.scenario.items), dtype=np.int64)
+        self.limits, self.searched, self.negligible = limits, limits.tightened(), negligible
+        steepness = np.maximum(np.maximum(self.scenario.essentiality, pipelines.demand_rate), 1.0)
+        self._neglect_by_item = 3.0 * negligible * steepness
+        self.neglect = self._neglect_by_item.sum(axis=0)
+        self._depots = pipelines.mean_by_item(pipelines.states["depot_mean"]).round().astype(np.int64)
+
+        ample = np.empty(len(pipelines.states), dtype=np.int64)
+        in_chunks(lambda *chunk: fill_ample_stock(pipelines.states, negligible, ample, *chunk), len(ample))
+        self._ample_depot = np.maximum.reduceat(ample, pipelines.first_state[:-1])
+        low, high = self.searched.low, self.searched.high
+        forced = np.maximum(low[:, 0], low[:, -1] - low[:, 1:-1].sum(axis=1))
+        high[:, 0] = np.minimum(high[:, 0], np.maximum(self._ample_depot, forced))
+
+        memo_start = np.concatenate([[0], np.cumsum(ample + 1)])
+        model = pack(
+            pipelines, [TABULATED if isinstance(kind, Measure) else kind for kind in kinds]
+        )._replace(
+            negligible=negligible,
+            memo_start=memo_start,
+            memo=np.zeros((memo_start[-1], 2)),
+            low=low,
+            high=high,
+        )
+        # By base, what each of the user's measures was lowered by, to make it a penalty.
+        self.shifts: dict[Measure, Floats] = {}
+        self.runner = Runner(self._with_tables(model, check_clock))
+
+    def _with_tables(self, model: Packed, check_clock: Callable[[], None]) -> Packed:
+        parts, offset, high = [np.zeros(0)], 0, model.high.copy()
+        high[:, 0] = np.minimum(high[:, 0], self._ample_depot)
+        for m, measure in enumerate(self.kinds):
+            if not isinstance(measure, Measure):
+                continue
+            self.shifts[measure] = np.zeros(len(self.scenario.bases))
+            tables = Tabulator(self.pipelines, measure, self.negligible).tables(model.low, high, check_clock)
+            for item, table in enumerate(tables):
+                least = table.min(axis=(0, 2))
+                self.shifts[measure] += least
+                model.tables[item, m] = offset, table.shape[0] - 1, table.shape[2] - 1
+                parts.append((table - least[:, None]).ravel())
+                offset += table.size
+        return model._replace(tabulated=np.concatenate(parts))
+
+    def model_within(self, limits: Limits) -> Packed:
+        return self.runner.model._replace(low=limits.low, high=limits.high)
+
+    def penalties(self, stock: Ints, items: Ints | None = None) -> Floats:
+        return self.runner.penalties(stock, items)
+
+    def price(self, prices: Floats, weights: Floats, items: Ints, limits: Limits) -> Allocations:
+        best = self.near_best(prices, weights, items, limits, -1.0)[0]
+        self._depots[items] = best.stock[:, 0]
+        return best
+
+    def near_best(
+        self, prices: Floats, weights: Floats, items: Ints, limits: Limits, margins: Floats | float
+    ) -> tuple[Allocations, Records]:
+        """`price`, and as OPTION records every depot stock whose value is within the item's margin of it."""
+        model, weights = self.model_within(limits), np.ascontiguousarray(weights, dtype=float)
+        stock = np.zeros((len(items), prices.shape[1]), dtype=np.int64)
+        stock[:, 0] = self._depots[items]
+        penalties, values = np.empty((len(items), *weights.shape)), np.empty(len(items))
+        each = np.array(np.broadcast_to(margins, len(items)), dtype=float)
+
+        def work(first: int, stop: int) -> Records:
+            room = 8 * (stop - first) if each[first] >= 0 else 0
+            while True:
+                options = np.empty(room, OPTION)
+                arguments = (prices, weights, items, each, stock, penalties, values, options, first, stop)
+                if (found := self.runner.call(price_items, *arguments, model=model)) <= room:
+                    return options[:found]
+                room = 2 * found
+
+        options = np.concatenate([np.empty(0, OPTION), *in_chunks(work, len(items))])
+        neglect = np.einsum("ij,j->i", self._neglect_by_item[items], weights.sum(axis=0))
+        each_flow = EXACT_WORK if model.method == EXACT else NEWSVENDOR_WORK if model.convex else LEVELS_WORK
+        seconds = each_flow * model.flows.size * len(items) / len(self.family)
+        return Allocations(
+            items, stock, penalties, values, values * (1 - ROUNDING) - neglect, seconds
+        ), options
+
+    def best_splits(self, weights: Floats, items: Ints, totals: Ints, depots: Ints) -> Allocations:
+        """The allocations behind points of the items' curves, which record only total and depot stock."""
+        limits = self.searched.copy()
+        limits.low[items, 0] = limits.high[items, 0] = depots
+        limits.low[items, -1] = limits.high[items, -1] = totals
+        return self.near_best(self._no_prices(), weights, items, limits, -1.0)[0]
+
+    def ample_stock(self, items: Ints) -> Ints:
+        """Stock past which no penalty is worth a free unit."""
+        self._depots[items] = self._ample_depot[items]
+        weights = np.ones((len(self.kinds), len(self.scenario.bases)))
+        return self.price(self._no_prices(), weights, items, self.searched).stock
+
+    def _no_prices(self) -> Floats:
+        return np.zeros((len(self.family), len(self.scenario.sites)))

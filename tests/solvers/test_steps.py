@@ -1,0 +1,55 @@
+"""Each integer search on its own, against the optimum by brute force."""
+
+from dataclasses import replace
+
+import pytest
+
+from metricopt.solvers import branch_and_price, strategy
+from metricopt.solvers.tuning import TUNING
+from tests.oracle.cases import random_case
+from tests.oracle.goals import check_plan, optimum, random_goal, run
+from tests.oracle.plans import Plans
+
+SEEDS = range(8)
+
+
+def solved_by(monkeypatch, steps, seed, kind):
+    """The plan, and how far it and its bound are from the optimum."""
+    always = [strategy.FIRST_PLAN, *(step._replace(when=lambda search: not search.done) for step in steps)]
+    monkeypatch.setattr(strategy, "steps_for", lambda *_: always)
+    monkeypatch.setattr(branch_and_price, "TUNING", replace(TUNING, first_branching_work=1e9))
+    plans = Plans.every(random_case(seed, 2, 2, ["batches"]), most_plans=200_000)
+    goal = random_goal(seed, plans, kind)
+    plan, best = run(plans.case, goal, gap=0), optimum(plans, goal)
+    check_plan(plans, goal, plan, proved=False)
+    return plan, plan.objective / best - 1, 1 - plan.bound / best
+
+
+@pytest.mark.parametrize(
+    ("step", "kind"),
+    [
+        (strategy.KNAPSACK, "budget"),
+        (strategy.KNAPSACK, "target"),
+        (strategy.DEPOT_TREE, "base_targets"),
+        *((strategy.BRANCH_AND_PRICE, kind) for kind in ("budget", "base_targets", "mixed", "fair")),
+        *((strategy.MIP, kind) for kind in ("budget", "base_targets", "mixed", "fair")),
+    ],
+    ids=lambda value: getattr(value, "name", value),
+)
+def test_an_exact_search_proves_the_optimum_that_the_multipliers_leave_open(monkeypatch, step, kind):
+    left_open = [seed for seed in SEEDS if solved_by(monkeypatch, [], seed, kind)[2] > 1e-3]
+    assert len(left_open) >= 3
+    for seed in left_open:
+        plan, over, _ = solved_by(monkeypatch, [step], seed, kind)
+        assert plan.status == "optimal" and over <= 1e-9
+
+
+@pytest.mark.parametrize(
+    ("step", "kind"),
+    [(strategy.BASE_KNAPSACKS, "base_targets"), (strategy.Step("diving", strategy.dive), "fair")],
+)
+def test_a_heuristic_comes_closer_to_the_optimum(monkeypatch, step, kind):
+    before, after = (
+        [solved_by(monkeypatch, steps, seed, kind)[1] for seed in SEEDS] for steps in ([], [step])
+    )
+    assert sum(after) < sum(before)
