@@ -58,9 +58,7 @@ def simulate(
     scenario = as_scenario(scenario)
     levels, save = as_stock(scenario, stock), saver(out, scenario, stock, kind="study")
     pipelines = build_pipelines(scenario, method)
-    poisson = (pipelines.states["ratio"] == 1).all()
-    methods = [name for name in METHODS if name != "exact" or poisson or name == pipelines.method]
-    predictions = {name: against_targets(replace(pipelines, method=name), levels, []) for name in methods}
+    predictions = {name: against_targets(replace(pipelines, method=name), levels, []) for name in METHODS}
     simulated = run_simulation(
         scenario,
         levels,

@@ -146,3 +146,30 @@ def fill_probabilities(mean: float, ratio: float, last: int, out: Floats) -> flo
     if anchor == 0 and 1.0 - below > SUBTRACTED_TAIL * (1.0 - start):
         return 1.0 - below
     return tail(mean, ratio, last, term)
+
+
+@inner
+def first_term(mean: float, ratio: float, last: int) -> tuple[int, float]:
+    """An x up to `last`, below which there is next to no probability, and P(X = x): mostly 0 and P(X = 0)."""
+    start = log_zero(mean, ratio)
+    if start > UNDERFLOW_LOG:
+        return 0, math.exp(start)
+    x = min(int((math.sqrt(mean) - 5.0 * math.sqrt(ratio)) ** 2), last)
+    return x, probability(mean, ratio, x)
+
+
+@inner
+def batch_tail(ratio: float, n: int) -> tuple[float, float, float]:
+    """With p = 1 - 1 / ratio, batches of m come at a rate in proportion to ν(m) = p^(m - 1) / m.
+
+    Returns p^(n - 1), the sum of ν(m) over m > n, and that of (m - n) ν(m).
+    """
+    p = 1.0 - 1.0 / ratio
+    power = p ** (n - 1)
+    if n + 1.0 < ratio:
+        larger, term = math.log(ratio) / p, 1.0
+        for m in range(1, n + 1):
+            larger, term = larger - term / m, term * p
+    else:
+        larger = power * p * _beta_fraction(n + 1.0, p, 0.0) / (n + 1.0) if power > 0.0 else 0.0
+    return power, larger, max(power * p * ratio - n * larger, larger)

@@ -39,6 +39,6 @@ def _dive(search: Search, priced: Priced, *, cautious: bool) -> bool:
             priced = solve_relaxation(search, priced.multipliers, part, cut_off=True)
         except Conflict:
             break
-        if priced.bound + part.rest @ priced.factors >= search.cutoff:
+        if priced.estimate + part.rest @ priced.factors >= search.cutoff:
             break
     return always_feasible

@@ -173,10 +173,8 @@ class Translation:
         """The most shortfall that meets the target. A rate near 1 hides a little in its rounding."""
         rounds = reading.best == 1 and target > 0
         if target == 1:
-            # Only a window longer than a base's own resupply time is ever met in full.
-            flows, window = self.pipelines.flows[:, bases], self.scenario.fill_window[bases]
-            in_time = (flows["own_mean"] < window * flows["demand"]) | (flows["demand"] == 0)
-            rounds = reading.name == "window_fill_rate" and bool(in_time.all())
+            # Only a window as long as resupply takes is ever met in full.
+            rounds = reading.name == "window_fill_rate" and self.pipelines.can_fill_in_window(bases)
         return reading.shortfall(target) + rounds * RATE_ROUNDING
 
     def _base_row(self, measure: str | Measure, reading: Reading, j: int, target: float) -> Row:

@@ -15,14 +15,19 @@ from metricopt.solvers.tuning import TUNING
 LastSteps = Callable[[Search, Tradeoff, Point, Point], float]
 
 
-def marginal_allocation(search: Search, last_steps: LastSteps | None, *, within_gap: bool) -> Priced | None:
+def marginal_allocation(
+    search: Search, last_steps: LastSteps | None, dual: float | None, within_gap: bool
+) -> Priced | None:
     """Offer the efficient point that the goal asks for, and return a pass at its multiplier.
 
+    `dual` is an estimate of the row's multiplier, if there is one.
     With `within_gap` any efficient point that meets the gap will do, and None is returned on finding one.
     """
     search.begin("marginal allocation")
     tradeoff = Tradeoff(search.problem)
-    lean, rich = tradeoff.bracket(lambda point: _note(search, tradeoff, point))
+    start = None if not dual else dual if tradeoff.money == 0 else 1 / dual
+    leap = TUNING.leap_from_rough if start else TUNING.first_leap
+    lean, rich = tradeoff.bracket(lambda point: _note(search, tradeoff, point), start, leap)
     if lean and rich:
         while not (within_gap and search.done):
             items, units = differing(tradeoff, lean, rich)

@@ -52,9 +52,11 @@ class Part:
     rest: Floats
 
 
-def price_and_offer(search: Search, multipliers: Floats, part: Part | None = None) -> Priced:
-    """A pricing pass gives a plan, and over all items a bound too."""
-    priced = price_at(search.problem, multipliers, None if part is None else part.items)
+def price_and_offer(
+    search: Search, multipliers: Floats, part: Part | None = None, *, prove: bool = False
+) -> Priced:
+    """A pricing pass gives a plan. Over all items it gives a bound too, if that is quick or asked for."""
+    priced = price_at(search.problem, multipliers, None if part is None else part.items, prove=prove)
     search.effort.clock.work += priced.work
     if part is None:
         search.offer(priced.best.stock, priced.terms.sum(axis=0))
@@ -91,6 +93,21 @@ def solve_relaxation(
 
     Raises Conflict if the rows cannot hold together even fractionally.
     """
+    relaxation = _generate(search, start, part, cut_off)
+    for rounds_left in range(
+        TUNING.proving_rounds if search.problem.supply.proves_slowly and not part else 0, 0, -1
+    ):
+        # The proving pass may find better stock, and then the multipliers are worth finding again.
+        search.check()
+        proved = price_and_offer(search, relaxation.multipliers, prove=True)
+        gained = relaxation.best.values.sum() - proved.best.values.sum()
+        if rounds_left == 1 or gained <= TUNING.proving_share_of_gap * search.allowance(proved.bound):
+            return Relaxation(proved.problem, proved.factors, proved.best, proved.terms, relaxation.split)
+        relaxation = _generate(search, proved.multipliers, part, cut_off)
+    return relaxation
+
+
+def _generate(search: Search, start: Floats, part: Part | None, cut_off: bool) -> Relaxation:
     problem = search.problem
     items = problem.items if part is None else part.items
     rest = np.zeros(len(problem.linears)) if part is None else part.rest

@@ -34,6 +34,11 @@ class Priced:
         return float(self.problem.constant + self.least - self.multipliers @ self.problem.limits)
 
     @property
+    def estimate(self) -> float:
+        """What that bound would be if the stock found were the best."""
+        return self.bound + float(self.best.values.sum()) - self.least
+
+    @property
     def is_exact(self) -> bool:
         """Whether the stock found is proved the best, but for rounding and negligible penalties."""
         neglect = (self.problem.weights_at(self.factors) * self.problem.supply.neglect).sum()
@@ -46,13 +51,17 @@ class Priced:
         return self.best.work + TUNING.master_work + TUNING.master_work_per_entry * entries
 
 
-def price_terms(problem: Problem, factors: Floats, items: Ints | None = None) -> Priced:
+def price_terms(
+    problem: Problem, factors: Floats, items: Ints | None = None, *, prove: bool = True
+) -> Priced:
     """Minimise the terms weighted by `factors`, for whole families of `items` or for all."""
     items = problem.items if items is None else items
     prices, weights = problem.prices_at(factors), problem.weights_at(factors)
-    best = problem.supply.price(prices, weights, items, problem.stock_limits)
+    best = problem.supply.price(prices, weights, items, problem.stock_limits, prove)
     return Priced(problem, factors, best, problem.terms(items, best.stock, best.penalties))
 
 
-def price_at(problem: Problem, multipliers: Floats, items: Ints | None = None) -> Priced:
-    return price_terms(problem, np.concatenate([[1.0], multipliers]), items)
+def price_at(
+    problem: Problem, multipliers: Floats, items: Ints | None = None, *, prove: bool = True
+) -> Priced:
+    return price_terms(problem, np.concatenate([[1.0], multipliers]), items, prove=prove)

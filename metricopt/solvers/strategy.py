@@ -6,10 +6,12 @@ raise the bound, from the quickest to the most general, and each returns at once
 
 import contextlib
 from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from metricopt.arrays import Floats
 from metricopt.errors import InfeasibleError, LimitError
 from metricopt.scenario.names import listing
 from metricopt.solvers.branch_and_price import branch_and_price
@@ -122,7 +124,10 @@ def _optimise(search: Search, solver: str) -> None:
     if search.stock is None or search.multipliers is None:
         # Even a run that was stopped at once ends with a plan and a bound, if a few passes give them.
         start = first_multipliers(search.problem) if search.multipliers is None else search.multipliers
-        passes = 20 + int(TUNING.rescue_work / price_and_offer(search, start).work)
+        passes = 20 + int(
+            TUNING.rescue_work
+            / price_and_offer(search, start, prove=search.bound <= search.problem.constant).work
+        )
         raise_until_feasible(search, start, passes=passes)
     if search.stock is None:
         reason = search.effort.clock.reason or "work limit"
@@ -135,19 +140,34 @@ def _find_multipliers(search: Search) -> Priced | None:
     """The pass at the best multipliers, or None if the search ends with them."""
     problem, solver = search.problem, search.solver
     if not problem.rows:
-        price_and_offer(search, np.zeros(0))
+        price_and_offer(search, np.zeros(0), prove=True)
         return None
-    if problem.money_term is not None and solver != "column-generation":
+    # Bisection proves a bound in every pass.
+    bisects = solver == "marginal" or not (solver == "column-generation" or problem.supply.proves_slowly)
+    if problem.money_term is not None and bisects:
         has_curves = two_echelon.applies_to(problem)
         hurried = solver == "auto" and has_curves and two_echelon.has_dear_curves(problem)
-        priced = marginal_allocation(search, two_echelon.walk if has_curves else None, within_gap=hurried)
+        start = _rough_multipliers(search)[0] if problem.supply.rough else None
+        priced = marginal_allocation(search, two_echelon.walk if has_curves else None, start, hurried)
     else:
         search.begin("column generation")
-        priced = solve_relaxation(search, first_multipliers(problem))
+        priced = solve_relaxation(search, _rough_multipliers(search))
         search.multipliers = priced.multipliers
         if solver == "marginal":
             raise_until_feasible(search, priced.multipliers)
     return None if solver == "marginal" and search.stock is not None else priced
+
+
+def _rough_multipliers(search: Search) -> Floats:
+    """Where to start: the multipliers of the supply's rough model if it has one, and else a guess."""
+    problem = search.problem
+    if problem.supply.rough is not None:
+        rows = tuple(replace(row, is_met=None) for row in problem.rows)
+        rough = replace(problem, supply=problem.supply.rough, rows=rows)
+        trial = Search(rough, replace(search.effort, gap=TUNING.rough_gap), lambda _: search.check())
+        with contextlib.suppress(Conflict):
+            return solve_relaxation(trial, first_multipliers(rough)).multipliers
+    return first_multipliers(problem)
 
 
 def _explain(search: Search, conflict: Conflict) -> str:

@@ -25,11 +25,15 @@ class Tuning:
     # Multipliers.
     first_chance_of_need: float = 1 / 30  # of a typical item's last unit, for the first guess
     first_leap: float = 3.0  # the factor between the first two multipliers of a bracket
+    leap_from_rough: float = 1.1  # the same from a rough model's multiplier
+    rough_gap: float = 1e-3
     few_units: int = 40  # bisection hands over to the curves once so few units separate its two plans
     blocks: int = 200  # convexity rows in the master: half for the dearest families, half for groups
     master_share_of_gap: float = 0.05  # what may be lost by stopping short of the LP's optimum
     master_tolerance: float = 1e-6  # and at most this share of its value
     small_master_tolerance: float = 1e-8  # an exact search follows, which gains from the best multipliers
+    proving_rounds: int = 3  # where a bound takes a slow pass of its own
+    proving_share_of_gap: float = 0.2  # what that pass may gain without another round
     master_work: float = 1.5e-3  # of one solve of the master
     master_work_per_entry: float = 2e-6
     first_raise: float = 0.02  # of a violated row's multiplier, over the root of the number of items

@@ -9,12 +9,23 @@ import numpy as np
 from metricopt.arrays import Floats, Ints
 from metricopt.kernels.penalty import LOG_AVAILABILITY
 from metricopt.kernels.threads import in_chunks
-from metricopt.supply.two_echelon.kernels import depot, newsvendor, penalties, pipeline, spread
-from metricopt.supply.two_echelon.kernels.model import BASE, TABLE, Packed, Scratch, ShortScratchError
+from metricopt.supply.two_echelon.kernels import (
+    batches,
+    depot,
+    exact,
+    newsvendor,
+    penalties,
+    pipeline,
+    spread,
+    window,
+)
+from metricopt.supply.two_echelon.kernels.model import BASE, EXACT, TABLE, Packed, Scratch, ShortScratchError
 from metricopt.supply.two_echelon.pipelines import METHODS, Pipelines
 
 # No multiple of a large power of two, which would put the rows on each other's cache sets.
 FIRST_SCRATCH_LENGTH = 1048
+# An item with more states shares the tables among them.
+MOST_OVERSHOOT_TABLES, OVERSHOOTS_PER_LEVEL = 64, 48
 
 
 def pack(pipelines: Pipelines, kinds: Sequence[int]) -> Packed:
@@ -31,6 +42,7 @@ def pack(pipelines: Pipelines, kinds: Sequence[int]) -> Packed:
         first_state=pipelines.first_state,
         states=pipelines.states,
         flows=pipelines.flows,
+        routes=pipelines.routes,
         # Numba compiles anew for read-only arrays.
         quantity=scenario.quantity.astype(float),
         essentiality=scenario.essentiality.copy(),
@@ -45,12 +57,15 @@ def pack(pipelines: Pipelines, kinds: Sequence[int]) -> Packed:
 
 def _scratch(model: Packed, length: int) -> Scratch:
     bases, states = len(model.bases), int(np.diff(model.first_state).max())
+    tables = 1 + (min(states, MOST_OVERSHOOT_TABLES) if model.method == EXACT else 1)
     return Scratch(
         waiting=np.zeros(states, depot.WAITING),
         state_pmf=np.zeros(length),
-        split=np.zeros((2, length)),
+        overshoots=np.zeros((tables, OVERSHOOTS_PER_LEVEL * length)),
+        keys=np.zeros(tables, exact.TABLE_KEY),
+        window=np.zeros((window.ROWS, length)),
         levels=np.zeros(length, pipeline.LEVEL),
-        batch_rule=np.zeros((4, penalties.NODES)),
+        batch_rule=np.zeros((4, batches.NODES)),
         penalties=np.zeros((len(model.kinds), length)),
         weighted=np.zeros((bases, length)),
         ends=np.zeros(bases, penalties.END),

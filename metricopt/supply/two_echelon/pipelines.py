@@ -14,7 +14,7 @@ from metricopt.scenario.limits import PIPELINE_MEAN, VARIANCE_TO_MEAN
 from metricopt.scenario.names import did_you_mean, listing
 from metricopt.supply.measures import Reading, built_in_reading
 from metricopt.supply.two_echelon.kernels.depot import fill_waiting
-from metricopt.supply.two_echelon.kernels.model import EXACT, FLOW, METRIC, STATE, VARI_METRIC
+from metricopt.supply.two_echelon.kernels.model import EXACT, FLOW, METRIC, ROUTE, STATE, VARI_METRIC
 
 METHODS = {"metric": METRIC, "vari-metric": VARI_METRIC, "exact": EXACT}
 MOST_TIME_POINTS = 40
@@ -30,6 +30,7 @@ class Pipelines:
     first_state: Ints  # by item, and one past the last
     states: Records  # STATE
     flows: Records  # FLOW by state and base
+    routes: Records  # ROUTE likewise, or with no bases if none has a window
     depot_demand: Floats  # by state
 
     def mean_by_item(self, by_state: Floats) -> Floats:
@@ -49,8 +50,33 @@ class Pipelines:
         at_depot = self.flows["depot_share"] * self.states["depot_mean"][:, None]
         return self.mean_by_item(self.flows["own_mean"] + at_depot)
 
+    def pricing_work(self, convex: bool) -> Floats:
+        """By item, about the seconds that one core takes to price it, as measured on a range of fleets."""
+        by_flow = np.full(self.flows.shape, 3e-7)
+        if self.method == "exact":
+            mean = self.flows["own_mean"] + self.flows["depot_share"] * self.states["depot_mean"][:, None]
+            by_flow = 2e-6 * (1 + np.sqrt(mean * self.states["ratio"][:, None])) ** 1.5
+        return np.add.reduceat(by_flow.sum(axis=1), self.first_state[:-1]) * (1 if convex else 8)
+
+    def evaluation_work(self, stock: Ints) -> float:
+        """Likewise, to evaluate this stock."""
+        levels = np.repeat(stock[:, 1:], np.diff(self.first_state), axis=0).astype(float)
+        if self.method != "exact":
+            return float((5e-7 + 2e-8 * levels).sum())
+        convolved = np.where(self.states["ratio"][:, None] > 1, levels**2, 0.0)
+        return float((1.3e-6 + 1e-7 * levels + 1e-9 * convolved).sum())
+
     def reading(self, measure: str) -> Reading:
         return built_in_reading(measure, self.scenario, self.demand_rate, self.unstocked_backorders)
+
+    def can_fill_in_window(self, bases: list[int] | slice) -> bool:
+        """Whether ample stock at the depot alone brings every unit to these bases within their windows."""
+        if not self.routes.size:
+            return not self.flows[:, bases]["demand"].any()
+        routes, window = self.routes[:, bases], self.scenario.fill_window[bases]
+        slow_repair = (routes["repaired"] > 0) & (routes["repair_time"] > window)
+        slow_shipment = (routes["repaired"] < self.flows[:, bases]["demand"]) & (routes["ship_time"] > window)
+        return not (slow_repair | slow_shipment).any()
 
     def depot_delay(self, depot_stock: Ints) -> Floats:
         """Equation 5 by item, averaged over the states in which anything reaches the depot."""
@@ -82,11 +108,19 @@ def build_pipelines(scenario: Scenario, method: str = "metric") -> Pipelines:
     flows["depot_share"] = ratio(sent, depot_demand[:, None])
     states = np.empty(len(item), STATE)
     states["weight"], states["ratio"] = weight, demand.variance_to_mean[source]
-    states["depot_mean"] = depot_demand * scenario.depot_repair_time[item]
-    states["condemned_mean"] = depot_demand * scenario.condemnation_fraction[item] * elapsed
+    # A scrapped unit stays in the depot's pipeline until the next delivery.
+    away = scenario.depot_repair_time[item] + scenario.condemnation_fraction[item] * elapsed
+    states["depot_mean"], share = depot_demand * away, flows["depot_share"]
+    usual_wait = np.sqrt(states["depot_mean"] * states["ratio"])[:, None]
+    states["sharpness"] = ratio(share**2, flows["own_mean"] + share * usual_wait).max(axis=1)
+    routes = np.empty((len(item), len(scenario.bases) * bool(scenario.fill_window.any())), ROUTE)
+    if routes.size:
+        routes["repaired"], routes["depot_demand"] = rate * repaired, depot_demand[:, None]
+        routes["repair_time"], routes["ship_time"] = scenario.base_repair_time[item], scenario.ship_time[item]
+        routes["depot_repair_time"] = scenario.depot_repair_time[item, None]
 
     first_state = np.searchsorted(item, np.arange(len(scenario.items) + 1)).astype(np.int64)
-    pipelines = Pipelines(scenario, name, demand, first_state, states, flows, depot_demand)
+    pipelines = Pipelines(scenario, name, demand, first_state, states, flows, routes, depot_demand)
     _check(pipelines, item)
     return pipelines
 
@@ -128,18 +162,8 @@ def _check(pipelines: Pipelines, item: Ints) -> None:
         return listing([repr(pipelines.scenario.items[i]) for i in np.unique(item[states])], 5)
 
     ratios = pipelines.states["ratio"]
-    batched = (ratios > 1) & pipelines.flows["demand"].any(axis=1)
-    if pipelines.method == "exact" and batched.any():
-        problem = (
-            f"The exact method needs Poisson demand, but variance_to_mean is above 1 for {named(batched)}"
-        )
-        raise InputError(Fault(problem, "Use the method vari-metric, or set variance_to_mean to 1."))
     # The scenario's own limits hold for initial estimates; bias, data and uncertainty can go past them.
-    longest = (
-        pipelines.flows["own_mean"].max(axis=1)
-        + pipelines.states["depot_mean"]
-        + pipelines.states["condemned_mean"]
-    )
+    longest = pipelines.flows["own_mean"].max(axis=1) + pipelines.states["depot_mean"]
     huge = (longest > 10 * PIPELINE_MEAN) | (ratios > 10 * VARIANCE_TO_MEAN)
     if huge.any():
         problem = f"The demand states of {named(huge)} give a pipeline or a variance too large to compute"

@@ -1,6 +1,9 @@
 """The two-echelon model behind the seam. Each item is a family, and pricing is exact."""
 
+import copy
 from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -11,14 +14,16 @@ from metricopt.supply.limits import Limits
 from metricopt.supply.measures import Measure, Penalty
 from metricopt.supply.seam import ROUNDING, Allocations
 from metricopt.supply.two_echelon.kernels.depot import fill_ample_stock
-from metricopt.supply.two_echelon.kernels.model import EXACT, Packed
+from metricopt.supply.two_echelon.kernels.model import EXACT, VARI_METRIC, Packed
 from metricopt.supply.two_echelon.kernels.pricing import OPTION, price_items
 from metricopt.supply.two_echelon.packing import Runner, pack
 from metricopt.supply.two_echelon.pipelines import Pipelines
 from metricopt.supply.two_echelon.tabulation import Tabulator
 
-# The seconds that pricing takes for one base in one state: as a newsvendor, level by level, and exactly.
-NEWSVENDOR_WORK, LEVELS_WORK, EXACT_WORK = 3e-7, 2.4e-6, 9e-6
+# From this much work in a pass, the exact method looks for multipliers near the last depot stocks.
+SLOW_PASS = 0.1
+# What is left of a pass's work then.
+QUICK_SHARE = 0.25
 
 
 class TwoEchelon:
@@ -57,6 +62,8 @@ class TwoEchelon:
             low=low,
             high=high,
         )
+        self._work = pipelines.pricing_work(model.convex)
+        self.proves_slowly = model.method == EXACT and self._work.sum() >= SLOW_PASS
         # By base, what each of the user's measures was lowered by, to make it a penalty.
         self.shifts: dict[Measure, Floats] = {}
         self.runner = Runner(self._with_tables(model, check_clock))
@@ -77,16 +84,31 @@ class TwoEchelon:
                 offset += table.size
         return model._replace(tabulated=np.concatenate(parts))
 
+    @cached_property
+    def rough(self) -> "TwoEchelon | None":
+        """VARI-METRIC for the exact method. The two share the depot stocks that their searches start from."""
+        if self.runner.model.method != EXACT or self.shifts:
+            return None
+        rough = copy.copy(self)
+        rough.runner = Runner(self.runner.model._replace(method=VARI_METRIC))
+        rough._work = replace(self.pipelines, method="vari-metric").pricing_work(self.runner.model.convex)
+        rough.proves_slowly = False
+        return rough
+
     def model_within(self, limits: Limits) -> Packed:
         return self.runner.model._replace(low=limits.low, high=limits.high)
 
     def penalties(self, stock: Ints, items: Ints | None = None) -> Floats:
         return self.runner.penalties(stock, items)
 
-    def price(self, prices: Floats, weights: Floats, items: Ints, limits: Limits) -> Allocations:
+    def price(self, prices: Floats, weights: Floats, items: Ints, limits: Limits, prove: bool) -> Allocations:
+        if is_quick := self.proves_slowly and not prove:
+            limits, last = limits.copy(), np.clip(self._depots, limits.low[:, 0], limits.high[:, 0])
+            limits.low[:, 0] = np.maximum(limits.low[:, 0], last - 1)
+            limits.high[:, 0] = np.minimum(limits.high[:, 0], last + 1)
         best = self.near_best(prices, weights, items, limits, -1.0)[0]
         self._depots[items] = best.stock[:, 0]
-        return best
+        return replace(best, bounds=0 * best.bounds, work=QUICK_SHARE * best.work) if is_quick else best
 
     def near_best(
         self, prices: Floats, weights: Floats, items: Ints, limits: Limits, margins: Floats | float
@@ -109,8 +131,7 @@ class TwoEchelon:
 
         options = np.concatenate([np.empty(0, OPTION), *in_chunks(work, len(items))])
         neglect = np.einsum("ij,j->i", self._neglect_by_item[items], weights.sum(axis=0))
-        each_flow = EXACT_WORK if model.method == EXACT else NEWSVENDOR_WORK if model.convex else LEVELS_WORK
-        seconds = each_flow * model.flows.size * len(items) / len(self.family)
+        seconds = float(self._work[items].sum())
         return Allocations(
             items, stock, penalties, values, values * (1 - ROUNDING) - neglect, seconds
         ), options
@@ -126,7 +147,7 @@ class TwoEchelon:
         """Stock past which no penalty is worth a free unit."""
         self._depots[items] = self._ample_depot[items]
         weights = np.ones((len(self.kinds), len(self.scenario.bases)))
-        return self.price(self._no_prices(), weights, items, self.searched).stock
+        return self.price(self._no_prices(), weights, items, self.searched, True).stock
 
     def _no_prices(self) -> Floats:
         return np.zeros((len(self.family), len(self.scenario.sites)))

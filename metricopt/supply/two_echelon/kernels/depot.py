@@ -1,4 +1,4 @@
-"""Stage 1: the units that wait at the depot (equations 4 and 5, and section VI for condemnations)."""
+"""Stage 1: the units that wait at the depot (equations 4 and 5)."""
 
 from typing import Any
 
@@ -6,14 +6,13 @@ import numpy as np
 
 from metricopt.arrays import Floats, Ints, Records
 from metricopt.kernels.compiler import inner, kernel
-from metricopt.kernels.distribution import point, probability
-from metricopt.supply.two_echelon.kernels.model import VARI_METRIC, Item
+from metricopt.kernels.distribution import point
+from metricopt.supply.two_echelon.kernels.model import METRIC, Item
 
 # The depot's backorders N in one state, over a range of depot stocks. Their excess is Var N - q E N.
 WAITING = np.dtype(
     [
         ("mean", float),  # E N at the highest stock
-        ("most_mean", float),  # and at the lowest
         ("least_excess", float),
         ("most_excess", float),
         ("least_per_excess", float),  # E N over the excess
@@ -23,33 +22,14 @@ WAITING = np.dtype(
 
 
 @inner
-def _raw_moments(mean: float, ratio: float, stock: int) -> tuple[float, float]:
-    """E N and E N² for N = (X - stock)⁺, in closed form."""
-    at_stock, beyond, first = point(mean, ratio, stock)
-    spread = ratio - 1.0
-    return first, (mean - stock + spread) * first + (mean + stock * spread) * (beyond + at_stock)
-
-
-@inner
 def waiting_moments(state: Any, stock: int) -> tuple[float, float]:
-    """E N (equation 4) and the excess, where N = (in repair - (stock - condemned)⁺)⁺."""
-    mean, ratio, condemned = state.depot_mean, state.ratio, state.condemned_mean
+    """E N (equation 4) and the excess, in closed form, where N = (the depot's pipeline - stock)⁺."""
+    mean, spread = state.depot_mean, state.ratio - 1.0
     if stock == 0:
         return mean, 0.0
-    if condemned == 0.0:
-        first, second = _raw_moments(mean, ratio, stock)
-    else:
-        exhausted = point(condemned, ratio, stock - 1)[1]
-        first, second = exhausted * mean, exhausted * mean * (ratio + mean)
-        for lost in range(stock):
-            chance = probability(condemned, ratio, lost)
-            if lost > condemned and chance * ratio * mean <= 1e-18 * first:
-                break
-            if chance > 0.0:
-                left_first, left_second = _raw_moments(mean, ratio, stock - lost)
-                first += chance * left_first
-                second += chance * left_second
-    return first, max(0.0, second - first * first - ratio * first)
+    at_stock, beyond, first = point(mean, state.ratio, stock)
+    second = (mean - stock + spread) * first + (mean + stock * spread) * (beyond + at_stock)
+    return first, max(0.0, second - first * first - state.ratio * first)
 
 
 @inner
@@ -71,15 +51,15 @@ def load_depot(item: Item, waiting: Records, lowest: int, depot: int) -> None:
     """
     for k in range(len(item.states)):
         memo, out = item.memo[item.memo_start[k] : item.memo_start[k + 1]], waiting[k]
-        out.mean = mean = _remembered(item.states[k], memo, depot)[0]
+        out.mean = _remembered(item.states[k], memo, depot)[0]
         least, most, least_per, most_per = 1e300, 0.0, 1e300, 0.0
-        if item.method == VARI_METRIC:
+        if item.method != METRIC:
             for stock in range(depot, lowest - 1, -1):
                 mean, excess = _remembered(item.states[k], memo, stock)
                 least, most = min(least, excess), max(most, excess)
                 if excess > 0.0:
                     least_per, most_per = min(least_per, mean / excess), max(most_per, mean / excess)
-        out.most_mean, out.least_excess, out.most_excess = mean, min(least, most), most
+        out.least_excess, out.most_excess = min(least, most), most
         out.least_per_excess, out.most_per_excess = least_per, most_per
 
 
@@ -96,7 +76,7 @@ def fill_ample_stock(states: Records, negligible: float, out: Ints, first: int, 
     for k in range(first, stop):
         stock = 0
         if states[k].depot_mean > 0.0:
-            stock = int(states[k].depot_mean + states[k].condemned_mean) + 1
+            stock = int(states[k].depot_mean) + 1
             while waiting_moments(states[k], stock)[0] > negligible:
                 stock += 2 + stock // 6
         out[k] = stock

@@ -4,10 +4,9 @@ import numpy as np
 
 from metricopt.arrays import Floats, Ints, Records
 from metricopt.kernels.compiler import inner, kernel
-from metricopt.kernels.distribution import point
 from metricopt.supply.two_echelon.kernels.depot import load_depot
-from metricopt.supply.two_echelon.kernels.model import EXACT, Item, Packed, Scratch, item_of
-from metricopt.supply.two_echelon.kernels.pipeline import least_added_ratio, mixed_pipeline
+from metricopt.supply.two_echelon.kernels.model import Item, Packed, Scratch, item_of
+from metricopt.supply.two_echelon.kernels.pipeline import mixed_point
 
 # An item at a base: B(s), and P(X > s), which is the gain of one more unit there.
 KNOWN = np.dtype([("backorders", float), ("gain", float)])
@@ -20,18 +19,7 @@ def _refresh(
     """Write KNOWN for the bases `first..stop - 1`, at their `stock` and this depot stock."""
     load_depot(item, scratch.waiting, depot, depot)
     for base in range(first, stop):
-        level, short, gain = stock[base + 1], 0.0, 0.0
-        if item.method == EXACT:
-            mixed_pipeline(item, scratch, base, depot, level)
-            short, gain = scratch.levels[level].backorders, scratch.levels[level].tail
-        else:
-            for k in range(len(item.states)):
-                state, flow, waiting = item.states[k], item.flows[k, base], scratch.waiting[k]
-                mean = flow.own_mean + flow.depot_share * waiting.mean
-                _, beyond, state_short = point(mean, state.ratio + least_added_ratio(flow, waiting), level)
-                short += state.weight * state_short
-                gain += state.weight * beyond
-        out[base].backorders, out[base].gain = short, gain
+        _, out[base].gain, out[base].backorders = mixed_point(item, scratch, base, depot, stock[base + 1])
 
 
 @inner

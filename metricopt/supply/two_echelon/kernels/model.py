@@ -13,8 +13,11 @@ STATE = np.dtype(
     [
         ("weight", float),  # the state's probability
         ("ratio", float),  # q, the variance/mean of demand
-        ("depot_mean", float),  # λ₀ D, the mean units in depot repair
-        ("condemned_mean", float),  # γ λ₀ t, the mean units scrapped since the last delivery
+        (
+            "depot_mean",
+            float,
+        ),  # λ₀ (D + γ t), the mean units in depot repair or scrapped and not yet replaced
+        ("sharpness", float),  # see `exact.load_overshoots`
     ]
 )
 # One base's demand in one state, and where it goes.
@@ -23,6 +26,16 @@ FLOW = np.dtype(
         ("own_mean", float),  # λ (r A + (1 - r) O), the mean units in base repair or in transit
         ("depot_share", float),  # f = λ (1 - r) / λ₀
         ("demand", float),  # λ
+    ]
+)
+# The times behind a flow, which only the window fill rate needs.
+ROUTE = np.dtype(
+    [
+        ("repaired", float),  # λ r
+        ("repair_time", float),  # A
+        ("ship_time", float),  # O
+        ("depot_demand", float),  # λ₀
+        ("depot_repair_time", float),  # D
     ]
 )
 BASE = np.dtype([("fleet", float), ("systems_down", float), ("window", float)])
@@ -41,6 +54,7 @@ class Packed(NamedTuple):
     first_state: Ints  # by item, and one past the last
     states: Records  # STATE
     flows: Records  # FLOW by state and base
+    routes: Records  # ROUTE likewise, or with no bases if none has a window
     quantity: Floats  # by item
     essentiality: Floats  # by item and base
     low: Ints  # by item: the least stock at the depot, at each base, and in total
@@ -61,6 +75,7 @@ class Item(NamedTuple):
     bases: Records
     states: Records
     flows: Records
+    routes: Records
     quantity: float
     essentiality: Floats
     low: Ints
@@ -82,6 +97,7 @@ def item_of(model: Packed, i: int) -> Item:
         model.bases,
         model.states[first:stop],
         model.flows[first:stop],
+        model.routes[first:stop],
         model.quantity[i],
         model.essentiality[i],
         model.low[i],
@@ -101,9 +117,11 @@ class Scratch(NamedTuple):
 
     waiting: Records  # depot.WAITING by state
     state_pmf: Floats  # pipeline, by stock level
-    split: Floats  # pipeline, two rows by stock level
+    overshoots: Floats  # exact, a table for each of some states and a last one for the window
+    keys: Records  # exact.TABLE_KEY by table
+    window: Floats  # window, some rows by stock level
     levels: Records  # pipeline.LEVEL by stock level
-    batch_rule: Floats  # penalties, four rows by node
+    batch_rule: Floats  # batches, four rows by node
     penalties: Floats  # penalties, by penalty and stock level
     weighted: Floats  # penalties, by base and stock level
     ends: Records  # penalties.END by base
@@ -128,8 +146,8 @@ def require_room(length: int, last: int) -> None:
 
 
 @inner
-def is_newsvendor(item: Item) -> bool:
-    """Whether the penalties are convex and the pipelines negative binomial, as `newsvendor` needs."""
+def steps_by_recursion(item: Item) -> bool:
+    """Whether the penalties are convex and the pipelines negative binomial, so that `fits` tell all."""
     return item.convex and item.method != EXACT
 
 

@@ -1,4 +1,4 @@
-"""The quick way to each base's best stock, for convex penalties and negative binomial pipelines.
+"""The quick way to each base's best stock, for convex penalties.
 
 A base is then a newsvendor: it adds units while the gain of the next, weight × P(X > s) by equation 3,
 exceeds the price.
@@ -14,8 +14,8 @@ from metricopt.kernels import penalty as kinds
 from metricopt.kernels.compiler import inner
 from metricopt.kernels.distribution import log_zero, point, step_up
 from metricopt.kernels.penalty import LEAST_FILLED, convex_penalty
-from metricopt.supply.two_echelon.kernels.model import VARI_METRIC, Item
-from metricopt.supply.two_echelon.kernels.pipeline import least_added_ratio
+from metricopt.supply.two_echelon.kernels.model import METRIC, Item, Scratch
+from metricopt.supply.two_echelon.kernels.pipeline import least_added_ratio, mixed_point
 
 NEWSVENDOR = np.dtype(
     [
@@ -27,6 +27,7 @@ NEWSVENDOR = np.dtype(
         ("low", np.int64),
         ("high", np.int64),
         ("safety_stock", float),  # the last best stock less E X, which is the guess for the next
+        ("correction", np.int64),  # likewise, the last exact best stock less VARI-METRIC's
         # At the base stock s in hand, averaged over the states.
         ("backorders", float),
         ("tail", float),
@@ -54,6 +55,7 @@ def load_weights(item: Item, newsvendors: Records, weights: Floats) -> None:
             elif fleet > 0.0:
                 out.availability_weight += weights[m, base]
         out.fleet, out.quantity = fleet if fleet > 0.0 else 1.0, item.quantity
+        out.correction = 0
         out.low, out.high = item.low[base + 1], item.high[base + 1]
 
 
@@ -68,8 +70,8 @@ def load_fits(item: Item, waiting: Records, newsvendors: Records, fits: Records)
         for base in range(len(newsvendors)):
             flow, fit = item.flows[k, base], fits[k, base]
             mean, ratio = flow.own_mean + flow.depot_share * depot.mean, demand_ratio
-            if item.method == VARI_METRIC:
-                ratio += least_added_ratio(flow, depot)
+            if item.method != METRIC:
+                ratio += least_added_ratio(flow.own_mean, flow.depot_share, depot)
                 log_zero_per_mean = log_zero(1.0, ratio)
             term = weight * math.exp(mean * log_zero_per_mean)
             fit.mean, fit.ratio, fit.term = mean, ratio, term
@@ -135,26 +137,38 @@ def _pays(base: Any, price: float, short: float, beyond: float) -> bool:
 
 
 @inner
+def _newton_step(
+    base: Any, price: float, negligible: float, bracket: tuple[int, int, int], at: tuple[float, float, float]
+) -> tuple[int, int, int]:
+    """Narrow the bracket (low, s, high) on the best stock, given P(X = s), P(X > s) and B(s).
+
+    The next s is by Newton's method on ln P(X > s). It stays the same once it is the best.
+    """
+    (low, s, high), (at_s, beyond, short) = bracket, at
+    reached = beyond + at_s
+    if s < high and short > negligible and _pays(base, price, short, beyond):
+        low = s + 1
+    elif s > low and not (short + reached > negligible and _pays(base, price, short + reached, reached)):
+        high = s - 1
+    else:
+        return bracket
+    wanted = max(price / _slope(base, short), negligible * beyond / short)
+    step = math.log(beyond / wanted) / math.log1p(at_s / beyond)
+    top = min(high, 2 * s + 16)
+    if low - 2.0 <= s + step <= top + 1.0:
+        return low, min(max(s + math.ceil(step), low), top), high
+    return low, (low + top) // 2, high
+
+
+@inner
 def _jump(base: Any, fits: Records, states: Records, price: float, negligible: float) -> tuple[int, float]:
-    """The best s and its B(s), by Newton's method on ln P(X > s), kept inside a bracket."""
-    low, high = base.low, base.high
-    s = min(max(int(base.backorders + base.safety_stock), low), high)
+    """The best s and its B(s), by Newton's method."""
+    bracket = base.low, min(max(int(base.backorders + base.safety_stock), base.low), base.high), base.high
     while True:
-        at_s, beyond, short = move_fits(fits, states, s)
-        reached = beyond + at_s
-        if s < high and short > negligible and _pays(base, price, short, beyond):
-            low = s + 1
-        elif s > low and not (short + reached > negligible and _pays(base, price, short + reached, reached)):
-            high = s - 1
-        else:
-            return s, short
-        wanted = max(price / _slope(base, short), negligible * beyond / short)
-        step = math.log(beyond / wanted) / math.log1p(at_s / beyond)
-        top = min(high, 2 * s + 16)
-        if low - 2.0 <= s + step <= top + 1.0:
-            s = min(max(s + math.ceil(step), low), top)
-        else:
-            s = (low + top) // 2
+        s, at = bracket[1], move_fits(fits, states, bracket[1])
+        bracket = _newton_step(base, price, negligible, bracket, at)
+        if bracket[1] == s:
+            return s, at[2]
 
 
 @inner
@@ -200,6 +214,22 @@ def best_levels(
             s, short = _jump(base, own_fits, item.states, price, item.negligible)
         out[j], base.backorders, base.safety_stock = s, short, s - mean
         total += price * s + loss(base, short)
+    return total
+
+
+@inner
+def exact_levels(item: Item, scratch: Scratch, prices: Floats, depot: int, out: Ints) -> float:
+    """`best_levels` for the exact pipelines, starting from its answer in `out`, which is VARI-METRIC's."""
+    total = 0.0
+    for j in range(len(out)):
+        base, price, s = scratch.newsvendors[j], prices[j + 1], -1
+        bracket = base.low, min(max(out[j] + base.correction, base.low), base.high), base.high
+        while bracket[1] != s:
+            s, at = bracket[1], mixed_point(item, scratch, j, depot, bracket[1])
+            bracket = _newton_step(base, price, item.negligible, bracket, at)
+        # Small stocks differ by a unit now and then, which says nothing of the next depot stock.
+        base.correction, out[j], base.backorders = (s - out[j]) * (abs(s - out[j]) > 1), s, at[2]
+        total += price * s + loss(base, at[2])
     return total
 
 

@@ -1,7 +1,6 @@
 """What each measure reads off a base's pipeline X, at each base stock s."""
 
 import math
-from functools import partial
 
 import numpy as np
 
@@ -9,61 +8,30 @@ from metricopt.arrays import Floats, Ints, Records
 from metricopt.kernels import penalty as kinds
 from metricopt.kernels.compiler import inlined, inner, kernel
 from metricopt.kernels.penalty import convex_penalty
+from metricopt.supply.two_echelon.kernels.batches import add_unfilled
 from metricopt.supply.two_echelon.kernels.depot import load_depot
 from metricopt.supply.two_echelon.kernels.model import Item, Packed, Scratch, item_of, require_room
 from metricopt.supply.two_echelon.kernels.pipeline import mixed_pipeline, pipeline_reach, state_pipeline
+from metricopt.supply.two_echelon.kernels.window import add_late
 
 # Where a base's row of weighted penalties ends, and the most that further stock could take off it.
 END = np.dtype([("level", np.int64), ("remainder", float)])
-NODES = 48
-_NODES, _NODE_WEIGHTS = np.polynomial.legendre.leggauss(NODES)
-
-
-@partial(inner, fastmath={"reassoc"})
-def _advance(decay: Floats, weight: Floats, running: Floats, chance: float) -> float:
-    """Step every node's recursion, and sum them in whatever order vectorises."""
-    total = 0.0
-    for n in range(NODES):
-        running[n] = decay[n] * running[n] + chance * weight[n]
-        total += running[n]
-    return total
-
-
-@inner
-def _add_unfilled(pmf: Floats, beyond: float, ratio: float, demand: float, rule: Floats, out: Floats) -> None:
-    """Add `demand` × P(X + U > s) to `out`, where U is a unit's place in its logarithmic batch.
-
-    `pmf` is X's, and `beyond` its tail past the last s. U is a continuous mixture of geometric variables, so
-    a Gauss rule turns the convolution into a few recursions, linear in the stock and free of cancellation.
-    """
-    for s in range(len(out) - 1, -1, -1):
-        out[s] += demand * (beyond + (pmf[s] if ratio == 1.0 else 0.0))
-        beyond += pmf[s]
-    if ratio == 1.0:
-        return
-    decay, weight, running, made_for = rule[0], rule[1], rule[2], rule[3]
-    if made_for[0] != ratio:
-        made_for[0], span = ratio, math.log(ratio)
-        for n in range(NODES):
-            y = 0.5 * span * (1.0 + _NODES[n])
-            decay[n] = -math.expm1(-y)
-            weight[n] = 0.5 * span * _NODE_WEIGHTS[n] * math.exp(y) / (ratio - 1.0)
-    for n in range(NODES):
-        running[n] = 0.0
-    for s in range(len(out)):
-        out[s] += demand * _advance(decay, weight, running, pmf[s])
 
 
 @inlined
 def _fill_unfilled(item: Item, scratch: Scratch, base: int, depot: int, window: float, out: Floats) -> None:
-    """Write λ P(X + U > s), the demand that is not met within the window, summed over the states."""
+    """Write the demand not met within the window, summed over the states: with none, λ P(X + U > s)."""
     for s in range(len(out)):
         out[s] = 0.0
     for k in range(len(item.states)):
-        mean, beyond, _ = state_pipeline(item, scratch, k, base, depot, window, len(out) - 1)
-        if mean > 0.0 or window == 0.0:  # otherwise the unit's own replacement comes in time
-            demand = item.states[k].weight * item.flows[k, base].demand
-            _add_unfilled(scratch.state_pmf, beyond, item.states[k].ratio, demand, scratch.batch_rule, out)
+        state, flow = item.states[k], item.flows[k, base]
+        if window > 0.0:
+            add_late(item, scratch, k, base, depot, out)
+        else:
+            beyond = state_pipeline(item, scratch, k, base, depot, flow.own_mean, True, len(out) - 1)[0]
+            add_unfilled(
+                scratch.state_pmf, beyond, state.ratio, state.weight * flow.demand, scratch.batch_rule, out
+            )
 
 
 @inner
@@ -119,6 +87,12 @@ def fill_penalties(item: Item, scratch: Scratch, base: int, lowest: int, depot: 
         elif window == 0.0 and m > 0 and item.kinds[m - 1] == kinds.UNFILLED:
             for s in range(last + 1):
                 out[s] = scratch.penalties[m - 1, s]
+        elif window == 0.0 and mixed and len(item.states) == 1 and kind == kinds.UNFILLED:
+            # The one state's distribution is still at hand.
+            demand, ratio = item.flows[0, base].demand, item.states[0].ratio
+            for s in range(last + 1):
+                out[s], scratch.state_pmf[s] = 0.0, levels[s].pmf
+            add_unfilled(scratch.state_pmf, levels[last].tail, ratio, demand, scratch.batch_rule, out)
         else:
             _fill_unfilled(item, scratch, base, depot, window, out)
 

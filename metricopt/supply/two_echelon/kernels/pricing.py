@@ -15,15 +15,15 @@ from metricopt.kernels.penalty import convex_penalty
 from metricopt.scenario import NO_LIMIT
 from metricopt.supply.two_echelon.kernels.depot import load_depot
 from metricopt.supply.two_echelon.kernels.model import (
+    EXACT,
     VARI_METRIC,
     Item,
     Packed,
     Scratch,
     has_tables,
-    is_newsvendor,
     item_of,
 )
-from metricopt.supply.two_echelon.kernels.newsvendor import best_levels, load_weights
+from metricopt.supply.two_echelon.kernels.newsvendor import best_levels, exact_levels, load_weights
 from metricopt.supply.two_echelon.kernels.penalties import cheapest_level, fill_weighted, penalties_at
 from metricopt.supply.two_echelon.kernels.spread import Request, base_units, recall_spread, spread
 
@@ -34,7 +34,7 @@ TIE = 1e-13
 
 
 class Task(NamedTuple):
-    """One item to price. The best stock so far is kept in `stock`, and a newsvendor's penalties there."""
+    """One item to price. The best stock so far is kept in `stock`, and its penalties if convex."""
 
     prices: Floats  # by site
     weights: Floats  # by penalty and base
@@ -63,9 +63,12 @@ def _base_cost(item: Item, scratch: Scratch, task: Task, lowest: int, depot: int
                 best = count
         recall_spread(item, scratch, best, scratch.trial)
         return scratch.units[best].cost
-    if is_newsvendor(item):
-        return best_levels(
+    if item.convex:
+        total = best_levels(
             item, scratch.waiting, scratch.newsvendors, scratch.fits, task.prices, scratch.trial
+        )
+        return (
+            exact_levels(item, scratch, task.prices, depot, scratch.trial) if item.method == EXACT else total
         )
     total = 0.0
     for base in range(len(item.bases)):
@@ -87,7 +90,7 @@ def _try(item: Item, scratch: Scratch, task: Task, lowest: int, depot: int, best
         for base in range(len(item.bases)):
             task.stock[base + 1] = scratch.trial[base]
             short, fleet = scratch.newsvendors[base].backorders, item.bases[base].fleet
-            for m in range(len(item.kinds) if is_newsvendor(item) else 0):
+            for m in range(len(item.kinds) if item.convex else 0):
                 task.penalties[m, base] = convex_penalty(
                     item.kinds[m], short, item.essentiality[base], fleet, item.quantity
                 )
@@ -205,6 +208,6 @@ def price_items(
         for slot in range(found, min(found + count, len(options))):
             options[slot].item = items[n]
         found += count
-        if limited or not is_newsvendor(item):
+        if limited or not item.convex:
             penalties_at(item, scratch, stock[n], penalties[n])
     return found

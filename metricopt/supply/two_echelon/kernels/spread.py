@@ -8,7 +8,7 @@ import numpy as np
 from metricopt.arrays import Floats, Ints, Records
 from metricopt.kernels.compiler import inlined, inner
 from metricopt.kernels.distribution import SUBTRACTED_TAIL
-from metricopt.supply.two_echelon.kernels.model import Item, Scratch, is_newsvendor, require_room
+from metricopt.supply.two_echelon.kernels.model import Item, Scratch, require_room, steps_by_recursion
 from metricopt.supply.two_echelon.kernels.newsvendor import load_fits, loss, move_to, step_up_one, unit_gain
 from metricopt.supply.two_echelon.kernels.penalties import fill_weighted
 
@@ -131,7 +131,7 @@ def _newsvendor_gain(item: Item, bidder: Any, base: Any, fits: Records, opening:
 def _by_marginal_allocation(item: Item, scratch: Scratch, request: Request) -> int:
     """For convex penalties, each unit goes where it gains most."""
     prices, weights, lowest, depot, fewest, most = request
-    bases, bidders, units, quick = len(item.bases), scratch.bidders, scratch.units, is_newsvendor(item)
+    bases, bidders, units, quick = len(item.bases), scratch.bidders, scratch.units, steps_by_recursion(item)
     if quick:
         load_fits(item, scratch.waiting, scratch.newsvendors, scratch.fits)
     may_step = quick and len(item.states) == 1
