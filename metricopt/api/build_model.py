@@ -5,7 +5,7 @@ from typing import Any
 
 from formulations.inputs import Choices
 from formulations.parts import Model
-from metricopt.api.common.arguments import AnyScenario, as_scenario, one_of
+from metricopt.api.common.arguments import DEFAULT_METHOD, AnyScenario, as_scenario, method_of, one_of
 from metricopt.api.common.goal_keywords import GoalKeywords
 from metricopt.api.common.run_search import search_for
 from metricopt.errors import Fault, InputError
@@ -40,7 +40,7 @@ def build_model(
     *,
     formulation: str = "allocation",
     complete: bool | None = None,
-    method: str = "metric",
+    method: str = DEFAULT_METHOD,
     **goal: Any,
 ) -> Model:
     """A Pyomo model of a goal, to change and then pass to `solve_model`.
@@ -55,6 +55,7 @@ def build_model(
             about 100,000 binaries. For any other model, `model.restriction` says what it holds, and
             `solve_model` claims no bound.
         method: The pipeline model: "metric", "vari-metric" or "exact".
+            If you pass none, the scenario's setting `method` comes before the default.
         **goal: One of `budget`, `backorders`, `backorders_per_item`, `base_targets`, `multiplier` and
             `target`, with `measure`, `fair`, `owned`, `stock` and `constraints` as needed; see `solve`.
 
@@ -76,7 +77,7 @@ def build_model(
         raise InputError(
             Fault(f"The {formulation} formulation holds {RESTRICTIONS[formulation]}", "Use allocation.")
         )
-    pipelines = build_pipelines(scenario, method)
+    pipelines = build_pipelines(scenario, method_of(scenario, method))
     translation = Translation(pipelines, GoalKeywords(**goal).resolve(scenario), for_user=True)
     if complete is None:
         complete = (

@@ -3,7 +3,15 @@
 from dataclasses import replace
 from typing import Any
 
-from metricopt.api.common.arguments import AnyScenario, AnyStock, PathName, as_scenario, effort_of
+from metricopt.api.common.arguments import (
+    DEFAULT_METHOD,
+    AnyScenario,
+    AnyStock,
+    PathName,
+    as_scenario,
+    effort_of,
+    method_of,
+)
 from metricopt.api.common.goal_keywords import GoalKeywords
 from metricopt.api.common.make_plan import plan_at
 from metricopt.api.common.output import saver
@@ -20,7 +28,7 @@ def compare(
     scenario: AnyScenario,
     stock: AnyStock | None = None,
     *,
-    method: str = "metric",
+    method: str = DEFAULT_METHOD,
     solver: str = "auto",
     gap: float | None = None,
     time_limit: float | None = None,
@@ -35,6 +43,7 @@ def compare(
         stock: The units of each item at each site: a DataFrame, {item: {site: units}}, a `Plan` or a path. By
             default it is the scenario's own stock table.
         method: The pipeline model: "metric", "vari-metric" or "exact".
+            If you pass none, the scenario's setting `method` comes before the default.
         solver: "auto", "marginal" (marginal allocation, which gives an efficient point), "mip" or
             "column-generation".
         gap: The relative gap to prove; 0 asks for optimality. It is 1e-4 by default.
@@ -62,7 +71,8 @@ def compare(
     in_place, moved = keywords.resolve(scenario), replace(keywords, owned="move").resolve(scenario)
     moved = replace(moved, constraints=in_place.constraints)  # an iterator of them can be read only once
     assert in_place.held is not None
-    save, pipelines = saver(out, scenario, stock, kind="study"), build_pipelines(scenario, method)
+    save = saver(out, scenario, stock, kind="study")
+    pipelines = build_pipelines(scenario, method_of(scenario, method))
     split = Goal(
         moved.measure,
         base_targets=moved.base_targets,

@@ -5,7 +5,14 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from metricopt.api.common.arguments import AnyScenario, AnyStock, PathName, as_scenario
+from metricopt.api.common.arguments import (
+    DEFAULT_METHOD,
+    AnyScenario,
+    AnyStock,
+    PathName,
+    as_scenario,
+    method_of,
+)
 from metricopt.api.common.goal_keywords import GoalKeywords
 from metricopt.api.common.output import saver
 from metricopt.errors import Fault, InputError
@@ -26,7 +33,7 @@ def curve(
     measure: AnyMeasure = "backorders",
     owned: str | None = None,
     stock: AnyStock | None = None,
-    method: str = "metric",
+    method: str = DEFAULT_METHOD,
     out: PathName | None = None,
 ) -> Curve:
     """Every efficient point of investment against a measure, by the five stages of section III.
@@ -45,6 +52,7 @@ def curve(
         stock: The stock for `owned`: a DataFrame, {item: {site: units}}, a `Plan` or a path. By default it is
             the scenario's own.
         method: The pipeline model: "metric", "vari-metric" or "exact".
+            If you pass none, the scenario's setting `method` comes before the default.
         out: A folder for the tables, the JSON, the workbook and the report.
 
     Returns:
@@ -65,7 +73,7 @@ def curve(
     # The whole curve has no goal. Any budget poses the same trade-off.
     goal = (keywords if to_goal else replace(keywords, budget=0.0)).resolve(scenario)
     save = saver(out, scenario, stock, kind="study")
-    translation = Translation(build_pipelines(scenario, method), goal)
+    translation = Translation(build_pipelines(scenario, method_of(scenario, method)), goal)
     if translation.side_rows:
         remedy = "Leave it out for the curve, or use solve or sweep, which honour it."
         raise InputError(Fault("The curve of marginal allocation cannot honour max_volume", remedy))

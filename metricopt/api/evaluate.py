@@ -2,7 +2,15 @@
 
 from collections.abc import Iterable
 
-from metricopt.api.common.arguments import AnyScenario, AnyStock, PathName, as_scenario, as_stock
+from metricopt.api.common.arguments import (
+    DEFAULT_METHOD,
+    AnyScenario,
+    AnyStock,
+    PathName,
+    as_scenario,
+    as_stock,
+    method_of,
+)
 from metricopt.api.common.make_plan import against_targets
 from metricopt.api.common.output import saver
 from metricopt.results.plan import Plan
@@ -14,7 +22,7 @@ def evaluate(
     scenario: AnyScenario,
     stock: AnyStock | None = None,
     *,
-    method: str = "metric",
+    method: str = DEFAULT_METHOD,
     measure: AnyMeasure | Iterable[AnyMeasure] = (),
     out: PathName | None = None,
 ) -> Plan:
@@ -25,6 +33,7 @@ def evaluate(
         stock: The units of each item at each site: a DataFrame, {item: {site: units}}, a `Plan` or a path. By
             default it is the scenario's own stock table.
         method: The pipeline model: "metric", "vari-metric" or "exact".
+            If you pass none, the scenario's setting `method` comes before the default.
         measure: One or more measures of your own, each a `Measure` or its function. The built-in measures are
             always given.
         out: A folder for the tables, the JSON, the workbook and the report.
@@ -45,4 +54,4 @@ def evaluate(
     several = measure if isinstance(measure, Iterable) and not isinstance(measure, str) else [measure]
     own = [resolved for resolved in map(resolve_measure, several) if isinstance(resolved, Measure)]
     levels, save = as_stock(scenario, stock), saver(out, scenario, stock)
-    return save(against_targets(build_pipelines(scenario, method), levels, own))
+    return save(against_targets(build_pipelines(scenario, method_of(scenario, method)), levels, own))

@@ -3,12 +3,14 @@
 from collections.abc import Iterable
 
 from metricopt.api.common.arguments import (
+    DEFAULT_METHOD,
     AnyScenario,
     AnyStock,
     PathName,
     as_scenario,
     effort_of,
     held_and_totals,
+    method_of,
 )
 from metricopt.api.common.goal_keywords import BaseTargets, base_targets_of, constraints_of
 from metricopt.api.common.output import saver
@@ -28,7 +30,7 @@ def redistribute(
     base_targets: BaseTargets = None,
     measure: AnyMeasure = "backorders",
     constraints: Iterable[SideConstraint] = (),
-    method: str = "metric",
+    method: str = DEFAULT_METHOD,
     solver: str = "auto",
     gap: float | None = None,
     time_limit: float | None = None,
@@ -46,6 +48,7 @@ def redistribute(
         measure: What the split is best in, as in `solve`.
         constraints: `SideConstraint`s, which are linear limits on the stock.
         method: The pipeline model: "metric", "vari-metric" or "exact".
+            If you pass none, the scenario's setting `method` comes before the default.
         solver: "auto", "marginal" (marginal allocation, which gives an efficient point), "mip" or
             "column-generation".
         gap: The relative gap to prove; 0 asks for optimality. It is 1e-4 by default.
@@ -78,4 +81,6 @@ def redistribute(
         chosen, base_targets=targets, totals=totals, held=held, constraints=constraints_of(constraints)
     )
     effort, save = effort_of(gap, time_limit), saver(out, scenario, stock)
-    return save(solve_goal(build_pipelines(scenario, method), goal, effort, solver, progress))
+    return save(
+        solve_goal(build_pipelines(scenario, method_of(scenario, method)), goal, effort, solver, progress)
+    )

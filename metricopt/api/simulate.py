@@ -2,7 +2,16 @@
 
 from dataclasses import replace
 
-from metricopt.api.common.arguments import AnyScenario, AnyStock, PathName, as_scenario, as_stock, number
+from metricopt.api.common.arguments import (
+    DEFAULT_METHOD,
+    AnyScenario,
+    AnyStock,
+    PathName,
+    as_scenario,
+    as_stock,
+    method_of,
+    number,
+)
 from metricopt.api.common.make_plan import against_targets
 from metricopt.api.common.output import saver
 from metricopt.results.plan import Plan
@@ -20,7 +29,7 @@ def simulate(
     precision: float = 0.01,
     horizon: float | None = None,
     warm_up: float | None = None,
-    method: str = "metric",
+    method: str = DEFAULT_METHOD,
     out: PathName | None = None,
 ) -> Simulation:
     """Simulate the real system, and set each method's prediction beside it.
@@ -39,6 +48,7 @@ def simulate(
         warm_up: The time discarded before each run. By default it is the time that the system takes to
             settle.
         method: The model whose prediction is the main one: "metric", "vari-metric" or "exact".
+            If you pass none, the scenario's setting `method` comes before the default.
         out: A folder for the tables, the JSON, the workbook and the report.
 
     Returns:
@@ -57,7 +67,7 @@ def simulate(
     """
     scenario = as_scenario(scenario)
     levels, save = as_stock(scenario, stock), saver(out, scenario, stock, kind="study")
-    pipelines = build_pipelines(scenario, method)
+    pipelines = build_pipelines(scenario, method_of(scenario, method))
     predictions = {name: against_targets(replace(pipelines, method=name), levels, []) for name in METHODS}
     simulated = run_simulation(
         scenario,

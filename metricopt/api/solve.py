@@ -4,12 +4,14 @@ from collections.abc import Iterable
 from dataclasses import replace
 
 from metricopt.api.common.arguments import (
+    DEFAULT_METHOD,
     AnyScenario,
     AnyStock,
     PathName,
     as_scenario,
     as_stock,
     effort_of,
+    method_of,
     number,
 )
 from metricopt.api.common.goal_keywords import BaseTargets, GoalKeywords
@@ -36,7 +38,7 @@ def solve(
     owned: str | None = None,
     stock: AnyStock | None = None,
     constraints: Iterable[SideConstraint] = (),
-    method: str = "metric",
+    method: str = DEFAULT_METHOD,
     solver: str = "auto",
     gap: float | None = None,
     time_limit: float | None = None,
@@ -69,6 +71,7 @@ def solve(
             the scenario's own.
         constraints: `SideConstraint`s, which are linear limits on the stock.
         method: The pipeline model: "metric", "vari-metric" or "exact".
+            If you pass none, the scenario's setting `method` comes before the default.
         solver: "auto", "marginal" (marginal allocation, which gives an efficient point), "mip" or
             "column-generation".
         gap: The relative gap to prove; 0 asks for optimality. It is 1e-4 by default.
@@ -101,5 +104,7 @@ def solve(
     first = None if start is None else as_stock(scenario, start)
     rate, effort = number("holding_rate", holding_rate), effort_of(gap, time_limit)
     save = saver(out, scenario, stock, start)
-    plan = solve_goal(build_pipelines(scenario, method), goal, effort, solver, progress, first)
+    plan = solve_goal(
+        build_pipelines(scenario, method_of(scenario, method)), goal, effort, solver, progress, first
+    )
     return save(replace(plan, holding_rate=rate))

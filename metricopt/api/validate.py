@@ -8,7 +8,15 @@ from typing import Any, TypeVar
 import numpy as np
 import pandas as pd
 
-from metricopt.api.common.arguments import AnyScenario, PathName, as_scenario, effort_of, number
+from metricopt.api.common.arguments import (
+    DEFAULT_METHOD,
+    AnyScenario,
+    PathName,
+    as_scenario,
+    effort_of,
+    method_of,
+    number,
+)
 from metricopt.api.common.goal_keywords import GoalKeywords
 from metricopt.api.common.make_plan import objective_of, plan_at, plan_of
 from metricopt.api.common.output import saver
@@ -37,7 +45,7 @@ def validate(
     scenario: AnyScenario,
     *,
     points: int = 25,
-    method: str = "metric",
+    method: str = DEFAULT_METHOD,
     gap: float | None = None,
     time_limit: float | None = None,
     out: PathName | None = None,
@@ -52,6 +60,7 @@ def validate(
         points: Without a goal, the comparison runs along the curve: at up to this many efficient points, and
             halfway from each to the next.
         method: The pipeline model: "metric", "vari-metric" or "exact".
+            If you pass none, the scenario's setting `method` comes before the default.
         gap: The relative gap for each search to prove. By default it is 0 with one constraint, and 1e-4 with
             several.
         time_limit: The seconds allowed to each search.
@@ -77,7 +86,7 @@ def validate(
     asked = (replace(keywords, budget=0.0) if whole_curve else keywords).resolve(scenario)
     count = int(number("points", points, 1) or 1)
     save = saver(out, scenario, kind="study")
-    trial = _Trial(build_pipelines(scenario, method), gap, time_limit)
+    trial = _Trial(build_pipelines(scenario, method_of(scenario, method)), gap, time_limit)
     translation = Translation(trial.pipelines, asked)
     problem = translation.problem()
     if asked.multiplier is not None and not problem.rows:

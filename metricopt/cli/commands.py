@@ -38,7 +38,7 @@ def solve(
     goal: GoalOptions,
     search: SearchOptions,
     output: Output,
-    method: Method = "metric",
+    method: Method = None,
     owned: Owned = None,
     stock: Stock = None,
     start: Annotated[Path | None, option("Search", "A plan to improve on.", "FILE")] = None,
@@ -52,7 +52,7 @@ def solve(
 
 
 @with_groups
-def evaluate(source: Source, output: Output, stock: Stock = None, method: Method = "metric") -> None:
+def evaluate(source: Source, output: Output, stock: Stock = None, method: Method = None) -> None:
     """Give every measure of a stock."""
     _run(mo.evaluate, **locals())
 
@@ -67,7 +67,7 @@ def curve(
     measure: Measure = "backorders",
     owned: Owned = None,
     stock: Stock = None,
-    method: Method = "metric",
+    method: Method = None,
 ) -> None:
     """Trace the cost-backorder curve, as far as a goal if one is given."""
     _run(mo.curve, **locals())
@@ -81,7 +81,7 @@ def redistribute(
     stock: Stock = None,
     base_targets: BaseTargets = False,
     measure: Measure = "backorders",
-    method: Method = "metric",
+    method: Method = None,
 ) -> None:
     """Split each item's total best, and list the shipments."""
     _run(mo.redistribute, **locals())
@@ -94,7 +94,7 @@ def compare(
     search: SearchOptions,
     output: Output,
     stock: Stock = None,
-    method: Method = "metric",
+    method: Method = None,
 ) -> None:
     """Set keeping, redistributing and buying side by side."""
     _run(mo.compare, **locals())
@@ -125,7 +125,7 @@ def validate(
     ] = 25,
     gap: Gap = None,
     time_limit: TimeLimit = None,
-    method: Method = "metric",
+    method: Method = None,
 ) -> None:
     """Check marginal allocation against the LP and the exact MIP; exit 1 if the theory fails."""
     if not _run(mo.validate, **locals()).passed:
@@ -146,7 +146,7 @@ def simulate(
     ] = 0.01,
     horizon: Annotated[float | None, option(None, "The length of each run, in time units.", "T")] = None,
     warm_up: Annotated[float | None, option(None, "The time discarded before each run.", "T")] = None,
-    method: Method = "metric",
+    method: Method = None,
 ) -> None:
     """Simulate the real system, beside each method's prediction."""
     _run(mo.simulate, **locals())
@@ -172,7 +172,7 @@ def sweep(
     scheduler: Annotated[
         str | None, option("Study", "Run on this Dask cluster, not on the local cores.", "ADDRESS")
     ] = None,
-    method: Method = "metric",
+    method: Method = None,
     owned: Owned = None,
     stock: Stock = None,
 ) -> None:
@@ -233,6 +233,8 @@ def _run(
     """Call the function with a command's options, which are named as its keywords, and show the result."""
     options |= (goal.keywords() if goal else {}) | (asdict(search) if search else {})
     options |= {name: source.stock(options[name]) for name in ("stock", "start") if name in options}
+    if options.get("method") is None:
+        options.pop("method", None)
     with live_line(output) as progress:
         if "progress" in inspect.signature(function).parameters:
             options.setdefault("progress", progress)

@@ -51,7 +51,8 @@ def axes_of(texts: list[str]) -> dict[str, str]:
 
 
 Method = Annotated[
-    str, option(None, "The pipeline model: metric (the default), vari-metric or exact.", "NAME")
+    str | None,
+    option(None, "metric, vari-metric or exact (the closest). By default the scenario's, or metric.", "NAME"),
 ]
 Measure = Annotated[str, option("Goal", f"What the goal is about: {MEASURES}.", "NAME")]
 Stock = Annotated[Path | None, option(None, "The stock held, if not the scenario's stock.csv.", "FILE")]

@@ -41,7 +41,7 @@ _EXAMPLE: dict[str, dict[str, list[Any]]] = {
     "item_bases": {},
     "stock": {},
 }
-_SETTINGS = {"name": "Synthetic example", "time_unit": "month", "currency": "USD"}
+_SETTINGS = {"name": "Synthetic example", "time_unit": "month", "currency": "USD", "method": "exact"}
 _INTRODUCTION = (
     "Replace the synthetic example in the sheets items, bases and settings with your own data.",
     "The sheets item_bases (exceptions for an item at a base) and stock (units held today) may stay empty.",
@@ -89,6 +89,8 @@ def _explained(field: Field) -> dict[str, str]:
 def _if_empty(field: Field) -> str:
     if field.required:
         return f"required {field.required}".removesuffix(" always")
+    if field.choices:
+        return field.choices[0]
     return "none" if field.default is None else f"{field.default:g}"
 
 

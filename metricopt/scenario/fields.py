@@ -28,6 +28,7 @@ class Field:
     positive: bool = False  # the low end itself is excluded
     combine: Literal["override", "multiply", "smallest"] = "override"
     synonyms: str = ""  # separated by commas
+    choices: tuple[str, ...] = ()  # all that a text setting may be, with its default first
 
     @property
     def is_text(self) -> bool:
@@ -44,7 +45,7 @@ class Field:
     @property
     def range(self) -> str:
         if self.is_text:
-            return "text"
+            return ", ".join(self.choices) or "text"
         kind = "a whole number" if self.is_whole else "a number"
         span = f"above {self.low:g}, up to" if self.positive else f"from {self.low:g} to"
         return f"{kind} {span} {self.high:,.0f}"
@@ -148,6 +149,8 @@ _FIELDS = (
     Field("name", "scenario", "text", "the scenario's title"),
     Field("time_unit", "scenario", "text", "the unit of every time and rate, such as day or month"),
     Field("currency", "scenario", "text", "the unit of every price"),
+    Field("method", "scenario", "text", "the pipeline model where none is asked for; exact is the closest",
+          choices=("metric", "vari-metric", "exact")),
     Field("period", "scenario", "time", "time over which uncertainty and the slope are stated", 1,
           positive=True),
     Field("bias", "scenario", "ratio", "factor on every initial estimate; auto fits it to observed demand", 1,

@@ -41,6 +41,7 @@ class Scenario:
         name: The scenario's title.
         time_unit: The unit of every time and rate, such as "month"; it may be empty.
         currency: The unit of every price; it may be empty.
+        method: The pipeline model that is used where none is asked for. If it is empty, that is "metric".
         period: The time over which `uncertainty` and `variance_to_mean_slope` are stated.
         bias: The factor on every initial estimate, or "auto" to fit it to the observed demand.
         variance_to_mean_slope: β in q = α + βθ, where θ is an item's mean demand over one `period`.
@@ -101,6 +102,7 @@ class Scenario:
     name: str
     time_unit: str
     currency: str
+    method: str
     period: float
     bias: float | Literal["auto"]
     variance_to_mean_slope: float
@@ -320,7 +322,8 @@ class Scenario:
         """
         digest = hashlib.sha256()
         for field in dataclasses.fields(self):
-            if field.compare:
+            # A scenario that sets no method keeps the fingerprint that its stored reports show.
+            if field.compare and (field.name != "method" or self.method):
                 _feed(digest, (field.name, getattr(self, field.name)))
         return digest.hexdigest()
 

@@ -18,7 +18,7 @@ FIGURES = ("backorders", "backorders_per_item", "base_backorders", "measures")
 
 def assumptions_among(names: Iterable[str]) -> tuple[str, ...]:
     """The names that say how the world is. The others say what is asked of the plan."""
-    return tuple(n for n in names if n == "method" or (n in SETTINGS and n not in TARGET_MEASURES))
+    return tuple(n for n in names if n in SETTINGS and n not in TARGET_MEASURES)
 
 
 def cross_evaluations(grid: Grid, plans: Mapping[int, Mapping[str, Any]]) -> dict[int, list[dict[str, Any]]]:

@@ -9,18 +9,17 @@ from typing import Any
 
 import pandas as pd
 
-from metricopt.api.common.arguments import as_stock, effort_of, number, one_of
+from metricopt.api.common.arguments import DEFAULT_METHOD, as_stock, effort_of, method_of, number, one_of
 from metricopt.api.common.goal_keywords import GOALS, GoalKeywords, base_targets_of, constraints_of
 from metricopt.arrays import Ints
 from metricopt.errors import Fault, InputError
 from metricopt.results.sweep import Multiple
 from metricopt.scenario import Scenario
-from metricopt.scenario.fields import SETTINGS, TARGET_MEASURES
+from metricopt.scenario.fields import TARGET_MEASURES
 from metricopt.solvers.goals import Goal
 from metricopt.solvers.strategy import SOLVERS
-from metricopt.studies.values import label
+from metricopt.studies.values import OPTIONS, label
 from metricopt.supply.measures import resolve_measure
-from metricopt.supply.two_echelon.pipelines import METHODS
 
 MOST_RUNS = 10_000
 
@@ -62,12 +61,12 @@ class Grid:
     def case(self, run: int) -> Case:
         """Raises InputError if the run's values are not valid together."""
         values = self.values(run)
-        scenario = _changed(self.scenario, {name: v for name, v in values.items() if name in SETTINGS})
+        scenario = _changed(self.scenario, {name: v for name, v in values.items() if name not in OPTIONS})
         options = dict(self.options)
         # Base targets come last, since they are read for the measure.
-        for name in sorted(values.keys() - SETTINGS.keys(), key="base_targets".__eq__):
+        for name in sorted(values.keys() & set(OPTIONS), key="base_targets".__eq__):
             options[name] = _option(scenario, options, name, values[name])
-        method, solver = options.pop("method", "metric"), options.pop("solver", "auto")
+        method, solver = options.pop("method", DEFAULT_METHOD), options.pop("solver", "auto")
         gap, time_limit, start, rate = (
             options.pop(name, None) for name in ("gap", "time_limit", "start", "holding_rate")
         )
@@ -75,7 +74,7 @@ class Grid:
         return Case(
             scenario,
             GoalKeywords(**options).resolve(scenario),
-            one_of("method", method, METHODS),
+            method_of(scenario, method),
             one_of("solver", solver, SOLVERS),
             gap,
             time_limit,

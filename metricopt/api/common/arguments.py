@@ -20,6 +20,7 @@ from metricopt.scenario import Scenario
 from metricopt.scenario.names import did_you_mean, listing
 from metricopt.solvers.clock import Clock
 from metricopt.solvers.search import DEFAULT_GAP, Effort
+from metricopt.supply.two_echelon.pipelines import METHODS
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -27,6 +28,13 @@ if TYPE_CHECKING:
 PathName = str | os.PathLike[str]
 AnyScenario = Scenario | PathName
 AnyStock = Union["pd.DataFrame", Mapping[str, Mapping[str, int]], Plan, PathName]
+
+
+class _NotAsked(str):
+    """A default that reads as its value in a signature, yet can be told from the same value passed."""
+
+
+DEFAULT_METHOD: str = _NotAsked("metric")
 
 
 @dataclass(frozen=True)
@@ -125,6 +133,13 @@ def one_of(name: str, value: Any, known: Iterable[str]) -> str:
             Fault(f"There is no {name} {value!r}", did_you_mean(spelled, known, f"Use {listing(known)}."))
         )
     return spelled
+
+
+def method_of(scenario: Scenario, method: str) -> str:
+    """The method asked for, or else the scenario's setting, or else the default."""
+    if isinstance(method, _NotAsked) and scenario.method:
+        return scenario.method
+    return one_of("method", method, METHODS)
 
 
 def effort_of(gap: float | None, time_limit: float | None) -> Effort:

@@ -8,7 +8,7 @@ import numpy as np
 
 from metricopt.errors import Fault
 from metricopt.scenario.fields import FORMAT, SETTINGS
-from metricopt.scenario.names import did_you_mean, name_key
+from metricopt.scenario.names import did_you_mean, listing, name_key
 from metricopt.scenario.tables.headers import match_name
 from metricopt.scenario.tables.table import Column, Findings, Table, is_empty, objects, shown
 
@@ -65,9 +65,21 @@ def setting_tables(settings: Iterable[Setting], findings: Findings) -> tuple[dic
         # Here NaN is a mistake, where in a DataFrame it is an empty cell.
         value = "NaN" if isinstance(setting.value, float) and np.isnan(setting.value) else setting.value
         if not is_empty(value) and not (auto and name == "bias"):
+            if choices := SETTINGS[name].choices:
+                value = _choice(setting, name, choices, findings)
             rows = None if setting.row is None else np.array([setting.row])
             column = Column(SETTINGS[name], setting.key, objects([value]), unit)
             tables[name] = Table(
                 setting.source, rows, {name: column}, is_setting=True, is_typed=setting.is_typed
             )
     return tables, auto
+
+
+def _choice(setting: Setting, name: str, choices: tuple[str, ...], findings: Findings) -> str:
+    """The choice in its one spelling. After a fault the default stands in, so that reading can go on."""
+    for choice in choices:
+        if name_key(choice) == name_key(setting.value):
+            return choice
+    remedy = did_you_mean(str(setting.value), choices, f"Use {listing(choices)}")
+    findings.faults.append(setting.fault(f"there is no such {name}", remedy))
+    return choices[0]
