@@ -11,7 +11,7 @@ $(READY): pyproject.toml constraints.txt
 	touch $@
 
 demo: $(READY)
-	$(BIN)/metricopt solve scenarios/fleet-652 --base-targets
+	$(BIN)/metricopt solve scenarios/fleet-652 --base-targets --method exact
 
 test: $(READY)
 	$(BIN)/python -m pytest --quiet --numprocesses 2

@@ -12,6 +12,7 @@ from metricopt.api.common.arguments import (
     effort_of,
     method_of,
 )
+from metricopt.api.common.check import checked
 from metricopt.api.common.goal_keywords import GoalKeywords
 from metricopt.api.common.make_plan import plan_at
 from metricopt.api.common.output import saver
@@ -19,7 +20,6 @@ from metricopt.api.common.progress import OnProgress
 from metricopt.api.common.run_search import solve_goal
 from metricopt.errors import InfeasibleError, LimitError
 from metricopt.results.comparison import Comparison
-from metricopt.results.plan import Plan
 from metricopt.solvers.goals import Goal, Translation
 from metricopt.supply.two_echelon.pipelines import build_pipelines
 
@@ -81,20 +81,18 @@ def compare(
         constraints=moved.constraints,
     )
     against_goal = Translation(pipelines, replace(moved, owned=None, held=None))
-    plans: dict[str, Plan] = {"as_held": plan_at(against_goal, in_place.held)}
+    plans = {"as_held": checked(plan_at(against_goal, in_place.held), pipelines, against_goal.own_measures)}
     reasons = {}
     for key, alternative in (("redistributed", split), ("bought", in_place), ("bought_and_moved", moved)):
         # Buying in place is one way to buy and move, so the latter can start there and never does worse.
         start = plans["bought"]._performance.stock if "bought" in plans and solver != "marginal" else None
+        judged_by = against_goal if alternative is split else None
         try:
             plans[key] = solve_goal(
-                pipelines, alternative, effort_of(gap, time_limit), solver, progress, start
+                pipelines, alternative, effort_of(gap, time_limit), solver, progress, start, judged_by
             )
         except (InfeasibleError, LimitError) as error:
             reasons[key] = str(error)
-    if "redistributed" in plans:
-        targets = plan_at(against_goal, plans["redistributed"]._performance.stock).targets
-        plans["redistributed"] = replace(plans["redistributed"], targets=targets)
     if "bought" not in plans and "bought_and_moved" not in plans:
         raise InfeasibleError(reasons["bought_and_moved"])
     return save(Comparison(scenario, plans, reasons))

@@ -11,6 +11,7 @@ from metricopt.api.common.arguments import (
     as_stock,
     method_of,
 )
+from metricopt.api.common.check import checked
 from metricopt.api.common.make_plan import against_targets
 from metricopt.api.common.output import saver
 from metricopt.results.plan import Plan
@@ -54,4 +55,5 @@ def evaluate(
     several = measure if isinstance(measure, Iterable) and not isinstance(measure, str) else [measure]
     own = [resolved for resolved in map(resolve_measure, several) if isinstance(resolved, Measure)]
     levels, save = as_stock(scenario, stock), saver(out, scenario, stock)
-    return save(against_targets(build_pipelines(scenario, method_of(scenario, method)), levels, own))
+    pipelines = build_pipelines(scenario, method_of(scenario, method))
+    return save(checked(against_targets(pipelines, levels, own), pipelines, own))

@@ -11,6 +11,7 @@ from formulations.parts import Model
 from formulations.rows import has_whole_stock, rows_hold, stock_in
 from metricopt.api.build_model import Origin
 from metricopt.api.common.arguments import PathName, as_input_errors, effort_of
+from metricopt.api.common.check import checked
 from metricopt.api.common.make_plan import objective_of, plan_at
 from metricopt.api.common.output import saver
 from metricopt.api.common.progress import relative_gap
@@ -85,12 +86,13 @@ def solve_model(
         if bound is not None:
             closed = closed or math.isclose(value, own_units(bound), rel_tol=1e-15)
             bound = value if closed else own_units(bound)
-    warnings = plan.warnings
     if model.restriction:
         bound = None
-        warnings += (f"The model is restricted: it holds {model.restriction}, so no bound is claimed.",)
+        warning = f"The model is restricted: it holds {model.restriction}, so no bound is claimed."
+        plan = replace(plan, warnings=(*plan.warnings, warning))
     found_gap = None if bound is None else relative_gap(value, bound)
     status = "optimal" if found_gap is not None and found_gap <= effort.gap else "feasible"
+    plan = checked(plan, translation.pipelines, translation.own_measures)
     return save(
         replace(
             plan,
@@ -102,7 +104,6 @@ def solve_model(
             gap=found_gap,
             stopped_by=clock.reason,
             seconds=clock.seconds,
-            warnings=warnings,
         )
     )
 

@@ -241,6 +241,9 @@ def _run(
         result = function(source.read(), **options, out=output.out)
     for warning in result.warnings:
         say(warning, label="warning")
+    shows_summary = not output.json and not (output.quiet and output.out)
+    if not shows_summary and (alert := getattr(result, "_alert", "")):
+        say(alert, label="warning")
     if reason := getattr(result, "stopped_by", None):
         say(f"Stopped by the {reason}; this is the best found so far.")
     if output.json:

@@ -166,7 +166,7 @@ class Output:
         bool, option("Output", "Print one JSON object in place of the summary.", None, "--json")
     ] = False
     quiet: Annotated[
-        bool, option("Output", "Show no progress, and only a one-line answer.", None, "--quiet", "-q")
+        bool, option("Output", "Show no progress, and only the answer, on one line.", None, "--quiet", "-q")
     ] = False
 
 

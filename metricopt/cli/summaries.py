@@ -54,6 +54,14 @@ def table(frame: pd.DataFrame, most: int = MOST_ROWS, *, named_by_user: bool = F
         print(f"... and {len(frame) - most:,} more rows; --out DIR writes them all.")
 
 
+def summary(result: Plan | Comparison | Sweep) -> None:
+    """What a check misses stands apart, as the first paragraph."""
+    if alert := result._alert:
+        paragraph(alert)
+        print()
+    paragraph(result.summary.removeprefix(alert).lstrip())
+
+
 @singledispatch
 def show(result: Any) -> None:
     paragraph(result.summary)
@@ -61,8 +69,8 @@ def show(result: Any) -> None:
 
 @show.register
 def _plan(plan: Plan) -> None:
-    paragraph(plan.summary)
-    bases, measure = plan.base_table(), (plan.goal or {}).get("measure", "backorders")
+    summary(plan)
+    bases, measure = plan.base_table(), plan._measure
     usual = ("fill_rate", "waiting_time", "availability") if plan.goal is None else ()
     shown = {
         "stock",
@@ -72,11 +80,14 @@ def _plan(plan: Plan) -> None:
         *usual,
         *(target.measure for target in plan.targets),
     }
-    bases = bases[
-        [name for name in bases if name in shown or name.endswith(("_target", "multiplier", "per_day"))]
-    ]
+    always = ("_target", "multiplier", "per_day")
+    bases = bases[[name for name in bases if name.removeprefix("checked_") in shown or name.endswith(always)]]
     depot = {"site": "depot", "stock": plan.stock["depot"].sum(), "investment": plan.site_investment["depot"]}
-    table(pd.DataFrame([depot, *bases.rename_axis("site").reset_index().to_dict("records")]))
+    sites = pd.DataFrame([depot, *bases.rename_axis("site").reset_index().to_dict("records")])
+    if check := plan.check:
+        # Each of these columns follows the measure that it checks.
+        sites = sites.rename(columns={f"checked_{name}": f"by {check.method}" for name in shown})
+    table(sites)
     if len(plan.scenario.items) <= MOST_ITEMS and len(plan.scenario.sites) <= MOST_ITEMS:
         table(plan.stock.reset_index(allow_duplicates=True), named_by_user=True)
     if plan.constraints:
@@ -112,10 +123,9 @@ def _curve(curve: Curve) -> None:
 
 @show.register
 def _comparison(comparison: Comparison) -> None:
-    paragraph(comparison.summary)
-    alternatives = comparison.table()
-    has_targets = any(plan.targets for plan in comparison.plans.values())
-    table(alternatives.drop(columns=[] if has_targets else "targets_missed").reset_index())
+    summary(comparison)
+    alternatives = comparison._short_table().reset_index()
+    table(alternatives.rename(columns=lambda name: "checked" if name.startswith("checked_") else name))
     for key, reason in comparison.reasons.items():
         paragraph(f"{ALTERNATIVES[key].capitalize()}: {' '.join(reason.splitlines())}")
 
@@ -156,7 +166,7 @@ def _estimate(estimate: Estimate) -> None:
 
 @show.register
 def _sweep(sweep: Sweep) -> None:
-    paragraph(sweep.summary)
+    summary(sweep)
     table(sweep._short_table())
     failed = [run for run in sweep.runs if run["reason"] and run["status"] != "interrupted"]
     for run in failed[:MOST_REASONS]:

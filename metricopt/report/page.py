@@ -61,6 +61,7 @@ class Page:
     figures: Mapping[str, str] = field(default_factory=dict)
     sections: Sequence[Section | None] = ()
     run: Mapping[str, str] = field(default_factory=dict)
+    is_alert: bool = False  # the summary opens with a missed target
 
 
 def render(page: Page, scenario: Scenario, summary: str, warnings: Iterable[str] = ()) -> str:

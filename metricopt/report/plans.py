@@ -11,6 +11,7 @@ from metricopt.report.axes import MOST_BARS, height_for
 from metricopt.report.contents import Backdrop, Contents, contents_of
 from metricopt.report.page import HALF_WIDTH, Chart, Page, Section, Table
 from metricopt.results.plan import Plan
+from metricopt.results.targets import allowance, count_missed
 from metricopt.results.wording import cell_text, gap_text, money, number, spoken
 
 TABLES = ("stock", "by_base", "by_item", "buy_list", "targets", "constraints", "shipments", "demand_forecast")
@@ -26,13 +27,21 @@ def _contents(plan: Plan, backdrop: Backdrop) -> Contents:
         plan.base_table(),
         plan.item_table(),
         None if bought is None else bought[bought["to_buy"] > 0],
-        pd.DataFrame(map(asdict, plan.targets)) if plan.targets else None,
+        _target_table(plan) if plan.targets else None,
         pd.DataFrame(map(asdict, plan.constraints)) if plan.constraints else None,
         plan.shipments,
         plan.demand_table() if plan.has_uncertain_demand else None,
     )
     named = {name: table for name, table in zip(TABLES, tables, strict=True) if table is not None}
     return Contents(plan.scenario, plan.summary, named, partial(_page, plan, backdrop), {"stock": plan.stock})
+
+
+def _target_table(plan: Plan) -> pd.DataFrame:
+    table = pd.DataFrame(map(asdict, plan.targets))
+    if plan.check:
+        table["checked_value"] = [target.value for target in plan.check.targets]
+        table["checked_met"] = [target.met for target in plan.check.targets]
+    return table
 
 
 def purchases(plan: Plan) -> pd.DataFrame | None:
@@ -69,20 +78,26 @@ def _page(plan: Plan, backdrop: Backdrop) -> Page:
         _measures(plan, backdrop.today),
         _convergence(plan),
     ]
-    return Page(title, _figures(plan), sections, run_facts(plan))
+    return Page(title, _figures(plan), sections, run_facts(plan), bool(plan._alert))
 
 
 def _figures(plan: Plan) -> dict[str, str]:
-    currency, measure = plan.scenario.currency, (plan.goal or {}).get("measure", "backorders")
+    currency, measure = plan.scenario.currency, plan._measure
     figures = {"Investment": money(plan.investment, currency)}
     if plan.new_investment is not None:
         figures["Of it new"] = money(plan.new_investment, currency)
     figures["Expected backorders"] = number(plan.backorders, 4)
-    if measure == "backorders":
+    if plan.check:
+        figures[f"Checked by {plan.check.method}"] = number(plan.check.backorders, 4)
+    elif measure == "backorders":
         measure = "fill_rate" if plan.measures["availability"] is None else "availability"
-    figures[spoken(measure).capitalize()] = cell_text(measure, plan.measures[measure]) or "-"
+    if measure != "backorders":
+        figures[spoken(measure).capitalize()] = cell_text(measure, plan.measures[measure]) or "-"
     if plan.targets:
-        figures["Targets met"] = f"{sum(target.met for target in plan.targets)} of {len(plan.targets)}"
+        # The closest method has the last word.
+        label = f"Targets met by {plan.check.method}" if plan.check else "Targets met"
+        targets = (plan.check or plan).targets
+        figures[label] = f"{len(targets) - count_missed(targets)} of {len(targets)}"
     if plan.gap is not None:
         figures["Proved gap"] = gap_text(plan.gap)
     return figures
@@ -95,7 +110,8 @@ def run_facts(plan: Plan) -> dict[str, str]:
         else f"{key} {spoken(value) if isinstance(value, str) else number(value, 12)}"
         for key, value in (plan.goal or {}).items()
     ]
-    return {"Goal": ", ".join(goal), "Method": plan.method, "Solver": plan.solver or ""}
+    method = f"{plan.method}, checked by {plan.check.method}" if plan.check else plan.method
+    return {"Goal": ", ".join(goal), "Method": method, "Solver": plan.solver or ""}
 
 
 def curve_section(plan: Plan, backdrop: Backdrop) -> Section | None:
@@ -112,7 +128,7 @@ def curve_section(plan: Plan, backdrop: Backdrop) -> Section | None:
 
 def _bases(plan: Plan, today: Plan | None) -> Section:
     by_base = [target.measure for target in plan.targets if target.base is not None]
-    measures = dict.fromkeys(by_base or [(plan.goal or {}).get("measure", "backorders")])
+    measures = dict.fromkeys(by_base or [plan._measure])
     count = len(plan.scenario.bases)
     some = f" (the worst {MOST_BARS} of {count})" if count > MOST_BARS else ""
     charts = [
@@ -126,22 +142,29 @@ def _bases(plan: Plan, today: Plan | None) -> Section:
     if not plan.targets:
         return Section("Bases", charts)
     rows = []
-    for target in plan.targets:
+    for k, target in enumerate(plan.targets):
         before = None
         if today and target.measure in today.measures:
             system = today.measures[target.measure]
             before = system if target.base is None else today.base_measures[target.measure][target.base]
-        allowed = 1 - target.target if plots.is_rate(target.measure) else abs(target.target)
+        verdicts = {"this_stock": target.value, "met": target.met}
+        if check := plan.check:
+            verdicts = {
+                f"by_{plan.method}": target.value,
+                f"by_{check.method}": check.targets[k].value,
+                "met": check.targets[k].met,
+            }
         rows.append(
             {
                 "base": "All bases" if target.base is None else target.base,
                 "measure": spoken(target.measure),
                 "today": before,
                 "target": target.target,
-                "this_stock": target.value,
-                "met": target.met,
+                **verdicts,
                 "price_per_unit": target.price,
-                "cost_of_1%_tighter": None if target.price is None else target.price * allowed / 100,
+                "cost_of_1%_tighter": None
+                if target.price is None
+                else target.price * allowance(target) / 100,
             }
         )
     prices = any(target.price is not None for target in plan.targets) and (
@@ -225,6 +248,7 @@ def _measures(plan: Plan, today: Plan | None) -> Section:
             "stock": whole.stock.to_numpy().sum(),
             "investment": whole.investment,
             **whole.measures,
+            **{f"checked_{name}": v for name, v in (whole.check.measures if whole.check else {}).items()},
         }
         for label, whole in (("All sites", plan), ("Today", today))
         if whole

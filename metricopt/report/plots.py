@@ -26,18 +26,14 @@ from metricopt.report.axes import (
 from metricopt.report.contents import Sketch
 from metricopt.results.curve import Curve
 from metricopt.results.plan import Plan
+from metricopt.results.targets import is_rate
 from metricopt.scenario.names import did_you_mean, listing
-from metricopt.supply.measures import KINDS, is_maximized
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 TODAY = "Today's stock"
 POINTS_DRAWN = 400
-
-
-def is_rate(measure: str) -> bool:
-    return measure in KINDS and is_maximized(measure)
 
 
 def sketch_of(curve: Curve) -> Sketch:
@@ -74,7 +70,8 @@ def plot_sketch(sketch: Sketch, currency: str, ax: Axes | None = None) -> Axes:
 def plot_targets(plan: Plan, ax: Axes | None = None, *, measure: str | None = None) -> Axes:
     """Plot each base against its target.
 
-    Of more than 30 bases it shows those that miss their target, then the worst.
+    The plan's `check` is marked too. Of more than 30 bases it shows those that miss their target, then
+    the worst.
 
     Args:
         plan: The plan to show.
@@ -102,6 +99,8 @@ def plot_targets(plan: Plan, ax: Axes | None = None, *, measure: str | None = No
     targets = {target.base: target for target in plan.targets if target.measure == measure}
     values = pd.Series(by_measure[measure], dtype=float).dropna()
     missed = {base for base, target in targets.items() if not target.met}
+    if plan.check:
+        missed |= {t.base for t in plan.check.targets if t.measure == measure and not t.met}
     worst = sorted(values.sort_values(ascending=is_rate(measure)).index, key=lambda base: base not in missed)
     values = values[values.index.isin(worst[:MOST_BARS])]
 
@@ -116,6 +115,9 @@ def plot_targets(plan: Plan, ax: Axes | None = None, *, measure: str | None = No
     levels = [targets[base].target if base in targets else np.nan for base in values.index]
     if not np.isnan(levels).all():
         ax.plot(levels, rows, "|", color=INK, ms=17, mew=2.5, label="Target")
+    if plan.check:
+        closer = pd.Series(plan.check._performance.by_base[measure], plan.scenario.bases)[values.index]
+        ax.plot(closer, rows, "D", color=ORANGE, ms=6, label=f"Checked by {plan.check.method}")
     name_rows(ax, list(values.index))
     label_axis(ax.xaxis, measure, plan.scenario.time_unit if measure == "waiting_time" else "")
     if len(values):

@@ -87,13 +87,17 @@ def _comparison_page(comparison: Comparison, backdrop: Backdrop) -> Page:
             ("New money", "new_investment", comparison.scenario.currency, axes.BLUE),
         )
     ]
-    shown = table if last.targets else table.drop(columns="targets_missed")
     reasons = [f"{ALTERNATIVES[key].capitalize()}: {reason}" for key, reason in comparison.reasons.items()]
-    by_base = pd.DataFrame({label: plan.base_backorders for label, plan in by_name.items()})
+    columns = {}
+    for label, plan in by_name.items():
+        columns[label] = plan.base_backorders
+        if plan.check:
+            columns[f"{label}, by {plan.check.method}"] = plan.check.base_backorders
+    by_base = pd.DataFrame(columns)
     targets = {t.base: t.target for t in last.targets if t.measure == "backorders"}
     by_base.insert(0, "target", [targets.get(base) for base in by_base.index])
     sections = [
-        Section("Alternatives", [*charts, Table(shown), *reasons]),
+        Section("Alternatives", [*charts, Table(comparison._short_table()), *reasons]),
         plans.curve_section(last, replace(backdrop, today=None)),
         Section("Backorders by base", [Table(by_base.rename_axis("base"))]),
         plans.item_section(last, f" ({name})"),
@@ -101,7 +105,8 @@ def _comparison_page(comparison: Comparison, backdrop: Backdrop) -> Page:
     ]
     figures = {f"Backorders {label}": number(plan.backorders, 4) for label, plan in by_name.items()}
     run = {key: fact for key, fact in plans.run_facts(last).items() if key != "Solver"}
-    return Page("Keep, redistribute or buy", figures, sections, run)
+    is_alert = last.check is not None and not last.check.met
+    return Page("Keep, redistribute or buy", figures, sections, run, is_alert)
 
 
 @contents_of.register

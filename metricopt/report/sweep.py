@@ -149,4 +149,4 @@ def _page(sweep: Sweep) -> Page:
         asked = [run["goal"] | {"method": run["method"]} for run in sweep._planned]
         shared = {name: v for name, v in asked[0].items() if all(each.get(name) == v for each in asked)}
         facts["In every run"] = values_text({name: "yes" if v is True else v for name, v in shared.items()})
-    return Page("Sensitivity study", figures, sections, facts)
+    return Page("Sensitivity study", figures, sections, facts, bool(sweep._alert))

@@ -8,9 +8,11 @@ from typing import Any
 
 import pandas as pd
 
+from metricopt.results.check import REMEDY, PlanCheck, closer_method, differs
 from metricopt.results.notebook import notebook_html
 from metricopt.results.plan import Plan
 from metricopt.results.strict_json import FORMAT
+from metricopt.results.targets import count_missed, miss_text, some_of, worst_missed
 from metricopt.results.wording import money, number
 from metricopt.scenario import Scenario
 from metricopt.version import __version__
@@ -59,6 +61,7 @@ class Comparison:
         Returns:
             By alternative: status, new_investment, investment, backorders, the goal's measure,
             targets_missed, units_moved and gap. One that is not possible has only the status "infeasible".
+            If plans have a `check`, checked_backorders and checked_targets_missed follow their own columns.
 
         Example:
             >>> import metricopt as mo
@@ -69,11 +72,42 @@ class Comparison:
         rows = [
             _row(self.plans[key]) if key in self.plans else {"status": "infeasible"} for key in ALTERNATIVES
         ]
-        return pd.DataFrame(rows, pd.Index(list(ALTERNATIVES.values()), name="alternative"))
+        table = pd.DataFrame(rows, pd.Index(list(ALTERNATIVES.values()), name="alternative"))
+        return table if self._checks else table.drop(columns=["checked_backorders", "checked_targets_missed"])
+
+    def _short_table(self) -> pd.DataFrame:
+        """Without the counts of missed targets, if there are no targets."""
+        table = self.table()
+        has_targets = any(plan.targets for plan in self.plans.values())
+        return table[[name for name in table if has_targets or not name.endswith("targets_missed")]]
+
+    @property
+    def _checks(self) -> dict[str, PlanCheck]:
+        return {key: plan.check for key, plan in self.plans.items() if plan.check}
+
+    @property
+    def _alert(self) -> str:
+        """The alternatives whose check misses a target; empty if there are none."""
+        missing = {key: check for key, check in self._checks.items() if not check.met}
+        if not missing:
+            return ""
+        counts = "; ".join(
+            f"{ALTERNATIVES[key]} misses {some_of(count_missed(check.targets), check.targets)}"
+            for key, check in missing.items()
+        )
+        text = f"Checked by {closer_method(check.method for check in missing.values())}, {counts}."
+        # No method mends a stock that is short by its own method too.
+        hopeful = [
+            k for k, c in missing.items() if count_missed(c.targets) > count_missed(self.plans[k].targets)
+        ]
+        if not hopeful:
+            return text
+        worst = miss_text(worst_missed(missing[hopeful[-1]].targets))
+        return f"{text} At its worst, {ALTERNATIVES[hopeful[-1]]} gives {worst}. {REMEDY}"
 
     @property
     def summary(self) -> str:
-        """Each alternative's backorders and new money, in plain words."""
+        """Each alternative's backorders and new money, in plain words. What a check misses comes first."""
 
         def outcome(plan: Plan) -> str:
             spent = (
@@ -84,7 +118,12 @@ class Comparison:
             return number(plan.backorders) + spent
 
         parts = [f"{ALTERNATIVES[key]} {outcome(plan)}" for key, plan in self.plans.items()]
-        return f"Expected backorders: {'; '.join(parts)}."
+        text, checks = f"{self._alert} Expected backorders: {'; '.join(parts)}.".lstrip(), self._checks
+        if any(differs(self.plans[key].backorders, check.backorders) for key, check in checks.items()):
+            closer = closer_method(check.method for check in checks.values())
+            parts = [f"{ALTERNATIVES[key]} {number(check.backorders)}" for key, check in checks.items()]
+            text += f" By {closer} they are: {'; '.join(parts)}."
+        return text
 
     def to_dict(self) -> dict[str, Any]:
         """The comparison as built-in types.
@@ -110,14 +149,16 @@ class Comparison:
 
 
 def _row(plan: Plan) -> dict[str, Any]:
-    measure = (plan.goal or {}).get("measure", "backorders")
+    measure, check = plan._measure, plan.check
     return {
         "status": plan.status,
         "new_investment": plan.new_investment or 0.0,
         "investment": plan.investment,
         "backorders": plan.backorders,
+        "checked_backorders": check and check.backorders,
         measure: plan.measures[measure],
-        "targets_missed": sum(not target.met for target in plan.targets),
+        "targets_missed": count_missed(plan.targets),
+        "checked_targets_missed": check and count_missed(check.targets),
         "units_moved": 0 if plan.shipments is None else int(plan.shipments["units"].sum()),
         "gap": plan.gap,
     }

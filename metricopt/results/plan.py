@@ -12,8 +12,10 @@ import pandas as pd
 
 from metricopt.arrays import Ints
 from metricopt.demand import DemandStates, predictive_table
+from metricopt.results.check import REMEDY, PlanCheck, check_object, closer_method, differs
 from metricopt.results.notebook import notebook_html
 from metricopt.results.strict_json import FORMAT, plain, records
+from metricopt.results.targets import Target, count_missed, miss_text, some_of, worst_missed
 from metricopt.results.wording import bound_text, gap_text, money, number, spoken
 from metricopt.scenario import Scenario
 from metricopt.scenario.time_units import TIME_UNITS, time_name
@@ -46,34 +48,6 @@ _JSON_ATTRIBUTES = (
     "backorder_cost_per_day",
     "warnings",
 )
-
-
-@dataclass(frozen=True)
-class Target:
-    """A target, and how the plan stands against it.
-
-    Attributes:
-        measure: The name of the measure.
-        base: The base, or None for a system-wide target.
-        target: The value asked for, bⱼ at a base.
-        value: The plan's value.
-        met: Whether the plan meets the target.
-        price: The extra investment per unit of tightening, at the margin. It is None unless a search
-            minimised investment.
-
-    Example:
-        >>> import metricopt as mo
-        >>> target = mo.solve(mo.generate(3, 2), backorders=0.5).targets[0]
-        >>> target.measure, target.base, target.target, target.met
-        ('backorders', None, 0.5, True)
-    """
-
-    measure: str
-    base: str | None
-    target: float
-    value: float
-    met: bool
-    price: float | None
 
 
 @dataclass(frozen=True)
@@ -144,7 +118,7 @@ class Plan:
         bound: No plan that meets the goal has a better objective than this, under `method`.
         gap: The distance from `objective` to `bound`, over `objective`. The true loss is at most this.
         multipliers: By base, the Lagrange multiplier vⱼ in money per backorder, if the goal gives one.
-        targets: A `Target` for each target of the goal.
+        targets: A `Target` for each target of the goal, judged by `method`.
         constraints: A `Constraint` for each side constraint.
         neighbour: From the marginal solver, the efficient point on the other side of the goal.
         shipments: The moves from the stock held to this plan: item, from, to, units and distance.
@@ -153,12 +127,15 @@ class Plan:
         history: The `Progress` of the search.
         seconds: How long the search took.
         warnings: What was assumed or ignored, and what the bound does not cover.
+        check: The same stock by the closest method that is affordable, with its `method`, `backorders`,
+            `base_backorders`, `measures`, `targets` and whether all are `met`. It is None if the plan's
+            own method is the closest, and in a `neighbour` or a simulation's predictions.
 
     Example:
         >>> import metricopt as mo
         >>> plan = mo.solve(mo.generate(3, 2), budget=20_000, gap=0)
-        >>> plan.summary
-        'Stock worth 19,563 gives 0.12273 expected backorders. The plan is proved optimal.'
+        >>> plan.summary.split(". ")[0], plan.gap, plan.check.backorders > plan.backorders
+        ('Stock worth 19,563 gives 0.12273 expected backorders', 0.0, True)
         >>> plan.stock.loc["P1"].to_dict()
         {'depot': 1, 'B1': 1, 'B2': 2}
         >>> plan.investment, plan.new_investment, plan.site_investment["depot"]
@@ -198,6 +175,7 @@ class Plan:
     warnings: tuple[str, ...] = ()
     _held: Ints | None = field(default=None)  # the stock that a purchase or redistribution started from
     _owned: Ints | None = field(default=None)  # by item, the units that cost no new money
+    check: PlanCheck | None = None
 
     @property
     def stock(self) -> pd.DataFrame:
@@ -334,7 +312,8 @@ class Plan:
 
         Returns:
             By base: stock, investment and each measure that is defined. Where they apply it also has the
-            targets, multiplier and backorder_cost_per_day.
+            targets, multiplier and backorder_cost_per_day. With a `check`, checked_NAME follows backorders,
+            the goal's measure and each measure with a target.
 
         Example:
             >>> import metricopt as mo
@@ -345,9 +324,12 @@ class Plan:
         table = pd.DataFrame(index=pd.Index(self.scenario.bases, name="base"))
         table["stock"] = self._performance.stock[:, 1:].sum(axis=0)
         table["investment"] = list(self.site_investment.values())[1:]
+        asked = {"backorders", self._measure, *(target.measure for target in self.targets)}
         for name, values in self._performance.by_base.items():
             if not np.isnan(values).all():
                 table[name] = values
+                if self.check and name in asked:
+                    table[f"checked_{name}"] = self.check._performance.by_base[name]
             if targets := {
                 t.base: t.target for t in self.targets if t.measure == name and t.base is not None
             }:
@@ -381,34 +363,66 @@ class Plan:
         return predictive_table(self.scenario, self._demand)
 
     @property
+    def _measure(self) -> str:
+        """The name of the measure that the goal is about."""
+        return str((self.goal or {}).get("measure", "backorders"))
+
+    @property
     def summary(self) -> str:
-        """The answer and its proof, in plain words."""
+        """The answer and its proof, in plain words. A target that the `check` misses comes first."""
+        return " ".join(filter(None, (self._alert, self._claim(), self._check_note(), self._proof())))
+
+    @property
+    def _alert(self) -> str:
+        """What the check misses, by how much, and the remedy; empty if it misses nothing."""
+        if self.check is None or self.check.met:
+            return ""
+        targets, missed = self.check.targets, count_missed(self.check.targets)
+        subject = "This stock" if self.status == "evaluated" else "This plan"
+        worst = f"{'The worst miss is' if missed > 1 else 'It gives'} {miss_text(worst_missed(targets))}"
+        closer = closer_method([self.check.method])
+        return f"{subject} misses {some_of(missed, targets)} when checked by {closer}. {worst}. {REMEDY}"
+
+    def _gives(self, measures: Mapping[str, float | None]) -> str:
+        text = f"gives {number(measures['backorders'])} expected backorders"
+        if self._measure != "backorders":
+            text += f" and {spoken(self._measure)} {number(measures[self._measure])}"
+        return text
+
+    def _claim(self) -> str:
         currency, bought = self.scenario.currency, self.new_investment
         new = f" ({money(bought, currency)} of it new)" if bought is not None else ""
-        text = f"Stock worth {money(self.investment, currency)}{new} "
-        text += f"gives {number(self.backorders)} expected backorders"
-        measure = (self.goal or {}).get("measure", "backorders")
-        if measure != "backorders":
-            text += f" and {spoken(measure)} {number(self.measures[measure])}"
-        if self.targets:
-            missed, count = sum(not target.met for target in self.targets), len(self.targets)
-            every = "the target" if count == 1 else "both targets" if count == 2 else f"all {count} targets"
-            text += (
-                f", and misses {every if missed == count else f'{missed} of {count} targets'}"
-                if missed
-                else f", and meets {every}"
-            )
+        text = f"worth {money(self.investment, currency)}{new} {self._gives(self.measures)}"
+        if missed := count_missed(self.targets):
+            text += f", and misses {some_of(missed, self.targets)}"
+        elif self._alert:
+            text += f", and meets the target{'s' * (len(self.targets) > 1)} by that method only"
+        elif self.targets:
+            text += f", and meets {some_of(len(self.targets), self.targets)}"
+        return f"By {self.method}, stock {text}." if self._alert else f"Stock {text}."
+
+    def _check_note(self) -> str:
+        """What a check that misses nothing gives, if that is worth saying."""
+        check = self.check
+        if check is None or not check.met:
+            return ""
+        names = ("backorders", self._measure)
+        if not check.targets and not any(differs(self.measures[n], check.measures[n]) for n in names):
+            return ""
+        met = f", and meets {some_of(len(check.targets), check.targets)}" if check.targets else ""
+        return f"Checked by {closer_method([check.method])}, it {self._gives(check.measures)}{met}."
+
+    def _proof(self) -> str:
         if self.status == "evaluated":
-            return f"{text}."
+            return ""
         if self.gap == 0:
-            return f"{text}. The plan is proved optimal."
+            return "The plan is proved optimal."
         if self.bound is None:
-            return f"{text}. No bound is claimed for the whole problem."
+            return "No bound is claimed for the whole problem."
         name = spoken(self.objective_name or "objective")
         within = "" if self.gap is None else f"The plan is proved within {gap_text(self.gap)} of optimal: "
         bound = bound_text(self.bound, self.objective or 0.0)
-        claim = f"{'no' if within else 'No'} plan does better than {bound} on {name}"
-        return f"{text}. {within}{claim}."
+        return f"{within}{'no' if within else 'No'} plan does better than {bound} on {name}."
 
     def to_dict(self) -> dict[str, Any]:
         """The plan as built-in types.
@@ -430,6 +444,7 @@ class Plan:
             "format": FORMAT,
             "version": __version__,
             **plain({name: getattr(self, name) for name in _JSON_ATTRIBUTES}),
+            "check": self.check and check_object(self.check),
             "neighbour": neighbour,
             "stock": {
                 item: dict(zip(sites, row, strict=True))

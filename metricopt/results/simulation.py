@@ -9,8 +9,9 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from metricopt.results.notebook import notebook_html
-from metricopt.results.plan import Plan, Target
+from metricopt.results.plan import Plan
 from metricopt.results.strict_json import plain, records
+from metricopt.results.targets import Target
 from metricopt.results.wording import number
 from metricopt.scenario import Scenario
 from metricopt.supply.measures import is_maximized

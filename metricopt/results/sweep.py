@@ -10,8 +10,10 @@ from typing import Any
 import pandas as pd
 
 from metricopt.errors import Fault, InputError
+from metricopt.results.check import REMEDY, closer_method, differs
 from metricopt.results.notebook import notebook_html
 from metricopt.results.strict_json import FORMAT
+from metricopt.results.targets import Target, miss_text, worst_missed
 from metricopt.results.wording import gap_text, number, spoken
 from metricopt.scenario import Scenario
 
@@ -90,6 +92,22 @@ class Sweep:
         return [name for name in dict.fromkeys(names) if name != "backorders"]
 
     @property
+    def _checked(self) -> list[dict[str, Any]]:
+        return [run for run in self.runs if run["check"]]
+
+    @property
+    def _alert(self) -> str:
+        """How many runs' checks miss a target, the worst miss, and the remedy; empty if none does."""
+        missing = [run for run in self._checked if not run["check"]["met"]]
+        if not missing:
+            return ""
+        run_of = {Target(**target): run for run in missing for target in run["check"]["targets"]}
+        worst, closer = worst_missed(run_of), closer_method(run["check"]["method"] for run in missing)
+        count = f"{len(missing):,} of {len(self._planned):,} plans {'miss' if len(missing) > 1 else 'misses'}"
+        detail = f"The worst miss, with {values_text(run_of[worst]['varied'])}, is {miss_text(worst)}"
+        return f"{count} a target when checked by {closer}. {detail}. {REMEDY}"
+
+    @property
     def _is_crossed(self) -> bool:
         return any(run.get("cross_evaluation") for run in self.runs)
 
@@ -99,6 +117,7 @@ class Sweep:
         Returns:
             A row for each run: its varied values, status, figures, measures, backorders by base,
             investment by site, and reason. A varied name that is also a figure's is headed asked_NAME.
+            If runs have a check, it also has checked_backorders and, with targets, checked_targets_missed.
 
         Example:
             >>> import metricopt as mo
@@ -114,6 +133,13 @@ class Sweep:
             figures.setdefault(name, self._column("measures", name))
         figures |= {f"backorders at {b}": self._column("base_backorders", b) for b in self.scenario.bases}
         figures |= {f"investment at {s}": self._column("site_investment", s) for s in self.scenario.sites}
+        if self._checked:
+            figures["checked_backorders"] = self._column("check", "backorders")
+        if any(run["targets"] for run in self._checked):
+            figures["checked_targets_missed"] = [
+                sum(not target["met"] for target in targets) if targets else None
+                for targets in self._column("check", "targets")
+            ]
         values = {
             f"asked_{name}" if name in figures else name: self._column("varied", name) for name in self.varied
         }
@@ -132,7 +158,8 @@ class Sweep:
         values = list(table.columns[: len(self.varied)])
         for column, name in zip(values, self.varied, strict=True):
             table[column] = [value_text(value) for value in self._column("varied", name)]
-        shown = [*values, "status", "investment", "new_investment", "backorders", *self._measures, "gap"]
+        shown = [*values, "status", "investment", "new_investment", "backorders", "checked_backorders"]
+        shown += [*self._measures, "checked_targets_missed", "gap"]
         return table[[name for name in dict.fromkeys(shown) if name in table]]
 
     def _column(self, key: str, name: str) -> list[Any]:
@@ -204,12 +231,12 @@ class Sweep:
 
     @property
     def summary(self) -> str:
-        """How many runs have a plan, and the range of their figures, in plain words."""
+        """How many runs have a plan, and the range of their figures. What a check misses comes first."""
         planned, count = self._planned, len(self.runs)
         others = Counter(run["status"] for run in self.runs if run["stock"] is None)
         tally = [f"{len(planned):,} with a plan", *(f"{n:,} {status}" for status, n in others.items())]
         names = ", ".join(map(spoken, self.varied))
-        text = f"{count:,} run{'s' * (count > 1)} over {names}: {', '.join(tally)}."
+        text = f"{self._alert} {count:,} run{'s' * (count > 1)} over {names}: {', '.join(tally)}.".lstrip()
         if self.reused:
             text += f" {self.reused:,} came from an earlier sweep."
         if not planned:
@@ -217,6 +244,10 @@ class Sweep:
         spent = f"{_span([run['investment'] for run in planned], 7)} {self.scenario.currency}".strip()
         backorders = _span([run["backorders"] for run in planned], 5)
         text += f" Investment is {spent}, with {backorders} expected backorders."
+        if any(differs(run["backorders"], run["check"]["backorders"]) for run in self._checked):
+            closer = closer_method(run["check"]["method"] for run in self._checked)
+            closest = _span([(run["check"] or run)["backorders"] for run in planned], 5)
+            text += f" By {closer} they are {closest}."
         gaps = [run["gap"] for run in planned]
         if None in gaps:
             return text

@@ -19,7 +19,8 @@ def assert_same_output(shown, printed):
     words, found = shown.split(), printed.split()
     for word, other in zip(words, found[: len(words)], strict=True):
         if re.fullmatch(r"[\d,.]+", word):
-            assert float(other.replace(",", "")) == pytest.approx(float(word.replace(",", "")), rel=0.02)
+            expected, figure = (float(text.replace(",", "").rstrip(".")) for text in (word, other))
+            assert figure == pytest.approx(expected, rel=0.02)
         else:
             assert other == word or other[-1] == word[-1] == "%"
 

@@ -10,7 +10,9 @@ import formulations
 import metricopt
 from formulations.column_generation import Step
 from metricopt.errors import Fault
-from metricopt.results.plan import Constraint, Progress, Target
+from metricopt.results.check import PlanCheck
+from metricopt.results.plan import Constraint, Progress
+from metricopt.results.targets import Target
 from metricopt.results.validation import Check
 
 PUBLIC = {
@@ -19,7 +21,9 @@ PUBLIC = {
     for name in package.__all__
 }
 # Users meet these records inside results and errors, though no package exports them.
-RECORDS = {record.__name__: record for record in (Check, Constraint, Fault, Progress, Step, Target)}
+RECORDS = {
+    record.__name__: record for record in (Check, Constraint, Fault, PlanCheck, Progress, Step, Target)
+}
 
 
 def entries(doc, *sections):

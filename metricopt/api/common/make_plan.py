@@ -9,7 +9,8 @@ import numpy as np
 from metricopt.api.common.progress import Recorder, relative_gap
 from metricopt.arrays import Floats, Ints
 from metricopt.kernels.penalty import BACKORDERS, ESSENTIAL_BACKORDERS
-from metricopt.results.plan import Constraint, Plan, Target
+from metricopt.results.plan import Constraint, Plan
+from metricopt.results.targets import Target
 from metricopt.results.wording import gap_text, spoken
 from metricopt.solvers.goals import Goal, Translation
 from metricopt.solvers.mean_of_products import MeanSearch

@@ -6,7 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from metricopt.api.common.arguments import one_of
-from metricopt.api.common.make_plan import plan_of
+from metricopt.api.common.check import checked
+from metricopt.api.common.make_plan import plan_at, plan_of
 from metricopt.api.common.progress import OnProgress, Recorder
 from metricopt.arrays import Ints
 from metricopt.errors import InfeasibleError, LimitError
@@ -28,23 +29,33 @@ def solve_goal(
     solver: str,
     progress: OnProgress = None,
     start: Ints | None = None,
+    judged_by: Translation | None = None,
 ) -> Plan:
+    """The goal's plan, with its check. It shows the targets of `judged_by`, if given, and not its own."""
     solver, recorder = one_of("solver", solver, SOLVERS), Recorder(progress)
     with effort.clock.catching_interrupt():
         translation = _translate(pipelines, goal, effort)
-        if goal.totals is not None:
-            return _split(translation, effort, solver, recorder)
-        if (
-            start is not None
-            and not Search(translation.problem(), effort).offer(start)
-            and not translation.is_mean_of_products
-        ):
-            translation.warnings.append(
-                "The starting plan misses the goal or breaks a limit, so it was not used."
-            )
-        return plan_of(
-            translation, search_for(translation, effort, solver, recorder, start), solver, recorder
+        if goal.totals is None:
+            plan = _best(translation, effort, solver, recorder, start)
+        else:
+            plan = _split(translation, effort, solver, recorder)
+        if judged_by is not None:
+            plan = replace(plan, targets=plan_at(judged_by, plan._performance.stock).targets)
+        return checked(plan, pipelines, translation.own_measures)
+
+
+def _best(
+    translation: Translation, effort: Effort, solver: str, recorder: Recorder, start: Ints | None
+) -> Plan:
+    if (
+        start is not None
+        and not Search(translation.problem(), effort).offer(start)
+        and not translation.is_mean_of_products
+    ):
+        translation.warnings.append(
+            "The starting plan misses the goal or breaks a limit, so it was not used."
         )
+    return plan_of(translation, search_for(translation, effort, solver, recorder, start), solver, recorder)
 
 
 def _translate(pipelines: Pipelines, goal: Goal, effort: Effort) -> Translation:

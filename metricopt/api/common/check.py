@@ -1,0 +1,50 @@
+"""The check of a plan: its stock, evaluated by a closer method."""
+
+import math
+from dataclasses import replace
+
+from metricopt.api.common.make_plan import evaluated
+from metricopt.arrays import Ints
+from metricopt.errors import InputError
+from metricopt.results.check import PlanCheck
+from metricopt.results.plan import Plan
+from metricopt.results.targets import Target
+from metricopt.supply.measures import Measure, is_maximized
+from metricopt.supply.two_echelon.pipelines import METHODS, Pipelines
+
+# Where two methods agree in theory, they still differ by this share.
+ROUNDING = 1e-9
+
+
+def closest_method(pipelines: Pipelines, stock: Ints) -> str | None:
+    """The closest method that is affordable for this stock; None if it is no closer than the plan's own."""
+    method = "exact" if (pipelines.states["ratio"] == 1).all() else "vari-metric"
+    by_closeness = list(METHODS)
+    return method if by_closeness.index(method) > by_closeness.index(pipelines.method) else None
+
+
+def checked(plan: Plan, pipelines: Pipelines, own_measures: list[Measure]) -> Plan:
+    """The plan with its check. Only plans that a user sees should pay for one."""
+    stock = plan._performance.stock
+    if (method := closest_method(pipelines, stock)) is None:
+        return plan
+    try:
+        closer = evaluated(replace(pipelines, method=method), stock, own_measures)
+    except InputError as error:
+        # A user's measure can fail on distributions that it has not seen, which must not cost the plan.
+        return replace(plan, warnings=(*plan.warnings, f"The plan could not be checked by {method}: {error}"))
+    figures = closer._performance
+    own = {measure.name: measure for measure in own_measures}
+
+    def judged(target: Target) -> Target:
+        name = target.measure
+        value = figures.system[name]
+        if target.base is not None:
+            value = float(figures.by_base[name][plan.scenario.bases.index(target.base)])
+        met = value >= target.target if is_maximized(own.get(name, name)) else value <= target.target
+        met = met or math.isclose(value, target.target, rel_tol=ROUNDING)
+        return replace(target, value=value, met=met, price=None)
+
+    targets = tuple(map(judged, plan.targets))
+    check = PlanCheck(method, closer.backorders, closer.base_backorders, closer.measures, targets, figures)
+    return replace(plan, check=check)

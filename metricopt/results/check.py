@@ -1,0 +1,62 @@
+"""What a closer method makes of a plan's stock."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import Any
+
+from metricopt.results.strict_json import plain
+from metricopt.results.targets import Target
+from metricopt.supply.performance import Performance
+
+REMEDY = 'To mend this, solve with --method exact (in Python, method="exact").'
+# A summary gives the checked figure if it differs from the claimed one by more than this share.
+NOTABLE = 0.01
+
+
+@dataclass(frozen=True, eq=False)
+class PlanCheck:
+    """A plan's stock, evaluated by a method that is closer to the real system than the plan's own.
+
+    Attributes:
+        method: The method of the check: the closest one that is affordable.
+        backorders: Expected backorders by that method, summed over items and bases.
+        base_backorders: The same by base.
+        measures: By name, each measure's system-wide value; None where a measure is not defined.
+        targets: The plan's targets, each with the check's `value` and `met`, and with no `price`.
+
+    Example:
+        >>> import metricopt as mo
+        >>> plan = mo.solve(mo.generate(3, 2, variance_to_mean=1), backorders=0.5)
+        >>> plan.check.method, plan.check.backorders <= 0.5, plan.check.met
+        ('exact', True, True)
+    """
+
+    method: str
+    backorders: float
+    base_backorders: dict[str, float]
+    measures: dict[str, float | None]
+    targets: tuple[Target, ...]
+    _performance: Performance = field(repr=False)
+
+    @property
+    def met(self) -> bool:
+        """Whether the check meets every target. It is True if there are none."""
+        return all(target.met for target in self.targets)
+
+
+def check_object(check: PlanCheck) -> dict[str, Any]:
+    """The JSON key `check`."""
+    keys = ("method", "backorders", "base_backorders", "measures", "targets", "met")
+    return plain({key: getattr(check, key) for key in keys})
+
+
+def closer_method(methods: Iterable[str]) -> str:
+    """
+    >>> closer_method(["exact", "exact"])
+    'a closer method (exact)'
+    """
+    return f"a closer method ({' or '.join(dict.fromkeys(methods))})"
+
+
+def differs(claimed: float | None, checked: float | None) -> bool:
+    return claimed is not None and checked is not None and abs(checked - claimed) > NOTABLE * abs(claimed)

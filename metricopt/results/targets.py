@@ -1,0 +1,83 @@
+"""Targets, and how to say that they are missed."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+from metricopt.results.wording import cell_text, number, spoken
+from metricopt.supply.measures import KINDS, is_maximized
+
+
+@dataclass(frozen=True)
+class Target:
+    """A target, and how the plan stands against it.
+
+    Attributes:
+        measure: The name of the measure.
+        base: The base, or None for a system-wide target.
+        target: The value asked for, bⱼ at a base.
+        value: The plan's value.
+        met: Whether the plan meets the target.
+        price: The extra investment per unit of tightening, at the margin. It is None unless a search
+            minimised investment.
+
+    Example:
+        >>> import metricopt as mo
+        >>> target = mo.solve(mo.generate(3, 2), backorders=0.5).targets[0]
+        >>> target.measure, target.base, target.target, target.met
+        ('backorders', None, 0.5, True)
+    """
+
+    measure: str
+    base: str | None
+    target: float
+    value: float
+    met: bool
+    price: float | None
+
+
+def is_rate(measure: str) -> bool:
+    return measure in KINDS and is_maximized(measure)
+
+
+def allowance(target: Target) -> float:
+    """What the target allows: so many backorders, or a rate's distance from 1."""
+    return 1 - target.target if is_rate(target.measure) else abs(target.target)
+
+
+def count_missed(targets: Iterable[Target]) -> int:
+    return sum(not target.met for target in targets)
+
+
+def some_of(some: int, targets: Sequence[Target]) -> str:
+    count = len(targets)
+    if some < count:
+        return f"{some} of {count} targets"
+    return "the target" if count == 1 else "both targets" if count == 2 else f"all {count} targets"
+
+
+def worst_missed(targets: Iterable[Target]) -> Target:
+    """The one whose miss is largest against what it allows."""
+    return max((target for target in targets if not target.met), key=_share_missed)
+
+
+def miss_text(missed: Target) -> str:
+    """
+    >>> miss_text(Target("backorders", "North", 2.0, 2.5, False, None))
+    'backorders of 2.5 at North, 25% over the target of 2'
+    >>> miss_text(Target("fill_rate", None, 0.99, 0.98, False, None))
+    'fill rate of 0.98 system-wide, 0.01 under the target of 0.99'
+    """
+    if is_rate(missed.measure) or not missed.target:
+        amount = number(abs(missed.value - missed.target), 2)
+    else:
+        amount = f"{number(100 * _share_missed(missed), 2)}%"
+    place = "system-wide" if missed.base is None else f"at {missed.base}"
+    side = "over" if missed.value > missed.target else "under"
+    found = f"{spoken(missed.measure)} of {cell_text('', missed.value)} {place}"
+    return f"{found}, {amount} {side} the target of {number(missed.target, 7)}"
+
+
+def _share_missed(target: Target) -> float:
+    allowed = allowance(target)
+    return abs(target.value - target.target) / allowed if allowed else math.inf
