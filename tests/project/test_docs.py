@@ -53,6 +53,7 @@ def test_a_page_runs_as_shown(page, tmp_path, monkeypatch, capsys):
                 printed = capsys.readouterr().out
         elif language == "python":
             exec(compile(text, page.name, "exec"), names)
+            printed = capsys.readouterr().out
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
