@@ -1,5 +1,6 @@
 """Multipliers for several rows by column generation, and feasible plans from multipliers."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -53,10 +54,10 @@ class Part:
 
 
 def price_and_offer(
-    search: Search, multipliers: Floats, part: Part | None = None, *, prove: bool = False
+    search: Search, multipliers: Floats, part: Part | None = None, slack: float = math.inf
 ) -> Priced:
-    """A pricing pass gives a plan. Over all items it gives a bound too, if that is quick or asked for."""
-    priced = price_at(search.problem, multipliers, None if part is None else part.items, prove=prove)
+    """A pricing pass gives a plan. Over all items it gives a bound, if that is quick or `slack` finite."""
+    priced = price_at(search.problem, multipliers, None if part is None else part.items, slack)
     search.effort.clock.work += priced.work
     if part is None:
         search.offer(priced.best.stock, priced.terms.sum(axis=0))
@@ -99,9 +100,10 @@ def solve_relaxation(
     ):
         # The proving pass may find better stock, and then the multipliers are worth finding again.
         search.check()
-        proved = price_and_offer(search, relaxation.multipliers, prove=True)
+        slack = TUNING.proving_share_of_gap * search.allowance(relaxation.estimate)
+        proved = price_and_offer(search, relaxation.multipliers, slack=slack)
         gained = relaxation.best.values.sum() - proved.best.values.sum()
-        if rounds_left == 1 or gained <= TUNING.proving_share_of_gap * search.allowance(proved.bound):
+        if rounds_left == 1 or gained <= slack or proved.bound >= search.cutoff:
             return Relaxation(proved.problem, proved.factors, proved.best, proved.terms, relaxation.split)
         relaxation = _generate(search, proved.multipliers, part, cut_off)
     return relaxation

@@ -51,17 +51,13 @@ class Priced:
         return self.best.work + TUNING.master_work + TUNING.master_work_per_entry * entries
 
 
-def price_terms(
-    problem: Problem, factors: Floats, items: Ints | None = None, *, prove: bool = True
-) -> Priced:
+def price_terms(problem: Problem, factors: Floats, items: Ints | None = None, slack: float = 0.0) -> Priced:
     """Minimise the terms weighted by `factors`, for whole families of `items` or for all."""
     items = problem.items if items is None else items
     prices, weights = problem.prices_at(factors), problem.weights_at(factors)
-    best = problem.supply.price(prices, weights, items, problem.stock_limits, prove)
+    best = problem.supply.price(prices, weights, items, problem.stock_limits, slack)
     return Priced(problem, factors, best, problem.terms(items, best.stock, best.penalties))
 
 
-def price_at(
-    problem: Problem, multipliers: Floats, items: Ints | None = None, *, prove: bool = True
-) -> Priced:
-    return price_terms(problem, np.concatenate([[1.0], multipliers]), items, prove=prove)
+def price_at(problem: Problem, multipliers: Floats, items: Ints | None = None, slack: float = 0.0) -> Priced:
+    return price_terms(problem, np.concatenate([[1.0], multipliers]), items, slack)

@@ -124,10 +124,7 @@ def _optimise(search: Search, solver: str) -> None:
     if search.stock is None or search.multipliers is None:
         # Even a run that was stopped at once ends with a plan and a bound, if a few passes give them.
         start = first_multipliers(search.problem) if search.multipliers is None else search.multipliers
-        passes = 20 + int(
-            TUNING.rescue_work
-            / price_and_offer(search, start, prove=search.bound <= search.problem.constant).work
-        )
+        passes = 20 + int(TUNING.rescue_work / price_and_offer(search, start).work)
         raise_until_feasible(search, start, passes=passes)
     if search.stock is None:
         reason = search.effort.clock.reason or "work limit"
@@ -140,7 +137,7 @@ def _find_multipliers(search: Search) -> Priced | None:
     """The pass at the best multipliers, or None if the search ends with them."""
     problem, solver = search.problem, search.solver
     if not problem.rows:
-        price_and_offer(search, np.zeros(0), prove=True)
+        price_and_offer(search, np.zeros(0), slack=0.0)
         return None
     # Bisection proves a bound in every pass.
     bisects = solver == "marginal" or not (solver == "column-generation" or problem.supply.proves_slowly)

@@ -32,8 +32,8 @@ class Tuning:
     master_share_of_gap: float = 0.05  # what may be lost by stopping short of the LP's optimum
     master_tolerance: float = 1e-6  # and at most this share of its value
     small_master_tolerance: float = 1e-8  # an exact search follows, which gains from the best multipliers
-    proving_rounds: int = 3  # where a bound takes a slow pass of its own
-    proving_share_of_gap: float = 0.2  # what that pass may gain without another round
+    proving_rounds: int = 5  # where a bound takes a slow pass of its own
+    proving_share_of_gap: float = 0.2  # what that pass may give up, and may gain without another round
     master_work: float = 1.5e-3  # of one solve of the master
     master_work_per_entry: float = 2e-6
     first_raise: float = 0.02  # of a violated row's multiplier, over the root of the number of items
@@ -66,6 +66,7 @@ class Tuning:
     # The knapsacks at the bases, and the branch and bound on depot stocks above them.
     first_plan_core_per_base: int = 800
     plan_cores: int = 4
+    longest_exact_row: int = 300
     first_tree_core_per_base: int = 4000
     first_turn_merges: int = 2 * 10**7
     longest_turn_merges: int = 2 * 10**8

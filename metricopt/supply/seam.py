@@ -36,7 +36,7 @@ class Supply(Protocol):
     searched: Limits  # the same, narrowed to the stock that can be of use
     negligible: float  # a penalty this small is not worth more stock, even free stock
     neglect: Floats  # by base, the most that stock beyond that could take off any penalty
-    proves_slowly: bool  # whether pricing is much quicker when no bound is asked for
+    proves_slowly: bool  # whether pricing is much quicker when it is given slack
 
     @property
     def rough(self) -> "Supply | None":
@@ -47,11 +47,13 @@ class Supply(Protocol):
         """By item, kind and base. `stock` has a row for each of `items`, by default all."""
         ...
 
-    def price(self, prices: Floats, weights: Floats, items: Ints, limits: Limits, prove: bool) -> Allocations:
+    def price(
+        self, prices: Floats, weights: Floats, items: Ints, limits: Limits, slack: float
+    ) -> Allocations:
         """Minimise each family's price plus weighted penalties (equation 6), and bound the minimum.
 
         `prices` is by item and site, for all items, and `weights` by kind and base. `limits` lie within
-        `searched`. The stock need not be the best: every proof rests on `bounds` alone, and without
-        `prove` those may be 0.
+        `searched`. The stock need not be the best: every proof rests on `bounds` alone. To save work they
+        may give up `slack` in all, and if that is infinite they may be 0.
         """
         ...

@@ -24,18 +24,18 @@ class Opaque:
         for name in ("scenario", "kinds", "limits", "searched", "negligible", "neglect", "penalties"):
             setattr(self, name, getattr(model, name))
 
-    def price(self, prices, weights, items, limits, prove):
+    def price(self, prices, weights, items, limits, slack):
         assert (0 in items) == (1 in items), "a family was split"
-        return self._model.price(prices, weights, items, limits, prove)
+        return self._model.price(prices, weights, items, limits, slack)
 
 
 class Poor(Opaque):
     """It keeps the depot as empty as it may, and admits that its bound is far below what it finds."""
 
-    def price(self, prices, weights, items, limits, prove):
-        bounds, empty = super().price(prices, weights, items, limits, prove).bounds, limits.copy()
+    def price(self, prices, weights, items, limits, slack):
+        bounds, empty = super().price(prices, weights, items, limits, slack).bounds, limits.copy()
         empty.high[:, 0] = empty.low[:, 0]
-        return replace(super().price(prices, weights, items, empty, prove), bounds=0.98 * bounds)
+        return replace(super().price(prices, weights, items, empty, slack), bounds=0.98 * bounds)
 
 
 def searched(model, seed, kind):

@@ -14,13 +14,17 @@ from metricopt.supply.two_echelon.pipelines import METHODS, Pipelines
 
 # Where two methods agree in theory, they still differ by this share.
 ROUNDING = 1e-9
+# A check may add this share to a run, which in the seconds of one core is a start and some pricing passes.
+SHARE_OF_A_RUN, STARTING_WORK, PASSES_IN_A_RUN = 0.2, 1.2, 20
 
 
 def closest_method(pipelines: Pipelines, stock: Ints) -> str | None:
     """The closest method that is affordable for this stock; None if it is no closer than the plan's own."""
-    method = "exact" if (pipelines.states["ratio"] == 1).all() else "vari-metric"
-    by_closeness = list(METHODS)
-    return method if by_closeness.index(method) > by_closeness.index(pipelines.method) else None
+    run = STARTING_WORK + PASSES_IN_A_RUN * replace(pipelines, method="metric").pricing_work(True).sum()
+    for method in reversed(list(METHODS)[list(METHODS).index(pipelines.method) + 1 :]):
+        if replace(pipelines, method=method).evaluation_work(stock) <= SHARE_OF_A_RUN * run:
+            return method
+    return None
 
 
 def checked(plan: Plan, pipelines: Pipelines, own_measures: list[Measure]) -> Plan:

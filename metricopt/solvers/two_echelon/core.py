@@ -6,7 +6,7 @@ holds every allocation of reduced cost below g holds every plan within g of the 
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -101,6 +101,14 @@ def build_core(
     options = np.concatenate([options, *(options_of(plan, least + margin) for plan in plans)])
     options = options[np.unique(options["item"] * 2**31 + options["depot"], return_index=True)[1]]
 
+    if priced_depots and problem.supply.proves_slowly:
+        # Listing a long row of exact penalties is slow, and the other items can take up what is left.
+        limits, is_long = (
+            problem.stock_limits.copy(),
+            priced.best.stock.max(axis=1) > TUNING.longest_exact_row,
+        )
+        limits.low[is_long, :-1] = limits.high[is_long, :-1] = priced.best.stock[is_long]
+        priced = replace(priced, problem=replace(problem, branch=limits))
     item, depot = options["item"].copy(), options["depot"].copy()
     choices, penalties, floors, omitted = _choices(priced, options, least[item] + margin, width, plans[-1])
     complete_to = max(0.0, min(complete_to, float((omitted - least[item]).min())))

@@ -119,7 +119,7 @@ def _curve_points(problem: Problem, priced: Priced, stock: Ints) -> list[Ints]:
     """Plans that hold between them every point of every item's curve."""
     supply, weights, items = supply_of(problem), problem.weights_at(priced.factors), problem.items
     far = supply.price(
-        problem.prices_at(priced.factors), CURVE_REACH * weights, items, supply.searched, True
+        problem.prices_at(priced.factors), CURVE_REACH * weights, items, supply.searched, 0.0
     ).stock
     first = supply.searched.least_totals
     curves = item_curves(supply, weights, items, (first, np.maximum(far.sum(axis=1), stock.sum(axis=1))))

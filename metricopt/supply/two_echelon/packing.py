@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from metricopt.arrays import Floats, Ints
-from metricopt.kernels.penalty import LOG_AVAILABILITY
+from metricopt.kernels.penalty import LOG_AVAILABILITY, UNFILLED_IN_WINDOW
 from metricopt.kernels.threads import in_chunks
 from metricopt.supply.two_echelon.kernels import (
     batches,
@@ -33,9 +33,12 @@ def pack(pipelines: Pipelines, kinds: Sequence[int]) -> Packed:
     scenario = pipelines.scenario
     no_limits = np.zeros((len(scenario.items), 0), dtype=np.int64)
     bases = zip(scenario.fleet, scenario.systems_down, scenario.fill_window, strict=True)
+    convex = all(kind <= LOG_AVAILABILITY for kind in kinds)
     return Packed(
+        general=None if convex and pipelines.method != "exact" else True,
+        windows=True if UNFILLED_IN_WINDOW in kinds and pipelines.routes.size else None,
         method=METHODS[pipelines.method],
-        convex=all(kind <= LOG_AVAILABILITY for kind in kinds),
+        convex=convex,
         negligible=0.0,
         kinds=np.array(kinds, dtype=np.int64),
         bases=np.array(list(bases), BASE),
@@ -101,15 +104,17 @@ class Runner:
                 self._spare.put(scratch)
                 return result
 
-    def over(self, count: int, kernel: Callable[..., Any], *arguments: Any) -> None:
+    def over(
+        self, count: int, kernel: Callable[..., Any], *arguments: Any, model: Packed | None = None
+    ) -> None:
         """Call a kernel that ends in `first, stop` on all of `range(count)`, in parallel."""
-        in_chunks(lambda first, stop: self.call(kernel, *arguments, first, stop), count)
+        in_chunks(lambda first, stop: self.call(kernel, *arguments, first, stop, model=model), count)
 
     def penalties(self, stock: Ints, items: Ints | None = None) -> Floats:
         """Penalties by item, kind and base. `stock` has a row for each of `items`."""
         items = np.arange(len(stock), dtype=np.int64) if items is None else items
         out = np.empty((len(items), len(self.model.kinds), len(self.model.bases)))
-        self.over(
-            len(items), penalties.evaluate_items, items, np.array(stock, dtype=np.int64, order="C"), out
-        )
+        # The evaluator needs the general kernel anyway, so no other is compiled.
+        levels, general = np.array(stock, dtype=np.int64, order="C"), self.model._replace(general=True)
+        self.over(len(items), penalties.evaluate_items, items, levels, out, model=general)
         return out

@@ -1,6 +1,7 @@
 """The two-echelon model behind the seam. Each item is a family, and pricing is exact."""
 
 import copy
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -24,6 +25,9 @@ from metricopt.supply.two_echelon.tabulation import Tabulator
 SLOW_PASS = 0.1
 # What is left of a pass's work then.
 QUICK_SHARE = 0.25
+LARGE_DEPOT_STOCK = 32
+# The margin that asks for the least value and no options.
+EXACTLY = -1e-300
 
 
 class TwoEchelon:
@@ -101,14 +105,24 @@ class TwoEchelon:
     def penalties(self, stock: Ints, items: Ints | None = None) -> Floats:
         return self.runner.penalties(stock, items)
 
-    def price(self, prices: Floats, weights: Floats, items: Ints, limits: Limits, prove: bool) -> Allocations:
-        if is_quick := self.proves_slowly and not prove:
+    def price(
+        self, prices: Floats, weights: Floats, items: Ints, limits: Limits, slack: float
+    ) -> Allocations:
+        given_up = np.zeros(len(items))
+        if is_quick := self.proves_slowly and math.isinf(slack):
             limits, last = limits.copy(), np.clip(self._depots, limits.low[:, 0], limits.high[:, 0])
-            limits.low[:, 0] = np.maximum(limits.low[:, 0], last - 1)
-            limits.high[:, 0] = np.minimum(limits.high[:, 0], last + 1)
-        best = self.near_best(prices, weights, items, limits, -1.0)[0]
+            # A small depot stock may move by one. A large one gets the pattern search, but no sweep.
+            is_small = last < LARGE_DEPOT_STOCK
+            limits.low[is_small, 0] = np.maximum(limits.low[:, 0], last - 1)[is_small]
+            limits.high[is_small, 0] = np.minimum(limits.high[:, 0], last + 1)[is_small]
+            given_up[~is_small[items]] = math.inf
+        elif self.proves_slowly:
+            given_up = slack * self._work[items] / self._work[items].sum()
+        best = self.near_best(prices, weights, items, limits, EXACTLY - given_up)[0]
         self._depots[items] = best.stock[:, 0]
-        return replace(best, bounds=0 * best.bounds, work=QUICK_SHARE * best.work) if is_quick else best
+        if is_quick:
+            return replace(best, bounds=0 * best.bounds, work=QUICK_SHARE * best.work)
+        return replace(best, bounds=best.bounds - given_up)
 
     def near_best(
         self, prices: Floats, weights: Floats, items: Ints, limits: Limits, margins: Floats | float
@@ -141,13 +155,13 @@ class TwoEchelon:
         limits = self.searched.copy()
         limits.low[items, 0] = limits.high[items, 0] = depots
         limits.low[items, -1] = limits.high[items, -1] = totals
-        return self.near_best(self._no_prices(), weights, items, limits, -1.0)[0]
+        return self.near_best(self._no_prices(), weights, items, limits, EXACTLY)[0]
 
     def ample_stock(self, items: Ints) -> Ints:
         """Stock past which no penalty is worth a free unit."""
         self._depots[items] = self._ample_depot[items]
         weights = np.ones((len(self.kinds), len(self.scenario.bases)))
-        return self.price(self._no_prices(), weights, items, self.searched, True).stock
+        return self.price(self._no_prices(), weights, items, self.searched, 0.0).stock
 
     def _no_prices(self) -> Floats:
         return np.zeros((len(self.family), len(self.scenario.sites)))

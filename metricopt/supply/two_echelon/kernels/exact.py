@@ -29,7 +29,7 @@ TABLE_KEY = np.dtype(
 # A row holds 1 - u, and then by r the node's weight times P(overshoot = r), P(> r) and E (overshoot - r)⁺.
 BLOCKS = 3
 # One minus the distribution function keeps eleven digits of a tail this large.
-SUBTRACTED_TAIL = 1e-5
+SUBTRACTED_TAIL, LONG_SUM = 1e-5, 100
 # The crossing lies within this many steps of √(variance/mean) from √stock, in √demand: twelve deviations.
 REACH = 6.0
 FEWEST_NODES, NODES_PER_STEP, LONGEST_RULE, MOST_PANELS = 9, 3.6, 64, 6
@@ -153,7 +153,8 @@ def exact_pipeline(
     """
     last, size, ratio = len(out) - 1, key.top + 1, key.ratio
     first, width = 0 if whole else last, 1 + BLOCKS * size
-    for careful in (False, True):
+    # A node's own tail is found by subtraction, unless that loses the sum's digits or is no quicker.
+    for careful in range(last > LONG_SUM, 2):
         for x in range(first, last + 1):
             out[x] = 0.0
         beyond = short = 0.0
@@ -166,6 +167,6 @@ def exact_pipeline(
             past = tail(mean, ratio, last, at_last) if careful else max(1.0 - below, 0.0)
             beyond += over + mass * past
             short += over_by + mass * backorders(mean, ratio, last, at_last, past) + share * overshoot * past
-        if beyond > SUBTRACTED_TAIL * (1.0 + 0.01 * last):
+        if beyond > SUBTRACTED_TAIL:
             break
     return beyond, short

@@ -44,8 +44,14 @@ TABLE = np.dtype([("offset", np.int64), ("top_depot", np.int64), ("top_level", n
 
 
 class Packed(NamedTuple):
-    """A scenario as kernels see it, with the penalties in use and the limits on stock."""
+    """A scenario as kernels see it, with the penalties in use and the limits on stock.
 
+    Numba leaves out the branch of a function that an argument of None rules out. So a model whose `general`
+    or `windows` is None compiles none of the code that is passed that field first.
+    """
+
+    general: bool | None  # None if the penalties are convex and the method is not the exact one
+    windows: bool | None  # None unless a penalty is the demand not met within a window
     method: int
     convex: bool  # every penalty is of a convex kind
     negligible: float  # a penalty this small is not worth more stock, even free stock
@@ -68,6 +74,8 @@ class Packed(NamedTuple):
 class Item(NamedTuple):
     """One item's part of each field of `Packed`."""
 
+    general: bool | None
+    windows: bool | None
     method: int
     convex: bool
     negligible: float
@@ -90,6 +98,8 @@ class Item(NamedTuple):
 def item_of(model: Packed, i: int) -> Item:
     first, stop = model.first_state[i], model.first_state[i + 1]
     return Item(
+        model.general,
+        model.windows,
         model.method,
         model.convex,
         model.negligible,

@@ -26,7 +26,7 @@ def _fill_unfilled(item: Item, scratch: Scratch, base: int, depot: int, window: 
     for k in range(len(item.states)):
         state, flow = item.states[k], item.flows[k, base]
         if window > 0.0:
-            add_late(item, scratch, k, base, depot, out)
+            add_late(item.windows, item, scratch, k, base, depot, out)
         else:
             beyond = state_pipeline(item, scratch, k, base, depot, flow.own_mean, True, len(out) - 1)[0]
             add_unfilled(
@@ -58,6 +58,43 @@ def _fill_tabulated(item: Item, m: int, base: int, lowest: int, depot: int, out:
 
 
 @inner
+def _fill_non_convex(
+    general: bool | None,
+    item: Item,
+    scratch: Scratch,
+    m: int,
+    base: int,
+    lowest: int,
+    depot: int,
+    allowed: int,
+    out: Floats,
+) -> None:
+    """Write penalty m. `levels` runs on for the `allowed` backorders, or is not filled if that is -1."""
+    if general is None:
+        return
+    kind, levels = item.kinds[m], scratch.levels
+    window = item.bases[base].window if kind == kinds.UNFILLED_IN_WINDOW else 0.0
+    if kind == kinds.NOT_READY:
+        for s in range(len(out)):
+            out[s] = levels[s].tail
+    elif kind == kinds.LOG_OPERATIONAL:
+        _fill_log_operational(levels, allowed, out)
+    elif kind == kinds.TABULATED:
+        _fill_tabulated(item, m, base, lowest, depot, out)
+    elif window == 0.0 and m > 0 and item.kinds[m - 1] == kinds.UNFILLED:
+        for s in range(len(out)):
+            out[s] = scratch.penalties[m - 1, s]
+    elif window == 0.0 and allowed >= 0 and len(item.states) == 1:
+        # The one state's distribution is at hand.
+        demand, ratio = item.flows[0, base].demand, item.states[0].ratio
+        for s in range(len(out)):
+            out[s], scratch.state_pmf[s] = 0.0, levels[s].pmf
+        add_unfilled(scratch.state_pmf, levels[len(out) - 1].tail, ratio, demand, scratch.batch_rule, out)
+    else:
+        _fill_unfilled(item, scratch, base, depot, window, out)
+
+
+@inner
 def fill_penalties(item: Item, scratch: Scratch, base: int, lowest: int, depot: int, last: int) -> None:
     """Write `penalties[:, 0..last]`: the least of each over the depot stocks given to `load_depot`."""
     levels, site = scratch.levels, item.bases[base]
@@ -72,29 +109,14 @@ def fill_penalties(item: Item, scratch: Scratch, base: int, lowest: int, depot: 
         mixed_pipeline(item, scratch, base, depot, last + allowed)
     for m in range(len(item.kinds)):
         kind, out = item.kinds[m], scratch.penalties[m, : last + 1]
-        window = site.window if kind == kinds.UNFILLED_IN_WINDOW else 0.0
-        if kind <= kinds.LOG_AVAILABILITY:
-            essentiality = item.essentiality[base]
-            for s in range(last + 1):
-                out[s] = convex_penalty(kind, levels[s].backorders, essentiality, site.fleet, item.quantity)
-        elif kind == kinds.NOT_READY:
-            for s in range(last + 1):
-                out[s] = levels[s].tail
-        elif kind == kinds.LOG_OPERATIONAL:
-            _fill_log_operational(levels, allowed, out)
-        elif kind == kinds.TABULATED:
-            _fill_tabulated(item, m, base, lowest, depot, out)
-        elif window == 0.0 and m > 0 and item.kinds[m - 1] == kinds.UNFILLED:
-            for s in range(last + 1):
-                out[s] = scratch.penalties[m - 1, s]
-        elif window == 0.0 and mixed and len(item.states) == 1 and kind == kinds.UNFILLED:
-            # The one state's distribution is still at hand.
-            demand, ratio = item.flows[0, base].demand, item.states[0].ratio
-            for s in range(last + 1):
-                out[s], scratch.state_pmf[s] = 0.0, levels[s].pmf
-            add_unfilled(scratch.state_pmf, levels[last].tail, ratio, demand, scratch.batch_rule, out)
-        else:
-            _fill_unfilled(item, scratch, base, depot, window, out)
+        if kind > kinds.LOG_AVAILABILITY:
+            _fill_non_convex(
+                item.general, item, scratch, m, base, lowest, depot, allowed if mixed else -1, out
+            )
+            continue
+        for s in range(last + 1):
+            short, essentiality = levels[s].backorders, item.essentiality[base]
+            out[s] = convex_penalty(kind, short, essentiality, site.fleet, item.quantity)
 
 
 @inner
@@ -153,7 +175,7 @@ def cheapest_level(row: Floats, price: float, low: int, top: int) -> tuple[int, 
     return best, cost
 
 
-@inlined
+@inner
 def penalties_at(item: Item, scratch: Scratch, stock: Ints, out: Floats) -> None:
     """Write the item's penalties, by penalty and base, at one `stock` by site."""
     load_depot(item, scratch.waiting, stock[0], stock[0])

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from metricopt.arrays import Floats
 from metricopt.kernels.compiler import inner
 from metricopt.kernels.distribution import backorders, fill_probabilities
 from metricopt.supply.two_echelon.kernels.exact import exact_pipeline, load_overshoots
@@ -31,6 +32,26 @@ def _most_added_ratio(own: float, share: float, waiting: Any) -> float:
 
 
 @inner
+def _exact(
+    general: bool | None,
+    item: Item,
+    scratch: Scratch,
+    k: int,
+    share: float,
+    depot: int,
+    own: float,
+    whole: bool,
+    pmf: Floats,
+) -> tuple[float, float]:
+    if general is None:
+        return 0.0, 0.0
+    state, slot = item.states[k], k % (len(scratch.keys) - 1)
+    key, table = scratch.keys[slot], scratch.overshoots[slot]
+    load_overshoots(key, table, state.depot_mean, state.ratio, state.sharpness, depot, len(pmf) - 1)
+    return exact_pipeline(key, table, own, share, key.lasting, whole, pmf)
+
+
+@inner
 def state_pipeline(
     item: Item, scratch: Scratch, k: int, base: int, depot: int, own: float, whole: bool, last: int
 ) -> tuple[float, float]:
@@ -43,10 +64,7 @@ def state_pipeline(
     mean, ratio, pmf = own + share * waiting.mean, state.ratio, scratch.state_pmf[: last + 1]
     require_room(len(scratch.state_pmf), last)
     if item.method == EXACT and share * waiting.mean > 0.0 and depot > 0:
-        slot = k % (len(scratch.keys) - 1)
-        key, table = scratch.keys[slot], scratch.overshoots[slot]
-        load_overshoots(key, table, state.depot_mean, ratio, state.sharpness, depot, last)
-        return exact_pipeline(key, table, own, share, key.lasting, whole, pmf)
+        return _exact(item.general, item, scratch, k, share, depot, own, whole, pmf)
     if item.method == VARI_METRIC:
         ratio += least_added_ratio(own, share, waiting)
         if not item.convex:

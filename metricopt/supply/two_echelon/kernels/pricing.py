@@ -49,6 +49,25 @@ def _falls_with_depot_stock(item: Item, task: Task) -> bool:
     return item.method != VARI_METRIC and not (task.limited or has_tables(item))
 
 
+@inner
+def _general_base_cost(
+    general: bool | None, item: Item, scratch: Scratch, task: Task, lowest: int, depot: int
+) -> float:
+    if general is None:
+        return 0.0
+    if item.convex:
+        return exact_levels(item, scratch, task.prices, depot, scratch.trial)
+    total = 0.0
+    for base in range(len(item.bases)):
+        price = task.prices[base + 1]
+        row = scratch.weighted[
+            base, : fill_weighted(item, scratch, task.weights, base, lowest, depot, 0, price)
+        ]
+        scratch.trial[base], cost = cheapest_level(row, price, item.low[base + 1], len(row) - 1)
+        total += cost
+    return total
+
+
 @inlined
 def _base_cost(item: Item, scratch: Scratch, task: Task, lowest: int, depot: int) -> float:
     """The base cost under one depot stock, with the base stocks in `trial`; for a range, a lower bound."""
@@ -67,18 +86,9 @@ def _base_cost(item: Item, scratch: Scratch, task: Task, lowest: int, depot: int
         total = best_levels(
             item, scratch.waiting, scratch.newsvendors, scratch.fits, task.prices, scratch.trial
         )
-        return (
-            exact_levels(item, scratch, task.prices, depot, scratch.trial) if item.method == EXACT else total
-        )
-    total = 0.0
-    for base in range(len(item.bases)):
-        price = task.prices[base + 1]
-        row = scratch.weighted[
-            base, : fill_weighted(item, scratch, task.weights, base, lowest, depot, 0, price)
-        ]
-        scratch.trial[base], cost = cheapest_level(row, price, item.low[base + 1], len(row) - 1)
-        total += cost
-    return total
+        if item.method != EXACT:
+            return total
+    return _general_base_cost(item.general, item, scratch, task, lowest, depot)
 
 
 @inner
@@ -103,8 +113,8 @@ def _pattern_search(item: Item, scratch: Scratch, task: Task) -> tuple[float, fl
     low, high, price = item.low[0], item.high[0], task.prices[0]
     task.stock[0] = depot = min(max(task.stock[0], low), high)
     best_cost = _try(item, scratch, task, depot, depot, math.inf)
-    best, stride, turned = price * depot + best_cost, depot // 16, False
-    while abs(stride) >= 2 and high > low:
+    best, stride, turned = price * depot + best_cost, min(depot // 16, (high - low) // 2), False
+    while abs(stride) >= 2:
         depot = min(max(task.stock[0] + stride, low), high)
         cost = best_cost if depot == task.stock[0] else _try(item, scratch, task, depot, depot, best)
         if price * depot + cost < best:
@@ -136,12 +146,15 @@ def _sweep(
     """The least value, proved by going down from the top and leaping over all that cannot beat the bar.
 
     With a `margin` of 0 or more, the bar is that much over the least value, and the depot stocks under it go
-    to `options`. Their count is returned too, even if they do not fit.
+    to `options`. Their count is returned too, even if they do not fit. A negative margin is how far the
+    value found may be from the least.
     """
     (best, best_cost), low, price, found = start, item.low[0], task.prices[0], 0
+    if margin == -math.inf:
+        return best, 0
     falls, factor, over_best = _falls_with_depot_stock(item, task), 1.0 + TIE, margin
     if margin < 0.0:
-        factor, over_best = 1.0 - TIE, 0.0
+        factor = 1.0 - TIE
         for weight in task.weights.flat:
             over_best -= item.negligible * weight
 

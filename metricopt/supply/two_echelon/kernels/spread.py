@@ -177,9 +177,11 @@ def _by_marginal_allocation(item: Item, scratch: Scratch, request: Request) -> i
     return count
 
 
-@inlined
-def _by_dynamic_programming(item: Item, scratch: Scratch, request: Request) -> int:
+@inner
+def _by_dynamic_programming(general: bool | None, item: Item, scratch: Scratch, request: Request) -> int:
     """For any penalties: cost(j, n) = min over e of cost(j - 1, n - e) + base j's cost with e units."""
+    if general is None:
+        return 0
     prices, weights, lowest, depot, fewest, most = request
     units, count = scratch.units, 0
     units[0].cost = 0.0
@@ -208,7 +210,7 @@ def spread(item: Item, scratch: Scratch, request: Request) -> int:
     """
     if item.convex:
         return _by_marginal_allocation(item, scratch, request)
-    return _by_dynamic_programming(item, scratch, request)
+    return _by_dynamic_programming(item.general, item, scratch, request)
 
 
 @inner

@@ -194,12 +194,16 @@ def _fill_late_behind_repairs(
 
 
 @inner
-def add_late(item: Item, scratch: Scratch, k: int, base: int, depot: int, out: Floats) -> None:
+def add_late(
+    windows: bool | None, item: Item, scratch: Scratch, k: int, base: int, depot: int, out: Floats
+) -> None:
     """Add to `out`, by base stock, the state's weight × λ × P(a unit is late).
 
     Past the ship time every method takes the exact figure, or its own at the ship time if that is less, so
     that a longer window never lowers the rate. A window past O + D counts as that long if units are scrapped.
     """
+    if windows is None:
+        return
     state, flow, route, window = (
         item.states[k],
         item.flows[k, base],
