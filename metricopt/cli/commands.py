@@ -214,11 +214,26 @@ def generate(
     tightness: Annotated[
         float, option(None, "Targets over the backorders with no stock; 0.02 by default.", "T")
     ] = 0.02,
+    hubs: Annotated[int, option(None, "Between the depot and the bases; none by default.", "N")] = 0,
+    parts: Annotated[float, option(None, "Mean parts per assembly; none by default.", "P")] = 0.0,
+    indentures: Annotated[
+        int | None, option(None, "Levels of items, with --parts; 2 by default.", "N")
+    ] = None,
+    common: Annotated[float, option(None, "Share of parts in a second assembly; 0 by default.", "S")] = 0.0,
 ) -> None:
     """Write a seeded synthetic scenario of any size."""
-    mo.write_scenario(
-        mo.generate(items, bases, seed=seed, variance_to_mean=variance_to_mean, tightness=tightness), path
+    scenario = mo.generate(
+        items,
+        bases,
+        seed=seed,
+        variance_to_mean=variance_to_mean,
+        tightness=tightness,
+        hubs=hubs,
+        parts=parts,
+        indentures=indentures,
+        common=common,
     )
+    mo.write_scenario(scenario, path)
     print(f"Wrote {printable(str(path))}, a synthetic scenario.")
 
 

@@ -14,6 +14,7 @@ from metricopt.demand.states import demand_states
 from metricopt.errors import Fault, InputError
 from metricopt.scenario import Scenario
 from metricopt.scenario.limits import VARIANCE_TO_MEAN
+from metricopt.scenario.network import idle_hubs
 
 RatioModel = Literal["pooled", "slope", "item"]
 
@@ -171,9 +172,12 @@ def _has_own_estimate(scenario: Scenario) -> Bools:
         return np.ones(len(scenario.items), dtype=bool)
     named = {item for kind in ("items", "demand_states") if kind in rated for item in rated[kind]["item"]}
     if "item_bases" in rated:
-        bases_rated = rated["item_bases"]["item"].value_counts()
-        named.update(bases_rated.index[bases_rated == len(scenario.bases)])
-    return np.array([item in named for item in scenario.items])
+        operating = np.array(scenario.bases)[~idle_hubs(scenario.supplier, scenario.activity)]
+        pairs = rated["item_bases"]
+        bases_rated = pairs["item"][pairs["base"].isin(operating)].value_counts()
+        named.update(bases_rated.index[bases_rated == len(operating)])
+    # A part's history never stands in for its rate, which would count its assemblies' repairs twice.
+    return np.array([item in named for item in scenario.items]) | (scenario.indenture > 1)
 
 
 def _ratios(scenario: Scenario, history: Floats, model: RatioModel) -> tuple[float | None, float, Floats]:
@@ -256,8 +260,23 @@ def _table(result: Scenario, history: Floats, evidence: _Evidence) -> pd.DataFra
 
 
 def _warnings(scenario: Scenario, history: Floats, evidence: _Evidence) -> tuple[str, ...]:
+    is_part = scenario.indenture > 1
+    derived = is_part & (scenario.initial_estimate == 0)
     cases = (
-        (~evidence.in_history, "There is no history for {items}, so the rate rests on the initial estimate."),
+        (
+            ~evidence.in_history & ~derived,
+            "There is no history for {items}, so the rate rests on the initial estimate.",
+        ),
+        (
+            derived & np.isin(scenario.items, scenario.tables["history"]["item"].tolist()),
+            "The history of {items} is not used: a part with no demand_rate of its own takes its demand "
+            "from its assemblies.",
+        ),
+        (
+            evidence.in_history & is_part,
+            "The history of {items} is taken as direct demand, to which that from assemblies is added. "
+            "Leave out the units that repairs took, or they count twice.",
+        ),
         (
             evidence.is_estimate & (evidence.units == 0),
             "The history shows no demand for {items}, so the rate is 0 and nothing will be stocked. "

@@ -10,6 +10,7 @@ from metricopt.demand.beliefs import fitted_bias, gamma_posterior, item_warning,
 from metricopt.demand.likelihood import log_probability
 from metricopt.demand.quadrature import fitted_states
 from metricopt.scenario import Scenario
+from metricopt.scenario.network import resupply_times
 
 # Items with equally many states; their rates and their probabilities, a row an item.
 _Block = tuple[Ints, Floats, Floats]
@@ -104,7 +105,11 @@ def _pipelines(scenario: Scenario) -> tuple[Floats, Floats]:
         least[item], most[item] = fractions.min(), fractions.max()
     local = np.maximum(*(r * scenario.base_repair_time + (1 - r) * scenario.ship_time for r in (least, most)))
     away = scenario.depot_repair_time + scenario.condemnation_fraction * scenario.procurement_interval
-    return scenario.activity * local, scenario.activity * (1 - least) * away[:, None]
+    at_depot = scenario.activity * (1 - least) * away[:, None]
+    if scenario.is_network:
+        # The waits for hubs and parts grow with the rate as the wait for the depot does.
+        at_depot = np.maximum(at_depot, scenario.activity * (resupply_times(scenario, away)[:, 1:] - local))
+    return scenario.activity * local, at_depot
 
 
 def _data_warnings(scenario: Scenario, has_data: Bools, impossible: Bools) -> tuple[str, ...]:

@@ -24,7 +24,7 @@ from metricopt.files.grid import Recogniser, extract_table
 from metricopt.files.settings import FormatError, read_settings, split_options
 from metricopt.files.staging import PathName
 from metricopt.files.text import Decoder, read_bytes
-from metricopt.scenario.fields import FIELDS, FORMAT, LAYOUTS
+from metricopt.scenario.fields import FIELDS, LAYOUTS, fields_at
 from metricopt.scenario.model import Scenario, build
 from metricopt.scenario.names import did_you_mean, listing
 from metricopt.scenario.tables.headers import IGNORE, HeaderMap, header_text, match_name
@@ -35,6 +35,8 @@ from metricopt.scenario.tables.table import Findings, RawTable, raw_from_frame
 
 if TYPE_CHECKING:
     import pandas as pd
+
+_RESULT_FORMAT = 1
 
 
 def read_scenario(
@@ -134,7 +136,7 @@ def _settings(
             entries = read_settings(found.named[SETTINGS], Decoder(None, findings.warnings))
     if SETTINGS in findings.excused:
         # Any field may have had a default there.
-        findings.excused.update(FIELDS.keys() - LAYOUTS.keys() - {"item", "base", "site", "from", "to"})
+        findings.excused.update(FIELDS.keys() - LAYOUTS.keys() - {field.name for field in fields_at("key")})
     return split_options([*entries, *(Setting(str(key), value) for key, value in overrides.items())])
 
 
@@ -272,7 +274,11 @@ def _stock_from_json(text: str, source: str) -> RawTable:
         raise InputError(
             Fault(problem, "Give a result as it was written", source, getattr(error, "lineno", None))
         ) from None
-    if isinstance(content, dict) and isinstance(version := content.get("format"), int) and version > FORMAT:
+    if (
+        isinstance(content, dict)
+        and isinstance(version := content.get("format"), int)
+        and version > _RESULT_FORMAT
+    ):
         raise InputError(Fault(f"this result is in the later format {version}", "Upgrade metricopt", source))
     for stock in (content.get("stock"), content) if isinstance(content, dict) else ():
         if stock and isinstance(stock, dict) and all(isinstance(sites, dict) for sites in stock.values()):

@@ -8,7 +8,7 @@ from metricopt.errors import Fault, InputError
 from metricopt.files.catalogue import SETTINGS, TEXT_SUFFIXES, WORKBOOK_SUFFIXES, catalogue, parts_of
 from metricopt.files.staging import PathName, staged
 from metricopt.files.writing import write_csv, write_workbook
-from metricopt.scenario.fields import FORMAT
+from metricopt.scenario.fields import NETWORK_FORMAT, TWO_ECHELON_FORMAT
 from metricopt.scenario.model import Scenario
 from metricopt.scenario.tables.table import Findings
 
@@ -34,7 +34,7 @@ def write_scenario(scenario: Scenario, path: PathName) -> None:
     """
     target = Path(path)
     refuse_existing(target)
-    settings = {"format": FORMAT, **scenario.settings}
+    settings = {"format": NETWORK_FORMAT if scenario.is_network else TWO_ECHELON_FORMAT, **scenario.settings}
     if target.suffix.lower() == ".xlsx":
         import pandas as pd
 

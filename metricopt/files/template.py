@@ -8,7 +8,7 @@ from metricopt.files.catalogue import GUIDE_SHEET, SETTINGS
 from metricopt.files.saving import refuse_existing
 from metricopt.files.staging import PathName
 from metricopt.files.writing import SHEET_ROWS, add_sheet, new_workbook
-from metricopt.scenario.fields import FIELDS, FORMAT, TABLES, Field, fields_at
+from metricopt.scenario.fields import DEPOT, FIELDS, FORMAT, TABLES, Field, fields_at
 
 _UNITS = {
     "text": "text",
@@ -40,11 +40,14 @@ _EXAMPLE: dict[str, dict[str, list[Any]]] = {
     },
     "item_bases": {},
     "stock": {},
+    "structure": {},
 }
 _SETTINGS = {"name": "Synthetic example", "time_unit": "month", "currency": "USD", "method": "exact"}
 _INTRODUCTION = (
     "Replace the synthetic example in the sheets items, bases and settings with your own data.",
     "The sheets item_bases (exceptions for an item at a base) and stock (units held today) may stay empty.",
+    "For hubs, fill in supplied_by in bases, and give each hub a program: 0 if it operates no systems.",
+    "For sub-assemblies, list each part in items without a demand_rate, and under its assembly in structure.",
     "Give every rate and time in the time_unit of the settings. An empty cell means 'not given here'.",
     "A field given in item_bases beats items, then bases, then settings. Columns not needed may be deleted.",
 )
@@ -91,6 +94,8 @@ def _if_empty(field: Field) -> str:
         return f"required {field.required}".removesuffix(" always")
     if field.choices:
         return field.choices[0]
+    if field.name == "supplied_by":
+        return DEPOT
     return "none" if field.default is None else f"{field.default:g}"
 
 

@@ -9,6 +9,7 @@ from metricopt.arrays import Bools
 from metricopt.scenario.fields import FIELDS
 from metricopt.scenario.limits import PIPELINE_MEAN
 from metricopt.scenario.names import listing
+from metricopt.scenario.network import Network, arrivals
 from metricopt.scenario.precedence import Layers
 from metricopt.scenario.states import summary
 from metricopt.scenario.tables.table import Findings, Wording
@@ -90,21 +91,20 @@ def check_observations(layers: Layers, values: dict[str, Any], findings: Finding
     demand[unobserved] = exposure[unobserved] = np.nan
 
 
-def check_pipelines(layers: Layers, values: Mapping[str, Any], findings: Findings) -> None:
+def check_pipelines(layers: Layers, network: Network, values: Mapping[str, Any], findings: Findings) -> None:
     """Refuse an item with too many units in resupply, at its highest plausible rate."""
     fraction = values["base_repair_fraction"].clip(min=0)
     depot_time = (
         values["depot_repair_time"] + values["condemnation_fraction"] * values["procurement_interval"]
     )
-    time = fraction * values["base_repair_time"] + (1 - fraction) * (
-        values["ship_time"] + depot_time[:, None]
-    )
+    time = fraction * values["base_repair_time"] + (1 - fraction) * values["ship_time"]
     rate = values["initial_estimate"] * (1.0 if values["bias"] == "auto" else values["bias"])
     rate = np.fmax(rate, summary(values["demand_states"], len(rate), "largest"))
     with np.errstate(over="ignore", invalid="ignore"):
         observed = values["observed_demand"] / values["observed_exposure"]
         rate = np.where(values["uncertainty"] > 0, np.fmax(rate, observed), rate).clip(min=0)
-        pipeline = rate * np.einsum("ij,ij->i", values["activity"], time)
+        arriving = arrivals(network, rate[:, None] * values["activity"], fraction)
+        pipeline = arriving[:, 0] * depot_time + np.einsum("ij,ij->i", arriving[:, 1:], time)
     items = layers.tables["items"]
     findings.add_rows(
         items,

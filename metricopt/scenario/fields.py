@@ -7,7 +7,9 @@ from metricopt.scenario.limits import NUMBER, PRICE, STOCK, VARIANCE_TO_MEAN
 
 DEPOT = "depot"
 NO_LIMIT = 2**40
-FORMAT = 1
+# A scenario is saved in the first format that holds it. A reader of format 1 would overlook a network.
+TWO_ECHELON_FORMAT, NETWORK_FORMAT = 1, 2
+FORMAT = NETWORK_FORMAT
 
 Level = Literal["key", "item", "item and base", "base", "scenario", "row"]
 Unit = Literal["text", "money", "time", "per time", "fraction", "count", "units", "ratio", "own unit"]
@@ -79,6 +81,7 @@ _FIELDS = (
     Field("base", "key", "text", "the base's identifier", required="always",
           synonyms="base id, base name, site, location, station"),
     Field("site", "key", "text", "depot, or a base", required="always", synonyms="base, location, station"),
+    Field("assembly", "key", "text", "the item whose repairs replace the part", required="always"),
     Field("from", "key", "text", "the site that ships", required="always", synonyms="origin, from site"),
     Field("to", "key", "text", "the site that receives", required="always", synonyms="destination, to site"),
 
@@ -116,17 +119,20 @@ _FIELDS = (
           synonyms="demand, mean demand, average demand, removal rate, failure rate"),
     Field("program", _PAIR, "ratio", "activity level, which multiplies demand", 1, combine="multiply",
           synonyms="programme, activity level"),
-    Field("base_repair_fraction", _PAIR, "fraction", "share of failures repaired at the base", 0, high=1,
+    Field("base_repair_fraction", _PAIR, "fraction", "share repaired at the base of the units that arrive",
+          0, high=1,
           synonyms="base repair share, base repair probability, base repair percent, base repair percentage"),
     Field("base_repair_time", _PAIR, "time", "mean repair time at the base",
           required="if base_repair_fraction is above 0", synonyms="base turnaround time, base repair cycle"),
-    Field("ship_time", _PAIR, "time", "mean order and ship time from the depot",
+    Field("ship_time", _PAIR, "time", "mean order and ship time from the base's supplier",
           required="if base_repair_fraction is below 1",
           synonyms="order and ship time, order ship time, ost, shipping time, transit time"),
     Field("essentiality", _PAIR, "ratio", "relative cost of a backorder", 1, combine="multiply"),
     _minimum("min_stock", _PAIR, "at a base"),
     _maximum("max_stock", _PAIR, "at a base"),
 
+    Field("supplied_by", "base", "text", "the site that resupplies this one: another base, or else the depot",
+          synonyms="supplied from, resupplied by, supplying site, parent site, parent base"),
     Field("fleet", "base", "units", "systems operated at the base", positive=True, synonyms="fleet size"),
     Field("systems_down", "base", "count", "systems that may be down in the operational rate", 0),
     Field("fill_window", "base", "time", "time within which a demand counts in the window fill rate", 0),
@@ -143,6 +149,8 @@ _FIELDS = (
     Field("depot_stock", "row", "count", "units held at the depot, in a flat table", high=STOCK),
     Field("probability", "row", "fraction", "probability of the state", required="always", high=1,
           synonyms="prob"),
+    Field("replacement_fraction", "row", "fraction", "share of the assembly's repairs that replace the part",
+          required="always", high=1),
     Field("distance", "row", "own unit", "distance, or cost of shipping one unit", required="always"),
     Field("history", "row", "units", "units demanded in one period"),
 
@@ -193,10 +201,29 @@ def _named(*names: str) -> tuple[Field, ...]:
 # These names mean something else outside their own table.
 _STOCK = replace(FIELDS["stock"], synonyms=FIELDS["stock"].synonyms + ", quantity, qty, units")
 _DISTANCE = replace(FIELDS["distance"], synonyms="cost, shipping cost")
+_SUPPLIED_BY = replace(FIELDS["supplied_by"], synonyms=FIELDS["supplied_by"].synonyms + ", supplier, parent")
+_STRUCTURE = (
+    replace(
+        FIELDS["assembly"],
+        synonyms="parent, parent item, parent part, parent part number, assembly id, assembly number, "
+        "assembly part number, next higher assembly, nha, lru",
+    ),
+    replace(
+        FIELDS["item"],
+        meaning="the part, which is also a row of the items",
+        synonyms=FIELDS["item"].synonyms + ", child, child item, child part, component, subassembly, sru",
+    ),
+    replace(
+        FIELDS["replacement_fraction"],
+        synonyms="fraction, share, probability, replacement share, replacement probability, "
+        "replacement factor, replacement",
+    ),
+)
+_BASE_FIELDS = tuple(_SUPPLIED_BY if f.name == "supplied_by" else f for f in fields_at(_PAIR, "base"))
 
 TABLES = {
     "items": Layout("item", _named("item"), tuple(fields_at("item", _PAIR))),
-    "bases": Layout("base", _named("base"), tuple(fields_at(_PAIR, "base"))),
+    "bases": Layout("base", _named("base"), _BASE_FIELDS),
     "item_bases": Layout("item and base", _named("item", "base"), tuple(fields_at(_PAIR))),
     "stock": Layout("item and site", (*_named("item", "site"), _STOCK)),
     "demand_states": Layout("item and possible mean demand", _named("item", "demand_rate", "probability")),
@@ -205,6 +232,7 @@ TABLES = {
     ),
     "history": Layout("item", _named("item")),
     "distances": Layout("pair of sites", (*_named("from", "to"), _DISTANCE)),
+    "structure": Layout("assembly and part", _STRUCTURE),
 }
 FLAT = Layout(
     "item and base",

@@ -16,7 +16,9 @@ from metricopt.arrays import Floats, Ints
 from metricopt.errors import InputError
 from metricopt.scenario.changes import Given, scale_values, set_values
 from metricopt.scenario.fields import DEPOT, FIELDS, TABLES
-from metricopt.scenario.resolve import history_rates, resolve
+from metricopt.scenario.network import Structure
+from metricopt.scenario.own_demand import history_rates
+from metricopt.scenario.resolve import resolve
 from metricopt.scenario.states import States
 from metricopt.scenario.tables.intake import Intake
 from metricopt.scenario.tables.settings import Setting
@@ -25,6 +27,8 @@ from metricopt.scenario.tables.table import Findings, RawTable, Table, raw_from_
 
 if TYPE_CHECKING:
     import pandas as pd
+
+_NETWORK_ATTRIBUTES = ("supplier", "structure", "echelon", "indenture", "family")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -64,10 +68,11 @@ class Scenario:
         min_total_stock: By item, the least stock at all sites together.
         max_total_stock: By item, the most stock at all sites together.
         total_stock: By item, the units to redistribute; -1 if not given.
-        activity: By item and base, the base's demand rate λⱼ over the item's rate at program 1.
-        base_repair_fraction: By item and base, the share rⱼ of failures repaired at the base.
+        activity: By item and base, the base's demand rate λⱼ over the item's rate at program 1. It
+            counts only the base's own systems, and so is 0 for most parts and hubs.
+        base_repair_fraction: By item and base, the share rⱼ repaired there of all units that arrive.
         base_repair_time: By item and base, the mean repair time Aⱼ at the base.
-        ship_time: By item and base, the mean order and ship time Oⱼ from the depot.
+        ship_time: By item and base, the mean order and ship time Oⱼ from the base's supplier.
         essentiality: By item and base, the relative cost of a backorder.
         min_stock: By item and base, the least stock sⱼ.
         max_stock: By item and base, the most stock.
@@ -76,11 +81,19 @@ class Scenario:
         fill_window: By base, the time within which a demand counts in the window fill rate.
         max_volume: By base, the shelf space; NaN for no limit.
         targets: For each measure that has any, the targets by base. NaN leaves a base free.
+        supplier: By base, the position in `sites` of the site that resupplies it; 0 is the depot.
+        structure: The arrays `assembly`, `part` and `fraction`, with an entry for each row of the structure
+            table: two positions in `items`, and the share of the assembly's repairs that replace the part.
+        echelon: By site, 1 for the depot, 2 for the sites that it supplies, and so on.
+        indenture: By item, 1 if it is in no assembly, and otherwise 1 more than its deepest assembly.
+        family: By item, a number shared by all the items that the structure joins. Families are numbered
+            from 0 in the order of their first items.
         stock: The stock held, by item and site with the depot first; None if not given.
         demand_states: For the position of each item that has them, its possible demand rates and their
             probabilities.
         repair_states: The same for its possible base repair fractions.
-        history: Units demanded by item and period, oldest first, with NaN for a gap; None if not given.
+        history: Units demanded by item and period, oldest first; None if not given. It is NaN for a gap,
+            and for a part with no demand of its own.
         distances: By site and site, with NaN for a pair that is not listed; None if not given.
         settings: The settings and defaults as given. This and the two below are no part of equality.
         warnings: What was assumed or ignored in reading the input.
@@ -144,6 +157,12 @@ class Scenario:
     max_volume: Floats
     targets: Mapping[str, Floats]
 
+    supplier: Ints
+    structure: Structure
+    echelon: Ints
+    indenture: Ints
+    family: Ints
+
     stock: Ints | None
     demand_states: States
     repair_states: States
@@ -176,6 +195,7 @@ class Scenario:
         repair_states: pd.DataFrame | None = None,
         history: pd.DataFrame | None = None,
         distances: pd.DataFrame | None = None,
+        structure: pd.DataFrame | None = None,
         **settings: Any,
     ) -> Scenario:
         """A scenario from DataFrames, which are copied. Headers and cells are read as they are in files.
@@ -189,6 +209,7 @@ class Scenario:
             repair_states: Rows of `item`, `base_repair_fraction` and `probability`.
             history: A row for each item: `item`, then a column of demand for each period.
             distances: Rows of `from`, `to` and `distance`, for shipments between sites.
+            structure: Rows of `assembly`, `item` and `replacement_fraction`: the parts that repairs replace.
             **settings: The keys of scenario.toml: a setting such as `time_unit`, a default for any
                 field, or `columns` and `decimal` as in `read_scenario`.
 
@@ -206,7 +227,17 @@ class Scenario:
             >>> scenario.activity * scenario.initial_estimate[:, None]
             array([[1.5, 3. ]])
         """
-        frames = (items, bases, item_bases, stock, demand_states, repair_states, history, distances)
+        frames = (
+            items,
+            bases,
+            item_bases,
+            stock,
+            demand_states,
+            repair_states,
+            history,
+            distances,
+            structure,
+        )
         findings = Findings()
         raws = {}
         for kind, frame in zip(TABLES, frames, strict=True):
@@ -224,6 +255,11 @@ class Scenario:
     def sites(self) -> tuple[str, ...]:
         """The depot and then the bases, in the order of every array by site."""
         return (DEPOT, *self.bases)
+
+    @property
+    def is_network(self) -> bool:
+        """Whether there are hubs or parts: a base that the depot does not supply, or a row of `structure`."""
+        return bool(self.supplier.any() or len(self.structure.part))
 
     @property
     def tables(self) -> Mapping[str, pd.DataFrame]:
@@ -320,10 +356,11 @@ class Scenario:
             >>> mo.generate(3, 2).fingerprint() == mo.generate(3, 2).scaled(cost=1).fingerprint()
             True
         """
+        # A scenario that uses none of these keeps the fingerprint that its stored reports show.
+        unused = (() if self.method else ("method",)) + (() if self.is_network else _NETWORK_ATTRIBUTES)
         digest = hashlib.sha256()
         for field in dataclasses.fields(self):
-            # A scenario that sets no method keeps the fingerprint that its stored reports show.
-            if field.compare and (field.name != "method" or self.method):
+            if field.compare and field.name not in unused:
                 _feed(digest, (field.name, getattr(self, field.name)))
         return digest.hexdigest()
 
@@ -367,6 +404,8 @@ def _frozen(value: Any) -> Any:
         value.flags.writeable = False
     elif isinstance(value, Mapping):
         value = MappingProxyType({key: _frozen(part) for key, part in value.items()})
+    elif isinstance(value, Structure):
+        value = Structure(*map(_frozen, value))
     elif isinstance(value, tuple) and value and isinstance(value[0], np.ndarray):
         value = tuple(map(_frozen, value))
     return value

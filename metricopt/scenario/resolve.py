@@ -8,11 +8,14 @@ import numpy as np
 from metricopt.arrays import Floats
 from metricopt.scenario.checks import check_observations, check_pipelines, require, require_pairs
 from metricopt.scenario.fields import DEPOT, FIELDS, NO_LIMIT, TARGET_MEASURES, Field, fields_at
+from metricopt.scenario.network import arrivals
+from metricopt.scenario.own_demand import own_demand, set_aside_records_of_parts
 from metricopt.scenario.precedence import Layers, first_given
 from metricopt.scenario.states import States, read_states, summary
 from metricopt.scenario.tables.keys import link, number_identifiers, refuse_duplicates
 from metricopt.scenario.tables.stock import stock_levels
 from metricopt.scenario.tables.table import Findings, Table
+from metricopt.scenario.topology import Topology, read_topology
 
 
 def resolve(tables: Mapping[str, Table], settings: Mapping[str, Any], findings: Findings) -> dict[str, Any]:
@@ -34,10 +37,14 @@ def resolve(tables: Mapping[str, Table], settings: Mapping[str, Any], findings: 
     values["history"] = _history(tables.get("history"), items, layers.shape[0], findings)
     for kind, name in (("demand_states", "demand_rate"), ("repair_states", "base_repair_fraction")):
         values[kind] = read_states(tables[kind], name, items, findings) if kind in tables else {}
-    values["initial_estimate"], values["activity"] = _demand(layers, values, findings)
-    _repair(layers, values, findings)
+    topology = read_topology(layers, items, findings)
+    for name in ("supplier", "structure", "echelon", "indenture", "family"):
+        values[name] = getattr(topology, name)
+    values["initial_estimate"], values["activity"] = own_demand(layers, topology, values, findings)
     check_observations(layers, values, findings)
-    check_pipelines(layers, values, findings)
+    set_aside_records_of_parts(layers, topology, values, findings)
+    _repair(layers, topology, values, findings)
+    check_pipelines(layers, topology, values, findings)
     findings.raise_faults()
     for field in fields_at("item", "item and base", "base"):
         if field.is_whole and field.name not in ("observed_demand", "quantity", "systems_down"):
@@ -59,7 +66,8 @@ def _fields(layers: Layers) -> dict[str, Any]:
         else:
             values[name] = layers.by_row("items", name)
     for field in fields_at("base"):
-        values[field.name] = layers.by_row("bases", field.name)
+        if not field.is_text:
+            values[field.name] = layers.by_row("bases", field.name)
     for field in fields_at("item and base"):
         if field.name not in ("demand_rate", "program"):
             values[field.name] = layers.by_pair(field.name)
@@ -97,57 +105,20 @@ def _history(table: Table | None, items: Mapping[str, int], count: int, findings
     return history
 
 
-def history_rates(history: Floats, history_period: float) -> Floats:
-    """Each item's mean demand per time unit; NaN where it has no history."""
-    periods = np.count_nonzero(~np.isnan(history), axis=1)
-    return np.nansum(history, axis=1) / np.where(periods, periods, np.nan) / history_period
-
-
-def _demand(layers: Layers, values: Mapping[str, Any], findings: Findings) -> tuple[Floats, Floats]:
-    """Each item's rate at program 1, and each base's multiple of it."""
-    states: States = values["demand_states"]
-    own = first_given(summary(states, layers.shape[0], "mean"), layers.column("items", "demand_rate"))
-    by_base = layers.by_row("bases", "demand_rate")
-    if values["history"] is not None and np.isnan(by_base).all():
-        own = first_given(own, history_rates(values["history"], values["history_period"]))
-    if np.isnan(layers.column("bases", "demand_rate")).all():
-        own = first_given(own, layers.default("demand_rate"))
-    program = layers.by_pair("program")
-    pairs, exceptions = layers.exceptions("demand_rate")
-    if not len(exceptions) and not np.isnan(own).any():
-        return own, program
-    rates = first_given(own[:, None], by_base) * program
-    rates[pairs] = exceptions
-    if not findings.excused & {"demand_states", "history"}:
-        require_pairs(layers, "demand_rate", np.isnan(rates), findings)
-    rates = np.nan_to_num(rates)
-    follows = np.broadcast_to(~np.isnan(own)[:, None], layers.shape).copy()
-    follows[pairs] = False
-    # Without a rate of its own, an item's reference is its bases' demand per unit of program.
-    programs = program.sum(axis=1)
-    reference = np.where(own > 0, own, rates.sum(axis=1) / np.where(programs > 0, programs, layers.shape[1]))
-    follows &= (reference == own)[:, None]
-    return reference, np.where(follows, program, rates / np.where(reference > 0, reference, 1.0)[:, None])
-
-
-def _repair(layers: Layers, values: dict[str, Any], findings: Findings) -> None:
+def _repair(layers: Layers, topology: Topology, values: dict[str, Any], findings: Findings) -> None:
     """Apply the repair states, and ask for each time only where some unit would spend it."""
     states: States = values["repair_states"]
     fraction = values["base_repair_fraction"]
     mean = summary(states, len(fraction), "mean")
     fraction[list(states)] = mean[list(states), None]
-    used = values["activity"] > 0
-    to_depot = used & (fraction >= 0) & (fraction < 1)
+    # A fraction that was refused is negative, and says nothing of where units go.
+    reached = arrivals(topology, 1.0 * (values["activity"] > 0), np.where(fraction < 0, np.nan, fraction)) > 0
+    at_depot, at_base = reached[:, 0], reached[:, 1:] & (fraction >= 0)
     if not findings.excused & {"base_repair_fraction", "repair_states"}:
-        for name, needed in (("base_repair_time", used & (fraction > 0)), ("ship_time", to_depot)):
-            require_pairs(layers, name, needed & np.isnan(values[name]), findings)
-        require(
-            layers,
-            "depot_repair_time",
-            to_depot.any(axis=1) & np.isnan(values["depot_repair_time"]),
-            findings,
-        )
-    scrapped = values["condemnation_fraction"] > 0
+        for name, needed in (("base_repair_time", fraction > 0), ("ship_time", fraction < 1)):
+            require_pairs(layers, name, at_base & needed & np.isnan(values[name]), findings)
+        require(layers, "depot_repair_time", at_depot & np.isnan(values["depot_repair_time"]), findings)
+    scrapped = (values["condemnation_fraction"] > 0) & (at_depot | ~topology.is_part)
     require(layers, "procurement_interval", scrapped & np.isnan(values["procurement_interval"]), findings)
     require(layers, "cost", np.isnan(values["cost"]), findings)
     for name, field in FIELDS.items():

@@ -6,24 +6,43 @@ import pandas as pd
 from metricopt.errors import Fault, InputError
 from metricopt.scenario.limits import BASES, ITEM_BASE_PAIRS
 from metricopt.scenario.model import Scenario
+from metricopt.scenario.network import resupply_times
+from metricopt.scenario.synthetic_network import check_shape, with_hubs, with_parts
 
 # The memorandum's averages for its 652 items: the unit cost, and a month's demand at program 1.
 MEAN_COST, MEAN_DEMAND = 3778.0, 16.10 / 6 / 3.5
 
 
 def generate(
-    items: int, bases: int, *, seed: int = 0, variance_to_mean: float = 2.0, tightness: float = 0.02
+    items: int,
+    bases: int,
+    *,
+    seed: int = 0,
+    variance_to_mean: float = 2.0,
+    tightness: float = 0.02,
+    hubs: int = 0,
+    parts: float = 0.0,
+    indentures: int | None = None,
+    common: float = 0.0,
 ) -> Scenario:
     """A synthetic scenario with skewed prices and demand, and a backorder target at each base.
 
     Its time unit is the month, and its mean price and demand are those of the memorandum's 652 items.
 
     Args:
-        items: The number of items. They are named P1, P2, ..., with leading zeros from ten on.
-        bases: The number of bases, J. They are named B1, B2, ... in the same way.
+        items: The number of items, not counting their parts. They are named P1, P2, ..., with leading zeros
+            from ten on.
+        bases: The number of bases that operate systems. They are named B1, B2, ... in the same way.
         seed: The same seed gives the same scenario.
         variance_to_mean: The variance/mean ratio q of every item's demand; 1 is Poisson.
         tightness: A base's target is about this share of its backorders with no stock at all.
+        hubs: The number of hubs, H1, H2, ..., among which the bases are shared out. A hub operates no
+            systems and has no target.
+        parts: The mean number of parts in an assembly, 1 or more. With it, every item is an assembly, and
+            the parts of P1 are P1.1, P1.2, ...
+        indentures: The levels of items, which are 2 by default if there are parts. Above the last level, a
+            third of the parts are assemblies themselves.
+        common: The share of parts that a second assembly uses too.
 
     Returns:
         The scenario, which holds no stock.
@@ -34,6 +53,8 @@ def generate(
     Example:
         >>> generate(100, 5, seed=1)
         Scenario(name='Synthetic fleet of 100 items and 5 bases, seed 1', items=100, bases=5)
+        >>> generate(10, 4, hubs=2, parts=3).sites
+        ('depot', 'H1', 'H2', 'B1', 'B2', 'B3', 'B4')
     """
     fits = items >= 1 and 1 <= bases <= BASES and items * bases <= ITEM_BASE_PAIRS
     if not (fits and seed >= 0 and tightness > 0):
@@ -42,6 +63,7 @@ def generate(
             "a seed of 0 or more and a tightness above 0."
         )
         raise InputError(Fault(f"Cannot generate {items} items at {bases} bases", remedy))
+    levels = check_shape(items, bases, hubs, parts, indentures, common)
     random = np.random.default_rng(seed)
 
     def skewed(mean: float, sigma: float, count: int) -> np.ndarray:
@@ -58,19 +80,27 @@ def generate(
     )
     program = np.maximum(skewed(1, 0.6, bases).round(2), 0.05)
     ship_time = random.uniform(0.1, 0.4, bases).round(2)
-    rate, fraction, depot_time = (item_table[name].to_numpy()[:, None] for name in item_table.columns[2:])
-    pipeline = program * (rate * (0.25 * fraction + (1 - fraction) * (ship_time + depot_time))).sum(axis=0)
     base_table = pd.DataFrame(
         {
             "base": [f"B{n:0{len(str(bases))}d}" for n in range(1, bases + 1)],
             "program": program,
             "ship_time": ship_time,
             "fleet": np.ceil(24 * program * max(1, items / 100)),
-            "backorder_target": [
-                float(f"{x:.4g}") for x in tightness * pipeline * random.uniform(0.7, 1.3, bases)
-            ],
         }
     )
-    name = f"Synthetic fleet of {items} items and {bases} bases, seed {seed}"
+    target_shares = tightness * random.uniform(0.7, 1.3, bases)
+    name, structure = f"Synthetic fleet of {items} items and {bases} bases", None
+    if hubs:
+        base_table = with_hubs(random, base_table, hubs)
+        name += f", {hubs} hubs"
+    if parts:
+        item_table, structure = with_parts(random, item_table, parts, levels, common)
+        name += f", {len(item_table) - items} parts"
     settings = {"time_unit": "month", "base_repair_time": 0.25, "variance_to_mean": variance_to_mean}
-    return Scenario.from_tables(item_table, base_table, name=name, **settings)
+    scenario = Scenario.from_tables(
+        item_table, base_table, structure=structure, name=f"{name}, seed {seed}", **settings
+    )
+    waits = resupply_times(scenario, scenario.depot_repair_time)[:, 1:]
+    unstocked = scenario.initial_estimate @ (scenario.activity * waits)
+    targets = [float(f"{target:.4g}") for target in target_shares * unstocked[hubs:]]
+    return scenario.with_values(backorder_target=[np.nan] * hubs + targets)

@@ -231,7 +231,7 @@ def test_broken_files(tmp_path, bases, row, words):
 @pytest.mark.parametrize(
     ("settings", "words"),
     [
-        ("format = 2\nnovelty = 1", "format 2"),
+        ("format = 3\nnovelty = 1", "format 3"),
         ("period = 0,5", "not TOML"),
         ("[defaults]\ncost = 1", "no such setting"),
     ],

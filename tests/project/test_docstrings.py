@@ -14,6 +14,7 @@ from metricopt.results.check import PlanCheck
 from metricopt.results.plan import Constraint, Progress
 from metricopt.results.targets import Target
 from metricopt.results.validation import Check
+from metricopt.scenario import Structure
 
 PUBLIC = {
     f"{package.__name__}.{name}": getattr(package, name)
@@ -22,7 +23,8 @@ PUBLIC = {
 }
 # Users meet these records inside results and errors, though no package exports them.
 RECORDS = {
-    record.__name__: record for record in (Check, Constraint, Fault, PlanCheck, Progress, Step, Target)
+    record.__name__: record
+    for record in (Check, Constraint, Fault, PlanCheck, Progress, Step, Structure, Target)
 }
 
 

@@ -66,3 +66,13 @@ def test_a_format_1_scenario_and_result_open_whole(source, stock):
     assert again["stock"] == stored["stock"]
     for key in ("investment", "base_backorders", "measures", "depot_delay"):
         assert again[key] == pytest.approx(stored[key], rel=1e-9)
+
+
+@pytest.mark.parametrize("source", ["scenario", "scenario.xlsx"])
+def test_a_format_2_scenario_opens_whole(source):
+    scenario = mo.read_scenario(HERE / "format-2" / source)
+    assert set(scenario.tables) == {"items", "bases", "structure"} and scenario.warnings == ()
+    assert (scenario.sites, scenario.supplier.tolist()) == (("depot", "Hub", "North", "South"), [0, 1, 0])
+    assert scenario.items == ("pump", "motor", "007")
+    assert [column.tolist() for column in scenario.structure] == [[0, 0, 1], [1, 2, 2], [0.5, 0.25, 0.75]]
+    assert (scenario.activity * scenario.initial_estimate[:, None]).tolist() == [[0, 2, 1], [0] * 3, [0] * 3]

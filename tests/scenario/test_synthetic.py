@@ -27,3 +27,31 @@ def test_a_large_fleet_has_the_memorandums_mean_price():
 def test_impossible_requests_are_refused(wrong):
     with pytest.raises(mo.InputError, match="Cannot generate"):
         mo.generate(**{"items": 3, "bases": 2} | wrong)
+
+
+def test_a_network_has_the_shape_asked_for():
+    scenario = mo.generate(400, 5, hubs=2, parts=3, indentures=3, common=0.2)
+    assert scenario.supplier.tolist() == [0, 0, 1, 2, 1, 2, 1] and scenario.warnings == ()
+    assert np.isnan(scenario.targets["backorders"]).tolist() == [True] * 2 + [False] * 5
+    assert (scenario.indenture == 1).sum() == 400 and scenario.indenture.max() == 3
+    uses = np.bincount(scenario.structure.part)[400:]
+    assert len(uses) / len(set(scenario.structure.assembly)) == pytest.approx(3, rel=0.05)
+    assert (uses == 2).mean() == pytest.approx(0.2, abs=0.03)
+
+
+@pytest.mark.parametrize(
+    "wrong",
+    [
+        {"hubs": 3},
+        {"hubs": 0.5},
+        {"parts": 0.5},
+        {"common": 0.1},
+        {"indentures": 3},
+        {"parts": 2, "indentures": 7},
+        {"parts": 2, "common": 10},
+        {"parts": 30, "indentures": 6},
+    ],
+)
+def test_impossible_networks_are_refused(wrong):
+    with pytest.raises(mo.InputError, match="Cannot generate"):
+        mo.generate(3, 2, **wrong)

@@ -126,10 +126,12 @@ def check_ranges(table: Table, findings: Findings) -> None:
         above = remedy + (", or a percentage with its sign, such as 30%" if field.unit == "fraction" else "")
         below = remedy + ("; 1 is Poisson demand" if field.name == "variance_to_mean" else "")
         endless = remedy + (", or leave it empty for no limit" if field.combine == "smallest" else "")
+        like_percentages = (field.unit == "fraction") & (values > 1) & (values <= 100)
         for wrong, problem, advice in (
             (np.isinf(values), "cannot be infinite", endless),
             (values < 0, "cannot be negative", remedy),
             (values <= field.low if field.positive else values < field.low, "is too small", below),
+            (like_percentages, "is too large, and looks like a percentage", above),
             (values > field.high, "is too large", above),
             (field.is_whole & (values != np.rint(values)), "must be a whole number", remedy),
         ):

@@ -116,7 +116,7 @@ def _joined(given: Table, gathered: Table, findings: Findings) -> Table:
             findings.add(
                 f"{name} is also given in {gathered.source}", "Keep one of the two", given.source, name
             )
-        values = np.append(gathered[name], np.nan)[places]
+        values = np.append(gathered[name], "" if FIELDS[name].is_text else np.nan)[places]
         given.columns[name] = Column(FIELDS[name], name, values, values=values)
     return given
 

@@ -204,6 +204,9 @@ def report_others(
 
 def _is_misplaced(kind: str, match: Match) -> bool:
     field = FIELDS[match.name]
+    if field.name == "supplied_by":
+        # In a list of items it may well name the vendor.
+        return kind == "item_bases"
     if field.is_text:
         return match.rank < 2 and field.name in ("item", "base", "time_unit") and kind != "history"
     # Stock lists and demand exports usually show the price beside each item.

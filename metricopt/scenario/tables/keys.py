@@ -50,13 +50,13 @@ def link(table: Table, key: str, known: Mapping[str, int], findings: Findings) -
     """Look the column's identifiers up among the items, bases or sites."""
     values = table[key]
     positions = table.positions[key] = _positions(values.tolist(), known)
-    noun = key if key in ("item", "base") else "site"
+    noun = {"item": "item", "assembly": "item", "base": "base"}.get(key, "site")
     unknown = (positions < 0) & (values != "")
     if noun == "site" and unknown.any():
         depot = unknown & np.array([value.casefold() == DEPOT for value in values])
         positions[depot], values[depot] = 0, DEPOT
         unknown &= ~depot
-    remedy = f"Correct it, or add it to the {'items' if key == 'item' else 'bases'} table"
+    remedy = f"Correct it, or add it to the {'items' if noun == 'item' else 'bases'} table"
     findings.add_rows(
         table, unknown, key, f"there is no such {noun}", lambda row: did_you_mean(values[row], known, remedy)
     )

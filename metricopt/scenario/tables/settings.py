@@ -29,10 +29,10 @@ class Setting:
 
 def check_format(setting: Setting) -> Fault | None:
     text = shown(setting.value).strip()
-    if text in (str(FORMAT), ""):
+    if text in ("", *map(str, range(1, FORMAT + 1))):
         return None
     if text.isdecimal() and int(text) > FORMAT:
-        problem = f"this scenario is in format {text}, and this version of metricopt reads format {FORMAT}"
+        problem = f"this scenario is in format {text}, and this version of metricopt reads up to {FORMAT}"
         return setting.fault(problem, "Upgrade metricopt")
     return setting.fault("there is no such format", f"Write format = {FORMAT}")
 
