@@ -1,4 +1,8 @@
-"""The simulator: one item's demands, repairs and shipments, event by event."""
+"""The simulator: one family's demands, repairs and shipments, event by event.
+
+A *node* is one of the family's items at one site, numbered `member * sites + site`. Whoever wants units of a
+node puts a *request* in its one queue: the site's own systems, a site that it supplies, or a repair there.
+"""
 
 import math
 from heapq import heappop, heappush
@@ -6,27 +10,68 @@ from typing import NamedTuple
 
 import numpy as np
 
-from metricopt.arrays import Floats, Ints
-from metricopt.kernels.compiler import compiled
+from metricopt.arrays import Bools, Floats, Ints, Records
+from metricopt.kernels.compiler import compiled, inner
 
 CONSTANT, UNIFORM, EXPONENTIAL, LOGNORMAL = range(4)
 # A standard deviation of half the mean.
 _LOG_VARIANCE = math.log(1.25)
 
-# Tallies by base: units demanded, not filled at once and not filled in the window; the time that they spend
-# in resupply; the time with a backorder, the integral of backorders, and the time with too many.
+# Tallies by node: units demanded, not filled at once and not filled in the window; the time that they would
+# wait with no stock anywhere; the time with a backorder, the integral of backorders, and the time with too
+# many of any item of the family, which its first member holds. A base counts only its own systems' demand,
+# and the depot counts all.
 DEMANDED, UNFILLED, LATE, RESUPPLY, SHORT, BACKORDERED, DOWN = range(7)
 BASE_TALLIES = BACKORDERED
-# Tallies at the depot.
+# What is kept of the depot's.
 ORDERED, DELAYED = range(2)
 
-_REPAIRED_AT_DEPOT, _REACHES_BASE, _WINDOW_CLOSES = range(3)
 # A unit due just as its window closes is on time, however the two sums were rounded.
 _GRACE = 1 + 1e-9
+_OWN_SYSTEMS = -1
+
+_NODE = np.dtype(
+    [
+        # Fixed for a run.
+        ("site", np.int64),
+        ("supplier", np.int64),  # a node
+        ("first_part", np.int64),  # its item's range of the structure
+        ("end_of_parts", np.int64),
+        ("batch_growth", np.float64),
+        ("repair_fraction", np.float64),
+        ("repair_time", np.float64),
+        ("ship_time", np.float64),
+        ("window", np.float64),
+        ("unstocked_wait", np.float64),
+        ("allowed", np.float64),  # the backorders that leave no more systems down than may be
+        ("condemnation_fraction", np.float64),
+        ("interval", np.float64),  # between the deliveries that replace scrapped units
+        ("delivery", np.float64),  # the time of one of them
+        # Changing.
+        ("shelf", np.int64),
+        ("first", np.int64),  # the oldest request in its queue; 0 for none
+        ("last", np.int64),
+        ("backorders", np.int64),  # the waiting units that it counts
+        ("filled", np.int64),  # all the counted units that have left its queue
+        ("changed", np.float64),  # when `backorders` last did
+        ("members_down", np.int64),  # at the first member's nodes: the items past `allowed` at this site
+        ("down_since", np.float64),
+    ]
+)
+_REQUEST = np.dtype(
+    [
+        ("units", np.int64),  # still wanted
+        ("destination", np.int64),  # the node whose unit this one replaces or mends, or _OWN_SYSTEMS
+        ("delay", np.float64),  # from being filled to that node's shelf: a ship time or a repair time
+        ("is_scrapped", np.int64),
+        ("sibling", np.int64),  # a ring of the requests for the parts of one repair
+        ("following", np.int64),  # in its queue. Request 0 is never used, and heads the list of free ones
+    ]
+)
 
 
 class System(NamedTuple):
-    """What is simulated. Item i's states are `start[i]:start[i + 1]`."""
+    """What is simulated. Item i's states are `start[i]:start[i + 1]`, and other ranges are given likewise."""
 
     start: Ints
     # By state.
@@ -41,14 +86,24 @@ class System(NamedTuple):
     repair_time: Floats
     ship_time: Floats
     allowed_backorders: Floats
+    unstocked_wait: Floats
     stock: Ints  # depot first
     # By item.
     depot_repair_time: Floats
     condemnation_fraction: Floats
     procurement_interval: Floats
-    warm_up: Floats
+    warm_up: Floats  # the same throughout a family
+    is_stratified: Bools  # for at most one item of a family, or their states would go together
     # By base.
+    supplier: Ints
     fill_window: Floats
+    # The items of each family.
+    family_start: Ints
+    members: Ints
+    # The parts of each item.
+    parts_start: Ints
+    part_member: Ints  # the part's place in the family
+    part_fraction: Floats
     repair_times: int
 
 
@@ -64,96 +119,217 @@ def _repair_time(rng: np.random.Generator, distribution: int, mean: float) -> fl
 
 
 @compiled
+def _with_more_requests(requests: Records) -> Records:
+    """A longer copy of a pool that has no free request."""
+    longer = np.zeros(2 * len(requests) + 16, _REQUEST)
+    for place in range(len(requests)):
+        longer[place] = requests[place]
+    for place in range(len(requests), len(longer)):
+        longer[place].following = longer[0].following
+        longer[0].following = place
+    return longer
+
+
+@inner
+def _count(nodes: Records, tally: Floats, moment: float, node: int, more: int) -> None:
+    """Tally the node's backorders up to `moment`, the time held within the horizon, and change them."""
+    here = nodes[node]
+    if here.backorders:
+        tally[node, SHORT] += moment - here.changed
+        tally[node, BACKORDERED] += (moment - here.changed) * here.backorders
+    was_down = here.backorders > here.allowed
+    here.changed = moment
+    here.backorders += more
+    if was_down != (here.backorders > here.allowed):
+        at_site = nodes[here.site]
+        if at_site.members_down:
+            tally[here.site, DOWN] += moment - at_site.down_since
+        at_site.members_down += -1 if was_down else 1
+        at_site.down_since = moment
+
+
+@inner
+def _new_request(requests: Records, units: int, destination: int, delay: float, is_scrapped: bool) -> int:
+    place = requests[0].following
+    request = requests[place]
+    requests[0].following = request.following
+    request.units, request.destination, request.delay = units, destination, delay
+    request.is_scrapped, request.sibling, request.following = is_scrapped, place, 0
+    return place
+
+
+@inner
+def _ready_time(nodes: Records, node: int, time: float, is_scrapped: bool) -> float:
+    """A unit that is scrapped at this time is replaced at the next delivery."""
+    return time + (nodes[node].delivery - time) % nodes[node].interval if is_scrapped else time
+
+
+@inner
+def _issue(
+    nodes: Records, requests: Records, tally: Floats, time: float, moment: float, node: int
+) -> tuple[float, int, int]:
+    """Fill the oldest request as far as the shelf allows. Returns the resulting time, node and units."""
+    here = nodes[node]
+    place = here.first
+    request = requests[place]
+    issued = min(here.shelf, request.units)
+    # A repair goes on with as many units as have all their parts.
+    previous, held_back = place, 0
+    while requests[previous].sibling != place:
+        previous = requests[previous].sibling
+        held_back = max(held_back, requests[previous].units)
+    freed = min(max(request.units - held_back, 0), issued)
+    here.shelf -= issued
+    request.units -= issued
+    if request.units == 0:
+        here.first, requests[previous].sibling = request.following, request.sibling
+        request.following, requests[0].following = requests[0].following, place
+    if request.destination == _OWN_SYSTEMS or here.site == 0:
+        _count(nodes, tally, moment, node, -issued)
+        here.filled += issued
+    if request.destination == _OWN_SYSTEMS:
+        return time, node, 0
+    ready = _ready_time(nodes, request.destination, time + request.delay, request.is_scrapped)
+    return ready, request.destination, freed
+
+
+@compiled
+def _full_shelves(
+    rng: np.random.Generator, system: System, items: Ints, states: Ints
+) -> tuple[Records, Floats]:
+    """A family's nodes at the start of a run in these states, and their cumulative rates of batches."""
+    sites = system.stock.shape[1]
+    nodes, rate_below = np.zeros(len(items) * sites, _NODE), np.zeros(len(items) * sites)
+    for member in range(len(items)):
+        item, state, depot = items[member], states[member], member * sites
+        for site in range(sites):
+            here = nodes[depot + site]
+            here.site, here.shelf = site, system.stock[item, site]
+            here.first_part, here.end_of_parts = system.parts_start[item], system.parts_start[item + 1]
+        here = nodes[depot]
+        here.repair_time, here.allowed = system.depot_repair_time[item], math.inf
+        here.condemnation_fraction = system.condemnation_fraction[item]
+        here.interval = system.procurement_interval[item]
+        here.delivery = here.interval * rng.random()
+        rate_below[depot] = rate_below[depot - 1] if member else 0.0
+        fraction = system.state_repair_fraction[state]
+        for base in range(sites - 1):
+            node = depot + 1 + base
+            rate_below[node] = rate_below[depot] + system.batch_rate[state] * system.base_below[item, base]
+            here = nodes[node]
+            here.supplier, here.batch_growth = depot + system.supplier[base], system.batch_growth[state]
+            here.repair_fraction = system.repair_fraction[item, base] if math.isnan(fraction) else fraction
+            here.repair_time, here.ship_time = system.repair_time[item, base], system.ship_time[item, base]
+            here.window, here.unstocked_wait = system.fill_window[base], system.unstocked_wait[item, base]
+            here.allowed = system.allowed_backorders[item, base]
+    return nodes, rate_below
+
+
+@compiled
 def _run(
-    rng: np.random.Generator, system: System, item: int, state: int, horizon: float, tally: Floats
-) -> tuple[float, float]:
-    """Simulate from full shelves, and tally the times 0 to `horizon`. Returns the depot's two tallies."""
-    # What is on the shelf less what is owed; each base also counts all it has ever received.
-    depot_net, net = system.stock[item, 0], system.stock[item, 1:].copy()
-    received, changed = np.zeros(len(net), np.int64), np.zeros(len(net))
-    base_below, ship_time, window = system.base_below[item], system.ship_time[item], system.fill_window
-    allowed, interval = system.allowed_backorders[item], system.procurement_interval[item]
-    gap, growth = 1 / system.batch_rate[state], system.batch_growth[state]
-    ordered = delayed = depot_changed = 0.0
-    # Events: time, kind, base, units, and for a window the receipts that fill the batch's last unit.
-    events = [(math.inf, 0, 0, 0, 0)]
-    # Orders waiting at the depot, oldest first: time, base, units.
-    orders = [(math.inf, 0, 0)]
+    rng: np.random.Generator, system: System, items: Ints, states: Ints, horizon: float, tally: Floats
+) -> None:
+    """Simulate a family in these states from full shelves, and tally the times 0 to `horizon` by node."""
+    nodes, rate_below = _full_shelves(rng, system, items, states)
+    rate, sites = rate_below[-1], system.stock.shape[1]
+    if rate == 0:
+        return
+    part_member, part_fraction = system.part_member, system.part_fraction
+    requests = np.zeros(1, _REQUEST)
+    # Events: a time, a node, some units, and 0 if they reach its shelf then. If not, their fill window
+    # closes, and the last number is what the node's `filled` will be once they all are.
+    events = [(math.inf, 0, 0, 0)]
+    # The parts of the present failure that have yet to be followed, each as a node and a request.
+    failed_parts = [(0, 0)]
+    failed_parts.pop()
 
-    def change_base(time: float, base: int, units: int) -> None:
-        moment = min(max(time, 0.0), horizon)
-        if net[base] < 0:
-            span = moment - changed[base]
-            tally[base, SHORT] += span
-            tally[base, BACKORDERED] -= span * net[base]
-            tally[base, DOWN] += span * (-net[base] > allowed[base])
-        changed[base] = moment
-        net[base] += units
+    def serve(time: float, moment: float, node: int) -> None:
+        while nodes[node].shelf and nodes[node].first:
+            ready, destination, freed = _issue(nodes, requests, tally, time, moment, node)
+            if freed:
+                heappush(events, (ready, destination, freed, 0))
 
-    delivery = interval * rng.random()
-    next_demand = gap * rng.standard_exponential() - system.warm_up[item]
-    end = horizon + window.max() * _GRACE
+    next_demand = rng.standard_exponential() / rate - system.warm_up[items[0]]
+    end = horizon + system.fill_window.max() * _GRACE
     while True:
         time = min(next_demand, events[0][0])
-        moment = min(max(time, 0.0), horizon)
-        delayed += (moment - depot_changed) * max(-depot_net, 0)
-        depot_changed = moment
         if time > end:
             break
+        moment = min(max(time, 0.0), horizon)
         if events[0][0] <= next_demand:
-            _, kind, base, units, receipts_due = heappop(events)
-            if kind == _REACHES_BASE:
-                change_base(time, base, units)
-                received[base] += units
-            elif kind == _WINDOW_CLOSES:
-                tally[base, LATE] += min(max(receipts_due - received[base], 0), units)
+            _, node, units, filled_due = heappop(events)
+            if filled_due:
+                tally[node, LATE] += min(max(filled_due - nodes[node].filled, 0), units)
             else:
-                owed = min(max(-depot_net, 0), units)
-                depot_net += units
-                while owed:
-                    placed, base, wanted = heappop(orders)
-                    sent = min(wanted, owed)
-                    owed -= sent
-                    heappush(events, (time + ship_time[base], _REACHES_BASE, base, sent, 0))
-                    if sent < wanted:
-                        heappush(orders, (placed, base, wanted - sent))
+                nodes[node].shelf += units
+                serve(time, moment, node)
             continue
 
-        next_demand = time + gap * rng.standard_exponential()
-        base = int(np.searchsorted(base_below, rng.random(), side="right"))
-        units = rng.logseries(growth) if growth > 0 else 1
-        counted = 0 <= time < horizon
-        change_base(time, base, -units)
-        fraction = system.state_repair_fraction[state]
-        if rng.random() < (system.repair_fraction[item, base] if math.isnan(fraction) else fraction):
-            resupply = _repair_time(rng, system.repair_times, system.repair_time[item, base])
-            heappush(events, (time + resupply, _REACHES_BASE, base, units, 0))
-        else:
-            back = time + _repair_time(rng, system.repair_times, system.depot_repair_time[item])
-            if interval > 0 and rng.random() < system.condemnation_fraction[item]:
-                back += (delivery - back) % interval
-            heappush(events, (back, _REPAIRED_AT_DEPOT, 0, units, 0))
-            sent = min(max(depot_net, 0), units)
-            depot_net -= units
-            if sent:
-                heappush(events, (time + ship_time[base], _REACHES_BASE, base, sent, 0))
-            if sent < units:
-                heappush(orders, (time, base, units - sent))
-            ordered += units * counted
-            resupply = back - time + ship_time[base]
-        if counted:
-            unfilled = min(max(-net[base], 0), units)
-            tally[base, DEMANDED] += units
-            tally[base, UNFILLED] += unfilled
-            tally[base, RESUPPLY] += units * resupply
-            if window[base] == 0:
-                tally[base, LATE] += unfilled
+        next_demand = time + rng.standard_exponential() / rate
+        node = int(np.searchsorted(rate_below, rate * rng.random(), side="right"))
+        here, in_horizon = nodes[node], 0 <= time < horizon
+        units = rng.logseries(here.batch_growth) if here.batch_growth > 0 else 1
+        if in_horizon:
+            # Nothing waits while the shelf holds anything.
+            unfilled = max(units - here.shelf, 0)
+            tally[node, UNFILLED] += unfilled
+            tally[node, RESUPPLY] += units * here.unstocked_wait
+            if here.window == 0:
+                tally[node, LATE] += unfilled
             elif unfilled:
-                closes = time + window[base] * _GRACE
-                heappush(events, (closes, _WINDOW_CLOSES, base, unfilled, received[base] - net[base]))
-    for base in range(len(net)):
-        change_base(horizon, base, 0)
-    return ordered, delayed
+                closes = time + here.window * _GRACE
+                heappush(events, (closes, node, unfilled, here.filled + here.backorders + units))
+
+        # Follow the failure up the sites, and then each part that it needs in the same way.
+        destination, delay, place = _OWN_SYSTEMS, 0.0, 0
+        while True:
+            here = nodes[node]
+            is_counted = destination == _OWN_SYSTEMS or here.site == 0
+            tally[node, DEMANDED] += units * (is_counted and in_horizon)
+            if not place and here.shelf >= units:
+                # Most demands and orders are filled at once, and need no request.
+                here.shelf -= units
+                if destination != _OWN_SYSTEMS:
+                    heappush(events, (time + delay, destination, units, 0))
+            else:
+                if not requests[0].following:
+                    requests = _with_more_requests(requests)
+                place = place or _new_request(requests, units, destination, delay, False)
+                if here.first:
+                    requests[here.last].following = place
+                else:
+                    here.first = place
+                here.last = place
+                if is_counted:
+                    _count(nodes, tally, moment, node, units)
+                serve(time, moment, node)
+
+            # The failed units are sent on, or go to repair here.
+            if here.site and rng.random() >= here.repair_fraction:
+                node, destination, delay, place = here.supplier, node, here.ship_time, 0
+                continue
+            duration = _repair_time(rng, system.repair_times, here.repair_time)
+            is_scrapped = here.interval > 0 and rng.random() < here.condemnation_fraction
+            # Systematic sampling: a part is replaced if its stretch of the fractions holds u, u + 1, ...
+            ring, ahead = 0, rng.random() if here.first_part < here.end_of_parts else 0.0
+            for row in range(here.first_part, here.end_of_parts):
+                ahead -= part_fraction[row]
+                if ahead < 0:
+                    ahead += 1
+                    if not requests[0].following:
+                        requests = _with_more_requests(requests)
+                    wanted = _new_request(requests, units, node, duration, is_scrapped)
+                    ring = ring or wanted
+                    requests[wanted].sibling, requests[ring].sibling = requests[ring].sibling, wanted
+                    failed_parts.append((part_member[row] * sites + here.site, wanted))
+            if not ring:
+                heappush(events, (_ready_time(nodes, node, time + duration, is_scrapped), node, units, 0))
+            if not failed_parts:
+                break
+            node, place = failed_parts.pop()
+            destination = requests[place].destination
+    for node in range(len(nodes)):
+        _count(nodes, tally, horizon, node, -nodes[node].backorders)
 
 
 @compiled
@@ -168,30 +344,37 @@ def simulate_runs(
     by_pair: Floats,
     at_depot: Floats,
 ) -> None:
-    """Add `runs` runs to each cell `first:stop` of the table of groups by items.
+    """Add `runs` runs to each cell `first:stop` of the table of groups by families.
 
     `by_base` is by group, base and the first BASE_TALLIES tallies; `by_pair` is by the remaining tallies,
     group, item and base; `at_depot` is by group, item and the depot's tallies.
     """
-    items, bases = system.base_below.shape
-    tally = np.zeros((bases, DOWN + 1))
+    sites = system.stock.shape[1]
     for cell in range(first, stop):
-        group, item = divmod(cell, items)
-        # Evenly spaced draws give each state its share of the runs, to within one.
-        state, offset = system.start[item], rng.random()
+        group, family = divmod(cell, len(system.family_start) - 1)
+        items = system.members[system.family_start[family] : system.family_start[family + 1]]
+        states, tally = np.empty(len(items), np.int64), np.zeros((len(items) * sites, DOWN + 1))
+        offset = rng.random()
         for run in range(runs):
-            while state + 1 < system.start[item + 1] and system.draw_below[state] * runs <= run + offset:
-                state += 1
-            if system.batch_rate[state] == 0:
-                continue
-            ordered, delayed = _run(rng, system, item, state, horizon, tally)
-            weight = system.weight[state]
-            at_depot[group, item, ORDERED] += weight * ordered
-            at_depot[group, item, DELAYED] += weight * delayed
-            for base in range(bases):
-                for kind in range(DOWN + 1):
-                    if kind < BASE_TALLIES:
-                        by_base[group, base, kind] += weight * tally[base, kind]
-                    else:
-                        by_pair[kind - BASE_TALLIES, group, item, base] += weight * tally[base, kind]
-                    tally[base, kind] = 0
+            weight = 1.0
+            for member, item in enumerate(items):
+                state, last = system.start[item], system.start[item + 1] - 1
+                if state < last:
+                    # Evenly spaced draws give each state its share of the runs, to within one.
+                    draw = (run + offset) / runs if system.is_stratified[item] else rng.random()
+                    state += np.searchsorted(system.draw_below[state:last], draw, side="right")
+                states[member] = state
+                weight *= system.weight[state]
+            _run(rng, system, items, states, horizon, tally)
+            for member, item in enumerate(items):
+                depot = member * sites
+                at_depot[group, item, ORDERED] += weight * tally[depot, DEMANDED]
+                at_depot[group, item, DELAYED] += weight * tally[depot, BACKORDERED]
+                for base in range(sites - 1):
+                    for kind in range(DOWN + 1):
+                        amount = weight * tally[depot + 1 + base, kind]
+                        if kind < BASE_TALLIES:
+                            by_base[group, base, kind] += amount
+                        else:
+                            by_pair[kind - BASE_TALLIES, group, item, base] += amount
+            tally.fill(0)

@@ -11,6 +11,7 @@ import numpy as np
 from metricopt.arrays import Floats
 from metricopt.kernels.events import DEMANDED, LATE, RESUPPLY, SHORT, UNFILLED
 from metricopt.scenario import Scenario
+from metricopt.scenario.network import idle_hubs
 
 GROUPS = 32
 # Student's t at 97.5%, with GROUPS - 1 degrees of freedom.
@@ -37,19 +38,21 @@ def measure_samples(
     owed, demanded = backorders.sum(axis=1), by_base[..., DEMANDED]
     ready = 1 - by_base[..., SHORT] / len(scenario.items)
     has_fleet = ~np.isnan(scenario.fleet)
-    fleet = scenario.fleet if has_fleet.all() else np.ones(len(has_fleet))
+    # A hub without systems is never short, and would flatter a mean over the bases.
+    operates = ~idle_hubs(scenario.supplier, scenario.activity)
+    fleet = np.where(operates, scenario.fleet if has_fleet[operates].all() else 1.0, 0.0)
     operational = _product(down, np.ones(1), np.ones(1))
     samples = {
         "backorders": Samples(owed.sum(axis=1), owed),
         "waiting_time": _ratios(owed, demanded),
         "fill_rate": _complement(_ratios(by_base[..., UNFILLED], demanded)),
         "window_fill_rate": _complement(_ratios(by_base[..., LATE], demanded)),
-        "ready_rate": Samples(ready.mean(axis=1), ready),
+        "ready_rate": Samples(ready[:, operates].mean(axis=1), ready),
         # With no stock anywhere, every unit is backordered for as long as resupply takes.
         "service_rate": _complement(_ratios(owed, by_base[..., RESUPPLY])),
         "operational_rate": Samples(np.average(operational, axis=1, weights=fleet), operational),
     }
-    if has_fleet.any():
+    if has_fleet[operates].any():
         quantity = scenario.quantity[:, None]
         available = _product(backorders, quantity * np.where(has_fleet, scenario.fleet, 1), quantity)
         system = np.average(available, axis=1, weights=fleet * has_fleet)

@@ -29,9 +29,9 @@ class SimulatedMeasures:
     """Each measure as a mean and the half-width of its 95% confidence interval.
 
     `availability` is NaN at a base without a fleet, and absent if none has one. `depot_delay` is each
-    item's mean wait per unit ordered from the depot. Every item was run `replications` times for `horizon`
-    time units, after a warm-up of at most `warm_up`. `precision` is the half-width of total backorders over
-    their mean, or None if no backorder occurred.
+    item's mean wait per unit wanted at the depot, by a site or by a repair. Every family was run
+    `replications` times for `horizon` time units, after a warm-up of at most `warm_up`. `precision` is the
+    half-width of total backorders over their mean, or None if no backorder occurred.
     """
 
     system: dict[str, tuple[float, float]]
@@ -56,7 +56,7 @@ class _Tallies:
         self.at_depot = np.zeros((GROUPS, items, 2))
 
     def add(self, runs: int) -> None:
-        """Run every item `runs` more times in every group."""
+        """Run every family `runs` more times in every group."""
 
         def work(first: int, stop: int) -> Floats:
             rng = np.random.default_rng(np.random.SeedSequence(self._seed, spawn_key=(self.runs, first)))
@@ -65,7 +65,8 @@ class _Tallies:
             simulate_runs(rng, self._system, first, stop, runs, self._horizon, *sums)
             return by_base
 
-        self.by_base += np.sum(in_chunks(work, self.at_depot[..., 0].size, smallest=1), axis=0)
+        cells = GROUPS * (len(self._system.family_start) - 1)
+        self.by_base += np.sum(in_chunks(work, cells, smallest=1), axis=0)
         self.runs += runs
 
     def precision(self) -> float | None:
@@ -96,7 +97,7 @@ def run_simulation(
     warm_ups = settling if warm_up is None else np.full_like(settling, warm_up)
     stock = np.array(stock, dtype=np.int64, order="C")
     system = build_system(scenario, states or demand_states(scenario), stock, repair_times, warm_ups)
-    rates = batch_rates(system)
+    rates = batch_rates(scenario, system)
     overhead = len(rates) * (_RUN_OVERHEAD + len(scenario.bases) / 4)
     horizon = _default_horizon(rates, warm_ups, overhead) if horizon is None else float(horizon)
     work = GROUPS * (overhead + rates @ (warm_ups + horizon + scenario.fill_window.max()))

@@ -6,6 +6,7 @@ from metricopt.arrays import Floats, Ints
 from metricopt.demand import DemandStates
 from metricopt.kernels.events import CONSTANT, EXPONENTIAL, LOGNORMAL, UNIFORM, System
 from metricopt.scenario import Scenario
+from metricopt.scenario.network import arrivals, bases_downward, indentures_downward, resupply_times
 
 # With each, how many mean repair times bring an empty repair shop within a millionth of its steady load.
 _DISTRIBUTIONS = {
@@ -18,13 +19,26 @@ REPAIR_TIMES = tuple(_DISTRIBUTIONS)
 
 
 def settling_times(scenario: Scenario, repair_times: str) -> Floats:
-    """By item, how long the system takes to forget that it began with full shelves."""
-    repairs = _DISTRIBUTIONS[repair_times][1]
-    used, fraction = scenario.activity > 0, scenario.base_repair_fraction
+    """By item, how long its family takes to forget that it began with full shelves.
+
+    That is the longest chain of repairs and shipments that any demand can wait for.
+    """
+    repairs, fraction = _DISTRIBUTIONS[repair_times][1], scenario.base_repair_fraction
     purchase = scenario.procurement_interval * (scenario.condemnation_fraction > 0)
-    by_depot = (repairs * scenario.depot_repair_time + purchase)[:, None] + scenario.ship_time
-    by_base = repairs * scenario.base_repair_time
-    return np.maximum(by_depot * (used & (fraction < 1)), by_base * (used & (fraction > 0))).max(axis=1)
+    longest, for_parts = np.zeros((2, len(scenario.items), len(scenario.sites)))
+    for items, (assembly, part, replaced) in reversed(list(indentures_downward(scenario))):
+        np.maximum.at(for_parts, assembly, longest[part] * (replaced[:, None] > 0))
+        longest[items, 0] = (
+            for_parts[items, 0] + repairs * scenario.depot_repair_time[items] + purchase[items]
+        )
+        for base in bases_downward(scenario):
+            here = for_parts[items, base + 1] + repairs * scenario.base_repair_time[items, base]
+            above = longest[items, scenario.supplier[base]] + scenario.ship_time[items, base]
+            repaired = fraction[items, base]
+            longest[items, base + 1] = np.maximum(here * (repaired > 0), above * (repaired < 1))
+    by_family = np.zeros(scenario.family.max() + 1)
+    np.maximum.at(by_family, scenario.family, (longest[:, 1:] * (scenario.activity > 0)).max(axis=1))
+    return by_family[scenario.family]
 
 
 def build_system(
@@ -32,13 +46,21 @@ def build_system(
 ) -> System:
     start, source, probability, repair_fraction = _joint_states(scenario, demand)
     counts = np.diff(start)
-    # Backorders come mostly from unlikely states, so those are run more often and weighted down.
-    chance = np.sqrt(probability)
+    # Backorders come mostly from unlikely states, so those are run more often and weighted down. That is
+    # done for one item of a family, since a product of many weights would be mostly noise.
+    is_stratified = np.zeros(len(counts), bool)
+    uncertain = np.flatnonzero(counts > 1)
+    is_stratified[uncertain[np.unique(scenario.family[uncertain], return_index=True)[1]]] = True
+    chance = np.where(np.repeat(is_stratified, counts), np.sqrt(probability), probability)
     chance /= np.repeat(np.add.reduceat(chance, start[:-1]), counts)
     running = np.cumsum(chance)
     excess = demand.variance_to_mean[source] - 1
     batch_size = np.divide(excess, np.log1p(excess), out=np.ones_like(excess), where=excess > 0)
     activity = scenario.activity.cumsum(axis=1)
+    # A scrapped unit waits half an interval for its delivery, on average.
+    depot_time = (
+        scenario.depot_repair_time + scenario.condemnation_fraction * scenario.procurement_interval / 2
+    )
     arrays = {
         "start": start,
         "draw_below": running - np.repeat((running - chance)[start[:-1]], counts),
@@ -51,21 +73,42 @@ def build_system(
         "repair_time": scenario.base_repair_time,
         "ship_time": scenario.ship_time,
         "allowed_backorders": np.outer(scenario.quantity, scenario.systems_down),
+        "unstocked_wait": np.ascontiguousarray(resupply_times(scenario, depot_time)[:, 1:]),
         "stock": stock,
         "depot_repair_time": scenario.depot_repair_time,
         "condemnation_fraction": scenario.condemnation_fraction,
         "procurement_interval": scenario.procurement_interval,
         "warm_up": warm_up,
+        "is_stratified": is_stratified,
+        "supplier": scenario.supplier,
         "fill_window": scenario.fill_window,
     }
-    return System(**arrays, repair_times=_DISTRIBUTIONS[repair_times][0])
+    return System(**arrays, **_families(scenario), repair_times=_DISTRIBUTIONS[repair_times][0])
 
 
-def batch_rates(system: System) -> Floats:
-    """By item, the batches per time unit in an average run."""
+def _families(scenario: Scenario) -> dict[str, np.ndarray]:
+    """The items of each family and the parts of each item, as ranges."""
+    count, (assembly, part, fraction) = len(scenario.items), scenario.structure
+    members, rows = np.argsort(scenario.family, kind="stable"), np.argsort(assembly, kind="stable")
+    family_start = np.concatenate([[0], np.bincount(scenario.family).cumsum()])
+    place_in_family = np.argsort(members) - family_start[scenario.family]
+    return {
+        "family_start": family_start,
+        "members": members,
+        "parts_start": np.searchsorted(assembly[rows], np.arange(count + 1)),
+        "part_member": place_in_family[part[rows]],
+        "part_fraction": fraction[rows],
+    }
+
+
+def batch_rates(scenario: Scenario, system: System) -> Floats:
+    """By item, about how many batches arrive per time unit in an average run, which measures its work."""
     chance = np.diff(system.draw_below, prepend=0.0)
     chance[system.start[:-1]] = system.draw_below[system.start[:-1]]
-    return np.add.reduceat(chance * system.batch_rate, system.start[:-1])
+    own = np.add.reduceat(chance * system.batch_rate, system.start[:-1])
+    shares = np.diff(system.base_below, axis=1, prepend=0.0)
+    arriving = arrivals(scenario, own[:, None] * shares, scenario.base_repair_fraction)
+    return np.maximum(arriving[:, 1:].sum(axis=1), arriving[:, 0])
 
 
 def _joint_states(scenario: Scenario, demand: DemandStates) -> tuple[Ints, Ints, Floats, Floats]:
