@@ -55,7 +55,7 @@ def measure_samples(
     if has_fleet[operates].any():
         quantity = scenario.quantity[:, None]
         available = _product(backorders, quantity * np.where(has_fleet, scenario.fleet, 1), quantity)
-        system = np.average(available, axis=1, weights=fleet * has_fleet)
+        system = np.average(available, axis=1, weights=np.where(has_fleet & operates, scenario.fleet, 0))
         samples["availability"] = Samples(system, np.where(has_fleet, available, np.nan))
     return samples
 

@@ -208,7 +208,7 @@ def test_a_base_without_demand_or_fleet():
     assert result.by_base["fill_rate"][0].tolist() == [1, 0, 1]
     assert result.by_base["waiting_time"][0] == pytest.approx([0, 2, 0], rel=0.01)
     assert result.by_base["availability"][0] == pytest.approx([1, 0.5, np.nan], rel=0.02, nan_ok=True)
-    assert_near(result.system["availability"], 0.75)
+    assert_near(result.system["availability"], (3 * 1 + 4 * 0.5) / 7)
     assert_near(result.system["operational_rate"], (2 + np.exp(-2)) / 3)
 
 
