@@ -15,7 +15,7 @@ from metricopt.api.common.goal_keywords import GoalKeywords
 from metricopt.kernels.threads import using_threads
 from metricopt.solvers.goals import Translation
 from metricopt.solvers.problem import Problem
-from metricopt.supply.two_echelon.pipelines import build_pipelines
+from metricopt.supply.models import build_pipelines
 
 Figures = dict[str, Any]
 SAMPLE = 300

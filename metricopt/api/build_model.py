@@ -12,7 +12,8 @@ from metricopt.errors import Fault, InputError
 from metricopt.solvers.goals import Translation
 from metricopt.solvers.search import Effort
 from metricopt.solvers.two_echelon.open_models import FORMULATIONS, complete_size, open_model
-from metricopt.supply.two_echelon.pipelines import build_pipelines
+from metricopt.supply.models import build_pipelines
+from metricopt.supply.two_echelon.supply import TwoEchelon
 
 LARGEST_COMPLETE_BY_DEFAULT = 100_000
 RESTRICTIONS = {
@@ -79,6 +80,7 @@ def build_model(
         )
     pipelines = build_pipelines(scenario, method_of(scenario, method))
     translation = Translation(pipelines, GoalKeywords(**goal).resolve(scenario), for_user=True)
+    assert isinstance(translation.supply, TwoEchelon)
     if complete is None:
         complete = (
             formulation == "allocation" and complete_size(translation.supply) <= LARGEST_COMPLETE_BY_DEFAULT

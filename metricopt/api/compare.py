@@ -21,7 +21,7 @@ from metricopt.api.common.run_search import solve_goal
 from metricopt.errors import InfeasibleError, LimitError
 from metricopt.results.comparison import Comparison
 from metricopt.solvers.goals import Goal, Translation
-from metricopt.supply.two_echelon.pipelines import build_pipelines
+from metricopt.supply.models import build_pipelines
 
 
 def compare(

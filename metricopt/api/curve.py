@@ -21,7 +21,7 @@ from metricopt.results.wording import spoken
 from metricopt.solvers.goals import Translation
 from metricopt.solvers.two_echelon.frontier import Frontier, efficient_frontier
 from metricopt.supply.measures import AnyMeasure
-from metricopt.supply.two_echelon.pipelines import build_pipelines
+from metricopt.supply.models import build_pipelines
 
 
 def curve(

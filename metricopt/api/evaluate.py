@@ -16,7 +16,7 @@ from metricopt.api.common.make_plan import against_targets
 from metricopt.api.common.output import saver
 from metricopt.results.plan import Plan
 from metricopt.supply.measures import AnyMeasure, Measure, resolve_measure
-from metricopt.supply.two_echelon.pipelines import build_pipelines
+from metricopt.supply.models import build_pipelines
 
 
 def evaluate(

@@ -20,7 +20,7 @@ from metricopt.results.plan import Plan
 from metricopt.solvers.goals import Goal
 from metricopt.solvers.side_constraints import SideConstraint
 from metricopt.supply.measures import AnyMeasure, resolve_measure
-from metricopt.supply.two_echelon.pipelines import build_pipelines
+from metricopt.supply.models import build_pipelines
 
 
 def redistribute(

@@ -17,7 +17,7 @@ from metricopt.api.common.output import saver
 from metricopt.results.plan import Plan
 from metricopt.results.simulation import Simulation
 from metricopt.simulation import run_simulation
-from metricopt.supply.two_echelon.pipelines import METHODS, build_pipelines
+from metricopt.supply.models import build_pipelines
 
 
 def simulate(
@@ -68,7 +68,9 @@ def simulate(
     scenario = as_scenario(scenario)
     levels, save = as_stock(scenario, stock), saver(out, scenario, stock, kind="study")
     pipelines = build_pipelines(scenario, method_of(scenario, method))
-    predictions = {name: against_targets(replace(pipelines, method=name), levels, []) for name in METHODS}
+    predictions = {
+        name: against_targets(replace(pipelines, method=name), levels, []) for name in pipelines.methods
+    }
     simulated = run_simulation(
         scenario,
         levels,

@@ -21,7 +21,7 @@ from metricopt.api.common.run_search import solve_goal
 from metricopt.results.plan import Plan
 from metricopt.solvers.side_constraints import SideConstraint
 from metricopt.supply.measures import AnyMeasure
-from metricopt.supply.two_echelon.pipelines import build_pipelines
+from metricopt.supply.models import build_pipelines
 
 
 def solve(

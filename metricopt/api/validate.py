@@ -33,7 +33,7 @@ from metricopt.solvers.search import Search
 from metricopt.solvers.strategy import HIGHS_ALONE
 from metricopt.solvers.two_echelon.frontier import efficient_frontier
 from metricopt.solvers.two_echelon.greedy import greedy_plan, has_greedy
-from metricopt.supply.two_echelon.pipelines import Pipelines, build_pipelines
+from metricopt.supply.models import Pipelines, build_pipelines
 
 # HiGHS solves an LP to about this, relatively.
 LP_TOLERANCE = 1e-7

@@ -21,12 +21,14 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 @cache
-def _cache_folder() -> str | None:
-    """A writable folder named for the kernels' source.
+def _cache_folder(own: Path) -> str | None:
+    """A writable folder named for the source of the kernels in the folder `own`, and of the shared ones.
 
     Numba checks only a function's own file, so it would keep a caller whose callee has changed.
     """
-    source = b"".join(path.read_bytes() for path in sorted(Path(__file__).parents[1].rglob("kernels/*.py")))
+    source = b"".join(
+        path.read_bytes() for path in sorted({*Path(__file__).parent.glob("*.py"), *own.glob("*.py")})
+    )
     name = f"kernels-{hashlib.sha256(source).hexdigest()[:16]}"
     for root in (os.environ.get("NUMBA_CACHE_DIR"), platformdirs.user_cache_dir("metricopt")):
         if root:
@@ -46,7 +48,7 @@ def _check_place(function: Callable[..., Any]) -> None:
 def compiled(function: Function, **options: Any) -> Function:
     """Compile `function` on first use, release the GIL in it, and cache it across runs."""
     _check_place(function)
-    folder, users_folder = _cache_folder(), numba.config.CACHE_DIR
+    folder, users_folder = _cache_folder(Path(function.__code__.co_filename).parent), numba.config.CACHE_DIR
     numba.config.CACHE_DIR = folder or users_folder
     try:
         decorate = numba.njit(

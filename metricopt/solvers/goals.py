@@ -22,9 +22,8 @@ from metricopt.supply.measures import (
     measure_name,
     own_reading,
 )
+from metricopt.supply.models import AnySupply, Pipelines, build_supply
 from metricopt.supply.performance import Performance, investment_in, measure_stock, rounded_sum
-from metricopt.supply.two_echelon.pipelines import Pipelines
-from metricopt.supply.two_echelon.supply import TwoEchelon
 
 NEGLIGIBLE = 1e-15
 # A MIP solver cannot tell smaller penalties from 0.
@@ -115,7 +114,7 @@ class Translation:
             return own_reading(measure, self.supply.shifts[measure])
         return self.pipelines.reading(measure)
 
-    def _supply(self, penalties: list[Penalty], check_clock: Callable[[], None]) -> TwoEchelon:
+    def _supply(self, penalties: list[Penalty], check_clock: Callable[[], None]) -> AnySupply:
         goal, scenario, limits = self.goal, self.scenario, Limits.of(self.scenario)
         limits.check(scenario)
         if goal.in_place and goal.held is not None:
@@ -131,7 +130,7 @@ class Translation:
         distances = np.concatenate([targets, 1 - targets + RATE_ROUNDING])
         coarsest = NEGLIGIBLE_IN_MODELS if self._for_user else NEGLIGIBLE
         negligible = max(min(coarsest, 1e-9 * distances[distances > 0].min()), 1e-280)
-        supply = TwoEchelon(self.pipelines, penalties, limits, negligible, check_clock)
+        supply = build_supply(self.pipelines, penalties, limits, negligible, check_clock)
 
         free = np.flatnonzero((scenario.cost == 0) & self.pipelines.unstocked_backorders.any(axis=1))
         if goal.totals is not None or not len(free):
@@ -143,7 +142,7 @@ class Translation:
         )
         free = free[limits.high[free, -1] >= NO_LIMIT]
         if len(free) and not (self._for_user or self._constraints or self.own_measures):
-            supply.searched.low[free, :-1] = supply.searched.high[free, :-1] = supply.ample_stock(free)
+            supply.settle_amply(free)
         return supply
 
     def on_measure(self, by_base: Floats, penalty: Penalty | None = None) -> Linear:

@@ -1,6 +1,5 @@
 """Multipliers for several rows by column generation, and feasible plans from multipliers."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -13,6 +12,7 @@ from metricopt.solvers.pricing import Priced, price_at, price_terms
 from metricopt.solvers.problem import Problem
 from metricopt.solvers.search import Search
 from metricopt.solvers.tuning import TUNING
+from metricopt.supply.seam import QUICK, Care
 
 
 class Conflict(Exception):
@@ -54,10 +54,10 @@ class Part:
 
 
 def price_and_offer(
-    search: Search, multipliers: Floats, part: Part | None = None, slack: float = math.inf
+    search: Search, multipliers: Floats, part: Part | None = None, care: Care = QUICK
 ) -> Priced:
-    """A pricing pass gives a plan. Over all items it gives a bound, if that is quick or `slack` finite."""
-    priced = price_at(search.problem, multipliers, None if part is None else part.items, slack)
+    """A pricing pass gives a plan. Over all items it gives a bound, if that is quick or asked for."""
+    priced = price_at(search.problem, multipliers, None if part is None else part.items, care)
     search.effort.clock.work += priced.work
     if part is None:
         search.offer(priced.best.stock, priced.terms.sum(axis=0))
@@ -95,18 +95,21 @@ def solve_relaxation(
     Raises Conflict if the rows cannot hold together even fractionally.
     """
     relaxation = _generate(search, start, part, cut_off)
-    for rounds_left in range(
-        TUNING.proving_rounds if search.problem.supply.proves_slowly and not part else 0, 0, -1
-    ):
-        # The proving pass may find better stock, and then the multipliers are worth finding again.
+    if part or not search.problem.supply.proves_slowly:
+        return relaxation
+    for rounds_left in range(TUNING.careful_rounds, 0, -1):
+        # A careful pass may find better stock, and then the multipliers are worth finding again.
         search.check()
-        slack = TUNING.proving_share_of_gap * search.allowance(relaxation.estimate)
-        proved = price_and_offer(search, relaxation.multipliers, slack=slack)
-        gained = relaxation.best.values.sum() - proved.best.values.sum()
-        if rounds_left == 1 or gained <= slack or proved.bound >= search.cutoff:
-            return Relaxation(proved.problem, proved.factors, proved.best, proved.terms, relaxation.split)
-        relaxation = _generate(search, proved.multipliers, part, cut_off)
-    return relaxation
+        slack = TUNING.careful_share_of_gap * search.allowance(relaxation.estimate)
+        careful = price_and_offer(search, relaxation.multipliers, care=Care(slack, proves=False))
+        gained = relaxation.best.values.sum() - careful.best.values.sum()
+        if rounds_left == 1 or gained <= slack or careful.bound >= search.cutoff:
+            break
+        relaxation = _generate(search, careful.multipliers, part, cut_off)
+    if careful.least <= 0:
+        search.check()
+        careful = price_and_offer(search, careful.multipliers, care=Care(slack))
+    return Relaxation(careful.problem, careful.factors, careful.best, careful.terms, relaxation.split)
 
 
 def _generate(search: Search, start: Floats, part: Part | None, cut_off: bool) -> Relaxation:

@@ -7,7 +7,7 @@ import numpy as np
 from metricopt.arrays import Floats, Ints
 from metricopt.solvers.problem import Problem
 from metricopt.solvers.tuning import TUNING
-from metricopt.supply.seam import ROUNDING, Allocations
+from metricopt.supply.seam import FULL_CARE, ROUNDING, Allocations, Care
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,13 +51,17 @@ class Priced:
         return self.best.work + TUNING.master_work + TUNING.master_work_per_entry * entries
 
 
-def price_terms(problem: Problem, factors: Floats, items: Ints | None = None, slack: float = 0.0) -> Priced:
+def price_terms(
+    problem: Problem, factors: Floats, items: Ints | None = None, care: Care = FULL_CARE
+) -> Priced:
     """Minimise the terms weighted by `factors`, for whole families of `items` or for all."""
     items = problem.items if items is None else items
     prices, weights = problem.prices_at(factors), problem.weights_at(factors)
-    best = problem.supply.price(prices, weights, items, problem.stock_limits, slack)
+    best = problem.supply.price(prices, weights, items, problem.stock_limits, care)
     return Priced(problem, factors, best, problem.terms(items, best.stock, best.penalties))
 
 
-def price_at(problem: Problem, multipliers: Floats, items: Ints | None = None, slack: float = 0.0) -> Priced:
-    return price_terms(problem, np.concatenate([[1.0], multipliers]), items, slack)
+def price_at(
+    problem: Problem, multipliers: Floats, items: Ints | None = None, care: Care = FULL_CARE
+) -> Priced:
+    return price_terms(problem, np.concatenate([[1.0], multipliers]), items, care)

@@ -42,6 +42,7 @@ class Search:
         self.multipliers: Floats | None = None
         self.neighbour: Ints | None = None  # the efficient point on the other side of the goal
         self.solver, self.step = "auto", "starting"
+        self.bounds_are_dear = False  # too slow or too loose to branch on
         self.tree_suffices = False  # only the limit on work keeps the tree of depot stocks from the gap
         self._floor = 4 * float((problem.weights[[True, *~problem.hard]] * problem.supply.neglect).sum())
         # Sunk money and limits that may be exceeded cancel in the value, but their rounding does not.

@@ -31,6 +31,7 @@ from metricopt.solvers.problem import Problem
 from metricopt.solvers.search import Effort, Search
 from metricopt.solvers.tuning import TUNING
 from metricopt.solvers.two_echelon import steps as two_echelon
+from metricopt.supply.seam import FULL_CARE
 
 SOLVERS = ("auto", "marginal", "mip", "column-generation")
 # For `validate`, whose MIP must owe nothing to the native searches.
@@ -49,7 +50,12 @@ def _branch(search: Search, priced: Priced) -> None:
 
 
 def _is_worth_branching(search: Search) -> bool:
-    return not (search.done or search.tree_suffices or two_echelon.is_quick_in_highs(search.problem))
+    return not (
+        search.done
+        or search.tree_suffices
+        or search.bounds_are_dear
+        or two_echelon.is_quick_in_highs(search.problem)
+    )
 
 
 def _is_worth_highs(search: Search) -> bool:
@@ -68,14 +74,19 @@ FIRST_PLAN = Step(
     lambda search: search.stock is None,
 )
 BRANCH_AND_PRICE = Step("branch and price", _branch, _is_worth_branching)
+DIVE = Step("diving", dive, lambda search: search.bounds_are_dear and not search.done)
 KNAPSACK = Step("knapsack", two_echelon.search_curves, _has_gap)
 BASE_KNAPSACKS = Step("knapsacks", two_echelon.first_plan_by_base, lambda search: True)
-DEPOT_TREE = Step("branch and bound", two_echelon.search_by_base, _has_gap)
+DEPOT_TREE = Step(
+    "branch and bound",
+    two_echelon.search_by_base,
+    lambda search: _has_gap(search) and not search.bounds_are_dear,
+)
 MIP = Step("mixed-integer program", two_echelon.solve_in_highs, _is_worth_highs)
 
-ANY_MODEL = (FIRST_PLAN, BRANCH_AND_PRICE)
+ANY_MODEL = (FIRST_PLAN, BRANCH_AND_PRICE, DIVE)
 # The shapes of problem on two echelons.
-ANY_ROWS = (FIRST_PLAN, BRANCH_AND_PRICE, MIP)
+ANY_ROWS = (FIRST_PLAN, BRANCH_AND_PRICE, DIVE, MIP)
 ONE_ROW = (FIRST_PLAN, KNAPSACK, BRANCH_AND_PRICE, MIP)
 ONE_ROW_IN_HIGHS = (FIRST_PLAN, KNAPSACK, MIP._replace(when=lambda search: True))
 BY_BASE_WITH_FEW_ITEMS = (BASE_KNAPSACKS, FIRST_PLAN, DEPOT_TREE, BRANCH_AND_PRICE, MIP)
@@ -116,6 +127,10 @@ def _optimise(search: Search, solver: str) -> None:
     search.solver = solver
     with contextlib.suppress(Stopped):
         if priced := _find_multipliers(search):
+            # Branching pays only where a bound is quick, and close to the value that pricing finds.
+            is_loose = priced.estimate - priced.bound > TUNING.loosest_pricing * abs(priced.estimate)
+            is_slow = priced.best.work > TUNING.most_proving_work and search.problem.supply.proves_slowly
+            search.bounds_are_dear = is_loose or (is_slow and search.effort.work_limited)
             for step in steps_for(search.problem, solver):
                 if step.when(search):
                     search.begin(step.name)
@@ -137,10 +152,11 @@ def _find_multipliers(search: Search) -> Priced | None:
     """The pass at the best multipliers, or None if the search ends with them."""
     problem, solver = search.problem, search.solver
     if not problem.rows:
-        price_and_offer(search, np.zeros(0), slack=0.0)
+        price_and_offer(search, np.zeros(0), care=FULL_CARE)
         return None
     # Bisection proves a bound in every pass.
-    bisects = solver == "marginal" or not (solver == "column-generation" or problem.supply.proves_slowly)
+    bisects = solver != "column-generation" and not problem.supply.proves_slowly
+    bisects = bisects or (solver == "marginal" and two_echelon.applies_to(problem))
     if problem.money_term is not None and bisects:
         has_curves = two_echelon.applies_to(problem)
         hurried = solver == "auto" and has_curves and two_echelon.has_dear_curves(problem)

@@ -32,8 +32,8 @@ class Tuning:
     master_share_of_gap: float = 0.05  # what may be lost by stopping short of the LP's optimum
     master_tolerance: float = 1e-6  # and at most this share of its value
     small_master_tolerance: float = 1e-8  # an exact search follows, which gains from the best multipliers
-    proving_rounds: int = 5  # where a bound takes a slow pass of its own
-    proving_share_of_gap: float = 0.2  # what that pass may give up, and may gain without another round
+    careful_rounds: int = 5  # where a bound takes a slow pass of its own
+    careful_share_of_gap: float = 0.2  # what a careful pass may give up, or gain without another round
     master_work: float = 1.5e-3  # of one solve of the master
     master_work_per_entry: float = 2e-6
     first_raise: float = 0.02  # of a violated row's multiplier, over the root of the number of items
@@ -48,6 +48,8 @@ class Tuning:
     # Branch and price. Each round does twice the work of the last.
     first_branching_work: float = 1.0
     branching_work: float = 4.0  # in a default run
+    most_proving_work: float = 1.0  # a default run does not branch where one bound takes more
+    loosest_pricing: float = 1e-3  # nor where pricing's own gap is wider
     stalled_share_of_gap: float = 0.85  # a round that leaves this much of the gap is the last
 
     # Knapsacks, whose work is counted in partial plans merged.

@@ -11,7 +11,7 @@ from metricopt.errors import MetricoptError
 from metricopt.scenario.fields import SETTINGS, TARGET_MEASURES
 from metricopt.studies.grid import Grid
 from metricopt.supply.measures import Measure
-from metricopt.supply.two_echelon.pipelines import build_pipelines
+from metricopt.supply.models import build_pipelines
 
 FIGURES = ("backorders", "backorders_per_item", "base_backorders", "measures")
 

@@ -11,7 +11,7 @@ from metricopt.errors import InfeasibleError, MetricoptError
 from metricopt.kernels.threads import using_threads
 from metricopt.solvers.clock import Clock
 from metricopt.studies.grid import Grid
-from metricopt.supply.two_echelon.pipelines import build_pipelines
+from metricopt.supply.models import build_pipelines
 
 
 @dataclass(frozen=True)

@@ -25,7 +25,7 @@ from metricopt.studies.local import on_local_cores
 from metricopt.studies.running import INTERRUPTED, Outcome, failure
 from metricopt.studies.saved_runs import FOLDER, save_run, saved_run
 from metricopt.studies.values import read_axes
-from metricopt.supply.two_echelon.pipelines import build_pipelines
+from metricopt.supply.models import build_pipelines
 from metricopt.version import __version__
 
 _NOT_SAVED = (

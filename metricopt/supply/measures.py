@@ -10,6 +10,7 @@ from metricopt.errors import Fault, InputError
 from metricopt.kernels import penalty as kinds
 from metricopt.scenario import Scenario
 from metricopt.scenario.names import did_you_mean, listing
+from metricopt.scenario.network import idle_hubs
 
 KINDS = {
     "backorders": kinds.BACKORDERS,
@@ -135,19 +136,23 @@ class Reading:
 def built_in_reading(name: str, scenario: Scenario, demand_rate: Floats, unstocked: Floats) -> Reading:
     """`demand_rate` and the backorders with no stock, `unstocked`, are by item and base."""
     ones = np.ones(len(scenario.bases))
-    has_fleet = scenario.fleet > 0
+    # A hub without systems is never short, and would flatter a mean over the bases.
+    operates = ~idle_hubs(scenario.supplier, scenario.activity)
+    has_fleet = (scenario.fleet > 0) & operates
     defined = has_fleet if name == "availability" else ones > 0
     is_product = name in ("availability", "operational_rate")
     if is_product:
         shares = (
-            np.where(has_fleet, scenario.fleet, 0.0) if name == "availability" or has_fleet.all() else ones
+            np.where(has_fleet, scenario.fleet, 0.0)
+            if name == "availability" or has_fleet[operates].all()
+            else ones * operates
         )
         scale, system_scale = ones, ratio(shares, shares.sum())
     elif name == "backorders":
         scale = system_scale = ones
     else:
         if name == "ready_rate":
-            whole = ones * len(scenario.items)
+            whole = ones * operates * len(scenario.items)
         else:
             whole = (unstocked if name == "service_rate" else demand_rate).sum(axis=0)
         scale, system_scale = ratio(1.0, whole), ratio(ones, whole.sum())
@@ -159,3 +164,20 @@ def own_reading(measure: Measure, least: Floats) -> Reading:
     """The reading of a user's measure whose penalties were shifted down by `least` at each base."""
     ones = np.ones(len(least))
     return Reading(measure.name, measure.maximize, False, 0.0, ones, least, ones, ones > 0)
+
+
+def values_of(measure: Measure, item: str, pmf: Floats, levels: range) -> Floats:
+    """The user's measure of one pipeline at these stocks."""
+    # A function may index the probabilities at the stock.
+    padded = np.concatenate([pmf, np.zeros(max(0, levels.stop + 1 - len(pmf)))])
+    padded.flags.writeable = False
+    place = f"The measure {measure.name!r}, for item {item!r},"
+    try:
+        values = np.array([float(measure.function(padded, stock)) for stock in levels])
+    except Exception as error:
+        remedy = "It must take (pmf, stock) and return one number."
+        raise InputError(Fault(f"{place} raised {error!r}", remedy)) from error
+    if not np.isfinite(values).all():
+        stock = levels[int(np.argmin(np.isfinite(values)))]
+        raise InputError(Fault(f"{place} is not finite at a stock of {stock}", "Return a finite number."))
+    return values

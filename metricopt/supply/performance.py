@@ -11,9 +11,7 @@ from metricopt.arrays import Floats, Ints
 from metricopt.kernels import penalty
 from metricopt.scenario import Scenario
 from metricopt.supply.measures import KINDS, Measure
-from metricopt.supply.two_echelon.packing import Runner, pack
-from metricopt.supply.two_echelon.pipelines import Pipelines
-from metricopt.supply.two_echelon.tabulation import Tabulator
+from metricopt.supply.models import Pipelines, own_values, penalties_and_delay
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +54,7 @@ def measure_stock(pipelines: Pipelines, stock: Ints, own_measures: Iterable[Meas
 def _measured(pipelines: Pipelines, stock: Ints, own_measures: list[Measure]) -> Performance:
     scenario = pipelines.scenario
     kinds = sorted(set(KINDS.values()) - {penalty.LOG_AVAILABILITY})
-    penalties = Runner(pack(pipelines, kinds)).penalties(stock)
+    penalties, delay = penalties_and_delay(pipelines, kinds, stock)
     backorders = penalties[:, kinds.index(penalty.BACKORDERS)].copy()
     sums = {kind: _over_items(penalties[:, m]) for m, kind in enumerate(kinds)}
     # The solvers' penalty stays finite when a base runs out; the true one does not.
@@ -70,7 +68,7 @@ def _measured(pipelines: Pipelines, stock: Ints, own_measures: list[Measure]) ->
         reading = pipelines.reading(name)
         by_base[name], system[name] = reading.by_base(sums[kind]), reading.system(sums[kind])
     for measure in own_measures:
-        by_base[measure.name] = _over_items(Tabulator(pipelines, measure).at_stock(stock))
+        by_base[measure.name] = _over_items(own_values(pipelines, measure, stock))
         system[measure.name] = float(by_base[measure.name].sum())
     investment = investment_in(scenario, stock)
-    return Performance(stock, investment, backorders, pipelines.depot_delay(stock[:, 0]), by_base, system)
+    return Performance(stock, investment, backorders, delay, by_base, system)

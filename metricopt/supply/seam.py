@@ -4,8 +4,9 @@ Stock is by item and site. Items fall into *families*, which are independent of 
 one family never depend on another's stock. Wherever `items` are asked for, they are whole families.
 """
 
+import math
 from dataclasses import dataclass
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 from metricopt.arrays import Floats, Ints
 from metricopt.scenario import Scenario
@@ -28,6 +29,16 @@ class Allocations:
     work: float  # roughly the seconds that it took, counted without a clock
 
 
+class Care(NamedTuple):
+    """How hard pricing must try. A model that prices exactly at no extra cost may ignore it."""
+
+    slack: float = 0.0  # what the bounds may give up in all; if infinite, a quick search will do
+    proves: bool = True  # if not, the bounds may be 0
+
+
+FULL_CARE, QUICK = Care(), Care(math.inf, False)
+
+
 class Supply(Protocol):
     scenario: Scenario
     kinds: tuple[Penalty, ...]  # the penalties in use, none of which is ever negative
@@ -36,7 +47,7 @@ class Supply(Protocol):
     searched: Limits  # the same, narrowed to the stock that can be of use
     negligible: float  # a penalty this small is not worth more stock, even free stock
     neglect: Floats  # by base, the most that stock beyond that could take off any penalty
-    proves_slowly: bool  # whether pricing is much quicker when it is given slack
+    proves_slowly: bool  # whether pricing is much quicker when less `Care` is asked for
 
     @property
     def rough(self) -> "Supply | None":
@@ -47,13 +58,10 @@ class Supply(Protocol):
         """By item, kind and base. `stock` has a row for each of `items`, by default all."""
         ...
 
-    def price(
-        self, prices: Floats, weights: Floats, items: Ints, limits: Limits, slack: float
-    ) -> Allocations:
+    def price(self, prices: Floats, weights: Floats, items: Ints, limits: Limits, care: Care) -> Allocations:
         """Minimise each family's price plus weighted penalties (equation 6), and bound the minimum.
 
         `prices` is by item and site, for all items, and `weights` by kind and base. `limits` lie within
-        `searched`. The stock need not be the best: every proof rests on `bounds` alone. To save work they
-        may give up `slack` in all, and if that is infinite they may be 0.
+        `searched`. The stock need not be the best: every proof rests on `bounds` alone.
         """
         ...

@@ -7,8 +7,8 @@ import pytest
 
 import metricopt as mo
 from metricopt.cli.app import run
+from metricopt.kernels.methods import METHODS
 from metricopt.scenario.fields import FIELDS
-from metricopt.supply.two_echelon.pipelines import METHODS
 
 TINY = Path(__file__).parents[2] / "scenarios" / "tiny"
 PLAIN = mo.read_scenario(TINY)

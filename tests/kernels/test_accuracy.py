@@ -8,8 +8,8 @@ import pytest
 
 import metricopt as mo
 from metricopt.kernels.penalty import BACKORDERS, NOT_READY, UNFILLED
-from metricopt.supply.two_echelon.packing import Runner, pack
-from metricopt.supply.two_echelon.pipelines import build_pipelines
+from metricopt.supply.models import build_pipelines
+from metricopt.supply.two_echelon.packing import penalties_of, runner_for
 from tests.oracle.cases import Case
 
 RATIOS = (1, 1 + 1e-12, 1 + 1e-6, 1.2, 2, 40, 1750)
@@ -48,8 +48,8 @@ def unfilled(pmf, ratio, stock):
 
 def penalties(case, stock, method="metric"):
     """Backorders, P(X > s) and unfilled demand by base, before any is subtracted from 1."""
-    model = pack(build_pipelines(case.scenario, method), [BACKORDERS, NOT_READY, UNFILLED])
-    return Runner(model).penalties(np.array([stock]))[0]
+    runner = runner_for(build_pipelines(case.scenario, method), [BACKORDERS, NOT_READY, UNFILLED])
+    return penalties_of(runner, np.array([stock]))[0]
 
 
 def levels_through_the_tail(mean, ratio):

@@ -9,7 +9,7 @@ from metricopt.api.common.goal_keywords import GoalKeywords
 from metricopt.solvers.goals import Translation
 from metricopt.solvers.search import Effort, Search
 from metricopt.solvers.strategy import optimise
-from metricopt.supply.two_echelon.pipelines import build_pipelines
+from metricopt.supply.models import build_pipelines
 from tests.oracle.cases import random_case
 from tests.oracle.goals import allowed, optimum, random_goal
 from tests.oracle.plans import Plans
@@ -24,18 +24,18 @@ class Opaque:
         for name in ("scenario", "kinds", "limits", "searched", "negligible", "neglect", "penalties"):
             setattr(self, name, getattr(model, name))
 
-    def price(self, prices, weights, items, limits, slack):
+    def price(self, prices, weights, items, limits, care):
         assert (0 in items) == (1 in items), "a family was split"
-        return self._model.price(prices, weights, items, limits, slack)
+        return self._model.price(prices, weights, items, limits, care)
 
 
 class Poor(Opaque):
     """It keeps the depot as empty as it may, and admits that its bound is far below what it finds."""
 
-    def price(self, prices, weights, items, limits, slack):
-        bounds, empty = super().price(prices, weights, items, limits, slack).bounds, limits.copy()
+    def price(self, prices, weights, items, limits, care):
+        bounds, empty = super().price(prices, weights, items, limits, care).bounds, limits.copy()
         empty.high[:, 0] = empty.low[:, 0]
-        return replace(super().price(prices, weights, items, empty, slack), bounds=0.98 * bounds)
+        return replace(super().price(prices, weights, items, empty, care), bounds=0.98 * bounds)
 
 
 def searched(model, seed, kind):

@@ -15,12 +15,12 @@ import numpy as np
 from metricopt.arrays import Ints
 from metricopt.errors import Fault, InputError
 from metricopt.files import read_scenario, read_stock
+from metricopt.kernels.methods import METHODS
 from metricopt.results.plan import Plan
 from metricopt.scenario import Scenario
 from metricopt.scenario.names import did_you_mean, listing
 from metricopt.solvers.clock import Clock
 from metricopt.solvers.search import DEFAULT_GAP, Effort
-from metricopt.supply.two_echelon.pipelines import METHODS
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -16,7 +16,7 @@ from metricopt.results.curve import Curve
 from metricopt.results.plan import Plan
 from metricopt.solvers.clock import Clock
 from metricopt.supply.measures import KINDS
-from metricopt.supply.two_echelon.pipelines import build_pipelines
+from metricopt.supply.models import build_pipelines
 
 # For the curve behind a plan. Whoever stopped a search wants its result soon.
 SECONDS, SECONDS_WHEN_STOPPED = 3.0, 1.0

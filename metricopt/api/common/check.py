@@ -10,7 +10,7 @@ from metricopt.results.check import PlanCheck
 from metricopt.results.plan import Plan
 from metricopt.results.targets import Target
 from metricopt.supply.measures import Measure, is_maximized
-from metricopt.supply.two_echelon.pipelines import METHODS, Pipelines
+from metricopt.supply.models import Pipelines
 
 # Where two methods agree in theory, they still differ by this share.
 ROUNDING = 1e-9
@@ -21,7 +21,7 @@ SHARE_OF_A_RUN, STARTING_WORK, PASSES_IN_A_RUN = 0.2, 1.2, 20
 def closest_method(pipelines: Pipelines, stock: Ints) -> str | None:
     """The closest method that is affordable for this stock; None if it is no closer than the plan's own."""
     run = STARTING_WORK + PASSES_IN_A_RUN * replace(pipelines, method="metric").pricing_work(True).sum()
-    for method in reversed(list(METHODS)[list(METHODS).index(pipelines.method) + 1 :]):
+    for method in reversed(pipelines.methods[pipelines.methods.index(pipelines.method) + 1 :]):
         if replace(pipelines, method=method).evaluation_work(stock) <= SHARE_OF_A_RUN * run:
             return method
     return None

@@ -19,13 +19,13 @@ from metricopt.solvers.search import Search
 from metricopt.solvers.shipments import shipments
 from metricopt.solvers.strategy import solver_for
 from metricopt.supply.measures import KINDS, Measure, Reading, is_maximized, measure_name
+from metricopt.supply.models import Pipelines
 from metricopt.supply.performance import Performance, measure_stock, rounded_sum
-from metricopt.supply.two_echelon.pipelines import Pipelines
 
 
 def evaluated(pipelines: Pipelines, stock: Ints, own_measures: list[Measure] | None = None) -> Plan:
     performance = measure_stock(pipelines, stock, own_measures or [])
-    warnings = (*pipelines.scenario.warnings, *pipelines.demand.warnings)
+    warnings = (*pipelines.scenario.warnings, *pipelines.demand.warnings, *pipelines.warnings)
     return Plan(pipelines.scenario, pipelines.method, performance, pipelines.demand, warnings=warnings)
 
 

@@ -19,7 +19,7 @@ from metricopt.solvers.mean_of_products import MeanSearch, optimise_mean
 from metricopt.solvers.problem import Problem
 from metricopt.solvers.search import Effort, Search
 from metricopt.solvers.strategy import SOLVERS, optimise
-from metricopt.supply.two_echelon.pipelines import Pipelines
+from metricopt.supply.models import Pipelines
 
 
 def solve_goal(

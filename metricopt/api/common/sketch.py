@@ -16,7 +16,7 @@ from metricopt.solvers import tradeoff as efficient
 from metricopt.solvers.clock import Clock
 from metricopt.solvers.goals import Goal, Translation
 from metricopt.solvers.problem import Problem, Row
-from metricopt.supply.two_echelon.pipelines import Pipelines
+from metricopt.supply.models import Pipelines
 
 MOST_PASSES = 60
 # Item-base pairs times passes: a large fleet's curve is smooth, and needs fewer points.

@@ -18,7 +18,7 @@ from metricopt.solvers.problem import Linear, Problem
 from metricopt.solvers.search import Effort, Search
 from metricopt.solvers.two_echelon.core import build_core, core_sizes, supply_of
 from metricopt.solvers.two_echelon.modelling import add_problem, axes_of, choices_of
-from metricopt.supply.seam import Supply
+from metricopt.supply.seam import FULL_CARE, Supply
 from metricopt.supply.two_echelon.curves import item_curves
 from metricopt.supply.two_echelon.supply import TwoEchelon
 
@@ -119,7 +119,7 @@ def _curve_points(problem: Problem, priced: Priced, stock: Ints) -> list[Ints]:
     """Plans that hold between them every point of every item's curve."""
     supply, weights, items = supply_of(problem), problem.weights_at(priced.factors), problem.items
     far = supply.price(
-        problem.prices_at(priced.factors), CURVE_REACH * weights, items, supply.searched, 0.0
+        problem.prices_at(priced.factors), CURVE_REACH * weights, items, supply.searched, FULL_CARE
     ).stock
     first = supply.searched.least_totals
     curves = item_curves(supply, weights, items, (first, np.maximum(far.sum(axis=1), stock.sum(axis=1))))

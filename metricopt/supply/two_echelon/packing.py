@@ -1,16 +1,16 @@
-"""Hand the pipelines to the kernels, and run them with scratch space that grows on demand."""
+"""Hand the pipelines to the kernels."""
 
-import queue
-from collections.abc import Callable, Sequence
-from typing import Any
+from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
 from metricopt.arrays import Floats, Ints
+from metricopt.kernels import batches
+from metricopt.kernels.methods import EXACT, METHODS
 from metricopt.kernels.penalty import LOG_AVAILABILITY, UNFILLED_IN_WINDOW
-from metricopt.kernels.threads import in_chunks
+from metricopt.kernels.scratch import Runner
 from metricopt.supply.two_echelon.kernels import (
-    batches,
     depot,
     exact,
     newsvendor,
@@ -19,8 +19,8 @@ from metricopt.supply.two_echelon.kernels import (
     spread,
     window,
 )
-from metricopt.supply.two_echelon.kernels.model import BASE, EXACT, TABLE, Packed, Scratch, ShortScratchError
-from metricopt.supply.two_echelon.pipelines import METHODS, Pipelines
+from metricopt.supply.two_echelon.kernels.model import BASE, TABLE, Packed, Scratch
+from metricopt.supply.two_echelon.pipelines import TwoEchelonPipelines
 
 # No multiple of a large power of two, which would put the rows on each other's cache sets.
 FIRST_SCRATCH_LENGTH = 1048
@@ -28,7 +28,7 @@ FIRST_SCRATCH_LENGTH = 1048
 MOST_OVERSHOOT_TABLES, OVERSHOOTS_PER_LEVEL = 64, 48
 
 
-def pack(pipelines: Pipelines, kinds: Sequence[int]) -> Packed:
+def pack(pipelines: TwoEchelonPipelines, kinds: Sequence[int]) -> Packed:
     """The pipelines with these penalties, and as yet no limits, tables or memo."""
     scenario = pipelines.scenario
     no_limits = np.zeros((len(scenario.items), 0), dtype=np.int64)
@@ -83,38 +83,19 @@ def _scratch(model: Packed, length: int) -> Scratch:
     )
 
 
-class Runner:
-    """Calls kernels whose first arguments are the packed model and a scratch space."""
+def runner_of(model: Packed) -> Runner[Packed]:
+    return Runner(model, partial(_scratch, model), FIRST_SCRATCH_LENGTH)
 
-    def __init__(self, model: Packed) -> None:
-        self.model = model
-        self._spare: queue.SimpleQueue[Scratch] = queue.SimpleQueue()
 
-    def call(self, kernel: Callable[..., Any], *arguments: Any, model: Packed | None = None) -> Any:
-        try:
-            scratch = self._spare.get_nowait()
-        except queue.Empty:
-            scratch = _scratch(self.model, FIRST_SCRATCH_LENGTH)
-        while True:
-            try:
-                result = kernel(self.model if model is None else model, scratch, *arguments)
-            except ShortScratchError:
-                scratch = _scratch(self.model, 4 * len(scratch.levels) + 8)
-            else:
-                self._spare.put(scratch)
-                return result
+def runner_for(pipelines: TwoEchelonPipelines, kinds: Sequence[int]) -> Runner[Packed]:
+    return runner_of(pack(pipelines, kinds))
 
-    def over(
-        self, count: int, kernel: Callable[..., Any], *arguments: Any, model: Packed | None = None
-    ) -> None:
-        """Call a kernel that ends in `first, stop` on all of `range(count)`, in parallel."""
-        in_chunks(lambda first, stop: self.call(kernel, *arguments, first, stop, model=model), count)
 
-    def penalties(self, stock: Ints, items: Ints | None = None) -> Floats:
-        """Penalties by item, kind and base. `stock` has a row for each of `items`."""
-        items = np.arange(len(stock), dtype=np.int64) if items is None else items
-        out = np.empty((len(items), len(self.model.kinds), len(self.model.bases)))
-        # The evaluator needs the general kernel anyway, so no other is compiled.
-        levels, general = np.array(stock, dtype=np.int64, order="C"), self.model._replace(general=True)
-        self.over(len(items), penalties.evaluate_items, items, levels, out, model=general)
-        return out
+def penalties_of(runner: Runner[Packed], stock: Ints, items: Ints | None = None) -> Floats:
+    """Penalties by item, kind and base. `stock` has a row for each of `items`."""
+    items = np.arange(len(stock), dtype=np.int64) if items is None else items
+    out = np.empty((len(items), len(runner.model.kinds), len(runner.model.bases)))
+    # The evaluator needs the general kernel anyway, so no other is compiled.
+    levels, general = np.array(stock, dtype=np.int64, order="C"), runner.model._replace(general=True)
+    runner.over(len(items), penalties.evaluate_items, items, levels, out, model=general)
+    return out

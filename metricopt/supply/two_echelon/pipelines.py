@@ -1,6 +1,5 @@
 """A scenario's pipelines as a mixture of states: of demand, of the repair fraction, and of time."""
 
-import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -8,20 +7,16 @@ import numpy as np
 
 from metricopt.arrays import Floats, Ints, Records, ratio
 from metricopt.demand import DemandStates, demand_states
-from metricopt.errors import Fault, InputError
+from metricopt.kernels.methods import METHODS
 from metricopt.scenario import Scenario
-from metricopt.scenario.limits import PIPELINE_MEAN, VARIANCE_TO_MEAN
-from metricopt.scenario.names import did_you_mean, listing
 from metricopt.supply.measures import Reading, built_in_reading
+from metricopt.supply.states import busiest_demand, check_size, item_states
 from metricopt.supply.two_echelon.kernels.depot import fill_waiting
-from metricopt.supply.two_echelon.kernels.model import EXACT, FLOW, METRIC, ROUTE, STATE, VARI_METRIC
-
-METHODS = {"metric": METRIC, "vari-metric": VARI_METRIC, "exact": EXACT}
-MOST_TIME_POINTS = 40
+from metricopt.supply.two_echelon.kernels.model import FLOW, ROUTE, STATE
 
 
 @dataclass(frozen=True, eq=False)
-class Pipelines:
+class TwoEchelonPipelines:
     """Stages 1 and 2 are computed in each state and only then averaged (equation 14, section VI)."""
 
     scenario: Scenario
@@ -32,6 +27,9 @@ class Pipelines:
     flows: Records  # FLOW by state and base
     routes: Records  # ROUTE likewise, or with no bases if none has a window
     depot_demand: Floats  # by state
+
+    methods = tuple(METHODS)  # those that apply, with the closest last
+    warnings = ()
 
     def mean_by_item(self, by_state: Floats) -> Floats:
         weights = self.states["weight"].reshape((-1,) + (1,) * (by_state.ndim - 1))
@@ -86,16 +84,10 @@ class Pipelines:
         return ratio(self.mean_by_item(ratio(waiting, self.depot_demand)), reached)
 
 
-def build_pipelines(scenario: Scenario, method: str = "metric") -> Pipelines:
-    name = str(method).lower().replace("_", "-")
-    if name not in METHODS:
-        raise InputError(
-            Fault(f"There is no method {method!r}", did_you_mean(name, METHODS, f"Use {listing(METHODS)}."))
-        )
+def build_two_echelon_pipelines(scenario: Scenario, method: str) -> TwoEchelonPipelines:
     demand = demand_states(scenario)
-    item = np.repeat(np.arange(len(scenario.items)), np.diff(demand.start))
-    source, weight, fraction, elapsed = _all_states(scenario, demand, item)
-    item = item[source]
+    busiest = busiest_demand(scenario, demand).sum(axis=1)
+    first_state, item, source, weight, fraction, elapsed = item_states(scenario, demand, busiest)
 
     repaired = scenario.base_repair_fraction[item]
     given = ~np.isnan(fraction)
@@ -119,54 +111,5 @@ def build_pipelines(scenario: Scenario, method: str = "metric") -> Pipelines:
         routes["repair_time"], routes["ship_time"] = scenario.base_repair_time[item], scenario.ship_time[item]
         routes["depot_repair_time"] = scenario.depot_repair_time[item, None]
 
-    first_state = np.searchsorted(item, np.arange(len(scenario.items) + 1)).astype(np.int64)
-    pipelines = Pipelines(scenario, name, demand, first_state, states, flows, routes, depot_demand)
-    _check(pipelines, item)
-    return pipelines
-
-
-def _all_states(scenario: Scenario, demand: DemandStates, item: Ints) -> tuple[Ints, Floats, Floats, Floats]:
-    """By state: its demand state, weight, repair fraction (NaN if as given) and time since a delivery."""
-    extended = {*scenario.repair_states, *np.flatnonzero(scenario.condemnation_fraction > 0).tolist()}
-    extras = {i: _extra_states(scenario, demand, i) for i in sorted(extended)}
-    copies = np.ones(len(scenario.items), dtype=np.int64)
-    copies[list(extras)] = [extra.shape[1] for extra in extras.values()]
-    source = np.repeat(np.arange(len(item)), copies[item])
-    columns = np.tile([[1.0], [np.nan], [0.0]], len(source))
-    for i, extra in extras.items():
-        first, stop = np.searchsorted(source, demand.start[i : i + 2])
-        columns[:, first:stop] = np.tile(extra, demand.start[i + 1] - demand.start[i])
-    return source, demand.probability[source] * columns[0], columns[1], columns[2]
-
-
-def _extra_states(scenario: Scenario, demand: DemandStates, item: int) -> Floats:
-    fractions, chances = scenario.repair_states.get(item, (np.array([np.nan]), np.ones(1)))
-    times, shares = np.zeros(1), np.ones(1)
-    interval = scenario.procurement_interval[item]
-    scrapped = demand.rate[demand.start[item] : demand.start[item + 1]].max() * scenario.activity[item].sum()
-    scrapped *= scenario.condemnation_fraction[item] * interval
-    if scrapped > 0:
-        # Backorders rise the more sharply through a cycle, the more units it scraps.
-        nodes, shares = np.polynomial.legendre.leggauss(
-            min(5 + math.ceil(2 * math.sqrt(scrapped)), MOST_TIME_POINTS)
-        )
-        times, shares = interval * (1 + nodes) / 2, shares / 2
-    weights = np.outer(chances, shares).ravel()
-    return np.array([weights, np.repeat(fractions, len(times)), np.tile(times, len(fractions))])[
-        :, weights > 0
-    ]
-
-
-def _check(pipelines: Pipelines, item: Ints) -> None:
-    def named(states: np.ndarray) -> str:
-        return listing([repr(pipelines.scenario.items[i]) for i in np.unique(item[states])], 5)
-
-    ratios = pipelines.states["ratio"]
-    # The scenario's own limits hold for initial estimates; bias, data and uncertainty can go past them.
-    longest = pipelines.flows["own_mean"].max(axis=1) + pipelines.states["depot_mean"]
-    huge = (longest > 10 * PIPELINE_MEAN) | (ratios > 10 * VARIANCE_TO_MEAN)
-    if huge.any():
-        problem = f"The demand states of {named(huge)} give a pipeline or a variance too large to compute"
-        raise InputError(
-            Fault(problem, "Check bias, uncertainty, observed demand and variance_to_mean_slope.")
-        )
+    check_size(scenario, item, flows["own_mean"].max(axis=1) + states["depot_mean"], states["ratio"])
+    return TwoEchelonPipelines(scenario, method, demand, first_state, states, flows, routes, depot_demand)

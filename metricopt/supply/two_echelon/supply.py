@@ -9,16 +9,17 @@ from functools import cached_property
 import numpy as np
 
 from metricopt.arrays import Floats, Ints, Records
+from metricopt.kernels.methods import EXACT, VARI_METRIC
 from metricopt.kernels.penalty import TABULATED
 from metricopt.kernels.threads import in_chunks
 from metricopt.supply.limits import Limits
 from metricopt.supply.measures import Measure, Penalty
-from metricopt.supply.seam import ROUNDING, Allocations
+from metricopt.supply.seam import ROUNDING, Allocations, Care
 from metricopt.supply.two_echelon.kernels.depot import fill_ample_stock
-from metricopt.supply.two_echelon.kernels.model import EXACT, VARI_METRIC, Packed
+from metricopt.supply.two_echelon.kernels.model import Packed
 from metricopt.supply.two_echelon.kernels.pricing import OPTION, price_items
-from metricopt.supply.two_echelon.packing import Runner, pack
-from metricopt.supply.two_echelon.pipelines import Pipelines
+from metricopt.supply.two_echelon.packing import pack, penalties_of, runner_of
+from metricopt.supply.two_echelon.pipelines import TwoEchelonPipelines
 from metricopt.supply.two_echelon.tabulation import Tabulator
 
 # From this much work in a pass, the exact method looks for multipliers near the last depot stocks.
@@ -35,7 +36,7 @@ class TwoEchelon:
 
     def __init__(
         self,
-        pipelines: Pipelines,
+        pipelines: TwoEchelonPipelines,
         kinds: Sequence[Penalty],
         limits: Limits,
         negligible: float,
@@ -70,7 +71,7 @@ class TwoEchelon:
         self.proves_slowly = model.method == EXACT and self._work.sum() >= SLOW_PASS
         # By base, what each of the user's measures was lowered by, to make it a penalty.
         self.shifts: dict[Measure, Floats] = {}
-        self.runner = Runner(self._with_tables(model, check_clock))
+        self.runner = runner_of(self._with_tables(model, check_clock))
 
     def _with_tables(self, model: Packed, check_clock: Callable[[], None]) -> Packed:
         parts, offset, high = [np.zeros(0)], 0, model.high.copy()
@@ -94,7 +95,7 @@ class TwoEchelon:
         if self.runner.model.method != EXACT or self.shifts:
             return None
         rough = copy.copy(self)
-        rough.runner = Runner(self.runner.model._replace(method=VARI_METRIC))
+        rough.runner = runner_of(self.runner.model._replace(method=VARI_METRIC))
         rough._work = replace(self.pipelines, method="vari-metric").pricing_work(self.runner.model.convex)
         rough.proves_slowly = False
         return rough
@@ -103,13 +104,11 @@ class TwoEchelon:
         return self.runner.model._replace(low=limits.low, high=limits.high)
 
     def penalties(self, stock: Ints, items: Ints | None = None) -> Floats:
-        return self.runner.penalties(stock, items)
+        return penalties_of(self.runner, stock, items)
 
-    def price(
-        self, prices: Floats, weights: Floats, items: Ints, limits: Limits, slack: float
-    ) -> Allocations:
+    def price(self, prices: Floats, weights: Floats, items: Ints, limits: Limits, care: Care) -> Allocations:
         given_up = np.zeros(len(items))
-        if is_quick := self.proves_slowly and math.isinf(slack):
+        if is_quick := self.proves_slowly and math.isinf(care.slack):
             limits, last = limits.copy(), np.clip(self._depots, limits.low[:, 0], limits.high[:, 0])
             # A small depot stock may move by one. A large one gets the pattern search, but no sweep.
             is_small = last < LARGE_DEPOT_STOCK
@@ -117,7 +116,7 @@ class TwoEchelon:
             limits.high[is_small, 0] = np.minimum(limits.high[:, 0], last + 1)[is_small]
             given_up[~is_small[items]] = math.inf
         elif self.proves_slowly:
-            given_up = slack * self._work[items] / self._work[items].sum()
+            given_up = care.slack * self._work[items] / self._work[items].sum()
         best = self.near_best(prices, weights, items, limits, EXACTLY - given_up)[0]
         self._depots[items] = best.stock[:, 0]
         if is_quick:
@@ -161,7 +160,11 @@ class TwoEchelon:
         """Stock past which no penalty is worth a free unit."""
         self._depots[items] = self._ample_depot[items]
         weights = np.ones((len(self.kinds), len(self.scenario.bases)))
-        return self.price(self._no_prices(), weights, items, self.searched, 0.0).stock
+        return self.price(self._no_prices(), weights, items, self.searched, Care()).stock
+
+    def settle_amply(self, items: Ints) -> None:
+        """Fix these free items at that stock, which spares every search a plateau."""
+        self.searched.low[items, :-1] = self.searched.high[items, :-1] = self.ample_stock(items)
 
     def _no_prices(self) -> Floats:
         return np.zeros((len(self.family), len(self.scenario.sites)))

@@ -9,10 +9,10 @@ from metricopt.arrays import Floats, Ints
 from metricopt.errors import Fault, InputError
 from metricopt.kernels.penalty import BACKORDERS
 from metricopt.scenario import NO_LIMIT
-from metricopt.supply.measures import Measure
+from metricopt.supply.measures import Measure, values_of
 from metricopt.supply.two_echelon.kernels.penalties import fill_distributions
-from metricopt.supply.two_echelon.packing import Runner, pack
-from metricopt.supply.two_echelon.pipelines import Pipelines
+from metricopt.supply.two_echelon.packing import runner_for
+from metricopt.supply.two_echelon.pipelines import TwoEchelonPipelines
 
 MOST_TABLE_ENTRIES = 50_000_000
 # How far past the pipeline a measure may go on improving, as a multiple of the pipeline's length.
@@ -20,9 +20,9 @@ LONGEST_IMPROVEMENT = 64
 
 
 class Tabulator:
-    def __init__(self, pipelines: Pipelines, measure: Measure, negligible: float = 1e-15) -> None:
+    def __init__(self, pipelines: TwoEchelonPipelines, measure: Measure, negligible: float = 1e-15) -> None:
         self._pipelines, self._measure, self._negligible = pipelines, measure, negligible
-        self._runner = Runner(pack(pipelines, [BACKORDERS]))
+        self._runner = runner_for(pipelines, [BACKORDERS])
 
     def _distributions(self, item: int, depot: int) -> Floats:
         """By base, the probabilities as far as they are not negligible."""
@@ -39,19 +39,7 @@ class Tabulator:
             length *= 2
 
     def _values(self, item: int, pmf: Floats, levels: range) -> Floats:
-        # A function may index the probabilities at the stock.
-        padded = np.concatenate([pmf, np.zeros(max(0, levels.stop + 1 - len(pmf)))])
-        padded.flags.writeable = False
-        place = f"The measure {self._measure.name!r}, for item {self._pipelines.scenario.items[item]!r},"
-        try:
-            values = np.array([float(self._measure.function(padded, stock)) for stock in levels])
-        except Exception as error:
-            remedy = "It must take (pmf, stock) and return one number."
-            raise InputError(Fault(f"{place} raised {error!r}", remedy)) from error
-        if not np.isfinite(values).all():
-            stock = levels[int(np.argmin(np.isfinite(values)))]
-            raise InputError(Fault(f"{place} is not finite at a stock of {stock}", "Return a finite number."))
-        return values
+        return values_of(self._measure, self._pipelines.scenario.items[item], pmf, levels)
 
     def at_stock(self, stock: Ints) -> Floats:
         """The measure by item and base."""

@@ -7,7 +7,8 @@ import numpy as np
 from metricopt.arrays import Floats, Ints, Records
 from metricopt.kernels.compiler import inner, kernel
 from metricopt.kernels.distribution import point
-from metricopt.supply.two_echelon.kernels.model import METRIC, Item
+from metricopt.kernels.methods import METRIC
+from metricopt.supply.two_echelon.kernels.model import Item
 
 # The depot's backorders N in one state, over a range of depot stocks. Their excess is Var N - q E N.
 WAITING = np.dtype(

@@ -19,7 +19,7 @@ import numpy as np
 from metricopt.arrays import Floats
 from metricopt.kernels.compiler import inner
 from metricopt.kernels.distribution import backorders, batch_tail, first_term, point, step_up, tail
-from metricopt.supply.two_echelon.kernels.model import require_room
+from metricopt.kernels.scratch import require_room
 
 # What a table of overshoots was made for. It has a row for each node, with overshoots up to `top`.
 TABLE_KEY = np.dtype(

@@ -6,8 +6,7 @@ import numpy as np
 
 from metricopt.arrays import Floats, Ints, Records
 from metricopt.kernels.compiler import inner
-
-METRIC, VARI_METRIC, EXACT = range(3)
+from metricopt.kernels.methods import EXACT
 
 STATE = np.dtype(
     [
@@ -143,16 +142,6 @@ class Scratch(NamedTuple):
     shares: Ints  # spread, by base and units
     trial: Ints  # pricing, by base
     floors: Floats  # curves, by units at the bases
-
-
-class ShortScratchError(Exception):
-    """The scratch arrays are too short: lengthen them and call again."""
-
-
-@inner
-def require_room(length: int, last: int) -> None:
-    if last >= length:
-        raise ShortScratchError
 
 
 @inner

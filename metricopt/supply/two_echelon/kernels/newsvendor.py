@@ -13,8 +13,9 @@ from metricopt.arrays import Floats, Ints, Records
 from metricopt.kernels import penalty as kinds
 from metricopt.kernels.compiler import inner
 from metricopt.kernels.distribution import log_zero, point, step_up
+from metricopt.kernels.methods import METRIC
 from metricopt.kernels.penalty import LEAST_FILLED, convex_penalty
-from metricopt.supply.two_echelon.kernels.model import METRIC, Item, Scratch
+from metricopt.supply.two_echelon.kernels.model import Item, Scratch
 from metricopt.supply.two_echelon.kernels.pipeline import least_added_ratio, mixed_point
 
 NEWSVENDOR = np.dtype(

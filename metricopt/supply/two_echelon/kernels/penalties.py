@@ -6,11 +6,12 @@ import numpy as np
 
 from metricopt.arrays import Floats, Ints, Records
 from metricopt.kernels import penalty as kinds
+from metricopt.kernels.batches import add_unfilled
 from metricopt.kernels.compiler import inlined, inner, kernel
 from metricopt.kernels.penalty import convex_penalty
-from metricopt.supply.two_echelon.kernels.batches import add_unfilled
+from metricopt.kernels.scratch import require_room
 from metricopt.supply.two_echelon.kernels.depot import load_depot
-from metricopt.supply.two_echelon.kernels.model import Item, Packed, Scratch, item_of, require_room
+from metricopt.supply.two_echelon.kernels.model import Item, Packed, Scratch, item_of
 from metricopt.supply.two_echelon.kernels.pipeline import mixed_pipeline, pipeline_reach, state_pipeline
 from metricopt.supply.two_echelon.kernels.window import add_late
 

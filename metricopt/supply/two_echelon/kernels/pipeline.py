@@ -8,8 +8,10 @@ import numpy as np
 from metricopt.arrays import Floats
 from metricopt.kernels.compiler import inner
 from metricopt.kernels.distribution import backorders, fill_probabilities
+from metricopt.kernels.methods import EXACT, VARI_METRIC
+from metricopt.kernels.scratch import require_room
 from metricopt.supply.two_echelon.kernels.exact import exact_pipeline, load_overshoots
-from metricopt.supply.two_echelon.kernels.model import EXACT, VARI_METRIC, Item, Scratch, require_room
+from metricopt.supply.two_echelon.kernels.model import Item, Scratch
 
 # At a base stock s: P(X = s), P(X > s) and B(s).
 LEVEL = np.dtype([("pmf", float), ("tail", float), ("backorders", float)])

@@ -11,18 +11,11 @@ import numpy as np
 
 from metricopt.arrays import Floats, Ints, Records
 from metricopt.kernels.compiler import inlined, inner, kernel
+from metricopt.kernels.methods import EXACT, VARI_METRIC
 from metricopt.kernels.penalty import convex_penalty
 from metricopt.scenario import NO_LIMIT
 from metricopt.supply.two_echelon.kernels.depot import load_depot
-from metricopt.supply.two_echelon.kernels.model import (
-    EXACT,
-    VARI_METRIC,
-    Item,
-    Packed,
-    Scratch,
-    has_tables,
-    item_of,
-)
+from metricopt.supply.two_echelon.kernels.model import Item, Packed, Scratch, has_tables, item_of
 from metricopt.supply.two_echelon.kernels.newsvendor import best_levels, exact_levels, load_weights
 from metricopt.supply.two_echelon.kernels.penalties import cheapest_level, fill_weighted, penalties_at
 from metricopt.supply.two_echelon.kernels.spread import Request, base_units, recall_spread, spread

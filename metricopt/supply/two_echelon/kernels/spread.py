@@ -8,7 +8,8 @@ import numpy as np
 from metricopt.arrays import Floats, Ints, Records
 from metricopt.kernels.compiler import inlined, inner
 from metricopt.kernels.distribution import SUBTRACTED_TAIL
-from metricopt.supply.two_echelon.kernels.model import Item, Scratch, require_room, steps_by_recursion
+from metricopt.kernels.scratch import require_room
+from metricopt.supply.two_echelon.kernels.model import Item, Scratch, steps_by_recursion
 from metricopt.supply.two_echelon.kernels.newsvendor import load_fits, loss, move_to, step_up_one, unit_gain
 from metricopt.supply.two_echelon.kernels.penalties import fill_weighted
 

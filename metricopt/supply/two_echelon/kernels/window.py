@@ -10,11 +10,13 @@ import math
 from typing import Any
 
 from metricopt.arrays import Floats
+from metricopt.kernels.batches import add_overtaken, add_unfilled
 from metricopt.kernels.compiler import inner
 from metricopt.kernels.distribution import fill_probabilities
-from metricopt.supply.two_echelon.kernels.batches import add_overtaken, add_unfilled
+from metricopt.kernels.methods import EXACT
+from metricopt.kernels.scratch import require_room
 from metricopt.supply.two_echelon.kernels.exact import exact_pipeline, load_overshoots
-from metricopt.supply.two_echelon.kernels.model import EXACT, Item, Scratch, require_room
+from metricopt.supply.two_echelon.kernels.model import Item, Scratch
 from metricopt.supply.two_echelon.kernels.pipeline import state_pipeline
 
 ROWS = 10

@@ -1,0 +1,148 @@
+"""What the network kernels are given.
+
+Sites are numbered depth first, so that all those under a site follow it in one run. Items are *members* of
+their families, with parts before their assemblies. So every node comes after the nodes that it waits for.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from metricopt.arrays import Floats, Ints, Records
+from metricopt.kernels.compiler import inner
+
+SITE = np.dtype(
+    [
+        ("supplier", np.int64),
+        ("stop", np.int64),
+        ("depth", np.int64),
+        ("fleet", float),
+        ("systems_down", float),
+    ]
+)
+# Where a family starts in the arrays of `Packed`. A last record gives where the last one ends.
+FAMILY = np.dtype([(name, np.int64) for name in ("member", "state", "node_row", "part", "share_row")])
+# Its ranges in the family's `parts`, and in the model's `users`: itself, and then all that contains it.
+MEMBER = np.dtype(
+    [(name, np.int64) for name in ("first_part", "stop_part", "first_user", "stop_user")]
+    + [("quantity", float)]
+)
+NODE = np.dtype(
+    [
+        ("own_mean", float),  # its own units in repair or in transit
+        ("in_window", float),  # of those, the ones that come back within the fill window
+        ("ratio", float),  # q, the variance/mean of what arrives
+        ("supplier_share", float),  # f, its share of the demand on the same item at its supplier
+        ("demand", float),  # from the site's own systems
+        ("own_share", float),  # g, that demand's share of all that arrives
+    ]
+)
+
+
+class Packed(NamedTuple):
+    """All families. `general` is None if the penalties are convex and the method is not the exact one."""
+
+    general: bool | None
+    method: int
+    convex: bool
+    negligible: float
+    kinds: Ints
+    sites: Records  # SITE
+    families: Records  # FAMILY
+    members: Records  # MEMBER
+    parts: Ints  # places in the family
+    users: Ints
+    chances: Floats  # by family and state
+    nodes: Records  # NODE by family, state and member, and by site
+    shares: Floats  # by family, state and entry of `parts`, and by site: the assembly's share of that part
+    essentiality: Floats  # by member and site
+
+
+class Task(NamedTuple):
+    """What to price. Arrays are by member and site, and the limits have the total in a last column."""
+
+    prices: Floats
+    weights: Floats  # by kind and site
+    low: Ints
+    high: Ints
+    stock: Ints
+
+
+class Family(NamedTuple):
+    """One family's part of each field of `Packed` and `Task`."""
+
+    general: bool | None
+    method: int
+    convex: bool
+    negligible: float
+    kinds: Ints
+    sites: Records
+    members: Records
+    parts: Ints
+    users: Ints
+    chances: Floats
+    nodes: Records
+    shares: Floats
+    essentiality: Floats
+    prices: Floats
+    weights: Floats
+    low: Ints
+    high: Ints
+    stock: Ints
+
+
+@inner
+def family_of(model: Packed, task: Task, number: int) -> Family:
+    start, end = model.families[number], model.families[number + 1]
+    first, stop = start.member, end.member
+    return Family(
+        model.general,
+        model.method,
+        model.convex,
+        model.negligible,
+        model.kinds,
+        model.sites,
+        model.members[first:stop],
+        model.parts[start.part : end.part],
+        model.users,
+        model.chances[start.state : end.state],
+        model.nodes[start.node_row : end.node_row],
+        model.shares[start.share_row : end.share_row],
+        model.essentiality[first:stop],
+        task.prices[first:stop],
+        task.weights,
+        task.low[first:stop],
+        task.high[first:stop],
+        task.stock[first:stop],
+    )
+
+
+class Scratch(NamedTuple):
+    """One thread's working arrays. Each is written by one module alone, which defines its record."""
+
+    pipes: Records  # node.PIPE by state
+    waiting: Records  # node.WAITING by state, member and site
+    backlogs: Floats  # node, the distributions behind `waiting` under the exact method
+    owed: Floats  # node, by state and count
+    rows: Floats  # node, some rows by stock level
+    penalties: Floats  # node, by kind and stock level
+    batch_rule: Floats  # batches
+    tally: Records  # descent.TALLY, one record
+    costs: Floats  # descent, by member and site
+    best: Ints  # descent, by member and site
+    extents: Records  # parts_bound.EXTENT by state, member and site
+    tables: Floats  # parts_bound, by kind of table, member, site and factor
+    reaches: Records  # tree_bound.REACH by state and site
+    cells: Records  # tree_bound.CELL by depth and place
+
+
+@inner
+def is_assembly(family: Family, i: int) -> bool:
+    """Whether the member is in nothing else."""
+    return family.members[i].stop_user == family.members[i].first_user + 1
+
+
+@inner
+def is_leaf(family: Family, i: int, site: int) -> bool:
+    """Whether no other node waits for this one."""
+    return family.sites[site].stop == site + 1 and is_assembly(family, i)

@@ -1,0 +1,319 @@
+"""One node: its pipeline, the backorders that it passes on, and its penalties.
+
+A node's pipeline X is its own units in repair and in transit, plus a share f of the backorders N of each node
+that it waits for: the same item at its supplier, and each of its parts at the same site. METRIC passes on f E
+N. VARI-METRIC adds f² (Var N - q E N) to the variance as well. The exact method convolves binomial shares.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from metricopt.arrays import Floats
+from metricopt.kernels import penalty as kinds
+from metricopt.kernels.batches import add_unfilled
+from metricopt.kernels.compiler import inner
+from metricopt.kernels.distribution import fill_probabilities, point
+from metricopt.kernels.methods import EXACT, VARI_METRIC
+from metricopt.kernels.penalty import convex_penalty
+from metricopt.kernels.scratch import require_room
+from metricopt.supply.network.kernels.model import Family, Scratch
+
+# The pipeline in hand, in one state. Its `own` part is negative binomial, and under the exact method the rest
+# is the first `owed` entries of a row. A bound may ask for the mean to be scaled down.
+PIPE = np.dtype([("own", float), ("mean", float), ("ratio", float), ("scale", float), ("owed", np.int64)])
+# E N, its excess Var N - q E N, and the length of its distribution.
+WAITING = np.dtype([("mean", float), ("excess", float), ("length", np.int64)])
+PMF, STATE_PMF, SPARE, TAIL, OWN_SHORT, THINNED, ROWS = range(7)
+# A distribution ends where what is left is this small.
+LEFT_OUT = 1e-19
+
+
+@inner
+def node_of(family: Family, k: int, i: int, site: int) -> Any:
+    return family.nodes[k * len(family.members) + i, site]
+
+
+@inner
+def reach(mean: float, ratio: float) -> int:
+    """A count past which a negative binomial has next to no probability."""
+    return int(mean + 10.0 * math.sqrt(mean * ratio) + 42.0 * (ratio - 1.0)) + 16 if mean > 0.0 else 0
+
+
+@inner
+def moments(mean: float, ratio: float, demand_ratio: float, s: int) -> tuple[float, float]:
+    """E N and Var N - q E N for N = (X - s)⁺, where X is negative binomial."""
+    if s == 0:
+        return mean, (ratio - demand_ratio) * mean
+    at_s, beyond, first = point(mean, ratio, s)
+    second = (mean - s + ratio - 1.0) * first + (mean + s * (ratio - 1.0)) * (beyond + at_s)
+    return first, max(0.0, second - first * first - demand_ratio * first)
+
+
+@inner
+def _convolve(row: Floats, length: int, other: Floats) -> int:
+    """Convolve the start of `row` with `other` in place. Returns its length without a negligible tail."""
+    end = length + len(other) - 1
+    require_room(len(row), end)
+    for x in range(end - 1, -1, -1):
+        total = 0.0
+        for y in range(max(0, x - length + 1), min(x + 1, len(other))):
+            total += row[x - y] * other[y]
+        row[x] = total
+    while end > 1 and row[end - 1] < LEFT_OUT:
+        end -= 1
+    return end
+
+
+@inner
+def add_owed(general: bool | None, scratch: Scratch, k: int, i: int, site: int, share: float) -> None:
+    """Add a binomial share of this node's backorders to the exact pipeline in hand."""
+    if general is None:
+        return
+    length, backlog, thinned = (
+        scratch.waiting[k, i, site].length,
+        scratch.backlogs[k, i, site],
+        scratch.rows[THINNED],
+    )
+    if share == 0.0 or length == 1:
+        return
+    # Horner's rule on the generating function, in 1 - share + share z.
+    top, thinned[0] = 0, backlog[length - 1]
+    most = min(length - 1, reach(share * length, 1.0))
+    for count in range(length - 2, -1, -1):
+        if top < most:
+            top += 1
+            thinned[top] = 0.0
+        for y in range(top, 0, -1):
+            thinned[y] += share * (thinned[y - 1] - thinned[y])
+        thinned[0] = (1.0 - share) * thinned[0] + backlog[count]
+    while top > 0 and thinned[top] < LEFT_OUT:
+        top -= 1
+    scratch.pipes[k].owed = _convolve(scratch.owed[k], scratch.pipes[k].owed, thinned[: top + 1])
+
+
+@inner
+def start_pipe(scratch: Scratch, k: int, own: float, mean: float, ratio: float, scale: float) -> None:
+    pipe = scratch.pipes[k]
+    pipe.own, pipe.mean, pipe.ratio, pipe.scale, pipe.owed, scratch.owed[k, 0] = (
+        own,
+        mean,
+        ratio,
+        scale,
+        1,
+        1.0,
+    )
+
+
+@inner
+def gather(family: Family, scratch: Scratch, i: int, site: int, extra: float) -> None:
+    """Take the node's pipeline in hand, from the `waiting` of what it waits for and `extra` units."""
+    member, supplier = family.members[i], family.sites[site].supplier
+    for k in range(len(family.chances)):
+        node, pipe, excess = node_of(family, k, i, site), scratch.pipes[k], 0.0
+        start_pipe(scratch, k, node.own_mean + extra, node.own_mean + extra, node.ratio, 1.0)
+        for entry in range(member.first_part - (site > 0), member.stop_part):
+            other, place, share = i, supplier, node.supplier_share
+            if entry >= member.first_part:
+                other, place, share = (
+                    family.parts[entry],
+                    site,
+                    family.shares[k * len(family.parts) + entry, site],
+                )
+            pipe.mean += share * scratch.waiting[k, other, place].mean
+            excess += share * share * scratch.waiting[k, other, place].excess
+            if family.method == EXACT:
+                add_owed(family.general, scratch, k, other, place, share)
+        if family.method == VARI_METRIC and pipe.mean > 0.0:
+            pipe.ratio += excess / pipe.mean
+
+
+@inner
+def fill_distribution(family: Family, scratch: Scratch, k: int, shorter_by: float, out: Floats) -> int:
+    """Write the whole distribution of the pipeline in hand, less some of its own mean. Returns its length."""
+    pipe = scratch.pipes[k]
+    mean = max((pipe.own if family.method == EXACT else pipe.mean) - shorter_by, 0.0) * pipe.scale
+    last = reach(mean, pipe.ratio)
+    require_room(len(out), last)
+    fill_probabilities(mean, pipe.ratio, last, out)
+    while last > mean and out[last] * pipe.ratio < LEFT_OUT:
+        last -= 1
+    return _convolve(out, last + 1, scratch.owed[k, : pipe.owed]) if pipe.owed > 1 else last + 1
+
+
+@inner
+def _pass_on_exactly(
+    general: bool | None, family: Family, scratch: Scratch, k: int, i: int, site: int, s: int
+) -> None:
+    if general is None:
+        return
+    pmf, backlog, out = scratch.rows[STATE_PMF], scratch.backlogs[k, i, site], scratch.waiting[k, i, site]
+    length = fill_distribution(family, scratch, k, 0.0, pmf)
+    out.mean, out.length, backlog[0] = 0.0, max(length - s, 1), 0.0
+    for x in range(length):
+        if x <= s:
+            backlog[0] += pmf[x]
+        else:
+            backlog[x - s] = pmf[x]
+            out.mean += (x - s) * pmf[x]
+
+
+@inner
+def pass_on(family: Family, scratch: Scratch, i: int, site: int, s: int) -> None:
+    """Write the node's `waiting` at stock s, from the pipeline in hand."""
+    for k in range(len(family.chances)):
+        if family.method == EXACT:
+            _pass_on_exactly(family.general, family, scratch, k, i, site, s)
+        else:
+            pipe, out = scratch.pipes[k], scratch.waiting[k, i, site]
+            out.mean, out.excess = moments(pipe.mean, pipe.ratio, node_of(family, k, i, site).ratio, s)
+
+
+@inner
+def _add_own_short(
+    pmf: Floats, own_share: float, allowed: int, chance: float, rows: Floats, out: Floats
+) -> None:
+    """Add `chance` × P(more than `allowed` of the (X - s)⁺ backorders are the site's own), by s."""
+    if own_share == 1.0:
+        beyond = 0.0
+        for x in range(len(pmf) - 1, allowed, -1):
+            beyond += pmf[x]
+            out[x - allowed - 1] += chance * beyond
+        return
+    # The chance that the n-th backorder is the one that takes the site's own past the allowed.
+    at_n, too_many = own_share ** (allowed + 1), rows[SPARE]
+    for n in range(len(pmf)):
+        too_many[n] = 0.0
+        if n > allowed:
+            too_many[n] = too_many[n - 1] + at_n
+            at_n *= (1.0 - own_share) * n / (n - allowed)
+    for s in range(len(pmf)):
+        for n in range(allowed + 1, len(pmf) - s):
+            out[s] += chance * pmf[s + n] * too_many[n]
+
+
+@inner
+def _add_state(family: Family, scratch: Scratch, k: int, i: int, site: int, length: int) -> None:
+    """Add state k's part of each penalty, or of what it is a function of, at the levels below `length`."""
+    node, chance, pmf = node_of(family, k, i, site), family.chances[k], scratch.rows[STATE_PMF, :length]
+    shortened = -1.0
+    for m in range(len(family.kinds)):
+        kind, out = family.kinds[m], scratch.penalties[m, :length]
+        shorter_by = node.in_window if kind == kinds.UNFILLED_IN_WINDOW else 0.0
+        if shorter_by != shortened:
+            shortened = shorter_by
+            for x in range(
+                fill_distribution(family, scratch, k, shorter_by, scratch.rows[STATE_PMF]), length
+            ):
+                pmf[x] = 0.0
+        if kind <= kinds.LOG_AVAILABILITY:
+            beyond = short = 0.0
+            for s in range(length - 1, -1, -1):
+                out[s] += chance * node.own_share * short
+                beyond += pmf[s]
+                short += beyond
+        elif kind <= kinds.LOG_OPERATIONAL:
+            down = (
+                family.sites[site].systems_down * family.members[i].quantity * (kind == kinds.LOG_OPERATIONAL)
+            )
+            _add_own_short(pmf, node.own_share, int(min(down, length)), chance, scratch.rows, out)
+        else:
+            add_unfilled(pmf, 0.0, node.ratio, chance * node.demand, scratch.batch_rule, out)
+
+
+@inner
+def fill_penalties(general: bool | None, family: Family, scratch: Scratch, i: int, site: int) -> int:
+    """Write `penalties` for the pipeline in hand, until they are negligible. Returns the count of levels."""
+    if general is None:
+        return 0
+    length = 1
+    for k in range(len(family.chances)):
+        batches = int(40.0 * (node_of(family, k, i, site).ratio - 1.0)) + 2
+        length = max(length, fill_distribution(family, scratch, k, 0.0, scratch.rows[STATE_PMF]) + batches)
+    require_room(scratch.rows.shape[1], length)
+    for m in range(len(family.kinds)):
+        for s in range(length):
+            scratch.penalties[m, s] = 0.0
+    for k in range(len(family.chances)):
+        _add_state(family, scratch, k, i, site, length)
+    essentiality, fleet, quantity = (
+        family.essentiality[i, site],
+        family.sites[site].fleet,
+        family.members[i].quantity,
+    )
+    for m in range(len(family.kinds)):
+        kind, out = family.kinds[m], scratch.penalties[m]
+        for s in range(length):
+            if kind <= kinds.LOG_AVAILABILITY:
+                out[s] = convex_penalty(kind, out[s], essentiality, fleet, quantity)
+            elif kind == kinds.LOG_OPERATIONAL:
+                out[s] = -math.log1p(-min(out[s], 1.0 - 1e-16))
+    return length
+
+
+@inner
+def _loss(family: Family, i: int, site: int, short: float) -> float:
+    total, essentiality, quantity = 0.0, family.essentiality[i, site], family.members[i].quantity
+    for m in range(len(family.kinds)):
+        penalty = convex_penalty(family.kinds[m], short, essentiality, family.sites[site].fleet, quantity)
+        total += family.weights[m, site] * penalty
+    return total
+
+
+@inner
+def has_demand(family: Family, i: int, site: int) -> bool:
+    demand = 0.0
+    for k in range(len(family.chances)):
+        demand += node_of(family, k, i, site).demand
+    return demand > 0.0
+
+
+@inner
+def own_backorders(family: Family, scratch: Scratch, i: int, site: int, s: int) -> tuple[float, float, float]:
+    """g P(X = s), g P(X > s) and g B(s), averaged over the states of a negative binomial pipeline."""
+    at_s = beyond = short = 0.0
+    for k in range(len(family.chances)):
+        weight = family.chances[k] * node_of(family, k, i, site).own_share
+        terms = point(scratch.pipes[k].mean, scratch.pipes[k].ratio, s)
+        at_s, beyond, short = at_s + weight * terms[0], beyond + weight * terms[1], short + weight * terms[2]
+    return at_s, beyond, short
+
+
+@inner
+def best_level(
+    family: Family, scratch: Scratch, i: int, site: int, s: int, low: int, high: int
+) -> tuple[int, float]:
+    """From s, find the stock in `low..high` of least price plus weighted penalties, and the latter."""
+    price = family.prices[i, site]
+    if not has_demand(family, i, site):
+        return low, 0.0
+    if family.convex and family.method != EXACT:
+        s, direction = min(max(s, low), high), 0
+        while True:
+            at_s, beyond, short = own_backorders(family, scratch, i, site, s)
+            loss, fewer = _loss(family, i, site, short), short + beyond + at_s
+            if (
+                direction >= 0
+                and s < high
+                and short > family.negligible
+                and loss - _loss(family, i, site, short - beyond) > price
+            ):
+                s, direction = s + 1, 1
+            elif (
+                direction <= 0
+                and s > low
+                and (fewer <= family.negligible or _loss(family, i, site, fewer) - loss <= price)
+            ):
+                s, direction = s - 1, -1
+            else:
+                return s, loss
+    end = fill_penalties(family.general, family, scratch, i, site) - 1
+    best, least = low, math.inf
+    for level in range(low, max(min(high, end), low) + 1):
+        loss = 0.0
+        for m in range(len(family.kinds)):
+            loss += family.weights[m, site] * scratch.penalties[m, min(level, end)]
+        if price * (level - best) + loss < least:
+            best, least = level, loss
+    return best, least

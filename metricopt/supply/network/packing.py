@@ -1,0 +1,183 @@
+"""Hand a network to the kernels, in their order of sites and members, and bring their answers back."""
+
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+
+from metricopt.arrays import Floats, Ints
+from metricopt.kernels import batches
+from metricopt.kernels.methods import EXACT, METHODS
+from metricopt.kernels.penalty import LOG_AVAILABILITY
+from metricopt.kernels.scratch import Runner
+from metricopt.supply.measures import Measure, values_of
+from metricopt.supply.network.kernels import descent, node, parts_bound, tree_bound
+from metricopt.supply.network.kernels.model import FAMILY, MEMBER, SITE, Packed, Scratch, Task
+from metricopt.supply.network.kernels.pricing import evaluate_families, fill_distributions
+from metricopt.supply.network.pipelines import NetworkPipelines
+
+
+def _depth_first(supplier: Ints) -> list[int]:
+    order, waiting = [], [0]
+    while waiting:
+        order.append(waiting.pop())
+        waiting += (np.flatnonzero(supplier == order[-1])[::-1] + 1).tolist()
+    return order
+
+
+def _sites(pipelines: NetworkPipelines, order: Ints) -> np.ndarray:
+    scenario, sites = pipelines.scenario, np.zeros(len(order), SITE)
+    sites["supplier"] = np.argsort(order)[np.r_[0, scenario.supplier][order]]
+    sites["depth"], sites["stop"] = scenario.echelon[order] - 1, np.arange(len(order)) + 1
+    sites["fleet"], sites["systems_down"] = (
+        np.r_[0, scenario.fleet][order],
+        np.r_[0, scenario.systems_down][order],
+    )
+    for site in sites[:0:-1]:
+        sites["stop"][site["supplier"]] = max(sites["stop"][site["supplier"]], site["stop"])
+    return sites
+
+
+def _members(pipelines: NetworkPipelines) -> tuple[np.ndarray, Ints, Ints, Ints]:
+    """The MEMBER records, each family's first entry in `parts`, and `parts` and `users`."""
+    scenario, place = pipelines.scenario, np.argsort(pipelines.members)
+    start = pipelines.first_member[scenario.family[pipelines.members]]
+    order = np.argsort(place[scenario.structure.assembly], kind="stable")
+    assembly, part = place[scenario.structure.assembly[order]], place[scenario.structure.part[order]]
+    users = [{member} for member in range(len(place))]
+    for user, member in zip(assembly[::-1].tolist(), part[::-1].tolist(), strict=True):
+        users[member] |= users[user]
+    members, counts = np.zeros(len(place), MEMBER), [len(own) for own in users]
+    firsts = np.searchsorted(assembly, np.arange(len(place) + 1))
+    members["first_part"], members["stop_part"] = firsts[:-1] - firsts[start], firsts[1:] - firsts[start]
+    members["stop_user"] = np.cumsum(counts)
+    members["first_user"], members["quantity"] = (
+        members["stop_user"] - counts,
+        scenario.quantity[pipelines.members],
+    )
+    flat = np.array([user for own in users for user in sorted(own)]) - np.repeat(start, counts)
+    return members, firsts[pipelines.first_member], part - start[part], flat
+
+
+def _scratch(model: Packed, length: int) -> Scratch:
+    states, sites = int(np.diff(model.families["state"]).max()), len(model.sites)
+    nodes = (int(np.diff(model.families["member"]).max()), sites)
+    return Scratch(
+        pipes=np.zeros(states, node.PIPE),
+        waiting=np.zeros((states, *nodes), node.WAITING),
+        backlogs=np.zeros((states, *nodes, length * (model.method == EXACT))),
+        owed=np.zeros((states, length)),
+        rows=np.zeros((node.ROWS, length)),
+        penalties=np.zeros((len(model.kinds), length)),
+        batch_rule=np.zeros((4, batches.NODES)),
+        tally=np.zeros(1, descent.TALLY),
+        costs=np.zeros(nodes),
+        best=np.zeros(nodes, dtype=np.int64),
+        extents=np.zeros((states, *nodes), parts_bound.EXTENT),
+        tables=np.zeros((2, *nodes, len(parts_bound.FACTORS))),
+        reaches=np.zeros((states, sites), tree_bound.REACH),
+        cells=np.zeros((model.sites["depth"].max() + 1, tree_bound.MOST_CELLS), tree_bound.CELL),
+    )
+
+
+class PackedNetwork:
+    """The pipelines with these penalties. Its methods take and give arrays in the scenario's own order."""
+
+    def __init__(self, pipelines: NetworkPipelines, kinds: Sequence[int], negligible: float = 0.0) -> None:
+        self.pipelines, scenario = pipelines, pipelines.scenario
+        self._order = order = np.array(_depth_first(scenario.supplier))
+        self._place, self._column = np.argsort(pipelines.members), np.argsort(order)
+        members, first_part, parts, users = _members(pipelines)
+        states, families = np.diff(pipelines.first_state), np.zeros(len(first_part), FAMILY)
+        families["member"], families["state"], families["part"] = (
+            pipelines.first_member,
+            pipelines.first_state,
+            first_part,
+        )
+        families["node_row"][1:] = np.cumsum(states * np.diff(pipelines.first_member))
+        families["share_row"][1:] = np.cumsum(states * np.diff(first_part))
+        convex = all(kind <= LOG_AVAILABILITY for kind in kinds)
+        model = Packed(
+            general=None if convex and pipelines.method != "exact" else True,
+            method=METHODS[pipelines.method],
+            convex=convex,
+            negligible=negligible,
+            kinds=np.array(kinds, dtype=np.int64),
+            sites=_sites(pipelines, order),
+            families=families,
+            members=members,
+            parts=parts,
+            users=users,
+            chances=pipelines.chances,
+            nodes=np.ascontiguousarray(pipelines.nodes[:, order]),
+            shares=np.ascontiguousarray(pipelines.shares[:, order]),
+            essentiality=self.inward(np.column_stack([np.zeros(len(members)), scenario.essentiality])),
+        )
+        # A search that is called again goes on from where it was, so the first length should always do.
+        by_family = (
+            np.bincount(scenario.family[pipelines.item], pipelines.nodes["own_mean"].sum(axis=1)) / states
+        )
+        length = int(8 * by_family.max() + 400 * pipelines.nodes["ratio"].max())
+        self.runner = Runner(model, partial(_scratch, model), length)
+
+    def inward(self, by_item_and_site: np.ndarray) -> np.ndarray:
+        """A copy by member and site. A last column of totals stays last."""
+        columns = np.r_[self._order, np.arange(len(self._order), by_item_and_site.shape[1])]
+        return np.ascontiguousarray(by_item_and_site[self.pipelines.members][:, columns])
+
+    def outward(self, by_member: np.ndarray, items: Ints) -> np.ndarray:
+        return np.ascontiguousarray(by_member[self._place[items]][..., self._column])
+
+    def by_site(self, weights: Floats) -> Floats:
+        return np.ascontiguousarray(np.column_stack([np.zeros(len(weights)), weights])[:, self._order])
+
+    def _holding(self, stock: Ints, items: Ints) -> Task:
+        whole = np.zeros((len(self._place), len(self._order)), dtype=np.int64)
+        whole[items] = stock
+        held = self.inward(whole)
+        return Task(np.zeros((len(held), 0)), np.zeros((0, 0)), held, held, held)
+
+    def _evaluate(self, stock: Ints, items: Ints, waiting: Floats) -> Floats:
+        # The evaluator needs the general kernel anyway, so no other is compiled.
+        model, numbers = (
+            self.runner.model._replace(general=True),
+            np.unique(self.pipelines.scenario.family[items]),
+        )
+        out = np.zeros((len(self._place), len(model.kinds), len(self._order)))
+        self.runner.over(
+            len(numbers), evaluate_families, self._holding(stock, items), numbers, out, waiting, model=model
+        )
+        return self.outward(out, items)[:, :, 1:]
+
+    def penalties(self, stock: Ints, items: Ints | None = None) -> Floats:
+        """By item, kind and base. `stock` has a row for each of `items`, which are whole families."""
+        return self._evaluate(stock, np.arange(len(stock)) if items is None else items, np.zeros((0, 0)))
+
+    def penalties_and_waiting(self, stock: Ints) -> tuple[Floats, Floats]:
+        """With them, all backorders whoever waits for them, by the pipelines' row and site."""
+        waiting = np.zeros(self.pipelines.nodes.shape)
+        return self._evaluate(stock, np.arange(len(stock)), waiting), waiting[:, self._column]
+
+    def own_values(self, measure: Measure, stock: Ints) -> Floats:
+        """A user's measure by item and base, on the whole pipeline of each node with demand of its own."""
+        values, pmfs = np.zeros(self.pipelines.demand_rate.shape), self._distributions(stock)
+        for item, base in np.argwhere(self.pipelines.demand_rate > 0).tolist():
+            levels = range(stock[item, base + 1], stock[item, base + 1] + 1)
+            values[item, base] = values_of(
+                measure, self.pipelines.scenario.items[item], pmfs[item][base], levels
+            )[0]
+        return values
+
+    def _distributions(self, stock: Ints) -> list[Floats]:
+        """By item, P(X = x) by base and x."""
+        task, found, length = self._holding(stock, np.arange(len(stock))), [], 1
+        model = self.runner.model._replace(general=True)
+        for number, size in enumerate(np.diff(self.pipelines.first_member)):
+            while True:
+                out = np.zeros((size, len(self._order), length))
+                needed = self.runner.call(fill_distributions, task, number, out, model=model)
+                if needed <= length:
+                    break
+                length = needed
+            found += list(out[:, self._column[1:], :needed])
+        return [found[place] for place in self._place]

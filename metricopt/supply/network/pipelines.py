@@ -1,0 +1,224 @@
+"""A network's nodes in each state of their family: their units in repair and transit, and their shares."""
+
+import itertools
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from metricopt.arrays import Floats, Ints, Records, ratio
+from metricopt.demand import DemandStates, demand_states
+from metricopt.errors import Fault, InputError
+from metricopt.scenario import Scenario
+from metricopt.scenario.names import listing
+from metricopt.scenario.network import Structure, arrivals, bases_downward
+from metricopt.supply.measures import Reading, built_in_reading
+from metricopt.supply.network.kernels.model import NODE
+from metricopt.supply.states import ItemStates, busiest_demand, check_size, item_states
+
+MOST_FAMILY_STATES = 2000
+# The seconds that one core takes to evaluate a node in one state.
+NODE_WORK = {"metric": 8e-8, "vari-metric": 1e-7, "exact": 3e-6}
+LEVELS_WORK = 1.5e-6
+
+
+class _Copies(NamedTuple):
+    """The network with a copy of each family for each of its states. Its items are called rows."""
+
+    supplier: Ints
+    structure: Structure
+    echelon: Ints
+    indenture: Ints
+
+
+@dataclass(frozen=True, eq=False)
+class NetworkPipelines:
+    """Rows run by family, then by the family's state, then by member, with parts before their assemblies."""
+
+    scenario: Scenario
+    method: str
+    demand: DemandStates
+    members: Ints  # the items in that order
+    first_member: Ints  # by family, and one past the last
+    first_state: Ints  # likewise
+    chances: Floats  # by family and state
+    item: Ints  # by row
+    weight: Floats  # by row, its state's probability
+    nodes: Records  # NODE by row and site
+    arriving: Floats  # by row and site
+    repaired: Floats  # by row and site, the rate of repairs
+    in_repair: Floats  # by row and site, the part of `own_mean` that is not in transit
+    links: Structure  # between rows, in order of the assembly's row
+    shares: Floats  # by link and site
+
+    def mean_by_item(self, by_row: Floats) -> Floats:
+        means = np.zeros((len(self.members), *by_row.shape[1:]))
+        np.add.at(means, self.item, self.weight.reshape(-1, *[1] * (by_row.ndim - 1)) * by_row)
+        return means
+
+    @cached_property
+    def demand_rate(self) -> Floats:
+        """Mean demand from the sites' own systems, by item and base."""
+        return self.mean_by_item(self.nodes["demand"][:, 1:])
+
+    @cached_property
+    def unstocked_backorders(self) -> Floats:
+        """The own systems' backorders by item and base, with no stock anywhere."""
+        scenario, waiting = self.scenario, self.nodes["own_mean"].copy()
+        for level in range(scenario.indenture.max(), 0, -1):
+            rows = scenario.indenture[self.item] == level
+            own = rows[self.links.assembly]
+            np.add.at(waiting, self.links.assembly[own], self.shares[own] * waiting[self.links.part[own]])
+            for base in bases_downward(scenario):
+                share = self.nodes["supplier_share"][rows, base + 1]
+                waiting[rows, base + 1] += share * waiting[rows, scenario.supplier[base]]
+        return self.mean_by_item((self.nodes["own_share"] * waiting)[:, 1:])
+
+    @cached_property
+    def warnings(self) -> tuple[str, ...]:
+        scenario, sent = self.scenario, self.arriving > self.repaired
+        too_long = (self.repaired[:, 1:] > 0) & (scenario.fill_window > scenario.base_repair_time[self.item])
+        too_long |= sent[:, 1:] & (scenario.fill_window >= scenario.ship_time[self.item])
+        bases = np.flatnonzero(
+            (too_long & (self.nodes["demand"][:, 1:] > 0)).any(axis=0) & (scenario.fill_window > 0)
+        )
+        names = listing([repr(scenario.bases[j]) for j in bases], 5)
+        text = (
+            f"The fill window at {names} is as long as a ship or repair time. With hubs or parts only that "
+            "much of it is counted, so the window fill rate is understated; simulate gives the truth."
+        )
+        return (text,) if len(bases) else ()
+
+    def depot_delay(self, waiting: Floats) -> Floats:
+        """Equation 5 by item, from the backorders by row and site, over the states in which any arrive."""
+        reached = self.mean_by_item((self.arriving[:, 0] > 0).astype(float))
+        return ratio(self.mean_by_item(ratio(waiting[:, 0], self.arriving[:, 0])), reached)
+
+    def reading(self, measure: str) -> Reading:
+        return built_in_reading(measure, self.scenario, self.demand_rate, self.unstocked_backorders)
+
+    def can_fill_in_window(self, bases: list[int] | slice) -> bool:
+        return not self.demand_rate[:, bases].any()
+
+    @property
+    def methods(self) -> tuple[str, ...]:
+        """Those that apply, with the closest last."""
+        return tuple(NODE_WORK)[: 2 if self._batched().any() else 3]
+
+    def _batched(self) -> np.ndarray:
+        return np.asarray(((self.nodes["ratio"] > 1) & (self.arriving > 0)).any(axis=1))
+
+    def check_method(self) -> None:
+        if self.method not in self.methods:
+            names = listing([repr(self.scenario.items[i]) for i in np.unique(self.item[self._batched()])], 5)
+            problem = f"With hubs or parts the exact method needs Poisson demand, but {names} come in batches"
+            raise InputError(Fault(problem, "Use --method vari-metric, or set variance_to_mean to 1."))
+
+    def pricing_work(self, convex: bool) -> Floats:
+        """By item, about the seconds that one core takes to price it."""
+        each = NODE_WORK[self.method] + (0.0 if convex else LEVELS_WORK)
+        return np.bincount(self.item).astype(float) * len(self.scenario.sites) * 50 * each
+
+    def evaluation_work(self, stock: Ints) -> float:
+        """Likewise, to evaluate this stock."""
+        convolved = (
+            2e-9
+            * float((self.nodes["own_mean"] ** 2).sum())
+            * len(self.scenario.sites)
+            * (self.method == "exact")
+        )
+        return self.nodes.size * (NODE_WORK[self.method] + LEVELS_WORK / 4) + convolved
+
+
+def _family_states(
+    scenario: Scenario, states: ItemStates, members: Ints, first: Ints
+) -> tuple[Ints, Ints, Floats]:
+    """By row its item's state, by family the count of states, and each of those states' probability."""
+    counts = np.diff(states.start)[members]
+    sizes = np.multiply.reduceat(counts.astype(float), first[:-1])
+    if (sizes > MOST_FAMILY_STATES).any():
+        family = int(sizes.argmax())
+        own = members[first[family] : first[family + 1]]
+        names = listing([repr(scenario.items[i]) for i in own[np.diff(states.start)[own] > 1]], 5)
+        problem = f"The states of {names} make over {MOST_FAMILY_STATES:,} for their family"
+        remedy = "Keep uncertainty, repair states and scrap to the items of a family where they matter most."
+        raise InputError(Fault(problem, remedy))
+    rows, chances = [], []
+    for family in range(len(sizes)):
+        own = members[first[family] : first[family + 1]]
+        chosen = np.array(list(itertools.product(*(range(*states.start[i : i + 2]) for i in own))))
+        rows.append(chosen.ravel())
+        chances.append(states.weight[chosen].prod(axis=1))
+    return np.concatenate(rows), sizes.astype(np.int64), np.concatenate(chances)
+
+
+def _links(scenario: Scenario, members: Ints, first: Ints, counts: Ints) -> Structure:
+    """The structure's entries between rows, once for each state."""
+    assembly, part, fraction = scenario.structure
+    family, sizes, place = scenario.family[assembly], np.diff(first), np.argsort(members)
+    first_row = np.r_[0, np.cumsum(sizes * counts)][:-1] - first[:-1]
+    entry = np.repeat(np.arange(len(assembly)), counts[family])
+    state = np.arange(len(entry)) - np.searchsorted(entry, entry)
+    offset = first_row[family[entry]] + state * sizes[family[entry]]
+    order = np.argsort(offset + place[assembly[entry]], kind="stable")
+    return Structure(
+        (offset + place[assembly[entry]])[order], (offset + place[part[entry]])[order], fraction[entry][order]
+    )
+
+
+def build_network_pipelines(scenario: Scenario, method: str) -> NetworkPipelines:
+    demand = demand_states(scenario)
+    busiest = arrivals(scenario, busiest_demand(scenario, demand), scenario.base_repair_fraction).sum(axis=1)
+    states = item_states(scenario, demand, busiest)
+    members = np.lexsort((-scenario.indenture, scenario.family))
+    first = np.searchsorted(scenario.family[members], np.arange(scenario.family.max() + 2))
+    state, counts, chances = _family_states(scenario, states, members, first)
+    item, links = states.item[state], _links(scenario, members, first, counts)
+    copies = _Copies(scenario.supplier, links, scenario.echelon, scenario.indenture[item])
+
+    given = states.repair_fraction[state, None]
+    fraction = np.where(np.isnan(given), scenario.base_repair_fraction[item], given)
+    own_demand = scenario.activity[item] * demand.rate[states.source[state], None]
+    arriving = arrivals(copies, own_demand, fraction)
+    repaired = arriving * np.column_stack([np.ones(len(item)), fraction])
+    sent, supplier = arriving - repaired, np.r_[0, scenario.supplier]
+    # A scrapped unit stays in the depot's pipeline until the next delivery.
+    at_depot = scenario.depot_repair_time[item] + scenario.condemnation_fraction[item] * states.elapsed[state]
+    repair_time = np.column_stack([at_depot, scenario.base_repair_time[item]])
+    ship_time, window = (
+        np.column_stack([0 * at_depot, scenario.ship_time[item]]),
+        np.r_[0.0, scenario.fill_window],
+    )
+
+    nodes = np.zeros(arriving.shape, NODE)
+    nodes["own_mean"] = repaired * repair_time + sent * ship_time
+    nodes["in_window"] = repaired * np.minimum(repair_time, window) + sent * np.minimum(ship_time, window)
+    nodes["supplier_share"] = np.minimum(ratio(sent, arriving[:, supplier]), 1.0)
+    nodes["demand"][:, 1:] = own_demand
+    nodes["own_share"] = np.minimum(ratio(nodes["demand"], arriving), 1.0)
+    # Batches keep their size on the way, so a node's ratio is the mean of its sources', weighted by demand.
+    excess = own_demand * (demand.variance_to_mean[states.source[state], None] - 1)
+    nodes["ratio"] = 1 + ratio(arrivals(copies, excess, fraction), arriving)
+    shares = np.minimum(ratio(links.fraction[:, None] * repaired[links.assembly], arriving[links.part]), 1.0)
+    weight = np.repeat(chances, np.repeat(np.diff(first), counts))
+    pipelines = NetworkPipelines(
+        scenario,
+        method,
+        demand,
+        members,
+        first,
+        np.r_[0, np.cumsum(counts)],
+        chances,
+        item,
+        weight,
+        nodes,
+        arriving,
+        repaired,
+        repaired * repair_time,
+        links,
+        shares,
+    )
+    check_size(scenario, item, nodes["own_mean"].sum(axis=1), nodes["ratio"].max(axis=1))
+    pipelines.check_method()
+    return pipelines
