@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from metricopt.solvers.leaf_knapsacks import plan_at_leaves
 from metricopt.solvers.multipliers import Conflict, Part, raise_until_feasible, solve_relaxation
 from metricopt.solvers.pricing import Priced
 from metricopt.solvers.search import Search
@@ -39,6 +40,9 @@ def _dive(search: Search, priced: Priced, *, cautious: bool) -> bool:
             priced = solve_relaxation(search, priced.multipliers, part, cut_off=True)
         except Conflict:
             break
+        if problem.has_knapsacks_at_bases and problem.supply.proves_slowly:
+            part.stock[part.items] = priced.best.stock
+            plan_at_leaves(search, priced, part.stock)
         if priced.estimate + part.rest @ priced.factors >= search.cutoff:
             break
     return always_feasible

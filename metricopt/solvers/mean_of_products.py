@@ -1,7 +1,8 @@
 """System-wide availability and operational rate: a weighted mean of exp(-P) over the bases' penalties P.
 
 That is no sum over items. Tangents of exp(-P) lie below it, so problems on them give feasible plans.
-Secants lie above it on an interval, so problems on them give bounds, which branching tightens.
+The bound comes from splitting the depot's cost among the bases. With few bases it is raised further by
+branching: secants lie above exp(-P) on an interval, so problems on them give bounds too.
 """
 
 import contextlib
@@ -15,12 +16,16 @@ import numpy as np
 
 from metricopt.arrays import Floats, Ints
 from metricopt.errors import InfeasibleError, LimitError
+from metricopt.scenario import NO_LIMIT
 from metricopt.solvers.clock import Stopped
 from metricopt.solvers.goals import Translation
+from metricopt.solvers.pricing import price_at
 from metricopt.solvers.problem import Linear, Problem, Row
 from metricopt.solvers.search import Effort, Search
 from metricopt.solvers.strategy import optimise
 from metricopt.solvers.tuning import TUNING
+from metricopt.solvers.two_echelon import steps as two_echelon
+from metricopt.solvers.two_echelon.site_bound import best_rates, corners_at
 
 # Secants this close to the rates are not refined.
 RATE_RESOLUTION = 1e-14
@@ -38,7 +43,6 @@ class MeanSearch(Search):
         super().__init__(replace(geometric, in_own_units=own_units), effort, on_change)
         self.shares = translation.reading.system_scale
         self.priced_by = geometric  # the problem that `multipliers` belong to
-        self.tangent_gap = math.inf
         if self.target is None:
             self._floor += 10 * RATE_RESOLUTION
 
@@ -89,21 +93,53 @@ class MeanSearch(Search):
 
 
 def optimise_mean(search: MeanSearch, solver: str) -> None:
-    refusal = _follow_tangents(search, solver)
+    refusal = _follow_tangents(search, solver, np.full(len(search.shares), search.target or 1.0))
     with contextlib.suppress(Stopped):
-        exhausted = _branch(search, "marginal" if solver == "marginal" else "auto")
-        if search.stock is None and exhausted and refusal:
-            raise refusal
+        is_split = _bound_by_site(search, solver)
+        if not is_split or np.count_nonzero(search.shares) <= TUNING.most_bases_for_intervals:
+            exhausted = _branch(search, "marginal" if solver == "marginal" else "auto")
+            if search.stock is None and exhausted and refusal:
+                raise refusal
     if search.stock is None:
         raise LimitError(
             "The search ended before any plan met every constraint. Allow more time, or loosen them."
         )
 
 
-def _follow_tangents(search: MeanSearch, solver: str) -> InfeasibleError | None:
-    """Start from equal rates, which is the geometric mean, and move the tangents to each plan found."""
-    search.step = "tangents"
-    rates = np.full(len(search.shares), search.target or 1.0)
+def _bound_by_site(search: MeanSearch, solver: str) -> bool:
+    """Returns whether this bound applies, which it does not where limits on totals tie the bases together."""
+    limits = search.problem.stock_limits
+    has_totals = (limits.low[:, -1] > limits.low[:, :-1].sum(axis=1)).any() or (
+        limits.high[:, -1] < NO_LIMIT
+    ).any()
+    if (
+        search.stock is None
+        or not two_echelon.applies_to(search.problem)
+        or search.translation.goal.totals is not None
+    ):
+        return False
+    for _ in range(TUNING.site_bounds):
+        search.begin("splitting by site")
+        problem, multipliers, before = search.priced_by, search.multipliers, search.value
+        assert multipliers is not None
+        on_stock = np.array([row.linear.prices is not None for row in problem.rows])
+        allowed = float(multipliers[on_stock] @ problem.limits[on_stock])
+        corners = corners_at(price_at(problem, multipliers))
+        bound, rates = best_rates(corners, search.shares, search.target, allowed)
+        search.raise_bound(
+            min(1 + bound if search.target is None else problem.constant + bound - allowed, search.value)
+        )
+        if search.done or np.abs(rates - search.rates(search.stock)).max() < TUNING.other_rate:
+            break
+        _follow_tangents(search, solver, np.maximum(rates, 1e-12))
+        if before - search.value <= search.allowance(search.value):
+            break
+    return not has_totals
+
+
+def _follow_tangents(search: MeanSearch, solver: str, rates: Floats) -> InfeasibleError | None:
+    """Start from these rates, and move the tangents to each plan. Equal rates give the geometric mean."""
+    search.step, last = "tangents", math.inf
     for _ in range(TUNING.most_tangents):
         before = search.value
         try:
@@ -111,17 +147,17 @@ def _follow_tangents(search: MeanSearch, solver: str) -> InfeasibleError | None:
         except InfeasibleError as error:
             if search.target is None:
                 raise
+            if search.stock is not None:
+                break
             return _with_best_attainable(search, error)
         if search.value < before or search.multipliers is None:
             search.multipliers, search.priced_by = solved.multipliers, solved.problem
-            search.tangent_gap = (solved.value - solved.proved_bound) / max(abs(solved.value), 1e-300)
-        if (
-            search.stock is None
-            or before - search.value <= search.allowance(search.value)
-            or search.effort.clock.reason
-        ):
+        assert solved.stock is not None
+        rates = np.maximum(search.rates(solved.stock), 1e-12)
+        value = solved.value if search.target is not None else 1 - float(search.shares @ rates)
+        if last - value <= search.allowance(value) or search.effort.clock.reason:
             break
-        rates = np.maximum(search.rates(search.stock), 1e-12)
+        last = value
     return None
 
 

@@ -154,6 +154,12 @@ class Problem:
             return None
         return np.array([base[0] for base in bases], dtype=np.int64)
 
+    @property
+    def has_knapsacks_at_bases(self) -> bool:
+        """Whether each base has a row of its own, and most items no least total that would tie the bases."""
+        by_base = self.row_bases is not None and self.money_term is None
+        return by_base and bool((self.supply.limits.low[:, -1] == 0).mean() > 0.5)
+
     @cached_property
     def value_step(self) -> float:
         """What any two values of the objective differ by a multiple of; 0 if there is no such step."""

@@ -18,6 +18,7 @@ from metricopt.solvers.branch_and_price import branch_and_price
 from metricopt.solvers.clock import Stopped
 from metricopt.solvers.dive import dive
 from metricopt.solvers.feasibility import check_each_row
+from metricopt.solvers.leaf_knapsacks import plan_at_leaves
 from metricopt.solvers.marginal import marginal_allocation
 from metricopt.solvers.multipliers import (
     Conflict,
@@ -45,8 +46,12 @@ class Step(NamedTuple):
 
 
 def _branch(search: Search, priced: Priced) -> None:
-    by_knapsacks = two_echelon.has_knapsacks_at_bases(search.problem)
-    branch_and_price(search, priced, two_echelon.plan_under_priced_depots if by_knapsacks else dive)
+    problem, find_plan = search.problem, dive
+    if problem.has_knapsacks_at_bases:
+        find_plan = (
+            two_echelon.plan_under_priced_depots if two_echelon.applies_to(problem) else plan_at_leaves
+        )
+    branch_and_price(search, priced, find_plan)
 
 
 def _is_worth_branching(search: Search) -> bool:
@@ -77,6 +82,7 @@ BRANCH_AND_PRICE = Step("branch and price", _branch, _is_worth_branching)
 DIVE = Step("diving", dive, lambda search: search.bounds_are_dear and not search.done)
 KNAPSACK = Step("knapsack", two_echelon.search_curves, _has_gap)
 BASE_KNAPSACKS = Step("knapsacks", two_echelon.first_plan_by_base, lambda search: True)
+LEAF_KNAPSACKS = Step("knapsacks", plan_at_leaves, lambda search: search.problem.has_knapsacks_at_bases)
 DEPOT_TREE = Step(
     "branch and bound",
     two_echelon.search_by_base,
@@ -84,7 +90,7 @@ DEPOT_TREE = Step(
 )
 MIP = Step("mixed-integer program", two_echelon.solve_in_highs, _is_worth_highs)
 
-ANY_MODEL = (FIRST_PLAN, BRANCH_AND_PRICE, DIVE)
+ANY_MODEL = (LEAF_KNAPSACKS, FIRST_PLAN, DIVE._replace(when=lambda search: not search.done), BRANCH_AND_PRICE)
 # The shapes of problem on two echelons.
 ANY_ROWS = (FIRST_PLAN, BRANCH_AND_PRICE, DIVE, MIP)
 ONE_ROW = (FIRST_PLAN, KNAPSACK, BRANCH_AND_PRICE, MIP)

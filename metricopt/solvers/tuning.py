@@ -67,6 +67,7 @@ class Tuning:
 
     # The knapsacks at the bases, and the branch and bound on depot stocks above them.
     first_plan_core_per_base: int = 800
+    leaf_units: int = 3  # how far a stock may move, in a model that has no cores
     plan_cores: int = 4
     longest_exact_row: int = 300
     first_tree_core_per_base: int = 4000
@@ -84,6 +85,10 @@ class Tuning:
 
     # A mean of products over bases.
     most_tangents: int = 6
+    site_bounds: int = 3  # each may point to other rates, whose plan is then bounded in turn
+    other_rate: float = 0.05  # how far from the plan's a base's rate must be for that
+    site_knapsack_bases: int = 10_000  # the knapsack's nodes, times the bases
+    most_bases_for_intervals: int = 8  # with more, branching on the rates adds nothing to the split by site
     interval_pairs: int = 300_000  # a default run examines intervals until their pairs add up to this
     pairs_per_interval: int = 500  # what each counts for besides
 

@@ -8,7 +8,7 @@ import math
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
-from metricopt.arrays import Floats, Ints
+from metricopt.arrays import Bools, Floats, Ints
 from metricopt.scenario import Scenario
 from metricopt.supply.limits import Limits
 from metricopt.supply.measures import Penalty
@@ -43,6 +43,7 @@ class Supply(Protocol):
     scenario: Scenario
     kinds: tuple[Penalty, ...]  # the penalties in use, none of which is ever negative
     family: Ints  # by item
+    leaves: Bools  # by item and base, whether the stock there bears on its own penalties alone
     limits: Limits  # what every plan must keep to
     searched: Limits  # the same, narrowed to the stock that can be of use
     negligible: float  # a penalty this small is not worth more stock, even free stock

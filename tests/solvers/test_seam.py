@@ -21,7 +21,16 @@ class Opaque:
     def __init__(self, model):
         self._model, self.family = model, np.maximum(model.family - 1, 0)
         self.rough, self.proves_slowly = None, False
-        for name in ("scenario", "kinds", "limits", "searched", "negligible", "neglect", "penalties"):
+        for name in (
+            "scenario",
+            "kinds",
+            "leaves",
+            "limits",
+            "searched",
+            "negligible",
+            "neglect",
+            "penalties",
+        ):
             setattr(self, name, getattr(model, name))
 
     def price(self, prices, weights, items, limits, care):

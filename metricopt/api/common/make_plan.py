@@ -1,6 +1,5 @@
 """Turn a stock, and what a search proved about it, into a Plan."""
 
-import math
 from dataclasses import replace
 from typing import Any
 
@@ -11,7 +10,7 @@ from metricopt.arrays import Floats, Ints
 from metricopt.kernels.penalty import BACKORDERS, ESSENTIAL_BACKORDERS
 from metricopt.results.plan import Constraint, Plan
 from metricopt.results.targets import Target
-from metricopt.results.wording import gap_text, spoken
+from metricopt.results.wording import spoken
 from metricopt.solvers.goals import Goal, Translation
 from metricopt.solvers.mean_of_products import MeanSearch
 from metricopt.solvers.problem import Problem
@@ -185,11 +184,4 @@ def _about_the_bound(translation: Translation, search: Search) -> list[str]:
     name = spoken(measure_name(goal.measure))
     if goal.multiplier is not None and goal.measure in KINDS and translation.reading.is_product:
         return [f"The multiplier prices minus the logarithm of {name}, averaged over the bases."]
-    if isinstance(search, MeanSearch) and not search.done and math.isfinite(search.tangent_gap):
-        return [
-            f"System-wide {name} is a mean over bases and does not separate by item, so its bound is wide: "
-            "it covers plans that give up on a base. For the mean of the bases' logarithms, weighted as at "
-            f"this plan, the gap is {gap_text(search.tangent_gap)}. Per-base targets and --fair have tight "
-            "bounds."
-        ]
     return []

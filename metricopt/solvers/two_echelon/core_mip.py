@@ -16,13 +16,13 @@ from formulations.rows import stock_in
 from metricopt.arrays import Floats, Ints
 from metricopt.scenario import NO_LIMIT
 from metricopt.solvers.clock import Stopped
+from metricopt.solvers.knapsacks import LEEWAY
 from metricopt.solvers.pricing import Priced
 from metricopt.solvers.problem import Problem
 from metricopt.solvers.search import DOUBTFUL, Search
 from metricopt.solvers.tradeoff import Tradeoff
 from metricopt.solvers.tuning import TUNING
 from metricopt.solvers.two_echelon.core import Core, build_core, core_sizes
-from metricopt.solvers.two_echelon.knapsacks import LEEWAY
 from metricopt.solvers.two_echelon.modelling import add_problem, axes_of, choices_of
 from metricopt.solvers.two_echelon.point_search import point_core
 

@@ -13,12 +13,12 @@ import numpy as np
 
 from metricopt.arrays import Ints
 from metricopt.kernels.knapsack import FREE
+from metricopt.solvers.knapsacks import LEEWAY, KnapsackSolver, Solution
 from metricopt.solvers.pricing import Priced
 from metricopt.solvers.problem import Problem
 from metricopt.solvers.search import Search
 from metricopt.solvers.tuning import TUNING
 from metricopt.solvers.two_echelon.core import Core
-from metricopt.solvers.two_echelon.knapsacks import LEEWAY, KnapsackSolver, Solution
 
 
 @dataclass(frozen=True, order=True)

@@ -8,12 +8,12 @@ import numpy as np
 
 from metricopt.arrays import Floats, Ints
 from metricopt.kernels.knapsack import FREE
+from metricopt.solvers.knapsacks import LEEWAY, KnapsackSolver
 from metricopt.solvers.pricing import Priced
 from metricopt.solvers.search import Search
 from metricopt.solvers.tradeoff import Tradeoff
 from metricopt.solvers.tuning import TUNING
 from metricopt.solvers.two_echelon.core import build_core, core_sizes, supply_of
-from metricopt.solvers.two_echelon.knapsacks import LEEWAY, KnapsackSolver
 from metricopt.supply.two_echelon.curves import ItemCurves, item_curves
 
 # Sums of prices round less than penalties do, and a cheap unit must not fit in a large budget's leeway.

@@ -29,12 +29,6 @@ def has_dear_curves(problem: Problem) -> bool:
     return is_large and not supply_of(problem).runner.model.convex
 
 
-def has_knapsacks_at_bases(problem: Problem) -> bool:
-    """Whether each base has a row of its own, and most items no least total that would tie the bases."""
-    by_base = applies_to(problem) and problem.row_bases is not None and problem.money_term is None
-    return by_base and bool((problem.supply.limits.low[:, -1] == 0).mean() > 0.5)
-
-
 def search_curves(search: Search, priced: Priced) -> None:
     """For the solver `mip` this only gives HiGHS a start, and so a small core to prove."""
     native = copy.copy(search) if search.solver == "mip" else search

@@ -19,11 +19,11 @@ from metricopt.supply.network.pipelines import LEVELS_WORK, NODE_WORK, NetworkPi
 from metricopt.supply.seam import Allocations, Care
 
 # The seconds of one core that a family's search and bound may take, for each of its nodes.
-SEARCH_WORK, BOUND_WORK = 3e-4, 1.5e-3
-# The bound resolves the waits for parts to this share, by the number of echelons. Each one multiplies the
-# work.
-FINENESS = {2: 0.004, 3: 0.05}
-COARSEST = 0.25
+SEARCH_WORK, BOUND_WORK = 3e-4, 1e-2
+# A bound resolves the waits for parts to a share of them, which is finer the fewer nodes there are. Each
+# echelon multiplies its work. These are, by the count of echelons, the finest share and the share for each
+# node.
+FINENESS, DEEPER_FINENESS, COARSEST = {2: (0.002, 1e-6), 3: (0.03, 1e-5)}, (0.2, 1e-4), 0.4
 # What a bound gives up for the kernels' rounding, as a share.
 ROUNDING = 1e-11
 
@@ -43,6 +43,8 @@ class NetworkSupply:
             raise InputError(Fault(problem, "Solve for a built-in measure, and pass yours to evaluate."))
         self.pipelines, self.scenario, self.kinds = pipelines, pipelines.scenario, tuple(kinds)
         self.family, self.negligible = self.scenario.family.copy(), negligible
+        supplies_none = ~np.isin(np.arange(1, len(self.scenario.sites)), self.scenario.supplier)
+        self.leaves = np.outer(self.scenario.indenture == 1, supplies_none)
         self.limits, self.searched = limits, limits.tightened()
         steepness = np.maximum(np.maximum(self.scenario.essentiality, pipelines.demand_rate), 1.0)
         self._neglect_by_item = 3.0 * max(negligible, 1e-16) * steepness
@@ -84,7 +86,8 @@ class NetworkSupply:
         bounds = np.zeros(len(items))
         if is_thorough and care.proves:
             efforts["most"] = np.maximum(BOUND_WORK / each / states, 300) * nodes
-            fineness = FINENESS.get(int(self.scenario.echelon.max()), COARSEST)
+            finest, per_node = FINENESS.get(int(self.scenario.echelon.max()), DEEPER_FINENESS)
+            fineness = min(max(finest, per_node * self._stock.size), COARSEST)
             slack = care.slack / max(float(values.sum()), 1e-300)
             own = Task(
                 task.prices.copy(),

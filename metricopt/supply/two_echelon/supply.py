@@ -44,6 +44,7 @@ class TwoEchelon:
     ) -> None:
         self.pipelines, self.scenario, self.kinds = pipelines, pipelines.scenario, tuple(kinds)
         self.family = np.arange(len(self.scenario.items), dtype=np.int64)
+        self.leaves = np.ones(self.scenario.activity.shape, dtype=bool)
         self.limits, self.searched, self.negligible = limits, limits.tightened(), negligible
         steepness = np.maximum(np.maximum(self.scenario.essentiality, pipelines.demand_rate), 1.0)
         self._neglect_by_item = 3.0 * negligible * steepness
