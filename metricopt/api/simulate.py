@@ -19,6 +19,8 @@ from metricopt.results.simulation import Simulation
 from metricopt.simulation import run_simulation
 from metricopt.supply.models import build_pipelines
 
+MOST_PREDICTION_WORK = 10.0  # in seconds
+
 
 def simulate(
     scenario: AnyScenario,
@@ -68,9 +70,13 @@ def simulate(
     scenario = as_scenario(scenario)
     levels, save = as_stock(scenario, stock), saver(out, scenario, stock, kind="study")
     pipelines = build_pipelines(scenario, method_of(scenario, method))
-    predictions = {
-        name: against_targets(replace(pipelines, method=name), levels, []) for name in pipelines.methods
-    }
+    each = [replace(pipelines, method=name) for name in pipelines.methods]
+    each = [
+        own
+        for own in each
+        if own.method == pipelines.method or own.evaluation_work(levels) <= MOST_PREDICTION_WORK
+    ]
+    predictions = {own.method: against_targets(own, levels, []) for own in each}
     simulated = run_simulation(
         scenario,
         levels,

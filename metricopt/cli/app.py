@@ -51,6 +51,9 @@ def run(arguments: list[str] | None = None) -> int:
     except MetricoptError as error:
         say(str(error), label="error")
         return error.exit_status
+    except MemoryError:
+        say("There is not enough memory for this. Take fewer items or bases, or free some.", label="error")
+        return MetricoptError.exit_status
     except KeyboardInterrupt:
         return INTERRUPTED
     return 0

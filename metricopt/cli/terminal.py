@@ -61,7 +61,7 @@ def live_line(output: Output) -> Iterator[Callable[["Progress"], None] | None]:
             live.update(Text(_progress_text(moment), no_wrap=True), refresh=True)
 
     compile_watch.on_first = lambda: say(
-        "Compiling kernels for this machine. It takes about half a minute, once."
+        "Compiling kernels for this machine. It takes some tens of seconds, once."
     )
     try:
         yield show

@@ -1,44 +1,23 @@
-"""How kernels are compiled and where the machine code is kept."""
+"""How kernels are compiled."""
 
-import hashlib
+import contextlib
 import os
-import tempfile
+import subprocess
+import sys
 import threading
 import time
 from collections.abc import Callable
-from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-import platformdirs
 from numba.core import event
 from numba.core.types import unliteral
 
+from metricopt.kernels.cache import KernelCache
 from metricopt.kernels.linking import InnerCompiler, KernelCompiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
-
-
-@cache
-def _cache_folder(own: Path) -> str | None:
-    """A writable folder named for the source of the kernels in the folder `own`, and of the shared ones.
-
-    Numba checks only a function's own file, so it would keep a caller whose callee has changed.
-    """
-    source = b"".join(
-        path.read_bytes() for path in sorted({*Path(__file__).parent.glob("*.py"), *own.glob("*.py")})
-    )
-    name = f"kernels-{hashlib.sha256(source).hexdigest()[:16]}"
-    for root in (os.environ.get("NUMBA_CACHE_DIR"), platformdirs.user_cache_dir("metricopt")):
-        if root:
-            try:
-                (folder := Path(root, name)).mkdir(parents=True, exist_ok=True)
-                tempfile.TemporaryFile(dir=folder).close()
-            except OSError:
-                continue
-            return str(folder)
-    return None
 
 
 def _check_place(function: Callable[..., Any]) -> None:
@@ -48,15 +27,9 @@ def _check_place(function: Callable[..., Any]) -> None:
 def compiled(function: Function, **options: Any) -> Function:
     """Compile `function` on first use, release the GIL in it, and cache it across runs."""
     _check_place(function)
-    folder, users_folder = _cache_folder(Path(function.__code__.co_filename).parent), numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = folder or users_folder
-    try:
-        decorate = numba.njit(
-            cache=folder is not None, nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options
-        )
-        return cast(Function, decorate(function))
-    finally:
-        numba.config.CACHE_DIR = users_folder
+    dispatcher = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(function)
+    dispatcher._cache = KernelCache(function)
+    return cast(Function, dispatcher)
 
 
 def kernel(function: Function) -> Function:
@@ -93,11 +66,16 @@ class _CompileWatch(event.Listener):
     """Adds up the time spent compiling, so that a time limit can leave it out."""
 
     def __init__(self) -> None:
-        self.seconds = 0.0
+        self._ended = 0.0
         self.on_first: Callable[[], None] | None = None
         self._depth = 0
         self._started = 0.0
         self._lock = threading.Lock()
+
+    @property
+    def seconds(self) -> float:
+        with self._lock:
+            return self._ended + (time.monotonic() - self._started if self._depth else 0.0)
 
     def on_start(self, _: Any) -> None:
         with self._lock:
@@ -112,8 +90,36 @@ class _CompileWatch(event.Listener):
         with self._lock:
             self._depth -= 1
             if self._depth == 0:
-                self.seconds += time.monotonic() - self._started
+                self._ended += time.monotonic() - self._started
 
 
 compile_watch = _CompileWatch()
 event.register("numba:compile", compile_watch)
+
+
+def compile_meanwhile(entry: Any, script: str) -> None:
+    """If this kernel was never compiled, have another process do it by running `script`, on a spare core."""
+    if (
+        entry.signatures
+        or entry._cache.is_started
+        or getattr(sys, "frozen", False)
+        or not entry._cache.is_empty()
+    ):
+        return
+    entry._cache.is_started, quiet = True, subprocess.DEVNULL
+    with contextlib.suppress(OSError):
+        environment = os.environ | {
+            "PYTHONPATH": os.pathsep.join(map(str, [Path(__file__).parents[2], *sys.path]))
+        }
+        other = subprocess.Popen(
+            [sys.executable, "-P", "-c", script], stdin=quiet, stdout=quiet, stderr=quiet, env=environment
+        )
+
+        def wait() -> bool:
+            compile_watch.on_start(None)
+            try:
+                return other.wait() == 0
+            finally:
+                compile_watch.on_end(None)
+
+        entry._cache.wait_for_others = wait

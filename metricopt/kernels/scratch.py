@@ -4,10 +4,12 @@ import queue
 from collections.abc import Callable
 from typing import Any, Generic, TypeVar
 
+from metricopt.errors import Fault, InputError
 from metricopt.kernels.compiler import inner
 from metricopt.kernels.threads import in_chunks
 
 Model = TypeVar("Model")
+MOST_BYTES = 2**30
 
 
 class ShortScratchError(Exception):
@@ -18,6 +20,14 @@ class ShortScratchError(Exception):
 def require_room(length: int, last: int) -> None:
     if last >= length:
         raise ShortScratchError
+
+
+def require_memory(size: int) -> None:
+    """Refuse scratch arrays of more than `MOST_BYTES`."""
+    if size > MOST_BYTES:
+        problem = f"An item's stocks are too large to search or evaluate in {MOST_BYTES / 2**30:g} GB"
+        remedy = "Use backorders and the method metric or vari-metric, or count the item in larger units."
+        raise InputError(Fault(problem, remedy))
 
 
 class Runner(Generic[Model]):
@@ -36,7 +46,7 @@ class Runner(Generic[Model]):
             try:
                 result = kernel(self.model if model is None else model, scratch, *arguments)
             except ShortScratchError:
-                length = 4 * length + 8
+                length = 2 * length + 8
                 scratch = self._make_scratch(length)
             else:
                 self._spare.put((length, scratch))

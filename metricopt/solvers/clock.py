@@ -1,17 +1,19 @@
 """When a search must stop: the time limit, or Ctrl-C."""
 
+import contextlib
 import math
+import select
 import signal
+import socket
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
 
 from metricopt.kernels.compiler import compile_watch
+from metricopt.kernels.halting import Stopped as Stopped
+from metricopt.kernels.halting import new_flag
 
-
-class Stopped(Exception):
-    """Unwinds a search, which keeps its best plan and bound."""
+SECONDS_BETWEEN_LOOKS = 0.2
 
 
 class Clock:
@@ -21,6 +23,7 @@ class Clock:
         self.time_limit = time_limit
         self.interrupted = False
         self.work = 0.0  # in pricing passes; the same on every machine, and about a second per unit
+        self.flag = new_flag()  # for kernels, and raised only while `catching_interrupt`
         self._started = time.monotonic() - compile_watch.seconds
 
     @property
@@ -39,9 +42,34 @@ class Clock:
         if self.reason:
             raise Stopped
 
-    @contextmanager
+    @contextlib.contextmanager
     def catching_interrupt(self) -> Iterator[None]:
-        """Let a first Ctrl-C end the search at its next step. A second acts as usual."""
+        """Raise the flag at the time limit or a first Ctrl-C, which ends the search. A second acts as usual.
+
+        Python runs no signal handler while the main thread is in a kernel. So another thread listens on the
+        socket to which the interpreter writes each signal's number at once.
+        """
+        listening, ringing = socket.socketpair()
+        ringing.setblocking(False)
+        watcher = threading.Thread(target=self._watch, args=(listening,), daemon=True)
+        watcher.start()
+        try:
+            with ringing, self._with_handler(ringing):
+                yield
+        finally:
+            watcher.join()
+
+    def _watch(self, listening: socket.socket) -> None:
+        with listening:
+            while True:
+                if select.select([listening], [], [], SECONDS_BETWEEN_LOOKS)[0]:
+                    if not (numbers := listening.recv(64)):
+                        return
+                    self.interrupted = self.interrupted or signal.SIGINT in numbers
+                self.flag[0] = bool(self.reason)
+
+    @contextlib.contextmanager
+    def _with_handler(self, ringing: socket.socket) -> Iterator[None]:
         in_main = threading.current_thread() is threading.main_thread()
         if not in_main or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
             yield
@@ -52,7 +80,9 @@ class Clock:
             signal.signal(signal.SIGINT, signal.default_int_handler)
 
         signal.signal(signal.SIGINT, interrupt)
+        before = signal.set_wakeup_fd(ringing.fileno(), warn_on_full_buffer=False)
         try:
             yield
         finally:
+            signal.set_wakeup_fd(before)
             signal.signal(signal.SIGINT, signal.default_int_handler)

@@ -1,7 +1,7 @@
 """What the user asks for, and its translation into a Problem."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -11,6 +11,7 @@ from metricopt.errors import Fault, InfeasibleError, InputError
 from metricopt.kernels.penalty import BACKORDERS, ESSENTIAL_BACKORDERS
 from metricopt.scenario import NO_LIMIT
 from metricopt.scenario.names import listing
+from metricopt.solvers.clock import Clock
 from metricopt.solvers.problem import Linear, Problem, Row
 from metricopt.solvers.side_constraints import SideConstraint, shelf_limits, side_row
 from metricopt.supply.limits import Limits
@@ -60,7 +61,7 @@ class Translation:
         self,
         pipelines: Pipelines,
         goal: Goal,
-        check_clock: Callable[[], None] = lambda: None,
+        clock: Clock | None = None,
         *,
         for_user: bool = False,
     ) -> None:
@@ -86,7 +87,7 @@ class Translation:
         self.system_row_name = f"{measure_name(goal.measure)} over all bases"
         self._constraints = (*shelf_limits(scenario), *goal.constraints)
         self.own_measures = [m for m in dict.fromkeys(penalties) if isinstance(m, Measure)]
-        self.supply = self._supply(list(dict.fromkeys(penalties)), check_clock)
+        self.supply = self._supply(list(dict.fromkeys(penalties)), clock or Clock())
         self.sunk = 0.0 if goal.owned is None else rounded_sum(scenario.cost * goal.owned)
         self.money = Linear(self.no_weights(), scenario.cost[:, None])
         self.side_rows = tuple(
@@ -114,7 +115,7 @@ class Translation:
             return own_reading(measure, self.supply.shifts[measure])
         return self.pipelines.reading(measure)
 
-    def _supply(self, penalties: list[Penalty], check_clock: Callable[[], None]) -> AnySupply:
+    def _supply(self, penalties: list[Penalty], clock: Clock) -> AnySupply:
         goal, scenario, limits = self.goal, self.scenario, Limits.of(self.scenario)
         limits.check(scenario)
         if goal.in_place and goal.held is not None:
@@ -130,7 +131,7 @@ class Translation:
         distances = np.concatenate([targets, 1 - targets + RATE_ROUNDING])
         coarsest = NEGLIGIBLE_IN_MODELS if self._for_user else NEGLIGIBLE
         negligible = max(min(coarsest, 1e-9 * distances[distances > 0].min()), 1e-280)
-        supply = build_supply(self.pipelines, penalties, limits, negligible, check_clock)
+        supply = build_supply(self.pipelines, penalties, limits, negligible, clock.check, clock.flag)
 
         free = np.flatnonzero((scenario.cost == 0) & self.pipelines.unstocked_backorders.any(axis=1))
         if goal.totals is not None or not len(free):

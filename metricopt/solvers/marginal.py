@@ -31,7 +31,9 @@ def marginal_allocation(
     if lean and rich:
         while not (within_gap and search.done):
             items, units = differing(tradeoff, lean, rich)
-            is_close = len(items) <= 1 or units <= (TUNING.few_units if last_steps else 1)
+            is_close = (len(items) <= 1 and last_steps is not None) or units <= (
+                TUNING.few_units if last_steps else 1
+            )
             if is_close or rich.multiplier <= lean.multiplier * (1 + 1e-7):
                 break
             point = tradeoff.point_between(lean, rich, items)

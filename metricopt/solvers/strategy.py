@@ -73,6 +73,11 @@ def _has_gap(search: Search) -> bool:
     return search.stock is not None and search.value > search.proved_bound
 
 
+def _is_worth_curves(search: Search) -> bool:
+    is_dear = search.bounds_are_dear or two_echelon.has_endless_curves(search.problem)
+    return _has_gap(search) and not (is_dear and (search.done or search.effort.work_limited))
+
+
 FIRST_PLAN = Step(
     "raising multipliers",
     lambda search, priced: raise_until_feasible(search, priced.multipliers),
@@ -80,7 +85,7 @@ FIRST_PLAN = Step(
 )
 BRANCH_AND_PRICE = Step("branch and price", _branch, _is_worth_branching)
 DIVE = Step("diving", dive, lambda search: search.bounds_are_dear and not search.done)
-KNAPSACK = Step("knapsack", two_echelon.search_curves, _has_gap)
+KNAPSACK = Step("knapsack", two_echelon.search_curves, _is_worth_curves)
 BASE_KNAPSACKS = Step("knapsacks", two_echelon.first_plan_by_base, lambda search: True)
 LEAF_KNAPSACKS = Step("knapsacks", plan_at_leaves, lambda search: search.problem.has_knapsacks_at_bases)
 DEPOT_TREE = Step(
@@ -93,7 +98,7 @@ MIP = Step("mixed-integer program", two_echelon.solve_in_highs, _is_worth_highs)
 ANY_MODEL = (LEAF_KNAPSACKS, FIRST_PLAN, DIVE._replace(when=lambda search: not search.done), BRANCH_AND_PRICE)
 # The shapes of problem on two echelons.
 ANY_ROWS = (FIRST_PLAN, BRANCH_AND_PRICE, DIVE, MIP)
-ONE_ROW = (FIRST_PLAN, KNAPSACK, BRANCH_AND_PRICE, MIP)
+ONE_ROW = (FIRST_PLAN, KNAPSACK, BRANCH_AND_PRICE, DIVE, MIP)
 ONE_ROW_IN_HIGHS = (FIRST_PLAN, KNAPSACK, MIP._replace(when=lambda search: True))
 BY_BASE_WITH_FEW_ITEMS = (BASE_KNAPSACKS, FIRST_PLAN, DEPOT_TREE, BRANCH_AND_PRICE, MIP)
 BY_BASE_WITH_MANY_ITEMS = (BASE_KNAPSACKS, FIRST_PLAN, BRANCH_AND_PRICE, DEPOT_TREE, MIP)
@@ -143,10 +148,11 @@ def _optimise(search: Search, solver: str) -> None:
                     step.run(search, priced)
             search.multipliers = priced.multipliers
     if search.stock is None or search.multipliers is None:
-        # Even a run that was stopped at once ends with a plan and a bound, if a few passes give them.
-        start = first_multipliers(search.problem) if search.multipliers is None else search.multipliers
-        passes = 20 + int(TUNING.rescue_work / price_and_offer(search, start).work)
-        raise_until_feasible(search, start, passes=passes)
+        with contextlib.suppress(Stopped):
+            # Even a run that was stopped at once ends with a plan and a bound, if a few passes give them.
+            start = first_multipliers(search.problem) if search.multipliers is None else search.multipliers
+            passes = 20 + int(TUNING.rescue_work / price_and_offer(search, start).work)
+            raise_until_feasible(search, start, passes=passes)
     if search.stock is None:
         reason = search.effort.clock.reason or "work limit"
         raise LimitError(
@@ -166,8 +172,9 @@ def _find_multipliers(search: Search) -> Priced | None:
     if problem.money_term is not None and bisects:
         has_curves = two_echelon.applies_to(problem)
         hurried = solver == "auto" and has_curves and two_echelon.has_dear_curves(problem)
+        walks = has_curves and not (hurried and two_echelon.has_endless_curves(problem))
         start = _rough_multipliers(search)[0] if problem.supply.rough else None
-        priced = marginal_allocation(search, two_echelon.walk if has_curves else None, start, hurried)
+        priced = marginal_allocation(search, two_echelon.walk if walks else None, start, hurried)
     else:
         search.begin("column generation")
         priced = solve_relaxation(search, _rough_multipliers(search))

@@ -14,6 +14,8 @@ class Tuning:
     most_items_for_tree_first: int = 150  # with so few, branching on depot stocks beats new multipliers
     most_pairs_for_highs: int = 48  # HiGHS has no brief limit on work, so a default run calls it only here
     most_pairs_for_full_curves: int = 3000  # beyond it, non-convex curves cost more than their last digits
+    longest_curve: int = 300  # the units that an item's pipelines usually hold
+    longest_convex_curve: int = 20_000
     rescue_work: float = 1.0  # for a first plan after a search was stopped without one
 
     # Where it costs next to nothing, a search goes on past the gap asked for.

@@ -30,6 +30,10 @@ class Limits:
         return bool((self.high < NO_LIMIT).any())
 
     @property
+    def has_totals(self) -> bool:
+        return bool(self.low[:, -1].any() or (self.high[:, -1] < NO_LIMIT).any())
+
+    @property
     def least_totals(self) -> Ints:
         return np.maximum(self.low[:, -1], self.low[:, :-1].sum(axis=1))
 

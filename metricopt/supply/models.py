@@ -42,12 +42,13 @@ def build_supply(
     limits: Limits,
     negligible: float,
     check_clock: Callable[[], None],
+    flag: Ints,
 ) -> AnySupply:
     if isinstance(pipelines, TwoEchelonPipelines):
-        return TwoEchelon(pipelines, kinds, limits, negligible, check_clock)
+        return TwoEchelon(pipelines, kinds, limits, negligible, check_clock, flag)
     from metricopt.supply.network.supply import NetworkSupply
 
-    return NetworkSupply(pipelines, kinds, limits, negligible)
+    return NetworkSupply(pipelines, kinds, limits, negligible, flag)
 
 
 def penalties_and_delay(pipelines: Pipelines, kinds: Sequence[int], stock: Ints) -> tuple[Floats, Floats]:

@@ -8,10 +8,13 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from metricopt.arrays import Floats, Ints
+from metricopt.errors import Fault, InputError
 from metricopt.kernels import penalty
 from metricopt.scenario import Scenario
 from metricopt.supply.measures import KINDS, Measure
 from metricopt.supply.models import Pipelines, own_values, penalties_and_delay
+
+MOST_WORK = 120.0  # in seconds
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +56,9 @@ def measure_stock(pipelines: Pipelines, stock: Ints, own_measures: Iterable[Meas
 
 def _measured(pipelines: Pipelines, stock: Ints, own_measures: list[Measure]) -> Performance:
     scenario = pipelines.scenario
+    if pipelines.evaluation_work(stock) > MOST_WORK:
+        problem = "The stocks are too large to evaluate by the exact method, or with a fill window"
+        raise InputError(Fault(problem, "Use --method vari-metric, and leave out fill_window."))
     kinds = sorted(set(KINDS.values()) - {penalty.LOG_AVAILABILITY})
     penalties, delay = penalties_and_delay(pipelines, kinds, stock)
     backorders = penalties[:, kinds.index(penalty.BACKORDERS)].copy()

@@ -60,7 +60,7 @@ def _best(
 
 def _translate(pipelines: Pipelines, goal: Goal, effort: Effort) -> Translation:
     try:
-        return Translation(pipelines, goal, effort.clock.check)
+        return Translation(pipelines, goal, effort.clock)
     except Stopped:
         raise LimitError(f"The {effort.clock.reason} came while the measure was being tabulated.") from None
 

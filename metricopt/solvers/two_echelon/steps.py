@@ -25,8 +25,17 @@ def is_quick_in_highs(problem: Problem) -> bool:
 
 
 def has_dear_curves(problem: Problem) -> bool:
+    """Whether the items' curves would cost far more than the last digits of the gap are worth."""
+    supply = supply_of(problem)
     is_large = problem.stock_limits.low.size > TUNING.most_pairs_for_full_curves
-    return is_large and not supply_of(problem).runner.model.convex
+    return has_endless_curves(problem) or (is_large and not supply.runner.model.convex)
+
+
+def has_endless_curves(problem: Problem) -> bool:
+    """Whether some curve is so long that branching closes the gap sooner than tracing it would."""
+    supply = supply_of(problem)
+    longest = TUNING.longest_convex_curve if supply.runner.model.convex else TUNING.longest_curve
+    return bool(supply.usual_units.max() > longest)
 
 
 def search_curves(search: Search, priced: Priced) -> None:

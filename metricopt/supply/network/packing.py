@@ -7,9 +7,10 @@ import numpy as np
 
 from metricopt.arrays import Floats, Ints
 from metricopt.kernels import batches
+from metricopt.kernels.halting import new_flag
 from metricopt.kernels.methods import EXACT, METHODS
 from metricopt.kernels.penalty import LOG_AVAILABILITY
-from metricopt.kernels.scratch import Runner
+from metricopt.kernels.scratch import Runner, require_memory
 from metricopt.supply.measures import Measure, values_of
 from metricopt.supply.network.kernels import descent, node, parts_bound, tree_bound
 from metricopt.supply.network.kernels.model import FAMILY, MEMBER, SITE, Packed, Scratch, Task
@@ -59,10 +60,12 @@ def _members(pipelines: NetworkPipelines) -> tuple[np.ndarray, Ints, Ints, Ints]
     return members, firsts[pipelines.first_member], part - start[part], flat
 
 
-def _scratch(model: Packed, length: int) -> Scratch:
+def _scratch(model: Packed, flag: Ints, length: int) -> Scratch:
     states, sites = int(np.diff(model.families["state"]).max()), len(model.sites)
     nodes = (int(np.diff(model.families["member"]).max()), sites)
+    require_memory(8 * length * states * (20 + nodes[0] * sites * (model.method == EXACT) // 8))
     return Scratch(
+        flag=flag,
         pipes=np.zeros(states, node.PIPE),
         waiting=np.zeros((states, *nodes), node.WAITING),
         backlogs=np.zeros((states, *nodes, length * (model.method == EXACT))),
@@ -83,7 +86,13 @@ def _scratch(model: Packed, length: int) -> Scratch:
 class PackedNetwork:
     """The pipelines with these penalties. Its methods take and give arrays in the scenario's own order."""
 
-    def __init__(self, pipelines: NetworkPipelines, kinds: Sequence[int], negligible: float = 0.0) -> None:
+    def __init__(
+        self,
+        pipelines: NetworkPipelines,
+        kinds: Sequence[int],
+        negligible: float = 0.0,
+        flag: Ints | None = None,
+    ) -> None:
         self.pipelines, scenario = pipelines, pipelines.scenario
         self._order = order = np.array(_depth_first(scenario.supplier))
         self._place, self._column = np.argsort(pipelines.members), np.argsort(order)
@@ -118,7 +127,7 @@ class PackedNetwork:
             np.bincount(scenario.family[pipelines.item], pipelines.nodes["own_mean"].sum(axis=1)) / states
         )
         length = int(8 * by_family.max() + 400 * pipelines.nodes["ratio"].max())
-        self.runner = Runner(model, partial(_scratch, model), length)
+        self.runner = Runner(model, partial(_scratch, model, new_flag() if flag is None else flag), length)
 
     def inward(self, by_item_and_site: np.ndarray) -> np.ndarray:
         """A copy by member and site. A last column of totals stays last."""

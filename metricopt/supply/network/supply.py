@@ -34,7 +34,12 @@ class NetworkSupply:
     proves_slowly = True
 
     def __init__(
-        self, pipelines: NetworkPipelines, kinds: Sequence[Penalty], limits: Limits, negligible: float
+        self,
+        pipelines: NetworkPipelines,
+        kinds: Sequence[Penalty],
+        limits: Limits,
+        negligible: float,
+        flag: Ints,
     ) -> None:
         if own := [kind.name for kind in kinds if isinstance(kind, Measure)]:
             problem = (
@@ -50,7 +55,10 @@ class NetworkSupply:
         self._neglect_by_item = 3.0 * max(negligible, 1e-16) * steepness
         self.neglect = self._neglect_by_item.sum(axis=0)
         self.shifts: dict[Measure, Floats] = {}
-        self._packed = PackedNetwork(pipelines, [kind for kind in kinds if isinstance(kind, int)], negligible)
+        self._packed = PackedNetwork(
+            pipelines, [kind for kind in kinds if isinstance(kind, int)], negligible, flag
+        )
+        self._flag = flag
         self._stock = self._packed.inward(np.full((len(self.family), len(self.scenario.sites)), -1))
 
     @cached_property
@@ -61,7 +69,7 @@ class NetworkSupply:
         rough = copy.copy(self)
         rough.pipelines = replace(self.pipelines, method="vari-metric")
         rough._packed = PackedNetwork(
-            rough.pipelines, self._packed.runner.model.kinds.tolist(), self.negligible
+            rough.pipelines, self._packed.runner.model.kinds.tolist(), self.negligible, self._flag
         )
         return rough
 

@@ -7,9 +7,10 @@ import numpy as np
 
 from metricopt.arrays import Floats, Ints
 from metricopt.kernels import batches
+from metricopt.kernels.halting import new_flag
 from metricopt.kernels.methods import EXACT, METHODS
 from metricopt.kernels.penalty import LOG_AVAILABILITY, UNFILLED_IN_WINDOW
-from metricopt.kernels.scratch import Runner
+from metricopt.kernels.scratch import Runner, require_memory
 from metricopt.supply.two_echelon.kernels import (
     depot,
     exact,
@@ -34,8 +35,10 @@ def pack(pipelines: TwoEchelonPipelines, kinds: Sequence[int]) -> Packed:
     no_limits = np.zeros((len(scenario.items), 0), dtype=np.int64)
     bases = zip(scenario.fleet, scenario.systems_down, scenario.fill_window, strict=True)
     convex = all(kind <= LOG_AVAILABILITY for kind in kinds)
+    general = None if convex and pipelines.method != "exact" else True
     return Packed(
-        general=None if convex and pipelines.method != "exact" else True,
+        general=general,
+        totals=general,
         windows=True if UNFILLED_IN_WINDOW in kinds and pipelines.routes.size else None,
         method=METHODS[pipelines.method],
         convex=convex,
@@ -58,13 +61,16 @@ def pack(pipelines: TwoEchelonPipelines, kinds: Sequence[int]) -> Packed:
     )
 
 
-def _scratch(model: Packed, length: int) -> Scratch:
+def _scratch(model: Packed, flag: Ints, length: int) -> Scratch:
     bases, states = len(model.bases), int(np.diff(model.first_state).max())
-    tables = 1 + (min(states, MOST_OVERSHOOT_TABLES) if model.method == EXACT else 1)
+    tables = 1 + (min(states, MOST_OVERSHOOT_TABLES, 1 + 2**17 // length) if model.method == EXACT else 1)
+    overshoots = OVERSHOOTS_PER_LEVEL * (model.method == EXACT or bool(model.windows))
+    require_memory(8 * length * (2 * bases + len(model.kinds) + 20 + 2 * overshoots))
     return Scratch(
+        flag=flag,
         waiting=np.zeros(states, depot.WAITING),
         state_pmf=np.zeros(length),
-        overshoots=np.zeros((tables, OVERSHOOTS_PER_LEVEL * length)),
+        overshoots=np.zeros((tables, overshoots * length)),
         keys=np.zeros(tables, exact.TABLE_KEY),
         window=np.zeros((window.ROWS, length)),
         levels=np.zeros(length, pipeline.LEVEL),
@@ -83,12 +89,12 @@ def _scratch(model: Packed, length: int) -> Scratch:
     )
 
 
-def runner_of(model: Packed) -> Runner[Packed]:
-    return Runner(model, partial(_scratch, model), FIRST_SCRATCH_LENGTH)
+def runner_of(model: Packed, flag: Ints) -> Runner[Packed]:
+    return Runner(model, partial(_scratch, model, flag), FIRST_SCRATCH_LENGTH)
 
 
 def runner_for(pipelines: TwoEchelonPipelines, kinds: Sequence[int]) -> Runner[Packed]:
-    return runner_of(pack(pipelines, kinds))
+    return runner_of(pack(pipelines, kinds), new_flag())
 
 
 def penalties_of(runner: Runner[Packed], stock: Ints, items: Ints | None = None) -> Floats:
@@ -96,6 +102,9 @@ def penalties_of(runner: Runner[Packed], stock: Ints, items: Ints | None = None)
     items = np.arange(len(stock), dtype=np.int64) if items is None else items
     out = np.empty((len(items), len(runner.model.kinds), len(runner.model.bases)))
     # The evaluator needs the general kernel anyway, so no other is compiled.
-    levels, general = np.array(stock, dtype=np.int64, order="C"), runner.model._replace(general=True)
+    levels, general = (
+        np.array(stock, dtype=np.int64, order="C"),
+        runner.model._replace(general=True, totals=True),
+    )
     runner.over(len(items), penalties.evaluate_items, items, levels, out, model=general)
     return out

@@ -50,16 +50,22 @@ class TwoEchelonPipelines:
 
     def pricing_work(self, convex: bool) -> Floats:
         """By item, about the seconds that one core takes to price it, as measured on a range of fleets."""
-        by_flow = np.full(self.flows.shape, 3e-7)
+        mean = self.flows["own_mean"] + self.flows["depot_share"] * self.states["depot_mean"][:, None]
+        spread = 1 + np.sqrt(mean * self.states["ratio"][:, None])
+        by_flow = np.full(mean.shape, 3e-7) if convex else 5e-7 * spread * np.sqrt(spread + mean)
         if self.method == "exact":
-            mean = self.flows["own_mean"] + self.flows["depot_share"] * self.states["depot_mean"][:, None]
-            by_flow = 2e-6 * (1 + np.sqrt(mean * self.states["ratio"][:, None])) ** 1.5
-        return np.add.reduceat(by_flow.sum(axis=1), self.first_state[:-1]) * (1 if convex else 8)
+            by_flow = 2e-6 * spread**1.5 if convex else 6 * by_flow * spread
+        return np.add.reduceat(by_flow.sum(axis=1), self.first_state[:-1])
 
     def evaluation_work(self, stock: Ints) -> float:
         """Likewise, to evaluate this stock."""
-        levels = np.repeat(stock[:, 1:], np.diff(self.first_state), axis=0).astype(float)
-        if self.method != "exact":
+        levels = np.repeat(stock[:, 1:], np.diff(self.first_state), axis=0)
+        # The evaluator stops where a pipeline's tail underflows.
+        longest = (
+            self.flows["own_mean"] + self.states["depot_mean"][:, None] + 750 * self.states["ratio"][:, None]
+        )
+        levels = np.minimum(levels, 2 * longest)
+        if self.method != "exact" and not self.routes.size:
             return float((5e-7 + 2e-8 * levels).sum())
         convolved = np.where(self.states["ratio"][:, None] > 1, levels**2, 0.0)
         return float((1.3e-6 + 1e-7 * levels + 1e-9 * convolved).sum())

@@ -9,24 +9,31 @@ from functools import cached_property
 import numpy as np
 
 from metricopt.arrays import Floats, Ints, Records
+from metricopt.kernels.compiler import compile_meanwhile
 from metricopt.kernels.methods import EXACT, VARI_METRIC
 from metricopt.kernels.penalty import TABULATED
-from metricopt.kernels.threads import in_chunks
+from metricopt.kernels.threads import in_chunks, thread_count
 from metricopt.supply.limits import Limits
 from metricopt.supply.measures import Measure, Penalty
 from metricopt.supply.seam import ROUNDING, Allocations, Care
 from metricopt.supply.two_echelon.kernels.depot import fill_ample_stock
 from metricopt.supply.two_echelon.kernels.model import Packed
+from metricopt.supply.two_echelon.kernels.penalties import evaluate_items
 from metricopt.supply.two_echelon.kernels.pricing import OPTION, price_items
 from metricopt.supply.two_echelon.packing import pack, penalties_of, runner_of
 from metricopt.supply.two_echelon.pipelines import TwoEchelonPipelines
 from metricopt.supply.two_echelon.tabulation import Tabulator
 
-# From this much work in a pass, the exact method looks for multipliers near the last depot stocks.
-SLOW_PASS = 0.1
+# From this much work in a pass, the search for multipliers takes quick passes: by the exact method, and by
+# another for penalties that are not convex.
+SLOW_PASS, SLOW_PASS_BY_LEVELS = 0.1, 1.0
 # What is left of a pass's work then.
 QUICK_SHARE = 0.25
+# With no rough model to start from, a quick pass may miss an item's least value by this share of its
+# pipeline's price.
+QUICK_MISS = 0.1
 LARGE_DEPOT_STOCK = 32
+MOST_REMEMBERED = 20_000_000  # depot stocks, over all states
 # The margin that asks for the least value and no options.
 EXACTLY = -1e-300
 
@@ -41,7 +48,14 @@ class TwoEchelon:
         limits: Limits,
         negligible: float,
         check_clock: Callable[[], None],
+        flag: Ints,
     ) -> None:
+        """Once `flag` is raised, pricing only looks near the last stock and proves nothing."""
+        self._flag = flag
+        if thread_count() > 1 and not pipelines.routes.size:
+            compile_meanwhile(
+                evaluate_items, "import metricopt as mo; mo.evaluate(mo.generate(1, 1), {'P1': {}})"
+            )
         self.pipelines, self.scenario, self.kinds = pipelines, pipelines.scenario, tuple(kinds)
         self.family = np.arange(len(self.scenario.items), dtype=np.int64)
         self.leaves = np.ones(self.scenario.activity.shape, dtype=bool)
@@ -58,7 +72,7 @@ class TwoEchelon:
         forced = np.maximum(low[:, 0], low[:, -1] - low[:, 1:-1].sum(axis=1))
         high[:, 0] = np.minimum(high[:, 0], np.maximum(self._ample_depot, forced))
 
-        memo_start = np.concatenate([[0], np.cumsum(ample + 1)])
+        memo_start = np.concatenate([[0], np.cumsum(np.minimum(ample + 1, MOST_REMEMBERED // len(ample)))])
         model = pack(
             pipelines, [TABULATED if isinstance(kind, Measure) else kind for kind in kinds]
         )._replace(
@@ -68,11 +82,16 @@ class TwoEchelon:
             low=low,
             high=high,
         )
+        unstocked = pipelines.unstocked_backorders.sum(axis=1)
+        self.usual_units = unstocked + 3 * np.sqrt(
+            unstocked * pipelines.mean_by_item(pipelines.states["ratio"])
+        )
         self._work = pipelines.pricing_work(model.convex)
-        self.proves_slowly = model.method == EXACT and self._work.sum() >= SLOW_PASS
+        slow = SLOW_PASS if model.method == EXACT else math.inf if model.convex else SLOW_PASS_BY_LEVELS
+        self.proves_slowly = bool(self._work.sum() >= slow)
         # By base, what each of the user's measures was lowered by, to make it a penalty.
         self.shifts: dict[Measure, Floats] = {}
-        self.runner = runner_of(self._with_tables(model, check_clock))
+        self.runner = runner_of(self._with_tables(model, check_clock), flag)
 
     def _with_tables(self, model: Packed, check_clock: Callable[[], None]) -> Packed:
         parts, offset, high = [np.zeros(0)], 0, model.high.copy()
@@ -96,20 +115,24 @@ class TwoEchelon:
         if self.runner.model.method != EXACT or self.shifts:
             return None
         rough = copy.copy(self)
-        rough.runner = runner_of(self.runner.model._replace(method=VARI_METRIC))
+        rough.runner = runner_of(self.runner.model._replace(method=VARI_METRIC), self._flag)
         rough._work = replace(self.pipelines, method="vari-metric").pricing_work(self.runner.model.convex)
         rough.proves_slowly = False
         return rough
 
     def model_within(self, limits: Limits) -> Packed:
-        return self.runner.model._replace(low=limits.low, high=limits.high)
+        model = self.runner.model._replace(low=limits.low, high=limits.high)
+        return model._replace(totals=True) if limits.has_totals else model
 
     def penalties(self, stock: Ints, items: Ints | None = None) -> Floats:
         return penalties_of(self.runner, stock, items)
 
     def price(self, prices: Floats, weights: Floats, items: Ints, limits: Limits, care: Care) -> Allocations:
         given_up = np.zeros(len(items))
-        if is_quick := self.proves_slowly and math.isinf(care.slack):
+        is_quick = self.proves_slowly and math.isinf(care.slack)
+        if is_quick and self.rough is None:
+            given_up = QUICK_MISS * prices[items, 0] * self.usual_units[items]
+        elif is_quick:
             limits, last = limits.copy(), np.clip(self._depots, limits.low[:, 0], limits.high[:, 0])
             # A small depot stock may move by one. A large one gets the pattern search, but no sweep.
             is_small = last < LARGE_DEPOT_STOCK
@@ -120,7 +143,7 @@ class TwoEchelon:
             given_up = care.slack * self._work[items] / self._work[items].sum()
         best = self.near_best(prices, weights, items, limits, EXACTLY - given_up)[0]
         self._depots[items] = best.stock[:, 0]
-        if is_quick:
+        if is_quick or self._flag[0]:
             return replace(best, bounds=0 * best.bounds, work=QUICK_SHARE * best.work)
         return replace(best, bounds=best.bounds - given_up)
 

@@ -165,7 +165,7 @@ def descend(family: Family, scratch: Scratch, top: int) -> float:
             for site in range(top, family.sites[top].stop):
                 if not (_is_refitted(family, i, site) or (tally.held == i and tally.held_site == site)):
                     gained += _improve_node(family, scratch, i, site)
-        if gained == before or tally.updates > tally.most:
+        if gained == before or tally.updates > tally.most or scratch.flag[0]:
             break
     return gained
 
@@ -213,7 +213,7 @@ def search_thoroughly(family: Family, scratch: Scratch) -> None:
             for site in range(len(family.sites)):
                 is_minor = not is_assembly(family, i) and family.sites[site].stop == site + 1
                 for step in (1, -1, 2, -2):
-                    if tally.updates > tally.most:
+                    if tally.updates > tally.most or scratch.flag[0]:
                         return
                     is_tried = abs(step) == 1 or (is_assembly(family, i) and not is_leaf(family, i, site))
                     if is_tried and not (is_minor and step > 0) and _may_move(family, i, site, step):

@@ -120,6 +120,7 @@ def family_of(model: Packed, task: Task, number: int) -> Family:
 class Scratch(NamedTuple):
     """One thread's working arrays. Each is written by one module alone, which defines its record."""
 
+    flag: Ints  # raised from outside when the search must stop
     pipes: Records  # node.PIPE by state
     waiting: Records  # node.WAITING by state, member and site
     backlogs: Floats  # node, the distributions behind `waiting` under the exact method

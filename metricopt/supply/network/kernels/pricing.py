@@ -198,6 +198,8 @@ def bound_families(
         first_member = model.families[numbers[n]].member
         own, true_prices, effort.bound = surcharges[first_member:], prices[first_member:], 0.0
         for factor in SURCHARGES[: len(SURCHARGES) if has_limited_totals(family) else 1]:
+            if scratch.flag[0]:
+                break
             for i in range(len(family.members)):
                 _set_prices(family, true_prices, i, 0.0)
             value, refund = _begin(family, scratch, effort.most), 0.0

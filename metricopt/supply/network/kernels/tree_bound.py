@@ -185,7 +185,10 @@ def bound_tree(
             )
             allowed = max(slack, fineness * extent.waits_price * extent.waits, 1e-6 * bound)
         is_last = (
-            (by_stock <= slack and by_waits <= allowed) or count == MOST_CELLS or tally.updates > tally.most
+            (by_stock <= slack and by_waits <= allowed)
+            or count == MOST_CELLS
+            or tally.updates > tally.most
+            or scratch.flag[0] > 0
         )
         if is_last and cell.knowledge == OWN:
             return bound

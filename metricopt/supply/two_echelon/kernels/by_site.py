@@ -13,6 +13,7 @@ import math
 
 from metricopt.arrays import Floats, Ints
 from metricopt.kernels.compiler import inner, kernel
+from metricopt.kernels.halting import stop_if_asked
 from metricopt.supply.two_echelon.kernels.depot import load_depot
 from metricopt.supply.two_echelon.kernels.model import Item, Packed, Scratch, item_of
 from metricopt.supply.two_echelon.kernels.penalties import fill_weighted
@@ -32,6 +33,7 @@ def _fill_costs(
     out: Floats,
 ) -> None:
     """Write by base and factor the least price × s + factor × penalties, over a range of depot stocks."""
+    stop_if_asked(scratch.flag)
     load_depot(item, scratch.waiting, depots[0], depots[1])
     for base in range(len(item.bases)):
         price, low, row, costs = prices[base + 1], item.low[base + 1], scratch.weighted[base], out[base]

@@ -7,6 +7,7 @@ import numpy as np
 
 from metricopt.arrays import Floats, Ints, Records
 from metricopt.kernels.compiler import inlined, inner, kernel
+from metricopt.kernels.halting import stop_if_asked
 from metricopt.kernels.penalty import TABULATED
 from metricopt.scenario import NO_LIMIT
 from metricopt.supply.two_echelon.kernels.depot import load_depot
@@ -31,11 +32,13 @@ class Wanted(NamedTuple):
     width: int  # the most units from the best level
 
 
-@inlined
+@inner
 def _price_on_total(
-    item: Item, scratch: Scratch, prices: Floats, weights: Floats, depot: int
+    totals: bool | None, item: Item, scratch: Scratch, prices: Floats, weights: Floats, depot: int
 ) -> tuple[float, int]:
     """A Lagrange price that stands in for the limits on the item's total, and the base units at the limit."""
+    if totals is None:
+        return 0.0, 0
     least, room = base_units(item)
     fewest, most = max(0, item.low[-1] - depot - least), item.high[-1] - depot - least
     if not item.convex or (fewest == 0 and item.high[-1] >= NO_LIMIT):
@@ -132,8 +135,9 @@ def list_choices(
     for n in range(first, stop):
         i, depot = options[n].item, options[n].depot
         item = item_of(model, i)
+        stop_if_asked(scratch.flag)
         load_depot(item, scratch.waiting, depot, depot)
-        surcharge, units_at_limit = _price_on_total(item, scratch, prices[i], weights, depot)
+        surcharge, units_at_limit = _price_on_total(item.totals, item, scratch, prices[i], weights, depot)
         floors[n], omitted[n] = prices[i, 0] * depot - surcharge * units_at_limit, math.inf
         # Without convexity no price on the total makes the floor reach the option's value.
         is_loose = not item.convex and (item.low[-1] > 0 or item.high[-1] < NO_LIMIT)

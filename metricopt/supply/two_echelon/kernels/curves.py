@@ -7,6 +7,7 @@ import numpy as np
 
 from metricopt.arrays import Floats, Ints, Records
 from metricopt.kernels.compiler import inlined, inner, kernel
+from metricopt.kernels.halting import stop_if_asked
 from metricopt.supply.two_echelon.kernels.depot import load_depot
 from metricopt.supply.two_echelon.kernels.model import Item, Packed, Scratch, has_tables, item_of
 from metricopt.supply.two_echelon.kernels.newsvendor import load_weights
@@ -61,6 +62,7 @@ def _lower_curve(
 ) -> None:
     """Lower the curve wherever this depot stock does better."""
     fewest, most, place = _useful_units(item, curve, depot, floors)
+    stop_if_asked(scratch.flag)
     if most >= fewest:
         load_depot(item, scratch.waiting, depot, depot)
         spread(item, scratch, Request(free, weights, depot, depot, most, most))

@@ -45,11 +45,12 @@ TABLE = np.dtype([("offset", np.int64), ("top_depot", np.int64), ("top_level", n
 class Packed(NamedTuple):
     """A scenario as kernels see it, with the penalties in use and the limits on stock.
 
-    Numba leaves out the branch of a function that an argument of None rules out. So a model whose `general`
-    or `windows` is None compiles none of the code that is passed that field first.
+    Numba leaves out the branch of a function that an argument of None rules out. So a model whose `general`,
+    `totals` or `windows` is None compiles none of the code that is passed that field first.
     """
 
     general: bool | None  # None if the penalties are convex and the method is not the exact one
+    totals: bool | None  # None if, besides, no item has a limit on its total
     windows: bool | None  # None unless a penalty is the demand not met within a window
     method: int
     convex: bool  # every penalty is of a convex kind
@@ -74,6 +75,7 @@ class Item(NamedTuple):
     """One item's part of each field of `Packed`."""
 
     general: bool | None
+    totals: bool | None
     windows: bool | None
     method: int
     convex: bool
@@ -98,6 +100,7 @@ def item_of(model: Packed, i: int) -> Item:
     first, stop = model.first_state[i], model.first_state[i + 1]
     return Item(
         model.general,
+        model.totals,
         model.windows,
         model.method,
         model.convex,
@@ -124,6 +127,7 @@ class Scratch(NamedTuple):
     Kernels allocate nothing. Where the arrays by stock level or by units are too short, they raise.
     """
 
+    flag: Ints  # raised from outside when the search must stop
     waiting: Records  # depot.WAITING by state
     state_pmf: Floats  # pipeline, by stock level
     overshoots: Floats  # exact, a table for each of some states and a last one for the window

@@ -11,6 +11,7 @@ import numpy as np
 
 from metricopt.arrays import Floats, Ints, Records
 from metricopt.kernels.compiler import inlined, inner, kernel
+from metricopt.kernels.halting import stop_if_asked
 from metricopt.kernels.methods import EXACT, VARI_METRIC
 from metricopt.kernels.penalty import convex_penalty
 from metricopt.scenario import NO_LIMIT
@@ -61,20 +62,29 @@ def _general_base_cost(
     return total
 
 
+@inner
+def _limited_base_cost(
+    totals: bool | None, item: Item, scratch: Scratch, task: Task, lowest: int, depot: int
+) -> float:
+    if totals is None:
+        return 0.0
+    least, room = base_units(item)
+    best = fewest = max(0, item.low[-1] - depot - least)
+    most = min(room, item.high[-1] - lowest - least)
+    most = spread(item, scratch, Request(task.prices, task.weights, lowest, depot, fewest, most))
+    for count in range(fewest, most + 1):
+        if scratch.units[count].cost < scratch.units[best].cost:
+            best = count
+    recall_spread(item, scratch, best, scratch.trial)
+    return scratch.units[best].cost
+
+
 @inlined
 def _base_cost(item: Item, scratch: Scratch, task: Task, lowest: int, depot: int) -> float:
     """The base cost under one depot stock, with the base stocks in `trial`; for a range, a lower bound."""
     load_depot(item, scratch.waiting, lowest, depot)
     if task.limited:
-        least, room = base_units(item)
-        best = fewest = max(0, item.low[-1] - depot - least)
-        most = min(room, item.high[-1] - lowest - least)
-        most = spread(item, scratch, Request(task.prices, task.weights, lowest, depot, fewest, most))
-        for count in range(fewest, most + 1):
-            if scratch.units[count].cost < scratch.units[best].cost:
-                best = count
-        recall_spread(item, scratch, best, scratch.trial)
-        return scratch.units[best].cost
+        return _limited_base_cost(item.totals, item, scratch, task, lowest, depot)
     if item.convex:
         total = best_levels(
             item, scratch.waiting, scratch.newsvendors, scratch.fits, task.prices, scratch.trial
@@ -107,7 +117,7 @@ def _pattern_search(item: Item, scratch: Scratch, task: Task) -> tuple[float, fl
     task.stock[0] = depot = min(max(task.stock[0], low), high)
     best_cost = _try(item, scratch, task, depot, depot, math.inf)
     best, stride, turned = price * depot + best_cost, min(depot // 16, (high - low) // 2), False
-    while abs(stride) >= 2:
+    while abs(stride) >= 2 and not scratch.flag[0]:
         depot = min(max(task.stock[0] + stride, low), high)
         cost = best_cost if depot == task.stock[0] else _try(item, scratch, task, depot, depot, best)
         if price * depot + cost < best:
@@ -157,6 +167,10 @@ def _sweep(
     )
     width = max(0, depot - task.stock[0] - 2)
     while depot >= low:
+        if margin >= 0.0:
+            stop_if_asked(scratch.flag)
+        elif scratch.flag[0]:
+            break
         lowest = depot if falls else max(low, depot - width)
         known = lowest == depot == task.stock[0]
         cost = best_cost if known else _try(item, scratch, task, lowest, depot, best)
@@ -170,6 +184,12 @@ def _sweep(
         else:
             depot, width = _next_range(task, low if falls else lowest, depot, cost, bar)
     return best, found
+
+
+@inner
+def _evaluate(totals: bool | None, item: Item, scratch: Scratch, stock: Ints, out: Floats) -> None:
+    if totals is not None:
+        penalties_at(item, scratch, stock, out)
 
 
 @kernel
@@ -215,5 +235,5 @@ def price_items(
             options[slot].item = items[n]
         found += count
         if limited or not item.convex:
-            penalties_at(item, scratch, stock[n], penalties[n])
+            _evaluate(item.totals, item, scratch, stock[n], penalties[n])
     return found

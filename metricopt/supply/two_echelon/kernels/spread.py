@@ -8,6 +8,7 @@ import numpy as np
 from metricopt.arrays import Floats, Ints, Records
 from metricopt.kernels.compiler import inlined, inner
 from metricopt.kernels.distribution import SUBTRACTED_TAIL
+from metricopt.kernels.halting import stop_if_asked
 from metricopt.kernels.scratch import require_room
 from metricopt.supply.two_echelon.kernels.model import Item, Scratch, steps_by_recursion
 from metricopt.supply.two_echelon.kernels.newsvendor import load_fits, loss, move_to, step_up_one, unit_gain
@@ -32,6 +33,10 @@ UNITS = np.dtype(
         ("next_gain", float),
     ]
 )
+
+
+# A short row is finished whatever the clock says, so that a stopped search can still end with a plan.
+LONG_ROW = 2000
 
 
 class Request(NamedTuple):
@@ -195,6 +200,8 @@ def _by_dynamic_programming(general: bool | None, item: Item, scratch: Scratch, 
         for n in range(reach + 1):
             units[n].cost_before, units[n].cost = units[n].cost, math.inf
         for extra in range(room + 1):
+            if extra > LONG_ROW:
+                stop_if_asked(scratch.flag)
             cost = prices[j + 1] * (low + extra) + row[min(low + extra, end)]
             for n in range(extra, min(count + extra, reach) + 1):
                 if units[n - extra].cost_before + cost < units[n].cost:
