@@ -40,7 +40,7 @@ def test_an_alternative_that_is_impossible_gives_its_reason():
 @pytest.mark.parametrize("seed", range(12))
 def test_the_theory_holds(seed):
     method, measure = METHODS[seed % 3], MEASURES[seed % 8]
-    case = assorted_case(seed, method, ("batches", "states", "essentiality", "zeros", "twins"))
+    case = assorted_case(seed, ("batches", "states", "essentiality", "zeros", "twins"))
     goal = random_goal(seed, Plans.every(case, method, 5000), KINDS[seed // 2 % 6], measure)
     validation = mo.validate(case.scenario, **keywords(case, goal), method=method)
     assert validation.passed and validation.checks

@@ -2,6 +2,7 @@
 
 import re
 import signal
+from itertools import product
 
 import numpy as np
 import pytest
@@ -111,11 +112,12 @@ def test_perfection_is_out_of_reach(goal):
 
 @pytest.mark.parametrize("solver", SOLVERS)
 def test_a_long_window_can_be_met_in_full(solver):
-    plans = Plans.every(CASE.having(fill_window=0.6, ship_time=0.5, base_repair_time=0.5))
-    cheapest = plans.investment[plans.system("window_fill_rate") == 1].min()
-    for goal in ({"target": 1}, {"base_targets": {"b0": 1, "b1": 1}}):
-        plan = mo.solve(plans.case.scenario, measure="window_fill_rate", solver=solver, **goal)
-        assert (plan.measures["window_fill_rate"], plan.investment) == (1, cheapest)
+    """Past ship and depot repair time it takes no stock. Short of that, it takes an ample depot."""
+    for window, goal in product((0.6, 9), ({"target": 1}, {"base_targets": {"b0": 1, "b1": 1}})):
+        case = CASE.having(fill_window=window, ship_time=0.5, base_repair_time=0.5)
+        plan = mo.solve(case.scenario, measure="window_fill_rate", solver=solver, **goal)
+        assert plan.measures["window_fill_rate"] == 1 and (plan.investment == 0) == (window == 9)
+        assert Plans.only(case, plan.stock.to_numpy()).system("window_fill_rate")[0] > 1 - 1e-14
 
 
 @pytest.mark.parametrize("goal", [{"base_targets": True}, {"budget": 4e5}, {"budget": 4e5, "fair": True}])

@@ -25,7 +25,7 @@ def units_at(site, item=None):
 @pytest.mark.parametrize("seed", range(18))
 def test_the_complete_model_equals_brute_force(seed):
     method, kind, measure = METHODS[seed % 3], KINDS[seed // 3 % 6], (*MEASURES, CAPPED)[seed % 9]
-    case = assorted_case(seed, method, ("essentiality", "zeros", "twins", "shelves")).having(demand_rate=0.3)
+    case = assorted_case(seed, ("essentiality", "zeros", "twins", "shelves")).having(demand_rate=0.3)
     plans = Plans.every(case, method, 10_000)
     measure = "backorders" if measure in PRODUCTS and kind in ("budget", "target") else measure
     goal = random_goal(seed, plans, kind, measure, (None, None, "move", "keep")[seed % 4])

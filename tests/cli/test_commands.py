@@ -77,7 +77,6 @@ def test_a_written_plan_evaluates_to_the_same_figures(command, tmp_path):
         (["solve", TINY, "--budget", "1", "--group-budget", "engine=5"], 2, "unknown group 'engine'"),
         (["solve", TINY, "--budget", "1", "--set", "oops"], 2, "FIELD=VALUE"),
         (["solve", "nowhere", "--budget", "1"], 2, "nowhere"),
-        (["evaluate", TINY, "--method", "exact", "--set", "variance_to_mean=2"], 2, "needs Poisson demand"),
         (["example", "tinny"], 2, "Did you mean 'tiny'"),
         (["solve", TINY, "--base-targets", "--set", "max_stock=0"], 3, "base North"),
         (["solve", TINY, "--budget", "1", "--set", "min_stock=1"], 3, "best attainable is 90,150"),

@@ -14,7 +14,7 @@ MEASURES = ("backorders", "fill_rate", "backorders", "availability", "ready_rate
 def mid_sized(seed):
     random, method = np.random.default_rng(seed), METHODS[seed % 3]
     measure = (*MEASURES, "operational_rate")[seed % 8]
-    features = ["essentiality", *["batches"] * (method != "exact"), *["states"] * (seed % 5 == 0)]
+    features = ["essentiality", "batches", *["states"] * (seed % 5 == 0)]
     case = random_case(seed, 1, 2 + seed % 2, features)
     plain = measure == "backorders" and method != "exact"
     scale = (
@@ -23,7 +23,8 @@ def mid_sized(seed):
         / (2 if seed % 5 == 0 else 1)
     )
     sizes = {"program": case["program"] * scale, "demand_rate": 1.5, "fleet": 400, "cost": 1}
-    return case.having(**sizes, ship_time=case["ship_time"] * random.choice([0.02, 1])), method, measure
+    case = case.having(**sizes, ship_time=case["ship_time"] * random.choice([0.02, 1]))
+    return case.with_plain_windows(), method, measure
 
 
 def shortfalls(case, depot, levels, measure, method):

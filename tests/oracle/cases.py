@@ -59,6 +59,12 @@ class Case:
     def having(self, **fields):
         return replace(self, fields=self.fields | fields)
 
+    def with_plain_windows(self):
+        """A window that a shipment meets and base repair does not has no exact formula: lengthen it."""
+        window, repair = self["fill_window"], self["base_repair_time"]
+        overtaken = ((self["ship_time"] <= window) & (window < repair)).any(axis=0) & (window > 0)
+        return self.having(fill_window=np.where(overtaken, repair.max(axis=0) + 0.02, window))
+
     @property
     def item_names(self):
         return [f"i{i}" for i in range(self.items)]
@@ -139,12 +145,13 @@ def random_case(seed, items=2, bases=2, features=()):
         chosen = [i for i in range(items) if feature in features and (i == 0 or random.random() < 0.5)]
         return {i: (np.sort(random.uniform(low, high, 3)), random.dirichlet([2, 2, 2])) for i in chosen}
 
-    return Case(items, bases, fields, states("states", 0.05, 2), states("repair_states", 0, 1))
+    case = Case(items, bases, fields, states("states", 0.05, 2), states("repair_states", 0, 1))
+    return case.with_plain_windows()
 
 
-def assorted_case(seed, method="metric", features=FEATURES):
-    """A case of any small shape, with a random choice of the features that the method allows."""
+def assorted_case(seed, features=FEATURES):
+    """A case of any small shape, with a random choice of the features."""
     random = np.random.default_rng([seed, 1])
-    chosen = [f for f in features if random.random() < 0.3 and (f, method) != ("batches", "exact")]
+    chosen = [f for f in features if random.random() < 0.3]
     shapes = ((1, 2), (1, 3), (2, 1), (2, 2), (2, 2), (3, 1), (3, 2), (2, 3))
     return random_case(seed, *shapes[random.integers(len(shapes))], chosen)

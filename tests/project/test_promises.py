@@ -6,13 +6,39 @@ from pathlib import Path
 
 import pytest
 import typer
+from scipy.special import roots_genlaguerre
 
 import formulations
 import metricopt as mo
 from metricopt.cli.app import app
+from tests.oracle.cases import Case
+from tests.oracle.model import depot_delay
+from tests.oracle.plans import Plans
 
 HERE = Path(__file__).parent
 STORED = HERE / "format-1"
+# The same scenario for the oracle. The first item's gamma prior (1.8, 3) has seen 9 demands in 12 months.
+NODES, WEIGHTS = roots_genlaguerre(12, 1.8 + 9 - 1)
+FORMAT_1 = Case(
+    3,
+    2,
+    {
+        "demand_rate": 1.1,
+        "depot_repair_time": [1.5, 1, 0.5],
+        "variance_to_mean": [1, 2, 1.5],
+        "quantity": [2, 1, 1],
+        "condemnation_fraction": [0, 0.1, 0],
+        "procurement_interval": 6,
+        "base_repair_fraction": 0.3,
+        "program": [0.6, 0.4],
+        "ship_time": [0.25, 0.5],
+        "fleet": [12, 8],
+        "fill_window": [0.1, 0],
+        "systems_down": [1, 0],
+    },
+    demand_states={0: (NODES / (3 + 12), WEIGHTS / WEIGHTS.sum()), 2: ([0.5, 1.5], [0.5, 0.5])},
+    repair_states={0: ([0.2, 0.6], [0.3, 0.7])},
+)
 
 
 def parameters(function):
@@ -64,8 +90,19 @@ def test_a_format_1_scenario_and_result_open_whole(source, stock):
     again = mo.evaluate(scenario, STORED / "result" / stock).to_dict()
     assert stored.keys() <= again.keys()
     assert again["stock"] == stored["stock"]
-    for key in ("investment", "base_backorders", "measures", "depot_delay"):
+    for key in ("investment", "site_investment", "days_of_supply"):
         assert again[key] == pytest.approx(stored[key], rel=1e-9)
+    for item, demand in stored["demand"].items():
+        assert again["demand"][item] == pytest.approx(demand, rel=1e-9)
+    for item in ("007", "=1+1"):
+        assert again["depot_delay"][item] == pytest.approx(stored["depot_delay"][item], rel=1e-9)
+
+    # The other stored figures are wrong: they come from faulty formulas for scrap and for the window.
+    levels = [list(by_site.values()) for by_site in stored["stock"].values()]
+    true = Plans.only(FORMAT_1, levels)
+    assert list(again["depot_delay"].values()) == pytest.approx(depot_delay(FORMAT_1, levels), rel=1e-6)
+    assert list(again["base_backorders"].values()) == pytest.approx(true.by_base("backorders")[0], rel=1e-6)
+    assert again["measures"] == pytest.approx({m: true.system(m)[0] for m in stored["measures"]}, rel=1e-6)
 
 
 @pytest.mark.parametrize("source", ["scenario", "scenario.xlsx"])

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import metricopt as mo
+from metricopt.supply.two_echelon import supply
 from tests.oracle.cases import FEATURES, assorted_case, random_case
 from tests.oracle.goals import KINDS, OWN_MEASURES, check, check_plan, optimum, random_goal, run
 from tests.oracle.model import MEASURES, METHODS, is_maximised
@@ -30,7 +31,7 @@ def name_of(value):
 @pytest.mark.parametrize("measure", EVERY_MEASURE, ids=name_of)
 def test_every_measure_under_every_goal(measure, method):
     seed = 3 * EVERY_MEASURE.index(measure) + METHODS.index(method)
-    plans = Plans.every(assorted_case(seed, method, ("batches", "states", "essentiality", "twins")), method)
+    plans = Plans.every(assorted_case(seed, ("batches", "states", "essentiality", "twins")), method)
     for number, kind in enumerate(KINDS):
         goal = random_goal([seed, number], plans, kind, measure)
         # The three methods between them give each goal and measure every way of solving.
@@ -41,7 +42,7 @@ def test_every_measure_under_every_goal(measure, method):
 @pytest.mark.parametrize("feature", FEATURES)
 def test_every_feature_under_every_goal_and_solver(feature):
     seed = 100 + FEATURES.index(feature)
-    method = METHODS[seed % 2]
+    method = METHODS[(seed + 1) % 3]
     plans = Plans.every(random_case(seed, features=[feature]), method)
     for number, kind in enumerate(KINDS):
         goal = random_goal([seed, number], plans, kind)
@@ -52,7 +53,7 @@ def test_every_feature_under_every_goal_and_solver(feature):
 @pytest.mark.parametrize("seed", range(200, 212))
 def test_features_owned_stock_and_side_constraints_together(seed):
     method, owned = METHODS[seed % 3], (None, "keep", "move", None)[seed % 4]
-    plans = Plans.every(assorted_case(seed, method), method)
+    plans = Plans.every(assorted_case(seed), method)
     if not len(plans):
         assert check(plans, {"budget": 1e6}) is None
         return
@@ -60,6 +61,22 @@ def test_features_owned_stock_and_side_constraints_together(seed):
         measure = MEASURES[(seed + number) % len(MEASURES)] if number % 2 else "backorders"
         goal = random_goal([seed, number], plans, kind, measure, owned, side=owned is None or seed % 5 == 0)
         for way in (WAYS[0], WAYS[1 + (number + seed) % 5]):
+            check(plans, goal, **way)
+
+
+@pytest.mark.parametrize("seed", range(400, 416))
+def test_the_exact_methods_way_with_large_problems(seed, monkeypatch):
+    """Multipliers come from passes near the last depot stocks, which prove nothing."""
+    monkeypatch.setattr(supply, "SLOW_PASS", 0)
+    monkeypatch.setattr(supply, "LARGE_DEPOT_STOCK", (32, 1)[seed // 8 % 2])
+    measure, owned = MEASURES[seed % len(MEASURES)], (None, "keep", "move")[seed % 3]
+    features = ["batches", FEATURES[1 + seed % 7]]
+    # A long depot repair puts the best depot stock several steps from where the search starts.
+    case = random_case(seed, 1 + seed % 2, 2, features).having(depot_repair_time=1 + seed % 3)
+    plans = Plans.every(case, "exact", 8000)
+    for number, kind in enumerate(KINDS):
+        goal = random_goal([seed, number], plans, kind, measure, owned, side=seed % 5 == 0)
+        for way in (WAYS[0], WAYS[1 + (number + seed) % 5], {"gap": 0.2}):
             check(plans, goal, **way)
 
 
@@ -111,7 +128,7 @@ def a_hair_tighter(goal, share):
 @pytest.mark.parametrize("seed", range(300, 322))
 def test_goals_exactly_on_and_a_hair_beside_an_attainable_value(seed):
     method, measure = METHODS[seed % 3], EVERY_MEASURE[seed % len(EVERY_MEASURE)]
-    plans = Plans.every(assorted_case(seed, method, ("batches", "states", "twins")), method, 20_000)
+    plans = Plans.every(assorted_case(seed, ("batches", "states", "twins")), method, 20_000)
     case, worth = plans.case, (3e1, 3e6)[seed % 2] * plans.case["cost"].max()
     efficient = run(case, {"multiplier": worth, "measure": measure}, method=method).stock.to_numpy()
     for number, kind in enumerate(("budget", "target", "base_targets")):
@@ -147,7 +164,7 @@ def test_condemnations_in_the_solvers(method):
     plans = Plans.every(case, method, 8000)
     for goal in ({"budget": 17}, {"base_targets": {"backorders": {"b0": 0.3, "b1": 0.4}}}):
         plan = run(case, goal, method=method, gap=0)
-        assert (plan.objective, plan.bound) == pytest.approx((optimum(plans, goal),) * 2, rel=1e-4)
+        assert (plan.objective, plan.bound) == pytest.approx((optimum(plans, goal),) * 2, rel=1e-6)
 
 
 @pytest.mark.parametrize("solver", ["auto", "mip"])

@@ -21,7 +21,7 @@ def least(objective, owner, rows, limits):
 @pytest.mark.parametrize("seed", [1, 3, 6])
 def test_no_plan_of_the_plain_mip_beats_a_proved_optimum(seed):
     random, method = np.random.default_rng(seed), METHODS[seed % 3]
-    features = [*["batches"] * (method != "exact"), *["limits"] * (seed % 4 == 3)]
+    features = ["batches", *["limits"] * (seed % 4 == 3)]
     case = random_case(seed, 6 + seed % 6, 2, features).having(min_total_stock=0, max_total_stock=np.nan)
     case = case.having(cost=random.lognormal(4, 1, case.items).round(seed % 4) + 1)
     every = allocations_up_to(7, 3)

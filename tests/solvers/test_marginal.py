@@ -16,7 +16,7 @@ MEASURES = ("backorders", "fill_rate", "backorders", "ready_rate", "waiting_time
 def enumerated(seed):
     """Every plan of a case with small totals, its measure, and the hull of the signed measure."""
     method, measure = METHODS[seed % 3], MEASURES[seed % len(MEASURES)]
-    case = assorted_case(seed, method, ("batches", "states", "repair_states"))
+    case = assorted_case(seed, ("batches", "states", "repair_states"))
     totals = np.array([4, 3, 5][: case.items])
     least = {"min_stock": np.eye(case.items, case.bases)} if seed % 4 == 0 else {}
     plans = Plans.every(case.having(max_total_stock=totals, **least), method, 200_000)
@@ -73,7 +73,7 @@ def test_item_curves_hold_the_best_split_of_every_total(method):
 def test_item_curves_skip_no_depot_stock_that_is_best_for_some_total(seed):
     """Pipelines long enough that depot stocks are sampled, and most are ruled out by bounds."""
     method, measure = METHODS[seed % 3], ("backorders", "fill_rate")[seed % 4 == 3]
-    case = random_case(seed, 1, 2, ["batches"] * (method != "exact")).having(demand_rate=8 + 2 * seed)
+    case = random_case(seed, 1, 2, ["batches"]).having(demand_rate=8 + 2 * seed)
     if seed % 2:
         case = case.having(min_depot_stock=seed, min_stock=[[2, 0]], max_stock=[[np.nan, 3 * seed]])
     table = mo.curve(case.scenario, method=method, measure=measure).item_table()

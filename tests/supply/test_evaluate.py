@@ -31,16 +31,16 @@ def some_stock(seed, case):
 @pytest.mark.parametrize("seed", range(36))
 def test_every_measure_by_base_and_system_wide(seed):
     method = METHODS[seed % 3]
-    case = replace(assorted_case(seed, method), slope=0.4 * (seed % 6 < 2))
+    case = replace(assorted_case(seed), slope=0.4 * (seed % 6 < 3))
     stock = some_stock(seed, case)
     assert figures(case, stock, method) == pytest.approx(direct(case, stock, method), rel=1e-9, abs=1e-13)
 
 
 @pytest.mark.parametrize("method", METHODS)
 def test_condemnations_against_dense_integration(method):
-    case = random_case(2, 1, 2, ["batches"] * (method != "exact"))
+    case = random_case(2, 1, 2, ["batches"])
     scrapping, stock = case.having(condemnation_fraction=0.3, procurement_interval=8), [[4, 1, 2]]
-    assert figures(scrapping, stock, method) == pytest.approx(direct(scrapping, stock, method), rel=1e-4)
+    assert figures(scrapping, stock, method) == pytest.approx(direct(scrapping, stock, method), rel=1e-6)
     assert figures(scrapping, stock, method)[0] > 1.01 * figures(case, stock, method)[0]
 
 
@@ -67,10 +67,13 @@ def test_a_missing_fleet_and_a_base_that_runs_out():
     assert figures(case, stock) == pytest.approx(direct(case, stock), rel=1e-9, nan_ok=True)
 
 
-def test_the_exact_method_refuses_batches():
-    case = Case(2, 1, {"variance_to_mean": [1, 2]})
-    with pytest.raises(mo.InputError, match=r"Poisson.*'i1'.*vari-metric"):
-        mo.evaluate(case.scenario, case.table([[0, 0]] * 2), method="exact")
+@pytest.mark.parametrize("ratio", [1.3, 2, 5])
+@pytest.mark.parametrize(("mean", "depot"), [(0.2, 1), (8, 3), (8, 14), (60, 55), (60, 90)])
+def test_the_exact_method_under_batches_on_short_and_long_pipelines(mean, depot, ratio):
+    fields = {"demand_rate": mean, "variance_to_mean": ratio, "program": [[0.05, 0.3, 0.65]], "fleet": 99}
+    case = Case(1, 3, fields | {"ship_time": [[0.3, 0, 0.02]]})
+    for stock in ([[depot, 0, 1, 2]], [[depot, 4, 9, 20]]):
+        assert figures(case, stock, "exact") == pytest.approx(direct(case, stock, "exact"), 1e-9, 1e-13)
 
 
 @pytest.mark.parametrize("function", [lambda pmf, stock: np.nan, lambda pmf: 0, lambda pmf, stock: -stock])
