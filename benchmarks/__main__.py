@@ -12,6 +12,8 @@ from benchmarks import steps
 from benchmarks.processes import ROOT, command, in_turn, task
 
 SMALL, LARGE = ("20x5", "100x5", "100x20"), ("652x3", "2000x10", "10000x20")
+# Generated fleets have batches, and these have a twin without.
+BY_EXACT, POISSON = ("652x3", "10000x20"), ", Poisson"
 GAPS_HEADER = (
     "case",
     "options",
@@ -72,6 +74,13 @@ def ratios(cases: dict[str, Path], mip_seconds: float) -> Iterator[Row]:
     methods = (partial(solve, large, repeats=3, method=method) for method in ("metric", "vari-metric"))
     metric, vari = (run["seconds"] for run in in_turn(3, *methods, by="seconds"))
     yield _versus("10000x20 to 1e-5, in process: VARI-METRIC / METRIC", vari, metric)
+    for name in (size + demand for size in BY_EXACT for demand in (POISSON, "")):
+        rivals = (
+            partial(task, "solve", cases[name], base_targets=True, method=m) for m in ("exact", "vari-metric")
+        )
+        exact, vari = (run["process"] for run in in_turn(3, *rivals, by="process"))
+        label = name if POISSON in name else f"{name}, batches"
+        yield _versus(f"{label}, whole process: exact / VARI-METRIC", exact, vari)
 
 
 def commands(cases: dict[str, Path], scratch: Path) -> Iterator[Row]:
@@ -96,21 +105,14 @@ def show(header: Row, rows: Iterator[Row]) -> None:
         print(f"| {' | '.join(row)} |", flush=True)
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
-    parser.add_argument(
-        "scenarios", nargs="*", type=Path, help="your own, with per-base targets, to add to the gaps"
-    )
-    parser.add_argument("--seed", type=int, default=0, help="of the synthetic fleets")
-    parser.add_argument("--mip-seconds", type=float, default=60, help="how long the unpruned MIP may run")
-    parser.add_argument("--only", choices=("gaps", "ratios", "commands", "steps"))
-    options = parser.parse_args()
-    print(f"{platform.platform()}, {os.cpu_count()} cores, Python {platform.python_version()}")
+def timings(options: argparse.Namespace) -> None:
     with tempfile.TemporaryDirectory() as folder:
         cases = {name: Path(folder, name) for name in (*SMALL, *LARGE, "100000x20")}
+        cases |= {name + POISSON: Path(folder, f"{name}-poisson") for name in BY_EXACT}
         for name, path in cases.items():
-            items, bases = name.split("x")
-            command("generate", str(path), "--items", items, "--bases", bases, "--seed", str(options.seed))
+            items, bases = name.removesuffix(POISSON).split("x")
+            shape = ["--items", items, "--bases", bases, *["--variance-to-mean", "1"] * (POISSON in name)]
+            command("generate", str(path), *shape, "--seed", str(options.seed))
         for goal in (["--base-targets"], ["--budget", "1e7"]):
             command("solve", str(cases["652x3"]), *goal, "--quiet")  # warms the compile cache
         if options.only in (None, "gaps"):
@@ -120,8 +122,28 @@ def main() -> None:
             show(RATIOS_HEADER, ratios(cases, options.mip_seconds))
         if options.only in (None, "commands"):
             show(("command", "process", "memory"), commands(cases, Path(folder)))
-        if options.only in (None, "steps"):
-            show(steps.HEADER, steps.rows(options.seed))
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+    parser.add_argument(
+        "scenarios", nargs="*", type=Path, help="your own, with per-base targets, to add to the gaps"
+    )
+    parser.add_argument("--seed", type=int, default=0, help="of the synthetic fleets")
+    parser.add_argument("--mip-seconds", type=float, default=60, help="how long the unpruned MIP may run")
+    parser.add_argument("--only", choices=("gaps", "ratios", "commands", "steps", "truth"))
+    options = parser.parse_args()
+    print(f"{platform.platform()}, {os.cpu_count()} cores, Python {platform.python_version()}")
+    if options.only in (None, "gaps", "ratios", "commands"):
+        timings(options)
+    if options.only in (None, "steps"):
+        show(steps.HEADER, steps.rows(options.seed))
+    if options.only in (None, "truth"):
+        # Not before: a child's peak memory starts from this process's.
+        from benchmarks import small_fleet, truth
+
+        for table in (truth, small_fleet):
+            show(table.HEADER, table.rows(options.seed))
 
 
 if __name__ == "__main__":
