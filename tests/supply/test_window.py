@@ -6,8 +6,8 @@ import pytest
 import metricopt as mo
 from metricopt.kernels.penalty import UNFILLED_IN_WINDOW
 from metricopt.simulation import run_simulation
+from metricopt.supply.models import build_pipelines
 from metricopt.supply.two_echelon.packing import Runner, pack
-from metricopt.supply.two_echelon.pipelines import build_pipelines
 from tests.oracle.cases import Case
 from tests.oracle.model import METHODS
 from tests.oracle.plans import Plans
