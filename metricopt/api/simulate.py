@@ -65,7 +65,7 @@ def simulate(
         >>> result.half_width <= 0.2 * result.backorders
         True
         >>> list(result.predictions)
-        ['metric', 'vari-metric']
+        ['metric', 'vari-metric', 'exact']
     """
     scenario = as_scenario(scenario)
     levels, save = as_stock(scenario, stock), saver(out, scenario, stock, kind="study")

@@ -118,7 +118,7 @@ class Simulation:
             >>> import metricopt as mo
             >>> simulation = mo.simulate(mo.generate(3, 2), {"P1": {"depot": 1}}, precision=0.2)
             >>> list(simulation.table())
-            ['measure', 'base', 'simulated', 'half_width', 'metric', 'vari-metric']
+            ['measure', 'base', 'simulated', 'half_width', 'metric', 'vari-metric', 'exact']
         """
         rows = []
         for base in (None, *self.scenario.bases):

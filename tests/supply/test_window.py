@@ -7,7 +7,7 @@ import metricopt as mo
 from metricopt.kernels.penalty import UNFILLED_IN_WINDOW
 from metricopt.simulation import run_simulation
 from metricopt.supply.models import build_pipelines
-from metricopt.supply.two_echelon.packing import Runner, pack
+from metricopt.supply.two_echelon.packing import penalties_of, runner_for
 from tests.oracle.cases import Case
 from tests.oracle.model import METHODS
 from tests.oracle.plans import Plans
@@ -87,7 +87,7 @@ def test_the_rate_never_falls_as_the_window_or_any_stock_grows(repair, ship, mor
     fields = case_of((repair, ship, windows), ratio, program=1 / 6, **more).fields
     pipelines = build_pipelines(Case(1, len(windows), fields).scenario, method)
     stocks = np.array([[depot, *[level] * len(windows)] for depot in range(9) for level in range(4)])
-    runner = Runner(pack(pipelines, [UNFILLED_IN_WINDOW]))
-    late = runner.penalties(stocks, np.zeros(len(stocks), dtype=np.int64)).reshape(9, 4, -1) / 0.5
+    runner = runner_for(pipelines, [UNFILLED_IN_WINDOW])
+    late = penalties_of(runner, stocks, np.zeros(len(stocks), dtype=np.int64)).reshape(9, 4, -1) / 0.5
     for axis, growing in enumerate(("depot stock", "base stock", "window")):
         assert np.diff(late, axis=axis).max() <= 1e-9, growing
