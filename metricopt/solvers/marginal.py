@@ -29,14 +29,17 @@ def marginal_allocation(
     leap = TUNING.leap_from_rough if start else TUNING.first_leap
     lean, rich = tradeoff.bracket(lambda point: _note(search, tradeoff, point), start, leap)
     if lean and rich:
+        work = 0.0
         while not (within_gap and search.done):
             items, units = differing(tradeoff, lean, rich)
             is_close = (len(items) <= 1 and last_steps is not None) or units <= (
                 TUNING.few_units if last_steps else 1
             )
-            if is_close or rich.multiplier <= lean.multiplier * (1 + 1e-7):
+            is_spent = within_gap and search.effort.work_limited and work > TUNING.bisecting_work
+            if is_close or is_spent or rich.multiplier <= lean.multiplier * (1 + 1e-7):
                 break
             point = tradeoff.point_between(lean, rich, items)
+            work += point.work
             lean, rich = (lean, point) if _note(search, tradeoff, point) else (point, rich)
         else:
             return None

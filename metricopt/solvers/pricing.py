@@ -42,7 +42,7 @@ class Priced:
     def is_exact(self) -> bool:
         """Whether the stock found is proved the best, but for rounding and negligible penalties."""
         neglect = (self.problem.weights_at(self.factors) * self.problem.supply.neglect).sum()
-        return bool(self.best.values.sum() * (1 - 2 * ROUNDING) - 2 * neglect <= self.least)
+        return bool(self.best.values.sum() * (1 - 2 * ROUNDING) - 3 * neglect <= self.least)
 
     @property
     def work(self) -> float:

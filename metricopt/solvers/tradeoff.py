@@ -21,6 +21,7 @@ class Point:
     multiplier: float
     stock: Ints
     terms: Floats
+    work: float
     bounds: Floats  # on money + multiplier × penalty
 
 
@@ -46,7 +47,7 @@ class Tradeoff:
 
     def point(self, multiplier: float, items: Ints | None = None) -> Point:
         priced = price_terms(self.problem, self.factors(multiplier), items)
-        return Point(multiplier, priced.best.stock, priced.terms, priced.best.bounds)
+        return Point(multiplier, priced.best.stock, priced.terms, priced.work, priced.best.bounds)
 
     def point_between(self, lean: Point, rich: Point, items: Ints) -> Point:
         """The point halfway in logarithms, where all but `items` stay as they are at both ends."""
@@ -59,7 +60,7 @@ class Tradeoff:
             (1 - share) * lean.bounds + share * rich.bounds,
         )
         stock[items], terms[items], bounds[items] = part.stock, part.terms, part.bounds
-        return Point(part.multiplier, stock, terms, bounds)
+        return Point(part.multiplier, stock, terms, part.work, bounds)
 
     def points_beyond(self, point: Point, leap: float, items: Ints | None = None) -> Iterator[Point]:
         """Points at ever longer leaps of the multiplier, up or down, to the end of the curve."""

@@ -16,6 +16,7 @@ class Tuning:
     most_pairs_for_full_curves: int = 3000  # beyond it, non-convex curves cost more than their last digits
     longest_curve: int = 300  # the units that an item's pipelines usually hold
     longest_convex_curve: int = 20_000
+    longest_depot_range: int = 200_000
     rescue_work: float = 1.0  # for a first plan after a search was stopped without one
 
     # Where it costs next to nothing, a search goes on past the gap asked for.
@@ -29,6 +30,7 @@ class Tuning:
     first_leap: float = 3.0  # the factor between the first two multipliers of a bracket
     leap_from_rough: float = 1.1  # the same from a rough model's multiplier
     rough_gap: float = 1e-3
+    bisecting_work: float = 10.0  # in a default run that needs no efficient point
     few_units: int = 40  # bisection hands over to the curves once so few units separate its two plans
     blocks: int = 200  # convexity rows in the master: half for the dearest families, half for groups
     master_share_of_gap: float = 0.05  # what may be lost by stopping short of the LP's optimum

@@ -35,7 +35,7 @@ def has_endless_curves(problem: Problem) -> bool:
     """Whether some curve is so long that branching closes the gap sooner than tracing it would."""
     supply = supply_of(problem)
     longest = TUNING.longest_convex_curve if supply.runner.model.convex else TUNING.longest_curve
-    return bool(supply.usual_units.max() > longest)
+    return bool(supply.usual_units.max() > longest or supply.ample_depot.max() > TUNING.longest_depot_range)
 
 
 def search_curves(search: Search, priced: Priced) -> None:

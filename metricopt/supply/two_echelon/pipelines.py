@@ -52,9 +52,11 @@ class TwoEchelonPipelines:
         """By item, about the seconds that one core takes to price it, as measured on a range of fleets."""
         mean = self.flows["own_mean"] + self.flows["depot_share"] * self.states["depot_mean"][:, None]
         spread = 1 + np.sqrt(mean * self.states["ratio"][:, None])
-        by_flow = np.full(mean.shape, 3e-7) if convex else 5e-7 * spread * np.sqrt(spread + mean)
+        # The levels to add up under each depot stock, times about the count of depot stocks to try.
+        sums = (mean + 4 * spread + 3 * self.states["ratio"][:, None]) * np.sqrt(spread)
+        by_flow = 3e-7 * (1 + (spread / 30) ** 1.5) if convex else 1e-7 * sums
         if self.method == "exact":
-            by_flow = 2e-6 * spread**1.5 if convex else 6 * by_flow * spread
+            by_flow = 4e-7 * sums * (1 if convex else spread)
         return np.add.reduceat(by_flow.sum(axis=1), self.first_state[:-1])
 
     def evaluation_work(self, stock: Ints) -> float:

@@ -33,6 +33,8 @@ QUICK_SHARE = 0.25
 # pipeline's price.
 QUICK_MISS = 0.1
 LARGE_DEPOT_STOCK = 32
+# An item's sweep keeps its whole bound for this many tries, over the item's work.
+PATIENCE = 50.0
 MOST_REMEMBERED = 20_000_000  # depot stocks, over all states
 # The margin that asks for the least value and no options.
 EXACTLY = -1e-300
@@ -67,10 +69,10 @@ class TwoEchelon:
 
         ample = np.empty(len(pipelines.states), dtype=np.int64)
         in_chunks(lambda *chunk: fill_ample_stock(pipelines.states, negligible, ample, *chunk), len(ample))
-        self._ample_depot = np.maximum.reduceat(ample, pipelines.first_state[:-1])
+        self.ample_depot = np.maximum.reduceat(ample, pipelines.first_state[:-1])
         low, high = self.searched.low, self.searched.high
         forced = np.maximum(low[:, 0], low[:, -1] - low[:, 1:-1].sum(axis=1))
-        high[:, 0] = np.minimum(high[:, 0], np.maximum(self._ample_depot, forced))
+        high[:, 0] = np.minimum(high[:, 0], np.maximum(self.ample_depot, forced))
 
         memo_start = np.concatenate([[0], np.cumsum(np.minimum(ample + 1, MOST_REMEMBERED // len(ample)))])
         model = pack(
@@ -87,6 +89,7 @@ class TwoEchelon:
             unstocked * pipelines.mean_by_item(pipelines.states["ratio"])
         )
         self._work = pipelines.pricing_work(model.convex)
+        self._patience = np.clip(PATIENCE / np.maximum(self._work, 1e-9), 30, 1e9).astype(np.int64)
         slow = SLOW_PASS if model.method == EXACT else math.inf if model.convex else SLOW_PASS_BY_LEVELS
         self.proves_slowly = bool(self._work.sum() >= slow)
         # By base, what each of the user's measures was lowered by, to make it a penalty.
@@ -95,7 +98,7 @@ class TwoEchelon:
 
     def _with_tables(self, model: Packed, check_clock: Callable[[], None]) -> Packed:
         parts, offset, high = [np.zeros(0)], 0, model.high.copy()
-        high[:, 0] = np.minimum(high[:, 0], self._ample_depot)
+        high[:, 0] = np.minimum(high[:, 0], self.ample_depot)
         for m, measure in enumerate(self.kinds):
             if not isinstance(measure, Measure):
                 continue
@@ -143,9 +146,7 @@ class TwoEchelon:
             given_up = care.slack * self._work[items] / self._work[items].sum()
         best = self.near_best(prices, weights, items, limits, EXACTLY - given_up)[0]
         self._depots[items] = best.stock[:, 0]
-        if is_quick or self._flag[0]:
-            return replace(best, bounds=0 * best.bounds, work=QUICK_SHARE * best.work)
-        return replace(best, bounds=best.bounds - given_up)
+        return replace(best, bounds=0 * best.bounds, work=QUICK_SHARE * best.work) if is_quick else best
 
     def near_best(
         self, prices: Floats, weights: Floats, items: Ints, limits: Limits, margins: Floats | float
@@ -154,14 +155,27 @@ class TwoEchelon:
         model, weights = self.model_within(limits), np.ascontiguousarray(weights, dtype=float)
         stock = np.zeros((len(items), prices.shape[1]), dtype=np.int64)
         stock[:, 0] = self._depots[items]
-        penalties, values = np.empty((len(items), *weights.shape)), np.empty(len(items))
+        penalties, (values, bounds) = np.empty((len(items), *weights.shape)), np.empty((2, len(items)))
         each = np.array(np.broadcast_to(margins, len(items)), dtype=float)
 
         def work(first: int, stop: int) -> Records:
             room = 8 * (stop - first) if each[first] >= 0 else 0
             while True:
                 options = np.empty(room, OPTION)
-                arguments = (prices, weights, items, each, stock, penalties, values, options, first, stop)
+                arguments = (
+                    prices,
+                    weights,
+                    items,
+                    each,
+                    self._patience,
+                    stock,
+                    penalties,
+                    values,
+                    bounds,
+                    options,
+                    first,
+                    stop,
+                )
                 if (found := self.runner.call(price_items, *arguments, model=model)) <= room:
                     return options[:found]
                 room = 2 * found
@@ -170,7 +184,7 @@ class TwoEchelon:
         neglect = np.einsum("ij,j->i", self._neglect_by_item[items], weights.sum(axis=0))
         seconds = float(self._work[items].sum())
         return Allocations(
-            items, stock, penalties, values, values * (1 - ROUNDING) - neglect, seconds
+            items, stock, penalties, values, np.maximum(bounds, 0.0) * (1 - ROUNDING / 2) - neglect, seconds
         ), options
 
     def best_splits(self, weights: Floats, items: Ints, totals: Ints, depots: Ints) -> Allocations:
@@ -182,7 +196,7 @@ class TwoEchelon:
 
     def ample_stock(self, items: Ints) -> Ints:
         """Stock past which no penalty is worth a free unit."""
-        self._depots[items] = self._ample_depot[items]
+        self._depots[items] = self.ample_depot[items]
         weights = np.ones((len(self.kinds), len(self.scenario.bases)))
         return self.price(self._no_prices(), weights, items, self.searched, Care()).stock
 

@@ -121,6 +121,23 @@ def fill_penalties(item: Item, scratch: Scratch, base: int, lowest: int, depot: 
 
 
 @inner
+def cheapest_level(row: Floats, price: float, low: int, top: int) -> tuple[int, float]:
+    """The s in `low..top` of least price × s + row[s], and that cost. Past its end the row is level."""
+    end = len(row) - 1
+    best, cost = low, price * low + row[min(low, end)]
+    for s in range(low + 1, top + 1):
+        if price * s + row[min(s, end)] < cost:
+            best, cost = s, price * s + row[min(s, end)]
+    return best, cost
+
+
+@inner
+def forget_ends(ends: Records) -> None:
+    for base in range(len(ends)):
+        ends[base].level = 0
+
+
+@inner
 def fill_weighted(
     item: Item,
     scratch: Scratch,
@@ -129,12 +146,12 @@ def fill_weighted(
     lowest: int,
     depot: int,
     at_least: int,
-    enough: float,
+    price: float,
 ) -> int:
     """Write the base's row of `weighted`: Σ weight × penalty by base stock.
 
-    It runs to `at_least`, and on until further stock could take no more than `enough` off it. `ends` gets
-    its last level and that remainder, which is 0 once it is negligible. Returns its length.
+    It runs to `at_least`, and on until no further stock could pay at this `price`. `ends` gets
+    its last level, and the most that more stock could take off it, or 0 if negligible. Returns its length.
     """
     usual, farthest = pipeline_reach(item, scratch.waiting, base)
     negligible, last = 0.0, max(usual, at_least, item.low[base + 1])
@@ -152,28 +169,20 @@ def fill_weighted(
                 remainder += weights[m, base] * scratch.penalties[m, last]
         if last == end or remainder <= negligible:
             remainder = 0.0
-        if remainder <= max(enough, 0.0):
+        out = scratch.weighted[base, : last + 1]
+        for s in range(last + 1):
+            out[s] = weights[0, base] * scratch.penalties[0, s]
+        for m in range(1, len(item.kinds)):
+            for s in range(last + 1):
+                out[s] += weights[m, base] * scratch.penalties[m, s]
+        if remainder <= max(price, 0.0):
+            break
+        past_end = price * (last + 1) + out[last] - remainder
+        if price > 0.0 and past_end >= cheapest_level(out, price, item.low[base + 1], last)[1]:
             break
         last += 4 + last // 2
-    out = scratch.weighted[base, : last + 1]
-    for s in range(last + 1):
-        out[s] = weights[0, base] * scratch.penalties[0, s]
-    for m in range(1, len(item.kinds)):
-        for s in range(last + 1):
-            out[s] += weights[m, base] * scratch.penalties[m, s]
     scratch.ends[base].level, scratch.ends[base].remainder = last, remainder
     return last + 1
-
-
-@inner
-def cheapest_level(row: Floats, price: float, low: int, top: int) -> tuple[int, float]:
-    """The s in `low..top` of least price × s + row[s], and that cost. Past its end the row is level."""
-    end = len(row) - 1
-    best, cost = low, price * low + row[min(low, end)]
-    for s in range(low + 1, top + 1):
-        if price * s + row[min(s, end)] < cost:
-            best, cost = s, price * s + row[min(s, end)]
-    return best, cost
 
 
 @inner

@@ -18,7 +18,12 @@ from metricopt.scenario import NO_LIMIT
 from metricopt.supply.two_echelon.kernels.depot import load_depot
 from metricopt.supply.two_echelon.kernels.model import Item, Packed, Scratch, has_tables, item_of
 from metricopt.supply.two_echelon.kernels.newsvendor import best_levels, exact_levels, load_weights
-from metricopt.supply.two_echelon.kernels.penalties import cheapest_level, fill_weighted, penalties_at
+from metricopt.supply.two_echelon.kernels.penalties import (
+    cheapest_level,
+    fill_weighted,
+    forget_ends,
+    penalties_at,
+)
 from metricopt.supply.two_echelon.kernels.spread import Request, base_units, recall_spread, spread
 
 # An item at one depot stock, and its value with every base at its best.
@@ -32,6 +37,7 @@ class Task(NamedTuple):
 
     prices: Floats  # by site
     weights: Floats  # by penalty and base
+    patience: int  # the depot stocks to try before the sweep starts to give up some of its bound
     limited: bool  # whether to honour the limits on the total
     stock: Ints
     penalties: Floats
@@ -53,9 +59,9 @@ def _general_base_cost(
         return exact_levels(item, scratch, task.prices, depot, scratch.trial)
     total = 0.0
     for base in range(len(item.bases)):
-        price = task.prices[base + 1]
+        price, as_before = task.prices[base + 1], scratch.ends[base].level * 31 // 32
         row = scratch.weighted[
-            base, : fill_weighted(item, scratch, task.weights, base, lowest, depot, 0, price)
+            base, : fill_weighted(item, scratch, task.weights, base, lowest, depot, as_before, price)
         ]
         scratch.trial[base], cost = cheapest_level(row, price, item.low[base + 1], len(row) - 1)
         total += cost
@@ -145,8 +151,8 @@ def _next_range(task: Task, lowest: int, depot: int, cost: float, bar: float) ->
 @inlined
 def _sweep(
     item: Item, scratch: Scratch, task: Task, start: tuple[float, float], margin: float, options: Records
-) -> tuple[float, int]:
-    """The least value, proved by going down from the top and leaping over all that cannot beat the bar.
+) -> tuple[float, float, int]:
+    """The least value and a bound on it, proved by leaping down over all that cannot beat the bar.
 
     With a `margin` of 0 or more, the bar is that much over the least value, and the depot stocks under it go
     to `options`. Their count is returned too, even if they do not fit. A negative margin is how far the
@@ -154,14 +160,14 @@ def _sweep(
     """
     (best, best_cost), low, price, found = start, item.low[0], task.prices[0], 0
     if margin == -math.inf:
-        return best, 0
+        return best, 0.0, 0
     falls, factor, over_best = _falls_with_depot_stock(item, task), 1.0 + TIE, margin
     if margin < 0.0:
         factor = 1.0 - TIE
         for weight in task.weights.flat:
             over_best -= item.negligible * weight
 
-    bar = factor * best + over_best
+    bar, tries = factor * best + over_best, 0
     depot = (
         item.high[0] if price * item.high[0] <= bar else max(int(bar / price) if price > 0.0 else low, low)
     )
@@ -170,7 +176,11 @@ def _sweep(
         if margin >= 0.0:
             stop_if_asked(scratch.flag)
         elif scratch.flag[0]:
-            break
+            return best, 0.0, 0
+        elif tries >= task.patience and tries % (1 + task.patience // 16) == 0:
+            over_best = 2.0 * min(over_best, -1e-6 * best)
+            bar = factor * best + over_best
+        tries += 1
         lowest = depot if falls else max(low, depot - width)
         known = lowest == depot == task.stock[0]
         cost = best_cost if known else _try(item, scratch, task, lowest, depot, best)
@@ -183,7 +193,7 @@ def _sweep(
             found, depot, width = found + (margin >= 0.0), depot - 1, 0
         else:
             depot, width = _next_range(task, low if falls else lowest, depot, cost, bar)
-    return best, found
+    return best, min(best, bar), found
 
 
 @inner
@@ -200,31 +210,34 @@ def price_items(
     weights: Floats,
     items: Ints,
     margins: Floats,
+    patience: Ints,
     stock: Ints,
     penalties: Floats,
     values: Floats,
+    bounds: Floats,
     options: Records,
     first: int,
     stop: int,
 ) -> int:
-    """Write the best `stock`, its `penalties` and its value for `items[first:stop]`.
+    """Write the best `stock`, its `penalties`, its value and a bound on that for `items[first:stop]`.
 
-    `prices` is by item and site, and `weights` by penalty and base. The other arrays have a row for each of
-    `items`, and the depot column of `stock` comes in as the place to start. For an item whose margin is not
-    negative, `options` gets every depot stock within it of the least value. Returns the count of options,
-    even when they do not fit.
+    `prices` is by item and site, `patience` by item, and `weights` by penalty and base. The other arrays have
+    a row for each of `items`, and the depot column of `stock` comes in as the place to start. For an item
+    whose margin is not negative, `options` gets every depot stock within it of the least value. Returns the
+    count of options, even when they do not fit.
     """
     found = 0
     for n in range(first, stop):
         item = item_of(model, items[n])
         load_weights(item, scratch.newsvendors, weights)
+        forget_ends(scratch.ends)
         least, most = item.low[-1], item.high[-1]
         # Limits on the total rarely bind and are dear to honour, so try without them first.
         limited = least == most or (margins[n] >= 0.0 and (least > 0 or most < NO_LIMIT))
         while True:
-            task = Task(prices[items[n]], weights, limited, stock[n], penalties[n])
+            task = Task(prices[items[n]], weights, patience[items[n]], limited, stock[n], penalties[n])
             start = _pattern_search(item, scratch, task)
-            values[n], count = _sweep(item, scratch, task, start, margins[n], options[found:])
+            values[n], bounds[n], count = _sweep(item, scratch, task, start, margins[n], options[found:])
             total = 0
             for units in stock[n]:
                 total += units
