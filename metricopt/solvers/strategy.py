@@ -93,14 +93,15 @@ DEPOT_TREE = Step(
     two_echelon.search_by_base,
     lambda search: _has_gap(search) and not search.bounds_are_dear,
 )
+ANNEALING = Step("annealing", two_echelon.anneal_plan, two_echelon.is_worth_annealing)
 MIP = Step("mixed-integer program", two_echelon.solve_in_highs, _is_worth_highs)
 
 ANY_MODEL = (LEAF_KNAPSACKS, FIRST_PLAN, DIVE._replace(when=lambda search: not search.done), BRANCH_AND_PRICE)
 # The shapes of problem on two echelons.
-ANY_ROWS = (FIRST_PLAN, BRANCH_AND_PRICE, DIVE, MIP)
+ANY_ROWS = (FIRST_PLAN, BRANCH_AND_PRICE, DIVE, ANNEALING, MIP)
 ONE_ROW = (FIRST_PLAN, KNAPSACK, BRANCH_AND_PRICE, DIVE, MIP)
 ONE_ROW_IN_HIGHS = (FIRST_PLAN, KNAPSACK, MIP._replace(when=lambda search: True))
-BY_BASE_WITH_FEW_ITEMS = (BASE_KNAPSACKS, FIRST_PLAN, DEPOT_TREE, BRANCH_AND_PRICE, MIP)
+BY_BASE_WITH_FEW_ITEMS = (BASE_KNAPSACKS, FIRST_PLAN, DEPOT_TREE, BRANCH_AND_PRICE, ANNEALING, MIP)
 BY_BASE_WITH_MANY_ITEMS = (BASE_KNAPSACKS, FIRST_PLAN, BRANCH_AND_PRICE, DEPOT_TREE, MIP)
 
 

@@ -12,7 +12,7 @@ class Tuning:
 
     # Which steps a problem gets.
     most_items_for_tree_first: int = 150  # with so few, branching on depot stocks beats new multipliers
-    most_pairs_for_highs: int = 48  # HiGHS has no brief limit on work, so a default run calls it only here
+    most_pairs_for_highs: int = 30  # HiGHS has no brief limit on work, so a default run calls it only here
     most_pairs_for_full_curves: int = 3000  # beyond it, non-convex curves cost more than their last digits
     longest_curve: int = 300  # the units that an item's pipelines usually hold
     longest_convex_curve: int = 20_000
@@ -79,6 +79,15 @@ class Tuning:
     longest_turn_merges: int = 2 * 10**8
     tree_merges: int = 4 * 10**8  # in a default run
     tree_bytes: int = 2**27  # for waiting nodes; past it the search is depth first
+
+    # Annealing. Heat is in the gap over the root of the pairs.
+    most_pairs_to_anneal: int = 2500
+    least_gap_to_anneal: float = 2e-3
+    annealing_width: int = 4
+    annealing_heats: tuple[float, ...] = (1.0, 1.0, 0.5, 0.3)
+    coldest: float = 0.03
+    annealing_walks: int = 2
+    annealing_terms: float = 6e7  # a walk's moves, times the terms that each adds up
 
     # HiGHS.
     first_mip_core: int = 1500

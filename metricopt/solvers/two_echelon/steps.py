@@ -8,6 +8,7 @@ from metricopt.solvers.pricing import Priced
 from metricopt.solvers.problem import Problem
 from metricopt.solvers.search import Search
 from metricopt.solvers.tuning import TUNING
+from metricopt.solvers.two_echelon.annealing import anneal_plan as anneal_plan
 from metricopt.solvers.two_echelon.core import supply_of
 from metricopt.solvers.two_echelon.depot_search import plan_under_priced_depots as plan_under_priced_depots
 from metricopt.solvers.two_echelon.depot_search import search_depot_stocks
@@ -36,6 +37,17 @@ def has_endless_curves(problem: Problem) -> bool:
     supply = supply_of(problem)
     longest = TUNING.longest_convex_curve if supply.runner.model.convex else TUNING.longest_curve
     return bool(supply.usual_units.max() > longest or supply.ample_depot.max() > TUNING.longest_depot_range)
+
+
+def is_worth_annealing(search: Search) -> bool:
+    is_small = search.problem.pairs <= TUNING.most_pairs_to_anneal and not has_endless_curves(search.problem)
+    is_wide = search.value - search.bound > TUNING.least_gap_to_anneal * abs(search.value)
+    return (
+        search.stock is not None
+        and is_small
+        and is_wide
+        and not (search.done or is_quick_in_highs(search.problem))
+    )
 
 
 def search_curves(search: Search, priced: Priced) -> None:

@@ -1,0 +1,1 @@
+"""The compiled loops of the searches that need two echelons."""
