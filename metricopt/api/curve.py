@@ -19,7 +19,7 @@ from metricopt.errors import Fault, InputError
 from metricopt.results.curve import Curve
 from metricopt.results.wording import spoken
 from metricopt.solvers.goals import Translation
-from metricopt.solvers.two_echelon.frontier import Frontier, efficient_frontier
+from metricopt.solvers.two_echelon.frontier import Frontier, efficient_frontier, mean_rates
 from metricopt.supply.measures import AnyMeasure
 from metricopt.supply.models import build_pipelines
 
@@ -88,14 +88,20 @@ def _curve_of(translation: Translation, frontier: Frontier) -> Curve:
     curves, steps = ladder.curves, ladder.points[: len(frontier.investment) - 1]
     name = translation.objective_name
     warnings = [*scenario.warnings, *pipelines.demand.warnings, *translation.warnings]
+    values = reading.value(frontier.penalty + reading.system_offset)
     if translation.is_mean_of_products:
+        values = mean_rates(frontier, reading.system_scale)
         warnings.append(
-            f"The curve shows the geometric mean of the bases' {spoken(name)}, which is at most their mean."
+            f"The curve shows the mean of the bases' {spoken(name)}, with steps in the order that is best "
+            "for their geometric mean. At any one budget, solve may do a little better."
         )
+    if translation.is_mean_of_products and translation.goal.target is not None:
+        count = 1 + int(np.argmax(np.r_[values[:-1] >= translation.goal.target, True]))
+        values, steps = values[:count], steps[: count - 1]
     points = pd.DataFrame(
         {
-            "investment": frontier.investment,
-            name: reading.value(frontier.penalty + reading.system_offset),
+            "investment": frontier.investment[: len(values)],
+            name: values,
             "multiplier": np.r_[np.nan, ladder.multipliers[: len(steps)]],
             "item": pd.Categorical.from_codes(np.r_[-1, curves.owner[steps]], scenario.items),
             "total_stock": pd.arrays.IntegerArray(

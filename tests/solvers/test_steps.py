@@ -6,6 +6,7 @@ import pytest
 
 from metricopt.solvers import branch_and_price, strategy
 from metricopt.solvers.tuning import TUNING
+from metricopt.solvers.two_echelon import annealing
 from tests.oracle.cases import random_case
 from tests.oracle.goals import check_plan, optimum, random_goal, run
 from tests.oracle.plans import Plans
@@ -17,6 +18,7 @@ def solved_by(monkeypatch, steps, seed, kind):
     """The plan, and how far it and its bound are from the optimum."""
     always = [strategy.FIRST_PLAN, *(step._replace(when=lambda search: not search.done) for step in steps)]
     monkeypatch.setattr(strategy, "steps_for", lambda *_: always)
+    monkeypatch.setattr(annealing, "TUNING", replace(TUNING, annealing_terms=1e5))
     monkeypatch.setattr(branch_and_price, "TUNING", replace(TUNING, first_branching_work=1e9))
     plans = Plans.every(random_case(seed, 2, 2, ["batches"]), most_plans=200_000)
     goal = random_goal(seed, plans, kind)
@@ -46,7 +48,12 @@ def test_an_exact_search_proves_the_optimum_that_the_multipliers_leave_open(monk
 
 @pytest.mark.parametrize(
     ("step", "kind"),
-    [(strategy.BASE_KNAPSACKS, "base_targets"), (strategy.Step("diving", strategy.dive), "fair")],
+    [
+        (strategy.BASE_KNAPSACKS, "base_targets"),
+        (strategy.LEAF_KNAPSACKS, "base_targets"),
+        (strategy.ANNEALING, "mixed"),
+        (strategy.Step("diving", strategy.dive), "fair"),
+    ],
 )
 def test_a_heuristic_comes_closer_to_the_optimum(monkeypatch, step, kind):
     before, after = (

@@ -10,7 +10,7 @@ from metricopt.arrays import Floats, Ints
 from metricopt.kernels.penalty import BACKORDERS, ESSENTIAL_BACKORDERS
 from metricopt.results.plan import Constraint, Plan
 from metricopt.results.targets import Target
-from metricopt.results.wording import spoken
+from metricopt.results.wording import gap_text, spoken
 from metricopt.solvers.goals import Goal, Translation
 from metricopt.solvers.mean_of_products import MeanSearch
 from metricopt.solvers.problem import Problem
@@ -20,6 +20,8 @@ from metricopt.solvers.strategy import solver_for
 from metricopt.supply.measures import KINDS, Measure, Reading, is_maximized, measure_name
 from metricopt.supply.models import Pipelines
 from metricopt.supply.performance import Performance, measure_stock, rounded_sum
+
+WIDE_GAP = 0.01
 
 
 def evaluated(pipelines: Pipelines, stock: Ints, own_measures: list[Measure] | None = None) -> Plan:
@@ -90,7 +92,11 @@ def plan_of(
         stopped_by=effort.clock.reason if effort.clock.interrupted or not search.done else None,
         history=tuple(recorder.history),
         seconds=effort.clock.seconds,
-        warnings=(*plan.warnings, *_about_the_bound(translation, search)),
+        warnings=(
+            *plan.warnings,
+            *_about_the_bound(translation, search),
+            *_about_a_wide_gap(search, solver, relative_gap(objective, bound)),
+        ),
     )
 
 
@@ -185,3 +191,22 @@ def _about_the_bound(translation: Translation, search: Search) -> list[str]:
     if goal.multiplier is not None and goal.measure in KINDS and translation.reading.is_product:
         return [f"The multiplier prices minus the logarithm of {name}, averaged over the bases."]
     return []
+
+
+def _about_a_wide_gap(search: Search, solver: str, gap: float | None) -> list[str]:
+    """What would close it. A network's gap has causes of its own."""
+    if search.done or (gap or 0.0) <= WIDE_GAP or search.problem.supply.scenario.is_network:
+        return []
+    if solver == "marginal":
+        remedy = "The solver marginal stops at an efficient point; leave out --solver to search further."
+    elif search.effort.clock.reason:
+        remedy = "Allow more time, and pass this plan as --start."
+    elif search.effort.work_limited:
+        remedy = "A default run stops on a limit of work: add --time-limit 120 to search further."
+    else:
+        remedy = "The searches have stalled. --solver mip with a --time-limit may prove more."
+    if search.problem.supply.limits.has_totals:
+        remedy += (
+            " Owned stock and limits on totals weaken the bound, so the plan may be closer than is proved."
+        )
+    return [f"The proved gap is {gap_text(gap)}. {remedy}"]

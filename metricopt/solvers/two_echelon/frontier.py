@@ -78,3 +78,22 @@ def _point_past(tradeoff: Tradeoff, end: float, by_money: bool) -> Point:
         start, leap = last.multiplier if last else None, math.sqrt(NEAR)
     assert last is not None
     return last
+
+
+def mean_rates(frontier: Frontier, shares: Floats) -> Floats:
+    """By point, the mean over bases of exp(-penalty). It needs each point's split, and not only its total."""
+    ladder = frontier.ladder
+    curves, steps = ladder.curves, ladder.points[: len(frontier.investment) - 1]
+    order = np.argsort(steps)  # by item, and then in the item's own order
+    owners = curves.owner[steps[order]]
+    rank = np.arange(len(steps)) - np.searchsorted(owners, owners)
+    by_item = curves.allocations(ladder.first_points).penalties[:, 0]
+    changes = np.zeros((len(steps) + 1, len(shares)))
+    by_rank = order[np.argsort(rank, kind="stable")]
+    for places in np.split(by_rank, np.cumsum(np.bincount(rank))[:-1]) if len(steps) else ():
+        owner, penalties = curves.owner[steps[places]], curves.allocations(steps[places]).penalties[:, 0]
+        changes[places + 1], by_item[owner] = penalties - by_item[owner], penalties
+    # Summed from the far end, small penalties keep their digits.
+    later = np.cumsum(changes[:0:-1], axis=0)[::-1]
+    changes[:-1], changes[-1] = -later, 0.0
+    return np.exp(-(changes + by_item.sum(axis=0))) @ shares

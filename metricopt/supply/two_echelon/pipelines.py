@@ -9,6 +9,7 @@ from metricopt.arrays import Floats, Ints, Records, ratio
 from metricopt.demand import DemandStates, demand_states
 from metricopt.kernels.methods import METHODS
 from metricopt.scenario import Scenario
+from metricopt.scenario.names import listing
 from metricopt.supply.measures import Reading, built_in_reading
 from metricopt.supply.states import busiest_demand, check_size, item_states
 from metricopt.supply.two_echelon.kernels.depot import fill_waiting
@@ -29,7 +30,23 @@ class TwoEchelonPipelines:
     depot_demand: Floats  # by state
 
     methods = tuple(METHODS)  # those that apply, with the closest last
-    warnings = ()
+
+    @cached_property
+    def warnings(self) -> tuple[str, ...]:
+        routes, window = self.routes, self.scenario.fill_window[: self.routes.shape[1]]
+        is_scrapped = self.states["depot_mean"] > self.depot_demand * routes["depot_repair_time"].max(
+            axis=1, initial=0
+        ) * (1 + 1e-9)
+        is_slow = (routes["repaired"] > 0) & (routes["repair_time"] > window)
+        is_long = (window > routes["ship_time"] + routes["depot_repair_time"]) & (routes["depot_demand"] > 0)
+        bases = np.flatnonzero((is_long & (is_slow | is_scrapped[:, None])).any(axis=0))
+        names = listing([repr(self.scenario.bases[j]) for j in bases], 5)
+        text = (
+            f"The fill window at {names} is longer than shipping and depot repair together. With scrap or a "
+            "slower base repair only that much of it is counted, so the window fill rate is understated; "
+            "simulate gives the truth."
+        )
+        return (text,) if len(bases) else ()
 
     def mean_by_item(self, by_state: Floats) -> Floats:
         weights = self.states["weight"].reshape((-1,) + (1,) * (by_state.ndim - 1))

@@ -62,8 +62,7 @@ def anneal(
     """
     items, bases, count = len(plan), plan.shape[1] - 1, len(space.limits) + 1
     sums, trial, worst = np.zeros(count), np.zeros(count), np.zeros(max(space.groups.max() + 1, 0))
-    moved, before, units, least = (
-        np.zeros(2, np.int64),
+    before, units, least = (
         np.zeros((2, bases + 1), np.int64),
         np.zeros(items, np.int64),
         weights / 4,

@@ -1,0 +1,64 @@
+"""A search that is told to stop inside a kernel, and what a run says of a wide gap."""
+
+import os
+import signal
+import time
+
+import numpy as np
+import pytest
+
+import metricopt as mo
+from metricopt.api.common.goal_keywords import GoalKeywords
+from metricopt.solvers.clock import Clock, Stopped
+from metricopt.solvers.goals import Translation
+from metricopt.solvers.pricing import price_at
+from metricopt.solvers.two_echelon.core import build_core
+from metricopt.supply.models import build_pipelines
+
+
+def test_a_raised_flag_costs_pricing_its_proof_and_stops_a_core():
+    scenario, clock = mo.generate(5, 3), Clock()
+    problem = Translation(
+        build_pipelines(scenario), GoalKeywords(multiplier=1e5).resolve(scenario), clock
+    ).problem()
+    whole = price_at(problem, np.zeros(0))
+    clock.flag[0] = 1
+    stopped = price_at(problem, np.zeros(0))
+    assert stopped.least <= 0 < whole.least <= stopped.best.values.sum()
+    with pytest.raises(Stopped):
+        build_core(whole, 1000.0, 3)
+
+
+@pytest.mark.parametrize("by", ["time limit", "interrupt"])
+def test_the_flag_is_raised_with_no_help_from_the_search(by):
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    clock = Clock(0.0 if by == "time limit" else None)
+    try:
+        with clock.catching_interrupt():
+            if by == "interrupt":
+                os.kill(os.getpid(), signal.SIGINT)
+            for _ in range(3000):
+                if clock.flag[0]:
+                    break
+                time.sleep(0.01)
+    finally:
+        signal.signal(signal.SIGINT, before)
+    assert (clock.flag[0], clock.reason) == (1, by)
+
+
+def test_a_pipeline_of_most_of_a_million_units_is_solved():
+    scenario = mo.generate(1, 2, variance_to_mean=1).with_values(demand_rate=300_000, depot_repair_time=1)
+    plan = mo.solve(scenario, backorders=1)
+    assert plan.status == "optimal" and plan.backorders <= 1
+
+
+def test_stocks_too_large_for_the_exact_method_are_refused():
+    scenario = mo.generate(1, 2).with_values(demand_rate=300_000, depot_repair_time=1, ship_time=1)
+    with pytest.raises(mo.InputError, match="vari-metric"):
+        mo.evaluate(scenario, {"P1": {"depot": 5, "B1": 400_000, "B2": 400_000}}, method="exact")
+
+
+def test_a_wide_gap_comes_with_what_would_close_it():
+    plan = mo.solve(mo.generate(3, 3), base_targets=True, solver="marginal")
+    assert plan.gap > 0.01 and "leave out --solver" in plan.warnings[-1]
+    assert not mo.solve(mo.generate(3, 3), base_targets=True).warnings
