@@ -2,6 +2,7 @@
 
 import inspect
 import json
+import sys
 from collections.abc import Callable
 from dataclasses import asdict
 from pathlib import Path
@@ -262,7 +263,9 @@ def _run(
     if reason := getattr(result, "stopped_by", None):
         say(f"Stopped by the {reason}; this is the best found so far.")
     if output.json:
-        print(json.dumps(result.to_dict(), allow_nan=False))
+        pieces = getattr(result, "_json_pieces", lambda: [json.dumps(result.to_dict(), allow_nan=False)])
+        sys.stdout.writelines(pieces())
+        print()
     elif not output.quiet:
         from metricopt.cli.summaries import show
 

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+import json
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,6 +14,8 @@ from metricopt.results.strict_json import FORMAT
 from metricopt.results.wording import money, number, spoken
 from metricopt.scenario import Scenario
 from metricopt.version import __version__
+
+POINTS_AT_ONCE = 50_000
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -100,11 +103,26 @@ class Curve:
             >>> curve.to_dict()["points"][1]["item"]
             'P1'
         """
-        columns = [self.points[name].tolist() for name in self.points]
-        points = [dict(zip(self.points, row, strict=True)) for row in zip(*columns, strict=True)]
-        points[0] |= {"multiplier": None, "item": None, "total_stock": None}
+        return self._with_points(self._records(slice(None)))
+
+    def _with_points(self, points: list[dict[str, Any]]) -> dict[str, Any]:
         head = {"format": FORMAT, "version": __version__, "method": self.method, "measure": self.measure}
         return {**head, "points": points, "warnings": list(self.warnings)}
+
+    def _records(self, rows: slice) -> list[dict[str, Any]]:
+        columns = [self.points[name].iloc[rows].tolist() for name in self.points]
+        points = [dict(zip(self.points, row, strict=True)) for row in zip(*columns, strict=True)]
+        if not rows.start:
+            points[0] |= {"multiplier": None, "item": None, "total_stock": None}
+        return points
+
+    def _json_pieces(self) -> Iterator[str]:
+        """The text of `to_dict`, without ever holding millions of points as objects."""
+        head, tail = json.dumps(self._with_points([]), allow_nan=False).split('"points": []', 1)
+        for first in range(0, len(self.points), POINTS_AT_ONCE):
+            records = json.dumps(self._records(slice(first, first + POINTS_AT_ONCE)), allow_nan=False)
+            yield (", " if first else f'{head}"points": [') + records[1:-1]
+        yield f"]{tail}"
 
     def _repr_html_(self) -> str:
         return notebook_html(self.summary, [self.points], self.warnings)

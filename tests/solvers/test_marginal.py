@@ -1,5 +1,7 @@
 """Efficient points: the marginal solver, `curve` and the piecewise-linear LP against the enumerated hull."""
 
+import json
+
 import numpy as np
 import pytest
 
@@ -116,3 +118,20 @@ def test_a_curve_long_enough_to_be_sorted_by_threads_is_convex_and_climbs_each_i
     assert len(points) > 2 * LEAST_SORTED_BY_A_THREAD
     assert points["multiplier"].is_monotonic_increasing
     assert points.groupby("item", observed=True)["total_stock"].is_monotonic_increasing.all()
+
+
+@pytest.mark.parametrize("method", ["metric", "vari-metric"])
+def test_a_curve_that_skips_units_has_the_best_split_of_each_total(method):
+    """`redistribute` finds each split by placing every unit."""
+    scenario = mo.generate(1, 3).with_values(demand_rate=100, variance_to_mean=90, min_stock=2)
+    points = mo.curve(scenario, method=method).item_table().iloc[::157]
+    assert (points["total_stock"] - points["depot_stock"]).max() > 1000
+    for total, least in zip(points["total_stock"], points["backorders"], strict=True):
+        split = mo.redistribute(scenario.with_values(total_stock=total), method=method)
+        assert least == pytest.approx(split.backorders, rel=1e-9)
+
+
+def test_a_curves_json_in_pieces_is_its_json(monkeypatch):
+    monkeypatch.setattr("metricopt.results.curve.POINTS_AT_ONCE", 7)
+    curve = mo.curve(mo.generate(3, 2))
+    assert len(curve.points) > 14 and "".join(curve._json_pieces()) == json.dumps(curve.to_dict())

@@ -59,5 +59,8 @@ def item_curves(
     values, best_depots = np.empty(start[-1]), np.empty(start[-1], dtype=np.int64)
     stretches = np.rec.fromarrays([items, totals[0], *depots], STRETCH).view(STRETCH, np.ndarray)
     free = np.zeros(len(supply.scenario.sites))
-    supply.runner.over(len(items), fill_curves, free, weights, stretches, start, values, best_depots)
+    model = supply.runner.model._replace(low=supply.searched.low.copy())
+    supply.runner.over(
+        len(items), fill_curves, free, weights, stretches, start, values, best_depots, model=model
+    )
     return ItemCurves(supply, weights, items, start, totals[0], values, best_depots)

@@ -85,6 +85,7 @@ def _scratch(model: Packed, flag: Ints, length: int) -> Scratch:
         units=np.zeros(length, spread.UNITS),
         shares=np.zeros((bases, length), dtype=np.int64),
         trial=np.zeros(bases, dtype=np.int64),
+        gain_as_price=np.zeros(bases + 1),
         floors=np.zeros(length),
     )
 

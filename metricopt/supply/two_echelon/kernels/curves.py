@@ -9,8 +9,15 @@ from metricopt.arrays import Floats, Ints, Records
 from metricopt.kernels.compiler import inlined, inner, kernel
 from metricopt.kernels.halting import stop_if_asked
 from metricopt.supply.two_echelon.kernels.depot import load_depot
-from metricopt.supply.two_echelon.kernels.model import Item, Packed, Scratch, has_tables, item_of
-from metricopt.supply.two_echelon.kernels.newsvendor import load_weights
+from metricopt.supply.two_echelon.kernels.model import (
+    Item,
+    Packed,
+    Scratch,
+    has_tables,
+    item_of,
+    steps_by_recursion,
+)
+from metricopt.supply.two_echelon.kernels.newsvendor import best_levels, load_weights
 from metricopt.supply.two_echelon.kernels.spread import Request, base_units, spread
 
 # The stretch of an item's curve that is wanted, and the depot stocks that it may use.
@@ -19,6 +26,8 @@ STRETCH = np.dtype([(name, np.int64) for name in ("item", "first_total", "lowest
 COLLINEAR = 1e-12
 # The counts of depot stocks from which a floor, a sample, and a floor for each block pay for themselves.
 FLOOR_FROM, SAMPLE_FROM, BLOCKS_FROM = 5, 17, 64
+# From this many units that are of no use, skipping them is quicker than placing them one by one.
+SKIP_FROM = 200
 
 
 class Curve(NamedTuple):
@@ -33,13 +42,15 @@ class Curve(NamedTuple):
 def _useful_units(item: Item, curve: Curve, depot: int, floors: Floats) -> tuple[int, int, int]:
     """The fewest and most units for the bases under this depot stock, and the place in the curve of none.
 
-    The most is the last count whose floor is under the curve so far. `floors` may be empty.
+    They are the first and last counts whose floor is under the curve so far. `floors` may be empty.
     """
     least, room = base_units(item)
     place = depot + least - curve.first_total
     fewest, most = max(0, -place), min(room, len(curve.values) - 1 - place)
     while len(floors) and most >= fewest and floors[most] >= curve.values[place + most]:
         most -= 1
+    while len(floors) and fewest < most and floors[fewest] >= curve.values[place + fewest]:
+        fewest += 1
     return fewest, most, place
 
 
@@ -56,6 +67,30 @@ def _fill_floors(
     return scratch.floors[: most + 1]
 
 
+@inner
+def _skip_units(item: Item, scratch: Scratch, gain: float, fewest: int) -> int:
+    """Raise the item's minima to the levels that marginal allocation reaches with at most `fewest` units.
+
+    Those are the bases' best stocks at some price, which is not far above `gain`. Returns the units skipped.
+    """
+    least, leap = base_units(item)[0], 1.02
+    while 0.0 < gain < 1e300:
+        gain, leap = gain * leap, leap * leap
+        for site in range(len(scratch.gain_as_price)):
+            scratch.gain_as_price[site] = gain
+        best_levels(
+            item, scratch.waiting, scratch.newsvendors, scratch.fits, scratch.gain_as_price, scratch.trial
+        )
+        skipped = -least
+        for level in scratch.trial:
+            skipped += level
+        if skipped <= fewest:
+            for base in range(len(scratch.trial)):
+                item.low[base + 1] = scratch.trial[base]
+            return skipped
+    return 0
+
+
 @inlined
 def _lower_curve(
     item: Item, scratch: Scratch, free: Floats, weights: Floats, curve: Curve, depot: int, floors: Floats
@@ -65,10 +100,16 @@ def _lower_curve(
     stop_if_asked(scratch.flag)
     if most >= fewest:
         load_depot(item, scratch.waiting, depot, depot)
-        spread(item, scratch, Request(free, weights, depot, depot, most, most))
+        skipped = 0
+        if fewest >= SKIP_FROM and len(floors) and steps_by_recursion(item):
+            skipped = _skip_units(item, scratch, floors[fewest - 1] - floors[fewest], fewest)
+        spread(item, scratch, Request(free, weights, depot, depot, most - skipped, most - skipped))
+        for base in range(len(item.bases)):
+            item.low[base + 1] = scratch.newsvendors[base].low
         for count in range(fewest, most + 1):
-            if scratch.units[count].cost < curve.values[place + count]:
-                curve.values[place + count], curve.depots[place + count] = scratch.units[count].cost, depot
+            cost = scratch.units[count - skipped].cost
+            if cost < curve.values[place + count]:
+                curve.values[place + count], curve.depots[place + count] = cost, depot
 
 
 @inlined
@@ -116,7 +157,7 @@ def fill_curves(
     """Write B(t) = min over depot stocks a of the bases' least weighted penalties with t - a units.
 
     Stretch n fills `values[start[n]:start[n + 1]]`, and `depots` with the best a. `free` is a price of 0 by
-    site, and `weights` is by penalty and base.
+    site, and `weights` is by penalty and base. The model's minima change meanwhile, so they must be a copy.
     """
     for n in range(first, stop):
         stretch, item = stretches[n], item_of(model, stretches[n].item)

@@ -144,7 +144,8 @@ class Scratch(NamedTuple):
     winners: Ints  # spread, the nodes of a knock-out tree over the bases
     units: Records  # spread.UNITS by units at the bases
     shares: Ints  # spread, by base and units
-    trial: Ints  # pricing, by base
+    trial: Ints  # by base, for whoever asks for the bases' best stocks
+    gain_as_price: Floats  # curves, by site
     floors: Floats  # curves, by units at the bases
 
 
