@@ -2,7 +2,7 @@
 
 import os
 import shutil
-import tempfile
+import uuid
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -54,7 +54,10 @@ def _scratch(destination: Path, folder: bool, inputs: Iterable[PathName]) -> Ite
         nearest = next((path for path in (start, *start.parents) if path.exists()), start)
         if not nearest.is_dir():
             raise InputError(Fault(f"{nearest} is not a folder", _ELSEWHERE, str(destination)))
-        scratch = Path(tempfile.mkdtemp(prefix=".metricopt-", dir=nearest))
+        # On Windows, mkdtemp would leave the results to their owner alone, and can retry for hours
+        # in a folder that denies writing.
+        scratch = nearest / f".metricopt-{uuid.uuid4().hex[:12]}"
+        scratch.mkdir()
         try:
             yield scratch, target
         finally:

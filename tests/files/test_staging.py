@@ -70,3 +70,10 @@ def test_an_unwritable_place_is_found_early_and_a_check_leaves_nothing(folder):
     assert "not a file" in only_fault(check_writable, folder).problem
     check_writable(folder / "x" / "y", folder=True)
     assert contents(folder) == OLD
+
+
+def test_output_is_staged_in_a_folder_with_ordinary_permissions(tmp_path):
+    (tmp_path / "plain").mkdir()
+    with staged(tmp_path / "out", folder=True):
+        [scratch] = tmp_path.glob(".metricopt-*")
+        assert scratch.stat().st_mode == (tmp_path / "plain").stat().st_mode
