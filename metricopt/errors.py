@@ -1,7 +1,10 @@
 """The errors that a caller can act on, each with its exit status."""
 
+import re
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+
+_PLACES_SHOWN = 5
 
 
 class MetricoptError(Exception):
@@ -45,17 +48,51 @@ class Fault:
     row: int | None = None
     column: str | None = None
     value: str | None = None
+    # A fault that stands for the rest of a long run has their number, and one of them.
+    _count: int = field(default=1, repr=False, compare=False)
+    _like: "Fault | None" = field(default=None, repr=False)
 
-    def __str__(self) -> str:
+    def _and_more(self, count: int, last_row: int | None = None) -> "Fault":
+        end = "" if last_row is None else f", the last in row {last_row}"
+        problem = f"{count:,} more {'rows' if end else 'places'} have the same fault{end}"
+        return Fault(problem, "", self.file, None, self.column if end else None, None, count, self)
+
+    @property
+    def _place(self) -> str:
         parts = (
-            self.file,
             None if self.row is None else f"row {self.row}",
             None if self.column is None else f"column {self.column}",
             None if self.value is None else f"value {self.value!r}",
         )
-        place = ", ".join(part for part in parts if part)
+        return ", ".join(filter(None, parts))
+
+    def __str__(self) -> str:
+        place = ", ".join(filter(None, (self.file, self._place)))
         text = f"{self.problem}. {self.remedy}" if self.remedy else self.problem
         return f"{place}: {text}" if place else text
+
+
+def by_kind(faults: Iterable[Fault]) -> list[list[Fault]]:
+    """Faults of one file in groups that differ only in their places, and in the names that they quote."""
+    groups: dict[object, list[Fault]] = {}
+    for fault in faults:
+        like = fault._like or fault
+        problem = re.sub(r"'[^']*'|\(.*\)|\d[\d,.e+]*", "", like.problem)
+        remedy = re.sub(r'^Did you mean .*?\? |"[^"]*"', "", like.remedy)
+        groups.setdefault((like.file, problem, remedy) if like._place else like, []).append(fault)
+    return list(groups.values())
+
+
+def _lines(alike: list[Fault]) -> list[str]:
+    """One line for a kind of fault, unless there are only a few and each has something else to say."""
+    first, *others = alike
+    count = sum(fault._count for fault in alike)
+    if not others or (count <= 3 and len({(fault.problem, fault.remedy) for fault in alike}) > 1):
+        return [str(fault) for fault in alike]
+    places = [fault._place for fault in others if not fault._like][: _PLACES_SHOWN - 1]
+    rest = f"; and {count - len(places) - 1:,} more" if count > len(places) + 1 else ""
+    also = f": also {'; '.join(places)}{rest}" if places else ""
+    return [f"{str(first).rstrip('.')}. This fault is in {count:,} places{also}"]
 
 
 class InputError(MetricoptError, ValueError):
@@ -65,7 +102,8 @@ class InputError(MetricoptError, ValueError):
         faults: A message, a `Fault`, or several faults.
 
     Attributes:
-        faults: Everything that was found wrong, as a tuple of `Fault`.
+        faults: What was found wrong, as a tuple of `Fault`. A long run of one kind ends in a count, and the
+            error's text gives each kind one line.
         exit_status: The command line ends with status 2.
 
     Example:
@@ -86,7 +124,7 @@ class InputError(MetricoptError, ValueError):
         super().__init__(self.faults)
 
     def __str__(self) -> str:
-        return "\n".join(str(fault) for fault in self.faults)
+        return "\n".join(line for alike in by_kind(self.faults) for line in _lines(alike))
 
 
 class InfeasibleError(MetricoptError):

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -12,7 +12,7 @@ from metricopt.files.delimited import read_delimited
 from metricopt.files.grid import HEADER_ROWS, Grid, Recogniser, filled_rows, find_header
 from metricopt.files.text import Decoder, read_bytes
 from metricopt.scenario.fields import TABLES
-from metricopt.scenario.names import closest, listing, name_key, one_slip_apart
+from metricopt.scenario.names import closest, did_you_mean, listing, name_key, one_slip_apart
 from metricopt.scenario.tables.table import Findings
 
 if TYPE_CHECKING:
@@ -24,6 +24,7 @@ TEXT_SUFFIXES = (".csv", ".tsv", ".txt", ".tab")
 WORKBOOK_SUFFIXES = (".xlsx", ".xlsm", ".xls", ".ods")
 _SUFFIXES = (*TEXT_SUFFIXES, *WORKBOOK_SUFFIXES, ".toml")
 _KINDS = {name_key(kind): kind for kind in TABLES} | {"scenario": SETTINGS, SETTINGS: SETTINGS}
+_SINGULARS = {"item": "items", "base": "bases"}
 _PROSE = (GUIDE_SHEET, "readme", "notes", "license", "licence")
 
 
@@ -56,6 +57,7 @@ class Part:
             return read_delimited(decoder.decode(data, self.source), self.source, recognise)
         sheets = _sheets(self.path, data)
         named = [sheet for sheet in sheets if _KINDS.get(name_key(sheet.name)) == kind]
+        named = named or [sheet for sheet in sheets if _SINGULARS.get(name_key(sheet.name)) == kind]
         return choose_table(named or sheets, kind, decoder, recognise)[1]
 
 
@@ -108,9 +110,8 @@ def choose_table(
     tables = [part for score, part, _ in scored if score[0]]
     if len(tables) > 1:
         names = listing(part.sheet or part.path.name for part in tables)
-        raise InputError(
-            Fault(f"any of {names} could be the {kind} table", f"Name one {kind}", str(tables[0].path))
-        )
+        remedy = f"Name one {kind}, or choose it with --sheet {kind}=NAME (sheets= in Python)"
+        raise InputError(Fault(f"any of {names} could be the {kind} table", remedy, str(tables[0].path)))
     if not scored:
         raise InputError(Fault("the workbook has no sheet of cells", f"Add a sheet named {kind}"))
     return max(scored, key=lambda entry: entry[0])[1:]
@@ -122,11 +123,44 @@ class Catalogue:
     others: list[Part] = field(default_factory=list)
 
 
-def catalogue(parts: Iterable[Part], findings: Findings) -> Catalogue:
+def chosen_parts(sheets: Mapping[str, str], parts: list[Part], books: Iterable[Part]) -> dict[str, Part]:
+    """The part that the user names for each table: one of `parts`, or a sheet of one of these workbooks."""
+    if not isinstance(sheets, Mapping):
+        raise InputError(Fault("sheets is not a mapping", 'Give pairs such as {"items": "Parts list"}'))
+    within = [sheet for book in books if sheets for sheet in parts_of(book.path)]
+    chosen = {}
+    for table, name in sheets.items():
+        kind = (_KINDS | _SINGULARS).get(name_key(table))
+        if kind is None:
+            remedy = did_you_mean(
+                str(table), TABLES, f"Write --sheet TABLE=NAME with one of {listing(TABLES)}"
+            )
+            raise InputError(Fault(f"there is no table {table!r}", remedy))
+        # Where several workbooks have a Sheet1, it is that of the file named for the table.
+        everywhere = sorted(
+            [*parts, *within], key=lambda part: _KINDS.get(name_key(_stem(part.path))) != kind
+        )
+        exact = [part for part in everywhere if str(name) in (part.name, part.source)]
+        alike = exact or [part for part in everywhere if name_key(part.name) == name_key(name)]
+        if not alike:
+            names = [part.name for part in everywhere]
+            remedy = did_you_mean(str(name), names, f"There are {listing(names)}")
+            raise InputError(Fault(f"there is no sheet {name!r} for the {kind} table", remedy))
+        chosen[kind] = alike[0]
+    return chosen
+
+
+def catalogue(parts: Iterable[Part], findings: Findings, chosen: Mapping[str, Part] = {}) -> Catalogue:
     """Sort parts by their names. A name that nearly is a table's is a fault, or it would go unread."""
-    found = Catalogue()
+    found = Catalogue(dict(chosen))
+    taken = {(part.path, sheet) for part in chosen.values() for sheet in (part.sheet, "")}
+    parts = [part for part in parts if (part.path, part.sheet) not in taken]
+    present = {name_key(part.name) for part in parts}
+    kinds = _KINDS | {one: kind for one, kind in _SINGULARS.items() if kind not in present}
     for part in parts:
-        kind = _KINDS.get(name_key(part.name))
+        is_readable = part.book or name_key(part.name) in _KINDS or part.path.suffix.lower() in _SUFFIXES
+        kind = kinds.get(name_key(part.name)) if is_readable else None
+        kind = None if kind in chosen else kind
         if part.is_toml and kind != SETTINGS:
             kind = None
         if kind in found.named:
@@ -142,6 +176,7 @@ def catalogue(parts: Iterable[Part], findings: Findings) -> Catalogue:
             name = "scenario.toml" if meant == SETTINGS and not part.book else meant
             name += "" if part.book or meant == SETTINGS else _readable_suffix(part.path)
             remedy = f"Did you mean {name!r}? Rename it, to that or to something unlike it"
+            remedy += f', or give --sheet "{meant}={part.name}"' if part.book else ""
             findings.add("nothing is read under this name", remedy, part.source)
             findings.excused.add(meant)
             found.others.remove(part)

@@ -9,6 +9,7 @@ import numpy as np
 
 from metricopt.arrays import Ints
 from metricopt.errors import Fault, InputError
+from metricopt.files.period_rows import with_periods
 from metricopt.scenario import limits
 from metricopt.scenario.fields import FIELDS, Field
 from metricopt.scenario.names import name_key
@@ -47,24 +48,41 @@ def find_header(rows: Sequence[Sequence[Any]] | np.ndarray, recognise: Recognise
     filled = [[cell for cell in row if not is_empty(cell)] for row in rows[:HEADER_ROWS]]
     widest = max(map(len, filled), default=0)
     best: tuple[int, set[str]] = (0, set())
-    best_score = (-1, 0)
+    best_score = (-1, 0, 0)
     for place, cells in enumerate(filled):
         fields = {name for cell in cells if isinstance(cell, str) and (name := recognise(cell.strip()))}
-        if (len(fields), len(cells)) > best_score:
-            best, best_score = (place, fields), (len(fields), len(cells))
+        # A title may give a date too, and the header over a column of items may be empty.
+        has_no_corner = (
+            not fields and len(cells) == widest - 1 and _is_over_a_full_row(rows[place : place + 2])
+        )
+        score = (len(fields - {"date"}), len(fields) * (2 * len(cells) > widest), len(cells) + has_no_corner)
+        if score > best_score:
+            best, best_score = (place, fields), score
         # No row below can do better, whatever its items are called.
         if len(fields) == widest or (len(fields) > 1 and len(cells) == widest and fields & {"item", "base"}):
             break
     return best
 
 
-def extract_table(grid: Grid, recognise: Recogniser, findings: Findings) -> RawTable:
+def _is_over_a_full_row(rows: Sequence[Sequence[Any]] | np.ndarray) -> bool:
+    """Whether the first of two rows has its first cell further right than the second."""
+    starts = [next((k for k, cell in enumerate(row) if not is_empty(cell)), 0) for row in rows]
+    return starts[0] > starts[-1]
+
+
+def extract_table(
+    grid: Grid, recognise: Recogniser, findings: Findings, has_periods: bool = False
+) -> RawTable:
+    """With `has_periods`, the labels of periods may be spread over the rows next to the header."""
     filled = filled_rows(grid.cells)
     if not len(filled):
         raise InputError(Fault("there is nothing in it", "Add a header and the rows", grid.source))
     place = find_header(grid.cells[filled[:HEADER_ROWS]], recognise)[0]
     top, above, body = filled[place], filled[:place], filled[place + 1 :]
     headers = grid.cells[top].tolist()
+    if has_periods:
+        headers, over, under = with_periods(grid.cells[above[-2:]], headers, grid.cells[body[:3]], recognise)
+        above, body = above[: len(above) - over], body[under:]
     names = [recognise(header.strip()) if isinstance(header, str) else None for header in headers]
     known = {place: FIELDS[name] for place, name in enumerate(names) if name}
     _check_above(grid, top, above, findings)
@@ -103,7 +121,12 @@ def _check_above(grid: Grid, top: int, above: Ints, findings: Findings) -> None:
         if numbers > 1 and not is_empty(cells[0]) and 2 * sum(map(is_empty, cells)) < len(cells):
             problem = f"this looks like data, and stands above {place}"
             findings.faults.append(
-                Fault(problem, "Move it below, or delete it", grid.source, row + grid.first_row)
+                Fault(
+                    problem,
+                    "Move it below the header, unless it only holds totals",
+                    grid.source,
+                    row + grid.first_row,
+                )
             )
         elif numbers:
             findings.warnings.append(f"{grid.source}: ignored row {row + grid.first_row}, above {place}.")
@@ -111,7 +134,7 @@ def _check_above(grid: Grid, top: int, above: Ints, findings: Findings) -> None:
 
 def _units_row(headers: list[Any], cells: list[Any], known: Mapping[int, Field]) -> list[Any] | None:
     """The units, if the row under the header is the header's second line and not data."""
-    keys = [k for k, field in known.items() if field.level == "key"]
+    keys = [k for k, field in known.items() if field.level == "key" or field.name == "date"]
     numbers = [cells[k] for k, field in known.items() if not field.is_text and not is_empty(cells[k])]
     # A header merged over both lines is in both.
     units = ["" if cell == header else cell for cell, header in zip(cells, headers, strict=True)]

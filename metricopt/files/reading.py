@@ -14,10 +14,12 @@ from metricopt.errors import Fault, InputError
 from metricopt.files.catalogue import (
     SETTINGS,
     TEXT_SUFFIXES,
+    WORKBOOK_SUFFIXES,
     Catalogue,
     Part,
     catalogue,
     choose_table,
+    chosen_parts,
     parts_of,
 )
 from metricopt.files.grid import Recogniser, extract_table
@@ -27,7 +29,8 @@ from metricopt.files.text import Decoder, read_bytes
 from metricopt.scenario.fields import FIELDS, LAYOUTS, fields_at
 from metricopt.scenario.model import Scenario, build
 from metricopt.scenario.names import did_you_mean, listing
-from metricopt.scenario.tables.headers import IGNORE, HeaderMap, header_text, match_name
+from metricopt.scenario.tables.headers import IGNORE, SYNONYM, HeaderMap, header_text, match_name
+from metricopt.scenario.tables.history.columns import match_history
 from metricopt.scenario.tables.intake import Intake
 from metricopt.scenario.tables.settings import Setting
 from metricopt.scenario.tables.stock import raw_stock
@@ -47,6 +50,7 @@ def read_scenario(
     settings: Mapping[str, Any] | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
+    sheets: Mapping[str, str] | None = None,
 ) -> Scenario:
     """Read a scenario from files. Each keyword overrides what the scenario's own settings say.
 
@@ -57,6 +61,7 @@ def read_scenario(
         settings: Keys of scenario.toml. A field set here is a default, which a column overrides.
         decimal: The decimal mark, "." or ",". It is needed only where the files leave it in doubt.
         encoding: The encoding of text files, also needed only where it is in doubt.
+        sheets: For each table that is not under its own name, its sheet or file, as in {"items": "Parts"}.
 
     Returns:
         The scenario. Its `warnings` say what was assumed or ignored.
@@ -80,22 +85,25 @@ def read_scenario(
     if location.suffix.lower() == ".toml" and location.stem.lower() == "scenario":
         location = location.parent
     parts = parts_of(location)
-    is_single = not location.is_dir() and len(parts) == 1
-    found = Catalogue(others=parts) if is_single else catalogue(parts, findings)
+    bases_file = _existing(bases) if isinstance(bases, str | os.PathLike) else None
+    files = [part.path for part in parts if not part.book] + ([bases_file] if bases_file else [])
+    books = [Part(file) for file in files if file.suffix.lower() in WORKBOOK_SUFFIXES]
+    chosen = chosen_parts(sheets or {}, parts, books)
+    is_single = not location.is_dir() and len(parts) == 1 and not chosen
+    found = Catalogue(others=parts) if is_single else catalogue(parts, findings, chosen)
     given = {"columns": columns, "decimal": decimal, "encoding": encoding}
     entries, options = _settings(
         found, {**(settings or {}), **{k: v for k, v in given.items() if v}}, findings
     )
-    bases_file = _existing(bases) if isinstance(bases, str | os.PathLike) else None
     files = [part.path for part in found.named.values() if part.path.suffix.lower() in TEXT_SUFFIXES]
     decoder = Decoder(options.get("encoding"), findings.warnings, [*files, *filter(None, [bases_file])])
     intake = Intake(findings, options.get("columns"), options.get("decimal"))
-    if bases is not None and "bases" in found.named:
+    if bases is not None and "bases" in found.named and found.named["bases"] is not chosen.get("bases"):
         findings.add(
             "the scenario has a bases table, and another was given", "Keep one of the two", str(path)
         )
     elif bases_file:
-        found.named["bases"] = Part(bases_file)
+        found.named.setdefault("bases", Part(bases_file))
     raws = _read_tables(location, found, decoder, intake)
     if bases is not None and "bases" not in found.named:
         raws["bases"] = raw_from_frame("bases", bases)
@@ -144,6 +152,9 @@ def _recogniser(kind: str, mapping: HeaderMap) -> Recogniser:
     fields = LAYOUTS[kind].fields
 
     def recognise(header: str) -> str | None:
+        if kind == "history":
+            match = match_history(header, mapping)
+            return match.name if match and match.name in ("item", "date") else None
         match = mapping.match(header, fields)
         if match and match.name != IGNORE:
             return match.name
@@ -178,7 +189,7 @@ def _read_tables(location: Path, found: Catalogue, decoder: Decoder, intake: Int
         recognise = _recogniser("flat" if kind == "items" else kind, intake.mapping)
         with _collecting(findings, kind):
             grid = grids.get(kind) or found.named[kind].grid(kind, decoder, recognise)
-            raws[kind] = extract_table(grid, recognise, findings)
+            raws[kind] = extract_table(grid, recognise, findings, has_periods=kind in ("items", "history"))
     return raws
 
 
@@ -192,7 +203,9 @@ def _settle_layout(location: Path, raws: dict[str, RawTable], intake: Intake) ->
         ]
         # Beside a bases table, "location" in a list of items is more likely a shelf.
         is_list = has_bases and "items" in raws["items"].source.casefold()
-        if any(match and match.name == "base" and not (is_list and match.rank == 2) for match in matches):
+        if any(
+            match and match.name == "base" and not (is_list and match.rank >= SYNONYM) for match in matches
+        ):
             raws["flat"] = raws.pop("items")
             return
     if not has_bases and "items" not in findings.excused:
@@ -207,7 +220,10 @@ def _settle_layout(location: Path, raws: dict[str, RawTable], intake: Intake) ->
 def _warn_of_unread(location: Path, found: Catalogue, findings: Findings) -> None:
     if found.others:
         names = listing(part.sheet or part.path.name for part in found.others)
-        findings.warnings.append(f"{location.name or location}: ignored {names}, which name no table.")
+        findings.warnings.append(
+            f"{location.name or location}: ignored {names}, which name no table. --sheet TABLE=NAME reads "
+            "one."
+        )
     if location.is_file() and SETTINGS not in found.named and (location.parent / "scenario.toml").is_file():
         findings.warnings.append(
             f"The scenario.toml beside {location.name} is read only when the folder is given."
@@ -219,6 +235,7 @@ def _warn_of_hidden_defaults(
 ) -> None:
     """Whoever sets a field for one run expects it to count."""
     names = {match.name for key in settings if (match := match_name(str(key), FIELDS))}
+    names |= {"nrts", "base_repair_fraction"} if names & {"nrts", "base_repair_fraction"} else set()
     for kind in ("items", "bases", "item_bases", "flat"):
         for header in raws[kind].headers if names and kind in raws else ():
             match = intake.mapping.match(header_text(header), LAYOUTS[kind].fields)

@@ -1,6 +1,7 @@
 """Saving a scenario so that it reads back the same."""
 
 import json
+import re
 from pathlib import Path
 from typing import Any
 
@@ -8,9 +9,16 @@ from metricopt.errors import Fault, InputError
 from metricopt.files.catalogue import SETTINGS, TEXT_SUFFIXES, WORKBOOK_SUFFIXES, catalogue, parts_of
 from metricopt.files.staging import PathName, staged
 from metricopt.files.writing import write_csv, write_workbook
-from metricopt.scenario.fields import NETWORK_FORMAT, TWO_ECHELON_FORMAT
+from metricopt.scenario.fields import FORMAT, INPUT_ONLY
 from metricopt.scenario.model import Scenario
 from metricopt.scenario.tables.table import Findings
+
+# The labels of periods that a reader of format 1 is sure to take, and to put in the same order.
+_PLAIN_PERIOD = re.compile(
+    r"(?:[pm]|period|week|month)? ?\d{1,4}|\d{4}[- ](?:0\d|1[0-2]|q[1-4]|w(?:[0-4]\d|5[0-2]))(?:-\d\d)?"
+    r"|(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[- ]?(?:\d\d){0,2}",
+    re.IGNORECASE,
+)
 
 
 def write_scenario(scenario: Scenario, path: PathName) -> None:
@@ -34,7 +42,7 @@ def write_scenario(scenario: Scenario, path: PathName) -> None:
     """
     target = Path(path)
     refuse_existing(target)
-    settings = {"format": NETWORK_FORMAT if scenario.is_network else TWO_ECHELON_FORMAT, **scenario.settings}
+    settings = {"format": 1 if _suits_format_1(scenario) else FORMAT, **scenario.settings}
     if target.suffix.lower() == ".xlsx":
         import pandas as pd
 
@@ -49,6 +57,19 @@ def write_scenario(scenario: Scenario, path: PathName) -> None:
             write_csv(frame, folder / f"{kind}.csv")
         lines = [f"{key} = {_toml_value(value)}\n" for key, value in settings.items()]
         (folder / "scenario.toml").write_text("".join(lines), encoding="utf-8")
+
+
+def _suits_format_1(scenario: Scenario) -> bool:
+    """Whether a reader of format 1 would get the same scenario. It would overlook all of these."""
+    given = scenario._given
+    names = {*scenario.settings, *(name for kind in given if kind != "history" for name in given[kind])}
+    labels = [label for label in given.get("history", ()) if label != "item"]
+    # Weeks that run on from 52 to 1 would be sorted by their numbers.
+    counts = [
+        int(match[1]) for label in labels if (match := re.fullmatch(r"(?i)(?:m|week|month) ?(\d+)", label))
+    ]
+    is_plain = all(map(_PLAIN_PERIOD.fullmatch, labels)) and counts == sorted(counts)
+    return is_plain and not scenario.is_network and not names & INPUT_ONLY
 
 
 def refuse_existing(target: Path) -> None:

@@ -2,6 +2,7 @@
 
 It makes room for the whole rectangle of cells before we can ask its size, and it gives a cell with an
 error, or a formula never calculated, as an empty one, which would silently take the field's default.
+Nor does it say that a cell of 1.5 shows as 150%.
 """
 
 import re
@@ -15,6 +16,13 @@ from zipfile import ZipFile
 from metricopt.scenario import limits
 from metricopt.scenario.tables.cells import ERROR, UNCALCULATED
 
+BUILT_IN_PERCENT_FORMATS = (9, 10)
+
+
+def shows_percent(number_format: str) -> bool:
+    """Whether the format multiplies by 100. A quoted or escaped sign is only printed."""
+    return "%" in re.sub(r'"[^"]*"|[\\_*].|\[[^]]*\]', "", number_format)
+
 
 @dataclass
 class SheetFindings:
@@ -22,6 +30,7 @@ class SheetFindings:
     columns: int = 0
     filled: int = 0  # about how many cells hold something
     faulty: dict[tuple[int, int], str] = field(default_factory=dict)  # by row and column, from 0
+    percent: list[tuple[int, int, int, int]] = field(default_factory=list)  # row, column, height, width
 
     @property
     def most_cells(self) -> int:
@@ -29,8 +38,6 @@ class SheetFindings:
 
 
 class Survey(Protocol):
-    is_exact: bool  # False if a faulty cell counts only where calamine found nothing
-
     def sheet(self, name: str, position: int) -> SheetFindings: ...
 
 
@@ -44,7 +51,6 @@ def _extent(columns: list[bytes], rows: list[bytes]) -> SheetFindings:
 
 
 class XlsxSurvey:
-    is_exact = True
     _OPENING = rb"""<(?:\w+:)?c\s(?=[^>]*?\br=["']([A-Z]+)(\d+))"""
 
     def __init__(self, archive: ZipFile) -> None:
@@ -61,6 +67,15 @@ class XlsxSurvey:
             for attribute, link in sheet.items()
             if attribute.endswith("}id")
         }
+        self._percent_styles = self._find_percent_styles() if "xl/styles.xml" in self._members else []
+
+    def _find_percent_styles(self) -> list[bytes]:
+        styles = ElementTree.fromstring(self._read("xl/styles.xml"))
+        codes = {str(number): "%" for number in BUILT_IN_PERCENT_FORMATS}
+        for entry in styles.iterfind("{*}numFmts/{*}numFmt"):
+            codes[entry.get("numFmtId", "")] = entry.get("formatCode", "")
+        used = [codes.get(style.get("numFmtId", ""), "") for style in styles.iterfind("{*}cellXfs/{*}xf")]
+        return [b"%d" % style for style, code in enumerate(used) if shows_percent(code)]
 
     def _read(self, part: str) -> bytes:
         return self._archive.read(self._members[part.lower()])
@@ -76,6 +91,9 @@ class XlsxSurvey:
             for cell in re.finditer(self._OPENING + rb"([^>]*)(?<!/)>(.*?)</(?:\w+:)?c>", xml, re.DOTALL):
                 if text := self._fault(cell[3], cell[4]):
                     findings.faulty[int(cell[2]) - 1, _column_number(cell[1]) - 1] = text
+        if self._percent_styles:
+            styled = self._OPENING + rb"""[^>]*?\bs=["'](?:%b)["']""" % b"|".join(self._percent_styles)
+            findings.percent = [(int(r) - 1, _column_number(c) - 1, 1, 1) for c, r in re.findall(styled, xml)]
         return findings
 
     def _fault(self, attributes: bytes, content: bytes) -> str | None:
@@ -88,8 +106,6 @@ class XlsxSurvey:
 
 
 class OdsSurvey:
-    is_exact = True
-
     def __init__(self, archive: ZipFile) -> None:
         self.sheets: dict[str, SheetFindings] = {}
         self._sheet = SheetFindings()
@@ -119,25 +135,5 @@ class OdsSurvey:
                 self._sheet.columns = max(self._sheet.columns, self._column)
             if attributes.get("calcext:value-type") == "error":
                 self._sheet.faulty[place] = ERROR
-
-
-class XlsSurvey:
-    """Finds the records of error cells by their bytes. The format itself bounds a sheet's size."""
-
-    is_exact = False
-    _SHEET_START = b"\x09\x08\x10\x00\x00\x06\x10\x00"
-    _LEAST_BYTES_PER_CELL = 6
-    _CODE = rb"[\x00\x07\x0f\x17\x1d\x24\x2a]"
-    _ERRORS = (
-        rb"\x05\x02\x08\x00(..)(.)\x00.." + _CODE + rb"\x01",  # a BOOLERR record
-        rb"\x06\x00..(..)(.)\x00..\x02." + _CODE + rb"...\xff\xff",  # a FORMULA record
-    )
-
-    def __init__(self, data: bytes) -> None:
-        self._sheets = data.split(self._SHEET_START)[1:]
-
-    def sheet(self, name: str, position: int) -> SheetFindings:
-        records = b"".join(self._sheets[position : position + 1])
-        found = [cell for pattern in self._ERRORS for cell in re.findall(pattern, records, re.DOTALL)]
-        faulty = {(int.from_bytes(row, "little"), column[0]): ERROR for row, column in found}
-        return SheetFindings(filled=len(records) // self._LEAST_BYTES_PER_CELL, faulty=faulty)
+            if attributes.get("office:value-type") == "percentage":
+                self._sheet.percent.append((*place, self._next_row - self._row, self._column - place[1]))

@@ -9,6 +9,7 @@ from metricopt.files.saving import refuse_existing
 from metricopt.files.staging import PathName
 from metricopt.files.writing import SHEET_ROWS, add_sheet, new_workbook
 from metricopt.scenario.fields import DEPOT, FIELDS, FORMAT, TABLES, Field, fields_at
+from metricopt.scenario.tables.hours import HOURS_FIELDS
 
 _UNITS = {
     "text": "text",
@@ -20,22 +21,25 @@ _UNITS = {
     "units": "number",
     "ratio": "ratio",
     "own unit": "any one unit",
+    "hours": "operating hours",
 }
 _EXAMPLE: dict[str, dict[str, list[Any]]] = {
     "items": {
         "item": ["007", "A-120", "B-35"],
         "description": ["Fuel pump", "Actuator", "Radio"],
         "cost": [4200, 1500, 9800],
-        "demand_rate": [1.5, 2.4, 0.4],
-        "base_repair_fraction": [0.2, 0.5, 0],
+        "mtbf": [1500, 2400, 900],
+        "quantity": [2, 4, 1],
+        "nrts": [0.8, 0.5, 1],
         "depot_repair_time": [1.5, 1, 2],
+        "demand_rate": [None, None, None],
     },
     "bases": {
         "base": ["North", "South"],
-        "program": [1, 2],
+        "fleet": [12, 24],
+        "operating_hours": [40, 30],
         "base_repair_time": [0.25, 0.25],
         "ship_time": [0.25, 0.5],
-        "fleet": [12, 24],
         "backorder_target": [0.3, 0.5],
     },
     "item_bases": {},
@@ -45,9 +49,11 @@ _EXAMPLE: dict[str, dict[str, list[Any]]] = {
 _SETTINGS = {"name": "Synthetic example", "time_unit": "month", "currency": "USD", "method": "exact"}
 _INTRODUCTION = (
     "Replace the synthetic example in the sheets items, bases and settings with your own data.",
+    "Demand at a base is fleet x quantity x operating_hours / mtbf, in one system's hours per time unit.",
+    "For an item whose demand you know, give a demand_rate in place of the mtbf, and each base's program.",
     "The sheets item_bases (exceptions for an item at a base) and stock (units held today) may stay empty.",
     "For hubs, fill in supplied_by in bases, and give each hub a program: 0 if it operates no systems.",
-    "For sub-assemblies, list each part in items without a demand_rate, and under its assembly in structure.",
+    "For sub-assemblies, list each part in items, with no mtbf or rate, and under its assembly in structure.",
     "Give every rate and time in the time_unit of the settings. An empty cell means 'not given here'.",
     "A field given in item_bases beats items, then bases, then settings. Columns not needed may be deleted.",
 )
@@ -82,11 +88,15 @@ def _explained(field: Field) -> dict[str, str]:
     return {
         "column": field.name,
         "meaning": field.meaning,
-        "unit": _UNITS[field.unit],
+        "unit": _unit(field),
         "if empty": _if_empty(field),
         "allowed": field.range,
-        "sheets": ", ".join(sheets) or ("history" if field.name == "history" else "a flat table"),
+        "sheets": ", ".join(sheets) or ("history" if field.name in ("history", "date") else "a flat table"),
     }
+
+
+def _unit(field: Field) -> str:
+    return "hours per time unit" if field.name in HOURS_FIELDS else _UNITS[field.unit]
 
 
 def _if_empty(field: Field) -> str:
@@ -101,7 +111,7 @@ def _if_empty(field: Field) -> str:
 
 def _note(field: Field) -> str:
     meaning = field.meaning[0].upper() + field.meaning[1:]
-    return f"{meaning}. Unit: {_UNITS[field.unit]}. If empty: {_if_empty(field)}."
+    return f"{meaning}. Unit: {_unit(field)}. If empty: {_if_empty(field)}."
 
 
 def _add_guide(book: Any, fields: Any) -> None:

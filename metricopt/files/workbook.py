@@ -10,9 +10,10 @@ from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from metricopt.errors import Fault, InputError
 from metricopt.files.grid import Grid, check_size
-from metricopt.files.survey import OdsSurvey, Survey, XlsSurvey, XlsxSurvey
+from metricopt.files.survey import OdsSurvey, Survey, XlsxSurvey
+from metricopt.files.xls_survey import XlsSurvey
 from metricopt.scenario import limits
-from metricopt.scenario.tables.table import is_empty
+from metricopt.scenario.tables.table import Percentage
 
 
 class Workbook:
@@ -40,13 +41,17 @@ class Workbook:
         cells = np.array(rows, dtype=object).reshape(len(rows), len(rows[0]) if rows else 0)
         faulty = {(row - top, column - left): text for (row, column), text in findings.faulty.items()}
         # Formulas without a value may lie below or to the right of everything that was read.
-        height, width = np.max([(-1, -1), *faulty], axis=0) + 1 if self._survey.is_exact else (0, 0)
+        height, width = np.max([(-1, -1), *faulty], axis=0) + 1
         extra = ((0, max(height - cells.shape[0], 0)), (0, max(width - cells.shape[1], 0)))
         cells = np.pad(cells, extra, constant_values="") if np.any(extra) else cells
         for (row, column), text in faulty.items():
-            inside = 0 <= row < cells.shape[0] and 0 <= column < cells.shape[1]
-            if inside and (self._survey.is_exact or is_empty(cells[row, column])):
+            if row >= 0 and column >= 0:
                 cells[row, column] = text
+        for row, column, high, wide in findings.percent:
+            if row >= top and column >= left:
+                block = cells[row - top :, column - left :][:high, :wide]
+                for place, cell in np.ndenumerate(block):
+                    block[place] = Percentage(cell) if type(cell) in (int, float) else cell
         # A cell merged over several rows holds for each of them.
         for (first, column), (last, _) in merged:
             if 0 <= first - top < cells.shape[0] and 0 <= column - left < cells.shape[1]:
@@ -55,7 +60,7 @@ class Workbook:
 
     def _surveyed(self, data: bytes) -> Survey:
         if not data.startswith(b"PK"):
-            return XlsSurvey(data)
+            return self._checked(XlsSurvey(data))
         archive = zipfile.ZipFile(io.BytesIO(data))
         size, most = sum(part.file_size for part in archive.infolist()), limits.UNPACKED_WORKBOOK_BYTES
         if size > most:
@@ -70,8 +75,10 @@ class Workbook:
             raise zipfile.BadZipFile
         if "content.xml" not in archive.namelist():
             return XlsxSurvey(archive)
-        survey = OdsSurvey(archive)
-        # Opening an ods workbook loads all its sheets.
+        return self._checked(OdsSurvey(archive))
+
+    def _checked(self, survey: OdsSurvey | XlsSurvey) -> Survey:
+        """Opening an ods or xls workbook loads all its sheets, so none may be too large."""
         for name, findings in survey.sheets.items():
             check_size(self.place(name), findings.rows, findings.columns, findings.most_cells)
         return survey

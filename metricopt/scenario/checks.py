@@ -24,9 +24,12 @@ def _set_default(name: str) -> str:
     return f"set a default ({name} = ... in scenario.toml, --set {name}=..., or a setting in Python)"
 
 
-def require(layers: Layers, name: str, missing: Bools, findings: Findings) -> None:
-    """Report the items that need this field of theirs and lack it."""
-    _require_in("items", layers, name, missing, _missing(name), findings)
+def require(layers: Layers, name: str, missing: Bools, findings: Findings, need: str = "") -> None:
+    """Report the items, or the bases, that need this field of theirs and lack it."""
+    kind = "bases" if FIELDS[name].level == "base" else "items"
+    _require_in(
+        kind, layers, name, missing, f"{name} is missing; {need}" if need else _missing(name), findings
+    )
 
 
 def require_pairs(layers: Layers, name: str, missing: Bools, findings: Findings) -> None:
@@ -34,7 +37,7 @@ def require_pairs(layers: Layers, name: str, missing: Bools, findings: Findings)
     if not missing.any() or "item_bases" in findings.excused:
         return
     tables = layers.tables
-    if name in tables["bases"] and name not in tables["items"]:
+    if (name in tables["bases"] or name == "operating_hours") and name not in tables["items"]:
         kind, others = "bases", tables["items"]["item"]
         missing = missing.T
     else:
@@ -65,7 +68,8 @@ def _require_in(
     if layers.is_given(name):
         findings.add_rows(table, rows, name, problem, f"Enter it, or {_set_default(name)}")
     else:
-        where = "here or in the bases table" if FIELDS[name].level == "item and base" else "here"
+        is_either = FIELDS[name].level == "item and base" and kind == "items"
+        where = "here or in the bases table" if is_either else "here"
         remedy = (
             f'Add the column {where}, map one of yours (--column "HEADER={name}"), or {_set_default(name)}'
         )

@@ -7,12 +7,13 @@ from metricopt.scenario.limits import NUMBER, PRICE, STOCK, VARIANCE_TO_MEAN
 
 DEPOT = "depot"
 NO_LIMIT = 2**40
-# A scenario is saved in the first format that holds it. A reader of format 1 would overlook a network.
-TWO_ECHELON_FORMAT, NETWORK_FORMAT = 1, 2
-FORMAT = NETWORK_FORMAT
+# The latest format. A scenario is saved in format 1 unless a reader of that would get it wrong.
+FORMAT = 2
 
 Level = Literal["key", "item", "item and base", "base", "scenario", "row"]
-Unit = Literal["text", "money", "time", "per time", "fraction", "count", "units", "ratio", "own unit"]
+Unit = Literal[
+    "text", "money", "time", "per time", "fraction", "count", "units", "ratio", "own unit", "hours"
+]
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,8 @@ class Field:
     positive: bool = False  # the low end itself is excluded
     combine: Literal["override", "multiply", "smallest"] = "override"
     synonyms: str = ""  # separated by commas
+    # Synonyms with other meanings too. They yield to the rest, and count only if their cells suit the field.
+    loose: str = ""
     choices: tuple[str, ...] = ()  # all that a text setting may be, with its default first
 
     @property
@@ -42,7 +45,7 @@ class Field:
 
     @property
     def other_names(self) -> list[str]:
-        return self.synonyms.split(", ") if self.synonyms else []
+        return [name for names in (self.synonyms, self.loose) if names for name in names.split(", ")]
 
     @property
     def range(self) -> str:
@@ -77,21 +80,30 @@ _SHARES = ("fill_rate", "window_fill_rate", "ready_rate", "service_rate", "opera
 _FIELDS = (
     Field("item", "key", "text", "the item's identifier", required="always",
           synonyms="part number, part no, part, part id, pn, item id, item number, item no, item code, "
-                   "item ref, item ref no, sku, nsn, stock number, material number"),
+                   "item ref, item ref no, sku, nsn, stock number, material number",
+          loose="material, material no, material code, material id, part code, article, article number, "
+                "article no, niin, stock code"),
     Field("base", "key", "text", "the base's identifier", required="always",
-          synonyms="base id, base name, site, location, station"),
+          synonyms="base id, base name, site, location, station", loose="site name, site id, airbase"),
     Field("site", "key", "text", "depot, or a base", required="always", synonyms="base, location, station"),
     Field("assembly", "key", "text", "the item whose repairs replace the part", required="always"),
     Field("from", "key", "text", "the site that ships", required="always", synonyms="origin, from site"),
     Field("to", "key", "text", "the site that receives", required="always", synonyms="destination, to site"),
 
     Field("cost", "item", "money", "unit price", required="always", high=PRICE,
-          synonyms="unit price, price, unit cost, item cost, price each"),
+          synonyms="unit price, price, unit cost, item cost, price each",
+          loose="price per unit, cost per unit, price per piece, standard price, standard cost, net price, "
+                "moving average price, purchase price"),
+    Field("price_per", "item", "units", "the units that cost is for", 1, positive=True,
+          loose="price unit, pricing unit, price quantity, price qty, cost per, per"),
     Field("description", "item", "text", "carried into results",
-          synonyms="item description, part description, item name, part name, nomenclature"),
+          synonyms="item description, part description, item name, part name, nomenclature",
+          loose="material description"),
     Field("group", "item", "text", "a label for budgets by group of items", synonyms="item group"),
     Field("depot_repair_time", "item", "time", "mean time to return a unit to the depot and repair it",
-          required="if anything goes to the depot", synonyms="depot turnaround time, depot repair cycle"),
+          required="if anything goes to the depot",
+          synonyms="depot turnaround time, depot repair cycle",
+          loose="depot tat, depot repair tat, depot turnaround, depot repair cycle time, drct"),
     Field("variance_to_mean", "item", "ratio", "variance/mean of demand; 1 is Poisson", 1, low=1,
           high=VARIANCE_TO_MEAN, synonyms="vmr, vtmr, variance to mean ratio, variance/mean"),
     Field("uncertainty", "item", "ratio",
@@ -100,8 +112,11 @@ _FIELDS = (
     Field("observed_demand", "item", "count", "units demanded during observed_exposure"),
     Field("observed_exposure", "item", "time", "time at program 1 over which demand was observed",
           required="if observed_demand is given"),
-    Field("quantity", "item", "count", "places per system; affects availability, never demand", 1, low=1,
-          synonyms="qpa, quantity per system, quantity per application"),
+    Field("quantity", "item", "count", "units installed in one system; multiplies demand only with mtbf", 1,
+          low=1, synonyms="qpa, quantity per system, quantity per application",
+          loose="quantity per aircraft, qty per aircraft, qty per ac, qty/ac, qty per system, "
+                "units per aircraft, units per system, quantity per vehicle, quantity per end item, qpei, "
+                "quantity per assembly, installed quantity, qty installed"),
     Field("condemnation_fraction", "item", "fraction", "share scrapped of the units sent to the depot",
           0, high=1, synonyms="condemnation rate, scrap rate"),
     Field("procurement_interval", "item", "time", "time between purchases that replace scrapped units",
@@ -115,15 +130,29 @@ _FIELDS = (
           high=STOCK),
 
     Field("demand_rate", _PAIR, "per time", "mean demand at program 1; in item_bases, the base's own rate",
-          required="unless demand states or a history give it",
+          required="unless an mtbf, demand states or a history give it",
           synonyms="demand, mean demand, average demand, removal rate, failure rate"),
+    Field("mtbf", _PAIR, "hours", "operating hours between removals of one installed unit", positive=True,
+          required="unless a demand_rate, demand states or a history give the demand",
+          synonyms="mtbur, mtbr, mtbd, mttf, mfhbf, mfhbr, mfhbur, mean time between failures, "
+                   "mean time between removals, mean time between unscheduled removals, "
+                   "mean time between demands, mean time to failure"),
+    Field("operating_hours", _PAIR, "per time", "hours that one system runs",
+          required="with mtbf, unless fleet_hours is given"),
     Field("program", _PAIR, "ratio", "activity level, which multiplies demand", 1, combine="multiply",
           synonyms="programme, activity level"),
     Field("base_repair_fraction", _PAIR, "fraction", "share repaired at the base of the units that arrive",
           0, high=1,
-          synonyms="base repair share, base repair probability, base repair percent, base repair percentage"),
+          synonyms="base repair share, base repair probability, base repair percent, base repair percentage",
+          loose="rts, rts rate, repairable this station, repaired at base, local repair fraction"),
+    Field("nrts", _PAIR, "fraction", "share not repaired at the base: 1 - base_repair_fraction", 1, high=1,
+          synonyms="nrts rate, nrts fraction, nrts share, nrts percent, not repairable this station, "
+                   "not reparable this station, not repaired at base, depot repair fraction, "
+                   "depot repair share, depot repair probability, share sent to depot, bcm rate"),
     Field("base_repair_time", _PAIR, "time", "mean repair time at the base",
-          required="if base_repair_fraction is above 0", synonyms="base turnaround time, base repair cycle"),
+          required="if base_repair_fraction is above 0, or nrts below 1",
+          synonyms="base turnaround time, base repair cycle",
+          loose="base tat, base repair tat, base turnaround, base repair cycle time, brct"),
     Field("ship_time", _PAIR, "time", "mean order and ship time from the base's supplier",
           required="if base_repair_fraction is below 1",
           synonyms="order and ship time, order ship time, ost, shipping time, transit time"),
@@ -133,7 +162,10 @@ _FIELDS = (
 
     Field("supplied_by", "base", "text", "the site that resupplies this one: another base, or else the depot",
           synonyms="supplied from, resupplied by, supplying site, parent site, parent base"),
-    Field("fleet", "base", "units", "systems operated at the base", positive=True, synonyms="fleet size"),
+    Field("fleet", "base", "units", "systems operated at the base", synonyms="fleet size",
+          loose="aircraft, number of aircraft, no of aircraft, aircraft count, systems, number of systems, "
+                "vehicles, number of vehicles, end items, tails"),
+    Field("fleet_hours", "base", "per time", "hours that all the base's systems run together"),
     Field("systems_down", "base", "count", "systems that may be down in the operational rate", 0),
     Field("fill_window", "base", "time", "time within which a demand counts in the window fill rate", 0),
     Field("max_volume", "base", "own unit", "shelf space at the base", combine="smallest",
@@ -152,6 +184,7 @@ _FIELDS = (
     Field("replacement_fraction", "row", "fraction", "share of the assembly's repairs that replace the part",
           required="always", high=1),
     Field("distance", "row", "own unit", "distance, or cost of shipping one unit", required="always"),
+    Field("date", "row", "text", "the date or period of a row, in a history that is a list"),
     Field("history", "row", "units", "units demanded in one period"),
 
     Field("name", "scenario", "text", "the scenario's title"),
@@ -166,6 +199,12 @@ _FIELDS = (
     Field("variance_to_mean_slope", "scenario", "ratio", "growth of variance/mean with demand per period",
           0, high=VARIANCE_TO_MEAN),
     Field("history_period", "scenario", "time", "length of one column of the history", 1, positive=True),
+    Field("history_blanks", "scenario", "text", "what an empty cell of the history means",
+          choices=("gap", "zero")),
+    Field("history_returns", "scenario", "text", "what becomes of negative cells in the history",
+          choices=("refuse", "net", "zero")),
+    Field("unpriced_cost", "scenario", "money", "the price assumed where cost is 0 or empty", high=PRICE,
+          positive=True),
 )
 # fmt: on
 FIELDS = {field.name: field for field in _FIELDS}
@@ -176,6 +215,11 @@ def fields_at(*levels: Level) -> list[Field]:
 
 
 SETTINGS = {field.name: field for field in fields_at("scenario", "item", _PAIR, "base")}
+# These are used up in working out other fields, and are no attributes of a scenario.
+INPUT_ONLY = frozenset((
+    "mtbf", "operating_hours", "fleet_hours", "nrts", "price_per", "unpriced_cost", "history_blanks",
+    "history_returns",
+))  # fmt: skip
 TARGET_MEASURES = {"backorder_target": "backorders"} | {
     f"{measure}_target": measure for measure in ("waiting_time", *_SHARES)
 }
@@ -219,10 +263,12 @@ _STRUCTURE = (
         "replacement factor, replacement",
     ),
 )
+_OWNED = replace(FIELDS["total_stock"], loose=f"stock, {FIELDS['stock'].synonyms}, owned, units owned")
+_ITEM_FIELDS = tuple(_OWNED if f.name == "total_stock" else f for f in fields_at("item", _PAIR))
 _BASE_FIELDS = tuple(_SUPPLIED_BY if f.name == "supplied_by" else f for f in fields_at(_PAIR, "base"))
 
 TABLES = {
-    "items": Layout("item", _named("item"), tuple(fields_at("item", _PAIR))),
+    "items": Layout("item", _named("item"), _ITEM_FIELDS),
     "bases": Layout("base", _named("base"), _BASE_FIELDS),
     "item_bases": Layout("item and base", _named("item", "base"), tuple(fields_at(_PAIR))),
     "stock": Layout("item and site", (*_named("item", "site"), _STOCK)),
@@ -238,5 +284,21 @@ FLAT = Layout(
     "item and base",
     _named("item", "base"),
     (*fields_at("item", _PAIR, "base"), *_named("stock", "depot_stock")),
+)
+# The columns that a history has besides its periods, or in place of them.
+HISTORY_LIST = Layout(
+    "demand",
+    _named("item"),
+    (
+        replace(FIELDS["site"], loose="plant, site name, site id, base name, base id, airbase, warehouse"),
+        replace(FIELDS["date"], synonyms="period, timestamp, datetime, year month, yyyymm"),
+        replace(
+            FIELDS["history"],
+            synonyms="quantity, qty, demand, usage, consumption, removals, failures, issues, issued, used, "
+            "quantity issued, qty issued, issue quantity, issue qty, quantity used, qty used, "
+            "demand quantity, demand qty, quantity demanded, units demanded, qty removed",
+            loose="units, count",
+        ),
+    ),
 )
 LAYOUTS = TABLES | {"flat": FLAT}

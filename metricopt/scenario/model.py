@@ -12,12 +12,13 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
-from metricopt.arrays import Floats, Ints
+from metricopt.arrays import Bools, Floats, Ints
 from metricopt.errors import InputError
-from metricopt.scenario.changes import Given, scale_values, set_values
+from metricopt.scenario.changes import scale_values, set_values
+from metricopt.scenario.entries import Given, set_pairs
 from metricopt.scenario.fields import DEPOT, FIELDS, TABLES
 from metricopt.scenario.network import Structure
-from metricopt.scenario.own_demand import history_rates
+from metricopt.scenario.recorded_demand import history_rates
 from metricopt.scenario.resolve import resolve
 from metricopt.scenario.states import States
 from metricopt.scenario.tables.intake import Intake
@@ -29,6 +30,17 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _NETWORK_ATTRIBUTES = ("supplier", "structure", "echelon", "indenture", "family")
+
+
+@dataclass(frozen=True, eq=False)
+class Provenance:
+    """How a scenario came to be read as it was."""
+
+    notes: tuple[str, ...]  # the warnings about its files, which stay true when it is changed
+    left_out: tuple[str, ...]  # the columns of the history that are no periods
+    period_is_assumed: bool  # neither the labels nor the settings give the length of a period
+    from_mtbf: Bools  # by item
+    from_history: Bools  # by item, whether the history's mean is its rate
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -53,13 +65,14 @@ class Scenario:
         cost: By item, the unit price c.
         description: By item, text that is carried into results.
         group: By item, a label for budgets by group of items.
-        initial_estimate: By item, the mean demand per time unit at program 1, before `bias`.
+        initial_estimate: By item, the mean demand per time unit at program 1, before `bias`. For an item
+            whose demand comes from an mtbf, it is the demand of all bases together.
         depot_repair_time: By item, the mean time D to return a unit to the depot and repair it.
         variance_to_mean: By item, demand's variance/mean ratio q, or α if there is a slope.
         uncertainty: By item, the variance/mean of θ's gamma prior; 0 is a point estimate.
         observed_demand: By item, the units demanded during `observed_exposure`; NaN if not observed.
         observed_exposure: By item, the time at program 1 over which demand was observed; NaN if it was not.
-        quantity: By item, its places in one system. It affects availability, and never demand.
+        quantity: By item, its places in one system. It multiplies demand only through an mtbf.
         condemnation_fraction: By item, the share γ scrapped of the units sent to the depot.
         procurement_interval: By item, the time τ between the purchases that replace scrapped units.
         volume: By item, the shelf space of one unit; NaN if not given.
@@ -96,7 +109,7 @@ class Scenario:
             and for a part with no demand of its own.
         distances: By site and site, with NaN for a pair that is not listed; None if not given.
         settings: The settings and defaults as given. This and the two below are no part of equality.
-        warnings: What was assumed or ignored in reading the input.
+        warnings: What was assumed or ignored in reading the input, and what looks implausible.
         sources: The files that were read.
 
     Example:
@@ -172,6 +185,7 @@ class Scenario:
     # How the values were given: no part of equality or the fingerprint.
     settings: Mapping[str, Any] = dataclasses.field(compare=False)
     _given: Mapping[str, Mapping[str, np.ndarray]] = dataclasses.field(compare=False)
+    _provenance: Provenance = dataclasses.field(compare=False)
     warnings: tuple[str, ...] = dataclasses.field(default=(), compare=False)
     sources: tuple[Path, ...] = dataclasses.field(default=(), compare=False)
 
@@ -207,7 +221,8 @@ class Scenario:
             stock: The stock held, in any form that `stock_array` takes.
             demand_states: Rows of `item`, `demand_rate` and `probability`, in place of a gamma prior.
             repair_states: Rows of `item`, `base_repair_fraction` and `probability`.
-            history: A row for each item: `item`, then a column of demand for each period.
+            history: Demand by period: a row for each item, or item and site, with a column for each period;
+                a row for each period; or a list of `item`, `date`, `quantity` and perhaps `site`.
             distances: Rows of `from`, `to` and `distance`, for shipments between sites.
             structure: Rows of `assembly`, `item` and `replacement_fraction`: the parts that repairs replace.
             **settings: The keys of scenario.toml: a setting such as `time_unit`, a default for any
@@ -292,11 +307,12 @@ class Scenario:
         return Intake(Findings()).stock(raw_stock(table), self.items, self.sites)
 
     def with_values(self, **field_values: Any) -> Scenario:
-        """A scenario with each field set everywhere, in place of its columns and states.
+        """A scenario with fields set to new values.
 
         Args:
-            **field_values: For each field or setting, one value, or None to remove it. A sequence or
-                mapping gives one value per item, or per base for a field of the bases.
+            **field_values: For each field or setting, one value that holds everywhere, or None to remove it.
+                A sequence has one value per item, or per base for a field of the bases. A mapping changes
+                only the entries that it names: items, bases, or (item, base) pairs.
 
         Returns:
             A new scenario, validated again.
@@ -309,6 +325,8 @@ class Scenario:
             >>> changed = mo.generate(3, 2).with_values(cost=[10, 20, 30], fleet=12)
             >>> changed.cost.tolist(), changed.fleet.tolist()
             ([10.0, 20.0, 30.0], [12.0, 12.0])
+            >>> changed.with_values(cost={"P2": 25}).cost.tolist()
+            [10.0, 25.0, 30.0]
         """
         given, settings = _thawed(self._given), dict(self.settings)
         set_values(given, settings, field_values)
@@ -332,18 +350,18 @@ class Scenario:
             [150.0, 150.0, 150.0]
         """
         given, settings = _thawed(self._given), dict(self.settings)
-        rates = None if self.history is None else history_rates(self.history, self.history_period)
-        scale_values(given, settings, field_factors, rates)
+        rates = np.nan if self.history is None else history_rates(self.history, self.history_period)
+        scale_values(given, settings, field_factors, np.where(self._provenance.from_history, rates, np.nan))
         return self._rebuilt(given, settings)
 
     def _rebuilt(self, given: Given, settings: Mapping[str, Any]) -> Scenario:
-        findings = Findings(warnings=list(self.warnings))
+        findings = Findings(warnings=list(self._provenance.notes))
         raws = {
             kind: RawTable(f"the {kind} table", list(columns), list(columns.values()), None)
             for kind, columns in given.items()
         }
         entries = [Setting(key, value) for key, value in settings.items()]
-        return build(Intake(findings), raws, entries, self.sources)
+        return build(Intake(findings), raws, entries, self.sources, self._provenance.left_out)
 
     def fingerprint(self) -> str:
         """A digest of the content that is the same in every process and on every machine.
@@ -375,16 +393,37 @@ class Scenario:
 
 
 def build(
-    intake: Intake, raws: Mapping[str, RawTable], given: Iterable[Setting], sources: Iterable[Path] = ()
+    intake: Intake,
+    raws: Mapping[str, RawTable],
+    given: Iterable[Setting],
+    sources: Iterable[Path] = (),
+    left_out: tuple[str, ...] = (),
 ) -> Scenario:
     """Validate and resolve tables, wherever they came from."""
     tables, settings = intake.scenario(raws, given)
-    values = resolve(tables, settings, intake.findings)
+    findings, history = intake.findings, intake.history
+    values, demand = resolve(tables, settings, findings)
+    clean = {kind: _clean_columns(kind, tables[kind]) for kind in TABLES if kind in tables}
+    if demand.shared_programs is not None:
+        # Written down, the shares can be changed like any program, and outlast the history.
+        shared, items, bases = demand.shared_programs, values["items"], values["bases"]
+        pairs = np.argwhere(~np.isnan(shared)).tolist()
+        set_pairs(clean, "program", {(items[i], bases[j]): shared[i, j] for i, j in pairs})
+    is_assumed = history is not None and not history.periods.length and "history_period" not in settings
+    if is_assumed and demand.from_history.any() and values["time_unit"]:
+        findings.doubts.append(
+            f"The history's labels do not show how long a period is, so each is taken as one "
+            f"{values['time_unit']}. Set history_period to confirm or change that."
+        )
+    left_out += tuple(history.left_out if history else ())
     return Scenario(
         **values,
         settings=settings,
-        _given={kind: _clean_columns(kind, tables[kind]) for kind in TABLES if kind in tables},
-        warnings=tuple(dict.fromkeys(intake.findings.warnings)),
+        _given=clean,
+        _provenance=Provenance(
+            tuple(findings.warnings), left_out, is_assumed, demand.from_mtbf, demand.from_history
+        ),
+        warnings=tuple(dict.fromkeys([*findings.warnings, *findings.doubts])),
         sources=tuple(sources),
     )
 

@@ -1,7 +1,7 @@
 """The demand from each base's own systems, and the checks that none is invented or counted twice."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -9,31 +9,78 @@ from metricopt.arrays import Bools, Floats
 from metricopt.scenario.checks import require_pairs
 from metricopt.scenario.names import listing
 from metricopt.scenario.precedence import Layers, first_given
+from metricopt.scenario.recorded_demand import blanks_warning, history_rates, shared_programs
+from metricopt.scenario.reliability import has_hours, pairs_with_mtbf, removal_rates
 from metricopt.scenario.states import summary
 from metricopt.scenario.tables.table import Findings
 from metricopt.scenario.topology import Topology
 
 
-def history_rates(history: Floats, history_period: float) -> Floats:
-    """Each item's mean demand per time unit; NaN where it has no history."""
-    periods = np.count_nonzero(~np.isnan(history), axis=1)
-    return np.nansum(history, axis=1) / np.where(periods, periods, np.nan) / history_period
+class OwnDemand(NamedTuple):
+    rate: Floats  # by item, at program 1
+    activity: Floats  # by item and base, the multiple of that
+    from_mtbf: Bools  # by item
+    from_history: Bools  # by item
+    shared_programs: Floats | None  # by item and base, those that the history's sites gave; else NaN
 
 
 def own_demand(
-    layers: Layers, topology: Topology, values: Mapping[str, Any], findings: Findings
-) -> tuple[Floats, Floats]:
-    """Each item's rate at program 1, and each base's multiple of it."""
-    own = _item_rates(layers, topology, values)
-    program = layers.by_pair("program")
-    pairs, exceptions = layers.exceptions("demand_rate")
+    layers: Layers, topology: Topology, values: Mapping[str, Any], shares: Floats | None, findings: Findings
+) -> OwnDemand:
+    """`shares` are the bases' shares of each item's history, if it names sites."""
+    states = summary(values["demand_states"], layers.shape[0], "mean")
+    stated = first_given(states, layers.column("items", "demand_rate"))
+    own, from_history = _item_rates(layers, topology, stated, values)
+    with_mtbf = _usable_mtbf(layers, topology, stated, own, findings)
+    from_mtbf = np.asarray(with_mtbf.any(axis=1))
+    own[from_mtbf & ~topology.is_part], from_history = np.nan, from_history & ~from_mtbf
+    if from_history.any():
+        names = layers.tables["items"]["item"][from_history]
+        findings.doubts += blanks_warning(names, values["history"][from_history], layers.settings)
+
+    program, shared = layers.by_pair("program"), None
+    program[:, values["fleet"] == 0] = 0
+    if shares is not None:
+        shared = shared_programs(layers, shares, program, own > 0, from_history, findings)
+        program = first_given(shared, program)
     rates = first_given(own[:, None], layers.by_row("bases", "demand_rate")) * program
     rates[topology.is_hub & (program == 0)] = 0
+    rates[with_mtbf] = np.nan
+    pairs, exceptions = layers.exceptions("demand_rate")
     rates[pairs] = exceptions
-    _require_stated_hubs(layers, topology, own, rates, findings)
-    if not findings.excused & {"demand_states", "history", "structure"}:
+    is_stated = with_mtbf & ~np.isnan(
+        first_given(layers.column("bases", "fleet"), layers.column("bases", "fleet_hours"))
+    )
+    is_stated |= (values["fleet"] == 0) | (False if shared is None else ~np.isnan(shared))
+    _require_stated_hubs(layers, topology, own, rates, is_stated, findings)
+    if with_mtbf.any():
+        with_mtbf &= np.isnan(rates)
+        rates[with_mtbf] = removal_rates(layers, with_mtbf, program, values, findings)[with_mtbf]
+    if not findings.excused & {"demand_states", "history", "structure", "mtbf"}:
         _require_rates(layers, topology, rates, findings)
-    rates = np.nan_to_num(rates)
+    rate, activity = _factored(layers, topology, own, np.nan_to_num(rates), program, from_mtbf)
+    return OwnDemand(rate, activity, from_mtbf, from_history, shared)
+
+
+def _usable_mtbf(
+    layers: Layers, topology: Topology, stated: Floats, own: Floats, findings: Findings
+) -> Bools:
+    """With no hours anywhere, an item that has another source of demand does without its mtbf."""
+    pairs = pairs_with_mtbf(layers, topology, ~np.isnan(stated), findings)
+    if pairs.any() and not has_hours(layers, findings):
+        has_other = ~np.isnan(first_given(own[:, None], layers.by_row("bases", "demand_rate")))
+        has_other[topology.is_part] = False
+        if (pairs & has_other).any():
+            findings.doubts.append("The mtbf is not used, since no operating_hours are given.")
+        pairs &= ~has_other
+    return pairs
+
+
+def _factored(
+    layers: Layers, topology: Topology, own: Floats, rates: Floats, program: Floats, from_mtbf: Bools
+) -> tuple[Floats, Floats]:
+    """Each item's rate at program 1, and each base's multiple of it."""
+    pairs, exceptions = layers.exceptions("demand_rate")
     # A part without demand of its own has no activity either, so that no prior or observation gives it some.
     follows = np.broadcast_to(
         (~np.isnan(own) & ~(topology.is_part & (own == 0)))[:, None], layers.shape
@@ -42,32 +89,39 @@ def own_demand(
         return own, program
     follows[pairs] = False
     # Without a rate of its own, an item's reference is its bases' demand per unit of program.
-    programs = program.sum(axis=1)
+    # Under an mtbf it is the whole fleet's demand, which is what a history counts.
+    programs = np.where(from_mtbf, 1.0, program.sum(axis=1))
     reference = np.where(own > 0, own, rates.sum(axis=1) / np.where(programs > 0, programs, layers.shape[1]))
     follows &= (reference == own)[:, None]
     return reference, np.where(follows, program, rates / np.where(reference > 0, reference, 1.0)[:, None])
 
 
-def _item_rates(layers: Layers, topology: Topology, values: Mapping[str, Any]) -> Floats:
-    """NaN for an item whose rates are left to the bases. A part takes no default, and no history's mean."""
-    states = summary(values["demand_states"], layers.shape[0], "mean")
-    own = first_given(states, layers.column("items", "demand_rate"), np.where(topology.is_part, 0, np.nan))
+def _item_rates(
+    layers: Layers, topology: Topology, stated: Floats, values: Mapping[str, Any]
+) -> tuple[Floats, Bools]:
+    """The rates, NaN where they are left to the bases, and the items that take theirs from the history.
+
+    A part takes no default, and no history's mean.
+    """
+    own = first_given(stated, np.where(topology.is_part, 0, np.nan))
+    from_history = np.zeros(len(own), bool)
     if values["history"] is not None and np.isnan(layers.by_row("bases", "demand_rate")).all():
-        own = first_given(own, history_rates(values["history"], values["history_period"]))
+        means = history_rates(values["history"], values["history_period"])
+        own, from_history = first_given(own, means), np.isnan(own) & ~np.isnan(means)
     if np.isnan(layers.column("bases", "demand_rate")).all():
         own = first_given(own, layers.default("demand_rate"))
-    return own
+    return own, from_history
 
 
 def _require_stated_hubs(
-    layers: Layers, topology: Topology, own: Floats, rates: Floats, findings: Findings
+    layers: Layers, topology: Topology, own: Floats, rates: Floats, is_stated: Bools, findings: Findings
 ) -> None:
     """Refuse demand at a hub that rests on the default program, and take it out of `rates`."""
     by_default = topology.is_hub & np.isnan(layers.column("bases", "program"))
     if not by_default.any():
         return
     has_own_rate = np.isnan(own)[:, None] & ~np.isnan(layers.column("bases", "demand_rate"))
-    unstated = by_default & ~has_own_rate & (rates != 0)
+    unstated = by_default & ~has_own_rate & ~is_stated & (rates != 0)
     for name in ("program", "demand_rate"):
         unstated[layers.exceptions(name)[0]] = False
     rates[unstated] = 0
@@ -96,10 +150,11 @@ def _require_rates(layers: Layers, topology: Topology, rates: Floats, findings: 
             unused,
             "item",
             "nothing uses this item: it has no demand of its own, and is a part of no assembly",
-            "Give it a demand_rate, add it to an assembly in the structure table, or delete it",
+            "Give it a demand_rate or an mtbf, add it to an assembly in the structure table, or delete it",
         )
         missing[unused] = False
-    require_pairs(layers, "demand_rate", missing, findings)
+    goes_by_mtbf = layers.is_given("mtbf") and not layers.is_given("demand_rate")
+    require_pairs(layers, "mtbf" if goes_by_mtbf else "demand_rate", missing, findings)
 
 
 def set_aside_records_of_parts(
@@ -123,6 +178,6 @@ def set_aside_records_of_parts(
     if (topology.is_part & has_own).any():
         findings.warnings.append(
             f"The parts {listing(names[topology.is_part & has_own], 5)} have demand of their own, to which "
-            "that from their assemblies is added. Their demand_rate, history and observed demand must leave "
-            "out the units that repairs take, or those count twice."
+            "that from their assemblies is added. Their demand_rate or mtbf, history and observed demand "
+            "must leave out the units that repairs take, or those count twice."
         )

@@ -7,10 +7,13 @@ import numpy as np
 
 from metricopt.arrays import Floats
 from metricopt.scenario.checks import check_observations, check_pipelines, require, require_pairs
-from metricopt.scenario.fields import DEPOT, FIELDS, NO_LIMIT, TARGET_MEASURES, Field, fields_at
+from metricopt.scenario.fields import DEPOT, FIELDS, INPUT_ONLY, NO_LIMIT, TARGET_MEASURES, Field, fields_at
+from metricopt.scenario.names import listing
 from metricopt.scenario.network import arrivals
-from metricopt.scenario.own_demand import own_demand, set_aside_records_of_parts
+from metricopt.scenario.own_demand import OwnDemand, own_demand, set_aside_records_of_parts
+from metricopt.scenario.plausibility import doubts
 from metricopt.scenario.precedence import Layers, first_given
+from metricopt.scenario.recorded_demand import recorded_demand
 from metricopt.scenario.states import States, read_states, summary
 from metricopt.scenario.tables.keys import link, number_identifiers, refuse_duplicates
 from metricopt.scenario.tables.stock import stock_levels
@@ -18,8 +21,10 @@ from metricopt.scenario.tables.table import Findings, Table
 from metricopt.scenario.topology import Topology, read_topology
 
 
-def resolve(tables: Mapping[str, Table], settings: Mapping[str, Any], findings: Findings) -> dict[str, Any]:
-    """The attributes of a Scenario. Raises InputError with every fault found so far."""
+def resolve(
+    tables: Mapping[str, Table], settings: Mapping[str, Any], findings: Findings
+) -> tuple[dict[str, Any], OwnDemand]:
+    """The attributes of a Scenario, and how its demand came about. Raises InputError with every fault."""
     layers = Layers(tables, settings)
     items = number_identifiers(tables["items"], "item", findings)
     bases = number_identifiers(tables["bases"], "base", findings)
@@ -34,13 +39,16 @@ def resolve(tables: Mapping[str, Table], settings: Mapping[str, Any], findings: 
     sites = (DEPOT, *values["bases"])
     values["stock"] = stock_levels(tables["stock"], items, sites, findings) if "stock" in tables else None
     values["distances"] = _distances(tables.get("distances"), sites, findings)
-    values["history"] = _history(tables.get("history"), items, layers.shape[0], findings)
+    values["history"], shares = recorded_demand(layers, items, bases, findings)
     for kind, name in (("demand_states", "demand_rate"), ("repair_states", "base_repair_fraction")):
         values[kind] = read_states(tables[kind], name, items, findings) if kind in tables else {}
     topology = read_topology(layers, items, findings)
     for name in ("supplier", "structure", "echelon", "indenture", "family"):
         values[name] = getattr(topology, name)
-    values["initial_estimate"], values["activity"] = own_demand(layers, topology, values, findings)
+    demand = own_demand(layers, topology, values, shares, findings)
+    values["initial_estimate"], values["activity"] = demand.rate, demand.activity
+    _settle_empty_fleets(layers, topology, values, findings)
+    _price_the_unpriced(layers, values, findings)
     check_observations(layers, values, findings)
     set_aside_records_of_parts(layers, topology, values, findings)
     _repair(layers, topology, values, findings)
@@ -49,7 +57,8 @@ def resolve(tables: Mapping[str, Table], settings: Mapping[str, Any], findings: 
     for field in fields_at("item", "item and base", "base"):
         if field.is_whole and field.name not in ("observed_demand", "quantity", "systems_down"):
             values[field.name] = _whole(field, values[field.name])
-    return values
+    findings.doubts += doubts(values)
+    return {name: value for name, value in values.items() if name not in INPUT_ONLY}, demand
 
 
 def _fields(layers: Layers) -> dict[str, Any]:
@@ -69,7 +78,7 @@ def _fields(layers: Layers) -> dict[str, Any]:
         if not field.is_text:
             values[field.name] = layers.by_row("bases", field.name)
     for field in fields_at("item and base"):
-        if field.name not in ("demand_rate", "program"):
+        if field.name not in ("demand_rate", "program", *INPUT_ONLY):
             values[field.name] = layers.by_pair(field.name)
     targets = {measure: values.pop(name) for name, measure in TARGET_MEASURES.items()}
     values["targets"] = {measure: target for measure, target in targets.items() if not np.isnan(target).all()}
@@ -91,18 +100,24 @@ def _distances(table: Table | None, sites: tuple[str, ...], findings: Findings) 
     return first_given(distances, distances.T)
 
 
-def _history(table: Table | None, items: Mapping[str, int], count: int, findings: Findings) -> Floats | None:
-    if table is None:
-        return None
-    link(table, "item", items, findings)
-    refuse_duplicates(table, ["item"], findings)
-    periods = [table[name] for name in table.columns if name != "item"]
-    if not periods:
-        return None
-    history = np.full((count, len(periods)), np.nan)
-    known = table.positions["item"] >= 0
-    history[table.positions["item"][known]] = np.column_stack(periods)[known]
-    return history
+def _settle_empty_fleets(
+    layers: Layers, topology: Topology, values: dict[str, Any], findings: Findings
+) -> None:
+    """A fleet of 0 says that a hub operates no systems, and so has no availability."""
+    empty = values["fleet"] == 0
+    remedy = (
+        "Enter a number above 0. For a base that operates nothing, leave it empty and set its program to 0"
+    )
+    findings.add_rows(layers.tables["bases"], empty & ~topology.is_hub, "fleet", "fleet is too small", remedy)
+    values["fleet"] = np.where(empty, np.nan, values["fleet"])
+
+
+def _price_the_unpriced(layers: Layers, values: dict[str, Any], findings: Findings) -> None:
+    price, unpriced = layers.default("unpriced_cost"), np.nan_to_num(values["cost"]) == 0
+    if not np.isnan(price) and unpriced.any():
+        values["cost"] = np.where(unpriced, price, values["cost"])
+        names = listing(layers.tables["items"]["item"][unpriced], 5)
+        findings.doubts.append(f"There is no price for {names}, so the unpriced_cost of {price:,g} is used.")
 
 
 def _repair(layers: Layers, topology: Topology, values: dict[str, Any], findings: Findings) -> None:
@@ -120,7 +135,7 @@ def _repair(layers: Layers, topology: Topology, values: dict[str, Any], findings
         require(layers, "depot_repair_time", at_depot & np.isnan(values["depot_repair_time"]), findings)
     scrapped = (values["condemnation_fraction"] > 0) & (at_depot | ~topology.is_part)
     require(layers, "procurement_interval", scrapped & np.isnan(values["procurement_interval"]), findings)
-    require(layers, "cost", np.isnan(values["cost"]), findings)
+    require(layers, "cost", np.isnan(values["cost"]), findings, "a price is needed, or else unpriced_cost")
     for name, field in FIELDS.items():
         if field.unit == "time" and field.required and name != "observed_exposure":
             values[name][np.isnan(values[name])] = 0.0

@@ -39,6 +39,18 @@ SPELLINGS = {
 }
 # Only these are taken for a unit in a header without brackets: "stock min" is no time.
 UNMISTAKABLE = (*TIME_UNITS, "hr", "wk", "yr")
+PERIODIC = {f"{unit}ly": unit for unit in TIME_UNITS} | {"daily": "day", "annual": "year", "p.a.": "year"}
+
+
+class Period(NamedTuple):
+    """The length of one period of a history, such as 6 months."""
+
+    unit: str
+    units: int = 1
+
+    @property
+    def days(self) -> Fraction:
+        return self.units * TIME_UNITS[self.unit].days
 
 
 def time_name(unit: str) -> str | None:
@@ -48,3 +60,9 @@ def time_name(unit: str) -> str | None:
     ('day', 'week', None)
     """
     return SPELLINGS.get(unit_key(unit).removeprefix("calendar ").rstrip("."))
+
+
+def in_years(time_unit: str) -> float | None:
+    """The length of the time unit in years, or None if it is not known."""
+    name = time_name(time_unit)
+    return None if name is None else float(TIME_UNITS[name].days / _YEAR)

@@ -267,3 +267,12 @@ def test_clean_files_load_nothing_heavy(tmp_path):
         "metricopt.scenario.tables.numerals",
     }
     assert not heavy & set(run.stdout.decode().split())
+
+
+def test_an_mtbf_in_thousands_is_never_a_few_hours(tmp_path):
+    def read(mtbf):
+        (tmp_path / "a.csv").write_text(f"item;base;mtbf;fleet_hours\npump;N;{mtbf};300", encoding="utf-8")
+        return read_scenario(tmp_path / "a.csv", settings={"cost": 1, "ship_time": 1, "depot_repair_time": 1})
+
+    assert read("1,500").initial_estimate.tolist() == [0.2]
+    assert "ambiguous" in only_fault(read, "1.500").problem

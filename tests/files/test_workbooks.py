@@ -1,3 +1,4 @@
+import struct
 import zipfile
 from datetime import date
 
@@ -181,3 +182,79 @@ def test_sheets_in_doubt(tmp_path):
     )
     two = save_workbook(tmp_path / "b.xlsx", {"2023": ITEMS, "2024": ITEMS, "bases": BASES})
     assert "any of 2023, 2024" in faults_of(read_scenario, two)[0].problem
+
+
+def test_a_far_away_xls_cell_is_refused_before_the_workbook_is_loaded(tmp_path, monkeypatch):
+    book = xls_book(SHEETS)
+    book.get_sheet(0).write(65_535, 255, 1)
+    book.save(str(tmp_path / "far.xls"))
+    monkeypatch.setattr("metricopt.files.workbook.CalamineWorkbook", None)
+    assert "65,536 rows and 256 columns" in only_fault(read_scenario, tmp_path / "far.xls").problem
+
+
+@pytest.mark.parametrize("header", ["program", "program (%)"])
+@pytest.mark.parametrize(("suffix", "shown_as"), [(".xlsx", "0%"), (".xlsx", "0.0%"), (".xls", "0.0%")])
+def test_a_percent_format_outranks_the_header(tmp_path, header, suffix, shown_as):
+    import xlwt
+
+    rows = [["base", header, *BASES[0][2:]], *([row[0], "", *row[2:]] for row in BASES[1:])]
+    book = (xls_book if suffix == ".xls" else xlsx_book)(SHEETS | {"bases": rows})
+    for row, program in ((1, 1), (2, 2.5)):
+        if suffix == ".xls":
+            book.get_sheet(1).write(row, 1, program, xlwt.easyxf(num_format_str=shown_as))
+        else:
+            book["bases"].cell(row + 1, 2, program).number_format = shown_as
+    book.save(str(tmp_path / f"fleet{suffix}"))
+    assert read_scenario(tmp_path / f"fleet{suffix}") == CLEAN
+
+
+def test_a_percentage_in_ods_and_a_sign_that_is_only_printed(tmp_path):
+    cell = b'office:value-type="%b" office:value="0.55"'
+    path = edited_ods(tmp_path / "fleet.ods", cell % b"float", cell % b"percentage")
+    in_percent = {"base_repair_fraction": "base_repair_fraction (%)"}
+    assert read_scenario(path, columns=in_percent).base_repair_fraction[:, 0].tolist() == [0.002, 0.55, 0]
+    book = xlsx_book(SHEETS)
+    book["items"].cell(3, 5, 55).number_format = '0"%"'
+    book.save(tmp_path / "fleet.xlsx")
+    assert read_scenario(tmp_path / "fleet.xlsx", columns=in_percent).base_repair_fraction[1, 0] == 0.55
+
+
+def test_a_sheet_in_the_singular_or_chosen_by_name(tmp_path):
+    rest = {name: rows for name, rows in SHEETS.items() if name != "items"}
+    assert (
+        read_scenario(save_workbook(tmp_path / "a.xlsx", {"item": ITEMS, "supplier": [["x"]]} | rest))
+        == CLEAN
+    )
+    book = save_workbook(tmp_path / "b.xlsx", {"items": ITEMS[:2], "2024": ITEMS} | rest)
+    assert read_scenario(book, sheets={"items": "2024"}) == CLEAN
+    folder = save_folder(tmp_path / "folder", items=None)
+    save_workbook(folder / "items.xlsx", {"2023": ITEMS[:2], "2024": ITEMS})
+    assert "--sheet items=NAME" in only_fault(read_scenario, folder).remedy
+    assert read_scenario(folder, sheets={"items": "2024"}) == CLEAN
+
+
+def test_a_small_xls_whose_records_lie_in_the_short_stream(tmp_path):
+    records = xls_book({"bases": BASES}).get_biff_data()
+    short, full = -(-len(records) // 64), -(-len(records) // 512)
+    assert len(records) < 4096
+
+    def sector(*links):
+        return struct.pack(f"<{len(links)}i", *links).ljust(512, b"\xff")
+
+    def entry(name, kind, child, start, size):
+        text = name.encode("utf-16-le")
+        return struct.pack("<64sHBB3i36xiI4x", text, len(text) + 2, kind, 1, -1, -1, child, start, size)
+
+    # The sectors are the table of links, the directory, the short stream's links, and the short stream.
+    header = bytes.fromhex("d0cf11e0a1b11ae1") + struct.pack(
+        "<16x5H10x9i", 62, 3, 0xFFFE, 9, 6, 1, 1, 0, 4096, 2, 1, -2, 0, 0
+    )
+    directory = entry("Root Entry", 5, 1, 3, 64 * short) + entry("Workbook", 2, -1, 0, len(records))
+    parts = (
+        header.ljust(512, b"\xff"),
+        sector(-3, -2, -2, *range(4, 3 + full), -2),
+        directory.ljust(512, b"\0"),
+    )
+    data = b"".join(parts) + sector(*range(1, short), -2) + records.ljust(512 * full, b"\0")
+    (save_folder(tmp_path, bases=None) / "bases.xls").write_bytes(data)
+    assert read_scenario(tmp_path) == CLEAN

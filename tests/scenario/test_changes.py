@@ -85,3 +85,38 @@ def test_a_hidden_default_is_not_scaled_out_of_range():
 )
 def test_changes_are_validated(method, change, words):
     assert words in str(faults_of(getattr(scenario(), method), **change)[0])
+
+
+def test_a_mapping_keeps_what_it_does_not_name():
+    made = scenario(items=items(description=["x", "y"]), bases=bases(program=[1, 2, 3], fleet=[4, 5, 6]))
+    changed = made.with_values(cost={"b": "7"}, description={"a": "z"}, fleet=pd.Series({"S": 9}))
+    assert (changed.cost.tolist(), changed.description) == ([100, 7], ("z", "y"))
+    assert changed.fleet.tolist() == [4, 9, 6] and made.cost.tolist() == [100, 250]
+    assert rates(made.with_values(program={"a": 2})).tolist() == [[4, 8, 12], [0.5, 1, 1.5]]
+    assert rates(made.with_values(program={"W": 0})).tolist() == [[2, 4, 0], [0.5, 1, 0]]
+    assert rates(made.with_values(demand_rate={"S": 5})).tolist() == [[2, 10, 6], [0.5, 10, 1.5]]
+
+
+@pytest.mark.parametrize(
+    ("change", "expected"),
+    [
+        ({"a": 5}, [[5, 5, 5], [8, 8, 8]]),
+        ({"S": 5}, [[1, 5, 0.5], [8, 5, 8]]),
+        ({("b", "N"): 5}, [[1, 9, 0.5], [5, 8, 8]]),
+        ({"b": {"N": 5}}, [[1, 9, 0.5], [5, 8, 8]]),
+        ({"b": None}, [[1, 9, 0.5], [1, 2, 0.5]]),
+    ],
+)
+def test_a_named_entry_holds_over_whatever_outranked_it(change, expected):
+    made = scenario(items=items(ship_time=[NAN, 8]), item_bases=table("item,base,ship_time", ("a", "S", 9)))
+    assert made.with_values(ship_time=change).ship_time.tolist() == expected
+
+
+def test_a_mapping_keeps_other_items_states_exceptions_and_limits():
+    made = scenario(
+        demand_states=table("item,demand_rate,probability", ("a", 4, 1), ("b", 6, 1)),
+        item_bases=table("item,base,program", ("a", "S", 0), ("b", "S", 0)),
+        max_stock=3,
+    )
+    changed = made.with_values(demand_rate={"a": 1}, program={"a": 2}, max_stock={"a": 5})
+    assert rates(changed).tolist() == [[2, 0, 2], [6, 0, 6]] and changed.max_stock[:, 0].tolist() == [5, 3]

@@ -68,7 +68,7 @@ def test_a_network_survives_copies_and_changes():
     assert made != network(structure=structure(("a", "b", 0.6))) and made != made.with_values(
         supplied_by=None
     )
-    assert made.with_values(supplied_by={"N": "W"}).supplier.tolist() == [3, 0, 0]
+    assert made.with_values(supplied_by={"N": "depot"}).supplier.tolist() == [0, 3, 0]
     assert rates(made.with_values(demand_rate=5)).tolist() == [[5, 10, 0], [0, 0, 0]]
 
 

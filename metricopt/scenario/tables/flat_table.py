@@ -9,7 +9,7 @@ import numpy as np
 from metricopt.arrays import Ints
 from metricopt.scenario.fields import DEPOT, FIELDS, fields_at
 from metricopt.scenario.tables.keys import check_network
-from metricopt.scenario.tables.table import REFUSED, Column, Findings, Table, objects, shown
+from metricopt.scenario.tables.table import REFUSED, Column, Findings, Table, distinct, objects, shown
 
 
 def split_flat(tables: dict[str, Table], findings: Findings) -> dict[str, Table]:
@@ -53,8 +53,7 @@ def _rows(table: Table, names: list[str], rows: Ints) -> Table:
 
 def _groups(identifiers: np.ndarray) -> tuple[Ints, Ints]:
     """The first row of each distinct identifier, and each row's place among them."""
-    places: dict[str, int] = {}
-    codes = np.array([places.setdefault(name, len(places)) for name in identifiers.tolist()])
+    codes = distinct(identifiers.tolist())[1]
     return np.unique(codes, return_index=True)[1], codes
 
 

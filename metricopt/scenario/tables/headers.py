@@ -6,12 +6,22 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cache
 
-from metricopt.scenario.fields import FIELDS, LAYOUTS, TABLES, Field
-from metricopt.scenario.names import closest, did_you_mean, listing, name_key, one_slip_apart
-from metricopt.scenario.tables.table import Column, Findings, RawTable, Table, is_empty, shown
+from metricopt.scenario.fields import FIELDS, INPUT_ONLY, LAYOUTS, TABLES, Field
+from metricopt.scenario.names import closest, did_you_mean, listing, name_key
+from metricopt.scenario.tables.hours import (
+    HOURS_FIELDS,
+    hours_header,
+    is_hours,
+    mentions_hours,
+    stated_period,
+)
+from metricopt.scenario.tables.near_misses import near_miss
+from metricopt.scenario.tables.table import Column, Findings, RawTable, Table, holds_numbers, is_empty, shown
 from metricopt.scenario.time_units import UNMISTAKABLE
 
 IGNORE = "ignore"
+# How a header came by its field. Where two columns have one field, the first of these wins.
+MAPPED, OWN_NAME, SYNONYM, LOOSE = range(4)
 _TIMES = f"(?:{'|'.join(UNMISTAKABLE)})s?"
 _PERIODIC = "hourly|daily|weekly|monthly|quarterly|yearly|annual"
 _KIND_OF_DAY = r"(?:(?:working|work|business|calendar)[\s_]?)?"
@@ -23,19 +33,15 @@ _UNIT_FORMS = (
     r"(?P<name>.+?)[\s_,/]*(?:(?<![a-z])in[\s_])?(?P<unit>k?[%$£€¥]|(?<![a-z])(?:pct|k?(?:usd|eur|gbp)))",
     rf"(?P<unit>{_KIND_OF_DAY}(?:hours|days|weeks|months|years))[\s_]+(?P<name>.+)",
     rf"(?P<unit>%|(?:{_PERIODIC})(?![a-z]))[\s_]*(?P<name>.+)",
+    r"(?P<name>(?:unit )?(?:price|cost))[\s_]*(?P<unit>(?:per|/)[\s_]*\d.*)",
 )
-# Words that planners use for more than one field, with the likeliest.
-_VAGUE = {
-    "leadtime": "depot_repair_time",
-    "turnaroundtime": "depot_repair_time",
-    "tat": "depot_repair_time",
-    "target": "backorder_target",
-    "backorders": "backorder_target",
-    "criticality": "essentiality",
-    "qty": "quantity",
-    "nrts": "base_repair_fraction",
-    "min": "min_stock",
-    "max": "max_stock",
+# A mapping holds for every table, and tables have their own names for some things.
+_ALSO_CALLED = {
+    "base": ("site",),
+    "site": ("base",),
+    "stock": ("total_stock",),
+    "quantity": ("history",),
+    "demand_rate": ("history",),
 }
 
 
@@ -61,24 +67,32 @@ def is_unit(cell: object) -> bool:
 class Match:
     name: str  # of a field, or IGNORE
     unit: str
-    rank: int  # 0 mapped, 1 the field's name, 2 a synonym
+    rank: int
     unit_is_mapped: bool = False
 
 
 @cache
 def _vocabulary(fields: tuple[Field, ...]) -> dict[str, tuple[str, int]]:
-    synonyms = {name_key(other): (field.name, 2) for field in fields for other in field.other_names}
-    return synonyms | {name_key(field.name): (field.name, 1) for field in fields}
+    synonyms = {
+        name_key(other): (field.name, LOOSE if other in field.loose.split(", ") else SYNONYM)
+        for field in fields
+        for other in field.other_names
+    }
+    return synonyms | {name_key(field.name): (field.name, OWN_NAME) for field in fields}
 
 
 def match_name(header: str, fields: Mapping[str, Field]) -> Match | None:
     vocabulary = _vocabulary(tuple(fields.values()))
     if header in fields:
-        return Match(header, "", 1)
+        return Match(header, "", OWN_NAME)
+    if (hours := hours_header(header)) and hours[0] in fields:
+        return Match(*hours, OWN_NAME if name_key(header).startswith(name_key(hours[0])) else LOOSE)
     name, unit = split_unit(header)
     if "%" in name and (inner := split_unit(name))[1]:
         name, unit = inner[0], inner[1] if unit == inner[1] else f"{inner[1]} {unit}"
-    if known := vocabulary.get(name_key(name)):
+    known = vocabulary.get(name_key(name))
+    # "Aircraft hours" is no fleet.
+    if known and not (known[0] == "fleet" and is_hours(unit or "")):
         return Match(known[0], unit or "", known[1])
     if known := vocabulary.get(name_key(header)):
         return Match(known[0], "", known[1])
@@ -96,7 +110,9 @@ class HeaderMap:
             findings.add("columns is not a mapping", 'Give pairs such as "Part" = "item"')
             return
         for header, target in (columns or {}).items():
-            name, unit = split_unit(str(target))
+            # The "hours" of operating_hours is no unit.
+            is_field = name_key(target) in map(name_key, HOURS_FIELDS) and "(" not in str(target)
+            name, unit = (str(target), None) if is_field else split_unit(str(target))
             match = match_name(name, FIELDS)
             if match or name_key(name) == IGNORE:
                 self._targets[self._key(header)] = (match.name if match else IGNORE, unit)
@@ -127,10 +143,10 @@ class HeaderMap:
         if key is None:
             return match_name(header, fields)
         name, unit = self._targets[key]
-        stated = split_unit(header)[1]
-        if name not in fields and name in ("base", "site"):
-            name = "base" if name == "site" else "site"
-        return Match(name, (stated or "") if unit is None else unit, 0, unit is not None)
+        stated = (name in HOURS_FIELDS and stated_period(header)) or split_unit(header)[1]
+        if name not in fields:
+            name = next((other for other in _ALSO_CALLED.get(name, ()) if other in fields), name)
+        return Match(name, (stated or "") if unit is None else unit, MAPPED, unit is not None)
 
     def report_unused(self, findings: Findings) -> None:
         """A misspelled header in the mapping would leave its column unread."""
@@ -149,21 +165,33 @@ def match_columns(
     table = Table(raw.source, raw.rows, {}, raw.separator)
     headers = [header_text(header) for header in raw.headers]
     matches = [mapping.match(header, fields) if header else None for header in headers]
+    for place, match in enumerate(matches):
+        if match and match.rank == LOOSE and not fields[match.name].is_text:
+            matches[place] = match if holds_numbers(raw.columns[place]) else None
+    named = {match.name for match in matches if match}
     ranks: dict[str, int] = {}
     others = []
-    for place, match in sorted(enumerate(matches), key=lambda pair: pair[1].rank if pair[1] else 3):
+    for place, match in sorted(enumerate(matches), key=lambda pair: pair[1].rank if pair[1] else LOOSE):
         header = headers[place]
         mapping.note(header, match)
-        if match is None or match.name not in fields or ranks.get(match.name, 3) < match.rank:
+        outranked = match is not None and ranks.get(match.name, LOOSE) < match.rank
+        # An MTBUR beside an MTBF is another figure, and often the one that counts.
+        if match and match.name == "mtbf" and ranks.get("mtbf") == OWN_NAME and "demand_rate" not in named:
+            outranked = False
+        if match is None or match.name not in fields or outranked:
             if match is None or match.name != IGNORE:
                 others.append((place, match))
         elif match.name in table:
             problem = f"{match.name} is given twice, here and in column {table.columns[match.name].header}"
-            findings.add(problem, f"Remove one of the two, or map it to {IGNORE}", raw.source, header)
+            findings.add(problem, f"Map the one that is not meant to {IGNORE}", raw.source, header)
         else:
             ranks[match.name] = match.rank
             column = Column(fields[match.name], header, raw.columns[place], match.unit, match.unit_is_mapped)
             table.columns[match.name] = column
+            if match.name == "total_stock" and match.rank == LOOSE:
+                findings.warnings.append(
+                    f"{raw.source}: read {header} as total_stock, the units owned at all sites together."
+                )
     return table, sorted(others, key=lambda pair: pair[0])
 
 
@@ -174,9 +202,14 @@ def header_text(header: object) -> str:
 
 
 def report_others(
-    kind: str, raw: RawTable, table: Table, others: list[tuple[int, Match | None]], findings: Findings
-) -> None:
-    """List the extra columns, and refuse those that look as if they were meant to count."""
+    kind: str,
+    raw: RawTable,
+    table: Table,
+    others: list[tuple[int, Match | None]],
+    findings: Findings,
+    refuse: bool = True,
+) -> list[str]:
+    """Warn of the extra columns and return them. Refuse those that look as if they were meant to count."""
     fields = LAYOUTS[kind].fields
     extra = []
     for place, match in others:
@@ -187,51 +220,33 @@ def report_others(
             continue
         known = match or match_name(header, FIELDS)
         ignore = f'map it to {IGNORE} (--column "{header}={IGNORE}", or columns= in Python)'
-        if known and known.name not in fields and _is_misplaced(kind, known):
+        if refuse and known and known.name not in fields and _is_misplaced(kind, known):
             homes = " or ".join(name for name, layout in TABLES.items() if known.name in layout.fields)
             remedy = f"Move it to {homes or 'the settings'}, or {ignore}"
             findings.add(f"{known.name} does not belong in this table", remedy, raw.source, header)
             findings.excused.add(known.name)
-        elif not known and (meant := _near_miss(header, fields, table)):
-            remedy = f"Did you mean {meant!r}? Rename it, map it to its field, or {ignore}"
+        elif refuse and not known and (miss := near_miss(split_unit(header)[0], fields, table)):
+            hint = "" if miss.is_opposite else f"Did you mean {miss.field!r}? "
+            remedy = f"{hint}Rename it, map it to its field, or {ignore}"
             findings.add("this is not a known column", remedy, raw.source, header)
-            findings.excused.add(meant)
+            findings.excused.add(miss.field)
         else:
             extra.append(header)
+            if not known and kind != "history" and mentions_hours(header):
+                findings.unread_hours.append((raw.source, header))
     if extra:
         findings.warnings.append(f"{raw.source}: ignored the extra columns {listing(extra, 40)}.")
+    return extra
 
 
 def _is_misplaced(kind: str, match: Match) -> bool:
     field = FIELDS[match.name]
+    if match.rank == LOOSE or (field.name in INPUT_ONLY and kind in ("stock", "history")):
+        return False
     if field.name == "supplied_by":
         # In a list of items it may well name the vendor.
         return kind == "item_bases"
     if field.is_text:
-        return match.rank < 2 and field.name in ("item", "base", "time_unit") and kind != "history"
+        return match.rank < SYNONYM and field.name in ("item", "base", "time_unit") and kind != "history"
     # Stock lists and demand exports usually show the price beside each item.
     return field.name != "history" and not (field.name == "cost" and kind in ("stock", "history"))
-
-
-def _near_miss(header: str, fields: Mapping[str, Field], table: Table) -> str | None:
-    name = split_unit(header)[0]
-    key = name_key(name)
-    vocabulary = _vocabulary(tuple(fields.values()))
-    absent = {known: field for known, (field, rank) in vocabulary.items() if field not in table}
-    for known, field in absent.items():
-        if (len(known) > 5 or known == field) and len(key) > 2 and one_slip_apart(key, known):
-            return field
-    for field in FIELDS:
-        if len(field) > 6 and one_slip_apart(key, name_key(field)):
-            return field
-    if _VAGUE.get(key) in absent.values():
-        return _VAGUE[key]
-    long_names = [known for known, field in absent.items() if len(known) > 6 and not fields[field].is_text]
-    if match := closest(key, long_names, cutoff=0.8):
-        return absent[match]
-    for field in dict.fromkeys(absent.values()):
-        known = name_key(field)
-        cut_short = len(key) > 5 and known.startswith(key)
-        if not fields[field].is_text and (cut_short or (known in key and ("_" in field or len(known) > 7))):
-            return field
-    return None

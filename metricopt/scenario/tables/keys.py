@@ -81,5 +81,5 @@ def refuse_duplicates(table: Table, keys: Sequence[str], findings: Findings) -> 
         usable & (first != np.arange(len(table))),
         keys[0],
         lambda row: f"duplicate of row {table.row(first[row])}, with the same {' and '.join(keys)}",
-        "Keep one of the two rows",
+        "Merge the two rows into one, and add up any demand or stock that each counts separately",
     )

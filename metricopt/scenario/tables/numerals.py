@@ -12,8 +12,11 @@ from numbers import Real
 import numpy as np
 
 from metricopt.arrays import Floats
+from metricopt.errors import Fault, InputError
+from metricopt.scenario.fields import FIELDS, Field
 from metricopt.scenario.tables.cells import UNCALCULATED, number_columns
-from metricopt.scenario.tables.table import REFUSED, CellError, Column, Findings, Table, is_empty
+from metricopt.scenario.tables.hours import HOURS_FIELDS, is_hours
+from metricopt.scenario.tables.table import REFUSED, CellError, Column, Findings, Percentage, Table, is_empty
 from metricopt.scenario.tables.units import Units
 
 _NAMES = {".": "point", ",": "comma"}
@@ -24,6 +27,8 @@ _NUMERAL = re.compile(
     r"(?P<sign>[+-]?) ?(?P<before>[^\d\s.,+()-]{1,4}\.?(?= )|[^\d\s.,+()-]{0,4}) ?(?P<late_sign>[+-]?)"
     r"(?P<digits>[.,]?\d(?:[\d.,']| (?=\d))*)(?P<exponent>[eE][+-]?\d+)?(?P<last_sign>-?) ?(?P<after>\D*)"
 )
+# Those who put these signs in front write a decimal point.
+_DOLLAR_THOUSANDS = re.compile(r"\s*(?:(?:US|[AC])?\$|[£¥₹]|USD|GBP)\s?[1-9]\d{0,2},\d{3}\s*")
 _FORMS = {
     mark: re.compile(
         rf"(?:\d*|[1-9]\d{{0,2}}(?P<gap>[{other} '])\d{{3}}(?:(?P=gap)\d{{3}})*{lakhs})(?:[{mark}]\d*)?"
@@ -70,6 +75,34 @@ def parse(text: str) -> Numeral | None:
     return Numeral(readings, match["before"] or match["after"]) if readings and len(signs) < 2 else None
 
 
+def typed_number(text: str, unit: str = "ratio") -> float:
+    """One number from a command line, where `unit` is "money", "count" or "ratio".
+
+    >>> typed_number("1,600,000", "money"), typed_number("1.6M", "money"), typed_number("95%")
+    (1600000.0, 1600000.0, 0.95)
+    """
+    numeral = parse(text.strip().lstrip("$€£¥") if unit == "money" else text.strip())
+    field = FIELDS["cost" if unit == "money" else "program"]
+    try:
+        factor = Units((), {}, None, Findings()).factor(field, numeral.unit if numeral else "")
+    except CellError:
+        numeral = None
+    if numeral is None:
+        forms = {"money": "1600000, 1,600,000 or 1.6M", "count": "10000 or 10,000"}.get(unit, "0.95 or 95%")
+        raise InputError(Fault(f"{text!r} is not a number", f"Write it as {forms}"))
+    readings = numeral.readings
+    # A sum of money or a count has no three decimals, so there 250,000 is not in doubt.
+    if "," in text and len(set(readings.values())) > 1 and (unit == "ratio" or factor != 1):
+        raise InputError(Fault(f"{text!r} is ambiguous", f"Write {readings['.']} or {readings[',']}"))
+    return _scaled(readings.get(".") or readings[","], factor)
+
+
+def _scaled(reading: str, factor: Fraction) -> float:
+    """Exact arithmetic, so that 2.531% is the same number as 0.02531."""
+    value = float(reading)
+    return value if factor == 1 or not 1e-300 < abs(value) < 1e300 else float(Fraction(reading) * factor)
+
+
 class _Spelling:
     """The distinct text cells of a table's number columns, and the decimal marks that they show."""
 
@@ -87,6 +120,8 @@ class _Spelling:
         """The decimal mark: by the table's own cells, else by files that were saved the same way."""
         if self.clues:
             return max(self.clues, key=self.clues.__getitem__)
+        if any(map(_DOLLAR_THOUSANDS.fullmatch, self.numerals)):
+            return "."
         separator = self.table.separator
         alike = {mark for other in others if other.table.separator == separator for mark in other.clues}
         if separator == "," and "," in alike:
@@ -157,7 +192,9 @@ class _Reader:
         values[stored] = _converted(column.cells[stored].astype(np.float64), factor)
         for row, cell in zip(np.flatnonzero(~stored).tolist(), column.cells[~stored].tolist(), strict=True):
             try:
-                if not isinstance(cell, str):
+                if isinstance(cell, Percentage) and column.field.unit in ("fraction", "ratio"):
+                    values[row] = cell
+                elif not isinstance(cell, str):
                     values[row] = _converted(_stored_number(cell, column), factor)
                 elif cell in known:
                     values[row] = known[cell]
@@ -174,7 +211,7 @@ class _Reader:
         numeral = self.spelling.numerals[text]
         if numeral is None:
             return _word(text, column)
-        if numeral.unit:
+        if numeral.unit and not (column.field.name in HOURS_FIELDS and is_hours(numeral.unit)):
             try:
                 factor = self.units.factor(column.field, numeral.unit)
             except CellError as error:
@@ -182,12 +219,9 @@ class _Reader:
                 raise CellError(
                     problem.replace(repr(numeral.unit), "the text beside the number"), remedy
                 ) from None
-        reading = self._reading(text, numeral, column.field.is_whole)
-        value = float(reading)
-        # Exact arithmetic, so that 2.531% is the same number as 0.02531.
-        return value if factor == 1 or not 1e-300 < abs(value) < 1e300 else float(Fraction(reading) * factor)
+        return _scaled(self._reading(text, numeral, column.field), factor)
 
-    def _reading(self, text: str, numeral: Numeral, is_whole: bool) -> str:
+    def _reading(self, text: str, numeral: Numeral, field: Field) -> str:
         readings, mark = numeral.readings, self.mark
         if mark in readings:
             return readings[mark]
@@ -196,10 +230,16 @@ class _Reader:
             raise CellError(problem, "Use one decimal mark throughout")
         if readings["."] == readings[","]:
             return readings["."]
-        if "." in readings["."] and self.point_is_safe:
+        # An mtbf is far likelier to be 1,500 hours than 1.5, however that is written.
+        is_large = field.name == "mtbf"
+        if (
+            "." in readings["."]
+            and self.point_is_safe
+            and not (is_large and self.spelling.table.separator == ";")
+        ):
             self.assumed = self.assumed or text.strip()
             return readings["."]
-        if is_whole and "." in readings[","] and not float(readings[","]).is_integer():
+        if "." in readings[","] and (is_large or (field.is_whole and not float(readings[","]).is_integer())):
             return readings["."]  # a stock of 1,200 cannot be 1.2
         sign = "point" if "." in readings["."] else "comma"
         raise CellError(
@@ -220,7 +260,10 @@ def _word(text: str, column: Column) -> float:
     if word.lstrip("+-") in ("inf", "infinity", "∞"):
         return np.inf
     remedy = f"Enter {column.field.range}" + (", or auto" if column.field.name == "bias" else "")
-    remedy += "" if column.field.required == "always" else ", or leave it empty if it is not given"
+    if column.field.name == "history":
+        remedy = "Enter the units demanded, or NA if they are not known"
+    elif column.field.required != "always":
+        remedy += ", or leave it empty if it is not given"
     if text == UNCALCULATED:
         raise CellError(
             "this formula has no stored value", "Open the workbook in a spreadsheet program and save it"
@@ -246,8 +289,9 @@ def _stored_number(cell: object, column: Column) -> float:
 
 
 def _check_percentages(table: Table, column: Column, findings: Findings) -> None:
-    """A workbook stores 30% as 0.3, so under a header with % such a number may or may not be a percentage."""
-    bare = np.array([not (isinstance(cell, str) and "%" in cell) for cell in column.cells], dtype=bool)
+    """An export may write 30% as 0.3, so under a header with % such a number is in doubt."""
+    signed = [isinstance(c, Percentage) or (isinstance(c, str) and "%" in c) for c in column.cells]
+    bare = ~np.array(signed, dtype=bool)
     if 0 < np.nanmax(column.values[bare], initial=0) <= 0.01:
         name = column.field.name
         problem = "ambiguous: the header says percent, and no number is above 1"

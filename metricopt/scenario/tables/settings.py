@@ -13,6 +13,7 @@ from metricopt.scenario.tables.headers import match_name
 from metricopt.scenario.tables.table import Column, Findings, Table, is_empty, objects, shown
 
 READING_OPTIONS = ("columns", "decimal", "encoding")
+_SAME = {"nrts": "base_repair_fraction", "base_repair_fraction": "nrts"}
 
 
 @dataclass(frozen=True)
@@ -58,6 +59,9 @@ def setting_tables(settings: Iterable[Setting], findings: Findings) -> tuple[dic
         elif match.name in chosen and chosen[match.name][0].source == setting.source:
             findings.faults.append(setting.fault(f"{match.name} is set twice", "Keep one of the two"))
         else:
+            same = _SAME.get(match.name, "")
+            if same in chosen and chosen.pop(same)[0].source == setting.source:
+                findings.faults.append(setting.fault(f"{same} is set as well", "Keep one of the two"))
             chosen[match.name] = setting, match.unit
     auto = "bias" in chosen and name_key(chosen["bias"][0].value) == "auto"
     tables = {}

@@ -1,20 +1,23 @@
 """Tables on their way to a scenario, and what is found wrong with them."""
 
 import dataclasses
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from itertools import islice
 from typing import Any
 
 import numpy as np
 
 from metricopt.arrays import Bools, Ints
-from metricopt.errors import Fault, InputError
+from metricopt.errors import Fault, InputError, by_kind
 from metricopt.scenario.fields import Field
 
 # Stands in for a number already reported as wrong, so that it is not also reported as missing.
 REFUSED = -1.0
 _FAULTS_OF_A_KIND = 10
 _LONGEST_VALUE = 80
+_NUMBER_LIKE = re.compile(r"(?:\W{0,3}|[A-Z]{3} )\d[\d.,'\s]*(?:[eE][+-]?\d+)?\D{0,10}")
 
 Wording = str | Callable[[int], str]
 
@@ -67,6 +70,10 @@ class Table:
         return None if self.rows is None else int(self.rows[index])
 
 
+class Percentage(float):
+    """A number that a workbook shows as a percentage: 1.5 for 150%, whatever its header says."""
+
+
 class CellError(Exception):
     """A cell or a unit cannot be read. The two arguments are the problem and the remedy."""
 
@@ -85,6 +92,10 @@ class Findings:
     warnings: list[str] = dataclasses.field(default_factory=list)
     # Tables and fields already reported as unreadable or misspelled, so not again as missing.
     excused: set[str] = dataclasses.field(default_factory=set)
+    # Warnings about the values, not the files. A change to the scenario finds them afresh.
+    doubts: list[str] = dataclasses.field(default_factory=list)
+    # The source and header of each ignored column that may hold operating hours.
+    unread_hours: list[tuple[str, str]] = dataclasses.field(default_factory=list)
 
     def add(self, problem: str, remedy: str, file: str | None = None, column: str | None = None) -> None:
         self.faults.append(Fault(problem, remedy, file, None, column))
@@ -94,9 +105,10 @@ class Findings:
         indices = np.flatnonzero(where)
         column = table.columns.get(name)
         header = column.header if column else name or None
+        faults = []
         for index in indices[:_FAULTS_OF_A_KIND].tolist():
             cell = column.cells[index] if column else ""
-            self.faults.append(
+            faults.append(
                 Fault(
                     problem if isinstance(problem, str) else problem(index),
                     remedy if isinstance(remedy, str) else remedy(index),
@@ -106,10 +118,11 @@ class Findings:
                     None if is_empty(cell) else shown(cell),
                 )
             )
+        # Without row numbers, several may be the same.
+        faults = list(dict.fromkeys(faults))
         if len(indices) > _FAULTS_OF_A_KIND:
-            more, last = len(indices) - _FAULTS_OF_A_KIND, table.row(indices[-1])
-            end = "" if last is None else f", the last in row {last}"
-            self.add(f"{more:,} more rows have the same fault{end}", "", table.source, header)
+            faults.append(faults[-1]._and_more(len(indices) - len(faults), table.row(indices[-1])))
+        self.faults += faults
 
     def refuse(self, table: Table, where: Bools, name: str, problem: Wording, remedy: Wording) -> None:
         """Report numbers as wrong, and keep them out of the later checks."""
@@ -121,13 +134,32 @@ class Findings:
     def raise_faults(self) -> None:
         if self.faults:
             files = {file: place for place, file in enumerate(dict.fromkeys(f.file for f in self.faults))}
-            raise InputError(sorted(dict.fromkeys(self.faults), key=lambda fault: files[fault.file]))
+            faults = []
+            for alike in by_kind(dict.fromkeys(self.faults)):
+                faults += alike[:_FAULTS_OF_A_KIND]
+                rest = alike[_FAULTS_OF_A_KIND:]
+                faults += [alike[0]._and_more(sum(f._count for f in rest))] if len(rest) > 1 else rest
+            raise InputError(sorted(faults, key=lambda fault: files[fault.file]))
 
 
 def is_empty(cell: object) -> bool:
     if isinstance(cell, str):
         return not cell.strip()
     return cell is None or (isinstance(cell, float | np.floating) and bool(np.isnan(cell)))
+
+
+def distinct(values: Sequence[Any]) -> tuple[list[Any], Ints]:
+    """The distinct values in the order of their first appearance, and each value's place among them."""
+    places: dict[Any, int] = {}
+    codes = np.array([places.setdefault(value, len(places)) for value in values], dtype=np.int64)
+    return list(places), codes
+
+
+def holds_numbers(cells: np.ndarray) -> bool:
+    """Whether a column is one of numbers, by most of its first cells. An empty one is not."""
+    filled = list(islice((cell for cell in cells if not is_empty(cell)), 200))
+    numbers = [cell for cell in filled if not isinstance(cell, str) or _NUMBER_LIKE.fullmatch(cell.strip())]
+    return bool(filled) and 2 * len(numbers) >= len(filled)
 
 
 def objects(cells: Any) -> np.ndarray:
@@ -148,6 +180,8 @@ def raw_from_frame(name: str, frame: Any) -> RawTable:
             raise InputError(Fault(problem, "Pass a pandas DataFrame", source)) from None
     index = frame.index
     levels = [k for k, level in enumerate(index.names) if level is not None and level not in frame.columns]
+    if name == "history" and index.names == [None] and index.dtype.kind not in "iu":
+        levels = [0]  # an unnamed first column, of items or of dates
     series = [index.get_level_values(k) for k in levels] + [frame.iloc[:, k] for k in range(frame.shape[1])]
     numbered = index.dtype.kind in "iu" and index.is_unique and not levels
     return RawTable(

@@ -7,10 +7,10 @@ from typing import Any
 
 from metricopt.scenario.fields import Field
 from metricopt.scenario.names import listing, unit_key
+from metricopt.scenario.tables.hours import HOURS_FIELDS, is_hours, stated_period
 from metricopt.scenario.tables.table import CellError, Findings, Table
-from metricopt.scenario.time_units import TIME_UNITS, time_name
+from metricopt.scenario.time_units import PERIODIC, TIME_UNITS, Period, time_name
 
-_PERIODIC = {f"{unit}ly": unit for unit in TIME_UNITS} | {"daily": "day", "annual": "year", "p.a.": "year"}
 _COUNTS = (
     r"(?:units?|each|ea|pcs?|pieces?|items?|qty|count|no\.?|#|systems?|aircraft|demands?|failures?|removals?)"
 )
@@ -40,9 +40,11 @@ _CODES = frozenset(name for name in _SIGNS if re.fullmatch("[a-z]{3}", name)) - 
 def _stated_time(field: Field, unit: str) -> str | None:
     """The unit of time in the unit of a time or of a rate, as written."""
     text = unit_key(unit)
+    if field.name in HOURS_FIELDS:
+        text = stated_period(text) or text
     if field.unit == "per time":
         match = re.fullmatch(rf"(?:1|{_COUNTS})? ?(?:/|per) ?(.+)", text)
-        return match[1] if match else _PERIODIC.get(text)
+        return match[1] if match else PERIODIC.get(text)
     return text if field.unit == "time" and text else None
 
 
@@ -53,18 +55,18 @@ class Units:
     """
 
     def __init__(
-        self, tables: Sequence[Table], settings: dict[str, Any], period: str | None, findings: Findings
+        self, tables: Sequence[Table], settings: dict[str, Any], period: Period | None, findings: Findings
     ) -> None:
         self._settings = settings
         self._others: dict[str, str] = {}
         self._currency = unit_key(settings.get("currency", ""))
         if "time_unit" not in settings:
-            self._adopt_time_unit(tables, period, findings)
+            self._adopt_time_unit(tables, period.unit if period else None, findings)
         own = time_name(settings.get("time_unit", ""))
-        if period and own and own != period:
-            settings["history_period"] = float(TIME_UNITS[period].days / TIME_UNITS[own].days)
+        if period and own and Period(own) != period:
+            settings["history_period"] = float(period.days / TIME_UNITS[own].days)
         elif period and not own:
-            problem = f"the history has a column per {period}, and the time unit is not known"
+            problem = f"the history has a column per {period.unit}, and the time unit is not known"
             remedy = (
                 "Set time_unit to a unit such as day or month, or history_period to the length of a column"
             )
@@ -97,6 +99,10 @@ class Units:
         if field.unit in ("time", "per time") and (stated := _stated_time(field, text)):
             length = self._length(stated, unit)
             return length if field.unit == "time" else 1 / length
+        if (field.unit == "hours" or field.name in HOURS_FIELDS) and is_hours(text):
+            return Fraction(1)
+        if field.unit == "hours" and text:
+            raise CellError(f"{unit!r} is not operating hours", "Give it in the unit of operating_hours")
         if not text or (field.unit in ("count", "units") and re.fullmatch(_COUNTS, text)):
             return Fraction(1)
         if field.unit in ("fraction", "ratio") and text in _PERCENT + _PLAIN:
@@ -119,7 +125,10 @@ class Units:
             return Fraction(1)
         name, own_name = time_name(stated), time_name(own)
         if name is None:
-            raise CellError(f"{written!r} is not a known unit of time", f"Use one of {listing(TIME_UNITS)}")
+            remedy = f"Use one of {listing(TIME_UNITS)}"
+            if re.search(r"\b(?:hours?|hrs?|fh)\b", stated):
+                remedy += "; for demand by operating hours, give the hours between removals as mtbf"
+            raise CellError(f"{written!r} is not a known unit of time", remedy)
         if own_name is None:
             target = f"the time unit {own!r}" if own else "a time unit, since none is set"
             remedy = f"Set time_unit to the unit of the other rates and times, such as --set time_unit={name}"
@@ -136,6 +145,8 @@ class Units:
         text = text.rstrip(".")
         if text and text != self._currency and text not in _SIGNS:
             remedy = "Give the price of one unit as a plain number, or set currency to this name"
+            if re.search(r"(?:per|/) ?\d", text):
+                remedy = "Give the number of units that the price is for as price_per"
             raise CellError(f"{unit!r} is not a known currency", remedy)
         known = self._currency
         if text and known in _SIGNS and (_SIGNS[known] != _SIGNS[text] or len({known, text} & _CODES) > 1):

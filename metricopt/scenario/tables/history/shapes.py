@@ -1,0 +1,282 @@
+"""Telling the shape of a history: periods in columns, periods in rows, or a list of demands."""
+
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from metricopt.arrays import Ints
+from metricopt.scenario.fields import FIELDS
+from metricopt.scenario.names import listing
+from metricopt.scenario.tables.headers import IGNORE, HeaderMap, Match, header_text, report_others
+from metricopt.scenario.tables.history.cells import HistoryCells
+from metricopt.scenario.tables.history.columns import HistoryColumns
+from metricopt.scenario.tables.history.dates import listed_periods
+from metricopt.scenario.tables.history.labels import calendar_years, readings, within_years
+from metricopt.scenario.tables.history.periods import (
+    Periods,
+    Timing,
+    looks_like_period,
+    order_periods,
+    periods_among,
+    periods_beside_fields,
+)
+from metricopt.scenario.tables.keys import refuse_duplicates
+from metricopt.scenario.tables.table import (
+    Column,
+    Findings,
+    RawTable,
+    Table,
+    distinct,
+    holds_numbers,
+    is_empty,
+    objects,
+)
+
+Others = list[tuple[int, Match | None]]
+
+
+@dataclass(frozen=True)
+class Context:
+    """What the rest of the scenario says, by which a history's shape is told."""
+
+    items: Collection[str]
+    bases: Collection[str]
+    timing: Timing
+
+
+def read_history(
+    raw: RawTable, mapping: HeaderMap, context: Context, findings: Findings
+) -> HistoryCells | None:
+    """The history table's cells; None if it has none, or after a fault."""
+    columns, faults = HistoryColumns(raw, mapping, findings), len(findings.faults)
+    item = _item_column(columns, context)
+    labelled = sum(map(looks_like_period, columns.unknown().values()))
+    if _has_periods_in_rows(columns, item, context):
+        history = _periods_in_rows(columns, context)
+    elif item is None:
+        problem = (
+            f"there is no item column; the header has {listing(filter(None, columns.headers)) or 'nothing'}"
+        )
+        remedy = 'Add it, or map one of yours (--column "HEADER=item", or columns= in Python)'
+        findings.add(problem, remedy, raw.source, "item")
+        history = None
+    elif (
+        columns.named("date")
+        and len(columns.mapped_to_history()) < 2
+        and (labelled < 2 or (columns.named("history") and labelled < 3))
+    ):
+        history = _list_of_demands(columns, item, context)
+    else:
+        history = _periods_in_columns(columns, item, context)
+    if history is None:
+        # Without a fault it has no rows, and is as good as absent.
+        findings.excused.update(["history"] if len(findings.faults) > faults else [])
+        return None
+    left = [(place, None if history.is_list else columns.matches[place]) for place in columns.left_over()]
+    history.left_out = report_others("history", raw, history.keys, left, findings, refuse=not history.is_list)
+    return history
+
+
+def history_beside_fields(
+    raw: RawTable, table: Table, others: Others, timing: Timing, findings: Findings
+) -> tuple[HistoryCells | None, Others]:
+    """The history among the columns of a table of items that hold no field; and the rest of those."""
+    labels = {place: header_text(raw.headers[place]) for place, _ in others}
+    lacks_demand = "demand_rate" not in table and "mtbf" not in table
+    chosen = {place for place, match in others if match and match.name == "history"}
+    if lacks_demand or "base" not in table:
+        chosen.update(periods_beside_fields({k: labels[k] for k, match in others if not match}, lacks_demand))
+    if not chosen:
+        return None, others
+    places = sorted(chosen)
+    span = f"{labels[places[0]]} to {labels[places[-1]]}"
+    findings.warnings.append(f"{raw.source}: read the {len(places)} columns {span} as demand history.")
+    named = {key: table.columns[name] for key, name in (("item", "item"), ("site", "base")) if name in table}
+    cells = {f"demand {k}": Column(FIELDS["history"], labels[k], raw.columns[k]) for k in places}
+    periods = order_periods([labels[place] for place in places], timing, raw.source, findings)
+    history = HistoryCells(
+        replace(table, columns=cells),
+        Table(raw.source, raw.rows, named),
+        np.arange(len(table))[:, None],
+        periods,
+    )
+    return history, [other for other in others if other[0] not in chosen]
+
+
+def _item_column(columns: HistoryColumns, context: Context) -> int | None:
+    """The column so named, or else the first one if it has no header or is plainly a column of items."""
+    place = columns.only("item")
+    if place is None and 0 in columns.unknown():
+        return 0 if columns.is_unnamed(0) or columns.share_among(0, context.items) > 0.5 else None
+    return place
+
+
+def _site_column(columns: HistoryColumns, item: int | None, context: Context) -> int | None:
+    """With one row for each item, a location that names no base is a shelf."""
+    places = columns.named("site")
+    if len(places) > 1:
+        return max(places, key=lambda place: columns.share_among(place, context.bases))
+    if places and item is not None and not columns.share_among(places[0], context.bases):
+        items = columns.raw.columns[item].tolist()
+        if len(set(map(str, items))) == len(items):
+            return None
+    if not places:
+        unknown = (
+            k for k, header in columns.unknown().items() if k != item and not looks_like_period(header)
+        )
+        texts = (k for k in unknown if not holds_numbers(columns.raw.columns[k]))
+        return next((place for place in texts if columns.share_among(place, context.bases) > 0.5), None)
+    return places[0]
+
+
+def _has_periods_in_rows(columns: HistoryColumns, item: int | None, context: Context) -> bool:
+    headers = [header for place, header in columns.unknown().items() if header and place != item]
+    if not headers or (item is not None and columns.share_among(item, context.items) > 0.5):
+        return False
+    items = {name.casefold() for name in context.items}
+    return 2 * sum(header.casefold() in items for header in headers) >= len(headers)
+
+
+def _keys(table: Table, items: np.ndarray, sites: np.ndarray | None) -> tuple[Table, Ints]:
+    """A row for each distinct item and site, and the place among those of each cell."""
+    items, spread = np.broadcast_arrays(items, objects([""]) if sites is None else sites)
+    pairs, codes = distinct(list(zip(items.ravel().tolist(), spread.ravel().tolist(), strict=True)))
+    first_rows = np.unique(codes, return_index=True)[1] // items.shape[1]
+    keys = Table(table.source, None if table.rows is None else table.rows[first_rows], {})
+    for part, name in enumerate(("item",) if sites is None else ("item", "site")):
+        names = objects([pair[part] for pair in pairs])
+        keys.columns[name] = Column(
+            FIELDS[name], table.columns[name].header if name in table else name, names, values=names
+        )
+    return keys, codes.reshape(items.shape)
+
+
+def _sites(table: Table) -> np.ndarray | None:
+    return table["site"][:, None] if "site" in table else None
+
+
+def _refuse_repeats(table: Table, name: str, values: list, findings: Findings) -> None:
+    """Refuse rows that have the identifiers of an earlier one, and the same year or date."""
+    trial = replace(table, columns=dict(table.columns), positions={})
+    trial.positions = {key: distinct(table[key].tolist())[1] for key in ("item", "site") if key in table}
+    trial.positions[name] = distinct(values)[1]
+    refuse_duplicates(trial, list(trial.positions), findings)
+
+
+def _periods_in_columns(columns: HistoryColumns, item: int, context: Context) -> HistoryCells | None:
+    raw, findings = columns.raw, columns.findings
+    table = columns.table(item=item, site=_site_column(columns, item, context))
+    keys = replace(table, columns=dict(table.columns))
+    labels = {
+        place: label
+        for place, label in columns.unknown().items()
+        if looks_like_period(label)
+        or holds_numbers(raw.columns[place])
+        or all(map(is_empty, raw.columns[place]))
+    }
+    places = sorted({*periods_among(labels), *columns.mapped_to_history()})
+    # A lone column such as Usage is one period, of a length that history_period must give.
+    places = places or [
+        k for k in columns.named("history") if not columns.headers[k].lower().startswith("demand")
+    ]
+    names = [columns.headers[place] for place in places]
+    if not places or all(name in context.bases and not looks_like_period(name) for name in names):
+        remedy = "Add a column of demand for each period, or a column that gives each row's date"
+        findings.add("the history has no periods", remedy, raw.source)
+        return None
+    if words := [
+        label for place, label in labels.items() if place in places and not looks_like_period(label)
+    ]:
+        findings.warnings.append(
+            f"{raw.source}: took the columns {listing(words)} for periods of demand, though they have no "
+            f'date or number. Map any that holds something else to {IGNORE} (--column "{words[0]}={IGNORE}").'
+        )
+    columns.add_demand(table, places)
+    year = columns.year_column()
+    if year is not None and len(table) and not any(map(readings, names)) and (years := columns.years(year)):
+        return _row_for_each_year(table, years, names, context.timing, findings)
+    periods = order_periods(names, context.timing, raw.source, findings)
+    return HistoryCells(table, keys, np.arange(len(table))[:, None], periods)
+
+
+def _row_for_each_year(
+    table: Table, years: list[int], parts: list[str], timing: Timing, findings: Findings
+) -> HistoryCells:
+    """The columns are the months, weeks or quarters of the year that each row names."""
+    _refuse_repeats(table, "year", years, findings)
+    each_year = sorted(set(years))
+    labels = [
+        label
+        for year in each_year
+        for label in within_years(calendar_years([year] * len(parts), parts), parts)
+    ]
+    periods = order_periods(labels, timing, table.source, findings)
+    places = periods.places.reshape(len(each_year), -1)[np.searchsorted(each_year, years)]
+    keys, rows = _keys(table, table["item"][:, None], _sites(table))
+    return HistoryCells(table, keys, rows, replace(periods, places=places))
+
+
+def _periods_in_rows(columns: HistoryColumns, context: Context) -> HistoryCells | None:
+    findings = columns.findings
+    if not columns.named("date") and columns.headers[0] in context.items:
+        findings.add(
+            "the history has no periods", "Add a first column with each row's date", columns.raw.source
+        )
+        return None
+    dates = columns.dates()
+    table = columns.table(site=_site_column(columns, None, context))
+    table.columns["date"] = dates
+    named = {place: header for place, header in columns.unknown().items() if header}
+    # A name that is neither an item's nor a summary's is reported later, as an unknown item.
+    places = [k for k, header in named.items() if header in context.items or periods_among({0: header})]
+    columns.add_demand(table, places)
+    labels, codes = distinct(dates.values.tolist())
+    is_period = np.isin(np.arange(len(labels)), periods_among(dict(enumerate(labels))))
+    if not len(table) or not is_period.all():
+        remedy = "Write it as the other periods are written, or delete the row if it holds totals"
+        findings.add_rows(table, ~is_period[codes], "date", "this is not a period", remedy)
+        return None
+    names = [named[place] for place in places]
+    for name in {name for name in names if names.count(name) > 1}:
+        findings.add("this item has two columns", "Add them together", table.source, name)
+    if "site" in table:
+        _refuse_repeats(table, "date", dates.values.tolist(), findings)
+    else:
+        labels, codes = dates.values.tolist(), np.arange(len(table))
+    periods = order_periods(labels, context.timing, table.source, findings)
+    keys, rows = _keys(table, objects(names)[None, :], _sites(table))
+    if "site" not in table:
+        keys.rows = None
+    return HistoryCells(table, keys, rows, replace(periods, places=periods.places[codes, None]))
+
+
+def _list_of_demands(columns: HistoryColumns, item: int, context: Context) -> HistoryCells | None:
+    raw, findings = columns.raw, columns.findings
+    table = columns.table(item=item, site=_site_column(columns, item, context))
+    if not len(table):
+        return None
+    table.columns["date"] = columns.dates()
+    sites, quantity = _sites(table), columns.only("history")
+    numbers = {k: header for k, header in columns.unknown().items() if holds_numbers(raw.columns[k])}
+    by_base = [place for place, header in columns.unknown().items() if header in context.bases]
+    if quantity is not None:
+        columns.add_demand(table, [quantity])
+    elif by_base and sites is None:
+        columns.add_demand(table, by_base)
+        sites = objects([columns.headers[place] for place in by_base])[None, :]
+    elif numbers:
+        remedy = (
+            f'Map the one that holds the units demanded (--column "{next(iter(numbers.values()))}=history"), '
+            f"or map each to {IGNORE} if every row is one unit"
+        )
+        findings.add(f"any of {listing(numbers.values())} could be the quantity", remedy, raw.source)
+        return None
+    else:
+        findings.warnings.append(f"{raw.source}: there is no quantity column, so each row is one unit.")
+        table.columns["demand"] = Column(FIELDS["history"], "quantity", np.ones(len(table)))
+    periods: Periods | None = listed_periods(table, context.timing, findings)
+    if periods is None:
+        return None
+    keys, rows = _keys(table, table["item"][:, None], sites)
+    return HistoryCells(table, keys, rows, replace(periods, places=periods.places[:, None]), is_list=True)

@@ -1,0 +1,77 @@
+"""Headers that are no field's, but so like one that ignoring them could change the plan."""
+
+import re
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from metricopt.scenario.fields import FIELDS, Field
+from metricopt.scenario.names import closest, name_key, one_slip_apart
+from metricopt.scenario.tables.hours import HOURS_FIELDS
+from metricopt.scenario.tables.table import Table
+
+# Words that planners use for more than one field, with the likeliest.
+_VAGUE = {
+    "leadtime": "depot_repair_time",
+    "turnaroundtime": "depot_repair_time",
+    "tat": "depot_repair_time",
+    "target": "backorder_target",
+    "backorders": "backorder_target",
+    "criticality": "essentiality",
+    "qty": "quantity",
+    "min": "min_stock",
+    "max": "max_stock",
+}
+# A part of a field's name, and what a header says if it means the opposite.
+_OPPOSITES = {
+    "min_": r"max",
+    "max_": r"min",
+    "base_repair_fraction": r"\bno[nt]|\bun|depot|nrts",
+    "base_repair_time": r"depot",
+    "depot_repair_time": r"base",
+    "nrts": r"^(?!.*(?:\bno[nt]|depot|n?r[ts]{1,2}\b|bcm))|\brts",
+    "availability": r"unavail|\bnon",
+    "demand_rate": r"between|interval",
+}
+# Hours are asked about when an mtbf needs them, and "price period" is no slip for price_per.
+_NEVER_HINTED = (*HOURS_FIELDS, "price_per")
+
+
+class NearMiss(NamedTuple):
+    field: str
+    is_opposite: bool  # so that it must not be offered
+
+
+def near_miss(name: str, fields: Mapping[str, Field], table: Table) -> NearMiss | None:
+    """The field that a header, without its unit, looks like."""
+    field = _lookalike(name_key(name), fields, table)
+    if field is None:
+        return None
+    words = name.casefold().replace("_", " ")
+    return NearMiss(field, any(part in field and re.search(sign, words) for part, sign in _OPPOSITES.items()))
+
+
+def _lookalike(key: str, fields: Mapping[str, Field], table: Table) -> str | None:
+    absent = {
+        name_key(known): name
+        for name, field in fields.items()
+        if name not in table and name not in _NEVER_HINTED
+        for known in (*filter(None, field.synonyms.split(", ")), name)
+    }
+    for known, field in absent.items():
+        if (len(known) > 5 or known == field) and len(key) > 2 and one_slip_apart(key, known):
+            return field
+    for field in FIELDS:
+        if len(field) > 6 and one_slip_apart(key, name_key(field)):
+            return field
+    if _VAGUE.get(key) in absent.values():
+        return _VAGUE[key]
+    long_names = [known for known, field in absent.items() if len(known) > 6 and not fields[field].is_text]
+    if match := closest(key, long_names, cutoff=0.8):
+        return absent[match]
+    for field in dict.fromkeys(absent.values()):
+        known = name_key(field)
+        cut_short = len(key) > 5 and known.startswith(key)
+        stands_out = "_" in field or len(known) > 7 or field == "nrts"
+        if not fields[field].is_text and (cut_short or (known in key and stands_out)):
+            return field
+    return None
