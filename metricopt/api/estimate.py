@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from metricopt.api.common.arguments import AnyScenario, PathName, as_scenario
+from metricopt.api.common.arguments import AnyScenario, PathName, as_scenario, number
 from metricopt.api.common.output import saver
 from metricopt.demand.estimation import Estimate, estimate_demand
 
@@ -11,6 +11,8 @@ def estimate(
     scenario: AnyScenario,
     *,
     variance_to_mean: str = "pooled",
+    half_life: float | None = None,
+    trim_late_starts: bool = False,
     out: PathName | None = None,
 ) -> Estimate:
     """Demand rates, variance/mean and bias from the scenario's history.
@@ -19,6 +21,9 @@ def estimate(
         scenario: A `Scenario` with a history table, or the path of one.
         variance_to_mean: "pooled" for one ratio, as in the memorandum, "slope" for alpha + beta theta, or
             "item" for one ratio each.
+        half_life: The time, in time units, over which a period's weight halves. This is exponential
+            smoothing, for demand with a trend. By default all periods weigh the same.
+        trim_late_starts: Count an item with a late start from its first demand, not from the first period.
         out: A folder for the results, and for a scenario that `solve` accepts.
 
     Returns:
@@ -44,4 +49,10 @@ def estimate(
     """
     scenario = as_scenario(scenario)
     fit: Any = variance_to_mean  # checked by `estimate_demand`
-    return saver(out, scenario, kind="estimate")(estimate_demand(scenario, variance_to_mean=fit))
+    half_life = number("half_life", half_life, above=True)
+    save = saver(out, scenario, kind="estimate")
+    return save(
+        estimate_demand(
+            scenario, variance_to_mean=fit, half_life=half_life, trim_late_starts=trim_late_starts
+        )
+    )

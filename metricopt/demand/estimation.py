@@ -1,6 +1,6 @@
 """From demand history to a scenario: rates, variance/mean, uncertainty and bias."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -9,14 +9,26 @@ import pandas as pd
 from metricopt.arrays import Bools, Floats
 from metricopt.demand.beliefs import fitted_bias, item_warning, observations
 from metricopt.demand.dispersion import common_ratio, own_ratios, shows_spread
+from metricopt.demand.evidence import (
+    Evidence,
+    gather_evidence,
+    has_sites,
+    history_record,
+    period_labels,
+    record_text,
+)
 from metricopt.demand.likelihood import log_probability
+from metricopt.demand.patterns import Patterns, find_patterns, pattern_warnings
 from metricopt.demand.states import demand_states
 from metricopt.errors import Fault, InputError
 from metricopt.scenario import Scenario
 from metricopt.scenario.limits import VARIANCE_TO_MEAN
-from metricopt.scenario.network import idle_hubs
+from metricopt.scenario.recorded_demand import blanks_warning
 
 RatioModel = Literal["pooled", "slope", "item"]
+
+# With a half-life, the ratio is fitted to so many of them, and to no fewer periods than this.
+_HALF_LIVES_FITTED, _LEAST_PERIODS_FITTED = 4, 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,13 +38,15 @@ class Estimate:
     Attributes:
         scenario: The scenario with the estimates in place of the history, ready to solve.
         table: By item: history_use, periods, history_rate, prior_rate, demand_rate (the posterior
-            mean), uncertainty and variance_to_mean.
+            mean), uncertainty, variance_to_mean and pattern (outlier, late start, ended, rising or falling).
         model: How the variance/mean ratio was fitted: "pooled", "slope" or "item".
         variance_to_mean: The ratio q common to all items, or α if there is a slope. It is None if the
             history cannot show it.
         slope: β in q = α + βθ, where θ is an item's mean demand over one period.
         bias: The factor on the scenario's own initial estimates.
-        warnings: Where the history is missing, or may mislead.
+        warnings: What was assumed in reading the scenario, and where the history is missing or may mislead.
+        history: What was read: the number of `periods`, the `first` and `last`, their `period_length` in time
+            units, whether that `length_is_assumed`, the `gaps`, the columns `left_out`, and the `half_life`.
 
     Example:
         >>> import metricopt as mo
@@ -42,8 +56,8 @@ class Estimate:
         >>> estimate = mo.estimate(scenario)
         >>> estimate.scenario.initial_estimate.tolist()
         [2.0]
-        >>> estimate.summary
-        'Variance/mean: 1.976. Bias of the initial estimates: 1.'
+        >>> round(estimate.variance_to_mean, 3), estimate.history["periods"]
+        (1.976, 4)
     """
 
     scenario: Scenario
@@ -53,16 +67,18 @@ class Estimate:
     slope: float
     bias: float
     warnings: tuple[str, ...]
+    history: dict[str, Any] = field(default_factory=dict)
 
     @property
     def summary(self) -> str:
-        """The variance/mean ratio and the bias, in plain words."""
+        """What was read, the variance/mean ratio and the bias, in plain words."""
         common = (
             "not shown by the history" if self.variance_to_mean is None else f"{self.variance_to_mean:.4g}"
         )
         ratio = "one for each item" if self.model == "item" else common
         slope = f" with slope {self.slope:.4g}" if self.slope else ""
-        return f"Variance/mean: {ratio}{slope}. Bias of the initial estimates: {self.bias:.4g}."
+        read = f"{record_text(self.history, self.scenario.time_unit)} " if self.history else ""
+        return f"{read}Variance/mean: {ratio}{slope}. Bias of the initial estimates: {self.bias:.4g}."
 
     def to_dict(self) -> dict[str, Any]:
         """The estimate as built-in types.
@@ -84,34 +100,22 @@ class Estimate:
             "variance_to_mean": self.variance_to_mean,
             "variance_to_mean_slope": self.slope,
             "bias": self.bias,
+            "history": dict(self.history),
             "items": self.table.astype(object).where(self.table.notna(), None).to_dict("index"),
             "warnings": list(self.warnings),
         }
 
 
-@dataclass(frozen=True)
-class _Evidence:
-    """By item: the demand seen, from the history where there is one, and what it is used for."""
-
-    units: Floats
-    exposure: Floats
-    in_history: Bools
-    is_estimate: Bools  # the history is the item's initial estimate
-
-    @property
-    def updates(self) -> Bools:
-        return self.in_history & ~self.is_estimate
-
-    @property
-    def rates(self) -> Floats:
-        return self.units / np.where(self.in_history, self.exposure, np.nan)
-
-
-def estimate_demand(scenario: Scenario, *, variance_to_mean: RatioModel = "pooled") -> Estimate:
+def estimate_demand(
+    scenario: Scenario,
+    *,
+    variance_to_mean: RatioModel = "pooled",
+    half_life: float | None = None,
+    trim_late_starts: bool = False,
+) -> Estimate:
     """Estimate demand from `scenario.history`, which counts units demanded at program 1.
 
-    `variance_to_mean` is "pooled" for one ratio for all items, "slope" for q = alpha + beta * theta, or
-    "item" for one ratio each.
+    `metricopt.estimate` documents the keywords.
     """
     if variance_to_mean not in ("pooled", "slope", "item"):
         raise InputError(
@@ -119,10 +123,19 @@ def estimate_demand(scenario: Scenario, *, variance_to_mean: RatioModel = "poole
         )
     history = scenario.history
     if history is None or np.isnan(history).all():
-        remedy = "Add history.csv, with a column item and one column of demand per period"
+        remedy = (
+            "Add history.csv, with a column of demand for each period, or rows of item, date and quantity"
+        )
         raise InputError(Fault("the scenario has no demand history to estimate from", remedy))
-    evidence = _evidence(scenario, history)
-    common, slope, ratios = _ratios(scenario, history, variance_to_mean)
+    record, patterns = history_record(scenario, history, half_life), find_patterns(history)
+    untreated = patterns
+    if trim_late_starts:
+        history = np.where(np.arange(history.shape[1]) < patterns.idle_at_start[:, None], np.nan, history)
+        untreated = replace(patterns, idle_at_start=0 * patterns.idle_at_start)
+    evidence = gather_evidence(scenario, history, half_life)
+    recent = _recent(history, half_life, scenario.history_period)
+    has_outlier = patterns.wild[:, -recent.shape[1] :].any(axis=1) & shows_spread(recent)
+    common, slope, ratios = _ratios(scenario, recent, variance_to_mean, has_outlier)
     bare = _with_items(scenario, evidence.is_estimate, {"demand_rate": evidence.rates})
     bias, bias_warnings = _bias(bare, evidence)
     ratios_at_mean = ratios + slope * scenario.period * np.nan_to_num(evidence.rates)
@@ -143,63 +156,55 @@ def estimate_demand(scenario: Scenario, *, variance_to_mean: RatioModel = "poole
         )
         settings["bias"] = 1.0
     if common is not None:
-        columns["variance_to_mean"] = ratios if variance_to_mean == "item" else np.full(len(ratios), np.nan)
+        columns["variance_to_mean"] = np.where(has_outlier | (variance_to_mean == "item"), ratios, np.nan)
         settings["variance_to_mean"] = common
     result = _with_items(bare, evidence.in_history, columns, **settings)
-    warnings = bias_warnings + _warnings(scenario, history, evidence)
+    warnings = (
+        *scenario.warnings,
+        *bias_warnings,
+        *_warnings(scenario, history, evidence),
+        *_history_warnings(scenario, untreated, half_life),
+    )
+    table = _table(result, history, evidence).assign(pattern=pd.Series(patterns.names, result.items, object))
     return Estimate(
-        result, _table(result, history, evidence), variance_to_mean, common, slope, bias, warnings
+        result, table, variance_to_mean, common, slope, bias, tuple(dict.fromkeys(warnings)), record
     )
 
 
-def _evidence(scenario: Scenario, history: Floats) -> _Evidence:
-    periods = np.count_nonzero(~np.isnan(history), axis=1)
-    units, exposure = observations(scenario)
-    return _Evidence(
-        units=np.where(periods > 0, np.nansum(history, axis=1), units),
-        exposure=np.where(periods > 0, periods * scenario.history_period, exposure),
-        in_history=periods > 0,
-        is_estimate=(periods > 0) & ~_has_own_estimate(scenario),
-    )
+def _recent(history: Floats, half_life: float | None, period: float) -> Floats:
+    """The periods to fit the ratio to. Over all of them, a trend would pass for scatter."""
+    if half_life is None:
+        return history
+    count = min(_HALF_LIVES_FITTED * half_life / period, history.shape[1])
+    return history[:, -max(round(count), _LEAST_PERIODS_FITTED) :]
 
 
-def _has_own_estimate(scenario: Scenario) -> Bools:
-    tables = scenario.tables
-    rated = {
-        kind: table.dropna(subset="demand_rate") for kind, table in tables.items() if "demand_rate" in table
-    }
-    if "demand_rate" in scenario.settings or len(rated.get("bases", ())):
-        return np.ones(len(scenario.items), dtype=bool)
-    named = {item for kind in ("items", "demand_states") if kind in rated for item in rated[kind]["item"]}
-    if "item_bases" in rated:
-        operating = np.array(scenario.bases)[~idle_hubs(scenario.supplier, scenario.activity)]
-        pairs = rated["item_bases"]
-        bases_rated = pairs["item"][pairs["base"].isin(operating)].value_counts()
-        named.update(bases_rated.index[bases_rated == len(operating)])
-    # A part's history never stands in for its rate, which would count its assemblies' repairs twice.
-    return np.array([item in named for item in scenario.items]) | (scenario.indenture > 1)
+def _ratios(
+    scenario: Scenario, history: Floats, model: RatioModel, has_outlier: Bools
+) -> tuple[float | None, float, Floats]:
+    """The common ratio, the slope over `period`, and the ratio of each item with a history.
 
-
-def _ratios(scenario: Scenario, history: Floats, model: RatioModel) -> tuple[float | None, float, Floats]:
-    """The common ratio, the slope over `period`, and the ratio of each item with a history."""
+    An item with an outlier keeps it to itself: it has a ratio of its own, and no part in the common one.
+    """
     telling = shows_spread(history)
     if not telling.any():
         return None, scenario.variance_to_mean_slope, scenario.variance_to_mean
-    alpha, beta = common_ratio(history, slope=model == "slope")
+    pool = history[~has_outlier] if (telling & ~has_outlier).any() else history
+    alpha, beta = common_ratio(pool, slope=model == "slope")
     ratios = np.full(len(history), alpha)
-    if model == "item":
-        ratios[telling] = own_ratios(history[telling])
+    if (own := telling if model == "item" else has_outlier).any():
+        ratios[own] = np.maximum(own_ratios(history[own]) - beta * np.nanmean(history[own], axis=1), 1)
     return alpha, beta * scenario.history_period / scenario.period, ratios
 
 
-def _bias(scenario: Scenario, evidence: _Evidence) -> tuple[float, tuple[str, ...]]:
+def _bias(scenario: Scenario, evidence: Evidence) -> tuple[float, tuple[str, ...]]:
     if not evidence.updates.any() and not isinstance(scenario.bias, str):
         return 1.0 if evidence.is_estimate.all() else scenario.bias, ()
     own = ~evidence.is_estimate
     return fitted_bias(evidence.units[own], (scenario.initial_estimate * evidence.exposure)[own])
 
 
-def _uncertainties(scenario: Scenario, evidence: _Evidence, bias: float, ratios: Floats) -> Floats:
+def _uncertainties(scenario: Scenario, evidence: Evidence, bias: float, ratios: Floats) -> Floats:
     """For the items with a history."""
     periods = np.where(evidence.in_history, evidence.exposure, np.nan) / scenario.period
     # The variance/mean of the history's own mean, which is what its estimate is worth.
@@ -228,7 +233,7 @@ def _with_items(scenario: Scenario, rows: Bools, columns: dict[str, Floats], **s
     """The scenario without its history, with these rows of its items table, and these settings, replaced."""
     tables = {kind: table for kind, table in scenario.tables.items() if kind != "history"}
     items = tables["items"]
-    kept = {key: value for key, value in scenario.settings.items() if key != "history_period"}
+    kept = {key: value for key, value in scenario.settings.items() if not key.startswith("history_")}
     for name, values in columns.items():
         # A default would fill the cells that are emptied here.
         default = kept.pop(name, np.nan) if name.startswith("observed") else np.nan
@@ -239,7 +244,7 @@ def _with_items(scenario: Scenario, rows: Bools, columns: dict[str, Floats], **s
     return Scenario.from_tables(**tables, **(kept | settings))
 
 
-def _table(result: Scenario, history: Floats, evidence: _Evidence) -> pd.DataFrame:
+def _table(result: Scenario, history: Floats, evidence: Evidence) -> pd.DataFrame:
     states = demand_states(result)
     use = np.select(
         [evidence.is_estimate, evidence.in_history], ["initial estimate", "observed demand"], "none"
@@ -259,7 +264,7 @@ def _table(result: Scenario, history: Floats, evidence: _Evidence) -> pd.DataFra
     )
 
 
-def _warnings(scenario: Scenario, history: Floats, evidence: _Evidence) -> tuple[str, ...]:
+def _warnings(scenario: Scenario, history: Floats, evidence: Evidence) -> tuple[str, ...]:
     is_part = scenario.indenture > 1
     derived = is_part & (scenario.initial_estimate == 0)
     cases = (
@@ -291,7 +296,9 @@ def _warnings(scenario: Scenario, history: Floats, evidence: _Evidence) -> tuple
             "The history of {items} has fractions of a unit, so the variance/mean ratio is only a guide.",
         ),
         (
-            evidence.in_history & (np.abs(scenario.activity.sum(axis=1) - 1) > 0.01),
+            (evidence.is_estimate if has_sites(scenario) else evidence.in_history)
+            & (np.abs(scenario.activity.sum(axis=1) - 1) > 0.01)
+            & ((evidence.units > 0) | evidence.updates),
             "History counts as demand at program 1, and the programs of {items} do not sum to 1. "
             "If it is the total of all bases, give each base its share as its program.",
         ),
@@ -302,3 +309,13 @@ def _warnings(scenario: Scenario, history: Floats, evidence: _Evidence) -> tuple
             "The variance/mean ratio is left as it was: it takes some demand and two periods or more."
         )
     return tuple(lines)
+
+
+def _history_warnings(scenario: Scenario, patterns: Patterns, half_life: float | None) -> list[str]:
+    assert scenario.history is not None
+    history, labels = scenario.history, period_labels(scenario)
+    suggested = None if half_life else max(round(len(labels) / 12), 1) * scenario.history_period
+    # The scenario has warned of the items whose rates are means of the history.
+    rows = ~scenario._provenance.from_history
+    blanks = blanks_warning(np.array(scenario.items, dtype=object)[rows], history[rows], scenario.settings)
+    return [*blanks, *pattern_warnings(patterns, history, scenario.items, labels, suggested)]

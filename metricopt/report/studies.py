@@ -213,7 +213,7 @@ def _estimate(estimate: Estimate, backdrop: Backdrop) -> Contents:
         **({"Its slope": number(estimate.slope, 4)} if estimate.slope else {}),
         "Bias of the initial estimates": number(estimate.bias, 4),
     }
-    summary = "Demand is estimated from the history. This folder is a scenario with the estimates in place."
+    summary = f"{estimate.summary} This folder is a scenario with the estimates in place."
     section = Section("Estimates by item", [Table(estimate.table, searchable=True)])
     page = partial(Page, "Demand estimate", figures, [section], {"Variance/mean model": estimate.model})
     return Contents(estimate.scenario, summary, {"estimates": estimate.table}, page, saves_scenario=True)
