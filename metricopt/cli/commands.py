@@ -27,6 +27,7 @@ from metricopt.cli.options import (
     Target,
     TimeLimit,
     axes_of,
+    number_option,
     option,
     with_groups,
 )
@@ -45,7 +46,7 @@ def solve(
     start: Annotated[Path | None, option("Search", "A plan to improve on.", "FILE")] = None,
     holding_rate: Annotated[
         float | None,
-        option("Output", "A year's holding cost over price, to show a backorder's cost per day.", "R"),
+        number_option("Output", "A year's holding cost over price, to show a backorder's cost per day.", "R"),
     ] = None,
 ) -> None:
     """Find the best stock for one goal, with a proved gap."""
@@ -111,6 +112,14 @@ def estimate(
             None, "One ratio for all items (the default), one with a slope, or one each.", "pooled|slope|item"
         ),
     ] = "pooled",
+    half_life: Annotated[
+        float | None,
+        number_option(None, "Weigh recent periods more: the weight halves in this many time units.", "T"),
+    ] = None,
+    trim_late_starts: Annotated[
+        bool,
+        option(None, "Count an item that starts late from its first demand.", None, "--trim-late-starts"),
+    ] = False,
 ) -> None:
     """Estimate rates, variance/mean and bias from history; --out writes the scenario."""
     _run(mo.estimate, **locals())
@@ -122,7 +131,10 @@ def validate(
     goal: GoalOptions,
     output: Output,
     points: Annotated[
-        int, option("Goal", "Without a goal, how many efficient points to check; 25 by default.", "N")
+        int,
+        number_option(
+            "Goal", "Without a goal, how many efficient points to check; 25 by default.", "N", "count"
+        ),
     ] = 25,
     gap: Gap = None,
     time_limit: TimeLimit = None,
@@ -138,15 +150,19 @@ def simulate(
     source: Source,
     output: Output,
     stock: Stock = None,
-    seed: Annotated[int, option(None, "The same seed gives the same result; 0 by default.", "N")] = 0,
+    seed: Annotated[
+        int, number_option(None, "The same seed gives the same result; 0 by default.", "N", "count")
+    ] = 0,
     repair_times: Annotated[
         str, option(None, "constant (the default), uniform, exponential or lognormal.", "NAME")
     ] = "constant",
     precision: Annotated[
-        float, option(None, "The relative half-width of total backorders; 0.01 by default.", "P")
+        float, number_option(None, "The relative half-width of total backorders; 0.01 by default.", "P")
     ] = 0.01,
-    horizon: Annotated[float | None, option(None, "The length of each run, in time units.", "T")] = None,
-    warm_up: Annotated[float | None, option(None, "The time discarded before each run.", "T")] = None,
+    horizon: Annotated[
+        float | None, number_option(None, "The length of each run, in time units.", "T")
+    ] = None,
+    warm_up: Annotated[float | None, number_option(None, "The time discarded before each run.", "T")] = None,
     method: Method = None,
 ) -> None:
     """Simulate the real system, beside each method's prediction."""
@@ -208,19 +224,23 @@ def generate(
     path: Annotated[
         Path, typer.Argument(help="A new folder, or a new .xlsx file.", metavar="DIR", show_default=False)
     ],
-    items: Annotated[int, option(None, "1000 by default.", "N")] = 1000,
-    bases: Annotated[int, option(None, "5 by default.", "N")] = 5,
-    seed: Annotated[int, option(None, "0 by default.", "N")] = 0,
-    variance_to_mean: Annotated[float, option(None, "Of demand; 2 by default.", "Q")] = 2.0,
+    items: Annotated[int, number_option(None, "1000 by default.", "N", "count")] = 1000,
+    bases: Annotated[int, number_option(None, "5 by default.", "N", "count")] = 5,
+    seed: Annotated[int, number_option(None, "0 by default.", "N", "count")] = 0,
+    variance_to_mean: Annotated[float, number_option(None, "Of demand; 2 by default.", "Q")] = 2.0,
     tightness: Annotated[
-        float, option(None, "Targets over the backorders with no stock; 0.02 by default.", "T")
+        float, number_option(None, "Targets over the backorders with no stock; 0.02 by default.", "T")
     ] = 0.02,
-    hubs: Annotated[int, option(None, "Between the depot and the bases; none by default.", "N")] = 0,
-    parts: Annotated[float, option(None, "Mean parts per assembly; none by default.", "P")] = 0.0,
+    hubs: Annotated[
+        int, number_option(None, "Between the depot and the bases; none by default.", "N", "count")
+    ] = 0,
+    parts: Annotated[float, number_option(None, "Mean parts per assembly; none by default.", "P")] = 0.0,
     indentures: Annotated[
-        int | None, option(None, "Levels of items, with --parts; 2 by default.", "N")
+        int | None, number_option(None, "Levels of items, with --parts; 2 by default.", "N", "count")
     ] = None,
-    common: Annotated[float, option(None, "Share of parts in a second assembly; 0 by default.", "S")] = 0.0,
+    common: Annotated[
+        float, number_option(None, "Share of parts in a second assembly; 0 by default.", "S")
+    ] = 0.0,
 ) -> None:
     """Write a seeded synthetic scenario of any size."""
     scenario = mo.generate(
@@ -247,16 +267,25 @@ def _run(
     **options: Any,
 ) -> Any:
     """Call the function with a command's options, which are named as its keywords, and show the result."""
+    from metricopt.api.common.cautions import unused_stock
+
     options |= (goal.keywords() if goal else {}) | (asdict(search) if search else {})
     options |= {name: source.stock(options[name]) for name in ("stock", "start") if name in options}
     if options.get("method") is None:
         options.pop("method", None)
+    scenario = source.read()
+    # A doubt about the input is worth most before a long search, or one that fails.
+    for warning in scenario.warnings:
+        say(warning, label="warning")
     with live_line(output) as progress:
         if "progress" in inspect.signature(function).parameters:
             options.setdefault("progress", progress)
-        result = function(source.read(), **options, out=output.out)
+        result = function(scenario, **options, out=output.out)
+    # --quiet leaves out the reminder of --owned, which says nothing against the answer.
+    skipped = (*scenario.warnings, *(unused_stock(scenario) if output.quiet else ()))
     for warning in result.warnings:
-        say(warning, label="warning")
+        if warning not in skipped:
+            say(warning, label="warning")
     shows_summary = not output.json and not (output.quiet and output.out)
     if not shows_summary and (alert := getattr(result, "_alert", "")):
         say(alert, label="warning")

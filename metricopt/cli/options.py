@@ -6,6 +6,7 @@ A command lists the groups that it takes, and receives each as an instance.
 import functools
 import inspect
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import MISSING, asdict, dataclass, fields, is_dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -24,8 +25,34 @@ MEASURES = (
 )
 
 
-def option(panel: str | None, text: str, metavar: str | None = None, *names: str) -> Any:
-    return typer.Option(*names, help=text, metavar=metavar, rich_help_panel=panel, show_default=False)
+def option(panel: str | None, text: str, metavar: str | None = None, *names: str, **more: Any) -> Any:
+    return typer.Option(*names, help=text, metavar=metavar, rich_help_panel=panel, show_default=False, **more)
+
+
+def number_option(panel: str | None, text: str, metavar: str, unit: str = "ratio") -> Any:
+    """An option that takes a number as a cell does. `unit` is "money", "count" or "ratio"."""
+
+    def parse(typed: str | float) -> float:
+        try:
+            number = read_number(str(typed), unit)
+        except InputError as error:
+            raise typer.BadParameter(str(error)) from None
+        if unit != "count":
+            return number
+        if not number.is_integer():
+            raise typer.BadParameter(f"{typed!r} is not a whole number")
+        return int(typed) if str(typed).isdecimal() else int(number)
+
+    return option(panel, text, metavar, parser=parse)
+
+
+def read_number(text: str, unit: str) -> float:
+    # Plain numbers do not wait for the reader of tables to be loaded.
+    with suppress(ValueError):
+        return float(text)
+    from metricopt.scenario.tables.numerals import typed_number
+
+    return typed_number(text, unit)
 
 
 def pairs(flag: str, texts: list[str] | None, form: str) -> dict[str, str]:
@@ -56,9 +83,11 @@ Method = Annotated[
 ]
 Measure = Annotated[str, option("Goal", f"What the goal is about: {MEASURES}.", "NAME")]
 Stock = Annotated[Path | None, option(None, "The stock held, if not the scenario's stock.csv.", "FILE")]
-Budget = Annotated[float | None, option("Goal", "The most to invest.", "X")]
-Backorders = Annotated[float | None, option("Goal", "The most expected backorders, over all bases.", "B")]
-Target = Annotated[float | None, option("Goal", "A system-wide target for --measure.", "T")]
+Budget = Annotated[float | None, number_option("Goal", "The most to invest.", "X", "money")]
+Backorders = Annotated[
+    float | None, number_option("Goal", "The most expected backorders, over all bases.", "B")
+]
+Target = Annotated[float | None, number_option("Goal", "A system-wide target for --measure.", "T")]
 BaseTargets = Annotated[
     bool, option("Goal", "Meet every target column of the bases table.", None, "--base-targets")
 ]
@@ -66,10 +95,11 @@ Owned = Annotated[
     str | None, option("Goal", "Buy on top of the stock held: keep it in place, or move it.", "keep|move")
 ]
 Gap = Annotated[
-    float | None, option("Search", "The relative gap to prove; 1e-4 by default, 0 for optimality.", "G")
+    float | None,
+    number_option("Search", "The relative gap to prove; 1e-4 by default, 0 for optimality.", "G"),
 ]
 TimeLimit = Annotated[
-    float | None, option("Search", "Return the best plan so far after this many seconds.", "S")
+    float | None, number_option("Search", "Return the best plan so far after this many seconds.", "S")
 ]
 
 
@@ -87,6 +117,9 @@ class Source:
     bases: Annotated[Path | None, option("Input", "The bases table, for a source without one.", "FILE")] = (
         None
     )
+    sheet: Annotated[
+        list[str] | None, option("Input", "The sheet or file that holds a table.", "TABLE=NAME")
+    ] = None
     set: Annotated[list[str] | None, option("Input", "A default, as in scenario.toml.", "FIELD=VALUE")] = None
     decimal: Annotated[
         str | None, option("Input", "The decimal mark, where a file leaves it in doubt.", ".|,")
@@ -103,7 +136,10 @@ class Source:
         from metricopt.files import read_scenario
 
         settings = pairs("--set", self.set, "FIELD=VALUE")
-        return read_scenario(self.scenario, bases=self.bases, settings=settings or None, **self._forms())
+        sheets = pairs("--sheet", self.sheet, "TABLE=NAME")
+        return read_scenario(
+            self.scenario, bases=self.bases, settings=settings, sheets=sheets, **self._forms()
+        )
 
     def stock(self, path: Path | None) -> "StockFile | None":
         from metricopt.api.common.arguments import StockFile
@@ -118,11 +154,12 @@ class GoalOptions:
     budget: Budget = None
     backorders: Backorders = None
     backorders_per_item: Annotated[
-        float | None, option("Goal", "The same, over the number of items.", "B")
+        float | None, number_option("Goal", "The same, over the number of items.", "B")
     ] = None
     base_targets: BaseTargets = False
     multiplier: Annotated[
-        float | None, option("Goal", "The cost of a backorder over the holding cost rate.", "V")
+        float | None,
+        number_option("Goal", "The cost of a backorder over the holding cost rate.", "V", "money"),
     ] = None
     target: Target = None
     measure: Measure = "backorders"
@@ -139,8 +176,8 @@ class GoalOptions:
         keywords, constraints = asdict(self), []
         for group, amount in pairs("--group-budget", keywords.pop("group_budget"), "GROUP=AMOUNT").items():
             try:
-                limit = float(amount)
-            except ValueError:
+                limit = read_number(amount, "money")
+            except InputError:
                 raise InputError(
                     Fault(f"The budget of group {group!r} cannot be {amount!r}", "Give a number.")
                 ) from None

@@ -12,6 +12,7 @@ from metricopt.errors import Fault, InputError
 from metricopt.results.sweep import Multiple
 from metricopt.scenario.fields import SETTINGS
 from metricopt.scenario.names import did_you_mean, listing, name_key
+from metricopt.scenario.tables.numerals import parse, typed_number
 from metricopt.supply.measures import Measure, measure_name, resolve_measure
 
 CHOICES = ("method", "measure", "solver")
@@ -88,7 +89,10 @@ def _value(name: str, value: Any) -> Any:
         return resolve_measure(value)
     if isinstance(value, str) and (text := value.strip()):
         is_text = name in CHOICES or (name in SETTINGS and SETTINGS[name].is_text)
-        return text if is_text else _read(text)
+        value = text if is_text else _read(text)
+        if isinstance(value, str) and not is_text and name in OPTIONS and parse(text):
+            return typed_number(text, "money" if name in ("budget", "multiplier") else "ratio")
+        return value
     if value is None:
         return value
     if isinstance(value, Real) and not isinstance(value, bool):
