@@ -14,7 +14,6 @@ from metricopt.api.common.arguments import (
     method_of,
     number,
 )
-from metricopt.api.common.cautions import unused_stock
 from metricopt.api.common.goal_keywords import BaseTargets, GoalKeywords
 from metricopt.api.common.output import saver
 from metricopt.api.common.progress import OnProgress
@@ -108,5 +107,4 @@ def solve(
     plan = solve_goal(
         build_pipelines(scenario, method_of(scenario, method)), goal, effort, solver, progress, first
     )
-    unused = unused_stock(scenario) if owned is None else ()
-    return save(replace(plan, holding_rate=rate, warnings=(*unused, *plan.warnings)))
+    return save(replace(plan, holding_rate=rate))

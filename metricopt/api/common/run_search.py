@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from metricopt.api.common.arguments import one_of
-from metricopt.api.common.cautions import unpriced_stock
+from metricopt.api.common.cautions import unpriced_stock, unused_stock
 from metricopt.api.common.check import checked
 from metricopt.api.common.make_plan import plan_at, plan_of
 from metricopt.api.common.progress import OnProgress, Recorder
@@ -38,7 +38,8 @@ def solve_goal(
         translation = _translate(pipelines, goal, effort)
         if goal.totals is None:
             plan = _best(translation, effort, solver, recorder, start)
-            plan = replace(plan, warnings=(*plan.warnings, *unpriced_stock(plan)))
+            unused = unused_stock(plan.scenario) if goal.owned is None else ()
+            plan = replace(plan, warnings=(*unused, *plan.warnings, *unpriced_stock(plan)))
         else:
             plan = _split(translation, effort, solver, recorder)
         if judged_by is not None:

@@ -144,6 +144,8 @@ class HistoryColumns:
             only = self.only("date")
             place = otherwise if only is None else only
         labels, unit = self.texts(place).tolist(), time_name(self.unit(place))
+        if unit == "week":
+            labels = [re.sub(r"^((?:19|20)\d\d)[-/. ]?(\d\d?)$", r"\1-W\2", label) for label in labels]
         if year is not None and year != place and (years := self.years(year)):
             labels = within_years(years, labels, unit)
         elif unit:

@@ -52,6 +52,8 @@ def _normal(label: str) -> str:
     # R puts an X in front of a name that starts with a digit.
     if len(words) > 1 and words[0] in ("demand", "usage", "qty", "x"):
         words = words[1:]
+    if len(words) > 1 and words[-1] in ("demand", "usage", "qty"):
+        words = words[:-1]
     text = " ".join(f"m{MONTHS[w]}" if w in MONTHS else _PARTS_OF_A_YEAR.get(w, w) for w in words)
     text = re.sub(rf"\b{_FISCAL} (\d\d)\b", lambda short: str(_full_year(short[1])), text)
     text = re.sub(rf"\b(?:{_FISCAL}|year) (?={_YEAR}\b)| {_FISCAL}$", "", text)

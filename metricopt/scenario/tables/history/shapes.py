@@ -176,10 +176,10 @@ def _periods_in_columns(columns: HistoryColumns, item: int, context: Context) ->
         or all(map(is_empty, raw.columns[place]))
     }
     places = sorted({*periods_among(labels), *columns.mapped_to_history()})
-    # A lone column such as Usage is one period, of a length that history_period must give.
-    places = places or [
-        k for k in columns.named("history") if not columns.headers[k].lower().startswith("demand")
-    ]
+    # With no labelled period, a column such as Usage is the only one, and the rest are something else.
+    usage = [k for k in columns.named("history") if not columns.headers[k].lower().startswith("demand")]
+    if usage and not any(looks_like_period(columns.headers[place]) for place in places):
+        places = usage
     names = [columns.headers[place] for place in places]
     if not places or all(name in context.bases and not looks_like_period(name) for name in names):
         remedy = "Add a column of demand for each period, or a column that gives each row's date"
