@@ -10,7 +10,9 @@ SHEET_CELLS = 20_000_000
 SPARSE_SHEET_CELLS = 2_000_000
 TABLE_COLUMNS = 16_384
 BASES = 2_000
-ITEM_BASE_PAIRS = 10_000_000
+ITEM_BASE_PAIRS = 5_000_000
+# The same, counting each of an item's states.
+STATE_BASE_PAIRS = 25_000_000
 # The depot is echelon 1, and an item in no assembly is indenture 1.
 ECHELONS = 6
 INDENTURES = 6

@@ -139,7 +139,8 @@ class Translation:
         names = listing([repr(scenario.items[i]) for i in free], 5)
         self.warnings.append(
             f"The price is 0 for {names}. Such an item is stocked until its backorders "
-            f"at each base are below {negligible:.0e}, or a limit is reached."
+            f"at each base are below {negligible:.0e}, or a limit is reached. The setting unpriced_cost "
+            "gives it a price."
         )
         free = free[limits.high[free, -1] >= NO_LIMIT]
         if len(free) and not (self._for_user or self._constraints or self.own_measures):

@@ -9,7 +9,7 @@ from metricopt.arrays import Floats, Ints
 from metricopt.demand import DemandStates
 from metricopt.errors import Fault, InputError
 from metricopt.scenario import Scenario
-from metricopt.scenario.limits import PIPELINE_MEAN, VARIANCE_TO_MEAN
+from metricopt.scenario.limits import PIPELINE_MEAN, STATE_BASE_PAIRS, VARIANCE_TO_MEAN
 from metricopt.scenario.names import listing
 
 MOST_TIME_POINTS = 40
@@ -32,6 +32,9 @@ def item_states(scenario: Scenario, demand: DemandStates, busiest: Floats) -> It
     copies = np.ones(len(scenario.items), dtype=np.int64)
     copies[list(extras)] = [extra.shape[1] for extra in extras.values()]
     source = np.repeat(np.arange(len(item)), copies[item])
+    if len(source) * len(scenario.bases) > STATE_BASE_PAIRS:
+        problem = f"The items' {len(source):,} states at {len(scenario.bases):,} bases are too many to hold in memory"
+        raise InputError(Fault(problem, "Keep uncertainty, repair states and scrap to the dearer items."))
     columns = np.tile([[1.0], [np.nan], [0.0]], len(source))
     for i, extra in extras.items():
         first, stop = np.searchsorted(source, demand.start[i : i + 2])

@@ -95,11 +95,11 @@ def test_measures_may_be_varied_and_be_lambdas():
 
 
 def test_runs_without_a_plan_are_rows_of_the_same_shape():
-    vary = {"max_stock": [1, None], "method": ["metric", "exact"]}
-    result = mo.sweep(two_items(variance_to_mean=2), vary, base_targets=True)
+    vary, shelf = {"max_stock": [1, None], "volume": [1, None]}, mo.SideConstraint("shelf", 1000, "volume")
+    result = mo.sweep(two_items(variance_to_mean=2), vary, base_targets=True, constraints=[shelf])
     assert column(result, "status") == ["infeasible", "failed", "optimal", "failed"]
     infeasible, failed, solved, _ = json.loads(json.dumps(result.to_dict(), allow_nan=False))["runs"]
-    assert "North" in infeasible["reason"] and "Poisson" in failed["reason"]
+    assert "North" in infeasible["reason"] and "no valid volume" in failed["reason"]
     for row in (infeasible, failed):
         assert list(row) == list(solved)
         filled = {key for key, value in row.items() if value is not None}
