@@ -41,20 +41,28 @@ def master_model(blocks: Sequence[Columns], axes: Axes | None = None, *, integer
         (30.0, 66.67)
     """
     items = [item for block in blocks for item in block.items]
-    parts = Parts("master", items, [price for block in blocks for price in block.prices], axes or Axes())
+    return master_in_order(items, blocks, axes or Axes(), integer=integer)
+
+
+def master_in_order(items: Sequence[str], blocks: Sequence[Columns], axes: Axes, *, integer: bool) -> Model:
+    """The same with the items in this order, in which a block's need not be neighbours."""
+    prices = {item: price for block in blocks for item, price in zip(block.items, block.prices, strict=True)}
+    parts, place = (
+        Parts("master", items, [prices[item] for item in items], axes),
+        {item: i for i, item in enumerate(items)},
+    )
     model = parts.model
     index = [(b, column) for b, block in enumerate(blocks) for column in range(len(block.stock))]
     model.weight = pyo.Var(index, within=pyo.Binary if integer else pyo.NonNegativeReals)
     model.convexity = pyo.Constraint(range(len(blocks)))
-    first_item = 0
     for b, block in enumerate(blocks):
+        places = [place[item] for item in block.items]
         weights = [model.weight[b, column] for column in range(len(block.stock))]
         model.convexity[b] = linear((1.0, weight) for weight in weights) == 1
         # Differences from the last column keep large common parts out of the matrix.
-        parts.add_column(first_item, block.stock[-1].tolist(), block.penalties[-1].tolist(), None)
+        parts.add_column(places, block.stock[-1].tolist(), block.penalties[-1].tolist(), None)
         stock = (block.stock - block.stock[-1]).tolist()
         penalties = (block.penalties - block.penalties[-1]).tolist()
         for column, weight in enumerate(weights):
-            parts.add_column(first_item, stock[column], penalties[column], weight)
-        first_item += len(block.items)
+            parts.add_column(places, stock[column], penalties[column], weight)
     return parts.finish()

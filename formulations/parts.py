@@ -48,9 +48,9 @@ class Parts:
         self.penalty: list[list[Terms]] = [[[] for _ in axes.bases] for _ in axes.penalties]
 
     def add_column(
-        self, first_item: int, stock: list[list[int]], penalties: list[list[float]], variable: Any
+        self, items: Sequence[int], stock: list[list[int]], penalties: list[list[float]], variable: Any
     ) -> None:
-        sums = [*self.stock[first_item : first_item + len(stock)], *self.penalty]
+        sums = [*(self.stock[item] for item in items), *self.penalty]
         rows: list[Sequence[float]] = [*stock, *penalties]
         for by_site, amounts in zip(sums, rows, strict=True):
             for terms, amount in zip(by_site, amounts, strict=True):

@@ -87,9 +87,10 @@ def piecewise_model(
     )
     first_item = 0
     for c, (curve, hull) in enumerate(zip(curves, hulls, strict=True)):
-        parts.add_column(first_item, curve.stock[hull[0]].tolist(), curve.penalties[hull[0]].tolist(), None)
+        places = range(first_item, first_item + len(curve.items))
+        parts.add_column(places, curve.stock[hull[0]].tolist(), curve.penalties[hull[0]].tolist(), None)
         for k, (a, b) in enumerate(itertools.pairwise(hull)):
             stock, penalties = curve.stock[b] - curve.stock[a], curve.penalties[b] - curve.penalties[a]
-            parts.add_column(first_item, stock.tolist(), penalties.tolist(), model.segment[c, k])
+            parts.add_column(places, stock.tolist(), penalties.tolist(), model.segment[c, k])
         first_item += len(curve.items)
     return parts.finish()

@@ -5,13 +5,21 @@ from typing import Any
 
 from formulations.inputs import Choices
 from formulations.parts import Model
-from metricopt.api.common.arguments import DEFAULT_METHOD, AnyScenario, as_scenario, method_of, one_of
+from metricopt.api.common.arguments import (
+    DEFAULT_FORMULATION,
+    DEFAULT_METHOD,
+    AnyScenario,
+    as_scenario,
+    method_of,
+    one_of,
+)
 from metricopt.api.common.goal_keywords import GoalKeywords
 from metricopt.api.common.run_search import search_for
 from metricopt.errors import Fault, InputError
 from metricopt.solvers.goals import Translation
+from metricopt.solvers.network.master import family_master
 from metricopt.solvers.search import Effort
-from metricopt.solvers.two_echelon.open_models import FORMULATIONS, complete_size, open_model
+from metricopt.solvers.two_echelon.open_models import FORMULATIONS, axes_for, complete_size, open_model
 from metricopt.supply.models import build_pipelines
 from metricopt.supply.two_echelon.supply import TwoEchelon
 
@@ -39,7 +47,7 @@ class Origin:
 def build_model(
     scenario: AnyScenario,
     *,
-    formulation: str = "allocation",
+    formulation: str = DEFAULT_FORMULATION,
     complete: bool | None = None,
     method: str = DEFAULT_METHOD,
     **goal: Any,
@@ -51,7 +59,8 @@ def build_model(
 
     Args:
         scenario: A `Scenario`, or the path of a folder, a workbook or a flat table.
-        formulation: "allocation", "points", "piecewise" or "master".
+        formulation: "allocation", "points", "piecewise" or "master". With hubs or parts only "master" is
+            offered, and it is the default.
         complete: Whether the model holds every plan, which only "allocation" can. By default it does up to
             about 100,000 binaries. For any other model, `model.restriction` says what it holds, and
             `solve_model` claims no bound.
@@ -73,20 +82,25 @@ def build_model(
         >>> ("P1", "depot") in model.stock, model.restriction
         (True, None)
     """
-    scenario, formulation = as_scenario(scenario), one_of("formulation", formulation, FORMULATIONS)
+    scenario = as_scenario(scenario)
+    if scenario.is_network:
+        formulation = _for_a_network(formulation, complete)
+    formulation = one_of("formulation", formulation, FORMULATIONS)
     if complete and formulation != "allocation":
         raise InputError(
             Fault(f"The {formulation} formulation holds {RESTRICTIONS[formulation]}", "Use allocation.")
         )
     pipelines = build_pipelines(scenario, method_of(scenario, method))
     translation = Translation(pipelines, GoalKeywords(**goal).resolve(scenario), for_user=True)
-    assert isinstance(translation.supply, TwoEchelon)
-    if complete is None:
+    if complete is None and isinstance(translation.supply, TwoEchelon):
         complete = (
             formulation == "allocation" and complete_size(translation.supply) <= LARGEST_COMPLETE_BY_DEFAULT
         )
     solved = None if complete else search_for(translation, Effort(), "auto", problem=translation.problem())
-    model, choices = open_model(translation, formulation, solved)
+    if solved and scenario.is_network:
+        model, choices = family_master(solved, axes_for(translation)), None
+    else:
+        model, choices = open_model(translation, formulation, solved)
     model.restriction = None if complete else RESTRICTIONS[formulation]
     if translation.is_mean_of_products and translation.goal.target is not None:
         model.restriction = (
@@ -95,3 +109,15 @@ def build_model(
     model.metricopt = Origin(translation, choices, frozenset(part.name for part in model.component_objects()))
     model.goal_objective = [model.objective.expr]
     return model
+
+
+def _for_a_network(formulation: str, complete: bool | None) -> str:
+    if (
+        formulation is not DEFAULT_FORMULATION
+        and one_of("formulation", formulation, FORMULATIONS) != "master"
+    ):
+        problem = f"The {formulation} formulation is for two echelons, and this scenario has hubs or parts"
+        raise InputError(Fault(problem, 'Use formulation="master".'))
+    if complete:
+        raise InputError(Fault("With hubs or parts there is no complete model", "Leave out complete=True."))
+    return "master"

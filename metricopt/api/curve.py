@@ -19,7 +19,8 @@ from metricopt.errors import Fault, InputError
 from metricopt.results.curve import Curve
 from metricopt.results.wording import spoken
 from metricopt.solvers.goals import Translation
-from metricopt.solvers.two_echelon.frontier import Frontier, efficient_frontier, mean_rates
+from metricopt.solvers.network.frontier import FamilyFrontier, family_frontier
+from metricopt.solvers.two_echelon.frontier import Frontier, efficient_frontier
 from metricopt.supply.measures import AnyMeasure
 from metricopt.supply.models import build_pipelines
 
@@ -39,7 +40,7 @@ def curve(
     """Every efficient point of investment against a measure, by the five stages of section III.
 
     Give at most one of `budget`, `backorders` and `target`. Without one, the curve ends where a thousandth is
-    left of what stock can remove.
+    left of what stock can remove. With hubs or parts the points come from a search, family by family.
 
     Args:
         scenario: A `Scenario`, or the path of a folder, a workbook or a flat table.
@@ -77,52 +78,51 @@ def curve(
     if translation.side_rows:
         remedy = "Leave it out for the curve, or use solve or sweep, which honour it."
         raise InputError(Fault("The curve of marginal allocation cannot honour max_volume", remedy))
-    return save(_curve_of(translation, efficient_frontier(translation.problem(), to_goal=to_goal)))
+    trace = family_frontier if scenario.is_network else efficient_frontier
+    return save(_curve_of(translation, trace(translation.problem(), to_goal=to_goal)))
 
 
-def _curve_of(translation: Translation, frontier: Frontier) -> Curve:
+def _curve_of(translation: Translation, frontier: Frontier | FamilyFrontier) -> Curve:
     scenario = translation.scenario
     pipelines = translation.pipelines
     reading = translation.reading
-    ladder = frontier.ladder
-    curves, steps = ladder.curves, ladder.points[: len(frontier.investment) - 1]
     name = translation.objective_name
     warnings = [*scenario.warnings, *pipelines.demand.warnings, *translation.warnings]
+    if scenario.is_network:
+        warnings += pipelines.warnings
+        warnings.append(
+            "With hubs or parts the points come from a search, so a better plan may exist for the money. "
+            "Only solve proves a gap. A step changes a whole family, and is named after its dearest assembly."
+        )
     values = reading.value(frontier.penalty + reading.system_offset)
     if translation.is_mean_of_products:
-        values = mean_rates(frontier, reading.system_scale)
+        values = frontier.mean_rates(reading.system_scale)
         warnings.append(
             f"The curve shows the mean of the bases' {spoken(name)}, with steps in the order that is best "
             "for their geometric mean. At any one budget, solve may do a little better."
         )
+    count = len(values)
     if translation.is_mean_of_products and translation.goal.target is not None:
         count = 1 + int(np.argmax(np.r_[values[:-1] >= translation.goal.target, True]))
-        values, steps = values[:count], steps[: count - 1]
     points = pd.DataFrame(
         {
-            "investment": frontier.investment[: len(values)],
-            name: values,
-            "multiplier": np.r_[np.nan, ladder.multipliers[: len(steps)]],
-            "item": pd.Categorical.from_codes(np.r_[-1, curves.owner[steps]], scenario.items),
-            "total_stock": pd.arrays.IntegerArray(
-                np.r_[0, curves.totals[steps]], np.arange(len(steps) + 1) == 0
-            ),
+            "investment": frontier.investment[:count],
+            name: values[:count],
+            "multiplier": np.r_[np.nan, frontier.multipliers][:count],
+            "item": pd.Categorical.from_codes(np.r_[-1, frontier.items][:count], scenario.items),
+            "total_stock": pd.arrays.IntegerArray(np.r_[0, frontier.totals][:count], np.arange(count) == 0),
         },
         copy=False,
     )
 
     def item_points() -> pd.DataFrame:
-        columns = {
-            "item": pd.Categorical.from_codes(curves.owner, scenario.items),
-            "total_stock": curves.totals,
-            "depot_stock": curves.depots,
-            name if name.endswith("backorders") else "penalty": curves.values,
-            "on_hull": curves.gains > 0,
-        }
-        return pd.DataFrame(columns)[np.isfinite(curves.values)].reset_index(drop=True)
+        columns = frontier.item_points()
+        table = pd.DataFrame(columns | {"item": pd.Categorical.from_codes(columns["item"], scenario.items)})
+        table = table[np.isfinite(columns["penalty"])].reset_index(drop=True)
+        return table.rename(columns={"penalty": name}) if name.endswith("backorders") else table
 
     def stock_at(point: int) -> pd.DataFrame:
-        stock = curves.allocations(ladder.points_after(point)).stock
+        stock = frontier.stock_at(point)
         return pd.DataFrame(
             stock, pd.Index(scenario.items, name="item"), pd.Index(scenario.sites, name="site")
         )

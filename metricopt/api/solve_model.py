@@ -69,7 +69,8 @@ def solve_model(
     if outcome.objective is None:
         if outcome.status == "limit":
             raise LimitError("The solver stopped with no whole-numbered plan that meets every constraint.")
-        wider = f" It holds {model.restriction}: try complete=True." if model.restriction else ""
+        remedy = "give solve your limits instead" if translation.scenario.is_network else "try complete=True"
+        wider = f" It holds {model.restriction}: {remedy}." if model.restriction else ""
         raise InfeasibleError(f"The model is {outcome.status}.{wider}")
 
     plan, objective = plan_at(translation, stock_in(model)), only_objective(model)

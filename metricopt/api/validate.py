@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -22,13 +23,15 @@ from metricopt.api.common.make_plan import objective_of, plan_at, plan_of
 from metricopt.api.common.output import saver
 from metricopt.api.common.progress import Recorder
 from metricopt.api.common.run_search import search_for
-from metricopt.arrays import Ints
+from metricopt.arrays import Floats, Ints
 from metricopt.kernels.compiler import compile_watch
 from metricopt.results.plan import Plan
 from metricopt.results.validation import Check, Validation
 from metricopt.results.wording import gap_text
 from metricopt.results.wording import number as readable
 from metricopt.solvers.goals import Goal, Translation
+from metricopt.solvers.network.frontier import family_frontier
+from metricopt.solvers.network.greedy import family_greedy_plan
 from metricopt.solvers.search import Search
 from metricopt.solvers.strategy import HIGHS_ALONE
 from metricopt.solvers.two_echelon.frontier import efficient_frontier
@@ -53,7 +56,8 @@ def validate(
 ) -> Validation:
     """Marginal allocation, the piecewise-linear LP and the exact MIP, side by side.
 
-    With several constraints it compares the greedy, column generation and the MIP instead.
+    With several constraints it compares the greedy, column generation and the MIP instead. With hubs or parts
+    it compares those and the efficient point, and the MIP holds only generated columns.
 
     Args:
         scenario: A `Scenario`, or the path of a folder, a workbook or a flat table.
@@ -89,7 +93,10 @@ def validate(
     trial = _Trial(build_pipelines(scenario, method_of(scenario, method)), gap, time_limit)
     translation = Translation(trial.pipelines, asked)
     problem = translation.problem()
-    if asked.multiplier is not None and not problem.rows:
+    if scenario.is_network:
+        for each in _along_a_network(translation, count) if whole_curve else [asked]:
+            trial.on_a_network(each)
+    elif asked.multiplier is not None and not problem.rows:
         plan = trial.run("marginal", translation, label=None)[0]
         trial.at_goal(replace(asked, multiplier=None, budget=plan.investment - translation.sunk))
     elif asked.base_targets or problem.money_term is None:
@@ -98,9 +105,28 @@ def validate(
         trial.at_goal(asked)
     else:
         investment = efficient_frontier(problem, to_goal=False).investment - translation.sunk
-        for point in np.unique(np.linspace(0, max(len(investment) - 2, 0), count).round().astype(int)):
-            trial.at_goal(replace(asked, budget=max(0.0, float(investment[point : point + 2].mean()))))
+        for budget in _halfway(investment, count):
+            trial.at_goal(replace(asked, budget=budget))
     return save(trial.result(translation))
+
+
+def _along_a_network(translation: Translation, count: int) -> list[Goal]:
+    """Budgets halfway between efficient points. Side constraints play no part in choosing them."""
+    problem = translation.problem()
+    curve = family_frontier(replace(problem, rows=problem.rows[:1]), to_goal=False)
+    return [replace(translation.goal, budget=b) for b in _halfway(curve.investment - translation.sunk, count)]
+
+
+def _halfway(investment: Floats, count: int) -> list[float]:
+    points = np.unique(np.linspace(0, max(len(investment) - 2, 0), count).round().astype(int))
+    return [max(0.0, float(investment[point : point + 2].mean())) for point in points]
+
+
+def _label(goal: Goal) -> str:
+    for name in ("budget", "target", "multiplier"):
+        if (value := getattr(goal, name)) is not None:
+            return f"{name} {readable(value, 7)}"
+    return "base targets"
 
 
 def _timed(work: Callable[[], Value]) -> tuple[Value, float]:
@@ -174,11 +200,7 @@ class _Trial:
         from metricopt.solvers.two_echelon.hull_program import solve_hull_program
 
         translation = Translation(self.pipelines, goal)
-        label = (
-            f"budget {readable(goal.budget, 7)}"
-            if goal.budget is not None
-            else f"target {readable(goal.target, 7)}"
-        )
+        label = _label(goal)
         plan, marginal = self.run("marginal", translation, label)
         problem, multiplier = marginal.problem, _multiplier(marginal)
         stock = plan._performance.stock
@@ -252,6 +274,48 @@ class _Trial:
                 theirs,
             )
 
+    def on_a_network(self, goal: Goal) -> None:
+        """Every solver that applies, on the problem that separates by family."""
+        from metricopt.solvers.network.master import solve_master
+
+        translation, label = Translation(self.pipelines, goal), _label(goal)
+        problem, searches = translation.problem(), dict[str, tuple[Search, float]]()
+        if has_greedy(problem):
+            greedy = Search(problem, effort_of(None, None))
+            meets, seconds = _timed(lambda: greedy.offer(family_greedy_plan(problem)))
+            searches |= {"greedy": (greedy, seconds)} if meets else {}
+        for solver in ("marginal", "column-generation"):
+            effort = effort_of(self._gap, self._time_limit)
+            searches[solver] = _timed(partial(search_for, translation, effort, solver, problem=problem))
+        best = min((search for search, _ in searches.values()), key=lambda search: search.value)
+        stocks = [search.stock for search, _ in searches.values() if search.stock is not None]
+        mip = Search(problem, effort_of(self._gap, self._time_limit or HIGHS_SECONDS))
+        is_solved, seconds = _timed(lambda: solve_master(mip, searches["column-generation"][0], stocks))
+        if is_solved:
+            holds = mip.value <= best.value + (mip.effort.gap + LP_TOLERANCE) * abs(best.value) + 1e-12
+            self._check(
+                "The MIP is no worse than the plans that it holds", holds, label, mip.value, best.value
+            )
+        assert best.stock is not None
+        mip.offer(best.stock)
+        searches["mip"] = mip, seconds
+
+        plans = {}
+        for solver, (search, seconds) in searches.items():
+            assert search.stock is not None
+            plan = plans[solver] = plan_at(translation, search.stock)
+            bound = None if search.multipliers is None else problem.in_own_units(search.proved_bound)
+            value = problem.in_own_units(search.value)
+            self._note(label, solver, seconds, value, bound=bound, investment=plan.investment)
+        self._objective_name = objective_of(translation, plans["mip"])[0]
+        self._note_differences(label, plans, plans["mip"])
+        proved = max(search.proved_bound for search, _ in searches.values())
+        holds = proved <= mip.value + 1e-9 * abs(mip.value) + 1e-12
+        self._check("No bound is beaten by any plan", holds, label, proved, mip.value)
+        if plans["mip"].targets:
+            met = all(target.met for plan in plans.values() for target in plan.targets)
+            self._check("Every plan meets every target", met, label)
+
     def _note_differences(self, label: str, plans: dict[str, Plan], exact: Plan) -> None:
         wanted = exact._performance.stock.sum(axis=1)
         for solver, plan in plans.items():
@@ -277,7 +341,7 @@ class _Trial:
             detail = f"fails {failures[0]}" if failures else f"holds in {len(outcomes)} of {len(outcomes)}"
             checks.append(Check(claim, not failures, detail))
         rival = next(
-            name for name in ("marginal", "greedy", "column-generation") if (runs["solver"] == name).any()
+            name for name in ("greedy", "marginal", "column-generation") if (runs["solver"] == name).any()
         )
         loss = gap_text(runs.loc[runs["solver"] == rival, "loss"].max())
         failed = sum(not check.passed for check in checks)
@@ -288,9 +352,14 @@ class _Trial:
             self._differences, columns=["goal", "solver", "item", "total_stock", "mip_total_stock"]
         )
         scenario, warnings = self.pipelines.scenario, [*self.pipelines.demand.warnings, *translation.warnings]
-        if translation.is_mean_of_products and rival == "marginal":
+        if translation.is_mean_of_products and (runs["solver"] == "marginal").any():
             warnings.append(
                 "The comparison is on the geometric mean over the bases, which separates by item."
+            )
+        if scenario.is_network:
+            warnings.append(
+                "With hubs or parts the MIP holds only the other solvers' plans and stock near them. It "
+                "proves no bound, and a solver may lose more to the true optimum."
             )
         return Validation(
             scenario,

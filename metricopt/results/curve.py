@@ -52,7 +52,8 @@ class Curve:
 
         Returns:
             A row for each item and total_stock, with the best depot_stock, the least backorders (or
-            penalty, for another measure) and on_hull.
+            penalty, for another measure) and on_hull. With hubs or parts a row is a corner of a family's
+            hull: it has the family's units and investment, under the name of its dearest assembly.
 
         Example:
             >>> import metricopt as mo

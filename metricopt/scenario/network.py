@@ -42,6 +42,13 @@ class Network(Protocol):
     def indenture(self) -> Ints: ...
 
 
+class Families(Protocol):
+    @property
+    def indenture(self) -> Ints: ...
+    @property
+    def family(self) -> Ints: ...
+
+
 class TimedNetwork(Network, Protocol):
     """A `Scenario`, which imports this module and so cannot be named here."""
 
@@ -58,6 +65,17 @@ class TimedNetwork(Network, Protocol):
 def idle_hubs(supplier: Ints, activity: Floats) -> Bools:
     """By base, whether it only supplies others, and has no demand from systems of its own."""
     return np.isin(np.arange(1, len(supplier) + 1), supplier) & ~activity.any(axis=0)
+
+
+def family_members(network: Families) -> list[Ints]:
+    """By family, its items in their own order."""
+    return np.split(np.argsort(network.family, kind="stable"), np.cumsum(np.bincount(network.family))[:-1])
+
+
+def lead_assemblies(network: Families, cost: Floats) -> Ints:
+    """By family, the item that gives it a name: the dearest of those that are in no assembly."""
+    order = np.lexsort((-cost, network.indenture, network.family))
+    return order[np.unique(network.family[order], return_index=True)[1]]
 
 
 def bases_downward(network: Network) -> list[int]:
@@ -90,6 +108,14 @@ def arrivals(scenario: Network, own_demand: Floats, repair_fraction: Floats) -> 
             arriving[items, scenario.supplier[base]] += passed_on
         np.add.at(arriving, part, fraction[:, None] * arriving[assembly] * repaired[assembly])
     return arriving
+
+
+def removals(network: Network, own_demand: Floats) -> Floats:
+    """By item, its own demand at all sites, and the units that the repairs of its assemblies replace."""
+    removed = own_demand.copy()
+    for _, (assembly, part, fraction) in indentures_downward(network):
+        np.add.at(removed, part, fraction * removed[assembly])
+    return removed
 
 
 def resupply_times(scenario: TimedNetwork, depot_time: Floats) -> Floats:

@@ -10,8 +10,11 @@ from metricopt.arrays import Floats, Ints
 from metricopt.solvers.pricing import price_terms
 from metricopt.solvers.problem import Problem
 from metricopt.solvers.tuning import TUNING
+from metricopt.supply.seam import FULL_CARE, Care
 
 LONGEST_LEAP = 1e4
+# With no goal to end it, a curve runs until this share of what stock can remove is left.
+LEFT_AT_THE_END = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,8 +31,9 @@ class Point:
 class Tradeoff:
     """Either of the two terms may be the objective. `money` and `penalty` say which is which."""
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, care: Care = FULL_CARE) -> None:
         assert problem.money_term is not None
+        self._care = care
         self.problem, self.money, self.penalty = problem, problem.money_term, 1 - problem.money_term
         self.prices = problem.prices_at(np.eye(2)[self.money])[:, 0]
         self.weights = problem.weights[self.penalty]
@@ -46,7 +50,7 @@ class Tradeoff:
         return np.array([1.0, multiplier] if self.money == 0 else [multiplier, 1.0])
 
     def point(self, multiplier: float, items: Ints | None = None) -> Point:
-        priced = price_terms(self.problem, self.factors(multiplier), items)
+        priced = price_terms(self.problem, self.factors(multiplier), items, self._care)
         return Point(multiplier, priced.best.stock, priced.terms, priced.work, priced.best.bounds)
 
     def point_between(self, lean: Point, rich: Point, items: Ints) -> Point:

@@ -35,6 +35,7 @@ class _NotAsked(str):
 
 
 DEFAULT_METHOD: str = _NotAsked("metric")
+DEFAULT_FORMULATION: str = _NotAsked("allocation")
 
 
 @dataclass(frozen=True)

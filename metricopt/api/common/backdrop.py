@@ -64,7 +64,8 @@ def _behind_plans(plans: Mapping[str, Plan], held: Ints | None, clock: Clock) ->
         "the side constraints": plan.constraints,
         "what is owned already": goal.get("owned") or goal.get("redistribute"),
     }
-    notes = ["The line joins plans that are the best possible for their cost."]
+    best = "that a quick search found" if plan.scenario.is_network else "possible"
+    notes = [f"The line joins plans that are the best {best} for their cost."]
     if reasons := [reason for reason, applies in ignored.items() if applies]:
         notes.append(f"It takes no account of {' or '.join(reasons)}, so a plan that does may lie off it.")
     return Backdrop(sketch, today, tuple(notes))

@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 
 from metricopt.api.common.progress import Recorder, relative_gap
+from metricopt.api.common.wide_gap import about_a_wide_gap
 from metricopt.arrays import Floats, Ints
 from metricopt.kernels.penalty import BACKORDERS, ESSENTIAL_BACKORDERS
 from metricopt.results.plan import Constraint, Plan
 from metricopt.results.targets import Target
-from metricopt.results.wording import gap_text, spoken
+from metricopt.results.wording import spoken
 from metricopt.solvers.goals import Goal, Translation
 from metricopt.solvers.mean_of_products import MeanSearch
 from metricopt.solvers.problem import Problem
@@ -20,8 +21,6 @@ from metricopt.solvers.strategy import solver_for
 from metricopt.supply.measures import KINDS, Measure, Reading, is_maximized, measure_name
 from metricopt.supply.models import Pipelines
 from metricopt.supply.performance import Performance, measure_stock, rounded_sum
-
-WIDE_GAP = 0.01
 
 
 def evaluated(pipelines: Pipelines, stock: Ints, own_measures: list[Measure] | None = None) -> Plan:
@@ -79,6 +78,7 @@ def plan_of(
     name, objective = ("total_excess", search.value) if closest else objective_of(translation, plan)
     bound = objective if search.proved_bound >= search.value else problem.in_own_units(search.proved_bound)
     neighbour = search.neighbour if solver == "marginal" else None
+    gap = relative_gap(objective, bound)
     return replace(
         plan,
         status="optimal" if search.done else "feasible",
@@ -86,7 +86,7 @@ def plan_of(
         objective_name=name,
         objective=objective,
         bound=bound,
-        gap=relative_gap(objective, bound),
+        gap=gap,
         multipliers=_money_per_backorder(translation, priced_by, search.multipliers),
         neighbour=None if neighbour is None else plan_at(translation, neighbour),
         stopped_by=effort.clock.reason if effort.clock.interrupted or not search.done else None,
@@ -95,7 +95,7 @@ def plan_of(
         warnings=(
             *plan.warnings,
             *_about_the_bound(translation, search),
-            *_about_a_wide_gap(search, solver, relative_gap(objective, bound)),
+            *about_a_wide_gap(search, solver, gap),
         ),
     )
 
@@ -191,22 +191,3 @@ def _about_the_bound(translation: Translation, search: Search) -> list[str]:
     if goal.multiplier is not None and goal.measure in KINDS and translation.reading.is_product:
         return [f"The multiplier prices minus the logarithm of {name}, averaged over the bases."]
     return []
-
-
-def _about_a_wide_gap(search: Search, solver: str, gap: float | None) -> list[str]:
-    """What would close it. A network's gap has causes of its own."""
-    if search.done or (gap or 0.0) <= WIDE_GAP or search.problem.supply.scenario.is_network:
-        return []
-    if solver == "marginal":
-        remedy = "The solver marginal stops at an efficient point; leave out --solver to search further."
-    elif search.effort.clock.reason:
-        remedy = "Allow more time, and pass this plan as --start."
-    elif search.effort.work_limited:
-        remedy = "A default run stops on a limit of work: add --time-limit 120 to search further."
-    else:
-        remedy = "The searches have stalled. --solver mip with a --time-limit may prove more."
-    if search.problem.supply.limits.has_totals:
-        remedy += (
-            " Owned stock and limits on totals weaken the bound, so the plan may be closer than is proved."
-        )
-    return [f"The proved gap is {gap_text(gap)}. {remedy}"]

@@ -10,7 +10,7 @@ from metricopt.api.common.cautions import unpriced_stock, unused_stock
 from metricopt.api.common.check import checked
 from metricopt.api.common.make_plan import plan_at, plan_of
 from metricopt.api.common.progress import OnProgress, Recorder
-from metricopt.arrays import Ints
+from metricopt.arrays import Floats, Ints
 from metricopt.errors import InfeasibleError, LimitError
 from metricopt.results.plan import Plan
 from metricopt.results.wording import number as readable
@@ -128,14 +128,21 @@ def _as_closest(plan: Plan, finding: str) -> Plan:
 
 
 def _with_fewest_moves(search: Search, held: Ints | None) -> Search:
-    """Leave an item where it is if moving it gains nothing."""
+    """Leave a family where it is if moving it gains nothing."""
     if held is not None and search.stock is not None:
         supply = search.problem.supply
         # A mean over bases is not among the terms, so there no base may lose.
         figures = supply.penalties if isinstance(search, MeanSearch) else search.problem.terms_of
-        after, before = (figures(stock).reshape(len(held), -1) for stock in (search.stock, held))
+
+        def by_family(by_item: np.ndarray) -> Floats:
+            sums = np.zeros((supply.family.max() + 1, by_item[0].size))
+            np.add.at(sums, supply.family, by_item.reshape(len(by_item), -1))
+            return sums
+
+        after, before = by_family(figures(search.stock)), by_family(figures(held))
         as_good = (before <= after + 1e-12 * np.abs(after) + supply.negligible * 100).all(axis=1)
-        stock = np.where((as_good & supply.limits.admit(held))[:, None], held, search.stock)
+        stays = as_good & (by_family(~supply.limits.admit(held))[:, 0] == 0)
+        stock = np.where(stays[supply.family, None], held, search.stock)
         if search.meets_rows(stock, search.problem.terms_of(stock).sum(axis=0)):
             search.stock = stock
     return search

@@ -17,6 +17,7 @@ from metricopt.solvers.clock import Clock
 from metricopt.solvers.goals import Goal, Translation
 from metricopt.solvers.problem import Problem, Row
 from metricopt.supply.models import Pipelines
+from metricopt.supply.seam import FULL_CARE, QUICK
 
 MOST_PASSES = 60
 # Item-base pairs times passes: a large fleet's curve is smooth, and needs fewer points.
@@ -64,7 +65,8 @@ class Sketcher:
         return Sketch(self._name, self._reading.maximize, money, self._reading.value(penalties), shown)
 
     def _efficient_points(self, marks: list[Point], clock: Clock) -> list[Point]:
-        tradeoff, found = efficient.Tradeoff(self._problem), set[Point]()
+        care = QUICK if self._problem.supply.scenario.is_network else FULL_CARE
+        tradeoff, found = efficient.Tradeoff(self._problem, care), set[Point]()
         pairs, (spent, left) = self._problem.supply.scenario.activity.size, np.array(marks).T
         passes, made = int(np.clip(MOST_WORK / pairs, FEWEST_PASSES, MOST_PASSES)), 0
 
@@ -87,7 +89,7 @@ class Sketcher:
                 break
         straight = set[tuple[Point, Point]]()
         while has_room():
-            points = sorted(found)
+            points = _undominated(found)
             edges = [
                 (a, b) for a, b in pairwise(points) if (a, b) not in straight and a[0] < b[0] and a[1] > b[1]
             ]
@@ -97,7 +99,16 @@ class Sketcher:
             # At an edge's own slope, the best plan is the one furthest below it, if any is.
             note(tradeoff.point((rich[0] - lean[0]) / (lean[1] - rich[1])))
             straight.add((lean, rich))
-        return sorted(found)
+        return _undominated(found)
+
+
+def _undominated(points: set[Point]) -> list[Point]:
+    """Cheapest first. A quick search can find a point that costs more than another and leaves more."""
+    kept: list[Point] = []
+    for point in sorted(points):
+        if not kept or point[1] <= kept[-1][1]:
+            kept.append(point)
+    return kept
 
 
 def _length(edge: tuple[Point, Point], whole: tuple[Point, Point]) -> float:

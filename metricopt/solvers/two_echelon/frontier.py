@@ -2,19 +2,18 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from metricopt.arrays import Floats
+from metricopt.arrays import Floats, Ints
 from metricopt.solvers.problem import Problem
-from metricopt.solvers.tradeoff import Point, Tradeoff
+from metricopt.solvers.tradeoff import LEFT_AT_THE_END, Point, Tradeoff
 from metricopt.solvers.tuning import TUNING
 from metricopt.solvers.two_echelon.core import supply_of
 from metricopt.solvers.two_echelon.ladder import Ladder, ladder_of
 from metricopt.supply.two_echelon.curves import item_curves
 
-# With no goal to end it, the curve runs until this share of what stock can remove is left.
-LEFT_AT_THE_END = 1e-3
 SAMPLE_STEP = 10
 # The items' curves are traced to a multiplier at most this many times that at the end.
 NEAR = 1.2
@@ -27,6 +26,54 @@ class Frontier:
     ladder: Ladder
     investment: Floats
     penalty: Floats
+
+    @property
+    def _steps(self) -> Ints:
+        return self.ladder.points[: len(self.investment) - 1]
+
+    @property
+    def multipliers(self) -> Floats:
+        return self.ladder.multipliers[: len(self._steps)]
+
+    @property
+    def items(self) -> Ints:
+        return self.ladder.curves.owner[self._steps]
+
+    @property
+    def totals(self) -> Ints:
+        return self.ladder.curves.totals[self._steps]
+
+    def stock_at(self, point: int) -> Ints:
+        return self.ladder.curves.allocations(self.ladder.points_after(point)).stock
+
+    def mean_rates(self, shares: Floats) -> Floats:
+        """By point, the mean over bases of exp(-penalty). It needs each point's split, not only its total."""
+        ladder = self.ladder
+        curves, steps = ladder.curves, self._steps
+        order = np.argsort(steps)  # by item, and then in the item's own order
+        owners = curves.owner[steps[order]]
+        rank = np.arange(len(steps)) - np.searchsorted(owners, owners)
+        by_item = curves.allocations(ladder.first_points).penalties[:, 0]
+        changes = np.zeros((len(steps) + 1, len(shares)))
+        by_rank = order[np.argsort(rank, kind="stable")]
+        for places in np.split(by_rank, np.cumsum(np.bincount(rank))[:-1]) if len(steps) else ():
+            owner, penalties = curves.owner[steps[places]], curves.allocations(steps[places]).penalties[:, 0]
+            changes[places + 1], by_item[owner] = penalties - by_item[owner], penalties
+        # Summed from the far end, small penalties keep their digits.
+        later = np.cumsum(changes[:0:-1], axis=0)[::-1]
+        changes[:-1], changes[-1] = -later, 0.0
+        return np.exp(-(changes + by_item.sum(axis=0))) @ shares
+
+    def item_points(self) -> dict[str, Any]:
+        """The items' own curves, as columns. The penalty is infinite where no allocation has that total."""
+        curves = self.ladder.curves
+        return {
+            "item": curves.owner,
+            "total_stock": curves.totals,
+            "depot_stock": curves.depots,
+            "penalty": curves.values,
+            "on_hull": curves.gains > 0,
+        }
 
 
 def efficient_frontier(problem: Problem, *, to_goal: bool) -> Frontier:
@@ -78,22 +125,3 @@ def _point_past(tradeoff: Tradeoff, end: float, by_money: bool) -> Point:
         start, leap = last.multiplier if last else None, math.sqrt(NEAR)
     assert last is not None
     return last
-
-
-def mean_rates(frontier: Frontier, shares: Floats) -> Floats:
-    """By point, the mean over bases of exp(-penalty). It needs each point's split, and not only its total."""
-    ladder = frontier.ladder
-    curves, steps = ladder.curves, ladder.points[: len(frontier.investment) - 1]
-    order = np.argsort(steps)  # by item, and then in the item's own order
-    owners = curves.owner[steps[order]]
-    rank = np.arange(len(steps)) - np.searchsorted(owners, owners)
-    by_item = curves.allocations(ladder.first_points).penalties[:, 0]
-    changes = np.zeros((len(steps) + 1, len(shares)))
-    by_rank = order[np.argsort(rank, kind="stable")]
-    for places in np.split(by_rank, np.cumsum(np.bincount(rank))[:-1]) if len(steps) else ():
-        owner, penalties = curves.owner[steps[places]], curves.allocations(steps[places]).penalties[:, 0]
-        changes[places + 1], by_item[owner] = penalties - by_item[owner], penalties
-    # Summed from the far end, small penalties keep their digits.
-    later = np.cumsum(changes[:0:-1], axis=0)[::-1]
-    changes[:-1], changes[-1] = -later, 0.0
-    return np.exp(-(changes + by_item.sum(axis=0))) @ shares

@@ -36,17 +36,21 @@ def complete_size(supply: TwoEchelon) -> float:
     return float((high[:, 0] - low[:, 0] + 1) @ (ample[:, 1:] - low[:, 1:-1] + 1).sum(axis=1))
 
 
+def axes_for(translation: Translation) -> Axes:
+    """With the goal's first measure as the model's `measure`."""
+    reading = translation.reading_of(next(iter(translation.measures)))
+    sign = -1.0 if reading.maximize and not reading.is_product else 1.0
+    offset = reading.offset if reading.is_product else reading.value(reading.offset)
+    names = axes_of(translation.supply)
+    return Axes(names.sites, names.bases, names.penalties, (sign * reading.scale).tolist(), offset.tolist())
+
+
 def open_model(
     translation: Translation, formulation: str, solved: Search | None
 ) -> tuple[Model, Choices | None]:
     """A model of the stock near the plan that was `solved` for the goal, or else of all stock."""
     supply, problem = translation.supply, translation.problem()
-    reading = translation.reading_of(next(iter(translation.measures)))
-    sign = -1.0 if reading.maximize and not reading.is_product else 1.0
-    offset = reading.offset if reading.is_product else reading.value(reading.offset)
-    names = axes_of(supply)
-    axes = Axes(names.sites, names.bases, names.penalties, (sign * reading.scale).tolist(), offset.tolist())
-    choices = None
+    axes, choices = axes_for(translation), None
     if formulation == "allocation":
         choices = _choices_near(solved) if solved else _all_choices(translation)
         model = allocation_model(choices, axes, open_ended=True)

@@ -141,9 +141,8 @@ class PackedNetwork:
         return np.ascontiguousarray(np.column_stack([np.zeros(len(weights)), weights])[:, self._order])
 
     def _holding(self, stock: Ints, items: Ints) -> Task:
-        whole = np.zeros((len(self._place), len(self._order)), dtype=np.int64)
-        whole[items] = stock
-        held = self.inward(whole)
+        held = np.zeros((len(self._place), len(self._order)), dtype=np.int64)
+        held[self._place[items]] = stock[:, self._order]
         return Task(np.zeros((len(held), 0)), np.zeros((0, 0)), held, held, held)
 
     def _evaluate(self, stock: Ints, items: Ints, waiting: Floats) -> Floats:

@@ -1,0 +1,184 @@
+"""The curve of a network: each family's stock at many multipliers, convexified and merged by slope.
+
+The stock comes from the local search, so a point is the best found for its cost, and is not proved the best.
+"""
+
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from metricopt.arrays import Floats, Ints
+from metricopt.scenario.network import family_members, lead_assemblies
+from metricopt.solvers.problem import Problem
+from metricopt.solvers.tradeoff import LEFT_AT_THE_END, Tradeoff
+from metricopt.solvers.tuning import TUNING
+from metricopt.supply.seam import QUICK, Care
+
+# The factor between one multiplier and the next.
+STEP = 1.3
+# Beyond a first quick series of passes, the curve may take this much work, in seconds of one core.
+WORK = 8.0
+THOROUGH, THOROUGH_OVER_QUICK = Care(proves=False), 30
+
+
+class Corner(NamedTuple):
+    """One family's stock."""
+
+    money: float
+    penalty: float
+    stock: Ints
+    by_base: Floats  # the penalty, unweighted
+
+
+def _slope(lean: Corner, rich: Corner) -> float:
+    """Money per unit of penalty removed."""
+    return (rich.money - lean.money) / (lean.penalty - rich.penalty)
+
+
+def _hull(corners: list[Corner]) -> list[Corner]:
+    """The falling part of the lower convex hull, cheapest first."""
+    hull: list[Corner] = []
+    for corner in sorted(corners, key=lambda corner: corner[:2]):
+        if not hull or corner.penalty < hull[-1].penalty:
+            while len(hull) > 1 and _slope(hull[-2], hull[-1]) > _slope(hull[-1], corner):
+                hull.pop()
+            hull.append(corner)
+    return hull
+
+
+@dataclass(frozen=True, eq=False)
+class FamilyFrontier:
+    """Point 0 is the least stock allowed. Each step takes one family to the next corner of its hull."""
+
+    members: list[Ints]  # by family
+    assemblies: Ints  # by family, the item that names it
+    hulls: list[list[Corner]]
+    families: Ints  # by step
+    multipliers: Floats  # by step
+    totals: Ints  # by step, the family's units
+    investment: Floats
+    penalty: Floats
+
+    @property
+    def items(self) -> Ints:
+        return self.assemblies[self.families]
+
+    def stock_at(self, point: int) -> Ints:
+        reached = np.bincount(self.families[:point], minlength=len(self.hulls))
+        by_family = [hull[steps].stock for hull, steps in zip(self.hulls, reached, strict=True)]
+        return np.concatenate(by_family)[np.argsort(np.concatenate(self.members))]
+
+    def mean_rates(self, shares: Floats) -> Floats:
+        """By point, the mean over bases of exp(-penalty)."""
+        edges = [pairwise(hull) for hull in self.hulls]
+        steps = (next(edges[family]) for family in self.families.tolist())
+        first = sum(hull[0].by_base for hull in self.hulls)
+        by_point = np.cumsum([first, *(rich.by_base - lean.by_base for lean, rich in steps)], axis=0)
+        return np.asarray(np.exp(-by_point.clip(min=0)) @ shares)
+
+    def item_points(self) -> dict[str, Any]:
+        corners = [corner for hull in self.hulls for corner in hull]
+        return {
+            "item": np.repeat(self.assemblies, [len(hull) for hull in self.hulls]),
+            "total_stock": [corner.stock.sum() for corner in corners],
+            "depot_stock": [corner.stock[:, 0].sum() for corner in corners],
+            "investment": [corner.money for corner in corners],
+            "penalty": [corner.penalty for corner in corners],
+            "on_hull": True,
+        }
+
+
+class _Tracer:
+    """Prices families, each at a multiplier of its own, and keeps the hulls of what it finds."""
+
+    def __init__(self, tradeoff: Tradeoff) -> None:
+        self._tradeoff, self._supply, self.work = tradeoff, tradeoff.problem.supply, 0.0
+        self.members = family_members(self._supply.scenario)
+        self.hulls: list[list[Corner]] = [[] for _ in self.members]
+        self._latest = np.full((len(self.members), 2), np.nan)
+
+    def price(self, multipliers: Floats | float, care: Care) -> tuple[float, float]:
+        """A family with a multiplier of NaN is left out. Returns the others' money and penalty."""
+        tradeoff, supply = self._tradeoff, self._supply
+        by_item = np.broadcast_to(multipliers, len(self.members))[supply.family]
+        items = np.flatnonzero(~np.isnan(by_item))
+        prices = np.outer(tradeoff.prices / by_item, np.ones(len(supply.scenario.sites)))
+        best = supply.price(prices, tradeoff.weights, items, supply.searched, care)
+        self.work += best.work
+        terms = tradeoff.problem.terms(items, best.stock, best.penalties)[
+            :, [tradeoff.money, tradeoff.penalty]
+        ]
+        sums = np.zeros_like(self._latest)
+        np.add.at(sums, supply.family[items], terms)
+        families = np.unique(supply.family[items])
+        for family in families[(sums != self._latest)[families].any(axis=1)].tolist():
+            money, penalty = self._latest[family] = sums[family].tolist()
+            own = np.searchsorted(items, self.members[family])
+            corner = Corner(money, penalty, best.stock[own], best.penalties[own, 0].sum(axis=0))
+            self.hulls[family] = _hull([*self.hulls[family], corner])
+        return float(terms[:, 0].sum()), float(terms[:, 1].sum())
+
+    def refine(self, care: Care, highest: float, most_work: float) -> None:
+        """At an edge's own slope, the best stock is the one furthest below the edge, if any is."""
+        tried: list[set[float]] = [set() for _ in self.hulls]
+        while self.work < most_work:
+            slopes = np.full(len(self.hulls), np.nan)
+            for family, hull in enumerate(self.hulls):
+                edges = (_slope(*edge) for edge in pairwise(hull))
+                if slope := next((s for s in edges if s <= highest and s not in tried[family]), None):
+                    slopes[family] = slope
+                    tried[family].add(slope)
+            if np.isnan(slopes).all():
+                return
+            self.price(slopes, care)
+
+
+def family_frontier(problem: Problem, *, to_goal: bool) -> FamilyFrontier:
+    """The curve of a one-row problem, to the first point past its goal or else to a small penalty."""
+    tradeoff = Tradeoff(problem, QUICK)
+    by_money, end = to_goal and tradeoff.money == 1, float(problem.limits[0])
+    first = tradeoff.point(tradeoff.first_guess)
+    cheapest = [first, *tradeoff.points_beyond(first, 1 / TUNING.first_leap)][-1]
+    if not to_goal:
+        limited = not problem.ample_stock_removes_all
+        least = tradeoff.point(tradeoff.highest).terms[:, tradeoff.penalty].sum() if limited else 0.0
+        end = least + LEFT_AT_THE_END * (cheapest.terms[:, tradeoff.penalty].sum() - least)
+
+    def is_past(money: Any, penalty: Any) -> Any:
+        return money > end if by_money else penalty <= end
+
+    tracer, series = _Tracer(tradeoff), [cheapest.multiplier]
+    while not is_past(*tracer.price(series[-1], QUICK)) and series[-1] < tradeoff.highest:
+        series.append(STEP * series[-1])
+    care = THOROUGH if THOROUGH_OVER_QUICK * tracer.work < WORK else QUICK
+    most_work = tracer.work + WORK
+    # A local search ends elsewhere when it comes from above. The better stock may fall short of the end.
+    while not is_past(*tracer.price(STEP * series[-1], care)) and series[-1] < tradeoff.highest:
+        series.append(STEP * series[-1])
+    for multiplier in reversed(series):
+        tracer.price(multiplier, care)
+    tracer.refine(care, STEP * series[-1], most_work)
+
+    hulls, scenario = tracer.hulls, problem.supply.scenario
+    steps = [
+        (_slope(lean, rich), family, rich.stock.sum(), rich.money - lean.money, lean.penalty - rich.penalty)
+        for family, hull in enumerate(hulls)
+        for lean, rich in pairwise(hull)
+    ]
+    slopes, families, totals, money, gain = np.array(sorted(steps, key=lambda step: step[0])).reshape(-1, 5).T
+    investment = sum(hull[0].money for hull in hulls) + np.r_[0.0, np.cumsum(money)]
+    # Summed from the far end, small penalties keep their digits.
+    penalty = sum(hull[-1].penalty for hull in hulls) + np.r_[np.cumsum(gain[::-1])[::-1], 0.0]
+    count = min(int(np.count_nonzero(~is_past(investment, penalty))), len(steps))
+    return FamilyFrontier(
+        tracer.members,
+        lead_assemblies(scenario, scenario.cost),
+        hulls,
+        families[:count].astype(np.int64),
+        slopes[:count],
+        totals[:count].astype(np.int64),
+        investment[: count + 1],
+        penalty[: count + 1],
+    )

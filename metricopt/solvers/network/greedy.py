@@ -1,0 +1,73 @@
+"""The usual greedy for backorder targets on a network, which `validate` compares with."""
+
+import heapq
+
+import numpy as np
+
+from metricopt.arrays import Bools, Floats, Ints
+from metricopt.scenario import Scenario
+from metricopt.scenario.network import bases_downward, family_members
+from metricopt.solvers.problem import Problem
+from metricopt.supply.seam import QUICK, Supply
+
+
+def _reaches(scenario: Scenario) -> Bools:
+    """By site and base, whether the base is the site or lies below it."""
+    reaches = np.eye(len(scenario.sites), dtype=bool)
+    for base in reversed(bases_downward(scenario)):
+        reaches[scenario.supplier[base]] |= reaches[base + 1]
+    return reaches[:, 1:]
+
+
+def _removed(supply: Supply, items: Ints, stock: Ints, reaches: Bools) -> tuple[Floats, Floats]:
+    """A family's backorders by base, and by item, site and base what one more unit takes off them."""
+    echelon, high = supply.scenario.echelon, supply.searched.high[items]
+    now, removed = supply.penalties(stock, items)[:, 0].sum(axis=0), np.zeros((len(items), *reaches.shape))
+    # The sites of one echelon reach different bases, so one evaluation tries a unit at each of them.
+    for sites in echelon == np.unique(echelon)[:, None]:
+        for place in range(len(items)):
+            more = stock.copy()
+            more[place] += sites
+            removed[place, sites] = reaches[sites] * (now - supply.penalties(more, items)[:, 0].sum(axis=0))
+    removed[(stock >= high[:, :-1]) | (stock.sum(axis=1) >= high[:, -1])[:, None]] = 0.0
+    return now, removed
+
+
+def family_greedy_plan(problem: Problem) -> Ints:
+    """From the least stock allowed, add the unit that most reduces the total excess per unit of money.
+
+    Under maximum stocks it can end with a target missed.
+    """
+    supply, bases, scenario = problem.supply, problem.row_bases, problem.supply.scenario
+    assert bases is not None
+    members, reaches = family_members(scenario), _reaches(scenario)
+    # At so small a weight, pricing only places the units that are owned or free.
+    tiny = 1e-6 * scenario.cost[scenario.cost > 0].min(initial=1.0)
+    weights = problem.weights[1:].sum(axis=0)
+    prices = problem.prices_at(np.eye(len(problem.linears))[0])
+    stock = supply.price(prices, tiny * weights, problem.items, supply.searched, QUICK).stock
+    known = [_removed(supply, items, stock[items], reaches) for items in members]
+    excess = np.full(len(scenario.bases), -np.inf)
+    # The margin covers the rounding that the running totals gather.
+    excess[bases] = sum(now[bases] for now, _ in known) - problem.limits / weights[0, bases] * (1 - 1e-9)
+
+    def best_unit(family: int) -> tuple[float, int, int]:
+        gains = np.minimum(known[family][1], excess.clip(min=0)).sum(axis=2)
+        rates = np.where(gains > supply.negligible, gains / np.maximum(prices[members[family]], tiny), 0.0)
+        return -float(rates.max()), family, int(rates.argmax())
+
+    # Another family's unit never raises a gain, so an entry that is still first when renewed is the best.
+    heap = sorted(map(best_unit, range(len(members))))
+    while (excess > 0).any() and heap[0][0] < 0:
+        _, family, node = entry = heap[0]
+        if entry == best_unit(family):
+            items, (place, site), before = (
+                members[family],
+                divmod(node, len(scenario.sites)),
+                known[family][0],
+            )
+            stock[items[place], site] += 1
+            known[family] = _removed(supply, items, stock[items], reaches)
+            excess += known[family][0] - before
+        heapq.heapreplace(heap, best_unit(family))
+    return stock
