@@ -14,6 +14,7 @@ from metricopt.cli.terminal import printable
 from metricopt.demand.estimation import Estimate
 from metricopt.results.comparison import ALTERNATIVES, Comparison
 from metricopt.results.curve import Curve
+from metricopt.results.network import on_worst_chains
 from metricopt.results.plan import Plan
 from metricopt.results.simulation import Simulation
 from metricopt.results.sweep import Sweep, values_text
@@ -23,6 +24,7 @@ from metricopt.results.wording import cell_text, money, number, spoken
 MOST_ROWS = 25
 MOST_ITEMS = 12
 MOST_REASONS = 5
+MOST_WAITS = 12
 MOST_CROSS_CELLS = 600
 
 
@@ -90,6 +92,8 @@ def _plan(plan: Plan) -> None:
     table(sites)
     if len(plan.scenario.items) <= MOST_ITEMS and len(plan.scenario.sites) <= MOST_ITEMS:
         table(plan.stock.reset_index(allow_duplicates=True), named_by_user=True)
+    if plan.scenario.is_network:
+        _network(plan)
     if plan.constraints:
         table(pd.DataFrame(plan.constraints).rename(columns={"name": "constraint"}))
     if plan.shipments is not None and len(plan.shipments):
@@ -107,6 +111,16 @@ def _plan(plan: Plan) -> None:
         other = plan.neighbour
         value, spent = number(other.measures[measure]), money(other.investment, plan.scenario.currency)
         paragraph(f"The neighbouring efficient point has {spoken(measure)} {value} for {spent}.")
+
+
+def _network(plan: Plan) -> None:
+    table(plan.echelon_table(), 36)
+    waits = plan._waits_side_by_side()
+    if waits is not None and len(waits):
+        unit = f" ({plan.scenario.time_unit})" if plan.scenario.time_unit else ""
+        print()
+        paragraph(f"What the resupply time is made of{unit}, from the depot to each assembly's worst base:")
+        table(on_worst_chains(plan.scenario, waits, plan._performance.backorders).round(3), MOST_WAITS)
 
 
 @show.register

@@ -9,12 +9,24 @@ import pandas as pd
 from metricopt.report import plots
 from metricopt.report.axes import MOST_BARS, height_for
 from metricopt.report.contents import Backdrop, Contents, contents_of
+from metricopt.report.network import network_section, wait_section
 from metricopt.report.page import HALF_WIDTH, Chart, Page, Section, Table
 from metricopt.results.plan import Plan
 from metricopt.results.targets import allowance, count_missed
 from metricopt.results.wording import cell_text, gap_text, money, number, spoken
 
-TABLES = ("stock", "by_base", "by_item", "buy_list", "targets", "constraints", "shipments", "demand_forecast")
+TABLES = (
+    "stock",
+    "by_base",
+    "by_item",
+    "buy_list",
+    "targets",
+    "constraints",
+    "shipments",
+    "demand_forecast",
+    "by_echelon",
+    "waits",
+)
 MOST_SITE_COLUMNS = 6
 DRIVERS = 10
 
@@ -31,6 +43,8 @@ def _contents(plan: Plan, backdrop: Backdrop) -> Contents:
         pd.DataFrame(map(asdict, plan.constraints)) if plan.constraints else None,
         plan.shipments,
         plan.demand_table() if plan.has_uncertain_demand else None,
+        plan.echelon_table() if plan.scenario.is_network else None,
+        plan.wait_table(),
     )
     named = {name: table for name, table in zip(TABLES, tables, strict=True) if table is not None}
     return Contents(plan.scenario, plan.summary, named, partial(_page, plan, backdrop), {"stock": plan.stock})
@@ -71,7 +85,9 @@ def _page(plan: Plan, backdrop: Backdrop) -> Page:
         curve_section(plan, backdrop),
         _bases(plan, backdrop.today),
         _constraints(plan),
+        network_section(plan),
         _investment(plan),
+        wait_section(plan),
         _drivers(plan),
         item_section(plan),
         shipment_section(plan),
@@ -129,7 +145,7 @@ def curve_section(plan: Plan, backdrop: Backdrop) -> Section | None:
 def _bases(plan: Plan, today: Plan | None) -> Section:
     by_base = [target.measure for target in plan.targets if target.base is not None]
     measures = dict.fromkeys(by_base or [plan._measure])
-    count = len(plan.scenario.bases)
+    count = int(np.count_nonzero(~plan._is_idle_hub))
     some = f" (the worst {MOST_BARS} of {count})" if count > MOST_BARS else ""
     charts = [
         Chart(
@@ -225,7 +241,7 @@ def item_section(plan: Plan, qualifier: str = "") -> Section:
         headers += [f"At {site}" for site in plan.scenario.sites]
     else:
         by_site = items[["depot_stock", "base_stock"]]
-        headers += ["At depot", "At bases"]
+        headers += ["At depot", "At hubs and bases" if plan.scenario.supplier.any() else "At bases"]
     listed = Table(table.join(by_site), headers, searchable=True)
     return Section(title + qualifier, [f"{text}Click a heading to sort.", listed])
 

@@ -97,7 +97,7 @@ def plot_targets(plan: Plan, ax: Axes | None = None, *, measure: str | None = No
         remedy = did_you_mean(measure, by_measure, f"Use {listing(by_measure)}")
         raise InputError(Fault(f"the plan has no measure {measure!r}", remedy))
     targets = {target.base: target for target in plan.targets if target.measure == measure}
-    values = pd.Series(by_measure[measure], dtype=float).dropna()
+    values = pd.Series(by_measure[measure], dtype=float)[~plan._is_idle_hub].dropna()
     missed = {base for base, target in targets.items() if not target.met}
     if plan.check:
         missed |= {t.base for t in plan.check.targets if t.measure == measure and not t.met}

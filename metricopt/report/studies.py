@@ -41,7 +41,8 @@ def _curve(curve: Curve, backdrop: Backdrop) -> Contents:
         title = f"{spoken(curve.measure).capitalize()} against investment"
         chart = Chart(title, partial(plots.plot_sketch, sketch, currency), 4.2)
         rows = np.unique(np.linspace(0, len(points) - 1, MOST_POINTS_LISTED).round().astype(int))
-        text = "Each step adds stock of one item. The multiplier is what the step pays per unit gained."
+        unit = "family" if curve.scenario.is_network else "item"
+        text = f"Each step adds stock of one {unit}. The multiplier is what the step pays per unit gained."
         if len(rows) < len(points):
             text += f" These are {len(rows):,} of the points; curve.csv has them all."
         figures = {
@@ -93,7 +94,7 @@ def _comparison_page(comparison: Comparison, backdrop: Backdrop) -> Page:
         columns[label] = plan.base_backorders
         if plan.check:
             columns[f"{label}, by {plan.check.method}"] = plan.check.base_backorders
-    by_base = pd.DataFrame(columns)
+    by_base = pd.DataFrame(columns)[~last._is_idle_hub]
     targets = {t.base: t.target for t in last.targets if t.measure == "backorders"}
     by_base.insert(0, "target", [targets.get(base) for base in by_base.index])
     sections = [
@@ -117,14 +118,16 @@ def _validation(validation: Validation, backdrop: Backdrop) -> Contents:
     def page() -> Page:
         text = (
             f"The objective is {spoken(validation.objective_name)}. The loss is a solver's relative excess "
-            "over the exact MIP's; the LP's can be negative because it may buy part of a unit."
+            "over the MIP's."
         )
+        if (runs["solver"] == "piecewise-lp").any():
+            text += " The LP's can be negative because it may buy part of a unit."
         passed = sum(check.passed for check in validation.checks)
         figures = {
             "Checks that hold": f"{passed} of {len(checks)}",
             "Goals tried": str(runs["goal"].nunique()),
         }
-        chart = Chart("Loss against the exact MIP", partial(_plot_losses, runs), 3.0)
+        chart = Chart("Loss against the MIP", partial(_plot_losses, runs), 3.0)
         differing = (
             Table(differences) if len(differences) else "Every solver gives each item the MIP's total."
         )

@@ -13,11 +13,13 @@ import pandas as pd
 from metricopt.arrays import Ints
 from metricopt.demand import DemandStates, predictive_table
 from metricopt.results.check import REMEDY, PlanCheck, check_object, closer_method, differs
+from metricopt.results.network import echelon_rows, wait_object, wait_rows, waits_side_by_side
 from metricopt.results.notebook import notebook_html
 from metricopt.results.strict_json import FORMAT, plain, records
 from metricopt.results.targets import Target, count_missed, miss_text, some_of, worst_missed
 from metricopt.results.wording import bound_text, gap_text, money, number, spoken
 from metricopt.scenario import Scenario
+from metricopt.scenario.network import idle_hubs, removals
 from metricopt.scenario.time_units import TIME_UNITS, time_name
 from metricopt.supply.performance import Performance, rounded_sum
 from metricopt.version import __version__
@@ -240,7 +242,8 @@ class Plan:
     def days_of_supply(self) -> float | None:
         """Investment over the value of a day's demand, with 30 days to a month as in the memorandum.
 
-        It is None if the time unit is not a known one, or if demand has no value.
+        Demand includes the parts that repairs replace. It is None if the time unit is not a known one,
+        or if demand has no value.
         """
         unit = time_name(self.scenario.time_unit)
         value = float(self.scenario.cost @ self._demand_rates)
@@ -256,7 +259,11 @@ class Plan:
 
     @cached_property
     def _demand_rates(self) -> np.ndarray:
-        return self.scenario.activity.sum(axis=1) * self._demand.posterior_mean
+        return removals(self.scenario, self.scenario.activity.sum(axis=1) * self._demand.posterior_mean)
+
+    @property
+    def _is_idle_hub(self) -> np.ndarray:
+        return idle_hubs(self.scenario.supplier, self.scenario.activity)
 
     @property
     def item_backorders(self) -> pd.DataFrame:
@@ -285,7 +292,8 @@ class Plan:
 
         Returns:
             By item: cost, demand_rate (of all bases), total_stock, depot_stock, base_stock, investment,
-            backorders and depot_delay. Where they apply it also has description, owned and to_buy.
+            backorders and depot_delay. Where they apply it also has description, indenture, owned and
+            to_buy. A part's demand_rate includes the units that repairs replace, and base_stock that at hubs.
 
         Example:
             >>> import metricopt as mo
@@ -296,6 +304,8 @@ class Plan:
         scenario, stock = self.scenario, self._performance.stock
         total = stock.sum(axis=1)
         columns: dict[str, Any] = {"description": scenario.description} if any(scenario.description) else {}
+        if len(scenario.structure.part):
+            columns["indenture"] = scenario.indenture
         columns |= {"cost": scenario.cost, "demand_rate": self._demand_rates, "total_stock": total}
         columns |= {"depot_stock": stock[:, 0], "base_stock": total - stock[:, 0]}
         if self._owned is not None:
@@ -313,7 +323,8 @@ class Plan:
         Returns:
             By base: stock, investment and each measure that is defined. Where they apply it also has the
             targets, multiplier and backorder_cost_per_day. With a `check`, checked_NAME follows backorders,
-            the goal's measure and each measure with a target.
+            the goal's measure and each measure with a target. With hubs it has supplied_by, and a hub
+            without systems has no measures.
 
         Example:
             >>> import metricopt as mo
@@ -322,6 +333,8 @@ class Plan:
             {'B1': 0, 'B2': 2}
         """
         table = pd.DataFrame(index=pd.Index(self.scenario.bases, name="base"))
+        if self.scenario.supplier.any():
+            table["supplied_by"] = [self.scenario.sites[site] for site in self.scenario.supplier]
         table["stock"] = self._performance.stock[:, 1:].sum(axis=0)
         table["investment"] = list(self.site_investment.values())[1:]
         asked = {"backorders", self._measure, *(target.measure for target in self.targets)}
@@ -340,7 +353,44 @@ class Plan:
         ):
             if by_base is not None:
                 table[name] = pd.Series(by_base)
+        table.iloc[self._is_idle_hub, list(table).index("investment") + 1 :] = np.nan
         return table
+
+    def echelon_table(self) -> pd.DataFrame:
+        """Where the stock is held, and whether as assemblies or as parts.
+
+        Returns:
+            A row for each echelon and indenture, with stock and investment. Echelon 1 is the depot, and
+            indenture 1 the items that are in no assembly.
+
+        Example:
+            >>> import metricopt as mo
+            >>> plan = mo.evaluate(mo.generate(3, 2), {"P1": {"depot": 1, "B2": 2}})
+            >>> plan.echelon_table().to_dict("records")[1]
+            {'echelon': 2, 'indenture': 1, 'stock': 2, 'investment': 2962.0}
+        """
+        return echelon_rows(self.scenario, self._performance.stock)
+
+    def wait_table(self) -> pd.DataFrame | None:
+        """What each assembly's resupply time is made of, at each site.
+
+        Returns:
+            Rows of item, site, cause, part and time, or None without hubs or parts. The cause is "repair",
+            "transit", "supplier" or "part". Each time is a mean over all the units that arrive at the site,
+            so an item's rows there sum to its resupply time. Times of 0 are left out.
+
+        Example:
+            >>> import metricopt as mo
+            >>> waits = mo.evaluate(mo.generate(1, 1, parts=1), {"P1": {"depot": 1}}).wait_table()
+            >>> waits.loc[waits["site"] == "depot", "cause"].unique().tolist()
+            ['repair', 'part']
+        """
+        resupply = self._performance.resupply
+        return None if resupply is None else wait_rows(self.scenario, resupply)
+
+    def _waits_side_by_side(self) -> pd.DataFrame | None:
+        rows = self.wait_table()
+        return None if rows is None else waits_side_by_side(self.scenario, rows, self._performance.backorders)
 
     @property
     def has_uncertain_demand(self) -> bool:
@@ -437,6 +487,7 @@ class Plan:
             {'depot': 1, 'B1': 0, 'B2': 2}
         """
         sites, stock = self.scenario.sites, self._performance.stock.tolist()
+        waits = self.wait_table()
         neighbour = self.neighbour and {
             k: getattr(self.neighbour, k) for k in ("investment", "backorders", "measures")
         }
@@ -451,6 +502,8 @@ class Plan:
                 for item, row in zip(self.scenario.items, stock, strict=True)
             },
             "depot_delay": self.depot_delay,
+            "echelons": records(self.echelon_table()) if self.scenario.is_network else None,
+            "waits": None if waits is None else wait_object(waits),
             "shipments": None if self.shipments is None else records(self.shipments),
             "demand": self.demand_table().to_dict("index") if self.has_uncertain_demand else None,
         }

@@ -203,6 +203,7 @@ class Simulation:
             "measures": self.measures,
             "base_measures": self._by_base(_MEAN),
             "depot_delay": dict(zip(self.scenario.items, plain(simulated.depot_delay), strict=True)),
+            "waits": None,  # they are not simulated
             "targets": records(self.target_table()),
             "warnings": list(self.warnings),
             "half_widths": {

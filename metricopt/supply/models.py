@@ -11,6 +11,7 @@ from metricopt.scenario import Scenario
 from metricopt.scenario.names import did_you_mean, listing
 from metricopt.supply.limits import Limits
 from metricopt.supply.measures import Measure, Penalty
+from metricopt.supply.resupply import Resupply
 from metricopt.supply.two_echelon.packing import penalties_of, runner_for
 from metricopt.supply.two_echelon.pipelines import TwoEchelonPipelines, build_two_echelon_pipelines
 from metricopt.supply.two_echelon.supply import TwoEchelon
@@ -51,14 +52,16 @@ def build_supply(
     return NetworkSupply(pipelines, kinds, limits, negligible, flag)
 
 
-def penalties_and_delay(pipelines: Pipelines, kinds: Sequence[int], stock: Ints) -> tuple[Floats, Floats]:
-    """The penalties by item, kind and base, and by item the mean wait of a demand at the depot."""
+def penalties_and_waits(
+    pipelines: Pipelines, kinds: Sequence[int], stock: Ints
+) -> tuple[Floats, Floats, Resupply | None]:
+    """The penalties by item, kind and base; by item the wait at the depot; and a network's other waits."""
     if isinstance(pipelines, TwoEchelonPipelines):
-        return penalties_of(runner_for(pipelines, kinds), stock), pipelines.depot_delay(stock[:, 0])
+        return penalties_of(runner_for(pipelines, kinds), stock), pipelines.depot_delay(stock[:, 0]), None
     from metricopt.supply.network.packing import PackedNetwork
 
     penalties, waiting = PackedNetwork(pipelines, kinds).penalties_and_waiting(stock)
-    return penalties, pipelines.depot_delay(waiting)
+    return penalties, pipelines.depot_delay(waiting), pipelines.resupply(waiting)
 
 
 def own_values(pipelines: Pipelines, measure: Measure, stock: Ints) -> Floats:

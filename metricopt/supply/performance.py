@@ -12,7 +12,8 @@ from metricopt.errors import Fault, InputError
 from metricopt.kernels import penalty
 from metricopt.scenario import Scenario
 from metricopt.supply.measures import KINDS, Measure
-from metricopt.supply.models import Pipelines, own_values, penalties_and_delay
+from metricopt.supply.models import Pipelines, own_values, penalties_and_waits
+from metricopt.supply.resupply import Resupply
 
 MOST_WORK = 120.0  # in seconds
 
@@ -25,6 +26,7 @@ class Performance:
     depot_delay: Floats
     by_base: dict[str, Floats]  # NaN where a measure is not defined
     system: dict[str, float]
+    resupply: Resupply | None  # with hubs or parts
 
 
 def rounded_sum(terms: Floats) -> float:
@@ -60,7 +62,7 @@ def _measured(pipelines: Pipelines, stock: Ints, own_measures: list[Measure]) ->
         problem = "The stocks are too large to evaluate by the exact method, or with a fill window"
         raise InputError(Fault(problem, "Use --method vari-metric, and leave out fill_window."))
     kinds = sorted(set(KINDS.values()) - {penalty.LOG_AVAILABILITY})
-    penalties, delay = penalties_and_delay(pipelines, kinds, stock)
+    penalties, delay, resupply = penalties_and_waits(pipelines, kinds, stock)
     backorders = penalties[:, kinds.index(penalty.BACKORDERS)].copy()
     sums = {kind: _over_items(penalties[:, m]) for m, kind in enumerate(kinds)}
     # The solvers' penalty stays finite when a base runs out; the true one does not.
@@ -77,4 +79,4 @@ def _measured(pipelines: Pipelines, stock: Ints, own_measures: list[Measure]) ->
         by_base[measure.name] = _over_items(own_values(pipelines, measure, stock))
         system[measure.name] = float(by_base[measure.name].sum())
     investment = investment_in(scenario, stock)
-    return Performance(stock, investment, backorders, delay, by_base, system)
+    return Performance(stock, investment, backorders, delay, by_base, system, resupply)

@@ -15,6 +15,7 @@ from metricopt.scenario.names import listing
 from metricopt.scenario.network import Structure, arrivals, bases_downward
 from metricopt.supply.measures import Reading, built_in_reading
 from metricopt.supply.network.kernels.model import NODE
+from metricopt.supply.resupply import Resupply
 from metricopt.supply.states import ItemStates, busiest_demand, check_size, item_states
 
 MOST_FAMILY_STATES = 2000
@@ -94,6 +95,20 @@ class NetworkPipelines:
         """Equation 5 by item, from the backorders by row and site, over the states in which any arrive."""
         reached = self.mean_by_item((self.arriving[:, 0] > 0).astype(float))
         return ratio(self.mean_by_item(ratio(waiting[:, 0], self.arriving[:, 0])), reached)
+
+    def resupply(self, waiting: Floats) -> Resupply:
+        """By Little's law, each part of a mean pipeline over the mean rate of arrivals."""
+        assembly, part, _ = self.scenario.structure
+        keys, count = assembly * len(self.members) + part, len(self.members)
+        order, linked = np.argsort(keys), self.item[self.links.assembly] * count + self.item[self.links.part]
+        for_parts = np.zeros((len(keys), waiting.shape[1]))
+        owed = self.weight[self.links.assembly, None] * self.shares * waiting[self.links.part]
+        np.add.at(for_parts, order[np.searchsorted(keys, linked, sorter=order)], owed)
+        at_supplier = self.nodes["supplier_share"] * waiting[:, np.r_[0, self.scenario.supplier]]
+        units = self.in_repair, self.nodes["own_mean"] - self.in_repair, at_supplier
+        arriving = self.mean_by_item(self.arriving)
+        repair, transit, supplier = (ratio(self.mean_by_item(each), arriving) for each in units)
+        return Resupply(repair, transit, supplier, ratio(for_parts, arriving[assembly]))
 
     def reading(self, measure: str) -> Reading:
         return built_in_reading(measure, self.scenario, self.demand_rate, self.unstocked_backorders)
