@@ -144,6 +144,7 @@ def main() -> None:
 
         for table in (truth, small_fleet):
             show(table.HEADER, table.rows(options.seed))
+        show(truth.HEADER, truth.rows(options.seed, truth.networks))
 
 
 if __name__ == "__main__":

@@ -1,13 +1,14 @@
 """How far each method's claims for its own optimised plans are from the simulated system."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 
 import metricopt as mo
 from benchmarks.processes import ROOT
 
 METHODS = ("metric", "vari-metric", "exact")
 HEADER = ("case", "figure", *(f"`{method}`" for method in METHODS), "95% interval")
-PRECISION = 0.002
+PRECISION, NETWORK_PRECISION = 0.002, 0.005
 
 
 def cases() -> Iterator[tuple[str, mo.Scenario, str]]:
@@ -27,13 +28,33 @@ def cases() -> Iterator[tuple[str, mo.Scenario, str]]:
     yield "`tiny`, 0.95 within half a month", windowed, "window_fill_rate"
 
 
-def rows(seed: int) -> Iterator[tuple[str, ...]]:
+def networks() -> Iterator[tuple[str, mo.Scenario, str]]:
+    """The same with hubs and parts. Demand is Poisson, which the exact method needs there."""
+    small = mo.read_scenario(ROOT / "scenarios" / "network")
+    yield "`network`", small, "backorders"
+    yield "`network`, five times the demand", small.scaled(demand_rate=5), "backorders"
+    generated = partial(mo.generate, 20, 6, variance_to_mean=1)
+    yield "20 items, 2 hubs", generated(hubs=2), "backorders"
+    yield "20 assemblies with parts", generated(parts=3), "backorders"
+    yield (
+        "both, 3 indentures, common parts",
+        generated(hubs=2, parts=3, indentures=3, common=0.1),
+        "backorders",
+    )
+    free = small.with_values(backorder_target=[None] * len(small.bases))
+    targets = [None if "hub" in base else 0.95 for base in small.bases]
+    yield "`network`, 0.95 from the shelf", free.with_values(fill_rate_target=targets), "fill_rate"
+
+
+def rows(
+    seed: int, among: Callable[[], Iterator[tuple[str, mo.Scenario, str]]] = cases
+) -> Iterator[tuple[str, ...]]:
     """Simulated less claimed, system-wide: as a share of backorders, and as a difference of rates."""
-    for name, scenario, measure in cases():
-        errors, widths = [], []
+    for name, scenario, measure in among():
+        errors, widths, precision = [], [], NETWORK_PRECISION if scenario.is_network else PRECISION
         for method in METHODS:
             plan = mo.solve(scenario, base_targets=True, method=method)
-            table = mo.simulate(scenario, plan, seed=seed, precision=PRECISION).table()
+            table = mo.simulate(scenario, plan, seed=seed, precision=precision).table()
             row = table[(table["measure"] == measure) & table["base"].isna()].iloc[0]
             unit, form = (row[method], ".1%") if measure == "backorders" else (1.0, ".4f")
             errors.append(f"{(row['simulated'] - row[method]) / unit:+{form}}")

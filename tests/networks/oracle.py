@@ -217,7 +217,7 @@ class Plans:
         whole = {"ready_rate": case.items * operates, "service_rate": unstocked.penalties("backorders")}
         whole = whole.get(measure, demand)
         shares = sums / np.where(whole, whole, 1), sums.sum(axis=-1) / (whole.sum() or 1)
-        return shares if measure == "waiting_time" else (1 - shares[0], 1 - shares[1])
+        return shares if measure == "waiting_time" else tuple(np.maximum(1 - share, 0) for share in shares)
 
 
 def _size_for(case):

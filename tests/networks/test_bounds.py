@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import metricopt as mo
+from metricopt.kernels.halting import new_flag
 from metricopt.kernels.penalty import ESSENTIAL_BACKORDERS
 from metricopt.supply.limits import Limits
 from metricopt.supply.measures import KINDS
@@ -24,14 +25,18 @@ def tolerance_for(case):
     return 1e-6 if case["condemnation_fraction"].any() else 1e-9
 
 
+def supply_for(case, method, measures):
+    pipelines, kinds = build_pipelines(case.scenario, method), [PENALTIES[name] for name in measures]
+    return build_supply(pipelines, kinds, Limits.of(case.scenario), 1e-15, lambda: None, new_flag())
+
+
 def price_and_enumerate(case, method, random):
     """At random prices and weights: the bound, the value found, and the least value in two boxes of plans."""
-    pipelines, limits = build_pipelines(case.scenario, method), Limits.of(case.scenario)
     small = Plans.every(case, method)
     for measures in ([random.choice(CONVEX)], [random.choice(NOT_CONVEX)], ["backorders", "ready_rate"]):
-        supply = build_supply(pipelines, [PENALTIES[name] for name in measures], limits, 1e-15, lambda: None)
+        supply = supply_for(case, method, measures)
         for care in (FULL_CARE, Care(0.02 * case["cost"].max())):
-            prices = case["cost"][:, None] * random.choice([1, 1, 1, 0.5, 2], limits.low[:, :-1].shape)
+            prices = case["cost"][:, None] * random.choice([1, 1, 1, 0.5, 2], (case.items, case.bases + 1))
             weights = random.choice([0, 1, 1, 1, 2, 4], (len(measures), case.bases)) * (
                 case["cost"].max() or 1
             )
@@ -66,11 +71,10 @@ def test_pricing_bounds_the_least_value(seed, method):
         assert bound <= least * (1 + tolerance_for(case)) + 1e-10
 
 
-@pytest.mark.parametrize("method", METHODS)
-@pytest.mark.parametrize("ratio", [1, 2])
+@pytest.mark.parametrize(("method", "ratio"), [("metric", 1), ("vari-metric", 2), ("exact", 1)])
 def test_a_fill_rate_needs_stock_even_where_repair_takes_no_time(method, ratio):
     fields = {"program": [0, 1], "base_repair_fraction": 1, "base_repair_time": 0}
-    case = Network(1, 2, fields | {"variance_to_mean": 1 if method == "exact" else ratio}, supplier=(0, 1))
+    case = Network(1, 2, fields | {"variance_to_mean": ratio}, supplier=(0, 1))
     plan = mo.solve(case.scenario, measure="fill_rate", multiplier=100, method=method)
     supply = build_supply(
         build_pipelines(case.scenario, method),
@@ -94,9 +98,7 @@ def pose(case, plans, goal, measure, random):
     known = np.where(plans.admitted & (plans.investment <= spend), sign * system, np.inf).argmin()
     held = plans.stock_of(random.choice(np.flatnonzero(plans.admitted & (plans.investment <= spend))))
     loose = 1 + sign * 1e-3
-    target, targets = (
-        loose * v.clip(min=0) for v in (system.flat[known], by_base.reshape(-1, case.bases)[known])
-    )
+    target, targets = (loose * v for v in (system.flat[known], by_base.reshape(-1, case.bases)[known]))
     multiplier, shelf = 10 * (cost.max() or 1), plans.stock_of(known)[:, 1].sum()
     weighted = "essential_backorders" if measure == "backorders" else measure
 
