@@ -76,13 +76,7 @@ def test_a_fill_rate_needs_stock_even_where_repair_takes_no_time(method, ratio):
     fields = {"program": [0, 1], "base_repair_fraction": 1, "base_repair_time": 0}
     case = Network(1, 2, fields | {"variance_to_mean": ratio}, supplier=(0, 1))
     plan = mo.solve(case.scenario, measure="fill_rate", multiplier=100, method=method)
-    supply = build_supply(
-        build_pipelines(case.scenario, method),
-        [KINDS["fill_rate"]],
-        Limits.of(case.scenario),
-        1e-15,
-        lambda: None,
-    )
+    supply = supply_for(case, method, ["fill_rate"])
     prices, weights = np.ones((1, 3)), np.full((1, 2), 100.0)
     least = least_value(Plans.every(case, method), prices, ["fill_rate"], weights)
     assert plan.objective == pytest.approx(least)
