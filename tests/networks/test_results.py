@@ -104,6 +104,8 @@ def test_the_terminal_and_the_files(tmp_path, capsys):
 def test_a_wide_gap_is_explained(goal, values, cause):
     search = Search(Translation(build_pipelines(EXAMPLE.with_values(**values)), goal).problem(), Effort())
     search.stock, search.value = np.ones((9, 7), int), 1e6
-    assert cause in about_a_wide_gap(search, 0.02)[0] and about_a_wide_gap(search, 0.005) == []
+    assert (
+        cause in about_a_wide_gap(search, "auto", 0.02)[0] and about_a_wide_gap(search, "auto", 0.005) == []
+    )
     search.effort.clock.interrupted = True
-    assert about_a_wide_gap(search, 0.02) == []
+    assert "Allow more time" in about_a_wide_gap(search, "auto", 0.02)[0]
