@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 
-from benchmarks import steps
+from benchmarks import goals, steps
 from benchmarks.processes import ROOT, command, in_turn, task
 
 SMALL, LARGE = ("20x5", "100x5", "100x20"), ("652x3", "2000x10", "10000x20")
@@ -131,11 +131,17 @@ def main() -> None:
     )
     parser.add_argument("--seed", type=int, default=0, help="of the synthetic fleets")
     parser.add_argument("--mip-seconds", type=float, default=60, help="how long the unpruned MIP may run")
-    parser.add_argument("--only", choices=("gaps", "ratios", "commands", "steps", "truth"))
+    parser.add_argument(
+        "--only", choices=("gaps", "ratios", "commands", "goals", "networks", "steps", "truth")
+    )
     options = parser.parse_args()
     print(f"{platform.platform()}, {os.cpu_count()} cores, Python {platform.python_version()}")
     if options.only in (None, "gaps", "ratios", "commands"):
         timings(options)
+    if options.only in (None, "goals"):
+        show(goals.HEADER, goals.rows(options.seed))
+    if options.only in (None, "networks"):
+        show(goals.NETWORK_HEADER, goals.network_rows(options.seed))
     if options.only in (None, "steps"):
         show(steps.HEADER, steps.rows(options.seed))
     if options.only in (None, "truth"):

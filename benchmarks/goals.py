@@ -1,6 +1,5 @@
 """The proved gap and the time of a default run: for each goal at each size, and for networks."""
 
-import time
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -11,7 +10,13 @@ NETWORKS = {
     "100 assemblies with parts, 5 bases": {"items": 100, "bases": 5, "parts": 4},
     "400 such": {"items": 400, "bases": 5, "parts": 4},
     "60 assemblies with common parts, 4 bases": {"items": 60, "bases": 4, "parts": 3, "common": 0.2},
-    "60 assemblies of 3 indentures, 3 hubs, 12 bases": {"items": 60, "bases": 12, "hubs": 3, "parts": 2.5, "indentures": 3},
+    "60 assemblies of 3 indentures, 3 hubs, 12 bases": {
+        "items": 60,
+        "bases": 12,
+        "hubs": 3,
+        "parts": 2.5,
+        "indentures": 3,
+    },
 }
 NETWORK_HEADER = ("network", "items", "proved gap", "greedy over the plan", "time")
 
@@ -60,7 +65,7 @@ def network_rows(seed: int) -> Iterator[tuple[str, ...]]:
     from metricopt.api.common.goal_keywords import GoalKeywords
     from metricopt.results.wording import gap_text
     from metricopt.solvers.goals import Translation
-    from metricopt.solvers.network.greedy import greedy_plan
+    from metricopt.solvers.network.greedy import family_greedy_plan
     from metricopt.supply.models import build_pipelines
 
     for name, shape in NETWORKS.items():
@@ -68,6 +73,6 @@ def network_rows(seed: int) -> Iterator[tuple[str, ...]]:
         plan = mo.solve(scenario, base_targets=True, method="vari-metric")
         goal, over = GoalKeywords(base_targets=True).resolve(scenario), "not run"
         if shape["items"] <= 100 and "hubs" not in shape:
-            greedy = greedy_plan(Translation(build_pipelines(scenario, "vari-metric"), goal).problem())
+            greedy = family_greedy_plan(Translation(build_pipelines(scenario, "vari-metric"), goal).problem())
             over = f"{scenario.cost @ greedy.sum(axis=1) / plan.investment - 1:.2%}"
         yield name, f"{len(scenario.items):,}", gap_text(plan.gap), over, f"{plan.seconds:.2g} s"

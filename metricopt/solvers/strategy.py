@@ -78,6 +78,19 @@ def _is_worth_curves(search: Search) -> bool:
     return _has_gap(search) and not (is_dear and (search.done or search.effort.work_limited))
 
 
+def _improve_in_master(search: Search, _: Priced) -> None:
+    from metricopt.solvers.network.master import improve_in_master  # Pyomo takes most of a second to import
+
+    improve_in_master(search)
+
+
+def _is_worth_master(search: Search) -> bool:
+    is_small = (
+        search.problem.supply.scenario.is_network and search.problem.pairs <= TUNING.most_pairs_for_master
+    )
+    return is_small and search.stock is not None and not search.done
+
+
 FIRST_PLAN = Step(
     "raising multipliers",
     lambda search, priced: raise_until_feasible(search, priced.multipliers),
@@ -94,9 +107,16 @@ DEPOT_TREE = Step(
     lambda search: _has_gap(search) and not search.bounds_are_dear,
 )
 ANNEALING = Step("annealing", two_echelon.anneal_plan, two_echelon.is_worth_annealing)
+MASTER = Step("integer master", _improve_in_master, _is_worth_master)
 MIP = Step("mixed-integer program", two_echelon.solve_in_highs, _is_worth_highs)
 
-ANY_MODEL = (LEAF_KNAPSACKS, FIRST_PLAN, DIVE._replace(when=lambda search: not search.done), BRANCH_AND_PRICE)
+ANY_MODEL = (
+    LEAF_KNAPSACKS,
+    FIRST_PLAN,
+    DIVE._replace(when=lambda search: not search.done),
+    BRANCH_AND_PRICE,
+    MASTER,
+)
 # The shapes of problem on two echelons.
 ANY_ROWS = (FIRST_PLAN, BRANCH_AND_PRICE, DIVE, ANNEALING, MIP)
 ONE_ROW = (FIRST_PLAN, KNAPSACK, BRANCH_AND_PRICE, DIVE, MIP)

@@ -95,6 +95,8 @@ class Tuning:
     default_mip_core_without_plan: int = 100_000
     largest_mip_core: int = 1_500_000
     mip_nodes: int = 500
+    most_pairs_for_master: int = 400  # a network's plan is improved in its integer master
+    master_rounds: int = 8
 
     # A mean of products over bases.
     most_tangents: int = 6

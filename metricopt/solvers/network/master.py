@@ -13,6 +13,7 @@ from formulations.solving import solve_within
 from metricopt.arrays import Ints
 from metricopt.scenario.network import family_members
 from metricopt.solvers.search import Search
+from metricopt.solvers.tuning import TUNING
 from metricopt.solvers.two_echelon.modelling import add_problem, axes_of
 from metricopt.supply.seam import QUICK, Supply
 
@@ -67,10 +68,20 @@ def family_master(solved: Search, axes: Axes, others: Sequence[Ints] = ()) -> Mo
     return model
 
 
-def solve_master(search: Search, solved: Search, others: Sequence[Ints]) -> bool:
+def solve_master(search: Search, solved: Search, others: Sequence[Ints], nodes: int | None = None) -> bool:
     """Offer `search` the best plan that HiGHS finds in that master. Returns whether HiGHS finished."""
     model = family_master(solved, axes_of(search.problem.supply), others)
     clock = search.effort.clock
-    limits = Limits(search.effort.gap, 0.0, None, lambda: clock.remaining, lambda *_: clock.interrupted)
+    limits = Limits(search.effort.gap, 0.0, nodes, lambda: clock.remaining, lambda *_: clock.interrupted)
     outcome = solve_within(model, "highs", limits, lambda: search.offer(stock_in(model)))
     return outcome.objective is not None and not clock.reason
+
+
+def improve_in_master(search: Search) -> None:
+    """Solve the master around the best plan, and again around each better one."""
+    for _ in range(TUNING.master_rounds):
+        before = search.value
+        solve_master(search, search, (), TUNING.mip_nodes)
+        search.check()
+        if search.done or before - search.value <= search.allowance(search.value):
+            return

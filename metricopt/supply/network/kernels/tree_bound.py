@@ -143,7 +143,9 @@ def _open(family: Family, scratch: Scratch, i: int, site: int, cell: Any, splits
     """Make `cell` the one that holds everything."""
     ample = 0
     for k in range(len(family.chances)):
-        ample = max(ample, reach(scratch.extents[k, i, site].mean, scratch.extents[k, i, site].ratio))
+        # Even with no pipeline, a whole batch must be on the shelf for it to be filled at once.
+        extent, batch = scratch.extents[k, i, site], int(40.0 * (node_of(family, k, i, site).ratio - 1.0)) + 2
+        ample = max(ample, reach(extent.mean, extent.ratio) + batch)
     cell.low, cell.high = family.low[i, site], min(family.high[i, site], max(family.low[i, site], ample))
     cell.least_waits = cell.most_waits = cell.least_parts_cost = cell.most_parts_cost = cell.rest = 0.0
     cell.knowledge = INHERITED
