@@ -33,7 +33,7 @@ def item_states(scenario: Scenario, demand: DemandStates, busiest: Floats) -> It
     copies[list(extras)] = [extra.shape[1] for extra in extras.values()]
     source = np.repeat(np.arange(len(item)), copies[item])
     if len(source) * len(scenario.bases) > STATE_BASE_PAIRS:
-        problem = f"The items' {len(source):,} states at {len(scenario.bases):,} bases are too many to hold in memory"
+        problem = f"The items' {len(source):,} states at {len(scenario.bases):,} bases are too many"
         raise InputError(Fault(problem, "Keep uncertainty, repair states and scrap to the dearer items."))
     columns = np.tile([[1.0], [np.nan], [0.0]], len(source))
     for i, extra in extras.items():
