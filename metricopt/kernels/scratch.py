@@ -26,7 +26,7 @@ def require_memory(size: int) -> None:
     """Refuse scratch arrays of more than `MOST_BYTES`."""
     if size > MOST_BYTES:
         problem = f"An item's stocks are too large to search or evaluate in {MOST_BYTES / 2**30:g} GB"
-        remedy = "Use backorders and the method metric or vari-metric, or count the item in larger units."
+        remedy = "Lower its minimum stock, count it in larger units, or use backorders by vari-metric."
         raise InputError(Fault(problem, remedy))
 
 

@@ -86,6 +86,7 @@ class MeanSearch(Search):
             )
             problem = translation.least_cost(row)
         search = Search(problem, replace(self.effort, gap=self.effort.gap / 4, work_limited=True))
+        search.start = self.multipliers if self.priced_by.rows and side < 0 else None
         optimise(search, solver)
         assert search.stock is not None
         self.offer(search.stock)
@@ -118,22 +119,25 @@ def _bound_by_site(search: MeanSearch, solver: str) -> bool:
         or search.translation.goal.totals is not None
     ):
         return False
-    for _ in range(TUNING.site_bounds):
+    emphasis = np.ones(len(search.shares))
+    for number in range(TUNING.site_bounds):
         search.begin("splitting by site")
-        problem, multipliers, before = search.priced_by, search.multipliers, search.value
+        problem, multipliers = search.priced_by, search.multipliers
         assert multipliers is not None
         on_stock = np.array([row.linear.prices is not None for row in problem.rows])
         allowed = float(multipliers[on_stock] @ problem.limits[on_stock])
-        corners = corners_at(price_at(problem, multipliers))
+        corners = corners_at(price_at(problem, multipliers), emphasis)
         bound, rates = best_rates(corners, search.shares, search.target, allowed)
         search.raise_bound(
             min(1 + bound if search.target is None else problem.constant + bound - allowed, search.value)
         )
-        if search.done or np.abs(rates - search.rates(search.stock)).max() < TUNING.other_rate:
+        given_up = search.rates(search.stock) - rates > TUNING.other_rate
+        if search.done or not given_up.any():
             break
-        _follow_tangents(search, solver, np.maximum(rates, 1e-12))
-        if before - search.value <= search.allowance(search.value):
-            break
+        # Either the bound flatters giving up on these bases, or that makes a better plan.
+        emphasis = np.where(given_up, TUNING.emphasis_step * emphasis, emphasis)
+        if number == 1:
+            _follow_tangents(search, solver, np.maximum(rates, TUNING.least_rate))
     return not has_totals
 
 
@@ -153,9 +157,13 @@ def _follow_tangents(search: MeanSearch, solver: str, rates: Floats) -> Infeasib
         if search.value < before or search.multipliers is None:
             search.multipliers, search.priced_by = solved.multipliers, solved.problem
         assert solved.stock is not None
-        rates = np.maximum(search.rates(solved.stock), 1e-12)
+        rates = np.maximum(search.rates(solved.stock), TUNING.least_rate)
         value = solved.value if search.target is not None else 1 - float(search.shares @ rates)
-        if last - value <= search.allowance(value) or search.effort.clock.reason:
+        if (
+            last - value <= search.allowance(value)
+            or value - search.value > TUNING.hopeless_tangent * abs(value)
+            or search.effort.clock.reason
+        ):
             break
         last = value
     return None

@@ -40,6 +40,7 @@ class Search:
         self.value = math.inf
         self.bound = problem.constant
         self.multipliers: Floats | None = None
+        self.start: Floats | None = None  # multipliers from a like problem
         self.neighbour: Ints | None = None  # the efficient point on the other side of the goal
         self.solver, self.step = "auto", "starting"
         self.bounds_are_dear = False  # too slow or too loose to branch on

@@ -194,7 +194,7 @@ def _find_multipliers(search: Search) -> Priced | None:
         has_curves = two_echelon.applies_to(problem)
         hurried = solver == "auto" and has_curves and two_echelon.has_dear_curves(problem)
         walks = has_curves and not (hurried and two_echelon.has_endless_curves(problem))
-        start = _rough_multipliers(search)[0] if problem.supply.rough else None
+        start = _rough_multipliers(search)[0] if problem.supply.rough or search.start is not None else None
         priced = marginal_allocation(search, two_echelon.walk if walks else None, start, hurried)
     else:
         search.begin("column generation")
@@ -206,8 +206,10 @@ def _find_multipliers(search: Search) -> Priced | None:
 
 
 def _rough_multipliers(search: Search) -> Floats:
-    """Where to start: the multipliers of the supply's rough model if it has one, and else a guess."""
+    """Where to start: the search's own start, the multipliers of the supply's rough model, or a guess."""
     problem = search.problem
+    if search.start is not None and search.start.any():
+        return search.start
     if problem.supply.rough is not None:
         rows = tuple(replace(row, is_met=None) for row in problem.rows)
         rough = replace(problem, supply=problem.supply.rough, rows=rows)

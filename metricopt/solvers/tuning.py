@@ -100,8 +100,11 @@ class Tuning:
 
     # A mean of products over bases.
     most_tangents: int = 6
-    site_bounds: int = 3  # each may point to other rates, whose plan is then bounded in turn
-    other_rate: float = 0.05  # how far from the plan's a base's rate must be for that
+    site_bounds: int = 4  # each may point to bases to give up on
+    other_rate: float = 0.05  # how far below the plan's a base's rate must be for that
+    emphasis_step: float = 3.0
+    least_rate: float = 1e-6  # at which a tangent is taken
+    hopeless_tangent: float = 0.01  # a plan this much worse than the best is not followed further
     site_knapsack_bases: int = 10_000  # the knapsack's nodes, times the bases
     most_bases_for_intervals: int = 8  # with more, branching on the rates adds nothing to the split by site
     interval_pairs: int = 300_000  # a default run examines intervals until their pairs add up to this

@@ -43,3 +43,10 @@ def test_the_curve_shows_the_true_mean_and_ends_at_the_target():
     for point in (0, 1, len(values) // 2, len(values) - 1):
         true = mo.evaluate(scenario, curve.stock_at(point)).measures["availability"]
         assert values[point] == pytest.approx(true, rel=1e-9)
+
+
+def test_a_plan_that_gives_up_on_a_base_says_so():
+    scenario = mo.generate(40, 3).with_values(fleet=[50, 50, 1])
+    plan = mo.solve(scenario, measure="operational_rate", target=0.9)
+    assert plan.base_measures["operational_rate"]["B3"] < 0.05
+    assert any("gives up on 'B3'" in warning for warning in plan.warnings)

@@ -12,6 +12,7 @@ from metricopt.kernels.penalty import BACKORDERS, ESSENTIAL_BACKORDERS
 from metricopt.results.plan import Constraint, Plan
 from metricopt.results.targets import Target
 from metricopt.results.wording import spoken
+from metricopt.scenario.names import listing
 from metricopt.solvers.goals import Goal, Translation
 from metricopt.solvers.mean_of_products import MeanSearch
 from metricopt.solvers.problem import Problem
@@ -21,6 +22,9 @@ from metricopt.solvers.strategy import solver_for
 from metricopt.supply.measures import KINDS, Measure, Reading, is_maximized, measure_name
 from metricopt.supply.models import Pipelines
 from metricopt.supply.performance import Performance, measure_stock, rounded_sum
+
+# A base whose rate is below this share of the mean has been given up on.
+GIVEN_UP = 0.1
 
 
 def evaluated(pipelines: Pipelines, stock: Ints, own_measures: list[Measure] | None = None) -> Plan:
@@ -190,4 +194,12 @@ def _about_the_bound(translation: Translation, search: Search) -> list[str]:
     name = spoken(measure_name(goal.measure))
     if goal.multiplier is not None and goal.measure in KINDS and translation.reading.is_product:
         return [f"The multiplier prices minus the logarithm of {name}, averaged over the bases."]
+    if isinstance(search, MeanSearch) and search.stock is not None:
+        rates, bases = search.rates(search.stock), np.array(translation.scenario.bases)
+        if (given_up := (search.shares > 0) & (rates < GIVEN_UP * (search.shares @ rates))).any():
+            names = listing([repr(str(base)) for base in bases[given_up]], 5)
+            return [
+                f"This plan all but gives up on {names}, since that is the cheapest way to a good mean "
+                f"{name}. To serve every base, set a target at each, or use --budget with --fair."
+            ]
     return []

@@ -32,8 +32,11 @@ class Corners(NamedTuple):
     costs: Floats
 
 
-def corners_at(priced: Priced) -> Corners:
-    """A cost is the price of the stock, with the rows on stock at their multipliers."""
+def corners_at(priced: Priced, emphasis: Floats) -> Corners:
+    """A cost is the price of the stock, with the rows on stock at their multipliers.
+
+    The more `emphasis` a base has, the less of the depot's cost it can shed by lowering its own rate.
+    """
     problem, supply = priced.problem, supply_of(priced.problem)
     prices, weights = problem.prices_at(priced.factors), problem.weights_at(priced.factors)
     depots, model = priced.best.stock[:, 0].copy(), supply.model_within(problem.stock_limits)
@@ -41,7 +44,18 @@ def corners_at(priced: Priced) -> Corners:
     def work(first: int, stop: int) -> Floats:
         sums, *_ = arrays = np.zeros((4, weights.shape[1], len(FACTORS)))
         supply.runner.call(
-            add_by_site, prices, weights, depots, FACTORS, AT_ONE, sums, arrays[1:], first, stop, model=model
+            add_by_site,
+            prices,
+            weights,
+            emphasis,
+            depots,
+            FACTORS,
+            AT_ONE,
+            sums,
+            arrays[1:],
+            first,
+            stop,
+            model=model,
         )
         return sums
 

@@ -5,8 +5,8 @@ and total(a) = c a + Σ cost_j(a). Base j is charged
 
     c a* / J - (cost_j(a) - cost_j(a*)) + share_j(a) (total(a) - total(a*))
 
-for its own choice of a. The shares sum to 1, so the charges sum to c a, and at these weights every base
-chooses a*.
+for its own choice of a. Its share is in proportion to what it loses at a, times an emphasis, or to its demand
+where none loses. The shares sum to 1, so the charges sum to c a, and at these weights every base chooses a*.
 """
 
 import math
@@ -47,18 +47,24 @@ def _fill_costs(
 
 
 @inner
-def _charge(item: Item, money: float, at_one: int, costs: Floats, best_costs: Floats, least: Floats) -> float:
+def _charge(
+    item: Item, emphasis: Floats, money: float, at_one: int, costs: Floats, best_costs: Floats, least: Floats
+) -> float:
     """Lower each base's `least` by one more range, which costs `money` more than a*. Returns its excess."""
     excess, losses = money, 0.0
     for base in range(len(costs)):
         excess += costs[base, at_one] - best_costs[base]
-        losses += max(costs[base, at_one] - best_costs[base], 0.0)
+        losses += emphasis[base] * max(costs[base, at_one] - best_costs[base], 0.0)
     demand = 0.0
     for base in range(len(costs)):
         demand += item.flows[0, base].depot_share + 1e-9
     for base in range(len(costs)):
         loss = costs[base, at_one] - best_costs[base]
-        share = max(loss, 0.0) / losses if losses > 0.0 else (item.flows[0, base].depot_share + 1e-9) / demand
+        share = (
+            emphasis[base] * max(loss, 0.0) / losses
+            if losses > 0.0
+            else (item.flows[0, base].depot_share + 1e-9) / demand
+        )
         for g in range(costs.shape[1]):
             least[base, g] = min(least[base, g], costs[base, g] - loss + share * excess)
     return excess
@@ -70,6 +76,7 @@ def add_by_site(
     scratch: Scratch,
     prices: Floats,
     weights: Floats,
+    emphasis: Floats,
     depots: Ints,
     factors: Floats,
     at_one: int,
@@ -95,7 +102,9 @@ def add_by_site(
             _fill_costs(item, scratch, prices[i], weights, factors, (min(near, far), max(near, far)), costs)
             for base in range(len(costs) if near == best else 0):
                 best_costs[base] = costs[base, at_one]
-            excess = _charge(item, price * (min(near, far) - best), at_one, costs, best_costs, least)
+            excess = _charge(
+                item, emphasis, price * (min(near, far) - best), at_one, costs, best_costs, least
+            )
             width = int(min(GIVEN_UP * max(excess, 0.0) / price, 1e9)) if price > 0.0 else width + 1
             # Far enough up, an ample depot would save the bases too little to matter.
             if (
