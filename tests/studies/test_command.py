@@ -31,7 +31,6 @@ def test_json_is_one_object_with_the_runs_in_order(folder, capsys):
     [
         ("--base-targets --vary max_stock=0,none", 0, "With max stock 0: No plan reaches"),
         ("--base-targets --vary max_stock=0,1", 3, "No run has a plan"),
-        ("--base-targets --vary variance_to_mean=2,3 --method exact", 2, "Poisson"),
         ("--base-targets", 2, "nothing to vary"),
         ("--vary cost=1,2", 2, "no goal"),
         ("--base-targets --vary cost", 2, "FIELD=V1,V2"),
@@ -41,6 +40,13 @@ def test_json_is_one_object_with_the_runs_in_order(folder, capsys):
 def test_exit_status_and_message(folder, arguments, status, message, capsys):
     assert run(["sweep", folder, *arguments.split()]) == status
     assert message in "".join(capsys.readouterr())
+
+
+def test_runs_that_are_all_refused_exit_as_bad_input(tmp_path, capsys):
+    mo.write_scenario(mo.generate(2, 2, hubs=1), tmp_path / "hub")
+    batches = ["--vary", "variance_to_mean=2,3", "--method", "exact"]
+    assert run(["sweep", str(tmp_path / "hub"), "--base-targets", *batches]) == 2
+    assert "Poisson" in "".join(capsys.readouterr())
 
 
 def test_out_has_the_tables_and_a_report_in_which_names_stay_text(tmp_path, capsys):

@@ -36,7 +36,8 @@ def test_an_assumption_without_a_plan_is_still_a_true_case():
 
 def test_a_true_case_that_cannot_be_evaluated_gives_its_reason():
     vary = {"method": ["metric", "exact"]}
-    result = mo.sweep(two_items(variance_to_mean=2), vary, budget=10, cross_evaluate=True)
+    batches_at_a_hub = mo.generate(2, 2, hubs=1, variance_to_mean=2)
+    result = mo.sweep(batches_at_a_hub, vary, budget=1e5, cross_evaluate=True)
     refused = result.runs[0]["cross_evaluation"][1]
     assert refused["backorders"] is None and "Poisson" in refused["reason"]
     assert "method exact" not in result.cross_table().index.get_level_values("true")
