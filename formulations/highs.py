@@ -1,4 +1,4 @@
-"""Solve a linear Pyomo model with HiGHS.
+"""Solve a linear model with HiGHS.
 
 The matrix goes to highspy directly: that allows scaling, a starting plan and a quick stop, and avoids
 Pyomo's capture of the solver's output, which can deadlock when solves run in parallel.
@@ -6,101 +6,71 @@ Pyomo's capture of the solver's output, which can deadlock when solves run in pa
 
 import math
 import threading
+import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import highspy
 import numpy as np
 import pyomo.core as pyo
 from pyomo.common.collections import ComponentMap
-from pyomo.common.errors import InfeasibleConstraintException, InvalidConstraintError, InvalidExpressionError
-from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler, StandardFormFormat
+from pyomo.common.errors import InfeasibleConstraintException
 
 from formulations.inputs import Floats
-from formulations.outcome import Limits, Outcome, only_objective
+from formulations.journal import MipRun, open_journal
+from formulations.matrix import Matrix, compile_model
+from formulations.outcome import Limits, Outcome
 from formulations.parts import Model
 from formulations.running import run_until
 
-# HiGHS's tolerances are absolute, so the largest coefficients are brought to these sizes.
-ROW_SIZE, OBJECTIVE_SIZE = 2.0**10, 2.0**17
 MOST_REFUSALS = 12
 # Presolve's aggregator and enumeration can run for minutes, past any limit, on a thousand ordered binaries.
 STALLING_RULES = 1 << 12 | 1 << 16
 _STATUS = highspy.HighsModelStatus
 
 
-def _scale_for(largest: Floats, size: float) -> Floats:
-    """Powers of two, so that scaling rounds nothing."""
-    return size / 2.0 ** np.ceil(np.log2(np.where(largest > 0, largest, size)))
-
-
 class _Program:
-    def __init__(self, model: Model) -> None:
-        self.sign = 1.0 if only_objective(model).sense == pyo.minimize else -1.0
-        self.form = form = LinearStandardFormCompiler().write(
-            model, format=StandardFormFormat.MIXED_STANDARD_FORM, set_sense=None
-        )
-        matrix, costs = form.A.tocsr().astype(float), form.c.toarray()[0] * self.sign
-        self.offset = float(form.c_offset[0]) * self.sign
-        self.cost_scale = float(_scale_for(np.abs(costs).max(initial=0.0), OBJECTIVE_SIZE))
-        row_of = np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
-        largest, self.awkward = np.zeros(matrix.shape[0]), np.zeros(matrix.shape[0], dtype=bool)
-        np.maximum.at(largest, row_of, np.abs(matrix.data))
-        self.awkward[row_of[(matrix.data != np.round(matrix.data)) | (np.abs(matrix.data) > ROW_SIZE)]] = True
-        self.row_scale = np.where(self.awkward, _scale_for(largest, ROW_SIZE), 1.0)
-        sides = np.asarray(form.rhs, dtype=float) * self.row_scale
-        kinds = np.array([int(r[1]) for r in form.rows])
-        self.lower, self.upper = np.where(kinds <= 0, sides, -math.inf), np.where(kinds >= 0, sides, math.inf)
-        self.integer = np.array([variable.is_integer() for variable in form.columns], dtype=bool)
-        self.bounds = np.array([variable.bounds for variable in form.columns], dtype=float).reshape(-1, 2)
-        self.bounds = np.where(np.isnan(self.bounds), [-math.inf, math.inf], self.bounds)
-
+    def __init__(self, matrix: Matrix) -> None:
+        self.matrix, rows = matrix, matrix.rows
+        self.lower, self.upper = matrix.lower * matrix.row_scale, matrix.upper * matrix.row_scale
         self.highs = highs = highspy.Highs()
         highs.silent()
         highs.setOptionValue("threads", 1)
         highs.setOptionValue("small_matrix_value", 1e-12)
         highs.setOptionValue("presolve_rule_off", STALLING_RULES)
-        count, everything = len(costs), np.arange(len(costs), dtype=np.int32)
-        highs.addVars(count, self.bounds[:, 0], self.bounds[:, 1])
-        highs.changeColsCost(count, everything, costs * self.cost_scale)
-        highs.changeColsIntegrality(count, everything, self.integer.astype(np.uint8))
-        scaled = matrix.data * self.row_scale[row_of]
+        count, everything = len(matrix.costs), np.arange(len(matrix.costs), dtype=np.int32)
+        highs.addVars(count, matrix.bounds[:, 0], matrix.bounds[:, 1])
+        highs.changeColsCost(count, everything, matrix.costs * matrix.cost_scale)
+        highs.changeColsIntegrality(count, everything, matrix.integer.astype(np.uint8))
+        scaled = rows.data * matrix.row_scale[matrix.row_of_entry]
         highs.addRows(
-            len(sides), self.lower, self.upper, matrix.nnz, matrix.indptr[:-1], matrix.indices, scaled
+            len(self.lower), self.lower, self.upper, rows.nnz, rows.indptr[:-1], rows.indices, scaled
         )
 
-    def in_own_units(self, value: float) -> float:
-        return self.sign * (value / self.cost_scale + self.offset)
+    def rounded(self, values: Floats) -> Floats:
+        return np.where(self.matrix.integer, np.round(values), values)
 
-    def start_from_values(self) -> None:
-        values = [variable.value for variable in self.form.columns]
-        if None not in values:
-            self.highs.setSolution(
-                len(values), np.arange(len(values), dtype=np.int32), np.array(values, dtype=float)
-            )
-
-    def load(self, values: Floats) -> Floats:
-        values = np.where(self.integer, np.round(values), values)
-        for variable, value in zip(self.form.columns, values.tolist(), strict=True):
-            variable.set_value(value, skip_validation=True)
-        return values
-
-    def duals(self, model: Model) -> Any:
-        # A row without variables never reaches HiGHS.
-        duals = ComponentMap((row, 0.0) for row in model.component_data_objects(pyo.Constraint, active=True))
-        scaled = np.array(self.highs.getSolution().row_dual) * self.row_scale / self.cost_scale * self.sign
-        for row, dual in zip(self.form.rows, scaled.tolist(), strict=True):
-            duals[row[0]] += dual
-        return duals
+    def duals(self) -> Floats:
+        matrix = self.matrix
+        return (
+            np.array(self.highs.getSolution().row_dual) * matrix.row_scale / matrix.cost_scale * matrix.sign
+        )
 
     def exclude(self, values: Floats) -> None:
         """Cut off one assignment of the binaries."""
-        binary = np.flatnonzero(self.integer & (self.bounds[:, 1] <= 1)).astype(np.int32)
+        binary = np.flatnonzero(self._is_binary()).astype(np.int32)
         self.highs.addRow(-math.inf, values[binary].sum() - 1, len(binary), binary, 2 * values[binary] - 1)
 
+    def _is_binary(self) -> np.ndarray:
+        return self.matrix.integer & (self.matrix.bounds[:, 0] >= 0) & (self.matrix.bounds[:, 1] <= 1)
+
+    def cut_is_exact(self) -> bool:
+        """Whether `exclude` cuts off one plan only, and no others that differ in a general integer."""
+        return bool((self._is_binary() == self.matrix.integer).all())
+
     def tighten(self, by: float) -> None:
-        for row in np.flatnonzero(self.awkward & (self.lower < self.upper)).tolist():
+        for row in np.flatnonzero(self.matrix.awkward & (self.lower < self.upper)).tolist():
             self.highs.changeRowBounds(row, self.lower[row] + by, self.upper[row] - by)
 
 
@@ -111,35 +81,70 @@ class _Latest:
     found: float
     bound: float
     solution: tuple[Floats, float] | None = None
+    nodes: int = 0
 
 
 def solve_with_highs(model: Model, limits: Limits, accept: Callable[[], bool] | None = None) -> Outcome:
-    """Solve, and load the solution into the model. Values already in the model are the starting plan.
-
-    HiGHS accepts rows that are violated within its tolerance. `accept` looks at each loaded solution; one
-    that it refuses is cut off and the solve repeated.
-    """
+    """Solve, and load the solution into the model. Values already in the model are the starting plan."""
     try:
-        program = _Program(model)
+        compiled = compile_model(model)
     except InfeasibleConstraintException:  # a row without variables
         return Outcome("infeasible")
-    except (InvalidConstraintError, InvalidExpressionError) as error:
-        raise ValueError(f"{error} HiGHS needs a linear model: name another solver.") from error
-    highs, is_mip = program.highs, bool(program.integer.any())
-    if not program.form.columns:
-        value = program.in_own_units(0.0)
-        return Outcome("optimal", value, value) if not accept or accept() else Outcome("infeasible")
+
+    def load(values: Floats) -> bool:
+        compiled.load(values)
+        return not accept or accept()
+
+    start = [variable.value for variable in compiled.variables]
+    outcome = solve_matrix(compiled.matrix, limits, load, None if None in start else np.array(start, float))
+    if outcome.duals is None:
+        return outcome
+    # A row without variables never reaches HiGHS.
+    duals = ComponentMap((row, 0.0) for row in model.component_data_objects(pyo.Constraint, active=True))
+    for row, dual in zip(compiled.constraints, outcome.duals.tolist(), strict=True):
+        duals[row] += dual
+    return replace(outcome, duals=duals)
+
+
+def solve_matrix(
+    matrix: Matrix, limits: Limits, accept: Callable[[Floats], bool], start: Floats | None = None
+) -> Outcome:
+    """Solve, and hand the solution to `accept`. The duals of an LP are an array by row.
+
+    HiGHS accepts rows that are violated within its tolerance. A solution that `accept` refuses is cut off
+    and the solve repeated.
+    """
+    if not len(matrix.costs):
+        value = matrix.in_own_units(0.0)
+        return Outcome("optimal", value, value) if accept(np.zeros(0)) else Outcome("infeasible")
+    program, started = _Program(matrix), time.perf_counter()
+    highs, latest = program.highs, _Latest(matrix.sign * math.inf, -matrix.sign * math.inf)
     highs.setOptionValue("mip_rel_gap", 0.0)
-    highs.setOptionValue("mip_abs_gap", limits.absolute_gap * program.cost_scale)
+    highs.setOptionValue("mip_abs_gap", limits.absolute_gap * matrix.cost_scale)
     highs.setOptionValue("mip_feasibility_tolerance", 1e-8)
     if limits.nodes is not None:
         highs.setOptionValue("mip_max_nodes", limits.nodes)
+    if start is not None and matrix.integer.any():
+        highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
+    journal = open_journal.get() if matrix.integer.any() else None
+    if journal is not None:
+        highs.setOptionValue("output_flag", True)
+        highs.setOptionValue("log_to_console", False)
+        highs.cbLogging.subscribe(lambda event: journal.log.append(event.message))
+    outcome = _run(program, limits, accept, latest)
+    if journal is not None:
+        size = len(matrix.costs), int(matrix.integer.sum()), len(matrix.lower)
+        journal.runs.append(MipRun(*size, latest.nodes, time.perf_counter() - started))
+    return outcome
 
-    stop, latest = threading.Event(), _Latest(program.sign * math.inf, -program.sign * math.inf)
+
+def _run(program: _Program, limits: Limits, accept: Callable[[Floats], bool], latest: _Latest) -> Outcome:
+    highs, in_own_units, stop = program.highs, program.matrix.in_own_units, threading.Event()
+    is_mip = bool(program.matrix.integer.any())
 
     def note_progress(event: Any) -> None:
         found, bound = latest.found, latest.bound = [
-            program.in_own_units(v) for v in (event.data_out.mip_primal_bound, event.data_out.mip_dual_bound)
+            in_own_units(v) for v in (event.data_out.mip_primal_bound, event.data_out.mip_dual_bound)
         ]
         close = math.isfinite(found) and abs(found - bound) <= limits.gap * abs(found)
         event.interrupt(stop.is_set() or close or limits.is_close(found, bound))
@@ -152,37 +157,34 @@ def solve_with_highs(model: Model, limits: Limits, accept: Callable[[], bool] | 
 
     highs.cbMipInterrupt.subscribe(note_progress)
     highs.cbMipImprovingSolution.subscribe(note_solution)
-    if is_mip:
-        program.start_from_values()
-    bound = None
+    bound, is_whole = None, True  # whether the program still holds every plan that was not refused
     for refusals in range(MOST_REFUSALS + 4):
         # The limit is on the object's total time in some versions, and on each run in others.
         highs.setOptionValue("time_limit", max(limits.seconds(), 1e-3))
         if not run_until(highs, is_due, stop):
             bound = latest.bound if refusals == 0 else bound
-            if (solution := latest.solution) is not None:
-                program.load(solution[0])
-                if not accept or accept():
-                    return Outcome("feasible", program.in_own_units(solution[1]), bound)
+            if (solution := latest.solution) is not None and accept(program.rounded(solution[0])):
+                return Outcome("feasible", in_own_units(solution[1]), bound)
             break
         status, info = highs.getModelStatus(), highs.getInfo()
-        if refusals <= MOST_REFUSALS:
+        latest.nodes += max(info.mip_node_count, 0)
+        if is_whole:
             if status in (_STATUS.kInfeasible, _STATUS.kUnbounded, _STATUS.kUnboundedOrInfeasible):
                 return Outcome("infeasible" if status == _STATUS.kInfeasible else "unbounded or infeasible")
             proved = info.objective_function_value if status == _STATUS.kOptimal else -math.inf
-            bound = program.in_own_units(info.mip_dual_bound if is_mip else proved)
+            bound = in_own_units(info.mip_dual_bound if is_mip else proved)
         if info.primal_solution_status != 2:
             break
-        values = program.load(np.array(highs.getSolution().col_value))
-        if not accept or accept():
-            value = program.in_own_units(info.objective_function_value)
-            finished = status == _STATUS.kOptimal and refusals <= MOST_REFUSALS
-            return Outcome(
-                "optimal" if finished else "feasible", value, bound, None if is_mip else program.duals(model)
-            )
+        values = program.rounded(np.array(highs.getSolution().col_value))
+        if accept(values):
+            word = "optimal" if status == _STATUS.kOptimal and is_whole else "feasible"
+            value = in_own_units(info.objective_function_value)
+            return Outcome(word, value, bound, None if is_mip else program.duals())
         if refusals < MOST_REFUSALS and is_mip:
             program.exclude(values)
+            is_whole = is_whole and program.cut_is_exact()
         else:
             # Too many plans tie at the limit. The bound so far stands, but not that of tighter rows.
             program.tighten(1e-5 * 30.0 ** max(refusals - MOST_REFUSALS, 0))
+            is_whole = False
     return Outcome("limit", None, bound)

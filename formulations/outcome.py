@@ -48,6 +48,11 @@ class Outcome:
     bound: float | None = None
     duals: Any = None
 
+    def __post_init__(self) -> None:
+        # Solvers say "no bound" by an infinity, or by a huge number of their own.
+        if self.bound is not None and not abs(self.bound) < 1e30:
+            object.__setattr__(self, "bound", None)
+
 
 def only_objective(model: Model) -> Any:
     objectives = list(model.component_data_objects(pyo.Objective, active=True))

@@ -1,7 +1,6 @@
 """Solve a model with HiGHS or any solver that Pyomo knows, or write it to a file."""
 
 import itertools
-import logging
 import math
 import re
 import time
@@ -10,11 +9,14 @@ from pathlib import Path
 from typing import Any
 
 import pyomo.core as pyo
+from pyomo.common.collections import ComponentMap
 from pyomo.common.errors import InfeasibleConstraintException
 
 from formulations.highs import solve_with_highs
+from formulations.matrix import NotLinearError, check_domains, compile_model
 from formulations.outcome import Limits, Outcome, only_objective
 from formulations.parts import Model
+from formulations.scaled_copy import scaled_copy
 
 
 def solve(
@@ -25,8 +27,9 @@ def solve(
     Args:
         model: A Pyomo model with one active objective. For "highs" it must be linear, and values
             already in its variables are the starting plan.
-        solver: "highs", the name of another solver that Pyomo knows, or a solver object.
-        gap: The relative gap at which "highs" may stop. Set another solver's on its object.
+        solver: "highs", the name of another solver that Pyomo knows, or an object from its
+            `SolverFactory`. The status and the bound are that solver's claims.
+        gap: The relative gap at which the solver may stop. A gap set on a solver object comes first.
         time_limit: The most seconds to take; by default there is no limit.
 
     Returns:
@@ -49,50 +52,19 @@ def solve(
 def solve_within(
     model: Model, solver: Any, limits: Limits, accept: Callable[[], bool] | None = None
 ) -> Outcome:
-    if solver == "highs":
+    check_domains(model)
+    if isinstance(solver, str) and solver == "highs":
         return solve_with_highs(model, limits, accept)
-    import pyomo.environ  # noqa: F401  (registers the solvers)
-    from pyomo.opt import SolverFactory, TerminationCondition
+    from formulations.other_solvers import solve_with_other  # it loads all of Pyomo
 
-    objective = only_objective(model)
-    engine = _named(SolverFactory, solver) if isinstance(solver, str) else solver
-    timed = {"timelimit": math.ceil(limits.seconds())} if math.isfinite(limits.seconds()) else {}
-    try:
-        results = engine.solve(model, load_solutions=False, **timed)
-    except InfeasibleConstraintException:  # a row without variables
-        return Outcome("infeasible")
-    condition = results.solver.termination_condition
-    if condition == TerminationCondition.infeasible:
-        return Outcome("infeasible")
-    if condition in (TerminationCondition.unbounded, TerminationCondition.infeasibleOrUnbounded):
-        return Outcome("unbounded or infeasible")
-    if not len(results.solution):
-        return Outcome("limit")
-    model.solutions.load_from(results)
-    if accept and not accept():
-        return Outcome("limit")
-    bound = results.problem.lower_bound if objective.sense == pyo.minimize else results.problem.upper_bound
-    known = isinstance(bound, int | float) and math.isfinite(bound)
-    status = "optimal" if condition == TerminationCondition.optimal else "feasible"
-    return Outcome(status, pyo.value(objective), float(bound) if known else None)
-
-
-def _named(factory: Any, name: str) -> Any:
-    # Pyomo logs a traceback for a name that it does not know.
-    log = logging.getLogger("pyomo.opt")
-    level = log.level
-    log.setLevel(logging.CRITICAL)
-    try:
-        engine = factory(name)
-        if engine.available(exception_flag=False):
-            return engine
-    finally:
-        log.setLevel(level)
-    raise ValueError(f"Pyomo cannot find the solver {name!r}. Install it, or use 'highs'.")
+    return solve_with_other(model, solver, limits, accept)
 
 
 def write_model(model: Model, path: str | Path) -> None:
     """Write a model for another solver. Labels keep the letters and digits of names, and are made unique.
+
+    Rows are scaled by powers of two, and lose the coefficients that are too small for a solver to see. The
+    objective keeps its units.
 
     Args:
         model: A Pyomo model with a goal.
@@ -111,10 +83,31 @@ def write_model(model: Model, path: str | Path) -> None:
         True
     """
     import pyomo.environ  # noqa: F401  (registers the writers)
+    from pyomo.opt import WriterFactory
 
     kind = Path(path).suffix.lower().lstrip(".")
     if kind not in ("lp", "mps"):
         raise ValueError(f"Cannot tell the format of {path}. End the name in .lp or .mps.")
+    check_domains(model)
+    sense, originals = only_objective(model).sense, ComponentMap()
+    try:
+        compiled = compile_model(model)
+    except (NotLinearError, InfeasibleConstraintException):
+        written = model
+    else:
+        written = scaled_copy(compiled.matrix, own_objective=True)
+        written.name, originals[written.objective] = model.name, only_objective(model)
+        originals.update(zip(written.x.values(), compiled.variables, strict=True))
+        originals.update(zip(written.row.values(), compiled.constraints, strict=True))
+    label = _labeler()
+    options: dict[str, Any] = {"labeler": lambda part: label(originals.get(part, part))}
+    if kind == "mps":
+        # Minimising is the default, and GLPK refuses the section that would say so.
+        options["skip_objective_sense"] = sense == pyo.minimize
+    WriterFactory(kind)(written, str(path), lambda _: True, options)
+
+
+def _labeler() -> Callable[[Any], str]:
     taken: set[str] = set()
 
     def label(component: Any) -> str:
@@ -128,4 +121,4 @@ def write_model(model: Model, path: str | Path) -> None:
         taken.add(unique)
         return unique
 
-    model.write(str(path), format=kind, io_options={"labeler": label})
+    return label
