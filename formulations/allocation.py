@@ -81,8 +81,7 @@ def allocation_model(choices: Choices, axes: Axes, *, open_ended: bool = False) 
         if not first[choice]:
             model.in_order[choice] = linear([(1.0, variable), (-1.0, previous)]) <= 0
         parts.stock[items[choice]][base + 1].append((units[choice], variable))
-        for by_base, change in zip(parts.penalty, changes[choice], strict=True):
-            by_base[base].append((change, variable))
+        parts.add_penalties(items[choice], base, changes[choice], variable)
         previous = variable
 
     if open_ended:

@@ -32,6 +32,7 @@ class Parts:
         sᵢₖ = the sum of its terms                   stock_chosen[item, site]
         Σ cᵢ sᵢₖ                                     investment
         Bⱼ = the sum of its terms                    penalty[name, base], backorders[base]
+        Bᵢⱼ = item i's terms of the backorders       item_backorders[item, base]
         Mⱼ = offsetⱼ + scaleⱼ × the first penalty    measure[base]
     """
 
@@ -46,6 +47,14 @@ class Parts:
         model.penalties = pyo.Set(initialize=list(axes.penalties))
         self.stock: list[list[Terms]] = [[[] for _ in axes.sites] for _ in items]
         self.penalty: list[list[Terms]] = [[[] for _ in axes.bases] for _ in axes.penalties]
+        self._backorders = axes.penalties.index("backorders") if "backorders" in axes.penalties else None
+        self._item_backorders: list[list[Terms]] = [[[] for _ in axes.bases] for _ in items]
+
+    def add_penalties(self, item: int, base: int, amounts: Sequence[float], variable: Any) -> None:
+        for by_base, amount in zip(self.penalty, amounts, strict=True):
+            by_base[base].append((amount, variable))
+        if self._backorders is not None:
+            self._item_backorders[item][base].append(self.penalty[self._backorders][base][-1])
 
     def add_column(
         self, items: Sequence[int], stock: list[list[int]], penalties: list[list[float]], variable: Any
@@ -55,6 +64,13 @@ class Parts:
         for by_site, amounts in zip(sums, rows, strict=True):
             for terms, amount in zip(by_site, amounts, strict=True):
                 terms.append((amount, variable))
+        if len(stock) > 1:  # such a column has only the sum over its items
+            self._backorders = None
+        if self._backorders is not None:
+            for terms, summed in zip(
+                self._item_backorders[items[0]], self.penalty[self._backorders], strict=True
+            ):
+                terms.append(summed[-1])
 
     def finish(self) -> Model:
         model, axes = self.model, self._axes
@@ -80,6 +96,13 @@ class Parts:
         model.measure = pyo.Expression(model.bases, initialize=measure)
         if "backorders" in axes.penalties:
             model.backorders = pyo.Expression(model.bases, rule=lambda m, base: m.penalty["backorders", base])
+        if self._backorders is not None:
+            by_pair = {
+                (item, base): linear(terms)
+                for item, by_base in zip(model.item_names, self._item_backorders, strict=True)
+                for base, terms in zip(axes.bases, by_base, strict=True)
+            }
+            model.item_backorders = pyo.Expression(model.item_names, model.bases, initialize=by_pair)
         return model
 
 

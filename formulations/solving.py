@@ -16,6 +16,7 @@ from formulations.highs import solve_with_highs
 from formulations.matrix import NotLinearError, check_domains, compile_model
 from formulations.outcome import Limits, Outcome, only_objective
 from formulations.parts import Model
+from formulations.reading import forget_unlisted
 from formulations.scaled_copy import scaled_copy
 
 
@@ -53,6 +54,7 @@ def solve_within(
     model: Model, solver: Any, limits: Limits, accept: Callable[[], bool] | None = None
 ) -> Outcome:
     check_domains(model)
+    forget_unlisted(model)
     if isinstance(solver, str) and solver == "highs":
         return solve_with_highs(model, limits, accept)
     from formulations.other_solvers import solve_with_other  # it loads all of Pyomo

@@ -5,6 +5,7 @@ from typing import Any
 
 from formulations.inputs import Choices
 from formulations.parts import Model
+from formulations.reading import Seal, seal
 from metricopt.api.common.arguments import (
     DEFAULT_FORMULATION,
     DEFAULT_METHOD,
@@ -18,7 +19,7 @@ from metricopt.api.common.run_search import search_for
 from metricopt.errors import Fault, InputError
 from metricopt.solvers.goals import Translation
 from metricopt.solvers.network.master import family_master
-from metricopt.solvers.search import Effort
+from metricopt.solvers.search import Effort, Search
 from metricopt.solvers.two_echelon.open_models import FORMULATIONS, axes_for, complete_size, open_model
 from metricopt.supply.models import build_pipelines
 from metricopt.supply.two_echelon.supply import TwoEchelon
@@ -39,6 +40,9 @@ class Origin:
     translation: Translation
     choices: Choices | None
     own_parts: frozenset[str]
+    seal: Seal | None = None  # None if the model can be solved only as it stands
+    solved: Search | None = None  # the goal's own search, if the model is restricted
+    caveat: str | None = None  # what even the whole problem is restricted to
 
     def __deepcopy__(self, _: Any) -> "Origin":
         return self
@@ -54,16 +58,17 @@ def build_model(
 ) -> Model:
     """A Pyomo model of a goal, to change and then pass to `solve_model`.
 
-    Every formulation has `stock[item, site]`, `investment`, `measure[base]`, `backorders[base]`, `goal[name]`
-    and `objective`. To stay linear, `measure` is minus the logarithm of availability or operational rate.
+    Every formulation has `stock[item, site]`, `investment`, `measure[base]`, `backorders[base]`,
+    `item_backorders[item, base]`, `goal[name]` and `objective`. To stay linear, `measure` is minus the
+    logarithm of availability or operational rate.
 
     Args:
         scenario: A `Scenario`, or the path of a folder, a workbook or a flat table.
         formulation: "allocation", "points", "piecewise" or "master". With hubs or parts only "master" is
             offered, and it is the default.
         complete: Whether the model holds every plan, which only "allocation" can. By default it does up to
-            about 100,000 binaries. For any other model, `model.restriction` says what it holds, and
-            `solve_model` claims no bound.
+            about 100,000 binaries. For any other model, `model.restriction` says what it holds;
+            on two echelons, `solve_model` generates whatever else your changes need.
         method: The pipeline model: "metric", "vari-metric" or "exact".
             If you pass none, the scenario's setting `method` comes before the default.
         **goal: One of `budget`, `backorders`, `backorders_per_item`, `base_targets`, `multiplier` and
@@ -102,11 +107,13 @@ def build_model(
     else:
         model, choices = open_model(translation, formulation, solved)
     model.restriction = None if complete else RESTRICTIONS[formulation]
+    caveat = None
     if translation.is_mean_of_products and translation.goal.target is not None:
-        model.restriction = (
-            model.restriction or "only plans whose geometric mean over the bases meets the target"
-        )
-    model.metricopt = Origin(translation, choices, frozenset(part.name for part in model.component_objects()))
+        caveat = "only plans whose geometric mean over the bases meets the target"
+    model.restriction = model.restriction or caveat
+    sealed = None if scenario.is_network else seal(model)
+    own_parts = frozenset(part.name for part in model.component_objects())
+    model.metricopt = Origin(translation, choices, own_parts, sealed, solved, caveat)
     model.goal_objective = [model.objective.expr]
     return model
 

@@ -4,19 +4,18 @@ import math
 from dataclasses import replace
 from typing import Any
 
-import formulations.solving
-from formulations.allocation import set_allocation
-from formulations.outcome import Limits, only_objective
+from formulations.outcome import only_objective
 from formulations.parts import Model
-from formulations.rows import has_whole_stock, rows_hold, stock_in
+from formulations.rows import stock_in
 from metricopt.api.build_model import Origin
 from metricopt.api.common.arguments import PathName, as_input_errors, effort_of
 from metricopt.api.common.check import checked
 from metricopt.api.common.make_plan import objective_of, plan_at
 from metricopt.api.common.output import saver
 from metricopt.api.common.progress import relative_gap
-from metricopt.errors import Fault, InfeasibleError, InputError, LimitError
-from metricopt.results.plan import Plan
+from metricopt.api.model_search import Finding, has_goal_objective, search_model
+from metricopt.errors import Fault, InputError
+from metricopt.results.plan import Constraint, Plan
 from metricopt.solvers.search import RESOLUTION
 
 
@@ -30,21 +29,28 @@ def solve_model(
 ) -> Plan:
     """Solve a model from `build_model`, whatever has been added to it.
 
+    Linear rows and objectives on the named parts and on variables of your own are solved over all plans, at
+    any size, by generating the columns that they need. Any other change, and any model with hubs or parts,
+    is solved as the model stands.
+
     Args:
         model: The model. The solution is loaded into its variables.
-        solver: The name of any solver that Pyomo knows, or a solver object with its options set.
-        gap: The relative gap to prove, 1e-4 by default. It is passed to HiGHS only.
-        time_limit: The seconds after which the best plan so far is returned.
+        solver: The name of any solver that Pyomo knows, or an object from its `SolverFactory`. Another
+            solver's plan is checked, and improved if need be, by our own search, which gives the bound.
+        gap: The relative gap to prove, 1e-4 by default.
+        time_limit: The seconds after which the best plan so far is returned. With neither this nor `gap`, the
+            search of a restricted model also stops on a work limit.
         out: A folder for the tables, the JSON, the workbook and the report.
 
     Returns:
-        A `Plan` of the model's stock. It has no `bound` if the model is restricted.
+        A `Plan` of the model's stock. Its `constraints` have your rows and their shadow prices. It has
+        no `bound` if nothing is proved for the whole problem.
 
     Raises:
         InputError: The model does not come from `build_model`, an argument is not valid, or `out` cannot be
             written.
-        InfeasibleError: The model has no solution.
-        LimitError: A limit came before any plan was found.
+        InfeasibleError: The model is proved to have no solution, or is unbounded.
+        LimitError: No plan was found, though there may be one.
 
     Example:
         >>> import metricopt as mo
@@ -60,24 +66,50 @@ def solve_model(
         )
     translation, effort = origin.translation, effort_of(gap, time_limit)
     save, clock = saver(out, translation.scenario), effort.clock
-    # The gap is wanted on the reported figure too, which for a rate can be the stricter test.
-    limits = Limits(effort.gap / 2, 0.0, None, lambda: clock.remaining, lambda *_: clock.interrupted)
     with clock.catching_interrupt(), as_input_errors():
-        outcome = formulations.solving.solve_within(
-            model, solver, limits, lambda: _holds_in_truth(model, origin)
-        )
-    if outcome.objective is None:
-        if outcome.status == "limit":
-            raise LimitError("The solver stopped with no whole-numbered plan that meets every constraint.")
-        remedy = "give solve your limits instead" if translation.scenario.is_network else "try complete=True"
-        wider = f" It holds {model.restriction}: {remedy}." if model.restriction else ""
-        raise InfeasibleError(f"The model is {outcome.status}.{wider}")
+        finding = search_model(model, origin, solver, effort)
+    plan = _with_objective(model, origin, _with_prices(model, origin, finding), finding.bound)
+    is_proved = plan.gap is not None and plan.gap <= effort.gap
+    plan = replace(
+        plan,
+        status="optimal" if is_proved else "feasible",
+        solver=solver if isinstance(solver, str) else type(solver).__name__,
+        stopped_by=clock.reason if clock.interrupted or not is_proved else None,
+        seconds=clock.seconds,
+        warnings=(*plan.warnings, *finding.warnings),
+    )
+    return save(checked(plan, translation.pipelines, translation.own_measures))
 
-    plan, objective = plan_at(translation, stock_in(model)), only_objective(model)
-    name, value, bound = objective.name, objective(), outcome.bound
+
+def _with_prices(model: Model, origin: Origin, finding: Finding) -> Plan:
+    """The loaded solution as a plan, with the user's rows among its constraints."""
+    translation, slope = origin.translation, 1.0
+    is_goal, goal = has_goal_objective(model), translation.goal
+    if is_goal and goal.optimises_measure and goal.multiplier is None and translation.reading.is_product:
+        # The multipliers are on the logarithm, and the slope of exp(-x) is exp(-x).
+        slope = translation.problem().in_own_units(only_objective(model)())
+    of_goal, own_rows = {}, []
+    for row, price in finding.shadow_prices:
+        if row.parent_component() is getattr(model, "goal", None):
+            of_goal[row.index()] = slope * price
+            continue
+        used = float(row.body())
+        limit = min(
+            (side for side in (row.ub, row.lb) if side is not None), key=lambda side: abs(side - used)
+        )
+        own_rows.append(
+            Constraint(row.name, float(limit), used, None if math.isnan(price) else slope * price + 0.0)
+        )
+    plan = plan_at(translation, stock_in(model), of_goal)
+    return replace(plan, constraints=(*plan.constraints, *own_rows))
+
+
+def _with_objective(model: Model, origin: Origin, plan: Plan, bound: float | None) -> Plan:
+    translation, objective = origin.translation, only_objective(model)
+    name, value = objective.name, objective()
     if bound is not None and ((value - bound) * objective.sense <= RESOLUTION * abs(value)):
         bound = value
-    if objective.expr is model.goal_objective[0] and objective.is_minimizing():
+    if has_goal_objective(model):
         own_units, closed = translation.problem().in_own_units, bound == value
         name, value = objective_of(translation, plan)
         if translation.is_mean_of_products and translation.goal.target is None:
@@ -87,37 +119,5 @@ def solve_model(
         if bound is not None:
             closed = closed or math.isclose(value, own_units(bound), rel_tol=1e-15)
             bound = value if closed else own_units(bound)
-    if model.restriction:
-        bound = None
-        warning = f"The model is restricted: it holds {model.restriction}, so no bound is claimed."
-        plan = replace(plan, warnings=(*plan.warnings, warning))
-    found_gap = None if bound is None else relative_gap(value, bound)
-    status = "optimal" if found_gap is not None and found_gap <= effort.gap else "feasible"
-    plan = checked(plan, translation.pipelines, translation.own_measures)
-    return save(
-        replace(
-            plan,
-            status=status,
-            solver=solver if isinstance(solver, str) else type(solver).__name__,
-            objective_name=name,
-            objective=value,
-            bound=bound,
-            gap=found_gap,
-            stopped_by=clock.reason,
-            seconds=clock.seconds,
-        )
-    )
-
-
-def _holds_in_truth(model: Model, origin: Origin) -> bool:
-    """Check the loaded solution without the solver's tolerances, and the goal's rows by the evaluator."""
-    translation, stock = origin.translation, stock_in(model)
-    if not has_whole_stock(model):
-        return False
-    if origin.choices is not None:
-        set_allocation(model, origin.choices, stock)
-    for row in translation.problem().rows:
-        unchanged = hasattr(model, "goal") and row.name in model.goal and model.goal[row.name].active
-        if unchanged and model.goal[row.name].ub == row.limit and row.is_met and not row.is_met(stock):
-            return False
-    return rows_hold(model, origin.own_parts - {"goal"}, origin.own_parts - {"excess"})
+    gap = None if bound is None else relative_gap(value, bound)
+    return replace(plan, objective_name=name, objective=value, bound=bound, gap=gap)

@@ -37,6 +37,13 @@ class Limits:
     def least_totals(self) -> Ints:
         return np.maximum(self.low[:, -1], self.low[:, :-1].sum(axis=1))
 
+    @property
+    def conflicting(self) -> np.ndarray:
+        """By item, whether no stock keeps to the limits."""
+        low, high = self.low, self.high
+        by_total = (low[:, :-1].sum(axis=1) > high[:, -1]) | (high[:, :-1].sum(axis=1) < low[:, -1])
+        return np.asarray((low > high).any(axis=1) | by_total)
+
     def copy(self) -> "Limits":
         return Limits(self.low.copy(), self.high.copy())
 

@@ -77,25 +77,22 @@ def test_changed_objectives():
 @pytest.mark.parametrize(
     "goal", [{"budget": 20}, {"measure": "fill_rate", "base_targets": {"fill_rate": {"b0": 0.7, "b1": 0.8}}}]
 )
-def test_every_formulation_has_the_same_parts_and_a_restricted_one_claims_no_bound(formulation, goal):
+def test_every_formulation_has_the_same_parts_and_is_solved_over_all_plans(formulation, goal):
     model = mo.build_model(CASE.scenario, formulation=formulation, complete=False, **goal)
     plan, measure = mo.solve_model(model, gap=0), goal.get("measure", "backorders")
-    check_plan(PLANS, goal, plan, proved=False)
-    assert (plan.bound, plan.status) == (None, "feasible") and model.restriction in plan.warnings[-1]
-    assert formulation == "piecewise" or plan.objective == pytest.approx(optimum(PLANS, goal))
+    check_plan(PLANS, goal, plan, proved=True)
+    assert model.restriction and pyo.value(model.item_backorders["i1", "b0"]) == pytest.approx(
+        plan.item_backorders.loc["i1", "b0"]
+    )
     assert pyo.value(model.investment) == pytest.approx(plan.investment)
     for part, name in ((model.measure, measure), (model.backorders, "backorders")):
         assert {base: pyo.value(part[base]) for base in part} == pytest.approx(plan.base_measures[name])
 
     total = int(plan.stock.loc["i0"].sum())
     model.other = pyo.Constraint(expr=sum(model.stock["i0", :]) <= total - 1)
-    try:
-        changed = mo.solve_model(model)
-    except mo.InfeasibleError as error:
-        assert "complete=True" in str(error) and formulation != "allocation"
-    else:
-        assert changed.stock.loc["i0"].sum() < total
-        check_plan(PLANS, goal, changed, proved=False)
+    fewer = PLANS.linear([[1], [0]]) < total
+    values = PLANS.system("backorders") if "budget" in goal else PLANS.investment
+    assert mo.solve_model(model, gap=0).objective == pytest.approx(values[fewer & allowed(PLANS, goal)].min())
 
 
 @pytest.mark.parametrize("suffix", ["lp", "mps"])

@@ -61,18 +61,16 @@ class TwoEchelon:
         self.pipelines, self.scenario, self.kinds = pipelines, pipelines.scenario, tuple(kinds)
         self.family = np.arange(len(self.scenario.items), dtype=np.int64)
         self.leaves = np.ones(self.scenario.activity.shape, dtype=bool)
-        self.limits, self.searched, self.negligible = limits, limits.tightened(), negligible
+        self.limits, self.negligible = limits, negligible
         steepness = np.maximum(np.maximum(self.scenario.essentiality, pipelines.demand_rate), 1.0)
-        self._neglect_by_item = 3.0 * negligible * steepness
-        self.neglect = self._neglect_by_item.sum(axis=0)
+        self.neglect_by_item = 3.0 * negligible * steepness
+        self.neglect = self.neglect_by_item.sum(axis=0)
         self._depots = pipelines.mean_by_item(pipelines.states["depot_mean"]).round().astype(np.int64)
 
         ample = np.empty(len(pipelines.states), dtype=np.int64)
         in_chunks(lambda *chunk: fill_ample_stock(pipelines.states, negligible, ample, *chunk), len(ample))
         self.ample_depot = np.maximum.reduceat(ample, pipelines.first_state[:-1])
-        low, high = self.searched.low, self.searched.high
-        forced = np.maximum(low[:, 0], low[:, -1] - low[:, 1:-1].sum(axis=1))
-        high[:, 0] = np.minimum(high[:, 0], np.maximum(self.ample_depot, forced))
+        self.searched = self.narrowed(limits)
 
         memo_start = np.concatenate([[0], np.cumsum(np.minimum(ample + 1, MOST_REMEMBERED // len(ample)))])
         model = pack(
@@ -81,8 +79,8 @@ class TwoEchelon:
             negligible=negligible,
             memo_start=memo_start,
             memo=np.zeros((memo_start[-1], 2)),
-            low=low,
-            high=high,
+            low=self.searched.low,
+            high=self.searched.high,
         )
         unstocked = pipelines.unstocked_backorders.sum(axis=1)
         self.usual_units = unstocked + 3 * np.sqrt(
@@ -95,6 +93,17 @@ class TwoEchelon:
         # By base, what each of the user's measures was lowered by, to make it a penalty.
         self.shifts: dict[Measure, Floats] = {}
         self.runner = runner_of(self._with_tables(model, check_clock), flag)
+
+    def narrowed(self, limits: Limits) -> Limits:
+        """The limits, without the depot stock that is of no use."""
+        limits = limits.tightened()
+        low, high = limits.low, limits.high
+        forced = np.maximum(low[:, 0], low[:, -1] - low[:, 1:-1].sum(axis=1))
+        high[:, 0] = np.minimum(high[:, 0], np.maximum(self.ample_depot, forced))
+        return limits
+
+    def last_tabulated_level(self, item: int) -> int:
+        return int(self.runner.model.tables[item]["top_level"].max())
 
     def _with_tables(self, model: Packed, check_clock: Callable[[], None]) -> Packed:
         parts, offset, high = [np.zeros(0)], 0, model.high.copy()
@@ -181,7 +190,7 @@ class TwoEchelon:
                 room = 2 * found
 
         options = np.concatenate([np.empty(0, OPTION), *in_chunks(work, len(items))])
-        neglect = np.einsum("ij,j->i", self._neglect_by_item[items], weights.sum(axis=0))
+        neglect = np.einsum("ij,j->i", self.neglect_by_item[items], weights.sum(axis=0))
         seconds = float(self._work[items].sum())
         return Allocations(
             items, stock, penalties, values, np.maximum(bounds, 0.0) * (1 - ROUNDING / 2) - neglect, seconds
