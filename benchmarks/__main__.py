@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 
-from benchmarks import goals, steps
+from benchmarks import goals, research, steps
 from benchmarks.processes import ROOT, command, in_turn, task
 
 SMALL, LARGE = ("20x5", "100x5", "100x20"), ("652x3", "2000x10", "10000x20")
@@ -132,7 +132,7 @@ def main() -> None:
     parser.add_argument("--seed", type=int, default=0, help="of the synthetic fleets")
     parser.add_argument("--mip-seconds", type=float, default=60, help="how long the unpruned MIP may run")
     parser.add_argument(
-        "--only", choices=("gaps", "ratios", "commands", "goals", "networks", "steps", "truth")
+        "--only", choices=("gaps", "ratios", "commands", "goals", "networks", "steps", "research", "truth")
     )
     options = parser.parse_args()
     print(f"{platform.platform()}, {os.cpu_count()} cores, Python {platform.python_version()}")
@@ -144,6 +144,8 @@ def main() -> None:
         show(goals.NETWORK_HEADER, goals.network_rows(options.seed))
     if options.only in (None, "steps"):
         show(steps.HEADER, steps.rows(options.seed))
+    if options.only in (None, "research"):
+        show(research.HEADER, research.rows(options.seed))
     if options.only in (None, "truth"):
         # Not before: a child's peak memory starts from this process's.
         from benchmarks import small_fleet, truth

@@ -1,5 +1,8 @@
 """A researcher's changed model, and a measure of their own, at fleet scale."""
 
+from __future__ import annotations
+
+import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -7,7 +10,7 @@ from typing import Any
 import numpy as np
 
 import metricopt as mo
-from benchmarks.processes import task
+from benchmarks.processes import command, task
 
 HEADER = ("case", "what", "proved gap", "in process", "memory")
 GAP = 5e-4
@@ -43,11 +46,15 @@ def own_measure(scenario: mo.Scenario) -> mo.Plan:
     return mo.solve(scenario, measure=mo.Measure("cvar", table=tail_shortage), budget=budget)
 
 
-def rows(cases: dict[str, Path]) -> Iterator[tuple[str, ...]]:
-    for study, what, names in (
-        ("changed_model", "three rows of the user's", ("652x3", "2000x10")),
-        ("own_measure", "CVaR as a table", ("250x4", "2000x10")),
+def rows(seed: int) -> Iterator[tuple[str, ...]]:
+    for name, study, what in (
+        ("652x3", "changed_model", "three rows of the user's"),
+        ("2000x10", "changed_model", "three rows of the user's"),
+        ("250x4", "own_measure", "CVaR as a table"),
+        ("2000x10", "own_measure", "CVaR as a table"),
     ):
-        for name in names:
-            run = task("research", cases[name], study=study)
-            yield name, what, f"{run['gap']:.4%}", f"{run['seconds']:.1f} s", f"{run['megabytes']:.0f} MB"
+        with tempfile.TemporaryDirectory() as folder:
+            (items, bases), path = name.split("x"), Path(folder, name)
+            command("generate", str(path), "--items", items, "--bases", bases, "--seed", str(seed))
+            run = task("research", path, study=study)
+        yield name, what, f"{run['gap']:.4%}", f"{run['seconds']:.1f} s", f"{run['megabytes']:.0f} MB"

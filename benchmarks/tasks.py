@@ -42,6 +42,15 @@ def solve(scenario: mo.Scenario, repeats: int = 1, **options: Any) -> Figures:
     return {"seconds": run["seconds"], "objective": plan.objective, "bound": plan.bound, "gap": plan.gap}
 
 
+def research(scenario: mo.Scenario, study: str) -> Figures:
+    from benchmarks import research
+
+    work = getattr(research, study)
+    work(mo.generate(5, 2))  # loads the kernels and Pyomo
+    [run] = _timed(1, lambda: work(scenario))
+    return {"seconds": run["seconds"], "gap": run["result"].gap}
+
+
 def lp_bound(scenario: mo.Scenario) -> Figures:
     return {"bound": mo.solve(scenario, base_targets=True, solver="marginal", gap=1e-7).bound}
 

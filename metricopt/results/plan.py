@@ -83,7 +83,7 @@ class Progress:
     Attributes:
         seconds: The time since the search began.
         step: The name of the step that is running.
-        bound: The best bound on the objective so far.
+        bound: The best bound on the objective so far; NaN while a measure of your own is tabulated.
         best: The objective of the best plan so far; None until there is a plan.
         gap: The distance from `best` to `bound`, over `best`; None until there is a plan.
 

@@ -1,7 +1,7 @@
 """What the user asks for, and its translation into a Problem."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -64,8 +64,13 @@ class Translation:
         clock: Clock | None = None,
         *,
         for_user: bool = False,
+        on_step: Callable[[str], None] = lambda step: None,
     ) -> None:
-        """A model `for_user` always has plain backorders, and settles nothing in advance."""
+        """A model `for_user` always has plain backorders, and settles nothing in advance.
+
+        `on_step` is told how far the tabulation of a user's measure has come.
+        """
+        self._on_step = on_step
         self.pipelines, self.goal, self.warnings, self._for_user = pipelines, goal, list[str](), for_user
         scenario = self.scenario = pipelines.scenario
         essential = bool((scenario.essentiality != 1).any())
@@ -131,7 +136,12 @@ class Translation:
         distances = np.concatenate([targets, 1 - targets + RATE_ROUNDING])
         coarsest = NEGLIGIBLE_IN_MODELS if self._for_user else NEGLIGIBLE
         negligible = max(min(coarsest, 1e-9 * distances[distances > 0].min()), 1e-280)
-        supply = build_supply(self.pipelines, penalties, limits, negligible, clock.check, clock.flag)
+
+        def on_step(step: str) -> None:
+            self._on_step(step)
+            clock.check()
+
+        supply = build_supply(self.pipelines, penalties, limits, negligible, on_step, clock.flag)
 
         free = np.flatnonzero((scenario.cost == 0) & self.pipelines.unstocked_backorders.any(axis=1))
         if goal.totals is not None or not len(free):

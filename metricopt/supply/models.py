@@ -42,11 +42,11 @@ def build_supply(
     kinds: Sequence[Penalty],
     limits: Limits,
     negligible: float,
-    check_clock: Callable[[], None],
+    on_step: Callable[[str], None],
     flag: Ints,
 ) -> AnySupply:
     if isinstance(pipelines, TwoEchelonPipelines):
-        return TwoEchelon(pipelines, kinds, limits, negligible, check_clock, flag)
+        return TwoEchelon(pipelines, kinds, limits, negligible, on_step, flag)
     from metricopt.supply.network.supply import NetworkSupply
 
     return NetworkSupply(pipelines, kinds, limits, negligible, flag)

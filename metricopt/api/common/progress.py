@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 
 from metricopt.results.plan import Progress
+from metricopt.solvers.clock import Clock
 from metricopt.solvers.search import Search
 
 OnProgress = Callable[[Progress], None] | None
@@ -20,6 +21,12 @@ class Recorder:
     def __init__(self, on_progress: OnProgress) -> None:
         self.history: list[Progress] = []
         self._on_progress, self._noted = on_progress, -math.inf
+
+    def prepare(self, clock: Clock, step: str) -> None:
+        """Pass on a step that comes before there is any bound, and so is no part of the history."""
+        if self._on_progress and clock.seconds - self._noted >= SECONDS_BETWEEN_NOTES:
+            self._noted = clock.seconds
+            self._on_progress(Progress(clock.seconds, step, math.nan, None, None))
 
     def __call__(self, search: Search, *, last: bool = False) -> None:
         seconds, own_units = search.effort.clock.seconds, search.problem.in_own_units

@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -35,7 +36,7 @@ def solve_goal(
     """The goal's plan, with its check. It shows the targets of `judged_by`, if given, and not its own."""
     solver, recorder = one_of("solver", solver, SOLVERS), Recorder(progress)
     with effort.clock.catching_interrupt():
-        translation = _translate(pipelines, goal, effort)
+        translation = _translate(pipelines, goal, effort, recorder)
         if goal.totals is None:
             plan = _best(translation, effort, solver, recorder, start)
             unused = unused_stock(plan.scenario) if goal.owned is None else ()
@@ -61,9 +62,9 @@ def _best(
     return plan_of(translation, search_for(translation, effort, solver, recorder, start), solver, recorder)
 
 
-def _translate(pipelines: Pipelines, goal: Goal, effort: Effort) -> Translation:
+def _translate(pipelines: Pipelines, goal: Goal, effort: Effort, recorder: Recorder) -> Translation:
     try:
-        return Translation(pipelines, goal, effort.clock)
+        return Translation(pipelines, goal, effort.clock, on_step=partial(recorder.prepare, effort.clock))
     except Stopped:
         raise LimitError(f"The {effort.clock.reason} came while the measure was being tabulated.") from None
 

@@ -171,9 +171,10 @@ class PackedNetwork:
         values, pmfs = np.zeros(self.pipelines.demand_rate.shape), self._distributions(stock)
         for item, base in np.argwhere(self.pipelines.demand_rate > 0).tolist():
             levels = range(stock[item, base + 1], stock[item, base + 1] + 1)
+            at = np.array([base])
             values[item, base] = values_of(
-                measure, self.pipelines.scenario.items[item], pmfs[item][base], levels
-            )[0]
+                measure, self.pipelines.scenario, item, at, pmfs[item][at], levels
+            )[0, 0]
         return values
 
     def _distributions(self, stock: Ints) -> list[Floats]:

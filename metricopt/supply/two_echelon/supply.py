@@ -49,7 +49,7 @@ class TwoEchelon:
         kinds: Sequence[Penalty],
         limits: Limits,
         negligible: float,
-        check_clock: Callable[[], None],
+        on_step: Callable[[str], None],
         flag: Ints,
     ) -> None:
         """Once `flag` is raised, pricing only looks near the last stock and proves nothing."""
@@ -92,7 +92,7 @@ class TwoEchelon:
         self.proves_slowly = bool(self._work.sum() >= slow)
         # By base, what each of the user's measures was lowered by, to make it a penalty.
         self.shifts: dict[Measure, Floats] = {}
-        self.runner = runner_of(self._with_tables(model, check_clock), flag)
+        self.runner = runner_of(self._with_tables(model, on_step), flag)
 
     def narrowed(self, limits: Limits) -> Limits:
         """The limits, without the depot stock that is of no use."""
@@ -105,21 +105,24 @@ class TwoEchelon:
     def last_tabulated_level(self, item: int) -> int:
         return int(self.runner.model.tables[item]["top_level"].max())
 
-    def _with_tables(self, model: Packed, check_clock: Callable[[], None]) -> Packed:
-        parts, offset, high = [np.zeros(0)], 0, model.high.copy()
+    def _with_tables(self, model: Packed, on_step: Callable[[str], None]) -> Packed:
+        tabulated, offset, high = np.zeros(0), 0, model.high.copy()
         high[:, 0] = np.minimum(high[:, 0], self.ample_depot)
         for m, measure in enumerate(self.kinds):
             if not isinstance(measure, Measure):
                 continue
             self.shifts[measure] = np.zeros(len(self.scenario.bases))
-            tables = Tabulator(self.pipelines, measure, self.negligible).tables(model.low, high, check_clock)
+            tables = Tabulator(self.pipelines, measure, self.negligible).tables(model.low, high, on_step)
             for item, table in enumerate(tables):
                 least = table.min(axis=(0, 2))
                 self.shifts[measure] += least
                 model.tables[item, m] = offset, table.shape[0] - 1, table.shape[2] - 1
-                parts.append((table - least[:, None]).ravel())
+                if offset + table.size > len(tabulated):
+                    # Growing in place spares a second copy of what may be gigabytes.
+                    tabulated.resize(offset + offset // 8 + table.size, refcheck=False)
+                tabulated[offset : offset + table.size] = (table - least[:, None]).ravel()
                 offset += table.size
-        return model._replace(tabulated=np.concatenate(parts))
+        return model._replace(tabulated=tabulated[:offset])
 
     @cached_property
     def rough(self) -> "TwoEchelon | None":
