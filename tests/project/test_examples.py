@@ -38,3 +38,41 @@ def test_hand_made_curves():
     assert made["relaxed"].objective == pytest.approx(3 - 0.5 - 1.3 * 60 / 80)
     assert made["exact"].objective == pytest.approx(1.6 + 0.3)
     assert made["stock"] == {"pump": 1, "valve": 2}
+
+
+@pytest.fixture
+def study(tmp_path, monkeypatch):
+    def run(name):
+        made = example(name)
+        made["plt"].close("all")
+        assert (tmp_path / f"{name}.png").read_bytes().startswith(b"\x89PNG")
+        return made
+
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("MPLBACKEND", "agg")
+    return run
+
+
+def test_cvar_is_the_mean_of_the_worst_bases(study):
+    plans = study("cvar_across_bases")["plans"]
+    for count, plan in plans.items():
+        means = [sum(sorted(each.base_backorders.values())[-count:]) / count for each in plans.values()]
+        assert plan.objective == pytest.approx(means[list(plans).index(count)])
+        assert plan.bound <= min(means) and plan.gap <= 0.01
+    assert plans[1].backorders > plans[6].backorders
+
+
+def test_a_higher_charge_closes_stock_points(study):
+    made = study("fixed_charge")
+    opened = {charge: int(plan.stock.iloc[:, 1:].any().sum()) for charge, plan in made["plans"].items()}
+    assert list(opened.values()) == sorted(opened.values(), reverse=True) and opened[400_000] < opened[0]
+    for charge, plan in made["plans"].items():
+        assert plan.objective == pytest.approx(plan.investment + charge * opened[charge])
+        assert plan.backorders <= made["target"] and plan.gap <= 0.005
+        assert plan.bound <= min(each.investment + charge * opened[c] for c, each in made["plans"].items())
+
+
+def test_backorders_and_availability_are_nearer_each_other_than_fill_rate(study):
+    table = study("four_objectives")["table"]
+    assert (table >= 0).all(axis=None)
+    assert table.loc["availability", "backorders"] < table.loc["fill_rate", "backorders"]
