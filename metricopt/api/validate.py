@@ -1,14 +1,17 @@
 """`validate`: the solvers against each other, and against what theory demands."""
 
+import os
 import time
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
 
+from formulations.journal import Journal, MipRun, keeping_journal
 from metricopt.api.common.arguments import (
     DEFAULT_METHOD,
     AnyScenario,
@@ -24,15 +27,17 @@ from metricopt.api.common.output import saver
 from metricopt.api.common.progress import Recorder
 from metricopt.api.common.run_search import search_for
 from metricopt.arrays import Floats, Ints
+from metricopt.errors import Fault, InputError, LimitError
+from metricopt.files import staged
 from metricopt.kernels.compiler import compile_watch
 from metricopt.results.plan import Plan
-from metricopt.results.validation import Check, Validation
-from metricopt.results.wording import gap_text
+from metricopt.results.validation import MIP_COLUMNS, Check, Validation, summary_of
 from metricopt.results.wording import number as readable
+from metricopt.scenario.names import listing
 from metricopt.solvers.goals import Goal, Translation
 from metricopt.solvers.network.frontier import family_frontier
 from metricopt.solvers.network.greedy import family_greedy_plan
-from metricopt.solvers.search import Search
+from metricopt.solvers.search import Effort, Search
 from metricopt.solvers.strategy import HIGHS_ALONE
 from metricopt.solvers.two_echelon.frontier import efficient_frontier
 from metricopt.solvers.two_echelon.greedy import greedy_plan, has_greedy
@@ -41,6 +46,7 @@ from metricopt.supply.models import Pipelines, build_pipelines
 # HiGHS solves an LP to about this, relatively.
 LP_TOLERANCE = 1e-7
 HIGHS_SECONDS = 20.0
+RUN_COLUMNS = ("goal", "solver", "objective", "bound", "investment", "multiplier", "loss", "seconds")
 Value = TypeVar("Value")
 
 
@@ -51,6 +57,8 @@ def validate(
     method: str = DEFAULT_METHOD,
     gap: float | None = None,
     time_limit: float | None = None,
+    cold: bool = False,
+    log: PathName | None = None,
     out: PathName | None = None,
     **goal: Any,
 ) -> Validation:
@@ -68,6 +76,9 @@ def validate(
         gap: The relative gap for each search to prove. By default it is 0 with one constraint, and 1e-4 with
             several.
         time_limit: The seconds allowed to each search.
+        cold: Whether HiGHS solves the MIP over all plans from nothing, for 20 seconds at each goal unless
+            `time_limit` says otherwise. By default it gets our plan, and only the core that our bound leaves.
+        log: A file, ending in .log or .txt, for HiGHS's log of every MIP.
         out: A folder for the tables, the JSON, the workbook and the report.
         **goal: At most one of `budget`, `backorders`, `backorders_per_item`, `base_targets`, `multiplier` and
             `target`, with `measure`, `fair`, `owned`, `stock` and `constraints` as needed; see `solve`.
@@ -90,7 +101,14 @@ def validate(
     asked = (replace(keywords, budget=0.0) if whole_curve else keywords).resolve(scenario)
     count = int(number("points", points, 1) or 1)
     save = saver(out, scenario, kind="study")
-    trial = _Trial(build_pipelines(scenario, method_of(scenario, method)), gap, time_limit)
+    if cold and scenario.is_network:
+        raise InputError(Fault("With hubs or parts there is no MIP over all plans", "Run without cold."))
+    if log is not None and Path(log).suffix.lower() not in (".log", ".txt"):
+        raise InputError(
+            Fault(f"The log {os.fspath(log)!r} could replace a table", "End its name in .log or .txt.")
+        )
+    _save_log(log, [])  # a file that cannot be written should fail before the work, not after it
+    trial = _Trial(build_pipelines(scenario, method_of(scenario, method)), gap, time_limit, bool(cold))
     translation = Translation(trial.pipelines, asked)
     problem = translation.problem()
     if scenario.is_network:
@@ -107,7 +125,14 @@ def validate(
         investment = efficient_frontier(problem, to_goal=False).investment - translation.sunk
         for budget in _halfway(investment, count):
             trial.at_goal(replace(asked, budget=budget))
-    return save(trial.result(translation))
+    _save_log(log, trial.log)
+    return save(trial.result(translation, whole_curve and bool(trial.amounts)))
+
+
+def _save_log(path: PathName | None, lines: list[str]) -> None:
+    if path is not None:
+        with staged(path) as draft:
+            draft.write_text("".join(lines), encoding="utf-8")
 
 
 def _along_a_network(translation: Translation, count: int) -> list[Goal]:
@@ -135,8 +160,11 @@ def _timed(work: Callable[[], Value]) -> tuple[Value, float]:
 
 
 class _Trial:
-    def __init__(self, pipelines: Pipelines, gap: float | None, time_limit: float | None) -> None:
-        self.pipelines, self._gap, self._time_limit = pipelines, gap, time_limit
+    def __init__(self, pipelines: Pipelines, gap: float | None, time_limit: float | None, cold: bool) -> None:
+        self.pipelines, self._gap, self._time_limit, self._cold = pipelines, gap, time_limit, cold
+        self.log: list[str] = []
+        self.amounts: dict[str, float] = {}  # by label, the goal's budget or target
+        self._unproved: list[str] = []
         self._runs: list[dict[str, Any]] = []
         self._differences: list[tuple[str, str, str, int, int]] = []
         self._outcomes: dict[str, list[str | None]] = {}
@@ -153,6 +181,13 @@ class _Trial:
             {"goal": goal, "solver": solver, "objective": objective, **figures, "seconds": seconds}
         )
 
+    def _keep(self, label: str, journal: Journal) -> dict[str, float]:
+        """Keep the log. Returns the size of the largest program, and the work on all."""
+        self.log += [f"\n==== The MIP at {label} ====\n", *(journal.log or ["HiGHS was not needed.\n"])]
+        largest = max(journal.runs, default=MipRun(0, 0, 0, 0, 0.0))
+        work = sum(run.nodes for run in journal.runs), sum(run.seconds for run in journal.runs)
+        return dict(zip(MIP_COLUMNS, (*largest[:3], *work), strict=True))
+
     def run(
         self, solver: str, translation: Translation, label: str | None, start: Ints | None = None
     ) -> tuple[Plan, Search]:
@@ -160,11 +195,22 @@ class _Trial:
         problem = translation.problem()
         one_row = problem.money_term is not None and not translation.goal.base_targets
         used = solver if start is None or translation.is_mean_of_products else HIGHS_ALONE
-        time_limit = HIGHS_SECONDS if used == HIGHS_ALONE and self._time_limit is None else self._time_limit
+        is_cold = self._cold and solver == "mip"
+        is_alone = is_cold or used == HIGHS_ALONE
+        time_limit = HIGHS_SECONDS if is_alone and self._time_limit is None else self._time_limit
         effort = effort_of(0.0 if one_row and self._gap is None else self._gap, time_limit)
-        search, seconds = _timed(
-            lambda: search_for(translation, effort, used, start=start, problem=problem if one_row else None)
-        )
+        with keeping_journal() as journal:
+            if is_cold:
+                search, seconds = _timed(lambda: _cold_search(translation, effort, one_row))
+            else:
+                separable = problem if one_row else None
+                search, seconds = _timed(
+                    lambda: search_for(translation, effort, used, None, start, separable)
+                )
+        size = {}
+        if solver == "mip":
+            size = self._keep(str(label), journal)
+            self._unproved += [str(label)] * (not search.done)
         plan = plan_of(translation, search, solver, Recorder(None))
         if label:
             self._objective_name = plan.objective_name or ""
@@ -180,12 +226,14 @@ class _Trial:
                 bound=bound,
                 investment=plan.investment,
                 multiplier=multiplier,
+                **size,
             )
         return plan, search
 
     def at_goal(self, goal: Goal) -> None:
         """The three solvers at the goal, and at the efficient point that marginal allocation gives for it."""
-        search = self._three_ways(goal, efficient=False)
+        if (search := self._three_ways(goal, efficient=False)) is None:
+            return
         problem = search.problem
         assert search.stock is not None
         used = float(problem.terms_of(search.stock)[:, 1].sum())
@@ -196,11 +244,15 @@ class _Trial:
             else:
                 self._three_ways(replace(goal, budget=max(reached, 0.0)), efficient=True)
 
-    def _three_ways(self, goal: Goal, *, efficient: bool) -> Search:
+    def _three_ways(self, goal: Goal, *, efficient: bool) -> Search | None:
+        """The search by marginal allocation, or None if this goal has been tried."""
         from metricopt.solvers.two_echelon.hull_program import solve_hull_program
 
         translation = Translation(self.pipelines, goal)
         label = _label(goal)
+        if label in self.amounts:
+            return None
+        self.amounts[label] = goal.budget if goal.budget is not None else goal.target or 0.0
         plan, marginal = self.run("marginal", translation, label)
         problem, multiplier = marginal.problem, _multiplier(marginal)
         stock = plan._performance.stock
@@ -214,7 +266,9 @@ class _Trial:
         share = (problem.limits[0] - here[1]) / (there[1] - here[1]) if there[1] != here[1] else 0.0
         slack = LP_TOLERANCE * max(abs(here[0]), abs(there[0])) + 1e-12
         interpolated = problem.constant + here[0] + share * (there[0] - here[0])
-        ordered = value <= mip.value + slack and mip.value <= marginal.value + slack
+        # A MIP that was stopped need not have caught up, but its bound must not pass any plan.
+        reached = mip.value if mip.value <= mip.proved_bound else min(mip.value, max(mip.bound, value))
+        ordered = value <= mip.value + slack and reached <= marginal.value + slack
         self._check("LP <= MIP <= marginal allocation", ordered, label, value, mip.value, marginal.value)
         self._check(
             "The LP is the marginal curve, interpolated",
@@ -224,7 +278,7 @@ class _Trial:
             interpolated,
         )
         if efficient or abs(share) < 1e-9:
-            agree = max(abs(value - marginal.value), abs(mip.value - marginal.value)) <= slack
+            agree = max(abs(value - marginal.value), abs(reached - marginal.value)) <= slack
             self._check(
                 "All three agree at an efficient point", agree, label, value, mip.value, marginal.value
             )
@@ -290,7 +344,9 @@ class _Trial:
         best = min((search for search, _ in searches.values()), key=lambda search: search.value)
         stocks = [search.stock for search, _ in searches.values() if search.stock is not None]
         mip = Search(problem, effort_of(self._gap, self._time_limit or HIGHS_SECONDS))
-        is_solved, seconds = _timed(lambda: solve_master(mip, searches["column-generation"][0], stocks))
+        with keeping_journal() as journal:
+            is_solved, seconds = _timed(lambda: solve_master(mip, searches["column-generation"][0], stocks))
+        size = self._keep(label, journal)
         if is_solved:
             holds = mip.value <= best.value + (mip.effort.gap + LP_TOLERANCE) * abs(best.value) + 1e-12
             self._check(
@@ -306,7 +362,15 @@ class _Trial:
             plan = plans[solver] = plan_at(translation, search.stock)
             bound = None if search.multipliers is None else problem.in_own_units(search.proved_bound)
             value = problem.in_own_units(search.value)
-            self._note(label, solver, seconds, value, bound=bound, investment=plan.investment)
+            self._note(
+                label,
+                solver,
+                seconds,
+                value,
+                bound=bound,
+                investment=plan.investment,
+                **(size if solver == "mip" else {}),
+            )
         self._objective_name = objective_of(translation, plans["mip"])[0]
         self._note_differences(label, plans, plans["mip"])
         proved = max(search.proved_bound for search, _ in searches.values())
@@ -325,10 +389,10 @@ class _Trial:
                 (label, solver, items[i], totals[i], wanted[i]) for i in np.flatnonzero(totals != wanted)
             ]
 
-    def result(self, translation: Translation) -> Validation:
+    def result(self, translation: Translation, along_curve: bool) -> Validation:
         runs = pd.DataFrame(
-            self._runs,
-            columns=["goal", "solver", "objective", "bound", "investment", "multiplier", "loss", "seconds"],
+            sorted(self._runs, key=lambda run: self.amounts[run["goal"]]) if along_curve else self._runs,
+            columns=[*RUN_COLUMNS, *MIP_COLUMNS],
         )
         exact = runs["objective"].where(runs["solver"] == "mip").bfill()
         sign = -1 if translation.goal.budget is not None and translation.reading.maximize else 1
@@ -340,14 +404,6 @@ class _Trial:
             failures = [failure for failure in outcomes if failure]
             detail = f"fails {failures[0]}" if failures else f"holds in {len(outcomes)} of {len(outcomes)}"
             checks.append(Check(claim, not failures, detail))
-        rival = next(
-            name for name in ("greedy", "marginal", "column-generation") if (runs["solver"] == name).any()
-        )
-        loss = gap_text(runs.loc[runs["solver"] == rival, "loss"].max())
-        failed = sum(not check.passed for check in checks)
-        name = {"marginal": "Marginal allocation", "greedy": "The greedy"}.get(rival, "Column generation")
-        verdict = f"{failed} of {len(checks)} checks FAIL" if failed else "Every check holds"
-        summary = f"{verdict}. {name} loses at most {loss} to the MIP."
         differences = pd.DataFrame(
             self._differences, columns=["goal", "solver", "item", "total_stock", "mip_total_stock"]
         )
@@ -361,16 +417,33 @@ class _Trial:
                 "With hubs or parts the MIP holds only the other solvers' plans and stock near them. It "
                 "proves no bound, and a solver may lose more to the true optimum."
             )
+        if self._unproved:
+            warnings.append(
+                f"The MIP was not proved optimal at {listing(self._unproved, 3)}, so the true loss "
+                "there may be larger. Allow more time."
+            )
         return Validation(
             scenario,
             self.pipelines.method,
             self._objective_name,
-            runs.astype({"bound": float, "multiplier": float}),
+            runs.astype({"bound": float, "multiplier": float} | dict.fromkeys(MIP_COLUMNS, float)),
             differences,
             tuple(checks),
-            summary,
+            summary_of(runs, checks, self._cold),
             (*scenario.warnings, *warnings),
         )
+
+
+def _cold_search(translation: Translation, effort: Effort, one_row: bool) -> Search:
+    from metricopt.solvers.two_echelon.cold_mip import solve_cold
+
+    if translation.is_mean_of_products and not one_row:
+        problem = "A mean over the bases with side constraints is not linear, so it has no cold MIP"
+        raise InputError(Fault(problem, "Use per-base targets or fair, or run without cold."))
+    search = solve_cold(Translation(translation.pipelines, translation.goal, for_user=True), effort)
+    if search.stock is None:
+        raise LimitError("The cold MIP found no plan in its time. Allow more, or take fewer items.")
+    return search
 
 
 def _multiplier(search: Search) -> float:

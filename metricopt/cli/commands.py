@@ -136,6 +136,10 @@ def validate(
             "Goal", "Without a goal, how many efficient points to check; 25 by default.", "N", "count"
         ),
     ] = 25,
+    cold: Annotated[
+        bool, option(None, "Solve the MIP over all plans, without our plan or bound.", None, "--cold")
+    ] = False,
+    log: Annotated[Path | None, option(None, "Save the MIP solver's log.", "FILE")] = None,
     gap: Gap = None,
     time_limit: TimeLimit = None,
     method: Method = None,

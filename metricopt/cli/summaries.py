@@ -18,7 +18,7 @@ from metricopt.results.network import on_worst_chains
 from metricopt.results.plan import Plan
 from metricopt.results.simulation import Simulation
 from metricopt.results.sweep import Sweep, values_text
-from metricopt.results.validation import Validation
+from metricopt.results.validation import MIP_COLUMNS, Validation
 from metricopt.results.wording import cell_text, money, number, spoken
 
 MOST_ROWS = 25
@@ -147,12 +147,10 @@ def _comparison(comparison: Comparison) -> None:
 @show.register
 def _validation(validation: Validation) -> None:
     paragraph(validation.summary)
-    runs = validation.runs
+    runs = validation.runs.drop(columns=list(MIP_COLUMNS))
     if runs["goal"].nunique() > 2:
-        runs = runs.pivot_table("objective", "goal", "solver", sort=False).join(
-            runs.groupby("goal")["loss"].max()
-        )
-        runs = runs.reset_index()
+        losses = runs[runs["solver"] == "marginal"].set_index("goal")["loss"]
+        runs = runs.pivot_table("objective", "goal", "solver", sort=False).join(losses).reset_index()
     table(runs, 12)
     if len(validation.differences):
         table(validation.differences, 6)

@@ -16,7 +16,7 @@ from metricopt.report.page import HALF_WIDTH, Chart, Page, Section, Table
 from metricopt.results.comparison import ALTERNATIVES, Comparison
 from metricopt.results.curve import Curve
 from metricopt.results.simulation import Simulation
-from metricopt.results.validation import Validation
+from metricopt.results.validation import MIP_COLUMNS, RIVALS, Validation
 from metricopt.results.wording import money, number, spoken
 
 if TYPE_CHECKING:
@@ -123,7 +123,11 @@ def _validation(validation: Validation, backdrop: Backdrop) -> Contents:
         if (runs["solver"] == "piecewise-lp").any():
             text += " The LP's can be negative because it may buy part of a unit."
         passed = sum(check.passed for check in validation.checks)
+        rival = next(name for name in RIVALS if (runs["solver"] == name).any())
+        losses = 100 * runs.loc[runs["solver"] == rival, "loss"]
         figures = {
+            "Largest loss": f"{number(losses.max(), 3)}%",
+            "Mean loss": f"{number(losses.mean(), 3)}%",
             "Checks that hold": f"{passed} of {len(checks)}",
             "Goals tried": str(runs["goal"].nunique()),
         }
@@ -132,8 +136,12 @@ def _validation(validation: Validation, backdrop: Backdrop) -> Contents:
             Table(differences) if len(differences) else "Every solver gives each item the MIP's total."
         )
         sections = [
+            Section("What is lost", [chart, text]),
             Section("Checks", [Table(checks)]),
-            Section("Solvers side by side", [chart, text, Table(runs)]),
+            Section("Solvers side by side", [Table(runs.drop(columns=list(MIP_COLUMNS)))]),
+            Section(
+                "The MIP's size and work", [Table(runs.loc[runs["solver"] == "mip", ["goal", *MIP_COLUMNS]])]
+            ),
             Section("Items that differ", [differing]),
         ]
         return Page("Validation", figures, sections, {"Method": validation.method})
@@ -153,7 +161,7 @@ def _plot_losses(runs: pd.DataFrame, ax: Axes) -> None:
     axes.prepared(ax).axhline(0, color=axes.GREY, lw=1, label="mip")
     rivals = runs[runs["solver"] != "mip"].groupby("solver", sort=False)
     for (solver, rows), colour, marker in zip(rivals, axes.COLOURS, axes.MARKERS, strict=False):
-        ax.plot(spent[rows.index], 100 * rows["loss"], marker, color=colour, ms=5, label=solver)
+        ax.plot(spent[rows.index], 100 * rows["loss"], marker, ls="-", lw=1, color=colour, ms=5, label=solver)
     axes.label_axis(ax.xaxis, "investment")
     axes.label_axis(ax.yaxis, "loss", "%")
     axes.legend_above(ax)

@@ -9,8 +9,13 @@ import pandas as pd
 
 from metricopt.results.notebook import notebook_html
 from metricopt.results.strict_json import FORMAT, plain, records
+from metricopt.results.wording import number
 from metricopt.scenario import Scenario
 from metricopt.version import __version__
+
+MIP_COLUMNS = ("mip_variables", "mip_integers", "mip_rows", "mip_nodes", "mip_seconds")
+# The first of these that ran is the one whose loss is reported.
+RIVALS = {"greedy": "The greedy", "marginal": "Marginal allocation", "column-generation": "Column generation"}
 
 
 @dataclass(frozen=True)
@@ -43,11 +48,13 @@ class Validation:
         method: The model of the pipelines.
         objective_name: What the solvers optimised.
         runs: A row for each goal and solver: goal, solver, objective, bound, investment, multiplier,
-            loss (the objective's relative excess over the MIP's) and seconds.
+            loss (the objective's relative excess over the MIP's) and seconds. The MIP's rows also have the
+            mip_variables, mip_integers and mip_rows of its largest program, and HiGHS's mip_nodes and
+            mip_seconds. Along the curve the goals are in order of budget.
         differences: A row for each item whose total differs from the MIP's: goal, solver, item,
             total_stock and mip_total_stock.
         checks: A `Check` for each claim.
-        summary: The verdict, in plain words.
+        summary: The largest and the mean loss, the MIP's work and the verdict, in plain words.
         warnings: What was assumed or ignored.
 
     Example:
@@ -87,6 +94,7 @@ class Validation:
             "version": __version__,
             "method": self.method,
             "objective_name": self.objective_name,
+            "summary": self.summary,
             "passed": self.passed,
             "checks": plain(self.checks),
             "runs": records(self.runs),
@@ -99,3 +107,22 @@ class Validation:
 
     def __repr__(self) -> str:
         return f"<Validation: {self.summary}>"
+
+
+def summary_of(runs: pd.DataFrame, checks: list[Check], cold: bool) -> str:
+    rival = next(name for name in RIVALS if (runs["solver"] == name).any())
+    losses, mips = runs[runs["solver"] == rival].set_index("goal")["loss"], runs[runs["solver"] == "mip"]
+    largest, mean = (f"{number(100 * loss, 3)}%" for loss in (losses.max(), losses.mean()))
+    loss = f"{RIVALS[rival]} loses at most {largest} to the MIP"
+    if len(losses) > 1 and losses.max() > 0:
+        loss += f", at {losses.idxmax()}, and {mean} on average over the {len(losses)} goals tried"
+    variables, _, rows = mips.loc[mips["mip_variables"].idxmax(), list(MIP_COLUMNS[:3])]
+    work = (
+        f"The MIP ran {'cold' if cold else 'from our plan and bound'}, with up to {number(variables)} "
+        f"variables and {number(rows)} rows. Its nodes came to {number(mips['mip_nodes'].sum())} "
+        f"and its time to {mips['mip_seconds'].sum():.2f} s."
+    )
+    work = work if variables else "Our own bound left the MIP nothing to choose."
+    if failed := sum(not check.passed for check in checks):
+        return f"{failed} of {len(checks)} checks FAIL. {loss}. {work}"
+    return f"{loss}. Every check holds. {work}"

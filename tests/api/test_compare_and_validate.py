@@ -5,7 +5,7 @@ import metricopt as mo
 from metricopt.solvers import strategy
 from metricopt.solvers.two_echelon import hull_program
 from tests.oracle.cases import assorted_case, random_case
-from tests.oracle.goals import KINDS, check_plan, keywords, random_goal
+from tests.oracle.goals import KINDS, check_plan, keywords, optimum, random_goal
 from tests.oracle.model import MEASURES, METHODS
 from tests.oracle.plans import Plans, lower_hull
 
@@ -83,3 +83,33 @@ def test_validation_fails_when_a_solver_is_wrong(monkeypatch, goal, wrong):
     assert not failed_claims(**goal)
     monkeypatch.setattr("metricopt.api.common.run_search.optimise", spoilt)
     assert failed_claims(**goal)
+
+
+def test_validation_along_the_curve_is_sorted_and_opens_with_the_loss():
+    plans = Plans.every(CASE.having(essentiality=1, cost=[7, 2]))
+    validation = mo.validate(plans.case.scenario, points=5)
+    marginal = validation.runs[validation.runs["solver"] == "marginal"]
+    budgets = [float(goal.split()[1]) for goal in marginal["goal"]]
+    assert budgets == sorted(set(budgets))
+    worst = marginal.loc[marginal["loss"].idxmax()]
+    assert validation.summary.startswith(
+        f"Marginal allocation loses at most {100 * worst.loss:.3g}% to the MIP, at {worst.goal}, "
+        f"and {100 * marginal['loss'].mean():.3g}% on average"
+    )
+
+
+@pytest.mark.parametrize("goal", [{"budget": 12}, {"target": 0.4}, TARGETS])
+def test_the_cold_mip_finds_the_optimum_without_our_searches(monkeypatch, tmp_path, goal):
+    def without_mip(search, solver):
+        assert solver in ("marginal", "column-generation")
+        strategy.optimise(search, solver)
+
+    monkeypatch.setattr("metricopt.api.common.run_search.optimise", without_mip)
+    plans = Plans.every(CASE.having(essentiality=1))
+    validation = mo.validate(plans.case.scenario, **goal, cold=True, log=tmp_path / "mip.log")
+    mip = next(run for run in validation.runs.itertuples() if run.solver == "mip")
+    assert validation.passed and (mip.objective, mip.bound) == pytest.approx(
+        (optimum(plans, goal),) * 2, rel=1e-4
+    )
+    log = (tmp_path / "mip.log").read_text(encoding="utf-8")
+    assert f"{mip.mip_rows:.0f} rows; {mip.mip_variables:.0f} cols" in log and mip.mip_seconds > 0

@@ -77,7 +77,9 @@ def build_core(pricer: SignedPricer, priced: Pass, wanted: Wanted, clock: Clock)
     return Core(item_of, depot, base, level, penalties, is_last_depot, is_last, undercuts, float(complete_to))
 
 
-def _reduced_costs(pricer: SignedPricer, priced: Pass, n: int, table: Table, plans: list[Ints]) -> tuple[Floats, float]:
+def _reduced_costs(
+    pricer: SignedPricer, priced: Pass, n: int, table: Table, plans: list[Ints]
+) -> tuple[Floats, float]:
     """By choice, the least reduced cost of an allocation with it; ∞ for a repeat, -∞ for one in `plans`."""
     at_depot, at_bases = pricer.values_in(table, priced.costs, int(priced.items[n]))
     best = at_bases.min(axis=2, keepdims=True)

@@ -78,6 +78,16 @@ class ChangedProblem:
         return abs(self.terms)
 
     @cached_property
+    def value_step(self) -> float:
+        """What any two values of the objective differ by a multiple of; 0 if there is no such step."""
+        objective, is_whole = self.terms[[0]], np.zeros(self.terms.shape[1], dtype=bool)
+        is_whole[self.columns.stock], is_whole[self.columns.variables] = True, self.read.integer
+        costs = np.abs(objective.data)
+        if is_whole[objective.indices].all() and (costs == np.round(costs)).all() and (costs < 2**52).all():
+            return float(np.gcd.reduce(costs.astype(np.int64)))
+        return 0.0
+
+    @cached_property
     def limits(self) -> Limits:
         return self.limits_with(self.stock_rows)
 

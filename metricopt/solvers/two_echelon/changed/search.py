@@ -56,14 +56,18 @@ class ChangedSearch:
 
     @property
     def bound(self) -> float:
-        return min([self.value, *(node.bound for node in self._nodes)])
+        bound = min([self.value, *(node.bound for node in self._nodes)])
+        return self.value if self.value - bound <= 0.999 * self.problem.value_step else bound
 
     @property
     def cutoff(self) -> float:
         """Only plans below this are worth finding."""
         if self.stock is None:
             return math.inf
-        return self.value - max(0.99 * self._allowance(self.value), RESOLUTION / 2 * abs(self.value))
+        return self.value - max(0.99 * self._leeway(self.value), RESOLUTION / 2 * abs(self.value))
+
+    def _leeway(self, value: float) -> float:
+        return max(self._allowance(value), self.problem.value_step)
 
     @property
     def factors(self) -> Floats:
@@ -212,7 +216,7 @@ class ChangedSearch:
         def is_close(found: float, bound: float) -> bool:
             best = min(found, self.value)
             enough = max(bound, proved) if is_whole else max(proved, bound - self._allowance(best) / 2)
-            return math.isfinite(best) and best - enough <= 0.9 * self._allowance(best)
+            return math.isfinite(best) and best - enough <= 0.9 * self._leeway(best)
 
         is_open_ended = is_whole and rounds > 0 and not self._effort.work_limited
         limits = Limits(
