@@ -177,3 +177,26 @@ def test_a_change_to_the_formulation_itself_is_solved_as_it_stands():
     model.far = pyo.Constraint(expr=model.stock["i0", "depot"] >= 99)
     with pytest.raises(mo.LimitError, match="complete=True"):
         mo.solve_model(model)
+
+
+@pytest.mark.parametrize("seed", range(60, 66))
+def test_limits_on_each_items_backorders(seed):
+    plans, rng = capped_plans(seed), np.random.default_rng(seed)
+    model, values, named = changed_at_random(seed, plans)
+    for k in rng.choice(range(-4, 0), 2, replace=False):
+        part, backorders = named[k]
+        least, most = np.quantile(backorders, [0.1, 0.7]) * 1.0001
+        model.rows.add((least, part, most))
+        values = np.where((least <= backorders) & (backorders <= most), values, np.inf)
+    check(model, plans, values, named)
+
+
+def test_rows_on_every_item_of_a_fleet_are_met():
+    scenario = mo.generate(45, 2, seed=1)
+    model = mo.build_model(scenario, multiplier=1e4)
+    model.kit = pyo.Constraint(scenario.items, rule=lambda m, i: m.stock[i, "B1"] == m.stock[i, "B2"])
+    model.cap = pyo.Constraint(scenario.items, rule=lambda m, i: m.item_backorders[i, "B1"] <= 0.1)
+    plan = mo.solve_model(model, gap=0.05)
+    assert plan.stock["B1"].equals(plan.stock["B2"]) and plan.item_backorders["B1"].max() <= 0.1
+    assert mo.solve(scenario, multiplier=1e4).objective < plan.bound <= plan.objective
+    assert max(row.shadow_price for row in plan.constraints if row.name.startswith("cap")) > 0

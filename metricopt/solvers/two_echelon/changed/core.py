@@ -84,7 +84,7 @@ def _reduced_costs(
     at_depot, at_bases = pricer.values_in(table, priced.costs, int(priced.items[n]))
     best = at_bases.min(axis=2, keepdims=True)
     floors = at_depot + best.sum(axis=(1, 2)) - priced.values[n]
-    reduced = floors[:, None, None] + (at_bases - best)
+    reduced = floors[:, None, None] + (at_bases - np.where(np.isinf(best), 0.0, best))
     reduced[:, np.diff(table.levels, axis=1, prepend=-1) == 0] = math.inf
     for plan in plans:
         option = min(int(np.searchsorted(table.depots, plan[0])), len(table.depots) - 1)

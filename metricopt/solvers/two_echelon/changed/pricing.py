@@ -50,6 +50,8 @@ class SignedPricer:
     def __init__(self, problem: ChangedProblem, limits: Limits) -> None:
         self.problem, self.supply, self.limits = problem, problem.supply, limits.tightened()
         self.searched = self.supply.narrowed(limits)
+        self.backorder_range = problem.backorder_range
+        self.is_screened: Bools = np.asarray(np.isfinite(self.backorder_range).any(axis=(0, 2)))  # by item
         self._tables: dict[int, Table] = {}
         self._room = TUNING.most_cached_entries
 
@@ -63,7 +65,7 @@ class SignedPricer:
         kind = self.problem.backorder_kind
         by_item = (costs.stock < 0) | (costs.stocked != 0)
         by_item[:, 1:] |= costs.penalties[kind] + costs.backorders < 0
-        return by_item.any(axis=1) | (np.delete(costs.penalties, kind, axis=0) < 0).any()
+        return self.is_screened | by_item.any(axis=1) | (np.delete(costs.penalties, kind, axis=0) < 0).any()
 
     def kernel_groups(self, costs: Features, items: Ints) -> list[Ints]:
         """The places in `items` that the kernel can price, in groups that share their weights."""
@@ -105,7 +107,7 @@ class SignedPricer:
         stock = np.where(is_last, self._best_past(costs, item, stock), stock)
         parts = np.r_[at_depot[depot], at_bases[depot, bases, ranks]]
         neglect = np.abs(weights).sum(axis=0) @ self.supply.neglect_by_item[item]
-        bound = parts.sum() - ROUNDING * np.abs(parts).sum() - neglect
+        bound = parts.sum() - ROUNDING * np.abs(parts[np.isfinite(parts)]).sum() - neglect
         return stock, table.penalties[depot, bases, ranks].T, float(parts.sum()), float(bound)
 
     def _best_past(self, costs: Features, item: int, last: Ints) -> Ints:
@@ -117,6 +119,7 @@ class SignedPricer:
         """The value of each depot stock, and of each level by depot stock and base.
 
         A site's last entry stands for all stock from there on, and has the least of their values.
+        A level whose backorders are not allowed has an infinite value.
         """
         depots, levels = table.depots, table.levels
         if table.is_whole:
@@ -126,6 +129,10 @@ class SignedPricer:
         prices, charges = costs.stock[item], costs.stocked[item]
         at_bases = np.einsum("djkm,mj->djk", table.penalties, self.weights_of(costs, item))
         at_bases += prices[1:, None] * levels + charges[1:, None] * (levels > 0)
+        if self.is_screened[item]:
+            least, most = self.backorder_range[:, item, :, None]
+            backorders = table.penalties[..., self.problem.backorder_kind]
+            at_bases[(backorders < least) | (backorders > most)] = math.inf
         return prices[0] * depots + charges[0] * (depots > 0), at_bases
 
     def last_depot(self, item: int) -> int:

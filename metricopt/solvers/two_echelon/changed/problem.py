@@ -21,6 +21,8 @@ from metricopt.supply.two_echelon.supply import TwoEchelon
 
 # A row may be broken by this share of its terms, which is what their sum can round by.
 ROW_ROUNDING = 1e-12
+# A cap on one item's backorders must be well clear of where the tables end, to be kept by them.
+SMALLEST_CAP = 1e-8
 
 
 class Features(NamedTuple):
@@ -44,6 +46,17 @@ class StockRow(NamedTuple):
     most: float
 
 
+class BackorderRow(NamedTuple):
+    """A row on one item's backorders at one base, which pricing keeps by leaving out what breaks it."""
+
+    row: int
+    item: int
+    base: int
+    coefficient: float
+    least: float
+    most: float
+
+
 @dataclass(frozen=True, eq=False)
 class ChangedProblem:
     """Minimise `read.constant` plus the first row of `terms`, with each further row within its `sides`."""
@@ -54,6 +67,7 @@ class ChangedProblem:
     sides: Floats
     read_rows: Ints  # the first rows' places among those that were read; the rest follow from the model
     stock_rows: list[StockRow]
+    backorder_rows: list[BackorderRow]
 
     @cached_property
     def columns(self) -> Features:
@@ -101,6 +115,28 @@ class ChangedProblem:
         limits.high[:, :-1] = np.minimum(limits.high[:, :-1], np.floor(most + 1e-9))
         return limits
 
+    @cached_property
+    def backorder_range(self) -> Floats:
+        """The least and the most backorders, each by item and base."""
+        least, most = ranges = np.multiply.outer(
+            [-math.inf, math.inf], np.ones(self.columns.backorders.shape)
+        )
+        for row in self.backorder_rows:
+            at = row.item, row.base
+            least[at], most[at] = max(least[at], row.least), min(most[at], row.most)
+        return ranges
+
+    @cached_property
+    def owners(self) -> Ints:
+        """By row, the item that it is on alone, or else -1."""
+        at, entries, owner = self.columns, self.terms[1:].tocoo(), np.full(self.terms.shape[1], -1)
+        for columns in (at.stock, at.backorders, at.stocked):
+            owner[columns] = self.supply.family[:, None]
+        least, most = np.full(len(self.sides), len(owner)), np.full(len(self.sides), -1)
+        np.minimum.at(least, entries.row, owner[entries.col])
+        np.maximum.at(most, entries.row, owner[entries.col])
+        return np.where(least == most, most, -1)
+
     def features_of(self, items: Ints, stock: Ints, penalties: Floats) -> Any:
         """A sparse array with a column for each of these allocations."""
         at, count = self.columns, len(items)
@@ -117,16 +153,15 @@ class ChangedProblem:
         features = self.features_of(items, stock[items], self.supply.penalties(stock[items], items))
         return features @ np.ones(len(items))
 
-    def breaks(self, used: Floats, sizes: Floats) -> np.ndarray:
-        """By row, whether this usage lies outside its sides."""
-        return np.maximum(self.sides[:, 0] - used, used - self.sides[:, 1]) > ROW_ROUNDING * sizes
-
     def completed(self, stock: Ints, limits: SolverLimits) -> Floats | None:
         """The plan's features with the best values of the user's variables, or None if it breaks a row."""
         features, own = self.summed_features(stock), self.variable_terms
         used, has_variables = (self.terms @ features)[1:], np.diff(own.indptr)[1:] > 0
-        broken = self.breaks(used, (self.term_sizes @ features)[1:]) & ~has_variables
+        broken = breaks(self.sides, used, (self.term_sizes @ features)[1:]) & ~has_variables
         if broken.any() or not self.limits.admit(stock).all():
+            return None
+        (least, most), backorders = self.backorder_range, features[self.columns.backorders]
+        if ((backorders < least) | (backorders > most)).any():
             return None
 
         def keep(values: Floats) -> bool:
@@ -140,23 +175,33 @@ class ChangedProblem:
         return None if solve_matrix(matrix, limits, keep).objective is None else features
 
 
+def breaks(sides: Floats, used: Floats, sizes: Floats) -> np.ndarray:
+    """Whether each usage, whose last axis is by row, lies outside its row's sides."""
+    return np.maximum(sides[:, 0] - used, used - sides[:, 1]) > ROW_ROUNDING * sizes
+
+
 def changed_problem(supply: TwoEchelon, read: ReadModel) -> ChangedProblem:
     (items, sites), terms = read.stock_bounds.shape[:2], read.terms
     starts, pairs = terms.indptr[1:], items * sites
-    stock_rows = []
+    stock_rows, backorder_rows = [], []
     for row in np.flatnonzero(np.diff(starts) == 1).tolist():
         column, coefficient = int(terms.indices[starts[row]]), float(terms.data[starts[row]])
+        least, most = sorted((read.sides[row] / coefficient).tolist())
         if column < pairs:
-            least, most = sorted((read.sides[row] / coefficient).tolist())
             stock_rows.append(StockRow(row, column // sites, column % sites, coefficient, least, most))
-    kept = np.setdiff1d(np.arange(len(read.sides)), [row.row for row in stock_rows]).astype(np.int64)
+        elif column < 2 * pairs - items and most >= SMALLEST_CAP and not 0 < least < SMALLEST_CAP:
+            item, base = divmod(column - pairs, sites - 1)
+            least, most = least - ROW_ROUNDING * abs(least), most * (1 + ROW_ROUNDING)
+            backorder_rows.append(BackorderRow(row, item, base, coefficient, least, most))
+    in_pricing = [row.row for row in stock_rows] + [row.row for row in backorder_rows]
+    kept = np.setdiff1d(np.arange(len(read.sides)), in_pricing).astype(np.int64)
     width = terms.shape[1] + pairs
     widened = sparse.csr_array((terms.data, terms.indices, terms.indptr), shape=(terms.shape[0], width))
     totals, total_sides = _limits_on_totals(supply.limits, width)
     charges, charge_sides = _fixed_charges(read, width)
     all_terms = sparse.csr_array(sparse.vstack([widened[np.r_[0, kept + 1]], totals, charges]))
     sides = np.vstack([read.sides[kept], total_sides, charge_sides])
-    return ChangedProblem(supply, read, all_terms, sides, kept, stock_rows)
+    return ChangedProblem(supply, read, all_terms, sides, kept, stock_rows, backorder_rows)
 
 
 def _limits_on_totals(limits: Limits, width: int) -> tuple[Any, Floats]:

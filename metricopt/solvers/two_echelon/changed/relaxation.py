@@ -65,6 +65,15 @@ class Relaxation:
     def add_allocations(self, items: Ints, stock: Ints) -> None:
         self._add(items, stock, self.problem.supply.penalties(stock, items), None)
 
+    def columns_of(self, items: Ints, stock: Ints) -> Ints:
+        """The master's columns for these allocations, which are added if need be."""
+        self.add_allocations(items, stock)
+        of_item = (np.flatnonzero(self.owners == item) for item in items)
+        found = [
+            own[(self.stock[own] == each).all(axis=1)][0] for own, each in zip(of_item, stock, strict=True)
+        ]
+        return np.array(found, dtype=np.int64)
+
     def _add(self, items: Ints, stock: Ints, penalties: Floats, master: MasterSolution | None) -> int:
         """Add the allocations that are new, and that would improve the master if it has been solved."""
         terms = self.problem.terms @ self.problem.features_of(items, stock, penalties)

@@ -15,8 +15,8 @@ from metricopt.arrays import Floats, Ints
 from metricopt.solvers.clock import Stopped
 from metricopt.solvers.search import RESOLUTION, Effort
 from metricopt.solvers.two_echelon.changed.core import Wanted, build_core
-from metricopt.solvers.two_echelon.changed.dive import dive
-from metricopt.solvers.two_echelon.changed.pricing import SignedPricer
+from metricopt.solvers.two_echelon.changed.dive import dive, fitting_stock
+from metricopt.solvers.two_echelon.changed.pricing import SignedPricer, reduced_costs
 from metricopt.solvers.two_echelon.changed.problem import ChangedProblem
 from metricopt.solvers.two_echelon.changed.program import CoreProgram
 from metricopt.solvers.two_echelon.changed.relaxation import GroupedRelaxation, Relaxation, Relaxed, Scope
@@ -100,6 +100,10 @@ class ChangedSearch:
         stock = limits.low[:, :-1].copy()
         for plan in plans:
             self.offer(stock := np.clip(plan, limits.low[:, :-1], limits.high[:, :-1]))
+        screened = self.pricer.price(reduced_costs(problem, factors), items[self.pricer.is_screened])
+        if np.isinf(screened.values).any():
+            return
+        stock[screened.items] = screened.stock
         root = _Node(Scope(bounds, items, stock, 0 * self.features), -math.inf, factors)
         self._nodes.append(root)
         with suppress(Stopped):
@@ -185,9 +189,9 @@ class ChangedSearch:
             return True
         bound, _, is_whole = self._solve_core(node.scope, node.relaxed, rounds, node.bound)
         node.bound = max(node.bound, bound)
-        is_brief = self._effort.work_limited and self.stock is not None
+        default = TUNING.default_core_without_plan if self.stock is None else TUNING.default_core
         return not is_whole and _size(rounds + 1) <= (
-            TUNING.default_core if is_brief else TUNING.largest_core
+            default if self._effort.work_limited else TUNING.largest_core
         )
 
     def _solve_core(
@@ -206,8 +210,10 @@ class ChangedSearch:
         is_settled = np.isin(problem.supply.family, scope.items, invert=True)
         holds_best = self.stock is not None and (self.stock == scope.stock)[is_settled].all()
         keep = self.stock if holds_best else None
+        # Where a row is on one item alone, the LP's mix may be far from any allocation that meets it.
+        listed = keep if keep is not None else fitting_stock(self.pricer, relaxed, scope.stock, scope.items)
         # The first core is for finding a plan, which takes levels to move between more than depot stocks.
-        wanted = Wanted(margins, math.inf if rounds else TUNING.first_options, _size(rounds or 2), keep)
+        wanted = Wanted(margins, math.inf if rounds else TUNING.first_options, _size(rounds or 2), listed)
         core = build_core(self.pricer, priced, wanted, clock)
         program = CoreProgram(self.pricer, scope, priced, core, margin, ties_all=rounds == 0)
         outside = math.inf if program.complete_to == math.inf else relaxed.bound + program.complete_to

@@ -29,11 +29,13 @@ class ChangedTuning:
 
     # Diving.
     share_fixed_per_step: float = 0.25
+    most_candidates: int = 1000  # allocations tried for an item that must meet rows on it alone
     items_left_to_highs: int = 30
 
     # Cores.
     first_core: int = 1500
-    default_core: int = 6000
+    default_core: int = 1500
+    default_core_without_plan: int = 100_000
     largest_core: int = 1_500_000
     first_options: int = 2
     first_width: float = 3.0  # in units of an item's price
