@@ -8,7 +8,7 @@ import pyomo.core as pyo
 import pytest
 
 import metricopt as mo
-from metricopt.solvers.two_echelon.changed import problem, search, tuning
+from metricopt.solvers.two_echelon.changed import own_rows, problem, search, tuning
 from tests.oracle.cases import random_case
 from tests.oracle.model import METHODS, item_terms
 from tests.oracle.plans import Plans, admitted
@@ -200,3 +200,18 @@ def test_rows_on_every_item_of_a_fleet_are_met():
     assert plan.stock["B1"].equals(plan.stock["B2"]) and plan.item_backorders["B1"].max() <= 0.1
     assert mo.solve(scenario, multiplier=1e4).objective < plan.bound <= plan.objective
     assert max(row.shadow_price for row in plan.constraints if row.name.startswith("cap")) > 0
+
+
+@pytest.mark.parametrize("seed", range(70, 78))
+def test_rows_on_one_item_lift_the_bound_no_higher_than_the_optimum(monkeypatch, seed):
+    plans, rng = capped_plans(seed), np.random.default_rng(seed)
+    model, values, named = changed_at_random(seed, plans)
+    for item in range(2):
+        own = [*named[1 + 3 * item : 4 + 3 * item], *named[9 + 2 * item : 11 + 2 * item]]
+        body, used = random_sum(rng, own, 3)
+        limit = float(np.quantile(used, 0.6)) + 1e-4
+        model.rows.add(body <= limit)
+        values = np.where(used <= limit, values, np.inf)
+    monkeypatch.setattr(own_rows, "TUNING", replace(tuning.TUNING, most_candidates=(3, 1000)[seed % 2]))
+    monkeypatch.setattr(search, "TUNING", replace(tuning.TUNING, first_core=1, first_width=0.01))
+    check(model, plans, values, named)

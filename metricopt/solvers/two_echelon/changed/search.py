@@ -15,7 +15,8 @@ from metricopt.arrays import Floats, Ints
 from metricopt.solvers.clock import Stopped
 from metricopt.solvers.search import RESOLUTION, Effort
 from metricopt.solvers.two_echelon.changed.core import Wanted, build_core
-from metricopt.solvers.two_echelon.changed.dive import dive, fitting_stock
+from metricopt.solvers.two_echelon.changed.dive import dive
+from metricopt.solvers.two_echelon.changed.own_rows import fitting_stock, lifted_bound
 from metricopt.solvers.two_echelon.changed.pricing import SignedPricer, reduced_costs
 from metricopt.solvers.two_echelon.changed.problem import ChangedProblem
 from metricopt.solvers.two_echelon.changed.program import CoreProgram
@@ -186,6 +187,8 @@ class ChangedSearch:
             for scope, relaxed in path[::-2]:
                 if self._solve_core(scope, relaxed, 0, node.bound)[1]:
                     break
+            if node.bound < self.cutoff and (self.problem.owners >= 0).any():
+                self._lift(node, [relaxed.factors for _, relaxed in path[:: max(len(path) // 2, 1)]])
             return True
         bound, _, is_whole = self._solve_core(node.scope, node.relaxed, rounds, node.bound)
         node.bound = max(node.bound, bound)
@@ -193,6 +196,13 @@ class ChangedSearch:
         return not is_whole and _size(rounds + 1) <= (
             default if self._effort.work_limited else TUNING.largest_core
         )
+
+    def _lift(self, node: _Node, trials: list[Floats]) -> None:
+        """The dive's multipliers on shared rows know what the items' own rows cost, so they are tried too."""
+        is_own = np.r_[False, self.problem.owners >= 0]
+        for factors in trials:
+            relaxed = self._relaxation.price(node.scope, np.where(is_own, node.factors, factors))[0]
+            node.bound = max(node.bound, lifted_bound(self.pricer, relaxed, self._effort.clock))
 
     def _solve_core(
         self, scope: Scope, relaxed: Relaxed, rounds: int, proved: float
