@@ -23,4 +23,5 @@ print(table.round(1).to_string())
 
 ax = table.plot.bar(rot=0, xlabel="Measure optimised", ylabel="Share of the budget lost (%)")
 ax.set_title("What an objective costs when another is the judge")
-plt.savefig("four_objectives.png")
+ax.legend(title="Judged by", loc="upper left", bbox_to_anchor=(1, 1))
+plt.savefig("four_objectives.png", bbox_inches="tight")

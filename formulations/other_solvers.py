@@ -101,7 +101,7 @@ def _quietly() -> Iterator[None]:
 @contextmanager
 def _limited(engine: Any, options: tuple[str, str] | None, limits: Limits) -> Iterator[dict[str, Any]]:
     """Set the limits that the user's object lacks, for one call. Yields that call's keywords."""
-    seconds = max(1, math.ceil(limits.seconds())) if math.isfinite(limits.seconds()) else None
+    seconds = max(1, math.floor(limits.seconds())) if math.isfinite(limits.seconds()) else None
     keywords = {"timelimit": seconds} if seconds else {}
     wanted = dict(zip(options, (limits.gap, seconds), strict=True)) if options else {}
     added = {

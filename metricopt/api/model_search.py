@@ -25,7 +25,7 @@ from metricopt.solvers.two_echelon.changed.shadow_prices import shadow_prices
 from metricopt.solvers.two_echelon.core import supply_of
 
 # Where our own search follows, the model as it stands gets this share of the time, and HiGHS so many nodes.
-SHARE_OF_TIME, NODES = 0.7, 200
+SHARE_OF_TIME, NODES = 0.5, 200
 NO_PLAN = "The solver stopped with no whole-numbered plan that meets every constraint."
 
 

@@ -161,7 +161,7 @@ def _plot_losses(runs: pd.DataFrame, ax: Axes) -> None:
     axes.prepared(ax).axhline(0, color=axes.GREY, lw=1, label="mip")
     rivals = runs[runs["solver"] != "mip"].groupby("solver", sort=False)
     for (solver, rows), colour, marker in zip(rivals, axes.COLOURS, axes.MARKERS, strict=False):
-        ax.plot(spent[rows.index], 100 * rows["loss"], marker, ls="-", lw=1, color=colour, ms=5, label=solver)
+        ax.plot(spent[rows.index], 100 * rows["loss"], marker, color=colour, ms=5, label=solver)
     axes.label_axis(ax.xaxis, "investment")
     axes.label_axis(ax.yaxis, "loss", "%")
     axes.legend_above(ax)
