@@ -12,7 +12,7 @@ from formulations.inputs import Floats, Ints
 # The objective and each row are scaled to these sizes, well clear of HiGHS's absolute tolerances.
 OBJECTIVE_SIZE, ROW_SIZE = 1e6, 1e4
 LARGEST_ENTRY = 1e14
-# Tolls for which rows may not be broken at all, and for which only their violation counts.
+# Violation costs for which rows may not be broken at all, and for which only their violation counts.
 STRICT, VIOLATION_ONLY = math.inf, 0.0
 _STATUS = highspy.HighsModelStatus
 
@@ -32,7 +32,7 @@ class ItemMaster:
     def __init__(self, items: int, sides: Floats, sizes: Floats, variable_terms: Any) -> None:
         self._items, self._sides, rows = items, sides, len(sides)
         self._scale = np.r_[OBJECTIVE_SIZE, np.full(rows, ROW_SIZE)] / sizes
-        self._costs, self._toll = np.zeros(0), math.nan
+        self._costs, self._violation_cost = np.zeros(0), math.nan
         self._highs = highs = highspy.Highs()
         highs.silent()
         highs.setOptionValue("presolve", "off")
@@ -56,7 +56,7 @@ class ItemMaster:
         rows, costs = sparse.vstack([scaled[1:], blocks], format="csc"), scaled[[0]].toarray()[0]
         self._costs = np.r_[self._costs, costs]
         entries = rows.nnz, rows.indptr[:-1].astype(np.int32), rows.indices.astype(np.int32), rows.data
-        counted = costs * (self._toll != VIOLATION_ONLY)
+        counted = costs * (self._violation_cost != VIOLATION_ONLY)
         self._highs.addCols(count, counted, np.zeros(count), np.full(count, math.inf), *entries)
 
     def bound_variables(self, bounds: Floats) -> None:
@@ -70,15 +70,20 @@ class ItemMaster:
     def _bound(self, places: Ints, lower: Floats, upper: Floats) -> None:
         self._highs.changeColsBounds(len(places), places.astype(np.int32), lower.copy(), upper.copy())
 
-    def solve(self, toll: float) -> MasterSolution | str:
-        """Breaking a row by its size costs `toll` times the objective's. Returns a word if there is none."""
+    def solve(self, violation_cost: float) -> MasterSolution | str:
+        """Breaking a row by its size costs `violation_cost` times the objective's size.
+
+        Returns a word if there is no solution.
+        """
         highs, rows = self._highs, len(self._sides)
-        if toll != self._toll:
-            self._toll, counts = toll, toll != VIOLATION_ONLY
-            slack_cost = 0.0 if toll == STRICT else (toll or 1.0) * OBJECTIVE_SIZE / ROW_SIZE
+        if violation_cost != self._violation_cost:
+            self._violation_cost, counts = violation_cost, violation_cost != VIOLATION_ONLY
+            slack_cost = (
+                0.0 if violation_cost == STRICT else (violation_cost or 1.0) * OBJECTIVE_SIZE / ROW_SIZE
+            )
             costs = np.r_[np.full(self._slacks, slack_cost), self._costs * counts]
             highs.changeColsCost(len(costs), np.arange(len(costs), dtype=np.int32), costs)
-            most = np.full(self._slacks, 0.0 if toll == STRICT else math.inf)
+            most = np.full(self._slacks, 0.0 if violation_cost == STRICT else math.inf)
             self._bound(np.arange(self._slacks), np.zeros(self._slacks), most)
         # Primal simplex suits new columns, but can cycle for ever on a degenerate master.
         highs.setOptionValue("simplex_iteration_limit", 50 * (self._items + rows) + 5000)
@@ -98,7 +103,7 @@ class ItemMaster:
         first = self._slacks + self._variables
         return MasterSolution(
             highs.getObjectiveValue() / self._scale[0],
-            np.r_[float(toll != VIOLATION_ONLY), multipliers * self._scale[1:] / self._scale[0]],
+            np.r_[float(violation_cost != VIOLATION_ONLY), multipliers * self._scale[1:] / self._scale[0]],
             duals[rows:] / self._scale[0],
             float(values[: self._slacks].sum()) / ROW_SIZE,
             values[self._slacks : first],

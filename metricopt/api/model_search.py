@@ -43,6 +43,10 @@ def has_goal_objective(model: Model) -> bool:
     return objective.expr is model.goal_objective[0] and objective.is_minimizing()
 
 
+def is_goal_row(model: Model, row: Any) -> bool:
+    return row.parent_component() is getattr(model, "goal", None)
+
+
 def search_model(model: Model, origin: Origin, solver: Any, effort: Effort) -> Finding:
     """Load the best plan into the model, or raise InfeasibleError or LimitError."""
     read = None if origin.seal is None else read_model(model, origin.seal)
@@ -114,7 +118,7 @@ def _goal_factors(model: Model, origin: Origin, problem: ChangedProblem) -> Floa
     if solved is not None and solved.multipliers is not None:
         by_name = dict(zip((row.name for row in solved.problem.rows), solved.multipliers, strict=True))
         for place, row in enumerate(problem.read.constraints[r] for r in problem.read_rows):
-            if row.parent_component() is getattr(model, "goal", None) and row.has_ub():
+            if is_goal_row(model, row) and row.has_ub():
                 factors[place + 1] = by_name.get(row.index(), 0.0)
     return factors
 

@@ -13,7 +13,7 @@ from metricopt.api.common.check import checked
 from metricopt.api.common.make_plan import objective_of, plan_at
 from metricopt.api.common.output import saver
 from metricopt.api.common.progress import relative_gap
-from metricopt.api.model_search import Finding, has_goal_objective, search_model
+from metricopt.api.model_search import Finding, has_goal_objective, is_goal_row, search_model
 from metricopt.errors import Fault, InputError
 from metricopt.results.plan import Constraint, Plan
 from metricopt.solvers.search import RESOLUTION
@@ -90,7 +90,7 @@ def _with_prices(model: Model, origin: Origin, finding: Finding) -> Plan:
         slope = translation.problem().in_own_units(only_objective(model)())
     of_goal, own_rows = {}, []
     for row, price in finding.shadow_prices:
-        if row.parent_component() is getattr(model, "goal", None):
+        if is_goal_row(model, row):
             of_goal[row.index()] = slope * price
             continue
         used = float(row.body())

@@ -11,7 +11,7 @@ from metricopt.api.common.cautions import unpriced_stock, unused_stock
 from metricopt.api.common.check import checked
 from metricopt.api.common.make_plan import plan_at, plan_of
 from metricopt.api.common.progress import OnProgress, Recorder
-from metricopt.arrays import Floats, Ints
+from metricopt.arrays import Floats, Ints, sums_by
 from metricopt.errors import InfeasibleError, LimitError
 from metricopt.results.plan import Plan
 from metricopt.results.wording import number as readable
@@ -136,9 +136,7 @@ def _with_fewest_moves(search: Search, held: Ints | None) -> Search:
         figures = supply.penalties if isinstance(search, MeanSearch) else search.problem.terms_of
 
         def by_family(by_item: np.ndarray) -> Floats:
-            sums = np.zeros((supply.family.max() + 1, by_item[0].size))
-            np.add.at(sums, supply.family, by_item.reshape(len(by_item), -1))
-            return sums
+            return sums_by(supply.family, by_item.reshape(len(by_item), -1), supply.family.max() + 1)
 
         after, before = by_family(figures(search.stock)), by_family(figures(held))
         as_good = (before <= after + 1e-12 * np.abs(after) + supply.negligible * 100).all(axis=1)

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from metricopt.arrays import Floats, Ints
+from metricopt.arrays import Floats, Ints, sums_by
 from metricopt.scenario.network import family_members, lead_assemblies
 from metricopt.solvers.problem import Problem
 from metricopt.solvers.tradeoff import LEFT_AT_THE_END, Tradeoff
@@ -110,8 +110,7 @@ class _Tracer:
         terms = tradeoff.problem.terms(items, best.stock, best.penalties)[
             :, [tradeoff.money, tradeoff.penalty]
         ]
-        sums = np.zeros_like(self._latest)
-        np.add.at(sums, supply.family[items], terms)
+        sums = sums_by(supply.family[items], terms, len(self.members))
         families = np.unique(supply.family[items])
         for family in families[(sums != self._latest)[families].any(axis=1)].tolist():
             money, penalty = self._latest[family] = sums[family].tolist()

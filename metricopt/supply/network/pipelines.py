@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from metricopt.arrays import Floats, Ints, Records, ratio
+from metricopt.arrays import Floats, Ints, Records, ratio, sums_by
 from metricopt.demand import DemandStates, demand_states
 from metricopt.errors import Fault, InputError
 from metricopt.scenario import Scenario
@@ -54,9 +54,8 @@ class NetworkPipelines:
     shares: Floats  # by link and site
 
     def mean_by_item(self, by_row: Floats) -> Floats:
-        means = np.zeros((len(self.members), *by_row.shape[1:]))
-        np.add.at(means, self.item, self.weight.reshape(-1, *[1] * (by_row.ndim - 1)) * by_row)
-        return means
+        weighted = self.weight.reshape(-1, *[1] * (by_row.ndim - 1)) * by_row
+        return sums_by(self.item, weighted, len(self.members))
 
     @cached_property
     def demand_rate(self) -> Floats:

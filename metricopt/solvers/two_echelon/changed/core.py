@@ -63,7 +63,15 @@ def build_core(pricer: SignedPricer, priced: Pass, wanted: Wanted, clock: Clock)
         option, base, rank = np.nonzero(listed)
         depot, level = table.depots[option], table.levels[base, rank]
         is_last = (level == table.levels[base, -1]) & table.is_whole
-        choices = depot * 0 + item, depot, base, level, table.penalties[listed], depot == last, is_last
+        choices = (
+            np.full_like(depot, item),
+            depot,
+            base,
+            level,
+            table.penalties[listed],
+            depot == last,
+            is_last,
+        )
         parts.append((reduced[listed], *choices, np.full(len(depot), undercut)))
 
     reduced, *fields = (np.concatenate(field) for field in zip(*parts, strict=True))

@@ -123,8 +123,8 @@ class Relaxation:
         """The LP of a scope, from the factors `start`. An infinite bound proves that it has no plan."""
         self.master.bound_variables(scope.bounds)
         best = self.price(scope, start)[0]
-        for toll in TUNING.tolls:
-            best, solution = self._generate(scope, best, toll, cutoff)
+        for violation_cost in TUNING.violation_costs:
+            best, solution = self._generate(scope, best, violation_cost, cutoff)
             if best.bound >= cutoff or (solution is not None and solution.violation <= FEASIBLE):
                 return Relaxed(best.factors, best.priced, best.bound, solution)
         for _ in range(TUNING.most_passes):
@@ -143,13 +143,13 @@ class Relaxation:
         return best
 
     def _generate(
-        self, scope: Scope, best: Relaxed, toll: float, cutoff: float
+        self, scope: Scope, best: Relaxed, violation_cost: float, cutoff: float
     ) -> tuple[Relaxed, MasterSolution | None]:
         """Price between the best multipliers and the master's, which alone would swing widely."""
         for _ in range(TUNING.most_passes):
             self._clock.check()
-            master = self.master.solve(toll)
-            if master == "unbounded" and toll == STRICT:
+            master = self.master.solve(violation_cost)
+            if master == "unbounded" and violation_cost == STRICT:
                 raise UnboundedError
             if isinstance(master, str):
                 break

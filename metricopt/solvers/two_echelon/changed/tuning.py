@@ -10,7 +10,7 @@ class ChangedTuning:
     # Column generation.
     first_spread: tuple[float, ...] = (1.0, 0.5, 0.8, 1.25, 2.0)  # of the goal's multipliers
     last_spread: tuple[float, ...] = (0.99, 1.01)  # of those that the master of groups found
-    tolls: tuple[float, ...] = (3.0, 3e3)  # on breaking a row, before feasibility is settled apart
+    violation_costs: tuple[float, ...] = (3.0, 3e3)  # tried before feasibility is settled apart
     step: float = 0.5  # from the best multipliers towards the master's
     shortest_step: float = 2.0**-16
     most_new_tables: int = 50  # a step is shortened if more items would need enumeration
