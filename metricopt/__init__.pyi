@@ -1,9 +1,11 @@
 from .api.build_model import build_model as build_model
 from .api.compare import compare as compare
 from .api.curve import curve as curve
+from .api.diff import diff as diff
 from .api.estimate import estimate as estimate
 from .api.evaluate import evaluate as evaluate
 from .api.example import example as example
+from .api.explain import explain as explain
 from .api.plot_curve import plot_curve as plot_curve
 from .api.redistribute import redistribute as redistribute
 from .api.simulate import simulate as simulate
@@ -26,6 +28,8 @@ from .report.plots import plot_targets as plot_targets
 from .report.sweep import plot_sweep as plot_sweep
 from .results.comparison import Comparison as Comparison
 from .results.curve import Curve as Curve
+from .results.diff import Diff as Diff
+from .results.explanation import Explanation as Explanation
 from .results.plan import Plan as Plan
 from .results.simulation import Simulation as Simulation
 from .results.sweep import Sweep as Sweep

@@ -21,6 +21,7 @@ from metricopt.api.common.run_search import solve_goal
 from metricopt.errors import InfeasibleError, LimitError
 from metricopt.results.comparison import Comparison
 from metricopt.solvers.goals import Goal, Translation
+from metricopt.supply.measures import is_maximized, measure_name
 from metricopt.supply.models import build_pipelines
 
 
@@ -95,4 +96,5 @@ def compare(
             reasons[key] = str(error)
     if "bought" not in plans and "bought_and_moved" not in plans:
         raise InfeasibleError(reasons["bought_and_moved"])
-    return save(Comparison(scenario, plans, reasons))
+    maximized = frozenset(map(measure_name, filter(is_maximized, against_goal.measures)))
+    return save(Comparison(scenario, plans, reasons, maximized))

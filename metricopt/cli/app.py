@@ -23,8 +23,8 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in commands.ALL:
-    app.command()(command)
+for command, arguments in commands.EXAMPLES.items():
+    app.command(epilog=f"Example: metricopt {command.__name__} {arguments}")(command)
 
 
 def _show_version(asked: bool) -> None:

@@ -23,11 +23,12 @@ from metricopt.cli.options import (
     Owned,
     SearchOptions,
     Source,
+    Start,
     Stock,
     Target,
     TimeLimit,
-    axes_of,
     number_option,
+    once_each,
     option,
     with_groups,
 )
@@ -43,7 +44,7 @@ def solve(
     method: Method = None,
     owned: Owned = None,
     stock: Stock = None,
-    start: Annotated[Path | None, option("Search", "A plan to improve on.", "FILE")] = None,
+    start: Start = None,
     holding_rate: Annotated[
         float | None,
         number_option("Output", "A year's holding cost over price, to show a backorder's cost per day.", "R"),
@@ -100,6 +101,53 @@ def compare(
 ) -> None:
     """Set keeping, redistributing and buying side by side."""
     _run(mo.compare, **locals())
+
+
+@with_groups
+def explain(
+    source: Source,
+    goal: GoalOptions,
+    search: SearchOptions,
+    output: Output,
+    items: Annotated[
+        list[str] | None,
+        option(None, "Explain this item, site by site. It may be repeated.", "ITEM", "--item"),
+    ] = None,
+    method: Method = None,
+    owned: Owned = None,
+    stock: Stock = None,
+    start: Start = None,
+) -> None:
+    """Say why the plan has its stock, and which times and failure rates are worth improving."""
+    _run(mo.explain, **{**locals(), "items": items or None})
+
+
+@with_groups
+def diff(
+    before: Annotated[
+        str,
+        typer.Argument(help="A result's folder, or its result.json.", metavar="PLAN_A", show_default=False),
+    ],
+    after: Annotated[
+        str,
+        typer.Argument(
+            help="Likewise. PATH#bought is one plan of a comparison, and PATH#2 one of a sweep.",
+            metavar="PLAN_B",
+            show_default=False,
+        ),
+    ],
+    output: Output,
+    scenario: Annotated[
+        Path | None,
+        option(None, "Evaluate both in this scenario. Either may then be a table of stock.", "PATH"),
+    ] = None,
+    method: Method = None,
+) -> None:
+    """List what is bought, dropped and moved between two plans, and the effect at each base."""
+    asked = {} if method is None else {"method": method}
+    with live_line(output):
+        result = mo.diff(before, after, scenario=scenario, out=output.out, **asked)
+    _show(result, output)
 
 
 @with_groups
@@ -183,7 +231,8 @@ def sweep(
         list[str] | None,
         option(
             "Study",
-            "Values or multiples (0.8x,1x) of a field, goal, method or measure. Repeat for a grid.",
+            "Values or multiples (0.8x,1x) of a field, goal, method or measure. FIELD@PART is for those "
+            "items, groups and bases. Repeat for a grid.",
             "FIELD=V1,V2",
         ),
     ] = None,
@@ -198,7 +247,11 @@ def sweep(
     stock: Stock = None,
 ) -> None:
     """Solve over a grid of values. With --out, an interrupted sweep resumes."""
-    options = {**locals(), "vary": axes_of(vary or []), "progress": None if output.quiet else run_counter()}
+    options = {
+        **locals(),
+        "vary": once_each("--vary", vary, "FIELD=V1,V2"),
+        "progress": None if output.quiet else run_counter(),
+    }
     result = _run(mo.sweep, **options)
     if result.stopped_by:
         say("Run the same command again to resume." if output.out else "With --out DIR a sweep can resume.")
@@ -274,10 +327,10 @@ def _run(
     from metricopt.api.common.cautions import unused_stock
 
     options |= (goal.keywords() if goal else {}) | (asdict(search) if search else {})
-    options |= {name: source.stock(options[name]) for name in ("stock", "start") if name in options}
+    scenario = source.read(options.get("stock"))
+    options |= {name: source.stock(options[name], name) for name in ("stock", "start") if name in options}
     if options.get("method") is None:
         options.pop("method", None)
-    scenario = source.read()
     # A doubt about the input is worth most before a long search, or one that fails.
     for warning in scenario.warnings:
         say(warning, label="warning")
@@ -286,7 +339,11 @@ def _run(
             options.setdefault("progress", progress)
         result = function(scenario, **options, out=output.out)
     # --quiet leaves out the reminder of --owned, which says nothing against the answer.
-    skipped = (*scenario.warnings, *(unused_stock(scenario) if output.quiet else ()))
+    _show(result, output, (*scenario.warnings, *(unused_stock(scenario) if output.quiet else ())))
+    return result
+
+
+def _show(result: Any, output: Output, skipped: tuple[str, ...] = ()) -> None:
     for warning in result.warnings:
         if warning not in skipped:
             say(warning, label="warning")
@@ -307,7 +364,21 @@ def _run(
         print(printable(result.summary))
     if output.out and not output.quiet:
         say(f"Wrote the results to {output.out}")
-    return result
 
 
-ALL = (solve, evaluate, curve, redistribute, compare, estimate, validate, simulate, example, generate, sweep)
+# Each command, with the example that its help ends in. They run as they stand, after the first.
+EXAMPLES: dict[Callable[..., None], str] = {
+    example: "tiny tiny",
+    solve: "tiny --base-targets --method exact --out plan",
+    evaluate: "tiny --stock plan --change demand_rate@North=2x",
+    explain: "tiny --base-targets --item pump",
+    curve: "tiny --budget 150000",
+    redistribute: "tiny --out moved",
+    compare: "tiny --budget 30000",
+    diff: "moved plan",
+    sweep: "tiny --base-targets --vary depot_repair_time@gyro=0.5x,1x",
+    simulate: "tiny --stock plan --precision 0.05",
+    validate: "tiny --budget 100000",
+    estimate: "fleet --out fitted",
+    generate: "large --items 2000 --bases 10",
+}

@@ -64,17 +64,17 @@ def pairs(flag: str, texts: list[str] | None, form: str) -> dict[str, str]:
     return {name.strip(): value.strip() for name, _, value in split}
 
 
-def axes_of(texts: list[str]) -> dict[str, str]:
-    """The --vary arguments. A repeated name is an error, since the later one would hide the earlier."""
-    from metricopt.studies.values import varied_twice
+def once_each(flag: str, texts: list[str] | None, form: str) -> dict[str, str]:
+    """Likewise, but a repeated name is an error, since the later one would hide the earlier."""
+    from metricopt.studies.values import changed_twice, varied_twice
 
-    axes: dict[str, str] = {}
-    for text in texts:
-        [(name, values)] = pairs("--vary", [text], "FIELD=V1,V2").items()
-        if name in axes:
-            raise varied_twice(name)
-        axes[name] = values
-    return axes
+    values: dict[str, str] = {}
+    for text in texts or []:
+        [(name, value)] = pairs(flag, [text], form).items()
+        if name in values:
+            raise varied_twice(name) if flag == "--vary" else changed_twice(name)
+        values[name] = value
+    return values
 
 
 Method = Annotated[
@@ -83,6 +83,7 @@ Method = Annotated[
 ]
 Measure = Annotated[str, option("Goal", f"What the goal is about: {MEASURES}.", "NAME")]
 Stock = Annotated[Path | None, option(None, "The stock held, if not the scenario's stock.csv.", "FILE")]
+Start = Annotated[Path | None, option("Search", "A plan to improve on.", "FILE")]
 Budget = Annotated[float | None, number_option("Goal", "The most to invest.", "X", "money")]
 Backorders = Annotated[
     float | None, number_option("Goal", "The most expected backorders, over all bases.", "B")
@@ -118,9 +119,18 @@ class Source:
         None
     )
     sheet: Annotated[
-        list[str] | None, option("Input", "The sheet or file that holds a table.", "TABLE=NAME")
+        list[str] | None,
+        option("Input", "The sheet or file that holds a table, or the sheet of --stock.", "TABLE=NAME"),
     ] = None
     set: Annotated[list[str] | None, option("Input", "A default, as in scenario.toml.", "FIELD=VALUE")] = None
+    change: Annotated[
+        list[str] | None,
+        option(
+            "Input",
+            "A what-if: a value or a multiple (0.5x), everywhere or for the items, groups and bases after @.",
+            "FIELD[@PART]=V",
+        ),
+    ] = None
     decimal: Annotated[
         str | None, option("Input", "The decimal mark, where a file leaves it in doubt.", ".|,")
     ] = None
@@ -132,19 +142,46 @@ class Source:
         columns = pairs("--column", self.column, '"HEADER=FIELD"')
         return {"columns": columns or None, "decimal": self.decimal, "encoding": self.encoding}
 
-    def read(self) -> "Scenario":
+    def read(self, stock: Path | None = None) -> "Scenario":
+        """`stock` is the file of --stock, which may be what --sheet is about."""
         from metricopt.files import read_scenario
 
         settings = pairs("--set", self.set, "FIELD=VALUE")
         sheets = pairs("--sheet", self.sheet, "TABLE=NAME")
-        return read_scenario(
+        if self._sheet_of(stock) is not None:
+            sheets = {table: name for table, name in sheets.items() if table.casefold() != "stock"}
+        scenario = read_scenario(
             self.scenario, bases=self.bases, settings=settings, sheets=sheets, **self._forms()
         )
+        if not self.change:
+            return scenario
+        from metricopt.studies.values import what_if
 
-    def stock(self, path: Path | None) -> "StockFile | None":
+        return what_if(scenario, once_each("--change", self.change, "FIELD=VALUE or FIELD@PART=0.5x"))
+
+    def _sheet_of(self, stock: Path | None) -> str | None:
+        """What --sheet stock=NAME names in this workbook, unless only the scenario has such a sheet."""
+        from metricopt.files.catalogue import sheet_names
+        from metricopt.scenario.names import name_key
+
+        sheets = pairs("--sheet", self.sheet, "TABLE=NAME")
+        name = next((name for table, name in sheets.items() if table.casefold() == "stock"), None)
+        if name is None or stock is None or stock.is_dir() or not (own := sheet_names(stock)):
+            return None
+        if name_key(name) in map(name_key, own):
+            return name
+        files = [file.stem for file in self.scenario.glob("*")]
+        return (
+            None
+            if name_key(Path(name).stem) in map(name_key, [*files, *sheet_names(self.scenario)])
+            else name
+        )
+
+    def stock(self, path: Path | None, option: str = "stock") -> "StockFile | None":
         from metricopt.api.common.arguments import StockFile
 
-        return None if path is None else StockFile(path, **self._forms())
+        sheet = self._sheet_of(path) if option == "stock" else None
+        return None if path is None else StockFile(path, **self._forms(), sheet=sheet)
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,9 @@
 import shutil
 import sys
 import textwrap
+from collections.abc import Iterable
 from functools import singledispatch
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -12,12 +14,15 @@ from rich.cells import cell_len
 
 from metricopt.cli.terminal import printable
 from metricopt.demand.estimation import Estimate
+from metricopt.margins.savings import IMPROVEMENT
 from metricopt.results.comparison import ALTERNATIVES, Comparison
 from metricopt.results.curve import Curve
+from metricopt.results.diff import Diff
+from metricopt.results.explanation import Explanation
 from metricopt.results.network import on_worst_chains
 from metricopt.results.plan import Plan
 from metricopt.results.simulation import Simulation
-from metricopt.results.sweep import Sweep, values_text
+from metricopt.results.sweep import Sweep, value_text, values_text
 from metricopt.results.validation import MIP_COLUMNS, Validation
 from metricopt.results.wording import cell_text, money, number, spoken
 
@@ -56,7 +61,13 @@ def table(frame: pd.DataFrame, most: int = MOST_ROWS, *, named_by_user: bool = F
         print(f"... and {len(frame) - most:,} more rows; --out DIR writes them all.")
 
 
-def summary(result: Plan | Comparison | Sweep) -> None:
+def titled(title: str, frame: pd.DataFrame, most: int = MOST_ROWS) -> None:
+    print()
+    paragraph(title)
+    table(frame, most)
+
+
+def summary(result: Plan | Comparison | Explanation | Sweep) -> None:
     """What a check misses stands apart, as the first paragraph."""
     if alert := result._alert:
         paragraph(alert)
@@ -142,6 +153,56 @@ def _comparison(comparison: Comparison) -> None:
     table(alternatives.rename(columns=lambda name: "checked" if name.startswith("checked_") else name))
     for key, reason in comparison.reasons.items():
         paragraph(f"{ALTERNATIVES[key].capitalize()}: {' '.join(reason.splitlines())}")
+    _units_to_buy(comparison)
+
+
+def _units_to_buy(comparison: Comparison) -> None:
+    plans = {ALTERNATIVES[key]: plan for key, plan in comparison.plans.items() if plan._owned is not None}
+    units = pd.DataFrame({name: plan.item_table()["to_buy"] for name, plan in plans.items()})
+    units = units.iloc[np.argsort(-units.max(axis=1).to_numpy() * comparison.scenario.cost, kind="stable")]
+    if len(units := units[units.any(axis=1)]):
+        titled("The units to buy, dearest purchase first:", units.reset_index(), MOST_ITEMS)
+
+
+@show.register
+def _explanation(explanation: Explanation) -> None:
+    summary(explanation)
+    scenario, chosen = explanation.scenario, explanation._chosen
+    if len(chosen) < len(scenario.items) or len(chosen) == 1:
+        rows, measure = explanation.stock_table(), spoken(explanation.measure)
+        for item, own in islice(rows.groupby("item", sort=False), MOST_ITEMS):
+            for way, title in (("more", "One more"), ("less", "One less")):
+                names = {
+                    f"one_{way}_worth": "worth",
+                    f"one_{way}_effect": measure,
+                    f"why_not_{way}": "why not",
+                }
+                shown = own[["site", "stock", "cost", *names]].rename(columns=names).dropna()
+                if len(shown):
+                    titled(f"{title} of {item}, with its worth in money and its change in {measure}:", shown)
+    for what, rows, most in (
+        ("item", explanation.saving_table(), MOST_ITEMS),
+        ("group", explanation.group_table(), MOST_ITEMS),
+        ("base", explanation.base_table(), MOST_ROWS),
+    ):
+        if rows is not None and (what != "group" or len(chosen) > 1):
+            title = f"The money saved if a value is {IMPROVEMENT:.0%} less for one {what} alone:"
+            titled(title, rows.drop(columns="description", errors="ignore").reset_index(), most)
+    if len(chosen) == len(scenario.items) > 1:
+        print("\n--item ITEM says why an item has its stock at each site.")
+
+
+@show.register
+def _diff(diff: Diff) -> None:
+    paragraph(diff.summary)
+    if len(items := diff.item_table()):
+        table(items.drop(columns="description", errors="ignore").reset_index(), MOST_ITEMS)
+    sites = diff.site_table()
+    shown = {"site": sites.index}
+    for name in (column.removesuffix("_before") for column in sites.columns[::2]):
+        pairs = zip(sites[f"{name}_before"].tolist(), sites[f"{name}_after"].tolist(), strict=True)
+        shown[name] = [_course(cell_text(name, value) or "-" for value in pair) for pair in pairs]
+    table(pd.DataFrame(shown).replace("-", ""))
 
 
 @show.register
@@ -180,6 +241,7 @@ def _estimate(estimate: Estimate) -> None:
 def _sweep(sweep: Sweep) -> None:
     summary(sweep)
     table(sweep._short_table())
+    _between_runs(sweep)
     failed = [run for run in sweep.runs if run["reason"] and run["status"] != "interrupted"]
     for run in failed[:MOST_REASONS]:
         print()
@@ -192,3 +254,18 @@ def _sweep(sweep: Sweep) -> None:
         print()
         paragraph(f"{title}. Each column is a plan, by what it assumed.")
         table(rows, len(rows), named_by_user=True)
+
+
+def _between_runs(sweep: Sweep) -> None:
+    if len(changes := sweep.diff_table()):
+        pairs = [[sweep.runs[run]["varied"] for run in pair] for pair in sweep._neighbours]
+        values = {
+            name: [_course(value_text(each[name]) for each in pair) for pair in pairs]
+            for name in sweep.varied
+        }
+        shown = changes[["units_bought", "units_dropped", "units_moved", "investment_change"]]
+        titled("What changes between neighbouring runs:", pd.DataFrame(values).join(shown), MOST_ITEMS)
+
+
+def _course(before_and_after: Iterable[str]) -> str:
+    return " -> ".join(dict.fromkeys(before_and_after))

@@ -150,6 +150,13 @@ def chosen_parts(sheets: Mapping[str, str], parts: list[Part], books: Iterable[P
     return chosen
 
 
+def sheet_names(path: Path) -> list[str]:
+    """Of a workbook, or of all the workbooks in a folder. Other files have none."""
+    files = [part.path for part in parts_of(path)] if path.is_dir() else [path]
+    books = [file for file in files if file.suffix.lower() in WORKBOOK_SUFFIXES and file.is_file()]
+    return [part.sheet for book in books for part in parts_of(book)]
+
+
 def catalogue(parts: Iterable[Part], findings: Findings, chosen: Mapping[str, Part] = {}) -> Catalogue:
     """Sort parts by their names. A name that nearly is a table's is a fault, or it would go unread."""
     found = Catalogue(dict(chosen))

@@ -81,11 +81,11 @@ def read_scenario(
         (('pump',), ('North', 'South'))
     """
     findings = Findings()
-    location = _existing(path)
+    location = existing(path)
     if location.suffix.lower() == ".toml" and location.stem.lower() == "scenario":
         location = location.parent
     parts = parts_of(location)
-    bases_file = _existing(bases) if isinstance(bases, str | os.PathLike) else None
+    bases_file = existing(bases) if isinstance(bases, str | os.PathLike) else None
     files = [part.path for part in parts if not part.book] + ([bases_file] if bases_file else [])
     books = [Part(file) for file in files if file.suffix.lower() in WORKBOOK_SUFFIXES]
     chosen = chosen_parts(sheets or {}, parts, books)
@@ -114,7 +114,7 @@ def read_scenario(
     return build(intake, raws, entries, sources)
 
 
-def _existing(path: PathName) -> Path:
+def existing(path: PathName) -> Path:
     location = Path(path).expanduser() if str(path).startswith(("~/", "~\\")) else Path(path)
     if not os.path.exists(location):  # noqa: PTH110 (Path.exists raises on a name that is too long)
         names = [entry.name for entry in location.parent.glob("*")] if os.path.exists(location.parent) else []  # noqa: PTH110
@@ -252,13 +252,14 @@ def read_stock(
     columns: Mapping[str, str] | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
+    sheet: str | None = None,
 ) -> Ints:
     """Stock by item and site, depot first, from a table, a workbook, a result's JSON or a folder with one."""
     findings = Findings()
     intake = Intake(findings, columns, decimal)
-    location, decoder = _existing(path), Decoder(encoding)
+    location, decoder = existing(path), Decoder(encoding)
     if location.suffix.lower() == ".json":
-        raw = _stock_from_json(decoder.decode(read_bytes(location), location.name), location.name)
+        raw = _stock_from_json(read_result(location, decoder), location.name)
     else:
         part = Part(location)
         if location.is_dir():
@@ -268,12 +269,18 @@ def read_stock(
                     Fault("this folder has no one stock table", "Give the file's path", str(path))
                 )
             part = parts[0]
+        if sheet is not None:
+            part = chosen_parts({"stock": sheet}, parts_of(part.path), [])["stock"]
         recognise = _recogniser("stock", intake.mapping)
         raw = extract_table(part.grid("stock", decoder, recognise), recognise, findings)
     return intake.stock(raw, scenario.items, scenario.sites)
 
 
-def _stock_from_json(text: str, source: str) -> RawTable:
+def read_result(file: Path, decoder: Decoder) -> Any:
+    """The content of a JSON file, unless it is in a later format."""
+    source = file.name
+    text = decoder.decode(read_bytes(file), source)
+
     def distinct(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
         mapping: dict[str, Any] = {}
         for key, value in pairs:
@@ -297,6 +304,10 @@ def _stock_from_json(text: str, source: str) -> RawTable:
         and version > _RESULT_FORMAT
     ):
         raise InputError(Fault(f"this result is in the later format {version}", "Upgrade metricopt", source))
+    return content
+
+
+def _stock_from_json(content: Any, source: str) -> RawTable:
     for stock in (content.get("stock"), content) if isinstance(content, dict) else ():
         if stock and isinstance(stock, dict) and all(isinstance(sites, dict) for sites in stock.values()):
             raw = raw_stock(stock)

@@ -28,7 +28,7 @@ ROWS_AT_A_TIME = 250_000
 Kind = Literal["plan", "study", "estimate"]
 
 
-def check_output(out: PathName, inputs: Iterable[PathName], scenario: Scenario, kind: Kind) -> None:
+def check_output(out: PathName, inputs: Iterable[PathName], scenario: Scenario | None, kind: Kind) -> None:
     """Raise InputError now unless this kind of result could be written to `out`."""
     folder = OutputFolder(out, inputs, scenario, saves_scenario=kind == "estimate")
     folder.check(_file_names(plans.TABLES if kind == "plan" else (*studies.TABLES, "targets")))

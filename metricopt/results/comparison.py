@@ -11,12 +11,14 @@ import pandas as pd
 from metricopt.results.check import REMEDY, PlanCheck, closer_method, differs
 from metricopt.results.notebook import notebook_html
 from metricopt.results.plan import Plan
-from metricopt.results.strict_json import FORMAT
+from metricopt.results.strict_json import FORMAT, records
 from metricopt.results.targets import count_missed, miss_text, some_of, worst_missed
-from metricopt.results.wording import money, number
+from metricopt.results.wording import cell_text, money, number, spoken
 from metricopt.scenario import Scenario
 from metricopt.version import __version__
 
+# A smaller share of a figure is no difference.
+ROUNDING = 1e-9
 ALTERNATIVES = {
     "as_held": "as held",
     "redistributed": "redistributed",
@@ -49,6 +51,7 @@ class Comparison:
     scenario: Scenario
     plans: Mapping[str, Plan]
     reasons: Mapping[str, str]
+    _maximized: frozenset[str] = frozenset()  # those of the goal's measures of which more is better
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -59,9 +62,10 @@ class Comparison:
         """The alternatives' main figures.
 
         Returns:
-            By alternative: status, new_investment, investment, backorders, the goal's measure,
+            By alternative: status, new_investment, investment, backorders, the goal's own measures,
             targets_missed, units_moved and gap. One that is not possible has only the status "infeasible".
-            If plans have a `check`, checked_backorders and checked_targets_missed follow their own columns.
+            If plans have a `check`, checked_NAME follows each measure and targets_missed. Under a fair
+            goal, worst_base_NAME follows the measure.
 
         Example:
             >>> import metricopt as mo
@@ -70,10 +74,79 @@ class Comparison:
             ['evaluated', 'optimal', 'optimal', 'optimal']
         """
         rows = [
-            _row(self.plans[key]) if key in self.plans else {"status": "infeasible"} for key in ALTERNATIVES
+            self._row(self.plans[key]) if key in self.plans else {"status": "infeasible"}
+            for key in ALTERNATIVES
         ]
         table = pd.DataFrame(rows, pd.Index(list(ALTERNATIVES.values()), name="alternative"))
-        return table if self._checks else table.drop(columns=["checked_backorders", "checked_targets_missed"])
+        return table[[name for name in table if self._checks or not name.startswith("checked_")]]
+
+    def buy_table(self) -> pd.DataFrame:
+        """What each alternative buys, in order of priority.
+
+        Returns:
+            The rows of `Plan.priority_table` for each alternative that buys, after the column alternative.
+
+        Example:
+            >>> import metricopt as mo
+            >>> comparison = mo.compare(mo.generate(3, 2), {"P1": {"B1": 3}}, budget=5000)
+            >>> comparison.buy_table()["alternative"].unique().tolist()
+            ['bought without moving', 'bought and moved']
+        """
+        lists = {ALTERNATIVES[key]: plan.priority_table() for key, plan in self.plans.items()}
+        return pd.concat(lists, names=["alternative"]).reset_index("alternative").reset_index(drop=True)
+
+    @property
+    def _measures(self) -> tuple[str, ...]:
+        """Those of the goal."""
+        return self.plans["as_held"]._goal_measures
+
+    @property
+    def _tradeoff(self) -> str:
+        """What a redistribution gives up overall for the targets; empty if it gives up nothing."""
+        held, split = self.plans["as_held"], self.plans.get("redistributed")
+        if split is None or not any(target.base is not None for target in split.targets):
+            return ""
+        losses = []
+        for name in dict.fromkeys((*self._measures, "backorders")):
+            before, after = held.measures[name], split.measures[name]
+            if (
+                before is not None
+                and after is not None
+                and self._loss(name, after - before) > ROUNDING * abs(before)
+            ):
+                losses.append(f"{spoken(name)} from {cell_text(name, before)} to {cell_text(name, after)}")
+        if not losses:
+            return ""
+        how = "comes closer to the targets" if count_missed(split.targets) else "meets the targets"
+        return (
+            f"The redistribution {how}, but it is worse overall than the stock as held: "
+            f"{' and '.join(losses)}. For the best split overall, use redistribute without --base-targets."
+        )
+
+    def _loss(self, measure: str, rise: float) -> float:
+        return -rise if measure in self._maximized else rise
+
+    def _row(self, plan: Plan) -> dict[str, Any]:
+        check, figures = plan.check, dict[str, Any]()
+        for measure in ("backorders", *self._measures):
+            figures |= {
+                measure: plan.measures[measure],
+                f"checked_{measure}": check and check.measures[measure],
+            }
+        if (self.plans["as_held"].goal or {}).get("fair"):
+            (measure,) = self._measures
+            values = [value for value in plan.base_measures[measure].values() if value is not None]
+            figures[f"worst_base_{measure}"] = max(values, key=lambda value: self._loss(measure, value))
+        return {
+            "status": plan.status,
+            "new_investment": plan.new_investment or 0.0,
+            "investment": plan.investment,
+            **figures,
+            "targets_missed": count_missed(plan.targets),
+            "checked_targets_missed": check and count_missed(check.targets),
+            "units_moved": 0 if plan.shipments is None else int(plan.shipments["units"].sum()),
+            "gap": plan.gap,
+        }
 
     def _short_table(self) -> pd.DataFrame:
         """Without the counts of missed targets, if there are no targets."""
@@ -107,29 +180,35 @@ class Comparison:
 
     @property
     def summary(self) -> str:
-        """Each alternative's backorders and new money, in plain words. What a check misses comes first."""
+        """Each alternative's measures and new money, in plain words. What a check misses comes first."""
 
-        def outcome(plan: Plan) -> str:
-            spent = (
-                f" for {money(plan.new_investment, self.scenario.currency)} new"
-                if plan.new_investment
-                else ""
-            )
-            return number(plan.backorders) + spent
+        def outcome(plan: Plan, measure: str, with_money: bool) -> str:
+            value = plan.measures[measure]
+            spent = f" for {money(plan.new_investment, self.scenario.currency)} new"
+            shown = number(value) if measure == "backorders" else cell_text(measure, value)
+            return shown + spent * bool(with_money and plan.new_investment)
 
-        parts = [f"{ALTERNATIVES[key]} {outcome(plan)}" for key, plan in self.plans.items()]
-        text, checks = f"{self._alert} Expected backorders: {'; '.join(parts)}.".lstrip(), self._checks
+        sentences, checks = [self._alert], self._checks
+        # Backorders come last, beside what the check makes of them.
+        for place, measure in enumerate([*(m for m in self._measures if m != "backorders"), "backorders"]):
+            parts = [
+                f"{ALTERNATIVES[key]} {outcome(plan, measure, not place)}" for key, plan in self.plans.items()
+            ]
+            name = "Expected backorders" if measure == "backorders" else spoken(measure).capitalize()
+            sentences.append(f"{name}: {'; '.join(parts)}.")
+        text = " ".join(sentences).lstrip()
         if any(differs(self.plans[key].backorders, check.backorders) for key, check in checks.items()):
             closer = closer_method(check.method for check in checks.values())
             parts = [f"{ALTERNATIVES[key]} {number(check.backorders)}" for key, check in checks.items()]
             text += f" By {closer} they are: {'; '.join(parts)}."
-        return text
+        return f"{text} {self._tradeoff}".rstrip()
 
     def to_dict(self) -> dict[str, Any]:
         """The comparison as built-in types.
 
         Returns:
             The object that `--json` prints: under "alternatives", each plan's object or its reason.
+            The object of one that buys also has its "buy_list", the rows of `Plan.priority_table`.
 
         Example:
             >>> import metricopt as mo
@@ -138,27 +217,17 @@ class Comparison:
             'evaluated'
         """
         impossible = {key: {"status": "infeasible", "reason": reason} for key, reason in self.reasons.items()}
-        alternatives = {key: impossible.get(key) or self.plans[key].to_dict() for key in ALTERNATIVES}
-        return {"format": FORMAT, "version": __version__, "alternatives": alternatives}
+        alternatives: dict[str, Any] = {
+            key: impossible.get(key) or self.plans[key].to_dict() for key in ALTERNATIVES
+        }
+        for key, plan in self.plans.items():
+            rows = plan.priority_table()
+            alternatives[key]["buy_list"] = [] if rows is None else records(rows)
+        described = {"measures": list(self._measures), "tradeoff": self._tradeoff or None}
+        return {"format": FORMAT, "version": __version__, **described, "alternatives": alternatives}
 
     def _repr_html_(self) -> str:
         return notebook_html(self.summary, [self.table()], self.warnings)
 
     def __repr__(self) -> str:
         return f"<Comparison: {self.summary}>"
-
-
-def _row(plan: Plan) -> dict[str, Any]:
-    measure, check = plan._measure, plan.check
-    return {
-        "status": plan.status,
-        "new_investment": plan.new_investment or 0.0,
-        "investment": plan.investment,
-        "backorders": plan.backorders,
-        "checked_backorders": check and check.backorders,
-        measure: plan.measures[measure],
-        "targets_missed": count_missed(plan.targets),
-        "checked_targets_missed": check and count_missed(check.targets),
-        "units_moved": 0 if plan.shipments is None else int(plan.shipments["units"].sum()),
-        "gap": plan.gap,
-    }

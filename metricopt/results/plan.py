@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -12,9 +14,13 @@ import pandas as pd
 
 from metricopt.arrays import Ints
 from metricopt.demand import DemandStates, predictive_table
+from metricopt.errors import Fault, InputError
+from metricopt.margins.priorities import Priorities, priorities
+from metricopt.margins.valuation import Valuation
 from metricopt.results.check import REMEDY, PlanCheck, check_object, closer_method, differs
 from metricopt.results.network import echelon_rows, wait_object, wait_rows, waits_side_by_side
 from metricopt.results.notebook import notebook_html
+from metricopt.results.priorities import last_step_within, priority_rows
 from metricopt.results.strict_json import FORMAT, plain, records
 from metricopt.results.targets import Target, count_missed, miss_text, some_of, worst_missed
 from metricopt.results.wording import bound_text, gap_text, money, number, spoken
@@ -178,14 +184,16 @@ class Plan:
     _held: Ints | None = field(default=None)  # the stock that a purchase or redistribution started from
     _owned: Ints | None = field(default=None)  # by item, the units that cost no new money
     check: PlanCheck | None = None
+    _valuation: Valuation | None = field(default=None)  # if a search spent money on a goal
 
     @property
     def stock(self) -> pd.DataFrame:
         """The stock s, with a row for each item and a column for each site, the depot first."""
-        items = pd.Index(self.scenario.items, name="item")
-        return pd.DataFrame(
-            self._performance.stock, items, pd.Index(self.scenario.sites, name="site"), copy=True
-        )
+        return self._by_item_and_site(self._performance.stock)
+
+    def _by_item_and_site(self, stock: Ints) -> pd.DataFrame:
+        items, sites = pd.Index(self.scenario.items, name="item"), pd.Index(self.scenario.sites, name="site")
+        return pd.DataFrame(stock, items, sites, copy=True)
 
     @property
     def investment(self) -> float:
@@ -317,6 +325,69 @@ class Plan:
         columns["depot_delay"] = self._performance.depot_delay
         return pd.DataFrame(columns, pd.Index(scenario.items, name="item"), copy=True)
 
+    @cached_property
+    def _priorities(self) -> Priorities | None:
+        if self._valuation is None:
+            return None
+        return priorities(self._valuation, self._performance.stock, self._owned)
+
+    def priority_table(self, by_site: bool = False) -> pd.DataFrame | None:
+        """The buy list in order of priority. A smaller budget is a line drawn across it.
+
+        It starts from the stock that the goal counts as owned, and ends at this plan.
+
+        Args:
+            by_site: Add the item's stock at each site after the step, as the columns "stock at SITE".
+
+        Returns:
+            Rows of priority, item, cost, to_buy, purchase_cost and cumulative_cost; the item's total_stock
+            and depot_stock after the step; and then the fleet's backorders, the goal's own measures and any
+            count of targets_met. Rows of one priority belong together, and only the last has those figures.
+            Priority 0 is what the least stock allowed requires, and what is free. It is None for a plan from
+            `evaluate`, `redistribute` or `solve_model`.
+
+        Example:
+            >>> import metricopt as mo
+            >>> rows = mo.solve(mo.generate(3, 2), budget=20_000).priority_table()
+            >>> rows["cumulative_cost"].is_monotonic_increasing, rows["cumulative_cost"].tolist()[-1]
+            (True, 19563.0)
+        """
+        steps = self._priorities
+        return steps and priority_rows(self.scenario, steps, self.targets, by_site=by_site)
+
+    def stock_within(self, budget: float) -> pd.DataFrame:
+        """The stock that the rows of `priority_table` give, as far as a budget reaches.
+
+        Args:
+            budget: The most new money to spend.
+
+        Returns:
+            The stock, with a row for each item and a column for each site.
+
+        Raises:
+            InputError: The plan has no such list, or the budget does not cover the least stock allowed.
+
+        Example:
+            >>> import metricopt as mo
+            >>> plan = mo.solve(mo.generate(3, 2), budget=20_000)
+            >>> mo.evaluate(plan.scenario, plan.stock_within(12_000)).investment <= 12_000
+            True
+        """
+        if (steps := self._priorities) is None:
+            raise InputError(
+                Fault("This plan has no list of purchases", "Take a plan from solve or compare.")
+            )
+        if (
+            not isinstance(budget, Real)
+            or math.isnan(budget)
+            or (step := last_step_within(steps, budget)) < 0
+        ):
+            remedy = (
+                f"Give a number of at least {money(steps.spent[0])}, which the least stock allowed costs."
+            )
+            raise InputError(Fault(f"budget cannot be {budget!r}", remedy))
+        return self._by_item_and_site(steps.stock_after(step))
+
     def base_table(self) -> pd.DataFrame:
         """The plan base by base.
 
@@ -418,6 +489,11 @@ class Plan:
         return str((self.goal or {}).get("measure", "backorders"))
 
     @property
+    def _goal_measures(self) -> tuple[str, ...]:
+        """The same, but for targets at the bases it is theirs, of which there may be several."""
+        return tuple(dict.fromkeys(target.measure for target in self.targets)) or (self._measure,)
+
+    @property
     def summary(self) -> str:
         """The answer and its proof, in plain words. A target that the `check` misses comes first."""
         return " ".join(filter(None, (self._alert, self._claim(), self._check_note(), self._proof())))
@@ -501,6 +577,8 @@ class Plan:
                 item: dict(zip(sites, row, strict=True))
                 for item, row in zip(self.scenario.items, stock, strict=True)
             },
+            "prices": dict(zip(self.scenario.items, self.scenario.cost.tolist(), strict=True)),
+            "currency": self.scenario.currency,
             "depot_delay": self.depot_delay,
             "echelons": records(self.echelon_table()) if self.scenario.is_network else None,
             "waits": None if waits is None else wait_object(waits),

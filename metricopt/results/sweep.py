@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
+from functools import cached_property, lru_cache
 from typing import Any
 
 import pandas as pd
 
 from metricopt.errors import Fault, InputError
 from metricopt.results.check import REMEDY, closer_method, differs
+from metricopt.results.diff import TOTALS, Diff
 from metricopt.results.notebook import notebook_html
+from metricopt.results.snapshot import Snapshot, snapshot_of_object
 from metricopt.results.strict_json import FORMAT
 from metricopt.results.targets import Target, miss_text, worst_missed
 from metricopt.results.wording import gap_text, number, spoken
@@ -165,6 +168,65 @@ class Sweep:
     def _column(self, key: str, name: str) -> list[Any]:
         return [(run[key] or {}).get(name) for run in self.runs]
 
+    @cached_property
+    def _neighbours(self) -> list[tuple[int, int]]:
+        axes = [list(dict.fromkeys(self._column("varied", name))) for name in self.varied]
+        places = {}
+        for position, run in enumerate(self.runs):
+            if run["stock"] is not None:
+                places[tuple(map(list.index, axes, run["varied"].values()))] = position
+        return [
+            (places[earlier], position)
+            for place, position in places.items()
+            for axis in range(len(axes))
+            if (earlier := (*place[:axis], place[axis] - 1, *place[axis + 1 :])) in places
+        ]
+
+    def diffs(self) -> dict[tuple[int, int], Diff]:
+        """What changes between neighbouring runs: those that are one step apart in one varied name.
+
+        Returns:
+            A `Diff` for each such pair of places in `runs`, if both have a plan.
+
+        Example:
+            >>> import metricopt as mo
+            >>> sweep = mo.sweep(mo.generate(3, 2), {"budget": [10_000, 20_000]})
+            >>> sweep.diffs()[0, 1].labels
+            ('budget 10,000', 'budget 20,000')
+        """
+        return dict(self._each_diff())
+
+    def _each_diff(self) -> Iterator[tuple[tuple[int, int], Diff]]:
+        descriptions = dict(zip(self.scenario.items, self.scenario.description, strict=True))
+
+        @lru_cache(maxsize=2 * len(self.varied))
+        def snapshot(run: int) -> Snapshot:
+            return snapshot_of_object(self.runs[run], values_text(self.runs[run]["varied"]), descriptions)
+
+        return ((pair, Diff(snapshot(pair[0]), snapshot(pair[1]))) for pair in self._neighbours)
+
+    @cached_property
+    def _diff_rows(self) -> list[dict[str, Any]]:
+        return [
+            {"runs": list(pair), "labels": list(diff.labels), **diff.totals}
+            for pair, diff in self._each_diff()
+        ]
+
+    def diff_table(self) -> pd.DataFrame:
+        """The totals of `diffs`.
+
+        Returns:
+            A row for each pair of neighbouring runs: their values as before and after, then `Diff.totals`.
+
+        Example:
+            >>> import metricopt as mo
+            >>> sweep = mo.sweep(mo.generate(3, 2), {"budget": [10_000, 20_000]})
+            >>> sweep.diff_table()["investment_change"].tolist()
+            [9903.0]
+        """
+        rows = [{"before": row["labels"][0], "after": row["labels"][1], **row} for row in self._diff_rows]
+        return pd.DataFrame(rows, columns=["before", "after", *TOTALS])
+
     def cross_table(self) -> pd.DataFrame:
         """Tables 4 and 5 of the memorandum: how each plan does when its assumption is wrong.
 
@@ -258,7 +320,8 @@ class Sweep:
         """The sweep as built-in types.
 
         Returns:
-            The object that `--json` prints, with each run's object under "runs".
+            The object that `--json` prints, with each run's object under "runs", and the totals of
+            each pair of neighbours under "diffs".
 
         Example:
             >>> import metricopt as mo
@@ -266,7 +329,7 @@ class Sweep:
             >>> sweep.to_dict()["runs"][0]["varied"]
             {'budget': 10000}
         """
-        return {"format": FORMAT, "runs": list(self.runs)}
+        return {"format": FORMAT, "runs": list(self.runs), "diffs": list(self._diff_rows)}
 
     def _repr_html_(self) -> str:
         crossed = [self.cross_table().reset_index()] if self._is_crossed else []

@@ -5,7 +5,17 @@ from typing import Any
 
 import pandas as pd
 
-_MONEY = ("investment", "cost", "objective", "bound")
+from metricopt.scenario.selection import AT
+
+_MONEY = (
+    "investment",
+    "cost",
+    "objective",
+    "bound",
+    "investment_before",
+    "investment_after",
+    "investment_change",
+)
 
 
 def number(value: float | None, digits: int = 5) -> str:
@@ -84,5 +94,14 @@ def cell_text(column: str, value: Any) -> str:
     return number(value, 7 if column.endswith(_MONEY) else 2 if column in ("seconds", "half_width") else 4)
 
 
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
 def spoken(name: str) -> str:
-    return name.replace("_", " ")
+    """
+    >>> spoken("ship_time"), spoken("ship_time@far_north")
+    ('ship time', 'ship time for far_north')
+    """
+    field, _, part = name.partition(AT)
+    return field.replace("_", " ") + (f" for {part}" if part else "")

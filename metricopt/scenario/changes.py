@@ -1,6 +1,7 @@
 """A scenario's tables and settings with a field set or scaled, ready to be validated again."""
 
 import math
+from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from numbers import Real
 from typing import Any
@@ -9,18 +10,30 @@ import numpy as np
 
 from metricopt.arrays import Floats
 from metricopt.errors import Fault, InputError
-from metricopt.scenario.entries import RIVALS, STATE_TABLES, Given, set_entries, set_pairs
+from metricopt.scenario.entries import (
+    FIELD_TABLES,
+    RIVALS,
+    STATE_TABLES,
+    Given,
+    flattened,
+    remove_field,
+    set_entries,
+    set_pairs,
+)
 from metricopt.scenario.fields import SETTINGS, Field
 from metricopt.scenario.names import did_you_mean
+from metricopt.scenario.partial_changes import DemandSources, scale_parts, set_part
 from metricopt.scenario.precedence import first_given
+from metricopt.scenario.selection import AT, Fleet, Selection
 from metricopt.scenario.tables.hours import HOURS_FIELDS
 from metricopt.scenario.tables.restated import complement
 from metricopt.scenario.tables.table import objects
 
-_FIELD_TABLES = ("items", "bases", "item_bases")
 
-
-def _known_fields(names: Iterable[str]) -> list[Field]:
+def _known_fields(keys: Iterable[str]) -> list[tuple[str, Field]]:
+    """Each key with its field. Those for a part of the fleet come last, so that they hold."""
+    keys = sorted(keys, key=lambda key: AT in key)
+    names = [key.partition(AT)[0] for key in keys]
     faults = [
         Fault(f"there is no field {name!r}", did_you_mean(name, SETTINGS, "Name a field or a setting"))
         for name in names
@@ -28,29 +41,52 @@ def _known_fields(names: Iterable[str]) -> list[Field]:
     ]
     if faults:
         raise InputError(faults)
-    return [SETTINGS[name] for name in names]
+    return [(key, SETTINGS[name]) for key, name in zip(keys, names, strict=True)]
 
 
-def set_values(given: Given, settings: dict[str, Any], values: Mapping[str, Any]) -> None:
+def set_values(given: Given, settings: dict[str, Any], values: Mapping[str, Any], fleet: Fleet) -> None:
     """Give each field its new value: in the entries that a mapping names, or else everywhere."""
-    for field in _known_fields(values):
-        name, value = field.name, values[field.name]
+    for keyword, field in _known_fields(values):
+        name, value = field.name, values[keyword]
         if name == "nrts":
-            _as_nrts(given, settings)
+            _restate(given, settings, "base_repair_fraction", "nrts")
+        if keyword != name:
+            set_part(given, settings, field, _part_in(keyword, field, fleet), value)
+            continue
         key = "base" if field.level == "base" else "item"
         count = len(given[f"{key}s"][key])
         if field.level != "scenario" and _is_by_name(value, count):
-            set_entries(given, settings, field, dict(value.items()))
+            _set_named(given, settings, field, dict(flattened(value)), fleet)
             continue
-        _remove(given, settings, name)
+        remove_field(given, settings, name)
         # An item's own demand_rate outranks its mtbf as it is, and may be left empty in favour of it.
         outranks = name == "demand_rate" and np.ndim(value)
         if value is not None and RIVALS.get(name, name) not in values and not outranks:
-            _remove(given, settings, RIVALS[name])
+            remove_field(given, settings, RIVALS[name])
         if field.level == "scenario" or not np.ndim(value):
             settings[name] = value.item() if isinstance(value, np.ndarray) and not value.ndim else value
         else:
             given[f"{key}s"][name] = _one_each(name, value, key, count)
+
+
+def _part_in(keyword: str, field: Field, fleet: Fleet) -> Selection:
+    return fleet.select(fleet.split(keyword.partition(AT)[2], field), field)
+
+
+def _names_in(key: str | tuple[str, ...]) -> tuple[str, ...]:
+    return key if isinstance(key, tuple) else (key,)
+
+
+def _set_named(
+    given: Given, settings: dict[str, Any], field: Field, values: dict[Any, Any], fleet: Fleet
+) -> None:
+    """Groups come first, so that an item's own entry holds. An item's or base's name means no group."""
+    plain = {*fleet.items, *fleet.bases}
+    for key in list(values):
+        names = _names_in(key)
+        if not plain.issuperset(names) and all(fleet.meanings(name, field) for name in names):
+            set_part(given, settings, field, fleet.select(names, field), values.pop(key))
+    set_entries(given, settings, field, values)
 
 
 def _is_by_name(values: Any, count: int) -> bool:
@@ -59,21 +95,13 @@ def _is_by_name(values: Any, count: int) -> bool:
     return isinstance(values, Mapping) or (is_series and list(values.keys()) != list(range(count)))
 
 
-def _remove(given: Given, settings: dict[str, Any], name: str) -> None:
-    settings.pop(name, None)
-    given.pop(STATE_TABLES.get(name, ""), None)
-    for kind in _FIELD_TABLES:
-        given.get(kind, {}).pop(name, None)
-
-
-def _as_nrts(given: Given, settings: dict[str, Any]) -> None:
-    """State every base repair fraction as an nrts, so that it can be changed as one."""
-    name = "base_repair_fraction"
-    if name in settings:
-        settings["nrts"] = float(complement(settings.pop(name)))
-    for table in (given.get(kind, {}) for kind in _FIELD_TABLES):
-        if name in table:
-            table["nrts"] = complement(table.pop(name))
+def _restate(given: Given, settings: dict[str, Any], old: str, new: str) -> None:
+    """State every base repair fraction as an nrts, to be changed as one, or the other way round."""
+    if old in settings:
+        settings[new] = float(complement(settings.pop(old)))
+    for table in (given.get(kind, {}) for kind in FIELD_TABLES):
+        if old in table:
+            table[new] = complement(table.pop(old))
 
 
 def _one_each(name: str, values: Any, noun: str, count: int) -> np.ndarray:
@@ -85,31 +113,51 @@ def _one_each(name: str, values: Any, noun: str, count: int) -> np.ndarray:
 
 
 def scale_values(
-    given: Given, settings: dict[str, Any], factors: Mapping[str, Any], history_rates: Floats
+    given: Given, settings: dict[str, Any], factors: Mapping[str, Any], fleet: Fleet, sources: DemandSources
 ) -> None:
-    """Multiply each field by its factor, in place. `history_rates` is NaN where an item has another rate."""
-    for field in _known_fields(factors):
-        name, factor = field.name, factors[field.name]
-        if isinstance(factor, bool) or not isinstance(factor, Real) or not 0 <= float(factor) < math.inf:
-            raise InputError(Fault(f"{factor!r} is not a factor for {name}", "Give a number of at least 0"))
-        if field.is_text or settings.get(name) == "auto":
+    """Multiply each field by its factor, in place: everywhere, or in the parts that are named."""
+    parts: dict[Field, list[tuple[Selection, float]]] = defaultdict(list)
+    for keyword, field in _known_fields(factors):
+        factor = factors[keyword]
+        if field.is_text or settings.get(field.name) == "auto":
             raise InputError(
-                Fault(f"{name} is not a number, so it cannot be scaled", "Set its value instead")
+                Fault(f"{field.name} is not a number, so it cannot be scaled", "Set its value instead")
             )
-        if name == "demand_rate" and not np.isnan(history_rates).all():
-            # The history itself stays as observed.
-            given["items"][name] = first_given(given["items"].get(name, np.nan), history_rates)
-        if name == "nrts":
-            _as_nrts(given, settings)
-            if states := given.get("repair_states"):
-                states["base_repair_fraction"] = complement(
-                    factor * complement(states["base_repair_fraction"])
-                )
-        scaled = [_scale(given, settings, SETTINGS[each], by) for each, by in _together(name, float(factor))]
-        if not any(scaled):
-            raise InputError(Fault(f"{name} is not given, so it cannot be scaled", "Set its value instead"))
-        if factor == 0 and (states := given.get(STATE_TABLES.get(name, ""))):
-            _collapse_states(states)
+        if keyword != field.name:
+            parts[field].append((_part_in(keyword, field, fleet), _factor(keyword, factor)))
+        elif hasattr(factor, "items"):
+            for key, each in flattened(factor):
+                parts[field].append((fleet.select(_names_in(key), field), _factor(keyword, each)))
+        else:
+            _scale_everywhere(given, settings, field.name, _factor(keyword, factor), sources.history_rates)
+    if parts:
+        _restate(given, settings, "nrts", "base_repair_fraction")
+    for field, chosen in parts.items():
+        scale_parts(given, settings, field, chosen, sources)
+
+
+def _factor(name: str, factor: Any) -> float:
+    if isinstance(factor, bool) or not isinstance(factor, Real) or not 0 <= float(factor) < math.inf:
+        raise InputError(Fault(f"{factor!r} is not a factor for {name}", "Give a number of at least 0"))
+    return float(factor)
+
+
+def _scale_everywhere(
+    given: Given, settings: dict[str, Any], name: str, factor: float, history_rates: Floats
+) -> None:
+    """`history_rates` is NaN where an item has another rate."""
+    if name == "demand_rate" and not np.isnan(history_rates).all():
+        # The history itself stays as observed.
+        given["items"][name] = first_given(given["items"].get(name, np.nan), history_rates)
+    if name == "nrts":
+        _restate(given, settings, "base_repair_fraction", "nrts")
+        if states := given.get("repair_states"):
+            states["base_repair_fraction"] = complement(factor * complement(states["base_repair_fraction"]))
+    scaled = [_scale(given, settings, SETTINGS[each], by) for each, by in _together(name, factor)]
+    if not any(scaled):
+        raise InputError(Fault(f"{name} is not given, so it cannot be scaled", "Set its value instead"))
+    if factor == 0 and (states := given.get(STATE_TABLES.get(name, ""))):
+        _collapse_states(states)
 
 
 def _together(name: str, factor: float) -> list[tuple[str, float]]:
@@ -125,7 +173,7 @@ def _together(name: str, factor: float) -> list[tuple[str, float]]:
 def _scale(given: Given, settings: dict[str, Any], field: Field, factor: float) -> bool:
     """False if the field has no value to scale."""
     name, default = field.name, settings.get(field.name, field.default)
-    kinds = [kind for kind in (*_FIELD_TABLES, STATE_TABLES.get(name, "")) if name in given.get(kind, {})]
+    kinds = [kind for kind in (*FIELD_TABLES, STATE_TABLES.get(name, "")) if name in given.get(kind, {})]
     if field.combine == "multiply" and {"items", "bases"} <= set(kinds):
         _fill_factors(given, name, settings.get(name, 1.0))
         kinds = [kind for kind in ("items", "item_bases") if name in given.get(kind, {})]

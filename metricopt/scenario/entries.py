@@ -17,6 +17,7 @@ from metricopt.scenario.tables.table import is_empty, objects
 Given = dict[str, dict[str, np.ndarray]]
 Pair = tuple[str, str]
 
+FIELD_TABLES = ("items", "bases", "item_bases")
 STATE_TABLES = {
     "demand_rate": "demand_states",
     "base_repair_fraction": "repair_states",
@@ -29,6 +30,13 @@ RIVALS = {
     "operating_hours": "fleet_hours",
     "fleet_hours": "operating_hours",
 }
+
+
+def remove_field(given: Given, settings: dict[str, Any], name: str) -> None:
+    settings.pop(name, None)
+    given.pop(STATE_TABLES.get(name, ""), None)
+    for kind in FIELD_TABLES:
+        given.get(kind, {}).pop(name, None)
 
 
 def set_pairs(given: Given, name: str, values: Mapping[Pair, Any]) -> None:
@@ -58,7 +66,7 @@ def set_entries(given: Given, settings: dict[str, Any], field: Field, values: Ma
     by_item, by_base, by_pair = _sorted_by_level(given, field, values)
     for key, named in (("base", by_base), ("item", by_item)):
         if named:
-            _set_rows(given, settings, field, key, named)
+            set_rows(given, settings, field, key, named)
     set_pairs(given, field.name, by_pair)
 
 
@@ -67,7 +75,7 @@ def _sorted_by_level(given: Given, field: Field, values: Mapping[Any, Any]) -> t
     items, bases = (
         dict.fromkeys(given[f"{key}s"][key] if key in field.level else ()) for key in ("item", "base")
     )
-    flat = dict(_flattened(values))
+    flat = dict(flattened(values))
     names = {key: value for key, value in flat.items() if isinstance(key, str)}
     pairs = {key: value for key, value in flat.items() if key not in names}
     noun = field.level.replace(" and ", " or ")
@@ -87,7 +95,7 @@ def _sorted_by_level(given: Given, field: Field, values: Mapping[Any, Any]) -> t
     return by_item, {name: value for name, value in names.items() if name not in items}, pairs
 
 
-def _flattened(values: Mapping[Any, Any]) -> Iterator[tuple[Any, Any]]:
+def flattened(values: Mapping[Any, Any]) -> Iterator[tuple[Any, Any]]:
     for key, value in values.items():
         if isinstance(value, Mapping):
             yield from (((as_text(key), as_text(base)), each) for base, each in value.items())
@@ -95,7 +103,7 @@ def _flattened(values: Mapping[Any, Any]) -> Iterator[tuple[Any, Any]]:
             yield tuple(map(as_text, key)) if isinstance(key, tuple) else as_text(key), value
 
 
-def _set_rows(given: Given, settings: dict[str, Any], field: Field, key: str, values: dict[str, Any]) -> None:
+def set_rows(given: Given, settings: dict[str, Any], field: Field, key: str, values: dict[str, Any]) -> None:
     """Change these items or bases, and whatever would otherwise outrank their new values."""
     name, table = field.name, given[f"{key}s"]
     stated = {row for row, value in values.items() if not is_empty(value)}

@@ -18,8 +18,10 @@ from metricopt.scenario.changes import scale_values, set_values
 from metricopt.scenario.entries import Given, set_pairs
 from metricopt.scenario.fields import DEPOT, FIELDS, TABLES
 from metricopt.scenario.network import Structure
+from metricopt.scenario.partial_changes import DemandSources
 from metricopt.scenario.recorded_demand import history_rates
 from metricopt.scenario.resolve import resolve
+from metricopt.scenario.selection import Fleet
 from metricopt.scenario.states import States
 from metricopt.scenario.tables.intake import Intake
 from metricopt.scenario.tables.settings import Setting
@@ -39,8 +41,12 @@ class Provenance:
     notes: tuple[str, ...]  # the warnings about its files, which stay true when it is changed
     left_out: tuple[str, ...]  # the columns of the history that are no periods
     period_is_assumed: bool  # neither the labels nor the settings give the length of a period
-    from_mtbf: Bools  # by item
+    mtbf_pairs: Bools  # by item and base, whether an mtbf gives the demand
     from_history: Bools  # by item, whether the history's mean is its rate
+
+    @property
+    def from_mtbf(self) -> Bools:
+        return np.asarray(self.mtbf_pairs.any(axis=1))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -312,7 +318,7 @@ class Scenario:
         Args:
             **field_values: For each field or setting, one value that holds everywhere, or None to remove it.
                 A sequence has one value per item, or per base for a field of the bases. A mapping changes
-                only the entries that it names: items, bases, or (item, base) pairs.
+                only the entries that it names: items, groups, bases, or pairs such as (item, base).
 
         Returns:
             A new scenario, validated again.
@@ -329,14 +335,16 @@ class Scenario:
             [10.0, 25.0, 30.0]
         """
         given, settings = _thawed(self._given), dict(self.settings)
-        set_values(given, settings, field_values)
+        set_values(given, settings, field_values, self._fleet())
         return self._rebuilt(given, settings)
 
-    def scaled(self, **field_factors: float) -> Scenario:
-        """A scenario with every resolved value of each field multiplied by its factor.
+    def scaled(self, **field_factors: float | Mapping[Any, Any]) -> Scenario:
+        """A scenario with the resolved values of each field multiplied by its factor.
 
         Args:
-            **field_factors: For each field or setting, a factor of 0 or more.
+            **field_factors: For each field or setting, a factor of 0 or more. A mapping gives factors for
+                parts of the fleet: items, groups, bases, or pairs such as (group, base). Where parts overlap,
+                the factors multiply. A name with two meanings is written as "group:NAME" or "base:NAME".
 
         Returns:
             A new scenario, validated again.
@@ -348,11 +356,24 @@ class Scenario:
             >>> import metricopt as mo
             >>> mo.generate(3, 2).with_values(cost=100).scaled(cost=1.5).cost.tolist()
             [150.0, 150.0, 150.0]
+            >>> mo.generate(3, 2).with_values(ship_time=1).scaled(ship_time={"B2": 0.5}).ship_time[0].tolist()
+            [1.0, 0.5]
         """
         given, settings = _thawed(self._given), dict(self.settings)
         rates = np.nan if self.history is None else history_rates(self.history, self.history_period)
-        scale_values(given, settings, field_factors, np.where(self._provenance.from_history, rates, np.nan))
+        sources = DemandSources(
+            np.where(self._provenance.from_history, rates, np.nan), self._provenance.mtbf_pairs
+        )
+        scale_values(given, settings, field_factors, self._fleet(), sources)
         return self._rebuilt(given, settings)
+
+    def _with_note(self, note: str) -> Scenario:
+        """With a warning that outlasts later changes."""
+        provenance = dataclasses.replace(self._provenance, notes=(*self._provenance.notes, note))
+        return dataclasses.replace(self, _provenance=provenance, warnings=(*self.warnings, note))
+
+    def _fleet(self) -> Fleet:
+        return Fleet(self.items, self.group, self.bases)
 
     def _rebuilt(self, given: Given, settings: Mapping[str, Any]) -> Scenario:
         findings = Findings(warnings=list(self._provenance.notes))
@@ -421,7 +442,7 @@ def build(
         settings=settings,
         _given=clean,
         _provenance=Provenance(
-            tuple(findings.warnings), left_out, is_assumed, demand.from_mtbf, demand.from_history
+            tuple(findings.warnings), left_out, is_assumed, demand.mtbf_pairs, demand.from_history
         ),
         warnings=tuple(dict.fromkeys([*findings.warnings, *findings.doubts])),
         sources=tuple(sources),

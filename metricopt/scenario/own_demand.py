@@ -19,7 +19,7 @@ from metricopt.scenario.topology import Topology
 class OwnDemand(NamedTuple):
     rate: Floats  # by item, at program 1
     activity: Floats  # by item and base, the multiple of that
-    from_mtbf: Bools  # by item
+    mtbf_pairs: Bools  # by item and base, whether an mtbf gives the demand
     from_history: Bools  # by item
     shared_programs: Floats | None  # by item and base, those that the history's sites gave; else NaN
 
@@ -59,7 +59,7 @@ def own_demand(
     if not findings.excused & {"demand_states", "history", "structure", "mtbf"}:
         _require_rates(layers, topology, rates, findings)
     rate, activity = _factored(layers, topology, own, np.nan_to_num(rates), program, from_mtbf)
-    return OwnDemand(rate, activity, from_mtbf, from_history, shared)
+    return OwnDemand(rate, activity, with_mtbf, from_history, shared)
 
 
 def _usable_mtbf(

@@ -39,18 +39,21 @@ def has_hours(layers: Layers, findings: Findings) -> bool:
     return any(map(layers.is_given, HOURS_FIELDS)) or bool(findings.unread_hours)
 
 
-def removal_rates(
-    layers: Layers, pairs: Bools, program: Floats, values: Mapping[str, Any], findings: Findings
-) -> Floats:
-    """By item and base, for these pairs. A program of 0 means that the item is not operated there."""
-    fleet, each = values["fleet"], layers.by_pair("operating_hours")
-    # A base's own total outranks a default for one system.
-    total = layers.by_row("bases", "fleet_hours")
+def hours_of_one_system(layers: Layers) -> Floats:
+    """By item and base. It is NaN where a base's own total outranks a default for one system."""
     is_stated = ~np.isnan(layers.column("items", "operating_hours"))[:, None] | ~np.isnan(
         layers.column("bases", "operating_hours")
     )
     is_stated[layers.exceptions("operating_hours")[0]] = True
-    each[~is_stated & ~np.isnan(layers.column("bases", "fleet_hours"))] = np.nan
+    has_total = ~np.isnan(layers.column("bases", "fleet_hours"))
+    return np.where(has_total & ~is_stated, np.nan, layers.by_pair("operating_hours"))
+
+
+def removal_rates(
+    layers: Layers, pairs: Bools, program: Floats, values: Mapping[str, Any], findings: Findings
+) -> Floats:
+    """By item and base, for these pairs. A program of 0 means that the item is not operated there."""
+    fleet, each, total = values["fleet"], hours_of_one_system(layers), layers.by_row("bases", "fleet_hours")
     operated = pairs & (program > 0)
     _require_hours(layers, operated & np.isnan(each) & np.isnan(total), findings)
     lacks_fleet = np.asarray((operated & ~np.isnan(each)).any(axis=0)) & np.isnan(fleet)

@@ -10,6 +10,7 @@ from metricopt.api.common.make_plan import evaluated
 from metricopt.errors import MetricoptError
 from metricopt.scenario.fields import SETTINGS, TARGET_MEASURES
 from metricopt.studies.grid import Grid
+from metricopt.studies.values import field_of
 from metricopt.supply.measures import Measure
 from metricopt.supply.models import build_pipelines
 
@@ -18,7 +19,7 @@ FIGURES = ("backorders", "backorders_per_item", "base_backorders", "measures")
 
 def assumptions_among(names: Iterable[str]) -> tuple[str, ...]:
     """The names that say how the world is. The others say what is asked of the plan."""
-    return tuple(n for n in names if n in SETTINGS and n not in TARGET_MEASURES)
+    return tuple(n for n in names if field_of(n) in SETTINGS.keys() - TARGET_MEASURES.keys())
 
 
 def cross_evaluations(grid: Grid, plans: Mapping[int, Mapping[str, Any]]) -> dict[int, list[dict[str, Any]]]:

@@ -18,7 +18,7 @@ from metricopt.scenario import Scenario
 from metricopt.scenario.fields import TARGET_MEASURES
 from metricopt.solvers.goals import Goal
 from metricopt.solvers.strategy import SOLVERS
-from metricopt.studies.values import OPTIONS, label
+from metricopt.studies.values import OPTIONS, changed, field_of, label
 from metricopt.supply.measures import resolve_measure
 
 MOST_RUNS = 10_000
@@ -61,7 +61,7 @@ class Grid:
     def case(self, run: int) -> Case:
         """Raises InputError if the run's values are not valid together."""
         values = self.values(run)
-        scenario = _changed(self.scenario, {name: v for name, v in values.items() if name not in OPTIONS})
+        scenario = changed(self.scenario, {name: v for name, v in values.items() if name not in OPTIONS})
         options = dict(self.options)
         # Base targets come last, since they are read for the measure.
         for name in sorted(values.keys() & set(OPTIONS), key="base_targets".__eq__):
@@ -112,7 +112,7 @@ def grid_of(scenario: Scenario, axes: Mapping[str, tuple[Any, ...]], keywords: M
 
     given = GoalKeywords.among(options).given
     varied = [name for name in axes if name in GOALS]
-    columns = [name for name in axes if name in TARGET_MEASURES]
+    columns = [name for name in axes if field_of(name) in TARGET_MEASURES]
     for name in given if varied else ():
         if name not in varied:
             del options[name]
@@ -122,20 +122,6 @@ def grid_of(scenario: Scenario, axes: Mapping[str, tuple[Any, ...]], keywords: M
     elif columns and options.get("base_targets") is not True and "base_targets" not in varied:
         warnings.append(f"Varying {columns[0]} changes no plan, since the goal is not --base-targets.")
     return Grid(scenario, axes, options, tuple(warnings))
-
-
-def _changed(scenario: Scenario, values: Mapping[str, Any]) -> Scenario:
-    factors = {name: value.factor for name, value in values.items() if isinstance(value, Multiple)}
-    fixed = {name: value for name, value in values.items() if name not in factors}
-    try:
-        scenario = scenario.with_values(**fixed) if fixed else scenario
-        return scenario.scaled(**factors) if factors else scenario
-    except InputError as error:
-        # The user's own tables are not at fault, so the place to name is the sweep's.
-        asked = ", ".join(f"{name}={value}" for name, value in values.items())
-        raise InputError(
-            Fault(fault.problem, fault.remedy, f"With {asked}", value=fault.value) for fault in error.faults
-        ) from None
 
 
 def _option(scenario: Scenario, options: Mapping[str, Any], name: str, value: Any) -> Any:

@@ -10,8 +10,10 @@ import numpy as np
 from metricopt.api.common.goal_keywords import GOALS
 from metricopt.errors import Fault, InputError
 from metricopt.results.sweep import Multiple
+from metricopt.scenario import Scenario
 from metricopt.scenario.fields import SETTINGS
 from metricopt.scenario.names import did_you_mean, listing, name_key
+from metricopt.scenario.selection import AT
 from metricopt.scenario.tables.numerals import parse, typed_number
 from metricopt.supply.measures import Measure, measure_name, resolve_measure
 
@@ -48,6 +50,44 @@ def read_axes(vary: Mapping[str, Any]) -> dict[str, tuple[Any, ...]]:
     return axes
 
 
+def what_if(scenario: Scenario, changes: Mapping[str, str]) -> Scenario:
+    """The scenario with one value or multiple for each field, and a warning that every result will carry."""
+    read = {}
+    for typed, text in changes.items():
+        if field_of(name := _known(typed, "change")) in set(OPTIONS) - set(SETTINGS):
+            raise InputError(
+                Fault(f"{name} is no field of the scenario", f"Give --{name.replace('_', '-')}.")
+            )
+        if name in read:
+            raise changed_twice(name)
+        read[name] = _value(name, text)
+    result = changed(scenario, read)
+    listed = ", ".join(f"{name}={label(value)}" for name, value in read.items())
+    note = (
+        f"This is a what-if, with {listed}.{' That changes nothing in this scenario.' * (result == scenario)}"
+    )
+    return result._with_note(note)
+
+
+def changed(scenario: Scenario, values: Mapping[str, Any]) -> Scenario:
+    """With fields set to values, and then scaled by multiples."""
+    factors = {name: value.factor for name, value in values.items() if isinstance(value, Multiple)}
+    fixed = {name: value for name, value in values.items() if name not in factors}
+    try:
+        scenario = scenario.with_values(**fixed) if fixed else scenario
+        return scenario.scaled(**factors) if factors else scenario
+    except InputError as error:
+        # The user's own tables are not at fault, so the place to name is the change.
+        asked = ", ".join(f"{name}={value}" for name, value in values.items())
+        raise InputError(
+            Fault(fault.problem, fault.remedy, f"With {asked}", value=fault.value) for fault in error.faults
+        ) from None
+
+
+def changed_twice(name: str) -> InputError:
+    return InputError(Fault(f"{name} is changed twice", "Give it one value, or use sweep for several."))
+
+
 def varied_twice(name: str) -> InputError:
     return InputError(Fault(f"{name} is varied twice", "List all its values together."))
 
@@ -59,13 +99,24 @@ def label(value: Any) -> Any:
     return str(value) if isinstance(value, Multiple) else value
 
 
-def _known(typed: str) -> str:
+def field_of(name: str) -> str:
+    """Without the part of the fleet that it is for."""
+    return name.partition(AT)[0]
+
+
+def _known(typed: str, verb: str = "vary") -> str:
+    typed, at, part = str(typed).partition(AT)
     if name_key(typed) not in _NAMES:
-        remedy = f"Name a field or setting of the scenario, or one of {listing(OPTIONS)}."
-        raise InputError(
-            Fault(f"There is no {typed!r} to vary", did_you_mean(str(typed), _NAMES.values(), remedy))
+        remedy = (
+            f"Name a field or setting of the scenario{f', or one of {listing(OPTIONS)}' * (verb == 'vary')}."
         )
-    return _NAMES[name_key(typed)]
+        raise InputError(
+            Fault(f"There is no {typed!r} to {verb}", did_you_mean(str(typed), _NAMES.values(), remedy))
+        )
+    name = _NAMES[name_key(typed)]
+    if at and name not in SETTINGS:
+        raise InputError(Fault(f"{name} holds for the whole fleet", f"Leave out {AT}{part}."))
+    return name + at + part.strip()
 
 
 def _listed(name: str, given: Any) -> list[Any]:
@@ -88,7 +139,7 @@ def _value(name: str, value: Any) -> Any:
     if name == "measure":
         return resolve_measure(value)
     if isinstance(value, str) and (text := value.strip()):
-        is_text = name in CHOICES or (name in SETTINGS and SETTINGS[name].is_text)
+        is_text = name in CHOICES or (field_of(name) in SETTINGS and SETTINGS[field_of(name)].is_text)
         value = text if is_text else _read(text)
         if isinstance(value, str) and not is_text and name in OPTIONS and parse(text):
             return typed_number(text, "money" if name in ("budget", "multiplier") else "ratio")

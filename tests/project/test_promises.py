@@ -69,6 +69,8 @@ def surface():
         "solve": mo.solve(scenario, base_targets=True),
         "curve": mo.curve(scenario),
         "compare": mo.compare(scenario, budget=5000),
+        "explain": mo.explain(scenario, budget=20000),
+        "diff": mo.diff(STORED / "result", STORED / "result"),
         "estimate": mo.estimate(scenario),
         "validate": mo.validate(scenario, budget=20000),
         "simulate": mo.simulate(scenario, precision=0.2),

@@ -21,7 +21,7 @@ def folder(tmp_path):
 def test_json_is_one_object_with_the_runs_in_order(folder, capsys):
     assert run(["sweep", folder, "--vary", "budget=2.1e1,10", "--json"]) == 0
     result = json.loads(capsys.readouterr().out)
-    assert list(result) == ["format", "runs"] and result["format"] == 1
+    assert list(result) == ["format", "runs", "diffs"] and result["format"] == 1
     expected = [backorders(best_within(budget)) for budget in (21, 10)]
     assert [row["backorders"] for row in result["runs"]] == pytest.approx(expected)
 

@@ -46,12 +46,15 @@ class StockFile:
     columns: Mapping[str, str] | None
     decimal: str | None
     encoding: str | None
+    sheet: str | None = None
 
     def __fspath__(self) -> str:
         return str(self.path)
 
     def read(self, scenario: Scenario) -> Ints:
-        read = partial(read_stock, self.path, scenario, columns=self.columns, decimal=self.decimal)
+        read = partial(
+            read_stock, self.path, scenario, columns=self.columns, decimal=self.decimal, sheet=self.sheet
+        )
         # A plan that we wrote is UTF-8 whatever the user's files are. A wrong guess gives unknown names.
         try:
             return np.array(read())

@@ -9,6 +9,7 @@ from metricopt.api.common.progress import Recorder, relative_gap
 from metricopt.api.common.wide_gap import about_a_wide_gap
 from metricopt.arrays import Floats, Ints
 from metricopt.kernels.penalty import BACKORDERS, ESSENTIAL_BACKORDERS
+from metricopt.margins.valuation import Aim, Valuation
 from metricopt.results.plan import Constraint, Plan
 from metricopt.results.targets import Target
 from metricopt.results.wording import spoken
@@ -92,6 +93,7 @@ def plan_of(
         bound=bound,
         gap=gap,
         multipliers=_money_per_backorder(translation, priced_by, search.multipliers),
+        _valuation=valuation_of(translation, priced_by, search.multipliers),
         neighbour=None if neighbour is None else plan_at(translation, neighbour),
         stopped_by=effort.clock.reason if effort.clock.interrupted or not search.done else None,
         history=tuple(recorder.history),
@@ -187,6 +189,28 @@ def _money_per_backorder(
         return None
     by_base = problem.weights_at(factors)[counted].sum(axis=0) / per_money
     return dict(zip(translation.scenario.bases, by_base.tolist(), strict=True))
+
+
+def valuation_of(translation: Translation, problem: Problem, multipliers: Floats) -> Valuation | None:
+    goal, supply, factors = translation.goal, translation.supply, np.r_[1.0, multipliers]
+    if goal.totals is not None:
+        return None
+    weights, by_row = problem.weights_at(factors), dict(zip(problem.rows, multipliers, strict=True))
+    on_targets = {measure_name(measure): np.zeros(weights.shape[1]) for measure in goal.base_targets}
+    for (name, _), row in translation.target_rows.items():
+        on_targets[name] += by_row.get(row, 0.0) * row.linear.weights.sum(axis=0)
+    aims = [Aim(measure, on_targets[measure_name(measure)], True) for measure in goal.base_targets]
+    return Valuation(
+        pipelines=translation.pipelines,
+        kinds=supply.kinds,
+        weights=weights,
+        prices=problem.prices_at(factors),
+        per_money=float(multipliers[0]) if goal.budget is not None else 1.0,
+        aims=tuple(aims or [Aim(goal.measure, weights.sum(axis=0), goal.fair)]),
+        limits=supply.limits,
+        negligible=supply.negligible,
+        side_limits=tuple((row.name, row.linear.prices, row.limit) for row in translation.side_rows),
+    )
 
 
 def _about_the_bound(translation: Translation, search: Search) -> list[str]:

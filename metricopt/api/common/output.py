@@ -18,7 +18,7 @@ Result = TypeVar("Result")
 
 
 def saver(
-    out: PathName | None, scenario: Scenario, *inputs: object, kind: "Kind" = "plan"
+    out: PathName | None, scenario: Scenario | None, *inputs: object, kind: "Kind" = "plan"
 ) -> Callable[[Result], Result]:
     """Check now that `out` can be written. The function returned writes a result there."""
     if out is None:

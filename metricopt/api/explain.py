@@ -1,0 +1,122 @@
+"""`explain`: why this stock, and what is worth improving."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from metricopt.api.common.arguments import AnyScenario, PathName, as_scenario
+from metricopt.api.common.output import saver
+from metricopt.api.common.progress import OnProgress
+from metricopt.api.solve import solve
+from metricopt.arrays import Ints
+from metricopt.errors import Fault, InputError
+from metricopt.margins.savings import sample_size
+from metricopt.margins.valuation import Valuation
+from metricopt.results.explanation import Explanation
+from metricopt.results.plan import Plan
+from metricopt.scenario import Scenario
+from metricopt.scenario.names import did_you_mean, listing
+
+# With fewer items than this, one unit is a large part of any saving.
+FEW_ITEMS = 30
+
+
+def explain(
+    scenario: AnyScenario | Plan,
+    *,
+    items: str | Iterable[str] | None = None,
+    progress: OnProgress = None,
+    out: PathName | None = None,
+    **options: Any,
+) -> Explanation:
+    """Why the best plan has its stock, and what shorter times and lower failure rates would save.
+
+    Args:
+        scenario: A `Scenario`, or the path of a folder, a workbook or a flat table. Or else a `Plan` from
+            `solve` or `compare`, which is explained as it is and takes no `options`.
+        items: The one item, or the items, to explain; by default all.
+        progress: Called as the search goes with a record of its `seconds`, `step`, `bound`, `best` and `gap`.
+        out: A folder for the tables, the JSON, the workbook and the report.
+        **options: The goal, and any other keyword of `solve`.
+
+    Returns:
+        An `Explanation`, with a `ranking()` of improvements and a `stock_table()` of reasons.
+
+    Raises:
+        InputError: The scenario or an argument is not valid, or the plan puts no price on its goal.
+        InfeasibleError: No plan can meet the goal within the limits.
+        LimitError: A limit came before any plan was found.
+
+    Example:
+        >>> import metricopt as mo
+        >>> explanation = mo.explain(mo.generate(3, 2), backorders=0.5, items="P2")
+        >>> explanation.stock_table()["site"].tolist()
+        ['depot', 'B1', 'B2']
+    """
+    if isinstance(scenario, Plan) and options:
+        remedy = "Leave that out, or pass the scenario in place of the plan."
+        raise InputError(Fault(f"A plan is explained as it is, and cannot take {listing(options)}", remedy))
+    plan = scenario if isinstance(scenario, Plan) else None
+    scenario = scenario.scenario if isinstance(scenario, Plan) else as_scenario(scenario)
+    chosen = _chosen(scenario, items)
+    save = saver(out, scenario, options.get("stock"), options.get("start"), kind="study")
+    plan = plan or solve(scenario, progress=progress, **options)
+    valuation = _in_money(plan)
+    return save(Explanation(plan, (*plan.warnings, *_caveats(plan, valuation, chosen)), valuation, chosen))
+
+
+def _chosen(scenario: Scenario, items: str | Iterable[str] | None) -> Ints:
+    if items is None:
+        return np.arange(len(scenario.items))
+    names = (
+        list(map(str, items)) if isinstance(items, Iterable) and not isinstance(items, str) else [str(items)]
+    )
+    places = {item: place for place, item in enumerate(scenario.items)}
+    if not names:
+        raise InputError(Fault("There is no item to explain", "Name one, or leave items out for all."))
+    if unknown := [name for name in names if name not in places]:
+        raise InputError(
+            Fault(f"There is no item {name!r}", did_you_mean(name, places, "Name one from the items table."))
+            for name in unknown[:10]
+        )
+    return np.unique([places[name] for name in names])
+
+
+def _in_money(plan: Plan) -> Valuation:
+    if plan._valuation is None:
+        goal = plan.goal or {}
+        what = "A plan from solve_model, or an unpickled one with a measure of your own,"
+        what = "A redistribution" if goal.get("redistribute") else what if plan.solver else "A given stock"
+        remedy = "Explain a plan from solve; --owned keep or --owned move starts from the stock held."
+        raise InputError(Fault(f"{what} has no multipliers that put its goal in money", remedy))
+    if plan._valuation.per_money <= 0:
+        problem = "The budget does not bind, so more or less money changes nothing and has no price"
+        raise InputError(Fault(problem, "Give a smaller budget, or a target."))
+    return plan._valuation.in_money()
+
+
+def _caveats(plan: Plan, valuation: Valuation, chosen: Ints) -> list[str]:
+    scenario, caveats = plan.scenario, []
+    if plan.stopped_by:
+        caveats.append(f"The search was ended by the {plan.stopped_by}, so its multipliers may be rough.")
+    if not valuation.weights.any():
+        caveats.append(
+            "The goal is met by the least stock allowed, so no unit or improvement is worth money."
+        )
+    elif np.count_nonzero(plan._performance.stock.any(axis=1)) < FEW_ITEMS:
+        caveats.append(
+            "With so few items a saving is an average: stock comes in whole units, so the real one can be "
+            "much more or nothing. Confirm it with solve --change FIELD@ITEM=0.9x."
+        )
+    if (scenario.observed_exposure[chosen] > 0).any() and plan.has_uncertain_demand:
+        caveats.append(
+            "An item's saving on demand_rate lowers its initial estimate and leaves its observed demand. "
+            "Where observations outweigh the estimate, really having fewer failures saves more."
+        )
+    if (count := sample_size(valuation, chosen)) is not None:
+        what = "families" if len(scenario.structure.part) else "items"
+        caveats.append(
+            f"The savings by base are estimated from a sample of {count:,} {what}, to within a few percent."
+        )
+    return caveats

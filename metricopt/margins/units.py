@@ -1,0 +1,105 @@
+"""What one unit more or less of an item at a site would do, with all other stock as it is."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from metricopt.arrays import Bools, Floats, Ints
+from metricopt.margins.priorities import system_values
+from metricopt.margins.savings import ranks_within
+from metricopt.margins.subfleet import subfleet, with_families
+from metricopt.margins.valuation import Valuation, penalty_of
+from metricopt.supply.measures import Measure, Reading
+from metricopt.supply.models import AnySupply
+from metricopt.supply.performance import Performance
+
+
+class Bar(NamedTuple):
+    """A target of the goal."""
+
+    measure: str | Measure
+    base: int | None
+    target: float
+
+
+class UnitChange(NamedTuple):
+    """By chosen item and site. Worth and effect are NaN where there is no unit to take."""
+
+    worth: Floats  # the money that the multipliers put on the unit's service
+    effect: Floats  # the change in the first aim's measure, system-wide
+    misses: Bools  # whether some target is then missed
+    is_allowed: Bools  # by the limits on stock
+
+
+class Units:
+    """For the chosen items of a plan. The valuation is in money."""
+
+    def __init__(self, valuation: Valuation, plan: Performance, chosen: Ints, bars: Sequence[Bar]) -> None:
+        measures = [aim.measure for aim in valuation.aims]
+        self._valuation = valuation = valuation.with_measures(measures)
+        whole = valuation.supply()
+        self._readings = {measure: valuation.reading(measure, whole) for measure in measures}
+        self._totals, self._bars = whole.penalties(plan.stock).sum(axis=0), bars
+        items = with_families(valuation.pipelines.scenario, chosen)
+        self._part, self._stock = subfleet(valuation, items), plan.stock[items]
+        self._is_chosen = np.isin(items, chosen)
+        self._supply: AnySupply = whole if self._part is valuation else self._part.supply()
+        self._penalties = self._supply.penalties(self._stock)
+
+    def changed_by(self, step: int) -> UnitChange:
+        """`step` is 1 or -1."""
+        worth, effect = np.full((2, *self._stock.shape), np.nan)
+        misses, first = np.zeros(self._stock.shape, bool), self._valuation.aims[0].measure
+        now = self._system(first, self._totals[None])
+        for items, sites, changes in self._changes(step):
+            totals = self._totals + changes
+            worth[items, sites] = -step * np.einsum("nmj,mj->n", changes, self._valuation.weights) + 0.0
+            effect[items, sites] = self._system(first, totals) - now
+            misses[items, sites] = self._misses(totals)
+        held, limits = np.column_stack([self._stock, self._stock.sum(axis=1)]) + step, self._part.limits
+        within = (held >= limits.low) & (held <= limits.high)
+        is_allowed, chosen = within[:, :-1] & within[:, -1:], self._is_chosen
+        return UnitChange(worth[chosen], effect[chosen], misses[chosen], is_allowed[chosen])
+
+    def _changes(self, step: int) -> Iterator[tuple[Ints, Ints, Floats]]:
+        """Items and sites, with the change that each makes in the penalties by kind and base."""
+        supply, stock = self._supply, self._stock
+        movable = self._is_chosen[:, None] & (stock + step >= 0)
+        is_leaf = movable & np.column_stack([np.zeros(len(stock), bool), supply.leaves])
+        # A leaf bears on its own penalties alone, so one evaluation does for all.
+        at_leaves = supply.penalties(stock + step * is_leaf) - self._penalties
+        for base in range(at_leaves.shape[2]):
+            items = np.flatnonzero(is_leaf[:, base + 1])
+            changes = np.zeros((len(items), *at_leaves.shape[1:]))
+            changes[:, :, base] = at_leaves[items, :, base]
+            yield items, np.full(len(items), base + 1), changes
+        # Of the other places, an evaluation does one in each family.
+        others = np.argwhere(movable & ~is_leaf)
+        others = others[np.argsort(supply.family[others[:, 0]], kind="stable")]
+        turns = ranks_within(supply.family[others[:, 0]])
+        for turn in range(turns.max(initial=-1) + 1):
+            (items, sites), moved = others[turns == turn].T, stock.copy()
+            moved[items, sites] += step
+            members = with_families(supply.scenario, items)
+            members = members[np.argsort(supply.family[members], kind="stable")]
+            changes = supply.penalties(moved[members], members) - self._penalties[members]
+            yield (
+                items,
+                sites,
+                np.add.reduceat(changes, np.flatnonzero(ranks_within(supply.family[members]) == 0)),
+            )
+
+    def _read(self, measure: str | Measure, totals: Floats) -> tuple[Reading, Floats]:
+        return self._readings[measure], totals[:, self._valuation.kinds.index(penalty_of(measure))]
+
+    def _system(self, measure: str | Measure, totals: Floats) -> Floats:
+        return system_values(*self._read(measure, totals))
+
+    def _misses(self, totals: Floats) -> Bools:
+        misses = np.zeros(len(totals), bool)
+        by_base = {m: Reading.by_base(*self._read(m, totals)) for m in {bar.measure for bar in self._bars}}
+        for measure, base, target in self._bars:
+            values = self._system(measure, totals) if base is None else by_base[measure][:, base]
+            misses |= values < target if self._readings[measure].maximize else values > target
+        return misses

@@ -1,0 +1,85 @@
+"""The prices at which a search left a plan. At these, each family can be planned again on its own."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from metricopt.arrays import Bools, Floats, Ints
+from metricopt.kernels.halting import new_flag
+from metricopt.supply.limits import Limits
+from metricopt.supply.measures import KINDS, Measure, Penalty, Reading, own_reading
+from metricopt.supply.models import AnySupply, Pipelines, build_supply
+from metricopt.supply.seam import QUICK
+
+
+class Aim(NamedTuple):
+    """One measure that the goal is about."""
+
+    measure: str | Measure
+    weights: Floats  # by base, the part of the weights on its penalty that is owed to it
+    at_each_base: bool  # or else it is system-wide
+
+
+@dataclass(frozen=True, eq=False)
+class Valuation:
+    """The Lagrangian of equation 6, in the units of the objective. `per_money` of those are worth 1."""
+
+    pipelines: Pipelines
+    kinds: tuple[Penalty, ...]
+    weights: Floats  # by kind and base
+    prices: Floats  # by item and site, with the shadow prices of side constraints
+    per_money: float  # 0 for a budget that does not bind
+    aims: tuple[Aim, ...]
+    limits: Limits  # with the stock owned among the least
+    negligible: float
+    side_limits: tuple[tuple[str, Any, float], ...]  # each one's name, use by item and site, and limit
+
+    def __reduce_ex__(self, protocol: Any) -> Any:
+        """A user's function may not be picklable, which must not stop a plan from being pickled."""
+        has_own = any(isinstance(kind, Measure) for kind in self.kinds)
+        return (_nothing, ()) if has_own else super().__reduce_ex__(protocol)
+
+    def in_money(self) -> "Valuation":
+        aims = tuple(aim._replace(weights=aim.weights / self.per_money) for aim in self.aims)
+        weights, prices = self.weights / self.per_money, self.prices / self.per_money
+        return replace(self, weights=weights, prices=prices, per_money=1.0, aims=aims)
+
+    def with_measures(self, measures: list[str | Measure]) -> "Valuation":
+        """With the penalties of these measures too, at no weight."""
+        kinds = tuple(dict.fromkeys([*self.kinds, *map(penalty_of, measures)]))
+        weights = np.pad(self.weights, ((0, len(kinds) - len(self.kinds)), (0, 0)))
+        return replace(self, kinds=kinds, weights=weights)
+
+    def holding(self, items: Ints | Bools, stock: Ints) -> "Valuation":
+        """With these items fixed at their rows of `stock`."""
+        limits = self.limits.copy()
+        limits.low[items, :-1] = limits.high[items, :-1] = stock[items]
+        return replace(self, limits=limits)
+
+    def supply(self, on_step: Callable[[str], None] = lambda step: None) -> AnySupply:
+        limits = self.limits.copy()
+        return build_supply(self.pipelines, self.kinds, limits, self.negligible, on_step, new_flag())
+
+    def reading(self, measure: str | Measure, supply: AnySupply) -> Reading:
+        if isinstance(measure, Measure):
+            return own_reading(measure, supply.shifts[measure])
+        return self.pipelines.reading(measure)
+
+
+def start_from(supply: AnySupply, stock: Ints, items: Ints) -> None:
+    """A search starts from the stock that it found last, so leave it no choice but these rows."""
+    limits = supply.searched.copy()
+    limits.low[items, :-1] = limits.high[items, :-1] = stock[items]
+    supply.price(
+        np.ones(stock.shape), np.zeros((len(supply.kinds), stock.shape[1] - 1)), items, limits, QUICK
+    )
+
+
+def penalty_of(measure: str | Measure) -> Penalty:
+    return measure if isinstance(measure, Measure) else KINDS[measure]
+
+
+def _nothing() -> None:
+    return None

@@ -1,0 +1,88 @@
+"""What a diff needs of a plan. A plan in memory and the JSON object of any release both give it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from metricopt.arrays import Floats, Ints
+from metricopt.results.check import check_object
+from metricopt.results.plan import Plan
+from metricopt.results.strict_json import plain
+
+_FIGURES = ("method", "goal", "investment", "site_investment", "measures", "base_measures", "targets")
+
+
+@dataclass(frozen=True, eq=False)
+class Snapshot:
+    label: str
+    items: tuple[str, ...]
+    sites: tuple[str, ...]
+    stock: Ints
+    prices: Floats  # NaN where they were not stored
+    descriptions: Mapping[str, str]
+    currency: str
+    method: str
+    investment: float
+    site_investment: Mapping[str, float]
+    measures: Mapping[str, float | None]
+    base_measures: Mapping[str, Mapping[str, float | None]]
+    goal_measures: tuple[str, ...]
+    targets_missed: int | None  # by the closest method that judged them; None without targets
+    check: Mapping[str, Any] | None
+
+
+def snapshot_of_plan(plan: Plan, label: str) -> Snapshot:
+    scenario = plan.scenario
+    figures = plain({name: getattr(plan, name) for name in _FIGURES})
+    figures |= {"check": plan.check and check_object(plan.check), "currency": scenario.currency}
+    descriptions = dict(zip(scenario.items, scenario.description, strict=True))
+    stock = plan._performance.stock
+    return _snapshot(figures, label, scenario.items, scenario.sites, stock, scenario.cost, descriptions)
+
+
+def snapshot_of_object(plan: Mapping[str, Any], label: str, descriptions: Mapping[str, str]) -> Snapshot:
+    """Raises KeyError, TypeError, ValueError or AttributeError unless it is the JSON object of a plan."""
+    items, sites = tuple(plan["stock"]), tuple(plan["site_investment"])
+    stock = np.array([[by_site[site] for site in sites] for by_site in plan["stock"].values()])
+    if stock.ndim != 2 or stock.dtype.kind != "i" or (stock < 0).any():
+        raise ValueError("a stock is not a whole number of 0 or more")
+    known = plan.get("prices") or {}
+    prices = np.array([known.get(item) for item in items], dtype=float)
+    return _snapshot(plan, label, items, sites, stock, prices, descriptions)
+
+
+def _snapshot(
+    plan: Mapping[str, Any],
+    label: str,
+    items: tuple[str, ...],
+    sites: tuple[str, ...],
+    stock: Ints,
+    prices: Floats,
+    descriptions: Mapping[str, str],
+) -> Snapshot:
+    check = plan.get("check")
+    targets = (check or plan)["targets"]
+    of_targets = tuple(dict.fromkeys(str(target["measure"]) for target in targets))
+    return Snapshot(
+        label,
+        items,
+        sites,
+        stock,
+        prices,
+        descriptions,
+        currency=str(plan.get("currency") or ""),
+        method=str(plan["method"]),
+        investment=float(plan["investment"]),
+        site_investment={site: float(spent) for site, spent in plan["site_investment"].items()},
+        measures={"backorders": float(plan["measures"]["backorders"])} | _numbers(plan["measures"]),
+        base_measures={name: _numbers(by_base) for name, by_base in plan["base_measures"].items()},
+        goal_measures=of_targets or (str((plan["goal"] or {}).get("measure", "backorders")),),
+        targets_missed=sum(not target["met"] for target in targets) if targets else None,
+        check=check and {"method": str(check["method"]), "backorders": float(check["backorders"])},
+    )
+
+
+def _numbers(values: Mapping[str, Any]) -> dict[str, float | None]:
+    return {name: None if value is None else float(value) for name, value in values.items()}
