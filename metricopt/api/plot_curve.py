@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING
 
 from metricopt.api.common.backdrop import backdrop_of
 from metricopt.errors import Fault, InputError
-from metricopt.report.plots import plot_sketch
+from metricopt.report.drawing import draw
+from metricopt.report.sketch import curve_chart
 from metricopt.results.comparison import Comparison
 from metricopt.results.curve import Curve
 from metricopt.results.plan import Plan
@@ -17,7 +18,9 @@ if TYPE_CHECKING:
 
 
 def plot_curve(result: Plan | Comparison | Curve, ax: Axes | None = None) -> Axes:
-    """The curve of investment against backorders or the goal's measure, with the plans and today's stock.
+    """The curve of money against the goal's measure, with the plans and today's stock.
+
+    If the goal counts stock as owned, the curve starts from it and the money is new money.
 
     Args:
         result: A `Plan`, a `Comparison` or a `Curve`.
@@ -36,8 +39,8 @@ def plot_curve(result: Plan | Comparison | Curve, ax: Axes | None = None) -> Axe
         >>> mo.plot_curve(mo.solve(mo.generate(3, 2), backorders=0.5), ax) is ax
         True
     """
-    backdrop = backdrop_of(result, Clock(), timed=False)
+    backdrop = backdrop_of(result, Clock(), for_report=False)
     if backdrop.sketch is None:
         remedy = "Pass a Plan, a Comparison or a Curve"
         raise InputError(Fault(f"a {type(result).__name__} has no curve", remedy))
-    return plot_sketch(backdrop.sketch, result.scenario.currency, ax)
+    return draw(curve_chart(backdrop.sketch, result.scenario), ax)

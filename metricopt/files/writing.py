@@ -27,12 +27,18 @@ def write_csv(frame: pd.DataFrame, path: PathName) -> None:
 
     Text that a spreadsheet would run as a formula gets an apostrophe in front, which our reader removes.
     """
-    headers, columns = _cells(frame)
+    headers, columns = cells_of(frame)
     with staged(path) as draft, draft.open("w", encoding="utf-8", newline="") as stream:
         writer = csv.writer(stream)
         writer.writerow(map(escaped, headers))
-        safe = ([escaped(cell) if isinstance(cell, str) else cell for cell in column] for column in columns)
-        writer.writerows(zip(*safe, strict=True))
+        writer.writerows(zip(*map(_escaped_column, columns), strict=True))
+
+
+def _escaped_column(cells: list[Any]) -> list[Any]:
+    """Names repeat down a long column, and hardly any needs a change."""
+    if any(isinstance(cell, str) and escaped(cell) != cell for cell in set(cells)):
+        return [escaped(cell) if isinstance(cell, str) else cell for cell in cells]
+    return cells
 
 
 def write_workbook(sheets: Mapping[str, pd.DataFrame], path: PathName) -> None:
@@ -57,7 +63,7 @@ def new_workbook(path: PathName) -> Iterator[Any]:
 
 def add_sheet(book: Any, name: str, frame: pd.DataFrame, top: int = 0) -> Any:
     """A sheet with a bold, frozen header in row `top`."""
-    headers, columns = _cells(frame)
+    headers, columns = cells_of(frame)
     if len(frame) >= SHEET_ROWS or len(headers) > SHEET_COLUMNS:
         problem = (
             f"the {name} table, {len(frame):,} rows by {len(headers):,} columns, does not fit in a sheet"
@@ -72,16 +78,16 @@ def add_sheet(book: Any, name: str, frame: pd.DataFrame, top: int = 0) -> Any:
         words = [cell for cell in cells[:_ROWS_THAT_SET_THE_WIDTH] if isinstance(cell, str)]
         width = min(max(10, len(header), *map(len, words)) + 2, 90)
         sheet.set_column(place, place, width, text if words and _all_text(cells) else None)
-        _write_text(sheet, top, place, header, bold)
+        write_text(sheet, top, place, header, bold)
         for row, cell in enumerate(cells, start=top + 1):
             if isinstance(cell, str):
-                _write_text(sheet, row, place, cell, text)
+                write_text(sheet, row, place, cell, text)
             elif isinstance(cell, bool):
                 sheet.write_boolean(row, place, cell)
             elif isinstance(cell, int | float) and math.isfinite(cell):
                 sheet.write_number(row, place, _AllDigits(cell) if isinstance(cell, float) else cell)
             elif cell is not None:
-                _write_text(sheet, row, place, str(cell), text)
+                write_text(sheet, row, place, str(cell), text)
     return sheet
 
 
@@ -89,10 +95,14 @@ def _all_text(cells: list[Any]) -> bool:
     return all(cell is None or isinstance(cell, str) for cell in cells)
 
 
-def _write_text(sheet: Any, row: int, column: int, text: str, style: Any) -> None:
+def check_fits_a_cell(text: str) -> None:
     if len(text) > _CELL_CHARACTERS:
         problem = f"the text {text[:30]!r}... is too long for a cell of a workbook"
         raise InputError(Fault(problem, "Shorten it, or write CSV files instead"))
+
+
+def write_text(sheet: Any, row: int, column: int, text: str, style: Any) -> None:
+    check_fits_a_cell(text)
     if text.startswith("<r>") and text.endswith("</r>"):
         # XlsxWriter would take this for its own markup and copy it into the file unescaped.
         sheet.write_rich_string(row, column, text[:1], text[1:2], text[2:], style)
@@ -107,7 +117,7 @@ class _AllDigits(float):
         return repr(float(self)).removesuffix(".0").upper()
 
 
-def _cells(frame: pd.DataFrame) -> tuple[list[str], list[list[Any]]]:
+def cells_of(frame: pd.DataFrame) -> tuple[list[str], list[list[Any]]]:
     """Headers, and columns of Python values with None for an empty cell."""
     levels = [k for k, name in enumerate(frame.index.names) if name is not None]
     series = [frame.index.get_level_values(k) for k in levels]

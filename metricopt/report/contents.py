@@ -7,22 +7,12 @@ from typing import Any
 
 import pandas as pd
 
-from metricopt.arrays import Floats
 from metricopt.errors import Fault, InputError
 from metricopt.report.page import Page
+from metricopt.report.sketch import Sketch
+from metricopt.report.tables import Table
 from metricopt.results.plan import Plan
 from metricopt.scenario import Scenario
-
-
-@dataclass(frozen=True, eq=False)
-class Sketch:
-    """Enough efficient points to draw a curve, and named plans on the same axes."""
-
-    measure: str
-    maximize: bool
-    investment: Floats
-    values: Floats
-    marks: Mapping[str, tuple[float, float]] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,13 +26,13 @@ class Backdrop:
 
 @dataclass(frozen=True, eq=False)
 class Contents:
-    """Each table becomes NAME.csv and a sheet; `sheets` has those that read better in another shape."""
+    """Each table becomes NAME.csv and a sheet; `sheets` has those with totals, or in another shape."""
 
     scenario: Scenario
     summary: str
     tables: Mapping[str, pd.DataFrame]
     page: Callable[[], Page]
-    sheets: Mapping[str, pd.DataFrame] = field(default_factory=dict)
+    sheets: Mapping[str, Table] = field(default_factory=dict)
     has_json: bool = True
     saves_scenario: bool = False
 

@@ -2,55 +2,36 @@
 
 from __future__ import annotations
 
-import io
-import re
-import warnings as python_warnings
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cache
+from functools import cache, lru_cache, partial
+from importlib.resources import files
 from typing import TYPE_CHECKING, Any
 
-import pandas as pd
-
-from metricopt.results.wording import cell_text, number, spoken
+from metricopt.report.charts import Chart
+from metricopt.report.diagram import Diagram
+from metricopt.report.sketch import Sketch, choices_for_browser, curve_chart
+from metricopt.report.tables import PROSE, Table
+from metricopt.results.wording import cell_text, number
 from metricopt.scenario import Scenario
 from metricopt.version import __version__
 
 if TYPE_CHECKING:
     from jinja2 import Environment
-    from matplotlib.axes import Axes
 
 PAGE_ROWS = 25
 MOST_ROWS = 100_000
-FULL_WIDTH, HALF_WIDTH = 10.0, 4.9  # inches
-_STYLE = {"svg.fonttype": "none", "font.size": 10, "text.color": "#1c2733", "axes.labelcolor": "#1c2733"}
 
-
-@dataclass(frozen=True)
-class Chart:
-    """Neighbouring charts of half width stand side by side."""
-
-    title: str
-    draw: Callable[[Axes], object]
-    height: float = 3.6
-    width: float = FULL_WIDTH
-
-
-@dataclass(frozen=True, eq=False)
-class Table:
-    """A named index is shown. `headers` replaces the spoken names of the columns."""
-
-    rows: pd.DataFrame
-    headers: Sequence[str] | None = None
-    searchable: bool = False  # a table of more than a page always is
+# Text is a paragraph, and a mapping a list of facts.
+Block = str | Chart | Sketch | Diagram | Table | Mapping[str, str]
 
 
 @dataclass(frozen=True)
 class Section:
-    """Text is a paragraph, and a mapping a list of facts. Empty blocks are left out."""
+    """Empty blocks are left out."""
 
     title: str
-    blocks: Sequence[str | Chart | Table | Mapping[str, str] | None]
+    blocks: Sequence[Block | None]
 
 
 @dataclass(frozen=True)
@@ -63,17 +44,31 @@ class Page:
     run: Mapping[str, str] = field(default_factory=dict)
     is_alert: bool = False  # the summary opens with a missed target
 
+    def curve(self, scenario: Scenario) -> Chart | None:
+        """The chart that the page opens with, if it has numbers on both axes."""
+        first = next((section.blocks[0] for section in self.sections if section), None)
+        chart = curve_chart(first, scenario) if isinstance(first, Sketch) else first
+        return chart if isinstance(chart, Chart) and not (chart.x.labels or chart.y.labels) else None
+
 
 def render(page: Page, scenario: Scenario, summary: str, warnings: Iterable[str] = ()) -> str:
-    sections = [*filter(None, page.sections), Section("Inputs and version", [_inputs(scenario, page.run)])]
+    sections = [*filter(None, page.sections), Section("Inputs and version", [inputs(scenario, page.run)])]
     shown = [
-        {"title": section.title, "blocks": [_shown(block) for block in section.blocks if block]}
+        {"title": section.title, "blocks": [_shown(block, scenario) for block in section.blocks if block]}
         for section in sections
     ]
+    has_charts = any(isinstance(block, Chart | Sketch) for section in sections for block in section.blocks)
     return (
         _templates()
         .get_template("page.html")
-        .render(page=page, name=scenario.name, summary=summary, warnings=list(warnings), sections=shown)
+        .render(
+            page=page,
+            name=scenario.name,
+            summary=summary,
+            warnings=list(warnings),
+            sections=shown,
+            chart_library=_chart_library() if has_charts else "",
+        )
     )
 
 
@@ -88,11 +83,17 @@ def _templates() -> Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    templates.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
+    templates.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     return templates
 
 
-def _inputs(scenario: Scenario, run: Mapping[str, str]) -> dict[str, str]:
+def _chart_library() -> str:
+    """Without its last line, which names a file that is not there."""
+    script = (files("metricopt.report") / "templates/vendor/chart.umd.min.js").read_text(encoding="utf-8")
+    return script.partition("//# sourceMappingURL")[0]
+
+
+def inputs(scenario: Scenario, run: Mapping[str, str]) -> dict[str, str]:
     settings = [
         f"{key} = {value if isinstance(value, str) else number(value, 7)}"
         for key, value in scenario.settings.items()
@@ -112,30 +113,34 @@ def _inputs(scenario: Scenario, run: Mapping[str, str]) -> dict[str, str]:
     return {name: fact for name, fact in facts.items() if fact}
 
 
-def _shown(block: str | Chart | Table | Mapping[str, str]) -> dict[str, Any]:
+def _shown(block: Block, scenario: Scenario) -> dict[str, Any]:
     if isinstance(block, str):
         return {"kind": "text", "text": block}
     if isinstance(block, Table):
-        return _table(block)
-    if not isinstance(block, Chart):
-        return {"kind": "facts", "facts": block}
-    try:
-        return {"kind": "chart", "title": block.title, "svg": _svg(block), "half": block.width < FULL_WIDTH}
-    except Exception as error:
-        return _shown(f"The chart “{block.title}” could not be drawn ({error!r}).")
+        return _table(block, scenario)
+    if isinstance(block, Diagram):
+        return {"kind": "diagram", "diagram": block}
+    if isinstance(block, Sketch):
+        return _chart(curve_chart(block, scenario)) | {"choices": choices_for_browser(block, scenario)}
+    if isinstance(block, Chart):
+        return _chart(block)
+    return {"kind": "facts", "facts": block}
 
 
-def _table(table: Table) -> dict[str, Any]:
-    rows = table.rows.iloc[:MOST_ROWS]
-    rows = rows.reset_index(allow_duplicates=True) if rows.index.name else rows
-    headers = table.headers or [spoken(name)[:1].upper() + spoken(name)[1:] for name in rows]
+def _chart(chart: Chart) -> dict[str, Any]:
+    return {"kind": "chart", "chart": chart, "data": chart.for_browser(), "choices": None}
+
+
+def _table(table: Table, scenario: Scenario) -> dict[str, Any]:
+    rows = table.flat(scenario).iloc[:MOST_ROWS]
     columns: list[dict[str, Any]] = []
-    for position, (name, header) in enumerate(zip(rows, headers, strict=True)):
+    for position, name in enumerate(rows):
         values = rows.iloc[:, position].tolist()
-        cells = [cell_text(name, value) for value in values]
+        cells = list(map(lru_cache(None, typed=True)(partial(cell_text, name)), values))
         if any(cells):
-            is_text = any(isinstance(value, str | bool) for value in values)
-            columns.append({"header": header, "numeric": not is_text, "cells": cells})
+            is_text = any(issubclass(kind, str | bool) for kind in set(map(type, values)))
+            style = "prose" if name in PROSE else "" if is_text else "number"
+            columns.append({"header": table.header(name), "style": style, "cells": cells})
     return {
         "kind": "table",
         "columns": columns,
@@ -144,21 +149,3 @@ def _table(table: Table) -> dict[str, Any]:
         "page_rows": PAGE_ROWS,
         "left_out": len(table.rows) - len(rows),
     }
-
-
-def _svg(chart: Chart) -> str:
-    """Drawn without pyplot, so that no window opens and the caller's figures and style stay as they are."""
-    import matplotlib.style
-    from matplotlib.figure import Figure
-
-    drawing = io.StringIO()
-    style = {**_STYLE, "svg.hashsalt": chart.title}
-    with matplotlib.style.context(["default", style]), python_warnings.catch_warnings():
-        # Text stays text in the SVG, and the browser has the fonts.
-        python_warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
-        figure = Figure((chart.width, chart.height), layout="constrained")
-        chart.draw(figure.add_subplot())
-        figure.savefig(drawing, format="svg", metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")))
-    box, body = re.split(r'<svg [^>]*viewBox="([^"]*)"[^>]*>', drawing.getvalue(), maxsplit=1)[1:]
-    # Every chart numbers its groups from 1, and a page must not repeat an id.
-    return f'<svg viewBox="{box}" role="img">' + re.sub(r'<g id="[^"]*"', "<g", body)

@@ -6,11 +6,17 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from metricopt.report import plots
-from metricopt.report.axes import MOST_BARS, height_for
 from metricopt.report.contents import Backdrop, Contents, contents_of
 from metricopt.report.network import network_section, wait_section
-from metricopt.report.page import HALF_WIDTH, Chart, Page, Section, Table
+from metricopt.report.page import Page, Section
+from metricopt.report.plan_charts import (
+    ALL_BASES,
+    convergence_chart,
+    driver_chart,
+    investment_chart,
+    target_chart,
+)
+from metricopt.report.tables import Table, heading, stock_by_site, with_totals
 from metricopt.results.plan import Plan
 from metricopt.results.targets import allowance, count_missed
 from metricopt.results.wording import cell_text, gap_text, money, number, spoken
@@ -27,6 +33,7 @@ TABLES = (
     "by_echelon",
     "waits",
 )
+_WITH_TOTALS = ("by_item", "buy_list", "shipments", "by_echelon")
 MOST_SITE_COLUMNS = 6
 DRIVERS = 10
 
@@ -47,7 +54,26 @@ def _contents(plan: Plan, backdrop: Backdrop) -> Contents:
         plan.wait_table(),
     )
     named = {name: table for name, table in zip(TABLES, tables, strict=True) if table is not None}
-    return Contents(plan.scenario, plan.summary, named, partial(_page, plan, backdrop), {"stock": plan.stock})
+    sheets = {name: with_totals(named[name]) for name in _WITH_TOTALS if name in named}
+    sheets |= {"stock": stock_sheet(plan), "by_base": with_totals(_with_depot(plan, named["by_base"]))}
+    return Contents(plan.scenario, plan.summary, named, partial(_page, plan, backdrop), sheets)
+
+
+def stock_sheet(plan: Plan) -> Table:
+    """A column for each site. `--stock` reads it back, so no other column is headed as a site is."""
+    by_site, sites = stock_by_site(plan.stock), plan.scenario.sites
+    headers = {name: heading(name) for name in ("item", "description", "total_stock")}
+    for name in headers:
+        while headers[name] in sites:
+            headers[name] += "_"
+    rows = by_site.rows.join(plan.item_table()["total_stock"])
+    return Table(rows, {**headers, **by_site.headers}, summed=list(rows))
+
+
+def _with_depot(plan: Plan, by_base: pd.DataFrame) -> pd.DataFrame:
+    """So that the totals are the plan's."""
+    depot = {"stock": plan._performance.stock[:, 0].sum(), "investment": plan.site_investment["depot"]}
+    return pd.concat([by_base, pd.DataFrame(depot, pd.Index(["depot"], name="base"))])
 
 
 def _target_table(plan: Plan) -> pd.DataFrame:
@@ -131,30 +157,18 @@ def run_facts(plan: Plan) -> dict[str, str]:
 
 
 def curve_section(plan: Plan, backdrop: Backdrop) -> Section | None:
-    sketch, today, currency = backdrop.sketch, backdrop.today, plan.scenario.currency
-    notes, chart = list(backdrop.notes), None
-    if sketch:
-        title = f"{spoken(sketch.measure).capitalize()} against investment"
-        chart = Chart(title, partial(plots.plot_sketch, sketch, currency))
+    today, currency, notes = backdrop.today, plan.scenario.currency, list(backdrop.notes)
     if today:
-        worth, backorders = money(today.investment, currency), number(today.backorders)
-        notes.insert(0, f"Today's stock is worth {worth} and gives {backorders} expected backorders.")
-    return Section("What money buys", [chart, " ".join(notes)]) if chart or notes else None
+        worth = money(today.investment, currency)
+        notes.insert(0, f"Today's stock is worth {worth}, and {plan._gives(today.measures)}.")
+    return (
+        Section("What money buys", [backdrop.sketch, " ".join(notes)]) if backdrop.sketch or notes else None
+    )
 
 
 def _bases(plan: Plan, today: Plan | None) -> Section:
-    by_base = [target.measure for target in plan.targets if target.base is not None]
-    measures = dict.fromkeys(by_base or [plan._measure])
-    count = int(np.count_nonzero(~plan._is_idle_hub))
-    some = f" (the worst {MOST_BARS} of {count})" if count > MOST_BARS else ""
-    charts = [
-        Chart(
-            f"{spoken(measure).capitalize()} by base{some}",
-            partial(plots.plot_targets, plan, measure=measure),
-            height_for(count) + 0.3,
-        )
-        for measure in measures
-    ]
+    measures = dict.fromkeys([target.measure for target in plan.targets] or [plan._measure])
+    charts = [target_chart(plan, measure, today) for measure in measures]
     if not plan.targets:
         return Section("Bases", charts)
     rows = []
@@ -172,8 +186,8 @@ def _bases(plan: Plan, today: Plan | None) -> Section:
             }
         rows.append(
             {
-                "base": "All bases" if target.base is None else target.base,
-                "measure": spoken(target.measure),
+                "base": ALL_BASES if target.base is None else target.base,
+                "measure": target.measure,
                 "today": before,
                 "target": target.target,
                 **verdicts,
@@ -199,21 +213,16 @@ def _constraints(plan: Plan) -> Section | None:
 
 
 def _investment(plan: Plan) -> Section:
-    sites, depot = len(plan.scenario.sites), plan.site_investment["depot"]
+    depot = plan.site_investment["depot"]
     text = f"The depot holds {depot / plan.investment:.0%} of the investment." if plan.investment else ""
     if plan.days_of_supply is not None:
         text += f" The whole stock equals {number(plan.days_of_supply, 3)} days of demand, by value."
-    chart = Chart("Value of the stock at each site", partial(plots.plot_investment, plan), height_for(sites))
-    return Section("Investment by site", [chart, text.strip()])
+    return Section("Investment by site", [investment_chart(plan), text.strip()])
 
 
 def _drivers(plan: Plan) -> Section:
     items, names = plan.item_table(), ("investment", "backorders")
-    height = height_for(min(len(items), DRIVERS))
-    charts = [
-        Chart(f"Most {by}", partial(plots.plot_drivers, plan, by=by, count=DRIVERS), height, HALF_WIDTH)
-        for by in names
-    ]
+    charts = [driver_chart(plan, by, DRIVERS) for by in names]
     shares = [
         f"the top {DRIVERS} by {by} have {items[by].nlargest(DRIVERS).sum() / total:.0%} of the {by}"
         for by in names
@@ -234,15 +243,15 @@ def item_section(plan: Plan, qualifier: str = "") -> Section:
         text = f"Units to buy: {table['to_buy'].sum():,}, for {cost}. "
         if plan._owned is None and "owned" in table:
             text += "The plan was made without regard to the stock owned; --owned makes use of it. "
-    table = table.assign(backorders=items["backorders"]).rename(columns={"cost": "unit_cost"})
-    headers = ["Item", *(spoken(name).capitalize() for name in table)]
     if len(plan.scenario.sites) <= MOST_SITE_COLUMNS:
-        by_site = plan.stock.set_axis(range(len(plan.scenario.sites)), axis=1).add_prefix("site")
-        headers += [f"At {site}" for site in plan.scenario.sites]
+        by_site = stock_by_site(plan.stock, "At {}")
     else:
-        by_site = items[["depot_stock", "base_stock"]]
-        headers += ["At depot", "At hubs and bases" if plan.scenario.supplier.any() else "At bases"]
-    listed = Table(table.join(by_site), headers, searchable=True)
+        below = "At hubs and bases" if plan.scenario.supplier.any() else "At bases"
+        by_site = Table(
+            items[["depot_stock", "base_stock"]], {"depot_stock": "At depot", "base_stock": below}
+        )
+    table = table.assign(backorders=items["backorders"]).join(by_site.rows)
+    listed = Table(table, by_site.headers, searchable=True)
     return Section(title + qualifier, [f"{text}Click a heading to sort.", listed])
 
 
@@ -285,5 +294,4 @@ def _convergence(plan: Plan) -> Section | None:
         "The gap is the distance between the two."
     )
     searched = any(moment.gap and np.isfinite(moment.gap) for moment in plan.history)
-    chart = Chart("Proved gap during the search", partial(plots.plot_convergence, plan), 2.6)
-    return Section("Convergence", [chart if searched else None, text])
+    return Section("Convergence", [convergence_chart(plan) if searched else None, text])

@@ -3,26 +3,23 @@
 import codecs
 import json
 import shutil
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, Literal
 
 import pandas as pd
 
 from metricopt.errors import InputError
-from metricopt.files import write_csv, write_workbook
+from metricopt.files import write_csv
 from metricopt.files.staging import PathName
 from metricopt.report import plans, studies
 from metricopt.report.contents import Backdrop, Contents, contents_of
 from metricopt.report.folder import STOCK, OutputFolder
 from metricopt.report.page import Page, render
+from metricopt.report.workbook import write_result_workbook
 from metricopt.scenario import Scenario
-from metricopt.version import __version__
 
 JSON, WORKBOOK, REPORT = "result.json", "result.xlsx", "report.html"
-# A sheet of this size takes a few seconds to write, and is well inside Excel's limit on rows.
-MOST_CELLS_IN_A_SHEET = 500_000
-MOST_COLUMNS_IN_A_SHEET = 16_000
 ROWS_AT_A_TIME = 250_000
 
 Kind = Literal["plan", "study", "estimate"]
@@ -53,12 +50,19 @@ def write_results(
         else:
             warnings.append(f"There is no {JSON}, which would be very large. The CSV files are complete.")
         try:
-            write_workbook(_sheets(contents, warnings), draft / folder.place(WORKBOOK))
-        except InputError as error:
+            page = contents.page()
+        except Exception as error:
+            page = Page("Result")
+            warnings.append(_unmade(error))
+        try:
+            write_result_workbook(contents, page, warnings, draft / folder.place(WORKBOOK))
+        except Exception as error:
             if isinstance(error.__cause__, OSError):
                 raise
-            warnings.append(f"There is no workbook: {error}.")
-        (draft / REPORT).write_text(_report(contents, warnings), encoding="utf-8", errors="replace")
+            warnings.append(
+                f"There is no workbook: {error if isinstance(error, InputError) else repr(error)}."
+            )
+        (draft / REPORT).write_text(_report(contents, page, warnings), encoding="utf-8", errors="replace")
 
 
 def _file_names(tables: Iterable[str]) -> list[str]:
@@ -81,21 +85,12 @@ def _write_long_csv(table: pd.DataFrame, path: Path) -> None:
     part.unlink()
 
 
-def _sheets(contents: Contents, warnings: list[str]) -> Mapping[str, pd.DataFrame]:
-    about = [("result", contents.summary), ("scenario", contents.scenario.name)]
-    about += [("version", f"metricopt {__version__}"), *(("warning", warning) for warning in warnings)]
-    sheets = {}
-    for name, table in {**contents.tables, **contents.sheets}.items():
-        if table.size <= MOST_CELLS_IN_A_SHEET and table.shape[1] <= MOST_COLUMNS_IN_A_SHEET:
-            sheets[name] = table
-        else:
-            about.append((name, f"Too large for this workbook: see {name}.csv."))
-    return {"summary": pd.DataFrame(about, columns=["about", "text"]), **sheets}
+def _unmade(error: Exception) -> str:
+    return f"The rest of the report could not be made ({error!r}). The tables are complete."
 
 
-def _report(contents: Contents, warnings: list[str]) -> str:
+def _report(contents: Contents, page: Page, warnings: list[str]) -> str:
     try:
-        return render(contents.page(), contents.scenario, contents.summary, warnings)
+        return render(page, contents.scenario, contents.summary, warnings)
     except Exception as error:
-        fault = f"The rest of this report could not be made ({error!r}). The tables are complete."
-        return render(Page("Result"), contents.scenario, contents.summary, [*warnings, fault])
+        return render(Page("Result"), contents.scenario, contents.summary, [*warnings, _unmade(error)])

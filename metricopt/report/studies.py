@@ -1,26 +1,23 @@
 """The tables and the reports of curves, comparisons, validations, simulations and estimates."""
 
-from __future__ import annotations
-
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from functools import partial
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from metricopt.demand.estimation import Estimate
-from metricopt.report import axes, plans, plots
+from metricopt.report import charts, plans
+from metricopt.report.charts import Axis, Chart, Series, bar_chart, in_rows
 from metricopt.report.contents import Backdrop, Contents, contents_of
-from metricopt.report.page import HALF_WIDTH, Chart, Page, Section, Table
+from metricopt.report.page import Page, Section
+from metricopt.report.plan_charts import ALL_BASES
+from metricopt.report.tables import Table, with_totals
 from metricopt.results.comparison import ALTERNATIVES, Comparison
 from metricopt.results.curve import Curve
 from metricopt.results.simulation import Simulation
 from metricopt.results.validation import MIP_COLUMNS, RIVALS, Validation
 from metricopt.results.wording import money, number, spoken
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 TABLES = (
     *("curve", "item_curves", "alternatives", "runs", "differences", "checks", "simulated", "estimates"),
@@ -37,9 +34,6 @@ def _curve(curve: Curve, backdrop: Backdrop) -> Contents:
     points, currency = curve.points, curve.scenario.currency
 
     def page() -> Page:
-        sketch = backdrop.sketch or plots.sketch_of(curve)
-        title = f"{spoken(curve.measure).capitalize()} against investment"
-        chart = Chart(title, partial(plots.plot_sketch, sketch, currency), 4.2)
         rows = np.unique(np.linspace(0, len(points) - 1, MOST_POINTS_LISTED).round().astype(int))
         unit = "family" if curve.scenario.is_network else "item"
         text = f"Each step adds stock of one {unit}. The multiplier is what the step pays per unit gained."
@@ -51,7 +45,7 @@ def _curve(curve: Curve, backdrop: Backdrop) -> Contents:
             f"{spoken(curve.measure).capitalize()} at the end": number(points[curve.measure].iloc[-1], 4),
         }
         sections = [
-            Section("What money buys", [chart, *backdrop.notes]),
+            Section("What money buys", [backdrop.sketch, *backdrop.notes]),
             Section("Efficient points", [text, Table(points.iloc[rows])]),
         ]
         return Page("Cost curve", figures, sections, {"Method": curve.method})
@@ -64,9 +58,10 @@ def _curve(curve: Curve, backdrop: Backdrop) -> Contents:
 def _comparison(comparison: Comparison, backdrop: Backdrop) -> Contents:
     tables, sheets = {"alternatives": comparison.table()}, {}
     for key, plan in comparison.plans.items():
-        tables[f"stock_{key}"], sheets[f"stock_{key}"] = plan.stock_table(), plan.stock
+        tables[f"stock_{key}"], sheets[f"stock_{key}"] = plan.stock_table(), plans.stock_sheet(plan)
         if plan.shipments is not None and len(plan.shipments):
             tables[f"shipments_{key}"] = plan.shipments
+            sheets[f"shipments_{key}"] = with_totals(plan.shipments)
     page = partial(_comparison_page, comparison, backdrop)
     return Contents(comparison.scenario, comparison.summary, tables, page, sheets)
 
@@ -77,15 +72,11 @@ def _comparison_page(comparison: Comparison, backdrop: Backdrop) -> Page:
     by_name = {ALTERNATIVES[key]: plan for key, plan in comparison.plans.items()}
     name, last = list(by_name.items())[-1]
 
-    def draw(column: str, unit: str, colour: str, ax: Axes) -> None:
-        axes.bars(axes.prepared(ax, "x"), list(possible.index), possible[column].tolist(), colour)
-        axes.label_axis(ax.xaxis, column, unit)
-
-    charts = [
-        Chart(title, partial(draw, column, unit, colour), axes.height_for(4), HALF_WIDTH)
+    bars = [
+        bar_chart(title, Axis(column, unit), possible[column].to_dict(), colour, is_half=True)
         for title, column, unit, colour in (
-            ("Expected backorders", "backorders", "", axes.ORANGE),
-            ("New money", "new_investment", comparison.scenario.currency, axes.BLUE),
+            ("Expected backorders", "backorders", "", charts.ORANGE),
+            ("New money", "new_investment", comparison.scenario.currency, charts.BLUE),
         )
     ]
     reasons = [f"{ALTERNATIVES[key].capitalize()}: {reason}" for key, reason in comparison.reasons.items()]
@@ -98,8 +89,8 @@ def _comparison_page(comparison: Comparison, backdrop: Backdrop) -> Page:
     targets = {t.base: t.target for t in last.targets if t.measure == "backorders"}
     by_base.insert(0, "target", [targets.get(base) for base in by_base.index])
     sections = [
-        Section("Alternatives", [*charts, Table(comparison._short_table()), *reasons]),
-        plans.curve_section(last, replace(backdrop, today=None)),
+        plans.curve_section(last, backdrop),
+        Section("Alternatives", [*bars, Table(comparison._short_table()), *reasons]),
         Section("Backorders by base", [Table(by_base.rename_axis("base"))]),
         plans.item_section(last, f" ({name})"),
         plans.shipment_section(last, f" ({name})"),
@@ -131,12 +122,11 @@ def _validation(validation: Validation, backdrop: Backdrop) -> Contents:
             "Checks that hold": f"{passed} of {len(checks)}",
             "Goals tried": str(runs["goal"].nunique()),
         }
-        chart = Chart("Loss against the MIP", partial(_plot_losses, runs), 3.0)
         differing = (
             Table(differences) if len(differences) else "Every solver gives each item the MIP's total."
         )
         sections = [
-            Section("What is lost", [chart, text]),
+            Section("What is lost", [_loss_chart(runs, validation.scenario.currency), text]),
             Section("Checks", [Table(checks)]),
             Section("Solvers side by side", [Table(runs.drop(columns=list(MIP_COLUMNS)))]),
             Section(
@@ -150,35 +140,29 @@ def _validation(validation: Validation, backdrop: Backdrop) -> Contents:
     return Contents(validation.scenario, validation.summary, tables, page)
 
 
-def _plot_losses(runs: pd.DataFrame, ax: Axes) -> None:
+def _loss_chart(runs: pd.DataFrame, currency: str) -> Chart:
+    title = "Loss against the MIP"
     if runs["goal"].nunique() <= 2:
         worst = 100 * runs.groupby("solver", sort=False)["loss"].agg(lambda loss: max(loss, key=abs))
-        axes.bars(axes.prepared(ax, "x"), list(worst.index), worst.fillna(0).tolist())
-        axes.label_axis(ax.xaxis, "largest loss", "%")
-        return
+        return bar_chart(title, Axis("largest_excess", "%"), worst.fillna(0).to_dict())
     # A solver's rows end with the MIP's, which gives the place on the curve.
     spent = runs["investment"].where(runs["solver"] == "mip").bfill()
-    axes.prepared(ax).axhline(0, color=axes.GREY, lw=1, label="mip")
     rivals = runs[runs["solver"] != "mip"].groupby("solver", sort=False)
-    for (solver, rows), colour, marker in zip(rivals, axes.COLOURS, axes.MARKERS, strict=False):
-        ax.plot(spent[rows.index], 100 * rows["loss"], marker, color=colour, ms=5, label=solver)
-    axes.label_axis(ax.xaxis, "investment")
-    axes.label_axis(ax.yaxis, "loss", "%")
-    axes.legend_above(ax)
+    series = [
+        Series(solver, "dots", spent[rows.index].to_numpy(), 100 * rows["loss"].to_numpy(), colour, marker)
+        for (solver, rows), colour, marker in zip(rivals, charts.COLOURS, charts.MARKERS, strict=False)
+    ]
+    return Chart(title, Axis("investment", currency), Axis("excess", "%"), series)
 
 
 @contents_of.register
 def _simulation(simulation: Simulation, backdrop: Backdrop) -> Contents:
     table, targets = simulation.table(), simulation.target_table()
 
-    def readable(rows: pd.DataFrame) -> Table:
-        return Table(rows.assign(measure=rows["measure"].map(spoken)))
-
     def page() -> Page:
         system = table["base"].isna()
-        by_base = table[~system & (table["measure"] == "backorders")].nlargest(axes.MOST_BARS, "simulated")
-        draw = partial(_plot_predictions, by_base, list(simulation.predictions))
-        chart = Chart("Backorders by base", draw, axes.height_for(len(by_base)) + 0.7)
+        by_base = table[~system & (table["measure"] == "backorders")].nlargest(charts.MOST_ROWS, "simulated")
+        chart = _prediction_chart(by_base, list(simulation.predictions))
         text = "The half width is that of the 95% confidence interval of the simulated value."
         verdicts = "A target is met or missed only if the whole interval says so."
         figures = {
@@ -186,11 +170,11 @@ def _simulation(simulation: Simulation, backdrop: Backdrop) -> Contents:
         }
         figures |= {f"By {name}": number(p.backorders, 4) for name, p in simulation.predictions.items()}
         sections = [
-            Section("Simulated and predicted", [chart, readable(table[system]), text]),
-            Section("Targets", [readable(targets.fillna({"base": "All bases"})), verdicts])
+            Section("Simulated and predicted", [chart, Table(table[system]), text]),
+            Section("Targets", [Table(targets.fillna({"base": ALL_BASES})), verdicts])
             if len(targets)
             else None,
-            Section("Each base", [readable(table[~system])]),
+            Section("Each base", [Table(table[~system])]),
         ]
         run = {
             "Investment": money(simulation.investment, simulation.scenario.currency),
@@ -204,16 +188,18 @@ def _simulation(simulation: Simulation, backdrop: Backdrop) -> Contents:
     return Contents(simulation.scenario, simulation.summary, tables, page)
 
 
-def _plot_predictions(by_base: pd.DataFrame, methods: list[str], ax: Axes) -> None:
-    rows, label = np.arange(len(by_base)), "Simulated, with its 95% interval"
-    axes.prepared(ax, "x").barh(rows, by_base["simulated"], 0.7, color="#bcd6ea", label=label)
-    ax.errorbar(by_base["simulated"], rows, xerr=by_base["half_width"], fmt="none", color=axes.INK, capsize=7)
-    for k, method in enumerate(methods):
-        beside = rows + 0.2 * (k - (len(methods) - 1) / 2)
-        ax.plot(by_base[method], beside, axes.MARKERS[k], color=axes.COLOURS[k], ms=5, label=method)
-    axes.name_rows(ax, by_base["base"].tolist())
-    axes.label_axis(ax.xaxis, "backorders")
-    axes.legend_above(ax)
+def _prediction_chart(by_base: pd.DataFrame, methods: list[str]) -> Chart:
+    simulated, half_width = by_base["simulated"], by_base["half_width"]
+    series = [
+        in_rows("Simulated", "bars", simulated, "#bcd6ea"),
+        in_rows("95% interval from", "dots", simulated - half_width, charts.GREY, "tick", 18),
+        in_rows("95% interval to", "dots", simulated + half_width, charts.INK, "tick", 18),
+        *(
+            in_rows(f"By {method}", "dots", by_base[method], charts.COLOURS[k], charts.MARKERS[k], 7)
+            for k, method in enumerate(methods)
+        ),
+    ]
+    return Chart("Backorders by base", Axis("backorders"), Axis(labels=by_base["base"].tolist()), series)
 
 
 @contents_of.register

@@ -9,9 +9,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from metricopt.errors import Fault, InputError
-from metricopt.report import axes
+from metricopt.report.charts import BLUE, COLOURS, GREY, INK, MARKERS, Axis, Chart, Series
 from metricopt.report.contents import Backdrop, Contents, contents_of
-from metricopt.report.page import Chart, Page, Section, Table
+from metricopt.report.drawing import draw
+from metricopt.report.page import Page, Section
+from metricopt.report.tables import Table, heading
 from metricopt.results.sweep import Sweep, value_text, values_text
 from metricopt.results.wording import spoken
 from metricopt.scenario.names import did_you_mean, listing
@@ -19,9 +21,8 @@ from metricopt.scenario.names import did_you_mean, listing
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-MOST_IN_LEGEND = 14
 MOST_PANELS = 20
-_COLOURS = (axes.BLUE, *axes.COLOURS, axes.INK, axes.GREY)
+_COLOURS = (BLUE, *COLOURS, INK, GREY)
 
 
 def plot_sweep(sweep: Sweep, ax: Axes | None = None, *, x: str | None = None, y: str | None = None) -> Axes:
@@ -54,33 +55,32 @@ def plot_sweep(sweep: Sweep, ax: Axes | None = None, *, x: str | None = None, y:
     figures = list(table.loc[:, "status":"reason"].columns[1:-1])
     x = _one_of(x, list(sweep.varied)) if x else _longest_axis(sweep)
     y = _one_of(y, figures) if y else _left_free(sweep)
-    values = [run["varied"][x] for run in sweep.runs]
-    places, unit = _as_numbers(values)
+    return draw(_chart(sweep, x, y), ax)
 
-    ax, lines = axes.prepared(ax), defaultdict(list)
-    is_numeric = places is not None
+
+def _chart(sweep: Sweep, x: str, y: str) -> Chart:
+    values, currency = [run["varied"][x] for run in sweep.runs], sweep.scenario.currency
+    places, unit = _as_numbers(values)
     if places is None:
-        names = list(dict.fromkeys(map(value_text, values)))
-        places = np.array([names.index(value_text(value)) for value in values])
+        across = Axis(x, labels=list(dict.fromkeys(map(value_text, values))))
+        places = np.array([across.labels.index(value_text(value)) for value in values])
+    else:
+        # Values without a plan still belong on the axis.
+        margin = 0.05 * (np.ptp(places) or abs(places[0]) or 1.0)
+        unit = unit or (currency if x in ("budget", "cost") else "")
+        across = Axis(x, unit, places.min() - margin, places.max() + margin)
+    lines, figures = defaultdict(list), sweep.table()[y].to_numpy()
     for row in np.argsort(places, kind="stable"):
         others = {name: value for name, value in sweep.runs[row]["varied"].items() if name != x}
         lines[values_text(others)].append(row)
-    for k, (label, rows) in enumerate(lines.items()):
-        style = axes.MARKERS[k % len(axes.MARKERS)] + ("-" if is_numeric else ":")
-        colour = _COLOURS[k % len(_COLOURS)]
-        ax.plot(places[rows], table[y].to_numpy()[rows], style, color=colour, label=axes.literal(label))
-
-    # Values without a plan still belong on the axis.
-    ax.update_datalim(np.column_stack([places, places]), updatey=False)
-    ax.autoscale_view()
-    currency = sweep.scenario.currency
-    axes.label_axis(ax.xaxis, x, unit or (currency if x in ("budget", "cost") else ""))
-    axes.label_axis(ax.yaxis, y, currency if "investment" in y else "")
-    if not is_numeric:
-        ax.set_xticks(range(len(names)), [axes.literal(name, 24) for name in names])
-    if 1 < len(lines) <= MOST_IN_LEGEND:
-        ax.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize="small")
-    return ax
+    series = [
+        Series(
+            label, "line", places[rows], figures[rows], _COLOURS[k % len(_COLOURS)], MARKERS[k % len(MARKERS)]
+        )
+        for k, (label, rows) in enumerate(lines.items())
+    ]
+    up = Axis(y, currency if "investment" in y else "")
+    return Chart(f"{heading(y)} against {spoken(x)}", across, up, series)
 
 
 def _one_of(name: str, known: list[str]) -> str:
@@ -127,11 +127,11 @@ def _sweep(sweep: Sweep, backdrop: Backdrop) -> Contents:
 
 
 def _page(sweep: Sweep) -> Page:
-    x, y = _longest_axis(sweep), _left_free(sweep)
-    chart = Chart(f"{spoken(y).capitalize()} against {spoken(x)}", partial(plot_sweep, sweep), 4.0)
     runs = sweep._short_table().assign(reason=[run["reason"] for run in sweep.runs])
     sections = [
-        Section("Sensitivity", [chart]) if sweep._planned else None,
+        Section("Sensitivity", [_chart(sweep, _longest_axis(sweep), _left_free(sweep))])
+        if sweep._planned
+        else None,
         Section("Runs", [Table(runs), "runs.csv has every measure and site, and result.json each plan."]),
     ]
     if sweep._is_crossed:

@@ -128,8 +128,8 @@ def test_the_files_show_the_check_beside_the_claim(tmp_path):
     plan = mo.solve(ONE, base_targets={"North": BETWEEN}, out=tmp_path)
     sheets = pd.read_excel(tmp_path / "result.xlsx", sheet_name=None, engine="calamine")
     for sheet, columns in (
-        ("by_base", ["backorders", "checked_backorders", "backorder_target"]),
-        ("targets", ["value", "checked_value", "target"]),
+        ("by_base", ["Backorders", "Backorders, checked", "Backorder target"]),
+        ("targets", ["Value", "Value, checked", "Target"]),
     ):
         assert sheets[sheet].loc[0, columns].tolist() == pytest.approx([CLAIMED, BACKORDERS, BETWEEN])
     report = unescape((tmp_path / "report.html").read_text(encoding="utf-8"))

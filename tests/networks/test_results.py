@@ -82,12 +82,18 @@ def test_the_terminal_and_the_files(tmp_path, capsys):
     assert (harbour["repair"], harbour["transit"]) == pytest.approx((0.08, 0.06))
     assert list(harbour["parts"]) == ["motor", "impeller", "seal kit"]
     for name in ("by_echelon", "waits"):
-        assert (
-            pd.read_excel(out / "result.xlsx", name, engine="openpyxl").shape
-            == pd.read_csv(out / f"{name}.csv").shape
+        table, sheet = (
+            pd.read_csv(out / f"{name}.csv"),
+            pd.read_excel(out / "result.xlsx", name, engine="openpyxl"),
         )
+        assert sheet.iloc[: len(table), -1].tolist() == pytest.approx(table.iloc[:, -1].tolist())
     report = (out / "report.html").read_text(encoding="utf-8")
-    for words in ("Who supplies whom", "The family of pump", "What the waits are made of", "a quick search"):
+    for words in (
+        "Who supplies whom",
+        "The family of pump",
+        "What the waits are made of",
+        "a search found",
+    ):
         assert words in report
     assert "could not" not in report
 

@@ -4,6 +4,7 @@ import json
 import os
 import shutil
 import subprocess
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -53,7 +54,8 @@ class Browser:
         assert "error" not in reply, reply
         return reply["result"]
 
-    def open(self, file: Path) -> None:
+    def open(self, file: Path, width: int = 1100) -> None:
+        self.resize(width)
         self._events.clear()
         self.call("Page.navigate", url=file.as_uri())
         while not self.value(f"document.readyState == 'complete' && location.href == '{file.as_uri()}'"):
@@ -63,6 +65,37 @@ class Browser:
         reply = self.call("Runtime.evaluate", expression=script, returnByValue=True)
         assert "exceptionDetails" not in reply, reply
         return reply["result"].get("value")
+
+    def texts(self, selector: str) -> list[str]:
+        return self.value(f"[...document.querySelectorAll({selector!r})].map(node => node.textContent)")
+
+    def rows(self, selector: str) -> list[list[str]]:
+        """The cells of the first such table, with its header."""
+        table = f"document.querySelector({selector + ' table'!r})"
+        return self.value(f"[...{table}.rows].map(row => [...row.cells].map(cell => cell.textContent))")
+
+    def press(self, text: str, within: str = "body") -> None:
+        buttons = f"[...document.querySelectorAll({within + ' button'!r})]"
+        self.value(f"{buttons}.find(button => button.textContent == {text!r}).click()")
+
+    def enter(self, selector: str, text: str) -> None:
+        box = f"document.querySelector({selector!r})"
+        self.value(f"{box}.value = {json.dumps(text)}; {box}.dispatchEvent(new Event('input'))")
+
+    def wait_for(self, script: str) -> None:
+        deadline = time.monotonic() + 30
+        while not self.value(script):
+            assert time.monotonic() < deadline, f"This never came true: {script}. {self.errors}"
+            time.sleep(0.01)
+
+    def resize(self, width: int, height: int = 900) -> None:
+        """Under 600 pixels it is a phone."""
+        size = {"width": width, "height": height, "deviceScaleFactor": 1, "mobile": width < 600}
+        self.call("Emulation.setDeviceMetricsOverride", **size)
+
+    def point_at(self, x: float, y: float, *, click: bool = False) -> None:
+        for kind in ("mouseMoved", *("mousePressed", "mouseReleased") * click):
+            self.call("Input.dispatchMouseEvent", type=kind, x=x, y=y, button="left", clickCount=1)
 
     def _noted(self, *methods: str) -> list[dict[str, Any]]:
         return [event["params"] for event in self._events if event.get("method") in methods]

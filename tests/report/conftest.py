@@ -1,8 +1,10 @@
+from collections.abc import Iterator
 from pathlib import Path
 
 import pytest
 
 import metricopt as mo
+from tests.report.browser import Browser, chromium
 from tests.report.samples import KINDS, result_of
 
 
@@ -15,7 +17,7 @@ def written(tmp_path_factory: pytest.TempPathFactory) -> Path:
     return root
 
 
-@pytest.fixture
-def no_charts(monkeypatch: pytest.MonkeyPatch) -> None:
-    """Drawing takes most of the time, and tests of the files do not look at it."""
-    monkeypatch.setattr("metricopt.report.page._svg", lambda chart: "")
+@pytest.fixture(scope="session")
+def browser(tmp_path_factory: pytest.TempPathFactory) -> Iterator[Browser]:
+    with chromium(tmp_path_factory.mktemp("profile")) as running:
+        yield running

@@ -1,4 +1,3 @@
-import json
 import re
 
 import numpy as np
@@ -6,36 +5,52 @@ import pandas as pd
 import pytest
 
 import metricopt as mo
-from tests.report.browser import chromium
-from tests.report.samples import BASES, CURRENCY, DESCRIPTIONS, ITEMS, KINDS, NAME, result_of
+from tests.report.samples import BASES, CURRENCY, DESCRIPTIONS, ITEMS, KINDS, NAME, TINY, awkward, result_of
 
-SEARCH = (
-    "(box => {{ box.value = {}; box.dispatchEvent(new Event('input')); }})(document.querySelector('input'))"
-)
-CLICK = "[...document.querySelectorAll('button')].find(button => button.textContent == '{}').click()"
+DESKTOP, PHONE = 1100, 360
+CHART = "Chart.getChart([...document.querySelectorAll('canvas')].find(c => c.ariaLabel == {!r}))"
+CURVE = "Backorders against investment"
 
 
-@pytest.fixture(scope="module")
-def browser(tmp_path_factory):
-    with chromium(tmp_path_factory.mktemp("profile")) as running:
-        yield running
+def point_at(browser, title, series, index, click=False):
+    """Move the mouse to a point that a chart has drawn, and return the tooltip's lines."""
+    x, y = browser.value(
+        f"""(chart => {{
+            chart.canvas.scrollIntoView({{block: "center"}});
+            const box = chart.canvas.getBoundingClientRect();
+            const point = chart.getDatasetMeta({series}).data[{index}];
+            return [box.x + point.x, box.y + point.y];
+        }})({CHART.format(title)})"""
+    )
+    browser.point_at(x, y, click=click)
+    tip = f"{CHART.format(title)}.canvas.nextElementSibling"
+    browser.wait_for(f"!{tip}.hidden")
+    left, right = browser.value(f"(box => [box.left, box.right])({tip}.getBoundingClientRect())")
+    assert 0 <= left < right <= browser.value("innerWidth")
+    return browser.value(f"[...{tip}.children].map(line => line.textContent)")
 
 
-def texts(browser, selector):
-    return browser.value(f"[...document.querySelectorAll({selector!r})].map(node => node.textContent)")
+def series_of(browser, title):
+    return browser.value(f"{CHART.format(title)}.data.datasets.map(series => [series.label, series.data])")
+
+
+def figures(cells):
+    return [float(cell.replace(",", "")) for cell in cells]
 
 
 @pytest.mark.parametrize("kind", KINDS)
-def test_a_report_opens_offline_without_a_fault(browser, written, kind):
+def test_a_report_opens_offline_without_a_fault_and_fits_a_phone(browser, written, kind):
     report = written / kind / "report.html"
-    browser.open(report)
+    browser.open(report, PHONE)
     assert browser.errors == [] and browser.requests == [report.as_uri()]
-    assert texts(browser, "h1") == [NAME] and browser.value("document.title").endswith(NAME)
-    assert texts(browser, "b, i") == [] and len(texts(browser, "script:not([type])")) == 1
-    assert kind == "estimate" or (
-        texts(browser, ".summary") == [result_of(kind).summary] and texts(browser, "svg")
-    )
-    assert not re.search("could not be|https?:", report.read_text(encoding="utf-8"))
+    assert browser.texts("h1") == [NAME] and browser.value("document.title").endswith(NAME)
+    assert browser.texts("b, i") == []
+    assert browser.value("document.documentElement.scrollWidth") == PHONE
+    assert "could not be" not in report.read_text(encoding="utf-8")
+    if kind != "estimate":
+        assert browser.texts(".summary") == [result_of(kind).summary]
+        widths = browser.value("Object.values(Chart.instances).map(chart => chart.chartArea.width)")
+        assert len(widths) == len(browser.texts("canvas")) and min(widths) > PHONE / 3
 
 
 def test_the_browser_would_notice_a_fault(browser, tmp_path):
@@ -46,34 +61,126 @@ def test_the_browser_would_notice_a_fault(browser, tmp_path):
 
 def test_a_plans_report_has_every_part_with_names_as_text(browser, written):
     browser.open(written / "solve" / "report.html")
-    assert texts(browser, "h2") == [
+    assert browser.texts("h2") == [
         *("What money buys", "Targets", "Investment by site", "Items that matter most", "Buy list"),
         *("Every measure", "Convergence", "Inputs and version"),
     ]
-    assert {*ITEMS, *BASES, *DESCRIPTIONS} <= set(texts(browser, "td"))
-    drawn = {*ITEMS, *BASES, f"Investment ({CURRENCY})", "This plan", "Today's stock"}
-    assert drawn <= set(texts(browser, "svg text"))
-    shown = [float(cell) for cell in texts(browser, "#section-2 td:last-child")]
+    assert {*ITEMS, *BASES, *DESCRIPTIONS} <= set(browser.texts("td"))
+    assert {"This plan", "Today's stock"} <= set(browser.texts(".legend li"))
+    assert browser.value(f"{CHART.format(CURVE)}.options.scales.x.title.text") == f"Investment ({CURRENCY})"
+    shown = figures(browser.texts("#section-2 td:last-child"))
     assert shown == pytest.approx([0.005 * target.price for target in result_of("solve").targets], rel=1e-3)
 
 
-def test_ten_thousand_items_are_sorted_and_searched_a_page_at_a_time(browser, tmp_path, no_charts):
+@pytest.mark.parametrize("width", [DESKTOP, PHONE])
+def test_a_tooltip_describes_its_item_as_text(browser, written, width):
+    browser.open(written / "solve" / "report.html", width)
+    spent = result_of("solve").stock.sum(axis=1) * awkward().cost
+    item = spent.sort_values(ascending=False, kind="stable").index[2]
+    expected = [item, DESCRIPTIONS[ITEMS.index(item)], f"Investment: {spent[item]:,.0f} {CURRENCY}"]
+    assert point_at(browser, "Most investment", 0, 2) == expected
+    assert browser.texts("b, i") == [] and browser.errors == []
+
+
+@pytest.mark.parametrize("width", [DESKTOP, PHONE])
+def test_choosing_a_point_shows_a_stock_list_that_gives_the_figures_shown(browser, written, width):
+    browser.open(written / "solve" / "report.html", width)
+    spent, backorders = series_of(browser, CURVE)[1][1][-1].values()
+    assert (
+        point_at(browser, CURVE, 1, len(series_of(browser, CURVE)[1][1]) - 1, click=True)[0]
+        == "Best for the money"
+    )
+    browser.wait_for("!document.querySelector('.chosen').hidden")
+
+    header, *rows = browser.rows(".chosen .stock")
+    assert (
+        header[-4:] == [f"At {site}" for site in awkward().sites] and [row[1] for row in rows] == DESCRIPTIONS
+    )
+    stock = {row[0]: dict(zip(awkward().sites, map(int, row[-4:]), strict=True)) for row in rows}
+    again, plan = mo.evaluate(awkward(), stock), result_of("solve")
+    assert (again.investment, again.backorders) == pytest.approx(
+        (spent, backorders)
+    ) and spent > plan.investment
+    assert figures(row[3] for row in rows) == (again.stock - plan.stock).sum(axis=1).tolist()
+    _, _, *bases = browser.rows(".chosen .sites")
+    assert {row[0]: float(row[3]) for row in bases} == pytest.approx(again.base_backorders, rel=1e-3)
+    assert browser.texts("b, i") == [] and browser.errors == []
+    assert browser.value("document.documentElement.scrollWidth") <= width
+
+
+def test_a_chosen_stock_list_is_saved_as_a_file_that_reads_back(browser, written, tmp_path):
+    browser.open(written / "solve" / "report.html")
+    browser.call("Page.setDownloadBehavior", behavior="allow", downloadPath=str(tmp_path))
+    for button in ("Cheaper", "Dearer"):
+        browser.press(button)
+    browser.wait_for("document.querySelector('.chosen strong').textContent == 'This plan.'")
+    browser.press("Save this stock list as CSV")
+    while not (saved := list(tmp_path.glob("*.csv"))):
+        assert browser.value("performance.now()") < 60_000, browser.errors
+    assert mo.evaluate(awkward(), saved[0]).stock.equals(result_of("solve").stock)
+    assert '"\'=1+1"' in saved[0].read_text(encoding="utf-8")
+
+
+def test_a_system_target_is_shown_with_today_and_the_check_on_an_axis_that_ends_at_1(browser, tmp_path):
+    plan, title = mo.solve(TINY, target=0.95, measure="fill_rate", out=tmp_path), "Fill rate by base"
+    browser.open(tmp_path / "report.html")
+    on_all_bases = {label: data[0]["x"] for label, data in series_of(browser, title) if data[0]["x"]}
+    assert on_all_bases == {
+        "This plan, target missed": plan.measures["fill_rate"],
+        "Today": mo.evaluate(TINY).measures["fill_rate"],
+        "Target": 0.95,
+        "Checked by exact": mo.evaluate(TINY, plan, method="exact").measures["fill_rate"],
+    }
+    low, high = browser.value(f"(axis => [axis.min, axis.max])({CHART.format(title)}.scales.x)")
+    assert 0 <= low < min(mo.evaluate(TINY).base_measures["fill_rate"].values()) and high == 1
+    assert "Target: 0.95" in point_at(browser, title, 3, 0)
+
+
+def test_part_numbers_do_not_wrap_on_a_phone(browser, tmp_path):
+    names = [f"5826-01-234-{k:04} REV B/KIT" for k in range(3)]
+    items = pd.DataFrame({"item": names, "cost": 5, "description": "A long description of a part " * 5})
+    bases = pd.DataFrame({"base": ["only"], "base_repair_fraction": 1, "base_repair_time": 1})
+    mo.solve(mo.Scenario.from_tables(items=items, bases=bases, demand_rate=1), budget=30, out=tmp_path)
+    browser.open(tmp_path / "report.html", PHONE)
+    lines = browser.value(
+        """[...document.querySelectorAll("td")].map(cell => {
+            const text = new Range();
+            text.selectNodeContents(cell);
+            return [cell.textContent, new Set([...text.getClientRects()].map(box => box.top)).size];
+        })"""
+    )
+    assert {count for text, count in lines if text in names} == {1}
+    assert min(count for text, count in lines if text.startswith("A long")) > 1
+    labels = browser.value(f"{CHART.format('Most investment')}.scales.y.ticks.map(tick => tick.label)")
+    assert all(re.fullmatch("5826.*KIT", label) for label in labels)
+    assert browser.value("document.documentElement.scrollWidth") == PHONE
+
+
+def test_ten_thousand_items_are_sorted_and_searched_a_page_at_a_time(browser, tmp_path):
     costs = np.random.default_rng(6).permutation(10_000) * 1.5 + 1
     items = pd.DataFrame({"item": [f"P{k}" for k in range(10_000)], "cost": costs})
+    # One stock needs more than a byte.
+    items["demand_rate"] = np.where(items["item"] == "P9999", 300, 1)
     bases = pd.DataFrame({"base": ["only"], "base_repair_fraction": 1, "base_repair_time": 1})
-    mo.solve(mo.Scenario.from_tables(items=items, bases=bases, demand_rate=1), multiplier=1e5, out=tmp_path)
+    plan = mo.solve(mo.Scenario.from_tables(items=items, bases=bases), multiplier=1e5, out=tmp_path)
     browser.open(tmp_path / "report.html")
+    table = "#section-" + str(1 + browser.texts("h2").index("Buy list"))
 
-    def listed(after):
-        browser.value(after)
-        return texts(browser, "[data-page-rows] td:first-child")
+    def listed(press=None, search=None):
+        browser.press(press, table) if press else browser.enter(f"{table} input", search)
+        return browser.texts(f"{table} td:first-child")
 
     dearest = items.sort_values("cost", ascending=False)["item"].tolist()
-    assert listed(CLICK.format("Unit cost")) == dearest[:25]
-    assert listed(CLICK.format("Next")) == dearest[25:50]
-    assert texts(browser, "output") == ["26 to 50 of 10,000"]
-    assert listed(CLICK.format("Unit cost")) == dearest[::-1][:25]
-    assert listed(SEARCH.format(json.dumps("p777"))) == [item for item in dearest[::-1] if "P777" in item]
-    assert listed(CLICK.format("Item")) == ["P777", *(f"P777{k}" for k in range(10))]
-    assert listed(SEARCH.format(json.dumps("(["))) == [] and texts(browser, "output") == ["Nothing matches"]
-    assert browser.value("document.querySelectorAll('*').length") < 1000 and browser.errors == []
+    assert listed("Unit cost") == dearest[:25]
+    assert listed("Next") == dearest[25:50]
+    assert browser.texts(f"{table} output") == ["26 to 50 of 10,000"]
+    assert listed("Unit cost") == dearest[::-1][:25]
+    assert listed(search="p777") == [item for item in dearest[::-1] if "P777" in item]
+    assert listed("Item") == ["P777", *(f"P777{k}" for k in range(10))]
+    assert listed(search="([") == [] and browser.texts(f"{table} output") == ["Nothing matches"]
+
+    browser.enter("[type=range]", browser.value("document.querySelector('[type=range]').value"))
+    browser.wait_for("!document.querySelector('.chosen').hidden")
+    browser.press("Total stock", ".chosen")
+    assert browser.rows(".chosen .stock")[1][:2] == ["P9999", str(plan.stock.loc["P9999"].sum())]
+    assert browser.value("document.querySelectorAll('*').length") < 2000 and browser.errors == []

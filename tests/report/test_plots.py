@@ -130,15 +130,13 @@ def squared(pmf, stock):
 def test_unusual_plans_have_a_whole_report(tiny, tmp_path, values, goal):
     mo.solve(tiny.with_values(**values), **goal, out=tmp_path)
     report = (tmp_path / "report.html").read_text(encoding="utf-8")
-    assert "could not be" not in report and "Best for the money" in report
+    assert "could not be" not in report and "no workbook" not in report and "Best for the money" in report
 
 
-def test_a_report_loads_no_pyplot_and_keeps_the_callers_style(tmp_path):
+def test_a_report_loads_neither_matplotlib_nor_pyomo(tmp_path):
     script = (
-        "import sys, matplotlib, metricopt; matplotlib.rcParams['text.usetex'] = True;"
-        "before = dict(dict.items(matplotlib.rcParams)); metricopt.evaluate(sys.argv[1], out=sys.argv[2]);"
-        "assert before == dict(dict.items(matplotlib.rcParams));"
-        "assert not {'matplotlib.pyplot', 'pyomo'} & set(sys.modules)"
+        "import sys, metricopt; metricopt.evaluate(sys.argv[1], out=sys.argv[2]);"
+        "assert not {'matplotlib', 'pyomo'} & set(sys.modules)"
     )
     subprocess.run([sys.executable, "-c", script, TINY, tmp_path], check=True)
     assert "could not be" not in (tmp_path / "report.html").read_text(encoding="utf-8")

@@ -16,8 +16,6 @@ from metricopt.report import saving
 from metricopt.scenario.tables.table import Findings
 from tests.report.samples import KINDS, TINY, awkward, result_of, snapshot
 
-pytestmark = pytest.mark.usefixtures("no_charts")
-
 
 @pytest.fixture
 def own(tmp_path):
@@ -174,14 +172,19 @@ def test_what_no_longer_applies_or_was_edited_moves_aside(tmp_path):
 def test_a_full_disk_leaves_the_earlier_result_whole(tmp_path, monkeypatch):
     mo.redistribute(TINY, out=tmp_path / "old")
     before = snapshot(tmp_path)
-    monkeypatch.setattr("metricopt.files.writing.add_sheet", failing(OSError(errno.ENOSPC, "No space left")))
+    monkeypatch.setattr(
+        "metricopt.files.long_sheets._with_rows", failing(OSError(errno.ENOSPC, "No space left"))
+    )
     for name in ("old", "new"):
         with pytest.raises(mo.InputError, match="No space left"):
             mo.solve(TINY, budget=10_000, out=tmp_path / name)
     assert snapshot(tmp_path) == before and not (tmp_path / "new").exists()
 
 
-@pytest.mark.parametrize("step", ["api.common.backdrop.Sketcher", "report.page._svg", "report.plans._page"])
+@pytest.mark.parametrize(
+    "step",
+    ["api.common.backdrop.Sketcher", "report.page._chart", "report.workbook.add_table", "report.plans._page"],
+)
 def test_a_fault_in_the_report_does_not_cost_the_plan(tmp_path, monkeypatch, step):
     monkeypatch.setattr(f"metricopt.{step}", failing(MemoryError("simulated")))
     plan = mo.solve(TINY, budget=50_000, out=tmp_path)
@@ -210,7 +213,7 @@ def test_text_too_long_for_a_cell_costs_only_the_workbook(tmp_path):
 
 def test_long_tables_are_whole_in_csv_and_left_out_of_the_rest(written, tmp_path, monkeypatch):
     monkeypatch.setattr(saving, "ROWS_AT_A_TIME", 7)
-    monkeypatch.setattr(saving, "MOST_CELLS_IN_A_SHEET", 50)
+    monkeypatch.setattr("metricopt.report.workbook.MOST_CELLS_IN_A_SHEET", 50)
     monkeypatch.setattr(saving.studies, "MOST_POINTS_IN_JSON", 10)
     mo.write_results(result_of("curve"), tmp_path)
     for name in ("curve.csv", "item_curves.csv"):
@@ -219,7 +222,8 @@ def test_long_tables_are_whole_in_csv_and_left_out_of_the_rest(written, tmp_path
         pd.read_csv(tmp_path / "curve.csv")["backorders"], result_of("curve").points["backorders"]
     )
     book = CalamineWorkbook.from_path(tmp_path / "result.xlsx")
-    assert book.sheet_names == ["summary"] and "see curve.csv" in str(book.get_sheet_by_index(0).to_python())
+    assert book.sheet_names == ["summary", "chart_data"]
+    assert "see curve.csv" in str(book.get_sheet_by_index(0).to_python())
     assert not (tmp_path / "result.json").exists() and "no result.json" in report_in(tmp_path)
 
 

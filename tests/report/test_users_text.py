@@ -1,6 +1,7 @@
 """Names that look like formulas, markup or mathematics stay text wherever they are written."""
 
 import csv
+import re
 from html import escape
 
 import highspy
@@ -38,10 +39,11 @@ def test_no_csv_cell_is_a_formula(written):
     assert all(float(cell) <= 0 for cell in signed)
 
 
-def test_no_workbook_cell_is_a_formula(written):
+def test_no_workbook_cell_is_a_formula_but_the_totals(written):
     books = [openpyxl.load_workbook(file) for file in written.rglob("*.xlsx")]
     cells = [cell for book in books for sheet in book for row in sheet for cell in row]
-    assert not [cell for cell in cells if cell.data_type == "f" or cell.hyperlink]
+    formulas = {cell.value for cell in cells if cell.data_type == "f" or cell.hyperlink}
+    assert all(re.fullmatch(r"=SUBTOTAL\(109,[A-Z]+2(:[A-Z]+\d+)?\)", formula) for formula in formulas)
     assert {*ITEMS, *BASES, *DESCRIPTIONS} <= {cell.value for cell in cells}
 
 

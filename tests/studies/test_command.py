@@ -63,7 +63,7 @@ def test_out_has_the_tables_and_a_report_in_which_names_stay_text(tmp_path, caps
     assert pd.read_csv(out / "cross_evaluation.csv").loc[0, "variance to mean 1"] == pytest.approx(wrong)
     assert len(json.loads((out / "result.json").read_bytes())["runs"]) == 2
     report = (out / "report.html").read_text(encoding="utf-8")
-    assert "<svg" in report and f"{wrong:.4g}" in report and "could not be" not in report
+    assert "<canvas" in report and f"{wrong:.4g}" in report and "could not be" not in report
     assert "&lt;b&gt;$North" in report and "<b>" not in report
 
 

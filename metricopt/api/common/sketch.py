@@ -1,119 +1,187 @@
-"""A few dozen efficient points around given plans, for a picture.
+"""A few dozen efficient points through a plan, for a picture.
 
-The whole curve can have millions of points and cannot be stopped halfway. Here each point takes one
-pricing pass, and whatever has been found when the time is up can be drawn.
+A plan is about the best stock at its own multipliers. Raising or lowering them all in proportion gives a
+curve through it, whatever its goal. The whole curve can have millions of points and cannot be stopped
+halfway. Here each point takes one pricing pass, and whatever is found when the time is up can be drawn.
 """
 
 import math
-from collections.abc import Mapping
-from itertools import chain, pairwise
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
-from metricopt.arrays import Ints
-from metricopt.report.contents import Sketch
-from metricopt.solvers import tradeoff as efficient
+from metricopt.arrays import Floats
+from metricopt.margins.valuation import Valuation, penalty_of
+from metricopt.report.sketch import Point
+from metricopt.scenario import Scenario
 from metricopt.solvers.clock import Clock
-from metricopt.solvers.goals import Goal, Translation
-from metricopt.solvers.problem import Problem, Row
-from metricopt.supply.models import Pipelines
-from metricopt.supply.seam import FULL_CARE, QUICK
+from metricopt.solvers.pricing import price_at
+from metricopt.solvers.problem import Linear, Problem, Row
+from metricopt.solvers.tradeoff import Tradeoff
+from metricopt.supply.measures import measure_name
+from metricopt.supply.models import AnySupply
+from metricopt.supply.performance import Performance, investment_in, rounded_sum
+from metricopt.supply.seam import QUICK, Care
 
+ESSENTIAL = "essential_backorders"
 MOST_PASSES = 60
 # Item-base pairs times passes: a large fleet's curve is smooth, and needs fewer points.
-MOST_WORK, FEWEST_PASSES = 2_000_000, 12
+MOST_WORK, FEWEST_PASSES = 2_000_000, 10
 # These are made whatever the time, since fewer would not show a curve.
 PASSES_PAST_THE_TIME = 4
-LEAP = 5.0
+# The first factor on the multiplier beyond the plan's, and the one that leaves the least stock allowed.
+LEAP, TO_THE_START = 2.0, 1e-9
+# The curve ends past this multiple of the dearest plan's money, or at this share of the least shortfall.
+FURTHEST, LEAST_LEFT = 1.2, 0.05
 
-Point = tuple[float, float]  # investment and penalty
+
+@dataclass(frozen=True, eq=False)
+class Axes:
+    """How a stock is placed on the picture: by money beyond `sunk`, and by one measure."""
+
+    measure: str
+    sunk: float = 0.0
+    essentiality: Floats | None = None  # if backorders are weighted
+    of_worst_base: bool = False
+    maximize: bool = False
+
+    @property
+    def name(self) -> str:
+        return "worst_base_" * self.of_worst_base + self._weighted_name
+
+    @property
+    def _weighted_name(self) -> str:
+        return self.measure if self.essentiality is None else ESSENTIAL
+
+    def value(self, by_base: Floats, system: float) -> float:
+        if not self.of_worst_base:
+            return system
+        return float(np.nanmin(by_base) if self.maximize else np.nanmax(by_base))
+
+    def place(self, figures: Performance, also: Iterable[str] = ()) -> Point:
+        """`also` names other measures to give by base."""
+        by_base = {name: figures.by_base[name] for name in (self.measure, *also)}
+        system = figures.system[self.measure]
+        if self.essentiality is not None:
+            by_base[self._weighted_name] = (figures.backorders * self.essentiality).sum(axis=0)
+            system = float(by_base[self._weighted_name].sum())
+        value = self.value(by_base[self._weighted_name], system)
+        return Point(max(figures.investment - self.sunk, 0.0), value, figures.stock, by_base)
+
+
+@dataclass(frozen=True, eq=False)
+class _Found:
+    multiplier: float
+    usage: float  # what the multiplier prices
+    point: Point
+
+
+def is_priced(valuation: Valuation) -> bool:
+    """Whether the goal put a price on its measure. One that any stock meets, or any budget, does not."""
+    return bool(valuation.per_money > 0 and valuation.weights.any())
+
+
+def passes_for(scenario: Scenario) -> int:
+    return int(np.clip(MOST_WORK / scenario.activity.size, FEWEST_PASSES, MOST_PASSES))
 
 
 class Sketcher:
-    """The curve of one built-in measure, under the stock limits and no other constraint."""
+    """The points of least money plus a multiple of what the valuation prices, within its limits on stock."""
 
-    def __init__(self, pipelines: Pipelines, measure: str, *, weighted: bool) -> None:
-        # Essentialities count under a budget, and not under a target.
-        translation = Translation(
-            pipelines, Goal(measure, budget=0.0) if weighted else Goal(measure, target=0.5)
+    def __init__(self, valuation: Valuation, supply: AnySupply, axes: Axes) -> None:
+        self._valuation, self._axes, self._scenario = valuation, axes, supply.scenario
+        self._readings = {}
+        for measure, *_ in valuation.aims:
+            # With one penalty there is no doubt, and it may be the weighted form of the measure's own.
+            kind = valuation.kinds.index(penalty_of(measure)) if len(valuation.kinds) > 1 else 0
+            self._readings[measure_name(measure)] = valuation.reading(measure, supply), kind
+        self._reading, self._kind = self._readings[axes.measure]
+        cost = self._scenario.cost[:, None]
+
+        def problem(priced: Linear) -> Problem:
+            return Problem(supply, Linear(0 * valuation.weights, cost), (Row("", priced, 0.0),))
+
+        if is_priced(valuation):
+            in_money = valuation.in_money()
+            shadow_prices = (in_money.prices - cost).clip(min=0) if valuation.side_limits else None
+            priced = Linear(in_money.weights, shadow_prices)
+        else:
+            priced = Linear(
+                np.outer(np.arange(len(valuation.kinds)) == self._kind, self._reading.system_scale)
+            )
+        self._problem, tradeoff = problem(priced), Tradeoff(problem(Linear(priced.weights)))
+        self._first, self._highest = 1.0 if is_priced(valuation) else tradeoff.first_guess, tradeoff.highest
+        self._care = QUICK if self._scenario.is_network else Care(proves=False)
+
+    def _priced(self, multiplier: float) -> _Found:
+        priced = price_at(self._problem, np.array([multiplier]), care=self._care)
+        stock, penalties, axes = priced.best.stock, priced.best.penalties.sum(axis=0), self._axes
+        by_base = {name: reading.by_base(penalties[kind]) for name, (reading, kind) in self._readings.items()}
+        value = axes.value(by_base[axes.measure], self._reading.system(penalties[self._kind]))
+        if axes.essentiality is not None:
+            by_base = {ESSENTIAL: by_base[axes.measure]}
+        money = max(investment_in(self._scenario, stock) - axes.sunk, 0.0)
+        limits = self._valuation.side_limits
+        broken = tuple(name for name, per_unit, most in limits if rounded_sum(per_unit * stock) > most)
+        return _Found(
+            multiplier, float(priced.terms[:, 1].sum()), Point(money, value, stock, by_base, broken)
         )
-        self._reading, self._name = translation.reading, translation.objective_name
-        if translation.is_mean_of_products:
-            self._name += " (geometric mean)"
-        row = Row(measure, translation.on_measure(self._reading.system_scale), 0.0)
-        self._problem = Problem(translation.supply, translation.money, (row,))
 
-    def _point_of(self, stock: Ints) -> Point:
-        money, penalty = self._problem.terms_of(stock).sum(axis=0).tolist()
-        return money, penalty
+    def _shortfall(self, point: Point) -> float:
+        return self._reading.shortfall(point.value) - self._reading.system_offset
 
-    def _on_axes(self, point: Point) -> tuple[float, float]:
-        return point[0], float(self._reading.value(point[1]))
-
-    def mark(self, stock: Ints) -> tuple[float, float]:
-        """Where a stock lies on the curve's axes."""
-        return self._on_axes(self._point_of(stock))
-
-    def sketch(self, stocks: Mapping[str, Ints], clock: Clock) -> Sketch | None:
-        """None if Ctrl-C leaves too few points to draw."""
-        marks = {label: self._point_of(stock) for label, stock in stocks.items()}
-        points = self._efficient_points(list(marks.values()), clock)
-        if len(points) < 3 and clock.interrupted:
-            return None
-        money, penalties = np.array(points).T
-        shown = {label: self._on_axes(point) for label, point in marks.items()}
-        return Sketch(self._name, self._reading.maximize, money, self._reading.value(penalties), shown)
-
-    def _efficient_points(self, marks: list[Point], clock: Clock) -> list[Point]:
-        care = QUICK if self._problem.supply.scenario.is_network else FULL_CARE
-        tradeoff, found = efficient.Tradeoff(self._problem, care), set[Point]()
-        pairs, (spent, left) = self._problem.supply.scenario.activity.size, np.array(marks).T
-        passes, made = int(np.clip(MOST_WORK / pairs, FEWEST_PASSES, MOST_PASSES)), 0
-
-        def note(point: efficient.Point) -> Point:
-            nonlocal made
-            money, penalty = point.terms.sum(axis=0).tolist()
-            found.add((money, penalty))
-            made += 1
-            return money, penalty
-
-        def has_room() -> bool:
-            return made < (PASSES_PAST_THE_TIME if clock.reason else passes) and not clock.interrupted
-
-        first = tradeoff.point(tradeoff.first_guess)
-        for money, penalty in map(note, chain([first], tradeoff.points_beyond(first, LEAP))):
-            if money > 1.15 * spent.max() or penalty < 0.03 * left.min() or not has_room():
+    def points(self, marks: Sequence[Point], clock: Clock, share: float = 1.0) -> list[Point]:
+        """From the least stock allowed to past the marks, in this share of the usual passes."""
+        passes = max(share * passes_for(self._scenario), FEWEST_PASSES - 2)
+        found: list[_Found] = []
+        for multiplier in self._multipliers(marks, found):
+            if clock.interrupted or len(found) >= (PASSES_PAST_THE_TIME if clock.reason else passes):
                 break
-        for money, _ in map(note, tradeoff.points_beyond(first, 1 / LEAP)):
-            if money < 0.1 * spent.min() or not has_room():
+            found.append(self._priced(multiplier))
+        return [each.point for each in self._undominated(found)]
+
+    def _multipliers(self, marks: Sequence[Point], found: list[_Found]) -> Iterator[float]:
+        """Each is chosen in the light of what has been `found` at those before it."""
+        yield self._first * TO_THE_START
+        yield self._first
+        furthest = FURTHEST * max(mark.money for mark in marks) or self._axes.sunk / 2
+        least, leap = LEAST_LEFT * min(map(self._shortfall, marks)), LEAP
+        while (last := found[-1]).multiplier < self._highest:
+            is_past = last.point.money > furthest or self._shortfall(last.point) < least
+            if is_past and last.point.money > marks[0].money:
                 break
-        straight = set[tuple[Point, Point]]()
-        while has_room():
-            points = _undominated(found)
-            edges = [
-                (a, b) for a, b in pairwise(points) if (a, b) not in straight and a[0] < b[0] and a[1] > b[1]
-            ]
-            if not edges:
-                break
-            lean, rich = max(edges, key=lambda edge: _length(edge, (points[0], points[-1])))
-            # At an edge's own slope, the best plan is the one furthest below it, if any is.
-            note(tradeoff.point((rich[0] - lean[0]) / (lean[1] - rich[1])))
-            straight.add((lean, rich))
-        return _undominated(found)
+            yield min(last.multiplier * leap, self._highest)
+            leap = min(leap**1.5, 1e4)
+        tried = set[tuple[float, float]]()
+        while True:
+            kept = self._undominated(found)
+            edges = {(a.point.money, b.point.money): (a, b) for a, b in pairwise(kept) if a.usage > b.usage}
+            if not (untried := [span for span in edges if span not in tried]):
+                return
+            span = max(untried, key=lambda span: _claim(edges[span], (kept[0], kept[-1]), marks[0].money))
+            tried.add(span)
+            # At an edge's own slope, the best stock is the one furthest below it, if any is.
+            yield (span[1] - span[0]) / (edges[span][0].usage - edges[span][1].usage)
+
+    def _undominated(self, found: list[_Found]) -> list[_Found]:
+        """Cheapest first. If the bases count unevenly, or the search is quick, more money can give less."""
+        kept: list[_Found] = []
+        for each in sorted(found, key=lambda each: (each.point.money, self._shortfall(each.point))):
+            if not kept or (
+                each.point.money > kept[-1].point.money
+                and self._shortfall(each.point) <= self._shortfall(kept[-1].point)
+            ):
+                kept.append(each)
+        return kept
 
 
-def _undominated(points: set[Point]) -> list[Point]:
-    """Cheapest first. A quick search can find a point that costs more than another and leaves more."""
-    kept: list[Point] = []
-    for point in sorted(points):
-        if not kept or point[1] <= kept[-1][1]:
-            kept.append(point)
-    return kept
-
-
-def _length(edge: tuple[Point, Point], whole: tuple[Point, Point]) -> float:
-    """An edge's share of the picture, with penalties on a logarithmic scale."""
+def _claim(edge: tuple[_Found, _Found], whole: tuple[_Found, _Found], plan: float) -> float:
+    """An edge's claim to be split: its share of the picture, and more if it is near the plan's money."""
     (width, height), (all_width, all_height) = (
-        (rich[0] - lean[0], math.log((lean[1] + 1e-300) / (rich[1] + 1e-300))) for lean, rich in (edge, whole)
+        (rich.point.money - lean.point.money, math.log((lean.usage + 1e-300) / (rich.usage + 1e-300)))
+        for lean, rich in (edge, whole)
     )
-    return math.hypot(width / all_width, height / (all_height or 1.0))
+    distance = max(edge[0].point.money - plan, plan - edge[1].point.money, 0.0) / all_width
+    return math.hypot(width / all_width, height / (all_height or 1.0)) / (0.25 + distance)

@@ -1,30 +1,33 @@
-"use strict";
-// Only one page of rows is ever in the document, so a table's length costs little.
-for (const box of document.querySelectorAll("[data-page-rows]")) {
-  const columns = JSON.parse(box.querySelector("script").textContent);
-  const pageRows = Number(box.dataset.pageRows);
-  const [search, count, previous, next] = box.querySelector(".controls").children;
-  const headers = [...box.querySelectorAll("th")];
-  const named = columns.filter((column) => !column.numeric);
-  const searched = named.length ? named : columns;
-  const all = (columns[0]?.cells ?? []).map((_, row) => row);
-  const texts = all.map((row) => searched.map((column) => column.cells[row]).join("\n").toLowerCase());
+// Users' text reaches the page only as textContent or on a canvas, never as markup.
+const element = (tag, properties = {}, ...children) => {
+  const made = Object.assign(document.createElement(tag), properties);
+  made.append(...children);
+  return made;
+};
+const dataIn = (box) => JSON.parse(box.querySelector("script").textContent);
+const withCommas = (number) => number.toLocaleString("en", { maximumFractionDigits: 2 });
+
+// Fill `box` with a table to sort and search. Only one page of rows is ever in the document, so a table's
+// length costs little. Returns the function that sets its columns, which keeps the reader's search and order.
+function liveTable(box, pageRows) {
+  const search = element("input", { type: "search", placeholder: "Search", ariaLabel: "Search the table" });
+  const count = element("output");
+  const [previous, next] = ["Previous", "Next"].map((text) => element("button", { type: "button" }, text));
+  const controls = element("div", { className: "controls" }, search, count, previous, next);
+  const head = element("tr"), body = element("tbody");
+  const table = element("table", {}, element("thead", {}, head), body);
+  box.replaceChildren(controls, element("div", { className: "scroll" }, table));
   const collator = new Intl.Collator("en", { numeric: true });
-  let order = all, matches = all, first = 0;
+  let columns, all, texts, order, matches, first, sorted = null, descending = false;
 
   const draw = () => {
-    const body = box.querySelector("tbody");
-    body.replaceChildren();
-    for (const row of matches.slice(first, first + pageRows)) {
-      const line = body.insertRow();
-      for (const column of columns) {
-        const cell = line.insertCell();
-        cell.textContent = column.cells[row];
-        if (column.numeric) cell.className = "number";
-      }
-    }
-    const [from, to, of] = [first + 1, first + body.rows.length, matches.length].map((n) => n.toLocaleString("en"));
+    const cell = ({ cells, style }, row) =>
+      element("td", { className: style }, typeof cells[row] === "number" ? withCommas(cells[row]) : cells[row]);
+    const rows = matches.slice(first, first + pageRows);
+    body.replaceChildren(...rows.map((row) => element("tr", {}, ...columns.map((column) => cell(column, row)))));
+    const [from, to, of] = [first + 1, first + rows.length, matches.length].map(withCommas);
     count.textContent = matches.length ? `${from} to ${to} of ${of}` : "Nothing matches";
+    controls.hidden = all.length <= Math.min(pageRows, 10);
     previous.hidden = next.hidden = all.length <= pageRows;
     previous.disabled = first === 0;
     next.disabled = first + pageRows >= matches.length;
@@ -37,29 +40,48 @@ for (const box of document.querySelectorAll("[data-page-rows]")) {
     draw();
   };
 
-  const sortBy = (index) => {
-    const { cells, numeric } = columns[index];
-    const now = headers[index].getAttribute("aria-sort");
-    const descending = now ? now === "ascending" : numeric;
-    const keys = numeric ? cells.map((cell) => parseFloat(cell.replaceAll(",", ""))) : cells;
-    const compare = numeric ? (a, b) => a - b : collator.compare;
-    const isEmpty = (row) => keys[row] === "" || Number.isNaN(keys[row]);
-    const filled = all.filter((row) => !isEmpty(row));
-    filled.sort((a, b) => (descending ? -1 : 1) * compare(keys[a], keys[b]));
-    order = filled.concat(all.filter(isEmpty));
-    headers.forEach((header) => header.removeAttribute("aria-sort"));
-    headers[index].setAttribute("aria-sort", descending ? "descending" : "ascending");
+  const sort = () => {
+    order = all;
+    [...head.children].forEach((header, index) => {
+      header.ariaSort = index !== sorted ? null : descending ? "descending" : "ascending";
+    });
+    if (columns[sorted]) {
+      const { cells, style } = columns[sorted];
+      const asNumber = (cell) => (typeof cell === "number" ? cell : parseFloat(cell.replaceAll(",", "")));
+      const keys = style === "number" ? cells.map(asNumber) : cells;
+      const compare = style === "number" ? (a, b) => a - b : collator.compare;
+      const isEmpty = (row) => keys[row] === "" || Number.isNaN(keys[row]);
+      const filled = all.filter((row) => !isEmpty(row));
+      filled.sort((a, b) => (descending ? -1 : 1) * compare(keys[a], keys[b]));
+      order = filled.concat(all.filter(isEmpty));
+    }
     filter();
   };
 
-  headers.forEach((header, index) => {
-    const button = Object.assign(document.createElement("button"), { type: "button", textContent: header.textContent });
-    header.replaceChildren(button);
-    header.addEventListener("click", () => sortBy(index));
-  });
+  const header = ({ header, style }, index) => {
+    const onclick = () => {
+      descending = index === sorted ? !descending : style === "number";
+      sorted = index;
+      sort();
+    };
+    return element("th", { scope: "col", className: style, onclick }, element("button", { type: "button" }, header));
+  };
+
   search.addEventListener("input", filter);
   previous.addEventListener("click", () => { first -= pageRows; draw(); });
   next.addEventListener("click", () => { first += pageRows; draw(); });
-  search.parentElement.hidden = false;
-  filter();
+  return (given) => {
+    columns = given;
+    const named = columns.filter((column) => column.style !== "number");
+    const searched = named.length ? named : columns;
+    all = (columns[0]?.cells ?? []).map((_, row) => row);
+    texts = all.map((row) => searched.map((column) => column.cells[row]).join("\n").toLowerCase());
+    head.replaceChildren(...columns.map(header));
+    sort();
+  };
+}
+
+for (const box of document.querySelectorAll("[data-page-rows]")) {
+  const columns = dataIn(box);
+  liveTable(box, Number(box.dataset.pageRows))(columns);
 }

@@ -1,6 +1,7 @@
 """Stock tables: a row per item and site, or a row per item and a column per site."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -24,6 +25,7 @@ from metricopt.scenario.tables.table import (
 
 # The key of a wide table's column; it keeps a base named "item" apart from the items.
 _SITE = "stock at "
+TOTAL = "Total"
 _BESIDE_SITES = ("description", "cost", "total", "totalstock", "investment", "group")
 
 
@@ -61,6 +63,7 @@ def wide_stock(raw: RawTable, sites: Sequence[str], mapping: HeaderMap, findings
     if is_long or "item" not in names or not set(named) & set(sites):
         return None
     key = names.index("item")
+    raw = _without_total(raw, key)
     table = Table(raw.source, raw.rows, {}, raw.separator)
     table.columns["item"] = Column(FIELDS["item"], headers[key], raw.columns[key])
     for place, site in enumerate(named):
@@ -75,6 +78,13 @@ def wide_stock(raw: RawTable, sites: Sequence[str], mapping: HeaderMap, findings
             remedy = did_you_mean(site, sites, f"Correct it, or map it to {IGNORE}")
             findings.add("there is no such site", remedy, raw.source, site or str(place + 1))
     return table
+
+
+def _without_total(raw: RawTable, key: int) -> RawTable:
+    """A result's workbook sums each site in a row of this name, which no item can have."""
+    kept = np.array([as_text(cell) != TOTAL for cell in raw.columns[key]], dtype=bool)
+    rows = None if raw.rows is None else raw.rows[kept]
+    return replace(raw, columns=[column[kept] for column in raw.columns], rows=rows)
 
 
 def stock_levels(table: Table, items: Mapping[str, int], sites: Sequence[str], findings: Findings) -> Ints:

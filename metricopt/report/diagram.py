@@ -1,0 +1,55 @@
+"""Boxes in columns from the left, joined by links. Lengths are in pixels."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+ROW_HEIGHT, BOX_HEIGHT, LINK_WIDTH = 52, 42, 76
+NARROWEST_BOX, LETTER_WIDTH = 170, 9
+
+
+class Box(NamedTuple):
+    name: str
+    stock: str
+    description: str
+    column: int  # from 1
+
+
+@dataclass(frozen=True)
+class Diagram:
+    title: str
+    boxes: dict[int, Box]
+    links: list[tuple[int, int, str]]  # from the left box to the right one, with a label
+
+    @cached_property
+    def _rows(self) -> dict[int, float]:
+        """A box lies beside those that it is the first to link to. The others get a row each."""
+        rows: dict[int, float] = {}
+        free_rows = iter(range(len(self.boxes)))
+
+        def place(key: int) -> float:
+            column = self.boxes[key].column
+            onward = [b for a, b, _ in self.links if a == key and self.boxes[b].column == column + 1]
+            below = [place(other) for other in onward if other not in rows]
+            rows[key] = (below[0] + below[-1]) / 2 if below else next(free_rows)
+            return rows[key]
+
+        for key in sorted(self.boxes, key=lambda key: self.boxes[key].column):
+            if key not in rows:
+                place(key)
+        return rows
+
+    @cached_property
+    def box_size(self) -> tuple[int, int]:
+        longest = max(len(box.name) for box in self.boxes.values())
+        return max(NARROWEST_BOX, LETTER_WIDTH * (longest + 2)), BOX_HEIGHT
+
+    def centre(self, key: int) -> tuple[float, float]:
+        width = self.box_size[0]
+        left = 1 + (self.boxes[key].column - 1) * (width + LINK_WIDTH)
+        return left + width / 2, (self._rows[key] + 0.5) * ROW_HEIGHT
+
+    @property
+    def size(self) -> tuple[float, float]:
+        across, down = zip(*map(self.centre, self.boxes), strict=True)
+        return max(across) + self.box_size[0] / 2 + 1, max(down) + ROW_HEIGHT / 2

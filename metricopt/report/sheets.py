@@ -1,0 +1,112 @@
+"""A table as a sheet of the workbook: headers in words, number formats, filters, frozen panes and totals."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from pandas.api.types import infer_dtype
+
+from metricopt.files.long_sheets import LongWorkbook
+from metricopt.files.writing import cells_of, write_text
+from metricopt.report.tables import Table, is_money, unit_of
+from metricopt.results.wording import cell_text
+from metricopt.scenario import Scenario
+from metricopt.scenario.tables.stock import TOTAL
+
+_HEADER = {"bold": True, "font_color": "white", "bg_color": "#14324d", "text_wrap": True, "valign": "top"}
+_TOTAL = {"bold": True, "top": 1}
+# The code of SUBTOTAL for the sum of the rows that a filter leaves.
+_VISIBLE_SUM = 109
+_ROWS_THAT_SET_THE_WIDTH = 1000
+# In characters. A filter's button takes some of a header's room.
+WIDEST, WIDEST_HEADER, BUTTON = 60, 18, 3
+LINE_HEIGHT, COLUMNS_ON_A_PAGE, MOST_DECIMALS = 15, 14, 10
+
+
+class _Column(NamedTuple):
+    header: str
+    style: dict[str, Any]
+    width: int  # in characters
+    total: float | None
+
+    @property
+    def header_lines(self) -> int:
+        return math.ceil(1.15 * len(self.header) / (self.width - 2))
+
+
+def add_table(workbook: LongWorkbook, name: str, table: Table, scenario: Scenario) -> None:
+    from xlsxwriter.utility import xl_range
+
+    book, rows = workbook.book, _in_words(table.flat(scenario))
+    columns = [_column(table, values, scenario) for _, values in rows.items()]
+    sheet, (names, cells), count = book.add_worksheet(name), cells_of(rows), len(rows)
+    workbook.fill(sheet, cells, [book.add_format(column.style) for column in columns])
+    for place, column in enumerate(columns):
+        sheet.set_column(place, place, column.width)
+        write_text(sheet, 0, place, column.header, book.add_format(column.style | _HEADER))
+        if table.summed and count:
+            style = book.add_format(column.style | _TOTAL)
+            if column.total is None:
+                sheet.write(count + 1, place, None if place else TOTAL, style)
+            else:
+                formula = f"=SUBTOTAL({_VISIBLE_SUM},{xl_range(1, place, count, place)})"
+                sheet.write_formula(count + 1, place, formula, style, column.total)
+    sheet.set_row(0, LINE_HEIGHT * max(column.header_lines for column in columns) + 3)
+    sheet.autofilter(0, 0, count, len(names) - 1)
+    sheet.freeze_panes(1, 1 + (names.index("item") if "item" in names[:3] else 0))
+    sheet.ignore_errors({"number_stored_as_text": xl_range(0, 0, count, len(names) - 1)})
+    sheet.repeat_rows(0)
+    sheet.set_landscape()
+    sheet.fit_to_pages(math.ceil(len(names) / COLUMNS_ON_A_PAGE), 0)
+
+
+def _in_words(rows: pd.DataFrame) -> pd.DataFrame:
+    for name in rows.select_dtypes(bool):
+        rows[name] = rows[name].map({answer: cell_text(name, answer) for answer in (True, False)})
+    return rows
+
+
+def _column(table: Table, values: pd.Series, scenario: Scenario) -> _Column:
+    name, total = str(values.name), None
+    header = table.header(name)
+    if name not in table.headers and (unit := unit_of(name, scenario)):
+        header += f" ({unit})"
+    if values.dtype.kind in "iuf":
+        numbers = values.to_numpy(float, na_value=np.nan)
+        numbers = numbers[np.isfinite(numbers)]
+        shown = number_format(name, numbers)
+        total = math.fsum(numbers.tolist()) if name in table.summed else None
+        longest = (
+            len(f"{np.abs(numbers).max(initial=abs(total or 0)):,.0f}") + len(shown.partition(".")[2]) + 2
+        )
+    else:
+        # The text format keeps 007 and =1+1 as they are when the user edits the cell.
+        shown = "General" if infer_dtype(values).startswith("mixed") else "@"
+        longest = max(map(len, map(str, values.iloc[:_ROWS_THAT_SET_THE_WIDTH].dropna().tolist())), default=0)
+    for_header = max(min(len(header), WIDEST_HEADER), *map(len, header.split(" "))) + BUTTON
+    style = {"num_format": shown, "align": "left" if shown in ("General", "@") else "right", "indent": 1}
+    return _Column(header, style, min(max(longest, for_header) + 2, WIDEST), total)
+
+
+def number_format(column: str, values: np.ndarray) -> str:
+    """Enough decimals to show a typical value to four digits, or a rate's distance from 1 to two.
+
+    >>> [number_format("cost", np.array(prices)) for prices in ([4200, 15], [4200, 0.15])]
+    ['#,##0', '#,##0.00']
+    >>> [number_format("rate", np.array([value])) for value in (123.456, 0.01234, 0.98, 0.999996)]
+    ['#,##0.0', '#,##0.00000', '#,##0.0000', '#,##0.0000000']
+    """
+    if column in ("gap", "loss"):
+        return "0.0000%"
+    if (values == values.round()).all():
+        return "#,##0"
+    typical = float(np.median(np.abs(values[values != 0])))
+    if is_money(column) and typical >= 0.1:
+        return "#,##0" if typical >= 1e5 else "#,##0.00"
+    decimals = 3 - math.floor(math.log10(typical))
+    if 0.99 < typical < 1:
+        decimals = 1 - math.floor(math.log10(1 - typical))
+    if decimals > MOST_DECIMALS:
+        return "0.00E+00"
+    return "#,##0." + "0" * max(decimals, 1)

@@ -1,0 +1,89 @@
+"""A table as people read it, in the report and in the workbook."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field
+
+import pandas as pd
+
+from metricopt.results.wording import spoken
+from metricopt.scenario import Scenario
+
+_HEADINGS = {
+    "cost": "Unit cost",
+    "on_hull": "Efficient",
+    "price": "Price of tightening",
+}
+_MONEY = ("investment", "cost", "price", "multiplier", "cost_per_day", "spend", "saving")
+_TIMES = ("time", "delay")
+# These may run over several lines. Any other text is a name, and stays on one.
+PROSE = ("description", "reason", "claim", "detail")
+# The columns whose cells are names such as fill_rate.
+_NAMES_OF_OURS = {"measure", "field", "figure"}
+_ADDITIVE = {
+    *("stock", "total_stock", "depot_stock", "base_stock", "owned", "surplus", "to_buy", "units"),
+    *("investment", "purchase_cost", "backorders", "checked_backorders", "demand_rate"),
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """A named index is shown as a column."""
+
+    rows: pd.DataFrame
+    headers: Mapping[str, str] = field(default_factory=dict)  # for the columns that `heading` cannot name
+    searchable: bool = False  # in the report, where a table of more than a page always is
+    summed: Collection[str] = ()  # the columns that have a total in the workbook
+
+    def flat(self, scenario: Scenario) -> pd.DataFrame:
+        """The rows with no index, with our own names in words, and with each item's description beside it."""
+        named = any(name is not None for name in self.rows.index.names)
+        rows = self.rows.reset_index(drop=not named, allow_duplicates=True)
+        if "item" in rows and "description" not in rows and any(scenario.description):
+            described = rows["item"].astype(object).map(descriptions(scenario))
+            rows.insert(list(rows).index("item") + 1, "description", described)
+        for name in _NAMES_OF_OURS.intersection(rows):
+            if name not in self.headers:
+                rows[name] = rows[name].map(spoken, na_action="ignore")
+        return rows
+
+    def header(self, column: str) -> str:
+        return self.headers.get(column) or heading(column)
+
+
+def with_totals(rows: pd.DataFrame) -> Table:
+    """For rows that are the parts of one whole, such as a plan's items."""
+    return Table(rows, summed=_ADDITIVE.intersection(rows))
+
+
+def stock_by_site(stock: pd.DataFrame, label: str = "{}") -> Table:
+    """Sites are the user's names, so they head the columns but are not their keys."""
+    headers = {f"site {k}": label.format(site) for k, site in enumerate(stock.columns)}
+    return Table(stock.set_axis(list(headers), axis=1), headers, summed=list(headers))
+
+
+def descriptions(scenario: Scenario) -> dict[str, str]:
+    return dict(zip(scenario.items, scenario.description, strict=True))
+
+
+def heading(name: str) -> str:
+    """A name with a space in it is in words already, and may hold a name of the user's.
+
+    >>> heading("checked_fill_rate"), heading("cost"), heading("backorders at site_2")
+    ('Fill rate, checked', 'Unit cost', 'Backorders at site_2')
+    """
+    if name.startswith("checked_"):
+        return f"{heading(name.removeprefix('checked_'))}, checked"
+    words = _HEADINGS.get(name) or (name if " " in name else spoken(name))
+    return words[:1].upper() + words[1:]
+
+
+def is_money(name: str) -> bool:
+    return name.split(" at ")[0].endswith(_MONEY) and name != "shadow_price"
+
+
+def unit_of(name: str, scenario: Scenario) -> str:
+    if is_money(name):
+        return scenario.currency
+    if name == "demand_rate" and scenario.time_unit:
+        return f"per {scenario.time_unit}"
+    return scenario.time_unit if name.endswith(_TIMES) else ""
