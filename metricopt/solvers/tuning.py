@@ -99,9 +99,19 @@ class Tuning:
     master_rounds: int = 8
 
     # A mean of products over bases.
+    settling_rounds: int = 8
+    settled_weights: float = 0.02  # the share that the bases' weights moved by in the last round
+    settled_estimate: float = 1e-4  # or that its estimate did
+    settling_tolerance: float = 1e-5  # of a round's knapsack
     most_tangents: int = 6
+    gain_per_hidden: float = 8.0  # what moving the tangents may gain, over what they hide of the plan's mean
+    given_up_weight: float = 0.1  # over that of the best served base, for its share
     site_bounds: int = 4  # each may point to bases to give up on
     other_rate: float = 0.05  # how far below the plan's a base's rate must be for that
+    close_split: float = 1e-3  # a gap at which a default run on many items splits no more
+    bounding_tolerance: float = 1e-7  # of the bound's knapsack
+    doubted_depot_costs: float = 2.0  # a base is safe if it is worth this many times its part of the depots
+    penalty_leeway: float = 1.06  # what a dear item's depot stock may move a base's penalty by
     emphasis_step: float = 3.0
     least_rate: float = 1e-6  # at which a tangent is taken
     hopeless_tangent: float = 0.01  # a plan this much worse than the best is not followed further

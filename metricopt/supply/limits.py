@@ -47,6 +47,12 @@ class Limits:
     def copy(self) -> "Limits":
         return Limits(self.low.copy(), self.high.copy())
 
+    def with_depots(self, stock: Ints) -> "Limits":
+        """These limits, with each item's depot stock fixed."""
+        fixed = self.copy()
+        fixed.low[:, 0] = fixed.high[:, 0] = stock
+        return fixed
+
     def admit(self, stock: Ints) -> np.ndarray:
         """By item, whether the stock keeps to the limits."""
         held = np.column_stack([stock, stock.sum(axis=1)])

@@ -75,3 +75,17 @@ def test_pricing_equals_enumeration_with_and_without_limits_on_the_total(seed):
         assert table.iloc[:, 3].to_numpy() == pytest.approx(least, rel=1e-9)
         exact = mo.solve(case.scenario, budget=most // 2, gap=0, method=method)
         assert exact.objective == pytest.approx(least[most // 2], rel=1e-9)
+
+
+@pytest.mark.parametrize("method", ["metric", "vari-metric"])
+@pytest.mark.parametrize("ratio", [1.0, 1.6, 12.0])
+def test_the_operational_rate_is_priced_by_adding_units_while_they_pay(method, ratio):
+    fields = {"variance_to_mean": ratio, "demand_rate": 3, "cost": 1, "quantity": 2, "systems_down": [0, 1]}
+    case = random_case(3, 1, 2).having(**fields, fleet=6, min_stock=[2, 0], max_stock=[np.nan, 9])
+    levels = np.arange(160)
+    table = np.array([shortfalls(case, depot, levels, "operational_rate", method) for depot in range(120)])
+    table[:, 0, :2] = table[:, 1, 10:] = np.inf
+    for multiplier in (0.5, 20, 3000):
+        least = (np.arange(120) + (levels + multiplier * table).min(axis=2).sum(axis=1)).min()
+        plan = mo.solve(case.scenario, multiplier=multiplier, measure="operational_rate", method=method)
+        assert (plan.objective, plan.bound) == pytest.approx((least, least), rel=1e-9)

@@ -1,133 +1,145 @@
-"""A bound for a mean over bases of exp(-P), from splitting the depot's cost among the bases.
+"""Each base's cost as a function of its own rate, from a scan of its weight; and the bound that follows.
 
-Each base then has a lower bound on its cost as a function of its own penalty P, which is piecewise linear.
-What is left is a knapsack with a choice of rate at each base. A rate's cost is concave along each piece, so
-the pieces' corners and the chords between them bound it.
+At a factor on the base's weight, its least cost plus weighted penalty P gives a line under its cost as a
+function of P. That line is concave in the rate exp(-P), so its chords lie under the cost too. With the
+depots' stocks fixed this is an estimate. With their cost split among the bases it is a bound.
 """
 
-import heapq
-import itertools
 import math
-from typing import NamedTuple
 
 import numpy as np
 
-from metricopt.arrays import Floats
+from metricopt.arrays import Floats, ratio
 from metricopt.kernels.threads import in_chunks
 from metricopt.solvers.pricing import Priced
 from metricopt.solvers.tuning import TUNING
 from metricopt.solvers.two_echelon.core import supply_of
-from metricopt.supply.two_echelon.kernels.by_site import add_by_site
+from metricopt.solvers.two_echelon.rate_knapsack import Choice, Corners, best_rates
+from metricopt.supply.limits import Limits
+from metricopt.supply.two_echelon.kernels.by_site import Scan, add_by_site
 
 # Each base's weight is scanned at these multiples of its own, which lie closest together near 1.
-FACTORS = np.r_[0.0, np.exp(0.04 * np.sinh(np.arange(-17, 13) / 2.8))]
-AT_ONE = 18
+FACTORS = np.r_[0.0, np.exp(0.06 * np.sinh(np.arange(-22, 17) / 3.9))]
+AT_ONE = 23
 ROUNDING = 1e-10
 
 
-class Corners(NamedTuple):
-    """By base and corner: a rate, which rises, and a cost that no stock with that rate is below."""
+class BaseCosts:
+    """Around a pricing pass on tangents. A cost is the price of stock, with its rows at their multipliers.
 
-    rates: Floats
-    costs: Floats
-
-
-def corners_at(priced: Priced, emphasis: Floats) -> Corners:
-    """A cost is the price of the stock, with the rows on stock at their multipliers.
-
-    The more `emphasis` a base has, the less of the depot's cost it can shed by lowering its own rate.
+    A choice's value is the investment for the `target`, or with none, 1 minus the mean for the budget.
     """
-    problem, supply = priced.problem, supply_of(priced.problem)
-    prices, weights = problem.prices_at(priced.factors), problem.weights_at(priced.factors)
-    depots, model = priced.best.stock[:, 0].copy(), supply.model_within(problem.stock_limits)
 
-    def work(first: int, stop: int) -> Floats:
-        sums, *_ = arrays = np.zeros((4, weights.shape[1], len(FACTORS)))
-        supply.runner.call(
-            add_by_site,
-            prices,
-            weights,
-            emphasis,
-            depots,
-            FACTORS,
-            AT_ONE,
-            sums,
-            arrays[1:],
-            first,
-            stop,
-            model=model,
+    def __init__(self, priced: Priced, shares: Floats, target: float | None) -> None:
+        problem = self._problem = priced.problem
+        self._shares, self._target = shares, target
+        on_stock = np.array([row.linear.prices is not None for row in problem.rows])
+        self._allowed = float(priced.multipliers[on_stock] @ problem.limits[on_stock])
+        self._rates = np.exp(-priced.best.penalties[:, 0].sum(axis=0))
+
+        # A base that is given up is scanned around the weight that it would have if it were served.
+        weights = problem.weights_at(priced.factors)[0]
+        if_served = shares * ratio(weights, shares).max()
+        self._given_up = weights < TUNING.given_up_weight * if_served
+        centre = np.where(self._given_up, if_served, weights)
+        self._slopes = centre[:, None] * FACTORS
+        self._scan = Scan(
+            prices=problem.prices_at(priced.factors),
+            weights=centre[None],
+            depots=priced.best.stock[:, 0].copy(),
+            factors=FACTORS,
+            own=np.abs(self._slopes - weights[:, None]).argmin(axis=1),
+            other=np.where(self._given_up, AT_ONE, 0),
+            emphasis=np.zeros(len(shares)),
+            gains=np.zeros((2, *self._slopes.shape)),
+            mean=1.0,
         )
-        return sums
+        self.fixed_depots = problem.stock_limits.with_depots(self._scan.depots)
+        least = self._add_up(self._scan, self.fixed_depots)[0]
+        self._margins = ROUNDING * np.abs(least[0]) + self._slopes * problem.supply.neglect[:, None]
+        everywhere = np.multiply.outer([math.inf, 0.0], np.ones_like(self._slopes))
+        self._fixed, self._crossings = self._corners(least, everywhere, 0 * self._slopes[:, 1:])
 
-    least, slopes = sum(in_chunks(work, len(depots))), weights[0, :, None] * FACTORS
-    assert isinstance(least, np.ndarray)
-    with np.errstate(invalid="ignore", divide="ignore"):
-        penalties = np.where(weights[0, :, None] > 0, np.diff(least) / np.diff(slopes), 0.0)
-    penalties = np.column_stack(
-        [np.minimum.accumulate(np.maximum(penalties, 0.0), axis=1), np.zeros(len(least))]
-    )
-    costs = least - slopes * (penalties + supply.neglect[:, None]) - ROUNDING * np.abs(least)
-    return Corners(np.exp(-penalties), costs)
+    def estimate(self) -> Choice:
+        """The best rates under the depot stocks of the pass."""
+        return self._best(self._fixed, TUNING.settling_tolerance)
 
+    def bound(self, mean: float, emphasis: Floats) -> Choice:
+        """A bound on the plans that have at least this `mean`, and the rates that it takes to be best."""
+        return self._best(self.split(mean, emphasis), TUNING.bounding_tolerance)
 
-def _hull(gains: Floats, costs: Floats, first: int, last: int) -> list[int]:
-    """The corners from `first` to `last` on the lower convex hull of cost against gain."""
-    hull: list[int] = []
-    for c in range(first, last + 1):
-        while hull and costs[c] <= costs[hull[-1]]:
-            hull.pop()
-        while len(hull) > 1:
-            a, b = hull[-2:]
-            if (costs[b] - costs[a]) * (gains[c] - gains[b]) < (costs[c] - costs[b]) * (gains[b] - gains[a]):
-                break
-            hull.pop()
-        if not hull or gains[c] > gains[hull[-1]]:
-            hull.append(c)
-    return hull
+    def split(self, mean: float, emphasis: Floats) -> Corners:
+        """Costs by base that add up to no more than any such plan's.
 
+        The more `emphasis` a base has, the less it can gain by being given up, or by being served.
+        """
+        shares, reached = self._shares, float(self._shares @ self._rates)
+        if min(mean, reached) < TUNING.least_rate:
+            emphasis, mean, reached = 0 * emphasis, 1.0, 1.0
+        own_rates, reach = mean / reached * self._rates[:, None], self._reach()
+        gains = shares[:, None] * (np.exp(-reach) - own_rates)
+        scan = self._scan._replace(emphasis=emphasis, gains=gains, mean=float(mean))
+        least, overcharge = self._add_up(scan, self._problem.stock_limits)
+        rates, costs = self._corners(least, reach, self._crossings)[0]
+        # A plan past a target can claim lower rates that just meet it. A better plan for a budget cannot.
+        if self._target is None:
+            costs = costs - overcharge * shares[:, None] * (rates - own_rates)
+        return Corners(rates, costs)
 
-def best_rates(corners: Corners, shares: Floats, mean: float | None, budget: float) -> tuple[float, Floats]:
-    """A bound on the least cost for the `mean`, or else on minus the best mean for `budget`; and its rates.
+    def doubts(self) -> Floats:
+        """By base, from 0 to 1: how nearly its part of the depots pays for giving it up, or serving it."""
+        shares, (rates, costs), scan = self._shares, self._fixed, self._scan
+        spent = costs[:, AT_ONE] - costs[:, 0]
+        worth = self.estimate().slope * shares * rates[:, AT_ONE] - spent
+        of_depots = scan.prices[:, 0] @ scan.depots * ratio(spent, spent.sum())
+        against = ratio(np.where(self._given_up, -worth, worth), TUNING.doubted_depot_costs * of_depots)
+        return np.clip(1 - against, 0.0, 1.0) * (shares <= 1 - shares @ self._rates)
 
-    The knapsack's LP is branched on the base that it leaves between two corners that are not neighbours.
-    """
-    gains, costs, bases = corners.rates * shares[:, None], corners.costs, np.arange(len(shares))
+    def _best(self, corners: Corners, tolerance: float) -> Choice:
+        choice = best_rates(corners, self._shares, self._target, self._allowed, tolerance)
+        offset = 1.0 if self._target is None else self._problem.constant - self._allowed
+        return choice._replace(value=offset + choice.value)
 
-    def relaxed(hulls: list[list[int]]) -> tuple[float, Floats, tuple[int, int, int] | None]:
-        base, start, end = np.array(
-            [(j, *edge) for j in bases for edge in itertools.pairwise(hulls[j])] or np.zeros((0, 3)),
-            dtype=int,
-        ).T
-        gain, cost = gains[base, end] - gains[base, start], costs[base, end] - costs[base, start]
-        order, at = np.argsort(cost / gain, kind="stable"), np.array([hull[0] for hull in hulls])
-        gained = np.cumsum(np.r_[gains[bases, at].sum(), gain[order]])
-        spent = np.cumsum(np.r_[costs[bases, at].sum(), cost[order]])
-        if gained[-1] < mean - 1e-13 if mean is not None else spent[0] > budget:
-            return math.inf, corners.rates[bases, at], None
-        steps = int(np.searchsorted(gained, mean) if mean is not None else np.searchsorted(spent, budget))
-        np.maximum.at(at, base[order[:steps]], end[order[:steps]])
-        value = np.interp(mean, gained, spent) if mean is not None else -np.interp(budget, spent, gained)
-        edge = order[steps - 1] if 0 < steps <= len(order) else None
-        is_split = edge is not None and end[edge] > start[edge] + 1
-        return (
-            float(value),
-            corners.rates[bases, at],
-            (base[edge], start[edge], end[edge]) if is_split else None,
-        )
+    def _reach(self) -> Floats:
+        """By base and factor, the most and the least penalty at which that factor's line may be the highest.
 
-    ranges, order = [(0, costs.shape[1] - 1)] * len(shares), itertools.count()
-    hulls = [_hull(gains[j], costs[j], *ranges[j]) for j in bases]
-    value, rates, split = relaxed(hulls)
-    heap = [(value, next(order), rates, split, ranges, hulls)]
-    for _ in range(TUNING.site_knapsack_bases // len(shares)):
-        if (split := heap[0][3]) is None:
-            break
-        *_, ranges, hulls = heapq.heappop(heap)
-        base, middle = split[0], (split[1] + split[2]) // 2
-        for part in ((ranges[base][0], middle), (middle, ranges[base][1])):
-            narrower = [*hulls[:base], _hull(gains[base], costs[base], *part), *hulls[base + 1 :]]
-            value, rates, cut = relaxed(narrower)
-            heapq.heappush(
-                heap, (value, next(order), rates, cut, [*ranges[:base], part, *ranges[base + 1 :]], narrower)
-            )
-    return heap[0][0], heap[0][2]
+        Where depot stocks adapt, P lies between what fixed ones give and an inverse proportion to the weight.
+        """
+        with np.errstate(divide="ignore"):
+            inverse = np.maximum(self._crossings[:, AT_ONE, None], 1e-300) / FACTORS[:-1]
+        most = np.pad(np.maximum(self._crossings, inverse), ((0, 0), (2, 0)), constant_values=math.inf)
+        least = np.pad(np.minimum(self._crossings, inverse), ((0, 0), (0, 2)))
+        return np.array([most[:, :-1] * TUNING.penalty_leeway, least[:, 1:] / TUNING.penalty_leeway])
+
+    def _corners(self, least: Floats, reach: Floats, crossings: Floats) -> tuple[Corners, Floats]:
+        """The corners, and the penalties at which neighbouring lines cross, from a guess of those.
+
+        Each line's height is `least` at the two ends of its `reach`, and lies above their chord in between.
+        """
+        (low, high), slopes = np.exp(-reach), self._slopes
+        tilt, left, right = ratio(least[1] - least[0], high - low), slice(None, -1), slice(1, None)
+
+        def heights(lines: slice, penalties: Floats) -> Floats:
+            rise = tilt[:, lines] * (np.exp(-penalties) - low[:, lines])
+            return least[0][:, lines] - self._margins[:, lines] + rise
+
+        for _ in range(3):
+            crossings = ratio(heights(right, crossings) - heights(left, crossings), np.diff(slopes))
+            crossings = np.minimum.accumulate(crossings, axis=1).clip(reach[1][:, left], reach[0][:, right])
+        # The first line is level, so it holds from a rate of 0. The last goes on to a rate of 1.
+        ends = np.pad(crossings, ((0, 0), (0, 1)))
+        costs = heights(slice(None), ends) - slopes * ends
+        costs[:, left] = np.minimum(costs[:, left], heights(right, crossings) - slopes[:, right] * crossings)
+        costs = np.column_stack([least[0][:, 0] - self._margins[:, 0], costs])
+        return Corners(np.pad(np.exp(-ends), ((0, 0), (1, 0))), costs), crossings
+
+    def _add_up(self, scan: Scan, limits: Limits) -> tuple[Floats, float]:
+        supply = supply_of(self._problem)
+        model = supply.model_within(limits)
+
+        def work(first: int, stop: int) -> tuple[Floats, float]:
+            sums, *_ = arrays = np.zeros((4, *scan.gains.shape))
+            return sums, supply.runner.call(add_by_site, scan, sums, arrays[1:], first, stop, model=model)
+
+        sums, overcharges = zip(*in_chunks(work, len(scan.depots)), strict=True)
+        return sum(sums[1:], sums[0]), sum(overcharges)

@@ -12,6 +12,7 @@ from metricopt.kernels.penalty import convex_penalty
 from metricopt.kernels.scratch import require_room
 from metricopt.supply.two_echelon.kernels.depot import load_depot
 from metricopt.supply.two_echelon.kernels.model import Item, Packed, Scratch, item_of
+from metricopt.supply.two_echelon.kernels.operational import minus_log
 from metricopt.supply.two_echelon.kernels.pipeline import mixed_pipeline, pipeline_reach, state_pipeline
 from metricopt.supply.two_echelon.kernels.window import add_late
 
@@ -42,8 +43,7 @@ def _fill_log_operational(levels: Records, allowed: int, out: Floats) -> None:
     for x in range(len(out) + allowed):
         below += levels[x].pmf
         if x >= allowed:
-            beyond = levels[x].tail
-            out[x - allowed] = -math.log1p(-beyond) if beyond < 0.5 else -math.log(max(below, 1e-300))
+            out[x - allowed] = minus_log(below, levels[x].tail)
 
 
 @inner

@@ -34,6 +34,19 @@ def _most_added_ratio(own: float, share: float, waiting: Any) -> float:
 
 
 @inner
+def fitted(item: Item, waiting: Any, own: float, share: float, ratio: float) -> tuple[float, float]:
+    """The mean and variance/mean of X by an approximate method, in a state whose demand has this `ratio`."""
+    mean, least = own + share * waiting.mean, ratio
+    if item.method == VARI_METRIC:
+        least += least_added_ratio(own, share, waiting)
+        if not item.convex:
+            # Fewer and smaller batches make a stochastically smaller pipeline; a lower ratio alone
+            # bounds only the convex penalties.
+            mean *= least / (ratio + _most_added_ratio(own, share, waiting))
+    return mean, least
+
+
+@inner
 def _exact(
     general: bool | None,
     item: Item,
@@ -63,16 +76,11 @@ def state_pipeline(
     does better than.
     """
     state, share, waiting = item.states[k], item.flows[k, base].depot_share, scratch.waiting[k]
-    mean, ratio, pmf = own + share * waiting.mean, state.ratio, scratch.state_pmf[: last + 1]
+    pmf = scratch.state_pmf[: last + 1]
     require_room(len(scratch.state_pmf), last)
     if item.method == EXACT and share * waiting.mean > 0.0 and depot > 0:
         return _exact(item.general, item, scratch, k, share, depot, own, whole, pmf)
-    if item.method == VARI_METRIC:
-        ratio += least_added_ratio(own, share, waiting)
-        if not item.convex:
-            # Fewer and smaller batches make a stochastically smaller pipeline; a lower ratio alone
-            # bounds only the convex penalties.
-            mean *= ratio / (state.ratio + _most_added_ratio(own, share, waiting))
+    mean, ratio = fitted(item, waiting, own, share, state.ratio)
     beyond = fill_probabilities(mean, ratio, last, pmf)
     return beyond, backorders(mean, ratio, last, pmf[last], beyond)
 

@@ -18,6 +18,7 @@ from metricopt.scenario import NO_LIMIT
 from metricopt.supply.two_echelon.kernels.depot import load_depot
 from metricopt.supply.two_echelon.kernels.model import Item, Packed, Scratch, has_tables, item_of
 from metricopt.supply.two_echelon.kernels.newsvendor import best_levels, exact_levels, load_weights
+from metricopt.supply.two_echelon.kernels.operational import walk_operational
 from metricopt.supply.two_echelon.kernels.penalties import (
     cheapest_level,
     fill_weighted,
@@ -60,10 +61,13 @@ def _general_base_cost(
     total = 0.0
     for base in range(len(item.bases)):
         price, as_before = task.prices[base + 1], scratch.ends[base].level * 31 // 32
-        row = scratch.weighted[
-            base, : fill_weighted(item, scratch, task.weights, base, lowest, depot, as_before, price)
-        ]
-        scratch.trial[base], cost = cheapest_level(row, price, item.low[base + 1], len(row) - 1)
+        level, cost = walk_operational(item, scratch.waiting, base, price, task.weights[0, base])
+        if level < 0:
+            length = fill_weighted(item, scratch, task.weights, base, lowest, depot, as_before, price)
+            level, cost = cheapest_level(
+                scratch.weighted[base, :length], price, item.low[base + 1], length - 1
+            )
+        scratch.trial[base] = level
         total += cost
     return total
 

@@ -1,0 +1,91 @@
+"""The state of a search on a mean of products, and the problems on lines that stand in for it."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from metricopt.arrays import Floats, Ints
+from metricopt.solvers.goals import Translation
+from metricopt.solvers.problem import Linear, Problem, Row
+from metricopt.solvers.search import Effort, Search
+from metricopt.solvers.strategy import optimise
+from metricopt.solvers.tuning import TUNING
+from metricopt.solvers.two_echelon.rate_knapsack import RATE_RESOLUTION
+
+
+class MeanSearch(Search):
+    """Minimises the investment under a target, or else 1 minus the mean."""
+
+    def __init__(
+        self, translation: Translation, effort: Effort, on_change: Callable[[Search], None] | None
+    ) -> None:
+        self.translation, self.target = translation, translation.goal.target
+        geometric = translation.problem()
+        own_units = float if self.target is not None else lambda shortfall: 1 - shortfall
+        super().__init__(replace(geometric, in_own_units=own_units), effort, on_change)
+        self.shares = translation.reading.system_scale
+        self.priced_by = geometric  # the problem that `multipliers` belong to
+        if self.target is None:
+            self._floor += 10 * RATE_RESOLUTION
+
+    @property
+    def is_hurried(self) -> bool:
+        """Whether this is a default run on so many items that last digits are not worth a pricing pass."""
+        return self.effort.work_limited and self.problem.pairs > TUNING.most_pairs_for_full_curves
+
+    def rates(self, stock: Ints) -> Floats:
+        return np.exp(-self.problem.supply.penalties(stock)[:, 0].sum(axis=0))
+
+    def offer(self, stock: Ints, totals: Floats | None = None) -> bool:
+        totals = self.problem.terms_of(stock).sum(axis=0)
+        mean = float(self.shares @ self.rates(stock))
+        if self.target is not None:
+            value, totals[1] = self.problem.value(totals), 0.0
+        else:
+            value = 1 - mean
+        if value >= self.value:
+            return True
+        if abs(mean - (self.target or mean)) < 1e-5:
+            mean = self.translation.measured(stock).system[self.translation.reading.name]
+        if mean < (self.target or 0.0) or not (
+            self.meets_rows(stock, totals) and self.problem.supply.limits.admit(stock).all()
+        ):
+            return False
+        self.stock, self.value = stock.copy(), value if self.target is not None else 1 - mean
+        return True
+
+    def on_tangents(self, rates: Floats) -> Problem:
+        """Every plan for this problem meets the target. Equal rates give the geometric mean."""
+        heights = rates * (1 - np.log(np.maximum(rates, 1e-300)))
+        return self._on_lines(float(self.shares @ heights) - self._rounding, rates)
+
+    def solve_under_secants(self, heights: Floats, slopes: Floats, solver: str) -> tuple[Search, float]:
+        """Solve with each base's rate as height - slope × P. Returns the search, and our bound from it."""
+        ceiling = float(self.shares @ heights) + self._rounding
+        search = self.solve(self._on_lines(ceiling, slopes), solver)
+        return search, search.proved_bound + (1 - ceiling if self.target is None else 0.0)
+
+    def solve(self, problem: Problem, solver: str, start: Floats | None = None) -> Search:
+        """Search a problem on lines from the multipliers `start`, and offer its plan."""
+        search = Search(problem, replace(self.effort, gap=self.effort.gap / 4, work_limited=True))
+        search.start = start
+        optimise(search, solver)
+        assert search.stock is not None
+        self.offer(search.stock)
+        return search
+
+    @property
+    def _rounding(self) -> float:
+        """What lines are moved by, so that rounding cannot put them on the wrong side of the rates."""
+        return min(RATE_RESOLUTION / 10, (1 - (self.target or 0.0)) / 2)
+
+    def _on_lines(self, ceiling: float, slopes: Floats) -> Problem:
+        """The problem with the mean as ceiling - Σ share × slope × P."""
+        translation = self.translation
+        weights: Linear = translation.on_measure(self.shares * slopes)
+        if self.target is None:
+            return replace(translation.best_measure(weights), in_own_units=float)
+        name = self.problem.rows[0].name
+        row = Row(name, weights, ceiling - self.target, in_own_units=lambda used: ceiling - used)
+        return translation.least_cost(row)

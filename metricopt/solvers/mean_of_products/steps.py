@@ -1,0 +1,105 @@
+"""The order of a search on a mean of products: place the tangents, solve on them, and bound."""
+
+import contextlib
+
+import numpy as np
+
+from metricopt.errors import InfeasibleError, LimitError
+from metricopt.scenario import NO_LIMIT
+from metricopt.solvers.clock import Stopped
+from metricopt.solvers.mean_of_products.intervals import branch_on_rates
+from metricopt.solvers.mean_of_products.search import MeanSearch
+from metricopt.solvers.mean_of_products.tangents import Tangents, follow_tangents, settle
+from metricopt.solvers.pricing import price_at
+from metricopt.solvers.problem import Problem
+from metricopt.solvers.search import Effort, Search
+from metricopt.solvers.strategy import optimise
+from metricopt.solvers.tuning import TUNING
+from metricopt.solvers.two_echelon import steps as two_echelon
+from metricopt.solvers.two_echelon.site_bound import BaseCosts
+from metricopt.supply.seam import QUICK
+
+
+def optimise_mean(search: MeanSearch, solver: str) -> None:
+    limits = search.problem.stock_limits
+    splits = two_echelon.applies_to(search.problem) and search.translation.goal.totals is None
+    # Limits on totals tie the bases together, so the split leaves them out and is loose.
+    splits_closely = splits and not (
+        (limits.low[:, -1] > limits.low[:, :-1].sum(axis=1)).any() or (limits.high[:, -1] < NO_LIMIT).any()
+    )
+    refusal = _first_plan(search, solver, splits_closely and not search.translation.side_rows)
+    with contextlib.suppress(Stopped):
+        if splits and search.stock is not None:
+            _split_by_site(search, solver, splits_closely)
+        has_few_bases = np.count_nonzero(search.shares) <= TUNING.most_bases_for_intervals
+        if has_few_bases or not splits_closely or search.stock is None:
+            exhausted = branch_on_rates(search, "marginal" if solver == "marginal" else "auto")
+            if search.stock is None and exhausted and refusal:
+                raise refusal
+    if search.stock is None:
+        raise LimitError(
+            "The search ended before any plan met every constraint. Allow more time, or loosen them."
+        )
+
+
+def _first_plan(search: MeanSearch, solver: str, settles: bool) -> InfeasibleError | None:
+    """Returns the refusal to give, should branching find no plan either."""
+    equal = Tangents(np.full(len(search.shares), search.target or 1.0))
+    with contextlib.suppress(Stopped, InfeasibleError):
+        if settles and (settled := settle(search, equal)):
+            follow_tangents(search, solver, settled)
+    try:
+        if search.multipliers is None or search.stock is None:
+            follow_tangents(search, solver, equal)
+    except InfeasibleError as error:
+        if search.target is None:
+            raise
+        if search.stock is None:
+            return _with_best_attainable(search, error)
+    return None
+
+
+def _split_by_site(search: MeanSearch, solver: str, settles: bool) -> None:
+    """If the bound is least at other rates than the plan's, they make a better plan or it flatters them."""
+    costs, tried = None, set()
+    for _ in range(TUNING.site_bounds):
+        search.begin("splitting by site")
+        assert search.stock is not None and search.multipliers is not None
+        if costs is None:
+            priced = price_at(search.priced_by, search.multipliers, care=QUICK)
+            costs = BaseCosts(priced, search.shares, search.target)
+            emphasis = costs.doubts()
+        bound, proposed, _ = costs.bound(search.target or 1 - search.value, emphasis)
+        rates = search.rates(search.stock)
+        search.raise_bound(min(bound, search.value))
+        changed = np.abs(rates - proposed) > TUNING.other_rate * rates.max()
+        is_close = search.value - search.bound <= TUNING.close_split * search.problem.in_own_units(
+            search.value
+        )
+        if search.done or not changed.any() or (is_close and search.is_hurried):
+            return
+        emphasis = np.where(changed, np.maximum(TUNING.emphasis_step * emphasis, 1.0), emphasis)
+        if changed.tobytes() in tried:
+            continue
+        tried.add(changed.tobytes())
+        cutoff, tangents = search.cutoff, Tangents(proposed, search.multipliers)
+        if (settled := settle(search, tangents) if settles else tangents) and settled.estimate < cutoff:
+            with contextlib.suppress(InfeasibleError):
+                follow_tangents(search, solver, settled)
+        if search.value < cutoff:
+            costs = None
+
+
+def _with_best_attainable(search: MeanSearch, error: InfeasibleError) -> InfeasibleError:
+    translation = search.translation
+    best = Search(Problem(translation.supply, search.problem.rows[0].linear, translation.side_rows), Effort())
+    with contextlib.suppress(InfeasibleError, LimitError):
+        optimise(best)
+        assert best.stock is not None
+        search.offer(best.stock)
+        return InfeasibleError(
+            f"No plan reaches {search.target:.10g} for {search.problem.rows[0].name}: the best attainable "
+            f"is about {search.shares @ search.rates(best.stock):.6g}, because of the limits on stock.\n"
+            "Loosen the goal or a limit."
+        )
+    return error

@@ -1,0 +1,88 @@
+"""Plans for a mean of products, from problems on the tangents of exp(-P) at the bases' rates."""
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from metricopt.arrays import Floats
+from metricopt.solvers.mean_of_products.search import MeanSearch
+from metricopt.solvers.multipliers import first_multipliers
+from metricopt.solvers.pricing import price_at
+from metricopt.solvers.tuning import TUNING
+from metricopt.solvers.two_echelon.site_bound import BaseCosts
+from metricopt.supply.limits import Limits
+from metricopt.supply.seam import QUICK
+
+
+class Tangents(NamedTuple):
+    rates: Floats
+    multipliers: Floats | None = None  # of the problem on them, to start from
+    estimate: float = -math.inf  # of the best plan's value
+    fixed_depots: Limits | None = None  # the depot stocks that suit them
+
+
+def _touching(rates: Floats) -> Floats:
+    """Where to take the tangents. A base that is given up gets none, since its penalty may be huge."""
+    if rates.max() < TUNING.least_rate:
+        return np.full(len(rates), TUNING.least_rate)
+    return np.where(rates < TUNING.least_rate * rates.max(), 0.0, rates)
+
+
+def settle(search: MeanSearch, start: Tangents) -> Tangents | None:
+    """Choose by turns the depot stocks for the rates, and the best rates under those depot stocks.
+
+    A round takes one pricing pass, where a solve on the tangents takes a dozen. Returns None if the goal is
+    at an end of what stock can do.
+    """
+    rates, multipliers, estimate, last_step = _touching(start.rates), start.multipliers, math.inf, 0.0
+    for _ in range(TUNING.settling_rounds):
+        search.begin("choosing the bases' rates")
+        problem = search.on_tangents(rates)
+        problem = replace(problem, supply=problem.supply.rough or problem.supply)
+        multipliers = first_multipliers(problem) if multipliers is None else multipliers
+        costs = BaseCosts(price_at(problem, multipliers, care=QUICK), search.shares, search.target)
+        choice, slope = costs.estimate(), 1.0 if search.target is None else multipliers[0]
+        if not (slope > 0 and 0 < choice.slope < math.inf):
+            return None
+        step = math.log(choice.slope / slope)
+        if step * last_step < 0:  # depot stocks that follow make it overshoot
+            step *= last_step / (last_step - step)
+        before, rates, factor = search.shares * rates, _touching(choice.rates), math.exp(step)
+        if search.target is None:
+            multipliers = multipliers / factor
+        else:
+            multipliers = np.r_[slope * factor, multipliers[1:]]
+        moved = np.abs(factor * search.shares * rates - before).sum() / before.sum()
+        gained, estimate, last_step = abs(estimate - choice.value), choice.value, step
+        if moved <= TUNING.settled_weights or gained <= TUNING.settled_estimate * abs(estimate):
+            return Tangents(rates, multipliers, estimate, costs.fixed_depots)
+    return Tangents(rates, multipliers, estimate)
+
+
+def follow_tangents(search: MeanSearch, solver: str, start: Tangents) -> None:
+    """Solve on the tangents, and move them to each plan's rates while that may gain anything."""
+    search.step, last = "tangents", math.inf
+    rates, multipliers = _touching(start.rates), start.multipliers
+    # With many items, the last digits of the multiplier move too few depot stocks to matter.
+    branch = start.fixed_depots if search.is_hurried and search.problem.supply.rough is None else None
+    for _ in range(TUNING.most_tangents):
+        before, problem = search.value, search.on_tangents(rates)
+        solved = search.solve(replace(problem, branch=branch), solver, multipliers)
+        if search.value < before or search.multipliers is None:
+            search.multipliers, search.priced_by = solved.multipliers, problem
+        assert solved.stock is not None and solved.multipliers is not None
+        penalties, multipliers = problem.supply.penalties(solved.stock)[:, 0].sum(axis=0), solved.multipliers
+        reached = np.exp(-penalties)
+        value = solved.value if search.target is not None else 1 - float(search.shares @ reached)
+        lines = rates * (1 - np.log(np.maximum(rates, 1e-300)) - penalties)
+        hidden = search.shares @ (reached - lines) * (1.0 if search.target is None else multipliers[0])
+        if (
+            last - value <= search.allowance(value)
+            or (search.is_hurried and TUNING.gain_per_hidden * hidden <= search.allowance(value))
+            or value - search.value > TUNING.hopeless_tangent * abs(value)
+            or search.effort.clock.reason
+        ):
+            return
+        last, rates = value, _touching(reached)
