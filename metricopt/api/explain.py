@@ -15,11 +15,12 @@ from metricopt.margins.savings import sample_size
 from metricopt.margins.valuation import Valuation
 from metricopt.results.explanation import Explanation
 from metricopt.results.plan import Plan
+from metricopt.results.wording import money
 from metricopt.scenario import Scenario
 from metricopt.scenario.names import did_you_mean, listing
 
-# With fewer items than this, one unit is a large part of any saving.
-FEW_ITEMS = 30
+# A unit that costs this share of the investment is as large as the best savings.
+LUMPY = 0.01
 
 
 def explain(
@@ -104,10 +105,11 @@ def _caveats(plan: Plan, valuation: Valuation, chosen: Ints) -> list[str]:
         caveats.append(
             "The goal is met by the least stock allowed, so no unit or improvement is worth money."
         )
-    elif np.count_nonzero(plan._performance.stock.any(axis=1)) < FEW_ITEMS:
+    elif (dearest := (scenario.cost * plan._performance.stock.any(axis=1)).max()) > LUMPY * plan.investment:
         caveats.append(
-            "With so few items a saving is an average: stock comes in whole units, so the real one can be "
-            "much more or nothing. Confirm it with solve --change FIELD@ITEM=0.9x."
+            f"The savings are averages. Stock comes in whole units, here of up to "
+            f"{money(dearest, scenario.currency)}, so a real saving can be much more or less. "
+            "Confirm one with solve --change FIELD@ITEM=0.9x."
         )
     if (scenario.observed_exposure[chosen] > 0).any() and plan.has_uncertain_demand:
         caveats.append(

@@ -4,9 +4,10 @@ import gc
 import io
 import os
 import sys
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand, TyperGroup
 
 from formulations.running import has_abandoned_run
 from metricopt.cli import commands
@@ -16,7 +17,29 @@ from metricopt.version import __version__
 
 INTERRUPTED = 130
 
+
+class _PlainFlags:
+    """A flag takes no value, so its help shows none. Typer would show <bool>, also for its own --help."""
+
+    def get_params(self, ctx: Any) -> Any:
+        parameters = super().get_params(ctx)  # type: ignore[misc]
+        for parameter in parameters:
+            if getattr(parameter, "is_flag", False):
+                parameter.metavar = ""
+        return parameters
+
+
+class _Command(_PlainFlags, TyperCommand):
+    pass
+
+
+class _Program(_PlainFlags, TyperGroup):
+    pass
+
+
 app = typer.Typer(
+    cls=_Program,
+    epilog="Example: metricopt example tiny tiny, and then metricopt solve tiny --base-targets",
     help="How many repairable spares to hold at a depot and its bases, with a proof of how good the plan is.",
     no_args_is_help=True,
     add_completion=False,
@@ -24,7 +47,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 for command, arguments in commands.EXAMPLES.items():
-    app.command(epilog=f"Example: metricopt {command.__name__} {arguments}")(command)
+    app.command(cls=_Command, epilog=f"Example: metricopt {command.__name__} {arguments}")(command)
 
 
 def _show_version(asked: bool) -> None:

@@ -262,10 +262,10 @@ def sweep(
 
 def example(
     name: Annotated[
-        str | None, typer.Argument(help="Leave it out for the list.", metavar="[NAME]", show_default=False)
+        str | None, typer.Argument(help="Leave it out for the list.", metavar="NAME", show_default=False)
     ] = None,
     folder: Annotated[
-        Path | None, typer.Argument(help="A new folder.", metavar="[DIR]", show_default=False)
+        Path | None, typer.Argument(help="A new folder.", metavar="DIR", show_default=False)
     ] = None,
 ) -> None:
     """List the shipped scenarios, or copy one out."""
@@ -366,7 +366,7 @@ def _show(result: Any, output: Output, skipped: tuple[str, ...] = ()) -> None:
         say(f"Wrote the results to {output.out}")
 
 
-# Each command, with the example that its help ends in. They run as they stand, after the first.
+# Each command, with the example that its help ends in. Each may use the files of those before it.
 EXAMPLES: dict[Callable[..., None], str] = {
     example: "tiny tiny",
     solve: "tiny --base-targets --method exact --out plan",
@@ -379,6 +379,6 @@ EXAMPLES: dict[Callable[..., None], str] = {
     sweep: "tiny --base-targets --vary depot_repair_time@gyro=0.5x,1x",
     simulate: "tiny --stock plan --precision 0.05",
     validate: "tiny --budget 100000",
-    estimate: "fleet --out fitted",
+    estimate: "with-history --half-life 12 --out fitted",
     generate: "large --items 2000 --bases 10",
 }

@@ -16,10 +16,12 @@ from metricopt.margins.valuation import Valuation, penalty_of, start_from
 from metricopt.supply.limits import Limits
 from metricopt.supply.measures import Measure, Reading, measure_name
 from metricopt.supply.models import AnySupply
-from metricopt.supply.seam import QUICK, Care
+from metricopt.supply.seam import QUICK, Allocations, Care
 
 # The links to split: so many, and so many more for each family. That traces a small fleet's whole hull.
 SPLITS, SPLITS_PER_FAMILY, MOST_SPLITS_OF_A_FAMILY = 5000, 3, 60
+# The former are cut to this much work, in seconds of one core.
+WORK = 1.0
 # A network of up to this many items times sites gets the thorough search.
 FEW_NODES = 300
 
@@ -140,13 +142,11 @@ class _Chains:
         self._next[:, 0] = 1
 
     def _least_stock(self, plan: Ints) -> Ints:
-        limits = self._supply.searched.copy()
+        limits = self._supply.searched
         stock, totals = limits.low[:, :-1].copy(), limits.least_totals
         to_place = np.bincount(self._family, totals - stock.sum(axis=1))[self._family] > 0
-        if to_place.any():
-            limits.low[:, -1] = limits.high[:, -1] = totals
-            items, care = np.flatnonzero(to_place), self._care
-            stock[items] = self._pricer.price(np.zeros(plan.shape), self._weights, items, limits, care).stock
+        if len(items := np.flatnonzero(to_place)):
+            stock[items] = self._price(np.zeros(len(plan)), items, self._with_totals(totals, totals)).stock
         # A family of which nothing is bought has no step to take it to the plan's places.
         is_complete = np.bincount(self._family, plan.sum(axis=1) - totals)[self._family] == 0
         return np.where(is_complete[:, None], plan, stock)
@@ -190,7 +190,7 @@ class _Chains:
             return True
         if self._supply.scenario.is_network:
             start_from(self._pricer, self._stock_at(rich), items)
-        stock, penalties = self._priced(items, self._cost * ratio(gain, money)[self._family], low, high)
+        stock, penalties = self._best_between(items, self._cost * ratio(gain, money)[self._family], low, high)
         totals, family = stock.sum(axis=1), self._family[items]
         is_new = np.ones(len(money), bool)
         for end in (low, high):
@@ -209,18 +209,24 @@ class _Chains:
             stock[found.item[is_there]] = found.stock[is_there]
         return stock
 
-    def _priced(self, items: Ints, prices: Floats, low: Ints, high: Ints) -> tuple[Ints, Floats]:
+    def _best_between(self, items: Ints, prices: Floats, low: Ints, high: Ints) -> tuple[Ints, Floats]:
         """The best stock with totals in these ranges. They slow pricing, and most keep to them anyway."""
-        by_site, limits = np.outer(prices, np.ones(len(self._supply.scenario.sites))), self._supply.searched
-        best = self._pricer.price(by_site, self._weights, items, limits, self._care)
+        best = self._price(prices, items, self._supply.searched)
         stock, penalties, family = best.stock, best.penalties, self._family[items]
         strays = stock.sum(axis=1) != stock.sum(axis=1).clip(low[items], high[items])
         if (again := np.bincount(family, strays)[family] > 0).any():
-            limits = limits.copy()
-            limits.low[:, -1], limits.high[:, -1] = low, high
-            best = self._pricer.price(by_site, self._weights, items[again], limits, self._care)
+            best = self._price(prices, items[again], self._with_totals(low, high))
             stock[again], penalties[again] = best.stock, best.penalties
         return stock, penalties if self._pricer is self._supply else self._supply.penalties(stock, items)
+
+    def _price(self, prices: Floats, items: Ints, limits: Limits) -> Allocations:
+        by_site = np.repeat(prices[:, None], len(self._supply.scenario.sites), axis=1)
+        return self._pricer.price(by_site, self._weights, items, limits, self._care)
+
+    def _with_totals(self, low: Ints, high: Ints) -> Limits:
+        limits = self._supply.searched.copy()
+        limits.low[:, -1], limits.high[:, -1] = low, high
+        return limits.tightened()
 
     def merged(self) -> tuple[_Stocks, Ints]:
         """The rows in order of step, and each one's predecessor."""
@@ -261,7 +267,8 @@ def priorities(valuation: Valuation, plan: Ints, owned: Ints | None) -> Prioriti
     # What a family loses by coarse steps goes with its money over the square of their number.
     to_spend = cost * (plan.sum(axis=1) - valuation.limits.least_totals)
     shares = np.cbrt(np.bincount(supply.family, to_spend))
-    in_all = SPLITS + SPLITS_PER_FAMILY * len(shares)
+    affordable = WORK * len(shares) / valuation.pipelines.pricing_work(True).sum()
+    in_all = min(SPLITS, affordable) + SPLITS_PER_FAMILY * len(shares)
     splits = ratio(in_all * shares, shares.sum()).round().clip(max=MOST_SPLITS_OF_A_FAMILY)
     chains = _Chains(supply, weights, plan, 2 + int(splits.max()))
     for done in range(int(splits.max())):

@@ -4,7 +4,7 @@ import pytest
 import metricopt as mo
 from metricopt.solvers import strategy
 from metricopt.solvers.two_echelon import hull_program
-from tests.oracle.cases import assorted_case, random_case
+from tests.oracle.cases import Case, assorted_case, random_case
 from tests.oracle.goals import KINDS, check_plan, keywords, optimum, random_goal
 from tests.oracle.model import MEASURES, METHODS
 from tests.oracle.plans import Plans, lower_hull
@@ -113,3 +113,36 @@ def test_the_cold_mip_finds_the_optimum_without_our_searches(monkeypatch, tmp_pa
     )
     log = (tmp_path / "mip.log").read_text(encoding="utf-8")
     assert f"{mip.mip_rows:.0f} rows; {mip.mip_variables:.0f} cols" in log and mip.mip_seconds > 0
+
+
+def test_compare_gives_the_measure_of_the_targets_and_what_each_alternative_buys():
+    case, held = random_case(1), [[2, 0, 0], [0, 0, 2]]
+    comparison = mo.compare(
+        case.scenario, case.table(held), base_targets={"fill_rate": {"b0": 0.8, "b1": 0.8}}
+    )
+    true = Plans.only(case, held).system("fill_rate")[0]
+    assert comparison.table().loc["as held", "fill_rate"] == pytest.approx(true)
+    assert f"Fill rate: as held {true:.4g}" in comparison.summary
+    bought = comparison.buy_table().groupby("alternative")["purchase_cost"].sum()
+    assert bought.to_dict() == pytest.approx(comparison.table()["new_investment"][2:].to_dict())
+    listed = comparison.to_dict()["alternatives"]["bought"]["buy_list"]
+    assert listed[-1]["cumulative_cost"] == pytest.approx(comparison.plans["bought"].new_investment)
+
+
+def test_compare_says_when_coming_closer_to_the_targets_is_worse_overall():
+    case, held = (
+        Case(1, 2, {"program": [3, 0.5], "base_repair_fraction": 1, "base_repair_time": 1}),
+        [[0, 3, 0]],
+    )
+    comparison = mo.compare(case.scenario, case.table(held), base_targets={"b1": 0.001})
+    before, after = (Plans.only(case, stock).system("backorders")[0] for stock in (held, [[0, 0, 3]]))
+    said = f"worse overall than the stock as held: backorders from {before:.4g} to {after:.4g}"
+    assert said in comparison.summary and said in comparison.to_dict()["tradeoff"]
+    assert "worse" not in mo.compare(case.scenario, case.table([[3, 0, 0]]), base_targets={"b0": 0.1}).summary
+
+
+def test_compare_gives_the_worst_base_of_a_fair_goal():
+    case, held = random_case(1), [[2, 0, 0], [0, 0, 2]]
+    table = mo.compare(case.scenario, case.table(held), budget=50, fair=True, measure="availability").table()
+    worst = Plans.only(case, held).by_base("availability").min()
+    assert table.loc["as held", "worst_base_availability"] == pytest.approx(worst)
