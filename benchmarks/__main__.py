@@ -63,6 +63,10 @@ def ratios(cases: dict[str, Path], mip_seconds: float) -> Iterator[Row]:
     ours, tenfold = in_turn(2, partial(solve, large), partial(solve, huge), by="process")
     yield _versus("100000x20 / 10000x20, whole process", tenfold["process"], ours["process"])
     yield _versus("100000x20 / 10000x20, peak memory", tenfold["megabytes"], ours["megabytes"], "MB")
+    bare = ("solve", str(large), "--base-targets", "--quiet")
+    writing = partial(command, *bare, "--out", str(large.with_name("result")))
+    alone, written = (run["process"] for run in in_turn(5, partial(command, *bare), writing, by="process"))
+    yield _versus("10000x20, whole process: what `--out` adds / the solve", written - alone, alone)
     curve = task("curve", large)
     label = f"10000x20, whole curve ({curve['points']:,} points), in process: NumPy and SciPy / ours"
     yield _versus(label, curve["baseline"], curve["seconds"])

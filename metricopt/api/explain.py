@@ -6,21 +6,17 @@ from typing import Any
 import numpy as np
 
 from metricopt.api.common.arguments import AnyScenario, PathName, as_scenario
+from metricopt.api.common.explaining import explained
 from metricopt.api.common.output import saver
 from metricopt.api.common.progress import OnProgress
 from metricopt.api.solve import solve
 from metricopt.arrays import Ints
 from metricopt.errors import Fault, InputError
-from metricopt.margins.savings import sample_size
 from metricopt.margins.valuation import Valuation
 from metricopt.results.explanation import Explanation
 from metricopt.results.plan import Plan
-from metricopt.results.wording import money
 from metricopt.scenario import Scenario
 from metricopt.scenario.names import did_you_mean, listing
-
-# A unit that costs this share of the investment is as large as the best savings.
-LUMPY = 0.01
 
 
 def explain(
@@ -63,8 +59,7 @@ def explain(
     chosen = _chosen(scenario, items)
     save = saver(out, scenario, options.get("stock"), options.get("start"), kind="study")
     plan = plan or solve(scenario, progress=progress, **options)
-    valuation = _in_money(plan)
-    return save(Explanation(plan, (*plan.warnings, *_caveats(plan, valuation, chosen)), valuation, chosen))
+    return save(explained(plan, _in_money(plan), chosen))
 
 
 def _chosen(scenario: Scenario, items: str | Iterable[str] | None) -> Ints:
@@ -95,30 +90,3 @@ def _in_money(plan: Plan) -> Valuation:
         problem = "The budget does not bind, so more or less money changes nothing and has no price"
         raise InputError(Fault(problem, "Give a smaller budget, or a target."))
     return plan._valuation.in_money()
-
-
-def _caveats(plan: Plan, valuation: Valuation, chosen: Ints) -> list[str]:
-    scenario, caveats = plan.scenario, []
-    if plan.stopped_by:
-        caveats.append(f"The search was ended by the {plan.stopped_by}, so its multipliers may be rough.")
-    if not valuation.weights.any():
-        caveats.append(
-            "The goal is met by the least stock allowed, so no unit or improvement is worth money."
-        )
-    elif (dearest := (scenario.cost * plan._performance.stock.any(axis=1)).max()) > LUMPY * plan.investment:
-        caveats.append(
-            f"The savings are averages. Stock comes in whole units, here of up to "
-            f"{money(dearest, scenario.currency)}, so a real saving can be much more or less. "
-            "Confirm one with solve --change FIELD@ITEM=0.9x."
-        )
-    if (scenario.observed_exposure[chosen] > 0).any() and plan.has_uncertain_demand:
-        caveats.append(
-            "An item's saving on demand_rate lowers its initial estimate and leaves its observed demand. "
-            "Where observations outweigh the estimate, really having fewer failures saves more."
-        )
-    if (count := sample_size(valuation, chosen)) is not None:
-        what = "families" if len(scenario.structure.part) else "items"
-        caveats.append(
-            f"The savings by base are estimated from a sample of {count:,} {what}, to within a few percent."
-        )
-    return caveats

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from metricopt.api.common.backdrop import backdrop_of
+from metricopt.api.common.curve_behind import curve_behind
 from metricopt.errors import Fault, InputError
 from metricopt.report.drawing import draw
 from metricopt.report.sketch import curve_chart
@@ -39,7 +39,7 @@ def plot_curve(result: Plan | Comparison | Curve, ax: Axes | None = None) -> Axe
         >>> mo.plot_curve(mo.solve(mo.generate(3, 2), backorders=0.5), ax) is ax
         True
     """
-    backdrop = backdrop_of(result, Clock(), for_report=False)
+    backdrop = curve_behind(result, Clock(), for_report=False)
     if backdrop.sketch is None:
         remedy = "Pass a Plan, a Comparison or a Curve"
         raise InputError(Fault(f"a {type(result).__name__} has no curve", remedy))

@@ -10,7 +10,8 @@ def write_results(result: Any, out: PathName) -> None:
     """Write what `out=` writes: a result's tables, JSON, workbook and HTML report.
 
     Args:
-        result: A `Plan`, `Curve`, `Comparison`, `Validation`, `Simulation`, `Estimate` or `Sweep`.
+        result: A `Plan`, `Curve`, `Comparison`, `Validation`, `Simulation`, `Estimate`, `Sweep`,
+            `Explanation` or `Diff`.
         out: The folder, which is made if need be.
 
     Raises:

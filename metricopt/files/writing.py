@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-import csv
 import math
-from collections.abc import Iterator, Mapping
+import re
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
@@ -18,6 +18,9 @@ if TYPE_CHECKING:
     import pandas as pd
 
 SHEET_ROWS, SHEET_COLUMNS = 1_048_576, 16_384
+# Millions of cells as Python objects would fill the memory.
+ROWS_AT_A_TIME = 250_000
+_NEEDS_QUOTES = re.compile(r'[,"\r\n]')
 _CELL_CHARACTERS = 32_767
 _ROWS_THAT_SET_THE_WIDTH = 200
 
@@ -27,18 +30,34 @@ def write_csv(frame: pd.DataFrame, path: PathName) -> None:
 
     Text that a spreadsheet would run as a formula gets an apostrophe in front, which our reader removes.
     """
-    headers, columns = cells_of(frame)
     with staged(path) as draft, draft.open("w", encoding="utf-8", newline="") as stream:
-        writer = csv.writer(stream)
-        writer.writerow(map(escaped, headers))
-        writer.writerows(zip(*map(_escaped_column, columns), strict=True))
+        stream.write(_csv_lines([[_csv_cell(str(column.name))] for column in _columns(frame)]))
+        for first in range(0, len(frame), ROWS_AT_A_TIME):
+            columns = _columns(frame.iloc[first : first + ROWS_AT_A_TIME])
+            stream.write(_csv_lines([written_out(column, _csv_cell, "{!r}") for column in columns]))
 
 
-def _escaped_column(cells: list[Any]) -> list[Any]:
-    """Names repeat down a long column, and hardly any needs a change."""
-    if any(isinstance(cell, str) and escaped(cell) != cell for cell in set(cells)):
-        return [escaped(cell) if isinstance(cell, str) else cell for cell in cells]
-    return cells
+def _csv_lines(columns: list[list[str]]) -> str:
+    # A lone empty cell is quoted, or its row would be a blank line.
+    return "".join([(line or '""') + "\r\n" for line in map(",".join, zip(*columns, strict=True))])
+
+
+def _csv_cell(cell: Any) -> str:
+    text = "" if cell is None else escaped(cell) if isinstance(cell, str) else str(cell)
+    return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text
+
+
+def written_out(column: pd.Series | pd.Index, write: Callable[[Any], str], of_a_number: str) -> list[str]:
+    """`write` of each cell, or the format `of_a_number` for a column of numbers.
+
+    Values repeat down a long column, and writing each only once takes a third of the time.
+    """
+    if column.dtype.kind in "iuf":
+        places, values = column.factorize()
+        if np.isfinite(values.to_numpy(float)).all():
+            return np.array([*map(of_a_number.format, values.tolist()), write(None)], object)[places].tolist()
+    cells = _cells_in(column)
+    return list(map({cell: write(cell) for cell in set(cells)}.__getitem__, cells))
 
 
 def write_workbook(sheets: Mapping[str, pd.DataFrame], path: PathName) -> None:
@@ -63,7 +82,8 @@ def new_workbook(path: PathName) -> Iterator[Any]:
 
 def add_sheet(book: Any, name: str, frame: pd.DataFrame, top: int = 0) -> Any:
     """A sheet with a bold, frozen header in row `top`."""
-    headers, columns = cells_of(frame)
+    series = _columns(frame)
+    headers, columns = [str(column.name) for column in series], list(map(_cells_in, series))
     if len(frame) >= SHEET_ROWS or len(headers) > SHEET_COLUMNS:
         problem = (
             f"the {name} table, {len(frame):,} rows by {len(headers):,} columns, does not fit in a sheet"
@@ -117,17 +137,17 @@ class _AllDigits(float):
         return repr(float(self)).removesuffix(".0").upper()
 
 
-def cells_of(frame: pd.DataFrame) -> tuple[list[str], list[list[Any]]]:
-    """Headers, and columns of Python values with None for an empty cell."""
-    levels = [k for k, name in enumerate(frame.index.names) if name is not None]
-    series = [frame.index.get_level_values(k) for k in levels]
-    series += [frame.iloc[:, k] for k in range(frame.shape[1])]
-    columns = []
-    for column in series:
-        cells = column.tolist()
-        if column.dtype == object:
-            cells = [cell.item() if isinstance(cell, np.generic) else cell for cell in cells]
-        for row in np.flatnonzero(column.isna()):
-            cells[row] = None
-        columns.append(cells)
-    return [str(column.name) for column in series], columns
+def _columns(frame: pd.DataFrame) -> list[pd.Series | pd.Index]:
+    """A named index comes first."""
+    levels = [frame.index.get_level_values(k) for k, name in enumerate(frame.index.names) if name is not None]
+    return [*levels, *(frame.iloc[:, k] for k in range(frame.shape[1]))]
+
+
+def _cells_in(column: pd.Series | pd.Index) -> list[Any]:
+    """Python values, with None for an empty cell."""
+    cells = column.tolist()
+    if column.dtype == object:
+        cells = [cell.item() if isinstance(cell, np.generic) else cell for cell in cells]
+    for row in np.flatnonzero(column.isna()):
+        cells[row] = None
+    return cells

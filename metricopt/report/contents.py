@@ -11,6 +11,7 @@ from metricopt.errors import Fault, InputError
 from metricopt.report.page import Page
 from metricopt.report.sketch import Sketch
 from metricopt.report.tables import Table
+from metricopt.results.explanation import Explanation
 from metricopt.results.plan import Plan
 from metricopt.scenario import Scenario
 
@@ -22,13 +23,16 @@ class Backdrop:
     sketch: Sketch | None = None
     today: Plan | None = None  # the stock held, where that is not the plan itself
     notes: tuple[str, ...] = ()  # how to read the curve, or why there is none
+    priorities: pd.DataFrame | None = None  # the plan's `priority_table`
+    explanation: Explanation | None = None
+    omitted: tuple[str, ...] = ()  # warnings of the parts that are missing
 
 
 @dataclass(frozen=True, eq=False)
 class Contents:
     """Each table becomes NAME.csv and a sheet; `sheets` has those with totals, or in another shape."""
 
-    scenario: Scenario
+    scenario: Scenario | None  # a diff has none
     summary: str
     tables: Mapping[str, pd.DataFrame]
     page: Callable[[], Page]

@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
-from functools import cache, lru_cache, partial
+from dataclasses import dataclass, field, replace
+from functools import cache
 from importlib.resources import files
 from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
 
 from metricopt.report.charts import Chart
 from metricopt.report.diagram import Diagram
 from metricopt.report.sketch import Sketch, choices_for_browser, curve_chart
-from metricopt.report.tables import PROSE, Table
+from metricopt.report.tables import PROSE, Table, decimals_for
 from metricopt.results.wording import cell_text, number
 from metricopt.scenario import Scenario
 from metricopt.version import __version__
@@ -21,9 +24,20 @@ if TYPE_CHECKING:
 
 PAGE_ROWS = 25
 MOST_ROWS = 100_000
+# Writing out each number of a longer table would take much of the time, so the browser does it.
+MOST_ROWS_AS_TEXT, MOST_DECIMALS = 1000, 12
+
+
+@dataclass(frozen=True)
+class Folded:
+    """Text and tables that a reader opens by their title."""
+
+    title: str
+    blocks: Sequence[str | Table | None]
+
 
 # Text is a paragraph, and a mapping a list of facts.
-Block = str | Chart | Sketch | Diagram | Table | Mapping[str, str]
+Block = str | Folded | Chart | Sketch | Diagram | Table | Mapping[str, str]
 
 
 @dataclass(frozen=True)
@@ -36,7 +50,7 @@ class Section:
 
 @dataclass(frozen=True)
 class Page:
-    """`figures` stand out under the summary, and `run` joins the facts about the inputs at the end."""
+    """`figures` stand out under the summary, and `run` has the facts at the end."""
 
     title: str
     figures: Mapping[str, str] = field(default_factory=dict)
@@ -44,15 +58,15 @@ class Page:
     run: Mapping[str, str] = field(default_factory=dict)
     is_alert: bool = False  # the summary opens with a missed target
 
-    def curve(self, scenario: Scenario) -> Chart | None:
+    def curve(self, scenario: Scenario | None) -> Chart | None:
         """The chart that the page opens with, if it has numbers on both axes."""
         first = next((section.blocks[0] for section in self.sections if section), None)
-        chart = curve_chart(first, scenario) if isinstance(first, Sketch) else first
+        chart = curve_chart(first, scenario) if scenario and isinstance(first, Sketch) else first
         return chart if isinstance(chart, Chart) and not (chart.x.labels or chart.y.labels) else None
 
 
-def render(page: Page, scenario: Scenario, summary: str, warnings: Iterable[str] = ()) -> str:
-    sections = [*filter(None, page.sections), Section("Inputs and version", [inputs(scenario, page.run)])]
+def render(page: Page, scenario: Scenario | None, summary: str, warnings: Iterable[str] = ()) -> str:
+    sections = [*filter(None, page.sections), Section("Inputs and version", [page.run])]
     shown = [
         {"title": section.title, "blocks": [_shown(block, scenario) for block in section.blocks if block]}
         for section in sections
@@ -63,7 +77,7 @@ def render(page: Page, scenario: Scenario, summary: str, warnings: Iterable[str]
         .get_template("page.html")
         .render(
             page=page,
-            name=scenario.name,
+            name=scenario.name if scenario else "",
             summary=summary,
             warnings=list(warnings),
             sections=shown,
@@ -93,7 +107,15 @@ def _chart_library() -> str:
     return script.partition("//# sourceMappingURL")[0]
 
 
-def inputs(scenario: Scenario, run: Mapping[str, str]) -> dict[str, str]:
+def with_inputs(page: Page, scenario: Scenario | None) -> Page:
+    """The page with the facts about the inputs and the version among those of its run."""
+    return replace(page, run=_inputs(scenario, page.run))
+
+
+def _inputs(scenario: Scenario | None, run: Mapping[str, str]) -> dict[str, str]:
+    version = {"Version": f"metricopt {__version__}"}
+    if scenario is None:
+        return {name: fact for name, fact in run.items() if fact} | version
     settings = [
         f"{key} = {value if isinstance(value, str) else number(value, 7)}"
         for key, value in scenario.settings.items()
@@ -108,19 +130,23 @@ def inputs(scenario: Scenario, run: Mapping[str, str]) -> dict[str, str]:
         "Settings": "; ".join(settings),
         **run,
         "Fingerprint of the data": scenario.fingerprint(),
-        "Version": f"metricopt {__version__}",
+        **version,
     }
     return {name: fact for name, fact in facts.items() if fact}
 
 
-def _shown(block: Block, scenario: Scenario) -> dict[str, Any]:
+def _shown(block: Block, scenario: Scenario | None) -> dict[str, Any]:
     if isinstance(block, str):
         return {"kind": "text", "text": block}
     if isinstance(block, Table):
         return _table(block, scenario)
     if isinstance(block, Diagram):
         return {"kind": "diagram", "diagram": block}
+    if isinstance(block, Folded):
+        inside = [_shown(each, scenario) for each in block.blocks if each]
+        return {"kind": "folded", "title": block.title, "blocks": inside}
     if isinstance(block, Sketch):
+        assert scenario is not None
         return _chart(curve_chart(block, scenario)) | {"choices": choices_for_browser(block, scenario)}
     if isinstance(block, Chart):
         return _chart(block)
@@ -131,21 +157,46 @@ def _chart(chart: Chart) -> dict[str, Any]:
     return {"kind": "chart", "chart": chart, "data": chart.for_browser(), "choices": None}
 
 
-def _table(table: Table, scenario: Scenario) -> dict[str, Any]:
+def _table(table: Table, scenario: Scenario | None) -> dict[str, Any]:
     rows = table.flat(scenario).iloc[:MOST_ROWS]
-    columns: list[dict[str, Any]] = []
-    for position, name in enumerate(rows):
-        values = rows.iloc[:, position].tolist()
-        cells = list(map(lru_cache(None, typed=True)(partial(cell_text, name)), values))
-        if any(cells):
-            is_text = any(issubclass(kind, str | bool) for kind in set(map(type, values)))
-            style = "prose" if name in PROSE else "" if is_text else "number"
-            columns.append({"header": table.header(name), "style": style, "cells": cells})
+    shown = [(table.header(str(name)), values) for name, values in rows.items() if _is_filled(values)]
+    columns = [{"name": values.name, "header": header, **_cells(values)} for header, values in shown]
+    first_page = (
+        [cell_text(str(values.name), cell) for cell in values.iloc[:PAGE_ROWS].tolist()]
+        for _, values in shown
+    )
     return {
         "kind": "table",
         "columns": columns,
-        "first_page": list(zip(*(column["cells"][:PAGE_ROWS] for column in columns), strict=True)),
-        "live": table.searchable or len(rows) > PAGE_ROWS,
+        "first_page": list(zip(*first_page, strict=True)),
+        "live": bool(columns) and (table.searchable or table.takes_budget or len(rows) > PAGE_ROWS),
+        "takes_budget": table.takes_budget,
         "page_rows": PAGE_ROWS,
         "left_out": len(table.rows) - len(rows),
+    }
+
+
+def _is_filled(values: pd.Series) -> bool:
+    return any(cell != "" for cell in values.dropna())
+
+
+def _cells(values: pd.Series) -> dict[str, Any]:
+    """A column for table.js: text or, for a long column of numbers, the numbers and their decimals."""
+    name = str(values.name)
+    if values.dtype.kind in "iuf" and len(values) > MOST_ROWS_AS_TEXT:
+        numbers = values.to_numpy(float, na_value=np.nan)
+        decimals, is_known = min(decimals_for(name, numbers), MOST_DECIMALS), np.isfinite(numbers)
+        known = numbers[is_known].round(decimals)
+        cells = np.full(len(numbers), "", object)
+        cells[is_known] = known.astype(np.int64) if not decimals and (abs(known) < 2**53).all() else known
+        return {"style": "number", "decimals": decimals, "cells": cells.tolist()}
+    given = values.tolist()
+    kinds = set(map(type, given))
+    style = "number" if not kinds & {str, bool} else "prose" if name in PROSE else ""
+    # A running cost is compared with a budget, so it keeps every digit.
+    return {
+        "style": style,
+        "cells": given
+        if kinds == {str} or name == "cumulative_cost"
+        else [cell_text(name, cell) for cell in given],
     }

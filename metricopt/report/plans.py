@@ -7,6 +7,8 @@ import numpy as np
 import pandas as pd
 
 from metricopt.report.contents import Backdrop, Contents, contents_of
+from metricopt.report.explanation import sections_for_a_plan
+from metricopt.report.headline import headline_figures, run_facts
 from metricopt.report.network import network_section, wait_section
 from metricopt.report.page import Page, Section
 from metricopt.report.plan_charts import (
@@ -16,16 +18,18 @@ from metricopt.report.plan_charts import (
     investment_chart,
     target_chart,
 )
+from metricopt.report.purchases import buy_list, item_section, priority_section, priority_sheet
 from metricopt.report.tables import Table, heading, stock_by_site, with_totals
 from metricopt.results.plan import Plan
-from metricopt.results.targets import allowance, count_missed
-from metricopt.results.wording import cell_text, gap_text, money, number, spoken
+from metricopt.results.targets import allowance
+from metricopt.results.wording import money, number, spoken
 
 TABLES = (
     "stock",
     "by_base",
     "by_item",
     "buy_list",
+    "priorities",
     "targets",
     "constraints",
     "shipments",
@@ -34,18 +38,17 @@ TABLES = (
     "waits",
 )
 _WITH_TOTALS = ("by_item", "buy_list", "shipments", "by_echelon")
-MOST_SITE_COLUMNS = 6
 DRIVERS = 10
 
 
 @contents_of.register
 def _contents(plan: Plan, backdrop: Backdrop) -> Contents:
-    bought = purchases(plan)
     tables = (
         plan.stock_table(),
         plan.base_table(),
         plan.item_table(),
-        None if bought is None else bought[bought["to_buy"] > 0],
+        buy_list(plan),
+        backdrop.priorities,
         _target_table(plan) if plan.targets else None,
         pd.DataFrame(map(asdict, plan.constraints)) if plan.constraints else None,
         plan.shipments,
@@ -56,6 +59,8 @@ def _contents(plan: Plan, backdrop: Backdrop) -> Contents:
     named = {name: table for name, table in zip(TABLES, tables, strict=True) if table is not None}
     sheets = {name: with_totals(named[name]) for name in _WITH_TOTALS if name in named}
     sheets |= {"stock": stock_sheet(plan), "by_base": with_totals(_with_depot(plan, named["by_base"]))}
+    if backdrop.priorities is not None:
+        sheets["priorities"] = priority_sheet(backdrop.priorities)
     return Contents(plan.scenario, plan.summary, named, partial(_page, plan, backdrop), sheets)
 
 
@@ -84,26 +89,6 @@ def _target_table(plan: Plan) -> pd.DataFrame:
     return table
 
 
-def purchases(plan: Plan) -> pd.DataFrame | None:
-    """By item, what the plan needs beyond the stock owned, dearest first; None if it is no plan to buy."""
-    if plan.goal is None or plan.goal.get("redistribute"):
-        return None
-    scenario, items = plan.scenario, plan.item_table()
-    table = items.filter(["description", "cost", "total_stock"])
-    owned = plan._owned
-    if owned is None:
-        held = 0 if scenario.stock is None else scenario.stock.sum(axis=1)
-        owned = np.where(scenario.total_stock >= 0, scenario.total_stock, held)
-    wanted = items["total_stock"] - owned
-    if owned.any():
-        table["owned"] = owned
-    if (wanted < 0).any():
-        table["surplus"] = (-wanted).clip(lower=0)
-    table["to_buy"] = wanted.clip(lower=0)
-    table["purchase_cost"] = table["to_buy"] * table["cost"]
-    return table.sort_values("purchase_cost", ascending=False, kind="stable")
-
-
 def _page(plan: Plan, backdrop: Backdrop) -> Page:
     redistributes = (plan.goal or {}).get("redistribute")
     title = "Stock evaluation" if plan.goal is None else "Redistribution" if redistributes else "Spares plan"
@@ -116,44 +101,13 @@ def _page(plan: Plan, backdrop: Backdrop) -> Page:
         wait_section(plan),
         _drivers(plan),
         item_section(plan),
+        priority_section(plan, backdrop.priorities),
         shipment_section(plan),
+        *sections_for_a_plan(backdrop.explanation),
         _measures(plan, backdrop.today),
         _convergence(plan),
     ]
-    return Page(title, _figures(plan), sections, run_facts(plan), bool(plan._alert))
-
-
-def _figures(plan: Plan) -> dict[str, str]:
-    currency, measure = plan.scenario.currency, plan._measure
-    figures = {"Investment": money(plan.investment, currency)}
-    if plan.new_investment is not None:
-        figures["Of it new"] = money(plan.new_investment, currency)
-    figures["Expected backorders"] = number(plan.backorders, 4)
-    if plan.check:
-        figures[f"Checked by {plan.check.method}"] = number(plan.check.backorders, 4)
-    elif measure == "backorders":
-        measure = "fill_rate" if plan.measures["availability"] is None else "availability"
-    if measure != "backorders":
-        figures[spoken(measure).capitalize()] = cell_text(measure, plan.measures[measure]) or "-"
-    if plan.targets:
-        # The closest method has the last word.
-        label = f"Targets met by {plan.check.method}" if plan.check else "Targets met"
-        targets = (plan.check or plan).targets
-        figures[label] = f"{len(targets) - count_missed(targets)} of {len(targets)}"
-    if plan.gap is not None:
-        figures["Proved gap"] = gap_text(plan.gap)
-    return figures
-
-
-def run_facts(plan: Plan) -> dict[str, str]:
-    goal = [
-        spoken(key)
-        if value is True
-        else f"{key} {spoken(value) if isinstance(value, str) else number(value, 12)}"
-        for key, value in (plan.goal or {}).items()
-    ]
-    method = f"{plan.method}, checked by {plan.check.method}" if plan.check else plan.method
-    return {"Goal": ", ".join(goal), "Method": method, "Solver": plan.solver or ""}
+    return Page(title, headline_figures(plan), sections, run_facts(plan), bool(plan._alert))
 
 
 def curve_section(plan: Plan, backdrop: Backdrop) -> Section | None:
@@ -230,29 +184,6 @@ def _drivers(plan: Plan) -> Section:
     ]
     text = f"Of {len(items):,} items, {', and '.join(shares)}." if shares else None
     return Section("Items that matter most", [*charts, text])
-
-
-def item_section(plan: Plan, qualifier: str = "") -> Section:
-    items, table, text = plan.item_table(), purchases(plan), ""
-    title = "Stock list" if table is None else "Buy list"
-    if table is None:
-        table = items.sort_values("investment", ascending=False, kind="stable")
-        table = table.filter(["description", "cost", "total_stock", "investment"])
-    else:
-        cost = money(table["purchase_cost"].sum(), plan.scenario.currency)
-        text = f"Units to buy: {table['to_buy'].sum():,}, for {cost}. "
-        if plan._owned is None and "owned" in table:
-            text += "The plan was made without regard to the stock owned; --owned makes use of it. "
-    if len(plan.scenario.sites) <= MOST_SITE_COLUMNS:
-        by_site = stock_by_site(plan.stock, "At {}")
-    else:
-        below = "At hubs and bases" if plan.scenario.supplier.any() else "At bases"
-        by_site = Table(
-            items[["depot_stock", "base_stock"]], {"depot_stock": "At depot", "base_stock": below}
-        )
-    table = table.assign(backorders=items["backorders"]).join(by_site.rows)
-    listed = Table(table, by_site.headers, searchable=True)
-    return Section(title + qualifier, [f"{text}Click a heading to sort.", listed])
 
 
 def shipment_section(plan: Plan, qualifier: str = "") -> Section | None:

@@ -2,12 +2,8 @@
 
 import codecs
 import json
-import shutil
 from collections.abc import Iterable
-from pathlib import Path
 from typing import Any, Literal
-
-import pandas as pd
 
 from metricopt.errors import InputError
 from metricopt.files import write_csv
@@ -15,12 +11,11 @@ from metricopt.files.staging import PathName
 from metricopt.report import plans, studies
 from metricopt.report.contents import Backdrop, Contents, contents_of
 from metricopt.report.folder import STOCK, OutputFolder
-from metricopt.report.page import Page, render
+from metricopt.report.page import Page, render, with_inputs
 from metricopt.report.workbook import write_result_workbook
 from metricopt.scenario import Scenario
 
 JSON, WORKBOOK, REPORT = "result.json", "result.xlsx", "report.html"
-ROWS_AT_A_TIME = 250_000
 
 Kind = Literal["plan", "study", "estimate"]
 
@@ -35,16 +30,17 @@ def write_results(
     result: Any, out: PathName, *, inputs: Iterable[PathName] = (), backdrop: Backdrop | None = None
 ) -> None:
     """Write the tables, JSON, workbook and report. A fault in the last two does not cost the first two."""
-    contents = contents_of(result, backdrop or Backdrop())
+    backdrop = backdrop or Backdrop()
+    contents = contents_of(result, backdrop)
     folder = OutputFolder(out, inputs, contents.scenario, saves_scenario=contents.saves_scenario)
     folder.check(_file_names(contents.tables))
     with folder.replacing() as draft:
         for name, table in contents.tables.items():
-            _write_long_csv(table, draft / folder.place(f"{name}.csv"))
+            write_csv(table, draft / folder.place(f"{name}.csv"))
         if folder.holds_scenario and (stock := draft / STOCK).exists():
             # The mark outranks an encoding that the scenario sets for its own files.
             stock.write_bytes(codecs.BOM_UTF8 + stock.read_bytes())
-        warnings = list(result.warnings)
+        warnings = [*result.warnings, *backdrop.omitted]
         if contents.has_json:
             (draft / JSON).write_text(json.dumps(result.to_dict(), allow_nan=False) + "\n", encoding="utf-8")
         else:
@@ -54,6 +50,7 @@ def write_results(
         except Exception as error:
             page = Page("Result")
             warnings.append(_unmade(error))
+        page = with_inputs(page, contents.scenario)
         try:
             write_result_workbook(contents, page, warnings, draft / folder.place(WORKBOOK))
         except Exception as error:
@@ -69,22 +66,6 @@ def _file_names(tables: Iterable[str]) -> list[str]:
     return [*(f"{name}.csv" for name in tables), JSON, WORKBOOK, REPORT]
 
 
-def _write_long_csv(table: pd.DataFrame, path: Path) -> None:
-    """A slice at a time, since millions of cells as Python objects would fill the memory."""
-    write_csv(table.iloc[:ROWS_AT_A_TIME], path)
-    if len(table) <= ROWS_AT_A_TIME:
-        return
-    part = path.with_suffix(".part")
-    write_csv(table.iloc[:0], part)
-    header_bytes = part.stat().st_size
-    for first in range(ROWS_AT_A_TIME, len(table), ROWS_AT_A_TIME):
-        write_csv(table.iloc[first : first + ROWS_AT_A_TIME], part)
-        with part.open("rb") as rows, path.open("ab") as whole:
-            rows.seek(header_bytes)
-            shutil.copyfileobj(rows, whole)
-    part.unlink()
-
-
 def _unmade(error: Exception) -> str:
     return f"The rest of the report could not be made ({error!r}). The tables are complete."
 
@@ -93,4 +74,6 @@ def _report(contents: Contents, page: Page, warnings: list[str]) -> str:
     try:
         return render(page, contents.scenario, contents.summary, warnings)
     except Exception as error:
-        return render(Page("Result"), contents.scenario, contents.summary, [*warnings, _unmade(error)])
+        return render(
+            Page("Result", run=page.run), contents.scenario, contents.summary, [*warnings, _unmade(error)]
+        )

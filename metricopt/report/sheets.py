@@ -8,8 +8,8 @@ import pandas as pd
 from pandas.api.types import infer_dtype
 
 from metricopt.files.long_sheets import LongWorkbook
-from metricopt.files.writing import cells_of, write_text
-from metricopt.report.tables import Table, is_money, unit_of
+from metricopt.files.writing import write_text
+from metricopt.report.tables import Table, decimals_for, unit_of
 from metricopt.results.wording import cell_text
 from metricopt.scenario import Scenario
 from metricopt.scenario.tables.stock import TOTAL
@@ -35,13 +35,13 @@ class _Column(NamedTuple):
         return math.ceil(1.15 * len(self.header) / (self.width - 2))
 
 
-def add_table(workbook: LongWorkbook, name: str, table: Table, scenario: Scenario) -> None:
+def add_table(workbook: LongWorkbook, name: str, table: Table, scenario: Scenario | None) -> None:
     from xlsxwriter.utility import xl_range
 
     book, rows = workbook.book, _in_words(table.flat(scenario))
     columns = [_column(table, values, scenario) for _, values in rows.items()]
-    sheet, (names, cells), count = book.add_worksheet(name), cells_of(rows), len(rows)
-    workbook.fill(sheet, cells, [book.add_format(column.style) for column in columns])
+    sheet, names, count = book.add_worksheet(name), list(rows), len(rows)
+    workbook.fill(sheet, rows, [book.add_format(column.style) for column in columns])
     for place, column in enumerate(columns):
         sheet.set_column(place, place, column.width)
         write_text(sheet, 0, place, column.header, book.add_format(column.style | _HEADER))
@@ -67,7 +67,7 @@ def _in_words(rows: pd.DataFrame) -> pd.DataFrame:
     return rows
 
 
-def _column(table: Table, values: pd.Series, scenario: Scenario) -> _Column:
+def _column(table: Table, values: pd.Series, scenario: Scenario | None) -> _Column:
     name, total = str(values.name), None
     header = table.header(name)
     if name not in table.headers and (unit := unit_of(name, scenario)):
@@ -90,23 +90,11 @@ def _column(table: Table, values: pd.Series, scenario: Scenario) -> _Column:
 
 
 def number_format(column: str, values: np.ndarray) -> str:
-    """Enough decimals to show a typical value to four digits, or a rate's distance from 1 to two.
-
+    """
     >>> [number_format("cost", np.array(prices)) for prices in ([4200, 15], [4200, 0.15])]
     ['#,##0', '#,##0.00']
-    >>> [number_format("rate", np.array([value])) for value in (123.456, 0.01234, 0.98, 0.999996)]
-    ['#,##0.0', '#,##0.00000', '#,##0.0000', '#,##0.0000000']
     """
     if column in ("gap", "loss"):
         return "0.0000%"
-    if (values == values.round()).all():
-        return "#,##0"
-    typical = float(np.median(np.abs(values[values != 0])))
-    if is_money(column) and typical >= 0.1:
-        return "#,##0" if typical >= 1e5 else "#,##0.00"
-    decimals = 3 - math.floor(math.log10(typical))
-    if 0.99 < typical < 1:
-        decimals = 1 - math.floor(math.log10(1 - typical))
-    if decimals > MOST_DECIMALS:
-        return "0.00E+00"
-    return "#,##0." + "0" * max(decimals, 1)
+    decimals = decimals_for(column, values)
+    return "0.00E+00" if decimals > MOST_DECIMALS else ("#,##0." + "0" * decimals).rstrip(".")

@@ -1,4 +1,4 @@
-"""The tables and the reports of curves, comparisons, validations, simulations and estimates."""
+"""The tables and the reports of curves, validations, simulations and estimates."""
 
 from dataclasses import asdict
 from functools import partial
@@ -7,22 +7,23 @@ import numpy as np
 import pandas as pd
 
 from metricopt.demand.estimation import Estimate
-from metricopt.report import charts, plans
+from metricopt.report import charts, comparison, diff, explanation
 from metricopt.report.charts import Axis, Chart, Series, bar_chart, in_rows
 from metricopt.report.contents import Backdrop, Contents, contents_of
 from metricopt.report.page import Page, Section
 from metricopt.report.plan_charts import ALL_BASES
-from metricopt.report.tables import Table, with_totals
-from metricopt.results.comparison import ALTERNATIVES, Comparison
+from metricopt.report.tables import Table
 from metricopt.results.curve import Curve
 from metricopt.results.simulation import Simulation
 from metricopt.results.validation import MIP_COLUMNS, RIVALS, Validation
 from metricopt.results.wording import money, number, spoken
 
 TABLES = (
-    *("curve", "item_curves", "alternatives", "runs", "differences", "checks", "simulated", "estimates"),
-    *(f"{table}_{key}" for key in ALTERNATIVES for table in ("stock", "shipments")),
-    "cross_evaluation",  # of a sweep, which also writes runs
+    *("curve", "item_curves", "runs", "differences", "checks", "simulated", "estimates"),
+    *("cross_evaluation", "diffs"),  # of a sweep, which also writes runs
+    *comparison.TABLES,
+    *diff.TABLES,
+    *explanation.TABLES,
 )
 # Past this the JSON, an object for each point, takes far more time and memory than curve.csv.
 MOST_POINTS_IN_JSON = 250_000
@@ -52,53 +53,6 @@ def _curve(curve: Curve, backdrop: Backdrop) -> Contents:
 
     tables = {"curve": points, "item_curves": curve.item_table()}
     return Contents(curve.scenario, curve.summary, tables, page, has_json=len(points) <= MOST_POINTS_IN_JSON)
-
-
-@contents_of.register
-def _comparison(comparison: Comparison, backdrop: Backdrop) -> Contents:
-    tables, sheets = {"alternatives": comparison.table()}, {}
-    for key, plan in comparison.plans.items():
-        tables[f"stock_{key}"], sheets[f"stock_{key}"] = plan.stock_table(), plans.stock_sheet(plan)
-        if plan.shipments is not None and len(plan.shipments):
-            tables[f"shipments_{key}"] = plan.shipments
-            sheets[f"shipments_{key}"] = with_totals(plan.shipments)
-    page = partial(_comparison_page, comparison, backdrop)
-    return Contents(comparison.scenario, comparison.summary, tables, page, sheets)
-
-
-def _comparison_page(comparison: Comparison, backdrop: Backdrop) -> Page:
-    table = comparison.table()
-    possible = table.dropna(subset="backorders")
-    by_name = {ALTERNATIVES[key]: plan for key, plan in comparison.plans.items()}
-    name, last = list(by_name.items())[-1]
-
-    bars = [
-        bar_chart(title, Axis(column, unit), possible[column].to_dict(), colour, is_half=True)
-        for title, column, unit, colour in (
-            ("Expected backorders", "backorders", "", charts.ORANGE),
-            ("New money", "new_investment", comparison.scenario.currency, charts.BLUE),
-        )
-    ]
-    reasons = [f"{ALTERNATIVES[key].capitalize()}: {reason}" for key, reason in comparison.reasons.items()]
-    columns = {}
-    for label, plan in by_name.items():
-        columns[label] = plan.base_backorders
-        if plan.check:
-            columns[f"{label}, by {plan.check.method}"] = plan.check.base_backorders
-    by_base = pd.DataFrame(columns)[~last._is_idle_hub]
-    targets = {t.base: t.target for t in last.targets if t.measure == "backorders"}
-    by_base.insert(0, "target", [targets.get(base) for base in by_base.index])
-    sections = [
-        plans.curve_section(last, backdrop),
-        Section("Alternatives", [*bars, Table(comparison._short_table()), *reasons]),
-        Section("Backorders by base", [Table(by_base.rename_axis("base"))]),
-        plans.item_section(last, f" ({name})"),
-        plans.shipment_section(last, f" ({name})"),
-    ]
-    figures = {f"Backorders {label}": number(plan.backorders, 4) for label, plan in by_name.items()}
-    run = {key: fact for key, fact in plans.run_facts(last).items() if key != "Solver"}
-    is_alert = last.check is not None and not last.check.met
-    return Page("Keep, redistribute or buy", figures, sections, run, is_alert)
 
 
 @contents_of.register

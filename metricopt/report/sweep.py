@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from functools import partial
+from itertools import islice
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from metricopt.errors import Fault, InputError
 from metricopt.report.charts import BLUE, COLOURS, GREY, INK, MARKERS, Axis, Chart, Series
 from metricopt.report.contents import Backdrop, Contents, contents_of
 from metricopt.report.drawing import draw
-from metricopt.report.page import Page, Section
+from metricopt.report.page import Folded, Page, Section
 from metricopt.report.tables import Table, heading
 from metricopt.results.sweep import Sweep, value_text, values_text
 from metricopt.results.wording import spoken
@@ -21,7 +22,7 @@ from metricopt.scenario.names import did_you_mean, listing
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-MOST_PANELS = 20
+MOST_PANELS, MOST_ITEMS = 20, 500
 _COLOURS = (BLUE, *COLOURS, INK, GREY)
 
 
@@ -120,10 +121,31 @@ def _as_numbers(values: list[Any]) -> tuple[np.ndarray | None, str]:
 
 @contents_of.register
 def _sweep(sweep: Sweep, backdrop: Backdrop) -> Contents:
-    tables = {"runs": sweep.table()} | (
-        {"cross_evaluation": sweep.cross_table()} if sweep._is_crossed else {}
-    )
+    tables = {"runs": sweep.table()}
+    if sweep._is_crossed:
+        tables["cross_evaluation"] = sweep.cross_table()
+    if sweep._neighbours:
+        tables["diffs"] = sweep.diff_table()
     return Contents(sweep.scenario, sweep.summary, tables, partial(_page, sweep))
+
+
+def _diff_section(sweep: Sweep) -> Section | None:
+    if not sweep._neighbours:
+        return None
+    folded = []
+    for (before, after), diff in islice(sweep._each_diff(), MOST_PANELS):
+        items = diff.item_table()
+        some = len(items) > MOST_ITEMS and (
+            f"These are the {MOST_ITEMS:,} largest changes. For all of them, run metricopt diff on this "
+            f"folder's runs, as FOLDER#{before + 1} and FOLDER#{after + 1}."
+        )
+        listed = Table(items.head(MOST_ITEMS)) if len(items) else None
+        blocks = [" ".join([diff.summary, *diff.warnings]), listed, some or None, Table(diff.site_table())]
+        folded.append(Folded("From {} to {}".format(*diff.labels), blocks))
+    text = "Runs are neighbours if they are one step apart in one value. Open a pair for its items and sites."
+    if len(sweep._neighbours) > MOST_PANELS:
+        text += f" The first {MOST_PANELS} pairs are here, and metricopt diff gives any other."
+    return Section("What changes between runs", [Table(sweep.diff_table()), text, *folded])
 
 
 def _page(sweep: Sweep) -> Page:
@@ -133,6 +155,7 @@ def _page(sweep: Sweep) -> Page:
         if sweep._planned
         else None,
         Section("Runs", [Table(runs), "runs.csv has every measure and site, and result.json each plan."]),
+        _diff_section(sweep),
     ]
     if sweep._is_crossed:
         panels = sweep._cross_panels()

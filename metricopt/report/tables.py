@@ -1,8 +1,10 @@
 """A table as people read it, in the report and in the workbook."""
 
+import math
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 
+import numpy as np
 import pandas as pd
 
 from metricopt.results.wording import spoken
@@ -10,13 +12,25 @@ from metricopt.scenario import Scenario
 
 _HEADINGS = {
     "cost": "Unit cost",
+    "cumulative_cost": "Spent so far",
     "on_hull": "Efficient",
     "price": "Price of tightening",
 }
-_MONEY = ("investment", "cost", "price", "multiplier", "cost_per_day", "spend", "saving")
+_MONEY = (
+    "investment",
+    "cost",
+    "price",
+    "multiplier",
+    "cost_per_day",
+    "saving",
+    "worth",
+    "investment_before",
+    "investment_after",
+    "investment_change",
+)
 _TIMES = ("time", "delay")
 # These may run over several lines. Any other text is a name, and stays on one.
-PROSE = ("description", "reason", "claim", "detail")
+PROSE = ("description", "reason", "claim", "detail", "why_not_more", "why_not_less", "before", "after")
 # The columns whose cells are names such as fill_rate.
 _NAMES_OF_OURS = {"measure", "field", "figure"}
 _ADDITIVE = {
@@ -32,13 +46,14 @@ class Table:
     rows: pd.DataFrame
     headers: Mapping[str, str] = field(default_factory=dict)  # for the columns that `heading` cannot name
     searchable: bool = False  # in the report, where a table of more than a page always is
+    takes_budget: bool = False  # in the report, for a plan's `priority_table`
     summed: Collection[str] = ()  # the columns that have a total in the workbook
 
-    def flat(self, scenario: Scenario) -> pd.DataFrame:
+    def flat(self, scenario: Scenario | None) -> pd.DataFrame:
         """The rows with no index, with our own names in words, and with each item's description beside it."""
         named = any(name is not None for name in self.rows.index.names)
         rows = self.rows.reset_index(drop=not named, allow_duplicates=True)
-        if "item" in rows and "description" not in rows and any(scenario.description):
+        if scenario and "item" in rows and "description" not in rows and any(scenario.description):
             described = rows["item"].astype(object).map(descriptions(scenario))
             rows.insert(list(rows).index("item") + 1, "description", described)
         for name in _NAMES_OF_OURS.intersection(rows):
@@ -81,9 +96,28 @@ def is_money(name: str) -> bool:
     return name.split(" at ")[0].endswith(_MONEY) and name != "shadow_price"
 
 
-def unit_of(name: str, scenario: Scenario) -> str:
+def unit_of(name: str, scenario: Scenario | None) -> str:
+    if scenario is None:
+        return ""
     if is_money(name):
         return scenario.currency
     if name == "demand_rate" and scenario.time_unit:
         return f"per {scenario.time_unit}"
     return scenario.time_unit if name.endswith(_TIMES) else ""
+
+
+def decimals_for(column: str, values: np.ndarray) -> int:
+    """Enough to show a typical value of the column to four digits, or a rate's distance from 1 to two.
+
+    >>> [decimals_for("rate", np.array([value])) for value in (7.0, 123.456, 0.01234, 0.98, 0.999996)]
+    [0, 1, 5, 4, 7]
+    """
+    values = np.abs(values[np.isfinite(values) & (values != 0)])
+    if (values == values.round()).all():
+        return 0
+    typical = float(np.median(values))
+    if is_money(column) and typical >= 0.1:
+        return 2
+    if 0.99 < typical < 1:
+        return 1 - math.floor(math.log10(1 - typical))
+    return max(3 - math.floor(math.log10(typical)), 1)

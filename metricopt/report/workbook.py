@@ -11,7 +11,7 @@ from metricopt.files.staging import PathName
 from metricopt.files.writing import write_text
 from metricopt.report.charts import Axis, Chart
 from metricopt.report.contents import Contents
-from metricopt.report.page import Page, inputs
+from metricopt.report.page import Page
 from metricopt.report.sheets import LINE_HEIGHT, add_table
 from metricopt.report.tables import Table
 
@@ -39,7 +39,7 @@ def write_result_workbook(contents: Contents, page: Page, warnings: list[str], p
             *(("Warning", text) for text in warnings),
         ]
         above += [(name, f"Too large for this workbook: see {name}.csv.") for name in too_large]
-        title = f"{page.title}: {contents.scenario.name}" if contents.scenario.name else page.title
+        title = ": ".join(filter(None, (page.title, contents.scenario.name if contents.scenario else "")))
         row = _add_facts(workbook.book, summary, 0, title, above, page.is_alert)
         if curve:
             add_table(workbook, CHART_DATA, _chart_table(curve), contents.scenario)
@@ -50,7 +50,7 @@ def write_result_workbook(contents: Contents, page: Page, warnings: list[str], p
             summary,
             row,
             "Inputs and version",
-            list(inputs(contents.scenario, page.run).items()),
+            list(page.run.items()),
         )
         summary.set_column(0, 0, LABEL_WIDTH)
         summary.set_column(1, 1, TEXT_WIDTH)

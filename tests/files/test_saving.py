@@ -1,3 +1,5 @@
+import csv
+import io
 import json
 
 import numpy as np
@@ -120,6 +122,21 @@ def test_no_text_becomes_a_formula(tmp_path):
     assert (written["number"] == -1.5).all()
     write_workbook({"t": texts}, tmp_path / "t.xlsx")
     assert {cell.data_type for cell in openpyxl.load_workbook(tmp_path / "t.xlsx")["t"]["A"]} == {"s"}
+
+
+@pytest.mark.parametrize("names", [["text", "whole", "real", "flag", "count"], ["text"]])
+def test_a_csv_file_is_what_the_csv_module_writes(tmp_path, names):
+    columns = {
+        "text": ["a,b", 'say "x"', "two\nlines", None, "a,b"],
+        "whole": [1, 2**60, -3, 1, 0],
+        "real": [0.1 + 0.2, None, 1e-300, 4200.0, float("inf")],
+        "flag": [True, False, True, True, False],
+        "count": [3, None, 3, 0, 7],
+    }
+    write_csv(pd.DataFrame(columns).astype({"count": "Int64"})[names], tmp_path / "t.csv")
+    expected = io.StringIO()
+    csv.writer(expected).writerows([names, *zip(*map(columns.get, names), strict=True)])
+    assert (tmp_path / "t.csv").read_bytes().decode() == expected.getvalue()
 
 
 def test_stock_from_each_kind_of_file(tmp_path):

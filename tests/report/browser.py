@@ -74,6 +74,10 @@ class Browser:
         table = f"document.querySelector({selector + ' table'!r})"
         return self.value(f"[...{table}.rows].map(row => [...row.cells].map(cell => cell.textContent))")
 
+    def section(self, title: str) -> str:
+        """Its selector."""
+        return f"#section-{1 + self.texts('h2').index(title)}"
+
     def press(self, text: str, within: str = "body") -> None:
         buttons = f"[...document.querySelectorAll({within + ' button'!r})]"
         self.value(f"{buttons}.find(button => button.textContent == {text!r}).click()")

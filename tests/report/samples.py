@@ -16,7 +16,10 @@ ITEMS = [
 BASES = ["</script><b>", "=SUM(A1)", "$Tromsø_^$"]
 NAME, CURRENCY = "</title><script>alert(2)</script> [red]$a$", "<i>$€$"
 DESCRIPTIONS = [f"{item} <!--<script>" for item in ITEMS]
-KINDS = ("solve", "evaluate", "redistribute", "curve", "compare", "validate", "simulate", "estimate")
+KINDS = (
+    *("solve", "evaluate", "redistribute", "curve", "compare", "validate", "simulate", "estimate"),
+    *("explain", "diff", "sweep"),
+)
 
 
 def scenario_with(items: list[str], bases: list[str], **settings: Any) -> mo.Scenario:
@@ -43,8 +46,13 @@ def awkward() -> mo.Scenario:
 
 @cache
 def result_of(kind: str) -> Any:
+    if kind == "diff":
+        return mo.diff(result_of("evaluate"), result_of("solve"))
+    if kind == "explain":
+        return mo.explain(result_of("solve"))
     options = {"solve": {"base_targets": True, "gap": 0.05}, "simulate": {"precision": 0.2}}
     options |= {"compare": {"budget": 200}, "validate": {"points": 3}}
+    options |= {"sweep": {"vary": {"budget": [300, 600, 900]}}}
     return getattr(mo, kind)(awkward(), **options.get(kind, {}))
 
 

@@ -43,7 +43,9 @@ def test_a_report_opens_offline_without_a_fault_and_fits_a_phone(browser, writte
     report = written / kind / "report.html"
     browser.open(report, PHONE)
     assert browser.errors == [] and browser.requests == [report.as_uri()]
-    assert browser.texts("h1") == [NAME] and browser.value("document.title").endswith(NAME)
+    assert kind == "diff" or (
+        browser.texts("h1") == [NAME] and browser.value("document.title").endswith(NAME)
+    )
     assert browser.texts("b, i") == []
     assert browser.value("document.documentElement.scrollWidth") == PHONE
     assert "could not be" not in report.read_text(encoding="utf-8")
@@ -63,6 +65,7 @@ def test_a_plans_report_has_every_part_with_names_as_text(browser, written):
     browser.open(written / "solve" / "report.html")
     assert browser.texts("h2") == [
         *("What money buys", "Targets", "Investment by site", "Items that matter most", "Buy list"),
+        *("Order of priority", "Why this stock", "What is worth improving"),
         *("Every measure", "Convergence", "Inputs and version"),
     ]
     assert {*ITEMS, *BASES, *DESCRIPTIONS} <= set(browser.texts("td"))
@@ -164,7 +167,7 @@ def test_ten_thousand_items_are_sorted_and_searched_a_page_at_a_time(browser, tm
     bases = pd.DataFrame({"base": ["only"], "base_repair_fraction": 1, "base_repair_time": 1})
     plan = mo.solve(mo.Scenario.from_tables(items=items, bases=bases), multiplier=1e5, out=tmp_path)
     browser.open(tmp_path / "report.html")
-    table = "#section-" + str(1 + browser.texts("h2").index("Buy list"))
+    table = browser.section("Buy list")
 
     def listed(press=None, search=None):
         browser.press(press, table) if press else browser.enter(f"{table} input", search)
@@ -183,4 +186,49 @@ def test_ten_thousand_items_are_sorted_and_searched_a_page_at_a_time(browser, tm
     browser.wait_for("!document.querySelector('.chosen').hidden")
     browser.press("Total stock", ".chosen")
     assert browser.rows(".chosen .stock")[1][:2] == ["P9999", str(plan.stock.loc["P9999"].sum())]
-    assert browser.value("document.querySelectorAll('*').length") < 2000 and browser.errors == []
+    assert browser.value("document.querySelectorAll('*').length") < 2500 and browser.errors == []
+
+    # A long table's numbers are written out by the browser.
+    table = browser.section("Order of priority")
+    browser.enter(f"{table} .budget input", "1e7")
+    cut = mo.evaluate(plan.scenario, plan.stock_within(1e7))
+    spent, backorders = figures(
+        re.findall(r"for ([\d,.]+): backorders ([\d,.]+)\.", browser.texts(".verdict")[0])[0]
+    )
+    assert spent == cut.investment and backorders == pytest.approx(cut.backorders, rel=1e-3)
+    assert len(browser.texts(f"{table} tr.cut")) == 1
+
+
+@pytest.mark.parametrize("budget", [0, 500, 1e9])
+def test_a_budget_draws_a_line_across_the_order_of_priority(browser, written, budget):
+    browser.open(written / "solve" / "report.html")
+    table, rows = browser.section("Order of priority"), pd.read_csv(written / "solve" / "priorities.csv")
+    browser.enter(f"{table} .budget input", str(budget))
+    bought = rows[rows["purchase_cost"].cumsum() <= budget]
+    [verdict] = browser.texts(".verdict")
+    assert (f"for {bought['purchase_cost'].sum():,.0f}:" if budget else "does not cover") in verdict
+    first_past = rows["priority"].iloc[len(bought) :].head(1).astype(str).tolist()
+    assert browser.texts(f"{table} tr.cut td:first-child") == first_past
+
+
+def test_a_plans_report_explains_it_as_the_function_does(browser, written):
+    browser.open(written / "solve" / "report.html")
+    header, *rows = browser.rows(browser.section("What is worth improving"))
+    shown = dict(zip((row[0] for row in rows), figures(row[-1] for row in rows), strict=True))
+    assert "demand rate" in header[-1]
+    assert shown == pytest.approx(result_of("explain").saving_table()["demand_rate"].to_dict(), rel=1e-3)
+    browser.enter(f"{browser.section('Why this stock')} input", "007 depot")
+    assert browser.rows(browser.section("Why this stock"))[1][3] == str(
+        result_of("solve").stock.loc["007", "depot"]
+    )
+
+
+def test_a_sweeps_report_has_what_is_bought_between_neighbours(browser, written):
+    browser.open(written / "sweep" / "report.html")
+    assert browser.texts("summary") == ["From budget 300 to budget 600", "From budget 600 to budget 900"]
+    totals = [pd.DataFrame(run["stock"]).sum() for run in result_of("sweep").runs[1:]]
+    header, *rows = browser.rows("details:last-of-type")
+    bought = {row[0]: int(row[header.index("Bought")]) - int(row[header.index("Dropped")]) for row in rows}
+    assert (
+        bought and pd.Series(bought).reindex(ITEMS, fill_value=0).tolist() == (totals[1] - totals[0]).tolist()
+    )

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import metricopt as mo
-from metricopt.api.common.backdrop import backdrop_of
+from metricopt.api.common.curve_behind import curve_behind
 from metricopt.solvers.clock import Clock
 from tests.report.samples import TINY
 
@@ -46,7 +46,7 @@ def solved(case):
     plan = mo.solve(
         scenario, **goal, gap=0.05 if case == "network" else 0.005, stock=held() if "owned" in goal else None
     )
-    return plan, backdrop_of(plan, Clock(), for_report=False).sketch
+    return plan, curve_behind(plan, Clock(), for_report=False).sketch
 
 
 @pytest.mark.parametrize("case", CASES)
@@ -91,14 +91,32 @@ def test_the_curve_starts_from_what_is_owned():
 
 def test_a_redistribution_is_where_the_curve_of_buying_starts():
     plan = mo.redistribute(TINY)
-    sketch = backdrop_of(plan, Clock()).sketch
+    sketch = curve_behind(plan, Clock()).sketch
     assert (sketch.lines[0].money[0], sketch.lines[0].values[0]) == pytest.approx((0, plan.backorders))
     assert sketch.money_name == "new_investment" and len(sketch.lines[0].points) > 3
 
 
 def test_a_fair_plan_is_shown_by_its_worst_base():
     plan = mo.solve(FLEET, budget=1e6, fair=True, gap=0.02)
-    sketch = backdrop_of(plan, Clock()).sketch
+    sketch = curve_behind(plan, Clock()).sketch
     [line], worst = sketch.lines, max(plan.base_backorders.values())
     assert sketch.marks["This plan"].value == worst
     assert np.interp(-worst, -line.values, line.money) == pytest.approx(plan.investment, rel=0.03)
+
+
+@pytest.mark.parametrize("case", ["base targets", "moved"])
+def test_a_large_fleets_curve_follows_its_order_of_priority_and_goes_on(case, monkeypatch):
+    plan, measure = solved(case)[0], CASES[case][2]
+    monkeypatch.setattr("metricopt.api.common.curve_behind.LARGE_FLEET", 1)
+    [line] = curve_behind(plan, Clock()).sketch.lines
+    spent = plan.new_investment or plan.investment
+    assert (
+        line.money[0] == 0
+        and spent in line.money
+        and line.money[-1] > spent
+        and (np.diff(line.money) > 0).all()
+    )
+    for point in line.points[::3]:
+        again = mo.evaluate(plan.scenario, plan.stock * 0 + point.stock)
+        assert point.value == pytest.approx(again.measures[measure])
+        assert point.money == pytest.approx(again.investment - plan.investment + spent)

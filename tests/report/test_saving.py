@@ -45,7 +45,9 @@ def test_every_result_has_its_json_and_only_files_that_were_checked_for(written,
     folder = written / kind
     assert json.loads((folder / "result.json").read_bytes()) == result_of(kind).to_dict()
     checked = {f"{name}.csv" for name in (*saving.plans.TABLES, *saving.studies.TABLES)}
-    scenario = {f"{name}.csv" for name in result_of(kind).scenario.tables} if kind == "estimate" else set()
+    scenario = (
+        {f"{name}.csv" for name in result_of("estimate").scenario.tables} if kind == "estimate" else set()
+    )
     assert {file.name for file in folder.rglob("*.csv")} - scenario <= checked
     assert len(list(folder.rglob("result.xlsx"))) == 1
 
@@ -80,6 +82,22 @@ def test_a_surplus_does_not_offset_what_must_be_bought(tmp_path):
 def test_each_alternative_has_a_stock_file(written):
     for key, plan in result_of("compare").plans.items():
         assert mo.evaluate(awkward(), written / "compare" / f"stock_{key}.csv").stock.equals(plan.stock)
+
+
+def test_each_way_of_buying_has_its_lists_and_the_report_is_in_the_goals_measure(tmp_path):
+    comparison = mo.compare(TINY, target=0.97, measure="availability", out=tmp_path)
+    for key in ("bought", "bought_and_moved"):
+        for name in ("buy_list", "priorities"):
+            spent = pd.read_csv(tmp_path / f"{name}_{key}.csv")["purchase_cost"].sum()
+            assert spent == comparison.plans[key].new_investment > 0
+    held = f"<dt>Availability as held</dt><dd>{mo.evaluate(TINY).measures['availability']:.4f}</dd>"
+    assert held in report_in(tmp_path) and "Order of priority (bought without moving)" in report_in(tmp_path)
+
+
+def test_a_large_fleets_report_says_that_it_explains_only_some_items(tmp_path, monkeypatch):
+    monkeypatch.setattr("metricopt.api.common.backdrop.MOST_SITES_EXPLAINED", 36)
+    mo.solve(mo.generate(40, 2), budget=1e5, solver="marginal", out=tmp_path)
+    assert "These are the 12 items with the most investment" in report_in(tmp_path)
 
 
 def test_an_estimate_is_a_scenario_that_later_results_leave_alone(written, tmp_path):
@@ -183,7 +201,14 @@ def test_a_full_disk_leaves_the_earlier_result_whole(tmp_path, monkeypatch):
 
 @pytest.mark.parametrize(
     "step",
-    ["api.common.backdrop.Sketcher", "report.page._chart", "report.workbook.add_table", "report.plans._page"],
+    [
+        "api.common.curve_behind.Sketcher",
+        "results.plan.priorities",
+        "results.explanation.Savings",
+        "report.page._chart",
+        "report.workbook.add_table",
+        "report.plans._page",
+    ],
 )
 def test_a_fault_in_the_report_does_not_cost_the_plan(tmp_path, monkeypatch, step):
     monkeypatch.setattr(f"metricopt.{step}", failing(MemoryError("simulated")))
@@ -195,7 +220,7 @@ def test_a_fault_in_the_report_does_not_cost_the_plan(tmp_path, monkeypatch, ste
 def test_ctrl_c_while_writing_costs_only_the_curve(tmp_path, monkeypatch):
     plan = mo.solve(TINY, budget=50_000)
     monkeypatch.setattr(
-        "metricopt.api.common.backdrop.evaluated", lambda *_: signal.raise_signal(signal.SIGINT)
+        "metricopt.api.common.curve_behind.evaluated", lambda *_: signal.raise_signal(signal.SIGINT)
     )
     previous = signal.signal(signal.SIGINT, signal.default_int_handler)
     try:
@@ -212,7 +237,7 @@ def test_text_too_long_for_a_cell_costs_only_the_workbook(tmp_path):
 
 
 def test_long_tables_are_whole_in_csv_and_left_out_of_the_rest(written, tmp_path, monkeypatch):
-    monkeypatch.setattr(saving, "ROWS_AT_A_TIME", 7)
+    monkeypatch.setattr("metricopt.files.writing.ROWS_AT_A_TIME", 7)
     monkeypatch.setattr("metricopt.report.workbook.MOST_CELLS_IN_A_SHEET", 50)
     monkeypatch.setattr(saving.studies, "MOST_POINTS_IN_JSON", 10)
     mo.write_results(result_of("curve"), tmp_path)

@@ -31,10 +31,9 @@ def saver(
 
 
 def save(result: Any, out: PathName, inputs: Iterable[PathName]) -> Any:
-    """Write the result, and return it as written. A first Ctrl-C only cuts the report's curve short."""
+    """Write the result, and return it as written. A first Ctrl-C only leaves out what takes solving."""
     from metricopt.api.common.backdrop import backdrop_of
     from metricopt.report import saving
-    from metricopt.report.contents import Backdrop
     from metricopt.report.folder import STOCK, OutputFolder
 
     if isinstance(result, Plan) and OutputFolder(out, inputs, result.scenario).holds_scenario:
@@ -42,9 +41,5 @@ def save(result: Any, out: PathName, inputs: Iterable[PathName]) -> Any:
         result = replace(result, warnings=(*result.warnings, warning))
     clock = Clock()
     with clock.catching_interrupt():
-        try:
-            backdrop = backdrop_of(result, clock)
-        except Exception as error:
-            backdrop = Backdrop(notes=(f"The curve could not be computed ({error!r}).",))
-        saving.write_results(result, out, inputs=inputs, backdrop=backdrop)
+        saving.write_results(result, out, inputs=inputs, backdrop=backdrop_of(result, clock))
     return result

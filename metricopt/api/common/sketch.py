@@ -8,12 +8,12 @@ halfway. Here each point takes one pricing pass, and whatever is found when the 
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import chain, pairwise
 
 import numpy as np
 
-from metricopt.arrays import Floats
-from metricopt.margins.valuation import Valuation, penalty_of
+from metricopt.arrays import Floats, Ints
+from metricopt.margins.valuation import Valuation, penalty_of, start_from
 from metricopt.report.sketch import Point
 from metricopt.scenario import Scenario
 from metricopt.solvers.clock import Clock
@@ -31,8 +31,8 @@ MOST_PASSES = 60
 MOST_WORK, FEWEST_PASSES = 2_000_000, 10
 # These are made whatever the time, since fewer would not show a curve.
 PASSES_PAST_THE_TIME = 4
-# The first factor on the multiplier beyond the plan's, and the one that leaves the least stock allowed.
-LEAP, TO_THE_START = 2.0, 1e-9
+# Factors on the multiplier: to a point just past the plan, of the first leap, and to the least stock allowed.
+FIRST_BEYOND, LEAP, TO_THE_START = 1.3, 2.0, 1e-9
 # The curve ends past this multiple of the dearest plan's money, or at this share of the least shortfall.
 FURTHEST, LEAST_LEFT = 1.2, 0.05
 
@@ -90,9 +90,9 @@ def passes_for(scenario: Scenario) -> int:
 class Sketcher:
     """The points of least money plus a multiple of what the valuation prices, within its limits on stock."""
 
-    def __init__(self, valuation: Valuation, supply: AnySupply, axes: Axes) -> None:
-        self._valuation, self._axes, self._scenario = valuation, axes, supply.scenario
-        self._readings = {}
+    def __init__(self, valuation: Valuation, supply: AnySupply, axes: Axes, plan: Ints) -> None:
+        self._valuation, self._axes, self._scenario, self._plan = valuation, axes, supply.scenario, plan
+        self._supply, self._readings = supply, {}
         for measure, *_ in valuation.aims:
             # With one penalty there is no doubt, and it may be the weighted form of the measure's own.
             kind = valuation.kinds.index(penalty_of(measure)) if len(valuation.kinds) > 1 else 0
@@ -134,18 +134,29 @@ class Sketcher:
 
     def points(self, marks: Sequence[Point], clock: Clock, share: float = 1.0) -> list[Point]:
         """From the least stock allowed to past the marks, in this share of the usual passes."""
-        passes = max(share * passes_for(self._scenario), FEWEST_PASSES - 2)
-        found: list[_Found] = []
-        for multiplier in self._multipliers(marks, found):
+        passes, found = max(share * passes_for(self._scenario), FEWEST_PASSES), list[_Found]()
+        self._trace([self._first * TO_THE_START], found, passes, clock)
+        multipliers = chain(self._upwards(self._first, marks, found), self._between(marks, found))
+        self._trace(multipliers, found, passes, clock)
+        return [each.point for each in self._undominated(found)]
+
+    def beyond(self, marks: Sequence[Point], clock: Clock) -> list[Point]:
+        """A few points that are dearer and better than the plan whose valuation this is."""
+        found = list[_Found]()
+        self._trace(self._upwards(FIRST_BEYOND, marks, found), found, PASSES_PAST_THE_TIME, clock)
+        plan = investment_in(self._scenario, self._plan) - self._axes.sunk
+        return [each.point for each in self._undominated(found) if each.point.money > plan]
+
+    def _trace(self, multipliers: Iterable[float], found: list[_Found], passes: float, clock: Clock) -> None:
+        """Each multiplier is chosen in the light of what has been `found` at those before it."""
+        for multiplier in multipliers:
             if clock.interrupted or len(found) >= (PASSES_PAST_THE_TIME if clock.reason else passes):
                 break
             found.append(self._priced(multiplier))
-        return [each.point for each in self._undominated(found)]
 
-    def _multipliers(self, marks: Sequence[Point], found: list[_Found]) -> Iterator[float]:
-        """Each is chosen in the light of what has been `found` at those before it."""
-        yield self._first * TO_THE_START
-        yield self._first
+    def _upwards(self, first: float, marks: Sequence[Point], found: list[_Found]) -> Iterator[float]:
+        start_from(self._supply, self._plan, self._problem.items)
+        yield first
         furthest = FURTHEST * max(mark.money for mark in marks) or self._axes.sunk / 2
         least, leap = LEAST_LEFT * min(map(self._shortfall, marks)), LEAP
         while (last := found[-1]).multiplier < self._highest:
@@ -154,6 +165,8 @@ class Sketcher:
                 break
             yield min(last.multiplier * leap, self._highest)
             leap = min(leap**1.5, 1e4)
+
+    def _between(self, marks: Sequence[Point], found: list[_Found]) -> Iterator[float]:
         tried = set[tuple[float, float]]()
         while True:
             kept = self._undominated(found)

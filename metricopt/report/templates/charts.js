@@ -6,7 +6,7 @@ Chart.defaults.font.family = getComputedStyle(document.body).fontFamily;
 Chart.defaults.color = "#1c2733";
 
 function shortNumber(value, _, ticks) {
-  const sizes = ticks.at(-1).value < 1e4 ? [] : [[1e12, "T"], [1e9, "bn"], [1e6, "M"], [1e3, "k"]];
+  const sizes = ticks.every((tick) => Math.abs(tick.value) < 1e4) ? [] : [[1e12, "T"], [1e9, "bn"], [1e6, "M"], [1e3, "k"]];
   const [size, letter] = sizes.find(([size]) => Math.abs(value) >= size) ?? [1, ""];
   if (value && Math.abs(value) < 1e-4) return Number(value.toPrecision(3)).toExponential();
   return (value / size).toLocaleString("en", { maximumSignificantDigits: 12 }) + letter;

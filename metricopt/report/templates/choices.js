@@ -13,7 +13,7 @@ function offerChoices(box) {
   const { items, descriptions, costs, sites, reference, choices } = dataIn(box);
   const figure = box.previousElementSibling, chart = Chart.getChart(figure.querySelector("canvas"));
   const slider = box.querySelector("[type=range]"), panel = box.querySelector(".chosen");
-  const showSites = liveTable(box.querySelector(".sites"), 25), showStock = liveTable(box.querySelector(".stock"), 10);
+  const showSites = liveTable(box.querySelector(".sites"), 25).show, showStock = liveTable(box.querySelector(".stock"), 10).show;
   const stockAt = (place) => unpacked(choices[place].stock, items.length * sites.length);
   const ofItem = (stock, item) => stock.slice(item * sites.length, (item + 1) * sites.length);
   const totalsOf = (stock) => items.map((_, item) => ofItem(stock, item).reduce((sum, units) => sum + units));

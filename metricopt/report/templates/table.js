@@ -6,9 +6,15 @@ const element = (tag, properties = {}, ...children) => {
 };
 const dataIn = (box) => JSON.parse(box.querySelector("script").textContent);
 const withCommas = (number) => number.toLocaleString("en", { maximumFractionDigits: 2 });
+const asNumber = (cell) => (typeof cell === "number" ? cell : parseFloat(cell.replaceAll(",", "")));
+const cellText = ({ cells, decimals }, row) =>
+  typeof cells[row] !== "number"
+    ? cells[row]
+    : cells[row].toLocaleString("en", { minimumFractionDigits: decimals ?? 0, maximumFractionDigits: decimals ?? 2, signDisplay: "negative" });
 
 // Fill `box` with a table to sort and search. Only one page of rows is ever in the document, so a table's
-// length costs little. Returns the function that sets its columns, which keeps the reader's search and order.
+// length costs little. `show` sets its columns and keeps the reader's search and order. `markFrom` turns to a
+// row and greys it and all that follow.
 function liveTable(box, pageRows) {
   const search = element("input", { type: "search", placeholder: "Search", ariaLabel: "Search the table" });
   const count = element("output");
@@ -18,13 +24,15 @@ function liveTable(box, pageRows) {
   const table = element("table", {}, element("thead", {}, head), body);
   box.replaceChildren(controls, element("div", { className: "scroll" }, table));
   const collator = new Intl.Collator("en", { numeric: true });
-  let columns, all, texts, order, matches, first, sorted = null, descending = false;
+  let columns, all, texts, order, matches, first, sorted = null, marked = null, descending = false;
 
   const draw = () => {
-    const cell = ({ cells, style }, row) =>
-      element("td", { className: style }, typeof cells[row] === "number" ? withCommas(cells[row]) : cells[row]);
+    const line = (row) => {
+      const className = marked === null || row < marked ? "" : row === marked ? "cut past" : "past";
+      return element("tr", { className }, ...columns.map((column) => element("td", { className: column.style }, cellText(column, row))));
+    };
     const rows = matches.slice(first, first + pageRows);
-    body.replaceChildren(...rows.map((row) => element("tr", {}, ...columns.map((column) => cell(column, row)))));
+    body.replaceChildren(...rows.map(line));
     const [from, to, of] = [first + 1, first + rows.length, matches.length].map(withCommas);
     count.textContent = matches.length ? `${from} to ${to} of ${of}` : "Nothing matches";
     controls.hidden = all.length <= Math.min(pageRows, 10);
@@ -47,7 +55,6 @@ function liveTable(box, pageRows) {
     });
     if (columns[sorted]) {
       const { cells, style } = columns[sorted];
-      const asNumber = (cell) => (typeof cell === "number" ? cell : parseFloat(cell.replaceAll(",", "")));
       const keys = style === "number" ? cells.map(asNumber) : cells;
       const compare = style === "number" ? (a, b) => a - b : collator.compare;
       const isEmpty = (row) => keys[row] === "" || Number.isNaN(keys[row]);
@@ -64,13 +71,14 @@ function liveTable(box, pageRows) {
       sorted = index;
       sort();
     };
-    return element("th", { scope: "col", className: style, onclick }, element("button", { type: "button" }, header));
+    const room = `min-width: ${Math.ceil(header.length / 2)}ch`;
+    return element("th", { scope: "col", className: style, style: room, onclick }, element("button", { type: "button" }, header));
   };
 
   search.addEventListener("input", filter);
-  previous.addEventListener("click", () => { first -= pageRows; draw(); });
+  previous.addEventListener("click", () => { first = Math.max(0, first - pageRows); draw(); });
   next.addEventListener("click", () => { first += pageRows; draw(); });
-  return (given) => {
+  const show = (given) => {
     columns = given;
     const named = columns.filter((column) => column.style !== "number");
     const searched = named.length ? named : columns;
@@ -79,9 +87,18 @@ function liveTable(box, pageRows) {
     head.replaceChildren(...columns.map(header));
     sort();
   };
+  const markFrom = (row) => {
+    [marked, sorted, search.value] = [row, null, ""];
+    sort();
+    first = Math.max(0, Math.min((row ?? 0) - Math.ceil(pageRows / 2), all.length - pageRows));
+    draw();
+  };
+  return { show, markFrom };
 }
 
 for (const box of document.querySelectorAll("[data-page-rows]")) {
   const columns = dataIn(box);
-  liveTable(box, Number(box.dataset.pageRows))(columns);
+  const table = liveTable(box, Number(box.dataset.pageRows));
+  table.show(columns);
+  if ("takesBudget" in box.dataset) offerBudget(box, columns, table.markFrom);
 }
