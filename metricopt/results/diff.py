@@ -226,6 +226,7 @@ class Diff:
         """How the plans differ in other ways than their stock, and what is not known of them."""
         before, after, found = self._before, self._after, list(self._notes)
         for one, other in ((before, after), (after, before)):
+            found += [text.replace("This", f"The plan {one.label!r}", 1) for text in one.what_ifs]
             for noun in ("items", "sites"):
                 known = set(getattr(other, noun))
                 if alone := [name for name in getattr(one, noun) if name not in known]:

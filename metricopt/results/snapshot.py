@@ -10,8 +10,9 @@ from metricopt.arrays import Floats, Ints
 from metricopt.results.check import check_object
 from metricopt.results.plan import Plan
 from metricopt.results.strict_json import plain
+from metricopt.scenario.selection import WHAT_IF
 
-_FIGURES = ("method", "goal", "investment", "site_investment", "measures", "base_measures", "targets")
+_FIGURES = ("method", "goal", "investment", "site_investment", "measures", "base_measures", "targets", "warnings")
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +32,7 @@ class Snapshot:
     goal_measures: tuple[str, ...]
     targets_missed: int | None  # by the closest method that judged them; None without targets
     check: Mapping[str, Any] | None
+    what_ifs: tuple[str, ...]  # its warnings about a changed scenario
 
 
 def snapshot_of_plan(plan: Plan, label: str) -> Snapshot:
@@ -81,6 +83,7 @@ def _snapshot(
         goal_measures=of_targets or (str((plan["goal"] or {}).get("measure", "backorders")),),
         targets_missed=sum(not target["met"] for target in targets) if targets else None,
         check=check and {"method": str(check["method"]), "backorders": float(check["backorders"])},
+        what_ifs=tuple(text for text in plan.get("warnings") or () if text.startswith(WHAT_IF)),
     )
 
 

@@ -9,6 +9,8 @@ from metricopt.scenario.fields import Field
 from metricopt.scenario.names import did_you_mean, listing
 
 AT = "@"
+# How the warning of a changed scenario begins.
+WHAT_IF = "This is a what-if"
 _KINDS = ("item", "group", "base")
 
 

@@ -13,7 +13,7 @@ from metricopt.results.sweep import Multiple
 from metricopt.scenario import Scenario
 from metricopt.scenario.fields import SETTINGS
 from metricopt.scenario.names import did_you_mean, listing, name_key
-from metricopt.scenario.selection import AT
+from metricopt.scenario.selection import AT, WHAT_IF
 from metricopt.scenario.tables.numerals import parse, typed_number
 from metricopt.supply.measures import Measure, measure_name, resolve_measure
 
@@ -64,7 +64,7 @@ def what_if(scenario: Scenario, changes: Mapping[str, str]) -> Scenario:
     result = changed(scenario, read)
     listed = ", ".join(f"{name}={label(value)}" for name, value in read.items())
     note = (
-        f"This is a what-if, with {listed}.{' That changes nothing in this scenario.' * (result == scenario)}"
+        f"{WHAT_IF}, with {listed}.{' That changes nothing in this scenario.' * (result == scenario)}"
     )
     return result._with_note(note)
 
