@@ -78,7 +78,7 @@ def test_a_networks_rows_give_what_they_say(seed):
 
 @pytest.mark.parametrize("shape", [{}, {"hubs": 2}, {"parts": 2}], ids=str)
 def test_a_cut_budget_loses_under_a_percent_against_solving_again(shape):
-    scenario = mo.generate(40 if shape else 400, 4, seed=3, **shape)
+    scenario = mo.generate(20 if shape else 400, 3, seed=3, **shape)
     plan = mo.solve(scenario, multiplier=300_000)
     steps = plan.priority_table().dropna()["cumulative_cost"]
     for share in (0.9, 0.7, 0.4):

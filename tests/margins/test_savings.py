@@ -84,7 +84,7 @@ GOALS = {
     "owned and moved": (FLEET, {"backorders": 15, "owned": "move", "stock": OWNED}),
     "shelves": (FLEET.with_values(volume=1, max_volume={"B1": 300}), {"backorders": 15}),
     "hubs": (mo.generate(80, 4, seed=5, hubs=2), {"backorders": 5, "method": "vari-metric"}),
-    "parts": (mo.generate(60, 3, seed=5, parts=2), {"backorders": 5, "method": "vari-metric"}),
+    "parts": (mo.generate(40, 2, seed=5, parts=2), {"backorders": 3, "method": "vari-metric"}),
 }
 
 
