@@ -64,7 +64,9 @@ def row(scenario: mo.Scenario, goal: dict[str, Any]) -> list[str]:
 def main() -> None:
     for network in ({}, {"hubs": 1}):  # so that no case pays for loading the kernels
         mo.explain(mo.generate(3, 2, **network), base_targets=True).to_dict()
-    print("| fleet and goal | error of the top twenty | loss at 90% / 70% / 50% | solve | buy list | explain |")
+    print(
+        "| fleet and goal | error of the top twenty | loss at 90% / 70% / 50% | solve | buy list | explain |"
+    )
     print("| --- | ---: | ---: | ---: | ---: | ---: |")
     for name, scenario, goal in cases():
         print("|", " | ".join([name, *row(scenario, goal)]), "|", flush=True)

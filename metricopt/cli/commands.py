@@ -22,7 +22,6 @@ from metricopt.cli.options import (
     Output,
     Owned,
     SearchOptions,
-    Source,
     Start,
     Stock,
     Target,
@@ -32,6 +31,7 @@ from metricopt.cli.options import (
     option,
     with_groups,
 )
+from metricopt.cli.source import Source
 from metricopt.cli.terminal import live_line, printable, run_counter, say
 
 

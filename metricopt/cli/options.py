@@ -9,15 +9,11 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import MISSING, asdict, dataclass, fields, is_dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
 from metricopt.errors import Fault, InputError
-
-if TYPE_CHECKING:
-    from metricopt.api.common.arguments import StockFile
-    from metricopt.scenario import Scenario
 
 MEASURES = (
     "backorders, waiting_time, fill_rate, window_fill_rate, ready_rate, service_rate, operational_rate "
@@ -102,86 +98,6 @@ Gap = Annotated[
 TimeLimit = Annotated[
     float | None, number_option("Search", "Return the best plan so far after this many seconds.", "S")
 ]
-
-
-@dataclass(frozen=True)
-class Source:
-    scenario: Annotated[
-        Path,
-        typer.Argument(
-            help="A folder of tables, a workbook or one flat table.", metavar="SCENARIO", show_default=False
-        ),
-    ]
-    column: Annotated[
-        list[str] | None, option("Input", "Read a header as a field, or as ignore.", "HEADER=FIELD")
-    ] = None
-    bases: Annotated[Path | None, option("Input", "The bases table, for a source without one.", "FILE")] = (
-        None
-    )
-    sheet: Annotated[
-        list[str] | None,
-        option("Input", "The sheet or file that holds a table, or the sheet of --stock.", "TABLE=NAME"),
-    ] = None
-    set: Annotated[list[str] | None, option("Input", "A default, as in scenario.toml.", "FIELD=VALUE")] = None
-    change: Annotated[
-        list[str] | None,
-        option(
-            "Input",
-            "A what-if: a value or a multiple (0.5x), everywhere or for the items, groups and bases after @.",
-            "FIELD[@PART]=V",
-        ),
-    ] = None
-    decimal: Annotated[
-        str | None, option("Input", "The decimal mark, where a file leaves it in doubt.", ".|,")
-    ] = None
-    encoding: Annotated[
-        str | None, option("Input", "The text encoding, where a file leaves it in doubt.", "NAME")
-    ] = None
-
-    def _forms(self) -> dict[str, Any]:
-        columns = pairs("--column", self.column, '"HEADER=FIELD"')
-        return {"columns": columns or None, "decimal": self.decimal, "encoding": self.encoding}
-
-    def read(self, stock: Path | None = None) -> "Scenario":
-        """`stock` is the file of --stock, which may be what --sheet is about."""
-        from metricopt.files import read_scenario
-
-        settings = pairs("--set", self.set, "FIELD=VALUE")
-        sheets = pairs("--sheet", self.sheet, "TABLE=NAME")
-        if self._sheet_of(stock) is not None:
-            sheets = {table: name for table, name in sheets.items() if table.casefold() != "stock"}
-        scenario = read_scenario(
-            self.scenario, bases=self.bases, settings=settings, sheets=sheets, **self._forms()
-        )
-        if not self.change:
-            return scenario
-        from metricopt.studies.values import what_if
-
-        return what_if(scenario, once_each("--change", self.change, "FIELD=VALUE or FIELD@PART=0.5x"))
-
-    def _sheet_of(self, stock: Path | None) -> str | None:
-        """What --sheet stock=NAME names in this workbook, unless only the scenario has such a sheet."""
-        from metricopt.files.catalogue import sheet_names
-        from metricopt.scenario.names import name_key
-
-        sheets = pairs("--sheet", self.sheet, "TABLE=NAME")
-        name = next((name for table, name in sheets.items() if table.casefold() == "stock"), None)
-        if name is None or stock is None or stock.is_dir() or not (own := sheet_names(stock)):
-            return None
-        if name_key(name) in map(name_key, own):
-            return name
-        files = [file.stem for file in self.scenario.glob("*")]
-        return (
-            None
-            if name_key(Path(name).stem) in map(name_key, [*files, *sheet_names(self.scenario)])
-            else name
-        )
-
-    def stock(self, path: Path | None, option: str = "stock") -> "StockFile | None":
-        from metricopt.api.common.arguments import StockFile
-
-        sheet = self._sheet_of(path) if option == "stock" else None
-        return None if path is None else StockFile(path, **self._forms(), sheet=sheet)
 
 
 @dataclass(frozen=True)

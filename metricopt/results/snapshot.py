@@ -12,7 +12,16 @@ from metricopt.results.plan import Plan
 from metricopt.results.strict_json import plain
 from metricopt.scenario.selection import WHAT_IF
 
-_FIGURES = ("method", "goal", "investment", "site_investment", "measures", "base_measures", "targets", "warnings")
+_FIGURES = (
+    "method",
+    "goal",
+    "investment",
+    "site_investment",
+    "measures",
+    "base_measures",
+    "targets",
+    "warnings",
+)
 
 
 @dataclass(frozen=True, eq=False)

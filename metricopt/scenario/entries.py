@@ -58,8 +58,12 @@ def _enter(table: dict[str, np.ndarray], name: str, keys: Sequence[Any], values:
     old = table[name].tolist() if name in table else [blank] * len(keys)
     cells = [values.get(key, cell) for key, cell in zip(keys, old, strict=True)]
     cells = [blank if is_empty(cell) else cell for cell in cells]
-    is_clean = not FIELDS[name].is_text and all(isinstance(cell, float) for cell in cells)
+    is_clean = not FIELDS[name].is_text and all(map(_is_number, cells))
     table[name] = np.array(cells, dtype=np.float64) if is_clean else objects(cells)
+
+
+def _is_number(cell: Any) -> bool:
+    return isinstance(cell, float) or (type(cell) is int and abs(cell) < 2**53)
 
 
 def set_entries(given: Given, settings: dict[str, Any], field: Field, values: Mapping[Any, Any]) -> None:

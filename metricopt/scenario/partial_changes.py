@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from metricopt.arrays import Bools, Floats
+from metricopt.arrays import Bools, Floats, ratio
 from metricopt.errors import Fault, InputError
 from metricopt.scenario.entries import FIELD_TABLES, Given, remove_field, set_pairs, set_rows
 from metricopt.scenario.fields import FIELDS, Field
@@ -48,15 +48,7 @@ def scale_parts(
         cells = np.ix_(part.items or range(layers.shape[0]), part.bases or range(layers.shape[1]))
         factors[cells], chosen[cells] = factors[cells] * factor, True
     if field.level != "item and base":
-        key, line = ("item", np.s_[:, 0]) if field.level == "item" else ("base", np.s_[0])
-        values = layers.by_row(f"{key}s", name)
-        if name == "cost":
-            values = np.where(values > 0, values, first_given(layers.default("unpriced_cost"), values))
-        _require(name, chosen[line] & ~np.isnan(values))
-        others = values if field.combine == "smallest" else layers.column(f"{key}s", name)
-        given[f"{key}s"][name] = np.where(chosen[line], values * factors[line], others)
-        if field.combine == "smallest":
-            settings.pop(name, None)
+        _scale_rows(given, settings, layers, field, np.where(chosen, factors, np.nan))
     elif name == "demand_rate":
         _scale_demand(given, layers, factors, sources)
     elif name in ("base_repair_fraction", "nrts"):
@@ -72,6 +64,21 @@ def scale_parts(
             _spell_out(given, settings, name, values * factors)
         else:
             _enter_pairs(given, name, values * factors, (factors != 1) & (name != "mtbf" or counts["mtbf"]))
+
+
+def _scale_rows(
+    given: Given, settings: dict[str, Any], layers: Layers, field: Field, factors: Floats
+) -> None:
+    """A field by item alone, or by base alone. `factors` are NaN outside the parts."""
+    kind, name = f"{field.level}s", field.name
+    factors, values = factors[:, 0] if kind == "items" else factors[0], layers.by_row(kind, name)
+    if name == "cost":
+        values = np.where(values > 0, values, first_given(layers.default("unpriced_cost"), values))
+    _require(name, ~np.isnan(values * factors))
+    if field.combine == "smallest":
+        settings.pop(name, None)  # it would hold down a maximum that rises
+    others = values if field.combine == "smallest" else layers.column(kind, name)
+    given[kind][name] = first_given(values * factors, others)
 
 
 def _layers(given: Given, settings: Mapping[str, Any]) -> Layers:
@@ -134,19 +141,12 @@ def _scale_demand(given: Given, layers: Layers, factors: Floats, sources: Demand
     is_whole = (factors == factors[:, :1]).all(axis=1) & (factors[:, 0] > 0) & (has_states | ~np.isnan(rates))
     by_item = np.where(is_whole, factors[:, 0], 1.0)
 
-    by_program = (
-        _follows_program(layers, sources)
-        & ~is_whole[:, None]
-        & ~(is_part & np.isnan(rates) & ~has_states)[:, None]
-    )
-    _enter_pairs(
-        given, "program", layers.by_pair("program") * factors, changed & (by_program | (factors == 0))
-    )
+    has_no_demand = is_part & np.isnan(rates) & ~has_states
+    by_program = _follows_program(layers, sources) & ~(is_whole | has_no_demand)[:, None] | (factors == 0)
+    _enter_pairs(given, "program", layers.by_pair("program") * factors, changed & by_program)
     _enter_pairs(given, "demand_rate", _own_rates(layers) * factors, changed)
-    with np.errstate(divide="ignore"):
-        _enter_pairs(
-            given, "mtbf", layers.by_pair("mtbf") / factors, changed & sources.mtbf_pairs & (factors > 0)
-        )
+    by_mtbf = changed & sources.mtbf_pairs & (factors > 0)
+    _enter_pairs(given, "mtbf", ratio(layers.by_pair("mtbf"), factors), by_mtbf)
     if ((by_item != 1) & ~np.isnan(rates)).any():
         items["demand_rate"] = np.where(by_item != 1, rates * by_item, layers.column("items", "demand_rate"))
     if states := given.get("demand_states"):

@@ -1,6 +1,7 @@
 """What a sweep varies, and the values that it is given."""
 
 import re
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping
 from numbers import Real
 from typing import Any
@@ -63,18 +64,21 @@ def what_if(scenario: Scenario, changes: Mapping[str, str]) -> Scenario:
         read[name] = _value(name, text)
     result = changed(scenario, read)
     listed = ", ".join(f"{name}={label(value)}" for name, value in read.items())
-    note = (
-        f"{WHAT_IF}, with {listed}.{' That changes nothing in this scenario.' * (result == scenario)}"
-    )
+    note = f"{WHAT_IF}, with {listed}.{' That changes nothing in this scenario.' * (result == scenario)}"
     return result._with_note(note)
 
 
 def changed(scenario: Scenario, values: Mapping[str, Any]) -> Scenario:
     """With fields set to values, and then scaled by multiples."""
     factors = {name: value.factor for name, value in values.items() if isinstance(value, Multiple)}
-    fixed = {name: value for name, value in values.items() if name not in factors}
+    # A value such as 50% is read when the scenario is rebuilt, so a field gets one change in each round.
+    rounds, seen = defaultdict[int, dict[str, Any]](dict), Counter[str]()
+    for name in sorted((name for name in values if name not in factors), key=lambda name: AT in name):
+        rounds[seen[field_of(name)]][name] = values[name]
+        seen[field_of(name)] += 1
     try:
-        scenario = scenario.with_values(**fixed) if fixed else scenario
+        for fixed in rounds.values():
+            scenario = scenario.with_values(**fixed)
         return scenario.scaled(**factors) if factors else scenario
     except InputError as error:
         # The user's own tables are not at fault, so the place to name is the change.

@@ -46,7 +46,9 @@ def test_a_what_if_in_one_solve_and_in_a_sweep(command):
     Path("plain.json").write_text(json.dumps(command("solve two --base-targets --json")), encoding="utf-8")
     changed = command("diff plain.json what-if.json --json")
     assert changed["totals"]["investment_change"] == least_cost(0.2, time=1.0) - least_cost(0.2)
-    assert changed["warnings"] == ["The plan 'what-if.json' is a what-if, with base_repair_time@Acme,North=0.5x."]
+    assert changed["warnings"] == [
+        "The plan 'what-if.json' is a what-if, with base_repair_time@Acme,North=0.5x."
+    ]
     swept = command("sweep two --base-targets --vary base_repair_time@Acme=0.5x,3 --cross-evaluate --json")
     assert [run["investment"] for run in swept["runs"]] == [least_cost(0.2, 1.0), least_cost(0.2, 3.0)]
     assert swept["runs"][0]["cross_evaluation"][1]["true"] == {"base_repair_time@Acme": 3}

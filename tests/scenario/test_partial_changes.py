@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import metricopt as mo
+from metricopt.studies.values import what_if
 
 NAN = np.nan
 ITEMS = {"item": ["pump", "radio", "valve"], "group": ["Acme", "", "Acme"], "cost": [40, 70, 6]}
@@ -140,6 +141,18 @@ def test_fields_by_item_or_by_base_alone():
     assert changed.depot_repair_time.tolist() == [0.5, 2, 1]
     assert (changed.max_total_stock.tolist(), changed.fleet.tolist()) == ([20, 40, 20], [10, 20])
     assert LAYERED.with_values(cost={"pump": 1, "Acme": 2}).cost.tolist() == [1, 70, 2]
+
+
+def test_one_field_may_be_set_for_several_parts():
+    typed = {"max_stock@pump": "9", "max_stock@South": "1", "nrts@Acme": "50%", "nrts@South": "10%"}
+    changed = what_if(LAYERED, typed)
+    assert changed.max_stock.tolist() == [[9, 1], [6, 1], [6, 1]]
+    assert changed.base_repair_fraction.tolist() == [[0.5, 0.9], [0.7, 0.9], [0.5, 0.9]]
+    assert LAYERED.with_values(ship_time={"Acme": 4, "South": 5}).ship_time.tolist() == [
+        [4, 5],
+        [0.25, 5],
+        [4, 5],
+    ]
 
 
 def test_a_what_if_is_saved_and_read_back(tmp_path):
