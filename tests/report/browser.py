@@ -96,10 +96,15 @@ class Browser:
         """Under 600 pixels it is a phone."""
         size = {"width": width, "height": height, "deviceScaleFactor": 1, "mobile": width < 600}
         self.call("Emulation.setDeviceMetricsOverride", **size)
+        self.call("Emulation.setTouchEmulationEnabled", enabled=size["mobile"])
 
     def point_at(self, x: float, y: float, *, click: bool = False) -> None:
         for kind in ("mouseMoved", *("mousePressed", "mouseReleased") * click):
             self.call("Input.dispatchMouseEvent", type=kind, x=x, y=y, button="left", clickCount=1)
+
+    def tap(self, x: float, y: float) -> None:
+        for kind, fingers in (("touchStart", [{"x": x, "y": y}]), ("touchEnd", [])):
+            self.call("Input.dispatchTouchEvent", type=kind, touchPoints=fingers)
 
     def _noted(self, *methods: str) -> list[dict[str, Any]]:
         return [event["params"] for event in self._events if event.get("method") in methods]

@@ -13,7 +13,7 @@ CURVE = "Backorders against investment"
 
 
 def point_at(browser, title, series, index, click=False):
-    """Move the mouse to a point that a chart has drawn, and return the tooltip's lines."""
+    """Move the mouse to a point that a chart has drawn, or on a phone tap it. Returns the tooltip's lines."""
     x, y = browser.value(
         f"""(chart => {{
             chart.canvas.scrollIntoView({{block: "center"}});
@@ -22,7 +22,10 @@ def point_at(browser, title, series, index, click=False):
             return [box.x + point.x, box.y + point.y];
         }})({CHART.format(title)})"""
     )
-    browser.point_at(x, y, click=click)
+    if browser.value("innerWidth") == PHONE:
+        browser.tap(x, y)
+    else:
+        browser.point_at(x, y, click=click)
     tip = f"{CHART.format(title)}.canvas.nextElementSibling"
     browser.wait_for(f"!{tip}.hidden")
     left, right = browser.value(f"(box => [box.left, box.right])({tip}.getBoundingClientRect())")

@@ -133,6 +133,13 @@ def test_unusual_plans_have_a_whole_report(tiny, tmp_path, values, goal):
     assert "could not be" not in report and "no workbook" not in report and "Best for the money" in report
 
 
+@pytest.mark.parametrize(("essentiality", "measure"), [([5, 1, 1, 2, 1], "backorders"), (1, squared)])
+def test_a_plan_without_multipliers_has_a_whole_report(tiny, tmp_path, essentiality, measure):
+    mo.redistribute(tiny.with_values(essentiality=essentiality), measure=measure, out=tmp_path)
+    report = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "could not be" not in report and "Best for the money" in report
+
+
 def test_a_report_loads_neither_matplotlib_nor_pyomo(tmp_path):
     script = (
         "import sys, metricopt; metricopt.evaluate(sys.argv[1], out=sys.argv[2]);"

@@ -133,7 +133,7 @@ def _valuation_of(plan: Plan) -> Valuation:
     posed = Goal(measure, budget=0.0) if is_weighted else Goal(measure, target=0.5)
     posed = replace(posed, owned=_owned(plan), held=plan._held, in_place=goal.get("owned") == "keep")
     translation = Translation(build_pipelines(plan.scenario, plan.method), posed)
-    problem = translation.least_cost()
+    problem = translation.problem()
     unpriced = valuation_of(translation, problem, np.zeros(len(problem.rows)))
     assert unpriced is not None
     return unpriced
@@ -169,9 +169,11 @@ def _notes(plan: Plan, valuation: Valuation, sketch: Sketch) -> tuple[str, ...]:
     is_uneven = is_priced(valuation) and (
         is_by_base or sketch.measure in ("availability", "operational_rate")
     )
-    condition = ", when each base counts for as much as it does in the plan" if is_uneven else ""
+    condition = " when each base counts for as much as it does in the plan" if is_uneven else ""
     subject = "Each line" if len(sketch.lines) > 1 else "The line"
-    notes = [f"{subject} joins plans that are the best {best} for their cost by {plan.method}{condition}."]
+    notes = [
+        f"{subject} joins plans that are the best {best} for their cost{condition} (method: {plan.method})."
+    ]
     if len(sketch.lines) > 1:
         notes.append("Both start from the stock owned, and count only new money.")
     elif sketch.money_name == "new_investment":
@@ -179,6 +181,8 @@ def _notes(plan: Plan, valuation: Valuation, sketch: Sketch) -> tuple[str, ...]:
         notes.append(f"It starts from the stock owned, {placed}, and counts only new money.")
     elif TODAY in sketch.marks:
         notes.append("It starts from no stock; with --owned it would start from today's.")
+    if plan._measure not in KINDS and plan._valuation is None:
+        notes.append(f"This plan does not keep the function of {plan._measure}, so the line cannot be in it.")
     known = {name for name, *_ in valuation.side_limits} if is_priced(valuation) else set()
     ignored = {
         "what each base is to reach": is_by_base and not is_uneven,
@@ -187,7 +191,7 @@ def _notes(plan: Plan, valuation: Valuation, sketch: Sketch) -> tuple[str, ...]:
     if reasons := [reason for reason, applies in ignored.items() if applies]:
         notes.append(f"It takes no account of {' or '.join(reasons)}, so a stock that does may lie off it.")
     elif any(point.broken for line in sketch.lines for point in line.points):
-        notes.append("Side constraints are priced as in the plan, so some points break them, and are marked.")
+        notes.append("The points that break a side constraint are marked.")
     return tuple(notes)
 
 
