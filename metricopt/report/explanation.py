@@ -49,6 +49,8 @@ def _savings(rows: pd.DataFrame, scenario: Scenario) -> Table:
 def _reasons(explanation: Explanation) -> Table:
     measure = spoken(explanation.measure)
     headers = {
+        # Under "Stock", --stock would take the sheet of a few items for a whole plan.
+        "stock": "In the plan",
         "one_more_worth": "One more is worth",
         "one_more_effect": f"One more changes {measure} by",
         "one_less_worth": "The last one is worth",
@@ -84,8 +86,8 @@ def saving_section(explanation: Explanation, *, by_parts: bool) -> Section:
     )
     if not by_parts:
         text += (
-            f" These are the {count:,} items with the most investment. The command metricopt explain gives "
-            "all the items, the groups and the bases."
+            f" These are the {count:,} items with the most money in stock or in resupply. The command "
+            "metricopt explain gives all the items, the groups and the bases."
         )
     elif count < len(scenario.items):
         text += " Every figure is for the items that were asked for."

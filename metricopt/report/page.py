@@ -170,7 +170,7 @@ def _table(table: Table, scenario: Scenario | None) -> dict[str, Any]:
         "columns": columns,
         "first_page": list(zip(*first_page, strict=True)),
         "live": bool(columns) and (table.searchable or table.takes_budget or len(rows) > PAGE_ROWS),
-        "takes_budget": table.takes_budget,
+        "takes_budget": table.takes_budget and len(rows) == len(table.rows),
         "page_rows": PAGE_ROWS,
         "left_out": len(table.rows) - len(rows),
     }

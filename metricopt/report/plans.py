@@ -225,5 +225,5 @@ def _convergence(plan: Plan) -> Section | None:
         f"this plan has {number(plan.objective, 7)}, and no plan can do better than {number(plan.bound, 7)}. "
         "The gap is the distance between the two."
     )
-    searched = any(moment.gap and np.isfinite(moment.gap) for moment in plan.history)
-    return Section("Convergence", [convergence_chart(plan) if searched else None, text])
+    gaps = {moment.gap for moment in plan.history if moment.gap is not None and np.isfinite(moment.gap)}
+    return Section("Convergence", [convergence_chart(plan) if len(gaps) > 1 else None, text])

@@ -97,7 +97,7 @@ def test_each_way_of_buying_has_its_lists_and_the_report_is_in_the_goals_measure
 def test_a_large_fleets_report_says_that_it_explains_only_some_items(tmp_path, monkeypatch):
     monkeypatch.setattr("metricopt.api.common.backdrop.MOST_SITES_EXPLAINED", 36)
     mo.solve(mo.generate(40, 2), budget=1e5, solver="marginal", out=tmp_path)
-    assert "These are the 12 items with the most investment" in report_in(tmp_path)
+    assert "These are the 12 items with the most money" in report_in(tmp_path)
 
 
 def test_an_estimate_is_a_scenario_that_later_results_leave_alone(written, tmp_path):

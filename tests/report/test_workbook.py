@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import metricopt as mo
-from tests.report.samples import KINDS, TINY, scenario_with
+from tests.report.samples import KINDS, TINY, awkward, scenario_with
 
 
 @pytest.fixture(scope="module")
@@ -119,6 +119,15 @@ def test_sites_named_as_columns_and_items_that_xml_cannot_hold_read_back(tmp_pat
     scenario = scenario_with(items, bases)
     plan = mo.solve(scenario, budget=2000, out=tmp_path)
     assert mo.evaluate(scenario, tmp_path / "result.xlsx").stock.equals(plan.stock)
+
+
+@pytest.mark.parametrize(
+    "kind", [kind for kind in KINDS if kind not in ("solve", "evaluate", "redistribute")]
+)
+def test_a_workbook_that_is_not_of_one_plan_is_refused_as_stock(written, kind):
+    [file] = (written / kind).rglob("result.xlsx")
+    with pytest.raises(mo.InputError):
+        mo.evaluate(awkward(), file)
 
 
 def test_no_item_can_have_the_name_of_the_totals_row():

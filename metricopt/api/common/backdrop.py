@@ -17,7 +17,7 @@ Part = TypeVar("Part")
 
 # The items that a report explains may take this much work in a pricing pass, and have this many sites in all.
 WORK_TO_EXPLAIN, MOST_SITES_EXPLAINED, FEWEST_EXPLAINED = 0.02, 22_000, 10
-# Of a larger fleet it explains at most this many, those with the most investment.
+# Of a larger fleet it explains at most this many, those with the most money in stock or in resupply.
 SOME_ITEMS = 200
 
 
@@ -53,7 +53,11 @@ def _explanation(plan: Plan) -> Explanation | None:
         return None
     # The items of a family take turns, and each turn prices the whole family.
     work = np.bincount(scenario.family, valuation.pipelines.pricing_work(True))[scenario.family]
-    order = np.argsort(-scenario.cost * plan._performance.stock.sum(axis=1), kind="stable")
+    # A dear item with little stock can still have much to save.
+    units = np.maximum(
+        plan._performance.stock.sum(axis=1), valuation.pipelines.unstocked_backorders.sum(axis=1)
+    )
+    order = np.argsort(-scenario.cost * units, kind="stable")
     count = int(np.searchsorted(np.cumsum(work[order]), WORK_TO_EXPLAIN))
     if min(count, MOST_SITES_EXPLAINED // len(scenario.sites)) < len(order):
         count = max(FEWEST_EXPLAINED, min(count, MOST_SITES_EXPLAINED // len(scenario.sites), SOME_ITEMS))
