@@ -233,8 +233,8 @@ class Diff:
                     found.append(f"These {noun} are only in the plan {one.label!r}: {listing(alone, 5)}.")
             if np.isnan(one.prices).any():
                 found.append(
-                    f"The plan {one.label!r} has no prices stored, so its units cannot be valued. Give the "
-                    "folder that has its by_item.csv, or give --scenario."
+                    f"The plan {one.label!r} has no prices stored, so its units cannot be valued. "
+                    "--scenario gives them prices."
                 )
         if before.method != after.method:
             found.append(
@@ -268,7 +268,10 @@ class Diff:
         items = counted(totals["items_changed"], "item")
         text = f"The stock of {items} differs: {', '.join(done)}." if done else "The stock is the same."
         courses = [
-            course("Investment is", *(money(plan.investment, plan.currency) for plan in (before, after)))
+            course(
+                "Investment is",
+                *(money(plan.investment, plan.currency or self.currency) for plan in (before, after)),
+            )
         ]
         for name in self._measures:
             values = (cell_text(name, plan.measures.get(name)) or "-" for plan in (before, after))

@@ -1,5 +1,6 @@
 """What a diff needs of a plan. A plan in memory and the JSON object of any release both give it."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -76,6 +77,12 @@ def _snapshot(
     check = plan.get("check")
     targets = (check or plan)["targets"]
     of_targets = tuple(dict.fromkeys(str(target["measure"]) for target in targets))
+    if unknown := set(of_targets) - set(plan["measures"]):
+        raise KeyError(min(unknown))
+    if not math.isfinite(float(plan["investment"])):
+        raise ValueError("its investment is not a number")
+    # A simulation has a verdict on each target, which may be that it is too close to call.
+    missed = [not target["met"] if "met" in target else target["verdict"] == "missed" for target in targets]
     return Snapshot(
         label,
         items,
@@ -84,13 +91,13 @@ def _snapshot(
         prices,
         descriptions,
         currency=str(plan.get("currency") or ""),
-        method=str(plan["method"]),
+        method="simulation" if "simulation" in plan else str(plan["method"]),
         investment=float(plan["investment"]),
         site_investment={site: float(spent) for site, spent in plan["site_investment"].items()},
         measures={"backorders": float(plan["measures"]["backorders"])} | _numbers(plan["measures"]),
         base_measures={name: _numbers(by_base) for name, by_base in plan["base_measures"].items()},
         goal_measures=of_targets or (str((plan["goal"] or {}).get("measure", "backorders")),),
-        targets_missed=sum(not target["met"] for target in targets) if targets else None,
+        targets_missed=sum(missed) if targets else None,
         check=check and {"method": str(check["method"]), "backorders": float(check["backorders"])},
         what_ifs=tuple(text for text in plan.get("warnings") or () if text.startswith(WHAT_IF)),
     )

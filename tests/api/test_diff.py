@@ -105,6 +105,18 @@ def test_plans_of_other_items_sites_prices_and_methods_say_so():
     json.dumps(diff.to_dict(), allow_nan=False)
 
 
+def test_a_simulation_is_a_plan_with_figures_of_its_own():
+    simulated = mo.simulate(
+        CASE.scenario.with_values(backorder_target=0.01), CASE.table(AFTER), precision=0.2
+    )
+    diff = mo.diff(plan(BEFORE), simulated.to_dict())
+    assert diff.totals.items() >= TOTALS.items() and "by simulation" in diff.warnings[0]
+    assert diff.measure_table()["after"][["backorders", "targets_missed"]].tolist() == [
+        simulated.backorders,
+        2,
+    ]
+
+
 def test_an_edited_stock_is_pointed_out(tmp_path, folder):
     for name in ("result.json", ".metricopt.json", "stock.csv"):
         (tmp_path / name).write_bytes((folder / name).read_bytes() + b"\n" * (name == "stock.csv"))
@@ -142,6 +154,7 @@ def test_what_is_not_one_plan_is_refused(folder, tmp_path):
         "Did you mean 'bought'": f"{compared}#bougth",
         "only one plan": f"{folder}#2",
         "add --scenario": folder / "stock.csv",
+        "not a number": stored(whole | {"investment": float("nan")}, tmp_path / "nan.json"),
         "not JSON": tmp_path / "cut.json",
         "later format": stored(whole | {"format": 2}, tmp_path / "later.json"),
         "no plan in it": stored(mo.curve(CASE.scenario, budget=50), tmp_path / "curve.json"),
