@@ -34,6 +34,7 @@ class Care(NamedTuple):
 
     slack: float = 0.0  # what the bounds may give up in all; if infinite, a quick search will do
     proves: bool = True  # if not, the bounds may be 0
+    patience: float = 1.0  # how many times its usual work a bound may take, where work limits it
 
 
 FULL_CARE, QUICK = Care(), Care(math.inf, False)

@@ -12,7 +12,7 @@ from metricopt.kernels.methods import EXACT, METHODS
 from metricopt.kernels.penalty import LOG_AVAILABILITY
 from metricopt.kernels.scratch import Runner, require_memory
 from metricopt.supply.measures import Measure, values_of
-from metricopt.supply.network.kernels import descent, node, parts_bound, tree_bound
+from metricopt.supply.network.kernels import descent, extents, node, parts_bound, tree_bound
 from metricopt.supply.network.kernels.model import FAMILY, MEMBER, SITE, Packed, Scratch, Task
 from metricopt.supply.network.kernels.pricing import evaluate_families, fill_distributions
 from metricopt.supply.network.pipelines import NetworkPipelines
@@ -76,7 +76,7 @@ def _scratch(model: Packed, flag: Ints, length: int) -> Scratch:
         tally=np.zeros(1, descent.TALLY),
         costs=np.zeros(nodes),
         best=np.zeros(nodes, dtype=np.int64),
-        extents=np.zeros((states, *nodes), parts_bound.EXTENT),
+        extents=np.zeros((states, *nodes), extents.EXTENT),
         tables=np.zeros((2, *nodes, len(parts_bound.FACTORS))),
         reaches=np.zeros((states, sites), tree_bound.REACH),
         cells=np.zeros((model.sites["depth"].max() + 1, tree_bound.MOST_CELLS), tree_bound.CELL),
@@ -95,7 +95,7 @@ class PackedNetwork:
     ) -> None:
         self.pipelines, scenario = pipelines, pipelines.scenario
         self._order = order = np.array(_depth_first(scenario.supplier))
-        self._place, self._column = np.argsort(pipelines.members), np.argsort(order)
+        self.place, self._column = np.argsort(pipelines.members), np.argsort(order)
         members, first_part, parts, users = _members(pipelines)
         states, families = np.diff(pipelines.first_state), np.zeros(len(first_part), FAMILY)
         families["member"], families["state"], families["part"] = (
@@ -127,7 +127,8 @@ class PackedNetwork:
             np.bincount(scenario.family[pipelines.item], pipelines.nodes["own_mean"].sum(axis=1)) / states
         )
         length = int(8 * by_family.max() + 400 * pipelines.nodes["ratio"].max())
-        self.runner = Runner(model, partial(_scratch, model, new_flag() if flag is None else flag), length)
+        self.flag = new_flag() if flag is None else flag
+        self.runner = Runner(model, partial(_scratch, model, self.flag), length)
 
     def inward(self, by_item_and_site: np.ndarray) -> np.ndarray:
         """A copy by member and site. A last column of totals stays last."""
@@ -135,14 +136,15 @@ class PackedNetwork:
         return np.ascontiguousarray(by_item_and_site[self.pipelines.members][:, columns])
 
     def outward(self, by_member: np.ndarray, items: Ints) -> np.ndarray:
-        return np.ascontiguousarray(by_member[self._place[items]][..., self._column])
+        return np.ascontiguousarray(by_member[self.place[items]][..., self._column])
 
-    def by_site(self, weights: Floats) -> Floats:
-        return np.ascontiguousarray(np.column_stack([np.zeros(len(weights)), weights])[:, self._order])
+    def by_site(self, by_base: Floats) -> Floats:
+        """With a last axis of sites in place of bases, and 0 at the depot."""
+        return np.ascontiguousarray(np.insert(by_base, 0, 0.0, axis=-1)[..., self._order])
 
     def _holding(self, stock: Ints, items: Ints) -> Task:
-        held = np.zeros((len(self._place), len(self._order)), dtype=np.int64)
-        held[self._place[items]] = stock[:, self._order]
+        held = np.zeros((len(self.place), len(self._order)), dtype=np.int64)
+        held[self.place[items]] = stock[:, self._order]
         return Task(np.zeros((len(held), 0)), np.zeros((0, 0)), held, held, held)
 
     def _evaluate(self, stock: Ints, items: Ints, waiting: Floats) -> Floats:
@@ -151,7 +153,7 @@ class PackedNetwork:
             self.runner.model._replace(general=True),
             np.unique(self.pipelines.scenario.family[items]),
         )
-        out = np.zeros((len(self._place), len(model.kinds), len(self._order)))
+        out = np.zeros((len(self.place), len(model.kinds), len(self._order)))
         self.runner.over(
             len(numbers), evaluate_families, self._holding(stock, items), numbers, out, waiting, model=model
         )
@@ -189,4 +191,4 @@ class PackedNetwork:
                     break
                 length = needed
             found += list(out[:, self._column[1:], :needed])
-        return [found[place] for place in self._place]
+        return [found[place] for place in self.place]

@@ -130,6 +130,19 @@ def start(family: Family, scratch: Scratch) -> None:
 
 
 @inner
+def begin(family: Family, scratch: Scratch, most: int) -> float:
+    """Evaluate the stock in hand, within its limits, and return its value."""
+    tally, least = scratch.tally[0], 0.0
+    tally.updates, tally.most, tally.held = 0, most, -1
+    start(family, scratch)
+    value = refresh(family, scratch, 0)
+    for weight in family.weights.flat:
+        least += family.negligible * weight
+    tally.gain = 1e-13 * value + least
+    return value
+
+
+@inner
 def _improve_node(family: Family, scratch: Scratch, i: int, site: int) -> float:
     """Add units at the node while that pays, or else take them. At a limit on the total, move one away."""
     gained, least_gain = 0.0, scratch.tally[0].gain

@@ -131,7 +131,7 @@ class Scratch(NamedTuple):
     tally: Records  # descent.TALLY, one record
     costs: Floats  # descent, by member and site
     best: Ints  # descent, by member and site
-    extents: Records  # parts_bound.EXTENT by state, member and site
+    extents: Records  # extents.EXTENT by state, member and site
     tables: Floats  # parts_bound, by kind of table, member, site and factor
     reaches: Records  # tree_bound.REACH by state and site
     cells: Records  # tree_bound.CELL by depth and place

@@ -253,7 +253,8 @@ def fill_penalties(general: bool | None, family: Family, scratch: Scratch, i: in
 
 
 @inner
-def _loss(family: Family, i: int, site: int, short: float) -> float:
+def convex_loss(family: Family, i: int, site: int, short: float) -> float:
+    """The weighted penalties of these backorders of the site's own systems."""
     total, essentiality, quantity = 0.0, family.essentiality[i, site], family.members[i].quantity
     for m in range(len(family.kinds)):
         penalty = convex_penalty(family.kinds[m], short, essentiality, family.sites[site].fleet, quantity)
@@ -292,18 +293,18 @@ def best_level(
         s, direction = min(max(s, low), high), 0
         while True:
             at_s, beyond, short = own_backorders(family, scratch, i, site, s)
-            loss, fewer = _loss(family, i, site, short), short + beyond + at_s
+            loss, fewer = convex_loss(family, i, site, short), short + beyond + at_s
             if (
                 direction >= 0
                 and s < high
                 and short > family.negligible
-                and loss - _loss(family, i, site, short - beyond) > price
+                and loss - convex_loss(family, i, site, short - beyond) > price
             ):
                 s, direction = s + 1, 1
             elif (
                 direction <= 0
                 and s > low
-                and (fewer <= family.negligible or _loss(family, i, site, fewer) - loss <= price)
+                and (fewer <= family.negligible or convex_loss(family, i, site, fewer) - loss <= price)
             ):
                 s, direction = s - 1, -1
             else:

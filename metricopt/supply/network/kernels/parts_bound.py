@@ -17,25 +17,10 @@ from metricopt.arrays import Floats
 from metricopt.kernels import penalty as kinds
 from metricopt.kernels.compiler import inner
 from metricopt.kernels.distribution import point
-from metricopt.kernels.methods import METRIC
 from metricopt.supply.network.kernels.descent import move
 from metricopt.supply.network.kernels.model import Family, Scratch, is_assembly
 from metricopt.supply.network.kernels.node import gather, has_demand, node_of, reach
 
-EXTENT = np.dtype(
-    [
-        # The most that these can be, with any stock.
-        ("mean", float),
-        ("ratio", float),
-        ("excess_per_unit", float),  # (Var N - q E N) / E N
-        ("for_parts", float),  # z, the units that wait for parts
-        ("parts_excess_per_unit", float),  # what those add to the pipeline's variance, over z
-        # At the best stock found.
-        ("waits", float),  # the pipeline's mean beyond its own units; for an assembly, z alone
-        ("price", float),  # π
-        ("waits_price", float),  # of one unit of `waits`
-    ]
-)
 # W, and the same for the nodes that a node waits for, with the price on its `waits`.
 LEAST, INPUTS = range(2)
 FACTORS = np.r_[0.0, np.exp(0.3 * np.sinh(np.arange(-22, 20) / 5.0))]
@@ -44,34 +29,6 @@ AT_ONE = 23
 TANGENTS = np.array([1.0, 0.0, 0.25, 0.5, 0.75, 1.33, 1.8, 2.6, 4.0, 8.0, 25.0])
 # Slopes are differences over this share of the mean, and a bound gives up the second figure for that.
 NUDGE, SLOPE_ERROR = 1e-5, 1e-8
-
-
-@inner
-def fill_extents(family: Family, scratch: Scratch) -> None:
-    for k in range(len(family.chances)):
-        for i in range(len(family.members)):
-            for site in range(len(family.sites)):
-                node, out = node_of(family, k, i, site), scratch.extents[k, i, site]
-                out.for_parts = out.parts_excess_per_unit = 0.0
-                for entry in range(family.members[i].first_part, family.members[i].stop_part):
-                    share, part = (
-                        family.shares[k * len(family.parts) + entry, site],
-                        scratch.extents[k, family.parts[entry], site],
-                    )
-                    out.for_parts += share * part.mean
-                    out.parts_excess_per_unit = max(out.parts_excess_per_unit, share * part.excess_per_unit)
-                waits, added = out.for_parts, out.parts_excess_per_unit
-                if site > 0:
-                    above = scratch.extents[k, i, family.sites[site].supplier]
-                    waits, added = (
-                        waits + node.supplier_share * above.mean,
-                        max(added, node.supplier_share * above.excess_per_unit),
-                    )
-                out.mean = node.own_mean + waits
-                out.ratio = node.ratio + (
-                    added * waits / out.mean if waits > 0.0 and family.method != METRIC else 0.0
-                )
-                out.excess_per_unit = math.sqrt(out.mean * out.ratio) + 2.0 * out.ratio - 1.0 - node.ratio
 
 
 @inner

@@ -1,7 +1,5 @@
 """The network kernels that Python calls: evaluate, search and bound, family by family."""
 
-import math
-
 import numpy as np
 
 from metricopt.arrays import Floats, Ints, Records
@@ -9,14 +7,13 @@ from metricopt.kernels.compiler import inner, kernel
 from metricopt.kernels.methods import EXACT
 from metricopt.kernels.penalty import convex_penalty
 from metricopt.supply.network.kernels.descent import (
+    begin,
     best_unit,
     descend,
-    has_limited_totals,
     refresh,
     search_thoroughly,
-    start,
-    total_stock,
 )
+from metricopt.supply.network.kernels.extents import fill_extents
 from metricopt.supply.network.kernels.model import Family, Packed, Scratch, Task, family_of, is_assembly
 from metricopt.supply.network.kernels.node import (
     STATE_PMF,
@@ -27,13 +24,11 @@ from metricopt.supply.network.kernels.node import (
     own_backorders,
     pass_on,
 )
-from metricopt.supply.network.kernels.parts_bound import bound_parts, fill_extents
+from metricopt.supply.network.kernels.parts_bound import bound_parts
 from metricopt.supply.network.kernels.tree_bound import bound_tree
 
-# The most evaluations of a node that a family may take, how many it took, and its bound.
-EFFORT = np.dtype([("most", np.int64), ("updates", np.int64), ("bound", float)])
-# A limit on an item's total is priced at these multiples of the gain of its marginal unit.
-SURCHARGES = np.array([1.0, 0.6, 1.6])
+# The most evaluations of a node that a family may take, how many it took, and its value and bound.
+EFFORT = np.dtype([("most", np.int64), ("updates", np.int64), ("value", float), ("bound", float)])
 
 
 @inner
@@ -97,19 +92,6 @@ def fill_distributions(model: Packed, scratch: Scratch, task: Task, number: int,
     return longest
 
 
-@inner
-def _begin(family: Family, scratch: Scratch, most: int) -> float:
-    """Evaluate the stock in hand, within its limits, and return its value."""
-    tally, least = scratch.tally[0], 0.0
-    tally.updates, tally.most, tally.held = 0, most, -1
-    start(family, scratch)
-    value = refresh(family, scratch, 0)
-    for weight in family.weights.flat:
-        least += family.negligible * weight
-    tally.gain = 1e-13 * value + least
-    return value
-
-
 @kernel
 def search_families(
     model: Packed,
@@ -124,10 +106,11 @@ def search_families(
     """Improve the `stock` of these families, from where it is."""
     for n in range(first, stop):
         family = family_of(model, task, numbers[n])
-        _begin(family, scratch, efforts[n].most)
+        begin(family, scratch, efforts[n].most)
         descend(family, scratch, 0)
         if thorough:
             search_thoroughly(family, scratch)
+        efforts[n].value = refresh(family, scratch, 0)
         efforts[n].updates = scratch.tally[0].updates
 
 
@@ -139,7 +122,7 @@ def _bound(family: Family, scratch: Scratch, value: float, fineness: float, slac
         len(family.parts) > 0 and len(family.chances) == 1 and (family.convex or family.method != EXACT)
     )
     tally, bound, assemblies = scratch.tally[0], 0.0, 0
-    fill_extents(family, scratch)
+    fill_extents(family, scratch.extents)
     if splits_waits:
         bound = bound_parts(family, scratch, value)
     for i in range(len(family.members)):
@@ -155,26 +138,6 @@ def _bound(family: Family, scratch: Scratch, value: float, fineness: float, slac
     return bound
 
 
-@inner
-def _surcharge(family: Family, scratch: Scratch, i: int, factor: float) -> float:
-    """A Lagrange price on the item's total where a limit binds, which leaves no price negative."""
-    total, cheapest = total_stock(family, i), math.inf
-    if family.low[i, -1] < total < family.high[i, -1] or total == 0 < family.high[i, -1]:
-        return 0.0
-    for price in family.prices[i]:
-        cheapest = min(cheapest, price)
-    gain = max(cheapest - best_unit(family, scratch, i, 1)[1], 0.0)
-    loss = cheapest + best_unit(family, scratch, i, -1)[1]
-    surcharge = factor * (math.sqrt(gain * loss) if 0.0 < loss < math.inf else gain) - cheapest
-    return surcharge if total == (family.high[i, -1] if surcharge > 0.0 else family.low[i, -1]) else 0.0
-
-
-@inner
-def _set_prices(family: Family, prices: Floats, i: int, surcharge: float) -> None:
-    for site in range(len(family.sites)):
-        family.prices[i, site] = prices[i, site] + surcharge
-
-
 @kernel
 def bound_families(
     model: Packed,
@@ -184,31 +147,26 @@ def bound_families(
     efforts: Records,
     fineness: float,
     slack: float,
-    prices: Floats,
-    surcharges: Floats,
     first: int,
     stop: int,
 ) -> None:
-    """Bound each family's least value, around its `stock`, giving up at most about the share `slack` of it.
-
-    `prices` are the true ones. The task's own prices and stock are scratch, and so is `surcharges`.
-    """
+    """Bound each family's least value around its `stock`, giving up at most about the share `slack` of it."""
     for n in range(first, stop):
-        family, effort, updates = family_of(model, task, numbers[n]), efforts[n], 0
-        first_member = model.families[numbers[n]].member
-        own, true_prices, effort.bound = surcharges[first_member:], prices[first_member:], 0.0
-        for factor in SURCHARGES[: len(SURCHARGES) if has_limited_totals(family) else 1]:
-            if scratch.flag[0]:
-                break
-            for i in range(len(family.members)):
-                _set_prices(family, true_prices, i, 0.0)
-            value, refund = _begin(family, scratch, effort.most), 0.0
-            for i in range(len(family.members)):
-                own[i] = _surcharge(family, scratch, i, factor)
-            for i in range(len(family.members)):
-                refund += own[i] * total_stock(family, i)
-                _set_prices(family, true_prices, i, own[i])
-            refresh(family, scratch, 0)
-            effort.bound = max(effort.bound, _bound(family, scratch, value, fineness, slack * value) - refund)
-            updates += scratch.tally[0].updates
-        effort.updates = updates
+        if not scratch.flag[0]:
+            family = family_of(model, task, numbers[n])
+            value = begin(family, scratch, efforts[n].most)
+            efforts[n].bound = _bound(family, scratch, value, fineness, slack * value)
+            efforts[n].updates = scratch.tally[0].updates
+
+
+@kernel
+def fill_margins(
+    model: Packed, scratch: Scratch, task: Task, numbers: Ints, changes: Floats, first: int, stop: int
+) -> None:
+    """Write by member the least change in value from one unit more, and from one less, whatever its total."""
+    for number in numbers[first:stop]:
+        family, start = family_of(model, task, number), model.families[number].member
+        begin(family, scratch, 0)
+        for i in range(len(family.members)):
+            changes[start + i, 0] = best_unit(family, scratch, i, 1)[1]
+            changes[start + i, 1] = best_unit(family, scratch, i, -1)[1]

@@ -1,0 +1,54 @@
+"""The most that a node's pipeline can be, with any stock. Both bounds search within it."""
+
+import math
+
+import numpy as np
+
+from metricopt.arrays import Records
+from metricopt.kernels.compiler import inner
+from metricopt.kernels.methods import METRIC
+from metricopt.supply.network.kernels.model import Family
+from metricopt.supply.network.kernels.node import node_of
+
+EXTENT = np.dtype(
+    [
+        # The most that these can be, with any stock.
+        ("mean", float),
+        ("ratio", float),
+        ("excess_per_unit", float),  # (Var N - q E N) / E N
+        ("for_parts", float),  # z, the units that wait for parts
+        ("parts_excess_per_unit", float),  # what those add to the pipeline's variance, over z
+        # `parts_bound` writes these, at the best stock found.
+        ("waits", float),  # the pipeline's mean beyond its own units; for an assembly, z alone
+        ("price", float),  # π
+        ("waits_price", float),  # of one unit of `waits`
+    ]
+)
+
+
+@inner
+def fill_extents(family: Family, extents: Records) -> None:
+    for k in range(len(family.chances)):
+        for i in range(len(family.members)):
+            for site in range(len(family.sites)):
+                node, out = node_of(family, k, i, site), extents[k, i, site]
+                out.for_parts = out.parts_excess_per_unit = 0.0
+                for entry in range(family.members[i].first_part, family.members[i].stop_part):
+                    share, part = (
+                        family.shares[k * len(family.parts) + entry, site],
+                        extents[k, family.parts[entry], site],
+                    )
+                    out.for_parts += share * part.mean
+                    out.parts_excess_per_unit = max(out.parts_excess_per_unit, share * part.excess_per_unit)
+                waits, added = out.for_parts, out.parts_excess_per_unit
+                if site > 0:
+                    above = extents[k, i, family.sites[site].supplier]
+                    waits, added = (
+                        waits + node.supplier_share * above.mean,
+                        max(added, node.supplier_share * above.excess_per_unit),
+                    )
+                out.mean = node.own_mean + waits
+                out.ratio = node.ratio + (
+                    added * waits / out.mean if waits > 0.0 and family.method != METRIC else 0.0
+                )
+                out.excess_per_unit = math.sqrt(out.mean * out.ratio) + 2.0 * out.ratio - 1.0 - node.ratio

@@ -1,0 +1,346 @@
+"""A family as a graph, on which `messages` bounds its least value.
+
+A *quantity* is a node's backorders E N, their excess variance Var N - q E N, or a sum of shares of several of
+either. Each comes out of one *step*, and goes by *links* into later steps. A step is a sum of two links, or a
+node, whose two links are its waits and their excess.
+
+Each link has two functions of its quantity. `harm` rises, and is what the step that it leads to is charged
+less for; `cost` falls, and is the link's part of what it takes to keep the quantity so low. A quantity's own
+`harm` is the sum of its links' and of the penalties on its own demand.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from metricopt.arrays import Floats, Ints, Records
+from metricopt.kernels.compiler import inner
+from metricopt.kernels.methods import VARI_METRIC
+from metricopt.kernels.scratch import require_room
+from metricopt.supply.network.kernels.model import Family
+from metricopt.supply.network.kernels.node import convex_loss, has_demand, moments, node_of
+from metricopt.supply.network.kernels.polyline import fill, make_falling
+
+
+def _record(whole: str, real: str) -> np.dtype:
+    return np.dtype([(name, np.int64) for name in whole.split()] + [(name, float) for name in real.split()])
+
+
+# `found` is the value at the best stock found, and `price` the derivative of the family's value there. The
+# grid is finest at `middle`, its point `centre`. `rows` is where the grid, the harm and the penalties start.
+QUANTITY = _record("rows points centre last_link is_excess", "found middle most price")
+# `earlier` is the quantity's link before this one, and `weight` this link's share of the quantity's slack.
+LINK = _record("quantity rows earlier", "share price weight")
+# A sum has no `member`. `start` and `stop` hold a sum's table in `numbers`, or a node's in `columns`.
+STEP = _record("first second out out_excess member site start stop stride", "")
+# A node at one point of each of its links, with its range in `levels`, and the column with fewer waits.
+COLUMN = _record("waits excess start stop before", "least")
+# At one stock: its price, the positions of the backorders and the excess, and room for a sum.
+LEVEL = _record("", "price backorders excess total")
+USED = _record("quantities links steps numbers columns levels boxes", "")
+# Quantity 0 and link 0 stand for none, and their functions stay 0.
+NONE, NO_MEMBER = 0, -1
+MOST_POINTS, SPARE_ROWS = 80, 2
+
+# A grid's cells, as logarithms of the ratio of their ends. A quantity that carries USUAL_SHARE of the
+# family's value starts with the `coarseness`. They are wider for a lesser one, and far from the middle.
+USUAL_SHARE, WIDER_FOR_EXCESS, LEAST_FRACTION = 0.01, 2.5, math.exp(-2.0)
+# The links of a quantity share its slack in proportion to their prices, but for this much shared equally.
+EQUAL_PART = 0.3
+
+
+class Graph(NamedTuple):
+    """One thread's room for the family in hand."""
+
+    flag: Ints  # raised from outside when the search must stop
+    used: Records  # USED, one record
+    extents: Records  # extents.EXTENT by one state, member and site
+    quantities: Records
+    links: Records
+    steps: Records
+    columns: Records
+    levels: Records
+    numbers: Floats
+    step_of: Ints  # by member and site
+
+
+class Rows(NamedTuple):
+    grid: Floats
+    harm: Floats
+    own: Floats  # the penalties on the node's own demand
+
+
+class Link(NamedTuple):
+    grid: Floats
+    harm: Floats
+    cost: Floats
+    centre: int
+    share: float
+
+
+@inner
+def _two_rows(graph: Graph, start: int, points: int) -> tuple[Floats, Floats]:
+    return graph.numbers[start : start + points], graph.numbers[start + points : start + 2 * points]
+
+
+@inner
+def spare_rows(graph: Graph, points: int) -> tuple[Floats, Floats]:
+    return _two_rows(graph, 0, points)
+
+
+@inner
+def rows_of(graph: Graph, quantity: Any) -> Rows:
+    grid, harm = _two_rows(graph, quantity.rows, quantity.points)
+    return Rows(grid, harm, _two_rows(graph, quantity.rows + quantity.points, quantity.points)[1])
+
+
+@inner
+def link_of(graph: Graph, number: int) -> Link:
+    link = graph.links[number]
+    quantity = graph.quantities[link.quantity]
+    harm, cost = _two_rows(graph, link.rows, quantity.points)
+    return Link(rows_of(graph, quantity).grid, harm, cost, quantity.centre, link.share)
+
+
+@inner
+def collect_harm(graph: Graph, quantity: Any) -> None:
+    harm, own, number = rows_of(graph, quantity).harm, rows_of(graph, quantity).own, quantity.last_link
+    for k in range(len(harm)):
+        harm[k] = own[k]
+    while number != NONE:
+        part = link_of(graph, number).harm
+        for k in range(len(harm)):
+            harm[k] += part[k]
+        number = graph.links[number].earlier
+
+
+@inner
+def share_cost(graph: Graph, quantity: Any, cost: Floats) -> None:
+    """Give each link its share of the quantity's cost plus harm, less its own harm."""
+    harm, number = rows_of(graph, quantity).harm, quantity.last_link
+    while number != NONE:
+        link = link_of(graph, number)
+        for k in range(len(harm)):
+            link.cost[k] = graph.links[number].weight * (cost[k] + harm[k]) - link.harm[k]
+        make_falling(link.cost)
+        number = graph.links[number].earlier
+
+
+@inner
+def take_part(least: Floats, other: Floats, centre: int, share: float, is_early: bool) -> None:
+    """Of a step's `least` by one of two quantities, keep the `share` of the slack that goes with it.
+
+    The slack is the sum with the `other` function of that quantity. In early rounds the quantity takes all of
+    any fall below the slack at the `centre`, which undoes the straight lines that the functions start as.
+    """
+    found = least[centre] + other[centre]
+    for k in range(len(least)):
+        slack = least[k] + other[k] - found
+        least[k] = (slack if is_early and slack < 0.0 else share * slack) - other[k]
+
+
+@inner
+def _new_quantity(graph: Graph, found: float, middle: float, most: float, is_excess: int) -> int:
+    used = graph.used[0]
+    out = graph.quantities[used.quantities]
+    out.found, out.most, out.is_excess, out.price, out.last_link = (
+        found,
+        max(most, 1e-200),
+        is_excess,
+        0.0,
+        NONE,
+    )
+    out.middle = min(max(found, middle, 1e-6 * out.most), out.most)
+    used.quantities += 1
+    return used.quantities - 1
+
+
+@inner
+def _new_link(graph: Graph, quantity: int, share: float) -> int:
+    used, source = graph.used[0], graph.quantities[quantity]
+    link = graph.links[used.links]
+    link.quantity, link.share, link.price = quantity, share, 0.0
+    link.earlier, source.last_link = source.last_link, used.links
+    used.links += 1
+    return used.links - 1
+
+
+@inner
+def _new_step(graph: Graph, first: int, second: int, member: int, site: int) -> Any:
+    step = graph.steps[graph.used[0].steps]
+    step.first, step.second, step.member, step.site, step.out_excess = first, second, member, site, NONE
+    graph.used[0].steps += 1
+    return step
+
+
+@inner
+def carried(graph: Graph, number: int) -> tuple[float, float, float]:
+    """The link's share of its quantity: at the stock found, at the middle of the grid, and at most."""
+    link = graph.links[number]
+    quantity = graph.quantities[link.quantity]
+    return link.share * quantity.found, link.share * quantity.middle, link.share * quantity.most
+
+
+@inner
+def _add_inputs(family: Family, graph: Graph, i: int, site: int, is_excess: int) -> int:
+    """Sum the node's shares of what it waits for, and return the link that carries the sum."""
+    member, total = family.members[i], NONE
+    for entry in range(member.first_part, member.stop_part + (site > 0)):
+        other, place, share = i, family.sites[site].supplier, node_of(family, 0, i, site).supplier_share
+        if entry < member.stop_part:
+            other, place, share = family.parts[entry], site, family.shares[entry, site]
+        source = graph.steps[graph.step_of[other, place]]
+        if share * graph.quantities[source.out].most < 1e-60:
+            continue
+        link = _new_link(graph, source.out_excess if is_excess else source.out, share ** (1 + is_excess))
+        if total != NONE:
+            step, one, two = (
+                _new_step(graph, total, link, NO_MEMBER, site),
+                carried(graph, total),
+                carried(graph, link),
+            )
+            middle = 0.5 * (one[1] + two[1])
+            step.out = _new_quantity(graph, one[0] + two[0], middle, one[2] + two[2], is_excess)
+            link = _new_link(graph, step.out, 1.0)
+        total = link
+    return total
+
+
+@inner
+def outputs(own: float, q: float, waits: float, excess: float, s: int) -> tuple[float, float]:
+    mean = own + waits
+    return moments(mean, q + excess / mean, q, s) if mean > 0.0 else (0.0, 0.0)
+
+
+@inner
+def _add_node(family: Family, graph: Graph, i: int, site: int) -> None:
+    node, s, has_excess = node_of(family, 0, i, site), family.stock[i, site], family.method == VARI_METRIC
+    first = _add_inputs(family, graph, i, site, 0)
+    second = _add_inputs(family, graph, i, site, 1) if has_excess else NONE
+    graph.step_of[i, site] = graph.used[0].steps
+    step, waits, excess = (
+        _new_step(graph, first, second, i, site),
+        carried(graph, first),
+        carried(graph, second),
+    )
+    found = outputs(node.own_mean, node.ratio, waits[0], excess[0], s)
+    step.out = _new_quantity(graph, found[0], 0.0, node.own_mean + waits[2], 0)
+    if has_excess:
+        # No stock passes on no excess of its own, but the first unit does. The most is at about the mean.
+        middle = outputs(node.own_mean, node.ratio, waits[0], excess[0], max(s, 1))[1]
+        most = outputs(
+            node.own_mean, node.ratio, waits[2], excess[2], 1 + int(0.7 * (node.own_mean + waits[2]))
+        )
+        step.out_excess = _new_quantity(graph, found[1], middle, 1.3 * max(most[1], excess[2], middle), 1)
+
+
+@inner
+def _own_loss(family: Family, step: Any, short: float) -> tuple[float, float]:
+    """The node's weighted penalties at these backorders, and a slope that they keep above from there on."""
+    if not has_demand(family, step.member, step.site):
+        return 0.0, 0.0
+    share, nudge = node_of(family, 0, step.member, step.site).own_share, 1e-3 * short + 1e-100
+    loss = convex_loss(family, step.member, step.site, share * short)
+    return loss, (loss - convex_loss(family, step.member, step.site, share * (short - nudge))) / nudge
+
+
+@inner
+def _fill_prices(family: Family, graph: Graph, tiny: float) -> None:
+    for number in range(graph.used[0].steps - 1, -1, -1):
+        step = graph.steps[number]
+        out, out_excess = graph.quantities[step.out], graph.quantities[step.out_excess]
+        by_first = by_second = out.price
+        if out_excess.last_link == NONE:
+            step.out_excess = NONE
+        if step.member != NO_MEMBER:
+            node, s = node_of(family, 0, step.member, step.site), family.stock[step.member, step.site]
+            out.price += _own_loss(family, step, out.found)[1]
+            waits, excess = carried(graph, step.first)[0], carried(graph, step.second)[0]
+            nudge = 1e-4 * (node.own_mean + waits) + 1e-12
+            before = out.price * out.found + out_excess.price * out_excess.found
+            moved = outputs(node.own_mean, node.ratio, waits + nudge, excess, s)
+            by_first = (out.price * moved[0] + out_excess.price * moved[1] - before) / nudge
+            moved = outputs(node.own_mean, node.ratio, waits, excess + nudge, s)
+            by_second = (out.price * moved[0] + out_excess.price * moved[1] - before) / nudge
+        for link, price in ((step.first, by_first), (step.second, by_second)):
+            if link != NONE:
+                graph.links[link].price = max(price, 1e-6 * out.price, tiny) * graph.links[link].share
+                graph.quantities[graph.links[link].quantity].price += graph.links[link].price
+
+
+@inner
+def build(family: Family, graph: Graph, value: float) -> None:
+    """Lay out the steps in an order in which each follows those that it draws on."""
+    used = graph.used[0]
+    used.quantities = used.links = used.steps = 0
+    _new_link(graph, _new_quantity(graph, 0.0, 1.0, 1.0, 0), 0.0)
+    for i in range(len(family.members)):
+        for site in range(len(family.sites)):
+            _add_node(family, graph, i, site)
+    _fill_prices(family, graph, 1e-12 * value + 1e-100)
+
+
+@inner
+def _fill_grid(quantity: Any, grid: Floats, coarseness: float, value: float) -> None:
+    share = max(quantity.price * quantity.middle / value, 1e-12)
+    finest = min(
+        coarseness * (WIDER_FOR_EXCESS if quantity.is_excess else 1.0) * (USUAL_SHARE / share) ** 0.25,
+        1.0 + coarseness,
+    )
+    growth, widest = 0.05 + coarseness, max(0.3 + 2.5 * coarseness, finest)
+    count, distance = 1, 0.0
+    while math.exp(-distance) > LEAST_FRACTION and count < MOST_POINTS // 3:
+        distance += finest + 1.5 * growth * distance
+        grid[count], count = quantity.middle * math.exp(-distance), count + 1
+    for k in range(1, (count + 1) // 2):
+        grid[k], grid[count - k] = grid[count - k], grid[k]
+    grid[0], quantity.centre, distance = 0.0, count, 0.0
+    while count < MOST_POINTS - 1:
+        y, width = quantity.middle * math.exp(distance), min(finest + growth * distance, widest)
+        if y > quantity.most * (math.exp(-width / 3.0) if distance > 0.0 else 0.999):
+            break
+        grid[count], count, distance = y, count + 1, distance + width
+    grid[count], quantity.points = quantity.most, count + 1
+
+
+@inner
+def reserve(graph: Graph, count: int) -> int:
+    """The start of so many `numbers`."""
+    start = graph.used[0].numbers
+    graph.used[0].numbers += count
+    require_room(len(graph.numbers), start + count)
+    return start
+
+
+@inner
+def lay_grids(family: Family, graph: Graph, coarseness: float, value: float) -> None:
+    """Give each quantity a grid, and each link its price as a straight harm."""
+    used, grid = graph.used[0], spare_rows(graph, MOST_POINTS)[0]
+    used.numbers, used.columns, used.levels = SPARE_ROWS * MOST_POINTS, 0, 0
+    for quantity in graph.quantities[: used.quantities]:
+        _fill_grid(quantity, grid, coarseness, value)
+        points, links, number = quantity.points, 0, quantity.last_link
+        while number != NONE:
+            links, number = links + 1, graph.links[number].earlier
+        quantity.rows, number = reserve(graph, (5 + 2 * links) * points), quantity.last_link
+        fill(graph.numbers[quantity.rows : used.numbers], 0.0)
+        for k in range(points):
+            graph.numbers[quantity.rows + k] = grid[k]
+        for place in range(links):
+            link = graph.links[number]
+            link.rows, link.weight = quantity.rows + (3 + 2 * place) * points, EQUAL_PART / links
+            link.weight += (1.0 - EQUAL_PART) * link.price / quantity.price
+            for k in range(points):
+                graph.numbers[link.rows + k] = link.price * grid[k]
+            number = link.earlier
+    graph.links[NONE].rows = graph.quantities[NONE].rows + 3 * graph.quantities[NONE].points
+    for step in graph.steps[: used.steps]:
+        for number in (step.out, step.out_excess):
+            quantity = graph.quantities[number]
+            grid, own = rows_of(graph, quantity).grid, rows_of(graph, quantity).own
+            for k in range(len(grid) - 1 if step.member != NO_MEMBER and number == step.out else 0):
+                # The penalties are convex, so in each cell they lie above the tangent at its start.
+                loss, slope = _own_loss(family, step, grid[k])
+                own[k + 1] = loss + slope * (grid[k + 1] - grid[k])
+            collect_harm(graph, quantity)

@@ -1,0 +1,214 @@
+"""Messages through a node, from a table of its outputs at the grid points of its links.
+
+The table misses what lies between its points, so these messages only steer. `node_proof` makes them true.
+"""
+
+import math
+from typing import Any
+
+from metricopt.arrays import Floats
+from metricopt.kernels.compiler import inner
+from metricopt.kernels.scratch import require_room
+from metricopt.supply.network.kernels.graph import (
+    NONE,
+    Graph,
+    link_of,
+    outputs,
+    rows_of,
+    share_cost,
+    spare_rows,
+    take_part,
+)
+from metricopt.supply.network.kernels.model import Family
+from metricopt.supply.network.kernels.node import node_of
+from metricopt.supply.network.kernels.polyline import (
+    at,
+    fill,
+    fill_gaps,
+    lower_to,
+    make_falling,
+    make_rising,
+    position_of,
+)
+
+# The excess gets this share of a node's slack.
+EXCESS_SHARE = 0.45
+# Stock is tabulated until a unit would not pay even at this many times the price of backorders as found.
+STEEPEST = 30.0
+# Where the stock can be larger than this, levels are skipped.
+MOST_LEVELS = 64
+
+
+@inner
+def excess_per_wait(family: Family, graph: Graph, step: Any) -> float:
+    """The most excess that one unit of the node's waits can bring."""
+    node, extent = node_of(family, 0, step.member, step.site), graph.extents[0, step.member, step.site]
+    waits = extent.mean - node.own_mean
+    return (extent.ratio - node.ratio) * extent.mean / waits if waits > 0.0 else 0.0
+
+
+@inner
+def _add_levels(family: Family, graph: Graph, step: Any, waits: float, excess: float) -> None:
+    """Tabulate one column. A node that nothing waits for needs only its best level."""
+    used, node = graph.used[0], node_of(family, 0, step.member, step.site)
+    out, out_excess = graph.quantities[step.out], graph.quantities[step.out_excess]
+    grid, harm, excess_grid = (
+        rows_of(graph, out).grid,
+        rows_of(graph, out).harm,
+        rows_of(graph, out_excess).grid,
+    )
+    price, high = family.prices[step.member, step.site], family.high[step.member, step.site]
+    s, start, position, excess_position = family.low[step.member, step.site], used.levels, 0.0, 0.0
+    for _ in range(2 * MOST_LEVELS):
+        require_room(len(graph.levels), used.levels)
+        short, passed = outputs(node.own_mean, node.ratio, waits, excess, s)
+        position, level = position_of(grid, short, int(position)), graph.levels[used.levels]
+        if step.out_excess != NONE:
+            excess_position = position_of(excess_grid, passed, int(excess_position))
+        total = price * s + at(harm, position)
+        if out.last_link != NONE or used.levels == start:
+            used.levels += 1
+        else:
+            level = graph.levels[start]
+            if total > level.total:
+                break
+        level.price, level.total = price * s, total
+        level.backorders, level.excess = position, excess_position
+        if (
+            s == high
+            or short < 1e-3 * grid[1]
+            or (STEEPEST * out.price * short < price and short < out.middle)
+        ):
+            break
+        s = min(s + step.stride, high)
+
+
+@inner
+def tabulate_node(family: Family, graph: Graph, step: Any) -> None:
+    used, first, second = graph.used[0], link_of(graph, step.first), link_of(graph, step.second)
+    own, steepest = node_of(family, 0, step.member, step.site).own_mean, excess_per_wait(family, graph, step)
+    most = max(graph.extents[0, step.member, step.site].mean, family.stock[step.member, step.site])
+    step.stride = 1 + int((most - min(family.low[step.member, step.site], own)) / MOST_LEVELS)
+    step.start = before = used.columns
+    for i in range(len(first.grid) if step.first != NONE else 1):
+        waits, start = first.share * first.grid[i], used.columns
+        for j in range(len(second.grid) if step.second != NONE else 1):
+            if j > 0 and second.share * second.grid[j - 1] >= steepest * waits:
+                break
+            require_room(len(graph.columns), used.columns)
+            column = graph.columns[used.columns]
+            column.waits, column.excess, column.start = i, j, used.levels
+            column.before = before + j if before + j < start else -1
+            _add_levels(family, graph, step, waits, second.share * second.grid[j])
+            column.stop, used.columns = used.levels, used.columns + 1
+        before = start
+    step.stop = used.columns
+
+
+@inner
+def _crossing(grid: Floats, one: Any, two: Any, k: int) -> float:
+    """How far from one level to the other the backorders pass the grid's point k."""
+    start = at(grid, one.backorders)
+    return min(max((grid[k] - start) / (at(grid, two.backorders) - start), 0.0), 0.999)
+
+
+@inner
+def send_harm_of_node(graph: Graph, step: Any, is_early: bool) -> None:
+    """Split the node's least price and harm into a harm of its waits and one of their excess."""
+    out = graph.quantities[step.out]
+    grid, harm, passed_harm = (
+        rows_of(graph, out).grid,
+        rows_of(graph, out).harm,
+        rows_of(graph, graph.quantities[step.out_excess]).harm,
+    )
+    waits, excess = link_of(graph, step.first), link_of(graph, step.second)
+    columns, levels = graph.columns[step.start : step.stop], graph.levels
+    if step.second != NONE:
+        fill(excess.harm, math.inf)
+    for column in columns:
+        column.least = math.inf
+        for level in levels[column.start : column.stop]:
+            level.total = level.price + at(passed_harm, level.excess)
+            column.least = min(column.least, level.total + at(harm, level.backorders))
+        if step.second != NONE:
+            excess.harm[column.excess] = min(
+                excess.harm[column.excess], column.least + waits.cost[column.waits]
+            )
+    if step.second != NONE:
+        fill_gaps(excess.harm)
+        take_part(excess.harm, excess.cost, excess.centre, EXCESS_SHARE, is_early)
+        make_rising(excess.harm)
+    if step.first == NONE:
+        return
+    fill(waits.harm, math.inf)
+    for column in columns:
+        waits.harm[column.waits] = min(waits.harm[column.waits], column.least - excess.harm[column.excess])
+    for column in columns:
+        if column.before >= 0 and out.last_link != NONE:
+            before = graph.columns[column.before]
+            for n in range(min(before.stop - before.start, column.stop - column.start)):
+                one, two = levels[before.start + n], levels[column.start + n]
+                for k in range(int(one.backorders) + 1, int(two.backorders) + 1):
+                    way = _crossing(grid, one, two, k)
+                    value = one.total + way * (two.total - one.total) + harm[k] - excess.harm[column.excess]
+                    lower_to(waits.harm, waits.cost, before.waits + way, value)
+    make_rising(waits.harm)
+
+
+@inner
+def _send_cost_of_excess(graph: Graph, step: Any, levels: Any, is_early: bool) -> None:
+    """Take the excess's part out of the levels' totals."""
+    out, harm = graph.quantities[step.out_excess], rows_of(graph, graph.quantities[step.out]).harm
+    passed_harm, cost = rows_of(graph, out).harm, spare_rows(graph, out.points)[0]
+    fill(cost, math.inf)
+    for level in levels:
+        k = int(level.excess + 0.5)
+        value = level.total + at(harm, level.backorders) + at(passed_harm, level.excess) - passed_harm[k]
+        cost[k] = min(cost[k], value)
+    fill_gaps(cost)
+    make_falling(cost)
+    for level in levels:
+        lower_to(cost, passed_harm, level.excess, level.total + at(harm, level.backorders))
+    take_part(cost, passed_harm, out.centre, EXCESS_SHARE, is_early)
+    make_falling(cost)
+    share_cost(graph, out, cost)
+    for level in levels:
+        level.total -= at(cost, level.excess)
+
+
+@inner
+def send_cost_of_node(graph: Graph, step: Any, is_early: bool) -> None:
+    """Split the node's least price and cost into a cost of its backorders and one of their excess."""
+    out, columns = graph.quantities[step.out], graph.columns[step.start : step.stop]
+    if out.last_link == NONE:
+        return
+    waits_cost, excess_cost = link_of(graph, step.first).cost, link_of(graph, step.second).cost
+    levels = graph.levels[columns[0].start : columns[-1].stop]
+    for column in columns:
+        for level in graph.levels[column.start : column.stop]:
+            level.total = level.price + waits_cost[column.waits] + excess_cost[column.excess]
+    if step.out_excess != NONE:
+        _send_cost_of_excess(graph, step, levels, is_early)
+    grid, harm, cost = rows_of(graph, out).grid, rows_of(graph, out).harm, spare_rows(graph, out.points)[0]
+    fill(cost, math.inf)
+    for level in levels:
+        k = int(level.backorders + 0.5)
+        cost[k] = min(cost[k], level.total + at(harm, level.backorders) - harm[k])
+    for column in columns:
+        if column.before >= 0:
+            before = graph.columns[column.before]
+            for n in range(min(before.stop - before.start, column.stop - column.start)):
+                one, two = graph.levels[before.start + n], graph.levels[column.start + n]
+                for k in range(int(one.backorders) + 1, int(two.backorders) + 1):
+                    cost[k] = min(cost[k], one.total + _crossing(grid, one, two, k) * (two.total - one.total))
+    least = 0
+    while cost[least] == math.inf:
+        least += 1
+    for k in range(least):
+        # No level leaves so few backorders, so they must not look cheap.
+        cost[k] = cost[least] + 2.0 * (harm[least] - harm[k])
+    make_falling(cost)
+    for level in levels:
+        lower_to(cost, harm, level.backorders, level.total)
+    make_falling(cost)
+    share_cost(graph, out, cost)

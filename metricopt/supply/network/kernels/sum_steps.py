@@ -1,0 +1,132 @@
+"""Messages through a sum of two links. They are exact, but for being lowered onto a grid.
+
+Where each of the three quantities stays within one cell of its grid, the three functions add up to a linear
+one. So only the corners of that region count, and at each corner two of the quantities are at grid points. A
+table holds the position of the third for every such pair, or -1 if it is out of range.
+"""
+
+import math
+from typing import Any
+
+from metricopt.arrays import Floats
+from metricopt.kernels.compiler import inner
+from metricopt.supply.network.kernels.graph import (
+    Graph,
+    carried,
+    link_of,
+    reserve,
+    rows_of,
+    share_cost,
+    spare_rows,
+    take_part,
+)
+from metricopt.supply.network.kernels.polyline import (
+    at,
+    fill,
+    fill_gaps,
+    lower_to,
+    make_falling,
+    make_rising,
+    position_of,
+)
+
+# Each link gets at least this share of the sum's slack.
+LEAST_SHARE = 0.25
+
+
+@inner
+def tabulate_sum(graph: Graph, step: Any) -> None:
+    """Write a table for each of the first link, the second and the sum, by the next two in turn."""
+    first, second = link_of(graph, step.first), link_of(graph, step.second)
+    grids = first.grid, second.grid, rows_of(graph, graph.quantities[step.out]).grid
+    shares, sizes = (first.share, second.share, -1.0), (len(grids[0]), len(grids[1]), len(grids[2]))
+    place = step.start = reserve(graph, sizes[1] * sizes[2] + sizes[2] * sizes[0] + sizes[0] * sizes[1])
+    for own in range(3):
+        grid, scale, cell = grids[own], -1.0 / shares[own], 0
+        for y in grids[(own + 1) % 3]:
+            for z in grids[(own + 2) % 3]:
+                value = scale * (shares[(own + 1) % 3] * y + shares[(own + 2) % 3] * z)
+                graph.numbers[place] = -1.0
+                if 0.0 <= value <= grid[-1] * (1.0 + 1e-9):
+                    graph.numbers[place] = position_of(grid, value, cell)
+                    cell = int(graph.numbers[place])
+                place += 1
+
+
+@inner
+def _least(
+    graph: Graph, step: Any, own: int, following: Floats, last: Floats, guide: Floats, out: Floats
+) -> None:
+    """Write a function of the quantity `own` that is nowhere above the sum of those of the next two."""
+    points, next_points, last_points = len(out), len(following), len(last)
+    sizes = next_points * last_points, last_points * points, points * next_points
+    # The tables are stored from the first link's on, whichever is `own`.
+    start = step.start + (0, sizes[2], sizes[1] + sizes[2])[own]
+    next_start = step.start if own == 2 else start + sizes[0]
+    last_start = step.start if own == 1 else next_start + sizes[1]
+    fill(out, math.inf)
+    for k in range(last_points):
+        table = graph.numbers[next_start + k * points : next_start + (k + 1) * points]
+        for i in range(points):
+            if table[i] >= 0.0:
+                out[i] = min(out[i], last[k] + at(following, table[i]))
+    for i in range(points):
+        table, least = (
+            graph.numbers[last_start + i * next_points : last_start + (i + 1) * next_points],
+            out[i],
+        )
+        for j in range(next_points):
+            if table[j] >= 0.0:
+                least = min(least, following[j] + at(last, table[j]))
+        out[i] = least
+    fill_gaps(out)
+    for j in range(next_points):
+        table = graph.numbers[start + j * last_points : start + (j + 1) * last_points]
+        for k in range(last_points):
+            if table[k] >= 0.0:
+                lower_to(out, guide, table[k], following[j] + last[k])
+
+
+@inner
+def send_cost_of_sum(graph: Graph, step: Any) -> None:
+    out = graph.quantities[step.out]
+    cost = spare_rows(graph, out.points)[0]
+    _least(
+        graph,
+        step,
+        2,
+        link_of(graph, step.first).cost,
+        link_of(graph, step.second).cost,
+        rows_of(graph, out).harm,
+        cost,
+    )
+    make_falling(cost)
+    share_cost(graph, out, cost)
+
+
+@inner
+def _negate(values: Floats, out: Floats) -> None:
+    for k in range(len(values)):
+        out[k] = -values[k]
+
+
+@inner
+def send_harm_of_sum(graph: Graph, step: Any, is_early: bool) -> None:
+    """Split the sum's harm into two that add up to no more.
+
+    The first takes a share, the second all that this leaves, and the first what the second could not use.
+    """
+    harm = rows_of(graph, graph.quantities[step.out]).harm
+    first, second = link_of(graph, step.first), link_of(graph, step.second)
+    share = carried(graph, step.first)[1] / (carried(graph, step.first)[1] + carried(graph, step.second)[1])
+    _least(graph, step, 0, second.cost, harm, first.cost, first.harm)
+    take_part(first.harm, first.cost, first.centre, min(max(share, LEAST_SHARE), 1.0 - LEAST_SHARE), is_early)
+    make_rising(first.harm)
+    negated = spare_rows(graph, len(first.harm))[0]
+    _negate(first.harm, negated)
+    _least(graph, step, 1, harm, negated, second.cost, second.harm)
+    make_rising(second.harm)
+    negated = spare_rows(graph, len(second.harm))[0]
+    _negate(second.harm, negated)
+    _least(graph, step, 0, negated, harm, first.cost, first.harm)
+    make_rising(first.harm)

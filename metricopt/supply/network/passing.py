@@ -1,0 +1,202 @@
+"""Spend a budget of work on bounds by message passing, where it closes the most gap.
+
+A family is bounded at some *grade* of fineness. While its gap is among the widest for the work, it is bounded
+again at the next. Where fine grids still leave a gap, its stock is split into *regions*, each bounded alone.
+"""
+
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from metricopt.arrays import Floats, Ints, Records
+from metricopt.kernels.methods import VARI_METRIC
+from metricopt.kernels.scratch import Runner
+from metricopt.kernels.threads import in_chunks
+from metricopt.supply.network.kernels import graph
+from metricopt.supply.network.kernels.extents import EXTENT
+from metricopt.supply.network.kernels.messages import PASSING, bound_by_messages
+from metricopt.supply.network.kernels.model import Task
+from metricopt.supply.network.searcher import Searcher
+
+# By grade: the grids' coarseness, the rounds, and under VARI-METRIC the usual gap and the seconds for a node.
+COARSENESS = np.array([0.3, 0.17, 0.1, 0.055, 0.03, 0.018])
+ROUNDS = np.array([4, 6, 12, 24, 40, 60])
+USUAL_GAP = np.array([0.02, 0.009, 0.004, 0.0017, 0.0008, 0.0004])
+NODE_WORK = np.array([0.7, 1.2, 3.0, 10.0, 35.0, 100.0]) * 1e-4
+# METRIC has no excess to pass on, which leaves this share of the gap and of the work.
+METRIC_SHARE = 0.3
+ENTRY_WORK, BOX_WORK = 1e-8, 2.5e-7
+# The work for all families is so much for each node, and a fixed amount more. The first bounds take a share.
+WORK_PER_NODE, FIXED_WORK, FIRST_SHARE = 1.6e-4, 6.0, 0.25
+# From this grade on, a region whose gap is this many times the usual is split.
+SPLITTING_GRADE, SPLITTING_GAP = 3, 1.5
+MOST_REGIONS, MOST_BYTES = 40, 2**29
+# What a bound gives up for rounding in its many sums, as a share of the value.
+ROUNDING = 1e-9
+
+
+class NoRoomError(Exception):
+    """A family's tables would take more than MOST_BYTES."""
+
+
+def _new_graph(searcher: Searcher, numbers: Ints, length: int) -> graph.Graph:
+    """Room for the largest of these families, with tables of about `length` entries."""
+    sites, members = len(searcher.model.sites), int(np.diff(searcher.first_member)[numbers].max())
+    inputs = sites * int(
+        (np.diff(searcher.first_member) + np.diff(searcher.model.families["part"]))[numbers].max()
+    )
+    if 64 * length + 1000 * inputs > MOST_BYTES:
+        raise NoRoomError
+    return graph.Graph(
+        flag=searcher.packed.flag,
+        used=np.zeros(1, graph.USED),
+        extents=np.zeros((1, members, sites), EXTENT),
+        quantities=np.zeros(4 * inputs + 1, graph.QUANTITY),
+        links=np.zeros(4 * inputs + 1, graph.LINK),
+        steps=np.zeros(3 * inputs, graph.STEP),
+        columns=np.zeros(length // 3, graph.COLUMN),
+        levels=np.zeros(length, graph.LEVEL),
+        numbers=np.zeros(2 * length),
+        step_of=np.zeros((members, sites), dtype=np.int64),
+    )
+
+
+@dataclass
+class _Region:
+    low: Ints
+    high: Ints
+    stock: Ints
+    grade: int
+    bound: float = 0.0
+    is_bounded: bool = False  # at this grade
+    is_final: bool = False
+    split: tuple[int, int, int] | None = None  # member, site and level
+
+
+class _Passing:
+    """The families are known by their places in `numbers`."""
+
+    def __init__(self, searcher: Searcher, task: Task, numbers: Ints, values: Floats, slack: float) -> None:
+        self.searcher, self.task, self.numbers, self.slack = searcher, task, numbers, slack
+        self.values, self.bounds = values.copy(), np.full(len(numbers), np.nan)
+        self.share = 1.0 if searcher.model.method == VARI_METRIC else METRIC_SHARE
+        self.nodes, self.regions = searcher.nodes[numbers], list[list[_Region]]()
+        self._trial = task._replace(low=task.low.copy(), high=task.high.copy(), stock=task.stock.copy())
+        self._graphs = Runner(searcher.model, partial(_new_graph, searcher, numbers), 2**17)
+
+    def start(self, work: float) -> None:
+        """Bound every family, at the grades that this work should give the least gap with."""
+        costs = self.share * np.outer(self.nodes, np.diff(NODE_WORK))
+        gains = np.outer(self.values, -np.diff(USUAL_GAP)) * (self.share * USUAL_GAP[:-1] > self.slack)
+        order = np.argsort(-gains / costs, axis=None, kind="stable")
+        spent = self.share * NODE_WORK[0] * self.nodes.sum() + np.cumsum(costs.flat[order])
+        taken = order[(spent <= work) & (gains.flat[order] > 0)]
+        grades = np.minimum(np.bincount(taken // costs.shape[1], minlength=len(costs)), SPLITTING_GRADE - 1)
+        for number, grade in zip(self.numbers, grades.tolist(), strict=True):
+            own = self.searcher.members(number)
+            self.regions.append(
+                [_Region(self.task.low[own], self.task.high[own], self.task.stock[own].copy(), grade)]
+            )
+        self._bound(np.arange(len(self.numbers)))
+
+    def refine(self, work: float) -> bool:
+        """Take the next step for the families that gain most, within this work. False if none is left."""
+        gaps = np.nan_to_num(self.values - self.bounds)
+        lowest = [regions[0] for regions in self.regions]
+        is_open = np.array([not region.is_final for region in lowest]) & (gaps > self.slack * self.values)
+        grades = [min(region.grade + region.is_bounded, len(NODE_WORK) - 1) for region in lowest]
+        costs = self.share * NODE_WORK[grades] * self.nodes
+        order = np.flatnonzero(is_open & (costs <= work))
+        if not len(order) or gaps.sum() <= self.slack * self.values.sum():
+            return False
+        order = order[np.argsort(-gaps[order] / costs[order], kind="stable")]
+        worth, spent = gaps[order] / costs[order], np.cumsum(costs[order])
+        places = order[
+            : max(np.count_nonzero((spent <= work / 2) & (worth >= worth[min(3, len(worth) - 1)] / 4)), 1)
+        ]
+        for place in places:
+            self._advance(place)
+        self._bound(
+            np.array([place for place in places if not self.regions[place][0].is_final], dtype=np.int64)
+        )
+        return True
+
+    def _advance(self, place: int) -> None:
+        regions, value = self.regions[place], self.values[place]
+        region, is_last = regions[0], regions[0].grade == len(ROUNDS) - 1
+        if not region.is_bounded:
+            return
+        is_wide = value - region.bound > SPLITTING_GAP * self.share * USUAL_GAP[region.grade] * value
+        region.is_bounded = False
+        if region.split and region.grade >= SPLITTING_GRADE and is_wide and len(regions) < MOST_REGIONS:
+            member, site, level = region.split
+            upper = replace(region, low=region.low.copy())
+            region.high = region.high.copy()
+            region.high[member, site], upper.low[member, site] = level, level + 1
+            regions.append(upper)
+        else:
+            region.grade, region.is_final = region.grade + (not is_last), is_last
+
+    def _bound(self, places: Ints) -> None:
+        """Bound each of these families' lowest region, from the best stock in it."""
+        trial, numbers, regions = (
+            self._trial,
+            self.numbers[places],
+            [self.regions[place][0] for place in places],
+        )
+        for number, region in zip(numbers, regions, strict=True):
+            own = self.searcher.members(number)
+            trial.low[own], trial.high[own], trial.stock[own] = region.low, region.high, region.stock
+        before = self._search(places, np.full(len(places), np.inf))
+        passings, grades = np.zeros(len(places), PASSING), [region.grade for region in regions]
+        passings["coarseness"], passings["rounds"] = COARSENESS[grades], ROUNDS[grades]
+        passings["value"], passings["slack"] = self.values[places], self.slack * self.values[places]
+        self._pass(numbers, passings)
+        self.searcher.work += ENTRY_WORK * passings["entries"].sum() + BOX_WORK * passings["boxes"].sum()
+        self._search(places, before)
+        for place, region, passing in zip(places, regions, passings, strict=True):
+            region.is_bounded, region.is_final = True, passing["entries"] == 0
+            if not region.is_final:
+                region.bound = float(np.fmax(region.bound, passing["bound"] - ROUNDING * passing["value"]))
+                split = passing[["member", "site", "level"]].item()
+                region.split = None if split[0] == graph.NO_MEMBER else split
+                self.regions[place].sort(key=lambda each: each.bound)
+                self.bounds[place] = self.regions[place][0].bound
+
+    def _pass(self, numbers: Ints, passings: Records) -> None:
+        def each(first: int, stop: int) -> None:
+            while first < stop:
+                try:
+                    self._graphs.call(bound_by_messages, self._trial, numbers, passings, first, stop)
+                    return
+                except NoRoomError:
+                    first += int(np.argmax(passings["entries"][first:stop] == 0)) + 1
+
+        in_chunks(each, len(numbers), smallest=1)
+
+    def _search(self, places: Ints, to_beat: Floats) -> Floats:
+        """Descend from the trial's stock, and keep it where it is the region's or the family's best."""
+        values = self.searcher.search(self._trial, self.numbers[places])
+        for place, value in zip(places[values < to_beat], values[values < to_beat], strict=True):
+            own = self.searcher.members(self.numbers[place])
+            self.regions[place][0].stock = self._trial.stock[own].copy()
+            if value < self.values[place]:
+                self.values[place], self.task.stock[own] = value, self._trial.stock[own]
+        return values
+
+
+def bound_by_passing(
+    searcher: Searcher, task: Task, numbers: Ints, values: Floats, slack: float, patience: float
+) -> Floats:
+    """The bounds, or NaN for a family too large. Better stock that turns up is left in the task.
+
+    The work stops once the bounds are within the share `slack` of the `values`.
+    """
+    passing = _Passing(searcher, task, numbers, values, slack)
+    by_nodes, start = WORK_PER_NODE * passing.nodes.sum(), searcher.work
+    passing.start(patience * (by_nodes + FIRST_SHARE * FIXED_WORK))
+    end = start + patience * (by_nodes + FIXED_WORK)
+    while not searcher.packed.flag[0] and passing.refine(end - searcher.work):
+        pass
+    return passing.bounds

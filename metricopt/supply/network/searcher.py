@@ -1,0 +1,48 @@
+"""Search a packed network's families, and count the work. Arrays are in the kernels' order."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from metricopt.arrays import Floats, Ints, Records
+from metricopt.supply.network.kernels.model import Task
+from metricopt.supply.network.kernels.pricing import EFFORT, search_families
+from metricopt.supply.network.packing import PackedNetwork
+from metricopt.supply.network.pipelines import LEVELS_WORK, NODE_WORK
+
+# The seconds of one core that a family's search may take, for each of its nodes.
+SEARCH_WORK = 3e-4
+LEAST_UPDATES_PER_NODE = 300
+
+
+class Searcher:
+    def __init__(self, packed: PackedNetwork) -> None:
+        self.packed, self.model, self.work = packed, packed.runner.model, 0.0
+        self.first_member = packed.pipelines.first_member
+        self.nodes = np.diff(self.first_member) * len(self.model.sites)
+        self.states = np.diff(packed.pipelines.first_state)
+        each = NODE_WORK[packed.pipelines.method] + LEVELS_WORK * (not self.model.convex)
+        self._update_work = each * self.states
+
+    def members(self, number: int) -> slice:
+        return slice(self.first_member[number], self.first_member[number + 1])
+
+    def by_family(self, by_member: np.ndarray) -> Floats:
+        return np.add.reduceat(by_member.astype(float), self.first_member[:-1])
+
+    def by_member(self, by_family: np.ndarray) -> np.ndarray:
+        return np.repeat(by_family, np.diff(self.first_member))
+
+    def run(
+        self, kernel: Callable[..., None], task: Task, numbers: Ints, work_per_node: float, *arguments: object
+    ) -> Records:
+        """Call a kernel that takes an EFFORT for each family."""
+        efforts, each = np.zeros(len(numbers), EFFORT), self._update_work[numbers]
+        efforts["most"] = np.maximum(work_per_node / each, LEAST_UPDATES_PER_NODE) * self.nodes[numbers]
+        self.packed.runner.over(len(numbers), kernel, task, numbers, efforts, *arguments, smallest=1)
+        self.work += float(efforts["updates"] @ each)
+        return efforts
+
+    def search(self, task: Task, numbers: Ints, *, thorough: bool = False) -> Floats:
+        """Improve these families' stock in the task, and return their values."""
+        return self.run(search_families, task, numbers, SEARCH_WORK, thorough)["value"]
