@@ -6,6 +6,7 @@ from metricopt.errors import InfeasibleError
 from metricopt.solvers.pricing import price_terms
 from metricopt.solvers.problem import Problem, Row
 from metricopt.solvers.search import Search
+from metricopt.supply.seam import Care
 
 
 def check_each_row(search: Search) -> None:
@@ -21,7 +22,7 @@ def check_each_row(search: Search) -> None:
     cause = "the maximum stock" if problem.supply.limits.has_maximum else "the measure itself"
     at_risk = problem.hard & ~on_stock & ((problem.limits <= 0) | (not problem.ample_stock_removes_all))
     if at_risk.any():
-        together = price_terms(problem, np.r_[0.0, at_risk])
+        together = price_terms(problem, np.r_[0.0, at_risk], care=Care(proves=False))
         search.offer(together.best.stock, together.terms.sum(axis=0))
         for r in np.flatnonzero(at_risk & (together.terms.sum(axis=0)[1:] > problem.limits)):
             alone = price_terms(problem, np.eye(len(problem.linears))[r + 1])

@@ -181,7 +181,13 @@ def _may_conflict(problem: Problem) -> bool:
 def _check_for_conflict(problem: Problem, multipliers: Floats, items: Ints, limits: Floats) -> None:
     """Farkas's test: price the hard rows alone."""
     shares = np.where(problem.hard, multipliers, 0.0)
-    least = price_terms(problem, np.r_[0.0, shares], items).least
+    factors = np.r_[0.0, shares]
+    if (
+        problem.supply.proves_slowly
+        and price_terms(problem, factors, items, QUICK).best.values.sum() <= shares @ limits
+    ):
+        return
+    least = price_terms(problem, factors, items).least
     if least > shares @ limits + 1e-9 * shares @ np.abs(limits):
         raise Conflict(shares, float(least / (shares @ limits)) - 1 if shares @ limits > 0 else 0.0)
 

@@ -27,6 +27,7 @@ from metricopt.solvers.multipliers import (
     raise_until_feasible,
     solve_relaxation,
 )
+from metricopt.solvers.network import steps as any_model
 from metricopt.solvers.pricing import Priced
 from metricopt.solvers.problem import Problem
 from metricopt.solvers.search import Effort, Search
@@ -100,7 +101,6 @@ BRANCH_AND_PRICE = Step("branch and price", _branch, _is_worth_branching)
 DIVE = Step("diving", dive, lambda search: search.bounds_are_dear and not search.done)
 KNAPSACK = Step("knapsack", two_echelon.search_curves, _is_worth_curves)
 BASE_KNAPSACKS = Step("knapsacks", two_echelon.first_plan_by_base, lambda search: True)
-LEAF_KNAPSACKS = Step("knapsacks", plan_at_leaves, lambda search: search.problem.has_knapsacks_at_bases)
 DEPOT_TREE = Step(
     "branch and bound",
     two_echelon.search_by_base,
@@ -110,13 +110,14 @@ ANNEALING = Step("annealing", two_echelon.anneal_plan, two_echelon.is_worth_anne
 MASTER = Step("integer master", _improve_in_master, _is_worth_master)
 MIP = Step("mixed-integer program", two_echelon.solve_in_highs, _is_worth_highs)
 
-ANY_MODEL = (
-    LEAF_KNAPSACKS,
-    FIRST_PLAN,
-    DIVE._replace(when=lambda search: not search.done),
-    BRANCH_AND_PRICE,
-    MASTER,
+FRESH_PLAN = Step("diving", any_model.find_plan)
+HARDER_PROOF = Step(
+    "tightening the bound",
+    any_model.prove_harder,
+    lambda search: search.stock is not None and not search.effort.work_limited,
 )
+
+ANY_MODEL = (FRESH_PLAN, FIRST_PLAN, BRANCH_AND_PRICE, MASTER, HARDER_PROOF)
 # The shapes of problem on two echelons.
 ANY_ROWS = (FIRST_PLAN, BRANCH_AND_PRICE, DIVE, ANNEALING, MIP)
 ONE_ROW = (FIRST_PLAN, KNAPSACK, BRANCH_AND_PRICE, DIVE, MIP)

@@ -38,6 +38,8 @@ class Tuning:
     small_master_tolerance: float = 1e-8  # an exact search follows, which gains from the best multipliers
     careful_rounds: int = 5  # where a bound takes a slow pass of its own
     careful_share_of_gap: float = 0.2  # what a careful pass may give up, or gain without another round
+    patience_growth: float = 4.0  # of a slow bound's work, in a run that has a gap or a time limit
+    share_of_gap_in_pricing: float = 0.3  # below this, more work on that bound is of little use
     master_work: float = 1.5e-3  # of one solve of the master
     master_work_per_entry: float = 2e-6
     first_raise: float = 0.02  # of a violated row's multiplier, over the root of the number of items

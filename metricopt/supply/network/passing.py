@@ -27,8 +27,9 @@ NODE_WORK = np.array([0.7, 1.2, 3.0, 10.0, 35.0, 100.0]) * 1e-4
 # METRIC has no excess to pass on, which leaves this share of the gap and of the work.
 METRIC_SHARE = 0.3
 ENTRY_WORK, BOX_WORK = 1e-8, 2.5e-7
-# The work for all families is so much for each node, and a fixed amount more. The first bounds take a share.
-WORK_PER_NODE, FIXED_WORK, FIRST_SHARE = 1.6e-4, 6.0, 0.25
+# The work for all families is so much for each node. Small networks get more, by the root of their nodes
+# and up to a limit, and the first bounds take only a share of that.
+WORK_PER_NODE, WORK_PER_ROOT, MOST_EXTRA_WORK, FIRST_SHARE = 1e-4, 0.05, 6.0, 0.25
 # From this grade on, a region whose gap is this many times the usual is split.
 SPLITTING_GRADE, SPLITTING_GAP = 3, 1.5
 MOST_REGIONS, MOST_BYTES = 40, 2**29
@@ -194,9 +195,10 @@ def bound_by_passing(
     The work stops once the bounds are within the share `slack` of the `values`.
     """
     passing = _Passing(searcher, task, numbers, values, slack)
-    by_nodes, start = WORK_PER_NODE * passing.nodes.sum(), searcher.work
-    passing.start(patience * (by_nodes + FIRST_SHARE * FIXED_WORK))
-    end = start + patience * (by_nodes + FIXED_WORK)
+    nodes = passing.nodes.sum()
+    extra = min(WORK_PER_ROOT * nodes**0.5, MOST_EXTRA_WORK)
+    end = searcher.work + patience * (WORK_PER_NODE * nodes + extra)
+    passing.start(patience * (WORK_PER_NODE * nodes + FIRST_SHARE * extra))
     while not searcher.packed.flag[0] and passing.refine(end - searcher.work):
         pass
     return passing.bounds

@@ -3,7 +3,6 @@
 import numpy as np
 
 from metricopt.arrays import Floats, Ints
-from metricopt.kernels.methods import EXACT
 from metricopt.supply.network.kernels.model import Task
 from metricopt.supply.network.kernels.pricing import bound_families
 from metricopt.supply.network.passing import bound_by_passing
@@ -23,9 +22,7 @@ def prove(searcher: Searcher, task: Task, numbers: Ints, found: Floats, care: Ca
     """The bounds of these families, whose stock in the task has the values `found` and may be improved."""
     relaxed, values, refunds = price_totals(searcher, task, numbers, found)
     model, slack = searcher.model, care.slack / max(float(values.sum()), 1e-300)
-    has_parts = np.diff(model.families["part"])[numbers] > 0
-    passes = has_parts & (searcher.states[numbers] == 1) & (model.convex and model.method != EXACT)
-    bounds = np.full(len(numbers), np.nan)
+    passes, bounds = searcher.passes_messages[numbers], np.full(len(numbers), np.nan)
     if passes.any():
         bounds[passes] = bound_by_passing(
             searcher, relaxed, numbers[passes], values[passes], slack, care.patience

@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from metricopt.arrays import Floats, Ints, Records
+from metricopt.kernels.methods import EXACT
 from metricopt.supply.network.kernels.model import Task
 from metricopt.supply.network.kernels.pricing import EFFORT, search_families
 from metricopt.supply.network.packing import PackedNetwork
@@ -12,7 +13,10 @@ from metricopt.supply.network.pipelines import LEVELS_WORK, NODE_WORK
 
 # The seconds of one core that a family's search may take, for each of its nodes.
 SEARCH_WORK = 3e-4
-LEAST_UPDATES_PER_NODE = 300
+# Passing messages finds as good stock as a thorough search. So the families that will have it get only this
+# much for a thorough search, in all and by their value.
+SEARCH_WORK_BEFORE_PASSING = 0.5
+LEAST_UPDATES_PER_NODE = 60
 
 
 class Searcher:
@@ -23,6 +27,11 @@ class Searcher:
         self.states = np.diff(packed.pipelines.first_state)
         each = NODE_WORK[packed.pipelines.method] + LEVELS_WORK * (not self.model.convex)
         self._update_work = each * self.states
+        has_parts = np.diff(self.model.families["part"]) > 0
+        # By family, whether its bound comes from passing messages.
+        self.passes_messages = (
+            has_parts & (self.states == 1) & (self.model.convex and self.model.method != EXACT)
+        )
 
     def members(self, number: int) -> slice:
         return slice(self.first_member[number], self.first_member[number + 1])
@@ -34,7 +43,12 @@ class Searcher:
         return np.repeat(by_family, np.diff(self.first_member))
 
     def run(
-        self, kernel: Callable[..., None], task: Task, numbers: Ints, work_per_node: float, *arguments: object
+        self,
+        kernel: Callable[..., None],
+        task: Task,
+        numbers: Ints,
+        work_per_node: float | Floats,
+        *arguments: object,
     ) -> Records:
         """Call a kernel that takes an EFFORT for each family."""
         efforts, each = np.zeros(len(numbers), EFFORT), self._update_work[numbers]
@@ -43,6 +57,12 @@ class Searcher:
         self.work += float(efforts["updates"] @ each)
         return efforts
 
-    def search(self, task: Task, numbers: Ints, *, thorough: bool = False) -> Floats:
-        """Improve these families' stock in the task, and return their values."""
-        return self.run(search_families, task, numbers, SEARCH_WORK, thorough)["value"]
+    def search(self, task: Task, numbers: Ints) -> Floats:
+        """Descend from these families' stock in the task, and return their values."""
+        return self.run(search_families, task, numbers, SEARCH_WORK, False)["value"]
+
+    def search_thoroughly(self, task: Task, numbers: Ints) -> Floats:
+        values, passes = self.search(task, numbers), self.passes_messages[numbers]
+        shares = values / max(values[passes].sum(), 1e-300) / self.nodes[numbers]
+        work = np.where(passes, np.minimum(SEARCH_WORK_BEFORE_PASSING * shares, SEARCH_WORK), SEARCH_WORK)
+        return self.run(search_families, task, numbers, work, True)["value"]

@@ -78,7 +78,7 @@ class NetworkSupply:
         task = Task(packed.inward(prices), packed.by_site(weights), low, high, self._stock)
         searcher, bounds, is_careful = Searcher(packed), np.zeros(len(items)), math.isfinite(care.slack)
         self._starts.choose(searcher, task, numbers)
-        found = searcher.search(task, numbers, thorough=is_careful)
+        found = (searcher.search_thoroughly if is_careful else searcher.search)(task, numbers)
         if is_careful and care.proves:
             by_family = prove(searcher, task, numbers, found, care)
             bounds[np.unique(self.family[items], return_index=True)[1]] = by_family * (1 - ROUNDING)

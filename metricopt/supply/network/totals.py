@@ -56,7 +56,7 @@ def price_totals(searcher: Searcher, task: Task, numbers: Ints, found: Floats) -
         trial.prices[:] = np.maximum(task.prices + (prices - cheapest)[:, None], 0.0)
         binding = np.where(prices > cheapest, most, least)
         refund = searcher.by_family((prices - cheapest) * binding)[limited]
-        value = searcher.search(trial, limited, thorough=True)
+        value = searcher.search_thoroughly(trial, limited)
         better = value - refund > values[places] - refunds[places]
         values[places[better]], refunds[places[better]] = value[better], refund[better]
         rows = searcher.by_member(np.isin(np.arange(len(searcher.nodes)), limited[better]))

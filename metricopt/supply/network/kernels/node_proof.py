@@ -26,8 +26,8 @@ Pair = tuple[float, float]
 Corners = tuple[Pair, Pair, Pair, Pair]
 # A box may give up this share of its slack, which is how far it is from being the best.
 SHARE_OF_SLACK = 0.2
-# Past so many boxes at one node, each may give up ever more.
-USUAL_BOXES, DEEPEST = 3000, 60
+# Past so many boxes at one node, each may give up ever more, and at last anything.
+USUAL_BOXES, MOST_OVERRUN, DEEPEST = 2000, 6.0, 60
 
 
 class _Node(NamedTuple):
@@ -122,7 +122,8 @@ def _check_box(
     slack = min(hoped[0] + at(node.waits_cost, places[0]), hoped[1] + at(node.waits_cost, places[1]))
     overrun = (node.used[0].boxes - node.first_box) / USUAL_BOXES
     allowed = node.allowance * (1.0 + overrun**4) + SHARE_OF_SLACK * max(slack - node.least_total, 0.0)
-    if not (short_by > allowed and (levels[0] < levels[1] or given_up > allowed) and depth < DEEPEST):
+    is_loose = short_by > allowed and (levels[0] < levels[1] or given_up > allowed)
+    if not is_loose or depth == DEEPEST or overrun > MOST_OVERRUN:
         lower_to(node.waits_harm, node.waits_cost, places[0], start)
         lower_to(node.waits_harm, node.waits_cost, places[1], end)
         return 0
