@@ -20,16 +20,16 @@ from metricopt.supply.network.kernels.model import Task
 from metricopt.supply.network.searcher import Searcher
 
 # By grade: the grids' coarseness, the rounds, and under VARI-METRIC the usual gap and the seconds for a node.
-COARSENESS = np.array([0.3, 0.17, 0.1, 0.055, 0.03, 0.018])
-ROUNDS = np.array([4, 6, 12, 24, 40, 60])
-USUAL_GAP = np.array([0.02, 0.009, 0.004, 0.0017, 0.0008, 0.0004])
-NODE_WORK = np.array([0.7, 1.2, 3.0, 10.0, 35.0, 100.0]) * 1e-4
+COARSENESS = np.array([0.17, 0.13, 0.09, 0.055, 0.03, 0.018])
+ROUNDS = np.array([4, 7, 13, 24, 40, 60])
+USUAL_GAP = np.array([0.01, 0.0053, 0.0029, 0.0015, 0.0008, 0.0004])
+NODE_WORK = np.array([1.6, 2.4, 4.5, 13.0, 40.0, 110.0]) * 1e-4
 # METRIC has no excess to pass on, which leaves this share of the gap and of the work.
 METRIC_SHARE = 0.3
-ENTRY_WORK, BOX_WORK = 1e-8, 2.5e-7
+ENTRY_WORK, BOX_WORK = 1.2e-8, 2.7e-7
 # The work for all families is so much for each node. Small networks get more, by the root of their nodes
 # and up to a limit, and the first bounds take only a share of that.
-WORK_PER_NODE, WORK_PER_ROOT, MOST_EXTRA_WORK, FIRST_SHARE = 1e-4, 0.05, 6.0, 0.25
+WORK_PER_NODE, WORK_PER_ROOT, MOST_EXTRA_WORK, FIRST_SHARE = 1.9e-4, 0.05, 5.0, 0.25
 # From this grade on, a region whose gap is this many times the usual is split.
 SPLITTING_GRADE, SPLITTING_GAP = 3, 1.5
 MOST_REGIONS, MOST_BYTES = 40, 2**29
@@ -80,7 +80,7 @@ class _Passing:
 
     def __init__(self, searcher: Searcher, task: Task, numbers: Ints, values: Floats, slack: float) -> None:
         self.searcher, self.task, self.numbers, self.slack = searcher, task, numbers, slack
-        self.values, self.bounds = values.copy(), np.full(len(numbers), np.nan)
+        self.values, self.bounds = values.copy(), np.zeros(len(numbers))
         self.share = 1.0 if searcher.model.method == VARI_METRIC else METRIC_SHARE
         self.nodes, self.regions = searcher.nodes[numbers], list[list[_Region]]()
         self._trial = task._replace(low=task.low.copy(), high=task.high.copy(), stock=task.stock.copy())
@@ -103,7 +103,7 @@ class _Passing:
 
     def refine(self, work: float) -> bool:
         """Take the next step for the families that gain most, within this work. False if none is left."""
-        gaps = np.nan_to_num(self.values - self.bounds)
+        gaps = self.values - self.bounds
         lowest = [regions[0] for regions in self.regions]
         is_open = np.array([not region.is_final for region in lowest]) & (gaps > self.slack * self.values)
         grades = [min(region.grade + region.is_bounded, len(NODE_WORK) - 1) for region in lowest]
@@ -159,7 +159,7 @@ class _Passing:
         for place, region, passing in zip(places, regions, passings, strict=True):
             region.is_bounded, region.is_final = True, passing["entries"] == 0
             if not region.is_final:
-                region.bound = float(np.fmax(region.bound, passing["bound"] - ROUNDING * passing["value"]))
+                region.bound = max(region.bound, passing["bound"] - ROUNDING * passing["value"])
                 split = passing[["member", "site", "level"]].item()
                 region.split = None if split[0] == graph.NO_MEMBER else split
                 self.regions[place].sort(key=lambda each: each.bound)
@@ -190,7 +190,7 @@ class _Passing:
 def bound_by_passing(
     searcher: Searcher, task: Task, numbers: Ints, values: Floats, slack: float, patience: float
 ) -> Floats:
-    """The bounds, or NaN for a family too large. Better stock that turns up is left in the task.
+    """The bounds, or 0 for a family too large. Better stock that turns up is left in the task.
 
     The work stops once the bounds are within the share `slack` of the `values`.
     """

@@ -48,6 +48,8 @@ MOST_POINTS, SPARE_ROWS = 80, 2
 USUAL_SHARE, WIDER_FOR_EXCESS, LEAST_FRACTION = 0.01, 2.5, math.exp(-2.0)
 # The links of a quantity share its slack in proportion to their prices, but for this much shared equally.
 EQUAL_PART = 0.3
+# Penalties are taken to be at most this many times as steep as found, since steeper ones blunt the bound.
+STEEPEST_PENALTY = 20.0
 
 
 class Graph(NamedTuple):
@@ -305,6 +307,16 @@ def _fill_grid(quantity: Any, grid: Floats, coarseness: float, value: float) -> 
 
 
 @inner
+def _fill_own(family: Family, graph: Graph, step: Any) -> None:
+    """The penalties are convex, so in each cell they lie above the tangent at its start."""
+    grid, _, own = rows_of(graph, graph.quantities[step.out])
+    steepest = STEEPEST_PENALTY * _own_loss(family, step, graph.quantities[step.out].found)[1]
+    for k in range(len(grid) - 1):
+        (loss, slope), width = _own_loss(family, step, grid[k]), grid[k + 1] - grid[k]
+        own[k + 1] = min(loss + slope * width, own[k] + steepest * width)
+
+
+@inner
 def reserve(graph: Graph, count: int) -> int:
     """The start of so many `numbers`."""
     start = graph.used[0].numbers
@@ -336,11 +348,7 @@ def lay_grids(family: Family, graph: Graph, coarseness: float, value: float) -> 
             number = link.earlier
     graph.links[NONE].rows = graph.quantities[NONE].rows + 3 * graph.quantities[NONE].points
     for step in graph.steps[: used.steps]:
-        for number in (step.out, step.out_excess):
-            quantity = graph.quantities[number]
-            grid, own = rows_of(graph, quantity).grid, rows_of(graph, quantity).own
-            for k in range(len(grid) - 1 if step.member != NO_MEMBER and number == step.out else 0):
-                # The penalties are convex, so in each cell they lie above the tangent at its start.
-                loss, slope = _own_loss(family, step, grid[k])
-                own[k + 1] = loss + slope * (grid[k + 1] - grid[k])
-            collect_harm(graph, quantity)
+        if step.member != NO_MEMBER:
+            _fill_own(family, graph, step)
+        collect_harm(graph, graph.quantities[step.out])
+        collect_harm(graph, graph.quantities[step.out_excess])

@@ -26,13 +26,24 @@ Pair = tuple[float, float]
 Corners = tuple[Pair, Pair, Pair, Pair]
 # A box may give up this share of its slack, which is how far it is from being the best.
 SHARE_OF_SLACK = 0.2
-# Past so many boxes at one node, each may give up ever more, and at last anything.
-USUAL_BOXES, MOST_OVERRUN, DEEPEST = 2000, 6.0, 60
+# Past so many boxes in one cell of the waits, and more for a large stock, each may give up ever more, and at
+# last anything.
+USUAL_BOXES, BOXES_PER_LEVEL, MOST_USUAL_BOXES, MOST_OVERRUN, DEEPEST = 400, 20, 20_000, 12.0, 100
+# A range of stock is halved unless the other ranges give up this many times its price.
+STOCK_FIRST = 2.0
+
+
+class _Box(NamedTuple):
+    places: Pair  # the positions of the means on the grid of the waits
+    means: Pair
+    ratios: Pair
+    levels: tuple[int, int]
+    corners: Corners
 
 
 class _Node(NamedTuple):
     used: Records
-    first_box: int  # the count of boxes before this node
+    usual_boxes: int
     price: float
     q: float
     ample: int  # a stock that stands for all larger ones too, with no backorders
@@ -77,10 +88,9 @@ def _under_surface(values: tuple[float, ...], floors: Pair) -> tuple[float, floa
 
 
 @inner
-def _bound_box(
-    node: _Node, means: Pair, ratios: Pair, levels: tuple[int, int], corners: Corners
-) -> tuple[float, ...]:
+def _bound_box(node: _Node, box: _Box) -> tuple[float, float, float, float]:
     """The bound at each end of the means, what it may give up, and how much more m matters than r."""
+    _, means, ratios, levels, corners = box
     b = corners[0][0], corners[1][0], corners[2][0], corners[3][0]
     x = corners[0][1], corners[1][1], corners[2][1], corners[3][1]
     spreads = (ratios[0] - node.q) / node.excess_share, (ratios[1] - node.q) / node.excess_share
@@ -101,54 +111,12 @@ def _bound_box(
     )
     given_up = b_shift + x_shift + e_shift + by_b * (b[3] - low_b[3]) + by_x * (x[3] - low_x[3])
     by_mean = by_b * (b[1] - b[2]) + by_x * (x[1] - x[2]) + by_e * (e[1] - e[2])
-    return base + min(first, third), base + min(second, fourth), given_up, by_mean
-
-
-@inner
-def _check_box(
-    node: _Node,
-    places: Pair,
-    means: Pair,
-    ratios: Pair,
-    levels: tuple[int, int],
-    corners: Corners,
-    depth: int,
-) -> int:
-    """`places` are the positions of the `means` on the grid of the waits."""
-    node.used[0].boxes += 1
-    start, end, given_up, by_mean = _bound_box(node, means, ratios, levels, corners)
-    hoped = at(node.hoped, places[0]), at(node.hoped, places[1])
-    short_by = max(hoped[0] - start, hoped[1] - end)
-    slack = min(hoped[0] + at(node.waits_cost, places[0]), hoped[1] + at(node.waits_cost, places[1]))
-    overrun = (node.used[0].boxes - node.first_box) / USUAL_BOXES
-    allowed = node.allowance * (1.0 + overrun**4) + SHARE_OF_SLACK * max(slack - node.least_total, 0.0)
-    is_loose = short_by > allowed and (levels[0] < levels[1] or given_up > allowed)
-    if not is_loose or depth == DEEPEST or overrun > MOST_OVERRUN:
-        lower_to(node.waits_harm, node.waits_cost, places[0], start)
-        lower_to(node.waits_harm, node.waits_cost, places[1], end)
-        return 0
-    # Halves are made in a loop so that the function calls itself at one place, which compiles sooner.
-    middle_place, mean, ratio = sum(places) / 2.0, sum(means) / 2.0, (2.0 * ratios[0] + ratios[1]) / 3.0
-    one = two = corners[0]
-    splits_mean = by_mean > 0.0 or ratios[0] == ratios[1]
-    if levels[0] == levels[1]:
-        one = _corner(node, mean if splits_mean else means[0], ratios[0] if splits_mean else ratio, levels)
-        two = _corner(node, mean if splits_mean else means[1], ratios[1] if splits_mean else ratio, levels)
-    for upper in (False, True):
-        own_places, own_means, own_ratios, own_levels = places, means, ratios, levels
-        if levels[0] < levels[1]:
-            level = (2 * levels[0] + levels[1]) // 3
-            own_levels = (level + 1, levels[1]) if upper else (levels[0], level)
-            own = corners if upper and level + 1 < levels[1] else _corners(node, means, ratios, own_levels)
-        elif splits_mean:
-            own_places = (middle_place, places[1]) if upper else (places[0], middle_place)
-            own_means = (mean, means[1]) if upper else (means[0], mean)
-            own = (one, corners[1], two, corners[3]) if upper else (corners[0], one, corners[2], two)
-        else:
-            own_ratios = (ratio, ratios[1]) if upper else (ratios[0], ratio)
-            own = (one, two, corners[2], corners[3]) if upper else (corners[0], corners[1], one, two)
-        _check_box(node, own_places, own_means, own_ratios, own_levels, own, depth + 1)
-    return 0
+    start, end = base + min(first, third), base + min(second, fourth)
+    # In a wide box the least outputs alone may say more.
+    floor = base + b_shift + x_shift + e_shift - by_e * (e[3] - e[0])
+    if 2.0 * floor > start + end:
+        return floor, floor, given_up, by_mean
+    return start, end, given_up, by_mean
 
 
 @inner
@@ -156,12 +124,56 @@ def _corners(node: _Node, means: Pair, ratios: Pair, levels: tuple[int, int]) ->
     first, second = _corner(node, means[0], ratios[0], levels), _corner(node, means[1], ratios[0], levels)
     if ratios[0] == ratios[1]:
         return first, second, first, second
-    return (
-        first,
-        second,
-        _corner(node, means[0], ratios[1], levels),
-        _corner(node, means[1], ratios[1], levels),
+    third, fourth = _corner(node, means[0], ratios[1], levels), _corner(node, means[1], ratios[1], levels)
+    return first, second, third, fourth
+
+
+@inner
+def _halves(node: _Node, box: _Box, by_stock: bool, by_mean: bool) -> tuple[_Box, _Box]:
+    """Stocks and ratios are cut at a third, since the lower ones matter more."""
+    places, means, ratios, levels, corners = box
+    if by_stock:
+        level = (2 * levels[0] + levels[1]) // 3
+        lower, upper = (levels[0], level), (level + 1, levels[1])
+        if upper[0] == upper[1]:
+            corners = _corners(node, means, ratios, upper)
+        first = _Box(places, means, ratios, lower, _corners(node, means, ratios, lower))
+        return first, _Box(places, means, ratios, upper, corners)
+    if by_mean:
+        place, mean = (places[0] + places[1]) / 2.0, (means[0] + means[1]) / 2.0
+        one, two = _corner(node, mean, ratios[0], levels), _corner(node, mean, ratios[1], levels)
+        first = _Box((places[0], place), (means[0], mean), ratios, levels, (corners[0], one, corners[2], two))
+        return first, _Box(
+            (place, places[1]), (mean, means[1]), ratios, levels, (one, corners[1], two, corners[3])
+        )
+    ratio = (2.0 * ratios[0] + ratios[1]) / 3.0
+    one, two = _corner(node, means[0], ratio, levels), _corner(node, means[1], ratio, levels)
+    first = _Box(places, means, (ratios[0], ratio), levels, (corners[0], corners[1], one, two))
+    return first, _Box(places, means, (ratio, ratios[1]), levels, (one, two, corners[2], corners[3]))
+
+
+@inner
+def _check_box(node: _Node, box: _Box, first_box: int, depth: int) -> int:
+    """Lower the harm to the box's bound if that gives up little, and otherwise check its halves."""
+    node.used[0].boxes += 1
+    start, end, given_up, by_mean = _bound_box(node, box)
+    left, right = box.places
+    hoped = at(node.hoped, left), at(node.hoped, right)
+    slack = (
+        min(hoped[0] + at(node.waits_cost, left), hoped[1] + at(node.waits_cost, right)) - node.least_total
     )
+    overrun = (node.used[0].boxes - first_box) / node.usual_boxes
+    allowed = node.allowance * (1.0 + overrun**4) + SHARE_OF_SLACK * max(slack, 0.0)
+    width = box.levels[1] - box.levels[0]
+    is_loose = max(hoped[0] - start, hoped[1] - end) > allowed and (width > 0 or given_up > allowed)
+    if not is_loose or depth == DEEPEST or overrun > MOST_OVERRUN:
+        lower_to(node.waits_harm, node.waits_cost, left, start)
+        lower_to(node.waits_harm, node.waits_cost, right, end)
+        return 0
+    by_stock = width > 0 and given_up <= max(allowed, STOCK_FIRST * node.price * width)
+    for half in _halves(node, box, by_stock, by_mean > 0.0 or box.ratios[0] == box.ratios[1]):
+        _check_box(node, half, first_box, depth + 1)
+    return 0
 
 
 @inner
@@ -192,7 +204,7 @@ def prove_node(family: Family, graph: Graph, step: Any, allowance: float) -> flo
         hoped[k], least_total = waits_harm[k], min(least_total, waits_harm[k] + waits.cost[k])
     node = _Node(
         graph.used,
-        graph.used[0].boxes,
+        min(USUAL_BOXES + BOXES_PER_LEVEL * int(extent.mean), MOST_USUAL_BOXES),
         price,
         given.ratio,
         ample,
@@ -217,8 +229,10 @@ def prove_node(family: Family, graph: Graph, step: Any, allowance: float) -> flo
         # The price alone rules out more stock than this.
         room = hoped[k + 1] + excess.harm[-1] - harm[0] - passed_harm[0]
         top = min(high, ample, max(low, int(min(room / price, ample))) if price > 0.0 else ample)
-        corners = _corners(node, means, ratios, (low, top))
-        _check_box(node, (float(k), k + 1.0 - BRINK), means, ratios, (low, top), corners, 0)
+        box = _Box(
+            (float(k), k + 1.0 - BRINK), means, ratios, (low, top), _corners(node, means, ratios, (low, top))
+        )
+        _check_box(node, box, graph.used[0].boxes, 0)
     if step.first == NONE:
         return min(waits_harm[0], waits_harm[1])
     make_rising(waits_harm)
