@@ -41,7 +41,7 @@ def allocation_model(choices: Choices, axes: Axes, *, open_ended: bool = False) 
     Raises:
         ValueError: An item appears twice.
 
-    Example:
+    Examples:
         >>> import formulations as fm
         >>> choices = fm.Choices(
         ...     ["pump"], prices=np.array([40.0]), total_limits=np.array([[0, np.inf]]),

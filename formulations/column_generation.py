@@ -25,7 +25,7 @@ class Step:
         fractions: In the last step, the block, pass number and weight of each column that the master
             uses only in part.
 
-    Example:
+    Examples:
         >>> columns = np.array([[0, 1.0], [40, 0.4], [80, 0.1]])  # cost and backorders
         >>> def price(multipliers):
         ...     return columns[[np.argmin(columns @ np.r_[1, multipliers])]]
@@ -74,7 +74,7 @@ def generate_columns(
     Yields:
         A `Step` after each pass, and then a last one with `fractions`, unless HiGHS fails on the master.
 
-    Example:
+    Examples:
         >>> columns = np.array([[0, 1.0], [40, 0.4], [80, 0.1]])  # cost and backorders
         >>> def price(multipliers):
         ...     return columns[[np.argmin(columns @ np.r_[1, multipliers])]]

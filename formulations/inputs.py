@@ -23,7 +23,7 @@ class Axes:
         scale: By base, the factor on the first penalty; 1 by default.
         offset: By base, the constant in the measure; 0 by default.
 
-    Example:
+    Examples:
         >>> import formulations as fm
         >>> axes = fm.Axes(sites=["store"], bases=["fleet"])
         >>> list(fm.points_model([fm.curve("pump", 40, [1.0, 0.4])], axes).stock)
@@ -47,7 +47,7 @@ class Columns:
         stock: By column, item and site, the units held.
         penalties: By column, penalty and base, the penalty B summed over the items.
 
-    Example:
+    Examples:
         >>> stock = np.array([[[0, 0]], [[1, 2]]])  # nothing, or one at the depot and two at the base
         >>> Columns(["pump"], np.array([40.0]), stock, np.array([[[1.0]], [[0.1]]])).costs.tolist()
         [0.0, 120.0]
@@ -80,7 +80,7 @@ def curve(item: str, price: float, values: ArrayLike, totals: ArrayLike | None =
         ValueError: The values are not finite or not one for each total, or the price is not a finite
             number of 0 or more.
 
-    Example:
+    Examples:
         >>> curve("pump", 40, [1.0, 0.4, 0.1]).costs.tolist()
         [0.0, 40.0, 80.0]
     """
@@ -111,7 +111,7 @@ class Choices:
         level: By choice, the base's stock s.
         penalties: By choice and penalty, the value Bᵢⱼ(a, s).
 
-    Example:
+    Examples:
         One item and one base, each of which may hold 0 or 1. `allocation_model` solves this case.
 
         >>> choices = Choices(

@@ -32,7 +32,7 @@ def master_model(blocks: Sequence[Columns], axes: Axes | None = None, *, integer
     Raises:
         ValueError: An item appears twice.
 
-    Example:
+    Examples:
         >>> import formulations as fm
         >>> curves = [fm.curve("pump", 40, [1.0, 0.4, 0.1]), fm.curve("valve", 10, [0.5, 0.2, 0.15])]
         >>> model = fm.add_goal(fm.master_model(curves), base_targets={"system": 0.9})

@@ -34,7 +34,7 @@ class Outcome:
         duals: For an LP solved by "highs", a mapping of each constraint to the objective's change per
             unit of its right-hand side; otherwise None.
 
-    Example:
+    Examples:
         >>> import formulations as fm
         >>> curves = [fm.curve("pump", 40, [1.0, 0.4, 0.1]), fm.curve("valve", 10, [0.5, 0.2, 0.15])]
         >>> model = fm.add_goal(fm.piecewise_model(curves), budget=30)

@@ -136,7 +136,7 @@ def add_goal(
     Raises:
         ValueError: There is no goal, or more than one.
 
-    Example:
+    Examples:
         >>> import formulations as fm
         >>> curves = [fm.curve("pump", 40, [1.0, 0.4, 0.1]), fm.curve("valve", 10, [0.5, 0.2, 0.15])]
         >>> model = fm.add_goal(fm.points_model(curves), target=0.65)

@@ -63,7 +63,7 @@ def piecewise_model(
     Raises:
         ValueError: An item appears twice.
 
-    Example:
+    Examples:
         >>> import formulations as fm
         >>> curves = [fm.curve("pump", 40, [1.0, 0.4, 0.1]), fm.curve("valve", 10, [0.5, 0.2, 0.15])]
         >>> model = fm.add_goal(fm.piecewise_model(curves), budget=30)

@@ -27,7 +27,7 @@ def points_model(curves: Sequence[Columns], axes: Axes | None = None) -> Model:
     Raises:
         ValueError: An item appears twice.
 
-    Example:
+    Examples:
         >>> import formulations as fm
         >>> curves = [fm.curve("pump", 40, [1.0, 0.4, 0.1]), fm.curve("valve", 10, [0.5, 0.2, 0.15])]
         >>> model = fm.add_goal(fm.points_model(curves), budget=50)

@@ -39,7 +39,7 @@ def solve(
     Raises:
         ValueError: The solver cannot be found, or the model does not suit it.
 
-    Example:
+    Examples:
         >>> import formulations as fm
         >>> curves = [fm.curve("pump", 40, [1.0, 0.4, 0.1]), fm.curve("valve", 10, [0.5, 0.2, 0.15])]
         >>> outcome = fm.solve(fm.add_goal(fm.points_model(curves), budget=50), time_limit=10)
@@ -75,7 +75,7 @@ def write_model(model: Model, path: str | Path) -> None:
     Raises:
         ValueError: The name has another ending.
 
-    Example:
+    Examples:
         >>> import tempfile
         >>> import formulations as fm
         >>> model = fm.add_goal(fm.points_model([fm.curve("pump", 40, [1.0, 0.4])]), budget=50)

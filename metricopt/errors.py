@@ -13,7 +13,7 @@ class MetricoptError(Exception):
     Attributes:
         exit_status: The status with which the command line ends on this error.
 
-    Example:
+    Examples:
         >>> import metricopt as mo
         >>> try:
         ...     mo.generate(0, 2)
@@ -37,7 +37,7 @@ class Fault:
         column: The header or setting, as the user wrote it.
         value: The cell, as text.
 
-    Example:
+    Examples:
         >>> print(Fault("cost cannot be negative", "Enter a price", "items.csv", 3, "Price", "-5"))
         items.csv, row 3, column Price, value '-5': cost cannot be negative. Enter a price
     """
@@ -106,7 +106,7 @@ class InputError(MetricoptError, ValueError):
             error's text gives each kind one line.
         exit_status: The command line ends with status 2.
 
-    Example:
+    Examples:
         >>> import metricopt as mo
         >>> try:
         ...     mo.generate(3, 2).with_values(cost=-1)
@@ -133,7 +133,7 @@ class InfeasibleError(MetricoptError):
     Attributes:
         exit_status: The command line ends with status 3.
 
-    Example:
+    Examples:
         >>> import metricopt as mo
         >>> try:
         ...     mo.solve(mo.generate(3, 2).with_values(min_stock=1), budget=100)
@@ -153,7 +153,7 @@ class LimitError(MetricoptError):
     Attributes:
         exit_status: The command line ends with status 4.
 
-    Example:
+    Examples:
         >>> import metricopt as mo
         >>> try:
         ...     plan = mo.solve(mo.generate(3, 2), budget=20_000, time_limit=10)

@@ -28,7 +28,7 @@ LARGEST_COMPLETE_BY_DEFAULT = 100_000
 RESTRICTIONS = {
     "allocation": "only the stock levels near the goal's own optimum",
     "points": "only the best split of each total",
-    "piecewise": "only the corners of each item's convex hull",
+    "piecewise": "only each item's efficient points",
     "master": "only the columns generated for the goal",
 }
 
@@ -81,7 +81,7 @@ def build_model(
         InputError: The scenario or an argument is not valid.
         InfeasibleError: The goal is seen to be out of reach while the model is built.
 
-    Example:
+    Examples:
         >>> import metricopt as mo
         >>> model = mo.build_model(mo.generate(3, 2), backorders=0.5)
         >>> ("P1", "depot") in model.stock, model.restriction

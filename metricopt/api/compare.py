@@ -37,7 +37,7 @@ def compare(
     out: PathName | None = None,
     **goal: Any,
 ) -> Comparison:
-    """The stock as held, redistributed, added to in place, and added to and moved (section IV).
+    """Set four alternatives side by side: keep the stock held, move it, buy more, or buy and move.
 
     Args:
         scenario: A `Scenario`, or the path of a folder, a workbook or a flat table.
@@ -61,7 +61,7 @@ def compare(
         InputError: The scenario or an argument is not valid, or `out` cannot be written.
         InfeasibleError: Neither way of buying gives a plan.
 
-    Example:
+    Examples:
         >>> import metricopt as mo
         >>> comparison = mo.compare(mo.generate(3, 2), {"P1": {"depot": 2}}, backorders=0.5)
         >>> list(comparison.plans)

@@ -37,7 +37,7 @@ def curve(
     method: str = DEFAULT_METHOD,
     out: PathName | None = None,
 ) -> Curve:
-    """Every efficient point of investment against a measure, by the five stages of section III.
+    """What money buys: every efficient point of investment against a measure, by marginal allocation.
 
     Give at most one of `budget`, `backorders` and `target`. Without one, the curve ends where a thousandth is
     left of what stock can remove. With hubs or parts the points come from a search, family by family.
@@ -63,7 +63,7 @@ def curve(
         InputError: The scenario or an argument is not valid, a base has a `max_volume`, or `out` cannot be
             written.
 
-    Example:
+    Examples:
         >>> import metricopt as mo
         >>> points = mo.curve(mo.generate(3, 2)).points
         >>> points["investment"].is_monotonic_increasing, points["backorders"].is_monotonic_decreasing

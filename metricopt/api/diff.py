@@ -47,7 +47,7 @@ def diff(
     Raises:
         InputError: One of the two is not a plan, or `out` cannot be written.
 
-    Example:
+    Examples:
         >>> import metricopt as mo
         >>> plans = (mo.solve(mo.generate(3, 2), budget=budget) for budget in (20_000, 10_000))
         >>> mo.diff(*plans).totals["investment_change"]

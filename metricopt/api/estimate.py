@@ -33,7 +33,7 @@ def estimate(
         InputError: The scenario has no history or is not valid, an argument is not valid, or `out` cannot be
             written.
 
-    Example:
+    Examples:
         >>> import metricopt as mo
         >>> import pandas as pd
         >>> scenario = mo.Scenario.from_tables(

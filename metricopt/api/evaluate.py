@@ -27,7 +27,7 @@ def evaluate(
     measure: AnyMeasure | Iterable[AnyMeasure] = (),
     out: PathName | None = None,
 ) -> Plan:
-    """Every measure of a given stock (equations 2 to 5 and 14).
+    """Every measure of a given stock, at each base and over the whole system.
 
     Args:
         scenario: A `Scenario`, or the path of a folder, a workbook or a flat table.
@@ -45,7 +45,7 @@ def evaluate(
     Raises:
         InputError: The scenario or an argument is not valid, or `out` cannot be written.
 
-    Example:
+    Examples:
         >>> import metricopt as mo
         >>> plan = mo.evaluate(mo.generate(3, 2), {"P1": {"depot": 2}})
         >>> plan.status, 0 <= plan.measures["fill_rate"] < 1

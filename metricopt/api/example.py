@@ -38,7 +38,7 @@ def example(name: str | None = None, destination: str | Path | None = None) -> d
     Raises:
         InputError: There is no such example, or the destination is in use or cannot be written.
 
-    Example:
+    Examples:
         >>> import metricopt as mo
         >>> from pathlib import Path
         >>> from tempfile import TemporaryDirectory

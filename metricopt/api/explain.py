@@ -45,7 +45,7 @@ def explain(
         InfeasibleError: No plan can meet the goal within the limits.
         LimitError: A limit came before any plan was found.
 
-    Example:
+    Examples:
         >>> import metricopt as mo
         >>> explanation = mo.explain(mo.generate(3, 2), backorders=0.5, items="P2")
         >>> explanation.stock_table()["site"].tolist()

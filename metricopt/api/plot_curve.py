@@ -32,7 +32,7 @@ def plot_curve(result: Plan | Comparison | Curve, ax: Axes | None = None) -> Axe
     Raises:
         InputError: The result is of another kind.
 
-    Example:
+    Examples:
         >>> import metricopt as mo
         >>> from matplotlib.figure import Figure
         >>> ax = Figure().subplots()

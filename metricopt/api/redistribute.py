@@ -65,7 +65,7 @@ def redistribute(
         InfeasibleError: No split keeps within the stock limits and the constraints.
         LimitError: A limit came before any plan was found.
 
-    Example:
+    Examples:
         >>> import metricopt as mo
         >>> scenario, held = mo.generate(3, 2), {"P1": {"depot": 6}}
         >>> plan = mo.redistribute(scenario, held)

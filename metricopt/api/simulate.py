@@ -59,7 +59,7 @@ def simulate(
     Raises:
         InputError: The scenario or an argument is not valid, or `out` cannot be written.
 
-    Example:
+    Examples:
         >>> import metricopt as mo
         >>> result = mo.simulate(mo.generate(3, 2), {"P1": {"depot": 2}}, precision=0.2)
         >>> result.half_width <= 0.2 * result.backorders

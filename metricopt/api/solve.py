@@ -57,9 +57,9 @@ def solve(
         budget: The most to invest. The plan has the best `measure` for that money.
         backorders: The most expected backorders over all bases, to be met at the least investment.
         backorders_per_item: The same as `backorders`, divided by the number of items.
-        base_targets: A target at each base, the b_j of equation 6. True takes every target column of the
-            scenario; otherwise give {base: target} for `measure`, or {measure: {base: target}}.
-        multiplier: The cost of a backorder over the holding cost rate, -nu in equation 6. The plan minimises
+        base_targets: A target at each base. True takes every target column of the scenario; otherwise give
+            {base: target} for `measure`, or {measure: {base: target}}.
+        multiplier: The most that you would invest to have one expected backorder less. The plan minimises
             investment plus this times backorders, or times the shortfall in `measure`.
         target: A system-wide target for `measure`, to be met at the least investment.
         measure: "backorders", "waiting_time", "fill_rate", "window_fill_rate", "ready_rate", "service_rate",
@@ -90,7 +90,7 @@ def solve(
         InfeasibleError: No plan can meet the goal within the limits.
         LimitError: A limit came before any plan was found.
 
-    Example:
+    Examples:
         >>> import metricopt as mo
         >>> plan = mo.solve(mo.generate(3, 2), backorders=0.5)
         >>> plan.status, plan.backorders <= 0.5

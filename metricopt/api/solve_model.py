@@ -52,7 +52,7 @@ def solve_model(
         InfeasibleError: The model is proved to have no solution, or is unbounded.
         LimitError: No plan was found, though there may be one.
 
-    Example:
+    Examples:
         >>> import metricopt as mo
         >>> model = mo.build_model(mo.generate(3, 2), backorders=0.5)
         >>> model.stock["P1", "depot"].fix(3)

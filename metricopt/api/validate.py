@@ -69,7 +69,7 @@ def validate(
         InfeasibleError: No plan can meet the goal within the limits.
         LimitError: A limit came before any plan was found.
 
-    Example:
+    Examples:
         >>> import metricopt as mo
         >>> mo.validate(mo.generate(3, 2), backorders=0.5).passed
         True

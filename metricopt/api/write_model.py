@@ -18,7 +18,7 @@ def write_model(model: Model, path: PathName) -> None:
     Raises:
         InputError: The name has another ending, or the file cannot be written.
 
-    Example:
+    Examples:
         >>> import metricopt as mo
         >>> from pathlib import Path
         >>> from tempfile import TemporaryDirectory

@@ -17,7 +17,7 @@ def write_results(result: Any, out: PathName) -> None:
     Raises:
         InputError: The folder cannot be written, or doing so would replace an input or a file of yours.
 
-    Example:
+    Examples:
         >>> import metricopt as mo
         >>> from pathlib import Path
         >>> from tempfile import TemporaryDirectory

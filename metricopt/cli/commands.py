@@ -47,16 +47,18 @@ def solve(
     start: Start = None,
     holding_rate: Annotated[
         float | None,
-        number_option("Output", "A year's holding cost over price, to show a backorder's cost per day.", "R"),
+        number_option(
+            "Output", "Yearly holding cost as a share of price; shows a backorder's daily cost.", "R"
+        ),
     ] = None,
 ) -> None:
-    """Find the best stock for one goal, with a proved gap."""
+    """Find the best stock for one goal, and prove how close to optimal it is."""
     _run(mo.solve, **locals())
 
 
 @with_groups
 def evaluate(source: Source, output: Output, stock: Stock = None, method: Method = None) -> None:
-    """Give every measure of a stock."""
+    """Show the backorders, fill rate and other measures that a given stock achieves."""
     _run(mo.evaluate, **locals())
 
 
@@ -72,7 +74,7 @@ def curve(
     stock: Stock = None,
     method: Method = None,
 ) -> None:
-    """Trace the cost-backorder curve, as far as a goal if one is given."""
+    """Trace what each level of investment buys, as far as a goal if one is given."""
     _run(mo.curve, **locals())
 
 
@@ -86,7 +88,7 @@ def redistribute(
     measure: Measure = "backorders",
     method: Method = None,
 ) -> None:
-    """Split each item's total best, and list the shipments."""
+    """Move the stock held to where it does most good, and list the shipments."""
     _run(mo.redistribute, **locals())
 
 
@@ -126,12 +128,16 @@ def explain(
 def diff(
     before: Annotated[
         str,
-        typer.Argument(help="A result's folder, or its result.json.", metavar="PLAN_A", show_default=False),
+        typer.Argument(
+            help="The earlier plan: a result's folder, or its result.json.",
+            metavar="PLAN_A",
+            show_default=False,
+        ),
     ],
     after: Annotated[
         str,
         typer.Argument(
-            help="Likewise. PATH#bought is one plan of a comparison, and PATH#2 one of a sweep.",
+            help="The later plan. PATH#bought is one plan of a comparison, and PATH#2 one of a sweep.",
             metavar="PLAN_B",
             show_default=False,
         ),
@@ -157,7 +163,9 @@ def estimate(
     variance_to_mean: Annotated[
         str,
         option(
-            None, "One ratio for all items (the default), one with a slope, or one each.", "pooled|slope|item"
+            None,
+            "Fit one ratio for all items (the default), one that grows with demand, or one each.",
+            "pooled|slope|item",
         ),
     ] = "pooled",
     half_life: Annotated[
@@ -185,7 +193,7 @@ def validate(
         ),
     ] = 25,
     cold: Annotated[
-        bool, option(None, "Solve the MIP over all plans, without our plan or bound.", None, "--cold")
+        bool, option(None, "Let the MIP solver start from nothing, over all plans.", None, "--cold")
     ] = False,
     log: Annotated[Path | None, option(None, "Save the MIP solver's log.", "FILE")] = None,
     gap: Gap = None,
@@ -209,7 +217,7 @@ def simulate(
         str, option(None, "constant (the default), uniform, exponential or lognormal.", "NAME")
     ] = "constant",
     precision: Annotated[
-        float, number_option(None, "The relative half-width of total backorders; 0.01 by default.", "P")
+        float, number_option(None, "Run until total backorders are known to this share; 1% by default.", "P")
     ] = 0.01,
     horizon: Annotated[
         float | None, number_option(None, "The length of each run, in time units.", "T")
@@ -281,15 +289,20 @@ def generate(
     path: Annotated[
         Path, typer.Argument(help="A new folder, or a new .xlsx file.", metavar="DIR", show_default=False)
     ],
-    items: Annotated[int, number_option(None, "1000 by default.", "N", "count")] = 1000,
-    bases: Annotated[int, number_option(None, "5 by default.", "N", "count")] = 5,
-    seed: Annotated[int, number_option(None, "0 by default.", "N", "count")] = 0,
-    variance_to_mean: Annotated[float, number_option(None, "Of demand; 2 by default.", "Q")] = 2.0,
+    items: Annotated[int, number_option(None, "The number of items; 1000 by default.", "N", "count")] = 1000,
+    bases: Annotated[int, number_option(None, "The number of bases; 5 by default.", "N", "count")] = 5,
+    seed: Annotated[
+        int, number_option(None, "The same seed gives the same scenario; 0 by default.", "N", "count")
+    ] = 0,
+    variance_to_mean: Annotated[
+        float, number_option(None, "The variance/mean ratio of demand; 2 by default.", "Q")
+    ] = 2.0,
     tightness: Annotated[
-        float, number_option(None, "Targets over the backorders with no stock; 0.02 by default.", "T")
+        float,
+        number_option(None, "Each target as a share of backorders with no stock; 0.02 by default.", "T"),
     ] = 0.02,
     hubs: Annotated[
-        int, number_option(None, "Between the depot and the bases; none by default.", "N", "count")
+        int, number_option(None, "Sites between the depot and the bases; none by default.", "N", "count")
     ] = 0,
     parts: Annotated[float, number_option(None, "Mean parts per assembly; none by default.", "P")] = 0.0,
     indentures: Annotated[

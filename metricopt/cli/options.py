@@ -93,7 +93,7 @@ Owned = Annotated[
 ]
 Gap = Annotated[
     float | None,
-    number_option("Search", "The relative gap to prove; 1e-4 by default, 0 for optimality.", "G"),
+    number_option("Search", "Stop when proved this close to optimal; 0.01% by default.", "G"),
 ]
 TimeLimit = Annotated[
     float | None, number_option("Search", "Return the best plan so far after this many seconds.", "S")
@@ -107,12 +107,12 @@ class GoalOptions:
     budget: Budget = None
     backorders: Backorders = None
     backorders_per_item: Annotated[
-        float | None, number_option("Goal", "The same, over the number of items.", "B")
+        float | None, number_option("Goal", "As --backorders, but divided by the number of items.", "B")
     ] = None
     base_targets: BaseTargets = False
     multiplier: Annotated[
         float | None,
-        number_option("Goal", "The cost of a backorder over the holding cost rate.", "V", "money"),
+        number_option("Goal", "The most that you would invest to remove one backorder.", "V", "money"),
     ] = None
     target: Target = None
     measure: Measure = "backorders"

@@ -48,7 +48,7 @@ class Estimate:
         history: What was read: the number of `periods`, the `first` and `last`, their `period_length` in time
             units, whether that `length_is_assumed`, the `gaps`, the columns `left_out`, and the `half_life`.
 
-    Example:
+    Examples:
         >>> import metricopt as mo
         >>> items = {"item": ["pump"], "cost": [900], "depot_repair_time": [1]}
         >>> history = {"item": ["pump"], "p1": [0], "p2": [5], "p3": [1], "p4": [2]}
@@ -86,7 +86,7 @@ class Estimate:
         Returns:
             The object that `--json` prints.
 
-        Example:
+        Examples:
             >>> import metricopt as mo
             >>> items = {"item": ["pump"], "cost": [900], "depot_repair_time": [1]}
             >>> history = {"item": ["pump"], "p1": [0], "p2": [5], "p3": [1], "p4": [2]}
@@ -113,7 +113,7 @@ def estimate_demand(
     half_life: float | None = None,
     trim_late_starts: bool = False,
 ) -> Estimate:
-    """Estimate demand from `scenario.history`, which counts units demanded at program 1.
+    """Estimate demand from `scenario.history`, which counts units demanded where program is 1.
 
     `metricopt.estimate` documents the keywords.
     """
@@ -299,8 +299,8 @@ def _warnings(scenario: Scenario, history: Floats, evidence: Evidence) -> tuple[
             (evidence.is_estimate if has_sites(scenario) else evidence.in_history)
             & (np.abs(scenario.activity.sum(axis=1) - 1) > 0.01)
             & ((evidence.units > 0) | evidence.updates),
-            "History counts as demand at program 1, and the programs of {items} do not sum to 1. "
-            "If it is the total of all bases, give each base its share as its program.",
+            "The programs of {items} do not sum to 1, and each base is given the history's demand times its "
+            "program. If the history is the total of all bases, give each base its share as its program.",
         ),
     )
     lines = [line for affected, text in cases for line in item_warning(scenario.items, affected, text)]

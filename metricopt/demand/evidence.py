@@ -19,7 +19,7 @@ class Evidence:
     """By item: the demand seen, from the history where there is one, and what it is used for."""
 
     units: Floats
-    exposure: Floats  # the time at program 1
+    exposure: Floats  # the time observed, multiplied by the programs
     in_history: Bools
     is_estimate: Bools  # the history is the item's initial estimate
 

@@ -15,7 +15,7 @@ _NEAR_ZERO = 1e-9
 
 @dataclass(frozen=True)
 class Posterior:
-    """Beliefs about theta, the mean demand over one period at program 1. Arrays are columns, a row an item.
+    """Beliefs about theta, a period's mean demand where program is 1. Arrays are columns, a row an item.
 
     Grids are even in the root of theta, because that is the scale on which demand's own noise is constant.
     """

@@ -13,7 +13,7 @@ _GRID_DEPTH = 25.0
 
 
 def predictive_table(scenario: Scenario, states: DemandStates, *, counts: int = 10) -> pd.DataFrame:
-    """By item, over one `period` at program 1: prior mean, posterior mean and p(0) ... p(`counts`+)."""
+    """By item, for one `period` and a program of 1: prior mean, posterior mean and p(0) ... p(`counts`+)."""
     each = _probabilities(states.rate * scenario.period, states.variance_to_mean, states.probability, counts)
     table = np.add.reduceat(each, states.start[:-1], axis=0)
     # The states are fitted to pipelines, which may be far shorter than the period.

@@ -20,7 +20,7 @@ _Block = tuple[Ints, Floats, Floats]
 class DemandStates:
     """Item i's states are `start[i]:start[i + 1]` of `rate`, `probability` and `variance_to_mean`.
 
-    Rates and means are per time unit at program 1, with `bias` applied: in a state, base j's rate is
+    Rates and means are per time unit where program is 1, with `bias` applied: in a state, base j's rate is
     `scenario.activity[i, j] * rate`.
     """
 

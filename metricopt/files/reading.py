@@ -69,7 +69,7 @@ def read_scenario(
     Raises:
         InputError: With every fault found.
 
-    Example:
+    Examples:
         >>> import tempfile
         >>> import pandas as pd
         >>> parts = pd.DataFrame({"Ref": "pump", "base": ["North", "South"], "cost": 900, "demand": [1, 3]})

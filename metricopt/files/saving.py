@@ -31,7 +31,7 @@ def write_scenario(scenario: Scenario, path: PathName) -> None:
     Raises:
         InputError: A file or a scenario is already there, or the place cannot be written to.
 
-    Example:
+    Examples:
         >>> import tempfile
         >>> import metricopt as mo
         >>> scenario = mo.generate(3, 2)

@@ -55,7 +55,8 @@ _INTRODUCTION = (
     "For hubs, fill in supplied_by in bases, and give each hub a program: 0 if it operates no systems.",
     "For sub-assemblies, list each part in items, with no mtbf or rate, and under its assembly in structure.",
     "Give every rate and time in the time_unit of the settings. An empty cell means 'not given here'.",
-    "A field given in item_bases beats items, then bases, then settings. Columns not needed may be deleted.",
+    "A field given in several sheets is taken from the first of item_bases, items, bases and settings.",
+    "Columns that you do not need may be deleted.",
 )
 
 

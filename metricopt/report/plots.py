@@ -31,7 +31,7 @@ def plot_targets(plan: Plan, ax: Axes | None = None, *, measure: str | None = No
     Raises:
         InputError: The plan has no such measure.
 
-    Example:
+    Examples:
         >>> from matplotlib.figure import Figure
         >>> import metricopt as mo
         >>> plan = mo.evaluate(mo.generate(3, 2), {"P1": {"depot": 1, "B2": 2}})
@@ -56,7 +56,7 @@ def plot_investment(plan: Plan, ax: Axes | None = None) -> Axes:
     Returns:
         The axes.
 
-    Example:
+    Examples:
         >>> from matplotlib.figure import Figure
         >>> import metricopt as mo
         >>> plan = mo.evaluate(mo.generate(3, 2), {"P1": {"depot": 1, "B2": 2}})
@@ -81,7 +81,7 @@ def plot_drivers(plan: Plan, ax: Axes | None = None, *, by: str = "investment", 
     Raises:
         InputError: `by` is neither of those.
 
-    Example:
+    Examples:
         >>> from matplotlib.figure import Figure
         >>> import metricopt as mo
         >>> plan = mo.evaluate(mo.generate(3, 2), {"P1": {"depot": 1, "B2": 2}})
@@ -107,7 +107,7 @@ def plot_convergence(plan: Plan, ax: Axes | None = None) -> Axes:
     Raises:
         InputError: The plan did not come from a search.
 
-    Example:
+    Examples:
         >>> from matplotlib.figure import Figure
         >>> import metricopt as mo
         >>> plan = mo.solve(mo.generate(3, 2), budget=20_000)

@@ -44,7 +44,7 @@ def plot_sweep(sweep: Sweep, ax: Axes | None = None, *, x: str | None = None, y:
     Raises:
         InputError: The sweep has no such `x` or `y`.
 
-    Example:
+    Examples:
         >>> from matplotlib.figure import Figure
         >>> import metricopt as mo
         >>> sweep = mo.sweep(mo.generate(3, 2), {"budget": [10_000, 20_000]})

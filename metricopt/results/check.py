@@ -24,7 +24,7 @@ class PlanCheck:
         measures: By name, each measure's system-wide value; None where a measure is not defined.
         targets: The plan's targets, each with the check's `value` and `met`, and with no `price`.
 
-    Example:
+    Examples:
         >>> import metricopt as mo
         >>> plan = mo.solve(mo.generate(3, 2, variance_to_mean=1), backorders=0.5)
         >>> plan.check.method, plan.check.backorders <= 0.5, plan.check.met

@@ -39,7 +39,7 @@ class Comparison:
         plans: By name, the `Plan` of each alternative that is possible.
         reasons: By name, why each other alternative is not.
 
-    Example:
+    Examples:
         >>> import metricopt as mo
         >>> comparison = mo.compare(mo.generate(3, 2), {"P1": {"B1": 3}}, budget=5000)
         >>> list(comparison.plans), comparison.warnings
@@ -67,7 +67,7 @@ class Comparison:
             If plans have a `check`, checked_NAME follows each measure and targets_missed. Under a fair
             goal, worst_base_NAME follows the measure.
 
-        Example:
+        Examples:
             >>> import metricopt as mo
             >>> comparison = mo.compare(mo.generate(3, 2), {"P1": {"B1": 3}}, budget=5000)
             >>> comparison.table()["status"].tolist()
@@ -86,7 +86,7 @@ class Comparison:
         Returns:
             The rows of `Plan.priority_table` for each alternative that buys, after the column alternative.
 
-        Example:
+        Examples:
             >>> import metricopt as mo
             >>> comparison = mo.compare(mo.generate(3, 2), {"P1": {"B1": 3}}, budget=5000)
             >>> comparison.buy_table()["alternative"].unique().tolist()
@@ -210,7 +210,7 @@ class Comparison:
             The object that `--json` prints: under "alternatives", each plan's object or its reason.
             The object of one that buys also has its "buy_list", the rows of `Plan.priority_table`.
 
-        Example:
+        Examples:
             >>> import metricopt as mo
             >>> comparison = mo.compare(mo.generate(3, 2), {"P1": {"B1": 3}}, budget=5000)
             >>> comparison.to_dict()["alternatives"]["as_held"]["status"]

@@ -30,7 +30,7 @@ class Curve:
             to the point its multiplier v (money per unit gained), its item and that item's total_stock.
         warnings: What was assumed or ignored.
 
-    Example:
+    Examples:
         >>> import metricopt as mo
         >>> curve = mo.curve(mo.generate(3, 2), budget=5000)
         >>> curve.points["investment"].tolist()
@@ -48,14 +48,15 @@ class Curve:
     warnings: tuple[str, ...] = ()
 
     def item_table(self) -> pd.DataFrame:
-        """Each item's own curve, on its convex hull and off it.
+        """The best that each item can do with each total number of units.
 
         Returns:
             A row for each item and total_stock, with the best depot_stock, the least backorders (or
-            penalty, for another measure) and on_hull. With hubs or parts a row is a corner of a family's
-            hull: it has the family's units and investment, under the name of its dearest assembly.
+            penalty, for another measure) and on_hull, which is false for a total that the curve skips
+            because a larger one gains more per unit. With hubs or parts a row is an efficient point of a
+            family: it has the family's units and investment, under the name of its dearest assembly.
 
-        Example:
+        Examples:
             >>> import metricopt as mo
             >>> curve = mo.curve(mo.generate(3, 2), budget=5000)
             >>> curve.item_table()["backorders"].head(3).round(3).tolist()
@@ -75,7 +76,7 @@ class Curve:
         Raises:
             IndexError: There is no such point.
 
-        Example:
+        Examples:
             >>> import metricopt as mo
             >>> curve = mo.curve(mo.generate(3, 2), budget=5000)
             >>> curve.stock_at(1).loc["P1"].to_dict()
@@ -98,7 +99,7 @@ class Curve:
         Returns:
             The object that `--json` prints, with an object for each point under "points".
 
-        Example:
+        Examples:
             >>> import metricopt as mo
             >>> curve = mo.curve(mo.generate(3, 2), budget=5000)
             >>> curve.to_dict()["points"][1]["item"]

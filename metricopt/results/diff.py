@@ -46,7 +46,7 @@ class Diff:
     An item's units are bought or dropped as its total rises or falls, and moved as far as one site loses what
     another gains. An item or site that one plan lacks has no stock in it.
 
-    Example:
+    Examples:
         >>> import metricopt as mo
         >>> scenario = mo.generate(3, 2)
         >>> before = mo.evaluate(scenario, {"P1": {"depot": 2}})
@@ -104,8 +104,12 @@ class Diff:
 
     @property
     def totals(self) -> dict[str, Any]:
-        """The counts items_changed, units_bought, units_dropped and units_moved; bought_cost at the later
-        prices and dropped_cost at the earlier, or None if unknown; investment_change and backorders_change.
+        """The whole change in a few figures.
+
+        The counts are items_changed, units_bought, units_dropped and units_moved. The money is bought_cost at
+        the later prices and dropped_cost at the earlier, or None if unknown. Then come investment_change and
+        backorders_change.
+
         """
         (before, after), changes = self._sides, self._changes
         backorders = [plan.measures["backorders"] or 0.0 for plan in (self._before, self._after)]
@@ -126,7 +130,7 @@ class Diff:
             By item: any description, cost, stock_before, stock_after, bought, dropped, moved and
             investment_change.
 
-        Example:
+        Examples:
             >>> import metricopt as mo
             >>> plans = (mo.evaluate(mo.generate(3, 2), {"P1": {"depot": units}}) for units in (1, 3))
             >>> mo.diff(*plans).item_table()["investment_change"].to_dict()
@@ -152,7 +156,7 @@ class Diff:
         Returns:
             Rows of item, site, before, after and change.
 
-        Example:
+        Examples:
             >>> import metricopt as mo
             >>> plans = (mo.evaluate(mo.generate(3, 2), {"P1": {"depot": units}}) for units in (1, 3))
             >>> mo.diff(*plans).stock_table().to_dict("records")
@@ -175,7 +179,7 @@ class Diff:
             By site, with the depot first: stock, investment, backorders and the measures of either goal, each
             as NAME_before and NAME_after.
 
-        Example:
+        Examples:
             >>> import metricopt as mo
             >>> plans = (mo.evaluate(mo.generate(3, 2), {"P1": {"depot": units}}) for units in (1, 3))
             >>> mo.diff(*plans).site_table()["stock_after"].to_dict()
@@ -199,7 +203,7 @@ class Diff:
             The columns before, after and change, for investment and for each measure. If a plan has them,
             checked_backorders and targets_missed follow; the latter is by the check, where there is one.
 
-        Example:
+        Examples:
             >>> import metricopt as mo
             >>> plans = (mo.evaluate(mo.generate(3, 2), {"P1": {"depot": units}}) for units in (1, 3))
             >>> mo.diff(*plans).measure_table().loc["investment"].tolist()
@@ -289,7 +293,7 @@ class Diff:
             The object that `--json` prints: "labels", "totals", and the rows of the tables under "items",
             "sites" and "measures". Each item has its "stock" by site, for the sites where it changes.
 
-        Example:
+        Examples:
             >>> import metricopt as mo
             >>> plans = (mo.evaluate(mo.generate(3, 2), {"P1": {"depot": units}}) for units in (1, 3))
             >>> mo.diff(*plans).to_dict()["items"]["P1"]["stock"]

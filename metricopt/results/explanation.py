@@ -36,7 +36,7 @@ class Explanation:
         plan: The plan that is explained.
         warnings: Those of the plan, and what the savings do not cover.
 
-    Example:
+    Examples:
         >>> import metricopt as mo
         >>> explanation = mo.explain(mo.generate(3, 2), backorders=0.5)
         >>> explanation.measure, explanation.plan.status, explanation.scenario.items
@@ -74,7 +74,7 @@ class Explanation:
             By item, with the largest savings first: depot_repair_time, base_repair_time, ship_time and
             demand_rate. Before them stand description and group, if the scenario has any.
 
-        Example:
+        Examples:
             >>> import metricopt as mo
             >>> mo.explain(mo.generate(3, 2), backorders=0.5).saving_table().columns.tolist()
             ['depot_repair_time', 'base_repair_time', 'ship_time', 'demand_rate']
@@ -92,7 +92,7 @@ class Explanation:
         Returns:
             By group, the four savings; or None if no item that is explained has a group.
 
-        Example:
+        Examples:
             >>> import metricopt as mo
             >>> scenario = mo.generate(3, 2).with_values(group=["Acme", "Acme", ""])
             >>> mo.explain(scenario, backorders=0.5).group_table().index.tolist()
@@ -113,7 +113,7 @@ class Explanation:
             By base: base_repair_time, ship_time and demand_rate. For a large fleet they are estimated from a
             sample of the items, and `warnings` says so.
 
-        Example:
+        Examples:
             >>> import metricopt as mo
             >>> mo.explain(mo.generate(3, 2), backorders=0.5).base_table().shape
             (2, 3)
@@ -130,7 +130,7 @@ class Explanation:
         Returns:
             Rows of the item, group or base, any description, field and saving.
 
-        Example:
+        Examples:
             >>> import metricopt as mo
             >>> best = mo.explain(mo.generate(3, 2), backorders=0.5).ranking("base")
             >>> best.columns.tolist(), best["saving"].is_monotonic_decreasing
@@ -156,7 +156,7 @@ class Explanation:
             more unit; one_more_effect, its change in the system-wide `measure`; and why_not_more. The same
             three follow for one less.
 
-        Example:
+        Examples:
             >>> import metricopt as mo
             >>> rows = mo.explain(mo.generate(3, 2), multiplier=20_000).stock_table()
             >>> rows["why_not_more"].unique().tolist()
@@ -198,7 +198,7 @@ class Explanation:
             The object that `--json` prints. Under "items", "groups" and "bases", each has its "saving" by
             field. An item also has its "sites", which is None past 50,000 items times sites.
 
-        Example:
+        Examples:
             >>> import metricopt as mo
             >>> explained = mo.explain(mo.generate(3, 2), backorders=0.5).to_dict()
             >>> explained["items"]["P1"]["saving"]["depot_repair_time"] > 0

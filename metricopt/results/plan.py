@@ -68,7 +68,7 @@ class Constraint:
         used: What the plan uses.
         shadow_price: How much the objective gains per extra unit of `limit`; None without a search.
 
-    Example:
+    Examples:
         >>> import metricopt as mo
         >>> scenario = mo.generate(3, 2).with_values(volume=1, max_volume=2)
         >>> shelf = mo.solve(scenario, budget=20_000).constraints[0]
@@ -93,7 +93,7 @@ class Progress:
         best: The objective of the best plan so far; None until there is a plan.
         gap: The distance from `best` to `bound`, over `best`; None until there is a plan.
 
-    Example:
+    Examples:
         >>> import metricopt as mo
         >>> last = mo.solve(mo.generate(3, 2), budget=20_000).history[-1]
         >>> round(last.best, 3), last.gap < 0.001
@@ -109,7 +109,7 @@ class Progress:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Plan:
-    """The result of `solve`, `evaluate` and `redistribute`. Its figures all come from the evaluator.
+    """The result of `solve`, `evaluate` and `redistribute`. Its figures are computed from its stock.
 
     What only a search or a goal can give is None, or empty, in a plan from `evaluate`.
 
@@ -139,7 +139,7 @@ class Plan:
             `base_backorders`, `measures`, `targets` and whether all are `met`. It is None if the plan's
             own method is the closest, and in a `neighbour` or a simulation's predictions.
 
-    Example:
+    Examples:
         >>> import metricopt as mo
         >>> plan = mo.solve(mo.generate(3, 2), budget=20_000, gap=0)
         >>> plan.summary.split(". ")[0], plan.gap, plan.check.backorders > plan.backorders
@@ -237,7 +237,7 @@ class Plan:
 
     @property
     def depot_delay(self) -> dict[str, float]:
-        """By item, the mean wait d of a demand on the depot, in time units (equation 5)."""
+        """By item, the mean wait d of a demand on the depot, in time units."""
         return dict(zip(self.scenario.items, self._performance.depot_delay.tolist(), strict=True))
 
     @property
@@ -285,7 +285,7 @@ class Plan:
         Returns:
             A row for each item and site, with the columns item, site and stock.
 
-        Example:
+        Examples:
             >>> import metricopt as mo
             >>> plan = mo.evaluate(mo.generate(3, 2), {"P1": {"depot": 1, "B2": 2}})
             >>> plan.stock_table().to_dict("records")[2]
@@ -303,7 +303,7 @@ class Plan:
             backorders and depot_delay. Where they apply it also has description, indenture, owned and
             to_buy. A part's demand_rate includes the units that repairs replace, and base_stock that at hubs.
 
-        Example:
+        Examples:
             >>> import metricopt as mo
             >>> plan = mo.evaluate(mo.generate(3, 2), {"P1": {"depot": 1, "B2": 2}})
             >>> plan.item_table()["total_stock"].to_dict()
@@ -346,7 +346,7 @@ class Plan:
             Priority 0 is what the least stock allowed requires, and what is free. It is None for a plan from
             `evaluate`, `redistribute` or `solve_model`.
 
-        Example:
+        Examples:
             >>> import metricopt as mo
             >>> rows = mo.solve(mo.generate(3, 2), budget=20_000).priority_table()
             >>> rows["cumulative_cost"].is_monotonic_increasing, rows["cumulative_cost"].tolist()[-1]
@@ -367,7 +367,7 @@ class Plan:
         Raises:
             InputError: The plan has no such list, or the budget does not cover the least stock allowed.
 
-        Example:
+        Examples:
             >>> import metricopt as mo
             >>> plan = mo.solve(mo.generate(3, 2), budget=20_000)
             >>> mo.evaluate(plan.scenario, plan.stock_within(12_000)).investment <= 12_000
@@ -397,7 +397,7 @@ class Plan:
             the goal's measure and each measure with a target. With hubs it has supplied_by, and a hub
             without systems has no measures.
 
-        Example:
+        Examples:
             >>> import metricopt as mo
             >>> plan = mo.evaluate(mo.generate(3, 2), {"P1": {"depot": 1, "B2": 2}})
             >>> plan.base_table()["stock"].to_dict()
@@ -434,7 +434,7 @@ class Plan:
             A row for each echelon and indenture, with stock and investment. Echelon 1 is the depot, and
             indenture 1 the items that are in no assembly.
 
-        Example:
+        Examples:
             >>> import metricopt as mo
             >>> plan = mo.evaluate(mo.generate(3, 2), {"P1": {"depot": 1, "B2": 2}})
             >>> plan.echelon_table().to_dict("records")[1]
@@ -450,7 +450,7 @@ class Plan:
             "transit", "supplier" or "part". Each time is a mean over all the units that arrive at the site,
             so an item's rows there sum to its resupply time. Times of 0 are left out.
 
-        Example:
+        Examples:
             >>> import metricopt as mo
             >>> waits = mo.evaluate(mo.generate(1, 1, parts=1), {"P1": {"depot": 1}}).wait_table()
             >>> waits.loc[waits["site"] == "depot", "cause"].unique().tolist()
@@ -469,13 +469,13 @@ class Plan:
         return bool(self.scenario.uncertainty.any() or self.scenario.demand_states)
 
     def demand_table(self) -> pd.DataFrame:
-        """Demand over one `period` at program 1, as in Tables 2 and 3 of the memorandum.
+        """The forecast for one `period` at a base whose `program` is 1 (the memorandum's Tables 2 and 3).
 
         Returns:
-            By item: prior_mean and posterior_mean of θ, and the predictive probabilities p(0) to p(9)
-            and p(10+).
+            By item: prior_mean and posterior_mean, the mean demand before and after the observed demand is
+            taken in, and the probabilities p(0) to p(9) and p(10+) of so many demands.
 
-        Example:
+        Examples:
             >>> import metricopt as mo
             >>> plan = mo.evaluate(mo.generate(3, 2), {"P1": {"depot": 1, "B2": 2}})
             >>> plan.demand_table().loc["P1", ["posterior_mean", "p(0)"]].round(3).tolist()
@@ -556,7 +556,7 @@ class Plan:
         Returns:
             The object that `--json` prints, with None where a value does not apply or is not finite.
 
-        Example:
+        Examples:
             >>> import metricopt as mo
             >>> plan = mo.evaluate(mo.generate(3, 2), {"P1": {"depot": 1, "B2": 2}})
             >>> plan.to_dict()["stock"]["P1"]

@@ -34,7 +34,7 @@ class Simulation:
         repair_times: The name of the distribution of repair times.
         predictions: By method, the `Plan` that evaluates the same stock by formula.
 
-    Example:
+    Examples:
         >>> import metricopt as mo
         >>> simulation = mo.simulate(mo.generate(3, 2), {"P1": {"depot": 1}}, precision=0.2)
         >>> simulation.investment, simulation.stock.shape, list(simulation.base_backorders)
@@ -114,7 +114,7 @@ class Simulation:
             A row for each measure and base, with no base for the system: measure, base, simulated,
             half_width, and a column for each method.
 
-        Example:
+        Examples:
             >>> import metricopt as mo
             >>> simulation = mo.simulate(mo.generate(3, 2), {"P1": {"depot": 1}}, precision=0.2)
             >>> list(simulation.table())
@@ -148,7 +148,7 @@ class Simulation:
             A row for each target: measure, base, target, simulated, half_width and verdict. The verdict
             is "met" or "missed" if the whole interval says so, or else "unclear".
 
-        Example:
+        Examples:
             >>> import metricopt as mo
             >>> simulation = mo.simulate(mo.generate(3, 2), {"P1": {"depot": 1}}, precision=0.2)
             >>> simulation.target_table()["verdict"].tolist()
@@ -188,7 +188,7 @@ class Simulation:
             The object that `--json` prints: a plan's keys with simulated values, and "half_widths",
             "predictions" and "simulation".
 
-        Example:
+        Examples:
             >>> import metricopt as mo
             >>> simulation = mo.simulate(mo.generate(3, 2), {"P1": {"depot": 1}}, precision=0.2)
             >>> simulation.to_dict()["simulation"]["repair_times"]

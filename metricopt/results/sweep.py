@@ -62,7 +62,7 @@ class Sweep:
         stopped_by: "interrupt" if Ctrl-C ended the sweep, or else None.
         warnings: What was assumed or ignored.
 
-    Example:
+    Examples:
         >>> import metricopt as mo
         >>> sweep = mo.sweep(mo.generate(3, 2), {"budget": [10_000, 20_000]})
         >>> sweep.varied, [run["investment"] for run in sweep.runs]
@@ -122,7 +122,7 @@ class Sweep:
             investment by site, and reason. A varied name that is also a figure's is headed asked_NAME.
             If runs have a check, it also has checked_backorders and, with targets, checked_targets_missed.
 
-        Example:
+        Examples:
             >>> import metricopt as mo
             >>> sweep = mo.sweep(mo.generate(3, 2), {"budget": [10_000, 20_000]})
             >>> sweep.table()["investment"].tolist()
@@ -188,7 +188,7 @@ class Sweep:
         Returns:
             A `Diff` for each such pair of places in `runs`, if both have a plan.
 
-        Example:
+        Examples:
             >>> import metricopt as mo
             >>> sweep = mo.sweep(mo.generate(3, 2), {"budget": [10_000, 20_000]})
             >>> sweep.diffs()[0, 1].labels
@@ -218,7 +218,7 @@ class Sweep:
         Returns:
             A row for each pair of neighbouring runs: their values as before and after, then `Diff.totals`.
 
-        Example:
+        Examples:
             >>> import metricopt as mo
             >>> sweep = mo.sweep(mo.generate(3, 2), {"budget": [10_000, 20_000]})
             >>> sweep.diff_table()["investment_change"].tolist()
@@ -228,7 +228,7 @@ class Sweep:
         return pd.DataFrame(rows, columns=["before", "after", *TOTALS])
 
     def cross_table(self) -> pd.DataFrame:
-        """Tables 4 and 5 of the memorandum: how each plan does when its assumption is wrong.
+        """How each plan does when its assumption is wrong, as in Tables 4 and 5 of the memorandum.
 
         Returns:
             A column for each assumption that a plan was made under. The rows give, for each goal,
@@ -237,7 +237,7 @@ class Sweep:
         Raises:
             InputError: The sweep was run without `cross_evaluate=True`.
 
-        Example:
+        Examples:
             >>> import metricopt as mo
             >>> vary = {"variance_to_mean": [1, 3]}
             >>> sweep = mo.sweep(mo.generate(3, 2), vary, budget=20_000, cross_evaluate=True)
@@ -323,7 +323,7 @@ class Sweep:
             The object that `--json` prints, with each run's object under "runs", and the totals of
             each pair of neighbours under "diffs".
 
-        Example:
+        Examples:
             >>> import metricopt as mo
             >>> sweep = mo.sweep(mo.generate(3, 2), {"budget": [10_000, 20_000]})
             >>> sweep.to_dict()["runs"][0]["varied"]

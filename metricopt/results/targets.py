@@ -21,7 +21,7 @@ class Target:
         price: The extra investment per unit of tightening, at the margin. It is None unless a search
             minimised investment.
 
-    Example:
+    Examples:
         >>> import metricopt as mo
         >>> target = mo.solve(mo.generate(3, 2), backorders=0.5).targets[0]
         >>> target.measure, target.base, target.target, target.met

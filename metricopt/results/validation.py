@@ -27,7 +27,7 @@ class Check:
         passed: Whether it held at every goal tried.
         detail: How often it held, or the figures where it did not.
 
-    Example:
+    Examples:
         >>> import metricopt as mo
         >>> check = mo.validate(mo.generate(3, 2), budget=20_000).checks[0]
         >>> check.claim, check.passed
@@ -57,7 +57,7 @@ class Validation:
         summary: The largest and the mean loss, the MIP's work and the verdict, in plain words.
         warnings: What was assumed or ignored.
 
-    Example:
+    Examples:
         >>> import metricopt as mo
         >>> validation = mo.validate(mo.generate(3, 2), budget=20_000)
         >>> validation.passed, validation.runs["solver"].unique().tolist()
@@ -84,7 +84,7 @@ class Validation:
         Returns:
             The object that `--json` prints, with each table as a list of rows.
 
-        Example:
+        Examples:
             >>> import metricopt as mo
             >>> mo.validate(mo.generate(3, 2), budget=20_000).to_dict()["passed"]
             True

@@ -137,7 +137,7 @@ def set_rows(given: Given, settings: dict[str, Any], field: Field, key: str, val
 
 
 def _rates_at(given: Given, settings: Mapping[str, Any], rates: dict[str, Any]) -> dict[Pair, Any]:
-    """Rates at program 1 by base, as the pairs' own rates. A part takes none from its base."""
+    """Rates by base, times their programs, as the pairs' own rates. A part takes none from its base."""
     parts = set(given.get("structure", {}).get("item", ()))
     by_item, by_base = (
         dict(zip(given[kind][key], first_given(_column(given, kind, "program"), default), strict=True))

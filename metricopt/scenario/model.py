@@ -71,13 +71,14 @@ class Scenario:
         cost: By item, the unit price c.
         description: By item, text that is carried into results.
         group: By item, a label for budgets by group of items.
-        initial_estimate: By item, the mean demand per time unit at program 1, before `bias`. For an item
-            whose demand comes from an mtbf, it is the demand of all bases together.
+        initial_estimate: By item, the mean demand per time unit at a base whose `program` is 1, before
+            `bias`. For an item whose demand comes from an mtbf, it is the demand of all bases together.
         depot_repair_time: By item, the mean time D to return a unit to the depot and repair it.
         variance_to_mean: By item, demand's variance/mean ratio q, or α if there is a slope.
         uncertainty: By item, the variance/mean of θ's gamma prior; 0 is a point estimate.
         observed_demand: By item, the units demanded during `observed_exposure`; NaN if not observed.
-        observed_exposure: By item, the time at program 1 over which demand was observed; NaN if it was not.
+        observed_exposure: By item, the time over which demand was observed, multiplied by the sum of the
+            programs of the bases observed; NaN if it was not.
         quantity: By item, its places in one system. It multiplies demand only through an mtbf.
         condemnation_fraction: By item, the share γ scrapped of the units sent to the depot.
         procurement_interval: By item, the time τ between the purchases that replace scrapped units.
@@ -87,7 +88,7 @@ class Scenario:
         min_total_stock: By item, the least stock at all sites together.
         max_total_stock: By item, the most stock at all sites together.
         total_stock: By item, the units to redistribute; -1 if not given.
-        activity: By item and base, the base's demand rate λⱼ over the item's rate at program 1. It
+        activity: By item and base, the base's demand rate λⱼ over the item's `initial_estimate`. It
             counts only the base's own systems, and so is 0 for most parts and hubs.
         base_repair_fraction: By item and base, the share rⱼ repaired there of all units that arrive.
         base_repair_time: By item and base, the mean repair time Aⱼ at the base.
@@ -118,7 +119,7 @@ class Scenario:
         warnings: What was assumed or ignored in reading the input, and what looks implausible.
         sources: The files that were read.
 
-    Example:
+    Examples:
         >>> import metricopt as mo
         >>> scenario = mo.generate(3, 2)
         >>> scenario.items, scenario.sites
@@ -240,7 +241,7 @@ class Scenario:
         Raises:
             InputError: With every fault found.
 
-        Example:
+        Examples:
             >>> import pandas as pd
             >>> items = pd.DataFrame({"item": ["pump"], "cost": [900], "demand_rate": [1.5]})
             >>> bases = pd.DataFrame({"base": ["North", "South"], "program": [1, 2]})
@@ -305,7 +306,7 @@ class Scenario:
         Raises:
             InputError: An item or site is unknown, or a stock is not a whole number of 0 or more.
 
-        Example:
+        Examples:
             >>> import metricopt as mo
             >>> mo.generate(3, 2).stock_array({"P1": {"depot": 1, "B2": 2}}).tolist()
             [[1, 0, 2], [0, 0, 0], [0, 0, 0]]
@@ -326,7 +327,7 @@ class Scenario:
         Raises:
             InputError: A field is unknown, or a value does not suit it.
 
-        Example:
+        Examples:
             >>> import metricopt as mo
             >>> changed = mo.generate(3, 2).with_values(cost=[10, 20, 30], fleet=12)
             >>> changed.cost.tolist(), changed.fleet.tolist()
@@ -352,7 +353,7 @@ class Scenario:
         Raises:
             InputError: A field is unknown, not given or not a number, or a product is out of its range.
 
-        Example:
+        Examples:
             >>> import metricopt as mo
             >>> mo.generate(3, 2).with_values(cost=100).scaled(cost=1.5).cost.tolist()
             [150.0, 150.0, 150.0]
@@ -390,7 +391,7 @@ class Scenario:
         Returns:
             The SHA-256 digest, in hexadecimal, of all that counts in equality.
 
-        Example:
+        Examples:
             >>> import metricopt as mo
             >>> mo.generate(3, 2).fingerprint() == mo.generate(3, 2).scaled(cost=1).fingerprint()
             True

@@ -17,7 +17,7 @@ class Structure(NamedTuple):
         part: The part's position among the items.
         fraction: The share of the assembly's repairs that replace the part.
 
-    Example:
+    Examples:
         >>> import metricopt as mo
         >>> structure = mo.generate(2, 1, parts=1).structure
         >>> structure.assembly.tolist(), structure.part.tolist()

@@ -17,7 +17,7 @@ from metricopt.scenario.topology import Topology
 
 
 class OwnDemand(NamedTuple):
-    rate: Floats  # by item, at program 1
+    rate: Floats  # by item, where program is 1
     activity: Floats  # by item and base, the multiple of that
     mtbf_pairs: Bools  # by item and base, whether an mtbf gives the demand
     from_history: Bools  # by item
@@ -79,7 +79,7 @@ def _usable_mtbf(
 def _factored(
     layers: Layers, topology: Topology, own: Floats, rates: Floats, program: Floats, from_mtbf: Bools
 ) -> tuple[Floats, Floats]:
-    """Each item's rate at program 1, and each base's multiple of it."""
+    """Each item's rate where program is 1, and each base's multiple of it."""
     pairs, exceptions = layers.exceptions("demand_rate")
     # A part without demand of its own has no activity either, so that no prior or observation gives it some.
     follows = np.broadcast_to(

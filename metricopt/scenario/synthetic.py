@@ -9,7 +9,7 @@ from metricopt.scenario.model import Scenario
 from metricopt.scenario.network import resupply_times
 from metricopt.scenario.synthetic_network import check_shape, with_hubs, with_parts
 
-# The memorandum's averages for its 652 items: the unit cost, and a month's demand at program 1.
+# The memorandum's averages for its 652 items: the unit cost, and a month's demand where program is 1.
 MEAN_COST, MEAN_DEMAND = 3778.0, 16.10 / 6 / 3.5
 
 
@@ -50,7 +50,7 @@ def generate(
     Raises:
         InputError: An argument is out of range.
 
-    Example:
+    Examples:
         >>> generate(100, 5, seed=1)
         Scenario(name='Synthetic fleet of 100 items and 5 bases, seed 1', items=100, bases=5)
         >>> generate(10, 4, hubs=2, parts=3).sites

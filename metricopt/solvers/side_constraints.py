@@ -20,17 +20,18 @@ class SideConstraint:
     """The sum of `per_unit` times stock, over some items and sites, is at most `limit`.
 
     Attributes:
-        name: what the constraint is called in results and messages.
-        limit: the most that the sum may be.
+        name: What the constraint is called in results and messages.
+        limit: The most that the sum may be.
         per_unit: "cost", "volume", one number, or a mapping by item, in which items left out count as 0.
-        items: the items that count; by default all.
-        group: only the items of this group count.
-        sites: the sites that count, with "depot" for the depot; by default all.
+        items: The items that count; by default all.
+        group: Only the items of this group count.
+        sites: The sites that count, with "depot" for the depot; by default all.
 
-    >>> import metricopt as mo
-    >>> cap = mo.SideConstraint("depot units", 2, per_unit=1, sites=["depot"])
-    >>> int(mo.solve(mo.generate(3, 2), base_targets=True, constraints=[cap]).stock["depot"].sum()) <= 2
-    True
+    Examples:
+        >>> import metricopt as mo
+        >>> cap = mo.SideConstraint("depot units", 2, per_unit=1, sites=["depot"])
+        >>> int(mo.solve(mo.generate(3, 2), base_targets=True, constraints=[cap]).stock["depot"].sum()) <= 2
+        True
     """
 
     name: str

@@ -54,7 +54,7 @@ def sweep(
         vary: A list of values for each field, setting or goal, or for method, measure, solver, gap or
             time_limit. "0.8x" is a multiple of the value given. The first name changes slowest.
             "ship_time@Acme,North" varies a field only for the items, groups and bases after the @.
-        cross_evaluate: Also evaluate each plan under the assumptions of the other runs (Tables 4 and 5).
+        cross_evaluate: Also evaluate each plan under the assumptions of the other runs.
         scheduler: The address of a Dask scheduler to run on. By default the runs share the local cores.
         client: A `distributed.Client` to run on, in place of `scheduler`.
         progress: Called with the number of runs finished and the number in all.
@@ -71,7 +71,7 @@ def sweep(
         InputError: A name or a value is wrong, or the cluster or `out` cannot be used. This is found before
             any run.
 
-    Example:
+    Examples:
         >>> import metricopt as mo
         >>> study = mo.sweep(mo.generate(3, 2), {"ship_time": ["1x", "2x"]}, backorders=0.5)
         >>> study.table()["status"].tolist()

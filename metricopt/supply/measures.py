@@ -39,21 +39,22 @@ class Measure:
     It need be neither convex nor monotone in stock.
 
     Attributes:
-        name: what the measure is called in results. It must not be a built-in measure's name.
+        name: What the measure is called in results. It must not be a built-in measure's name.
         function: `function(pmf, stock)` gets one item's pipeline probabilities at one base, P(X = 0),
             P(X = 1), ..., and the stock there, and returns a number.
-        maximize: whether more is better. By default less is.
-        table: the much quicker form. `table(pmf, where)` gets a 2-D array with a distribution in each row,
+        maximize: Whether more is better. By default less is.
+        table: The much quicker form. `table(pmf, where)` gets a 2-D array with a distribution in each row,
             and returns one of the same shape, whose column s is the value at stock s. `where.item` and
             `where.base` are integer arrays by row, which index `scenario.items` and `scenario.bases`.
 
-    >>> def squared_backorders(pmf, stock):
-    ...     return pmf @ np.maximum(np.arange(len(pmf)) - stock, 0) ** 2
-    >>> Measure("squared_backorders", squared_backorders).function(np.array([0.5, 0.25, 0.25]), 0).item()
-    1.25
-    >>> short = Measure("chance_of_shortage", table=lambda pmf, where: 1 - pmf.cumsum(axis=1))
-    >>> short.table(np.array([[0.5, 0.25, 0.25]]), None).tolist()
-    [[0.5, 0.25, 0.0]]
+    Examples:
+        >>> def squared_backorders(pmf, stock):
+        ...     return pmf @ np.maximum(np.arange(len(pmf)) - stock, 0) ** 2
+        >>> Measure("squared_backorders", squared_backorders).function(np.array([0.5, 0.25, 0.25]), 0).item()
+        1.25
+        >>> short = Measure("chance_of_shortage", table=lambda pmf, where: 1 - pmf.cumsum(axis=1))
+        >>> short.table(np.array([[0.5, 0.25, 0.25]]), None).tolist()
+        [[0.5, 0.25, 0.0]]
     """
 
     name: str

@@ -91,7 +91,7 @@ def _refuse_differences(
 
 
 def _rate_is_the_items(flat: Table, tables: dict[str, Table], findings: Findings) -> bool:
-    """Whether demand_rate is each item's rate at program 1, as when items and bases are joined."""
+    """Whether demand_rate is the item's, for `program` to multiply, as when items and bases are joined."""
     if "demand_rate" not in flat or not ("program" in flat or "program" in tables.get("bases", ())):
         return False
     trial = Findings()
@@ -99,9 +99,7 @@ def _rate_is_the_items(flat: Table, tables: dict[str, Table], findings: Findings
     if trial.faults:
         meaning = "differs between an item's rows, so it is each base's own rate and program is not applied"
     else:
-        meaning = (
-            "is the same on all of an item's rows, so it is the rate at program 1, and program multiplies it"
-        )
+        meaning = "is the same on all of an item's rows, so each base's program multiplies it"
     findings.warnings.append(f"{flat.source}: demand_rate {meaning}.")
     return not trial.faults
 
