@@ -21,6 +21,7 @@ class Clock:
 
     def __init__(self, time_limit: float | None = None) -> None:
         self.time_limit = time_limit
+        self.set_aside = 0.0  # seconds of the limit, for what must follow the search
         self.interrupted = False
         self.work = 0.0  # in pricing passes; the same on every machine, and about a second per unit
         self.flag = new_flag()  # for kernels, and raised only while `catching_interrupt`
@@ -32,7 +33,7 @@ class Clock:
 
     @property
     def remaining(self) -> float:
-        return math.inf if self.time_limit is None else self.time_limit - self.seconds
+        return math.inf if self.time_limit is None else self.time_limit - self.set_aside - self.seconds
 
     @property
     def reason(self) -> str | None:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from formulations.column_generation import generate_columns
-from metricopt.arrays import Floats, Ints
+from metricopt.arrays import Floats, Ints, ratio
 from metricopt.solvers.pricing import Priced, price_at, price_terms
 from metricopt.solvers.problem import Problem
 from metricopt.solvers.search import Search
@@ -193,19 +193,33 @@ def _check_for_conflict(problem: Problem, multipliers: Floats, items: Ints, limi
 
 
 def raise_until_feasible(
-    search: Search, multipliers: Floats, part: Part | None = None, passes: int = TUNING.raising_passes
+    search: Search,
+    start: Floats | Priced,
+    part: Part | None = None,
+    passes: int = TUNING.raising_passes,
+    *,
+    hastily: bool = False,
 ) -> bool:
-    """Raise the multipliers of violated rows, by growing steps, until the priced plan meets them all."""
+    """Raise the multipliers of violated rows, by growing steps, until the priced plan meets them all.
+
+    A pass to `start` from must have been offered. `hastily`, each step is meant to be the last.
+    """
     problem, rest = search.problem, 0.0 if part is None else part.rest
     least_step = TUNING.first_raise / len(problem.items if part is None else part.items) ** 0.5
     growth = TUNING.raise_growth_in_conflict if _may_conflict(problem) else TUNING.raise_growth
-    steps = np.full(len(multipliers), least_step)
-    for _ in range(passes):
-        priced = price_and_offer(search, multipliers, part)
+    priced = start if isinstance(start, Priced) else price_and_offer(search, start, part)
+    multipliers, steps = priced.multipliers, np.full(len(problem.rows), least_step)
+    on_stock = [row.linear.prices is not None for row in problem.rows]
+    for number in range(passes):
+        priced = price_and_offer(search, multipliers, part) if number else priced
         totals = rest + priced.terms.sum(axis=0)
         violated = problem.hard & (totals[1:] > problem.limits * (1 - 1e-12))
         if not violated.any() or (search.stock is not None and problem.value(totals) == search.value):
             return True
+        if hastily:
+            # A penalty falls about as its multiplier rises, but stock falls only as its price's logarithm.
+            over = ratio(totals[1:], problem.limits).clip(1.0, 3.0)
+            steps = np.maximum(steps, TUNING.hasty_raise * over ** np.where(on_stock, 4.0, 1.5) - 1)
         seed = 1e-3 * max(priced.best.values.sum(), 1e-12) / np.maximum(totals[1:], 1e-100)
         multipliers = np.where(
             violated, np.where(multipliers > 0, multipliers * (1 + steps), seed), multipliers

@@ -171,15 +171,22 @@ def _optimise(search: Search, solver: str) -> None:
             search.multipliers = priced.multipliers
     if search.stock is None or search.multipliers is None:
         with contextlib.suppress(Stopped):
-            # Even a run that was stopped at once ends with a plan and a bound, if a few passes give them.
-            start = first_multipliers(search.problem) if search.multipliers is None else search.multipliers
-            passes = 20 + int(TUNING.rescue_work / price_and_offer(search, start).work)
-            raise_until_feasible(search, start, passes=passes)
+            _rescue(search)
     if search.stock is None:
         reason = search.effort.clock.reason or "work limit"
         raise LimitError(
             f"The {reason} came before any plan met every constraint. Allow more time, or loosen them."
         )
+
+
+def _rescue(search: Search) -> None:
+    """Even a run that was stopped at once ends with a plan and a bound, if a few passes give them."""
+    problem, patient = search.problem, TUNING.fewest_patient_passes
+    start = first_multipliers(problem) if search.multipliers is None else search.multipliers
+    priced = price_and_offer(search, start)
+    affordable = int(TUNING.rescue_work / priced.work)
+    hastily = affordable < patient and search.effort.clock.reason is not None
+    raise_until_feasible(search, priced, passes=patient + affordable, hastily=hastily)
 
 
 def _find_multipliers(search: Search) -> Priced | None:

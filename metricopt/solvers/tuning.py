@@ -18,6 +18,8 @@ class Tuning:
     longest_convex_curve: int = 20_000
     longest_depot_range: int = 200_000
     rescue_work: float = 1.0  # for a first plan after a search was stopped without one
+    overrun: float = 0.5  # the work of evaluating a plan that may come after the time limit
+    fewest_patient_passes: int = 20  # if that work allows fewer, the multipliers are raised hastily
 
     # Where it costs next to nothing, a search goes on past the gap asked for.
     polished_gap: float = 1e-7
@@ -45,6 +47,7 @@ class Tuning:
     first_raise: float = 0.02  # of a violated row's multiplier, over the root of the number of items
     raise_growth: float = 2.5
     raise_growth_in_conflict: float = 1.4  # where rows may pull against each other
+    hasty_raise: float = 1.05  # beyond what a row seems to need, once a search is past its time
     raising_passes: int = 200
 
     # Diving.

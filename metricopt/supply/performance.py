@@ -39,10 +39,22 @@ def investment_in(scenario: Scenario, stock: Ints) -> float:
 
 
 def _over_items(values: Floats) -> Floats:
-    """Sums by base, in sorted order: swapping like items must not decide whether a target is met."""
-    by_base = values.T.copy()
-    by_base.sort()
-    return by_base.sum(axis=1)
+    """Sums by base, in no order: swapping like items must not decide whether a target is met.
+
+    Adding and taking off a large power of two rounds the values to a grid, on which their sum is exact. What
+    that leaves goes on a finer grid. This is several times as quick as sorting.
+    """
+    rest, headroom = values.T.copy(), 2 * 2 ** len(values).bit_length()
+    plain, exact, rounded = rest.sum(axis=1), np.zeros(len(rest)), np.empty_like(rest)
+    with np.errstate(over="ignore", invalid="ignore"):
+        large = np.ldexp(float(headroom), np.frexp(np.abs(rest).max(axis=1, keepdims=True))[1])
+        for _ in range(3):
+            np.add(rest, large, out=rounded)
+            rounded -= large
+            rest -= rounded
+            exact += rounded.sum(axis=1)
+            large *= headroom * 2.0**-53
+    return np.where(np.isfinite(exact), exact, plain)
 
 
 # A search checks its last plan with the evaluator, and the result then wants the same figures.

@@ -15,12 +15,13 @@ from metricopt.arrays import Floats, Ints, sums_by
 from metricopt.errors import InfeasibleError, LimitError
 from metricopt.results.plan import Plan
 from metricopt.results.wording import number as readable
-from metricopt.solvers.clock import Stopped
+from metricopt.solvers.clock import Clock, Stopped
 from metricopt.solvers.goals import Goal, Translation
 from metricopt.solvers.mean_of_products import MeanSearch, optimise_mean
 from metricopt.solvers.problem import Problem
 from metricopt.solvers.search import Effort, Search
 from metricopt.solvers.strategy import SOLVERS, optimise
+from metricopt.solvers.tuning import TUNING
 from metricopt.supply.models import Pipelines
 
 
@@ -35,6 +36,7 @@ def solve_goal(
 ) -> Plan:
     """The goal's plan, with its check. It shows the targets of `judged_by`, if given, and not its own."""
     solver, recorder = one_of("solver", solver, SOLVERS), Recorder(progress)
+    _leave_time_to_evaluate(pipelines, effort.clock)
     with effort.clock.catching_interrupt():
         translation = _translate(pipelines, goal, effort, recorder)
         if goal.totals is None:
@@ -46,6 +48,13 @@ def solve_goal(
         if judged_by is not None:
             plan = replace(plan, targets=plan_at(judged_by, plan._performance.stock).targets)
         return checked(plan, pipelines, translation.own_measures)
+
+
+def _leave_time_to_evaluate(pipelines: Pipelines, clock: Clock) -> None:
+    """With millions of pairs, evaluating and checking the plan takes seconds, so the search ends sooner."""
+    if clock.time_limit is not None:
+        no_stock = np.zeros((len(pipelines.scenario.items), len(pipelines.scenario.sites)), dtype=np.int64)
+        clock.set_aside = max(pipelines.evaluation_work(no_stock) - TUNING.overrun, 0.0)
 
 
 def _best(

@@ -26,6 +26,7 @@ class MeanSearch(Search):
         super().__init__(replace(geometric, in_own_units=own_units), effort, on_change)
         self.shares = translation.reading.system_scale
         self.priced_by = geometric  # the problem that `multipliers` belong to
+        self._last: tuple[Ints, Floats] | None = None
         if self.target is None:
             self._floor += 10 * RATE_RESOLUTION
 
@@ -34,11 +35,17 @@ class MeanSearch(Search):
         """Whether this is a default run on so many items that last digits are not worth a pricing pass."""
         return self.effort.work_limited and self.problem.pairs > TUNING.most_pairs_for_full_curves
 
+    def penalties(self, stock: Ints) -> Floats:
+        """By item, kind and base. The last are kept, since a plan is looked at several times in a row."""
+        if self._last is None or not np.array_equal(self._last[0], stock):
+            self._last = stock.copy(), self.problem.supply.penalties(stock)
+        return self._last[1]
+
     def rates(self, stock: Ints) -> Floats:
-        return np.exp(-self.problem.supply.penalties(stock)[:, 0].sum(axis=0))
+        return np.exp(-self.penalties(stock)[:, 0].sum(axis=0))
 
     def offer(self, stock: Ints, totals: Floats | None = None) -> bool:
-        totals = self.problem.terms_of(stock).sum(axis=0)
+        totals = self.problem.terms(self.problem.items, stock, self.penalties(stock)).sum(axis=0)
         mean = float(self.shares @ self.rates(stock))
         if self.target is not None:
             value, totals[1] = self.problem.value(totals), 0.0

@@ -73,7 +73,7 @@ def follow_tangents(search: MeanSearch, solver: str, start: Tangents) -> None:
         if search.value < before or search.multipliers is None:
             search.multipliers, search.priced_by = solved.multipliers, problem
         assert solved.stock is not None and solved.multipliers is not None
-        penalties, multipliers = problem.supply.penalties(solved.stock)[:, 0].sum(axis=0), solved.multipliers
+        penalties, multipliers = search.penalties(solved.stock)[:, 0].sum(axis=0), solved.multipliers
         reached = np.exp(-penalties)
         value = solved.value if search.target is not None else 1 - float(search.shares @ reached)
         lines = rates * (1 - np.log(np.maximum(rates, 1e-300)) - penalties)
