@@ -88,13 +88,14 @@ def first_multipliers(problem: Problem) -> Floats:
 
 
 def solve_relaxation(
-    search: Search, start: Floats, part: Part | None = None, *, cut_off: bool = False
+    search: Search, start: Floats, part: Part | None = None, *, cut_off: bool = False, leeway: float = 0.0
 ) -> Relaxation:
     """Solve the LP over all allocations; with `cut_off`, only until its bound shows that it is of no use.
 
+    The value may fall short of the LP's by `leeway`.
     Raises Conflict if the rows cannot hold together even fractionally.
     """
-    relaxation = _generate(search, start, part, cut_off)
+    relaxation = _generate(search, start, part, cut_off, leeway)
     if part or not search.problem.supply.proves_slowly:
         return relaxation
     for rounds_left in range(TUNING.careful_rounds, 0, -1):
@@ -105,14 +106,14 @@ def solve_relaxation(
         gained = relaxation.best.values.sum() - careful.best.values.sum()
         if rounds_left == 1 or gained <= slack or careful.bound >= search.cutoff:
             break
-        relaxation = _generate(search, careful.multipliers, part, cut_off)
+        relaxation = _generate(search, careful.multipliers, part, cut_off, leeway)
     if careful.least <= 0:
         search.check()
         careful = price_and_offer(search, careful.multipliers, care=Care(slack))
     return Relaxation(careful.problem, careful.factors, careful.best, careful.terms, relaxation.split)
 
 
-def _generate(search: Search, start: Floats, part: Part | None, cut_off: bool) -> Relaxation:
+def _generate(search: Search, start: Floats, part: Part | None, cut_off: bool, leeway: float) -> Relaxation:
     problem = search.problem
     items = problem.items if part is None else part.items
     rest = np.zeros(len(problem.linears)) if part is None else part.rest
@@ -133,7 +134,7 @@ def _generate(search: Search, start: Floats, part: Part | None, cut_off: bool) -
         value = problem.constant + rest[0] + bound
         share = TUNING.small_master_tolerance if alone == families else TUNING.master_tolerance
         tight = min(TUNING.master_share_of_gap * search.allowance(value), share * abs(value))
-        return max(tight, 1e-10 * abs(bound), 1e-300)
+        return max(tight, leeway, 1e-10 * abs(bound), 1e-300)
 
     best, rising = None, 0
     for step in generate_columns(price, limits, start, groups=problem.groups, tolerance=tolerance):

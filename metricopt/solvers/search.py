@@ -45,6 +45,7 @@ class Search:
         self.solver, self.step = "auto", "starting"
         self.bounds_are_dear = False  # too slow or too loose to branch on
         self.tree_suffices = False  # only the limit on work keeps the tree of depot stocks from the gap
+        self.tree_is_paused = False  # that tree goes on after branch and price
         self._floor = 4 * float((problem.weights[[True, *~problem.hard]] * problem.supply.neglect).sum())
         # Sunk money and limits that may be exceeded cancel in the value, but their rounding does not.
         self._floor += 4 * ROUNDING * (abs(problem.constant) + np.abs(problem.limits[~problem.hard]).sum())

@@ -7,6 +7,7 @@ raise the bound, from the quickest to the most general, and each returns at once
 import contextlib
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -106,6 +107,11 @@ DEPOT_TREE = Step(
     two_echelon.search_by_base,
     lambda search: _has_gap(search) and not search.bounds_are_dear,
 )
+FIRST_TREE = DEPOT_TREE._replace(run=partial(two_echelon.search_by_base, may_pause=True))
+RESUMED_TREE = DEPOT_TREE._replace(when=lambda search: search.tree_is_paused and not search.done)
+WITHOUT_TOTALS = Step(
+    "leaving out least totals", two_echelon.leave_out_least_totals, two_echelon.is_worth_leaving_totals
+)
 ANNEALING = Step("annealing", two_echelon.anneal_plan, two_echelon.is_worth_annealing)
 MASTER = Step("integer master", _improve_in_master, _is_worth_master)
 MIP = Step("mixed-integer program", two_echelon.solve_in_highs, _is_worth_highs)
@@ -122,7 +128,16 @@ ANY_MODEL = (FRESH_PLAN, FIRST_PLAN, BRANCH_AND_PRICE, MASTER, HARDER_PROOF)
 ANY_ROWS = (FIRST_PLAN, BRANCH_AND_PRICE, DIVE, ANNEALING, MIP)
 ONE_ROW = (FIRST_PLAN, KNAPSACK, BRANCH_AND_PRICE, DIVE, MIP)
 ONE_ROW_IN_HIGHS = (FIRST_PLAN, KNAPSACK, MIP._replace(when=lambda search: True))
-BY_BASE_WITH_FEW_ITEMS = (BASE_KNAPSACKS, FIRST_PLAN, DEPOT_TREE, BRANCH_AND_PRICE, ANNEALING, MIP)
+BY_BASE_WITH_FEW_ITEMS = (
+    BASE_KNAPSACKS,
+    FIRST_PLAN,
+    FIRST_TREE,
+    WITHOUT_TOTALS,
+    BRANCH_AND_PRICE,
+    RESUMED_TREE,
+    ANNEALING,
+    MIP,
+)
 BY_BASE_WITH_MANY_ITEMS = (BASE_KNAPSACKS, FIRST_PLAN, BRANCH_AND_PRICE, DEPOT_TREE, MIP)
 
 
@@ -206,7 +221,13 @@ def _find_multipliers(search: Search) -> Priced | None:
         priced = marginal_allocation(search, two_echelon.walk if walks else None, start, hurried)
     else:
         search.begin("column generation")
-        priced = solve_relaxation(search, _rough_multipliers(search))
+        guess = _rough_multipliers(search)
+        if solver != "marginal" and two_echelon.is_worth_a_table(problem):
+            is_close = two_echelon.search_nearby(search, guess) and search.stock is not None
+            if search.done or (is_close and search.effort.work_limited and solver != "mip"):
+                return None
+            guess = guess if search.multipliers is None else search.multipliers
+        priced = solve_relaxation(search, guess)
         search.multipliers = priced.multipliers
         if solver == "marginal":
             raise_until_feasible(search, priced.multipliers)

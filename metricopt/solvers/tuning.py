@@ -17,6 +17,7 @@ class Tuning:
     longest_curve: int = 300  # the units that an item's pipelines usually hold
     longest_convex_curve: int = 20_000
     longest_depot_range: int = 200_000
+    most_items_to_leave_totals: int = 30  # with more, whole numbers add too little to the bound
     rescue_work: float = 1.0  # for a first plan after a search was stopped without one
     overrun: float = 0.5  # the work of evaluating a plan that may come after the time limit
     fewest_patient_passes: int = 20  # if that work allows fewer, the multipliers are raised hastily
@@ -49,6 +50,14 @@ class Tuning:
     raise_growth_in_conflict: float = 1.4  # where rows may pull against each other
     hasty_raise: float = 1.05  # beyond what a row seems to need, once a search is past its time
     raising_passes: int = 200
+
+    # A table of the stocks near those priced so far, for many rows on many items.
+    table_pairs: tuple[int, int] = (10_000, 1_000_000)  # below, it saves little; above, it takes gigabytes
+    table_units: int = 2  # on either side of a priced stock
+    table_rounds: int = 12
+    table_leap: float = 10.0  # the most that a multiplier falls by in a round, or rises by beyond the table
+    table_leeway: float = 0.02  # of what the last round left in doubt
+    table_tolerance: float = 2e-5  # the share of the bound that may be left in doubt
 
     # Diving.
     share_fixed_per_step: float = 0.25
@@ -83,6 +92,9 @@ class Tuning:
     first_turn_merges: int = 2 * 10**7
     longest_turn_merges: int = 2 * 10**8
     tree_merges: int = 4 * 10**8  # in a default run
+    brief_tree_merges: int = 5 * 10**7  # without the least totals, or before a pause
+    widest_tree_gap: float = 2e-3  # past it, the tree pauses for branch and price
+    most_items_without_pause: int = 12  # so few leave the tree small enough to finish
     tree_bytes: int = 2**27  # for waiting nodes; past it the search is depth first
 
     # Annealing. Heat is in the gap over the root of the pairs.

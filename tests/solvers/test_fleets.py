@@ -116,3 +116,7 @@ def test_a_shadow_price_is_what_a_looser_limit_gains(measure):
 
     gain = abs(plan(4.1e6).objective - plan(3.9e6).objective) / 2e5
     assert plan(4e6).constraints[0].shadow_price == pytest.approx(gain, rel=0.03)
+
+
+def test_one_very_dear_item_does_not_leave_a_wide_gap():
+    assert mo.solve(mo.generate(20, 5, seed=3), base_targets=True).gap < 1e-3

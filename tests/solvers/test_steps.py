@@ -6,7 +6,8 @@ import pytest
 
 from metricopt.solvers import branch_and_price, strategy
 from metricopt.solvers.tuning import TUNING
-from metricopt.solvers.two_echelon import annealing
+from metricopt.solvers.two_echelon import annealing, nearby
+from metricopt.solvers.two_echelon import steps as two_echelon
 from tests.oracle.cases import random_case
 from tests.oracle.goals import check_plan, optimum, random_goal, run
 from tests.oracle.plans import Plans
@@ -60,3 +61,35 @@ def test_a_heuristic_comes_closer_to_the_optimum(monkeypatch, step, kind):
         [solved_by(monkeypatch, steps, seed, kind)[1] for seed in SEEDS] for steps in ([], [step])
     )
     assert sum(after) < sum(before)
+
+
+def test_leaving_out_the_owned_totals_keeps_the_bound_true_and_can_close_the_gap(monkeypatch):
+    before = (strategy.BASE_KNAPSACKS, strategy.FIRST_PLAN, strategy.DEPOT_TREE)
+    closed = 0
+    for seed in SEEDS:
+        plans, gaps = Plans.every(random_case(seed, 2, 2, ["batches"]), most_plans=200_000), []
+        goal = random_goal(seed, plans, "base_targets")
+        best = run(plans.case, goal).stock.to_numpy()
+        goal |= {"owned": "move", "stock": best * [[1], [0]] + [[seed % 2, 0, 0], [0, 0, 0]]}
+        for steps in (before, (*before, strategy.WITHOUT_TOTALS)):
+            monkeypatch.setattr(strategy, "BY_BASE_WITH_FEW_ITEMS", steps)
+            plan = run(plans.case, goal, gap=0)
+            check_plan(plans, goal, plan, proved=False)
+            gaps.append(plan.gap)
+        closed += gaps[1] == 0 < gaps[0]
+    assert closed >= 2
+
+
+@pytest.mark.parametrize("kind", ["mixed", "fair"])
+def test_a_search_in_a_table_of_nearby_stocks_claims_only_what_true_passes_prove(monkeypatch, kind):
+    monkeypatch.setattr(two_echelon, "TUNING", replace(TUNING, table_pairs=(0, 100)))
+    monkeypatch.setattr(nearby, "TUNING", replace(TUNING, table_units=1))
+    monkeypatch.setattr(strategy, "steps_for", lambda *_: [strategy.FIRST_PLAN])
+    optimal = 0
+    for seed in SEEDS:
+        plans = Plans.every(random_case(seed, 2, 2, ["batches"]), most_plans=200_000)
+        goal = random_goal(seed, plans, kind, "fill_rate")
+        plan = run(plans.case, goal)
+        check_plan(plans, goal, plan, proved=False)
+        optimal += plan.objective == pytest.approx(optimum(plans, goal))
+    assert optimal >= 5

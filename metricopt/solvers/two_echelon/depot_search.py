@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -30,7 +31,7 @@ def plan_under_priced_depots(search: Search, priced: Priced) -> None:
             return
 
 
-def search_depot_stocks(search: Search, priced: Priced, most_work: float) -> bool:
+def search_depot_stocks(search: Search, priced: Priced, most_work: Callable[[], float]) -> bool:
     """Improve the plan and the bound on ever wider cores. Returns whether more work could prove more."""
     spent, turn, states = 0, TUNING.first_turn_merges, TUNING.first_states
     for margin, width, _ in core_sizes(
@@ -42,7 +43,7 @@ def search_depot_stocks(search: Search, priced: Priced, most_work: float) -> boo
             # Proof and improvement take turns: a better plan prunes the proof's tree.
             proof = tree.explore(np.full(tree.solver.items, FREE, dtype=np.int64), for_proof=True)
             before = -math.inf
-            while not search.done and spent + tree.work < most_work:
+            while not search.done and spent + tree.work < most_work():
                 tree.solver.reserve(states)
                 bound, ended = tree.run(proof, turn)
                 search.raise_bound(tree.base_value + min(bound, tree.complete_to))
@@ -62,7 +63,7 @@ def search_depot_stocks(search: Search, priced: Priced, most_work: float) -> boo
         spent += tree.work + TUNING.merges_per_choice * len(core.option)
         if tree.complete_to < core.complete_to:
             return False
-        if search.done or spent >= most_work:
+        if search.done or spent >= most_work():
             return True
         if states == TUNING.most_states and tree.base_value + tree.complete_to >= search.cutoff:
             return False

@@ -135,6 +135,17 @@ class TwoEchelon:
         rough.proves_slowly = False
         return rough
 
+    def without_least_totals(self) -> "TwoEchelon":
+        """The same model with no minimum on any item's total. It uses the kernels that this one does."""
+        relaxed = copy.copy(self)
+        relaxed.limits, relaxed.searched = self.limits.copy(), self.searched.copy()
+        relaxed.limits.low[:, -1] = relaxed.searched.low[:, -1] = 0
+        relaxed.runner = runner_of(
+            self.runner.model._replace(totals=True, low=relaxed.searched.low), self._flag
+        )
+        vars(relaxed).pop("rough", None)
+        return relaxed
+
     def model_within(self, limits: Limits) -> Packed:
         model = self.runner.model._replace(low=limits.low, high=limits.high)
         return model._replace(totals=True) if limits.has_totals else model

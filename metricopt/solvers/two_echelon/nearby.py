@@ -1,0 +1,102 @@
+"""Many rows on many items: find the multipliers and a plan in a table of the stocks near those priced so far.
+
+Column generation and diving take a hundred passes, and one over the table is far quicker than a true one.
+A few true passes add to the table and prove the bound.
+"""
+
+import contextlib
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from metricopt.arrays import Floats, Ints, ratio
+from metricopt.kernels.threads import in_chunks
+from metricopt.solvers.branch_and_price import branch_and_price
+from metricopt.solvers.dive import dive
+from metricopt.solvers.multipliers import Conflict, price_and_offer, solve_relaxation
+from metricopt.solvers.search import Search
+from metricopt.solvers.tuning import TUNING
+from metricopt.solvers.two_echelon.kernels.table import Table, price_in_table
+from metricopt.supply.limits import Limits
+from metricopt.supply.seam import FULL_CARE, Allocations, Care, Supply
+
+WORK_PER_LEVEL = 3e-9
+
+
+class Nearby:
+    """A `Supply` that has only the stocks in its table. Its bounds hold for it alone."""
+
+    proves_slowly, rough = False, None
+
+    def __init__(self, supply: Supply) -> None:
+        self.scenario, self.kinds, self.family = supply.scenario, supply.kinds, supply.family
+        self.leaves, self.negligible, self.neglect = supply.leaves, supply.negligible, supply.neglect
+        self.penalties, self.searched, self.limits = supply.penalties, supply.searched, supply.limits.copy()
+        self._steps = np.arange(-TUNING.table_units, TUNING.table_units + 1)
+        self._items = np.zeros(0, dtype=np.int64)  # by option
+        shape = 0, len(self.scenario.bases), len(self._steps)
+        self._table = Table(
+            self._items, self._items, np.zeros(shape, np.int64), np.zeros((*shape, len(self.kinds)))
+        )
+
+    def add(self, stock: Ints) -> None:
+        """Give an option to each item whose stock is not well inside one that it has."""
+        table, own = self._table, stock[self._items]
+        apart = np.abs(table.levels[:, :, TUNING.table_units] - own[:, 1:]).max(axis=1, initial=0)
+        is_inside = (table.depots == own[:, 0]) & (apart < TUNING.table_units)
+        items = np.setdiff1d(self.family, self._items[is_inside])
+        low, high = (ends[items, 1:-1, None] for ends in (self.searched.low, self.searched.high))
+        depots, levels = stock[items, 0], np.clip(stock[items, 1:, None] + self._steps, low, high)
+        by_step = [self.penalties(np.c_[depots, step], items) for step in levels.transpose(2, 0, 1)]
+        places = np.searchsorted(self._items, items)
+        self._items = np.insert(self._items, places, items)
+        self._table = Table(
+            np.searchsorted(self._items, np.arange(len(stock) + 1)),
+            np.insert(table.depots, places, depots),
+            np.insert(table.levels, places, levels, axis=0),
+            np.insert(table.penalties, places, np.transpose(by_step, (1, 3, 0, 2)), axis=0),
+        )
+        self.limits.high[:, 1:-1] = np.maximum.reduceat(
+            self._table.levels[:, :, -1], self._table.first_option[:-1]
+        )
+
+    def price(self, prices: Floats, weights: Floats, items: Ints, limits: Limits, care: Care) -> Allocations:
+        stock, values = np.empty((len(items), prices.shape[1]), dtype=np.int64), np.empty(len(items))
+        penalties = np.empty((len(items), *weights.shape))
+
+        def work(first: int, stop: int) -> None:
+            steps = np.empty(weights.shape[1], dtype=np.int64)
+            asked = prices, weights, items, limits.low, limits.high
+            price_in_table(self._table, *asked, steps, stock, penalties, values, first, stop)
+
+        in_chunks(work, len(items), smallest=512)
+        seconds = WORK_PER_LEVEL * self._table.levels.size * len(items) / len(self.family)
+        return Allocations(items, stock, penalties, values, values, seconds)
+
+
+def search_nearby(search: Search, multipliers: Floats) -> bool:
+    """Offer plans, and bounds with their multipliers. Returns whether those are close to the best."""
+    problem, nearby, doubt = search.problem, Nearby(search.problem.supply), math.inf
+    in_table = replace(problem, supply=nearby)
+    for _ in range(TUNING.table_rounds):
+        priced = price_and_offer(search, multipliers, care=FULL_CARE)
+        search.check()
+        nearby.add(priced.best.stock)
+        # While the table is far from complete, its multipliers need not be found closely.
+        leeway = TUNING.table_leeway * min(doubt, TUNING.table_leeway * priced.least)
+        with search.within(in_table, problem.constant) as part:
+            try:
+                relaxed = solve_relaxation(part, multipliers, leeway=leeway)
+            except Conflict:
+                over = ratio(priced.terms.sum(axis=0)[1:], problem.limits).clip(1.0, TUNING.table_leap)
+                multipliers = multipliers * np.where(problem.hard, over, 1.0)
+                continue
+            doubt = max(relaxed.bound - search.bound, 0.0)
+            if doubt + leeway <= TUNING.table_tolerance * abs(search.bound):
+                part.bound = search.bound
+                with contextlib.suppress(Conflict):
+                    branch_and_price(part, relaxed, dive)
+                return True
+        multipliers = np.maximum(relaxed.multipliers, multipliers / TUNING.table_leap)
+    return False
