@@ -90,7 +90,8 @@ def _snapshot(
         return snapshot_of_object(given, label, descriptions)
     except (KeyError, TypeError, ValueError, AttributeError, OverflowError) as error:
         problem = f"this plan is damaged ({f'it has no {error}' if isinstance(error, KeyError) else error})"
-        raise InputError(Fault(problem, "Give a result as it was written", label)) from None
+        remedy = "Give a result as it was written, or add --scenario to evaluate its stock afresh"
+        raise InputError(Fault(problem, remedy, label)) from None
 
 
 def _edited_stock(file: Path) -> list[str]:

@@ -32,7 +32,7 @@ def explain(
     Args:
         scenario: A `Scenario`, or the path of a folder, a workbook or a flat table. Or else a `Plan` from
             `solve` or `compare`, which is explained as it is and takes no `options`.
-        items: The one item, or the items, to explain; by default all.
+        items: The item or the group to explain, or several of them; by default all items.
         progress: Called as the search goes with a record of its `seconds`, `step`, `bound`, `best` and `gap`.
         out: A folder for the tables, the JSON, the workbook and the report.
         **options: The goal, and any other keyword of `solve`.
@@ -68,15 +68,27 @@ def _chosen(scenario: Scenario, items: str | Iterable[str] | None) -> Ints:
     names = (
         list(map(str, items)) if isinstance(items, Iterable) and not isinstance(items, str) else [str(items)]
     )
-    places = {item: place for place, item in enumerate(scenario.items)}
     if not names:
         raise InputError(Fault("There is no item to explain", "Name one, or leave items out for all."))
+    places: dict[str, list[int]] = {}
+    for place, group in enumerate(scenario.group):
+        if group:
+            places.setdefault(group, []).append(place)
+    places |= {item: [place] for place, item in enumerate(scenario.items)}
+    names = [
+        each for name in names for each in ([name] if name in places else map(str.strip, name.split(",")))
+    ]
     if unknown := [name for name in names if name not in places]:
+        described = dict(zip(map(str.casefold, scenario.description), scenario.items, strict=True))
+        remedy = "Name an item or a group from the items table."
         raise InputError(
-            Fault(f"There is no item {name!r}", did_you_mean(name, places, "Name one from the items table."))
+            Fault(
+                f"There is no item {name!r}",
+                did_you_mean(described.get(name.casefold(), name), places, remedy),
+            )
             for name in unknown[:10]
         )
-    return np.unique([places[name] for name in names])
+    return np.unique([place for name in names for place in places[name]])
 
 
 def _in_money(plan: Plan) -> Valuation:

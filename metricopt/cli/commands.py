@@ -113,7 +113,7 @@ def explain(
     output: Output,
     items: Annotated[
         list[str] | None,
-        option(None, "Explain this item, site by site. It may be repeated.", "ITEM", "--item"),
+        option(None, "Explain this item or group, site by site. It may be repeated.", "ITEM", "--item"),
     ] = None,
     method: Method = None,
     owned: Owned = None,

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from metricopt.cli.options import once_each, option, pairs
+from metricopt.errors import Fault, InputError
 
 if TYPE_CHECKING:
     from metricopt.api.common.arguments import StockFile
@@ -59,14 +60,26 @@ class Source:
         sheets = pairs("--sheet", self.sheet, "TABLE=NAME")
         if self._sheet_of(stock) is not None:
             sheets = {table: name for table, name in sheets.items() if table.casefold() != "stock"}
-        scenario = read_scenario(
-            self.scenario, bases=self.bases, settings=settings, sheets=sheets, **self._forms()
-        )
+        try:
+            scenario = read_scenario(
+                self.scenario, bases=self.bases, settings=settings, sheets=sheets, **self._forms()
+            )
+        except InputError:
+            self._refuse_a_result()
+            raise
         if not self.change:
             return scenario
         from metricopt.studies.values import what_if
 
         return what_if(scenario, once_each("--change", self.change, "FIELD=VALUE or FIELD@PART=0.5x"))
+
+    def _refuse_a_result(self) -> None:
+        from metricopt.files.stored_plans import RESULT
+
+        # A scenario's own folder may hold a result too, and then the tables go to a subfolder.
+        if (self.scenario / RESULT).is_file() and (self.scenario / "result.xlsx").is_file():
+            remedy = "Give the scenario that it was made from. A plan's stock is given as --stock"
+            raise InputError(Fault("this is a result, not a scenario", remedy, str(self.scenario))) from None
 
     def _sheet_of(self, stock: Path | None) -> str | None:
         """What --sheet stock=NAME names in this workbook, unless only the scenario has such a sheet."""

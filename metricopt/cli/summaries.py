@@ -180,13 +180,18 @@ def _explanation(explanation: Explanation) -> None:
                 shown = own[["site", "stock", "cost", *names]].rename(columns=names).dropna()
                 if len(shown):
                     titled(f"{title} of {item}, with its worth in money and its change in {measure}:", shown)
+        if len(chosen) > MOST_ITEMS:
+            print(f"... and {len(chosen) - MOST_ITEMS:,} more items; --out DIR writes them all.")
     for what, rows, most in (
         ("item", explanation.saving_table(), MOST_ITEMS),
         ("group", explanation.group_table(), MOST_ITEMS),
         ("base", explanation.base_table(), MOST_ROWS),
     ):
         if rows is not None and (what != "group" or len(chosen) > 1):
-            title = f"The money saved if a value is {IMPROVEMENT:.0%} less for one {what} alone:"
+            scope = ", counting only the items asked for" * (
+                what != "item" and len(chosen) < len(scenario.items)
+            )
+            title = f"The money saved if a value is {IMPROVEMENT:.0%} less for one {what} alone{scope}:"
             titled(title, rows.drop(columns="description", errors="ignore").reset_index(), most)
     if len(chosen) == len(scenario.items) > 1:
         print("\n--item ITEM says why an item has its stock at each site.")

@@ -183,12 +183,17 @@ class Explanation:
             return f"{number(saved, 3)} {currency}".strip()
 
         less, (first,) = f"{IMPROVEMENT:.0%} less", best
-        text = f"The best single improvement is {less} {spoken(first['field'])} for {first['item']}, "
+        is_whole = len(self._chosen) == len(self.scenario.items)
+        best_one = (
+            "The best single improvement" if is_whole else "Of the items asked for, the best improvement"
+        )
+        text = f"{best_one} is {less} {spoken(first['field'])} for {first['item']}, "
         text += f"which saves about {amount(first['saving'])}."
         if len(self._chosen) > 1:
             sums = sorted(zip(self._savings.by_item.sum(axis=0).tolist(), FIELDS, strict=True), reverse=True)
             listed = "; ".join(f"{spoken(field)} {amount(saved)}" for saved, field in sums if saved)
-            text += f" For all {len(self._chosen):,} items together, {less} saves: {listed}."
+            which = "all" if is_whole else "these"
+            text += f" For {which} {len(self._chosen):,} items together, {less} saves: {listed}."
         return f"{self._alert} {self.plan._claim()} {text}".lstrip()
 
     def to_dict(self) -> dict[str, Any]:

@@ -11,6 +11,7 @@ from metricopt.arrays import Floats, Ints
 from metricopt.results.check import check_object
 from metricopt.results.plan import Plan
 from metricopt.results.strict_json import plain
+from metricopt.scenario.fields import DEPOT, NO_LIMIT
 from metricopt.scenario.selection import WHAT_IF
 
 _FIGURES = (
@@ -56,13 +57,24 @@ def snapshot_of_plan(plan: Plan, label: str) -> Snapshot:
 
 def snapshot_of_object(plan: Mapping[str, Any], label: str, descriptions: Mapping[str, str]) -> Snapshot:
     """Raises KeyError, TypeError, ValueError or AttributeError unless it is the JSON object of a plan."""
-    items, sites = tuple(plan["stock"]), tuple(plan["site_investment"])
+    # A tool that has saved the object again may have sorted its keys, or written 3 as 3.0.
+    items, sites = (
+        tuple(plan["stock"]),
+        tuple(sorted(plan["site_investment"], key=lambda site: site != DEPOT)),
+    )
     stock = np.array([[by_site[site] for site in sites] for by_site in plan["stock"].values()])
-    if stock.ndim != 2 or stock.dtype.kind != "i" or (stock < 0).any():
+    if (
+        stock.ndim != 2
+        or stock.dtype.kind not in "if"
+        or not ((stock >= 0) & (stock == stock.round()) & (stock <= NO_LIMIT)).all()
+    ):
         raise ValueError("a stock is not a whole number of 0 or more")
     known = plan.get("prices") or {}
     prices = np.array([known.get(item) for item in items], dtype=float)
-    return _snapshot(plan, label, items, sites, stock, prices, descriptions)
+    for site, worth in zip(sites, prices @ stock, strict=True):
+        if not (math.isnan(worth) or math.isclose(worth, plan["site_investment"][site], rel_tol=1e-6)):
+            raise ValueError(f"the stock at {site} is not the one that its figures are for")
+    return _snapshot(plan, label, items, sites, stock.astype(np.int64), prices, descriptions)
 
 
 def _snapshot(

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from metricopt.errors import Fault, InputError
-from metricopt.scenario.fields import Field
+from metricopt.scenario.fields import DEPOT, Field
 from metricopt.scenario.names import did_you_mean, listing
 
 AT = "@"
@@ -68,6 +68,9 @@ class Fleet:
             kinds = [kind for kind, _ in meanings]
             remedy = f"Write {' or '.join(f'{kind}:{name}' for kind in kinds)}"
             raise InputError(Fault(f"{name!r} names more than one thing ({listing(kinds)})", remedy))
+        if not meanings and name.casefold() == DEPOT:
+            remedy = f"Leave out {AT}{name}, and name a field of the depot, such as depot_repair_time"
+            raise InputError(Fault("the depot is no base, and has fields of its own", remedy))
         if not meanings:
             known = [name for kind in reversed(_KINDS) for name in self._places[kind]]
             remedy = did_you_mean(name, known, f"Correct it in {field.name}")

@@ -15,13 +15,16 @@ from metricopt.scenario import Scenario
 from metricopt.scenario.fields import SETTINGS
 from metricopt.scenario.names import did_you_mean, listing, name_key
 from metricopt.scenario.selection import AT, WHAT_IF
+from metricopt.scenario.tables.headers import match_name
 from metricopt.scenario.tables.numerals import parse, typed_number
+from metricopt.studies.slips import reading_of, refuse_misleading, remedy_for
 from metricopt.supply.measures import Measure, measure_name, resolve_measure
 
 CHOICES = ("method", "measure", "solver")
 OPTIONS = (*GOALS, *CHOICES, "gap", "time_limit")
 
 _NAMES = {name_key(name): name for name in (*OPTIONS, *SETTINGS)}
+_THOUSANDS = re.compile(r"[1-9]\d{0,2}(,\d{3})+")
 _MULTIPLE = re.compile(r"[x*×]\s*(.+)|(.+?)\s*[x*×]", re.IGNORECASE)
 
 
@@ -61,11 +64,15 @@ def what_if(scenario: Scenario, changes: Mapping[str, str]) -> Scenario:
             )
         if name in read:
             raise changed_twice(name)
-        read[name] = _value(name, text)
+        refuse_misleading(field_of(name), text)
+        # As in --budget, a sum of money such as 12,000 is not in doubt.
+        is_sum = SETTINGS[field_of(name)].unit == "money" and _THOUSANDS.fullmatch(text)
+        read[name] = _value(name, text.replace(",", "") if is_sum else text)
     result = changed(scenario, read)
     listed = ", ".join(f"{name}={label(value)}" for name, value in read.items())
     note = f"{WHAT_IF}, with {listed}.{' That changes nothing in this scenario.' * (result == scenario)}"
-    return result._with_note(note)
+    readings = (reading_of(field_of(name), value, scenario.time_unit) for name, value in read.items())
+    return result._with_note(note + "".join(readings))
 
 
 def changed(scenario: Scenario, values: Mapping[str, Any]) -> Scenario:
@@ -76,15 +83,18 @@ def changed(scenario: Scenario, values: Mapping[str, Any]) -> Scenario:
     for name in sorted((name for name in values if name not in factors), key=lambda name: AT in name):
         rounds[seen[field_of(name)]][name] = values[name]
         seen[field_of(name)] += 1
+    is_scaling = False
     try:
         for fixed in rounds.values():
             scenario = scenario.with_values(**fixed)
+        is_scaling = True
         return scenario.scaled(**factors) if factors else scenario
     except InputError as error:
         # The user's own tables are not at fault, so the place to name is the change.
         asked = ", ".join(f"{name}={value}" for name, value in values.items())
         raise InputError(
-            Fault(fault.problem, fault.remedy, f"With {asked}", value=fault.value) for fault in error.faults
+            Fault(fault.problem, remedy_for(fault, is_scaling), f"With {asked}", value=fault.value)
+            for fault in error.faults
         ) from None
 
 
@@ -114,12 +124,18 @@ def _known(typed: str, verb: str = "vary") -> str:
         remedy = (
             f"Name a field or setting of the scenario{f', or one of {listing(OPTIONS)}' * (verb == 'vary')}."
         )
+        # A header of the user's own sheet, such as MTBUR, is the likeliest name to be typed.
+        meant = header.name if (header := match_name(typed, SETTINGS)) else typed
         raise InputError(
-            Fault(f"There is no {typed!r} to {verb}", did_you_mean(str(typed), _NAMES.values(), remedy))
+            Fault(f"There is no {typed!r} to {verb}", did_you_mean(meant, _NAMES.values(), remedy))
         )
     name = _NAMES[name_key(typed)]
     if at and name not in SETTINGS:
         raise InputError(Fault(f"{name} holds for the whole fleet", f"Leave out {AT}{part}."))
+    if at and not part.strip():
+        raise InputError(
+            Fault(f"Nothing follows {name}{AT}", f"Name items, a group or a base, or leave out the {AT}.")
+        )
     return name + at + part.strip()
 
 

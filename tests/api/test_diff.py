@@ -123,6 +123,25 @@ def test_an_edited_stock_is_pointed_out(tmp_path, folder):
     assert ["was edited" in warning for warning in mo.diff(folder, tmp_path).warnings] == [True]
 
 
+def test_a_plan_that_another_tool_saved_again_is_the_same(tmp_path):
+    text = json.dumps(plan(AFTER).to_dict())
+    (tmp_path / "sorted.json").write_text(
+        json.dumps(json.loads(text, parse_int=float), sort_keys=True), encoding="utf-8"
+    )
+    diff = mo.diff(plan(BEFORE), tmp_path / "sorted.json")
+    assert diff.totals.items() >= TOTALS.items()
+    assert diff.site_table().equals(mo.diff(plan(BEFORE), plan(AFTER)).site_table())
+
+
+def test_a_stock_edited_in_the_json_does_not_keep_the_old_figures(tmp_path):
+    edited = stored(
+        plan(BEFORE).to_dict() | {"stock": plan(AFTER).to_dict()["stock"]}, tmp_path / "edited.json"
+    )
+    with pytest.raises(mo.InputError, match="not the one that its figures are for"):
+        mo.diff(plan(BEFORE), edited)
+    assert mo.diff(plan(BEFORE), edited, scenario=CASE.scenario).totals.items() >= TOTALS.items()
+
+
 def test_neighbouring_runs_of_a_sweep(tmp_path):
     budgets, times = [10, 21, 30], [1, 2]
     sweep = mo.sweep(two_items(), {"base_repair_time": times, "budget": budgets}, gap=0)

@@ -64,6 +64,18 @@ def test_a_what_if_in_one_solve_and_in_a_sweep(command):
         ("solve --change cost@pump=-2", "With cost@pump=-2"),
         ("solve --change budget=2", "Give --budget"),
         ("solve --change cost=2 --change Cost=3", "changed twice"),
+        ("solve --change cost=+5", "cannot add"),
+        ("solve --change cost=+10%", "write 1.1x"),
+        ("solve --change base_repair_time=-25%", "write 0.75x"),
+        ("solve --change base_repair_time=0,5x", "as 0.5x"),
+        ("solve --change base_repair_time=0.5x@Acme", "FIELD@Acme=0.5x"),
+        ("solve --change base_repair_time=0.5x,2x", "use sweep"),
+        ("solve --change base_repair_time@=2x", "Nothing follows"),
+        ("solve --change base_repair_time@depot=2x", "fields of its own"),
+        ("solve --change base_repair_fraction=3x", "after the multiple"),
+        ("solve --change 'Base TAT=2x'", "Did you mean 'base_repair_time'"),
+        ("solve --change time_unit=day", "convert no number"),
+        ("sweep --vary base_repair_time=50%", "write 0.5x"),
         ("sweep --vary gap@pump=0,1", "whole fleet"),
         ("sweep --vary cost@Acne=1x,2x", "Did you mean 'Acme'"),
         ("explain --item pmup", "Did you mean 'pump'"),
@@ -71,6 +83,24 @@ def test_a_what_if_in_one_solve_and_in_a_sweep(command):
 )
 def test_a_wrong_name_or_value_is_named(command, arguments, problem):
     assert problem in command(f"{arguments} two --budget 20", status=2)
+
+
+def test_a_change_says_how_its_number_was_read(command):
+    solved = command("solve two --budget 9 --change base_repair_time=3 --change cost@pump=1,200 --json")
+    assert solved["prices"]["pump"] == 1200
+    assert "base_repair_time is set to 3" in solved["warnings"][0]
+
+
+def test_a_result_is_not_taken_for_a_scenario(command):
+    command("solve two --base-targets --out result")
+    assert "a result, not a scenario" in command("explain result --base-targets", status=2)
+
+
+def test_explain_takes_a_group_or_a_list(command):
+    mo.write_scenario(two_items().with_values(group={"gyro": "Acme"}), "grouped")
+    for names, items in (("Acme", {"gyro"}), ("pump,Acme", {"pump", "gyro"})):
+        assert set(command(f"explain grouped --base-targets --item {names} --json")["items"]) == items
+    assert "Of the items asked for" in command("explain grouped --base-targets --item Acme --quiet")
 
 
 def test_explain_gives_the_items_asked_for(command):
