@@ -6,7 +6,9 @@ import re
 from pathlib import Path
 
 from mkdocs.config.defaults import MkDocsConfig
+from mkdocs.exceptions import PluginError
 from mkdocs.structure.files import File, Files
+from mkdocs.structure.pages import Page
 
 ROOT = Path(__file__).parents[2]
 # Users meet these records inside results and errors, though no package exports them.
@@ -29,6 +31,7 @@ MOVED_LINKS = {
     r"\]\((?:\.\./)?examples/(\w+)\.py\)": r"](examples.md#\1py)",
     r"\]\((?:\.\./)?examples/?\)": "](examples.md)",
 }
+FETCHED = re.compile(r"""<(?:script|link|img|iframe)\b[^>]*\b(?:src|href)=["']((?:https?:)?//[^"']*)""")
 
 
 def on_files(files: Files, config: MkDocsConfig) -> Files:
@@ -46,6 +49,11 @@ def on_page_markdown(markdown: str, **_: object) -> str:
     for written, moved in MOVED_LINKS.items():
         markdown = re.sub(written, moved, markdown)
     return markdown
+
+
+def on_post_page(html: str, page: Page, **_: object) -> None:
+    if address := FETCHED.search(html):
+        raise PluginError(f"{page.file.src_uri} loads {address[1]}, but the site must need no network")
 
 
 def examples_page() -> str:
@@ -70,7 +78,8 @@ def reference_page(package: str) -> str:
         f"# The package `{package}`",
         "This page is made from the docstrings, which `help()` shows too. "
         "The [overview](../api.md) sorts the names by task, and the [glossary](../glossary.md) explains the "
-        "terms. The memorandum is [Sherbrooke's](../memorandum.md).",
+        "terms. The memorandum is [Sherbrooke's](../memorandum.md). A type such as `AnyScenario` stands for "
+        "all the forms that are listed beside it.",
     ]
     for title, paths in sections.items():
         parts += [f"## {title}", *(f"::: {path}\n    options:\n      heading_level: 3" for path in paths)]
