@@ -42,6 +42,7 @@ def allocation_model(choices: Choices, axes: Axes, *, open_ended: bool = False) 
         ValueError: An item appears twice.
 
     Examples:
+        >>> import numpy as np
         >>> import formulations as fm
         >>> choices = fm.Choices(
         ...     ["pump"], prices=np.array([40.0]), total_limits=np.array([[0, np.inf]]),

@@ -75,6 +75,7 @@ def generate_columns(
         A `Step` after each pass, and then a last one with `fractions`, unless HiGHS fails on the master.
 
     Examples:
+        >>> import numpy as np
         >>> columns = np.array([[0, 1.0], [40, 0.4], [80, 0.1]])  # cost and backorders
         >>> def price(multipliers):
         ...     return columns[[np.argmin(columns @ np.r_[1, multipliers])]]

@@ -48,6 +48,7 @@ class Columns:
         penalties: By column, penalty and base, the penalty B summed over the items.
 
     Examples:
+        >>> import numpy as np
         >>> stock = np.array([[[0, 0]], [[1, 2]]])  # nothing, or one at the depot and two at the base
         >>> Columns(["pump"], np.array([40.0]), stock, np.array([[[1.0]], [[0.1]]])).costs.tolist()
         [0.0, 120.0]
@@ -114,6 +115,7 @@ class Choices:
     Examples:
         One item and one base, each of which may hold 0 or 1. `allocation_model` solves this case.
 
+        >>> import numpy as np
         >>> choices = Choices(
         ...     ["pump"], prices=np.array([40.0]), total_limits=np.array([[0, np.inf]]),
         ...     option_item=np.array([0, 0]), option_depot=np.array([0, 1]),

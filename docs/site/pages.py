@@ -24,6 +24,8 @@ RECORDS = {
     ],
     "formulations": ["formulations.column_generation.Step"],
 }
+# The other classes come from functions, and their constructors take internal arguments.
+CONSTRUCTED_BY_USERS = {"Axes", "Choices", "Columns", "Measure", "SideConstraint"}
 # Links are written for the repository. These are the places where the site is laid out differently.
 MOVED_LINKS = {
     r"\]\(docs/": "](",
@@ -82,5 +84,10 @@ def reference_page(package: str) -> str:
         "all the forms that are listed beside it.",
     ]
     for title, paths in sections.items():
-        parts += [f"## {title}", *(f"::: {path}\n    options:\n      heading_level: 3" for path in paths)]
+        parts += [f"## {title}", *map(reference_entry, paths)]
     return "\n\n".join(parts)
+
+
+def reference_entry(path: str) -> str:
+    shows_constructor = path.rpartition(".")[2] in CONSTRUCTED_BY_USERS
+    return f"::: {path}\n    options:\n      merge_init_into_class: {shows_constructor}"

@@ -48,11 +48,14 @@ class Measure:
             `where.base` are integer arrays by row, which index `scenario.items` and `scenario.bases`.
 
     Examples:
+        >>> import numpy as np
+        >>> import metricopt as mo
         >>> def squared_backorders(pmf, stock):
         ...     return pmf @ np.maximum(np.arange(len(pmf)) - stock, 0) ** 2
-        >>> Measure("squared_backorders", squared_backorders).function(np.array([0.5, 0.25, 0.25]), 0).item()
+        >>> squared = mo.Measure("squared_backorders", squared_backorders)
+        >>> squared.function(np.array([0.5, 0.25, 0.25]), 0).item()
         1.25
-        >>> short = Measure("chance_of_shortage", table=lambda pmf, where: 1 - pmf.cumsum(axis=1))
+        >>> short = mo.Measure("chance_of_shortage", table=lambda pmf, where: 1 - pmf.cumsum(axis=1))
         >>> short.table(np.array([[0.5, 0.25, 0.25]]), None).tolist()
         [[0.5, 0.25, 0.0]]
     """
