@@ -75,7 +75,7 @@ def _with_rows(sheet: str, rows: pd.DataFrame) -> str:
     # Each of these gives one piece of text for every row.
     pieces: list[Iterable[str]] = [repeat('<row r="'), numbers, repeat('">')]
     for (letters, style), (_, column) in zip(placeholders, rows.items(), strict=True):
-        endings = written_out(column, partial(_ending, style), f'" s="{style}"><v>{{!r}}</v></c>')
+        endings = written_out(column, partial(_ending, style), (f'" s="{style}"><v>', "</v></c>"))
         pieces += [repeat(f'<c r="{letters}'), numbers, endings]
     return "".join([sheet[:start], *map("".join, zip(*pieces, repeat("</row>"), strict=False)), sheet[end:]])
 

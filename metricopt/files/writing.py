@@ -34,7 +34,7 @@ def write_csv(frame: pd.DataFrame, path: PathName) -> None:
         stream.write(_csv_lines([[_csv_cell(str(column.name))] for column in _columns(frame)]))
         for first in range(0, len(frame), ROWS_AT_A_TIME):
             columns = _columns(frame.iloc[first : first + ROWS_AT_A_TIME])
-            stream.write(_csv_lines([written_out(column, _csv_cell, "{!r}") for column in columns]))
+            stream.write(_csv_lines([written_out(column, _csv_cell) for column in columns]))
 
 
 def _csv_lines(columns: list[list[str]]) -> str:
@@ -47,17 +47,34 @@ def _csv_cell(cell: Any) -> str:
     return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text
 
 
-def written_out(column: pd.Series | pd.Index, write: Callable[[Any], str], of_a_number: str) -> list[str]:
-    """`write` of each cell, or the format `of_a_number` for a column of numbers.
+def written_out(
+    column: pd.Series | pd.Index, write: Callable[[Any], str], around_a_number: tuple[str, str] = ("", "")
+) -> list[str]:
+    """`write` of each cell, but in a column of numbers each number between the two texts `around_a_number`.
 
     Values repeat down a long column, and writing each only once takes a third of the time.
     """
     if column.dtype.kind in "iuf":
         places, values = column.factorize()
-        if np.isfinite(values.to_numpy(float)).all():
-            return np.array([*map(of_a_number.format, values.tolist()), write(None)], object)[places].tolist()
+        numbers = values.to_numpy(float if column.dtype.kind == "f" else np.int64)
+        if np.isfinite(numbers).all():
+            before, after = around_a_number
+            texts = [f"{before}{text}{after}" for text in _number_texts(numbers)]
+            return np.array([*texts, write(None)], object)[places].tolist()
     cells = _cells_in(column)
     return list(map({cell: write(cell) for cell in set(cells)}.__getitem__, cells))
+
+
+def _number_texts(numbers: np.ndarray) -> list[str]:
+    """`repr` of each, ten times as fast. orjson writes the same digits, but exponents in another way."""
+    import orjson
+
+    if not len(numbers):
+        return []
+    texts = orjson.dumps(numbers, option=orjson.OPT_SERIALIZE_NUMPY).decode()[1:-1].split(",")
+    for place in np.flatnonzero((abs(numbers) < 1e-4) | (abs(numbers) >= 1e15)).tolist():
+        texts[place] = repr(numbers[place].item())
+    return texts
 
 
 def write_workbook(sheets: Mapping[str, pd.DataFrame], path: PathName) -> None:

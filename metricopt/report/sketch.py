@@ -138,7 +138,7 @@ def _site_columns(point: Point, targets: Sequence[Target], scenario: Scenario) -
     columns = {
         "site": scenario.sites,
         "stock": point.stock.sum(axis=0).tolist(),
-        "investment": (scenario.cost[:, None] * point.stock).sum(axis=0).tolist(),
+        "investment": np.einsum("i,is->s", scenario.cost, point.stock).tolist(),
     }
     is_idle = idle_hubs(scenario.supplier, scenario.activity)
     for measure, values in point.by_base.items():
@@ -158,4 +158,4 @@ def _site_columns(point: Point, targets: Sequence[Target], scenario: Scenario) -
 def _packed(stock: Ints) -> str:
     """Little-endian numbers of the fewest bytes that hold them, deflated, in base 64."""
     width = np.min_scalar_type(int(stock.max())).newbyteorder("<")
-    return base64.b64encode(zlib.compress(stock.astype(width).tobytes(), 4)).decode()
+    return base64.b64encode(zlib.compress(stock.astype(width).tobytes(), 1)).decode()

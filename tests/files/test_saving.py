@@ -139,6 +139,14 @@ def test_a_csv_file_is_what_the_csv_module_writes(tmp_path, names):
     assert (tmp_path / "t.csv").read_bytes().decode() == expected.getvalue()
 
 
+def test_numbers_of_every_size_are_written_as_python_writes_them(tmp_path):
+    random = np.random.default_rng(0)
+    numbers = random.normal(size=3000) * 10.0 ** random.integers(-20, 20, 3000)
+    numbers = np.r_[numbers, numbers.round(), numbers.round(2)] + 0.0
+    write_csv(pd.DataFrame({"x": numbers}), tmp_path / "t.csv")
+    assert (tmp_path / "t.csv").read_text(encoding="utf-8").split()[1:] == list(map(repr, numbers.tolist()))
+
+
 def test_stock_from_each_kind_of_file(tmp_path):
     made = awkward()
     wide = pd.DataFrame(made.stock, pd.Index(made.items, name="item"), made.sites)

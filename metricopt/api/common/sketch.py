@@ -31,10 +31,10 @@ MOST_PASSES = 60
 MOST_WORK, FEWEST_PASSES = 2_000_000, 10
 # These are made whatever the time, since fewer would not show a curve.
 PASSES_PAST_THE_TIME = 4
-# Factors on the multiplier: to a point just past the plan, of the first leap, and to the least stock allowed.
-FIRST_BEYOND, LEAP, TO_THE_START = 1.3, 2.0, 1e-9
+# Factors on the multiplier: of the first leap past the plan, and to the least stock allowed.
+LEAP, TO_THE_START = 2.0, 1e-9
 # The curve ends past this multiple of the dearest plan's money, or at this share of the least shortfall.
-FURTHEST, LEAST_LEFT = 1.2, 0.05
+FURTHEST, LEAST_LEFT = 1.15, 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -143,7 +143,7 @@ class Sketcher:
     def beyond(self, marks: Sequence[Point], clock: Clock) -> list[Point]:
         """A few points that are dearer and better than the plan whose valuation this is."""
         found = list[_Found]()
-        self._trace(self._upwards(FIRST_BEYOND, marks, found), found, PASSES_PAST_THE_TIME, clock)
+        self._trace(self._upwards(LEAP, marks, found), found, PASSES_PAST_THE_TIME, clock)
         plan = investment_in(self._scenario, self._plan) - self._axes.sunk
         return [each.point for each in self._undominated(found) if each.point.money > plan]
 
