@@ -8,8 +8,8 @@ from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 
-from benchmarks import goals, research, steps
-from benchmarks.processes import ROOT, command, in_turn, task
+from benchmarks import goals, research, steps, stopping
+from benchmarks.processes import ROOT, command, in_turn, measure, task
 
 SMALL, LARGE = ("20x5", "100x5", "100x20"), ("652x3", "2000x10", "10000x20")
 # Generated fleets have batches, and these have a twin without.
@@ -67,6 +67,10 @@ def ratios(cases: dict[str, Path], mip_seconds: float) -> Iterator[Row]:
     writing = partial(command, *bare, "--out", str(large.with_name("result")))
     alone, written = (run["process"] for run in in_turn(5, partial(command, *bare), writing, by="process"))
     yield _versus("10000x20, whole process: what `--out` adds / the solve", written - alone, alone)
+    proof = partial(task, "solve", cases["100x5"], base_targets=True, gap=0, time_limit=120)
+    proved, ours = in_turn(1, proof, partial(solve, large), by="process")
+    label = f"whole process: 100x5 to a gap of {proved['gap']:.2g} / 10000x20"
+    yield _versus(label, proved["process"], ours["process"])
     curve = task("curve", large)
     label = f"10000x20, whole curve ({curve['points']:,} points), in process: NumPy and SciPy / ours"
     yield _versus(label, curve["baseline"], curve["seconds"])
@@ -103,6 +107,18 @@ def commands(cases: dict[str, Path], scratch: Path) -> Iterator[Row]:
     return ((name, f"{run['process']:.2f} s", f"{run['megabytes']:.0f} MB") for name, run in runs.items())
 
 
+def against(other: Path, scratch: Path) -> Iterator[Row]:
+    """The smallest run, side by side with that of another checkout."""
+    tiny = ["-m", "metricopt", "solve", "scenarios/tiny", "--base-targets", "--quiet"]
+    rivals = [
+        partial(measure, tiny, root, NUMBA_CACHE_DIR=str(scratch / f"cache-{number}"))
+        for number, root in enumerate((ROOT, other))
+    ]
+    for label, rounds in (("with an empty compile cache", 1), ("warm", 15)):
+        ours, theirs = (run["process"] for run in in_turn(rounds, *rivals, by="process"))
+        yield _versus(f"solving `tiny`, {label}: ours / the other checkout", ours, theirs)
+
+
 def show(header: Row, rows: Iterator[Row]) -> None:
     print(f"\n| {' | '.join(header)} |\n|{' --- |' * len(header)}")
     for row in rows:
@@ -126,6 +142,8 @@ def timings(options: argparse.Namespace) -> None:
             show(RATIOS_HEADER, ratios(cases, options.mip_seconds))
         if options.only in (None, "commands"):
             show(("command", "process", "memory"), commands(cases, Path(folder)))
+            if options.against:
+                show(RATIOS_HEADER, against(options.against, Path(folder)))
 
 
 def main() -> None:
@@ -134,9 +152,22 @@ def main() -> None:
         "scenarios", nargs="*", type=Path, help="your own, with per-base targets, to add to the gaps"
     )
     parser.add_argument("--seed", type=int, default=0, help="of the synthetic fleets")
+    parser.add_argument("--against", type=Path, help="another checkout, to compare the smallest command with")
     parser.add_argument("--mip-seconds", type=float, default=60, help="how long the unpruned MIP may run")
     parser.add_argument(
-        "--only", choices=("gaps", "ratios", "commands", "goals", "networks", "steps", "research", "truth")
+        "--only",
+        choices=(
+            "gaps",
+            "ratios",
+            "commands",
+            "goals",
+            "system",
+            "stopping",
+            "networks",
+            "steps",
+            "research",
+            "truth",
+        ),
     )
     options = parser.parse_args()
     print(f"{platform.platform()}, {os.cpu_count()} cores, Python {platform.python_version()}")
@@ -144,12 +175,16 @@ def main() -> None:
         timings(options)
     if options.only in (None, "goals"):
         show(goals.HEADER, goals.rows(options.seed))
+    if options.only in (None, "system"):
+        show(goals.SYSTEM_HEADER, goals.system_rows(options.seed))
     if options.only in (None, "networks"):
         show(goals.NETWORK_HEADER, goals.network_rows(options.seed))
     if options.only in (None, "steps"):
         show(steps.HEADER, steps.rows(options.seed))
     if options.only in (None, "research"):
         show(research.HEADER, research.rows(options.seed))
+    if options.only in (None, "stopping"):
+        show(stopping.HEADER, stopping.rows(options.seed))
     if options.only in (None, "truth"):
         # Not before: a child's peak memory starts from this process's.
         from benchmarks import small_fleet, truth

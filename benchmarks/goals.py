@@ -1,10 +1,22 @@
 """The proved gap and the time of a default run: for each goal at each size, and for networks."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
+from functools import partial
 from typing import Any
+
+from benchmarks.processes import in_turn
 
 SIZES = ((8, 5), (100, 20), (2000, 10), (10000, 20))
 HEADER = ("goal", *(f"{items}x{bases}" for items, bases in SIZES))
+SYSTEM_HEADER = ("goal", *HEADER[2:])
+SYSTEM_TARGETS = (
+    ("availability", 0.9),
+    ("availability", 0.7),
+    ("operational_rate", 0.9),
+    ("operational_rate", 0.7),
+    ("fill_rate", 0.95),
+)
+MOVE, MIXED = "the same, `--owned move`", "fill rate and availability at each base"
 NETWORKS = {
     "300 items, 4 hubs, 20 bases": {"items": 300, "bases": 20, "hubs": 4},
     "100 assemblies with parts, 5 bases": {"items": 100, "bases": 5, "parts": 4},
@@ -21,43 +33,66 @@ NETWORKS = {
 NETWORK_HEADER = ("network", "items", "proved gap", "greedy over the plan", "time")
 
 
-def _goals(scenario: Any, plan: Any) -> dict[str, Callable[[], Any]]:
+def goals_for(scenario: Any) -> dict[str, dict[str, Any]]:
+    """By name, the keywords of `solve`."""
     import metricopt as mo
 
+    plan = mo.solve(scenario, base_targets=True)
     # Nine tenths of the plan, with the bases' stocks in the wrong order.
     held = (plan.stock * 0.9).round().astype(int).set_axis(["depot", *scenario.bases[::-1]], axis=1)
     mixed = {"fill_rate": 0.9, "availability": 0.8}
-    goals: dict[str, dict[str, Any]] = {
+    return {
         "`--base-targets`": {"base_targets": True},
         "the same, `--method exact`": {"base_targets": True, "method": "exact"},
-        "the same, `--owned move`": {"base_targets": True, "owned": "move", "stock": held},
+        MOVE: {"base_targets": True, "owned": "move", "stock": held},
         "`--budget`": {"budget": plan.investment},
         "`--budget --fair`": {"budget": plan.investment, "fair": True},
-        "availability 0.9": {"measure": "availability", "target": 0.9},
-        "availability 0.7": {"measure": "availability", "target": 0.7},
-        "operational rate 0.9": {"measure": "operational_rate", "target": 0.9},
-        "fill rate 0.95": {"measure": "fill_rate", "target": 0.95},
-        "fill rate and availability at each base": {
+        **{
+            f"{measure.replace('_', ' ')} {target}": {"measure": measure, "target": target}
+            for measure, target in SYSTEM_TARGETS
+        },
+        MIXED: {
             "base_targets": {name: dict.fromkeys(scenario.bases, target) for name, target in mixed.items()}
         },
     }
-    return {name: lambda goal=goal: mo.solve(scenario, **goal) for name, goal in goals.items()}
 
 
-def _cell(solve: Callable[[], Any]) -> str:
+def _solve(scenario: Any, goal: dict[str, Any]) -> dict[str, Any]:
+    import metricopt as mo
     from metricopt.results.wording import gap_text
 
-    plan = solve()
-    return f"{gap_text(plan.gap)} in {plan.seconds:.2g} s"
+    plan = mo.solve(scenario, **goal)
+    return {"gap": gap_text(plan.gap), "seconds": plan.seconds, "investment": plan.investment}
 
 
 def rows(seed: int) -> Iterator[tuple[str, ...]]:
     import metricopt as mo
 
     fleets = [mo.generate(*size, seed=seed) for size in SIZES]
-    by_size = [_goals(fleet, mo.solve(fleet, base_targets=True)) for fleet in fleets]
-    for name in by_size[0]:
-        yield name, *(_cell(goals[name]) for goals in by_size)
+    by_size, loader = [goals_for(fleet) for fleet in fleets], mo.generate(600, 20)
+    for name, first in goals_for(loader).items():
+        mo.solve(loader, **first)  # loads most of the goal's kernels
+        runs = (_solve(fleet, goals[name]) for fleet, goals in zip(fleets, by_size, strict=True))
+        yield name, *(f"{run['gap']} in {run['seconds']:.2g} s" for run in runs)
+
+
+def system_rows(seed: int) -> Iterator[tuple[str, ...]]:
+    """System-wide rates, under a target and under the budget of its plan, against per-base backorders."""
+    import metricopt as mo
+
+    fleets = [mo.generate(*size, seed=seed) for size in SIZES[1:]]
+
+    def cell(fleet: Any, goal: dict[str, Any]) -> tuple[str, float]:
+        rivals = partial(_solve, fleet, goal), partial(_solve, fleet, {"base_targets": True})
+        run, backorders = in_turn(2, *rivals, by="seconds")
+        return f"{run['gap']} in {run['seconds'] / backorders['seconds']:.1f} times", run["investment"]
+
+    for measure, target in SYSTEM_TARGETS[:-1]:
+        name = f"{measure.replace('_', ' ')} {target}"
+        cells, budgets = zip(*(cell(f, {"measure": measure, "target": target}) for f in fleets), strict=True)
+        yield name, *cells
+        goals = ({"measure": measure, "budget": budget} for budget in budgets)
+        yield "the same by its budget", *(cell(*case)[0] for case in zip(fleets, goals, strict=True))
 
 
 def network_rows(seed: int) -> Iterator[tuple[str, ...]]:

@@ -12,11 +12,11 @@ from typing import Any
 ROOT = Path(__file__).parents[1]
 
 
-def measure(arguments: list[str], **environment: str) -> dict[str, Any]:
+def measure(arguments: list[str], root: Path = ROOT, /, **environment: str) -> dict[str, Any]:
     """A run of Python with these arguments: its seconds, megabytes and output."""
     started, settings = time.perf_counter(), {**os.environ, "OPENBLAS_NUM_THREADS": "1", **environment}
     with subprocess.Popen(
-        [sys.executable, *arguments], stdout=subprocess.PIPE, cwd=ROOT, env=settings
+        [sys.executable, *arguments], stdout=subprocess.PIPE, cwd=root, env=settings
     ) as child:
         output = child.stdout.read() if child.stdout else b""
         _, status, usage = os.wait4(child.pid, 0)

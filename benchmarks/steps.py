@@ -5,10 +5,12 @@ from collections.abc import Iterator
 from typing import Any
 from unittest import mock
 
+from benchmarks.goals import MIXED, MOVE, goals_for
+
 HEADER = ("step", "the case that misses it most", "gap with it", "gap without", "time without / with")
 # Gaps are compared as ratios, and those far below this count as alike.
 FLOOR = 1e-5
-DIVING = "diving, within branch and price"
+DIVING, TABLE = "diving, within branch and price", "a table of nearby stocks"
 
 
 def cases(seed: int) -> dict[str, tuple[Any, dict[str, Any]]]:
@@ -19,7 +21,10 @@ def cases(seed: int) -> dict[str, tuple[Any, dict[str, Any]]]:
     fleet, large, small = fleets[100, 5], fleets[2000, 10], mo.generate(4, 3, seed=seed)
     plan = mo.solve(fleet, **by_base)
     shelves = fleet.with_values(volume=1, max_volume=0.85 * plan.base_table()["stock"].to_numpy())
-    budget = {"budget": plan.investment}
+    budget, owning = (
+        {"budget": plan.investment},
+        (mo.generate(8, 5, seed=seed), mo.generate(50, 20, seed=seed)),
+    )
     return {
         **{f"{items}x{bases}, base targets": (each, by_base) for (items, bases), each in fleets.items()},
         "100x5, budget": (fleet, budget),
@@ -27,6 +32,9 @@ def cases(seed: int) -> dict[str, tuple[Any, dict[str, Any]]]:
         "2000x10, fair budget": (large, {"budget": mo.solve(large, **by_base).investment, "fair": True}),
         "100x5, base targets and shelves": (shelves, by_base),
         "4x3, fair budget": (small, {"budget": mo.solve(small, **by_base).investment, "fair": True}),
+        "8x5, owned stock to move": (owning[0], goals_for(owning[0])[MOVE]),
+        "50x20, owned stock to move": (owning[1], goals_for(owning[1])[MOVE]),
+        "2000x10, mixed targets": (large, goals_for(large)[MIXED]),
     }
 
 
@@ -41,7 +49,11 @@ def _run(scenario: Any, goal: dict[str, Any], without: str | None) -> tuple[floa
         return [step for step in steps_for(*given) if step.name != without]
 
     dive = (lambda *_: None) if without == DIVING else strategy.dive
-    with mock.patch.multiple(strategy, steps_for=all_others, dive=dive):
+    table = (lambda _: False) if without == TABLE else strategy.two_echelon.is_worth_a_table
+    with (
+        mock.patch.multiple(strategy, steps_for=all_others, dive=dive),
+        mock.patch.object(strategy.two_echelon, "is_worth_a_table", table),
+    ):
         return mo.solve(scenario, **goal).gap or 0.0, time.process_time() - started
 
 
@@ -53,8 +65,8 @@ def rows(seed: int) -> Iterator[tuple[str, ...]]:
         _run(*case, None)  # compiles what the case needs
     whole = {name: _run(*case, None) for name, case in every.items()}
     steps = {step.name for step in (*strategy.ONE_ROW, *strategy.BY_BASE_WITH_FEW_ITEMS)}
-    for step in sorted({DIVING, *steps} - {strategy.FIRST_PLAN.name}):
-        runs = {name: _run(*case, step) for name, case in every.items()}
+    for step in sorted({DIVING, TABLE, *steps} - {strategy.FIRST_PLAN.name}):
+        runs = {name: _run(*case, step) for name, case in every.items() if step != TABLE or "mixed" in name}
         name = max(runs, key=lambda name: (runs[name][0] + FLOOR) / (whole[name][0] + FLOOR))
         (gap, seconds), (gap_without, seconds_without) = whole[name], runs[name]
         yield step, name, f"{gap:.4%}", f"{gap_without:.4%}", f"{seconds_without / seconds:.2g}"

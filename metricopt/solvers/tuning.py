@@ -26,6 +26,7 @@ class Tuning:
     polished_gap: float = 1e-7
     large_polished_gap: float = 1e-5
     most_pairs_to_polish_knapsack: int = 3000
+    most_pairs_to_polish_mean: int = 1000
     most_pairs_to_polish_tree: int = 1500
 
     # Multipliers.

@@ -33,7 +33,7 @@ class MeanSearch(Search):
     @property
     def is_hurried(self) -> bool:
         """Whether this is a default run on so many items that last digits are not worth a pricing pass."""
-        return self.effort.work_limited and self.problem.pairs > TUNING.most_pairs_for_full_curves
+        return self.effort.work_limited and self.problem.pairs > TUNING.most_pairs_to_polish_mean
 
     def penalties(self, stock: Ints) -> Floats:
         """By item, kind and base. The last are kept, since a plan is looked at several times in a row."""

@@ -4,6 +4,7 @@ import contextlib
 
 import numpy as np
 
+from metricopt.arrays import Floats
 from metricopt.errors import InfeasibleError, LimitError
 from metricopt.scenario import NO_LIMIT
 from metricopt.solvers.clock import Stopped
@@ -65,29 +66,39 @@ def _split_by_site(search: MeanSearch, solver: str, settles: bool) -> None:
     for _ in range(TUNING.site_bounds):
         search.begin("splitting by site")
         assert search.stock is not None and search.multipliers is not None
-        if costs is None:
+        if is_new_plan := costs is None:
             priced = price_at(search.priced_by, search.multipliers, care=QUICK)
             costs = BaseCosts(priced, search.shares, search.target)
             emphasis = costs.doubts()
-        bound, proposed, _ = costs.bound(search.target or 1 - search.value, emphasis)
-        rates = search.rates(search.stock)
+        assert costs is not None
+        mean, rates = search.target or 1 - search.value, search.rates(search.stock)
+        bound, proposed, _ = costs.bound(mean, emphasis)
         search.raise_bound(min(bound, search.value))
+        if is_new_plan and emphasis.any() and not (costs.given_up.any() or _is_close(search)):
+            # Guarding against giving up on a base loosens the bound where that would not pay anyway.
+            search.raise_bound(min(costs.bound(mean, 0 * emphasis).value, search.value))
         changed = np.abs(rates - proposed) > TUNING.other_rate * rates.max()
-        is_close = search.value - search.bound <= TUNING.close_split * search.problem.in_own_units(
-            search.value
-        )
-        if search.done or not changed.any() or (is_close and search.is_hurried):
+        if _is_close(search) or not changed.any():
             return
         emphasis = np.where(changed, np.maximum(TUNING.emphasis_step * emphasis, 1.0), emphasis)
-        if changed.tobytes() in tried:
-            continue
-        tried.add(changed.tobytes())
-        cutoff, tangents = search.cutoff, Tangents(proposed, search.multipliers)
-        if (settled := settle(search, tangents) if settles else tangents) and settled.estimate < cutoff:
-            with contextlib.suppress(InfeasibleError):
-                follow_tangents(search, solver, settled)
-        if search.value < cutoff:
+        if changed.tobytes() not in tried and _improves(search, solver, proposed, settles):
             costs = None
+        tried.add(changed.tobytes())
+
+
+def _is_close(search: MeanSearch) -> bool:
+    close = TUNING.close_split * search.problem.in_own_units(search.value)
+    return search.done or (search.is_hurried and search.value - search.bound <= close)
+
+
+def _improves(search: MeanSearch, solver: str, rates: Floats, settles: bool) -> bool:
+    """Look for a plan near these rates. Returns whether it is better by more than the gap asked for."""
+    cutoff, start = search.cutoff, Tangents(rates, search.multipliers)
+    tangents = settle(search, start) if settles else start
+    if tangents and tangents.estimate < cutoff:
+        with contextlib.suppress(InfeasibleError, LimitError):
+            follow_tangents(search, solver, tangents)
+    return search.value < cutoff
 
 
 def _with_best_attainable(search: MeanSearch, error: InfeasibleError) -> InfeasibleError:

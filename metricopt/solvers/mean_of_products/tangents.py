@@ -66,7 +66,8 @@ def follow_tangents(search: MeanSearch, solver: str, start: Tangents) -> None:
     search.step, last = "tangents", math.inf
     rates, multipliers = _touching(start.rates), start.multipliers
     # With many items, the last digits of the multiplier move too few depot stocks to matter.
-    branch = start.fixed_depots if search.is_hurried and search.problem.supply.rough is None else None
+    keeps_depots = solver == "auto" and search.is_hurried and search.problem.supply.rough is None
+    branch = start.fixed_depots if keeps_depots else None
     for _ in range(TUNING.most_tangents):
         before, problem = search.value, search.on_tangents(rates)
         solved = search.solve(replace(problem, branch=branch), solver, multipliers)

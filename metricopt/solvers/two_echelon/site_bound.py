@@ -40,8 +40,8 @@ class BaseCosts:
         # A base that is given up is scanned around the weight that it would have if it were served.
         weights = problem.weights_at(priced.factors)[0]
         if_served = shares * ratio(weights, shares).max()
-        self._given_up = weights < TUNING.given_up_weight * if_served
-        centre = np.where(self._given_up, if_served, weights)
+        self.given_up = weights < TUNING.given_up_weight * if_served
+        centre = np.where(self.given_up, if_served, weights)
         self._slopes = centre[:, None] * FACTORS
         self._scan = Scan(
             prices=problem.prices_at(priced.factors),
@@ -49,7 +49,7 @@ class BaseCosts:
             depots=priced.best.stock[:, 0].copy(),
             factors=FACTORS,
             own=np.abs(self._slopes - weights[:, None]).argmin(axis=1),
-            other=np.where(self._given_up, AT_ONE, 0),
+            other=np.where(self.given_up, AT_ONE, 0),
             emphasis=np.zeros(len(shares)),
             gains=np.zeros((2, *self._slopes.shape)),
             mean=1.0,
@@ -92,7 +92,7 @@ class BaseCosts:
         spent = costs[:, AT_ONE] - costs[:, 0]
         worth = self.estimate().slope * shares * rates[:, AT_ONE] - spent
         of_depots = scan.prices[:, 0] @ scan.depots * ratio(spent, spent.sum())
-        against = ratio(np.where(self._given_up, -worth, worth), TUNING.doubted_depot_costs * of_depots)
+        against = ratio(np.where(self.given_up, -worth, worth), TUNING.doubted_depot_costs * of_depots)
         return np.clip(1 - against, 0.0, 1.0) * (shares <= 1 - shares @ self._rates)
 
     def _best(self, corners: Corners, tolerance: float) -> Choice:
