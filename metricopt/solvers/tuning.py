@@ -119,8 +119,11 @@ class Tuning:
     # A mean of products over bases.
     settling_rounds: int = 8
     settled_weights: float = 0.02  # the share that the bases' weights moved by in the last round
-    settled_estimate: float = 1e-4  # or that its estimate did
+    wavering_weights: float = 0.1  # that much will do where a dear item keeps them moving,
+    settled_estimate: float = 1e-4  # as is seen from an estimate that moves by no more than this share
     settling_tolerance: float = 1e-5  # of a round's knapsack
+    lines_share_of_gap: float = 0.25  # what a problem on tangents or secants is solved to
+    hurried_lines_share_of_gap: float = 0.6
     most_tangents: int = 6
     gain_per_hidden: float = 8.0  # what moving the tangents may gain, over what they hide of the plan's mean
     given_up_weight: float = 0.1  # over that of the best served base, for its share

@@ -12,6 +12,7 @@ from metricopt.solvers.search import Effort, Search
 from metricopt.solvers.strategy import optimise
 from metricopt.solvers.tuning import TUNING
 from metricopt.solvers.two_echelon.rate_knapsack import RATE_RESOLUTION
+from metricopt.solvers.two_echelon.site_bound import BaseCosts
 
 
 class MeanSearch(Search):
@@ -26,6 +27,7 @@ class MeanSearch(Search):
         super().__init__(replace(geometric, in_own_units=own_units), effort, on_change)
         self.shares = translation.reading.system_scale
         self.priced_by = geometric  # the problem that `multipliers` belong to
+        self.costs: BaseCosts | None = None  # around a pass near the plan, if one is at hand
         self._last: tuple[Ints, Floats] | None = None
         if self.target is None:
             self._floor += 10 * RATE_RESOLUTION
@@ -70,12 +72,12 @@ class MeanSearch(Search):
     def solve_under_secants(self, heights: Floats, slopes: Floats, solver: str) -> tuple[Search, float]:
         """Solve with each base's rate as height - slope × P. Returns the search, and our bound from it."""
         ceiling = float(self.shares @ heights) + self._rounding
-        search = self.solve(self._on_lines(ceiling, slopes), solver)
+        search = self.solve(self._on_lines(ceiling, slopes), solver, None, TUNING.lines_share_of_gap)
         return search, search.proved_bound + (1 - ceiling if self.target is None else 0.0)
 
-    def solve(self, problem: Problem, solver: str, start: Floats | None = None) -> Search:
+    def solve(self, problem: Problem, solver: str, start: Floats | None, share_of_gap: float) -> Search:
         """Search a problem on lines from the multipliers `start`, and offer its plan."""
-        search = Search(problem, replace(self.effort, gap=self.effort.gap / 4, work_limited=True))
+        search = Search(problem, replace(self.effort, gap=share_of_gap * self.effort.gap, work_limited=True))
         search.start = start
         optimise(search, solver)
         assert search.stock is not None

@@ -67,8 +67,9 @@ def _split_by_site(search: MeanSearch, solver: str, settles: bool) -> None:
         search.begin("splitting by site")
         assert search.stock is not None and search.multipliers is not None
         if is_new_plan := costs is None:
-            priced = price_at(search.priced_by, search.multipliers, care=QUICK)
-            costs = BaseCosts(priced, search.shares, search.target)
+            costs = search.costs or BaseCosts(
+                price_at(search.priced_by, search.multipliers, care=QUICK), search.shares, search.target
+            )
             emphasis = costs.doubts()
         assert costs is not None
         mean, rates = search.target or 1 - search.value, search.rates(search.stock)

@@ -12,7 +12,6 @@ from metricopt.solvers.multipliers import first_multipliers
 from metricopt.solvers.pricing import price_at
 from metricopt.solvers.tuning import TUNING
 from metricopt.solvers.two_echelon.site_bound import BaseCosts
-from metricopt.supply.limits import Limits
 from metricopt.supply.seam import QUICK
 
 
@@ -20,7 +19,7 @@ class Tangents(NamedTuple):
     rates: Floats
     multipliers: Floats | None = None  # of the problem on them, to start from
     estimate: float = -math.inf  # of the best plan's value
-    fixed_depots: Limits | None = None  # the depot stocks that suit them
+    costs: BaseCosts | None = None  # around a pass whose depot stocks suit them
 
 
 def _touching(rates: Floats) -> Floats:
@@ -56,9 +55,19 @@ def settle(search: MeanSearch, start: Tangents) -> Tangents | None:
             multipliers = np.r_[slope * factor, multipliers[1:]]
         moved = np.abs(factor * search.shares * rates - before).sum() / before.sum()
         gained, estimate, last_step = abs(estimate - choice.value), choice.value, step
-        if moved <= TUNING.settled_weights or gained <= TUNING.settled_estimate * abs(estimate):
-            return Tangents(rates, multipliers, estimate, costs.fixed_depots)
+        is_still = gained <= TUNING.settled_estimate * abs(estimate)
+        if moved <= (TUNING.wavering_weights if is_still else TUNING.settled_weights):
+            return Tangents(rates, multipliers, estimate, costs)
     return Tangents(rates, multipliers, estimate)
+
+
+def _share_of_gap(search: MeanSearch, rates: Floats) -> float:
+    """The gap for a problem on these tangents, over the search's own. Under a budget their units differ."""
+    if not search.is_hurried:
+        return TUNING.lines_share_of_gap
+    mean, objective = search.shares @ rates, -search.shares @ (rates * np.log(np.maximum(rates, 1e-300)))
+    in_its_units = min(mean, 1 - mean) / objective if search.target is None and objective > 0 else 1.0
+    return float(TUNING.hurried_lines_share_of_gap * min(in_its_units, 10.0))
 
 
 def follow_tangents(search: MeanSearch, solver: str, start: Tangents) -> None:
@@ -67,12 +76,15 @@ def follow_tangents(search: MeanSearch, solver: str, start: Tangents) -> None:
     rates, multipliers = _touching(start.rates), start.multipliers
     # With many items, the last digits of the multiplier move too few depot stocks to matter.
     keeps_depots = solver == "auto" and search.is_hurried and search.problem.supply.rough is None
-    branch = start.fixed_depots if keeps_depots else None
+    costs = start.costs if keeps_depots else None
+    branch = costs.fixed_depots if costs else None
     for _ in range(TUNING.most_tangents):
         before, problem = search.value, search.on_tangents(rates)
-        solved = search.solve(replace(problem, branch=branch), solver, multipliers)
+        solved = search.solve(
+            replace(problem, branch=branch), solver, multipliers, _share_of_gap(search, rates)
+        )
         if search.value < before or search.multipliers is None:
-            search.multipliers, search.priced_by = solved.multipliers, problem
+            search.multipliers, search.priced_by, search.costs = solved.multipliers, problem, costs
         assert solved.stock is not None and solved.multipliers is not None
         penalties, multipliers = search.penalties(solved.stock)[:, 0].sum(axis=0), solved.multipliers
         reached = np.exp(-penalties)
