@@ -57,8 +57,8 @@ class BaseCosts:
         self.fixed_depots = problem.stock_limits.with_depots(self._scan.depots)
         least = self._add_up(self._scan, self.fixed_depots)[0]
         self._margins = ROUNDING * np.abs(least[0]) + self._slopes * problem.supply.neglect[:, None]
-        self._everywhere = np.multiply.outer([math.inf, 0.0], np.ones_like(self._slopes))
-        self._fixed, self._crossings = self._corners(least, self._everywhere, 0 * self._slopes[:, 1:])
+        everywhere = np.multiply.outer([math.inf, 0.0], np.ones_like(self._slopes))
+        self._fixed, self._crossings = self._corners(least, everywhere, 0 * self._slopes[:, 1:])
 
     def estimate(self) -> Choice:
         """The best rates under the depot stocks of the pass."""
@@ -76,9 +76,7 @@ class BaseCosts:
         shares, reached = self._shares, float(self._shares @ self._rates)
         if min(mean, reached) < TUNING.least_rate:
             emphasis, mean, reached = 0 * emphasis, 1.0, 1.0
-        own_rates = mean / reached * self._rates[:, None]
-        # With no emphasis the charges do not follow the rates, so every line holds at every rate.
-        reach = self._reach() if emphasis.any() else self._everywhere
+        own_rates, reach = mean / reached * self._rates[:, None], self._reach()
         gains = shares[:, None] * (np.exp(-reach) - own_rates)
         scan = self._scan._replace(emphasis=emphasis, gains=gains, mean=float(mean))
         least, overcharge = self._add_up(scan, self._problem.stock_limits)
