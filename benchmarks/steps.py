@@ -11,6 +11,7 @@ HEADER = ("step", "the case that misses it most", "gap with it", "gap without", 
 # Gaps are compared as ratios, and those far below this count as alike.
 FLOOR = 1e-5
 DIVING, TABLE = "diving, within branch and price", "a table of nearby stocks"
+TABLE_CASE = "2000x10, mixed targets"  # the table saves time and not gap, so it is judged where it applies
 
 
 def cases(seed: int) -> dict[str, tuple[Any, dict[str, Any]]]:
@@ -21,9 +22,10 @@ def cases(seed: int) -> dict[str, tuple[Any, dict[str, Any]]]:
     fleet, large, small = fleets[100, 5], fleets[2000, 10], mo.generate(4, 3, seed=seed)
     plan = mo.solve(fleet, **by_base)
     shelves = fleet.with_values(volume=1, max_volume=0.85 * plan.base_table()["stock"].to_numpy())
-    budget, owning = (
+    budget, few, middle = (
         {"budget": plan.investment},
-        (mo.generate(8, 5, seed=seed), mo.generate(50, 20, seed=seed)),
+        mo.generate(8, 5, seed=seed),
+        mo.generate(20, 10, seed=seed),
     )
     return {
         **{f"{items}x{bases}, base targets": (each, by_base) for (items, bases), each in fleets.items()},
@@ -32,9 +34,9 @@ def cases(seed: int) -> dict[str, tuple[Any, dict[str, Any]]]:
         "2000x10, fair budget": (large, {"budget": mo.solve(large, **by_base).investment, "fair": True}),
         "100x5, base targets and shelves": (shelves, by_base),
         "4x3, fair budget": (small, {"budget": mo.solve(small, **by_base).investment, "fair": True}),
-        "8x5, owned stock to move": (owning[0], goals_for(owning[0])[MOVE]),
-        "50x20, owned stock to move": (owning[1], goals_for(owning[1])[MOVE]),
-        "2000x10, mixed targets": (large, goals_for(large)[MIXED]),
+        "8x5, owned stock to move": (few, goals_for(few)[MOVE]),
+        "20x10, mixed targets": (middle, goals_for(middle)[MIXED]),
+        TABLE_CASE: (large, goals_for(large)[MIXED]),
     }
 
 
@@ -66,7 +68,9 @@ def rows(seed: int) -> Iterator[tuple[str, ...]]:
     whole = {name: _run(*case, None) for name, case in every.items()}
     steps = {step.name for step in (*strategy.ONE_ROW, *strategy.BY_BASE_WITH_FEW_ITEMS)}
     for step in sorted({DIVING, TABLE, *steps} - {strategy.FIRST_PLAN.name}):
-        runs = {name: _run(*case, step) for name, case in every.items() if step != TABLE or "mixed" in name}
+        runs = {
+            name: _run(*case, step) for name, case in every.items() if step != TABLE or name == TABLE_CASE
+        }
         name = max(runs, key=lambda name: (runs[name][0] + FLOOR) / (whole[name][0] + FLOOR))
         (gap, seconds), (gap_without, seconds_without) = whole[name], runs[name]
         yield step, name, f"{gap:.4%}", f"{gap_without:.4%}", f"{seconds_without / seconds:.2g}"
