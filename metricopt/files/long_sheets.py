@@ -30,7 +30,7 @@ class LongWorkbook:
         self.rows: dict[str, pd.DataFrame] = {}  # by the name of a sheet's part of the file
 
     def fill(self, sheet: Any, rows: pd.DataFrame, formats: Sequence[Any]) -> None:
-        """Put these rows under the sheet's first, with a format for each column. Write nothing else in them."""
+        """Put these rows under the sheet's first, with a format by column. Write nothing else in them."""
         if not (count := len(rows)):
             return
         # Empty cells hold the place, and tell us the number that each format is given.
