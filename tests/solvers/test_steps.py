@@ -5,6 +5,7 @@ from dataclasses import replace
 import pytest
 
 from metricopt.solvers import branch_and_price, strategy
+from metricopt.solvers.leaf_knapsacks import plan_at_leaves
 from metricopt.solvers.tuning import TUNING
 from metricopt.solvers.two_echelon import annealing, nearby
 from metricopt.solvers.two_echelon import steps as two_echelon
@@ -51,7 +52,7 @@ def test_an_exact_search_proves_the_optimum_that_the_multipliers_leave_open(monk
     ("step", "kind"),
     [
         (strategy.BASE_KNAPSACKS, "base_targets"),
-        (strategy.LEAF_KNAPSACKS, "base_targets"),
+        (strategy.Step("knapsacks", plan_at_leaves), "base_targets"),
         (strategy.ANNEALING, "mixed"),
         (strategy.Step("diving", strategy.dive), "fair"),
     ],
