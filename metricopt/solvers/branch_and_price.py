@@ -36,7 +36,7 @@ def branch_and_price(search: Search, priced: Priced, find_plan: Callable[[Search
         if node.split is None:
             unsplit = min(unsplit, bound)
         elif bound < search.cutoff:
-            for problem in _branches(node.problem, node.split):
+            for problem in branches(node.problem, node.split):
                 if child := _solve_node(search, problem, bound, node.multipliers):
                     heapq.heappush(heap, (child[0], next(order), child[1]))
         if not heap and math.isinf(min(unsplit, search.value)):
@@ -51,7 +51,7 @@ def branch_and_price(search: Search, priced: Priced, find_plan: Callable[[Search
             round_work, gap_before = 2 * spent, gap
 
 
-def _branches(problem: Problem, split: Split) -> list[Problem]:
+def branches(problem: Problem, split: Split) -> list[Problem]:
     """The problem with the stock at most its level, and above it; without any that has no stock left."""
     below, above = problem.stock_limits.copy(), problem.stock_limits.copy()
     below.high[split.item, split.site], above.low[split.item, split.site] = split.level, split.level + 1

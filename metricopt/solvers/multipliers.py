@@ -1,7 +1,7 @@
 """Multipliers for several rows by column generation, and feasible plans from multipliers."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -88,11 +88,17 @@ def first_multipliers(problem: Problem) -> Floats:
 
 
 def solve_relaxation(
-    search: Search, start: Floats, part: Part | None = None, *, cut_off: bool = False, leeway: float = 0.0
+    search: Search,
+    start: Floats,
+    part: Part | None = None,
+    *,
+    cut_off: bool = False,
+    leeway: float = 0.0,
+    proves: bool = True,
 ) -> Relaxation:
     """Solve the LP over all allocations; with `cut_off`, only until its bound shows that it is of no use.
 
-    The value may fall short of the LP's by `leeway`.
+    The value may fall short of the LP's by `leeway`. Without `proves`, a slow model's bound is left to `prove`.
     Raises Conflict if the rows cannot hold together even fractionally.
     """
     relaxation = _generate(search, start, part, cut_off, leeway)
@@ -107,10 +113,18 @@ def solve_relaxation(
         if rounds_left == 1 or gained <= slack or careful.bound >= search.cutoff:
             break
         relaxation = _generate(search, careful.multipliers, part, cut_off, leeway)
-    if careful.least <= 0:
-        search.check()
-        careful = price_and_offer(search, careful.multipliers, care=Care(slack))
-    return Relaxation(careful.problem, careful.factors, careful.best, careful.terms, relaxation.split)
+    relaxation = Relaxation(careful.problem, careful.factors, careful.best, careful.terms, relaxation.split)
+    return prove(search, relaxation) if proves else relaxation
+
+
+def prove(search: Search, relaxation: Relaxation) -> Relaxation:
+    """Price again with a bound, unless the last pass gave one."""
+    if relaxation.least > 0:
+        return relaxation
+    search.check()
+    slack = TUNING.careful_share_of_gap * search.allowance(relaxation.estimate)
+    proved = price_and_offer(search, relaxation.multipliers, care=Care(slack))
+    return replace(relaxation, best=proved.best, terms=proved.terms)
 
 
 def _generate(search: Search, start: Floats, part: Part | None, cut_off: bool, leeway: float) -> Relaxation:

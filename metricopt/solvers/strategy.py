@@ -227,7 +227,8 @@ def _find_multipliers(search: Search) -> Priced | None:
             if search.done or (is_close and search.effort.work_limited and solver != "mip"):
                 return None
             guess = guess if search.multipliers is None else search.multipliers
-        priced = solve_relaxation(search, guess)
+        relax = solve_relaxation if two_echelon.applies_to(problem) else any_model.plan_and_prove
+        priced = relax(search, guess)
         search.multipliers = priced.multipliers
         if solver == "marginal":
             raise_until_feasible(search, priced.multipliers)
@@ -244,7 +245,7 @@ def _rough_multipliers(search: Search) -> Floats:
         rough = replace(problem, supply=problem.supply.rough, rows=rows)
         trial = Search(rough, replace(search.effort, gap=TUNING.rough_gap), lambda _: search.check())
         with contextlib.suppress(Conflict):
-            return solve_relaxation(trial, first_multipliers(rough)).multipliers
+            return solve_relaxation(trial, first_multipliers(rough), proves=False).multipliers
     return first_multipliers(problem)
 
 

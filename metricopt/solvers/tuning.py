@@ -63,6 +63,8 @@ class Tuning:
     # Diving.
     share_fixed_per_step: float = 0.25
     raising_passes_in_dive: int = 15
+    most_dives: int = 12  # in a network whose bounds are too dear to branch on
+    diving_work: float = 2.5
 
     # Branch and price. Each round does twice the work of the last.
     first_branching_work: float = 1.0

@@ -1,4 +1,4 @@
-"""The properties of a negative binomial's backorders N on which the network's VARI-METRIC bound rests."""
+"""The properties of a negative binomial's backorders N on which the search over a tree of sites rests."""
 
 import numpy as np
 import pytest
@@ -22,7 +22,7 @@ def test_the_excess_behaves_as_the_bound_assumes(q):
     first, excess = np.array([[moments(mean, q + added, q) for mean in MEANS] for added in ADDED]).transpose(
         2, 0, 1, 3
     )
-    ratios, counts = q + np.array(ADDED)[:, None, None], first > 1e-12
+    counts = first > 1e-12
     per_unit, rounding = np.where(counts, excess / np.maximum(first, 1e-300), np.nan), 1e-8
     assert (np.diff(excess, axis=1) >= -rounding * first[:, 1:]).all()
     assert not (np.diff(per_unit, axis=0) < -rounding).any()
@@ -31,4 +31,3 @@ def test_the_excess_behaves_as_the_bound_assumes(q):
         np.fmax.accumulate(per_unit[:, ::-1], axis=1)[:, ::-1],
     )
     assert not (per_unit < np.minimum(before, after) - rounding).any()
-    assert not (per_unit > np.sqrt(MEANS[:, None] * ratios) + 2 * ratios - 1 - q).any()

@@ -1,15 +1,15 @@
 """Hand a network to the kernels, in their order of sites and members, and bring their answers back."""
 
 from collections.abc import Sequence
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
-from metricopt.arrays import Floats, Ints
+from metricopt.arrays import Bools, Floats, Ints
 from metricopt.kernels import batches
 from metricopt.kernels.halting import new_flag
 from metricopt.kernels.methods import EXACT, METHODS
-from metricopt.kernels.penalty import LOG_AVAILABILITY
+from metricopt.kernels.penalty import LOG_AVAILABILITY, UNFILLED
 from metricopt.kernels.scratch import Runner, require_memory
 from metricopt.supply.measures import Measure, values_of
 from metricopt.supply.network.kernels import descent, extents, node, parts_bound, tree_bound
@@ -129,6 +129,16 @@ class PackedNetwork:
         length = int(8 * by_family.max() + 400 * pipelines.nodes["ratio"].max())
         self.flag = new_flag() if flag is None else flag
         self.runner = Runner(model, partial(_scratch, model, self.flag), length)
+
+    @cached_property
+    def passes_messages(self) -> Bools:
+        """By family, whether its bound comes from passing messages. They know no fill rate of batches."""
+        model = self.runner.model
+        passes = (np.diff(model.families["part"]) > 0) & (np.diff(model.families["state"]) == 1)
+        if (model.kinds >= UNFILLED).any():
+            batches = ((model.nodes["ratio"] > 1) & (model.nodes["demand"] > 0)).any(axis=1)
+            passes &= ~np.logical_or.reduceat(batches, model.families["node_row"][:-1])
+        return passes & (model.method != EXACT)
 
     def inward(self, by_item_and_site: np.ndarray) -> np.ndarray:
         """A copy by member and site. A last column of totals stays last."""

@@ -10,20 +10,24 @@ from functools import partial
 import numpy as np
 
 from metricopt.arrays import Floats, Ints, Records
+from metricopt.kernels.compiler import compile_meanwhile
 from metricopt.kernels.methods import VARI_METRIC
 from metricopt.kernels.scratch import Runner
-from metricopt.kernels.threads import in_chunks
+from metricopt.kernels.threads import in_chunks, thread_count
+from metricopt.scenario.synthetic import generate
 from metricopt.supply.network.kernels import graph
 from metricopt.supply.network.kernels.extents import EXTENT
 from metricopt.supply.network.kernels.messages import PASSING, bound_by_messages
-from metricopt.supply.network.kernels.model import Task
+from metricopt.supply.network.kernels.model import Packed, Task
+from metricopt.supply.network.packing import PackedNetwork
+from metricopt.supply.network.pipelines import build_network_pipelines
 from metricopt.supply.network.searcher import Searcher
 
 # By grade: the grids' coarseness, the rounds, and under VARI-METRIC the usual gap and the seconds for a node.
-COARSENESS = np.array([0.17, 0.13, 0.09, 0.055, 0.03, 0.018])
-ROUNDS = np.array([4, 7, 13, 24, 40, 60])
-USUAL_GAP = np.array([0.01, 0.0053, 0.0029, 0.0015, 0.0008, 0.0004])
-NODE_WORK = np.array([1.6, 2.4, 4.5, 13.0, 40.0, 110.0]) * 1e-4
+COARSENESS = np.array([0.17, 0.13, 0.09, 0.055, 0.03])
+ROUNDS = np.array([4, 7, 13, 24, 40])
+USUAL_GAP = np.array([0.01, 0.0053, 0.0029, 0.0015, 0.0008])
+NODE_WORK = np.array([1.6, 2.4, 4.5, 13.0, 40.0]) * 1e-4
 # METRIC has no excess to pass on, which leaves this share of the gap and of the work.
 METRIC_SHARE = 0.3
 ENTRY_WORK, BOX_WORK = 1.2e-8, 2.7e-7
@@ -63,6 +67,26 @@ def _new_graph(searcher: Searcher, numbers: Ints, length: int) -> graph.Graph:
     )
 
 
+def _for_messages(model: Packed) -> Packed:
+    """The kernel is the same for every model, so it is compiled only once."""
+    return model._replace(general=True)
+
+
+def compile_messages() -> None:
+    scenario = generate(1, 1, parts=1, hubs=1)
+    searcher = Searcher(PackedNetwork(build_network_pipelines(scenario, "metric"), [0]))
+    stock, numbers = np.zeros((1, 1), dtype=np.int64), np.arange(1)
+    task = Task(np.zeros((1, 1)), np.zeros((1, 1)), stock, stock, stock)
+    room = _new_graph(searcher, numbers, 1)
+    bound_by_messages(_for_messages(searcher.model), room, task, numbers, np.zeros(0, PASSING), 0, 0)
+
+
+def compile_messages_meanwhile() -> None:
+    """On a first run another core does that, while this one compiles the search."""
+    if thread_count() > 1:
+        compile_meanwhile(bound_by_messages, f"import {__name__} as passing; passing.compile_messages()")
+
+
 @dataclass
 class _Region:
     low: Ints
@@ -84,7 +108,7 @@ class _Passing:
         self.share = 1.0 if searcher.model.method == VARI_METRIC else METRIC_SHARE
         self.nodes, self.regions = searcher.nodes[numbers], list[list[_Region]]()
         self._trial = task._replace(low=task.low.copy(), high=task.high.copy(), stock=task.stock.copy())
-        self._graphs = Runner(searcher.model, partial(_new_graph, searcher, numbers), 2**17)
+        self._graphs = Runner(_for_messages(searcher.model), partial(_new_graph, searcher, numbers), 2**17)
 
     def start(self, work: float) -> None:
         """Bound every family, at the grades that this work should give the least gap with."""
@@ -157,7 +181,10 @@ class _Passing:
         self.searcher.work += ENTRY_WORK * passings["entries"].sum() + BOX_WORK * passings["boxes"].sum()
         self._search(places, before)
         for place, region, passing in zip(places, regions, passings, strict=True):
-            region.is_bounded, region.is_final = True, passing["entries"] == 0
+            region.is_bounded, region.is_final = (
+                True,
+                not (passing["entries"] and np.isfinite(passing["bound"])),
+            )
             if not region.is_final:
                 region.bound = max(region.bound, passing["bound"] - ROUNDING * passing["value"])
                 split = passing[["member", "site", "level"]].item()

@@ -24,7 +24,7 @@ def prove(searcher: Searcher, task: Task, numbers: Ints, found: Floats, care: Ca
     """The bounds of these families, whose stock in the task has the values `found` and may be improved."""
     relaxed, values, refunds = price_totals(searcher, task, numbers, found)
     model, slack = searcher.model, care.slack / max(float(values.sum()), 1e-300)
-    passes, bounds = searcher.passes_messages[numbers], np.zeros(len(numbers))
+    passes, bounds = searcher.packed.passes_messages[numbers], np.zeros(len(numbers))
     if passes.any():
         bounds[passes] = bound_by_passing(
             searcher, relaxed, numbers[passes], values[passes], slack, care.patience

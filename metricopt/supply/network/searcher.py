@@ -5,7 +5,6 @@ from collections.abc import Callable
 import numpy as np
 
 from metricopt.arrays import Floats, Ints, Records
-from metricopt.kernels.methods import EXACT
 from metricopt.supply.network.kernels.model import Task
 from metricopt.supply.network.kernels.pricing import EFFORT, search_families
 from metricopt.supply.network.packing import PackedNetwork
@@ -27,11 +26,6 @@ class Searcher:
         self.states = np.diff(packed.pipelines.first_state)
         each = NODE_WORK[packed.pipelines.method] + LEVELS_WORK * (not self.model.convex)
         self._update_work = each * self.states
-        has_parts = np.diff(self.model.families["part"]) > 0
-        # By family, whether its bound comes from passing messages.
-        self.passes_messages = (
-            has_parts & (self.states == 1) & (self.model.convex and self.model.method != EXACT)
-        )
 
     def members(self, number: int) -> slice:
         return slice(self.first_member[number], self.first_member[number + 1])
@@ -62,7 +56,7 @@ class Searcher:
         return self.run(search_families, task, numbers, SEARCH_WORK, False)["value"]
 
     def search_thoroughly(self, task: Task, numbers: Ints) -> Floats:
-        values, passes = self.search(task, numbers), self.passes_messages[numbers]
+        values, passes = self.search(task, numbers), self.packed.passes_messages[numbers]
         shares = values / max(values[passes].sum(), 1e-300) / self.nodes[numbers]
         work = np.where(passes, np.minimum(SEARCH_WORK_BEFORE_PASSING * shares, SEARCH_WORK), SEARCH_WORK)
         return self.run(search_families, task, numbers, work, True)["value"]

@@ -14,6 +14,7 @@ from metricopt.supply.limits import Limits
 from metricopt.supply.measures import Measure, Penalty
 from metricopt.supply.network.kernels.model import Task
 from metricopt.supply.network.packing import PackedNetwork
+from metricopt.supply.network.passing import compile_messages_meanwhile
 from metricopt.supply.network.pipelines import NetworkPipelines
 from metricopt.supply.network.proof import prove
 from metricopt.supply.network.searcher import Searcher
@@ -54,6 +55,8 @@ class NetworkSupply:
         self._packed = PackedNetwork(
             pipelines, [kind for kind in kinds if isinstance(kind, int)], negligible, flag
         )
+        if self._packed.passes_messages.any():
+            compile_messages_meanwhile()
         self._flag, self._starts = flag, Starts()
         self._stock = self._packed.inward(np.full((len(self.family), len(self.scenario.sites)), -1))
 

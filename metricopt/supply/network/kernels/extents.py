@@ -27,6 +27,12 @@ EXTENT = np.dtype(
 
 
 @inner
+def most_excess_per_unit(mean: float, ratio: float, q: float) -> float:
+    """A ceiling on (Var N - q E N) / E N at any stock, which the tests check. It rises with the first two."""
+    return mean / (1.0 + math.sqrt(mean / ratio)) + 2.0 * ratio - 1.0 - q
+
+
+@inner
 def fill_extents(family: Family, extents: Records) -> None:
     for k in range(len(family.chances)):
         for i in range(len(family.members)):
@@ -51,4 +57,4 @@ def fill_extents(family: Family, extents: Records) -> None:
                 out.ratio = node.ratio + (
                     added * waits / out.mean if waits > 0.0 and family.method != METRIC else 0.0
                 )
-                out.excess_per_unit = math.sqrt(out.mean * out.ratio) + 2.0 * out.ratio - 1.0 - node.ratio
+                out.excess_per_unit = most_excess_per_unit(out.mean, out.ratio, node.ratio)

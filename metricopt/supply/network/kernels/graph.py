@@ -21,6 +21,7 @@ from metricopt.kernels.scratch import require_room
 from metricopt.supply.network.kernels.model import Family
 from metricopt.supply.network.kernels.node import convex_loss, has_demand, moments, node_of
 from metricopt.supply.network.kernels.polyline import fill, make_falling
+from metricopt.supply.network.kernels.rates import rate_loss, rates_of
 
 
 def _record(whole: str, real: str) -> np.dtype:
@@ -29,14 +30,15 @@ def _record(whole: str, real: str) -> np.dtype:
 
 # `found` is the value at the best stock found, and `price` the derivative of the family's value there. The
 # grid is finest at `middle`, its point `centre`. `rows` is where the grid, the harm and the penalties start.
-QUANTITY = _record("rows points centre last_link is_excess", "found middle most price")
+# A node's stock is tabulated until a unit would not pay even at the price `steepest`.
+QUANTITY = _record("rows points centre last_link is_excess", "found middle most price steepest")
 # `earlier` is the quantity's link before this one, and `weight` this link's share of the quantity's slack.
 LINK = _record("quantity rows earlier", "share price weight")
 # A sum has no `member`. `start` and `stop` hold a sum's table in `numbers`, or a node's in `columns`.
 STEP = _record("first second out out_excess member site start stop stride", "")
 # A node at one point of each of its links, with its range in `levels`, and the column with fewer waits.
 COLUMN = _record("waits excess start stop before", "least")
-# At one stock: its price, the positions of the backorders and the excess, and room for a sum.
+# At one stock: its price with the penalties for rates, the positions of both outputs, and room for a sum.
 LEVEL = _record("", "price backorders excess total")
 USED = _record("quantities links steps numbers columns levels boxes", "")
 # Quantity 0 and link 0 stand for none, and their functions stay 0.
@@ -48,8 +50,8 @@ MOST_POINTS, SPARE_ROWS = 80, 2
 USUAL_SHARE, WIDER_FOR_EXCESS, LEAST_FRACTION = 0.01, 2.5, math.exp(-2.0)
 # The links of a quantity share its slack in proportion to their prices, but for this much shared equally.
 EQUAL_PART = 0.3
-# Penalties are taken to be at most this many times as steep as found, since steeper ones blunt the bound.
-STEEPEST_PENALTY = 20.0
+# Harm is taken to be at most this many times as steep as found. Steeper penalties only blunt the bound.
+STEEPEST = 25.0
 
 
 class Graph(NamedTuple):
@@ -210,9 +212,16 @@ def _add_inputs(family: Family, graph: Graph, i: int, site: int, is_excess: int)
 
 
 @inner
-def outputs(own: float, q: float, waits: float, excess: float, s: int) -> tuple[float, float]:
-    mean = own + waits
-    return moments(mean, q + excess / mean, q, s) if mean > 0.0 else (0.0, 0.0)
+def pipeline(node: Any, waits: float, excess: float) -> tuple[float, float]:
+    """Its mean and its variance/mean ratio."""
+    mean = node.own_mean + waits
+    return mean, node.ratio + (excess / mean if mean > 0.0 else 0.0)
+
+
+@inner
+def outputs(node: Any, waits: float, excess: float, s: int) -> tuple[float, float]:
+    mean, ratio = pipeline(node, waits, excess)
+    return moments(mean, ratio, node.ratio, s) if mean > 0.0 else (0.0, 0.0)
 
 
 @inner
@@ -226,14 +235,12 @@ def _add_node(family: Family, graph: Graph, i: int, site: int) -> None:
         carried(graph, first),
         carried(graph, second),
     )
-    found = outputs(node.own_mean, node.ratio, waits[0], excess[0], s)
+    found = outputs(node, waits[0], excess[0], s)
     step.out = _new_quantity(graph, found[0], 0.0, node.own_mean + waits[2], 0)
     if has_excess:
         # No stock passes on no excess of its own, but the first unit does. The most is at about the mean.
-        middle = outputs(node.own_mean, node.ratio, waits[0], excess[0], max(s, 1))[1]
-        most = outputs(
-            node.own_mean, node.ratio, waits[2], excess[2], 1 + int(0.7 * (node.own_mean + waits[2]))
-        )
+        middle = outputs(node, waits[0], excess[0], max(s, 1))[1]
+        most = outputs(node, waits[2], excess[2], 1 + int(0.7 * (node.own_mean + waits[2])))
         step.out_excess = _new_quantity(graph, found[1], middle, 1.3 * max(most[1], excess[2], middle), 1)
 
 
@@ -248,6 +255,17 @@ def _own_loss(family: Family, step: Any, short: float) -> tuple[float, float]:
 
 
 @inner
+def _priced_outputs(
+    family: Family, step: Any, prices: tuple[float, float], waits: float, excess: float
+) -> float:
+    node, s = node_of(family, 0, step.member, step.site), family.stock[step.member, step.site]
+    (short, passed), pipe = outputs(node, waits, excess, s), pipeline(node, waits, excess)
+    return (
+        prices[0] * short + prices[1] * passed + rate_loss(rates_of(family, step.member, step.site), *pipe, s)
+    )
+
+
+@inner
 def _fill_prices(family: Family, graph: Graph, tiny: float) -> None:
     for number in range(graph.used[0].steps - 1, -1, -1):
         step = graph.steps[number]
@@ -256,15 +274,13 @@ def _fill_prices(family: Family, graph: Graph, tiny: float) -> None:
         if out_excess.last_link == NONE:
             step.out_excess = NONE
         if step.member != NO_MEMBER:
-            node, s = node_of(family, 0, step.member, step.site), family.stock[step.member, step.site]
             out.price += _own_loss(family, step, out.found)[1]
             waits, excess = carried(graph, step.first)[0], carried(graph, step.second)[0]
-            nudge = 1e-4 * (node.own_mean + waits) + 1e-12
-            before = out.price * out.found + out_excess.price * out_excess.found
-            moved = outputs(node.own_mean, node.ratio, waits + nudge, excess, s)
-            by_first = (out.price * moved[0] + out_excess.price * moved[1] - before) / nudge
-            moved = outputs(node.own_mean, node.ratio, waits, excess + nudge, s)
-            by_second = (out.price * moved[0] + out_excess.price * moved[1] - before) / nudge
+            nudge = 1e-4 * (node_of(family, 0, step.member, step.site).own_mean + waits) + 1e-12
+            prices = out.price, out_excess.price
+            before = _priced_outputs(family, step, prices, waits, excess)
+            by_first = (_priced_outputs(family, step, prices, waits + nudge, excess) - before) / nudge
+            by_second = (_priced_outputs(family, step, prices, waits, excess + nudge) - before) / nudge
         for link, price in ((step.first, by_first), (step.second, by_second)):
             if link != NONE:
                 graph.links[link].price = max(price, 1e-6 * out.price, tiny) * graph.links[link].share
@@ -285,7 +301,7 @@ def build(family: Family, graph: Graph, value: float) -> None:
 
 @inner
 def _fill_grid(quantity: Any, grid: Floats, coarseness: float, value: float) -> None:
-    share = max(quantity.price * quantity.middle / value, 1e-12)
+    share = min(max(quantity.price * quantity.middle / value, 1e-12), 1.0)
     finest = min(
         coarseness * (WIDER_FOR_EXCESS if quantity.is_excess else 1.0) * (USUAL_SHARE / share) ** 0.25,
         1.0 + coarseness,
@@ -310,7 +326,7 @@ def _fill_grid(quantity: Any, grid: Floats, coarseness: float, value: float) -> 
 def _fill_own(family: Family, graph: Graph, step: Any) -> None:
     """The penalties are convex, so in each cell they lie above the tangent at its start."""
     grid, _, own = rows_of(graph, graph.quantities[step.out])
-    steepest = STEEPEST_PENALTY * _own_loss(family, step, graph.quantities[step.out].found)[1]
+    steepest = STEEPEST * _own_loss(family, step, graph.quantities[step.out].found)[1]
     for k in range(len(grid) - 1):
         (loss, slope), width = _own_loss(family, step, grid[k]), grid[k + 1] - grid[k]
         own[k + 1] = min(loss + slope * width, own[k] + steepest * width)
@@ -332,6 +348,8 @@ def lay_grids(family: Family, graph: Graph, coarseness: float, value: float) -> 
     used.numbers, used.columns, used.levels = SPARE_ROWS * MOST_POINTS, 0, 0
     for quantity in graph.quantities[: used.quantities]:
         _fill_grid(quantity, grid, coarseness, value)
+        # A rate can give up on a site, and then the price as found says nothing.
+        quantity.steepest = max(STEEPEST * quantity.price, 0.0 if family.convex else value / quantity.most)
         points, links, number = quantity.points, 0, quantity.last_link
         while number != NONE:
             links, number = links + 1, graph.links[number].earlier

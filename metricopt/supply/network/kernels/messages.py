@@ -1,4 +1,4 @@
-"""A lower bound on a family's least value under METRIC or VARI-METRIC, for convex penalties in one state.
+"""A lower bound on a family's least value under METRIC or VARI-METRIC, in one state.
 
 It is a Lagrangian decomposition of the family's `graph`, with a piecewise-linear price on each quantity.
 Going upstream, each step hands the harm of its outputs, with its own least price, to its links, as functions
@@ -23,6 +23,7 @@ from metricopt.supply.network.kernels.graph import (
     collect_harm,
     lay_grids,
     outputs,
+    pipeline,
     rows_of,
 )
 from metricopt.supply.network.kernels.model import Family, Packed, Task, family_of
@@ -30,6 +31,7 @@ from metricopt.supply.network.kernels.node import node_of
 from metricopt.supply.network.kernels.node_proof import prove_node
 from metricopt.supply.network.kernels.node_steps import send_cost_of_node, send_harm_of_node, tabulate_node
 from metricopt.supply.network.kernels.polyline import at, position_of
+from metricopt.supply.network.kernels.rates import rate_loss, rates_of
 from metricopt.supply.network.kernels.sum_steps import send_cost_of_sum, send_harm_of_sum, tabulate_sum
 
 PASSING = np.dtype(
@@ -105,18 +107,19 @@ def _follow_harms(family: Family, graph: Graph, passing: Any) -> None:
         best = rival = family.low[i, site]
         for n in range(last.stop - last.start):
             s = min(family.low[i, site] + n * step.stride, family.high[i, site])
-            short, more = outputs(node.own_mean, node.ratio, waits, excess, s)
+            short, more = outputs(node, waits, excess, s)
             total = (
                 price * s
                 + at(harm, position_of(grid, short, 0))
                 + at(passed_harm, position_of(passed_grid, more, 0))
             )
+            total += rate_loss(rates_of(family, i, site), *pipeline(node, waits, excess), s)
             if total < least:
                 least, runner_up, best, rival, out.found, passed.found = total, least, s, best, short, more
             elif total < runner_up:
                 runner_up, rival = total, s
         family.stock[i, site], doubt = best, price / (0.2 * gap + runner_up - least)
-        if doubt > most_doubt and graph.links[out.last_link].earlier != NONE:
+        if doubt > most_doubt:
             most_doubt, passing.member, passing.site, passing.level = doubt, i, site, (best + rival) // 2
 
 

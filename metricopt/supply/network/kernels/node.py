@@ -254,11 +254,12 @@ def fill_penalties(general: bool | None, family: Family, scratch: Scratch, i: in
 
 @inner
 def convex_loss(family: Family, i: int, site: int, short: float) -> float:
-    """The weighted penalties of these backorders of the site's own systems."""
+    """The weighted convex penalties of these backorders of the site's own systems."""
     total, essentiality, quantity = 0.0, family.essentiality[i, site], family.members[i].quantity
     for m in range(len(family.kinds)):
-        penalty = convex_penalty(family.kinds[m], short, essentiality, family.sites[site].fleet, quantity)
-        total += family.weights[m, site] * penalty
+        if family.kinds[m] <= kinds.LOG_AVAILABILITY:
+            penalty = convex_penalty(family.kinds[m], short, essentiality, family.sites[site].fleet, quantity)
+            total += family.weights[m, site] * penalty
     return total
 
 

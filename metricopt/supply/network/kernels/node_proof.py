@@ -9,6 +9,7 @@ which the tests check:
 - b and x are log-concave in m, and x and b - (m - s)⁺ are log-concave in r.
 
 So within a box both lie above a bilinear function, each harm lies beside a line, and only corners count.
+The penalties that are not functions of b come from `rates`.
 """
 
 from typing import Any, NamedTuple
@@ -19,7 +20,16 @@ from metricopt.supply.network.kernels.graph import NONE, Graph, link_of, rows_of
 from metricopt.supply.network.kernels.model import Family
 from metricopt.supply.network.kernels.node import moments, node_of, reach
 from metricopt.supply.network.kernels.node_steps import excess_per_wait
-from metricopt.supply.network.kernels.polyline import BRINK, at, fill, line_beside, lower_to, make_rising
+from metricopt.supply.network.kernels.polyline import (
+    BRINK,
+    at,
+    fill,
+    line_beside,
+    lower_to,
+    make_rising,
+)
+from metricopt.supply.network.kernels.rates import Rates, rate_loss, rates_of, under_rate_loss
+from metricopt.supply.network.kernels.surfaces import under_surface
 
 Pair = tuple[float, float]
 # b and x at the least m and r, at the most m, at the most r, and at the most of both.
@@ -58,6 +68,7 @@ class _Node(NamedTuple):
     excess_harm: Floats
     waits_harm: Floats
     waits_cost: Floats
+    rates: Rates
     hoped: Floats  # `waits_harm` before any was lowered
 
 
@@ -71,23 +82,6 @@ def _corner(node: _Node, mean: float, ratio: float, levels: tuple[int, int]) -> 
 
 
 @inner
-def _under_log_concave(low: float, high: float, floor: float) -> Pair:
-    """The ends of a line below any function through these that is `floor` plus a log-concave one."""
-    one, two = low - floor, high - floor
-    # A weighted geometric mean over the arithmetic one is at least 1 - ln²(one / two) / 8.
-    factor = max(1.0 - (two - one) ** 2 / (8.0 * one * two), 0.0) if one > 0.0 and one * two > 0.0 else 0.0
-    return min(floor + factor * one, low), min(floor + factor * two, high)
-
-
-@inner
-def _under_surface(values: tuple[float, ...], floors: Pair) -> tuple[float, float, float, float]:
-    """The corners of a bilinear function below b or x."""
-    first, third = _under_log_concave(values[0], values[2], floors[0])
-    second, fourth = _under_log_concave(values[1], values[3], floors[1])
-    return _under_log_concave(first, second, 0.0) + _under_log_concave(third, fourth, 0.0)
-
-
-@inner
 def _bound_box(node: _Node, box: _Box) -> tuple[float, float, float, float]:
     """The bound at each end of the means, what it may give up, and how much more m matters than r."""
     _, means, ratios, levels, corners = box
@@ -97,25 +91,32 @@ def _bound_box(node: _Node, box: _Box) -> tuple[float, float, float, float]:
     e = spreads[0] * means[0], spreads[0] * means[1], spreads[1] * means[0], spreads[1] * means[1]
     low_b, low_x = b, x
     if levels[1] > 0:
-        low_b = _under_surface(b, (max(means[0] - levels[1], 0.0), max(means[1] - levels[1], 0.0)))
-        low_x = _under_surface(x, (0.0, 0.0))
+        low_b = under_surface(b, (max(means[0] - levels[1], 0.0), max(means[1] - levels[1], 0.0)))
+        low_x = under_surface(x, (0.0, 0.0))
     at_b, by_b, b_shift = line_beside(node.grid, node.harm, b[0], b[3], -1.0)
     at_x, by_x, x_shift = line_beside(node.passed_grid, node.passed_harm, x[0], x[3], -1.0)
     at_e, by_e, e_shift = line_beside(node.excess_grid, node.excess_harm, e[0], e[3], 1.0)
     base = node.price * levels[0] + at_b + at_x - at_e
-    first, second, third, fourth = (
-        by_b * (low_b[0] - b[0]) + by_x * (low_x[0] - x[0]),
-        by_b * (low_b[1] - b[0]) + by_x * (low_x[1] - x[0]) - by_e * (e[1] - e[0]),
-        by_b * (low_b[2] - b[0]) + by_x * (low_x[2] - x[0]) - by_e * (e[2] - e[0]),
-        by_b * (low_b[3] - b[0]) + by_x * (low_x[3] - x[0]) - by_e * (e[3] - e[0]),
-    )
+    own = (0.0, 0.0, 0.0, 0.0)
     given_up = b_shift + x_shift + e_shift + by_b * (b[3] - low_b[3]) + by_x * (x[3] - low_x[3])
     by_mean = by_b * (b[1] - b[2]) + by_x * (x[1] - x[2]) + by_e * (e[1] - e[2])
+    if len(node.rates.kinds) and levels[1] < node.ample:
+        own = under_rate_loss(node.rates, means, ratios, levels[1])
+        curved = rate_loss(node.rates, means[1], ratios[1], levels[1]) - own[3]
+        if curved > given_up:
+            by_mean = (means[1] - means[0]) / means[1] - (ratios[1] - ratios[0]) / ratios[1]
+        given_up += curved
+    first, second, third, fourth = (
+        own[0] + by_b * (low_b[0] - b[0]) + by_x * (low_x[0] - x[0]),
+        own[1] + by_b * (low_b[1] - b[0]) + by_x * (low_x[1] - x[0]) - by_e * (e[1] - e[0]),
+        own[2] + by_b * (low_b[2] - b[0]) + by_x * (low_x[2] - x[0]) - by_e * (e[2] - e[0]),
+        own[3] + by_b * (low_b[3] - b[0]) + by_x * (low_x[3] - x[0]) - by_e * (e[3] - e[0]),
+    )
     start, end = base + min(first, third), base + min(second, fourth)
     # In a wide box the least outputs alone may say more.
     floor = base + b_shift + x_shift + e_shift - by_e * (e[3] - e[0])
     if 2.0 * floor > start + end:
-        return floor, floor, given_up, by_mean
+        start = end = floor
     return start, end, given_up, by_mean
 
 
@@ -219,6 +220,7 @@ def prove_node(family: Family, graph: Graph, step: Any, allowance: float) -> flo
         excess.harm,
         waits_harm,
         waits.cost,
+        rates_of(family, i, site),
         hoped,
     )
     share, steepest = waits.share, excess_per_wait(family, graph, step)

@@ -14,6 +14,7 @@ from metricopt.supply.network.kernels.graph import (
     Graph,
     link_of,
     outputs,
+    pipeline,
     rows_of,
     share_cost,
     spare_rows,
@@ -30,11 +31,10 @@ from metricopt.supply.network.kernels.polyline import (
     make_rising,
     position_of,
 )
+from metricopt.supply.network.kernels.rates import rate_loss, rates_of
 
 # The excess gets this share of a node's slack.
 EXCESS_SHARE = 0.45
-# Stock is tabulated until a unit would not pay even at this many times the price of backorders as found.
-STEEPEST = 30.0
 # Where the stock can be larger than this, levels are skipped.
 MOST_LEVELS = 64
 
@@ -50,37 +50,28 @@ def excess_per_wait(family: Family, graph: Graph, step: Any) -> float:
 @inner
 def _add_levels(family: Family, graph: Graph, step: Any, waits: float, excess: float) -> None:
     """Tabulate one column. A node that nothing waits for needs only its best level."""
-    used, node = graph.used[0], node_of(family, 0, step.member, step.site)
-    out, out_excess = graph.quantities[step.out], graph.quantities[step.out_excess]
-    grid, harm, excess_grid = (
-        rows_of(graph, out).grid,
-        rows_of(graph, out).harm,
-        rows_of(graph, out_excess).grid,
-    )
-    price, high = family.prices[step.member, step.site], family.high[step.member, step.site]
-    s, start, position, excess_position = family.low[step.member, step.site], used.levels, 0.0, 0.0
+    i, site, used = step.member, step.site, graph.used[0]
+    node, rates, price = node_of(family, 0, i, site), rates_of(family, i, site), family.prices[i, site]
+    out, (mean, ratio) = graph.quantities[step.out], pipeline(node, waits, excess)
+    (grid, harm, _), passed_grid = rows_of(graph, out), rows_of(graph, graph.quantities[step.out_excess]).grid
+    s, start, position, passed_position = family.low[i, site], used.levels, 0.0, 0.0
     for _ in range(2 * MOST_LEVELS):
         require_room(len(graph.levels), used.levels)
-        short, passed = outputs(node.own_mean, node.ratio, waits, excess, s)
-        position, level = position_of(grid, short, int(position)), graph.levels[used.levels]
+        (short, passed), loss = outputs(node, waits, excess, s), rate_loss(rates, mean, ratio, s)
+        position = position_of(grid, short, int(position))
         if step.out_excess != NONE:
-            excess_position = position_of(excess_grid, passed, int(excess_position))
-        total = price * s + at(harm, position)
-        if out.last_link != NONE or used.levels == start:
-            used.levels += 1
-        else:
-            level = graph.levels[start]
-            if total > level.total:
-                break
-        level.price, level.total = price * s, total
-        level.backorders, level.excess = position, excess_position
-        if (
-            s == high
-            or short < 1e-3 * grid[1]
-            or (STEEPEST * out.price * short < price and short < out.middle)
-        ):
-            break
-        s = min(s + step.stride, high)
+            passed_position = position_of(passed_grid, passed, int(passed_position))
+        total, is_only = price * s + loss + at(harm, position), out.last_link == NONE and used.levels > start
+        used.levels += not is_only
+        level = graph.levels[used.levels - 1]
+        if not is_only or total < level.total:
+            level.price, level.total = price * s + loss, total
+            level.backorders, level.excess = position, passed_position
+        is_ample = out.steepest * short < price and short <= out.middle
+        is_ample = total - price * s < price if out.last_link == NONE else is_ample or short < 1e-3 * grid[1]
+        if s == family.high[i, site] or (is_ample and loss <= price) or total == 0.0:
+            return
+        s = min(s + step.stride, family.high[i, site])
 
 
 @inner

@@ -1,0 +1,92 @@
+"""Floors under a node's penalties for the fill, ready and operational rates, from one tail of its pipeline.
+
+Each is the penalty itself where demand comes singly and all of it is the site's own.
+"""
+
+import math
+from typing import NamedTuple
+
+from metricopt.arrays import Floats, Ints
+from metricopt.kernels import penalty as kinds
+from metricopt.kernels.compiler import inner
+from metricopt.kernels.distribution import point
+from metricopt.supply.network.kernels.model import Family
+from metricopt.supply.network.kernels.node import node_of
+from metricopt.supply.network.kernels.surfaces import Surface, under_log_concave, under_surface
+
+
+class Rates(NamedTuple):
+    kinds: Ints  # none if the node has no such penalty
+    weights: Floats
+    demand: float
+    own_share: float
+    in_window: float
+    allowed: int  # the backorders that leave enough systems up
+
+
+@inner
+def rates_of(family: Family, i: int, site: int) -> Rates:
+    node = node_of(family, 0, i, site)
+    count = 0 if family.convex or node.demand == 0.0 else len(family.kinds)
+    allowed = int(min(family.sites[site].systems_down * family.members[i].quantity, 1e9))
+    return Rates(
+        family.kinds[:count], family.weights[:, site], node.demand, node.own_share, node.in_window, allowed
+    )
+
+
+@inner
+def _chance(rates: Rates, kind: int, mean: float, ratio: float, s: int) -> float:
+    """The chance of a shortage."""
+    if kind >= kinds.UNFILLED:
+        mean = max(mean - rates.in_window, 0.0) if kind == kinds.UNFILLED_IN_WINDOW else mean
+        return point(mean, ratio, s - 1)[1] if s > 0 else 1.0
+    allowed = rates.allowed if kind == kinds.LOG_OPERATIONAL else 0
+    return rates.own_share ** (allowed + 1) * point(mean, ratio, s + allowed)[1]
+
+
+@inner
+def _penalty(rates: Rates, kind: int, chance: float) -> tuple[float, float]:
+    """With its slope in the chance, in which it is convex."""
+    if kind == kinds.LOG_OPERATIONAL:
+        chance = min(chance, 1.0 - 1e-6)
+        return -math.log1p(-chance), 1.0 / (1.0 - chance) if chance < 1.0 - 1e-6 else 0.0
+    slope = rates.demand if kind >= kinds.UNFILLED else 1.0
+    return slope * chance, slope
+
+
+@inner
+def rate_loss(rates: Rates, mean: float, ratio: float, s: int) -> float:
+    """The weighted floors."""
+    loss = 0.0
+    for m in range(len(rates.kinds)):
+        if rates.kinds[m] > kinds.LOG_AVAILABILITY:
+            chance = _chance(rates, rates.kinds[m], mean, ratio, s)
+            loss += rates.weights[m] * _penalty(rates, rates.kinds[m], chance)[0]
+    return loss
+
+
+@inner
+def under_rate_loss(rates: Rates, means: tuple[float, float], ratios: tuple[float, float], s: int) -> Surface:
+    """A bilinear function below `rate_loss`. A chance is log-concave in m, and r times it is in r."""
+    under = (0.0, 0.0, 0.0, 0.0)
+    # What the factor r can take off between the ratios.
+    factor = under_log_concave(ratios[0], ratios[1], 0.0)[0] / ratios[0]
+    for m in range(len(rates.kinds)):
+        kind, weight = rates.kinds[m], rates.weights[m]
+        if kind > kinds.LOG_AVAILABILITY:
+            low = _chance(rates, kind, means[0], ratios[0], s), _chance(rates, kind, means[1], ratios[0], s)
+            high = low
+            if ratios[1] > ratios[0]:
+                high = (
+                    _chance(rates, kind, means[0], ratios[1], s),
+                    _chance(rates, kind, means[1], ratios[1], s),
+                )
+            chances, (penalty, slope) = under_surface(low + high, (0.0, 0.0)), _penalty(rates, kind, low[0])
+            start, slope = weight * (penalty - slope * low[0]), weight * slope * factor
+            under = (
+                under[0] + start + slope * chances[0],
+                under[1] + start + slope * chances[1],
+                under[2] + start + slope * chances[2],
+                under[3] + start + slope * chances[3],
+            )
+    return under

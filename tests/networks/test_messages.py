@@ -1,0 +1,106 @@
+"""The bound by passing messages is true, and close, for families with parts."""
+
+import numpy as np
+import pytest
+
+import metricopt as mo
+from metricopt.supply.network import passing
+from metricopt.supply.network.kernels.model import Task
+from metricopt.supply.network.searcher import Searcher
+from metricopt.supply.seam import FULL_CARE, Care
+from tests.networks.cases import SHAPES, random_network
+from tests.networks.oracle import Plans
+from tests.networks.test_bounds import least_value, supply_for
+
+WITH_PARTS = [name for name, (_, pairs, _) in SHAPES.items() if pairs]
+APPROXIMATE = ("metric", "vari-metric")
+
+
+def posed(case, method, measure, weight=40.0):
+    prices = np.repeat(case["cost"][:, None], case.bases + 1, axis=1).astype(float)
+    return supply_for(case, method, [measure]), prices, np.full((1, case.bases), weight * case["cost"].max())
+
+
+def least_near(case, method, stock, prices, measure, weights):
+    boxes = Plans.every(case, method), Plans.every(case, method, 4100, around=stock)
+    return min(least_value(plans, prices, [measure], weights) for plans in boxes)
+
+
+@pytest.mark.parametrize("method", APPROXIMATE)
+@pytest.mark.parametrize("shape", WITH_PARTS)
+def test_the_bound_is_within_a_quarter_of_a_percent_of_brute_force(shape, method):
+    case = random_network(WITH_PARTS.index(shape), shape)
+    supply, prices, weights = posed(case, method, "backorders")
+    best = supply.price(prices, weights, np.arange(case.items), supply.searched, FULL_CARE)
+    least = least_near(case, method, best.stock, prices, "backorders", weights)
+    assert 0.9975 * least <= best.bounds.sum() <= least
+
+
+@pytest.mark.parametrize(
+    "measure", ["backorders", "availability", "fill_rate", "ready_rate", "operational_rate"]
+)
+@pytest.mark.parametrize("units", [0, 9])
+def test_the_bound_is_true_around_a_poor_stock_and_at_every_coarseness(units, measure):
+    case = random_network(units, "a part under a hub", ["operating hubs", "own demand"])
+    supply, prices, weights = posed(case, "vari-metric", measure)
+    best = supply.price(prices, weights, np.arange(case.items), supply.searched, Care(proves=False))
+    least = least_near(case, "vari-metric", best.stock, prices, measure, weights)
+    packed, limits, numbers = supply._packed, supply.searched, np.arange(1)
+    searcher = Searcher(packed)
+    for coarseness, rounds in ((0.6, 1), (0.17, 4), (0.05, 30)):
+        task = Task(
+            packed.inward(prices),
+            packed.by_site(weights),
+            *map(packed.inward, (limits.low, limits.high, 0 * best.stock + units)),
+        )
+        asked = np.zeros(1, passing.PASSING)
+        asked["coarseness"], asked["rounds"], asked["value"] = coarseness, rounds, 3 * least
+        passing.bound_by_messages(
+            passing._for_messages(searcher.model),
+            passing._new_graph(searcher, numbers, 2**20),
+            task,
+            numbers,
+            asked,
+            0,
+            1,
+        )
+        assert asked["bound"] <= least * (1 + 1e-12)
+    assert asked["bound"] > 0
+
+
+@pytest.mark.parametrize("measure", ["backorders", "availability"])
+def test_long_pipelines_are_bounded_closely(measure):
+    case = random_network(4, "a part under a hub")
+    case = case.having(program=200 * case["program"], fleet=400)
+    supply, prices, weights = posed(case, "vari-metric", measure, 4e4 if measure == "availability" else 100.0)
+    best = supply.price(prices, weights, np.arange(case.items), supply.searched, FULL_CARE)
+    assert best.stock.sum() > 100
+    value = least_value(Plans(case, best.stock, "vari-metric"), prices, [measure], weights)
+    assert 0.99 * value <= best.bounds.sum() <= value
+
+
+def test_a_family_too_large_for_its_tables_gets_the_other_bound(monkeypatch):
+    monkeypatch.setattr(passing, "MOST_BYTES", 0)
+    case = random_network(1, "two parts")
+    supply, prices, weights = posed(case, "vari-metric", "backorders")
+    best = supply.price(prices, weights, np.arange(case.items), supply.searched, FULL_CARE)
+    least = least_near(case, "vari-metric", best.stock, prices, "backorders", weights)
+    assert 0.9 * least <= best.bounds.sum() <= least
+
+
+def test_regions_close_a_gap_that_finer_grids_leave(monkeypatch):
+    scenario = mo.generate(12, 5, parts=3, variance_to_mean=1, seed=1)
+    gaps = []
+    for most in (1, passing.MOST_REGIONS):
+        monkeypatch.setattr(passing, "MOST_REGIONS", most)
+        gaps.append(mo.solve(scenario, multiplier=5e5, gap=1e-5).gap)
+    assert gaps[1] < gaps[0] / 2
+
+
+def test_a_limit_on_the_total_is_priced():
+    case = random_network(2, "one part").having(max_total_stock=np.array([3, np.nan]))
+    supply, prices, weights = posed(case, "vari-metric", "backorders", 400.0)
+    best = supply.price(prices, weights, np.arange(case.items), supply.searched, FULL_CARE)
+    least = least_near(case, "vari-metric", best.stock, prices, "backorders", weights)
+    assert best.stock[0].sum() == 3
+    assert 0.98 * least <= best.bounds.sum() <= least
