@@ -98,7 +98,7 @@ def solve_relaxation(
 ) -> Relaxation:
     """Solve the LP over all allocations; with `cut_off`, only until its bound shows that it is of no use.
 
-    The value may fall short of the LP's by `leeway`. Without `proves`, a slow model's bound is left to `prove`.
+    The value may fall short of the LP's by `leeway`. Without `proves`, a slow bound is left to `prove`.
     Raises Conflict if the rows cannot hold together even fractionally.
     """
     relaxation = _generate(search, start, part, cut_off, leeway)

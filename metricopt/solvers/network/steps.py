@@ -25,7 +25,7 @@ from metricopt.supply.seam import Care
 
 
 def plan_and_prove(search: Search, start: Floats) -> Relaxation:
-    """The bound takes most of the time, so a run that is stopped during it should have a good plan already."""
+    """The bound takes most of the time, so a run that is stopped during it needs a good plan first."""
     relaxation = solve_relaxation(search, start, proves=False)
     search.multipliers = relaxation.multipliers
     if search.solver != "marginal" and search.problem.has_knapsacks_at_bases:
