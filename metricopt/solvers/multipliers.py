@@ -123,7 +123,9 @@ def prove(search: Search, relaxation: Relaxation) -> Relaxation:
         return relaxation
     search.check()
     slack = TUNING.careful_share_of_gap * search.allowance(relaxation.estimate)
-    proved = price_and_offer(search, relaxation.multipliers, care=Care(slack))
+    proved = price_and_offer(
+        search, relaxation.multipliers, care=Care(slack, patience=search.effort.patience)
+    )
     return replace(relaxation, best=proved.best, terms=proved.terms)
 
 

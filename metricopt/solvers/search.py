@@ -27,6 +27,7 @@ class Effort:
     gap: float = DEFAULT_GAP
     work_limited: bool = True
     clock: Clock = field(default_factory=Clock)
+    patience: float = 1.0  # the share of its usual work that a network's bound gets; with 0 it gets none
 
 
 class Search:

@@ -141,6 +141,8 @@ class Tuning:
     site_knapsack_bases: int = 10_000  # the knapsack's nodes, times the bases
     most_bases_for_intervals: int = 8  # with more, branching on the rates adds nothing to the split by site
     interval_pairs: int = 300_000  # a default run examines intervals until their pairs add up to this
+    interval_patience: float = 0.2  # a network's bound on each interval gets this share of its usual work
+    network_interval_work: float = 4.0  # and all of them this much in a default run
     pairs_per_interval: int = 500  # what each counts for besides
 
     largest_core: int = 8_000_000

@@ -59,6 +59,7 @@ def test_the_bound_is_true_around_a_poor_stock_and_at_every_coarseness(units, me
             passing._for_messages(searcher.model),
             passing._new_graph(searcher, numbers, 2**20),
             task,
+            np.full(task.prices.shape, np.inf),
             numbers,
             asked,
             0,

@@ -21,12 +21,15 @@ def branch_on_rates(search: MeanSearch, solver: str) -> bool:
     nodes = max(TUNING.interval_pairs // (pairs + TUNING.pairs_per_interval), 1) * (
         1 if effort.work_limited else 30
     )
+    most_work = math.inf
     if effort.clock.time_limit is not None:
         nodes = 2**62
+    elif search.problem.supply.scenario.is_network:
+        most_work = effort.clock.work + TUNING.network_interval_work * (1 if effort.work_limited else 10)
     # Larger problems have so small an integer gap that the hull's bound serves.
     solver = "marginal" if pairs > 500 and not search.translation.side_rows else solver
     heap, settled = [(search.bound, next(order), 0 * shares, 0 * shares + 1)], math.inf
-    while heap and nodes > 0 and not search.done:
+    while heap and nodes > 0 and effort.clock.work < most_work and not search.done:
         bound, _, low, high = heapq.heappop(heap)
         nodes -= 1
         needed = search.target if search.target is not None else 1 - search.cutoff

@@ -69,15 +69,27 @@ class MeanSearch(Search):
         heights = rates * (1 - np.log(np.maximum(rates, 1e-300)))
         return self._on_lines(float(self.shares @ heights) - self._rounding, rates)
 
+    def on_shortfalls(self) -> tuple[Problem, float]:
+        """Our own problem if each base's P is read as 1 - exp(-P), and what to add to its value."""
+        ceiling = float(self.shares.sum()) + self._rounding
+        return self._on_lines(ceiling, np.ones(len(self.shares))), 1 - ceiling if self.target is None else 0.0
+
     def solve_under_secants(self, heights: Floats, slopes: Floats, solver: str) -> tuple[Search, float]:
         """Solve with each base's rate as height - slope × P. Returns the search, and our bound from it."""
         ceiling = float(self.shares @ heights) + self._rounding
-        search = self.solve(self._on_lines(ceiling, slopes), solver, None, TUNING.lines_share_of_gap)
+        search = self.solve(
+            self._on_lines(ceiling, slopes), solver, None, TUNING.lines_share_of_gap, TUNING.interval_patience
+        )
         return search, search.proved_bound + (1 - ceiling if self.target is None else 0.0)
 
-    def solve(self, problem: Problem, solver: str, start: Floats | None, share_of_gap: float) -> Search:
+    def solve(
+        self, problem: Problem, solver: str, start: Floats | None, share_of_gap: float, patience: float = 0.0
+    ) -> Search:
         """Search a problem on lines from the multipliers `start`, and offer its plan."""
-        search = Search(problem, replace(self.effort, gap=share_of_gap * self.effort.gap, work_limited=True))
+        search = Search(
+            problem,
+            replace(self.effort, gap=share_of_gap * self.effort.gap, work_limited=True, patience=patience),
+        )
         search.start = start
         optimise(search, solver)
         assert search.stock is not None

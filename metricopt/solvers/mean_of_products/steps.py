@@ -33,6 +33,15 @@ def optimise_mean(search: MeanSearch, solver: str) -> None:
         if splits and search.stock is not None:
             _split_by_site(search, solver, splits_closely)
         has_few_bases = np.count_nonzero(search.shares) <= TUNING.most_bases_for_intervals
+        if search.problem.supply.scenario.is_network:
+            from metricopt.solvers.mean_of_products.jensen import (
+                split_by_family,  # only a network loads its model
+            )
+
+            splits_closely = split_by_family(search)
+            has_few_bases &= (
+                search.problem.pairs <= TUNING.most_pairs_for_master or not search.effort.work_limited
+            )
         if has_few_bases or not splits_closely or search.stock is None:
             exhausted = branch_on_rates(search, "marginal" if solver == "marginal" else "auto")
             if search.stock is None and exhausted and refusal:

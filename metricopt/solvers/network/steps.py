@@ -32,6 +32,8 @@ def plan_and_prove(search: Search, start: Floats) -> Relaxation:
         plan_at_leaves(search, relaxation)
     else:
         raise_until_feasible(search, relaxation.multipliers, passes=TUNING.raising_passes_in_dive)
+    if not search.effort.patience:
+        return relaxation
     search.begin("proving the bound")
     return prove(search, relaxation)
 

@@ -64,6 +64,7 @@ def _new_graph(searcher: Searcher, numbers: Ints, length: int) -> graph.Graph:
         levels=np.zeros(length, graph.LEVEL),
         numbers=np.zeros(2 * length),
         step_of=np.zeros((members, sites), dtype=np.int64),
+        ceilings=np.zeros((members, sites)),
     )
 
 
@@ -78,7 +79,9 @@ def compile_messages() -> None:
     stock, numbers = np.zeros((1, 1), dtype=np.int64), np.arange(1)
     task = Task(np.zeros((1, 1)), np.zeros((1, 1)), stock, stock, stock)
     room = _new_graph(searcher, numbers, 1)
-    bound_by_messages(_for_messages(searcher.model), room, task, numbers, np.zeros(0, PASSING), 0, 0)
+    bound_by_messages(
+        _for_messages(searcher.model), room, task, task.prices, numbers, np.zeros(0, PASSING), 0, 0
+    )
 
 
 def compile_messages_meanwhile() -> None:
@@ -102,7 +105,10 @@ class _Region:
 class _Passing:
     """The families are known by their places in `numbers`."""
 
-    def __init__(self, searcher: Searcher, task: Task, numbers: Ints, values: Floats, slack: float) -> None:
+    def __init__(
+        self, searcher: Searcher, task: Task, numbers: Ints, values: Floats, slack: float, ceilings: Floats
+    ) -> None:
+        self._ceilings = ceilings
         self.searcher, self.task, self.numbers, self.slack = searcher, task, numbers, slack
         self.values, self.bounds = values.copy(), np.zeros(len(numbers))
         self.share = 1.0 if searcher.model.method == VARI_METRIC else METRIC_SHARE
@@ -196,7 +202,9 @@ class _Passing:
         def each(first: int, stop: int) -> None:
             while first < stop:
                 try:
-                    self._graphs.call(bound_by_messages, self._trial, numbers, passings, first, stop)
+                    self._graphs.call(
+                        bound_by_messages, self._trial, self._ceilings, numbers, passings, first, stop
+                    )
                     return
                 except NoRoomError:
                     first += int(np.argmax(passings["entries"][first:stop] == 0)) + 1
@@ -215,13 +223,21 @@ class _Passing:
 
 
 def bound_by_passing(
-    searcher: Searcher, task: Task, numbers: Ints, values: Floats, slack: float, patience: float
+    searcher: Searcher,
+    task: Task,
+    numbers: Ints,
+    values: Floats,
+    slack: float,
+    patience: float,
+    ceilings: Floats | None = None,
 ) -> Floats:
     """The bounds, or 0 for a family too large. Better stock that turns up is left in the task.
 
-    The work stops once the bounds are within the share `slack` of the `values`.
+    The work stops once the bounds are within the share `slack` of the `values`. With `ceilings` by member and
+    site, the bounds are for penalties that are `levelled` off at those.
     """
-    passing = _Passing(searcher, task, numbers, values, slack)
+    ceilings = np.full(task.prices.shape, np.inf) if ceilings is None else ceilings
+    passing = _Passing(searcher, task, numbers, values, slack, ceilings)
     nodes = passing.nodes.sum()
     extra = min(WORK_PER_ROOT * nodes**0.5, MOST_EXTRA_WORK)
     end = searcher.work + patience * (WORK_PER_NODE * nodes + extra)

@@ -1,11 +1,16 @@
 """Bound each family's least value, by the method that suits it."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from metricopt.arrays import Floats, Ints
+from metricopt.arrays import Floats, Ints, ratio, sums_by
+from metricopt.kernels.methods import EXACT
 from metricopt.supply.network.kernels.model import Task
 from metricopt.supply.network.kernels.pricing import bound_families
+from metricopt.supply.network.packing import PackedNetwork
 from metricopt.supply.network.passing import bound_by_passing
+from metricopt.supply.network.pipelines import NetworkPipelines
 from metricopt.supply.network.searcher import Searcher
 from metricopt.supply.network.totals import admits_totals, price_totals
 from metricopt.supply.seam import Care
@@ -18,21 +23,57 @@ TREE_WORK = 1e-2
 FINENESS, DEEPER_FINENESS, COARSEST = {2: (0.002, 1e-6), 3: (0.03, 1e-5)}, (0.2, 1e-4), 0.4
 # Where messages leave a wider gap than this, as in a family too large for their tables, that search may not.
 WIDEST_BY_MESSAGES = 0.15
+# METRIC's least value is some percent below the exact method's, so its last digits are not worth proving.
+METRIC_SLACK = 1e-3
+# In the bound on a mean of products, this much of each base is shared among its items by their money.
+MONEY_SHARE = 0.3
+
+
+def _under_metric(
+    searcher: Searcher,
+    task: Task,
+    numbers: Ints,
+    slack: float,
+    patience: float,
+    ceilings: Floats | None = None,
+) -> Floats:
+    """Bounds for the exact method, whose backorders are never below METRIC's."""
+    packed = searcher.packed
+    metric = Searcher(
+        PackedNetwork(
+            replace(packed.pipelines, method="metric"),
+            searcher.model.kinds.tolist(),
+            searcher.model.negligible,
+            packed.flag,
+        )
+    )
+    task = task._replace(stock=task.stock.copy())
+    bounds = bound_by_passing(
+        metric, task, numbers, metric.search(task, numbers), max(slack, METRIC_SLACK), patience, ceilings
+    )
+    searcher.work += metric.work
+    return bounds
 
 
 def prove(searcher: Searcher, task: Task, numbers: Ints, found: Floats, care: Care) -> Floats:
     """The bounds of these families, whose stock in the task has the values `found` and may be improved."""
     relaxed, values, refunds = price_totals(searcher, task, numbers, found)
     model, slack = searcher.model, care.slack / max(float(values.sum()), 1e-300)
-    passes, bounds = searcher.packed.passes_messages[numbers], np.zeros(len(numbers))
+    echelons, bounds = int(model.sites["depth"].max()) + 1, np.zeros(len(numbers))
+    passes = searcher.packed.passes_messages[numbers]
     if passes.any():
         bounds[passes] = bound_by_passing(
             searcher, relaxed, numbers[passes], values[passes], slack, care.patience
         )
+    elif model.method == EXACT and model.convex and echelons > 2:
+        # The search over the tree is too slow there to do better.
+        passes = (np.diff(model.families["part"]) > 0)[numbers] & (searcher.states[numbers] == 1)
+        if passes.any():
+            bounds[passes] = _under_metric(searcher, relaxed, numbers[passes], slack, care.patience)
     rest = ~passes | (values - bounds > max(WIDEST_BY_MESSAGES, slack) * values)
     if rest.any():
-        finest, per_node = FINENESS.get(int(model.sites["depth"].max()) + 1, DEEPER_FINENESS)
-        fineness = min(max(finest, per_node * task.stock.size), COARSEST) / care.patience**0.5
+        finest, per_node = FINENESS.get(echelons, DEEPER_FINENESS)
+        fineness = min(max(finest, per_node * task.stock.size) / care.patience**0.5, COARSEST)
         efforts = searcher.run(
             bound_families, relaxed, numbers[rest], TREE_WORK * care.patience, fineness, slack
         )
@@ -41,3 +82,29 @@ def prove(searcher: Searcher, task: Task, numbers: Ints, found: Floats, care: Ca
     is_same = searcher.by_member(searcher.by_family(~is_same) == 0)
     task.stock[is_same] = relaxed.stock[is_same]
     return np.maximum(bounds - refunds, 0.0)
+
+
+def base_shares(pipelines: NetworkPipelines, penalties: Floats, money: Floats) -> Floats:
+    """By item and base, shares θ of each base that sum to at most 1, from a plan's penalties and money.
+
+    A base's P is the sum of its items' Pᵢ, and by Jensen's inequality 1 - exp(-P) ≥ Σ θᵢ (1 - exp(-Pᵢ / θᵢ)),
+    which splits by family. That is exact where θᵢ = Pᵢ / P. The shares follow the money too, so that giving
+    up on a dear item does not pay.
+    """
+    family, demand = pipelines.scenario.family, pipelines.demand_rate
+    spent, demanded = (sums_by(family, each.sum(axis=1), family.max() + 1) for each in (money, demand))
+    money = demand * ratio(spent, demanded)[family, None]
+    shares = MONEY_SHARE * ratio(money, money.sum(axis=0))
+    return (shares + (1 - MONEY_SHARE) * ratio(penalties, penalties.sum(axis=0))) * (1 - 1e-12)
+
+
+def prove_products(searcher: Searcher, task: Task, ceilings: Floats, care: Care) -> float:
+    """The sum of all families' bounds, with each node's weighted penalties levelled off at its ceiling."""
+    numbers = np.arange(len(searcher.nodes))
+    relaxed, values, refunds = price_totals(searcher, task, numbers, searcher.search(task, numbers))
+    slack = care.slack / max(float(values.sum()), 1e-300)
+    if searcher.model.method == EXACT:
+        bounds = _under_metric(searcher, relaxed, numbers, slack, care.patience, ceilings)
+    else:
+        bounds = bound_by_passing(searcher, relaxed, numbers, values, slack, care.patience, ceilings)
+    return float(np.maximum(bounds - refunds, 0.0).sum())

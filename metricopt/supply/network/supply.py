@@ -16,7 +16,7 @@ from metricopt.supply.network.kernels.model import Task
 from metricopt.supply.network.packing import PackedNetwork
 from metricopt.supply.network.passing import compile_messages_meanwhile
 from metricopt.supply.network.pipelines import NetworkPipelines
-from metricopt.supply.network.proof import prove
+from metricopt.supply.network.proof import base_shares, prove, prove_products
 from metricopt.supply.network.searcher import Searcher
 from metricopt.supply.network.starts import Starts
 from metricopt.supply.seam import Allocations, Care
@@ -91,6 +91,27 @@ class NetworkSupply:
         self._starts.note(self._stock, packed.place[items], packed.by_site(penalties), is_careful)
         values = (prices[items] * stock).sum(axis=1) + np.einsum("imj,mj->i", penalties, weights)
         return Allocations(items, stock, penalties, values, bounds, searcher.work)
+
+    @property
+    def bounds_products(self) -> bool:
+        """Whether `bound_products` can be called."""
+        model = self._packed.runner.model
+        has_one_state = len(model.chances) == len(model.families) - 1
+        return has_one_state and len(self.kinds) == 1 and (model.convex or self.pipelines.method != "exact")
+
+    def bound_products(
+        self, prices: Floats, weights: Floats, limits: Limits, stock: Ints, care: Care
+    ) -> tuple[float, float]:
+        """A bound on the least price plus Σ weight × (1 - exp(-P)) over the bases, and its work."""
+        packed, shares = (
+            self._packed,
+            base_shares(self.pipelines, self.penalties(stock)[:, 0], prices * stock),
+        )
+        ceilings = packed.by_site(shares * weights)[self.pipelines.members]
+        low, high, start = map(packed.inward, (limits.low, limits.high, stock))
+        searcher = Searcher(packed)
+        task = Task(packed.inward(prices), packed.by_site(weights), low, high, start)
+        return prove_products(searcher, task, ceilings, care), searcher.work
 
     def settle_amply(self, items: Ints) -> None:
         """A free item's best stock depends on the rest of its family, so it is left to the search."""

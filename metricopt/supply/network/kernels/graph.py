@@ -21,7 +21,7 @@ from metricopt.kernels.scratch import require_room
 from metricopt.supply.network.kernels.model import Family
 from metricopt.supply.network.kernels.node import convex_loss, has_demand, moments, node_of
 from metricopt.supply.network.kernels.polyline import fill, make_falling
-from metricopt.supply.network.kernels.rates import rate_loss, rates_of
+from metricopt.supply.network.kernels.rates import levelled, rate_loss, rates_of
 
 
 def _record(whole: str, real: str) -> np.dtype:
@@ -67,6 +67,7 @@ class Graph(NamedTuple):
     levels: Records
     numbers: Floats
     step_of: Ints  # by member and site
+    ceilings: Floats  # by member and site, what the node's weighted penalties level off at; see `levelled`
 
 
 class Rows(NamedTuple):
@@ -261,7 +262,9 @@ def _priced_outputs(
     node, s = node_of(family, 0, step.member, step.site), family.stock[step.member, step.site]
     (short, passed), pipe = outputs(node, waits, excess, s), pipeline(node, waits, excess)
     return (
-        prices[0] * short + prices[1] * passed + rate_loss(rates_of(family, step.member, step.site), *pipe, s)
+        prices[0] * short
+        + prices[1] * passed
+        + rate_loss(rates_of(family, step.member, step.site, math.inf), *pipe, s)
     )
 
 
@@ -330,6 +333,8 @@ def _fill_own(family: Family, graph: Graph, step: Any) -> None:
     for k in range(len(grid) - 1):
         (loss, slope), width = _own_loss(family, step, grid[k]), grid[k + 1] - grid[k]
         own[k + 1] = min(loss + slope * width, own[k] + steepest * width)
+    for k in range(len(grid)):
+        own[k] = levelled(own[k], graph.ceilings[step.member, step.site])
 
 
 @inner

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from metricopt.arrays import Ints, Records
+from metricopt.arrays import Floats, Ints, Records
 from metricopt.kernels.compiler import inner, kernel
 from metricopt.supply.network.kernels.extents import fill_extents
 from metricopt.supply.network.kernels.graph import (
@@ -113,7 +113,9 @@ def _follow_harms(family: Family, graph: Graph, passing: Any) -> None:
                 + at(harm, position_of(grid, short, 0))
                 + at(passed_harm, position_of(passed_grid, more, 0))
             )
-            total += rate_loss(rates_of(family, i, site), *pipeline(node, waits, excess), s)
+            total += rate_loss(
+                rates_of(family, i, site, graph.ceilings[i, site]), *pipeline(node, waits, excess), s
+            )
             if total < least:
                 least, runner_up, best, rival, out.found, passed.found = total, least, s, best, short, more
             elif total < runner_up:
@@ -153,7 +155,14 @@ def _bound(family: Family, graph: Graph, passing: Any) -> None:
 
 @kernel
 def bound_by_messages(
-    model: Packed, graph: Graph, task: Task, numbers: Ints, passings: Records, first: int, stop: int
+    model: Packed,
+    graph: Graph,
+    task: Task,
+    ceilings: Floats,
+    numbers: Ints,
+    passings: Records,
+    first: int,
+    stop: int,
 ) -> None:
     """Bound these families around their `stock`, and leave there the stock that the messages point to.
 
@@ -162,4 +171,8 @@ def bound_by_messages(
     for n in range(first, stop):
         # A family is not done again when a later one needs more room.
         if passings[n].entries == 0 and not graph.flag[0]:
-            _bound(family_of(model, task, numbers[n]), graph, passings[n])
+            family, start = family_of(model, task, numbers[n]), model.families[numbers[n]].member
+            for i in range(len(family.members)):
+                for site in range(len(family.sites)):
+                    graph.ceilings[i, site] = ceilings[start + i, site]
+            _bound(family, graph, passings[n])

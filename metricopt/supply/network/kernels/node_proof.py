@@ -220,7 +220,7 @@ def prove_node(family: Family, graph: Graph, step: Any, allowance: float) -> flo
         excess.harm,
         waits_harm,
         waits.cost,
-        rates_of(family, i, site),
+        rates_of(family, i, site, graph.ceilings[i, site]),
         hoped,
     )
     share, steepest = waits.share, excess_per_wait(family, graph, step)

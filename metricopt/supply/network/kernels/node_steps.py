@@ -51,7 +51,11 @@ def excess_per_wait(family: Family, graph: Graph, step: Any) -> float:
 def _add_levels(family: Family, graph: Graph, step: Any, waits: float, excess: float) -> None:
     """Tabulate one column. A node that nothing waits for needs only its best level."""
     i, site, used = step.member, step.site, graph.used[0]
-    node, rates, price = node_of(family, 0, i, site), rates_of(family, i, site), family.prices[i, site]
+    node, rates, price = (
+        node_of(family, 0, i, site),
+        rates_of(family, i, site, graph.ceilings[i, site]),
+        family.prices[i, site],
+    )
     out, (mean, ratio) = graph.quantities[step.out], pipeline(node, waits, excess)
     (grid, harm, _), passed_grid = rows_of(graph, out), rows_of(graph, graph.quantities[step.out_excess]).grid
     s, start, position, passed_position = family.low[i, site], used.levels, 0.0, 0.0

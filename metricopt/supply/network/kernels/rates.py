@@ -22,15 +22,30 @@ class Rates(NamedTuple):
     own_share: float
     in_window: float
     allowed: int  # the backorders that leave enough systems up
+    ceiling: float
 
 
 @inner
-def rates_of(family: Family, i: int, site: int) -> Rates:
+def levelled(loss: float, ceiling: float) -> float:
+    """c (1 - exp(-loss / c)), which is concave and rises. An infinite ceiling c leaves the loss as it is."""
+    if ceiling == math.inf:
+        return loss
+    return -ceiling * math.expm1(-max(loss, 0.0) / ceiling) if ceiling > 0.0 else 0.0
+
+
+@inner
+def rates_of(family: Family, i: int, site: int, ceiling: float) -> Rates:
     node = node_of(family, 0, i, site)
     count = 0 if family.convex or node.demand == 0.0 else len(family.kinds)
     allowed = int(min(family.sites[site].systems_down * family.members[i].quantity, 1e9))
     return Rates(
-        family.kinds[:count], family.weights[:, site], node.demand, node.own_share, node.in_window, allowed
+        family.kinds[:count],
+        family.weights[:, site],
+        node.demand,
+        node.own_share,
+        node.in_window,
+        allowed,
+        ceiling,
     )
 
 
@@ -62,7 +77,7 @@ def rate_loss(rates: Rates, mean: float, ratio: float, s: int) -> float:
         if rates.kinds[m] > kinds.LOG_AVAILABILITY:
             chance = _chance(rates, rates.kinds[m], mean, ratio, s)
             loss += rates.weights[m] * _penalty(rates, rates.kinds[m], chance)[0]
-    return loss
+    return levelled(loss, rates.ceiling)
 
 
 @inner
@@ -89,4 +104,14 @@ def under_rate_loss(rates: Rates, means: tuple[float, float], ratios: tuple[floa
                 under[2] + start + slope * chances[2],
                 under[3] + start + slope * chances[3],
             )
-    return under
+    ceiling = rates.ceiling
+    if ceiling == math.inf:
+        return under
+    if min(under) < 0.0:
+        return 0.0, 0.0, 0.0, 0.0
+    return (
+        levelled(under[0], ceiling),
+        levelled(under[1], ceiling),
+        levelled(under[2], ceiling),
+        levelled(under[3], ceiling),
+    )

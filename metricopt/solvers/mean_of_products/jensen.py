@@ -1,0 +1,30 @@
+"""The bound on a network's mean of products, which the model splits by family."""
+
+import numpy as np
+
+from metricopt.solvers.mean_of_products.search import MeanSearch
+from metricopt.solvers.tuning import TUNING
+from metricopt.supply.network.supply import NetworkSupply
+from metricopt.supply.seam import Care
+
+
+def split_by_family(search: MeanSearch) -> bool:
+    """Everett's bound at the plan's multipliers. Returns whether the model has one."""
+    supply, multipliers = search.problem.supply, search.multipliers
+    if (
+        not (isinstance(supply, NetworkSupply) and supply.bounds_products)
+        or search.stock is None
+        or multipliers is None
+    ):
+        return False
+    search.begin("proving the bound")
+    problem, rest = search.on_shortfalls()
+    factors, care = (
+        np.r_[1.0, multipliers],
+        Care(TUNING.careful_share_of_gap * search.allowance(search.value)),
+    )
+    prices, weights = problem.prices_at(factors), problem.weights_at(factors)
+    least, work = supply.bound_products(prices, weights, problem.stock_limits, search.stock, care)
+    search.effort.clock.work += work
+    search.raise_bound(problem.constant + least - float(multipliers @ problem.limits) + rest)
+    return True
