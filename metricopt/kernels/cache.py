@@ -22,6 +22,7 @@ import numba
 import platformdirs
 from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
+from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
 
 # Another installed version may still be using a folder, so it is cleared away only after this long unused.
@@ -81,7 +82,8 @@ class KernelCache(NullCache):
         return (folder := folder_for(self._source)) and folder / f"{self._name}-{key}.bin"
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        context.refresh()
+        # Compiled code needs only the runtime. `context.refresh` would import all of Numba, and SciPy too.
+        rtsys.initialize(context)
         if path := self._path(signature, context.codegen()):
             with contextlib.suppress(Exception):
                 if path.exists() or self.wait_for_others():
