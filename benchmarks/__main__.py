@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 
-from benchmarks import goals, research, steps, stopping
+from benchmarks import goals, networks, research, steps, stopping
 from benchmarks.processes import ROOT, command, in_turn, measure, task
 
 SMALL, LARGE = ("20x5", "100x5", "100x20"), ("652x3", "2000x10", "10000x20")
@@ -178,7 +178,7 @@ def main() -> None:
     if options.only in (None, "system"):
         show(goals.SYSTEM_HEADER, goals.system_rows(options.seed))
     if options.only in (None, "networks"):
-        show(goals.NETWORK_HEADER, goals.network_rows(options.seed))
+        show(networks.HEADER, networks.rows(options.seed))
     if options.only in (None, "steps"):
         show(steps.HEADER, steps.rows(options.seed))
     if options.only in (None, "research"):

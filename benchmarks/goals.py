@@ -1,4 +1,4 @@
-"""The proved gap and the time of a default run: for each goal at each size, and for networks."""
+"""The proved gap and the time of a default run, for each goal at each size."""
 
 from collections.abc import Iterator
 from functools import partial
@@ -17,20 +17,6 @@ SYSTEM_TARGETS = (
     ("fill_rate", 0.95),
 )
 MOVE, MIXED = "the same, `--owned move`", "fill rate and availability at each base"
-NETWORKS = {
-    "300 items, 4 hubs, 20 bases": {"items": 300, "bases": 20, "hubs": 4},
-    "100 assemblies with parts, 5 bases": {"items": 100, "bases": 5, "parts": 4},
-    "400 such": {"items": 400, "bases": 5, "parts": 4},
-    "60 assemblies with common parts, 4 bases": {"items": 60, "bases": 4, "parts": 3, "common": 0.2},
-    "60 assemblies of 3 indentures, 3 hubs, 12 bases": {
-        "items": 60,
-        "bases": 12,
-        "hubs": 3,
-        "parts": 2.5,
-        "indentures": 3,
-    },
-}
-NETWORK_HEADER = ("network", "items", "proved gap", "greedy over the plan", "time")
 
 
 def goals_for(scenario: Any) -> dict[str, dict[str, Any]]:
@@ -93,21 +79,3 @@ def system_rows(seed: int) -> Iterator[tuple[str, ...]]:
         yield name, *cells
         goals = ({"measure": measure, "budget": budget} for budget in budgets)
         yield "the same by its budget", *(cell(*case)[0] for case in zip(fleets, goals, strict=True))
-
-
-def network_rows(seed: int) -> Iterator[tuple[str, ...]]:
-    import metricopt as mo
-    from metricopt.api.common.goal_keywords import GoalKeywords
-    from metricopt.results.wording import gap_text
-    from metricopt.solvers.goals import Translation
-    from metricopt.solvers.network.greedy import family_greedy_plan
-    from metricopt.supply.models import build_pipelines
-
-    for name, shape in NETWORKS.items():
-        scenario = mo.generate(**shape, seed=seed, variance_to_mean=1)
-        plan = mo.solve(scenario, base_targets=True, method="vari-metric")
-        goal, over = GoalKeywords(base_targets=True).resolve(scenario), "not run"
-        if shape["items"] <= 100 and "hubs" not in shape:
-            greedy = family_greedy_plan(Translation(build_pipelines(scenario, "vari-metric"), goal).problem())
-            over = f"{scenario.cost @ greedy.sum(axis=1) / plan.investment - 1:.2%}"
-        yield name, f"{len(scenario.items):,}", gap_text(plan.gap), over, f"{plan.seconds:.2g} s"

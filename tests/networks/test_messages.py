@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import metricopt as mo
-from metricopt.supply.network import passing
+from metricopt.supply.network import graph_room, passing
 from metricopt.supply.network.kernels.model import Task
 from metricopt.supply.network.searcher import Searcher
 from metricopt.supply.seam import FULL_CARE, Care
@@ -56,8 +56,8 @@ def test_the_bound_is_true_around_a_poor_stock_and_at_every_coarseness(units, me
         asked = np.zeros(1, passing.PASSING)
         asked["coarseness"], asked["rounds"], asked["value"] = coarseness, rounds, 3 * least
         passing.bound_by_messages(
-            passing._for_messages(searcher.model),
-            passing._new_graph(searcher, numbers, 2**20),
+            graph_room.for_messages(searcher.model),
+            graph_room.new_graph(searcher, numbers, 2**20),
             task,
             np.full(task.prices.shape, np.inf),
             numbers,
@@ -81,7 +81,7 @@ def test_long_pipelines_are_bounded_closely(measure):
 
 
 def test_a_family_too_large_for_its_tables_gets_the_other_bound(monkeypatch):
-    monkeypatch.setattr(passing, "MOST_BYTES", 0)
+    monkeypatch.setattr(graph_room, "MOST_BYTES", 0)
     case = random_network(1, "two parts")
     supply, prices, weights = posed(case, "vari-metric", "backorders")
     best = supply.price(prices, weights, np.arange(case.items), supply.searched, FULL_CARE)
@@ -105,3 +105,29 @@ def test_a_limit_on_the_total_is_priced():
     least = least_near(case, "vari-metric", best.stock, prices, "backorders", weights)
     assert best.stock[0].sum() == 3
     assert 0.98 * least <= best.bounds.sum() <= least
+
+
+@pytest.mark.parametrize("method", [*APPROXIMATE, "exact"])
+@pytest.mark.parametrize("measure", ["availability", "operational_rate"])
+@pytest.mark.parametrize(
+    ("shape", "weight"), [("one part", 3e3), ("one part", 30.0), ("two items under a hub", 3e3)]
+)
+def test_the_bound_on_a_mean_of_products_is_below_every_plan(shape, weight, measure, method):
+    case = random_network(5, shape)
+    supply, prices, weights = posed(case, method, measure, weight)
+    if not supply.bounds_products:
+        assert (measure, method) == ("operational_rate", "exact")
+        return
+    stock = supply.price(prices, weights, np.arange(case.items), supply.searched, Care(proves=False)).stock
+    least = min(
+        (plans.linear(prices) - np.expm1(-plans.penalties(measure)) @ weights[0]).min()
+        for plans in (Plans.every(case, method), Plans.every(case, method, 4100, around=stock))
+    )
+    bound, _ = supply.bound_products(prices, weights, supply.searched, stock, FULL_CARE)
+    assert 0.6 * least <= bound <= least
+
+
+def test_system_wide_availability_over_twelve_bases_is_proved():
+    scenario = mo.generate(12, 12, hubs=2, parts=1, variance_to_mean=1)
+    plan = mo.solve(scenario, measure="availability", target=0.95)
+    assert plan.measures["availability"] >= 0.95 and plan.gap < 0.02

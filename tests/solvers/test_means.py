@@ -10,7 +10,7 @@ from metricopt.solvers.pricing import price_at
 from metricopt.solvers.search import Effort
 from metricopt.solvers.two_echelon.site_bound import BaseCosts
 from metricopt.supply.models import build_pipelines
-from tests.oracle.cases import random_case
+from tests.oracle.cases import assorted_case, random_case
 from tests.oracle.goals import check_plan, optimum, random_goal, run
 from tests.oracle.model import METHODS, PRODUCTS
 from tests.oracle.plans import Plans
@@ -92,3 +92,11 @@ def test_a_plan_that_gives_up_on_a_base_says_so():
     plan = mo.solve(scenario, measure="operational_rate", target=0.9)
     assert plan.base_measures["operational_rate"]["B3"] < 0.05
     assert any("gives up on 'B3'" in warning for warning in plan.warnings)
+
+
+def test_owned_stock_that_meets_a_target_which_equal_rates_cannot():
+    case = assorted_case(213)
+    held, target = case.table([[0, 1, 0, 0], [0, 0, 1, 0]]), 0.9954682468721195
+    plan = mo.solve(case.scenario, measure="availability", target=target, owned="keep", stock=held)
+    assert mo.evaluate(case.scenario, plan.stock).measures["availability"] >= target
+    assert plan.bound <= plan.objective

@@ -101,7 +101,7 @@ def plan_of(
         warnings=(
             *plan.warnings,
             *_about_the_bound(translation, search),
-            *about_a_wide_gap(search, solver, gap),
+            *about_a_wide_gap(search, solver, plan.method, gap),
         ),
     )
 

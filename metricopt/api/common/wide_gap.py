@@ -9,13 +9,13 @@ from metricopt.solvers.search import Search
 WIDE_GAP = 0.01
 
 
-def about_a_wide_gap(search: Search, solver: str, gap: float | None) -> list[str]:
+def about_a_wide_gap(search: Search, solver: str, method: str, gap: float | None) -> list[str]:
     """What would close it. A network's gap has causes of its own."""
     if search.done or (gap or 0.0) <= WIDE_GAP:
         return []
     is_cut_short = solver == "marginal" or search.effort.clock.reason
     if search.problem.supply.scenario.is_network and not is_cut_short:
-        return _on_a_network(search)
+        return _on_a_network(search, method)
     if solver == "marginal":
         remedy = "The solver marginal stops at an efficient point; leave out --solver to search further."
     elif search.effort.clock.reason:
@@ -31,7 +31,7 @@ def about_a_wide_gap(search: Search, solver: str, gap: float | None) -> list[str
     return [f"The proved gap is {gap_text(gap)}. {remedy}"]
 
 
-def _on_a_network(search: Search) -> list[str]:
+def _on_a_network(search: Search, method: str) -> list[str]:
     supply, scenario = search.problem.supply, search.problem.supply.scenario
     assert search.stock is not None
     has_parts = np.bincount(scenario.family)[scenario.family] > 1
@@ -42,6 +42,7 @@ def _on_a_network(search: Search) -> list[str]:
     causes = {
         "parts under a fill, ready or operational rate": has_parts.any() and not is_convex,
         "parts in a family with uncertain demand, repair states or scrap": (has_parts & has_states).any(),
+        "parts under the exact method": has_parts.any() and method == "exact",
         "limits on an item's total, such as the units owned": (
             (totals == low) & (low > 0) | (totals == high)
         ).any(),
@@ -51,8 +52,7 @@ def _on_a_network(search: Search) -> list[str]:
             "The plan is probably much closer to optimal than can be proved. With hubs or parts the bound is "
             f"true but loose where there are {'; and '.join(found)}."
         ]
-    relaxed = " It also simplifies the waits for parts." * bool(has_parts.any())
     return [
         "The plan is probably closer to optimal than can be proved. The bound lets a family mix several "
-        f"plans, as if part of a unit could be bought, which matters most with few families.{relaxed}"
+        "plans, as if part of a unit could be bought, which matters most with few families."
     ]

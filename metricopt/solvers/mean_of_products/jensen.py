@@ -11,12 +11,9 @@ from metricopt.supply.seam import Care
 def split_by_family(search: MeanSearch) -> bool:
     """Everett's bound at the plan's multipliers. Returns whether the model has one."""
     supply, multipliers = search.problem.supply, search.multipliers
-    if (
-        not (isinstance(supply, NetworkSupply) and supply.bounds_products)
-        or search.stock is None
-        or multipliers is None
-    ):
+    if not (isinstance(supply, NetworkSupply) and supply.bounds_products):
         return False
+    assert search.stock is not None and multipliers is not None
     search.begin("proving the bound")
     problem, rest = search.on_shortfalls()
     factors, care = (

@@ -30,19 +30,20 @@ def optimise_mean(search: MeanSearch, solver: str) -> None:
     )
     refusal = _first_plan(search, solver, splits_closely and not search.translation.side_rows)
     with contextlib.suppress(Stopped):
-        if splits and search.stock is not None:
+        pays_to_branch = np.count_nonzero(search.shares) <= TUNING.most_bases_for_intervals
+        if search.stock is None or search.multipliers is None:
+            splits_closely = False
+        elif splits:
             _split_by_site(search, solver, splits_closely)
-        has_few_bases = np.count_nonzero(search.shares) <= TUNING.most_bases_for_intervals
-        if search.problem.supply.scenario.is_network:
-            from metricopt.solvers.mean_of_products.jensen import (
-                split_by_family,  # only a network loads its model
-            )
+        elif search.problem.supply.scenario.is_network:
+            # Imported here so that a two-echelon run does not load the network's model.
+            from metricopt.solvers.mean_of_products.jensen import split_by_family
 
             splits_closely = split_by_family(search)
-            has_few_bases &= (
+            pays_to_branch &= (
                 search.problem.pairs <= TUNING.most_pairs_for_master or not search.effort.work_limited
             )
-        if has_few_bases or not splits_closely or search.stock is None:
+        if pays_to_branch or not splits_closely:
             exhausted = branch_on_rates(search, "marginal" if solver == "marginal" else "auto")
             if search.stock is None and exhausted and refusal:
                 raise refusal

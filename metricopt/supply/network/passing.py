@@ -10,17 +10,13 @@ from functools import partial
 import numpy as np
 
 from metricopt.arrays import Floats, Ints, Records
-from metricopt.kernels.compiler import compile_meanwhile
 from metricopt.kernels.methods import VARI_METRIC
 from metricopt.kernels.scratch import Runner
-from metricopt.kernels.threads import in_chunks, thread_count
-from metricopt.scenario.synthetic import generate
-from metricopt.supply.network.kernels import graph
-from metricopt.supply.network.kernels.extents import EXTENT
+from metricopt.kernels.threads import in_chunks
+from metricopt.supply.network.graph_room import NoRoomError, for_messages, new_graph
+from metricopt.supply.network.kernels.graph import NO_MEMBER
 from metricopt.supply.network.kernels.messages import PASSING, bound_by_messages
-from metricopt.supply.network.kernels.model import Packed, Task
-from metricopt.supply.network.packing import PackedNetwork
-from metricopt.supply.network.pipelines import build_network_pipelines
+from metricopt.supply.network.kernels.model import Task
 from metricopt.supply.network.searcher import Searcher
 
 # By grade: the grids' coarseness, the rounds, and under VARI-METRIC the usual gap and the seconds for a node.
@@ -36,58 +32,9 @@ ENTRY_WORK, BOX_WORK = 1.2e-8, 2.7e-7
 WORK_PER_NODE, WORK_PER_ROOT, MOST_EXTRA_WORK, FIRST_SHARE = 1.9e-4, 0.05, 5.0, 0.25
 # From this grade on, a region whose gap is this many times the usual is split.
 SPLITTING_GRADE, SPLITTING_GAP = 3, 1.5
-MOST_REGIONS, MOST_BYTES = 40, 2**29
+MOST_REGIONS, FEW = 40, 4
 # What a bound gives up for rounding in its many sums, as a share of the value.
 ROUNDING = 1e-9
-
-
-class NoRoomError(Exception):
-    """A family's tables would take more than MOST_BYTES."""
-
-
-def _new_graph(searcher: Searcher, numbers: Ints, length: int) -> graph.Graph:
-    """Room for the largest of these families, with tables of about `length` entries."""
-    sites, members = len(searcher.model.sites), int(np.diff(searcher.first_member)[numbers].max())
-    inputs = sites * int(
-        (np.diff(searcher.first_member) + np.diff(searcher.model.families["part"]))[numbers].max()
-    )
-    if 64 * length + 1000 * inputs > MOST_BYTES:
-        raise NoRoomError
-    return graph.Graph(
-        flag=searcher.packed.flag,
-        used=np.zeros(1, graph.USED),
-        extents=np.zeros((1, members, sites), EXTENT),
-        quantities=np.zeros(4 * inputs + 1, graph.QUANTITY),
-        links=np.zeros(4 * inputs + 1, graph.LINK),
-        steps=np.zeros(3 * inputs, graph.STEP),
-        columns=np.zeros(length // 3, graph.COLUMN),
-        levels=np.zeros(length, graph.LEVEL),
-        numbers=np.zeros(2 * length),
-        step_of=np.zeros((members, sites), dtype=np.int64),
-        ceilings=np.zeros((members, sites)),
-    )
-
-
-def _for_messages(model: Packed) -> Packed:
-    """The kernel is the same for every model, so it is compiled only once."""
-    return model._replace(general=True)
-
-
-def compile_messages() -> None:
-    scenario = generate(1, 1, parts=1, hubs=1)
-    searcher = Searcher(PackedNetwork(build_network_pipelines(scenario, "metric"), [0]))
-    stock, numbers = np.zeros((1, 1), dtype=np.int64), np.arange(1)
-    task = Task(np.zeros((1, 1)), np.zeros((1, 1)), stock, stock, stock)
-    room = _new_graph(searcher, numbers, 1)
-    bound_by_messages(
-        _for_messages(searcher.model), room, task, task.prices, numbers, np.zeros(0, PASSING), 0, 0
-    )
-
-
-def compile_messages_meanwhile() -> None:
-    """On a first run another core does that, while this one compiles the search."""
-    if thread_count() > 1:
-        compile_meanwhile(bound_by_messages, f"import {__name__} as passing; passing.compile_messages()")
 
 
 @dataclass
@@ -114,7 +61,7 @@ class _Passing:
         self.share = 1.0 if searcher.model.method == VARI_METRIC else METRIC_SHARE
         self.nodes, self.regions = searcher.nodes[numbers], list[list[_Region]]()
         self._trial = task._replace(low=task.low.copy(), high=task.high.copy(), stock=task.stock.copy())
-        self._graphs = Runner(_for_messages(searcher.model), partial(_new_graph, searcher, numbers), 2**17)
+        self._graphs = Runner(for_messages(searcher.model), partial(new_graph, searcher, numbers), 2**17)
 
     def start(self, work: float) -> None:
         """Bound every family, at the grades that this work should give the least gap with."""
@@ -143,17 +90,16 @@ class _Passing:
             return False
         order = order[np.argsort(-gaps[order] / costs[order], kind="stable")]
         worth, spent = gaps[order] / costs[order], np.cumsum(costs[order])
-        places = order[
-            : max(np.count_nonzero((spent <= work / 2) & (worth >= worth[min(3, len(worth) - 1)] / 4)), 1)
-        ]
+        # A turn takes the families that are about as promising as the best few, so that threads have work.
+        is_taken = (spent <= work / 2) & (worth >= worth[:FEW].min() / FEW)
+        places = order[: max(np.count_nonzero(is_taken), 1)]
         for place in places:
             self._advance(place)
-        self._bound(
-            np.array([place for place in places if not self.regions[place][0].is_final], dtype=np.int64)
-        )
+        self._bound(places[[not self.regions[place][0].is_final for place in places]])
         return True
 
     def _advance(self, place: int) -> None:
+        """Split the lowest region or raise its grade, unless it is still to be bounded."""
         regions, value = self.regions[place], self.values[place]
         region, is_last = regions[0], regions[0].grade == len(ROUNDS) - 1
         if not region.is_bounded:
@@ -171,11 +117,8 @@ class _Passing:
 
     def _bound(self, places: Ints) -> None:
         """Bound each of these families' lowest region, from the best stock in it."""
-        trial, numbers, regions = (
-            self._trial,
-            self.numbers[places],
-            [self.regions[place][0] for place in places],
-        )
+        trial, numbers = self._trial, self.numbers[places]
+        regions = [self.regions[place][0] for place in places]
         for number, region in zip(numbers, regions, strict=True):
             own = self.searcher.members(number)
             trial.low[own], trial.high[own], trial.stock[own] = region.low, region.high, region.stock
@@ -187,14 +130,12 @@ class _Passing:
         self.searcher.work += ENTRY_WORK * passings["entries"].sum() + BOX_WORK * passings["boxes"].sum()
         self._search(places, before)
         for place, region, passing in zip(places, regions, passings, strict=True):
-            region.is_bounded, region.is_final = (
-                True,
-                not (passing["entries"] and np.isfinite(passing["bound"])),
-            )
+            region.is_bounded = True
+            region.is_final = not (passing["entries"] and np.isfinite(passing["bound"]))
             if not region.is_final:
                 region.bound = max(region.bound, passing["bound"] - ROUNDING * passing["value"])
                 split = passing[["member", "site", "level"]].item()
-                region.split = None if split[0] == graph.NO_MEMBER else split
+                region.split = None if split[0] == NO_MEMBER else split
                 self.regions[place].sort(key=lambda each: each.bound)
                 self.bounds[place] = self.regions[place][0].bound
 

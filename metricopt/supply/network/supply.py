@@ -12,9 +12,9 @@ from metricopt.arrays import Floats, Ints
 from metricopt.errors import Fault, InputError
 from metricopt.supply.limits import Limits
 from metricopt.supply.measures import Measure, Penalty
+from metricopt.supply.network.graph_room import compile_messages_meanwhile
 from metricopt.supply.network.kernels.model import Task
 from metricopt.supply.network.packing import PackedNetwork
-from metricopt.supply.network.passing import compile_messages_meanwhile
 from metricopt.supply.network.pipelines import NetworkPipelines
 from metricopt.supply.network.proof import base_shares, prove, prove_products
 from metricopt.supply.network.searcher import Searcher

@@ -4,9 +4,10 @@ A *quantity* is a node's backorders E N, their excess variance Var N - q E N, or
 either. Each comes out of one *step*, and goes by *links* into later steps. A step is a sum of two links, or a
 node, whose two links are its waits and their excess.
 
-Each link has two functions of its quantity. `harm` rises, and is what the step that it leads to is charged
-less for; `cost` falls, and is the link's part of what it takes to keep the quantity so low. A quantity's own
-`harm` is the sum of its links' and of the penalties on its own demand.
+Each link has two functions of its quantity. Its `harm` rises: it is what the quantity costs downstream of the
+link. Its `cost` falls: it is the link's part of what it takes upstream to keep the quantity so low. Their
+sum, less its least value, is the *slack*. A quantity's own harm is the sum of its links' and of the
+penalties on its own demand.
 """
 
 import math
@@ -149,13 +150,8 @@ def take_part(least: Floats, other: Floats, centre: int, share: float, is_early:
 def _new_quantity(graph: Graph, found: float, middle: float, most: float, is_excess: int) -> int:
     used = graph.used[0]
     out = graph.quantities[used.quantities]
-    out.found, out.most, out.is_excess, out.price, out.last_link = (
-        found,
-        max(most, 1e-200),
-        is_excess,
-        0.0,
-        NONE,
-    )
+    out.found, out.most, out.is_excess = found, max(most, 1e-200), is_excess
+    out.price, out.last_link = 0.0, NONE
     out.middle = min(max(found, middle, 1e-6 * out.most), out.most)
     used.quantities += 1
     return used.quantities - 1

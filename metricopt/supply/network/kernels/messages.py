@@ -91,12 +91,8 @@ def _follow_harms(family: Family, graph: Graph, passing: Any) -> None:
     """From upstream, give each node the stock of least price and harm. Note the dearest close decision."""
     gap, most_doubt, passing.member = max(passing.value - passing.bound, 1e-100), 0.0, NO_MEMBER
     for step in graph.steps[: graph.used[0].steps]:
-        out, passed, i, site = (
-            graph.quantities[step.out],
-            graph.quantities[step.out_excess],
-            step.member,
-            step.site,
-        )
+        out, passed = graph.quantities[step.out], graph.quantities[step.out_excess]
+        i, site = step.member, step.site
         waits, excess = carried(graph, step.first)[0], carried(graph, step.second)[0]
         if i == NO_MEMBER or out.last_link == NONE:
             out.found = waits + excess

@@ -1,5 +1,7 @@
 """A lower bound on what a family's parts must cost, if each assembly is to wait no more than z for them.
 
+This serves the families that `messages` cannot: those under the exact method, and fill rates with batches.
+
 Give a part's backorders the price π, and let W(π) be the least cost of its stock and of all that it waits
 for, plus π E N. W is concave. Several nodes wait for the same part, each with a price of its own, but by
 Jensen's inequality W(Σ πₖ) ≥ Σ θₖ W(πₖ / θₖ) for any shares θ. So each can be charged alone. The shares are
