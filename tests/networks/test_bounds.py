@@ -10,7 +10,7 @@ from metricopt.supply.limits import Limits
 from metricopt.supply.measures import KINDS
 from metricopt.supply.models import build_pipelines, build_supply
 from metricopt.supply.seam import FULL_CARE, Care
-from tests.networks.cases import SHAPES, Network, assorted_network
+from tests.networks.cases import SHAPES, Network, assorted_network, random_network
 from tests.networks.oracle import Plans
 from tests.oracle.model import MEASURES, METHODS, MINIMISED
 
@@ -160,3 +160,11 @@ def test_solve_is_bounded_by_brute_force(seed):
     slack = tolerance_for(case) * abs(true) + 1e-10
     assert value == pytest.approx(true, abs=slack)
     assert bound <= min(least, true) + slack
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_hopeless_sites_operational_penalty_never_rises_with_stock(seed):
+    case = random_network(seed, "one part")
+    supply = supply_for(case.having(program=100 * case["program"]), "metric", ["operational_rate"])
+    penalties = [supply.penalties(np.array([[units, 0, 0], [0, 0, 0]]))[0, 0] for units in range(30)]
+    assert penalties[0].max() > 20 and (np.diff(penalties, axis=0) <= 1e-5).all()

@@ -111,7 +111,8 @@ def test_a_wide_gap_is_explained(goal, values, cause):
     search = Search(Translation(build_pipelines(EXAMPLE.with_values(**values)), goal).problem(), Effort())
     search.stock, search.value = np.ones((9, 7), int), 1e6
     assert (
-        cause in about_a_wide_gap(search, "auto", 0.02)[0] and about_a_wide_gap(search, "auto", 0.005) == []
+        cause in about_a_wide_gap(search, "auto", "metric", 0.02)[0]
+        and about_a_wide_gap(search, "auto", "metric", 0.005) == []
     )
     search.effort.clock.interrupted = True
-    assert "Allow more time" in about_a_wide_gap(search, "auto", 0.02)[0]
+    assert "Allow more time" in about_a_wide_gap(search, "auto", "metric", 0.02)[0]

@@ -51,6 +51,8 @@ def optimise_mean(search: MeanSearch, solver: str) -> None:
         raise LimitError(
             "The search ended before any plan met every constraint. Allow more time, or loosen them."
         )
+    if search.multipliers is None:  # the plan is the start, or came from branching alone
+        search.multipliers = np.zeros(len(search.priced_by.rows))
 
 
 def _first_plan(search: MeanSearch, solver: str, settles: bool) -> InfeasibleError | None:

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from metricopt.arrays import Floats, Ints, Records
+from metricopt.arrays import Floats, Ints, Records, ratio
 from metricopt.supply.network.kernels.model import Task
 from metricopt.supply.network.kernels.pricing import EFFORT, search_families
 from metricopt.supply.network.packing import PackedNetwork
@@ -57,6 +57,6 @@ class Searcher:
 
     def search_thoroughly(self, task: Task, numbers: Ints) -> Floats:
         values, passes = self.search(task, numbers), self.packed.passes_messages[numbers]
-        shares = values / max(values[passes].sum(), 1e-300) / self.nodes[numbers]
+        shares = ratio(values * passes, values @ passes) / self.nodes[numbers]
         work = np.where(passes, np.minimum(SEARCH_WORK_BEFORE_PASSING * shares, SEARCH_WORK), SEARCH_WORK)
         return self.run(search_families, task, numbers, work, True)["value"]

@@ -28,6 +28,8 @@ WAITING = np.dtype([("mean", float), ("excess", float), ("length", np.int64)])
 PMF, STATE_PMF, SPARE, TAIL, OWN_SHORT, THINNED, ROWS = range(7)
 # A distribution ends where what is left is this small.
 LEFT_OUT = 1e-19
+# A smaller chance of enough systems being up is lost in rounding, and would no longer fall with the stock.
+LEAST_UP = 1e-10
 
 
 @inner
@@ -248,7 +250,7 @@ def fill_penalties(general: bool | None, family: Family, scratch: Scratch, i: in
             if kind <= kinds.LOG_AVAILABILITY:
                 out[s] = convex_penalty(kind, out[s], essentiality, fleet, quantity)
             elif kind == kinds.LOG_OPERATIONAL:
-                out[s] = -math.log1p(-min(out[s], 1.0 - 1e-16))
+                out[s] = -math.log1p(-min(out[s], 1.0 - LEAST_UP))
     return length
 
 
