@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
 READY := $(VENV)/.installed
 
-.PHONY: demo test lint docs
+.PHONY: demo test test-slow lint docs
 
 $(READY): pyproject.toml constraints.txt
 	$(PYTHON) -m venv $(VENV)
@@ -14,7 +14,10 @@ demo: $(READY)
 	$(BIN)/metricopt solve scenarios/fleet-652 --base-targets --method exact
 
 test: $(READY)
-	$(BIN)/python -m pytest --quiet --numprocesses 2
+	$(BIN)/python -m pytest --quiet --numprocesses 2 -m "not slow"
+
+test-slow: $(READY)
+	$(BIN)/python -m pytest --quiet --numprocesses 2 -m slow
 
 lint: $(READY)
 	$(BIN)/ruff check .

@@ -29,6 +29,7 @@ def warned(estimate, words):
     return sum(words in warning for warning in estimate.warnings) == 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("typical", "ratio", "periods"), [(0.5, 2, 4), (5, 6, 3), (400, 1.5, 6), (1, 2, 36)])
 def test_a_pooled_ratio_is_recovered_from_short_histories_with_gaps(typical, ratio, periods):
     rng = np.random.default_rng(1)

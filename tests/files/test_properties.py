@@ -52,6 +52,7 @@ def messed_up(rows, draw: random.Random):
     return [["Fleet review, 2024"]] * draw.randint(0, 1) + rows
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(10))
 def test_a_messy_folder_is_read_correctly_or_called_ambiguous(tmp_path, seed):
     draw = random.Random(seed)
@@ -90,6 +91,7 @@ def damaged(data: bytes, draw: random.Random) -> bytes:
     return data
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["folder", ".xlsx", ".xls", ".ods"])
 def test_a_damaged_file_gives_a_scenario_or_an_input_error(tmp_path, kind):
     draw = random.Random(kind)

@@ -60,6 +60,7 @@ def levels_through_the_tail(mean, ratio):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("mean", "ratio"), list(product(MEANS, RATIOS)))
 def test_one_site(mean, ratio):
     levels = levels_through_the_tail(mean, ratio)

@@ -88,6 +88,7 @@ GOALS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("scenario", "goal"), GOALS.values(), ids=GOALS)
 def test_the_top_twenty_save_what_solving_again_saves(scenario, goal):
     explained = mo.explain(scenario, **goal)

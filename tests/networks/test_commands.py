@@ -73,6 +73,7 @@ def test_redistribution_moves_a_part_that_has_no_backorders_of_its_own():
     assert plan.shipments[["item", "from", "to", "units"]].to_numpy().tolist() == [["i1", "depot", "b0", 2]]
 
 
+@pytest.mark.slow
 def test_compare_and_sweep():
     plans = mo.compare(EXAMPLE, HELD, base_targets=True).plans
     assert plans["redistributed"].backorders < plans["as_held"].backorders
@@ -99,6 +100,7 @@ def test_the_greedy_adds_the_best_unit_each_time():
     assert family_greedy_plan(translation.problem()).tolist() == stock.tolist()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "goal",
     [

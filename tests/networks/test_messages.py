@@ -127,6 +127,7 @@ def test_the_bound_on_a_mean_of_products_is_below_every_plan(shape, weight, meas
     assert 0.6 * least <= bound <= least
 
 
+@pytest.mark.slow
 def test_system_wide_availability_over_twelve_bases_is_proved():
     scenario = mo.generate(12, 12, hubs=2, parts=1, variance_to_mean=1)
     plan = mo.solve(scenario, measure="availability", target=0.95)

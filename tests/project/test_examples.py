@@ -62,6 +62,7 @@ def test_cvar_is_the_mean_of_the_worst_bases(study):
     assert plans[1].backorders > plans[6].backorders
 
 
+@pytest.mark.slow
 def test_a_higher_charge_closes_stock_points(study):
     made = study("fixed_charge")
     opened = {charge: int(plan.stock.iloc[:, 1:].any().sum()) for charge, plan in made["plans"].items()}

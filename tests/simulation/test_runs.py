@@ -95,6 +95,7 @@ def test_every_measure_matches_the_binomial_split(repair_times):
     assert result.warnings == ()
 
 
+@pytest.mark.slow
 def test_intervals_cover_95_percent():
     scenario, stock, truth = fleet_case()
     results = [run_simulation(scenario, stock, seed=seed, precision=0.03) for seed in range(200)]

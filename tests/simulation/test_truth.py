@@ -64,6 +64,7 @@ def false_claims(features, measure, method):
     }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("features", CROSSED, ids=", ".join)
 @pytest.mark.parametrize("measure", TARGETS)
 def test_an_exact_plan_does_what_it_claims(measure, features):

@@ -27,6 +27,7 @@ def name_of(value):
     return getattr(value, "name", None)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("measure", EVERY_MEASURE, ids=name_of)
 def test_every_measure_under_every_goal(measure, method):
@@ -50,6 +51,7 @@ def test_every_feature_under_every_goal_and_solver(feature):
             check(plans, goal, **way)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(200, 212))
 def test_features_owned_stock_and_side_constraints_together(seed):
     method, owned = METHODS[seed % 3], (None, "keep", "move", None)[seed % 4]
@@ -64,6 +66,7 @@ def test_features_owned_stock_and_side_constraints_together(seed):
             check(plans, goal, **way)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(400, 416))
 def test_the_exact_methods_way_with_large_problems(seed, monkeypatch):
     """Multipliers come from passes near the last depot stocks, which prove nothing."""
@@ -125,6 +128,7 @@ def a_hair_tighter(goal, share):
     return goal | {"base_targets": {measure: targets}}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(300, 322))
 def test_goals_exactly_on_and_a_hair_beside_an_attainable_value(seed):
     method, measure = METHODS[seed % 3], EVERY_MEASURE[seed % len(EVERY_MEASURE)]

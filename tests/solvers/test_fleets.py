@@ -40,6 +40,7 @@ def plain_greedy(scenario):
     return scenario.cost @ stock.sum(axis=1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [0, 1])
 def test_the_greedy_is_the_usual_one_and_the_default_run_does_no_worse(seed):
     scenario = mo.generate(12, 3, seed=seed)

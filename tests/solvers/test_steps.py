@@ -29,6 +29,7 @@ def solved_by(monkeypatch, steps, seed, kind):
     return plan, plan.objective / best - 1, 1 - plan.bound / best
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("step", "kind"),
     [

@@ -19,6 +19,7 @@ def test_each_run_is_the_optimum_of_its_values_and_the_first_name_is_slowest():
     assert table["backorders at North"].tolist() == pytest.approx(expected, rel=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options",
     [
