@@ -71,7 +71,7 @@ def system_rows(seed: int) -> Iterator[tuple[str, ...]]:
     def cell(fleet: Any, goal: dict[str, Any]) -> tuple[str, float]:
         rivals = partial(_solve, fleet, goal), partial(_solve, fleet, {"base_targets": True})
         run, backorders = in_turn(2, *rivals, by="seconds")
-        return f"{run['gap']} in {run['seconds'] / backorders['seconds']:.1f} times", run["investment"]
+        return f"{run['gap']}; {run['seconds'] / backorders['seconds']:.1f} times", run["investment"]
 
     for measure, target in SYSTEM_TARGETS[:-1]:
         name = f"{measure.replace('_', ' ')} {target}"

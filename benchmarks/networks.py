@@ -35,7 +35,7 @@ SHAPES: dict[str, dict[str, Any]] = {
 }
 # The greedy evaluates a family many times for each unit that it adds.
 MOST_FAMILIES_FOR_GREEDY = 300
-GOAL = ("--base-targets", "--method", "vari-metric", "--json")
+GOAL = ("--base-targets", "--method", "vari-metric", "--json", "--quiet")
 
 
 def _greedy_investment(scenario: Any) -> float:
