@@ -13,14 +13,15 @@ def check_each_row(search: Search) -> None:
     """Raise InfeasibleError, naming each such row with the best value attainable."""
     problem = search.problem
     lines = []
-    on_stock = np.array([row.linear.prices is not None for row in problem.rows], dtype=bool)
-    for r in np.flatnonzero(problem.hard & on_stock):
+    for r in np.flatnonzero(problem.hard & problem.on_stock):
         least = _least_on_stock(problem, problem.rows[r])
         if least > problem.limits[r] * (1 + 1e-14):
             lines.append(_line(problem.rows[r], least, "the minimum stock"))
 
     cause = "the maximum stock" if problem.supply.limits.has_maximum else "the measure itself"
-    at_risk = problem.hard & ~on_stock & ((problem.limits <= 0) | (not problem.ample_stock_removes_all))
+    at_risk = (
+        problem.hard & ~problem.on_stock & ((problem.limits <= 0) | (not problem.ample_stock_removes_all))
+    )
     if at_risk.any():
         together = price_terms(problem, np.r_[0.0, at_risk], care=Care(proves=False))
         search.offer(together.best.stock, together.terms.sum(axis=0))

@@ -192,7 +192,7 @@ def _split(
 
 def _may_conflict(problem: Problem) -> bool:
     """Whether anything stands in the way of meeting all rows at once with ample stock."""
-    return any(row.linear.prices is not None for row in problem.rows) or not problem.ample_stock_removes_all
+    return bool(problem.on_stock.any()) or not problem.ample_stock_removes_all
 
 
 def _check_for_conflict(problem: Problem, multipliers: Floats, items: Ints, limits: Floats) -> None:
@@ -226,7 +226,6 @@ def raise_until_feasible(
     growth = TUNING.raise_growth_in_conflict if _may_conflict(problem) else TUNING.raise_growth
     priced = start if isinstance(start, Priced) else price_and_offer(search, start, part)
     multipliers, steps = priced.multipliers, np.full(len(problem.rows), least_step)
-    on_stock = [row.linear.prices is not None for row in problem.rows]
     for number in range(passes):
         priced = price_and_offer(search, multipliers, part) if number else priced
         totals = rest + priced.terms.sum(axis=0)
@@ -236,7 +235,7 @@ def raise_until_feasible(
         if hastily:
             # A penalty falls about as its multiplier rises, but stock falls only as its price's logarithm.
             over = ratio(totals[1:], problem.limits).clip(1.0, 3.0)
-            steps = np.maximum(steps, TUNING.hasty_raise * over ** np.where(on_stock, 4.0, 1.5) - 1)
+            steps = np.maximum(steps, TUNING.hasty_raise * over ** np.where(problem.on_stock, 4.0, 1.5) - 1)
         seed = 1e-3 * max(priced.best.values.sum(), 1e-12) / np.maximum(totals[1:], 1e-100)
         multipliers = np.where(
             violated, np.where(multipliers > 0, multipliers * (1 + steps), seed), multipliers

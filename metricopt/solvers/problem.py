@@ -100,6 +100,11 @@ class Problem:
     def hard(self) -> Bools:
         return self.groups == HARD
 
+    @cached_property
+    def on_stock(self) -> Bools:
+        """By row, whether it puts a price on stock, as a budget or a side constraint does."""
+        return np.array([row.linear.prices is not None for row in self.rows], dtype=bool)
+
     def prices_at(self, factors: Floats) -> Floats:
         """The price of a unit by item and site, when the terms are weighted by `factors`."""
         prices = np.zeros((len(self.items), len(self.supply.scenario.sites)))
@@ -149,7 +154,7 @@ class Problem:
     def row_bases(self) -> Ints | None:
         """Each row's base, if every row is a hard limit on the penalties of a base of its own."""
         bases = [np.flatnonzero(row.linear.weights.any(axis=0)) for row in self.rows]
-        plain = self.hard.all() and all(row.linear.prices is None for row in self.rows)
+        plain = self.hard.all() and not self.on_stock.any()
         if not plain or any(len(base) != 1 for base in bases) or len({int(b[0]) for b in bases}) < len(bases):
             return None
         return np.array([base[0] for base in bases], dtype=np.int64)

@@ -28,13 +28,9 @@ def _space(problem: Problem, core: Core) -> Space:
         level=core.level,
         terms=np.ascontiguousarray(terms + prices[item, core.base + 1] * core.level[:, None]),
         totals=np.column_stack([problem.stock_limits.low[:, -1], problem.stock_limits.high[:, -1]]),
-        limits=problem.limits - LEEWAY * problem.hard * np.abs(problem.limits) * ~_is_on_stock(problem),
+        limits=problem.limits - LEEWAY * problem.hard * np.abs(problem.limits) * ~problem.on_stock,
         groups=problem.groups,
     )
-
-
-def _is_on_stock(problem: Problem) -> np.ndarray:
-    return np.array([row.linear.prices is not None for row in problem.rows])
 
 
 def _in_core(core: Core, stock: Ints) -> Ints | None:

@@ -33,8 +33,7 @@ class BaseCosts:
     def __init__(self, priced: Priced, shares: Floats, target: float | None) -> None:
         problem = self._problem = priced.problem
         self._shares, self._target = shares, target
-        on_stock = np.array([row.linear.prices is not None for row in problem.rows])
-        self._allowed = float(priced.multipliers[on_stock] @ problem.limits[on_stock])
+        self._allowed = float(priced.multipliers[problem.on_stock] @ problem.limits[problem.on_stock])
         self._rates = np.exp(-priced.best.penalties[:, 0].sum(axis=0))
 
         # A base that is given up is scanned around the weight that it would have if it were served.
