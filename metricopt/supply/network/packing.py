@@ -1,6 +1,7 @@
 """Hand a network to the kernels, in their order of sites and members, and bring their answers back."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property, partial
 
 import numpy as np
@@ -129,6 +130,13 @@ class PackedNetwork:
         length = int(8 * by_family.max() + 400 * pipelines.nodes["ratio"].max())
         self.flag = new_flag() if flag is None else flag
         self.runner = Runner(model, partial(_scratch, model, self.flag), length)
+
+    def under(self, method: str) -> "PackedNetwork":
+        """The same network and penalties under another method."""
+        model = self.runner.model
+        return PackedNetwork(
+            replace(self.pipelines, method=method), model.kinds.tolist(), model.negligible, self.flag
+        )
 
     @cached_property
     def passes_messages(self) -> Bools:

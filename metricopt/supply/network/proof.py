@@ -1,14 +1,11 @@
 """Bound each family's least value, by the method that suits it."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from metricopt.arrays import Floats, Ints, ratio, sums_by
 from metricopt.kernels.methods import EXACT
 from metricopt.supply.network.kernels.model import Task
 from metricopt.supply.network.kernels.pricing import bound_families
-from metricopt.supply.network.packing import PackedNetwork
 from metricopt.supply.network.passing import bound_by_passing
 from metricopt.supply.network.pipelines import NetworkPipelines
 from metricopt.supply.network.searcher import Searcher
@@ -38,15 +35,7 @@ def _under_metric(
     ceilings: Floats | None = None,
 ) -> Floats:
     """Bounds for the exact method, whose backorders are never below METRIC's."""
-    packed = searcher.packed
-    metric = Searcher(
-        PackedNetwork(
-            replace(packed.pipelines, method="metric"),
-            searcher.model.kinds.tolist(),
-            searcher.model.negligible,
-            packed.flag,
-        )
-    )
+    metric = Searcher(searcher.packed.under("metric"))
     task = task._replace(stock=task.stock.copy())
     bounds = bound_by_passing(
         metric, task, numbers, metric.search(task, numbers), max(slack, METRIC_SLACK), patience, ceilings

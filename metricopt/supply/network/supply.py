@@ -3,7 +3,6 @@
 import copy
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -57,7 +56,7 @@ class NetworkSupply:
         )
         if self._packed.passes_messages.any():
             compile_messages_meanwhile()
-        self._flag, self._starts = flag, Starts()
+        self._starts = Starts()
         self._stock = self._packed.inward(np.full((len(self.family), len(self.scenario.sites)), -1))
 
     @cached_property
@@ -66,19 +65,22 @@ class NetworkSupply:
         if self.pipelines.method != "exact":
             return None
         rough = copy.copy(self)
-        rough._starts, rough.pipelines = Starts(), replace(self.pipelines, method="vari-metric")
-        rough._packed = PackedNetwork(
-            rough.pipelines, self._packed.runner.model.kinds.tolist(), self.negligible, self._flag
-        )
+        rough._starts, rough._packed = Starts(), self._packed.under("vari-metric")
+        rough.pipelines = rough._packed.pipelines
         return rough
 
     def penalties(self, stock: Ints, items: Ints | None = None) -> Floats:
         return self._packed.penalties(stock, items)
 
+    def _task(self, prices: Floats, weights: Floats, limits: Limits, stock: Ints) -> Task:
+        """`stock` is in the kernels' order already, and they change it in place."""
+        packed = self._packed
+        low, high = packed.inward(limits.low), packed.inward(limits.high)
+        return Task(packed.inward(prices), packed.by_site(weights), low, high, stock)
+
     def price(self, prices: Floats, weights: Floats, items: Ints, limits: Limits, care: Care) -> Allocations:
         packed, numbers = self._packed, np.unique(self.family[items])
-        low, high = packed.inward(limits.low), packed.inward(limits.high)
-        task = Task(packed.inward(prices), packed.by_site(weights), low, high, self._stock)
+        task = self._task(prices, weights, limits, self._stock)
         searcher, bounds, is_careful = Searcher(packed), np.zeros(len(items)), math.isfinite(care.slack)
         self._starts.choose(searcher, task, numbers)
         found = (searcher.search_thoroughly if is_careful else searcher.search)(task, numbers)
@@ -103,14 +105,10 @@ class NetworkSupply:
         self, prices: Floats, weights: Floats, limits: Limits, stock: Ints, care: Care
     ) -> tuple[float, float]:
         """A bound on the least price plus Σ weight × (1 - exp(-P)) over the bases, and its work."""
-        packed, shares = (
-            self._packed,
-            base_shares(self.pipelines, self.penalties(stock)[:, 0], prices * stock),
-        )
+        packed, searcher = self._packed, Searcher(self._packed)
+        shares = base_shares(self.pipelines, self.penalties(stock)[:, 0], prices * stock)
         ceilings = packed.by_site(shares * weights)[self.pipelines.members]
-        low, high, start = map(packed.inward, (limits.low, limits.high, stock))
-        searcher = Searcher(packed)
-        task = Task(packed.inward(prices), packed.by_site(weights), low, high, start)
+        task = self._task(prices, weights, limits, packed.inward(stock))
         return prove_products(searcher, task, ceilings, care), searcher.work
 
     def settle_amply(self, items: Ints) -> None:
