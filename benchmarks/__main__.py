@@ -11,9 +11,11 @@ from pathlib import Path
 from benchmarks import goals, networks, research, steps, stopping
 from benchmarks.processes import ROOT, command, in_turn, measure, task
 
-SMALL, LARGE = ("20x5", "100x5", "100x20"), ("652x3", "2000x10", "10000x20")
+SMALL = ("20x5", "100x5", "100x20")
+LARGE = ("652x3", "2000x10", "10000x20")
 # Generated fleets have batches, and these have a twin without.
-BY_EXACT, POISSON = ("652x3", "10000x20"), ", Poisson"
+BY_EXACT = ("652x3", "10000x20")
+POISSON = ", Poisson"
 GAPS_HEADER = (
     "case",
     "options",
@@ -30,7 +32,8 @@ Row = tuple[str, ...]
 def gaps(cases: dict[str, Path]) -> Iterator[Row]:
     for name, path in cases.items():
         options = {"time_limit": 20} if name in SMALL else {"gap": 1e-5, "time_limit": 60}
-        ours, greedy = task("solve", path, base_targets=True, **options), task("greedy", path)
+        ours = task("solve", path, base_targets=True, **options)
+        greedy = task("greedy", path)
         bound = task("lp_bound", path)["bound"]
         yield (
             name,
@@ -50,7 +53,9 @@ def _versus(label: str, first: float, second: float, unit: str = "s", at_least: 
 
 
 def ratios(cases: dict[str, Path], mip_seconds: float) -> Iterator[Row]:
-    middle, large, huge = cases["652x3"], cases["10000x20"], cases["100000x20"]
+    middle = cases["652x3"]
+    large = cases["10000x20"]
+    huge = cases["100000x20"]
     textbook = task("textbook", middle, gap=1e-4, time_limit=mip_seconds)
     ours = task("solve", middle, repeats=3, base_targets=True, gap=1e-4)
     reached = f"gap {textbook['gap']:.2%}" if textbook["gap"] < 1 else "no plan yet"

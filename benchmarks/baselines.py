@@ -16,14 +16,16 @@ LAST_TAIL = 1e-5
 
 def _tails(mean: Floats | float, ratio: float, levels: int) -> Floats:
     """P(X > s) for s below `levels`, along a new last axis."""
-    stock, mean = np.arange(levels), np.maximum(mean, 1e-300)[..., None]
+    stock = np.arange(levels)
+    mean = np.maximum(mean, 1e-300)[..., None]
     return (
         stats.poisson.sf(stock, mean) if ratio == 1 else stats.nbinom.sf(stock, mean / (ratio - 1), 1 / ratio)
     )
 
 
 def _levels(mean: float, ratio: float, tail: float) -> int:
-    tail, mean = min(tail, 0.5), max(mean, 1e-9)
+    tail = min(tail, 0.5)
+    mean = max(mean, 1e-9)
     return 1 + int(
         stats.poisson.isf(tail, mean) if ratio == 1 else stats.nbinom.isf(tail, mean / (ratio - 1), 1 / ratio)
     )
@@ -33,7 +35,8 @@ def pipelines(scenario: Scenario, item: int, last_tail: float) -> tuple[Floats, 
     """Stages 1 and 2: the mean by depot stock and base, and P(X > s) by base stock as well."""
     rate = scenario.activity[item] * scenario.initial_estimate[item]
     repaired = scenario.base_repair_fraction[item]
-    ratio, sent = scenario.variance_to_mean[item], rate * (1 - repaired)
+    ratio = scenario.variance_to_mean[item]
+    sent = rate * (1 - repaired)
     at_depot = sent.sum() * scenario.depot_repair_time[item]
     waiting = at_depot - np.r_[0, _tails(at_depot, ratio, _levels(at_depot, ratio, last_tail)).cumsum()]
     own = rate * repaired * scenario.base_repair_time[item] + sent * scenario.ship_time[item]
@@ -43,7 +46,9 @@ def pipelines(scenario: Scenario, item: int, last_tail: float) -> tuple[Floats, 
 
 def five_stages(scenario: Scenario, items: range, multiplier: float) -> tuple[Floats, Floats]:
     """Investment and backorders at the efficient points up to the multiplier, in NumPy and SciPy."""
-    money, gain, unstocked = [], [], 0.0
+    money = []
+    gain = []
+    unstocked = 0.0
     for item in items:
         price = scenario.cost[item]
         means, tails = pipelines(scenario, item, price / multiplier)
@@ -64,19 +69,25 @@ def five_stages(scenario: Scenario, items: range, multiplier: float) -> tuple[Fl
         money.append(price * np.diff(hull))
         gain.append(-np.diff(least[hull]))
         unstocked += values[0]
-    all_money, all_gain = np.concatenate(money), np.concatenate(gain)
+    all_money = np.concatenate(money)
+    all_gain = np.concatenate(gain)
     order = np.argsort(all_money / all_gain, kind="stable")
     return np.r_[0, all_money[order].cumsum()], unstocked - np.r_[0, all_gain[order].cumsum()]
 
 
 def textbook_mip(scenario: Scenario, gap: float, time_limit: float) -> dict[str, float]:
     """A binary for every depot stock and, under it, ordered binaries for every base unit, with no pruning."""
-    bases, items = len(scenario.bases), len(scenario.items)
-    costs, entries, column, row = [], [], 0, bases + items
+    bases = len(scenario.bases)
+    items = len(scenario.items)
+    costs = []
+    entries = []
+    column = 0
+    row = bases + items
     for item in range(items):
         means, tails = pipelines(scenario, item, LAST_TAIL)
         for depot, (mean, tail) in enumerate(zip(means, tails, strict=True)):
-            chosen, column = column, column + 1
+            chosen = column
+            column = column + 1
             costs.append([scenario.cost[item] * depot])
             entries.append(
                 (np.r_[np.arange(bases), bases + item], np.full(bases + 1, chosen), np.r_[mean, 1.0])
@@ -89,14 +100,18 @@ def textbook_mip(scenario: Scenario, gap: float, time_limit: float) -> dict[str,
                 costs.append(scenario.cost[item] * ones)
                 entries += [(base + 0 * units, units, -gains), (order, units, ones)]
                 entries.append((order, np.r_[chosen, units][:-1], -ones))
-                column, row = column + len(gains), row + len(gains)
+                column = column + len(gains)
+                row = row + len(gains)
     rows, columns, values = (np.concatenate(part) for part in zip(*entries, strict=True))
     matrix = sparse.csr_array((values, (rows, columns)), shape=(row, column))
-    lower, upper = np.full(row, -np.inf), np.zeros(row)
+    lower = np.full(row, -np.inf)
+    upper = np.zeros(row)
     upper[:bases] = scenario.targets["backorders"]
-    lower[bases : bases + items] = upper[bases : bases + items] = 1
+    lower[bases : bases + items] = 1
+    upper[bases : bases + items] = 1
 
-    highs, everything = highspy.Highs(), np.arange(column, dtype=np.int32)
+    highs = highspy.Highs()
+    everything = np.arange(column, dtype=np.int32)
     highs.silent()
     highs.addVars(column, np.zeros(column), np.ones(column))
     highs.changeColsCost(column, everything, np.fromiter(itertools.chain(*costs), float))

@@ -38,7 +38,8 @@ def memory(items: int, bases: int) -> tuple[float, float]:
     """In megabytes: the peak of a process that makes one run, and the result that is kept of each run."""
     with using_threads(1):
         [run] = swept(mo.generate(items, bases), 1).runs
-    peak, text = peak_megabytes(), json.dumps(run)
+    peak = peak_megabytes()
+    text = json.dumps(run)
     tracemalloc.start()
     json.loads(text)
     return peak, tracemalloc.get_traced_memory()[1] / MEGABYTE
@@ -50,13 +51,15 @@ def timed(scenario: mo.Scenario, runs: int, client: Any = None) -> tuple[float, 
     def cpu() -> float:
         return time.process_time() + (sum(client.run(time.process_time).values()) if client else 0.0)
 
-    used, started = cpu(), time.perf_counter()
+    used = cpu()
+    started = time.perf_counter()
     result = swept(scenario, runs, client)
     return (time.perf_counter() - started) / runs, (cpu() - used) / runs, result
 
 
 def compare(size: tuple[int, int], client: Any) -> list[str]:
-    scenario, runs = mo.generate(*size), RUNS_PER_CORE * thread_count()
+    scenario = mo.generate(*size)
+    runs = RUNS_PER_CORE * thread_count()
     for where in (None, client):
         swept(scenario, thread_count(), where)  # loads the kernels and libraries that this size needs
     with using_threads(1):

@@ -16,7 +16,8 @@ SYSTEM_TARGETS = (
     ("operational_rate", 0.7),
     ("fill_rate", 0.95),
 )
-MOVE, MIXED = "the same, `--owned move`", "fill rate and availability at each base"
+MOVE = "the same, `--owned move`"
+MIXED = "fill rate and availability at each base"
 
 
 def goals_for(scenario: Any) -> dict[str, dict[str, Any]]:
@@ -55,7 +56,8 @@ def rows(seed: int) -> Iterator[tuple[str, ...]]:
     import metricopt as mo
 
     fleets = [mo.generate(*size, seed=seed) for size in SIZES]
-    by_size, loader = [goals_for(fleet) for fleet in fleets], mo.generate(600, 20)
+    by_size = [goals_for(fleet) for fleet in fleets]
+    loader = mo.generate(600, 20)
     for name, first in goals_for(loader).items():
         mo.solve(loader, **first)  # loads most of the goal's kernels
         runs = (_solve(fleet, goals[name]) for fleet, goals in zip(fleets, by_size, strict=True))

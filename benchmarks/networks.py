@@ -72,7 +72,9 @@ def rows(seed: int) -> Iterator[tuple[str, ...]]:
         from metricopt.results.wording import gap_text
 
         for (name, shape), path, run in zip(SHAPES.items(), paths, runs, strict=True):
-            scenario, plan, over = mo.read_scenario(path), json.loads(run["output"]), "not run"
+            scenario = mo.read_scenario(path)
+            plan = json.loads(run["output"])
+            over = "not run"
             if shape["items"] <= MOST_FAMILIES_FOR_GREEDY:
                 over = f"{_greedy_investment(scenario) / plan['investment'] - 1:.2%}"
             each = f"{1000 * run['process'] / (scenario.family.max() + 1):.0f} ms"

@@ -14,7 +14,8 @@ ROOT = Path(__file__).parents[1]
 
 def measure(arguments: list[str], root: Path = ROOT, /, **environment: str) -> dict[str, Any]:
     """A run of Python with these arguments: its seconds, megabytes and output."""
-    started, settings = time.perf_counter(), {**os.environ, "OPENBLAS_NUM_THREADS": "1", **environment}
+    started = time.perf_counter()
+    settings = {**os.environ, "OPENBLAS_NUM_THREADS": "1", **environment}
     with subprocess.Popen(
         [sys.executable, *arguments], stdout=subprocess.PIPE, cwd=root, env=settings
     ) as child:

@@ -14,7 +14,8 @@ CUTS = (0.9, 0.7, 0.5)
 
 
 def cases() -> Iterator[tuple[str, mo.Scenario, dict[str, Any]]]:
-    fleet, targets = mo.generate(652, 3).with_values(fleet=50), {"base_targets": True}
+    fleet = mo.generate(652, 3).with_values(fleet=50)
+    targets = {"base_targets": True}
     owned = mo.solve(fleet.scaled(demand_rate={"B1": 3}), budget=5e6).stock
     yield "652 × 3, base targets", fleet, targets
     yield "652 × 3, budget", fleet, {"budget": 1e7}
@@ -47,7 +48,8 @@ def row(scenario: mo.Scenario, goal: dict[str, Any]) -> list[str]:
     explanation = mo.explain(plan)
     _, explaining = timed(explanation.to_dict)
 
-    errors, losses = [], []
+    errors = []
+    losses = []
     for field in FIELDS:
         top = explanation.saving_table()[field].nlargest(20)
         again = mo.solve(scenario.scaled(**{field: dict.fromkeys(top.index, 0.9)}), **as_good_as(plan, goal))

@@ -54,7 +54,8 @@ def rows(seed: int) -> Iterator[tuple[str, ...]]:
         ("2000x10", "own_measure", "CVaR as a table"),
     ):
         with tempfile.TemporaryDirectory() as folder:
-            (items, bases), path = name.split("x"), Path(folder, name)
+            (items, bases) = name.split("x")
+            path = Path(folder, name)
             command("generate", str(path), "--items", items, "--bases", bases, "--seed", str(seed))
             run = task("research", path, study=study)
         yield name, what, f"{run['gap']:.4%}", f"{run['seconds']:.1f} s", f"{run['megabytes']:.0f} MB"

@@ -37,19 +37,26 @@ def rows(seed: int) -> Iterator[tuple[str, ...]]:
 
 def _systems_down(plan: mo.Plan, swapped: bool, hours_are_lost: bool, seed: int) -> Floats:
     """The share of time with each number of systems down. If parts are `swapped`, holes share a system."""
-    scenario, draw = plan.scenario, random.Random(seed)
-    fleet, rates, repair = int(scenario.fleet[0]), scenario.initial_estimate, scenario.base_repair_time[0, 0]
+    scenario = plan.scenario
+    draw = random.Random(seed)
+    fleet = int(scenario.fleet[0])
+    rates = scenario.initial_estimate
+    repair = scenario.base_repair_time[0, 0]
     short = [-int(units) for units in plan.stock["base"]]
     failures = draw.choices(range(len(rates)), rates, k=FAILURES)
     # Repairs by their item, and the next failure as -1.
     events: list[tuple[float, int]] = []
-    shares, now, down, total = [0.0] * (fleet + 1), 0.0, 0, float(rates.sum())
+    shares = [0.0] * (fleet + 1)
+    now = 0.0
+    down = 0
+    total = float(rates.sum())
     for item in failures:
         heapq.heappush(events, (now + draw.expovariate(total), -1))
         event = 0
         while event >= 0:
             time, event = heapq.heappop(events)
-            shares[down], now = shares[down] + time - now, time
+            shares[down] = shares[down] + time - now
+            now = time
             if event >= 0:
                 short[event] -= 1
             elif draw.random() < (1 - down / fleet if hours_are_lost else down < fleet):

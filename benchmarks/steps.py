@@ -10,7 +10,8 @@ from benchmarks.goals import MIXED, MOVE, goals_for
 HEADER = ("step", "the case that misses it most", "gap with it", "gap without", "time without / with")
 # Gaps are compared as ratios, and those far below this count as alike.
 FLOOR = 1e-5
-DIVING, TABLE = "diving, within branch and price", "a table of nearby stocks"
+DIVING = "diving, within branch and price"
+TABLE = "a table of nearby stocks"
 TABLE_CASE = "2000x10, mixed targets"  # the table saves time and not gap, so it is judged where it applies
 
 
@@ -19,14 +20,14 @@ def cases(seed: int) -> dict[str, tuple[Any, dict[str, Any]]]:
 
     by_base = {"base_targets": True}
     fleets = {size: mo.generate(*size, seed=seed) for size in ((20, 5), (100, 5), (652, 3), (2000, 10))}
-    fleet, large, small = fleets[100, 5], fleets[2000, 10], mo.generate(4, 3, seed=seed)
+    fleet = fleets[100, 5]
+    large = fleets[2000, 10]
+    small = mo.generate(4, 3, seed=seed)
     plan = mo.solve(fleet, **by_base)
     shelves = fleet.with_values(volume=1, max_volume=0.85 * plan.base_table()["stock"].to_numpy())
-    budget, few, middle = (
-        {"budget": plan.investment},
-        mo.generate(8, 5, seed=seed),
-        mo.generate(20, 10, seed=seed),
-    )
+    budget = {"budget": plan.investment}
+    few = mo.generate(8, 5, seed=seed)
+    middle = mo.generate(20, 10, seed=seed)
     return {
         **{f"{items}x{bases}, base targets": (each, by_base) for (items, bases), each in fleets.items()},
         "100x5, budget": (fleet, budget),
@@ -45,7 +46,8 @@ def _run(scenario: Any, goal: dict[str, Any], without: str | None) -> tuple[floa
     import metricopt as mo
     from metricopt.solvers import strategy
 
-    steps_for, started = strategy.steps_for, time.process_time()
+    steps_for = strategy.steps_for
+    started = time.process_time()
 
     def all_others(*given: Any) -> list[strategy.Step]:
         return [step for step in steps_for(*given) if step.name != without]
@@ -72,5 +74,6 @@ def rows(seed: int) -> Iterator[tuple[str, ...]]:
             name: _run(*case, step) for name, case in every.items() if step != TABLE or name == TABLE_CASE
         }
         name = max(runs, key=lambda name: (runs[name][0] + FLOOR) / (whole[name][0] + FLOOR))
-        (gap, seconds), (gap_without, seconds_without) = whole[name], runs[name]
+        (gap, seconds) = whole[name]
+        (gap_without, seconds_without) = runs[name]
         yield step, name, f"{gap:.4%}", f"{gap_without:.4%}", f"{seconds_without / seconds:.2g}"

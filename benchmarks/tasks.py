@@ -74,7 +74,8 @@ def curve(scenario: mo.Scenario) -> Figures:
     """Ours on all items; the baseline on a sample, scaled up, after a check that it gives the same curve."""
     from benchmarks.baselines import five_stages
 
-    points, count = mo.curve(scenario).points, min(SAMPLE, len(scenario.items))
+    points = mo.curve(scenario).points
+    count = min(SAMPLE, len(scenario.items))
     whole, sample = _timed(
         5,
         lambda: len(mo.curve(scenario).points),

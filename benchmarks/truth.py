@@ -8,7 +8,8 @@ from benchmarks.processes import ROOT
 
 METHODS = ("metric", "vari-metric", "exact")
 HEADER = ("case", "figure", *(f"`{method}`" for method in METHODS), "95% interval")
-PRECISION, NETWORK_PRECISION = 0.002, 0.005
+PRECISION = 0.002
+NETWORK_PRECISION = 0.005
 
 
 def cases() -> Iterator[tuple[str, mo.Scenario, str]]:
@@ -51,7 +52,9 @@ def rows(
 ) -> Iterator[tuple[str, ...]]:
     """Simulated less claimed, system-wide: as a share of backorders, and as a difference of rates."""
     for name, scenario, measure in among():
-        errors, widths, precision = [], [], NETWORK_PRECISION if scenario.is_network else PRECISION
+        errors = []
+        widths = []
+        precision = NETWORK_PRECISION if scenario.is_network else PRECISION
         for method in METHODS:
             plan = mo.solve(scenario, base_targets=True, method=method)
             table = mo.simulate(scenario, plan, seed=seed, precision=precision).table()

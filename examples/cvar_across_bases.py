@@ -26,7 +26,8 @@ model.cvar = pyo.Objective(expr=model.threshold + sum(model.above.values()) / mo
 plans = {}
 for count in (6, 3, 1):
     model.worst_count = count
-    plans[count] = plan = mo.solve_model(model, gap=0.01)
+    plan = mo.solve_model(model, gap=0.01)
+    plans[count] = plan
     print(f"the worst {count} of 6: CVaR {plan.objective:.3f}, no plan has less than {plan.bound:.3f}")
 
 table = pd.DataFrame({f"the worst {count} of 6": plan.base_backorders for count, plan in plans.items()})

@@ -23,10 +23,12 @@ model.shelf = pyo.Constraint(
 model.objective.deactivate()
 model.total_cost = pyo.Objective(expr=model.investment + model.charge * sum(model.is_open.values()))
 
-plans, rows = {}, {}
+plans = {}
+rows = {}
 for charge in (0, 100_000, 200_000, 400_000):
     model.charge = charge
-    plans[charge] = plan = mo.solve_model(model, gap=0.005)
+    plan = mo.solve_model(model, gap=0.005)
+    plans[charge] = plan
     opened = [base for base in scenario.bases if plan.stock[base].any()]
     rows[f"{charge:,}"] = {**plan.site_investment, "charges": charge * len(opened)}
     print(f"charge {charge:>7,}: {', '.join(opened)} open, cost {plan.objective:,.0f}, gap {plan.gap:.2%}")

@@ -56,7 +56,8 @@ def allocation_model(choices: Choices, axes: Axes, *, open_ended: bool = False) 
         (0.4, 1)
     """
     parts = Parts("allocation", choices.items, choices.prices.tolist(), axes)
-    model, first = parts.model, _is_first_level(choices)
+    model = parts.model
+    first = _is_first_level(choices)
     steps = np.flatnonzero(~first).tolist()
     model.depot_is = pyo.Var(range(len(choices.option_item)), within=pyo.Binary)
     model.reaches = pyo.Var(steps, within=pyo.Binary)
@@ -76,7 +77,8 @@ def allocation_model(choices: Choices, axes: Axes, *, open_ended: bool = False) 
     changes = np.where(
         first[:, None], choices.penalties, np.diff(choices.penalties, axis=0, prepend=0)
     ).tolist()
-    items, previous = choices.option_item[choices.option].tolist(), None
+    items = choices.option_item[choices.option].tolist()
+    previous = None
     for choice, (option, base) in enumerate(zip(choices.option.tolist(), choices.base.tolist(), strict=True)):
         variable = model.depot_is[option] if first[choice] else model.reaches[choice]
         if not first[choice]:

@@ -85,7 +85,8 @@ def generate_columns(
     """
     limits = np.asarray(limits, dtype=float)
     groups = np.full(len(limits), -1) if groups is None else groups
-    best, passes = Step(np.asarray(start, dtype=float), -math.inf, False), []
+    best = Step(np.asarray(start, dtype=float), -math.inf, False)
+    passes = []
 
     def run_pass(multipliers: Floats) -> tuple[float, Floats]:
         for group in np.unique(groups[groups >= 0]):
@@ -96,12 +97,14 @@ def generate_columns(
         totals = passes[-1].sum(axis=0)
         return float(totals[0] + multipliers @ (totals[1:] - limits)), multipliers
 
-    reference, radius = 0, 1.0
+    reference = 0
+    radius = 1.0
     starter = _Starter(limits, groups < 0, best.multipliers)
     for number in range(MOST_STARTING_PASSES):
         bound, multipliers = run_pass(starter.multipliers)
         if bound > best.bound:
-            best, reference = Step(multipliers, bound, False), number
+            best = Step(multipliers, bound, False)
+            reference = number
         yield best
         radius, settled = starter.advance(passes[-1].sum(axis=0))
         if settled:
@@ -148,14 +151,16 @@ class _Starter:
     """
 
     def __init__(self, limits: Floats, hard: np.ndarray, start: Floats) -> None:
-        self.multipliers, self._limits = start, limits
+        self.multipliers = start
+        self._limits = limits
         self._steered = hard & (limits > 0) & (start > 0)
         self._elasticity = np.full(len(limits), 0.9)
         self._last: tuple[Floats, Floats, float] | None = None
 
     def advance(self, totals: Floats) -> tuple[float, bool]:
         """Move the multipliers. Returns a radius that should hold the optimum, and whether to stop."""
-        steered, error = self._steered, np.zeros(len(self._limits))
+        steered = self._steered
+        error = np.zeros(len(self._limits))
         error[steered] = np.log(np.maximum(totals[1:][steered] / self._limits[steered], 1e-6))
         # Each row's error counts by its priced usage, so that a row of little cost cannot hold up the stop.
         weights = np.where(steered, self.multipliers * np.maximum(self._limits, totals[1:]), 0.0)
@@ -167,6 +172,7 @@ class _Starter:
             self._elasticity[moved] = np.clip((last_error - error)[moved] / last_step[moved], 0.1, 1.5)
             stalled = last_size < 0.3 and size > 0.6 * last_size
         step = np.clip(error / self._elasticity, -3.5, 3.5)
-        self.multipliers, self._last = self.multipliers * np.exp(step), (error, step, size)
+        self.multipliers = self.multipliers * np.exp(step)
+        self._last = (error, step, size)
         radius = float(np.clip(3 * size, 1e-4, 1.0)) if steered.all() else 0.5
         return radius, stalled or size < 1e-5

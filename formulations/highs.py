@@ -32,14 +32,18 @@ _STATUS = highspy.HighsModelStatus
 
 class _Program:
     def __init__(self, matrix: Matrix) -> None:
-        self.matrix, rows = matrix, matrix.rows
-        self.lower, self.upper = matrix.lower * matrix.row_scale, matrix.upper * matrix.row_scale
-        self.highs = highs = highspy.Highs()
+        self.matrix = matrix
+        rows = matrix.rows
+        self.lower = matrix.lower * matrix.row_scale
+        self.upper = matrix.upper * matrix.row_scale
+        highs = highspy.Highs()
+        self.highs = highs
         highs.silent()
         highs.setOptionValue("threads", 1)
         highs.setOptionValue("small_matrix_value", 1e-12)
         highs.setOptionValue("presolve_rule_off", STALLING_RULES)
-        count, everything = len(matrix.costs), np.arange(len(matrix.costs), dtype=np.int32)
+        count = len(matrix.costs)
+        everything = np.arange(len(matrix.costs), dtype=np.int32)
         highs.addVars(count, matrix.bounds[:, 0], matrix.bounds[:, 1])
         highs.changeColsCost(count, everything, matrix.costs * matrix.cost_scale)
         highs.changeColsIntegrality(count, everything, matrix.integer.astype(np.uint8))
@@ -117,8 +121,10 @@ def solve_matrix(
     if not len(matrix.costs):
         value = matrix.in_own_units(0.0)
         return Outcome("optimal", value, value) if accept(np.zeros(0)) else Outcome("infeasible")
-    program, started = _Program(matrix), time.perf_counter()
-    highs, latest = program.highs, _Latest(matrix.sign * math.inf, -matrix.sign * math.inf)
+    program = _Program(matrix)
+    started = time.perf_counter()
+    highs = program.highs
+    latest = _Latest(matrix.sign * math.inf, -matrix.sign * math.inf)
     highs.setOptionValue("mip_rel_gap", 0.0)
     highs.setOptionValue("mip_abs_gap", limits.absolute_gap * matrix.cost_scale)
     highs.setOptionValue("mip_feasibility_tolerance", 1e-8)
@@ -139,13 +145,16 @@ def solve_matrix(
 
 
 def _run(program: _Program, limits: Limits, accept: Callable[[Floats], bool], latest: _Latest) -> Outcome:
-    highs, in_own_units, stop = program.highs, program.matrix.in_own_units, threading.Event()
+    highs = program.highs
+    in_own_units = program.matrix.in_own_units
+    stop = threading.Event()
     is_mip = bool(program.matrix.integer.any())
 
     def note_progress(event: Any) -> None:
-        found, bound = latest.found, latest.bound = [
-            in_own_units(v) for v in (event.data_out.mip_primal_bound, event.data_out.mip_dual_bound)
-        ]
+        found = in_own_units(event.data_out.mip_primal_bound)
+        bound = in_own_units(event.data_out.mip_dual_bound)
+        latest.found = found
+        latest.bound = bound
         close = math.isfinite(found) and abs(found - bound) <= limits.gap * abs(found)
         event.interrupt(stop.is_set() or close or limits.is_close(found, bound))
 
@@ -157,7 +166,8 @@ def _run(program: _Program, limits: Limits, accept: Callable[[Floats], bool], la
 
     highs.cbMipInterrupt.subscribe(note_progress)
     highs.cbMipImprovingSolution.subscribe(note_solution)
-    bound, is_whole = None, True  # whether the program still holds every plan that was not refused
+    bound = None
+    is_whole = True  # whether the program still holds every plan that was not refused
     for refusals in range(MOST_REFUSALS + 4):
         # The limit is on the object's total time in some versions, and on each run in others.
         highs.setOptionValue("time_limit", max(limits.seconds(), 1e-3))
@@ -166,7 +176,8 @@ def _run(program: _Program, limits: Limits, accept: Callable[[Floats], bool], la
             if (solution := latest.solution) is not None and accept(program.rounded(solution[0])):
                 return Outcome("feasible", in_own_units(solution[1]), bound)
             break
-        status, info = highs.getModelStatus(), highs.getInfo()
+        status = highs.getModelStatus()
+        info = highs.getInfo()
         latest.nodes += max(info.mip_node_count, 0)
         if is_whole:
             if status in (_STATUS.kInfeasible, _STATUS.kUnbounded, _STATUS.kUnboundedOrInfeasible):

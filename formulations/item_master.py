@@ -10,10 +10,12 @@ from scipy import sparse
 from formulations.inputs import Floats, Ints
 
 # The objective and each row are scaled to these sizes, well clear of HiGHS's absolute tolerances.
-OBJECTIVE_SIZE, ROW_SIZE = 1e6, 1e4
+OBJECTIVE_SIZE = 1e6
+ROW_SIZE = 1e4
 LARGEST_ENTRY = 1e14
 # Violation costs for which rows may not be broken at all, and for which only their violation counts.
-STRICT, VIOLATION_ONLY = math.inf, 0.0
+STRICT = math.inf
+VIOLATION_ONLY = 0.0
 _STATUS = highspy.HighsModelStatus
 
 
@@ -30,10 +32,14 @@ class ItemMaster:
     """*Terms* are a SciPy array with the objective in its first row, and then the rows with their `sides`."""
 
     def __init__(self, items: int, sides: Floats, sizes: Floats, variable_terms: Any) -> None:
-        self._items, self._sides, rows = items, sides, len(sides)
+        self._items = items
+        self._sides = sides
+        rows = len(sides)
         self._scale = np.r_[OBJECTIVE_SIZE, np.full(rows, ROW_SIZE)] / sizes
-        self._costs, self._violation_cost = np.zeros(0), math.nan
-        self._highs = highs = highspy.Highs()
+        self._costs = np.zeros(0)
+        self._violation_cost = math.nan
+        highs = highspy.Highs()
+        self._highs = highs
         highs.silent()
         highs.setOptionValue("presolve", "off")
         highs.setOptionValue("small_matrix_value", 1e-12)
@@ -42,18 +48,21 @@ class ItemMaster:
         highs.addRows(len(lower), lower, upper, 0, nothing, nothing, np.zeros(0))
         self._slacks = 2 * rows
         by_slack = np.tile(np.arange(rows, dtype=np.int32), 2), np.repeat([1.0, -1.0], rows)
-        zeros, starts = np.zeros(2 * rows), np.arange(2 * rows, dtype=np.int32)
+        zeros = np.zeros(2 * rows)
+        starts = np.arange(2 * rows, dtype=np.int32)
         highs.addCols(2 * rows, zeros, zeros, zeros, 2 * rows, starts, *by_slack)
         self._variables = variable_terms.shape[1]
         self.add(variable_terms, np.full(self._variables, -1))
 
     def add(self, terms: Any, items: Ints) -> None:
         """Add columns, each of an item's block, or of none where that is -1."""
-        scaled, count = sparse.csr_array(terms.multiply(self._scale[:, None])), len(items)
+        scaled = sparse.csr_array(terms.multiply(self._scale[:, None]))
+        count = len(items)
         scaled.data = np.clip(scaled.data, -LARGEST_ENTRY, LARGEST_ENTRY)
         owned = np.flatnonzero(items >= 0)
         blocks = sparse.csr_array((np.ones(len(owned)), (items[owned], owned)), shape=(self._items, count))
-        rows, costs = sparse.vstack([scaled[1:], blocks], format="csc"), scaled[[0]].toarray()[0]
+        rows = sparse.vstack([scaled[1:], blocks], format="csc")
+        costs = scaled[[0]].toarray()[0]
         self._costs = np.r_[self._costs, costs]
         entries = rows.nnz, rows.indptr[:-1].astype(np.int32), rows.indices.astype(np.int32), rows.data
         counted = costs * (self._violation_cost != VIOLATION_ONLY)
@@ -75,9 +84,11 @@ class ItemMaster:
 
         Returns a word if there is no solution.
         """
-        highs, rows = self._highs, len(self._sides)
+        highs = self._highs
+        rows = len(self._sides)
         if violation_cost != self._violation_cost:
-            self._violation_cost, counts = violation_cost, violation_cost != VIOLATION_ONLY
+            self._violation_cost = violation_cost
+            counts = violation_cost != VIOLATION_ONLY
             slack_cost = (
                 0.0 if violation_cost == STRICT else (violation_cost or 1.0) * OBJECTIVE_SIZE / ROW_SIZE
             )
@@ -97,7 +108,8 @@ class ItemMaster:
         else:
             return "unbounded" if status == _STATUS.kUnbounded else "failed"
         solution = highs.getSolution()
-        values, duals = np.array(solution.col_value), np.array(solution.row_dual)
+        values = np.array(solution.col_value)
+        duals = np.array(solution.row_dual)
         multipliers = np.where(np.abs(duals[:rows]) < 1e-13, 0.0, -duals[:rows])
         multipliers[np.isinf(np.where(multipliers > 0, self._sides[:, 1], self._sides[:, 0]))] = 0.0
         first = self._slacks + self._variables

@@ -19,18 +19,22 @@ class LiveMaster:
     """
 
     def __init__(self, reference: Floats, limits: Floats, groups: Ints, sizes: Floats) -> None:
-        self._reference, self._rows = reference, len(limits)
+        self._reference = reference
+        self._rows = len(limits)
         self._scale = SIZE / sizes
         self._seen: set[tuple[int, bytes]] = set()
-        self._highs = highs = highspy.Highs()
+        highs = highspy.Highs()
+        self._highs = highs
         highs.silent()
         highs.setOptionValue("presolve", "off")
         highs.setOptionValue("simplex_strategy", 4)  # primal: new columns and costs leave the basis feasible
         # Primal simplex can cycle for ever on a degenerate master; `solve` then turns to the dual.
         highs.setOptionValue("simplex_iteration_limit", 200 * (len(reference) + len(limits)) + 2000)
-        blocks, nothing = len(reference), np.zeros(0, dtype=np.int32)
+        blocks = len(reference)
+        nothing = np.zeros(0, dtype=np.int32)
         room = (limits - reference[:, 1:].sum(axis=0)) * self._scale[1:]
-        lower, upper = np.r_[np.full(self._rows, -math.inf), np.ones(blocks)], np.r_[room, np.ones(blocks)]
+        lower = np.r_[np.full(self._rows, -math.inf), np.ones(blocks)]
+        upper = np.r_[room, np.ones(blocks)]
         highs.addRows(len(lower), lower, upper, 0, nothing, nothing, np.zeros(0))
         for sign in (-1.0, 1.0):
             for row in range(self._rows):
@@ -49,14 +53,16 @@ class LiveMaster:
         scaled = (terms[new] - self._reference[new]) * self._scale
         # A column far outside the box is never chosen, and would only harm the numerics.
         tame = np.abs(scaled).max(axis=1, initial=0.0) < 1e9 * SIZE
-        new, scaled = new[tame], scaled[tame]
+        new = new[tame]
+        scaled = scaled[tame]
         self._origins += [(block, number) for block in new.tolist()]
         values = np.column_stack([scaled[:, 1:], np.ones(len(new))])
         rows = np.tile(np.arange(self._rows + 1, dtype=np.int32), (len(new), 1))
         rows[:, -1] += new.astype(np.int32)
         kept = np.abs(values) > 1e-9
         starts = (np.cumsum(kept.sum(axis=1)) - kept.sum(axis=1)).astype(np.int32)
-        lower, upper = np.zeros(len(new)), np.full(len(new), math.inf)
+        lower = np.zeros(len(new))
+        upper = np.full(len(new), math.inf)
         self._highs.addCols(
             len(new), scaled[:, 0], lower, upper, int(kept.sum()), starts, rows[kept], values[kept]
         )
@@ -70,7 +76,8 @@ class LiveMaster:
 
     def solve(self, low: Floats, high: Floats) -> tuple[float, Floats, Floats] | None:
         """The value, the multipliers, and by row +1 or -1 where the box's top or bottom binds."""
-        highs, to_scaled = self._highs, self._scale[0] / self._scale[1:]
+        highs = self._highs
+        to_scaled = self._scale[0] / self._scale[1:]
         slack_columns = np.arange(2 * self._rows, dtype=np.int32)
         highs.changeColsCost(len(slack_columns), slack_columns, np.r_[high * to_scaled, -low * to_scaled])
         highs.run()

@@ -47,10 +47,8 @@ def master_model(blocks: Sequence[Columns], axes: Axes | None = None, *, integer
 def master_in_order(items: Sequence[str], blocks: Sequence[Columns], axes: Axes, *, integer: bool) -> Model:
     """The same with the items in this order, in which a block's need not be neighbours."""
     prices = {item: price for block in blocks for item, price in zip(block.items, block.prices, strict=True)}
-    parts, place = (
-        Parts("master", items, [prices[item] for item in items], axes),
-        {item: i for i, item in enumerate(items)},
-    )
+    parts = Parts("master", items, [prices[item] for item in items], axes)
+    place = {item: i for i, item in enumerate(items)}
     model = parts.model
     index = [(b, column) for b, block in enumerate(blocks) for column in range(len(block.stock))]
     model.weight = pyo.Var(index, within=pyo.Binary if integer else pyo.NonNegativeReals)

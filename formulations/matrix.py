@@ -15,7 +15,8 @@ from formulations.outcome import only_objective
 from formulations.parts import Model
 
 # The largest coefficients are brought to these sizes.
-ROW_SIZE, OBJECTIVE_SIZE = 2.0**10, 2.0**17
+ROW_SIZE = 2.0**10
+OBJECTIVE_SIZE = 2.0**17
 
 
 class NotLinearError(ValueError):
@@ -107,7 +108,8 @@ def compile_model(model: Model) -> Compiled:
         )
     except (InvalidConstraintError, InvalidExpressionError, ValueError) as error:
         raise NotLinearError(f"{error} HiGHS needs a linear model: name another solver.") from error
-    sides, kinds = np.asarray(form.rhs, dtype=float), np.array([int(row[1]) for row in form.rows])
+    sides = np.asarray(form.rhs, dtype=float)
+    kinds = np.array([int(row[1]) for row in form.rows])
     matrix = Matrix(
         costs=form.c.toarray()[0] * sign,
         rows=form.A.tocsr().astype(float),

@@ -14,7 +14,8 @@ Terms = list[tuple[float, Any]]
 
 def linear(terms: Iterable[tuple[float, Any]]) -> Any:
     """The sum of coefficient times variable; a variable of None makes the coefficient a constant."""
-    constant, products = 0.0, []
+    constant = 0.0
+    products = []
     for coefficient, variable in terms:
         if variable is None:
             constant += coefficient
@@ -39,10 +40,13 @@ class Parts:
     def __init__(self, name: str, items: Sequence[str], prices: Sequence[float], axes: Axes) -> None:
         if len(set(items)) < len(items):
             raise ValueError("Each item may appear only once.")
-        self._prices, self._axes = prices, axes
-        self.model = model = pyo.ConcreteModel(name=name)
+        self._prices = prices
+        self._axes = axes
+        model = pyo.ConcreteModel(name=name)
+        self.model = model
         # `items` is a method of every Pyomo block.
-        model.item_names, model.sites = pyo.Set(initialize=list(items)), pyo.Set(initialize=list(axes.sites))
+        model.item_names = pyo.Set(initialize=list(items))
+        model.sites = pyo.Set(initialize=list(axes.sites))
         model.bases = pyo.Set(initialize=list(axes.bases))
         model.penalties = pyo.Set(initialize=list(axes.penalties))
         self.stock: list[list[Terms]] = [[[] for _ in axes.sites] for _ in items]
@@ -73,7 +77,8 @@ class Parts:
                 terms.append(summed[-1])
 
     def finish(self) -> Model:
-        model, axes = self.model, self._axes
+        model = self.model
+        axes = self._axes
         model.stock = pyo.Var(model.item_names, model.sites, within=pyo.NonNegativeReals)
         model.stock_chosen = pyo.Constraint(model.item_names, model.sites)
         spent = []
@@ -88,7 +93,8 @@ class Parts:
             for base, terms in zip(axes.bases, by_base, strict=True)
         }
         model.penalty = pyo.Expression(model.penalties, model.bases, initialize=sums)
-        scale, offset = axes.scale or [1.0] * len(axes.bases), axes.offset or [0.0] * len(axes.bases)
+        scale = axes.scale or [1.0] * len(axes.bases)
+        offset = axes.offset or [0.0] * len(axes.bases)
         first = axes.penalties[0]
         measure = {
             base: offset[j] + scale[j] * model.penalty[first, base] for j, base in enumerate(axes.bases)

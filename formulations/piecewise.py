@@ -90,7 +90,8 @@ def piecewise_model(
         places = range(first_item, first_item + len(curve.items))
         parts.add_column(places, curve.stock[hull[0]].tolist(), curve.penalties[hull[0]].tolist(), None)
         for k, (a, b) in enumerate(itertools.pairwise(hull)):
-            stock, penalties = curve.stock[b] - curve.stock[a], curve.penalties[b] - curve.penalties[a]
+            stock = curve.stock[b] - curve.stock[a]
+            penalties = curve.penalties[b] - curve.penalties[a]
             parts.add_column(places, stock.tolist(), penalties.tolist(), model.segment[c, k])
         first_item += len(curve.items)
     return parts.finish()

@@ -9,7 +9,8 @@ from collections.abc import Callable
 from typing import Any
 
 # How long HiGHS gets to stop by itself, once it is due to.
-GRACE_SECONDS, POLL_SECONDS = 1.5, 0.05
+GRACE_SECONDS = 1.5
+POLL_SECONDS = 0.05
 _ABANDONED = "abandoned HiGHS run"
 
 
@@ -18,7 +19,8 @@ def run_until(highs: Any, is_due: Callable[[], bool], stop: threading.Event) -> 
 
     `is_due` is called from this thread. `stop` is set when it says yes, for HiGHS's callback to act on.
     """
-    thread, deadline = threading.Thread(target=highs.run), None
+    thread = threading.Thread(target=highs.run)
+    deadline = None
     thread.start()
     try:
         while thread.is_alive() and (deadline is None or time.monotonic() < deadline):

@@ -19,7 +19,8 @@ def scaled_copy(matrix: Matrix, *, margin: float = 0.0, own_objective: bool = Fa
     Scaled inequalities are drawn in by `margin`.
     """
     model = pyo.ConcreteModel()
-    model.x, model.row = pyo.Var(range(len(matrix.costs))), pyo.Constraint(range(len(matrix.lower)))
+    model.x = pyo.Var(range(len(matrix.costs)))
+    model.row = pyo.Constraint(range(len(matrix.lower)))
     x = list(model.x.values())
     for variable, (least, most), whole in zip(
         x, matrix.bounds.tolist(), matrix.integer.tolist(), strict=True
@@ -27,13 +28,15 @@ def scaled_copy(matrix: Matrix, *, margin: float = 0.0, own_objective: bool = Fa
         variable.domain = pyo.Integers if whole else pyo.Reals
         variable.bounds = (least, most)
 
-    rows, of_entry = matrix.rows, matrix.row_of_entry
+    rows = matrix.rows
+    of_entry = matrix.row_of_entry
     most_moved = np.abs(rows.data) * np.minimum(np.abs(matrix.bounds).max(axis=1), 1e30)[rows.indices]
     is_noise = most_moved < SMALLEST_SHARE * matrix.largest[of_entry]
     data = np.where(is_noise, 0.0, rows.data * matrix.row_scale[of_entry]).tolist()
     drawn_in = margin * (matrix.awkward & (matrix.lower < matrix.upper))
     sides = np.column_stack([matrix.lower, matrix.upper]) * matrix.row_scale[:, None]
-    columns, starts = rows.indices.tolist(), rows.indptr.tolist()
+    columns = rows.indices.tolist()
+    starts = rows.indptr.tolist()
     for r, (lower, upper) in enumerate((sides + np.outer(drawn_in, [1, -1])).tolist()):
         body = linear((data[k], x[columns[k]]) for k in range(starts[r], starts[r + 1]))
         model.row[r] = (

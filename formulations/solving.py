@@ -91,14 +91,16 @@ def write_model(model: Model, path: str | Path) -> None:
     if kind not in ("lp", "mps"):
         raise ValueError(f"Cannot tell the format of {path}. End the name in .lp or .mps.")
     check_domains(model)
-    sense, originals = only_objective(model).sense, ComponentMap()
+    sense = only_objective(model).sense
+    originals = ComponentMap()
     try:
         compiled = compile_model(model)
     except (NotLinearError, InfeasibleConstraintException):
         written = model
     else:
         written = scaled_copy(compiled.matrix, own_objective=True)
-        written.name, originals[written.objective] = model.name, only_objective(model)
+        written.name = model.name
+        originals[written.objective] = only_objective(model)
         originals.update(zip(written.x.values(), compiled.variables, strict=True))
         originals.update(zip(written.row.values(), compiled.constraints, strict=True))
     label = _labeler()

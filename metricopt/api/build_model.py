@@ -103,7 +103,8 @@ def build_model(
         )
     solved = None if complete else search_for(translation, Effort(), "auto", problem=translation.problem())
     if solved and scenario.is_network:
-        model, choices = family_master(solved, axes_for(translation)), None
+        model = family_master(solved, axes_for(translation))
+        choices = None
     else:
         model, choices = open_model(translation, formulation, solved)
     model.restriction = None if complete else RESTRICTIONS[formulation]

@@ -69,7 +69,8 @@ def compare(
     """
     scenario = as_scenario(scenario)
     keywords = GoalKeywords(**goal, owned="keep", stock=stock)
-    in_place, moved = keywords.resolve(scenario), replace(keywords, owned="move").resolve(scenario)
+    in_place = keywords.resolve(scenario)
+    moved = replace(keywords, owned="move").resolve(scenario)
     moved = replace(moved, constraints=in_place.constraints)  # an iterator of them can be read only once
     assert in_place.held is not None
     save = saver(out, scenario, stock, kind="study")

@@ -70,7 +70,8 @@ def curve(
         (True, True)
     """
     keywords = GoalKeywords.among(locals())
-    scenario, to_goal = as_scenario(scenario), bool(keywords.given)
+    scenario = as_scenario(scenario)
+    to_goal = bool(keywords.given)
     # The whole curve has no goal. Any budget poses the same trade-off.
     goal = (keywords if to_goal else replace(keywords, budget=0.0)).resolve(scenario)
     save = saver(out, scenario, stock, kind="study")

@@ -56,7 +56,8 @@ def diff(
     if scenario is None and method is not DEFAULT_METHOD:
         raise InputError(Fault("A method is given, but no scenario to evaluate in", "Add --scenario."))
     common = None if scenario is None else as_scenario(scenario)
-    notes, inputs = list(common.warnings if common else ()), list[Path]()
+    notes = list(common.warnings if common else ())
+    inputs = list[Path]()
     first, last = (
         _snapshot(given, label, common, method, notes, inputs)
         for given, label in ((before, "before"), (after, "after"))
@@ -70,7 +71,8 @@ def _snapshot(
     """Adds what is to be said of the plan to `notes`, and the files that it read to `inputs`."""
     descriptions: dict[str, str] = {}
     if isinstance(given, str | os.PathLike):
-        label, (file, name) = os.fspath(given), result_file(given)
+        label = os.fspath(given)
+        (file, name) = result_file(given)
         inputs.append(file or Path(given))
         if file and (name or scenario is None):
             given, descriptions = read_stored_plan(file, name)

@@ -54,6 +54,7 @@ def evaluate(
     scenario = as_scenario(scenario)
     several = measure if isinstance(measure, Iterable) and not isinstance(measure, str) else [measure]
     own = [resolved for resolved in map(resolve_measure, several) if isinstance(resolved, Measure)]
-    levels, save = as_stock(scenario, stock), saver(out, scenario, stock)
+    levels = as_stock(scenario, stock)
+    save = saver(out, scenario, stock)
     pipelines = build_pipelines(scenario, method_of(scenario, method))
     return save(checked(against_targets(pipelines, levels, own), pipelines, own))

@@ -25,7 +25,8 @@ from metricopt.solvers.two_echelon.changed.shadow_prices import shadow_prices
 from metricopt.solvers.two_echelon.core import supply_of
 
 # Where our own search follows, the model as it stands gets this share of the time, and HiGHS so many nodes.
-SHARE_OF_TIME, NODES = 0.5, 200
+SHARE_OF_TIME = 0.5
+NODES = 200
 NO_PLAN = "The solver stopped with no whole-numbered plan that meets every constraint."
 
 
@@ -73,7 +74,8 @@ def _solve(model: Model, origin: Origin, solver: Any, effort: Effort, *, is_firs
 
 
 def _over_all_plans(model: Model, origin: Origin, read: ReadModel, solver: Any, effort: Effort) -> Finding:
-    translation, theirs = origin.translation, None
+    translation = origin.translation
+    theirs = None
     plans = [] if origin.solved is None or origin.solved.stock is None else [origin.solved.stock]
     is_allocation = origin.choices is not None
     if not (_is_ours(solver) and is_allocation):
@@ -114,7 +116,8 @@ def _over_all_plans(model: Model, origin: Origin, read: ReadModel, solver: Any, 
 
 def _goal_factors(model: Model, origin: Origin, problem: ChangedProblem) -> Floats:
     """The goal's own multipliers on those of its rows that remain, as a place to start."""
-    factors, solved = np.r_[1.0, np.zeros(len(problem.sides))], origin.solved
+    factors = np.r_[1.0, np.zeros(len(problem.sides))]
+    solved = origin.solved
     if solved is not None and solved.multipliers is not None:
         by_name = dict(zip((row.name for row in solved.problem.rows), solved.multipliers, strict=True))
         for place, row in enumerate(problem.read.constraints[r] for r in problem.read_rows):
@@ -145,7 +148,8 @@ def _as_it_stands(model: Model, origin: Origin, solver: Any, effort: Effort) -> 
     """For changes that pricing cannot follow. Only HiGHS on a complete model then proves anything."""
     is_checked = not _is_ours(solver) and not model.restriction
     outcome = _solve(model, origin, solver, effort, is_first=is_checked)
-    proof, warnings = outcome if _is_ours(solver) else None, []
+    proof = outcome if _is_ours(solver) else None
+    warnings = []
     if is_checked:
         try:
             trial = model.clone()
@@ -182,5 +186,6 @@ def _holds_in_truth(model: Model, origin: Origin) -> bool:
         return False
     if origin.choices is not None:
         set_allocation(model, origin.choices, stock)
-    trusted, exact = origin.own_parts - {"goal"}, origin.own_parts - {"excess"}
+    trusted = origin.own_parts - {"goal"}
+    exact = origin.own_parts - {"excess"}
     return _meets_goal(model, origin, stock) and rows_hold(model, trusted, exact)

@@ -74,13 +74,15 @@ def redistribute(
         >>> plan.backorders < mo.evaluate(scenario, held).backorders
         True
     """
-    scenario, chosen = as_scenario(scenario), resolve_measure(measure)
+    scenario = as_scenario(scenario)
+    chosen = resolve_measure(measure)
     held, totals = held_and_totals(scenario, stock)
     targets = base_targets_of(scenario, base_targets, chosen)
     goal = Goal(
         chosen, base_targets=targets, totals=totals, held=held, constraints=constraints_of(constraints)
     )
-    effort, save = effort_of(gap, time_limit), saver(out, scenario, stock)
+    effort = effort_of(gap, time_limit)
+    save = saver(out, scenario, stock)
     return save(
         solve_goal(build_pipelines(scenario, method_of(scenario, method)), goal, effort, solver, progress)
     )

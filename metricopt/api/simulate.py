@@ -68,7 +68,8 @@ def simulate(
         ['metric', 'vari-metric', 'exact']
     """
     scenario = as_scenario(scenario)
-    levels, save = as_stock(scenario, stock), saver(out, scenario, stock, kind="study")
+    levels = as_stock(scenario, stock)
+    save = saver(out, scenario, stock, kind="study")
     pipelines = build_pipelines(scenario, method_of(scenario, method))
     each = [replace(pipelines, method=name) for name in pipelines.methods]
     each = [

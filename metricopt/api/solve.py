@@ -102,7 +102,8 @@ def solve(
     scenario = as_scenario(scenario)
     goal = keywords.resolve(scenario)
     first = None if start is None else as_stock(scenario, start)
-    rate, effort = number("holding_rate", holding_rate), effort_of(gap, time_limit)
+    rate = number("holding_rate", holding_rate)
+    effort = effort_of(gap, time_limit)
     save = saver(out, scenario, stock, start)
     plan = solve_goal(
         build_pipelines(scenario, method_of(scenario, method)), goal, effort, solver, progress, first

@@ -64,8 +64,10 @@ def solve_model(
         raise InputError(
             Fault("This model does not come from build_model", "Solve it with formulations.solve.")
         )
-    translation, effort = origin.translation, effort_of(gap, time_limit)
-    save, clock = saver(out, translation.scenario), effort.clock
+    translation = origin.translation
+    effort = effort_of(gap, time_limit)
+    save = saver(out, translation.scenario)
+    clock = effort.clock
     with clock.catching_interrupt(), as_input_errors():
         finding = search_model(model, origin, solver, effort)
     plan = _with_objective(model, origin, _with_prices(model, origin, finding), finding.bound)
@@ -83,12 +85,15 @@ def solve_model(
 
 def _with_prices(model: Model, origin: Origin, finding: Finding) -> Plan:
     """The loaded solution as a plan, with the user's rows among its constraints."""
-    translation, slope = origin.translation, 1.0
-    is_goal, goal = has_goal_objective(model), translation.goal
+    translation = origin.translation
+    slope = 1.0
+    is_goal = has_goal_objective(model)
+    goal = translation.goal
     if is_goal and goal.optimises_measure and goal.multiplier is None and translation.reading.is_product:
         # The multipliers are on the logarithm, and the slope of exp(-x) is exp(-x).
         slope = translation.problem().in_own_units(only_objective(model)())
-    of_goal, own_rows = {}, []
+    of_goal = {}
+    own_rows = []
     for row, price in finding.shadow_prices:
         if is_goal_row(model, row):
             of_goal[row.index()] = slope * price
@@ -105,15 +110,19 @@ def _with_prices(model: Model, origin: Origin, finding: Finding) -> Plan:
 
 
 def _with_objective(model: Model, origin: Origin, plan: Plan, bound: float | None) -> Plan:
-    translation, objective = origin.translation, only_objective(model)
-    name, value = objective.name, objective()
+    translation = origin.translation
+    objective = only_objective(model)
+    name = objective.name
+    value = objective()
     if bound is not None and ((value - bound) * objective.sense <= RESOLUTION * abs(value)):
         bound = value
     if has_goal_objective(model):
-        own_units, closed = translation.problem().in_own_units, bound == value
+        own_units = translation.problem().in_own_units
+        closed = bound == value
         name, value = objective_of(translation, plan)
         if translation.is_mean_of_products and translation.goal.target is None:
-            name, value = f"geometric_mean_{name}", own_units(objective())
+            name = f"geometric_mean_{name}"
+            value = own_units(objective())
         # Past its listed levels the model can flatter a measure of the user's.
         closed = closed and math.isclose(value, own_units(objective()), rel_tol=1e-7, abs_tol=1e-9)
         if bound is not None:

@@ -74,7 +74,8 @@ def validate(
         >>> mo.validate(mo.generate(3, 2), backorders=0.5).passed
         True
     """
-    scenario, keywords = as_scenario(scenario), GoalKeywords(**goal)
+    scenario = as_scenario(scenario)
+    keywords = GoalKeywords(**goal)
     whole_curve = not keywords.given
     asked = (replace(keywords, budget=0.0) if whole_curve else keywords).resolve(scenario)
     count = int(number("points", points, 1) or 1)

@@ -53,7 +53,10 @@ class Trial:
     """Collects runs, checks and the MIP's log, and ends in a `Validation`."""
 
     def __init__(self, pipelines: Pipelines, gap: float | None, time_limit: float | None, cold: bool) -> None:
-        self.pipelines, self._gap, self._time_limit, self._cold = pipelines, gap, time_limit, cold
+        self.pipelines = pipelines
+        self._gap = gap
+        self._time_limit = time_limit
+        self._cold = cold
         self.log: list[str] = []
         self.amounts: dict[str, float] = {}  # by label, the goal's budget or target
         self._unproved: list[str] = []
@@ -108,7 +111,8 @@ class Trial:
             self._objective_name = plan.objective_name or ""
             objective, bound = (problem.in_own_units(v) for v in (search.value, search.proved_bound))
             if not one_row:
-                objective, bound = plan.objective or 0.0, plan.bound or 0.0
+                objective = plan.objective or 0.0
+                bound = plan.bound or 0.0
             multiplier = _multiplier(search) if one_row and solver == "marginal" else None
             self._note(
                 label,
@@ -146,7 +150,8 @@ class Trial:
             return None
         self.amounts[label] = goal.budget if goal.budget is not None else goal.target or 0.0
         plan, marginal = self.run("marginal", translation, label)
-        problem, multiplier = marginal.problem, _multiplier(marginal)
+        problem = marginal.problem
+        multiplier = _multiplier(marginal)
         stock = plan._performance.stock
         (value, dual), seconds = _timed(lambda: solve_hull_program(problem, stock, multiplier))
         self._note(label, "piecewise-lp", seconds, problem.in_own_units(value), multiplier=dual)
@@ -186,13 +191,15 @@ class Trial:
         return marginal
 
     def several_rows(self, translation: Translation) -> None:
-        label, plans = "base targets" if translation.goal.base_targets else "goal", {}
+        label = "base targets" if translation.goal.base_targets else "goal"
+        plans = {}
         problem = translation.problem()
         if has_greedy(problem):
             stock, seconds = _timed(lambda: greedy_plan(problem))
             greedy = plan_at(translation, stock)
             if all(target.met for target in greedy.targets):
-                plans["greedy"] = greedy = replace(greedy, objective=objective_of(translation, greedy)[1])
+                greedy = replace(greedy, objective=objective_of(translation, greedy)[1])
+                plans["greedy"] = greedy
                 self._note(label, "greedy", seconds, greedy.objective or 0.0, investment=greedy.investment)
         plans["column-generation"], search = self.run("column-generation", translation, label)
         plans["mip"] = self.run("mip", translation, label, search.stock)[0]
@@ -211,7 +218,8 @@ class Trial:
         met = all(target.met for plan in plans.values() for target in plan.targets)
         self._check("Every plan meets every target", met, label)
         if "greedy" in values:
-            ours, theirs = values["column-generation"], values["greedy"]
+            ours = values["column-generation"]
+            theirs = values["greedy"]
             self._check(
                 "Column generation is no worse than the greedy",
                 ours <= theirs + (self._gap or 0) * ours,
@@ -224,8 +232,10 @@ class Trial:
         """Every solver that applies, on the problem that separates by family."""
         from metricopt.solvers.network.master import solve_master
 
-        translation, label = Translation(self.pipelines, goal), _label(goal)
-        problem, searches = translation.problem(), dict[str, tuple[Search, float]]()
+        translation = Translation(self.pipelines, goal)
+        label = _label(goal)
+        problem = translation.problem()
+        searches = dict[str, tuple[Search, float]]()
         if has_greedy(problem):
             greedy = Search(problem, effort_of(None, None))
             meets, seconds = _timed(lambda: greedy.offer(family_greedy_plan(problem)))
@@ -251,7 +261,8 @@ class Trial:
         plans = {}
         for solver, (search, seconds) in searches.items():
             assert search.stock is not None
-            plan = plans[solver] = plan_at(translation, search.stock)
+            plan = plan_at(translation, search.stock)
+            plans[solver] = plan
             bound = None if search.multipliers is None else problem.in_own_units(search.proved_bound)
             value = problem.in_own_units(search.value)
             self._note(
@@ -299,7 +310,8 @@ class Trial:
         differences = pd.DataFrame(
             self._differences, columns=["goal", "solver", "item", "total_stock", "mip_total_stock"]
         )
-        scenario, warnings = self.pipelines.scenario, [*self.pipelines.demand.warnings, *translation.warnings]
+        scenario = self.pipelines.scenario
+        warnings = [*self.pipelines.demand.warnings, *translation.warnings]
         if translation.is_mean_of_products and (runs["solver"] == "marginal").any():
             warnings.append(
                 "The comparison is on the geometric mean over the bases, which separates by item."

@@ -126,7 +126,8 @@ class GoalOptions:
     def keywords(self) -> dict[str, Any]:
         from metricopt.solvers.side_constraints import SideConstraint
 
-        keywords, constraints = asdict(self), []
+        keywords = asdict(self)
+        constraints = []
         for group, amount in pairs("--group-budget", keywords.pop("group_budget"), "GROUP=AMOUNT").items():
             try:
                 limit = read_number(amount, "money")
@@ -164,7 +165,8 @@ def with_groups(command: Callable[..., None]) -> Callable[..., None]:
     """Show Typer each group's fields as options of the command."""
     own = inspect.signature(command).parameters.values()
     groups: dict[str, Any] = {p.name: p.annotation for p in own if is_dataclass(p.annotation)}
-    keyword, empty = inspect.Parameter.KEYWORD_ONLY, inspect.Parameter.empty
+    keyword = inspect.Parameter.KEYWORD_ONLY
+    empty = inspect.Parameter.empty
     flat = []
     for parameter in own:
         if parameter.name not in groups:

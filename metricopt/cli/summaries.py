@@ -49,7 +49,8 @@ def table(frame: pd.DataFrame, most: int = MOST_ROWS, *, named_by_user: bool = F
             else []
         ):
             cells.insert(0, printable(name) if named_by_user else spoken(name))
-            width, is_text = max(map(cell_len, cells)), any(isinstance(value, str) for value in values)
+            width = max(map(cell_len, cells))
+            is_text = any(isinstance(value, str) for value in values)
             pads = [" " * (width - cell_len(cell)) for cell in cells]
             columns.append(
                 [cell + pad if is_text else pad + cell for cell, pad in zip(cells, pads, strict=True)]
@@ -83,7 +84,8 @@ def show(result: Any) -> None:
 @show.register
 def _plan(plan: Plan) -> None:
     summary(plan)
-    bases, measure = plan.base_table(), plan._measure
+    bases = plan.base_table()
+    measure = plan._measure
     usual = ("fill_rate", "waiting_time", "availability") if plan.goal is None else ()
     shown = {
         "stock",
@@ -120,7 +122,8 @@ def _plan(plan: Plan) -> None:
     paragraph(f"By {plan.method}: {', '.join(listed)}.")
     if plan.neighbour:
         other = plan.neighbour
-        value, spent = number(other.measures[measure]), money(other.investment, plan.scenario.currency)
+        value = number(other.measures[measure])
+        spent = money(other.investment, plan.scenario.currency)
         paragraph(f"The neighbouring efficient point has {spoken(measure)} {value} for {spent}.")
 
 
@@ -137,7 +140,8 @@ def _network(plan: Plan) -> None:
 @show.register
 def _curve(curve: Curve) -> None:
     paragraph(curve.summary)
-    points, spent = curve.points, curve.points["investment"].to_numpy()
+    points = curve.points
+    spent = curve.points["investment"].to_numpy()
     if len(points) > MOST_ROWS:
         rows = np.searchsorted(spent, np.linspace(spent[0], spent[-1], 16)).clip(max=len(points) - 1)
         points = points.iloc[np.unique(rows), :3]
@@ -167,9 +171,11 @@ def _units_to_buy(comparison: Comparison) -> None:
 @show.register
 def _explanation(explanation: Explanation) -> None:
     summary(explanation)
-    scenario, chosen = explanation.scenario, explanation._chosen
+    scenario = explanation.scenario
+    chosen = explanation._chosen
     if len(chosen) < len(scenario.items) or len(chosen) == 1:
-        rows, measure = explanation.stock_table(), spoken(explanation.measure)
+        rows = explanation.stock_table()
+        measure = spoken(explanation.measure)
         for item, own in islice(rows.groupby("item", sort=False), MOST_ITEMS):
             for way, title in (("more", "One more"), ("less", "One less")):
                 names = {

@@ -12,7 +12,8 @@ if TYPE_CHECKING:
     from metricopt.results.plan import Progress
 
 # Work shorter than this shows no progress; a log file gets a line at this longer interval.
-QUIET_SECONDS, LOG_SECONDS = 0.5, 5.0
+QUIET_SECONDS = 0.5
+LOG_SECONDS = 5.0
 
 
 def printable(text: str) -> str:
@@ -46,7 +47,8 @@ def live_line(output: Output) -> Iterator[Callable[["Progress"], None] | None]:
 
     from metricopt.kernels.compiler import compile_watch
 
-    console, logged = Console(stderr=True), 0.0
+    console = Console(stderr=True)
+    logged = 0.0
     live = Live(console=console, transient=True, auto_refresh=False, redirect_stdout=False)
 
     def show(moment: "Progress") -> None:

@@ -39,7 +39,8 @@ def common_ratio(history: Floats, *, slope: bool) -> tuple[float, float]:
         options={"xatol": 0.01},
     ).x
     sharp[sharp] = pilot.integrated(np.exp(rough), 0)[1] > _SHARP_CURVATURE
-    likelihood, typical = _marginal_likelihood(history, sharp), float(np.nanmean(history))
+    likelihood = _marginal_likelihood(history, sharp)
+    typical = float(np.nanmean(history))
 
     def parameters(point: Floats) -> tuple[float, float]:
         return float(np.exp(point[0])), float(np.expm1(point[1]) / typical) if slope else 0.0
@@ -57,15 +58,18 @@ def common_ratio(history: Floats, *, slope: bool) -> tuple[float, float]:
 def own_ratios(history: Floats) -> Floats:
     """One ratio for each row, by golden-section search on all at once. Every row must show spread."""
     rows = Histories(history)
-    near, far = np.zeros(len(history)), np.full(len(history), _MOST_LOG_RATIO)
+    near = np.zeros(len(history))
+    far = np.full(len(history), _MOST_LOG_RATIO)
     best = _GOLDEN * far
     best_height = rows.integrated(np.exp(best), 0)[0]
     while abs(far[0] - near[0]) > 1e-4:
         trial = far + _GOLDEN * (near - far)
         trial_height = rows.integrated(np.exp(trial), 0)[0]
         better = trial_height > best_height
-        near, far = np.where(better, near, far), np.where(better, best, trial)
-        best, best_height = np.where(better, trial, best), np.maximum(trial_height, best_height)
+        near = np.where(better, near, far)
+        far = np.where(better, best, trial)
+        best = np.where(better, trial, best)
+        best_height = np.maximum(trial_height, best_height)
     return np.where(best < 1e-3, 1.0, np.exp(best))
 
 
@@ -75,7 +79,8 @@ def _marginal_likelihood(history: Floats, sharp: Bools) -> Callable[[float, floa
     That distribution is a mixture of narrow normal bumps (after Kiefer and Wolfowitz, 1956). Rows whose
     likelihood is `sharp` are too narrow for a grid, and are integrated at their peaks.
     """
-    peaked, broad = Histories(history[sharp]), Histories(history[~sharp])
+    peaked = Histories(history[sharp])
+    broad = Histories(history[~sharp])
     least = np.log(0.01 / history.shape[1])
     centres = np.arange(least, np.log(np.nanmax(history) + 1) + 1, _BUMP_WIDTH)
     grid = np.arange(least - 1, broad.log_means.max(initial=0) + 5, _GRID_STEP)

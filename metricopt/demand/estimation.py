@@ -28,7 +28,8 @@ from metricopt.scenario.recorded_demand import blanks_warning
 RatioModel = Literal["pooled", "slope", "item"]
 
 # With a half-life, the ratio is fitted to so many of them, and to no fewer periods than this.
-_HALF_LIVES_FITTED, _LEAST_PERIODS_FITTED = 4, 12
+_HALF_LIVES_FITTED = 4
+_LEAST_PERIODS_FITTED = 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -127,7 +128,8 @@ def estimate_demand(
             "Add history.csv, with a column of demand for each period, or rows of item, date and quantity"
         )
         raise InputError(Fault("the scenario has no demand history to estimate from", remedy))
-    record, patterns = history_record(scenario, history, half_life), find_patterns(history)
+    record = history_record(scenario, history, half_life)
+    patterns = find_patterns(history)
     untreated = patterns
     if trim_late_starts:
         history = np.where(np.arange(history.shape[1]) < patterns.idle_at_start[:, None], np.nan, history)
@@ -313,7 +315,8 @@ def _warnings(scenario: Scenario, history: Floats, evidence: Evidence) -> tuple[
 
 def _history_warnings(scenario: Scenario, patterns: Patterns, half_life: float | None) -> list[str]:
     assert scenario.history is not None
-    history, labels = scenario.history, period_labels(scenario)
+    history = scenario.history
+    labels = period_labels(scenario)
     suggested = None if half_life else max(round(len(labels) / 12), 1) * scenario.history_period
     # The scenario has warned of the items whose rates are means of the history.
     rows = ~scenario._provenance.from_history

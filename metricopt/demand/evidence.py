@@ -89,7 +89,8 @@ def period_labels(scenario: Scenario) -> list[str]:
 
 def history_record(scenario: Scenario, history: Floats, half_life: float | None) -> dict[str, Any]:
     """What was read, as `Estimate.history` has it."""
-    labels, listed = period_labels(scenario), ~np.isnan(history).all(axis=1)
+    labels = period_labels(scenario)
+    listed = ~np.isnan(history).all(axis=1)
     return {
         "periods": len(labels),
         "first": labels[0],

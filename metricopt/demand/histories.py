@@ -36,7 +36,8 @@ class Histories:
         Rows must have some demand. `log_means` is left at the peaks.
         """
         alphas = np.broadcast_to(alpha, self.log_means.shape)
-        heights, curvatures = np.zeros(len(alphas)), np.zeros(len(alphas))
+        heights = np.zeros(len(alphas))
+        curvatures = np.zeros(len(alphas))
         moving = np.ones(len(alphas), dtype=bool)
         for _ in range(100):
             if not moving.any():

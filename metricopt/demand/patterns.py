@@ -12,7 +12,8 @@ from metricopt.scenario.names import listing
 # The share of all findings of one kind that may be chance, however many items there are.
 _FALSE_ALARMS = 0.01
 # A wild cell has at least so many units, and so many times those of every ordinary cell of its item.
-_WILD_UNITS, _WILD_FACTOR = 10, 3
+_WILD_UNITS = 10
+_WILD_FACTOR = 3
 _MOST_WILD_CELLS = 3
 # A trend is worth a warning if the latest level differs from the mean by this share.
 _LEAST_CHANGE = 0.15
@@ -47,7 +48,8 @@ def find_patterns(history: Floats) -> Patterns:
     wild = _wild_cells(history)
     calm = np.where(wild, np.nan, history)
     ratio = _usual_ratio(calm, 0.5)
-    start, end = _idle_periods(calm, ratio), _idle_periods(calm[:, ::-1], ratio)
+    start = _idle_periods(calm, ratio)
+    end = _idle_periods(calm[:, ::-1], ratio)
     steady = calm[(start == 0) & (end == 0)]
     trend = np.full(len(history), np.nan)
     trend[(start == 0) & (end == 0)] = _trends(steady)
@@ -80,14 +82,18 @@ def _wild_cells(history: Floats) -> Bools:
     """Cells far above the rest of their row, even for demand twice as lumpy as that of most items."""
     from scipy.special import betainc
 
-    lumpy, chance = _usual_ratio(history, 0.9), _FALSE_ALARMS / max(history.size, 1)
-    rest, wild = history.copy(), np.zeros(history.shape, bool)
+    lumpy = _usual_ratio(history, 0.9)
+    chance = _FALSE_ALARMS / max(history.size, 1)
+    rest = history.copy()
+    wild = np.zeros(history.shape, bool)
     rows = np.arange(len(history))
     for removed in range(1, _MOST_WILD_CELLS + 1):
         top = np.nan_to_num(rest, nan=-1).argmax(axis=1)
-        units, rest[rows, top] = rest[rows, top], np.nan
+        units = rest[rows, top]
+        rest[rows, top] = np.nan
         count, mean, ratio = _moments(rest)
-        ratio, mean = 2 * np.maximum(ratio, lumpy), mean + 1 / np.maximum(count, 1)
+        ratio = 2 * np.maximum(ratio, lumpy)
+        mean = mean + 1 / np.maximum(count, 1)
         tail = betainc(units, mean / (ratio - 1), 1 - 1 / ratio)  # of the negative binomial
         least = np.maximum(_WILD_UNITS, _WILD_FACTOR * np.nan_to_num(rest).max(axis=1))
         found = (units >= least) & (tail < chance) & (count >= 4 * removed - 2)
@@ -107,7 +113,8 @@ def _idle_periods(history: Floats, usual_ratio: float) -> Ints:
     from scipy.special import gammaln
 
     first = (history > 0).argmax(axis=1)
-    count, busy = np.count_nonzero(~np.isnan(history), axis=1), (history > 0).sum(axis=1)
+    count = np.count_nonzero(~np.isnan(history), axis=1)
+    busy = (history > 0).sum(axis=1)
     active, mean, ratio = _moments(np.where(np.arange(history.shape[1]) < first[:, None], np.nan, history))
     # The chance that all the busy periods, or all the batches of demand, fall in the active part.
     by_periods = (

@@ -62,13 +62,15 @@ def _gauss_rule(values: Floats, probabilities: Floats, count: int) -> tuple[Floa
     mean = (values * probabilities).sum(axis=1, keepdims=True)
     centred = values / mean - 1
     jacobi = np.zeros((len(values), count, count))
-    previous, current = np.zeros_like(values), np.sqrt(probabilities)
+    previous = np.zeros_like(values)
+    current = np.sqrt(probabilities)
     for k in range(count):
         following = centred * current - jacobi[:, k, k - 1, None] * previous
         jacobi[:, k, k] = np.einsum("ij,ij->i", following, current)
         if k + 1 < count:
             following -= jacobi[:, k, k, None] * current
             jacobi[:, k + 1, k] = np.linalg.norm(following, axis=1)
-            previous, current = current, following / jacobi[:, k + 1, k, None]
+            previous = current
+            current = following / jacobi[:, k + 1, k, None]
     nodes, vectors = np.linalg.eigh(jacobi)
     return np.maximum(nodes + 1, 0) * mean, vectors[:, 0, :] ** 2

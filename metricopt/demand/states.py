@@ -45,7 +45,8 @@ def demand_states(scenario: Scenario) -> DemandStates:
     if isinstance(scenario.bias, str):
         bias, warnings = fitted_bias(observed, scenario.initial_estimate * exposure)
     else:
-        bias, warnings = float(scenario.bias), ()
+        bias = float(scenario.bias)
+        warnings = ()
     prior_mean = bias * scenario.initial_estimate
     blocks = [*_given_states(scenario, bias, observed, exposure), *_gamma_states(scenario, prior_mean)]
 
@@ -53,10 +54,12 @@ def demand_states(scenario: Scenario) -> DemandStates:
     for items, rates, _ in blocks:
         counts[items] = rates.shape[1]
     start = np.concatenate([[0], np.cumsum(counts)])
-    rate, probability = np.repeat(prior_mean, counts), np.ones(start[-1])
+    rate = np.repeat(prior_mean, counts)
+    probability = np.ones(start[-1])
     for items, rates, probabilities in blocks:
         places = start[items, None] + np.arange(rates.shape[1])
-        rate[places], probability[places] = rates, probabilities
+        rate[places] = rates
+        probability[places] = probabilities
 
     # Without data the mean is the initial estimate exactly, not to the quadrature's last digits.
     mean = np.add.reduceat(rate * probability, start[:-1])
@@ -77,7 +80,8 @@ def demand_states(scenario: Scenario) -> DemandStates:
 
 def _given_states(scenario: Scenario, bias: float, observed: Floats, exposure: Floats) -> Iterator[_Block]:
     for item, (values, prior) in scenario.demand_states.items():
-        rates, weights = bias * values[prior > 0], prior[prior > 0]
+        rates = bias * values[prior > 0]
+        weights = prior[prior > 0]
         if exposure[item] > 0 and rates.any():
             slope = scenario.variance_to_mean_slope * scenario.period
             ratios = scenario.variance_to_mean[item] + slope * rates
@@ -100,9 +104,11 @@ def _pipelines(scenario: Scenario) -> tuple[Floats, Floats]:
 
     Of several repair states, each pipeline is taken at its longest.
     """
-    least, most = scenario.base_repair_fraction.copy(), scenario.base_repair_fraction.copy()
+    least = scenario.base_repair_fraction.copy()
+    most = scenario.base_repair_fraction.copy()
     for item, (fractions, _) in scenario.repair_states.items():
-        least[item], most[item] = fractions.min(), fractions.max()
+        least[item] = fractions.min()
+        most[item] = fractions.max()
     local = np.maximum(*(r * scenario.base_repair_time + (1 - r) * scenario.ship_time for r in (least, most)))
     away = scenario.depot_repair_time + scenario.condemnation_fraction * scenario.procurement_interval
     at_depot = scenario.activity * (1 - least) * away[:, None]

@@ -23,7 +23,8 @@ _LARGE_TEXT = 2**24
 
 def read_delimited(text: str, source: str, recognise: Recogniser) -> Grid:
     if hint := re.match(r'"?sep=(.)"?[ \t,;]*(?=[\r\n])', text, re.IGNORECASE):
-        separator, text = hint[1], text[hint.end() :]
+        separator = hint[1]
+        text = text[hint.end() :]
     else:
         separator = _find_separator(text[:_SAMPLE_CHARACTERS], recognise)
     lines = max(text.count("\n"), text.count("\r"), 1)

@@ -57,7 +57,8 @@ def find_header(rows: Sequence[Sequence[Any]] | np.ndarray, recognise: Recognise
         )
         score = (len(fields - {"date"}), len(fields) * (2 * len(cells) > widest), len(cells) + has_no_corner)
         if score > best_score:
-            best, best_score = (place, fields), score
+            best = (place, fields)
+            best_score = score
         # No row below can do better, whatever its items are called.
         if len(fields) == widest or (len(fields) > 1 and len(cells) == widest and fields & {"item", "base"}):
             break
@@ -78,18 +79,22 @@ def extract_table(
     if not len(filled):
         raise InputError(Fault("there is nothing in it", "Add a header and the rows", grid.source))
     place = find_header(grid.cells[filled[:HEADER_ROWS]], recognise)[0]
-    top, above, body = filled[place], filled[:place], filled[place + 1 :]
+    top = filled[place]
+    above = filled[:place]
+    body = filled[place + 1 :]
     headers = grid.cells[top].tolist()
     if has_periods:
         headers, over, under = with_periods(grid.cells[above[-2:]], headers, grid.cells[body[:3]], recognise)
-        above, body = above[: len(above) - over], body[under:]
+        above = above[: len(above) - over]
+        body = body[under:]
     names = [recognise(header.strip()) if isinstance(header, str) else None for header in headers]
     known = {place: FIELDS[name] for place, name in enumerate(names) if name}
     _check_above(grid, top, above, findings)
     if len(above) and above[-1] == top - 1:
         headers = _with_units(headers, [cell if is_unit(cell) else "" for cell in grid.cells[top - 1]], known)
     if len(body) and (units := _units_row(headers, grid.cells[body[0]].tolist(), known)):
-        headers, body = _with_units(headers, units, known), body[1:]
+        headers = _with_units(headers, units, known)
+        body = body[1:]
     body = _without_notes(grid, top, body, findings)
     if grid.lengths is not None and known:
         _check_lengths(grid, grid.lengths, top, body, max(known), findings)
@@ -172,7 +177,8 @@ def _check_lengths(
     grid: Grid, lengths: Ints, top: int, body: Ints, last_known: int, findings: Findings
 ) -> None:
     """Refuse rows with a cell too many or too few, whose values would land in the wrong columns."""
-    expected, found = int(lengths[top]), lengths[body]
+    expected = int(lengths[top])
+    found = lengths[body]
     ragged = (found > expected) | (found <= last_known)
     if not ragged.any():
         return

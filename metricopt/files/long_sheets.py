@@ -57,7 +57,8 @@ def long_workbook(path: PathName) -> Iterator[LongWorkbook]:
         ):
             packed = []
             for name in parts.namelist():
-                part, rows = parts.read(name), workbook.rows.get(name)
+                part = parts.read(name)
+                rows = workbook.rows.get(name)
                 packed.append(
                     packer.submit(
                         whole.writestr, name, part if rows is None else _with_rows(part.decode(), rows)

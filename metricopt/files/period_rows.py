@@ -17,7 +17,9 @@ def with_periods(
     """The headers with their periods, and how many of the rows above and below are part of them."""
     top = [header_text(cell) for cell in headers]
     keys = [place for place, text in enumerate(top) if text and recognise(text) == "item"]
-    rows, over, under = [top], 0, 0
+    rows = [top]
+    over = 0
+    under = 0
     for cells in below:
         row = [header_text(cell) for cell in cells]
         # A row of data names its item. A cell merged over the rows of the header is in each.
@@ -30,7 +32,8 @@ def with_periods(
     for count in range(1, len(above) + 1):
         upper = [[header_text(cell) for cell in cells] for cells in above[-count:]]
         if any(_years(upper[0], _period_places(rows[-1], []))):
-            rows, over = [*upper, *rows], count
+            rows = [*upper, *rows]
+            over = count
             break
     if len(rows) == 1:
         return headers, 0, 0

@@ -257,7 +257,8 @@ def read_stock(
     """Stock by item and site, depot first, from a table, a workbook, a result's JSON or a folder with one."""
     findings = Findings()
     intake = Intake(findings, columns, decimal)
-    location, decoder = existing(path), Decoder(encoding)
+    location = existing(path)
+    decoder = Decoder(encoding)
     if location.suffix.lower() == ".json":
         raw = _stock_from_json(read_result(location, decoder), location.name)
     else:

@@ -109,7 +109,9 @@ class OdsSurvey:
     def __init__(self, archive: ZipFile) -> None:
         self.sheets: dict[str, SheetFindings] = {}
         self._sheet = SheetFindings()
-        self._row = self._next_row = self._column = 0
+        self._row = 0
+        self._next_row = 0
+        self._column = 0
         parser = expat.ParserCreate()
         parser.StartElementHandler = self._start
         with archive.open("content.xml") as stream:
@@ -120,15 +122,18 @@ class OdsSurvey:
 
     def _start(self, tag: str, attributes: dict[str, str]) -> None:
         if tag == "table:table":
-            self._sheet = self.sheets[attributes["table:name"]] = SheetFindings()
+            self._sheet = SheetFindings()
+            self.sheets[attributes["table:name"]] = self._sheet
             self._next_row = 0
         elif tag == "table:table-row":
-            self._row, self._column = self._next_row, 0
+            self._row = self._next_row
+            self._column = 0
             self._next_row += int(attributes.get("table:number-rows-repeated", 1))
         elif tag in ("table:table-cell", "table:covered-table-cell"):
             place = self._row, self._column
             self._column += int(attributes.get("table:number-columns-repeated", 1))
-            has_value, has_formula = "office:value-type" in attributes, "table:formula" in attributes
+            has_value = "office:value-type" in attributes
+            has_formula = "table:formula" in attributes
             if has_value or has_formula:
                 self._sheet.filled += 1
                 self._sheet.rows = self._next_row

@@ -60,7 +60,8 @@ class Decoder:
             self.warnings.append(f"{source} is UTF-8 but for some stray bytes, which were read as cp1252.")
             data = mended
         if encoding is None and not _is_utf8(data):
-            encoding = self._code_page = self._code_page or _guess([data, *self._others()])
+            encoding = self._code_page or _guess([data, *self._others()])
+            self._code_page = encoding
             self.warnings.append(
                 f"{source} is not UTF-8 and was read as {encoding}. If names look wrong, {_NAME_IT}."
             )
@@ -92,7 +93,8 @@ def _marked(data: bytes) -> str | None:
 
 def _wide(data: bytes) -> str | None:
     """UTF-16 without a mark, in which digits and separators have a zero in every other byte."""
-    even, odd = data[0:4096:2].count(0), data[1:4096:2].count(0)
+    even = data[0:4096:2].count(0)
+    odd = data[1:4096:2].count(0)
     if max(even, odd) > min(len(data), 4096) / 8 and min(even, odd) * 4 < max(even, odd):
         return "utf-16-be" if even > odd else "utf-16-le"
     return None

@@ -62,7 +62,8 @@ class Workbook:
         if not data.startswith(b"PK"):
             return self._checked(XlsSurvey(data))
         archive = zipfile.ZipFile(io.BytesIO(data))
-        size, most = sum(part.file_size for part in archive.infolist()), limits.UNPACKED_WORKBOOK_BYTES
+        size = sum(part.file_size for part in archive.infolist())
+        most = limits.UNPACKED_WORKBOOK_BYTES
         if size > most:
             problem = (
                 f"the workbook unpacks to {size / 2**20:,.0f} MiB, above the limit of {most / 2**20:,.0f} MiB"

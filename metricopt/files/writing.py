@@ -17,7 +17,8 @@ from metricopt.files.staging import PathName, staged
 if TYPE_CHECKING:
     import pandas as pd
 
-SHEET_ROWS, SHEET_COLUMNS = 1_048_576, 16_384
+SHEET_ROWS = 1_048_576
+SHEET_COLUMNS = 16_384
 # Millions of cells as Python objects would fill the memory.
 ROWS_AT_A_TIME = 250_000
 _NEEDS_QUOTES = re.compile(r'[,"\r\n]')
@@ -100,7 +101,8 @@ def new_workbook(path: PathName) -> Iterator[Any]:
 def add_sheet(book: Any, name: str, frame: pd.DataFrame, top: int = 0) -> Any:
     """A sheet with a bold, frozen header in row `top`."""
     series = _columns(frame)
-    headers, columns = [str(column.name) for column in series], list(map(_cells_in, series))
+    headers = [str(column.name) for column in series]
+    columns = list(map(_cells_in, series))
     if len(frame) >= SHEET_ROWS or len(headers) > SHEET_COLUMNS:
         problem = (
             f"the {name} table, {len(frame):,} rows by {len(headers):,} columns, does not fit in a sheet"

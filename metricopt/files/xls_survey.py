@@ -9,11 +9,24 @@ from collections.abc import Iterator
 from metricopt.files.survey import BUILT_IN_PERCENT_FORMATS, SheetFindings, shows_percent
 from metricopt.scenario.tables.cells import ERROR
 
-_BOF, _EOF, _FILEPASS, _BOUNDSHEET, _FORMAT, _XF, _DIMENSIONS = 0x809, 0xA, 0x2F, 0x85, 0x41E, 0xE0, 0x200
-_NUMBER, _RK, _MULRK, _FORMULA, _BOOLERR = 0x203, 0x27E, 0xBD, 0x6, 0x205
-_LABEL, _LABELSST, _RSTRING = 0x204, 0xFD, 0xD6
+_BOF = 0x809
+_EOF = 0xA
+_FILEPASS = 0x2F
+_BOUNDSHEET = 0x85
+_FORMAT = 0x41E
+_XF = 0xE0
+_DIMENSIONS = 0x200
+_NUMBER = 0x203
+_RK = 0x27E
+_MULRK = 0xBD
+_FORMULA = 0x6
+_BOOLERR = 0x205
+_LABEL = 0x204
+_LABELSST = 0xFD
+_RSTRING = 0xD6
 _CELLS = frozenset((_NUMBER, _RK, _MULRK, _FORMULA, _BOOLERR, _LABEL, _LABELSST, _RSTRING))
-_MOST_ROWS, _MOST_COLUMNS = 65_536, 257
+_MOST_ROWS = 65_536
+_MOST_COLUMNS = 257
 # Sector numbers from here up are marks, such as the end of a chain.
 _FIRST_MARK = 0xFFFFFFFA
 
@@ -22,7 +35,9 @@ class XlsSurvey:
     def __init__(self, data: bytes) -> None:
         self._stream = _workbook_stream(data)
         self._is_biff8 = self._stream[4:6] == b"\x00\x06"
-        starts, formats, percent_formats = {}, [], set(BUILT_IN_PERCENT_FORMATS)
+        starts = {}
+        formats = []
+        percent_formats = set(BUILT_IN_PERCENT_FORMATS)
         for kind, body in self._records(0):
             if kind == _FILEPASS:
                 raise ValueError("encrypted")
@@ -118,5 +133,6 @@ def _workbook_stream(data: bytes) -> bytes:
     if length >= least_size:
         return stream(start)[:length]
     # Small streams share the root's, in sectors of 64 bytes.
-    root, small_links = stream(entries[0][2]), _numbers(stream(small_table))
+    root = stream(entries[0][2])
+    small_links = _numbers(stream(small_table))
     return b"".join(root[64 * k : 64 * k + 64] for k in _chain(start, small_links))[:length]

@@ -22,7 +22,8 @@ DECAY, WEIGHT, RUNNING, MADE_FOR = range(4)
 def _start(rule: Floats, ratio: float) -> None:
     """Set up the recursions: P(U > n) = Σ weight × decay^n."""
     if rule[MADE_FOR, 0] != ratio:
-        rule[MADE_FOR, 0], span = ratio, math.log(ratio)
+        rule[MADE_FOR, 0] = ratio
+        span = math.log(ratio)
         for n in range(NODES):
             y = 0.5 * span * (1.0 + _NODES[n])
             rule[DECAY, n] = -math.expm1(-y)
@@ -34,7 +35,10 @@ def _start(rule: Floats, ratio: float) -> None:
 @partial(inner, fastmath={"reassoc"})
 def _advance(rule: Floats, chance: float) -> float:
     """Step every node's recursion, and sum them in whatever order vectorises."""
-    total, decay, weight, running = 0.0, rule[DECAY], rule[WEIGHT], rule[RUNNING]
+    total = 0.0
+    decay = rule[DECAY]
+    weight = rule[WEIGHT]
+    running = rule[RUNNING]
     for n in range(NODES):
         running[n] = decay[n] * running[n] + chance * weight[n]
         total += running[n]

@@ -68,7 +68,8 @@ class KernelCache(NullCache):
     """Stands in for a Numba dispatcher's own cache."""
 
     def __init__(self, function: Callable[..., Any]) -> None:
-        self._name, self._source = function.__name__, Path(function.__code__.co_filename).parent
+        self._name = function.__name__
+        self._source = Path(function.__code__.co_filename).parent
         self.is_started = False  # in another process
         # Called on a miss. Returns whether another process may have filled the cache since.
         self.wait_for_others: Callable[[], bool] = lambda: False
@@ -94,7 +95,8 @@ class KernelCache(NullCache):
 
     def save_overload(self, signature: Any, result: Any) -> None:
         if (path := self._path(signature, result.codegen)) and not result.library.has_dynamic_globals:
-            content, draft = dumps(result._reduce()), path.with_suffix(f".{os.getpid()}")
+            content = dumps(result._reduce())
+            draft = path.with_suffix(f".{os.getpid()}")
             with contextlib.suppress(OSError):
                 draft.write_bytes(hashlib.sha256(content).digest() + content)
                 draft.replace(path)

@@ -82,7 +82,8 @@ class _CompileWatch(event.Listener):
             if self._depth == 0:
                 self._started = time.monotonic()
             self._depth += 1
-            announce, self.on_first = self.on_first, None
+            announce = self.on_first
+            self.on_first = None
         if announce:
             announce()
 
@@ -106,7 +107,8 @@ def compile_meanwhile(entry: Any, script: str) -> None:
         or not entry._cache.is_empty()
     ):
         return
-    entry._cache.is_started, quiet = True, subprocess.DEVNULL
+    entry._cache.is_started = True
+    quiet = subprocess.DEVNULL
     with contextlib.suppress(OSError):
         environment = os.environ | {
             "PYTHONPATH": os.pathsep.join(map(str, [Path(__file__).parents[2], *sys.path]))

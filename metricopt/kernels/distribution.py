@@ -53,7 +53,9 @@ def probability(mean: float, ratio: float, x: int) -> float:
         return math.exp(log_zero(mean, ratio))
     if mean <= 0.0:
         return 0.0
-    spread, count, difference = ratio - 1.0, float(x), (x - mean) / ratio
+    spread = ratio - 1.0
+    count = float(x)
+    difference = (x - mean) / ratio
     exponent = -_stirling_error(count) - _deviance(count, (mean + x * spread) / ratio, difference)
     share = 1.0
     if spread > 0.0:
@@ -67,15 +69,22 @@ def probability(mean: float, ratio: float, x: int) -> float:
 @inner
 def _beta_fraction(a: float, x: float, bx: float) -> float:
     """The continued fraction of the incomplete beta function I_x(a, b), given b only as b times x."""
-    top_before, bottom_before, value, bottom = 1.0, 1.0, 1.0, 1.0 - (a * x + bx) / (a + 1.0)
+    top_before = 1.0
+    bottom_before = 1.0
+    value = 1.0
+    bottom = 1.0 - (a * x + bx) / (a + 1.0)
     for m in range(1, 10_000_000):
         middle = a + 2.0 * m
         even = m * (bx - m * x) / ((middle - 1.0) * middle)
         odd = -(a + m) * ((a + m) * x + bx) / (middle * (middle + 1.0))
-        top_even, bottom_even = value + even * top_before, bottom + even * bottom_before
+        top_even = value + even * top_before
+        bottom_even = bottom + even * bottom_before
         scale = 1.0 / (bottom_even + odd * bottom)
-        previous, value = value, (top_even + odd * value) * scale
-        top_before, bottom_before, bottom = top_even * scale, bottom_even * scale, 1.0
+        previous = value
+        value = (top_even + odd * value) * scale
+        top_before = top_even * scale
+        bottom_before = bottom_even * scale
+        bottom = 1.0
         if m > 1 and abs(value - previous) <= 1e-15 * abs(value):
             break
     return value
@@ -86,7 +95,8 @@ def tail(mean: float, ratio: float, s: int, at_s: float) -> float:
     """P(X > s), given P(X = s)."""
     if s == 0:
         return -math.expm1(log_zero(mean, ratio))
-    spread, above = ratio - 1.0, at_s * step_up(mean, ratio, s)
+    spread = ratio - 1.0
+    above = at_s * step_up(mean, ratio, s)
     if mean <= 0.0 or at_s == 0.0:
         return 1.0 if s < mean else 0.0
     if s + 2.0 < mean + spread:
@@ -94,7 +104,9 @@ def tail(mean: float, ratio: float, s: int, at_s: float) -> float:
             shape = mean / spread
             below = above * (s + 1.0) / shape * _beta_fraction(shape, 1.0 / ratio, (s + 1.0) / ratio)
         else:
-            below, term, x = at_s, at_s, s
+            below = at_s
+            term = at_s
+            x = s
             while x > 0 and term > 1e-18:
                 x -= 1
                 term /= step_up(mean, ratio, x)
@@ -136,7 +148,8 @@ def fill_probabilities(mean: float, ratio: float, last: int, out: Floats) -> flo
     start = log_zero(mean, ratio)
     anchor = 0 if start > UNDERFLOW_LOG else min(last, int(mean))
     term = math.exp(start) if anchor == 0 else probability(mean, ratio, anchor)
-    out[anchor] = below = term
+    out[anchor] = term
+    below = term
     for x in range(anchor, last):
         term *= step_up(mean, ratio, x)
         out[x + 1] = term
@@ -167,9 +180,11 @@ def batch_tail(ratio: float, n: int) -> tuple[float, float, float]:
     p = 1.0 - 1.0 / ratio
     power = p ** (n - 1)
     if n + 1.0 < ratio:
-        larger, term = math.log(ratio) / p, 1.0
+        larger = math.log(ratio) / p
+        term = 1.0
         for m in range(1, n + 1):
-            larger, term = larger - term / m, term * p
+            larger = larger - term / m
+            term = term * p
     else:
         larger = power * p * _beta_fraction(n + 1.0, p, 0.0) / (n + 1.0) if power > 0.0 else 0.0
     return power, larger, max(power * p * ratio - n * larger, larger)

@@ -153,8 +153,12 @@ def _new_request(requests: Records, units: int, destination: int, delay: float, 
     place = requests[0].following
     request = requests[place]
     requests[0].following = request.following
-    request.units, request.destination, request.delay = units, destination, delay
-    request.is_scrapped, request.sibling, request.following = is_scrapped, place, 0
+    request.units = units
+    request.destination = destination
+    request.delay = delay
+    request.is_scrapped = is_scrapped
+    request.sibling = place
+    request.following = 0
     return place
 
 
@@ -174,7 +178,8 @@ def _issue(
     request = requests[place]
     issued = min(here.shelf, request.units)
     # A repair goes on with as many units as have all their parts.
-    previous, held_back = place, 0
+    previous = place
+    held_back = 0
     while requests[previous].sibling != place:
         previous = requests[previous].sibling
         held_back = max(held_back, requests[previous].units)
@@ -182,8 +187,10 @@ def _issue(
     here.shelf -= issued
     request.units -= issued
     if request.units == 0:
-        here.first, requests[previous].sibling = request.following, request.sibling
-        request.following, requests[0].following = requests[0].following, place
+        here.first = request.following
+        requests[previous].sibling = request.sibling
+        request.following = requests[0].following
+        requests[0].following = place
     if request.destination == _OWN_SYSTEMS or here.site == 0:
         _count(nodes, tally, moment, node, -issued)
         here.filled += issued
@@ -199,15 +206,21 @@ def _full_shelves(
 ) -> tuple[Records, Floats]:
     """A family's nodes at the start of a run in these states, and their cumulative rates of batches."""
     sites = system.stock.shape[1]
-    nodes, rate_below = np.zeros(len(items) * sites, _NODE), np.zeros(len(items) * sites)
+    nodes = np.zeros(len(items) * sites, _NODE)
+    rate_below = np.zeros(len(items) * sites)
     for member in range(len(items)):
-        item, state, depot = items[member], states[member], member * sites
+        item = items[member]
+        state = states[member]
+        depot = member * sites
         for site in range(sites):
             here = nodes[depot + site]
-            here.site, here.shelf = site, system.stock[item, site]
-            here.first_part, here.end_of_parts = system.parts_start[item], system.parts_start[item + 1]
+            here.site = site
+            here.shelf = system.stock[item, site]
+            here.first_part = system.parts_start[item]
+            here.end_of_parts = system.parts_start[item + 1]
         here = nodes[depot]
-        here.repair_time, here.allowed = system.depot_repair_time[item], math.inf
+        here.repair_time = system.depot_repair_time[item]
+        here.allowed = math.inf
         here.condemnation_fraction = system.condemnation_fraction[item]
         here.interval = system.procurement_interval[item]
         here.delivery = here.interval * rng.random()
@@ -217,10 +230,13 @@ def _full_shelves(
             node = depot + 1 + base
             rate_below[node] = rate_below[depot] + system.batch_rate[state] * system.base_below[item, base]
             here = nodes[node]
-            here.supplier, here.batch_growth = depot + system.supplier[base], system.batch_growth[state]
+            here.supplier = depot + system.supplier[base]
+            here.batch_growth = system.batch_growth[state]
             here.repair_fraction = system.repair_fraction[item, base] if math.isnan(fraction) else fraction
-            here.repair_time, here.ship_time = system.repair_time[item, base], system.ship_time[item, base]
-            here.window, here.unstocked_wait = system.fill_window[base], system.unstocked_wait[item, base]
+            here.repair_time = system.repair_time[item, base]
+            here.ship_time = system.ship_time[item, base]
+            here.window = system.fill_window[base]
+            here.unstocked_wait = system.unstocked_wait[item, base]
             here.allowed = system.allowed_backorders[item, base]
     return nodes, rate_below
 
@@ -231,10 +247,12 @@ def _run(
 ) -> None:
     """Simulate a family in these states from full shelves, and tally the times 0 to `horizon` by node."""
     nodes, rate_below = _full_shelves(rng, system, items, states)
-    rate, sites = rate_below[-1], system.stock.shape[1]
+    rate = rate_below[-1]
+    sites = system.stock.shape[1]
     if rate == 0:
         return
-    part_member, part_fraction = system.part_member, system.part_fraction
+    part_member = system.part_member
+    part_fraction = system.part_fraction
     requests = np.zeros(1, _REQUEST)
     # Events: a time, a node, some units, and 0 if they reach its shelf then. If not, their fill window
     # closes, and the last number is what the node's `filled` will be once they all are.
@@ -267,7 +285,8 @@ def _run(
 
         next_demand = time + rng.standard_exponential() / rate
         node = int(np.searchsorted(rate_below, rate * rng.random(), side="right"))
-        here, in_horizon = nodes[node], 0 <= time < horizon
+        here = nodes[node]
+        in_horizon = 0 <= time < horizon
         units = rng.logseries(here.batch_growth) if here.batch_growth > 0 else 1
         if in_horizon:
             # Nothing waits while the shelf holds anything.
@@ -281,7 +300,9 @@ def _run(
                 heappush(events, (closes, node, unfilled, here.filled + here.backorders + units))
 
         # Follow the failure up the sites, and then each part that it needs in the same way.
-        destination, delay, place = _OWN_SYSTEMS, 0.0, 0
+        destination = _OWN_SYSTEMS
+        delay = 0.0
+        place = 0
         while True:
             here = nodes[node]
             is_counted = destination == _OWN_SYSTEMS or here.site == 0
@@ -306,12 +327,16 @@ def _run(
 
             # The failed units are sent on, or go to repair here.
             if here.site and rng.random() >= here.repair_fraction:
-                node, destination, delay, place = here.supplier, node, here.ship_time, 0
+                destination = node
+                node = here.supplier
+                delay = here.ship_time
+                place = 0
                 continue
             duration = _repair_time(rng, system.repair_times, here.repair_time)
             is_scrapped = here.interval > 0 and rng.random() < here.condemnation_fraction
             # Systematic sampling: a part is replaced if its stretch of the fractions holds u, u + 1, ...
-            ring, ahead = 0, rng.random() if here.first_part < here.end_of_parts else 0.0
+            ring = 0
+            ahead = rng.random() if here.first_part < here.end_of_parts else 0.0
             for row in range(here.first_part, here.end_of_parts):
                 ahead -= part_fraction[row]
                 if ahead < 0:
@@ -320,7 +345,8 @@ def _run(
                         requests = _with_more_requests(requests)
                     wanted = _new_request(requests, units, node, duration, is_scrapped)
                     ring = ring or wanted
-                    requests[wanted].sibling, requests[ring].sibling = requests[ring].sibling, wanted
+                    requests[wanted].sibling = requests[ring].sibling
+                    requests[ring].sibling = wanted
                     failed_parts.append((part_member[row] * sites + here.site, wanted))
             if not ring:
                 heappush(events, (_ready_time(nodes, node, time + duration, is_scrapped), node, units, 0))
@@ -353,12 +379,14 @@ def simulate_runs(
     for cell in range(first, stop):
         group, family = divmod(cell, len(system.family_start) - 1)
         items = system.members[system.family_start[family] : system.family_start[family + 1]]
-        states, tally = np.empty(len(items), np.int64), np.zeros((len(items) * sites, DOWN + 1))
+        states = np.empty(len(items), np.int64)
+        tally = np.zeros((len(items) * sites, DOWN + 1))
         offset = rng.random()
         for run in range(runs):
             weight = 1.0
             for member, item in enumerate(items):
-                state, last = system.start[item], system.start[item + 1] - 1
+                state = system.start[item]
+                last = system.start[item + 1] - 1
                 if state < last:
                     # Evenly spaced draws give each state its share of the runs, to within one.
                     draw = (run + offset) / runs if system.is_stratified[item] else rng.random()

@@ -68,8 +68,11 @@ def _gather(
     sacks: Knapsacks, lists: Lists, base: int, fixed: Ints, cutoff: float
 ) -> tuple[float, float, int]:
     """Give each item its cheapest choice, and list its undominated others, the most promising items first."""
-    usage, cost, multiplier = sacks.usage, sacks.cost, sacks.multiplier[base]
-    used = spent = 0.0
+    usage = sacks.usage
+    cost = sacks.cost
+    multiplier = sacks.multiplier[base]
+    used = 0.0
+    spent = 0.0
     for item in range(len(fixed)):
         default = -1
         for choice in range(sacks.start[base, item], sacks.start[base, item + 1]):
@@ -82,14 +85,19 @@ def _gather(
         used += usage[default]
         spent += cost[default]
 
-    listed = live = 0
+    listed = 0
+    live = 0
     for item in range(len(fixed)):
-        default, first = lists.items[DEFAULT, item], listed
-        shed, fill, cheapest = math.inf, multiplier, math.inf
+        default = lists.items[DEFAULT, item]
+        first = listed
+        shed = math.inf
+        fill = multiplier
+        cheapest = math.inf
         for choice in range(sacks.start[base, item], sacks.start[base, item + 1]):
             if fixed[item] != FREE and sacks.option[choice] != fixed[item]:
                 continue
-            more, dearer = usage[choice] - usage[default], cost[choice] - cost[default]
+            more = usage[choice] - usage[default]
+            dearer = cost[choice] - cost[default]
             if dearer - multiplier * more >= cheapest or spent + dearer >= cutoff:
                 continue
             cheapest = dearer - multiplier * more
@@ -101,18 +109,26 @@ def _gather(
                 else:
                     fill = min(fill, dearer / more)
         if listed > first:
-            lists.items[FIRST, item], lists.items[STOP, item], lists.items[ORDER, live] = first, listed, item
-            lists.rates[SHED_RATE, item], lists.rates[FILL_RATE, item] = shed, fill
+            lists.items[FIRST, item] = first
+            lists.items[STOP, item] = listed
+            lists.items[ORDER, live] = item
+            lists.rates[SHED_RATE, item] = shed
+            lists.rates[FILL_RATE, item] = fill
             lists.rates[RANK, item] = min(shed, fill) if fill < multiplier else shed
             live += 1
     order = lists.items[ORDER]
     _sort_by(lists.rates[RANK], order, live)
-    shed, fill = math.inf, multiplier
+    shed = math.inf
+    fill = multiplier
     for stage in range(live - 1, -1, -1):
         # From here on the rates are the best among the items that come later.
         item = order[stage]
-        shed, lists.rates[SHED_RATE, item] = min(shed, lists.rates[SHED_RATE, item]), shed
-        fill, lists.rates[FILL_RATE, item] = min(fill, lists.rates[FILL_RATE, item]), fill
+        own_shed = lists.rates[SHED_RATE, item]
+        own_fill = lists.rates[FILL_RATE, item]
+        lists.rates[SHED_RATE, item] = shed
+        lists.rates[FILL_RATE, item] = fill
+        shed = min(shed, own_shed)
+        fill = min(fill, own_fill)
     return used, spent, live
 
 
@@ -133,30 +149,40 @@ def _merge(
     """Write to `new` the undominated plans among `merged` and, with one choice changed, `old`."""
     choice, more, dearer = change
     multiplier, shed, fill = rates
-    a = b = length = 0
+    a = 0
+    b = 0
+    length = 0
     cheapest = math.inf
     while a < merged_count or b < count:
         if b == count or (a < merged_count and states[merged, a, USAGE] <= states[old, b, USAGE] + more):
-            over, cost = states[merged, a, USAGE], states[merged, a, COST]
-            parent, via = links[merged, a, TRAIL], links[merged, a, VIA]
+            over = states[merged, a, USAGE]
+            cost = states[merged, a, COST]
+            parent = links[merged, a, TRAIL]
+            via = links[merged, a, VIA]
             a += 1
         else:
-            over, cost = states[old, b, USAGE] + more, states[old, b, COST] + dearer
-            parent, via = links[old, b, TRAIL], choice
+            over = states[old, b, USAGE] + more
+            cost = states[old, b, COST] + dearer
+            parent = links[old, b, TRAIL]
+            via = choice
             b += 1
         excess = cost - multiplier * over
         if excess >= cheapest:
             continue
         cheapest = excess
         if over <= 0.0 and excess < record[CUTOFF]:
-            record[BEST] = record[CUTOFF] = excess
-            record[BEST_TRAIL], record[BEST_VIA] = parent, via
+            record[BEST] = excess
+            record[CUTOFF] = excess
+            record[BEST_TRAIL] = parent
+            record[BEST_VIA] = via
         bound = cost + (shed if over > 0.0 else -fill) * over
         if bound >= record[CUTOFF] - tolerance or length == states.shape[1]:
             record[DROPPED] = min(record[DROPPED], bound)
             continue
-        states[new, length, USAGE], states[new, length, COST] = over, cost
-        links[new, length, TRAIL], links[new, length, VIA] = parent, via
+        states[new, length, USAGE] = over
+        states[new, length, COST] = cost
+        links[new, length, TRAIL] = parent
+        links[new, length, VIA] = via
         length += 1
     return length
 
@@ -166,18 +192,27 @@ def _settle(
     lists: Lists, side: int, count: int, shed: float, fill: float, trail_length: int
 ) -> tuple[int, int]:
     """Put this stage's changes on the trail. Too many plans are thinned evenly; the bound covers them."""
-    states, links, trail = lists.states[side], lists.links[side], lists.trail
-    keep_every, kept = 1 + 2 * count // len(states), 0
+    states = lists.states[side]
+    links = lists.links[side]
+    trail = lists.trail
+    keep_every = 1 + 2 * count // len(states)
+    kept = 0
     for n in range(count):
-        over, cost, parent = states[n, USAGE], states[n, COST], links[n, TRAIL]
+        over = states[n, USAGE]
+        cost = states[n, COST]
+        parent = links[n, TRAIL]
         if (keep_every > 1 and n % keep_every) or trail_length == len(trail):
             lists.record[DROPPED] = min(lists.record[DROPPED], cost + (shed if over > 0.0 else -fill) * over)
             continue
         if links[n, VIA] >= 0:
-            trail[trail_length, TRAIL], trail[trail_length, VIA] = parent, links[n, VIA]
+            trail[trail_length, TRAIL] = parent
+            trail[trail_length, VIA] = links[n, VIA]
             parent = trail_length
             trail_length += 1
-        states[kept, USAGE], states[kept, COST], links[kept, TRAIL], links[kept, VIA] = over, cost, parent, -1
+        states[kept, USAGE] = over
+        states[kept, COST] = cost
+        links[kept, TRAIL] = parent
+        links[kept, VIA] = -1
         kept += 1
     return kept, trail_length
 
@@ -186,32 +221,50 @@ def _settle(
 def _recall(start: Ints, lists: Lists, picks: Ints) -> None:
     for item in range(len(picks)):
         picks[item] = lists.items[DEFAULT, item]
-    parent, via = int(lists.record[BEST_TRAIL]), int(lists.record[BEST_VIA])
+    parent = int(lists.record[BEST_TRAIL])
+    via = int(lists.record[BEST_VIA])
     if via >= 0:
         picks[_item_of(start, via)] = via
     while parent >= 0:
-        parent, via = lists.trail[parent, TRAIL], lists.trail[parent, VIA]
+        via = lists.trail[parent, VIA]
+        parent = lists.trail[parent, TRAIL]
         picks[_item_of(start, via)] = via
 
 
 @inlined
 def _solve(sacks: Knapsacks, lists: Lists, base: int, fixed: Ints, cutoff: float, tolerance: float) -> int:
     """Leave in `record` the best plan under the cutoff, and a bound on all others. Returns the work done."""
-    states, links, record, multiplier = lists.states, lists.links, lists.record, sacks.multiplier[base]
+    states = lists.states
+    links = lists.links
+    record = lists.record
+    multiplier = sacks.multiplier[base]
     used, spent, live = _gather(sacks, lists, base, fixed, cutoff)
-    over, work = used - sacks.capacity[base], sacks.start[base, len(fixed)] - sacks.start[base, 0]
-    states[0, 0, USAGE], states[0, 0, COST], links[0, 0, TRAIL], links[0, 0, VIA] = over, spent, -1, -1
-    record[BEST], record[CUTOFF], record[DROPPED] = math.inf, cutoff, math.inf
-    record[BEST_TRAIL] = record[BEST_VIA] = -1
+    over = used - sacks.capacity[base]
+    work = sacks.start[base, len(fixed)] - sacks.start[base, 0]
+    states[0, 0, USAGE] = over
+    states[0, 0, COST] = spent
+    links[0, 0, TRAIL] = -1
+    links[0, 0, VIA] = -1
+    record[BEST] = math.inf
+    record[CUTOFF] = cutoff
+    record[DROPPED] = math.inf
+    record[BEST_TRAIL] = -1
+    record[BEST_VIA] = -1
     if over <= 0.0 and spent - multiplier * over < cutoff:
-        record[BEST] = record[CUTOFF] = spent - multiplier * over
-    old, count, trail_length = 0, 1, 0
+        record[BEST] = spent - multiplier * over
+        record[CUTOFF] = record[BEST]
+    old = 0
+    count = 1
+    trail_length = 0
     for stage in range(live):
         item = lists.items[ORDER, stage]
-        default, merged, length = lists.items[DEFAULT, item], old, count
+        default = lists.items[DEFAULT, item]
+        merged = old
+        length = count
         rates = multiplier, lists.rates[SHED_RATE, item], lists.rates[FILL_RATE, item]
         for slot in range(lists.items[FIRST, item], lists.items[STOP, item]):
-            choice, new = lists.alternatives[slot], (old + 1) % 3 if merged == old else 3 - old - merged
+            choice = lists.alternatives[slot]
+            new = (old + 1) % 3 if merged == old else 3 - old - merged
             change = (
                 choice,
                 sacks.usage[choice] - sacks.usage[default],
@@ -235,7 +288,8 @@ def _solve(sacks: Knapsacks, lists: Lists, base: int, fixed: Ints, cutoff: float
 
 @inner
 def _item_of(start: Ints, choice: int) -> int:
-    low, high = 0, len(start) - 1
+    low = 0
+    high = len(start) - 1
     while high - low > 1:
         middle = (low + high) // 2
         low, high = (middle, high) if start[middle] <= choice else (low, middle)
@@ -257,7 +311,8 @@ def solve_knapsacks(
 
     `bounds` come in as lower bounds for the bases. The search stops when their sum reaches the cutoff.
     """
-    total, work = 0.0, 0
+    total = 0.0
+    work = 0
     for base in range(len(bounds)):
         total += bounds[base]
     for base in range(len(bounds)):
@@ -270,7 +325,8 @@ def solve_knapsacks(
         if total < cutoff:
             others = total - bounds[base]
             work += _solve(sacks, lists, base, fixed, cutoff - others, tolerance)
-            bound, values[base] = min(lists.record[CUTOFF], lists.record[DROPPED]), lists.record[BEST]
+            bound = min(lists.record[CUTOFF], lists.record[DROPPED])
+            values[base] = lists.record[BEST]
             if values[base] < math.inf:
                 _recall(sacks.start[base], lists, picks[base])
             bounds[base] = max(bounds[base], bound)

@@ -34,14 +34,17 @@ class Runner(Generic[Model]):
     """Calls kernels whose first arguments are a packed model and a scratch space, of which it keeps a few."""
 
     def __init__(self, model: Model, make_scratch: Callable[[int], Any], length: int) -> None:
-        self.model, self._make_scratch, self._length = model, make_scratch, length
+        self.model = model
+        self._make_scratch = make_scratch
+        self._length = length
         self._spare: queue.SimpleQueue[tuple[int, Any]] = queue.SimpleQueue()
 
     def call(self, kernel: Callable[..., Any], *arguments: Any, model: Model | None = None) -> Any:
         try:
             length, scratch = self._spare.get_nowait()
         except queue.Empty:
-            length, scratch = self._length, self._make_scratch(self._length)
+            length = self._length
+            scratch = self._make_scratch(self._length)
         while True:
             try:
                 result = kernel(self.model if model is None else model, scratch, *arguments)

@@ -41,7 +41,8 @@ def in_chunks(work: Callable[[int, int], Result], count: int, smallest: int = 64
     helpers = min(thread_count(), len(slices)) - 1
     if helpers <= 0:
         return [work(*chunk) for chunk in slices]
-    waiting, results = deque(enumerate(slices)), dict[int, Result]()
+    waiting = deque(enumerate(slices))
+    results = dict[int, Result]()
 
     def drain() -> None:
         try:

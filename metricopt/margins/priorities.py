@@ -19,7 +19,9 @@ from metricopt.supply.models import AnySupply
 from metricopt.supply.seam import QUICK, Allocations, Care
 
 # The links to split: so many, and so many more for each family. That traces a small fleet's whole hull.
-SPLITS, SPLITS_PER_FAMILY, MOST_SPLITS_OF_A_FAMILY = 5000, 3, 60
+SPLITS = 5000
+SPLITS_PER_FAMILY = 3
+MOST_SPLITS_OF_A_FAMILY = 60
 # The former are cut to this much work, in seconds of one core.
 WORK = 1.0
 # A network of up to this many items times sites gets the thorough search.
@@ -61,7 +63,8 @@ class Priorities:
 
     @cached_property
     def purchases(self) -> Purchases:
-        rows, bought = self._rows, self._units > 0
+        rows = self._rows
+        bought = self._units > 0
         return Purchases(rows.point[bought], rows.item[bought], self._units[bought], rows.stock[bought])
 
     @cached_property
@@ -72,7 +75,8 @@ class Priorities:
     @cached_property
     def _penalties(self) -> Floats:
         """By step, kind and base. Summed back from the plan, small penalties keep their digits."""
-        rows, later = self._rows, np.flatnonzero(self._before >= 0)
+        rows = self._rows
+        later = np.flatnonzero(self._before >= 0)
         is_last = np.ones(len(rows.item), bool)
         is_last[self._before[later]] = False
         left = np.zeros((len(self.spent), *rows.penalties.shape[1:]))
@@ -101,7 +105,8 @@ class Priorities:
         return system_values(reading, self._penalties[:, kind])
 
     def stock_after(self, step: int) -> Ints:
-        latest, count = np.zeros(len(self._cost), np.int64), np.searchsorted(self._rows.point, step, "right")
+        latest = np.zeros(len(self._cost), np.int64)
+        count = np.searchsorted(self._rows.point, step, "right")
         np.maximum.at(latest, self._rows.item[:count], np.arange(count))
         return self._rows.stock[latest]
 
@@ -123,11 +128,14 @@ class _Chains:
     """The families' chains as they are found. Arrays by family and place hold the points in that order."""
 
     def __init__(self, supply: AnySupply, weights: Floats, plan: Ints, length: int) -> None:
-        self._supply, self._weights, self._cost = supply, weights, supply.scenario.cost
+        self._supply = supply
+        self._weights = weights
+        self._cost = supply.scenario.cost
         self._pricer = (supply.proves_slowly and supply.rough) or supply
         is_thorough = supply.scenario.is_network and plan.size <= FEW_NODES
         self._care = Care(proves=False) if is_thorough else QUICK
-        self._family, items = supply.family, np.arange(len(plan))
+        self._family = supply.family
+        items = np.arange(len(plan))
         families = int(self._family.max()) + 1
         self._found: list[_Stocks] = []
         self._totals = np.zeros((length, len(plan)), np.int64)  # by place and item
@@ -143,7 +151,8 @@ class _Chains:
 
     def _least_stock(self, plan: Ints) -> Ints:
         limits = self._supply.searched
-        stock, totals = limits.low[:, :-1].copy(), limits.least_totals
+        stock = limits.low[:, :-1].copy()
+        totals = limits.least_totals
         to_place = np.bincount(self._family, totals - stock.sum(axis=1))[self._family] > 0
         if len(items := np.flatnonzero(to_place)):
             stock[items] = self._price(np.zeros(len(plan)), items, self._with_totals(totals, totals)).stock
@@ -153,7 +162,9 @@ class _Chains:
 
     def _keep(self, items: Ints, stock: Ints, penalties: Floats) -> int:
         """Note a point of each of these items' families, and return its place."""
-        place, family, (families, length) = self._places, self._family[items], self._money.shape
+        place = self._places
+        family = self._family[items]
+        (families, length) = self._money.shape
         self._places += 1
         self._found.append(_Stocks(family * length + place, items, stock, penalties))
         self._totals[place, items] = stock.sum(axis=1)
@@ -176,8 +187,11 @@ class _Chains:
         """Try the dearest link of each wanted family. Returns whether there was any."""
         money, gain = self._links()
         money = np.where(self._is_straight | (gain <= 0), 0.0, money)
-        rows, lean = np.arange(len(money)), money.argmax(axis=1)
-        rich, money, gain = self._next[rows, lean], money[rows, lean], gain[rows, lean]
+        rows = np.arange(len(money))
+        lean = money.argmax(axis=1)
+        rich = self._next[rows, lean]
+        money = money[rows, lean]
+        gain = gain[rows, lean]
         tried = wanted & (money > 0)
         if not tried.any():
             return False
@@ -191,13 +205,15 @@ class _Chains:
         if self._supply.scenario.is_network:
             start_from(self._pricer, self._stock_at(rich), items)
         stock, penalties = self._best_between(items, self._cost * ratio(gain, money)[self._family], low, high)
-        totals, family = stock.sum(axis=1), self._family[items]
+        totals = stock.sum(axis=1)
+        family = self._family[items]
         is_new = np.ones(len(money), bool)
         for end in (low, high):
             is_new &= np.bincount(family, totals != end[items], len(money)) > 0
         kept = is_new[family]
         place = self._keep(items[kept], stock[kept], penalties[kept])
-        self._next[is_new, place], self._next[is_new, lean[is_new]] = rich[is_new], place
+        self._next[is_new, place] = rich[is_new]
+        self._next[is_new, lean[is_new]] = place
         self._is_straight[is_new, lean[is_new]] = False
         return True
 
@@ -212,11 +228,14 @@ class _Chains:
     def _best_between(self, items: Ints, prices: Floats, low: Ints, high: Ints) -> tuple[Ints, Floats]:
         """The best stock with totals in these ranges. They slow pricing, and most keep to them anyway."""
         best = self._price(prices, items, self._supply.searched)
-        stock, penalties, family = best.stock, best.penalties, self._family[items]
+        stock = best.stock
+        penalties = best.penalties
+        family = self._family[items]
         strays = stock.sum(axis=1) != stock.sum(axis=1).clip(low[items], high[items])
         if (again := np.bincount(family, strays)[family] > 0).any():
             best = self._price(prices, items[again], self._with_totals(low, high))
-            stock[again], penalties[again] = best.stock, best.penalties
+            stock[again] = best.stock
+            penalties[again] = best.penalties
         return stock, penalties if self._pricer is self._supply else self._supply.penalties(stock, items)
 
     def _price(self, prices: Floats, items: Ints, limits: Limits) -> Allocations:
@@ -225,7 +244,8 @@ class _Chains:
 
     def _with_totals(self, low: Ints, high: Ints) -> Limits:
         limits = self._supply.searched.copy()
-        limits.low[:, -1], limits.high[:, -1] = low, high
+        limits.low[:, -1] = low
+        limits.high[:, -1] = high
         return limits.tightened()
 
     def merged(self) -> tuple[_Stocks, Ints]:
@@ -234,24 +254,31 @@ class _Chains:
         with np.errstate(over="ignore"):
             slopes = np.where(gain > 0, ratio(money, gain), np.inf)
         families, length = money.shape
-        family, place, steepest = np.arange(families), np.zeros(families, np.int64), np.zeros(families)
-        points, keys = [], []
+        family = np.arange(families)
+        place = np.zeros(families, np.int64)
+        steepest = np.zeros(families)
+        points = []
+        keys = []
         while len(family):
             # A family's steps stay in their order, even where one gains more than the one before it.
             steepest = np.maximum(steepest, slopes[family, place])
             goes_on = money[family, place] > 0
-            family, place, steepest = family[goes_on], self._next[family, place][goes_on], steepest[goes_on]
+            place = self._next[family, place][goes_on]
+            family = family[goes_on]
+            steepest = steepest[goes_on]
             points.append(family * length + place)
             keys.append(steepest)
         in_order = np.concatenate(points)[np.argsort(np.concatenate(keys), kind="stable")]
         step = np.full(families * length, -1)
-        step[::length], step[in_order] = 0, np.arange(len(in_order)) + 1
+        step[::length] = 0
+        step[in_order] = np.arange(len(in_order)) + 1
 
         found = _Stocks(*map(np.concatenate, zip(*self._found, strict=True)))
         steps = step[found.point]
         order = np.argsort(steps, kind="stable")[np.count_nonzero(steps < 0) :]
         rows = _Stocks(steps[order], found.item[order], found.stock[order], found.penalties[order])
-        by_item, before = np.argsort(rows.item, kind="stable"), np.full(len(order), -1)
+        by_item = np.argsort(rows.item, kind="stable")
+        before = np.full(len(order), -1)
         before[by_item[1:]] = by_item[:-1]
         return rows, np.where(rows.point == 0, -1, before)
 
@@ -260,7 +287,8 @@ def priorities(valuation: Valuation, plan: Ints, owned: Ints | None) -> Prioriti
     cost = valuation.pipelines.scenario.cost
     measures: list[str | Measure] = ["backorders", *(aim.measure for aim in valuation.aims)]
     valuation = _within_the_plan(valuation.with_measures(measures), plan).holding(cost == 0, plan)
-    supply, weights = valuation.supply(), valuation.weights.copy()
+    supply = valuation.supply()
+    weights = valuation.weights.copy()
     if not weights.any():
         weights[valuation.kinds.index(penalty_of("backorders"))] = 1.0
 
@@ -286,7 +314,8 @@ def priorities(valuation: Valuation, plan: Ints, owned: Ints | None) -> Prioriti
 
 def _within_the_plan(valuation: Valuation, plan: Ints) -> Valuation:
     """A part of the plan keeps to a side constraint if it has no more at the sites that this singles out."""
-    low, high = valuation.limits.low, valuation.limits.high.copy()
+    low = valuation.limits.low
+    high = valuation.limits.high.copy()
     high[:, 0] = np.minimum(high[:, 0], plan.sum(axis=1))
     for _, use, _ in valuation.side_limits:
         rationed = use > use.min(axis=1, keepdims=True)

@@ -20,9 +20,11 @@ FIELDS = ("depot_repair_time", "base_repair_time", "ship_time", "demand_rate")
 BASE_FIELDS = FIELDS[1:]
 IMPROVEMENT = 0.1
 # The savings at the bases may take this much work, in seconds of one core. Past it, families are sampled.
-WORK_AT_BASES, FEWEST_SAMPLED = 0.5, 200
+WORK_AT_BASES = 0.5
+FEWEST_SAMPLED = 200
 # A network's families get the thorough search, the dearest first, for this much work.
-THOROUGH_WORK, THOROUGH_OVER_QUICK = 4.0, 30
+THOROUGH_WORK = 4.0
+THOROUGH_OVER_QUICK = 30
 THOROUGH = Care(proves=False)
 # The measures that are a share of all demand. The service rate is a share of the backorders with no stock.
 _OF_DEMAND = ("waiting_time", "fill_rate", "window_fill_rate")
@@ -39,7 +41,8 @@ class Savings:
         self._items = with_families(scenario, chosen)
         self._is_chosen = np.isin(self._items, chosen)
         self._dilution = _dilution(valuation, plan)
-        self._valuation, self._plan = subfleet(valuation, self._items), plan[self._items]
+        self._valuation = subfleet(valuation, self._items)
+        self._plan = plan[self._items]
         self._scenario = self._valuation.pipelines.scenario
         self._supply = self._valuation.supply()
         self._family = self._scenario.family
@@ -56,13 +59,15 @@ class Savings:
         if not self._scenario.is_network:
             return np.ones(len(self._family), bool)
         money = np.bincount(self._family, (self._valuation.prices * self._plan).sum(axis=1))
-        order, passes = np.argsort(-money, kind="stable"), len(FIELDS) * np.bincount(self._family)
+        order = np.argsort(-money, kind="stable")
+        passes = len(FIELDS) * np.bincount(self._family)
         affordable = np.cumsum((THOROUGH_OVER_QUICK * passes * self._work)[order]) <= THOROUGH_WORK
         return np.isin(self._family, order[affordable])
 
     def _saved(self, field: str, changed: Bools, base: int | None = None) -> Floats:
         """By family, if the field is less for these items, at one base or at all."""
-        scenario, saved = self._scenario, np.zeros(len(self._work))
+        scenario = self._scenario
+        saved = np.zeros(len(self._work))
         values = scenario.activity if field == "demand_rate" else getattr(scenario, field)
         changed = changed & (values.reshape(len(changed), -1) if base is None else values[:, [base]]).any(
             axis=1
@@ -70,7 +75,8 @@ class Savings:
         if not changed.any():
             return saved
         items = with_families(scenario, np.flatnonzero(changed))
-        before, best = self._valuation, self._best[items]
+        before = self._valuation
+        best = self._best[items]
         after = subfleet(before, items, scaled(scenario, field, 1 - IMPROVEMENT, changed, base))
         supply = after.supply()
         stock = _replanned(after, supply, best, self._is_thorough[items] & (base is None))
@@ -96,7 +102,8 @@ class Savings:
     @cached_property
     def by_item(self) -> Floats:
         """By chosen item, in the scenario's order, and by field."""
-        saved, rank = np.zeros((len(self._family), len(FIELDS))), np.full(len(self._family), -1)
+        saved = np.zeros((len(self._family), len(FIELDS)))
+        rank = np.full(len(self._family), -1)
         rank[self._is_chosen] = ranks_within(self._family[self._is_chosen])
         for turn in range(rank.max() + 1):
             for column, field in enumerate(FIELDS):
@@ -126,17 +133,16 @@ class Savings:
     @cached_property
     def sample(self) -> Bools:
         """By family. It is systematic, in order of chance, and so the same in every run."""
-        order, taken = np.argsort(-self.chances, kind="stable"), np.zeros(len(self.chances), bool)
+        order = np.argsort(-self.chances, kind="stable")
+        taken = np.zeros(len(self.chances), bool)
         taken[order] = np.diff(np.floor(0.5 + np.cumsum(self.chances[order])), prepend=0.0) > 0
         return taken
 
     @cached_property
     def by_base(self) -> Floats:
         """By base and field, if it is less there for all the chosen items."""
-        changed, weights = (
-            self._is_chosen & self.sample[self._family],
-            ratio(self.sample.astype(float), self.chances),
-        )
+        changed = self._is_chosen & self.sample[self._family]
+        weights = ratio(self.sample.astype(float), self.chances)
         bases = range(len(self._scenario.bases))
         saved = np.array([[self._saved(f, changed, j) @ weights for f in BASE_FIELDS] for j in bases])
         # The sums over all families are known, and show by how much the sample errs.
@@ -161,13 +167,16 @@ def ranks_within(groups: Ints) -> Ints:
     >>> ranks_within(np.array([4, 2, 4, 4, 2])).tolist()
     [0, 0, 1, 2, 1]
     """
-    order, ranks = np.argsort(groups, kind="stable"), np.empty(len(groups), np.int64)
+    order = np.argsort(groups, kind="stable")
+    ranks = np.empty(len(groups), np.int64)
     ranks[order] = np.arange(len(groups)) - np.searchsorted(groups[order], groups[order])
     return ranks
 
 
 def _replanned(valuation: Valuation, supply: AnySupply, start: Ints, is_thorough: Bools) -> Ints:
-    prices, weights, stock = valuation.prices, valuation.weights, start.copy()
+    prices = valuation.prices
+    weights = valuation.weights
+    stock = start.copy()
     if supply.proves_slowly:
         start_from(supply, start, np.arange(len(start)))
     for care, items in ((THOROUGH, np.flatnonzero(is_thorough)), (QUICK, np.flatnonzero(~is_thorough))):
@@ -201,7 +210,8 @@ def _dilution(valuation: Valuation, plan: Ints) -> list[tuple[str, Floats]]:
     aims = [aim for aim in valuation.aims if aim.measure in (*_OF_DEMAND, "service_rate")]
     if not aims:
         return []
-    penalties, prices = valuation.supply().penalties(plan).sum(axis=0), []
+    penalties = valuation.supply().penalties(plan).sum(axis=0)
+    prices = []
     for aim in aims:
         name = str(aim.measure)
         short = penalties[valuation.kinds.index(penalty_of(name))]

@@ -28,7 +28,8 @@ def with_families(scenario: Scenario, items: Ints) -> Ints:
 
 def subfleet(valuation: Valuation, items: Ints, scenario: Scenario | None = None) -> Valuation:
     """For these whole families. `scenario` takes the place of the valuation's own, as from `scaled`."""
-    whole, limits = valuation.pipelines, valuation.limits
+    whole = valuation.pipelines
+    limits = valuation.limits
     if scenario is None and len(items) == len(whole.scenario.items):
         return valuation
     # A bias that was fitted to all items must not be fitted again to a few, or undo a change in demand.

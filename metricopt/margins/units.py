@@ -37,12 +37,15 @@ class Units:
 
     def __init__(self, valuation: Valuation, plan: Performance, chosen: Ints, bars: Sequence[Bar]) -> None:
         measures = [aim.measure for aim in valuation.aims]
-        self._valuation = valuation = valuation.with_measures(measures)
+        valuation = valuation.with_measures(measures)
+        self._valuation = valuation
         whole = valuation.supply()
         self._readings = {measure: valuation.reading(measure, whole) for measure in measures}
-        self._totals, self._bars = whole.penalties(plan.stock).sum(axis=0), bars
+        self._totals = whole.penalties(plan.stock).sum(axis=0)
+        self._bars = bars
         items = with_families(valuation.pipelines.scenario, chosen)
-        self._part, self._stock = subfleet(valuation, items), plan.stock[items]
+        self._part = subfleet(valuation, items)
+        self._stock = plan.stock[items]
         self._is_chosen = np.isin(items, chosen)
         self._supply: AnySupply = whole if self._part is valuation else self._part.supply()
         self._penalties = self._supply.penalties(self._stock)
@@ -50,21 +53,25 @@ class Units:
     def changed_by(self, step: int) -> UnitChange:
         """`step` is 1 or -1."""
         worth, effect = np.full((2, *self._stock.shape), np.nan)
-        misses, first = np.zeros(self._stock.shape, bool), self._valuation.aims[0].measure
+        misses = np.zeros(self._stock.shape, bool)
+        first = self._valuation.aims[0].measure
         now = self._system(first, self._totals[None])
         for items, sites, changes in self._changes(step):
             totals = self._totals + changes
             worth[items, sites] = -step * np.einsum("nmj,mj->n", changes, self._valuation.weights) + 0.0
             effect[items, sites] = self._system(first, totals) - now
             misses[items, sites] = self._misses(totals)
-        held, limits = np.column_stack([self._stock, self._stock.sum(axis=1)]) + step, self._part.limits
+        held = np.column_stack([self._stock, self._stock.sum(axis=1)]) + step
+        limits = self._part.limits
         within = (held >= limits.low) & (held <= limits.high)
-        is_allowed, chosen = within[:, :-1] & within[:, -1:], self._is_chosen
+        is_allowed = within[:, :-1] & within[:, -1:]
+        chosen = self._is_chosen
         return UnitChange(worth[chosen], effect[chosen], misses[chosen], is_allowed[chosen])
 
     def _changes(self, step: int) -> Iterator[tuple[Ints, Ints, Floats]]:
         """Items and sites, with the change that each makes in the penalties by kind and base."""
-        supply, stock = self._supply, self._stock
+        supply = self._supply
+        stock = self._stock
         movable = self._is_chosen[:, None] & (stock + step >= 0)
         is_leaf = movable & np.column_stack([np.zeros(len(stock), bool), supply.leaves])
         # A leaf bears on its own penalties alone, so one evaluation does for all.
@@ -79,7 +86,8 @@ class Units:
         others = others[np.argsort(supply.family[others[:, 0]], kind="stable")]
         turns = ranks_within(supply.family[others[:, 0]])
         for turn in range(turns.max(initial=-1) + 1):
-            (items, sites), moved = others[turns == turn].T, stock.copy()
+            (items, sites) = others[turns == turn].T
+            moved = stock.copy()
             moved[items, sites] += step
             members = with_families(supply.scenario, items)
             members = members[np.argsort(supply.family[members], kind="stable")]

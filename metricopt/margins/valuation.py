@@ -43,7 +43,8 @@ class Valuation:
 
     def in_money(self) -> "Valuation":
         aims = tuple(aim._replace(weights=aim.weights / self.per_money) for aim in self.aims)
-        weights, prices = self.weights / self.per_money, self.prices / self.per_money
+        weights = self.weights / self.per_money
+        prices = self.prices / self.per_money
         return replace(self, weights=weights, prices=prices, per_money=1.0, aims=aims)
 
     def with_measures(self, measures: list[str | Measure]) -> "Valuation":
@@ -55,7 +56,7 @@ class Valuation:
     def holding(self, items: Ints | Bools, stock: Ints) -> "Valuation":
         """With these items fixed at their rows of `stock`."""
         limits = self.limits.copy()
-        limits.low[items, :-1] = limits.high[items, :-1] = stock[items]
+        limits.fix(items, stock[items])
         return replace(self, limits=limits)
 
     def supply(self, on_step: Callable[[str], None] = lambda step: None) -> AnySupply:
@@ -71,7 +72,7 @@ class Valuation:
 def start_from(supply: AnySupply, stock: Ints, items: Ints) -> None:
     """A search starts from the stock that it found last, so leave it no choice but these rows."""
     limits = supply.searched.copy()
-    limits.low[items, :-1] = limits.high[items, :-1] = stock[items]
+    limits.fix(items, stock[items])
     supply.price(
         np.ones(stock.shape), np.zeros((len(supply.kinds), stock.shape[1] - 1)), items, limits, QUICK
     )

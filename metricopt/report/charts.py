@@ -11,12 +11,20 @@ from metricopt.report.tables import heading
 from metricopt.results.strict_json import plain
 from metricopt.results.wording import cell_text, number
 
-BLUE, ORANGE, GREEN, PURPLE, RED = "#1f6aa5", "#e08214", "#2a8c6a", "#7b4fa3", "#c0392b"
-GREY, SLATE, INK, PINK = "#8795a3", "#566574", "#1c2733", "#d6338f"
+BLUE = "#1f6aa5"
+ORANGE = "#e08214"
+GREEN = "#2a8c6a"
+PURPLE = "#7b4fa3"
+RED = "#c0392b"
+GREY = "#8795a3"
+SLATE = "#566574"
+INK = "#1c2733"
+PINK = "#d6338f"
 COLOURS = (ORANGE, GREEN, PURPLE, RED)
 Marker = Literal["circle", "square", "diamond", "triangle", "tick"]
 MARKERS: tuple[Marker, ...] = ("circle", "square", "diamond", "triangle")
-MOST_ROWS, MOST_IN_LEGEND = 30, 14
+MOST_ROWS = 30
+MOST_IN_LEGEND = 14
 
 Numbers = Sequence[float] | np.ndarray
 

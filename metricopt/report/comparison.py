@@ -24,9 +24,11 @@ TABLES = (
 
 @contents_of.register
 def _contents(comparison: Comparison, backdrop: Backdrop) -> Contents:
-    tables, sheets = {"alternatives": comparison.table()}, {}
+    tables = {"alternatives": comparison.table()}
+    sheets = {}
     for key, plan in comparison.plans.items():
-        tables[f"stock_{key}"], sheets[f"stock_{key}"] = plan.stock_table(), plans.stock_sheet(plan)
+        tables[f"stock_{key}"] = plan.stock_table()
+        sheets[f"stock_{key}"] = plans.stock_sheet(plan)
         lists = {"shipments": plan.shipments}
         if (priorities := plan.priority_table()) is not None:
             lists |= {"buy_list": buy_list(plan), "priorities": priorities}
@@ -39,7 +41,8 @@ def _contents(comparison: Comparison, backdrop: Backdrop) -> Contents:
 
 
 def _page(comparison: Comparison, backdrop: Backdrop, tables: dict[str, pd.DataFrame]) -> Page:
-    last, measure = list(comparison.plans.values())[-1], comparison._measures[0]
+    last = list(comparison.plans.values())[-1]
+    measure = comparison._measures[0]
     reasons = [f"{ALTERNATIVES[key].capitalize()}: {reason}" for key, reason in comparison.reasons.items()]
     charts = [_side_by_side(comparison, name) for name in (*comparison._measures, "new_investment")]
     sections = [
@@ -66,7 +69,8 @@ def _page(comparison: Comparison, backdrop: Backdrop, tables: dict[str, pd.DataF
 def _side_by_side(comparison: Comparison, name: str) -> Chart:
     values = comparison.table()[name].dropna()
     if is_rate(name):
-        x, dots = Axis(name, "", *rate_range(values)), in_rows("", "dots", values, ORANGE, "circle", 11)
+        x = Axis(name, "", *rate_range(values))
+        dots = in_rows("", "dots", values, ORANGE, "circle", 11)
         return Chart(heading(name), x, Axis(labels=list(values.index)), [dots], is_half=True)
     colour = BLUE if name == "new_investment" else ORANGE
     return bar_chart(
@@ -75,7 +79,8 @@ def _side_by_side(comparison: Comparison, name: str) -> Chart:
 
 
 def _by_base(comparison: Comparison, measure: str) -> Section:
-    held, bases = comparison.plans["as_held"], comparison.scenario.bases
+    held = comparison.plans["as_held"]
+    bases = comparison.scenario.bases
     targets = {target.base: target.target for target in held.targets if target.measure == measure}
     columns = {"target": [targets.get(base) for base in bases]}
     for key, plan in comparison.plans.items():

@@ -4,8 +4,11 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
-ROW_HEIGHT, BOX_HEIGHT, LINK_WIDTH = 52, 42, 76
-NARROWEST_BOX, LETTER_WIDTH = 170, 9
+ROW_HEIGHT = 52
+BOX_HEIGHT = 42
+LINK_WIDTH = 76
+NARROWEST_BOX = 170
+LETTER_WIDTH = 9
 
 
 class Box(NamedTuple):

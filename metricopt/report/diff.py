@@ -22,7 +22,9 @@ _SUMMED_BY_SITE = [
 
 @contents_of.register
 def _contents(diff: Diff, backdrop: Backdrop) -> Contents:
-    items, sites, stock = diff.item_table(), diff.site_table(), diff.stock_table()
+    items = diff.item_table()
+    sites = diff.site_table()
+    stock = diff.stock_table()
     tables = dict(zip(TABLES, (items, sites, stock, diff.measure_table()), strict=True))
     if "description" in items:
         stock = stock.join(items["description"], on="item")[["item", "description", *stock.columns[1:]]]
@@ -35,7 +37,8 @@ def _contents(diff: Diff, backdrop: Backdrop) -> Contents:
 
 
 def _page(diff: Diff, sheets: dict[str, Table]) -> Page:
-    totals, (before, after) = diff.totals, diff.labels
+    totals = diff.totals
+    (before, after) = diff.labels
     items, sites, stock = (sheets[name] for name in TABLES[:3])
     figures = {
         heading(name): f"{totals[name]:,}" for name in ("units_bought", "units_dropped", "units_moved")

@@ -45,7 +45,9 @@ def draw(chart: Chart, ax: Axes | None) -> Axes:
 
 
 def _draw_series(series: Series, chart: Chart, ax: Axes) -> None:
-    x, y, label = np.asarray(series.x, float), np.asarray(series.y, float), literal(series.label)
+    x = np.asarray(series.x, float)
+    y = np.asarray(series.y, float)
+    label = literal(series.label)
     if series.kind == "bars":
         shown = np.isfinite(x)
         bars = ax.barh(y[shown], x[shown], 0.6, color=series.colour, label=label)

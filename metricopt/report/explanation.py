@@ -56,7 +56,8 @@ def _reasons(explanation: Explanation) -> Table:
         "one_less_worth": "The last one is worth",
         "one_less_effect": f"One less changes {measure} by",
     }
-    rows, first = explanation.stock_table(), ["item", "site", "stock", "why_not_more", "why_not_less"]
+    rows = explanation.stock_table()
+    first = ["item", "site", "stock", "why_not_more", "why_not_less"]
     return Table(rows[list(dict.fromkeys([*first, *rows]))], headers, searchable=True)
 
 
@@ -79,7 +80,8 @@ def _best_chart(explanation: Explanation) -> Chart | None:
 
 def saving_section(explanation: Explanation, *, by_parts: bool) -> Section:
     """`by_parts` adds the groups and the bases, whose savings are sums over the items that are explained."""
-    scenario, count = explanation.scenario, len(explanation._chosen)
+    scenario = explanation.scenario
+    count = len(explanation._chosen)
     text = (
         f"The money that is no longer needed to do as well, if a time or a failure rate is {_LESS} and the "
         "stock is planned again."

@@ -7,7 +7,8 @@ from metricopt.results.wording import cell_text, gap_text, money, number, spoken
 
 
 def headline_figures(plan: Plan) -> dict[str, str]:
-    currency, measure = plan.scenario.currency, plan._goal_measures[0]
+    currency = plan.scenario.currency
+    measure = plan._goal_measures[0]
     figures = {"Investment": money(plan.investment, currency)}
     if plan.new_investment is not None:
         figures["Of it new"] = money(plan.new_investment, currency)

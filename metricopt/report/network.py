@@ -13,7 +13,9 @@ from metricopt.results.network import on_worst_chains
 from metricopt.results.plan import Plan
 from metricopt.scenario.network import family_members, lead_assemblies
 
-MOST_BOXES, MOST_FAMILIES, MOST_WAIT_BARS = 40, 3, 18
+MOST_BOXES = 40
+MOST_FAMILIES = 3
+MOST_WAIT_BARS = 18
 
 
 def _diagram(
@@ -50,8 +52,10 @@ def _site_tree(plan: Plan) -> Diagram:
 
 
 def _dearest_families(plan: Plan) -> list[Diagram]:
-    scenario, held = plan.scenario, plan.item_table()[["total_stock", "investment"]].reset_index(drop=True)
-    members, leads = family_members(scenario), lead_assemblies(scenario, scenario.cost)
+    scenario = plan.scenario
+    held = plan.item_table()[["total_stock", "investment"]].reset_index(drop=True)
+    members = family_members(scenario)
+    leads = lead_assemblies(scenario, scenario.cost)
     dearest = np.argsort(-np.bincount(scenario.family, held["investment"]), kind="stable").tolist()
     entries = zip(*(column.tolist() for column in scenario.structure), strict=True)
     links = [(assembly, part, f"{100 * fraction:.3g}%") for assembly, part, fraction in entries]

@@ -25,7 +25,8 @@ if TYPE_CHECKING:
 PAGE_ROWS = 25
 MOST_ROWS = 100_000
 # Writing out each number of a longer table would take much of the time, so the browser does it.
-MOST_ROWS_AS_TEXT, MOST_DECIMALS = 1000, 12
+MOST_ROWS_AS_TEXT = 1000
+MOST_DECIMALS = 12
 
 
 @dataclass(frozen=True)
@@ -185,7 +186,8 @@ def _cells(values: pd.Series) -> dict[str, Any]:
     name = str(values.name)
     if values.dtype.kind in "iuf" and len(values) > MOST_ROWS_AS_TEXT:
         numbers = values.to_numpy(float, na_value=np.nan)
-        decimals, is_known = min(decimals_for(name, numbers), MOST_DECIMALS), np.isfinite(numbers)
+        decimals = min(decimals_for(name, numbers), MOST_DECIMALS)
+        is_known = np.isfinite(numbers)
         known = numbers[is_known].round(decimals)
         cells = np.full(len(numbers), "", object)
         cells[is_known] = known.astype(np.int64) if not decimals and (abs(known) < 2**53).all() else known

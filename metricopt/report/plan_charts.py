@@ -41,8 +41,10 @@ def target_chart(plan: Plan, measure: str, today: Plan | None = None) -> Chart:
         values = dict(zip(plan.scenario.bases, figures.by_base[measure], strict=True))
         return np.array([figures.system[measure] if base is None else values[base] for base in rows])
 
-    own, misses = values_of(plan._performance), np.array([base in missed for base in rows], bool)
-    marks, before = [], np.zeros(0)
+    own = values_of(plan._performance)
+    misses = np.array([base in missed for base in rows], bool)
+    marks = []
+    before = np.zeros(0)
     if today and measure in today.measures:
         before = values_of(today._performance)
         marks.append(in_rows("Today", "dots", before, SLATE, "square", 8))
@@ -53,7 +55,8 @@ def target_chart(plan: Plan, measure: str, today: Plan | None = None) -> Chart:
         closer = values_of(plan.check._performance)
         marks.append(in_rows(f"Checked by {plan.check.method}", "dots", closer, PINK, "diamond", 7))
 
-    shown, unit = np.concatenate([own, *(series.x for series in marks)]), unit_of(measure, plan.scenario)
+    shown = np.concatenate([own, *(series.x for series in marks)])
+    unit = unit_of(measure, plan.scenario)
     if is_rate(measure):
         x = Axis(measure, unit, *rate_range(shown))
     else:
@@ -76,14 +79,16 @@ def investment_chart(plan: Plan) -> Chart:
     by_site = pd.Series(plan.site_investment)
     if len(by_site) > MOST_ROWS:
         bases = by_site.iloc[1:].sort_values(ascending=False, kind="stable")
-        largest, rest = bases.iloc[: MOST_ROWS - 2], bases.iloc[MOST_ROWS - 2 :]
+        largest = bases.iloc[: MOST_ROWS - 2]
+        rest = bases.iloc[MOST_ROWS - 2 :]
         by_site = pd.concat([by_site.iloc[:1], largest, pd.Series({f"{len(rest)} other bases": rest.sum()})])
     x = Axis("investment", plan.scenario.currency)
     return bar_chart("Value of the stock at each site", x, by_site.to_dict())
 
 
 def driver_chart(plan: Plan, by: str, count: int) -> Chart:
-    largest, described = plan.item_table()[by].nlargest(count), descriptions(plan.scenario)
+    largest = plan.item_table()[by].nlargest(count)
+    described = descriptions(plan.scenario)
     return bar_chart(
         f"Most {by}",
         Axis(by, unit_of(by, plan.scenario)),

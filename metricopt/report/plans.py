@@ -66,7 +66,8 @@ def _contents(plan: Plan, backdrop: Backdrop) -> Contents:
 
 def stock_sheet(plan: Plan) -> Table:
     """A column for each site. `--stock` reads it back, so no other column is headed as a site is."""
-    by_site, sites = stock_by_site(plan.stock), plan.scenario.sites
+    by_site = stock_by_site(plan.stock)
+    sites = plan.scenario.sites
     headers = {name: heading(name) for name in ("item", "description", "total_stock")}
     for name in headers:
         while headers[name] in sites:
@@ -111,7 +112,9 @@ def _page(plan: Plan, backdrop: Backdrop) -> Page:
 
 
 def curve_section(plan: Plan, backdrop: Backdrop) -> Section | None:
-    today, currency, notes = backdrop.today, plan.scenario.currency, list(backdrop.notes)
+    today = backdrop.today
+    currency = plan.scenario.currency
+    notes = list(backdrop.notes)
     if today:
         worth = money(today.investment, currency)
         gives = (plan if plan._measure in today.measures else today)._gives(today.measures)
@@ -176,7 +179,8 @@ def _investment(plan: Plan) -> Section:
 
 
 def _drivers(plan: Plan) -> Section:
-    items, names = plan.item_table(), ("investment", "backorders")
+    items = plan.item_table()
+    names = ("investment", "backorders")
     charts = [driver_chart(plan, by, DRIVERS) for by in names]
     shares = [
         f"the top {DRIVERS} by {by} have {items[by].nlargest(DRIVERS).sum() / total:.0%} of the {by}"

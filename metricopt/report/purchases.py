@@ -15,7 +15,8 @@ def purchases(plan: Plan) -> pd.DataFrame | None:
     """By item, what the plan needs beyond the stock owned, dearest first; None if it is no plan to buy."""
     if plan.goal is None or plan.goal.get("redistribute"):
         return None
-    scenario, items = plan.scenario, plan.item_table()
+    scenario = plan.scenario
+    items = plan.item_table()
     table = items.filter(["description", "cost", "total_stock"])
     owned = plan._owned
     if owned is None:
@@ -37,7 +38,9 @@ def buy_list(plan: Plan) -> pd.DataFrame | None:
 
 
 def item_section(plan: Plan, qualifier: str = "") -> Section:
-    items, table, text = plan.item_table(), purchases(plan), ""
+    items = plan.item_table()
+    table = purchases(plan)
+    text = ""
     title = "Stock list" if table is None else "Buy list"
     if table is None:
         table = items.sort_values("investment", ascending=False, kind="stable")

@@ -15,7 +15,9 @@ from metricopt.report.page import Page, render, with_inputs
 from metricopt.report.workbook import write_result_workbook
 from metricopt.scenario import Scenario
 
-JSON, WORKBOOK, REPORT = "result.json", "result.xlsx", "report.html"
+JSON = "result.json"
+WORKBOOK = "result.xlsx"
+REPORT = "report.html"
 
 Kind = Literal["plan", "study", "estimate"]
 

@@ -20,8 +20,12 @@ _TOTAL = {"bold": True, "top": 1}
 _VISIBLE_SUM = 109
 _ROWS_THAT_SET_THE_WIDTH = 1000
 # In characters. A filter's button takes some of a header's room.
-WIDEST, WIDEST_HEADER, BUTTON = 60, 18, 3
-LINE_HEIGHT, COLUMNS_ON_A_PAGE, MOST_DECIMALS = 15, 14, 10
+WIDEST = 60
+WIDEST_HEADER = 18
+BUTTON = 3
+LINE_HEIGHT = 15
+COLUMNS_ON_A_PAGE = 14
+MOST_DECIMALS = 10
 
 
 class _Column(NamedTuple):
@@ -38,9 +42,12 @@ class _Column(NamedTuple):
 def add_table(workbook: LongWorkbook, name: str, table: Table, scenario: Scenario | None) -> None:
     from xlsxwriter.utility import xl_range
 
-    book, rows = workbook.book, _in_words(table.flat(scenario))
+    book = workbook.book
+    rows = _in_words(table.flat(scenario))
     columns = [_column(table, values, scenario) for _, values in rows.items()]
-    sheet, names, count = book.add_worksheet(name), list(rows), len(rows)
+    sheet = book.add_worksheet(name)
+    names = list(rows)
+    count = len(rows)
     workbook.fill(sheet, rows, [book.add_format(column.style) for column in columns])
     for place, column in enumerate(columns):
         sheet.set_column(place, place, column.width)
@@ -68,7 +75,8 @@ def _in_words(rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def _column(table: Table, values: pd.Series, scenario: Scenario | None) -> _Column:
-    name, total = str(values.name), None
+    name = str(values.name)
+    total = None
     header = table.header(name)
     if name not in table.headers and (unit := unit_of(name, scenario)):
         header += f" ({unit})"

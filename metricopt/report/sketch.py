@@ -77,8 +77,10 @@ def curve_chart(sketch: Sketch, scenario: Scenario) -> Chart:
     places = {id(point): place for place, (_, point) in enumerate(sketch.choices)}
 
     def dots(label: str, points: Sequence[Point], *style: Any, note: str = "") -> Series:
-        x, y = [point.money for point in points], [point.value for point in points]
-        notes, choices = [note or label] * len(points), [places[id(point)] for point in points]
+        x = [point.money for point in points]
+        y = [point.value for point in points]
+        notes = [note or label] * len(points)
+        choices = [places[id(point)] for point in points]
         return Series(label, "dots", x, y, *style, notes=notes, choices=choices)  # type: ignore[misc]
 
     series = []
@@ -96,7 +98,8 @@ def curve_chart(sketch: Sketch, scenario: Scenario) -> Chart:
     for label, (spent, value) in sketch.checks.items():
         series.append(Series(label, "dots", [spent], [value], PINK, "diamond", 7))
 
-    values, unit = np.concatenate([each.y for each in series]), unit_of(sketch.measure, scenario)
+    values = np.concatenate([each.y for each in series])
+    unit = unit_of(sketch.measure, scenario)
     if sketch.maximize and values.min() >= 0 and values.max() <= 1:
         y = Axis(sketch.measure, unit, *rate_range(values))
     elif not sketch.maximize and 0 < WIDE_RANGE * values.min() < values.max():
@@ -109,7 +112,8 @@ def curve_chart(sketch: Sketch, scenario: Scenario) -> Chart:
 
 def choices_for_browser(sketch: Sketch, scenario: Scenario) -> dict[str, Any]:
     """What choices.js reads."""
-    choices, reference = sketch.choices, next(iter(sketch.marks), None)
+    choices = sketch.choices
+    reference = next(iter(sketch.marks), None)
     return {
         "items": scenario.items,
         "descriptions": scenario.description if any(scenario.description) else None,
@@ -129,7 +133,8 @@ def choices_for_browser(sketch: Sketch, scenario: Scenario) -> dict[str, Any]:
 
 
 def _described(sketch: Sketch, point: Point, scenario: Scenario) -> str:
-    spent, value = money(point.money, scenario.currency), cell_text(sketch.measure, point.value)
+    spent = money(point.money, scenario.currency)
+    value = cell_text(sketch.measure, point.value)
     text = f"{heading(sketch.money_name)} {spent}, {spoken(sketch.measure)} {value}."
     return f"{text} It breaks {', '.join(point.broken)}." if point.broken else text
 

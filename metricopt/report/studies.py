@@ -32,7 +32,8 @@ MOST_POINTS_LISTED = 1000
 
 @contents_of.register
 def _curve(curve: Curve, backdrop: Backdrop) -> Contents:
-    points, currency = curve.points, curve.scenario.currency
+    points = curve.points
+    currency = curve.scenario.currency
 
     def page() -> Page:
         rows = np.unique(np.linspace(0, len(points) - 1, MOST_POINTS_LISTED).round().astype(int))
@@ -57,7 +58,8 @@ def _curve(curve: Curve, backdrop: Backdrop) -> Contents:
 
 @contents_of.register
 def _validation(validation: Validation, backdrop: Backdrop) -> Contents:
-    runs, differences = validation.runs, validation.differences
+    runs = validation.runs
+    differences = validation.differences
     checks = pd.DataFrame(map(asdict, validation.checks))
 
     def page() -> Page:
@@ -111,7 +113,8 @@ def _loss_chart(runs: pd.DataFrame, currency: str) -> Chart:
 
 @contents_of.register
 def _simulation(simulation: Simulation, backdrop: Backdrop) -> Contents:
-    table, targets = simulation.table(), simulation.target_table()
+    table = simulation.table()
+    targets = simulation.target_table()
 
     def page() -> Page:
         system = table["base"].isna()
@@ -143,7 +146,8 @@ def _simulation(simulation: Simulation, backdrop: Backdrop) -> Contents:
 
 
 def _prediction_chart(by_base: pd.DataFrame, methods: list[str]) -> Chart:
-    simulated, half_width = by_base["simulated"], by_base["half_width"]
+    simulated = by_base["simulated"]
+    half_width = by_base["half_width"]
     series = [
         in_rows("Simulated", "bars", simulated, "#bcd6ea"),
         in_rows("95% interval from", "dots", simulated - half_width, charts.GREY, "tick", 18),

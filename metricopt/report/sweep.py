@@ -22,7 +22,8 @@ from metricopt.scenario.names import did_you_mean, listing
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-MOST_PANELS, MOST_ITEMS = 20, 500
+MOST_PANELS = 20
+MOST_ITEMS = 500
 _COLOURS = (BLUE, *COLOURS, INK, GREY)
 
 
@@ -60,7 +61,8 @@ def plot_sweep(sweep: Sweep, ax: Axes | None = None, *, x: str | None = None, y:
 
 
 def _chart(sweep: Sweep, x: str, y: str) -> Chart:
-    values, currency = [run["varied"][x] for run in sweep.runs], sweep.scenario.currency
+    values = [run["varied"][x] for run in sweep.runs]
+    currency = sweep.scenario.currency
     places, unit = _as_numbers(values)
     if places is None:
         across = Axis(x, labels=list(dict.fromkeys(map(value_text, values))))
@@ -70,7 +72,8 @@ def _chart(sweep: Sweep, x: str, y: str) -> Chart:
         margin = 0.05 * (np.ptp(places) or abs(places[0]) or 1.0)
         unit = unit or (currency if x in ("budget", "cost") else "")
         across = Axis(x, unit, places.min() - margin, places.max() + margin)
-    lines, figures = defaultdict(list), sweep.table()[y].to_numpy()
+    lines = defaultdict(list)
+    figures = sweep.table()[y].to_numpy()
     for row in np.argsort(places, kind="stable"):
         others = {name: value for name, value in sweep.runs[row]["varied"].items() if name != x}
         lines[values_text(others)].append(row)

@@ -16,12 +16,16 @@ from metricopt.report.sheets import LINE_HEIGHT, add_table
 from metricopt.report.tables import Table
 
 # Well inside Excel's limits, and a file that it opens in a few seconds.
-MOST_CELLS_IN_A_SHEET, MOST_COLUMNS_IN_A_SHEET = 2_500_000, 16_000
+MOST_CELLS_IN_A_SHEET = 2_500_000
+MOST_COLUMNS_IN_A_SHEET = 16_000
 MOST_ROWS_IN_A_SHEET = 200_000
-SUMMARY, CHART_DATA = "summary", "chart_data"
+SUMMARY = "summary"
+CHART_DATA = "chart_data"
 # The summary's columns, in characters.
-LABEL_WIDTH, TEXT_WIDTH = 30, 90
-CHART_SIZE, CHART_ROWS = {"width": 840, "height": 380}, 20
+LABEL_WIDTH = 30
+TEXT_WIDTH = 90
+CHART_SIZE = {"width": 840, "height": 380}
+CHART_ROWS = 20
 
 
 def write_result_workbook(contents: Contents, page: Page, warnings: list[str], path: PathName) -> None:
@@ -74,10 +78,8 @@ def _add_facts(
     """Returns the row at which the next part can start. An alert is in the first fact."""
     label = book.add_format({"bold": True, "valign": "top", "text_wrap": True})
     wrapped = {"valign": "top", "text_wrap": True}
-    plain, alert = (
-        book.add_format(wrapped),
-        book.add_format(wrapped | {"font_color": "#9c1c10", "bold": True}),
-    )
+    plain = book.add_format(wrapped)
+    alert = book.add_format(wrapped | {"font_color": "#9c1c10", "bold": True})
     write_text(
         sheet, top, 0, title, book.add_format({"bold": True, "font_size": 14, "font_color": "#14324d"})
     )
@@ -104,9 +106,11 @@ def _chart_table(chart: Chart) -> Table:
 
 
 def _excel_chart(workbook: LongWorkbook, chart: Chart) -> Any:
-    drawn, first = workbook.book.add_chart({"type": "scatter", "subtype": "straight_with_markers"}), 1
+    drawn = workbook.book.add_chart({"type": "scatter", "subtype": "straight_with_markers"})
+    first = 1
     for series in (series for series in chart.series if series.label or series.kind != "dots"):
-        last, colour = first + len(series.x) - 1, {"color": series.colour}
+        last = first + len(series.x) - 1
+        colour = {"color": series.colour}
         x, y = ([v if math.isfinite(v) else "" for v in map(float, each)] for each in (series.x, series.y))
         marker = {
             "type": series.marker or "none",

@@ -103,12 +103,14 @@ class Comparison:
     @property
     def _tradeoff(self) -> str:
         """What a redistribution gives up overall for the targets; empty if it gives up nothing."""
-        held, split = self.plans["as_held"], self.plans.get("redistributed")
+        held = self.plans["as_held"]
+        split = self.plans.get("redistributed")
         if split is None or not any(target.base is not None for target in split.targets):
             return ""
         losses = []
         for name in dict.fromkeys((*self._measures, "backorders")):
-            before, after = held.measures[name], split.measures[name]
+            before = held.measures[name]
+            after = split.measures[name]
             if (
                 before is not None
                 and after is not None
@@ -127,7 +129,8 @@ class Comparison:
         return -rise if measure in self._maximized else rise
 
     def _row(self, plan: Plan) -> dict[str, Any]:
-        check, figures = plan.check, dict[str, Any]()
+        check = plan.check
+        figures = dict[str, Any]()
         for measure in ("backorders", *self._measures):
             figures |= {
                 measure: plan.measures[measure],
@@ -188,7 +191,8 @@ class Comparison:
             shown = number(value) if measure == "backorders" else cell_text(measure, value)
             return shown + spent * bool(with_money and plan.new_investment)
 
-        sentences, checks = [self._alert], self._checks
+        sentences = [self._alert]
+        checks = self._checks
         # Backorders come last, beside what the check makes of them.
         for place, measure in enumerate([*(m for m in self._measures if m != "backorders"), "backorders"]):
             parts = [

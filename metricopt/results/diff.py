@@ -84,13 +84,12 @@ class Diff:
     @cached_property
     def _sides(self) -> tuple[_Side, _Side]:
         def aligned(plan: Snapshot) -> _Side:
-            rows, columns = (
-                self._items.get_indexer(list(plan.items)),
-                self._sites.get_indexer(list(plan.sites)),
-            )
+            rows = self._items.get_indexer(list(plan.items))
+            columns = self._sites.get_indexer(list(plan.sites))
             stock = np.zeros((len(self._items), len(self._sites)), np.int64)
             prices = np.full(len(self._items), np.nan)
-            stock[np.ix_(rows, columns)], prices[rows] = plan.stock, plan.prices
+            stock[np.ix_(rows, columns)] = plan.stock
+            prices[rows] = plan.prices
             return _Side(stock, prices)
 
         return aligned(self._before), aligned(self._after)
@@ -98,7 +97,8 @@ class Diff:
     @cached_property
     def _changes(self) -> _Changes:
         change = self._sides[1].stock - self._sides[0].stock
-        gained, lost = change.clip(min=0).sum(axis=1), -change.clip(max=0).sum(axis=1)
+        gained = change.clip(min=0).sum(axis=1)
+        lost = -change.clip(max=0).sum(axis=1)
         moved = np.minimum(gained, lost)
         return _Changes(gained - moved, lost - moved, moved)
 
@@ -111,7 +111,8 @@ class Diff:
         backorders_change.
 
         """
-        (before, after), changes = self._sides, self._changes
+        (before, after) = self._sides
+        changes = self._changes
         backorders = [plan.measures["backorders"] or 0.0 for plan in (self._before, self._after)]
         totals = (
             np.count_nonzero(sum(changes)),
@@ -136,14 +137,16 @@ class Diff:
             >>> mo.diff(*plans).item_table()["investment_change"].to_dict()
             {'P1': 2962.0}
         """
-        (before, after), columns = self._sides, dict[str, Any]()
+        (before, after) = self._sides
+        columns = dict[str, Any]()
         texts = {
             **self._before.descriptions,
             **{k: text for k, text in self._after.descriptions.items() if text},
         }
         if any(texts.values()):
             columns["description"] = [texts.get(item, "") for item in self._items]
-        first, last = before.stock.sum(axis=1), after.stock.sum(axis=1)
+        first = before.stock.sum(axis=1)
+        last = after.stock.sum(axis=1)
         columns["cost"] = np.where(np.isnan(after.prices), before.prices, after.prices)
         columns |= {"stock_before": first, "stock_after": last, **self._changes._asdict()}
         columns["investment_change"] = (_worth(last, after.prices) - _worth(first, before.prices)).round(6)
@@ -185,7 +188,8 @@ class Diff:
             >>> mo.diff(*plans).site_table()["stock_after"].to_dict()
             {'depot': 3, 'B1': 0, 'B2': 0}
         """
-        plans, columns = {"before": self._before, "after": self._after}, dict[str, Any]()
+        plans = {"before": self._before, "after": self._after}
+        columns = dict[str, Any]()
         for when, side in zip(plans, self._sides, strict=True):
             columns[f"stock_{when}"] = side.stock.sum(axis=0)
         for when, plan in plans.items():
@@ -219,7 +223,8 @@ class Diff:
                 "targets_missed": plan.targets_missed,
             }
 
-        before, after = figures(self._before), figures(self._after)
+        before = figures(self._before)
+        after = figures(self._after)
         names = pd.Index(list(before | after), name="figure")
         rows = [(before.get(name), after.get(name)) for name in names]
         table = pd.DataFrame(rows, names, ["before", "after"], dtype=float).dropna(how="all")
@@ -228,7 +233,9 @@ class Diff:
     @property
     def warnings(self) -> tuple[str, ...]:
         """How the plans differ in other ways than their stock, and what is not known of them."""
-        before, after, found = self._before, self._after, list(self._notes)
+        before = self._before
+        after = self._after
+        found = list(self._notes)
         for one, other in ((before, after), (after, before)):
             found += [text.replace("This", f"The plan {one.label!r}", 1) for text in one.what_ifs]
             for noun in ("items", "sites"):
@@ -257,7 +264,9 @@ class Diff:
     @property
     def summary(self) -> str:
         """What is bought, dropped and moved, and what that does, in plain words."""
-        totals, before, after = self.totals, self._before, self._after
+        totals = self.totals
+        before = self._before
+        after = self._after
 
         def units(what: str) -> str:
             worth = totals.get(f"{what}_cost")

@@ -141,7 +141,8 @@ class Explanation:
             raise InputError(Fault(f"There is no ranking by {by!r}", "Use item, group or base."))
         if (table := tables[by]()) is None:
             return pd.DataFrame(columns=[by, "field", "saving"])
-        names, fields = [by, *table.filter(["description"])], list(table.filter(FIELDS))
+        names = [by, *table.filter(["description"])]
+        fields = list(table.filter(FIELDS))
         rows = table.reset_index().melt(names, fields, "field", "saving")
         return rows[rows["saving"] > 0].sort_values(
             "saving", ascending=False, kind="stable", ignore_index=True
@@ -175,14 +176,16 @@ class Explanation:
     @property
     def summary(self) -> str:
         """The plan, and its best improvements, in plain words. A target that the check misses comes first."""
-        best, currency = self.ranking().head(1).to_dict("records"), self.scenario.currency
+        best = self.ranking().head(1).to_dict("records")
+        currency = self.scenario.currency
         if not best:
             return f"{self._alert} {self.plan._claim()} No shorter time or lower demand saves money.".lstrip()
 
         def amount(saved: float) -> str:
             return f"{number(saved, 3)} {currency}".strip()
 
-        less, (first,) = f"{IMPROVEMENT:.0%} less", best
+        less = f"{IMPROVEMENT:.0%} less"
+        (first,) = best
         is_whole = len(self._chosen) == len(self.scenario.items)
         best_one = (
             "The best single improvement" if is_whole else "Of the items asked for, the best improvement"
@@ -209,7 +212,8 @@ class Explanation:
             >>> explained["items"]["P1"]["saving"]["depot_repair_time"] > 0
             True
         """
-        items, sites = _savings_object(self.saving_table()), len(self.scenario.sites)
+        items = _savings_object(self.saving_table())
+        sites = len(self.scenario.sites)
         is_small = len(items) * sites <= MOST_SITES_IN_JSON
         for each in items.values():
             each["sites"] = {} if is_small else None

@@ -35,7 +35,9 @@ def wait_rows(scenario: Scenario, resupply: Resupply) -> pd.DataFrame:
     causes = np.repeat(CAUSES, [len(listed)] * len(own) + [len(part)])
     row, site = np.nonzero(times > 0)
     order = np.lexsort((row, site, items[row]))
-    row, site, names = row[order], site[order], np.array([*scenario.items, None], dtype=object)
+    row = row[order]
+    site = site[order]
+    names = np.array([*scenario.items, None], dtype=object)
     columns = {
         "item": names[items[row]],
         "site": np.array(scenario.sites, dtype=object)[site],
@@ -60,10 +62,12 @@ def wait_object(rows: pd.DataFrame) -> dict[str, dict[str, dict[str, Any]]]:
 
 def waits_side_by_side(scenario: Scenario, rows: pd.DataFrame, backorders: Floats) -> pd.DataFrame:
     """A row for each item and site, to read by eye. The items with the most backorders come first."""
-    wide, waits = [], wait_object(rows)
+    wide = []
+    waits = wait_object(rows)
     for i in np.argsort(-backorders.sum(axis=1), kind="stable").tolist():
         for site, times in waits.get(scenario.items[i], {}).items():
-            parts, own = times["parts"], [times[cause] for cause in CAUSES[:-1]]
+            parts = times["parts"]
+            own = [times[cause] for cause in CAUSES[:-1]]
             slowest = sorted(parts, key=lambda part: -parts[part])[:MOST_PARTS_NAMED]
             named = ", ".join(f"{part} {number(parts[part], 2)}" for part in slowest)
             for_parts = float(sum(parts.values()))

@@ -7,7 +7,8 @@ import pandas as pd
 
 from metricopt.results.wording import cell_text
 
-MOST_ROWS, MOST_COLUMNS = 12, 14
+MOST_ROWS = 12
+MOST_COLUMNS = 14
 
 
 def notebook_html(summary: str, tables: Iterable[pd.DataFrame], warnings: Iterable[str] = ()) -> str:

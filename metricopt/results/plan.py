@@ -192,7 +192,8 @@ class Plan:
         return self._by_item_and_site(self._performance.stock)
 
     def _by_item_and_site(self, stock: Ints) -> pd.DataFrame:
-        items, sites = pd.Index(self.scenario.items, name="item"), pd.Index(self.scenario.sites, name="site")
+        items = pd.Index(self.scenario.items, name="item")
+        sites = pd.Index(self.scenario.sites, name="site")
         return pd.DataFrame(stock, items, sites, copy=True)
 
     @property
@@ -276,7 +277,8 @@ class Plan:
     @property
     def item_backorders(self) -> pd.DataFrame:
         """Expected backorders, with a row for each item and a column for each base."""
-        items, bases = pd.Index(self.scenario.items, name="item"), pd.Index(self.scenario.bases, name="base")
+        items = pd.Index(self.scenario.items, name="item")
+        bases = pd.Index(self.scenario.bases, name="base")
         return pd.DataFrame(self._performance.backorders, items, bases, copy=True)
 
     def stock_table(self) -> pd.DataFrame:
@@ -309,7 +311,8 @@ class Plan:
             >>> plan.item_table()["total_stock"].to_dict()
             {'P1': 3, 'P2': 0, 'P3': 0}
         """
-        scenario, stock = self.scenario, self._performance.stock
+        scenario = self.scenario
+        stock = self._performance.stock
         total = stock.sum(axis=1)
         columns: dict[str, Any] = {"description": scenario.description} if any(scenario.description) else {}
         if len(scenario.structure.part):
@@ -503,7 +506,8 @@ class Plan:
         """What the check misses, by how much, and the remedy; empty if it misses nothing."""
         if self.check is None or self.check.met:
             return ""
-        targets, missed = self.check.targets, count_missed(self.check.targets)
+        targets = self.check.targets
+        missed = count_missed(self.check.targets)
         subject = "This stock" if self.status == "evaluated" else "This plan"
         worst = f"{'The worst miss is' if missed > 1 else 'It gives'} {miss_text(worst_missed(targets))}"
         closer = closer_method([self.check.method])
@@ -516,7 +520,8 @@ class Plan:
         return text
 
     def _claim(self) -> str:
-        currency, bought = self.scenario.currency, self.new_investment
+        currency = self.scenario.currency
+        bought = self.new_investment
         new = f" ({money(bought, currency)} of it new)" if bought is not None else ""
         text = f"worth {money(self.investment, currency)}{new} {self._gives(self.measures)}"
         if missed := count_missed(self.targets):
@@ -562,7 +567,8 @@ class Plan:
             >>> plan.to_dict()["stock"]["P1"]
             {'depot': 1, 'B1': 0, 'B2': 2}
         """
-        sites, stock = self.scenario.sites, self._performance.stock.tolist()
+        sites = self.scenario.sites
+        stock = self._performance.stock.tolist()
         waits = self.wait_table()
         neighbour = self.neighbour and {
             k: getattr(self.neighbour, k) for k in ("investment", "backorders", "measures")

@@ -15,15 +15,18 @@ TIE = 1e-9
 
 def reason_rows(plan: Plan, valuation: Valuation, chosen: Ints) -> pd.DataFrame:
     """The valuation is in money."""
-    scenario, goal = plan.scenario, plan.goal or {}
+    scenario = plan.scenario
+    goal = plan.goal or {}
     measures = {measure_name(aim.measure): aim.measure for aim in valuation.aims}
     bars = [
         Bar(measures[t.measure], None if t.base is None else scenario.bases.index(t.base), t.target)
         for t in plan.targets
     ]
     units = Units(valuation, plan._performance, chosen, bars)
-    more, less = units.changed_by(1), units.changed_by(-1)
-    stock, cost = plan._performance.stock[chosen], valuation.prices[chosen]
+    more = units.changed_by(1)
+    less = units.changed_by(-1)
+    stock = plan._performance.stock[chosen]
+    cost = valuation.prices[chosen]
     spent = plan.investment if plan.new_investment is None else plan.new_investment
     # Whole units never fit a goal exactly, so a few are on the wrong side of their cost.
     why_not_more = {

@@ -20,7 +20,8 @@ if TYPE_CHECKING:
     from metricopt.simulation import SimulatedMeasures
 
 # The two parts of each simulated figure.
-_MEAN, _HALF_WIDTH = 0, 1
+_MEAN = 0
+_HALF_WIDTH = 1
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -99,7 +100,8 @@ class Simulation:
         }
 
     def _by_base(self, part: int) -> dict[str, dict[str, Any]]:
-        bases, simulated = self.scenario.bases, self._simulated.by_base
+        bases = self.scenario.bases
+        simulated = self._simulated.by_base
         return {
             name: dict(zip(bases, plain(simulated[name][part]), strict=True))
             if name in simulated
@@ -194,7 +196,8 @@ class Simulation:
             >>> simulation.to_dict()["simulation"]["repair_times"]
             'constant'
         """
-        simulated, figures = self._simulated, ("backorders", "base_backorders", "measures", "base_measures")
+        simulated = self._simulated
+        figures = ("backorders", "base_backorders", "measures", "base_measures")
         return {
             **self.predictions[self.method].to_dict(),
             "backorders": self.backorders,

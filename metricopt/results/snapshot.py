@@ -58,10 +58,8 @@ def snapshot_of_plan(plan: Plan, label: str) -> Snapshot:
 def snapshot_of_object(plan: Mapping[str, Any], label: str, descriptions: Mapping[str, str]) -> Snapshot:
     """Raises KeyError, TypeError, ValueError or AttributeError unless it is the JSON object of a plan."""
     # A tool that has saved the object again may have sorted its keys, or written 3 as 3.0.
-    items, sites = (
-        tuple(plan["stock"]),
-        tuple(sorted(plan["site_investment"], key=lambda site: site != DEPOT)),
-    )
+    items = tuple(plan["stock"])
+    sites = tuple(sorted(plan["site_investment"], key=lambda site: site != DEPOT))
     stock = np.array([[by_site[site] for site in sites] for by_site in plan["stock"].values()])
     if (
         stock.ndim != 2

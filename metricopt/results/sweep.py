@@ -105,7 +105,8 @@ class Sweep:
         if not missing:
             return ""
         run_of = {Target(**target): run for run in missing for target in run["check"]["targets"]}
-        worst, closer = worst_missed(run_of), closer_method(run["check"]["method"] for run in missing)
+        worst = worst_missed(run_of)
+        closer = closer_method(run["check"]["method"] for run in missing)
         count = f"{len(missing):,} of {len(self._planned):,} plans {'miss' if len(missing) > 1 else 'misses'}"
         detail = f"The worst miss, with {values_text(run_of[worst]['varied'])}, is {miss_text(worst)}"
         return f"{count} a target when checked by {closer}. {detail}. {REMEDY}"
@@ -294,7 +295,8 @@ class Sweep:
     @property
     def summary(self) -> str:
         """How many runs have a plan, and the range of their figures. What a check misses comes first."""
-        planned, count = self._planned, len(self.runs)
+        planned = self._planned
+        count = len(self.runs)
         others = Counter(run["status"] for run in self.runs if run["stock"] is None)
         tally = [f"{len(planned):,} with a plan", *(f"{n:,} {status}" for status, n in others.items())]
         names = ", ".join(map(spoken, self.varied))

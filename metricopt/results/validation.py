@@ -111,7 +111,8 @@ class Validation:
 
 def summary_of(runs: pd.DataFrame, checks: list[Check], cold: bool) -> str:
     rival = next(name for name in RIVALS if (runs["solver"] == name).any())
-    losses, mips = runs[runs["solver"] == rival].set_index("goal")["loss"], runs[runs["solver"] == "mip"]
+    losses = runs[runs["solver"] == rival].set_index("goal")["loss"]
+    mips = runs[runs["solver"] == "mip"]
     largest, mean = (f"{number(100 * loss, 3)}%" for loss in (losses.max(), losses.mean()))
     loss = f"{RIVALS[rival]} loses at most {largest} to the MIP"
     if len(losses) > 1 and losses.max() > 0:

@@ -47,7 +47,8 @@ def _known_fields(keys: Iterable[str]) -> list[tuple[str, Field]]:
 def set_values(given: Given, settings: dict[str, Any], values: Mapping[str, Any], fleet: Fleet) -> None:
     """Give each field its new value: in the entries that a mapping names, or else everywhere."""
     for keyword, field in _known_fields(values):
-        name, value = field.name, values[keyword]
+        name = field.name
+        value = values[keyword]
         if name == "nrts":
             _restate(given, settings, "base_repair_fraction", "nrts")
         if keyword != name:
@@ -172,7 +173,8 @@ def _together(name: str, factor: float) -> list[tuple[str, float]]:
 
 def _scale(given: Given, settings: dict[str, Any], field: Field, factor: float) -> bool:
     """False if the field has no value to scale."""
-    name, default = field.name, settings.get(field.name, field.default)
+    name = field.name
+    default = settings.get(field.name, field.default)
     kinds = [kind for kind in (*FIELD_TABLES, STATE_TABLES.get(name, "")) if name in given.get(kind, {})]
     if field.combine == "multiply" and {"items", "bases"} <= set(kinds):
         _fill_factors(given, name, settings.get(name, 1.0))

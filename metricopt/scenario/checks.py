@@ -38,10 +38,12 @@ def require_pairs(layers: Layers, name: str, missing: Bools, findings: Findings)
         return
     tables = layers.tables
     if (name in tables["bases"] or name == "operating_hours") and name not in tables["items"]:
-        kind, others = "bases", tables["items"]["item"]
+        kind = "bases"
+        others = tables["items"]["item"]
         missing = missing.T
     else:
-        kind, others = "items", tables["bases"]["base"]
+        kind = "items"
+        others = tables["bases"]["base"]
 
     def problem(row: int) -> str:
         noun = "item" if kind == "bases" else "base"
@@ -78,7 +80,8 @@ def _require_in(
 
 def check_observations(layers: Layers, values: dict[str, Any], findings: Findings) -> None:
     """Leave demand and exposure both given or both NaN."""
-    demand, exposure = values["observed_demand"], values["observed_exposure"]
+    demand = values["observed_demand"]
+    exposure = values["observed_exposure"]
     items = layers.tables["items"]
     require(layers, "observed_exposure", ~np.isnan(demand) & np.isnan(exposure), findings)
     problem = "demand cannot be observed in no time"
@@ -92,7 +95,8 @@ def check_observations(layers: Layers, values: dict[str, Any], findings: Finding
             f"{listing(items['item'][unmatched], 5)}. Enter 0 where none was demanded."
         )
     unobserved = np.isnan(demand) | ~(exposure > 0)
-    demand[unobserved] = exposure[unobserved] = np.nan
+    demand[unobserved] = np.nan
+    exposure[unobserved] = np.nan
 
 
 def check_pipelines(layers: Layers, network: Network, values: Mapping[str, Any], findings: Findings) -> None:

@@ -109,7 +109,8 @@ def flattened(values: Mapping[Any, Any]) -> Iterator[tuple[Any, Any]]:
 
 def set_rows(given: Given, settings: dict[str, Any], field: Field, key: str, values: dict[str, Any]) -> None:
     """Change these items or bases, and whatever would otherwise outrank their new values."""
-    name, table = field.name, given[f"{key}s"]
+    name = field.name
+    table = given[f"{key}s"]
     stated = {row for row, value in values.items() if not is_empty(value)}
     if field.combine == "multiply":
         _rescale_exceptions(given, name, key, values, settings.get(name, 1.0) if key == "base" else 1.0)

@@ -335,7 +335,8 @@ class Scenario:
             >>> changed.with_values(cost={"P2": 25}).cost.tolist()
             [10.0, 25.0, 30.0]
         """
-        given, settings = _thawed(self._given), dict(self.settings)
+        given = _thawed(self._given)
+        settings = dict(self.settings)
         set_values(given, settings, field_values, self._fleet())
         return self._rebuilt(given, settings)
 
@@ -360,7 +361,8 @@ class Scenario:
             >>> mo.generate(3, 2).with_values(ship_time=1).scaled(ship_time={"B2": 0.5}).ship_time[0].tolist()
             [1.0, 0.5]
         """
-        given, settings = _thawed(self._given), dict(self.settings)
+        given = _thawed(self._given)
+        settings = dict(self.settings)
         rates = np.nan if self.history is None else history_rates(self.history, self.history_period)
         sources = DemandSources(
             np.where(self._provenance.from_history, rates, np.nan), self._provenance.mtbf_pairs
@@ -423,12 +425,15 @@ def build(
 ) -> Scenario:
     """Validate and resolve tables, wherever they came from."""
     tables, settings = intake.scenario(raws, given)
-    findings, history = intake.findings, intake.history
+    findings = intake.findings
+    history = intake.history
     values, demand = resolve(tables, settings, findings)
     clean = {kind: _clean_columns(kind, tables[kind]) for kind in TABLES if kind in tables}
     if demand.shared_programs is not None:
         # Written down, the shares can be changed like any program, and outlast the history.
-        shared, items, bases = demand.shared_programs, values["items"], values["bases"]
+        shared = demand.shared_programs
+        items = values["items"]
+        bases = values["bases"]
         pairs = np.argwhere(~np.isnan(shared)).tolist()
         set_pairs(clean, "program", {(items[i], bases[j]): shared[i, j] for i, j in pairs})
     is_assumed = history is not None and not history.periods.length and "history_period" not in settings

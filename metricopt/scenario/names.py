@@ -51,7 +51,8 @@ def one_slip_apart(typed: str, known: str) -> bool:
     """Whether one letter added, lost, changed or swapped with the next turns one into the other."""
     pairs = zip(typed, known, strict=False)
     shared = next((k for k, (a, b) in enumerate(pairs) if a != b), min(len(typed), len(known)))
-    a, b = typed[shared:], known[shared:]
+    a = typed[shared:]
+    b = known[shared:]
     return a[1:] in (b, b[1:]) or a == b[1:] or (a[:2] == b[1::-1] and a[2:] == b[2:])
 
 

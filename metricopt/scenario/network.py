@@ -141,7 +141,8 @@ def resupply_times(scenario: TimedNetwork, depot_time: Floats) -> Floats:
 def _repair_cases(scenario: TimedNetwork, items: Ints) -> tuple[Ints, Floats, Floats]:
     """A row for each repair state of these items: the item, the probability, and the fraction by base."""
     uncertain = np.isin(items, list(scenario.repair_states))
-    certain, bases = items[~uncertain], len(scenario.supplier)
+    certain = items[~uncertain]
+    bases = len(scenario.supplier)
     cases = [(certain, np.ones(len(certain)), scenario.base_repair_fraction[certain])]
     for item in items[uncertain].tolist():
         fractions, probabilities = scenario.repair_states[item]

@@ -33,12 +33,14 @@ def own_demand(
     own, from_history = _item_rates(layers, topology, stated, values)
     with_mtbf = _usable_mtbf(layers, topology, stated, own, findings)
     from_mtbf = np.asarray(with_mtbf.any(axis=1))
-    own[from_mtbf & ~topology.is_part], from_history = np.nan, from_history & ~from_mtbf
+    own[from_mtbf & ~topology.is_part] = np.nan
+    from_history = from_history & ~from_mtbf
     if from_history.any():
         names = layers.tables["items"]["item"][from_history]
         findings.doubts += blanks_warning(names, values["history"][from_history], layers.settings)
 
-    program, shared = layers.by_pair("program"), None
+    program = layers.by_pair("program")
+    shared = None
     program[:, values["fleet"] == 0] = 0
     if shares is not None:
         shared = shared_programs(layers, shares, program, own > 0, from_history, findings)
@@ -107,7 +109,8 @@ def _item_rates(
     from_history = np.zeros(len(own), bool)
     if values["history"] is not None and np.isnan(layers.by_row("bases", "demand_rate")).all():
         means = history_rates(values["history"], values["history_period"])
-        own, from_history = first_given(own, means), np.isnan(own) & ~np.isnan(means)
+        from_history = np.isnan(own) & ~np.isnan(means)
+        own = first_given(own, means)
     if np.isnan(layers.column("bases", "demand_rate")).all():
         own = first_given(own, layers.default("demand_rate"))
     return own, from_history
@@ -127,7 +130,8 @@ def _require_stated_hubs(
     rates[unstated] = 0
     if findings.excused & {"program", "item_bases"}:
         return
-    bases, items = layers.tables["bases"], layers.tables["items"]["item"]
+    bases = layers.tables["bases"]
+    items = layers.tables["items"]["item"]
     findings.add_rows(
         bases,
         np.asarray(unstated.any(axis=0)),
@@ -165,7 +169,8 @@ def set_aside_records_of_parts(
     has_own: Bools = (values["initial_estimate"] > 0) & values["activity"].any(axis=1)
     derived = topology.is_part & ~has_own
     recorded = ~np.isnan(values["observed_demand"])
-    values["observed_demand"][derived] = values["observed_exposure"][derived] = np.nan
+    values["observed_demand"][derived] = np.nan
+    values["observed_exposure"][derived] = np.nan
     if values["history"] is not None:
         recorded |= ~np.isnan(values["history"]).all(axis=1)
         values["history"][derived] = np.nan

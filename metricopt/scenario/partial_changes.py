@@ -23,7 +23,8 @@ class DemandSources(NamedTuple):
 
 
 def set_part(given: Given, settings: dict[str, Any], field: Field, part: Selection, value: Any) -> None:
-    items, bases = given["items"]["item"], given["bases"]["base"]
+    items = given["items"]["item"]
+    bases = given["bases"]["base"]
     if field.combine == "smallest" and field.level == "item and base":
         _spell_out(given, settings, field.name, _layers(given, settings).by_pair(field.name))
     elif part.items is None or part.bases is None:
@@ -42,11 +43,14 @@ def scale_parts(
     sources: DemandSources,
 ) -> None:
     """Where parts overlap, their factors multiply."""
-    layers, name = _layers(given, settings), field.name
-    factors, chosen = np.ones(layers.shape), np.zeros(layers.shape, bool)
+    layers = _layers(given, settings)
+    name = field.name
+    factors = np.ones(layers.shape)
+    chosen = np.zeros(layers.shape, bool)
     for part, factor in parts:
         cells = np.ix_(part.items or range(layers.shape[0]), part.bases or range(layers.shape[1]))
-        factors[cells], chosen[cells] = factors[cells] * factor, True
+        factors[cells] = factors[cells] * factor
+        chosen[cells] = True
     if field.level != "item and base":
         _scale_rows(given, settings, layers, field, np.where(chosen, factors, np.nan))
     elif name == "demand_rate":
@@ -70,8 +74,10 @@ def _scale_rows(
     given: Given, settings: dict[str, Any], layers: Layers, field: Field, factors: Floats
 ) -> None:
     """A field by item alone, or by base alone. `factors` are NaN outside the parts."""
-    kind, name = f"{field.level}s", field.name
-    factors, values = factors[:, 0] if kind == "items" else factors[0], layers.by_row(kind, name)
+    kind = f"{field.level}s"
+    name = field.name
+    factors = factors[:, 0] if kind == "items" else factors[0]
+    values = layers.by_row(kind, name)
     if name == "cost":
         values = np.where(values > 0, values, first_given(layers.default("unpriced_cost"), values))
     _require(name, ~np.isnan(values * factors))
@@ -121,7 +127,8 @@ def _spell_out(given: Given, settings: dict[str, Any], name: str, values: Floats
 
 def _own_rates(layers: Layers) -> Floats:
     """By item and base, the rates that item_bases states."""
-    rates, (pairs, values) = np.full(layers.shape, np.nan), layers.exceptions("demand_rate")
+    rates = np.full(layers.shape, np.nan)
+    (pairs, values) = layers.exceptions("demand_rate")
     rates[pairs] = values
     return rates
 
@@ -132,7 +139,8 @@ def _follows_program(layers: Layers, sources: DemandSources) -> Bools:
 
 def _scale_demand(given: Given, layers: Layers, factors: Floats, sources: DemandSources) -> None:
     """Each rate is scaled where it is given. A base's share of an item's rate is given by its program."""
-    items, changed = given["items"], factors != 1
+    items = given["items"]
+    changed = factors != 1
     is_part = np.isin(items["item"], given.get("structure", {}).get("item", ()))
     has_states = np.isin(items["item"], given.get("demand_states", {}).get("item", ()))
     has_other = is_part | has_states | sources.mtbf_pairs.any(axis=1) | ("demand_rate" in given["bases"])
@@ -164,7 +172,8 @@ def _scale_repair(given: Given, layers: Layers, factors: Floats, name: str) -> N
             by == 1, fractions, complement(complement(fractions) * by) if name == "nrts" else fractions * by
         )
 
-    items, field = given["items"]["item"], "base_repair_fraction"
+    items = given["items"]["item"]
+    field = "base_repair_fraction"
     has_states = np.isin(items, given.get("repair_states", {}).get("item", ()))
     if (uneven := has_states & (factors != factors[:, :1]).any(axis=1)).any():
         problem = (
@@ -178,9 +187,11 @@ def _scale_repair(given: Given, layers: Layers, factors: Floats, name: str) -> N
 
 def _scale_hours(given: Given, layers: Layers, factors: Floats) -> None:
     """`factors` are NaN where hours play no part."""
-    each, totals = hours_of_one_system(layers), layers.by_row("bases", "fleet_hours")
+    each = hours_of_one_system(layers)
+    totals = layers.by_row("bases", "fleet_hours")
     on_totals = np.where(np.isnan(each), factors, np.nan)
-    least, most = np.fmin.reduce(on_totals), np.fmax.reduce(on_totals)
+    least = np.fmin.reduce(on_totals)
+    most = np.fmax.reduce(on_totals)
     if (least < most).any():
         bases = listing(given["bases"]["base"][least < most], 5)
         problem = f"the hours at {bases} are fleet_hours, which are the same for all items"

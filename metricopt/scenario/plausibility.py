@@ -29,7 +29,8 @@ def doubts(values: Mapping[str, Any]) -> Iterator[str]:
 
 
 def _long_times(values: Mapping[str, Any], years: float) -> Iterator[str]:
-    names, unit = np.array(values["items"], dtype=object), values["time_unit"]
+    names = np.array(values["items"], dtype=object)
+    unit = values["time_unit"]
     for name, long in _LONG_TIMES.items():
         times = values[name].reshape(len(names), -1)
         if not times.any():

@@ -53,14 +53,16 @@ class Layers:
         table = self.tables.get("item_bases")
         if table is None or name not in table:
             return (np.empty(0, np.int64), np.empty(0, np.int64)), np.empty(0)
-        items, bases = table.positions["item"], table.positions["base"]
+        items = table.positions["item"]
+        bases = table.positions["base"]
         given = ~np.isnan(table[name]) & (items >= 0) & (bases >= 0)
         return (items[given], bases[given]), table[name][given]
 
     def by_pair(self, name: str) -> Floats:
         """A field by item and base."""
         combine = FIELDS[name].combine
-        by_item, by_base = self.column("items", name)[:, None], self.by_row("bases", name)
+        by_item = self.column("items", name)[:, None]
+        by_base = self.by_row("bases", name)
         pairs, exceptions = self.exceptions(name)
         if combine == "smallest":
             values = np.fmin(by_item, by_base)

@@ -45,7 +45,8 @@ def recorded_demand(
         history = np.full((layers.shape[0], cells.shape[1]), np.nan)
         history[owners] = cells
         return Recorded(history, None)
-    means, by_base = np.nan_to_num(history_rates(cells, 1.0)), np.zeros(layers.shape)
+    means = np.nan_to_num(history_rates(cells, 1.0))
+    by_base = np.zeros(layers.shape)
     by_base[owners, table.positions["site"][known]] = means
     totals = by_base.sum(axis=1, keepdims=True)
     return Recorded(
@@ -82,9 +83,11 @@ def shared_programs(
     The history's mean is a total over the bases. An item with a rate of its own keeps its total.
     """
     shared = shares * np.where(is_mean, 1.0, program.sum(axis=1))[:, None]
-    shared[~follows] = shared[layers.exceptions("program")[0]] = np.nan
+    shared[~follows] = np.nan
+    shared[layers.exceptions("program")[0]] = np.nan
     if (rows := ~np.isnan(shared).all(axis=1)).any():
-        source, names = layers.tables["history"].source, layers.tables["items"]["item"]
+        source = layers.tables["history"].source
+        names = layers.tables["items"]["item"]
         text = f"{source}: each base's share of demand comes from the sites, for {listing(names[rows], 5)}."
         if (bare := ((shared == 0) & (program > 0)).any(axis=1)).any():
             text += (

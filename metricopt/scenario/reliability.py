@@ -26,7 +26,8 @@ def pairs_with_mtbf(layers: Layers, topology: Topology, has_rate: Bools, finding
     # A default is for no part, and yields to a rate that the base states.
     by_default = ~np.isnan(layers.by_row("bases", "mtbf")) & np.isnan(layers.column("bases", "demand_rate"))
     pairs = own | (by_default & ~topology.is_part[:, None])
-    pairs[has_rate] = pairs[layers.exceptions("demand_rate")[0]] = False
+    pairs[has_rate] = False
+    pairs[layers.exceptions("demand_rate")[0]] = False
     if (outranked := own.any(axis=1) & ~pairs.any(axis=1)).any():
         findings.doubts.append(
             f"The mtbf of {listing(layers.tables['items']['item'][outranked], 5)} is not used, since a "
@@ -53,7 +54,9 @@ def removal_rates(
     layers: Layers, pairs: Bools, program: Floats, values: Mapping[str, Any], findings: Findings
 ) -> Floats:
     """By item and base, for these pairs. A program of 0 means that the item is not operated there."""
-    fleet, each, total = values["fleet"], hours_of_one_system(layers), layers.by_row("bases", "fleet_hours")
+    fleet = values["fleet"]
+    each = hours_of_one_system(layers)
+    total = layers.by_row("bases", "fleet_hours")
     operated = pairs & (program > 0)
     _require_hours(layers, operated & np.isnan(each) & np.isnan(total), findings)
     lacks_fleet = np.asarray((operated & ~np.isnan(each)).any(axis=0)) & np.isnan(fleet)

@@ -35,7 +35,8 @@ def resolve(
         link(tables["item_bases"], "base", bases, findings)
         refuse_duplicates(tables["item_bases"], ["item", "base"], findings)
     values = _fields(layers)
-    values["items"], values["bases"] = tuple(tables["items"]["item"]), tuple(tables["bases"]["base"])
+    values["items"] = tuple(tables["items"]["item"])
+    values["bases"] = tuple(tables["bases"]["base"])
     sites = (DEPOT, *values["bases"])
     values["stock"] = stock_levels(tables["stock"], items, sites, findings) if "stock" in tables else None
     values["distances"] = _distances(tables.get("distances"), sites, findings)
@@ -46,7 +47,8 @@ def resolve(
     for name in ("supplier", "structure", "echelon", "indenture", "family"):
         values[name] = getattr(topology, name)
     demand = own_demand(layers, topology, values, shares, findings)
-    values["initial_estimate"], values["activity"] = demand.rate, demand.activity
+    values["initial_estimate"] = demand.rate
+    values["activity"] = demand.activity
     _settle_empty_fleets(layers, topology, values, findings)
     _price_the_unpriced(layers, values, findings)
     check_observations(layers, values, findings)
@@ -62,7 +64,8 @@ def resolve(
 
 
 def _fields(layers: Layers) -> dict[str, Any]:
-    settings, items = layers.settings, layers.tables["items"]
+    settings = layers.settings
+    items = layers.tables["items"]
     values: dict[str, Any] = {}
     for field in fields_at("scenario"):
         values[field.name] = settings.get(field.name, "" if field.default is None else float(field.default))
@@ -113,7 +116,8 @@ def _settle_empty_fleets(
 
 
 def _price_the_unpriced(layers: Layers, values: dict[str, Any], findings: Findings) -> None:
-    price, unpriced = layers.default("unpriced_cost"), np.nan_to_num(values["cost"]) == 0
+    price = layers.default("unpriced_cost")
+    unpriced = np.nan_to_num(values["cost"]) == 0
     if not np.isnan(price) and unpriced.any():
         values["cost"] = np.where(unpriced, price, values["cost"])
         names = listing(layers.tables["items"]["item"][unpriced], 5)
@@ -128,7 +132,8 @@ def _repair(layers: Layers, topology: Topology, values: dict[str, Any], findings
     fraction[list(states)] = mean[list(states), None]
     # A fraction that was refused is negative, and says nothing of where units go.
     reached = arrivals(topology, 1.0 * (values["activity"] > 0), np.where(fraction < 0, np.nan, fraction)) > 0
-    at_depot, at_base = reached[:, 0], reached[:, 1:] & (fraction >= 0)
+    at_depot = reached[:, 0]
+    at_base = reached[:, 1:] & (fraction >= 0)
     if not findings.excused & {"base_repair_fraction", "repair_states"}:
         for name, needed in (("base_repair_time", fraction > 0), ("ship_time", fraction < 1)):
             require_pairs(layers, name, at_base & needed & np.isnan(values[name]), findings)

@@ -25,7 +25,8 @@ class Fleet:
     """The names that select. One that has two meanings needs a prefix, as in `group:North`."""
 
     def __init__(self, items: Sequence[str], groups: Sequence[str], bases: Sequence[str]) -> None:
-        self.items, self.bases = items, bases
+        self.items = items
+        self.bases = bases
         self._places: dict[str, dict[str, list[int]]] = {}
         for kind, names in zip(_KINDS, (items, groups, bases), strict=True):
             self._places[kind] = defaultdict(list)

@@ -23,7 +23,8 @@ def read_states(table: Table, name: str, items: Mapping[str, int], findings: Fin
             table, np.isnan(table[key]), key, f"the {key} is missing", "Enter it, or delete the row"
         )
     refuse_duplicates(table, ["item", name], findings)
-    owners, probabilities = table.positions["item"], table["probability"]
+    owners = table.positions["item"]
+    probabilities = table["probability"]
     order = np.argsort(owners, kind="stable")
     distinct, starts = np.unique(owners[order], return_index=True)
     states = {}

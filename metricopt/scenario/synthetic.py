@@ -10,7 +10,8 @@ from metricopt.scenario.network import resupply_times
 from metricopt.scenario.synthetic_network import check_shape, with_hubs, with_parts
 
 # The memorandum's averages for its 652 items: the unit cost, and a month's demand where program is 1.
-MEAN_COST, MEAN_DEMAND = 3778.0, 16.10 / 6 / 3.5
+MEAN_COST = 3778.0
+MEAN_DEMAND = 16.10 / 6 / 3.5
 
 
 def generate(
@@ -89,7 +90,8 @@ def generate(
         }
     )
     target_shares = tightness * random.uniform(0.7, 1.3, bases)
-    name, structure = f"Synthetic fleet of {items} items and {bases} bases", None
+    name = f"Synthetic fleet of {items} items and {bases} bases"
+    structure = None
     if hubs:
         base_table = with_hubs(random, base_table, hubs)
         name += f", {hubs} hubs"

@@ -64,12 +64,15 @@ def with_parts(
     random: np.random.Generator, items: pd.DataFrame, parts: float, indentures: int, common: float
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The items followed by their parts, and the structure table."""
-    tables, links = [items], []
-    assemblies, neighbourhood = items, np.arange(len(items)) // _NEIGHBOURS
+    tables = [items]
+    links = []
+    assemblies = items
+    neighbourhood = np.arange(len(items)) // _NEIGHBOURS
     for _ in range(indentures - 1):
         counts = 1 + random.poisson(parts - 1, len(assemblies))
         owner = np.repeat(np.arange(len(assemblies)), counts)
-        names, size = assemblies["item"].to_numpy(), len(owner)
+        names = assemblies["item"].to_numpy()
+        size = len(owner)
         price_share = random.uniform(0.3, 1, size) / (counts[owner] + 1)
         level = pd.DataFrame(
             {
@@ -82,7 +85,8 @@ def with_parts(
             }
         )
         shared, second = _second_assemblies(random, owner, neighbourhood, common)
-        assembly, part = np.append(owner, second), np.append(np.arange(size), shared)
+        assembly = np.append(owner, second)
+        part = np.append(np.arange(size), shared)
         weight = random.uniform(0.1, 1, len(part))
         totals = random.uniform(0.6, 1, len(assemblies))
         # Rounded down, so that no assembly's fractions sum to more than 1.
@@ -102,7 +106,8 @@ def _second_assemblies(
     members = defaultdict(list)
     for assembly, place in enumerate(neighbourhood.tolist()):
         members[place].append(assembly)
-    shared, second = [], []
+    shared = []
+    second = []
     for part in np.flatnonzero(random.random(len(owner)) < common):
         if others := [other for other in members[neighbourhood[owner[part]]] if other != owner[part]]:
             shared.append(part)

@@ -54,7 +54,8 @@ def _read_sites(layers: Layers, findings: Findings) -> tuple[Ints, Ints, Bools]:
     names = objects([name or default for name in column.values])
     table = Table(bases.source, bases.rows, {"supplied_by": replace(column, cells=names, values=names)})
     link(table, "supplied_by", {site: place for place, site in enumerate(sites)} | {DEPOT: 0}, findings)
-    supplier, supplied = table.positions["supplied_by"].clip(min=0), np.arange(1, len(sites))
+    supplier = table.positions["supplied_by"].clip(min=0)
+    supplied = np.arange(1, len(sites))
     is_hub = np.isin(supplied, supplier[supplier != supplied])
     if supplier.any():
         cycles, echelon = _cycles_and_depths(supplier, supplied, sites, "supplies")
@@ -86,7 +87,8 @@ def _with_structure(
     name = "replacement_fraction"
     remedy = "Enter the share of the assembly's repairs that replace this part"
     findings.refuse(table, np.isnan(table[name]), name, f"the {name} is missing", remedy)
-    assembly, part = table.positions["assembly"], table.positions["item"]
+    assembly = table.positions["assembly"]
+    part = table.positions["item"]
     topology = replace(topology, is_part=np.isin(np.arange(len(names)), part[part != assembly]))
     known = (assembly >= 0) & (part >= 0)
     structure = Structure(assembly[known], part[known], table[name][known].clip(min=0))
@@ -136,7 +138,8 @@ def _cycles_and_depths(
     graph = nx.DiGraph()
     for place, ends in enumerate(zip(upper.tolist(), lower.tolist(), strict=True)):
         graph.add_edge(*ends, place=place)
-    depths, cycles = np.ones(len(names), np.int64), {}
+    depths = np.ones(len(names), np.int64)
+    cycles = {}
     if nx.is_directed_acyclic_graph(graph):
         for depth, nodes in enumerate(nx.topological_generations(graph), start=1):
             depths[nodes] = depth

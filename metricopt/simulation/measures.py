@@ -35,7 +35,8 @@ def measure_samples(
     scenario: Scenario, by_base: Floats, backorders: Floats, down: Floats
 ) -> dict[str, Samples]:
     """Tallies are per time unit: by group, base and kind, and the last two by group, item and base."""
-    owed, demanded = backorders.sum(axis=1), by_base[..., DEMANDED]
+    owed = backorders.sum(axis=1)
+    demanded = by_base[..., DEMANDED]
     ready = 1 - by_base[..., SHORT] / len(scenario.items)
     has_fleet = ~np.isnan(scenario.fleet)
     # A hub without systems is never short, and would flatter a mean over the bases.

@@ -48,7 +48,9 @@ class _Tallies:
     """Sums over the runs so far, kept apart for each independent group of runs."""
 
     def __init__(self, system: System, horizon: float, seed: int) -> None:
-        self._system, self._horizon, self._seed = system, horizon, seed
+        self._system = system
+        self._horizon = horizon
+        self._seed = seed
         items, bases = system.base_below.shape
         self.runs = 0
         self.by_base = np.zeros((GROUPS, bases, BASE_TALLIES))
@@ -154,7 +156,8 @@ def _summary(
 ) -> SimulatedMeasures:
     time = tallies.runs * horizon
     backorders, down = tallies.by_pair / time
-    system, by_base = {}, {}
+    system = {}
+    by_base = {}
     for name, samples in measure_samples(scenario, tallies.by_base / time, backorders, down).items():
         # Noise in weights and divisors can carry a share just past its range.
         most = math.inf if name in ("backorders", "waiting_time") else 1.0
@@ -181,7 +184,8 @@ def _check(
     work_limit: float,
 ) -> None:
     faults = []
-    shape, levels = (len(scenario.items), len(scenario.sites)), np.asarray(stock)
+    shape = (len(scenario.items), len(scenario.sites))
+    levels = np.asarray(stock)
     if levels.shape != shape or levels.dtype.kind not in "iu" or (levels < 0).any():
         remedy = f"Give whole numbers of at least 0 for {shape[0]} items by {shape[1]} sites, depot first"
         faults.append(Fault("the stock does not fit the scenario", remedy))

@@ -23,7 +23,8 @@ def settling_times(scenario: Scenario, repair_times: str) -> Floats:
 
     That is the longest chain of repairs and shipments that any demand can wait for.
     """
-    repairs, fraction = _DISTRIBUTIONS[repair_times][1], scenario.base_repair_fraction
+    repairs = _DISTRIBUTIONS[repair_times][1]
+    fraction = scenario.base_repair_fraction
     purchase = scenario.procurement_interval * (scenario.condemnation_fraction > 0)
     longest, for_parts = np.zeros((2, len(scenario.items), len(scenario.sites)))
     for items, (assembly, part, replaced) in reversed(list(indentures_downward(scenario))):
@@ -88,8 +89,10 @@ def build_system(
 
 def _families(scenario: Scenario) -> dict[str, np.ndarray]:
     """The items of each family and the parts of each item, as ranges."""
-    count, (assembly, part, fraction) = len(scenario.items), scenario.structure
-    members, rows = np.argsort(scenario.family, kind="stable"), np.argsort(assembly, kind="stable")
+    count = len(scenario.items)
+    (assembly, part, fraction) = scenario.structure
+    members = np.argsort(scenario.family, kind="stable")
+    rows = np.argsort(assembly, kind="stable")
     family_start = np.concatenate([[0], np.bincount(scenario.family).cumsum()])
     place_in_family = np.argsort(members) - family_start[scenario.family]
     return {
@@ -119,7 +122,8 @@ def _joint_states(scenario: Scenario, demand: DemandStates) -> tuple[Ints, Ints,
         repair_counts[item] = len(fractions)
     start = np.concatenate([[0], np.cumsum(demand_counts * repair_counts)])
     source = np.repeat(np.arange(len(demand.rate)), np.repeat(repair_counts, demand_counts))
-    probability, fraction = demand.probability[source], np.full(len(source), np.nan)
+    probability = demand.probability[source]
+    fraction = np.full(len(source), np.nan)
     for item, (fractions, probabilities) in scenario.repair_states.items():
         own = slice(start[item], start[item + 1])
         fraction[own] = np.tile(fractions, demand_counts[item])

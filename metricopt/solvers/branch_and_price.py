@@ -21,11 +21,15 @@ from metricopt.solvers.tuning import TUNING
 def branch_and_price(search: Search, priced: Priced, find_plan: Callable[[Search, Priced], None]) -> None:
     """Best bound first. `find_plan` is tried at the nodes, for about half of the work."""
     root = priced if isinstance(priced, Relaxation) else solve_relaxation(search, priced.multipliers)
-    clock, order = search.effort.clock, itertools.count()
+    clock = search.effort.clock
+    order = itertools.count()
     heap = [(search.bound, next(order), root)]
     find_plan(search, root)
-    started, round_work, gap_before = clock.work, TUNING.first_branching_work, search.value - search.bound
-    unsplit, plan_work = math.inf, 0.0
+    started = clock.work
+    round_work = TUNING.first_branching_work
+    gap_before = search.value - search.bound
+    unsplit = math.inf
+    plan_work = 0.0
     while heap and not search.done:
         bound, _, node = heapq.heappop(heap)
         if node is not root and (node.split is None or plan_work <= (clock.work - started) / 2):
@@ -43,18 +47,22 @@ def branch_and_price(search: Search, priced: Priced, find_plan: Callable[[Search
             raise Conflict.of_all_rows(search.problem)
         search.raise_bound(min(unsplit, search.cutoff, heap[0][0] if heap else math.inf))
 
-        spent, gap = clock.work - started, search.value - search.bound
+        spent = clock.work - started
+        gap = search.value - search.bound
         if spent >= round_work:
             is_spent = search.effort.work_limited and spent >= TUNING.branching_work
             if is_spent or gap > TUNING.stalled_share_of_gap * gap_before:
                 return
-            round_work, gap_before = 2 * spent, gap
+            round_work = 2 * spent
+            gap_before = gap
 
 
 def branches(problem: Problem, split: Split) -> list[Problem]:
     """The problem with the stock at most its level, and above it; without any that has no stock left."""
-    below, above = problem.stock_limits.copy(), problem.stock_limits.copy()
-    below.high[split.item, split.site], above.low[split.item, split.site] = split.level, split.level + 1
+    below = problem.stock_limits.copy()
+    above = problem.stock_limits.copy()
+    below.high[split.item, split.site] = split.level
+    above.low[split.item, split.site] = split.level + 1
     both = below.tightened(), above.tightened()
     return [replace(problem, branch=limits) for limits in both if (limits.low <= limits.high).all()]
 

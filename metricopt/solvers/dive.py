@@ -21,7 +21,8 @@ def dive(search: Search, priced: Priced) -> None:
 
 def _dive(search: Search, priced: Priced, *, cautious: bool) -> bool:
     """Returns whether every step had a feasible plan."""
-    problem, always_feasible = search.problem, True
+    problem = search.problem
+    always_feasible = True
     part = Part(problem.items, priced.best.stock.copy(), np.zeros(len(problem.linears)))
     passes = TUNING.raising_passes if cautious else TUNING.raising_passes_in_dive
     while not search.done:
@@ -30,7 +31,9 @@ def _dive(search: Search, priced: Priced, *, cautious: bool) -> bool:
         fixed, free = np.split(order, [starts[max(1, int(TUNING.share_fixed_per_step * (len(starts) - 1)))]])
         if not len(free):
             break
-        items, stock, terms = part.items[fixed], priced.best.stock[fixed], priced.terms[fixed]
+        items = part.items[fixed]
+        stock = priced.best.stock[fixed]
+        terms = priced.terms[fixed]
         if cautious and search.stock is not None:
             stock = search.stock[items]
             terms = problem.terms_of(stock, items)

@@ -27,7 +27,8 @@ def check_each_row(search: Search) -> None:
         search.offer(together.best.stock, together.terms.sum(axis=0))
         for r in np.flatnonzero(at_risk & (together.terms.sum(axis=0)[1:] > problem.limits)):
             alone = price_terms(problem, np.eye(len(problem.linears))[r + 1])
-            least, limit = float(alone.terms[:, r + 1].sum()), problem.limits[r]
+            least = float(alone.terms[:, r + 1].sum())
+            limit = problem.limits[r]
             if alone.least > limit:
                 lines.append(_line(problem.rows[r], least, cause))
             elif limit <= 0 and least > limit and alone.is_exact:

@@ -71,8 +71,12 @@ class Translation:
         `on_step` is told how far the tabulation of a user's measure has come.
         """
         self._on_step = on_step
-        self.pipelines, self.goal, self.warnings, self._for_user = pipelines, goal, list[str](), for_user
-        scenario = self.scenario = pipelines.scenario
+        self.pipelines = pipelines
+        self.goal = goal
+        self.warnings = list[str]()
+        self._for_user = for_user
+        scenario = pipelines.scenario
+        self.scenario = scenario
         essential = bool((scenario.essentiality != 1).any())
         weighted = essential and goal.optimises_measure and goal.measure == "backorders"
         if essential and (goal.base_targets or not weighted):
@@ -121,7 +125,9 @@ class Translation:
         return self.pipelines.reading(measure)
 
     def _supply(self, penalties: list[Penalty], clock: Clock) -> AnySupply:
-        goal, scenario, limits = self.goal, self.scenario, Limits.of(self.scenario)
+        goal = self.goal
+        scenario = self.scenario
+        limits = Limits.of(self.scenario)
         limits.check(scenario)
         if goal.in_place and goal.held is not None:
             limits.low[:, :-1] = np.maximum(limits.low[:, :-1], goal.held)
@@ -244,7 +250,8 @@ class Translation:
         if not goal.optimises_measure and goal.target is None:
             return self.least_cost(*self.target_rows.values())
         reading = self.reading
-        system, offset = self.on_measure(reading.system_scale), reading.system_offset
+        system = self.on_measure(reading.system_scale)
+        offset = reading.system_offset
         if goal.target is not None:
             return self.least_cost(*self._system_row(system, goal.target))
         if goal.multiplier is not None:
@@ -252,7 +259,8 @@ class Translation:
             return Problem(self.supply, objective, self.side_rows, goal.multiplier * offset - self.sunk)
         if not goal.fair:
             return self.best_measure(system, constant=offset)
-        worst, one_base = float(reading.offset.max()), np.eye(len(reading.scale))
+        worst = float(reading.offset.max())
+        one_base = np.eye(len(reading.scale))
         rows = [
             Row(
                 f"the worst base: {base}",

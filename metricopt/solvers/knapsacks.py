@@ -41,7 +41,8 @@ class KnapsackSolver:
         self.items = int(item.max(initial=-1)) + 1
         slot = sack * self.items + item
         # Complex numbers sort by real and then imaginary part, several times faster than lexsort does.
-        self.order = order = np.argsort(slot + 1j * usage, kind="stable")
+        order = np.argsort(slot + 1j * usage, kind="stable")
+        self.order = order
         firsts = np.arange(len(capacity))[:, None] * self.items + np.arange(self.items + 1)
         start = np.searchsorted(slot[order], firsts).astype(np.int64)
         self.sacks = Knapsacks(

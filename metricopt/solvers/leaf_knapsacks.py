@@ -15,19 +15,21 @@ from metricopt.solvers.tuning import TUNING
 
 def plan_at_leaves(search: Search, priced: Priced, stock: Ints | None = None) -> None:
     """From `stock`, or else the pass's, change by a few units each the stocks that nothing else waits for."""
-    problem, stock = search.problem, priced.best.stock if stock is None else stock
+    problem = search.problem
+    stock = priced.best.stock if stock is None else stock
     penalties = problem.supply.penalties(stock)
-    bases, low, high = problem.row_bases, problem.stock_limits.low, problem.stock_limits.high
+    bases = problem.row_bases
+    low = problem.stock_limits.low
+    high = problem.stock_limits.high
     assert bases is not None
     is_free = problem.supply.leaves[:, bases] & ((low[:, -1:] == 0) & (high[:, -1:] >= NO_LIMIT))
     items = np.flatnonzero(is_free.any(axis=1))
     if not len(items):
         return
-    prices, weights = (
-        problem.prices_at(priced.factors)[:, bases + 1],
-        problem.weights_at(priced.factors)[:, bases],
-    )
-    row_weights, choices = problem.weights[1:].sum(axis=0)[:, bases], []
+    prices = problem.prices_at(priced.factors)[:, bases + 1]
+    weights = problem.weights_at(priced.factors)[:, bases]
+    row_weights = problem.weights[1:].sum(axis=0)[:, bases]
+    choices = []
     for step in range(-TUNING.leaf_units, TUNING.leaf_units + 1):
         levels = stock[:, bases + 1] + step
         allowed = is_free & (levels >= low[:, bases + 1]) & (levels <= high[:, bases + 1])
@@ -50,6 +52,7 @@ def plan_at_leaves(search: Search, priced: Priced, stock: Ints | None = None) ->
     solution = solver.solve(np.full(len(items), FREE, dtype=np.int64), solver.unsolved(), math.inf, tolerance)
     search.effort.clock.work += solver.work / TUNING.merges_per_work
     if np.isfinite(solution.values).all():
-        picks, plan = solver.order[solution.picks.ravel()], stock.copy()
+        picks = solver.order[solution.picks.ravel()]
+        plan = stock.copy()
         plan[items[slot[picks]], bases[row[picks]] + 1] += steps[picks]
         search.offer(plan)

@@ -67,7 +67,8 @@ def is_rich(search: Search, tradeoff: Tradeoff, stock: Ints, totals: Floats) -> 
 def _note(search: Search, tradeoff: Tradeoff, point: Point) -> bool:
     """Offer the point's plan and its bound. Returns whether it is rich."""
     rich = is_rich(search, tradeoff, point.stock, point.terms.sum(axis=0))
-    problem, (on_objective, on_row) = search.problem, tradeoff.factors(point.multiplier)
+    problem = search.problem
+    (on_objective, on_row) = tradeoff.factors(point.multiplier)
     bound = problem.constant + (point.bounds.sum() - on_row * problem.limits[0]) / on_objective
     search.offer_bound(bound, np.array([on_row / on_objective]))
     search.check()

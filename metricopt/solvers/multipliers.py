@@ -20,7 +20,8 @@ class Conflict(Exception):
 
     def __init__(self, shares: Floats, excess: float = 0.0) -> None:
         super().__init__(shares, excess)
-        self.shares, self.excess = shares, excess
+        self.shares = shares
+        self.excess = excess
 
     @classmethod
     def of_all_rows(cls, problem: Problem) -> "Conflict":
@@ -133,11 +134,13 @@ def _generate(search: Search, start: Floats, part: Part | None, cut_off: bool, l
     problem = search.problem
     items = problem.items if part is None else part.items
     rest = np.zeros(len(problem.linears)) if part is None else part.rest
-    limits, (order, starts) = problem.limits - rest[1:], problem.dearest_first(items)
+    limits = problem.limits - rest[1:]
+    (order, starts) = problem.dearest_first(items)
     families = len(starts) - 1
     alone = families if families <= TUNING.blocks else TUNING.blocks // 2
     grouped = np.linspace(alone, families, alone * (alone < families), endpoint=False).astype(int)
-    firsts, singles = starts[np.r_[np.arange(alone), grouped]], order[: starts[alone]]
+    firsts = starts[np.r_[np.arange(alone), grouped]]
+    singles = order[: starts[alone]]
     latest: list[Priced] = []
     stocks: list[Ints] = []  # by pass, of the families with a block to themselves
 
@@ -152,7 +155,8 @@ def _generate(search: Search, start: Floats, part: Part | None, cut_off: bool, l
         tight = min(TUNING.master_share_of_gap * search.allowance(value), share * abs(value))
         return max(tight, leeway, 1e-10 * abs(bound), 1e-300)
 
-    best, rising = None, 0
+    best = None
+    rising = 0
     for step in generate_columns(price, limits, start, groups=problem.groups, tolerance=tolerance):
         if best is None or np.array_equal(step.multipliers, latest[0].multipliers):
             best = latest[0]
@@ -175,7 +179,8 @@ def _split(
     priced: Priced, items: Ints, starts: Ints, stocks: list[Ints], fractions: Sequence[tuple[int, int, float]]
 ) -> Split | None:
     """The fractional stock with the most money in doubt. Block b has the items `starts[b]:starts[b + 1]`."""
-    prices, splits = priced.problem.prices_at(priced.factors).max(axis=1), []
+    prices = priced.problem.prices_at(priced.factors).max(axis=1)
+    splits = []
     for block in sorted({block for block, _, _ in fractions if block < len(starts) - 1}):
         passes, weights = np.array([(number, weight) for own, number, weight in fractions if own == block]).T
         for place in range(starts[block], starts[block + 1]):
@@ -184,7 +189,8 @@ def _split(
             spread = weights @ np.abs(levels - mean)
             if spread.max() > 1e-9:
                 # The top site's stock changes what all the others need, so it is settled first.
-                site, item = 0 if spread[0] > 1e-9 else int(spread.argmax()), int(items[place])
+                site = 0 if spread[0] > 1e-9 else int(spread.argmax())
+                item = int(items[place])
                 level = min(int(mean[site]), levels[:, site].max() - 1)
                 splits.append(Split((prices[item] or 1 / (1 + block)) * spread.sum(), item, site, level))
     return max(splits, default=None)
@@ -221,11 +227,13 @@ def raise_until_feasible(
 
     A pass to `start` from must have been offered. `hastily`, each step is meant to be the last.
     """
-    problem, rest = search.problem, 0.0 if part is None else part.rest
+    problem = search.problem
+    rest = 0.0 if part is None else part.rest
     least_step = TUNING.first_raise / len(problem.items if part is None else part.items) ** 0.5
     growth = TUNING.raise_growth_in_conflict if _may_conflict(problem) else TUNING.raise_growth
     priced = start if isinstance(start, Priced) else price_and_offer(search, start, part)
-    multipliers, steps = priced.multipliers, np.full(len(problem.rows), least_step)
+    multipliers = priced.multipliers
+    steps = np.full(len(problem.rows), least_step)
     for number in range(passes):
         priced = price_and_offer(search, multipliers, part) if number else priced
         totals = rest + priced.terms.sum(axis=0)

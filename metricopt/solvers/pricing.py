@@ -56,7 +56,8 @@ def price_terms(
 ) -> Priced:
     """Minimise the terms weighted by `factors`, for whole families of `items` or for all."""
     items = problem.items if items is None else items
-    prices, weights = problem.prices_at(factors), problem.weights_at(factors)
+    prices = problem.prices_at(factors)
+    weights = problem.weights_at(factors)
     best = problem.supply.price(prices, weights, items, problem.stock_limits, care)
     return Priced(problem, factors, best, problem.terms(items, best.stock, best.penalties))
 

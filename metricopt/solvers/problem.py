@@ -144,7 +144,8 @@ class Problem:
         if len(self.rows) != 1 or not self.hard.all():
             return None
         for term in (0, 1):
-            money, other = self.linears[term], self.linears[1 - term]
+            money = self.linears[term]
+            other = self.linears[1 - term]
             priced_by_item = money.prices is not None and money.prices.shape[1] == 1
             if priced_by_item and not money.weights.any() and other.prices is None:
                 return term

@@ -36,14 +36,17 @@ class Search:
     def __init__(
         self, problem: Problem, effort: Effort, on_change: Callable[["Search"], None] | None = None
     ) -> None:
-        self.problem, self.effort, self._on_change = problem, effort, on_change
+        self.problem = problem
+        self.effort = effort
+        self._on_change = on_change
         self.stock: Ints | None = None
         self.value = math.inf
         self.bound = problem.constant
         self.multipliers: Floats | None = None
         self.start: Floats | None = None  # multipliers from a like problem
         self.neighbour: Ints | None = None  # the efficient point on the other side of the goal
-        self.solver, self.step = "auto", "starting"
+        self.solver = "auto"
+        self.step = "starting"
         self.bounds_are_dear = False  # too slow or too loose to branch on
         self.tree_suffices = False  # only the limit on work keeps the tree of depot stocks from the gap
         self.tree_is_paused = False  # that tree goes on after branch and price
@@ -54,7 +57,8 @@ class Search:
     @contextmanager
     def aiming_for(self, gap: float) -> Iterator[None]:
         """Search for a while as if this gap had been asked for."""
-        asked, self.effort = self.effort, replace(self.effort, gap=min(gap, self.effort.gap))
+        asked = self.effort
+        self.effort = replace(self.effort, gap=min(gap, self.effort.gap))
         try:
             yield
         finally:
@@ -66,15 +70,19 @@ class Search:
         part = copy.copy(self)
 
         def share(_: Search) -> None:
-            self.stock, self.value = part.stock, part.value
+            self.stock = part.stock
+            self.value = part.value
             if self._on_change:
                 self._on_change(self)
 
-        part.problem, part.bound, part._on_change = problem, bound, share
+        part.problem = problem
+        part.bound = bound
+        part._on_change = share
         try:
             yield part
         finally:
-            self.stock, self.value = part.stock, part.value
+            self.stock = part.stock
+            self.value = part.value
 
     def begin(self, step: str) -> None:
         self.step = step
@@ -103,7 +111,8 @@ class Search:
             return True
         if not (self.meets_rows(stock, totals) and self.problem.supply.limits.admit(stock).all()):
             return False
-        self.stock, self.value = stock.copy(), value
+        self.stock = stock.copy()
+        self.value = value
         return True
 
     def offer_bound(self, bound: float, multipliers: Floats) -> None:
@@ -117,7 +126,8 @@ class Search:
 
     def allowance(self, value: float) -> float:
         """How far the bound may stay below `value`: within the gap both as we minimise and as reported."""
-        in_own_units, gap = self.problem.in_own_units, 0.999 * self.effort.gap
+        in_own_units = self.problem.in_own_units
+        gap = 0.999 * self.effort.gap
         allowance = gap * abs(value)
         moved = abs(in_own_units(value - allowance) - in_own_units(value))
         if moved > gap * abs(in_own_units(value)):

@@ -13,7 +13,9 @@ DISTANCE_STEPS = 10**9
 
 def shipments(scenario: Scenario, held: Ints, planned: Ints) -> pd.DataFrame:
     """Rows of item, from, to, units and distance. Units that are bought, or not kept, do not travel."""
-    distances, sites, rows = lane_distances(scenario), scenario.sites, []
+    distances = lane_distances(scenario)
+    sites = scenario.sites
+    rows = []
     surplus = held - planned
     for item in np.flatnonzero((surplus > 0).any(axis=1) & (surplus < 0).any(axis=1)):
         for source, sink, units in (
@@ -44,7 +46,8 @@ def lane_distances(scenario: Scenario) -> Floats | None:
 
 def _in_order(surplus: Ints) -> list[tuple[int, int, int]]:
     """Where every lane costs the same, so does every flow."""
-    left, flows = surplus.tolist(), []
+    left = surplus.tolist()
+    flows = []
     sinks = [site for site, units in enumerate(left) if units < 0]
     for source in range(len(left)):
         while left[source] > 0 and sinks:
@@ -60,8 +63,10 @@ def _in_order(surplus: Ints) -> list[tuple[int, int, int]]:
 def _cheapest(surplus: Ints, distances: Floats) -> list[tuple[int, int, int]]:
     import networkx as nx
 
-    sources, sinks = np.flatnonzero(surplus > 0).tolist(), np.flatnonzero(surplus < 0).tolist()
-    scale, graph = DISTANCE_STEPS / (float(distances.max()) or 1.0), nx.DiGraph()
+    sources = np.flatnonzero(surplus > 0).tolist()
+    sinks = np.flatnonzero(surplus < 0).tolist()
+    scale = DISTANCE_STEPS / (float(distances.max()) or 1.0)
+    graph = nx.DiGraph()
     graph.add_nodes_from((site, {"demand": -int(surplus[site])}) for site in sources + sinks)
     graph.add_weighted_edges_from((a, b, round(distances[a, b] * scale)) for a in sources for b in sinks)
     spare = int(surplus.sum())

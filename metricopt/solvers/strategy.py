@@ -48,7 +48,8 @@ class Step(NamedTuple):
 
 
 def _branch(search: Search, priced: Priced) -> None:
-    problem, find_plan = search.problem, dive
+    problem = search.problem
+    find_plan = dive
     if problem.has_knapsacks_at_bases:
         find_plan = (
             two_echelon.plan_under_priced_depots if two_echelon.applies_to(problem) else plan_at_leaves
@@ -196,7 +197,8 @@ def _optimise(search: Search, solver: str) -> None:
 
 def _rescue(search: Search) -> None:
     """Even a run that was stopped at once ends with a plan and a bound, if a few passes give them."""
-    problem, patient = search.problem, TUNING.fewest_patient_passes
+    problem = search.problem
+    patient = TUNING.fewest_patient_passes
     start = first_multipliers(problem) if search.multipliers is None else search.multipliers
     priced = price_and_offer(search, start)
     affordable = int(TUNING.rescue_work / priced.work)
@@ -206,7 +208,8 @@ def _rescue(search: Search) -> None:
 
 def _find_multipliers(search: Search) -> Priced | None:
     """The pass at the best multipliers, or None if the search ends with them."""
-    problem, solver = search.problem, search.solver
+    problem = search.problem
+    solver = search.solver
     if not problem.rows:
         price_and_offer(search, np.zeros(0), care=FULL_CARE)
         return None
@@ -258,7 +261,8 @@ def _explain(search: Search, conflict: Conflict) -> str:
     names = listing(problem.rows[r].name for r in blamed)
     text = f"These cannot all be met within the limits on stock: {names}."
     first = next((r for r in blamed if problem.rows[r].linear.prices is None), blamed[0])
-    row, others = problem.rows[first], tuple(problem.rows[r] for r in order if r != first)
+    row = problem.rows[first]
+    others = tuple(problem.rows[r] for r in order if r != first)
     attempt = Search(Problem(problem.supply, row.linear, others), Effort(clock=search.effort.clock))
     try:
         _optimise(attempt, "auto")
@@ -266,7 +270,8 @@ def _explain(search: Search, conflict: Conflict) -> str:
         if conflict.excess > 0:
             text += f"\nAt best, a plan exceeds the limit of one of them by {conflict.excess:.2%}."
     else:
-        wanted, found = row.in_own_units(row.limit), row.in_own_units(attempt.value)
+        wanted = row.in_own_units(row.limit)
+        found = row.in_own_units(attempt.value)
         text += (
             f"\nWith the others met, the best attainable for {row.name} is {found:,.6g}, not {wanted:,.6g}."
         )

@@ -34,11 +34,14 @@ class Tradeoff:
     def __init__(self, problem: Problem, care: Care = FULL_CARE) -> None:
         assert problem.money_term is not None
         self._care = care
-        self.problem, self.money, self.penalty = problem, problem.money_term, 1 - problem.money_term
+        self.problem = problem
+        self.money = problem.money_term
+        self.penalty = 1 - problem.money_term
         self.prices = problem.prices_at(np.eye(2)[self.money])[:, 0]
         self.weights = problem.weights[self.penalty]
         self.least_totals = problem.stock_limits.least_totals
-        priced, weights = self.prices[self.prices > 0], self.weights[self.weights > 0]
+        priced = self.prices[self.prices > 0]
+        weights = self.weights[self.weights > 0]
         self.first_guess = 1.0
         if len(priced) and len(weights):
             self.first_guess = float(priced.mean() / TUNING.first_chance_of_need / weights.max())
@@ -58,12 +61,12 @@ class Tradeoff:
         part = self.point(math.sqrt(lean.multiplier * rich.multiplier), items)
         # A least value is concave in the multiplier, so the others' lie above the chord.
         share = (part.multiplier - lean.multiplier) / (rich.multiplier - lean.multiplier)
-        stock, terms, bounds = (
-            rich.stock.copy(),
-            rich.terms.copy(),
-            (1 - share) * lean.bounds + share * rich.bounds,
-        )
-        stock[items], terms[items], bounds[items] = part.stock, part.terms, part.bounds
+        stock = rich.stock.copy()
+        terms = rich.terms.copy()
+        bounds = (1 - share) * lean.bounds + share * rich.bounds
+        stock[items] = part.stock
+        terms[items] = part.terms
+        bounds[items] = part.bounds
         return Point(part.multiplier, stock, terms, part.work, bounds)
 
     def points_beyond(self, point: Point, leap: float, items: Ints | None = None) -> Iterator[Point]:
@@ -86,7 +89,8 @@ class Tradeoff:
     ) -> tuple[Point | None, Point | None]:
         """A lean and a rich point on either side of a goal; None for a side that the curve never reaches."""
         last = self.point(start or self.first_guess, items)
-        began_rich, other = is_rich(last), None
+        began_rich = is_rich(last)
+        other = None
         for point in self.points_beyond(last, 1 / leap if began_rich else leap, items):
             if is_rich(point) != began_rich:
                 other = point

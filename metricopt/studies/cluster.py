@@ -90,7 +90,8 @@ def _check_versions(client: Any) -> None:
 
 def on_cluster(client: Any, grid: Grid, runs: Sequence[int]) -> Generator[tuple[int, Outcome], None, None]:
     """Each run's outcome as it finishes. Closing the generator cancels the runs that are left."""
-    packed, finished = _packed(grid), SimpleQueue[Any]()
+    packed = _packed(grid)
+    finished = SimpleQueue[Any]()
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Sending large graph")
         # Sent once, as a task: unlike scattered data, the scheduler can make it again when a worker dies.

@@ -66,7 +66,8 @@ class Grid:
         # Base targets come last, since they are read for the measure.
         for name in sorted(values.keys() & set(OPTIONS), key="base_targets".__eq__):
             options[name] = _option(scenario, options, name, values[name])
-        method, solver = options.pop("method", DEFAULT_METHOD), options.pop("solver", "auto")
+        method = options.pop("method", DEFAULT_METHOD)
+        solver = options.pop("solver", "auto")
         gap, time_limit, start, rate = (
             options.pop(name, None) for name in ("gap", "time_limit", "start", "holding_rate")
         )
@@ -102,7 +103,8 @@ def grid_of(scenario: Scenario, axes: Mapping[str, tuple[Any, ...]], keywords: M
         raise InputError(
             Fault(f"The grid has {count:,} runs", f"Take at most {MOST_RUNS:,}, or split the study.")
         )
-    options, warnings = dict(keywords), []
+    options = dict(keywords)
+    warnings = []
     options["constraints"] = constraints_of(options.get("constraints", ()))
     if options.get("start") is not None:
         options["start"] = as_stock(scenario, options["start"])

@@ -23,7 +23,8 @@ def on_local_cores(grid: Grid, runs: Sequence[int]) -> Generator[tuple[int, Outc
     """Each run's outcome as it finishes. Closing the generator stops the runs that are left."""
     cores = thread_count()
     at_once = min(cores, len(runs))
-    stop, finished = threading.Event(), SimpleQueue[Future[Outcome]]()
+    stop = threading.Event()
+    finished = SimpleQueue[Future[Outcome]]()
     with threadpool_limits(1, user_api="blas"), ThreadPoolExecutor(at_once) as pool:
         try:
             waiting = {pool.submit(solve_run, grid, run, cores // at_once, stop.is_set): run for run in runs}

@@ -25,7 +25,8 @@ def _what_to_write(text: str) -> str | None:
     'For a multiple of the present value, write 0.8x'
     """
     if percentage := _PERCENTAGE.fullmatch(text):
-        sign, share = percentage[1], float(percentage[2]) / 100
+        sign = percentage[1]
+        share = float(percentage[2]) / 100
         factor = {"": share, "+": 1 + share, "-": 1 - share}[sign]
         return f"For a multiple of the present value, write {factor:g}x" if factor >= 0 else None
     if multiple := _COMMA_MULTIPLE.fullmatch(text):

@@ -85,15 +85,20 @@ def sweep(
         raise InputError(Fault("There is no assumption to cross-evaluate, only goals", remedy))
     outcomes, keys = _survey(grid, with_keys=out is not None)
     save = saver(out, scenario, options.get("stock"), options.get("start"), kind="study")
-    folder, reused = Path(out or "", FOLDER), 0
+    folder = Path(out or "", FOLDER)
+    reused = 0
     if out is not None:
         check_writable(folder, folder=True)
     for run, key in keys.items():
         if key and (outcome := saved_run(folder, key)):
-            outcomes[run], reused = outcome, reused + 1
+            outcomes[run] = outcome
+            reused = reused + 1
 
-    count, crossed, stopped_by = len(grid.places), {}, None
-    left, report = [run for run in range(count) if run not in outcomes], progress or (lambda *_: None)
+    count = len(grid.places)
+    crossed = {}
+    stopped_by = None
+    left = [run for run in range(count) if run not in outcomes]
+    report = progress or (lambda *_: None)
     try:
         with connection(scheduler, client) as cluster:
             report(len(outcomes), count)
@@ -124,7 +129,8 @@ def sweep(
 
 def _survey(grid: Grid, with_keys: bool) -> tuple[dict[int, Outcome], dict[int, str | None]]:
     """Check every run's inputs. Gives the runs that fail already, and the digest of each other one."""
-    errors, keys = {}, {}
+    errors = {}
+    keys = {}
     for run in range(len(grid.places)):
         try:
             case = grid.case(run)

@@ -79,7 +79,8 @@ def changed(scenario: Scenario, values: Mapping[str, Any]) -> Scenario:
     """With fields set to values, and then scaled by multiples."""
     factors = {name: value.factor for name, value in values.items() if isinstance(value, Multiple)}
     # A value such as 50% is read when the scenario is rebuilt, so a field gets one change in each round.
-    rounds, seen = defaultdict[int, dict[str, Any]](dict), Counter[str]()
+    rounds = defaultdict[int, dict[str, Any]](dict)
+    seen = Counter[str]()
     for name in sorted((name for name in values if name not in factors), key=lambda name: AT in name):
         rounds[seen[field_of(name)]][name] = values[name]
         seen[field_of(name)] += 1

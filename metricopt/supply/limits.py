@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from metricopt.arrays import Ints
+from metricopt.arrays import Bools, Ints
 from metricopt.errors import InfeasibleError
 from metricopt.scenario import NO_LIMIT, Scenario
 
@@ -40,17 +40,24 @@ class Limits:
     @property
     def conflicting(self) -> np.ndarray:
         """By item, whether no stock keeps to the limits."""
-        low, high = self.low, self.high
+        low = self.low
+        high = self.high
         by_total = (low[:, :-1].sum(axis=1) > high[:, -1]) | (high[:, :-1].sum(axis=1) < low[:, -1])
         return np.asarray((low > high).any(axis=1) | by_total)
 
     def copy(self) -> "Limits":
         return Limits(self.low.copy(), self.high.copy())
 
+    def fix(self, items: Ints | Bools, stock: Ints) -> None:
+        """Allow these items nothing but their rows of `stock`."""
+        self.low[items, :-1] = stock
+        self.high[items, :-1] = stock
+
     def with_depots(self, stock: Ints) -> "Limits":
         """These limits, with each item's depot stock fixed."""
         fixed = self.copy()
-        fixed.low[:, 0] = fixed.high[:, 0] = stock
+        fixed.low[:, 0] = stock
+        fixed.high[:, 0] = stock
         return fixed
 
     def admit(self, stock: Ints) -> np.ndarray:
@@ -60,13 +67,15 @@ class Limits:
 
     def check(self, scenario: Scenario, minimum_source: str = "") -> None:
         """Raise InfeasibleError if an item's limits contradict each other."""
-        low, high = self.low, self.high
+        low = self.low
+        high = self.high
         fields = [
             "max_depot_stock",
             *(f"max_stock at base {base!r}" for base in scenario.bases),
             "max_total_stock",
         ]
-        least, room = low[:, :-1].sum(axis=1), high[:, :-1].sum(axis=1)
+        least = low[:, :-1].sum(axis=1)
+        room = high[:, :-1].sum(axis=1)
         conflicts = [
             (i, f"must hold {low[i, k]}{minimum_source}, but {fields[k]} is {high[i, k]}")
             for i, k in np.argwhere(low > high)[: MOST_CONFLICTS_NAMED + 1]
@@ -88,7 +97,8 @@ class Limits:
 
     def tightened(self) -> "Limits":
         """The same allocations, with what the limits on the total imply for the sites."""
-        low, high = self.low.copy(), self.high.copy()
+        low = self.low.copy()
+        high = self.high.copy()
         spare = high[:, -1] - low[:, :-1].sum(axis=1)
         capped = high[:, -1] < NO_LIMIT
         high[capped, :-1] = np.minimum(high[capped, :-1], low[capped, :-1] + spare[capped, None])

@@ -166,15 +166,18 @@ def built_in_reading(name: str, scenario: Scenario, demand_rate: Floats, unstock
             if name == "availability" or has_fleet[operates].all()
             else ones * operates
         )
-        scale, system_scale = ones, ratio(shares, shares.sum())
+        scale = ones
+        system_scale = ratio(shares, shares.sum())
     elif name == "backorders":
-        scale = system_scale = ones
+        scale = ones
+        system_scale = ones
     else:
         if name == "ready_rate":
             whole = ones * operates * len(scenario.items)
         else:
             whole = (unstocked if name == "service_rate" else demand_rate).sum(axis=0)
-        scale, system_scale = ratio(1.0, whole), ratio(ones, whole.sum())
+        scale = ratio(1.0, whole)
+        system_scale = ratio(ones, whole.sum())
     maximize = is_maximized(name)
     return Reading(name, maximize, is_product, float(maximize), scale, 0 * ones, system_scale, defined)
 

@@ -44,8 +44,11 @@ def _over_items(values: Floats) -> Floats:
     Adding and taking off a large power of two rounds the values to a grid, on which their sum is exact. What
     that leaves goes on a finer grid. This is several times as quick as sorting.
     """
-    rest, headroom = values.T.copy(), 2 * 2 ** len(values).bit_length()
-    plain, exact, rounded = rest.sum(axis=1), np.zeros(len(rest)), np.empty_like(rest)
+    rest = values.T.copy()
+    headroom = 2 * 2 ** len(values).bit_length()
+    plain = rest.sum(axis=1)
+    exact = np.zeros(len(rest))
+    rounded = np.empty_like(rest)
     with np.errstate(over="ignore", invalid="ignore"):
         large = np.ldexp(float(headroom), np.frexp(np.abs(rest).max(axis=1, keepdims=True))[1])
         for _ in range(3):
@@ -62,9 +65,11 @@ _latest: WeakKeyDictionary[Pipelines, tuple[list[Measure], Performance]] = WeakK
 
 
 def measure_stock(pipelines: Pipelines, stock: Ints, own_measures: Iterable[Measure] = ()) -> Performance:
-    measures, known = list(own_measures), _latest.get(pipelines)
+    measures = list(own_measures)
+    known = _latest.get(pipelines)
     if known is None or known[0] != measures or not np.array_equal(known[1].stock, stock):
-        known = _latest[pipelines] = measures, _measured(pipelines, stock.copy(), measures)
+        known = measures, _measured(pipelines, stock.copy(), measures)
+        _latest[pipelines] = known
     return known[1]
 
 
@@ -83,10 +88,12 @@ def _measured(pipelines: Pipelines, stock: Ints, own_measures: list[Measure]) ->
         logarithms = scenario.quantity[:, None] * np.log1p(-np.minimum(backorders / places, 1))
     sums[penalty.LOG_AVAILABILITY] = -_over_items(logarithms)
 
-    by_base, system = {}, {}
+    by_base = {}
+    system = {}
     for name, kind in KINDS.items():
         reading = pipelines.reading(name)
-        by_base[name], system[name] = reading.by_base(sums[kind]), reading.system(sums[kind])
+        by_base[name] = reading.by_base(sums[kind])
+        system[name] = reading.system(sums[kind])
     for measure in own_measures:
         by_base[measure.name] = _over_items(own_values(pipelines, measure, stock))
         system[measure.name] = float(by_base[measure.name].sum())

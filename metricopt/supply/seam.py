@@ -37,7 +37,8 @@ class Care(NamedTuple):
     patience: float = 1.0  # how many times its usual work a bound may take, where work limits it
 
 
-FULL_CARE, QUICK = Care(), Care(math.inf, False)
+FULL_CARE = Care()
+QUICK = Care(math.inf, False)
 
 
 class Supply(Protocol):

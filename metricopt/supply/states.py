@@ -47,7 +47,8 @@ def item_states(scenario: Scenario, demand: DemandStates, busiest: Floats) -> It
 
 def _extra_states(scenario: Scenario, item: int, busiest: float) -> Floats:
     fractions, chances = scenario.repair_states.get(item, (np.array([np.nan]), np.ones(1)))
-    times, shares = np.zeros(1), np.ones(1)
+    times = np.zeros(1)
+    shares = np.ones(1)
     interval = scenario.procurement_interval[item]
     scrapped = busiest * scenario.condemnation_fraction[item] * interval
     if scrapped > 0:
@@ -55,7 +56,8 @@ def _extra_states(scenario: Scenario, item: int, busiest: float) -> Floats:
         nodes, shares = np.polynomial.legendre.leggauss(
             min(5 + math.ceil(2 * math.sqrt(scrapped)), MOST_TIME_POINTS)
         )
-        times, shares = interval * (1 + nodes) / 2, shares / 2
+        times = interval * (1 + nodes) / 2
+        shares = shares / 2
     weights = np.outer(chances, shares).ravel()
     return np.array([weights, np.repeat(fractions, len(times)), np.tile(times, len(fractions))])[
         :, weights > 0

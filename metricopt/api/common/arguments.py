@@ -131,7 +131,8 @@ def number(
 
 
 def one_of(name: str, value: Any, known: Iterable[str]) -> str:
-    spelled, known = str(value).lower().replace("_", "-"), list(known)
+    spelled = str(value).lower().replace("_", "-")
+    known = list(known)
     if spelled not in known:
         raise InputError(
             Fault(f"There is no {name} {value!r}", did_you_mean(spelled, known, f"Use {listing(known)}."))
@@ -147,7 +148,8 @@ def method_of(scenario: Scenario, method: str) -> str:
 
 
 def effort_of(gap: float | None, time_limit: float | None) -> Effort:
-    gap, time_limit = number("gap", gap, 0.0, 1.0), number("time_limit", time_limit)
+    gap = number("gap", gap, 0.0, 1.0)
+    time_limit = number("time_limit", time_limit)
     return Effort(DEFAULT_GAP if gap is None else gap, gap is None and time_limit is None, Clock(time_limit))
 
 

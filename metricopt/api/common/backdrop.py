@@ -16,7 +16,9 @@ from metricopt.solvers.clock import Clock
 Part = TypeVar("Part")
 
 # The items that a report explains may take this much work in a pricing pass, and have this many sites in all.
-WORK_TO_EXPLAIN, MOST_SITES_EXPLAINED, FEWEST_EXPLAINED = 0.02, 22_000, 10
+WORK_TO_EXPLAIN = 0.02
+MOST_SITES_EXPLAINED = 22_000
+FEWEST_EXPLAINED = 10
 # Of a larger fleet it explains at most this many, those with the most money in stock or in resupply.
 SOME_ITEMS = 200
 
@@ -48,7 +50,8 @@ def backdrop_of(result: Any, clock: Clock) -> Backdrop:
 
 def _explanation(plan: Plan) -> Explanation | None:
     """None if the plan puts no price on its goal."""
-    valuation, scenario = plan._valuation, plan.scenario
+    valuation = plan._valuation
+    scenario = plan.scenario
     if valuation is None or valuation.per_money <= 0:
         return None
     # The items of a family take turns, and each turn prices the whole family.

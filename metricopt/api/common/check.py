@@ -15,7 +15,9 @@ from metricopt.supply.models import Pipelines
 # Where two methods agree in theory, they still differ by this share.
 ROUNDING = 1e-9
 # A check may add this share to a run, which in the seconds of one core is a start and some pricing passes.
-SHARE_OF_A_RUN, STARTING_WORK, PASSES_IN_A_RUN = 0.2, 1.2, 20
+SHARE_OF_A_RUN = 0.2
+STARTING_WORK = 1.2
+PASSES_IN_A_RUN = 20
 
 
 def closest_method(pipelines: Pipelines, stock: Ints) -> str | None:

@@ -24,10 +24,12 @@ from metricopt.supply.models import build_pipelines
 from metricopt.supply.performance import measure_stock, rounded_sum
 
 # For the curve behind a plan. Whoever stopped a search wants its result soon.
-SECONDS, SECONDS_WHEN_STOPPED = 3.0, 1.0
+SECONDS = 3.0
+SECONDS_WHEN_STOPPED = 1.0
 POINTS_DRAWN = 400
 # From this many item-base pairs, the curve up to a plan is its order of priority, cut at these shares of it.
-LARGE_FLEET, CUTS = 100_000, (0, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 1)
+LARGE_FLEET = 100_000
+CUTS = (0, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 1)
 BEST = "Best for the money"
 _OF_ALTERNATIVES = {"bought_and_moved": "Buying and moving", "bought": "Buying without moving"}
 
@@ -40,7 +42,8 @@ def curve_behind(result: Any, clock: Clock, *, for_report: bool = True) -> Backd
         marked = {ALTERNATIVES[key].capitalize(): plan for key, plan in list(result.plans.items())[::-1]}
         traced = {label: result.plans[key] for key, label in _OF_ALTERNATIVES.items() if key in result.plans}
     elif isinstance(result, Plan):
-        marked, traced = {"This stock" if result.goal is None else "This plan": result}, {BEST: result}
+        marked = {"This stock" if result.goal is None else "This plan": result}
+        traced = {BEST: result}
     else:
         return Backdrop()
     try:
@@ -56,7 +59,8 @@ def _behind_plans(
     plan = next(iter(marked.values()))
     valuations = {label: _valuation_of(each) for label, each in traced.items()}
     valuation = next(iter(valuations.values()))
-    axes, today = _axes(plan, valuation), _today(plan, valuation) if len(marked) == 1 else None
+    axes = _axes(plan, valuation)
+    today = _today(plan, valuation) if len(marked) == 1 else None
     shown = {**marked, TODAY: today} if today else marked
     others = [name for name in plan._goal_measures if all(name in each.measures for each in shown.values())]
     marks = {label: axes.place(each._performance, others) for label, each in shown.items()}
@@ -103,7 +107,8 @@ def _at_cuts(plan: Plan, axes: Axes) -> list[Point]:
     """The stocks that lines across the order of priority give."""
     steps = plan._priorities
     assert steps is not None
-    by_base, system = {name: steps.by_base(name) for name in plan._goal_measures}, steps.system(axes.measure)
+    by_base = {name: steps.by_base(name) for name in plan._goal_measures}
+    system = steps.system(axes.measure)
     budgets = steps.spent[0] + np.array(CUTS) * (steps.spent[-1] - steps.spent[0])
     return [
         Point(
@@ -126,7 +131,8 @@ def _valuation_of(plan: Plan) -> Valuation:
     if plan._valuation:
         # More stock would be no dearer for a free item, and a search for its best would be slow.
         return plan._valuation.holding(plan.scenario.cost == 0, plan._performance.stock)
-    goal, defined = plan.goal or {}, [name for name in KINDS if plan.measures[name] is not None]
+    goal = plan.goal or {}
+    defined = [name for name in KINDS if plan.measures[name] is not None]
     measure = next((name for name in plan._goal_measures if name in defined), "backorders")
     # Essentialities count under a budget, and not under a target.
     is_weighted = "essential" in (plan.objective_name or "") or "multiplier" in goal
@@ -143,7 +149,8 @@ def _axes(plan: Plan, valuation: Valuation) -> Axes:
     """In the goal's measure or, if no target is on that, the first that has one."""
     measures = {measure_name(aim.measure): aim.measure for aim in valuation.aims}
     name = plan._measure if plan._measure in measures else next(iter(measures))
-    owned, scenario = _owned(plan), plan.scenario
+    owned = _owned(plan)
+    scenario = plan.scenario
     return Axes(
         name,
         sunk=0.0 if owned is None else rounded_sum(scenario.cost * owned),
@@ -196,7 +203,8 @@ def _notes(plan: Plan, valuation: Valuation, sketch: Sketch) -> tuple[str, ...]:
 
 
 def _behind_curve(curve: Curve, clock: Clock, with_stock: bool) -> Backdrop:
-    scenario, pipelines = curve.scenario, build_pipelines(curve.scenario, curve.method)
+    scenario = curve.scenario
+    pipelines = build_pipelines(curve.scenario, curve.method)
     spent, values = (curve.points[name].to_numpy(float) for name in ("investment", curve.measure))
     is_weighted = curve.measure == ESSENTIAL
     is_built_in = is_weighted or curve.measure in KINDS

@@ -17,7 +17,8 @@ def explained(plan: Plan, valuation: Valuation, chosen: Ints) -> Explanation:
 
 
 def _caveats(plan: Plan, valuation: Valuation, chosen: Ints) -> list[str]:
-    scenario, caveats = plan.scenario, []
+    scenario = plan.scenario
+    caveats = []
     if plan.stopped_by:
         caveats.append(f"The search was ended by the {plan.stopped_by}, so its multipliers may be rough.")
     if not valuation.weights.any():

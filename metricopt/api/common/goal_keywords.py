@@ -68,7 +68,9 @@ class GoalKeywords:
         elif self.backorders is not None:
             target = number("backorders", self.backorders)
 
-        held = totals = owned = None
+        held = None
+        totals = None
+        owned = None
         if self.owned is not None:
             owned = one_of("way to treat owned stock", self.owned, ("keep", "move"))
             held, totals = held_and_totals(scenario, self.stock)
@@ -113,7 +115,8 @@ def base_targets_of(
     targets: dict[str | Measure, Floats] = {}
     for key, by_base in nested.items():
         resolved = resolve_measure(key)
-        values = targets[resolved] = np.full(len(scenario.bases), np.nan)
+        values = np.full(len(scenario.bases), np.nan)
+        targets[resolved] = values
         for base, target in by_base.items():
             if str(base) not in scenario.bases:
                 remedy = did_you_mean(str(base), scenario.bases, f"The bases are {listing(scenario.bases)}.")

@@ -36,7 +36,8 @@ def evaluated(pipelines: Pipelines, stock: Ints, own_measures: list[Measure] | N
 
 def against_targets(pipelines: Pipelines, stock: Ints, own_measures: list[Measure]) -> Plan:
     """The stock set against the target columns of its scenario."""
-    plan, targets = evaluated(pipelines, stock, own_measures), []
+    plan = evaluated(pipelines, stock, own_measures)
+    targets = []
     for measure, by_base in pipelines.scenario.targets.items():
         values = plan._performance.by_base[measure].tolist()
         for base, target, value in zip(pipelines.scenario.bases, by_base.tolist(), values, strict=True):
@@ -48,7 +49,9 @@ def against_targets(pipelines: Pipelines, stock: Ints, own_measures: list[Measur
 
 def plan_at(translation: Translation, stock: Ints, prices: dict[str, float] | None = None) -> Plan:
     """The stock set against the goal, with no claim to be optimal. `prices` are multipliers by row name."""
-    goal, scenario, prices = translation.goal, translation.scenario, prices or {}
+    goal = translation.goal
+    scenario = translation.scenario
+    prices = prices or {}
     plan = evaluated(translation.pipelines, stock, translation.own_measures)
     constraints = []
     for row in translation.side_rows:
@@ -71,7 +74,9 @@ def plan_of(
     translation: Translation, search: Search, solver: str, recorder: Recorder, *, closest: bool = False
 ) -> Plan:
     assert search.stock is not None and search.multipliers is not None
-    goal, problem, effort = translation.goal, search.problem, search.effort
+    goal = translation.goal
+    problem = search.problem
+    effort = search.effort
     priced_by = search.priced_by if isinstance(search, MeanSearch) else problem
     on_logarithm = goal.optimises_measure and goal.multiplier is None and translation.reading.is_product
     # The multipliers are in the units that the search minimises, and the slope of exp(-x) is exp(-x).
@@ -108,7 +113,8 @@ def plan_of(
 
 def objective_of(translation: Translation, plan: Plan) -> tuple[str, float]:
     """The objective's name, and its value from the evaluator's figures."""
-    goal, performance = translation.goal, plan._performance
+    goal = translation.goal
+    performance = plan._performance
     money = (
         ("investment", plan.investment)
         if plan.new_investment is None
@@ -116,8 +122,10 @@ def objective_of(translation: Translation, plan: Plan) -> tuple[str, float]:
     )
     if not goal.optimises_measure:
         return money
-    reading, name = translation.reading, translation.objective_name
-    by_base, system = performance.by_base[reading.name], performance.system[reading.name]
+    reading = translation.reading
+    name = translation.objective_name
+    by_base = performance.by_base[reading.name]
+    system = performance.system[reading.name]
     if name != reading.name:
         by_base = (performance.backorders * plan.scenario.essentiality).sum(axis=0)
         system = float(by_base.sum())
@@ -154,7 +162,8 @@ def _described(goal: Goal) -> dict[str, Any]:
 
 
 def _targets(translation: Translation, performance: Performance, prices: dict[str, float]) -> list[Target]:
-    goal, in_money = translation.goal, not translation.goal.optimises_measure and bool(prices)
+    goal = translation.goal
+    in_money = not translation.goal.optimises_measure and bool(prices)
 
     def checked(reading: Reading, base: str | None, target: float, value: float, row_name: str) -> Target:
         price = prices.get(row_name, 0.0)
@@ -171,7 +180,8 @@ def _targets(translation: Translation, performance: Performance, prices: dict[st
     for measure, by_base in goal.base_targets.items():
         reading = translation.reading_of(measure)
         for j in np.flatnonzero(~np.isnan(by_base)):
-            base, value = translation.scenario.bases[j], float(performance.by_base[reading.name][j])
+            base = translation.scenario.bases[j]
+            value = float(performance.by_base[reading.name][j])
             row = translation.target_rows.get((reading.name, base))
             targets.append(checked(reading, base, float(by_base[j]), value, row.name if row else ""))
     return targets
@@ -180,7 +190,8 @@ def _targets(translation: Translation, performance: Performance, prices: dict[st
 def _money_per_backorder(
     translation: Translation, problem: Problem, multipliers: Floats
 ) -> dict[str, float] | None:
-    goal, factors = translation.goal, np.r_[1.0, multipliers]
+    goal = translation.goal
+    factors = np.r_[1.0, multipliers]
     counted = [
         m for m, penalty in enumerate(problem.supply.kinds) if penalty in (BACKORDERS, ESSENTIAL_BACKORDERS)
     ]
@@ -192,10 +203,13 @@ def _money_per_backorder(
 
 
 def valuation_of(translation: Translation, problem: Problem, multipliers: Floats) -> Valuation | None:
-    goal, supply, factors = translation.goal, translation.supply, np.r_[1.0, multipliers]
+    goal = translation.goal
+    supply = translation.supply
+    factors = np.r_[1.0, multipliers]
     if goal.totals is not None:
         return None
-    weights, by_row = problem.weights_at(factors), dict(zip(problem.rows, multipliers, strict=True))
+    weights = problem.weights_at(factors)
+    by_row = dict(zip(problem.rows, multipliers, strict=True))
     on_targets = {measure_name(measure): np.zeros(weights.shape[1]) for measure in goal.base_targets}
     for (name, _), row in translation.target_rows.items():
         on_targets[name] += by_row.get(row, 0.0) * row.linear.weights.sum(axis=0)
@@ -219,7 +233,8 @@ def _about_the_bound(translation: Translation, search: Search) -> list[str]:
     if goal.multiplier is not None and goal.measure in KINDS and translation.reading.is_product:
         return [f"The multiplier prices minus the logarithm of {name}, averaged over the bases."]
     if isinstance(search, MeanSearch) and search.stock is not None:
-        rates, bases = search.rates(search.stock), np.array(translation.scenario.bases)
+        rates = search.rates(search.stock)
+        bases = np.array(translation.scenario.bases)
         if (given_up := (search.shares > 0) & (rates < GIVEN_UP * (search.shares @ rates))).any():
             names = listing([repr(str(base)) for base in bases[given_up]], 5)
             return [

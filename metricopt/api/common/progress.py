@@ -20,7 +20,8 @@ class Recorder:
 
     def __init__(self, on_progress: OnProgress) -> None:
         self.history: list[Progress] = []
-        self._on_progress, self._noted = on_progress, -math.inf
+        self._on_progress = on_progress
+        self._noted = -math.inf
 
     def prepare(self, clock: Clock, step: str) -> None:
         """Pass on a step that comes before there is any bound, and so is no part of the history."""
@@ -29,10 +30,12 @@ class Recorder:
             self._on_progress(Progress(clock.seconds, step, math.nan, None, None))
 
     def __call__(self, search: Search, *, last: bool = False) -> None:
-        seconds, own_units = search.effort.clock.seconds, search.problem.in_own_units
+        seconds = search.effort.clock.seconds
+        own_units = search.problem.in_own_units
         if not last and seconds - self._noted < SECONDS_BETWEEN_NOTES and len(self.history) > 60:
             return
-        self._noted, bound = seconds, own_units(search.proved_bound)
+        self._noted = seconds
+        bound = own_units(search.proved_bound)
         best = None if search.stock is None else own_units(search.value)
         moment = Progress(
             seconds, search.step, bound, best, None if best is None else relative_gap(best, bound)

@@ -35,7 +35,8 @@ def solve_goal(
     judged_by: Translation | None = None,
 ) -> Plan:
     """The goal's plan, with its check. It shows the targets of `judged_by`, if given, and not its own."""
-    solver, recorder = one_of("solver", solver, SOLVERS), Recorder(progress)
+    solver = one_of("solver", solver, SOLVERS)
+    recorder = Recorder(progress)
     _leave_time_to_evaluate(pipelines, effort.clock)
     with effort.clock.catching_interrupt():
         translation = _translate(pipelines, goal, effort, recorder)
@@ -105,7 +106,8 @@ def search_for(
 
 
 def _split(translation: Translation, effort: Effort, solver: str, recorder: Recorder) -> Plan:
-    goal, start = translation.goal, translation.goal.held
+    goal = translation.goal
+    start = translation.goal.held
     if start is not None and (start.sum(axis=1) != goal.totals).any():
         translation.warnings.append(
             "total_stock differs from the stock held. Shipments move only units that are held and kept."
@@ -147,7 +149,8 @@ def _with_fewest_moves(search: Search, held: Ints | None) -> Search:
         def by_family(by_item: np.ndarray) -> Floats:
             return sums_by(supply.family, by_item.reshape(len(by_item), -1), supply.family.max() + 1)
 
-        after, before = by_family(figures(search.stock)), by_family(figures(held))
+        after = by_family(figures(search.stock))
+        before = by_family(figures(held))
         as_good = (before <= after + 1e-12 * np.abs(after) + supply.negligible * 100).all(axis=1)
         stays = as_good & (by_family(~supply.limits.admit(held))[:, 0] == 0)
         stock = np.where(stays[supply.family, None], held, search.stock)

@@ -28,13 +28,16 @@ from metricopt.supply.seam import QUICK, Care
 ESSENTIAL = "essential_backorders"
 MOST_PASSES = 60
 # Item-base pairs times passes: a large fleet's curve is smooth, and needs fewer points.
-MOST_WORK, FEWEST_PASSES = 2_000_000, 10
+MOST_WORK = 2_000_000
+FEWEST_PASSES = 10
 # These are made whatever the time, since fewer would not show a curve.
 PASSES_PAST_THE_TIME = 4
 # Factors on the multiplier: of the first leap past the plan, and to the least stock allowed.
-LEAP, TO_THE_START = 2.0, 1e-9
+LEAP = 2.0
+TO_THE_START = 1e-9
 # The curve ends past this multiple of the dearest plan's money, or at this share of the least shortfall.
-FURTHEST, LEAST_LEFT = 1.15, 0.05
+FURTHEST = 1.15
+LEAST_LEFT = 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,8 +94,12 @@ class Sketcher:
     """The points of least money plus a multiple of what the valuation prices, within its limits on stock."""
 
     def __init__(self, valuation: Valuation, supply: AnySupply, axes: Axes, plan: Ints) -> None:
-        self._valuation, self._axes, self._scenario, self._plan = valuation, axes, supply.scenario, plan
-        self._supply, self._readings = supply, {}
+        self._valuation = valuation
+        self._axes = axes
+        self._scenario = supply.scenario
+        self._plan = plan
+        self._supply = supply
+        self._readings = {}
         for measure, *_ in valuation.aims:
             # With one penalty there is no doubt, and it may be the weighted form of the measure's own.
             kind = valuation.kinds.index(penalty_of(measure)) if len(valuation.kinds) > 1 else 0
@@ -111,13 +118,17 @@ class Sketcher:
             priced = Linear(
                 np.outer(np.arange(len(valuation.kinds)) == self._kind, self._reading.system_scale)
             )
-        self._problem, tradeoff = problem(priced), Tradeoff(problem(Linear(priced.weights)))
-        self._first, self._highest = 1.0 if is_priced(valuation) else tradeoff.first_guess, tradeoff.highest
+        self._problem = problem(priced)
+        tradeoff = Tradeoff(problem(Linear(priced.weights)))
+        self._first = 1.0 if is_priced(valuation) else tradeoff.first_guess
+        self._highest = tradeoff.highest
         self._care = QUICK if self._scenario.is_network else Care(proves=False)
 
     def _priced(self, multiplier: float) -> _Found:
         priced = price_at(self._problem, np.array([multiplier]), care=self._care)
-        stock, penalties, axes = priced.best.stock, priced.best.penalties.sum(axis=0), self._axes
+        stock = priced.best.stock
+        penalties = priced.best.penalties.sum(axis=0)
+        axes = self._axes
         by_base = {name: reading.by_base(penalties[kind]) for name, (reading, kind) in self._readings.items()}
         value = axes.value(by_base[axes.measure], self._reading.system(penalties[self._kind]))
         if axes.essentiality is not None:
@@ -134,7 +145,8 @@ class Sketcher:
 
     def points(self, marks: Sequence[Point], clock: Clock, share: float = 1.0) -> list[Point]:
         """From the least stock allowed to past the marks, in this share of the usual passes."""
-        passes, found = max(share * passes_for(self._scenario), FEWEST_PASSES), list[_Found]()
+        passes = max(share * passes_for(self._scenario), FEWEST_PASSES)
+        found = list[_Found]()
         self._trace([self._first * TO_THE_START], found, passes, clock)
         multipliers = chain(self._upwards(self._first, marks, found), self._between(marks, found))
         self._trace(multipliers, found, passes, clock)
@@ -158,7 +170,8 @@ class Sketcher:
         start_from(self._supply, self._plan, self._problem.items)
         yield first
         furthest = FURTHEST * max(mark.money for mark in marks) or self._axes.sunk / 2
-        least, leap = LEAST_LEFT * min(map(self._shortfall, marks)), LEAP
+        least = LEAST_LEFT * min(map(self._shortfall, marks))
+        leap = LEAP
         while (last := found[-1]).multiplier < self._highest:
             is_past = last.point.money > furthest or self._shortfall(last.point) < least
             if is_past and last.point.money > marks[0].money:

@@ -32,12 +32,15 @@ def about_a_wide_gap(search: Search, solver: str, method: str, gap: float | None
 
 
 def _on_a_network(search: Search, method: str) -> list[str]:
-    supply, scenario = search.problem.supply, search.problem.supply.scenario
+    supply = search.problem.supply
+    scenario = search.problem.supply.scenario
     assert search.stock is not None
     has_parts = np.bincount(scenario.family)[scenario.family] > 1
     has_states = (scenario.uncertainty > 0) | (scenario.condemnation_fraction > 0)
     has_states[[*scenario.demand_states, *scenario.repair_states]] = True
-    totals, low, high = search.stock.sum(axis=1), supply.limits.low[:, -1], supply.limits.high[:, -1]
+    totals = search.stock.sum(axis=1)
+    low = supply.limits.low[:, -1]
+    high = supply.limits.high[:, -1]
     is_convex = all(isinstance(kind, int) and kind <= LOG_AVAILABILITY for kind in supply.kinds)
     causes = {
         "parts under a fill, ready or operational rate": has_parts.any() and not is_convex,

@@ -13,7 +13,8 @@ from metricopt.scenario.tables.table import REFUSED, Column, Findings, Table, is
 _LONGEST_NUMBER = 1e15
 _TOTAL = r"(?:grand|sub)?[ -]?totals?|sum|summe|gesamt|gesamtsumme|totaal|totale"
 _TOTALS_ROW = rf"(?:{_TOTAL})(?:\s*[:(].*|\s+(?:of\s+|all\s+|\d+\s+)*(?:items|parts|bases|sites))?"
-ERROR, UNCALCULATED = "#ERROR!", "#UNCALCULATED!"
+ERROR = "#ERROR!"
+UNCALCULATED = "#UNCALCULATED!"
 _SPREADSHEET_ERRORS = frozenset(
     (ERROR, UNCALCULATED, "#N/A", "#REF!", "#VALUE!", "#NAME?", "#DIV/0!", "#NUM!", "#NULL!")
 )
@@ -115,7 +116,8 @@ def read_plain_numbers(tables: Sequence[Table]) -> bool:
 
 def check_ranges(table: Table, findings: Findings) -> None:
     for name, column in number_columns(table).items():
-        field, values = column.field, column.values
+        field = column.field
+        values = column.values
         values += 0.0  # -0.0 becomes 0.0
         fresh = ~np.isnan(values) if column.refused is None else ~np.isnan(values) & ~column.refused
         if field.is_whole:

@@ -89,7 +89,8 @@ def match_name(header: str, fields: Mapping[str, Field]) -> Match | None:
         return Match(*hours, OWN_NAME if name_key(header).startswith(name_key(hours[0])) else LOOSE)
     name, unit = split_unit(header)
     if "%" in name and (inner := split_unit(name))[1]:
-        name, unit = inner[0], inner[1] if unit == inner[1] else f"{inner[1]} {unit}"
+        name = inner[0]
+        unit = inner[1] if unit == inner[1] else f"{inner[1]} {unit}"
     known = vocabulary.get(name_key(name))
     # "Aircraft hours" is no fleet.
     if known and not (known[0] == "fleet" and is_hours(unit or "")):

@@ -30,7 +30,8 @@ class Intake:
     def __init__(
         self, findings: Findings, columns: Mapping[str, str] | None = None, decimal: str | None = None
     ) -> None:
-        self.findings, self.mapping = findings, HeaderMap(columns, findings)
+        self.findings = findings
+        self.mapping = HeaderMap(columns, findings)
         marks = {None: None, ".": ".", "point": ".", ",": ",", "comma": ","}
         mark = None if decimal is None else str(decimal).strip().lower()
         if mark not in marks:
@@ -77,7 +78,8 @@ class Intake:
 
     def _timing(self, defaults: Mapping[str, Table], settings: Mapping[str, Any]) -> Timing:
         """A period's length is read before the other numbers, since a list's dates are gathered by it."""
-        unit, table = time_name(settings.get("time_unit", "")), defaults.get("history_period")
+        unit = time_name(settings.get("time_unit", ""))
+        table = defaults.get("history_period")
         if table is None:
             return Timing(unit, None)
         trial = replace(table, columns={name: replace(column) for name, column in table.columns.items()})
@@ -138,7 +140,8 @@ class Intake:
 
     def _read_numbers(self, tables: Sequence[Table], settings: dict[str, Any], period: Period | None) -> None:
         # The history checks its own cells, which may be negative.
-        checked, tables = tables, [*tables, *([self.history.table] if self.history else [])]
+        checked = tables
+        tables = [*tables, *([self.history.table] if self.history else [])]
         has_units = any(column.unit for table in tables for column in number_columns(table).values())
         in_doubt = self.decimal == "," or any(table.separator == ";" for table in tables)
         if has_units or period or in_doubt or not read_plain_numbers(tables):
@@ -175,7 +178,8 @@ def _names(tables: Mapping[str, Table], kind: str, key: str) -> dict[str, None]:
 
 def _add_unlisted_items(tables: Mapping[str, Table], findings: Findings) -> None:
     """A list has no row for an item that was never demanded. A part's demand comes from its assemblies."""
-    history, known = tables["history"], {"", *(tables["structure"]["item"] if "structure" in tables else ())}
+    history = tables["history"]
+    known = {"", *(tables["structure"]["item"] if "structure" in tables else ())}
     known.update(history["item"].tolist())
     if not (absent := [item for item in _names(tables, "items", "item") if item not in known]):
         return
@@ -184,6 +188,7 @@ def _add_unlisted_items(tables: Mapping[str, Table], findings: Findings) -> None
     )
     more = {"item": objects(absent), "site": objects([tables["bases"]["base"][0]] * len(absent))}
     for name, column in history.columns.items():
-        column.cells = column.values = np.concatenate([column.values, more.get(name, np.zeros(len(absent)))])
+        column.values = np.concatenate([column.values, more.get(name, np.zeros(len(absent)))])
+        column.cells = column.values
     if history.rows is not None:
         history.rows = np.pad(history.rows, (0, len(absent)))

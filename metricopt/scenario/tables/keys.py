@@ -49,12 +49,14 @@ def _positions(identifiers: Sequence[str], known: Mapping[str, int]) -> np.ndarr
 def link(table: Table, key: str, known: Mapping[str, int], findings: Findings) -> None:
     """Look the column's identifiers up among the items, bases or sites."""
     values = table[key]
-    positions = table.positions[key] = _positions(values.tolist(), known)
+    positions = _positions(values.tolist(), known)
+    table.positions[key] = positions
     noun = {"item": "item", "assembly": "item", "base": "base"}.get(key, "site")
     unknown = (positions < 0) & (values != "")
     if noun == "site" and unknown.any():
         depot = unknown & np.array([value.casefold() == DEPOT for value in values])
-        positions[depot], values[depot] = 0, DEPOT
+        positions[depot] = 0
+        values[depot] = DEPOT
         unknown &= ~depot
     remedy = f"Correct it, or add it to the {'items' if noun == 'item' else 'bases'} table"
     findings.add_rows(

@@ -187,7 +187,8 @@ class _Reader:
         column = table.columns[name]
         known: dict[str, float] = {}
         faults: dict[tuple[str, ...], list[int]] = {}
-        column.values = values = np.empty(len(column.cells))
+        values = np.empty(len(column.cells))
+        column.values = values
         stored = np.array([type(cell) is float for cell in column.cells.tolist()], dtype=bool)
         values[stored] = _converted(column.cells[stored].astype(np.float64), factor)
         for row, cell in zip(np.flatnonzero(~stored).tolist(), column.cells[~stored].tolist(), strict=True):
@@ -199,7 +200,8 @@ class _Reader:
                 elif cell in known:
                     values[row] = known[cell]
                 else:
-                    values[row] = known[cell] = self._number(cell, column, factor)
+                    known[cell] = self._number(cell, column, factor)
+                    values[row] = known[cell]
             except CellError as error:
                 faults.setdefault(error.args, []).append(row)
         for (problem, remedy), rows in faults.items():
@@ -222,7 +224,8 @@ class _Reader:
         return _scaled(self._reading(text, numeral, column.field), factor)
 
     def _reading(self, text: str, numeral: Numeral, field: Field) -> str:
-        readings, mark = numeral.readings, self.mark
+        readings = numeral.readings
+        mark = self.mark
         if mark in readings:
             return readings[mark]
         if mark is not None:

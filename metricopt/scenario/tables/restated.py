@@ -43,7 +43,8 @@ def _filled(table: Table, name: str, default: float) -> Floats:
 
 
 def _restate_nrts(table: Table, findings: Findings) -> None:
-    name, repaired = "base_repair_fraction", complement(table["nrts"])
+    name = "base_repair_fraction"
+    repaired = complement(table["nrts"])
     if name in table:
         given = table[name]
         findings.add_rows(

@@ -123,7 +123,8 @@ class Units:
         own = self._settings.get("time_unit", "")
         if stated.removesuffix("s") == unit_key(own).removesuffix("s") and own:
             return Fraction(1)
-        name, own_name = time_name(stated), time_name(own)
+        name = time_name(stated)
+        own_name = time_name(own)
         if name is None:
             remedy = f"Use one of {listing(TIME_UNITS)}"
             if re.search(r"\b(?:hours?|hrs?|fh)\b", stated):
@@ -141,7 +142,8 @@ class Units:
         parts = re.fullmatch(rf"(?:({scales})s?(?: of)? ?)?(.*?)(?:[ ']*({scales})s?)?", text)
         scale = None
         if parts and text not in _SIGNS and text != self._currency and not (parts[1] and parts[3]):
-            scale, text = parts[1] or parts[3], parts[2]
+            scale = parts[1] or parts[3]
+            text = parts[2]
         text = text.rstrip(".")
         if text and text != self._currency and text not in _SIGNS:
             remedy = "Give the price of one unit as a plain number, or set currency to this name"

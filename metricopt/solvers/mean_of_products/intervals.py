@@ -16,7 +16,9 @@ from metricopt.solvers.two_echelon.rate_knapsack import RATE_RESOLUTION
 def branch_on_rates(search: MeanSearch, solver: str) -> bool:
     """Best bound first. Returns whether every interval was settled."""
     search.begin("branching on the bases' rates")
-    shares, effort, order = search.shares, search.effort, itertools.count()
+    shares = search.shares
+    effort = search.effort
+    order = itertools.count()
     pairs = search.problem.supply.scenario.activity.size
     nodes = max(TUNING.interval_pairs // (pairs + TUNING.pairs_per_interval), 1) * (
         1 if effort.work_limited else 30
@@ -28,7 +30,8 @@ def branch_on_rates(search: MeanSearch, solver: str) -> bool:
         most_work = effort.clock.work + TUNING.network_interval_work * (1 if effort.work_limited else 10)
     # Larger problems have so small an integer gap that the hull's bound serves.
     solver = "marginal" if pairs > 500 and not search.translation.side_rows else solver
-    heap, settled = [(search.bound, next(order), 0 * shares, 0 * shares + 1)], math.inf
+    heap = [(search.bound, next(order), 0 * shares, 0 * shares + 1)]
+    settled = math.inf
     while heap and nodes > 0 and effort.clock.work < most_work and not search.done:
         bound, _, low, high = heapq.heappop(heap)
         nodes -= 1
@@ -57,7 +60,8 @@ def _examine(
     except LimitError:
         return bound, []
     assert solved.stock is not None
-    bound, rates = max(bound, found), np.maximum(search.rates(solved.stock), 1e-300)
+    bound = max(bound, found)
+    rates = np.maximum(search.rates(solved.stock), 1e-300)
     overstated = search.shares * (heights + slopes * np.log(rates) - rates)
     base = int(np.argmax(overstated))
     if bound >= search.cutoff or overstated.sum() <= RATE_RESOLUTION:

@@ -21,7 +21,8 @@ class MeanSearch(Search):
     def __init__(
         self, translation: Translation, effort: Effort, on_change: Callable[[Search], None] | None
     ) -> None:
-        self.translation, self.target = translation, translation.goal.target
+        self.translation = translation
+        self.target = translation.goal.target
         geometric = translation.problem()
         own_units = float if self.target is not None else lambda shortfall: 1 - shortfall
         super().__init__(replace(geometric, in_own_units=own_units), effort, on_change)
@@ -50,7 +51,8 @@ class MeanSearch(Search):
         totals = self.problem.terms(self.problem.items, stock, self.penalties(stock)).sum(axis=0)
         mean = float(self.shares @ self.rates(stock))
         if self.target is not None:
-            value, totals[1] = self.problem.value(totals), 0.0
+            value = self.problem.value(totals)
+            totals[1] = 0.0
         else:
             value = 1 - mean
         if value >= self.value:
@@ -61,7 +63,8 @@ class MeanSearch(Search):
             self.meets_rows(stock, totals) and self.problem.supply.limits.admit(stock).all()
         ):
             return False
-        self.stock, self.value = stock.copy(), value if self.target is not None else 1 - mean
+        self.stock = stock.copy()
+        self.value = value if self.target is not None else 1 - mean
         return True
 
     def on_tangents(self, rates: Floats) -> Problem:

@@ -74,7 +74,8 @@ def _first_plan(search: MeanSearch, solver: str, settles: bool) -> InfeasibleErr
 
 def _split_by_site(search: MeanSearch, solver: str, settles: bool) -> None:
     """If the bound is least at other rates than the plan's, they make a better plan or it flatters them."""
-    costs, tried = None, set()
+    costs = None
+    tried = set()
     for _ in range(TUNING.site_bounds):
         search.begin("splitting by site")
         assert search.stock is not None and search.multipliers is not None
@@ -84,7 +85,8 @@ def _split_by_site(search: MeanSearch, solver: str, settles: bool) -> None:
             )
             emphasis = costs.doubts()
         assert costs is not None
-        mean, rates = search.target or 1 - search.value, search.rates(search.stock)
+        mean = search.target or 1 - search.value
+        rates = search.rates(search.stock)
         bound, proposed, _ = costs.bound(mean, emphasis)
         search.raise_bound(min(bound, search.value))
         if is_new_plan and emphasis.any() and not (costs.given_up.any() or _is_close(search)):
@@ -106,7 +108,8 @@ def _is_close(search: MeanSearch) -> bool:
 
 def _improves(search: MeanSearch, solver: str, rates: Floats, settles: bool) -> bool:
     """Look for a plan near these rates. Returns whether it is better by more than the gap asked for."""
-    cutoff, start = search.cutoff, Tangents(rates, search.multipliers)
+    cutoff = search.cutoff
+    start = Tangents(rates, search.multipliers)
     tangents = settle(search, start) if settles else start
     if tangents and tangents.estimate < cutoff:
         with contextlib.suppress(InfeasibleError, LimitError):

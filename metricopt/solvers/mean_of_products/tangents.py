@@ -35,26 +35,34 @@ def settle(search: MeanSearch, start: Tangents) -> Tangents | None:
     A round takes one pricing pass, where a solve on the tangents takes a dozen. Returns None if the goal is
     at an end of what stock can do.
     """
-    rates, multipliers, estimate, last_step = _touching(start.rates), start.multipliers, math.inf, 0.0
+    rates = _touching(start.rates)
+    multipliers = start.multipliers
+    estimate = math.inf
+    last_step = 0.0
     for _ in range(TUNING.settling_rounds):
         search.begin("choosing the bases' rates")
         problem = search.on_tangents(rates)
         problem = replace(problem, supply=problem.supply.rough or problem.supply)
         multipliers = first_multipliers(problem) if multipliers is None else multipliers
         costs = BaseCosts(price_at(problem, multipliers, care=QUICK), search.shares, search.target)
-        choice, slope = costs.estimate(), 1.0 if search.target is None else multipliers[0]
+        choice = costs.estimate()
+        slope = 1.0 if search.target is None else multipliers[0]
         if not (slope > 0 and 0 < choice.slope < math.inf):
             return None
         step = math.log(choice.slope / slope)
         if step * last_step < 0:  # depot stocks that follow make it overshoot
             step *= last_step / (last_step - step)
-        before, rates, factor = search.shares * rates, _touching(choice.rates), math.exp(step)
+        before = search.shares * rates
+        rates = _touching(choice.rates)
+        factor = math.exp(step)
         if search.target is None:
             multipliers = multipliers / factor
         else:
             multipliers = np.r_[slope * factor, multipliers[1:]]
         moved = np.abs(factor * search.shares * rates - before).sum() / before.sum()
-        gained, estimate, last_step = abs(estimate - choice.value), choice.value, step
+        gained = abs(estimate - choice.value)
+        estimate = choice.value
+        last_step = step
         is_still = gained <= TUNING.settled_estimate * abs(estimate)
         if moved <= (TUNING.wavering_weights if is_still else TUNING.settled_weights):
             return Tangents(rates, multipliers, estimate, costs)
@@ -65,28 +73,35 @@ def _share_of_gap(search: MeanSearch, rates: Floats) -> float:
     """The gap for a problem on these tangents, over the search's own. Under a budget their units differ."""
     if not search.is_hurried:
         return TUNING.lines_share_of_gap
-    mean, objective = search.shares @ rates, -search.shares @ (rates * np.log(np.maximum(rates, 1e-300)))
+    mean = search.shares @ rates
+    objective = -search.shares @ (rates * np.log(np.maximum(rates, 1e-300)))
     in_its_units = min(mean, 1 - mean) / objective if search.target is None and objective > 0 else 1.0
     return float(TUNING.hurried_lines_share_of_gap * min(in_its_units, 10.0))
 
 
 def follow_tangents(search: MeanSearch, solver: str, start: Tangents) -> None:
     """Solve on the tangents, and move them to each plan's rates while that may gain anything."""
-    search.step, last = "tangents", math.inf
-    rates, multipliers = _touching(start.rates), start.multipliers
+    search.step = "tangents"
+    last = math.inf
+    rates = _touching(start.rates)
+    multipliers = start.multipliers
     # With many items, the last digits of the multiplier move too few depot stocks to matter.
     keeps_depots = solver == "auto" and search.is_hurried and search.problem.supply.rough is None
     costs = start.costs if keeps_depots else None
     branch = costs.fixed_depots if costs else None
     for _ in range(TUNING.most_tangents):
-        before, problem = search.value, search.on_tangents(rates)
+        before = search.value
+        problem = search.on_tangents(rates)
         solved = search.solve(
             replace(problem, branch=branch), solver, multipliers, _share_of_gap(search, rates)
         )
         if search.value < before or search.multipliers is None:
-            search.multipliers, search.priced_by, search.costs = solved.multipliers, problem, costs
+            search.multipliers = solved.multipliers
+            search.priced_by = problem
+            search.costs = costs
         assert solved.stock is not None and solved.multipliers is not None
-        penalties, multipliers = search.penalties(solved.stock)[:, 0].sum(axis=0), solved.multipliers
+        penalties = search.penalties(solved.stock)[:, 0].sum(axis=0)
+        multipliers = solved.multipliers
         reached = np.exp(-penalties)
         value = solved.value if search.target is not None else 1 - float(search.shares @ reached)
         lines = rates * (1 - np.log(np.maximum(rates, 1e-300)) - penalties)
@@ -98,4 +113,5 @@ def follow_tangents(search: MeanSearch, solver: str, start: Tangents) -> None:
             or search.effort.clock.reason
         ):
             return
-        last, rates = value, _touching(reached)
+        last = value
+        rates = _touching(reached)

@@ -20,7 +20,8 @@ from metricopt.supply.seam import QUICK, Care
 STEP = 1.3
 # Beyond a first quick series of passes, the curve may take this much work, in seconds of one core.
 WORK = 8.0
-THOROUGH, THOROUGH_OVER_QUICK = Care(proves=False), 30
+THOROUGH = Care(proves=False)
+THOROUGH_OVER_QUICK = 30
 
 
 class Corner(NamedTuple):
@@ -94,14 +95,17 @@ class _Tracer:
     """Prices families, each at a multiplier of its own, and keeps the hulls of what it finds."""
 
     def __init__(self, tradeoff: Tradeoff) -> None:
-        self._tradeoff, self._supply, self.work = tradeoff, tradeoff.problem.supply, 0.0
+        self._tradeoff = tradeoff
+        self._supply = tradeoff.problem.supply
+        self.work = 0.0
         self.members = family_members(self._supply.scenario)
         self.hulls: list[list[Corner]] = [[] for _ in self.members]
         self._latest = np.full((len(self.members), 2), np.nan)
 
     def price(self, multipliers: Floats | float, care: Care) -> tuple[float, float]:
         """A family with a multiplier of NaN is left out. Returns the others' money and penalty."""
-        tradeoff, supply = self._tradeoff, self._supply
+        tradeoff = self._tradeoff
+        supply = self._supply
         by_item = np.broadcast_to(multipliers, len(self.members))[supply.family]
         items = np.flatnonzero(~np.isnan(by_item))
         prices = np.outer(tradeoff.prices / by_item, np.ones(len(supply.scenario.sites)))
@@ -113,7 +117,8 @@ class _Tracer:
         sums = sums_by(supply.family[items], terms, len(self.members))
         families = np.unique(supply.family[items])
         for family in families[(sums != self._latest)[families].any(axis=1)].tolist():
-            money, penalty = self._latest[family] = sums[family].tolist()
+            self._latest[family] = sums[family]
+            money, penalty = sums[family].tolist()
             own = np.searchsorted(items, self.members[family])
             corner = Corner(money, penalty, best.stock[own], best.penalties[own, 0].sum(axis=0))
             self.hulls[family] = _hull([*self.hulls[family], corner])
@@ -137,7 +142,8 @@ class _Tracer:
 def family_frontier(problem: Problem, *, to_goal: bool) -> FamilyFrontier:
     """The curve of a one-row problem, to the first point past its goal or else to a small penalty."""
     tradeoff = Tradeoff(problem, QUICK)
-    by_money, end = to_goal and tradeoff.money == 1, float(problem.limits[0])
+    by_money = to_goal and tradeoff.money == 1
+    end = float(problem.limits[0])
     first = tradeoff.point(tradeoff.first_guess)
     cheapest = [first, *tradeoff.points_beyond(first, 1 / TUNING.first_leap)][-1]
     if not to_goal:
@@ -148,7 +154,8 @@ def family_frontier(problem: Problem, *, to_goal: bool) -> FamilyFrontier:
     def is_past(money: Any, penalty: Any) -> Any:
         return money > end if by_money else penalty <= end
 
-    tracer, series = _Tracer(tradeoff), [cheapest.multiplier]
+    tracer = _Tracer(tradeoff)
+    series = [cheapest.multiplier]
     while not is_past(*tracer.price(series[-1], QUICK)) and series[-1] < tradeoff.highest:
         series.append(STEP * series[-1])
     care = THOROUGH if THOROUGH_OVER_QUICK * tracer.work < WORK else QUICK
@@ -160,7 +167,8 @@ def family_frontier(problem: Problem, *, to_goal: bool) -> FamilyFrontier:
         tracer.price(multiplier, care)
     tracer.refine(care, STEP * series[-1], most_work)
 
-    hulls, scenario = tracer.hulls, problem.supply.scenario
+    hulls = tracer.hulls
+    scenario = problem.supply.scenario
     steps = [
         (_slope(lean, rich), family, rich.stock.sum(), rich.money - lean.money, lean.penalty - rich.penalty)
         for family, hull in enumerate(hulls)

@@ -21,8 +21,10 @@ def _reaches(scenario: Scenario) -> Bools:
 
 def _removed(supply: Supply, items: Ints, stock: Ints, reaches: Bools) -> tuple[Floats, Floats]:
     """A family's backorders by base, and by item, site and base what one more unit takes off them."""
-    echelon, high = supply.scenario.echelon, supply.searched.high[items]
-    now, removed = supply.penalties(stock, items)[:, 0].sum(axis=0), np.zeros((len(items), *reaches.shape))
+    echelon = supply.scenario.echelon
+    high = supply.searched.high[items]
+    now = supply.penalties(stock, items)[:, 0].sum(axis=0)
+    removed = np.zeros((len(items), *reaches.shape))
     # The sites of one echelon reach different bases, so one evaluation tries a unit at each of them.
     for sites in echelon == np.unique(echelon)[:, None]:
         for place in range(len(items)):
@@ -38,9 +40,12 @@ def family_greedy_plan(problem: Problem) -> Ints:
 
     Under maximum stocks it can end with a target missed.
     """
-    supply, bases, scenario = problem.supply, problem.row_bases, problem.supply.scenario
+    supply = problem.supply
+    bases = problem.row_bases
+    scenario = problem.supply.scenario
     assert bases is not None
-    members, reaches = family_members(scenario), _reaches(scenario)
+    members = family_members(scenario)
+    reaches = _reaches(scenario)
     # At so small a weight, pricing only places the units that are owned or free.
     tiny = 1e-6 * scenario.cost[scenario.cost > 0].min(initial=1.0)
     weights = problem.weights[1:].sum(axis=0)
@@ -59,13 +64,12 @@ def family_greedy_plan(problem: Problem) -> Ints:
     # Another family's unit never raises a gain, so an entry that is still first when renewed is the best.
     heap = sorted(map(best_unit, range(len(members))))
     while (excess > 0).any() and heap[0][0] < 0:
-        _, family, node = entry = heap[0]
+        entry = heap[0]
+        _, family, node = entry
         if entry == best_unit(family):
-            items, (place, site), before = (
-                members[family],
-                divmod(node, len(scenario.sites)),
-                known[family][0],
-            )
+            items = members[family]
+            (place, site) = divmod(node, len(scenario.sites))
+            before = known[family][0]
             stock[items[place], site] += 1
             known[family] = _removed(supply, items, stock[items], reaches)
             excess += known[family][0] - before

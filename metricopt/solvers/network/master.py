@@ -18,17 +18,21 @@ from metricopt.solvers.two_echelon.modelling import add_problem, axes_of
 from metricopt.supply.seam import QUICK, Supply
 
 # Columns are priced at these multiples of the goal's weights: at all bases, and then at each alone.
-AT_ALL_BASES, AT_ONE_BASE = (1.0, 0.9, 0.7, 0.5, 0.25, 1.1, 1.4, 2.0, 4.0), (0.7, 1.4)
+AT_ALL_BASES = (1.0, 0.9, 0.7, 0.5, 0.25, 1.1, 1.4, 2.0, 4.0)
+AT_ONE_BASE = (0.7, 1.4)
 # A small network's plan is often far from its multipliers, so it gets random multiples at each base too.
-AT_RANDOM, SPREAD = 100, 0.7
+AT_RANDOM = 100
+SPREAD = 0.7
 # Up to this many items times sites, each unit more or less than in the plan is a column too.
 MOST_PAIRS_FOR_NEIGHBOURS = 2000
 
 
 def _priced_plans(solved: Search) -> Iterator[Ints]:
     assert solved.multipliers is not None and solved.stock is not None
-    problem, factors = solved.problem, np.r_[1.0, solved.multipliers]
-    prices, weights = problem.prices_at(factors), problem.weights_at(factors)
+    problem = solved.problem
+    factors = np.r_[1.0, solved.multipliers]
+    prices = problem.prices_at(factors)
+    weights = problem.weights_at(factors)
     alone = np.eye(weights.shape[1], dtype=bool)[weights.any(axis=0)]
     scales = [np.full(weights.shape[1], factor) for factor in AT_ALL_BASES]
     scales += [np.where(base, factor, 1.0) for base in alone for factor in AT_ONE_BASE]
@@ -53,7 +57,8 @@ def _neighbours(supply: Supply, stock: Ints) -> Iterator[Ints]:
 
 def _blocks(supply: Supply, plans: Sequence[Ints]) -> list[Columns]:
     """By family, its distinct stocks in these plans. That of the first plan comes last."""
-    blocks, scenario = [], supply.scenario
+    blocks = []
+    scenario = supply.scenario
     for items in family_members(scenario):
         stocks = np.array([*{plan[items].tobytes(): plan[items] for plan in plans}.values()][::-1])
         penalties = np.array([supply.penalties(stock, items).sum(axis=0) for stock in stocks])

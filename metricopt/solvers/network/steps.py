@@ -54,7 +54,8 @@ def find_plan(search: Search, priced: Priced) -> None:
     A dear family that is rounded the wrong way spoils a dive. So where branch and price will not follow,
     the dives go on from both sides of each fractional stock, the most promising first. That proves nothing.
     """
-    clock, order = search.effort.clock, itertools.count()
+    clock = search.effort.clock
+    order = itertools.count()
     root = _relax(search, priced.multipliers)
     heap = [(root.estimate, next(order), root)] if root else []
     most_work = clock.work + TUNING.diving_work * (
@@ -63,7 +64,8 @@ def find_plan(search: Search, priced: Priced) -> None:
     for _ in range(TUNING.most_dives if search.bounds_are_dear else 1):
         if not heap or heap[0][0] >= search.cutoff or search.done:
             return
-        node, before = heapq.heappop(heap)[2], clock.work
+        node = heapq.heappop(heap)[2]
+        before = clock.work
         with search.within(node.problem, search.bound) as part:
             if node.problem.has_knapsacks_at_bases:
                 plan_at_leaves(part, node)
@@ -87,7 +89,8 @@ def prove_harder(search: Search, priced: Priced) -> None:
     while not search.done and priced.estimate - priced.bound > TUNING.share_of_gap_in_pricing * (
         search.value - search.bound
     ):
-        patience, before = patience * TUNING.patience_growth, search.value - search.bound
+        patience = patience * TUNING.patience_growth
+        before = search.value - search.bound
         spare = search.allowance(search.value) - (search.value - priced.estimate)
         slack = max(0.8 * spare, TUNING.careful_share_of_gap * search.allowance(search.value))
         priced = price_and_offer(search, priced.multipliers, care=Care(slack, patience=patience))

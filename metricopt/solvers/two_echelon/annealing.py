@@ -14,7 +14,8 @@ from metricopt.solvers.two_echelon.kernels.annealing import MOVES_PER_STAGE, Spa
 
 
 def _space(problem: Problem, core: Core) -> Space:
-    bases, item = len(problem.supply.scenario.bases), core.item[core.option]
+    bases = len(problem.supply.scenario.bases)
+    item = core.item[core.option]
     prices = np.stack([problem.prices_at(factors) for factors in np.eye(len(problem.linears))], axis=2)
     terms = np.einsum("tmc,cm->ct", problem.weights[:, :, core.base], core.penalties)
     place = core.option * bases + core.base
@@ -48,10 +49,12 @@ def _in_core(core: Core, stock: Ints) -> Ints | None:
 
 def anneal_plan(search: Search, priced: Priced) -> None:
     """Each round starts several walks from the best plan so far, and begins cooler than the last."""
-    problem, rows = search.problem, len(search.problem.rows)
+    problem = search.problem
+    rows = len(search.problem.rows)
     assert search.stock is not None
     core = build_core(priced, search.value - priced.bound, TUNING.annealing_width, search.stock)
-    space, scale = _space(problem, core), (search.value - priced.bound) / np.sqrt(problem.pairs)
+    space = _space(problem, core)
+    scale = (search.value - priced.bound) / np.sqrt(problem.pairs)
     weights = np.maximum(priced.multipliers, scale / np.maximum(np.abs(problem.limits), 1e-300)) * 1.5
     stages = int(TUNING.annealing_terms / (rows + 20) / MOVES_PER_STAGE)
     for number, heat in enumerate(TUNING.annealing_heats):
@@ -59,8 +62,10 @@ def anneal_plan(search: Search, priced: Priced) -> None:
             return
 
         def walk(first: int, _: int, start: Ints = start, seed: int = number, heat: float = heat) -> Ints:
-            best, cooling = start.copy(), (heat * scale, TUNING.coldest * scale)
-            rng, cutoff = np.random.default_rng([seed, first]), search.value - problem.constant
+            best = start.copy()
+            cooling = (heat * scale, TUNING.coldest * scale)
+            rng = np.random.default_rng([seed, first])
+            cutoff = search.value - problem.constant
             anneal(rng, space, start.copy(), weights.copy(), cooling, stages, best, cutoff)
             return np.column_stack([core.depot[best[:, 0]], core.level[best[:, 1:]]])
 

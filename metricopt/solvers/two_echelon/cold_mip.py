@@ -1,6 +1,7 @@
 """The MIP over all plans, in HiGHS alone: no start, no multipliers and no core from our own searches."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -30,10 +31,13 @@ def solve_cold(translation: Translation, effort: Effort) -> Search:
     if problem.money_term is None:
         _check_size(complete_size(supply_of(problem)))
         model = open_model(translation, "allocation", None)[0]
-        plan, offset = lambda: stock_in(model), 0.0
+        plan: Callable[[], Ints] = partial(stock_in, model)
+        offset = 0.0
     else:
-        (model, plan), offset = _all_points(problem), problem.constant
-    search, clock = Search(problem, effort), effort.clock
+        (model, plan) = _all_points(problem)
+        offset = problem.constant
+    search = Search(problem, effort)
+    clock = effort.clock
     limits = Limits(effort.gap / 2, seconds=lambda: clock.remaining)
     outcome = solve_with_highs(model, limits, lambda: search.offer(plan()))
     search.multipliers = np.zeros(len(problem.rows))
@@ -50,8 +54,11 @@ def _check_size(binaries: float) -> None:
 
 def _all_points(problem: Problem) -> tuple[Model, Callable[[], Ints]]:
     """Every point of every item's curve that does not break the one row by itself."""
-    supply, tradeoff, limit = supply_of(problem), Tradeoff(problem), float(problem.limits[0])
-    first, last = tradeoff.least_totals, supply.ample_stock(problem.items).sum(axis=1)
+    supply = supply_of(problem)
+    tradeoff = Tradeoff(problem)
+    limit = float(problem.limits[0])
+    first = tradeoff.least_totals
+    last = supply.ample_stock(problem.items).sum(axis=1)
     _check_size(float((last - first + 1).sum()))
     curves = item_curves(supply, tradeoff.weights, problem.items, (first, np.maximum(first, last)))
     used = tradeoff.prices[curves.owner] * curves.totals if tradeoff.money else curves.values

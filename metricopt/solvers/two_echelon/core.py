@@ -28,7 +28,8 @@ def supply_of(problem: Problem) -> TwoEchelon:
 
 def options_within(problem: Problem, factors: Floats, items: Ints, margins: Floats | float) -> Records:
     """The items' depot stocks whose value, with the terms weighted by `factors`, is near the least."""
-    prices, weights = problem.prices_at(factors), problem.weights_at(factors)
+    prices = problem.prices_at(factors)
+    weights = problem.weights_at(factors)
     return supply_of(problem).near_best(prices, weights, items, problem.stock_limits, margins)[1]
 
 
@@ -85,12 +86,14 @@ def build_core(
     An item gets at most 2 `width` + 1 options, and an option as many levels at a base. With `priced_depots`
     it gets only the option that it has in the pass.
     """
-    problem, least = priced.problem, priced.best.values
+    problem = priced.problem
+    least = priced.best.values
 
     def options_of(stock: Ints, values: Floats) -> Records:
         return np.rec.fromarrays([problem.items, stock[:, 0], values], OPTION).view(OPTION, np.ndarray)
 
-    options, complete_to = options_of(priced.best.stock, least), 0.0
+    options = options_of(priced.best.stock, least)
+    complete_to = 0.0
     if not priced_depots:
         options = options_within(problem, priced.factors, problem.items, margin)
         options = options[np.lexsort((options["value"], options["item"]))]
@@ -103,13 +106,12 @@ def build_core(
 
     if priced_depots and problem.supply.proves_slowly:
         # Listing a long row of exact penalties is slow, and the other items can take up what is left.
-        limits, is_long = (
-            problem.stock_limits.copy(),
-            priced.best.stock.max(axis=1) > TUNING.longest_exact_row,
-        )
-        limits.low[is_long, :-1] = limits.high[is_long, :-1] = priced.best.stock[is_long]
+        limits = problem.stock_limits.copy()
+        is_long = priced.best.stock.max(axis=1) > TUNING.longest_exact_row
+        limits.fix(is_long, priced.best.stock[is_long])
         priced = replace(priced, problem=replace(problem, branch=limits))
-    item, depot = options["item"].copy(), options["depot"].copy()
+    item = options["item"].copy()
+    depot = options["depot"].copy()
     choices, penalties, floors, omitted = _choices(priced, options, least[item] + margin, width, plans[-1])
     complete_to = max(0.0, min(complete_to, float((omitted - least[item]).min())))
     option, base, level, excess = (choices[name].copy() for name in ("option", "base", "level", "excess"))
@@ -120,14 +122,18 @@ def _choices(
     priced: Priced, options: Records, ceilings: Floats, width: int, keep: Ints
 ) -> tuple[Records, Floats, Floats, Floats]:
     """What `list_choices` writes: the choices and their penalties, then `floors` and `omitted`."""
-    problem, supply = priced.problem, supply_of(priced.problem)
-    prices, weights = problem.prices_at(priced.factors), problem.weights_at(priced.factors)
-    model, (floors, omitted) = supply.model_within(problem.stock_limits), np.empty((2, len(options)))
+    problem = priced.problem
+    supply = supply_of(priced.problem)
+    prices = problem.prices_at(priced.factors)
+    weights = problem.weights_at(priced.factors)
+    model = supply.model_within(problem.stock_limits)
+    (floors, omitted) = np.empty((2, len(options)))
 
     def work(first: int, stop: int) -> tuple[Records, Floats]:
         room = (stop - first) * len(model.bases) * 4
         while True:
-            choices, penalties = np.empty(room, CHOICE), np.empty((room, len(model.kinds)))
+            choices = np.empty(room, CHOICE)
+            penalties = np.empty((room, len(model.kinds)))
             arguments = (prices, weights, options, ceilings, width, keep, floors, omitted, choices, penalties)
             if (found := supply.runner.call(list_choices, *arguments, first, stop, model=model)) <= room:
                 return choices[:found], penalties[:found]
@@ -141,7 +147,8 @@ def core_sizes(
     search: Search, priced: Priced, size: int, *, priced_depots: bool = False
 ) -> Iterator[tuple[float, int, int]]:
     """Margins, widths and sizes of ever larger cores, never wider than the best plan makes useful."""
-    bases, least = len(search.problem.supply.scenario.bases), priced.best.values
+    bases = len(search.problem.supply.scenario.bases)
+    least = priced.best.values
     prices = search.problem.prices_at(priced.factors).max(axis=1)
     unit = np.maximum(np.where(prices > 0, prices, least / (bases + 1)), 1e-300)
 
@@ -156,7 +163,8 @@ def core_sizes(
         margin = useful
         with np.errstate(over="ignore"):
             if estimated_size(useful, width) > size:
-                low, high = math.log(max(float(unit.min()), useful * 1e-60) * 1e-9), math.log(useful)
+                low = math.log(max(float(unit.min()), useful * 1e-60) * 1e-9)
+                high = math.log(useful)
                 for _ in range(24):
                     middle = (low + high) / 2
                     low, high = (
@@ -167,4 +175,5 @@ def core_sizes(
                 while width < 2**20 and estimated_size(useful, 2 * width) <= size:
                     width *= 2
         yield margin, width, size
-        size, width = size * 4, width * 2
+        size = size * 4
+        width = width * 2

@@ -35,11 +35,13 @@ class Prepared(NamedTuple):
 
 def solve_cores(search: Search, priced: Priced) -> bool:
     """Widen the core until the gap is proved or a limit is reached. Returns whether no plan exists."""
-    base_value, limited = priced.bound, search.effort.work_limited
+    base_value = priced.bound
+    limited = search.effort.work_limited
     by_points = priced.problem.money_term is not None
     # Many choices collapse into one point of a curve.
     stretch = 10 * len(priced.problem.supply.scenario.bases) if by_points else 1
-    prepare, nodes = _points if by_points else _allocations, TUNING.mip_nodes
+    prepare = _points if by_points else _allocations
+    nodes = TUNING.mip_nodes
     for margin, width, size in core_sizes(search, priced, TUNING.first_mip_core * stretch):
         prepared, complete_to = prepare(search, priced, margin, width)
         outside = base_value + complete_to
@@ -83,8 +85,10 @@ def _ceilings(search: Search, settled: Floats) -> Floats:
 
 
 def _under_ceilings(problem: Problem, core: Core, ceilings: Floats) -> Core:
-    useful, bases = np.ones(len(core.option), dtype=bool), len(problem.supply.scenario.bases)
-    item, depot = core.item[core.option], core.depot[core.option]
+    useful = np.ones(len(core.option), dtype=bool)
+    bases = len(problem.supply.scenario.bases)
+    item = core.item[core.option]
+    depot = core.depot[core.option]
     for linear, ceiling in zip(problem.linears, ceilings, strict=True):
         used = (linear.weights.T[core.base] * core.penalties).sum(axis=1)
         if linear.prices is not None:
@@ -99,7 +103,8 @@ def _undominated(problem: Problem, core: Core, keep: Ints) -> Core:
     """Where stock counts in no term, take the top level, or that in `keep`. HiGHS can stall on the rest."""
     unpriced = problem.prices_at(np.ones(len(problem.linears)))[:, 1:] == 0
     unpriced &= problem.supply.limits.high[:, -1:] >= NO_LIMIT
-    item, place = core.item[core.option], core.option * unpriced.shape[1] + core.base
+    item = core.item[core.option]
+    place = core.option * unpriced.shape[1] + core.base
     top = np.searchsorted(place, place, side="right") - 1
     beaten = (core.level < core.level[top]) & (core.penalties >= core.penalties[top]).all(axis=1)
     beaten &= unpriced[item, core.base] & (core.level != keep[item, core.base + 1])
@@ -108,7 +113,8 @@ def _undominated(problem: Problem, core: Core, keep: Ints) -> Core:
 
 def _allocations(search: Search, priced: Priced, margin: float, width: int) -> tuple[Prepared | None, float]:
     """The model, unless the core plainly holds no plan, and how complete the core is."""
-    problem, supply = priced.problem, priced.problem.supply
+    problem = priced.problem
+    supply = priced.problem.supply
     whole = build_core(priced, margin, width, search.stock)
     items = whole.live_items(len(supply.scenario.bases))
     stock = priced.best.stock if search.stock is None else search.stock
@@ -138,9 +144,11 @@ def _allocations(search: Search, priced: Priced, margin: float, width: int) -> t
 
 
 def _points(search: Search, priced: Priced, margin: float, width: int) -> tuple[Prepared | None, float]:
-    problem, tradeoff = priced.problem, Tradeoff(priced.problem)
+    problem = priced.problem
+    tradeoff = Tradeoff(priced.problem)
     core = point_core(priced, margin, width)
-    curves, ceilings = core.curves, _ceilings(search, core.settled)
+    curves = core.curves
+    ceilings = _ceilings(search, core.settled)
     points = core.points[(core.terms <= ceilings).all(axis=1)]
     counts = np.bincount(curves.owner[points], minlength=len(curves.items))
     if (ceilings < 0).any() or not counts.all():
@@ -182,7 +190,8 @@ def _solve(search: Search, prepared: Prepared, outside: float, nodes: int | None
         return False
 
     def is_close(found: float, bound: float) -> bool:
-        best, proved = min(found + offset, search.value), max(min(bound + offset, outside), before)
+        best = min(found + offset, search.value)
+        proved = max(min(bound + offset, outside), before)
         return math.isfinite(best) and best - proved <= 0.9 * search.allowance(best)
 
     before = search.bound

@@ -33,7 +33,9 @@ def plan_under_priced_depots(search: Search, priced: Priced) -> None:
 
 def search_depot_stocks(search: Search, priced: Priced, most_work: Callable[[], float]) -> bool:
     """Improve the plan and the bound on ever wider cores. Returns whether more work could prove more."""
-    spent, turn, states = 0, TUNING.first_turn_merges, TUNING.first_states
+    spent = 0
+    turn = TUNING.first_turn_merges
+    states = TUNING.first_states
     for margin, width, _ in core_sizes(
         search, priced, TUNING.first_tree_core_per_base * len(priced.problem.rows)
     ):

@@ -30,15 +30,18 @@ class Node:
 
 class DepotTree:
     def __init__(self, search: Search, priced: Priced, core: Core) -> None:
-        problem, supply = priced.problem, priced.problem.supply
+        problem = priced.problem
+        supply = priced.problem.supply
         assert problem.row_bases is not None
-        self._search, self._priced = search, priced
+        self._search = search
+        self._priced = priced
         live = core.live_items(len(supply.scenario.bases))
         free = _clear_of_total_limits(problem, core)
         # An item whose total could break its limits ties the bases together, so it stays as priced.
         self.complete_to = core.complete_to if free[live].all() else 0.0
         self._live = live[free[live]]
-        self._core = core = core.of_items(self._live)
+        core = core.of_items(self._live)
+        self._core = core
         self._slot = np.searchsorted(self._live, core.item)
         self._first_option = np.searchsorted(self._slot, np.arange(len(self._live) + 1))
         self._price = problem.prices_at(priced.factors)[self._live].max(axis=1)
@@ -46,7 +49,8 @@ class DepotTree:
         row_of_base = np.full(len(supply.scenario.bases), -1)
         row_of_base[problem.row_bases] = np.arange(len(problem.rows))
         choices = np.flatnonzero(row_of_base[core.base] >= 0)
-        row, option = row_of_base[core.base[choices]], core.option[choices]
+        row = row_of_base[core.base[choices]]
+        option = core.option[choices]
         usage = (problem.weights[row + 1, :, core.base[choices]] * core.penalties[choices]).sum(axis=1)
         cost = core.excess[choices] + np.maximum(core.option_cost[option], 0) / len(problem.rows)
         settled = np.delete(priced.terms, self._live, axis=0).sum(axis=0)
@@ -86,7 +90,8 @@ class DepotTree:
         return self.solver.solve(fixed, parent, cutoff, tolerance)
 
     def _offer(self, solution: Solution) -> bool:
-        core, picks = self._core, self._choices[solution.picks]
+        core = self._core
+        picks = self._choices[solution.picks]
         options = core.option[picks[0]]
         picks = np.concatenate(
             [picks.ravel(), self._untargeted[np.isin(core.option[self._untargeted], options)]]
@@ -94,7 +99,8 @@ class DepotTree:
         stock = self._priced.best.stock.copy()
         stock[self._live, 0] = core.depot[options]
         stock[core.item[core.option[picks]], core.base[picks] + 1] = core.level[picks]
-        problem, totals = self._search.problem, self._priced.terms.sum(axis=0)
+        problem = self._search.problem
+        totals = self._priced.terms.sum(axis=0)
         changed = np.flatnonzero((stock != self._priced.best.stock).any(axis=1))
         terms = problem.terms_of(stock[changed], changed)
         before = self._search.value
@@ -115,7 +121,8 @@ class DepotTree:
             return self._cutoff if for_proof else self._search.value - self.base_value - step
 
         root = self._solve(fixed, self.solver.unsolved(), cutoff())
-        stack, unsettled = [Node(float(root.bounds.sum()), fixed, root)], math.inf
+        stack = [Node(float(root.bounds.sum()), fixed, root)]
+        unsettled = math.inf
         waiting: list[Node] = []
         room = TUNING.tree_bytes // (root.picks.nbytes + fixed.nbytes + 1000) if for_proof else 0
         while stack or waiting:
@@ -129,7 +136,8 @@ class DepotTree:
                     unsettled = min(unsettled, node.bound)
                 else:
                     # The tighter knapsacks lack the plans exactly at a limit, so they prove nothing.
-                    self._tightened, self.complete_to = True, 0.0
+                    self._tightened = True
+                    self.complete_to = 0.0
                     self.solver.sacks.capacity[:] -= 2 * LEEWAY * self._search.problem.limits
                     stack.append(
                         replace(node, solution=self._solve(node.fixed, self.solver.unsolved(), cutoff()))
@@ -138,7 +146,8 @@ class DepotTree:
 
     def _disputed_item(self, node: Node) -> int | None:
         """The dearest item on whose depot stock the bases disagree."""
-        fixed, solution = node.fixed, node.solution
+        fixed = node.fixed
+        solution = node.solution
         if np.isfinite(solution.values).all():
             options = self.solver.sacks.option[solution.picks]
             disputed = (options != options[0]).any(axis=0)
@@ -159,7 +168,8 @@ class DepotTree:
 
     def run(self, nodes: Iterator[float], work: int) -> tuple[float, bool]:
         """Go on with an exploration for some work. Returns its bound, and whether it has ended."""
-        bound, stop = 0.0, self.work + work
+        bound = 0.0
+        stop = self.work + work
         for bound in nodes:
             if self.work >= stop or self._search.done:
                 return bound, False
@@ -167,7 +177,9 @@ class DepotTree:
 
     def improve(self, work: int) -> None:
         """Large neighbourhoods: open a few items' depot stocks, and keep the best plan's others."""
-        core, stop, opened = self._core, self.work + work, 4.0
+        core = self._core
+        stop = self.work + work
+        opened = 4.0
         while self.best is not None and self.work < stop and not self._search.done:
             # An item is worth opening when another of its options costs little more than the one in use.
             dearer = core.option_cost - core.option_cost[self.best][self._slot]
@@ -184,7 +196,8 @@ class DepotTree:
 
 
 def _clear_of_total_limits(problem: Problem, core: Core) -> np.ndarray:
-    limits, bases = problem.stock_limits, len(problem.supply.scenario.bases)
+    limits = problem.stock_limits
+    bases = len(problem.supply.scenario.bases)
     least, most = (core.depot + levels.sum(axis=1) for levels in core.level_ranges(bases))
     risky = (least < limits.low[core.item, -1]) | (most > limits.high[core.item, -1])
     return np.bincount(core.item, weights=risky) == 0

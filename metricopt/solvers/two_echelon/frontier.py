@@ -49,7 +49,8 @@ class Frontier:
     def mean_rates(self, shares: Floats) -> Floats:
         """By point, the mean over bases of exp(-penalty). It needs each point's split, not only its total."""
         ladder = self.ladder
-        curves, steps = ladder.curves, self._steps
+        curves = ladder.curves
+        steps = self._steps
         order = np.argsort(steps)  # by item, and then in the item's own order
         owners = curves.owner[steps[order]]
         rank = np.arange(len(steps)) - np.searchsorted(owners, owners)
@@ -57,11 +58,14 @@ class Frontier:
         changes = np.zeros((len(steps) + 1, len(shares)))
         by_rank = order[np.argsort(rank, kind="stable")]
         for places in np.split(by_rank, np.cumsum(np.bincount(rank))[:-1]) if len(steps) else ():
-            owner, penalties = curves.owner[steps[places]], curves.allocations(steps[places]).penalties[:, 0]
-            changes[places + 1], by_item[owner] = penalties - by_item[owner], penalties
+            owner = curves.owner[steps[places]]
+            penalties = curves.allocations(steps[places]).penalties[:, 0]
+            changes[places + 1] = penalties - by_item[owner]
+            by_item[owner] = penalties
         # Summed from the far end, small penalties keep their digits.
         later = np.cumsum(changes[:0:-1], axis=0)[::-1]
-        changes[:-1], changes[-1] = -later, 0.0
+        changes[:-1] = -later
+        changes[-1] = 0.0
         return np.exp(-(changes + by_item.sum(axis=0))) @ shares
 
     def item_points(self) -> dict[str, Any]:
@@ -110,7 +114,9 @@ def _penalty_of_least_stock(tradeoff: Tradeoff) -> float:
 
 def _point_past(tradeoff: Tradeoff, end: float, by_money: bool) -> Point:
     """An efficient point just past the end. With many items, a sample of them finds the neighbourhood."""
-    items, start, leap = tradeoff.problem.items, None, TUNING.first_leap
+    items = tradeoff.problem.items
+    start = None
+    leap = TUNING.first_leap
 
     def is_past(point: Point) -> bool:
         totals = point.terms.sum(axis=0) * len(items) / len(point.terms)
@@ -122,6 +128,7 @@ def _point_past(tradeoff: Tradeoff, end: float, by_money: bool) -> Point:
             point = tradeoff.point(math.sqrt(lean.multiplier * rich.multiplier), some)
             lean, rich = (lean, point) if is_past(point) else (point, rich)
         last = rich or lean
-        start, leap = last.multiplier if last else None, math.sqrt(NEAR)
+        start = last.multiplier if last else None
+        leap = math.sqrt(NEAR)
     assert last is not None
     return last

@@ -24,11 +24,13 @@ def greedy_plan(problem: Problem) -> Ints:
 
     Under maximum stocks it can end with a target missed.
     """
-    supply, bases = supply_of(problem), problem.row_bases
+    supply = supply_of(problem)
+    bases = problem.row_bases
     assert bases is not None
     stock = supply.searched.low[:, :-1].copy()
     short = np.flatnonzero(stock.sum(axis=1) < supply.searched.low[:, -1])
-    prices, weights = supply.scenario.cost.copy(), problem.weights[1:].sum(axis=0)[0]
+    prices = supply.scenario.cost.copy()
+    weights = problem.weights[1:].sum(axis=0)[0]
     if len(short):
         tiny = 1e-6 * prices[prices > 0].min(initial=1.0) / weights[bases]
         stock[short] = price_at(problem, tiny, short).best.stock
@@ -38,7 +40,9 @@ def greedy_plan(problem: Problem) -> Ints:
         1 - 1e-9
     )
     known = np.zeros((len(stock), 2, len(excess)), KNOWN)
-    heap, keys, fresh = np.empty(len(stock), dtype=np.int64), np.empty(len(stock)), True
+    heap = np.empty(len(stock), dtype=np.int64)
+    keys = np.empty(len(stock))
+    fresh = True
     while not supply.runner.call(
         add_greedily, prices, stock, known, excess, heap, keys, fresh, UNITS_PER_CALL
     ):

@@ -21,13 +21,16 @@ WHOLE_CURVES = 5000
 
 def solve_hull_program(problem: Problem, stock: Ints, multiplier: float) -> tuple[float, float]:
     """The LP's optimum, and its dual as money per unit of penalty. `stock` is efficient at `multiplier`."""
-    tradeoff, totals = Tradeoff(problem), stock.sum(axis=1)
+    tradeoff = Tradeoff(problem)
+    totals = stock.sum(axis=1)
     whole = totals.sum() <= WHOLE_CURVES
     reach = 3.0 if whole else 1 + 1000 / totals.sum()
-    first = last = totals
+    first = totals
+    last = totals
     if math.isfinite(multiplier):
         lean, rich = (tradeoff.point(multiplier * factor).stock.sum(axis=1) for factor in (1 / reach, reach))
-        first, last = np.minimum(lean, totals), np.maximum(rich, totals)
+        first = np.minimum(lean, totals)
+        last = np.maximum(rich, totals)
         first = np.where(tradeoff.prices > 0, tradeoff.least_totals if whole else first, totals)
     curves = item_curves(supply_of(problem), tradeoff.weights, problem.items, (first, last))
     by_item = (

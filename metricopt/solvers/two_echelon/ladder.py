@@ -54,7 +54,8 @@ def _stable_order(keys: Floats) -> Ints:
 def ladder_of(curves: ItemCurves, prices: Floats) -> Ladder:
     on_hull = np.flatnonzero(curves.gains)
     multipliers = np.repeat(prices[curves.items], np.diff(np.searchsorted(on_hull, curves.start)))
-    money, gain = np.diff(on_hull, prepend=0) * multipliers, -np.diff(curves.values[on_hull], prepend=0.0)
+    money = np.diff(on_hull, prepend=0) * multipliers
+    gain = -np.diff(curves.values[on_hull], prepend=0.0)
     multipliers /= curves.gains[on_hull]
     firsts = np.searchsorted(on_hull, curves.start[:-1])
     multipliers[firsts] = np.nan  # no step leads to an item's first point, and NaN sorts last
@@ -63,13 +64,16 @@ def ladder_of(curves: ItemCurves, prices: Floats) -> Ladder:
 
 
 def _ladder_between(tradeoff: Tradeoff, lean: Point, rich: Point) -> Ladder:
-    items, factors = differing(tradeoff, lean, rich)[0], tradeoff.factors(lean.multiplier)
+    items = differing(tradeoff, lean, rich)[0]
+    factors = tradeoff.factors(lean.multiplier)
     # No hull point between the two is further from the best at the lean multiplier than the rich one is.
     lean_values = lean.terms[items] @ factors
     margins = np.maximum(rich.terms[items] @ factors - lean_values, 0) + 1e-10 * lean_values
     options = options_within(tradeoff.problem, factors, items, margins)
-    place, ends = np.searchsorted(items, options["item"]), np.array([lean.stock[items], rich.stock[items]])
-    lowest, highest = ends[:, :, 0].min(axis=0), ends[:, :, 0].max(axis=0)
+    place = np.searchsorted(items, options["item"])
+    ends = np.array([lean.stock[items], rich.stock[items]])
+    lowest = ends[:, :, 0].min(axis=0)
+    highest = ends[:, :, 0].max(axis=0)
     np.minimum.at(lowest, place, options["depot"])
     np.maximum.at(highest, place, options["depot"])
     totals = ends.sum(axis=2).min(axis=0), ends.sum(axis=2).max(axis=0)
@@ -82,12 +86,15 @@ def walk(search: Search, tradeoff: Tradeoff, lean: Point, rich: Point) -> float:
     ladder = _ladder_between(tradeoff, lean, rich)
     if not len(ladder.points):
         return rich.multiplier
-    items, before, after = ladder.curves.items, 0, len(ladder.points)
+    items = ladder.curves.items
+    before = 0
+    after = len(ladder.points)
     plans = {before: lean.stock, after: rich.stock}
     while after - before > 1:
         middle = (before + after) // 2
         found = ladder.curves.allocations(ladder.points_after(middle))
-        plans[middle], terms = rich.stock.copy(), rich.terms.copy()
+        plans[middle] = rich.stock.copy()
+        terms = rich.terms.copy()
         plans[middle][items] = found.stock
         terms[items] = search.problem.terms(items, found.stock, found.penalties)
         if is_rich(search, tradeoff, plans[middle], terms.sum(axis=0)):

@@ -34,7 +34,8 @@ def axes_of(supply: Supply) -> Axes:
 def choices_of(supply: Supply, core: Core, items: Ints) -> Choices:
     totals = np.column_stack([supply.limits.low[items, -1], supply.limits.high[items, -1]]).astype(float)
     totals[totals >= NO_LIMIT] = math.inf
-    names, option_item = [supply.scenario.items[i] for i in items], np.searchsorted(items, core.item)
+    names = [supply.scenario.items[i] for i in items]
+    option_item = np.searchsorted(items, core.item)
     prices = supply.scenario.cost[items]
     return Choices(
         names, prices, totals, option_item, core.depot, core.option, core.base, core.level, core.penalties

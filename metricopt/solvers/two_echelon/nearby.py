@@ -27,12 +27,19 @@ WORK_PER_LEVEL = 3e-9
 class Nearby:
     """A `Supply` that has only the stocks in its table. Its bounds hold for it alone."""
 
-    proves_slowly, rough = False, None
+    proves_slowly = False
+    rough = None
 
     def __init__(self, supply: Supply) -> None:
-        self.scenario, self.kinds, self.family = supply.scenario, supply.kinds, supply.family
-        self.leaves, self.negligible, self.neglect = supply.leaves, supply.negligible, supply.neglect
-        self.penalties, self.searched, self.limits = supply.penalties, supply.searched, supply.limits.copy()
+        self.scenario = supply.scenario
+        self.kinds = supply.kinds
+        self.family = supply.family
+        self.leaves = supply.leaves
+        self.negligible = supply.negligible
+        self.neglect = supply.neglect
+        self.penalties = supply.penalties
+        self.searched = supply.searched
+        self.limits = supply.limits.copy()
         self._steps = np.arange(-TUNING.table_units, TUNING.table_units + 1)
         self._items = np.zeros(0, dtype=np.int64)  # by option
         shape = 0, len(self.scenario.bases), len(self._steps)
@@ -42,12 +49,14 @@ class Nearby:
 
     def add(self, stock: Ints) -> None:
         """Give an option to each item whose stock is not well inside one that it has."""
-        table, own = self._table, stock[self._items]
+        table = self._table
+        own = stock[self._items]
         apart = np.abs(table.levels[:, :, TUNING.table_units] - own[:, 1:]).max(axis=1, initial=0)
         is_inside = (table.depots == own[:, 0]) & (apart < TUNING.table_units)
         items = np.setdiff1d(self.family, self._items[is_inside])
         low, high = (ends[items, 1:-1, None] for ends in (self.searched.low, self.searched.high))
-        depots, levels = stock[items, 0], np.clip(stock[items, 1:, None] + self._steps, low, high)
+        depots = stock[items, 0]
+        levels = np.clip(stock[items, 1:, None] + self._steps, low, high)
         by_step = [self.penalties(np.c_[depots, step], items) for step in levels.transpose(2, 0, 1)]
         places = np.searchsorted(self._items, items)
         self._items = np.insert(self._items, places, items)
@@ -62,7 +71,8 @@ class Nearby:
         )
 
     def price(self, prices: Floats, weights: Floats, items: Ints, limits: Limits, care: Care) -> Allocations:
-        stock, values = np.empty((len(items), prices.shape[1]), dtype=np.int64), np.empty(len(items))
+        stock = np.empty((len(items), prices.shape[1]), dtype=np.int64)
+        values = np.empty(len(items))
         penalties = np.empty((len(items), *weights.shape))
 
         def work(first: int, stop: int) -> None:
@@ -77,7 +87,9 @@ class Nearby:
 
 def search_nearby(search: Search, multipliers: Floats) -> bool:
     """Offer plans, and bounds with their multipliers. Returns whether those are close to the best."""
-    problem, nearby, doubt = search.problem, Nearby(search.problem.supply), math.inf
+    problem = search.problem
+    nearby = Nearby(search.problem.supply)
+    doubt = math.inf
     in_table = replace(problem, supply=nearby)
     for _ in range(TUNING.table_rounds):
         priced = price_and_offer(search, multipliers, care=FULL_CARE)

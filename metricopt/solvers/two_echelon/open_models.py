@@ -32,7 +32,9 @@ LARGEST_LOGARITHM = 50.0
 
 def complete_size(supply: TwoEchelon) -> float:
     """About how many binaries the complete allocation model has."""
-    low, high, ample = supply.searched.low, supply.searched.high, supply.ample_stock(supply.family)
+    low = supply.searched.low
+    high = supply.searched.high
+    ample = supply.ample_stock(supply.family)
     return float((high[:, 0] - low[:, 0] + 1) @ (ample[:, 1:] - low[:, 1:-1] + 1).sum(axis=1))
 
 
@@ -49,8 +51,10 @@ def open_model(
     translation: Translation, formulation: str, solved: Search | None
 ) -> tuple[Model, Choices | None]:
     """A model of the stock near the plan that was `solved` for the goal, or else of all stock."""
-    supply, problem = translation.supply, translation.problem()
-    axes, choices = axes_for(translation), None
+    supply = translation.supply
+    problem = translation.problem()
+    axes = axes_for(translation)
+    choices = None
     if formulation == "allocation":
         choices = _choices_near(solved) if solved else _all_choices(translation)
         model = allocation_model(choices, axes, open_ended=True)
@@ -94,7 +98,8 @@ def _all_choices(translation: Translation) -> Choices:
 
 def _choices_near(search: Search) -> Choices:
     assert search.multipliers is not None
-    problem, priced = search.problem, price_at(search.problem, search.multipliers)
+    problem = search.problem
+    priced = price_at(search.problem, search.multipliers)
     margin, width, _ = next(core_sizes(Search(problem, Effort()), priced, RESTRICTED_SIZE))
     return choices_of(problem.supply, build_core(priced, margin, width, search.stock), problem.items)
 
@@ -121,7 +126,9 @@ def _columns_on_the_way(priced: Priced) -> list[Ints]:
 
 def _curve_points(problem: Problem, priced: Priced, stock: Ints) -> list[Ints]:
     """Plans that hold between them every point of every item's curve."""
-    supply, weights, items = supply_of(problem), problem.weights_at(priced.factors), problem.items
+    supply = supply_of(problem)
+    weights = problem.weights_at(priced.factors)
+    items = problem.items
     far = supply.price(
         problem.prices_at(priced.factors), CURVE_REACH * weights, items, supply.searched, FULL_CARE
     ).stock

@@ -37,7 +37,8 @@ class PointCore:
 
 
 def point_core(priced: Priced, margin: float, width: int) -> PointCore:
-    tradeoff, supply = Tradeoff(priced.problem), supply_of(priced.problem)
+    tradeoff = Tradeoff(priced.problem)
+    supply = supply_of(priced.problem)
     whole = build_core(priced, margin, width)
     items = whole.live_items(len(supply.scenario.bases))
     core = whole.of_items(items)

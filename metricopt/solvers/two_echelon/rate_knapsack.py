@@ -60,7 +60,9 @@ def best_rates(
     The LP is branched on the base that it leaves between two corners, while it makes that base cheaper than
     it is by more than the share `tolerance` of all the cost.
     """
-    gains, costs, bases = corners.rates * shares[:, None], corners.costs, np.arange(len(shares))
+    gains = corners.rates * shares[:, None]
+    costs = corners.costs
+    bases = np.arange(len(shares))
     listed = list(zip(bases.tolist(), gains.tolist(), costs.tolist(), strict=True))
 
     def relaxed(hulls: list[_Hull]) -> tuple[Choice, tuple[int, int] | None]:
@@ -82,20 +84,23 @@ def best_rates(
         value = float(np.interp(limit, used, spent if mean is not None else -gained))
         if not 0 < steps <= len(order):
             return Choice(value, rates, float(slopes.max(initial=0.0)) if steps else 0.0), None
-        j, ends = base[steps - 1], [start[steps - 1], end[steps - 1]]
+        j = base[steps - 1]
+        ends = [start[steps - 1], end[steps - 1]]
         rates[j] = np.interp(limit, used[steps - 1 : steps + 1], corners.rates[j, ends])
         chord = np.interp(rates[j], corners.rates[j, ends], costs[j, ends])
         flattered = np.interp(rates[j], corners.rates[j], costs[j]) - chord
         splits = ends[1] > ends[0] + 1 and flattered > tolerance * abs(spent[steps])
         return Choice(value, rates, float(slopes[order[steps - 1]])), (j, sum(ends) // 2) if splits else None
 
-    hulls, count = [_hull(*own, 0, costs.shape[1] - 1) for own in listed], itertools.count()
+    hulls = [_hull(*own, 0, costs.shape[1] - 1) for own in listed]
+    count = itertools.count()
     choice, split = relaxed(hulls)
     heap = [(choice.value, next(count), choice, split, hulls)]
     for _ in range(TUNING.site_knapsack_bases // len(shares)):
         if (split := heap[0][3]) is None:
             break
-        hulls, (j, middle) = heapq.heappop(heap)[4], split
+        hulls = heapq.heappop(heap)[4]
+        (j, middle) = split
         for part in ((hulls[j].first, middle), (middle, hulls[j].last)):
             narrower = [*hulls[:j], _hull(*listed[j], *part), *hulls[j + 1 :]]
             choice, cut = relaxed(narrower)

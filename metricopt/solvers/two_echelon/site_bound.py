@@ -31,8 +31,10 @@ class BaseCosts:
     """
 
     def __init__(self, priced: Priced, shares: Floats, target: float | None) -> None:
-        problem = self._problem = priced.problem
-        self._shares, self._target = shares, target
+        problem = priced.problem
+        self._problem = problem
+        self._shares = shares
+        self._target = target
         self._allowed = float(priced.multipliers[problem.on_stock] @ problem.limits[problem.on_stock])
         self._rates = np.exp(-priced.best.penalties[:, 0].sum(axis=0))
 
@@ -72,10 +74,14 @@ class BaseCosts:
 
         The more `emphasis` a base has, the less it can gain by being given up, or by being served.
         """
-        shares, reached = self._shares, float(self._shares @ self._rates)
+        shares = self._shares
+        reached = float(self._shares @ self._rates)
         if min(mean, reached) < TUNING.least_rate:
-            emphasis, mean, reached = 0 * emphasis, 1.0, 1.0
-        own_rates, reach = mean / reached * self._rates[:, None], self._reach()
+            emphasis = 0 * emphasis
+            mean = 1.0
+            reached = 1.0
+        own_rates = mean / reached * self._rates[:, None]
+        reach = self._reach()
         gains = shares[:, None] * (np.exp(-reach) - own_rates)
         scan = self._scan._replace(emphasis=emphasis, gains=gains, mean=float(mean))
         least, overcharge = self._add_up(scan, self._problem.stock_limits)
@@ -87,7 +93,9 @@ class BaseCosts:
 
     def doubts(self) -> Floats:
         """By base, from 0 to 1: how nearly its part of the depots pays for giving it up, or serving it."""
-        shares, (rates, costs), scan = self._shares, self._fixed, self._scan
+        shares = self._shares
+        (rates, costs) = self._fixed
+        scan = self._scan
         spent = costs[:, AT_ONE] - costs[:, 0]
         worth = self.estimate().slope * shares * rates[:, AT_ONE] - spent
         of_depots = scan.prices[:, 0] @ scan.depots * ratio(spent, spent.sum())
@@ -115,8 +123,11 @@ class BaseCosts:
 
         Each line's height is `least` at the two ends of its `reach`, and lies above their chord in between.
         """
-        (low, high), slopes = np.exp(-reach), self._slopes
-        tilt, left, right = ratio(least[1] - least[0], high - low), slice(None, -1), slice(1, None)
+        (low, high) = np.exp(-reach)
+        slopes = self._slopes
+        tilt = ratio(least[1] - least[0], high - low)
+        left = slice(None, -1)
+        right = slice(1, None)
 
         def heights(lines: slice, penalties: Floats) -> Floats:
             rise = tilt[:, lines] * (np.exp(-penalties) - low[:, lines])
@@ -137,7 +148,8 @@ class BaseCosts:
         model = supply.model_within(limits)
 
         def work(first: int, stop: int) -> tuple[Floats, float]:
-            sums, *_ = arrays = np.zeros((4, *scan.gains.shape))
+            arrays = np.zeros((4, *scan.gains.shape))
+            sums, *_ = arrays
             return sums, supply.runner.call(add_by_site, scan, sums, arrays[1:], first, stop, model=model)
 
         sums, overcharges = zip(*in_chunks(work, len(scan.depots)), strict=True)

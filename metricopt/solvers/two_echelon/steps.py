@@ -45,7 +45,8 @@ def has_endless_curves(problem: Problem) -> bool:
 
 def is_worth_a_table(problem: Problem) -> bool:
     """Whether pricing is slow, and no quicker search suits the rows."""
-    (fewest, most), supply = TUNING.table_pairs, problem.supply
+    (fewest, most) = TUNING.table_pairs
+    supply = problem.supply
     if not (applies_to(problem) and fewest < problem.pairs <= most) or supply_of(problem).runner.model.convex:
         return False
     has_quicker_way = problem.money_term is not None or problem.has_knapsacks_at_bases or supply.rough
@@ -82,7 +83,8 @@ def search_curves(search: Search, priced: Priced) -> None:
         search_points(native, priced, rounds=3 if small else 1)
     if not native.done:
         search_points(native, priced)
-    search.stock, search.value = native.stock, native.value
+    search.stock = native.stock
+    search.value = native.value
 
 
 def first_plan_by_base(search: Search, priced: Priced) -> None:
@@ -118,7 +120,8 @@ def leave_out_least_totals(search: Search, priced: Priced) -> None:
     problem = search.problem
     relaxed = replace(problem, supply=supply_of(problem).without_least_totals())
     trial = Search(relaxed, search.effort, lambda _: search.check())
-    trial.stock, trial.value = search.stock, search.value
+    trial.stock = search.stock
+    trial.value = search.value
     priced = solve_relaxation(trial, priced.multipliers)
     plan_under_priced_depots(trial, priced)
     if trial.value > search.bound:

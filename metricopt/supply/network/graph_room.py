@@ -23,7 +23,8 @@ class NoRoomError(Exception):
 
 def new_graph(searcher: Searcher, numbers: Ints, length: int) -> graph.Graph:
     """Room for the largest of these families, with tables of about `length` entries."""
-    sites, members = len(searcher.model.sites), int(np.diff(searcher.first_member)[numbers].max())
+    sites = len(searcher.model.sites)
+    members = int(np.diff(searcher.first_member)[numbers].max())
     inputs = sites * int(
         (np.diff(searcher.first_member) + np.diff(searcher.model.families["part"]))[numbers].max()
     )
@@ -52,7 +53,8 @@ def for_messages(model: Packed) -> Packed:
 def compile_messages() -> None:
     scenario = generate(1, 1, parts=1, hubs=1)
     searcher = Searcher(PackedNetwork(build_network_pipelines(scenario, "metric"), [0]))
-    stock, numbers = np.zeros((1, 1), dtype=np.int64), np.arange(1)
+    stock = np.zeros((1, 1), dtype=np.int64)
+    numbers = np.arange(1)
     task = Task(np.zeros((1, 1)), np.zeros((1, 1)), stock, stock, stock)
     room = new_graph(searcher, numbers, 1)
     bound_by_messages(

@@ -20,7 +20,8 @@ from metricopt.supply.network.pipelines import NetworkPipelines
 
 
 def _depth_first(supplier: Ints) -> list[int]:
-    order, waiting = [], [0]
+    order = []
+    waiting = [0]
     while waiting:
         order.append(waiting.pop())
         waiting += (np.flatnonzero(supplier == order[-1])[::-1] + 1).tolist()
@@ -28,13 +29,13 @@ def _depth_first(supplier: Ints) -> list[int]:
 
 
 def _sites(pipelines: NetworkPipelines, order: Ints) -> np.ndarray:
-    scenario, sites = pipelines.scenario, np.zeros(len(order), SITE)
+    scenario = pipelines.scenario
+    sites = np.zeros(len(order), SITE)
     sites["supplier"] = np.argsort(order)[np.r_[0, scenario.supplier][order]]
-    sites["depth"], sites["stop"] = scenario.echelon[order] - 1, np.arange(len(order)) + 1
-    sites["fleet"], sites["systems_down"] = (
-        np.r_[0, scenario.fleet][order],
-        np.r_[0, scenario.systems_down][order],
-    )
+    sites["depth"] = scenario.echelon[order] - 1
+    sites["stop"] = np.arange(len(order)) + 1
+    sites["fleet"] = np.r_[0, scenario.fleet][order]
+    sites["systems_down"] = np.r_[0, scenario.systems_down][order]
     for site in sites[:0:-1]:
         sites["stop"][site["supplier"]] = max(sites["stop"][site["supplier"]], site["stop"])
     return sites
@@ -42,27 +43,30 @@ def _sites(pipelines: NetworkPipelines, order: Ints) -> np.ndarray:
 
 def _members(pipelines: NetworkPipelines) -> tuple[np.ndarray, Ints, Ints, Ints]:
     """The MEMBER records, each family's first entry in `parts`, and `parts` and `users`."""
-    scenario, place = pipelines.scenario, np.argsort(pipelines.members)
+    scenario = pipelines.scenario
+    place = np.argsort(pipelines.members)
     start = pipelines.first_member[scenario.family[pipelines.members]]
     order = np.argsort(place[scenario.structure.assembly], kind="stable")
-    assembly, part = place[scenario.structure.assembly[order]], place[scenario.structure.part[order]]
+    assembly = place[scenario.structure.assembly[order]]
+    part = place[scenario.structure.part[order]]
     users = [{member} for member in range(len(place))]
     for user, member in zip(assembly[::-1].tolist(), part[::-1].tolist(), strict=True):
         users[member] |= users[user]
-    members, counts = np.zeros(len(place), MEMBER), [len(own) for own in users]
+    members = np.zeros(len(place), MEMBER)
+    counts = [len(own) for own in users]
     firsts = np.searchsorted(assembly, np.arange(len(place) + 1))
-    members["first_part"], members["stop_part"] = firsts[:-1] - firsts[start], firsts[1:] - firsts[start]
+    members["first_part"] = firsts[:-1] - firsts[start]
+    members["stop_part"] = firsts[1:] - firsts[start]
     members["stop_user"] = np.cumsum(counts)
-    members["first_user"], members["quantity"] = (
-        members["stop_user"] - counts,
-        scenario.quantity[pipelines.members],
-    )
+    members["first_user"] = members["stop_user"] - counts
+    members["quantity"] = scenario.quantity[pipelines.members]
     flat = np.array([user for own in users for user in sorted(own)]) - np.repeat(start, counts)
     return members, firsts[pipelines.first_member], part - start[part], flat
 
 
 def _scratch(model: Packed, flag: Ints, length: int) -> Scratch:
-    states, sites = int(np.diff(model.families["state"]).max()), len(model.sites)
+    states = int(np.diff(model.families["state"]).max())
+    sites = len(model.sites)
     nodes = (int(np.diff(model.families["member"]).max()), sites)
     require_memory(8 * length * states * (20 + nodes[0] * sites * (model.method == EXACT) // 8))
     return Scratch(
@@ -94,16 +98,18 @@ class PackedNetwork:
         negligible: float = 0.0,
         flag: Ints | None = None,
     ) -> None:
-        self.pipelines, scenario = pipelines, pipelines.scenario
-        self._order = order = np.array(_depth_first(scenario.supplier))
-        self.place, self._column = np.argsort(pipelines.members), np.argsort(order)
+        self.pipelines = pipelines
+        scenario = pipelines.scenario
+        order = np.array(_depth_first(scenario.supplier))
+        self._order = order
+        self.place = np.argsort(pipelines.members)
+        self._column = np.argsort(order)
         members, first_part, parts, users = _members(pipelines)
-        states, families = np.diff(pipelines.first_state), np.zeros(len(first_part), FAMILY)
-        families["member"], families["state"], families["part"] = (
-            pipelines.first_member,
-            pipelines.first_state,
-            first_part,
-        )
+        states = np.diff(pipelines.first_state)
+        families = np.zeros(len(first_part), FAMILY)
+        families["member"] = pipelines.first_member
+        families["state"] = pipelines.first_state
+        families["part"] = first_part
         families["node_row"][1:] = np.cumsum(states * np.diff(pipelines.first_member))
         families["share_row"][1:] = np.cumsum(states * np.diff(first_part))
         convex = all(kind <= LOG_AVAILABILITY for kind in kinds)
@@ -167,10 +173,8 @@ class PackedNetwork:
 
     def _evaluate(self, stock: Ints, items: Ints, waiting: Floats) -> Floats:
         # The evaluator needs the general kernel anyway, so no other is compiled.
-        model, numbers = (
-            self.runner.model._replace(general=True),
-            np.unique(self.pipelines.scenario.family[items]),
-        )
+        model = self.runner.model._replace(general=True)
+        numbers = np.unique(self.pipelines.scenario.family[items])
         out = np.zeros((len(self.place), len(model.kinds), len(self._order)))
         self.runner.over(
             len(numbers), evaluate_families, self._holding(stock, items), numbers, out, waiting, model=model
@@ -188,7 +192,8 @@ class PackedNetwork:
 
     def own_values(self, measure: Measure, stock: Ints) -> Floats:
         """A user's measure by item and base, on the whole pipeline of each node with demand of its own."""
-        values, pmfs = np.zeros(self.pipelines.demand_rate.shape), self._distributions(stock)
+        values = np.zeros(self.pipelines.demand_rate.shape)
+        pmfs = self._distributions(stock)
         for item, base in np.argwhere(self.pipelines.demand_rate > 0).tolist():
             levels = range(stock[item, base + 1], stock[item, base + 1] + 1)
             at = np.array([base])
@@ -199,7 +204,9 @@ class PackedNetwork:
 
     def _distributions(self, stock: Ints) -> list[Floats]:
         """By item, P(X = x) by base and x."""
-        task, found, length = self._holding(stock, np.arange(len(stock))), [], 1
+        task = self._holding(stock, np.arange(len(stock)))
+        found = []
+        length = 1
         model = self.runner.model._replace(general=True)
         for number, size in enumerate(np.diff(self.pipelines.first_member)):
             while True:

@@ -26,13 +26,19 @@ USUAL_GAP = np.array([0.01, 0.0053, 0.0029, 0.0015, 0.0008])
 NODE_WORK = np.array([1.6, 2.4, 4.5, 13.0, 40.0]) * 1e-4
 # METRIC has no excess to pass on, which leaves this share of the gap and of the work.
 METRIC_SHARE = 0.3
-ENTRY_WORK, BOX_WORK = 1.2e-8, 2.7e-7
+ENTRY_WORK = 1.2e-8
+BOX_WORK = 2.7e-7
 # The work for all families is so much for each node. Small networks get more, by the root of their nodes
 # and up to a limit, and the first bounds take only a share of that.
-WORK_PER_NODE, WORK_PER_ROOT, MOST_EXTRA_WORK, FIRST_SHARE = 1.9e-4, 0.05, 5.0, 0.25
+WORK_PER_NODE = 1.9e-4
+WORK_PER_ROOT = 0.05
+MOST_EXTRA_WORK = 5.0
+FIRST_SHARE = 0.25
 # From this grade on, a region whose gap is this many times the usual is split.
-SPLITTING_GRADE, SPLITTING_GAP = 3, 1.5
-MOST_REGIONS, FEW = 40, 4
+SPLITTING_GRADE = 3
+SPLITTING_GAP = 1.5
+MOST_REGIONS = 40
+FEW = 4
 # What a bound gives up for rounding in its many sums, as a share of the value.
 ROUNDING = 1e-9
 
@@ -56,10 +62,15 @@ class _Passing:
         self, searcher: Searcher, task: Task, numbers: Ints, values: Floats, slack: float, ceilings: Floats
     ) -> None:
         self._ceilings = ceilings
-        self.searcher, self.task, self.numbers, self.slack = searcher, task, numbers, slack
-        self.values, self.bounds = values.copy(), np.zeros(len(numbers))
+        self.searcher = searcher
+        self.task = task
+        self.numbers = numbers
+        self.slack = slack
+        self.values = values.copy()
+        self.bounds = np.zeros(len(numbers))
         self.share = 1.0 if searcher.model.method == VARI_METRIC else METRIC_SHARE
-        self.nodes, self.regions = searcher.nodes[numbers], list[list[_Region]]()
+        self.nodes = searcher.nodes[numbers]
+        self.regions = list[list[_Region]]()
         self._trial = task._replace(low=task.low.copy(), high=task.high.copy(), stock=task.stock.copy())
         self._graphs = Runner(for_messages(searcher.model), partial(new_graph, searcher, numbers), 2**17)
 
@@ -89,7 +100,8 @@ class _Passing:
         if not len(order) or gaps.sum() <= self.slack * self.values.sum():
             return False
         order = order[np.argsort(-gaps[order] / costs[order], kind="stable")]
-        worth, spent = gaps[order] / costs[order], np.cumsum(costs[order])
+        worth = gaps[order] / costs[order]
+        spent = np.cumsum(costs[order])
         # A turn takes the families that are about as promising as the best few, so that threads have work.
         is_taken = (spent <= work / 2) & (worth >= worth[:FEW].min() / FEW)
         places = order[: max(np.count_nonzero(is_taken), 1)]
@@ -100,8 +112,10 @@ class _Passing:
 
     def _advance(self, place: int) -> None:
         """Split the lowest region or raise its grade, unless it is still to be bounded."""
-        regions, value = self.regions[place], self.values[place]
-        region, is_last = regions[0], regions[0].grade == len(ROUNDS) - 1
+        regions = self.regions[place]
+        value = self.values[place]
+        region = regions[0]
+        is_last = regions[0].grade == len(ROUNDS) - 1
         if not region.is_bounded:
             return
         is_wide = value - region.bound > SPLITTING_GAP * self.share * USUAL_GAP[region.grade] * value
@@ -110,22 +124,30 @@ class _Passing:
             member, site, level = region.split
             upper = replace(region, low=region.low.copy())
             region.high = region.high.copy()
-            region.high[member, site], upper.low[member, site] = level, level + 1
+            region.high[member, site] = level
+            upper.low[member, site] = level + 1
             regions.append(upper)
         else:
-            region.grade, region.is_final = region.grade + (not is_last), is_last
+            region.grade = region.grade + (not is_last)
+            region.is_final = is_last
 
     def _bound(self, places: Ints) -> None:
         """Bound each of these families' lowest region, from the best stock in it."""
-        trial, numbers = self._trial, self.numbers[places]
+        trial = self._trial
+        numbers = self.numbers[places]
         regions = [self.regions[place][0] for place in places]
         for number, region in zip(numbers, regions, strict=True):
             own = self.searcher.members(number)
-            trial.low[own], trial.high[own], trial.stock[own] = region.low, region.high, region.stock
+            trial.low[own] = region.low
+            trial.high[own] = region.high
+            trial.stock[own] = region.stock
         before = self._search(places, np.full(len(places), np.inf))
-        passings, grades = np.zeros(len(places), PASSING), [region.grade for region in regions]
-        passings["coarseness"], passings["rounds"] = COARSENESS[grades], ROUNDS[grades]
-        passings["value"], passings["slack"] = self.values[places], self.slack * self.values[places]
+        passings = np.zeros(len(places), PASSING)
+        grades = [region.grade for region in regions]
+        passings["coarseness"] = COARSENESS[grades]
+        passings["rounds"] = ROUNDS[grades]
+        passings["value"] = self.values[places]
+        passings["slack"] = self.slack * self.values[places]
         self._pass(numbers, passings)
         self.searcher.work += ENTRY_WORK * passings["entries"].sum() + BOX_WORK * passings["boxes"].sum()
         self._search(places, before)
@@ -159,7 +181,8 @@ class _Passing:
             own = self.searcher.members(self.numbers[place])
             self.regions[place][0].stock = self._trial.stock[own].copy()
             if value < self.values[place]:
-                self.values[place], self.task.stock[own] = value, self._trial.stock[own]
+                self.values[place] = value
+                self.task.stock[own] = self._trial.stock[own]
         return values
 
 

@@ -65,7 +65,8 @@ class NetworkPipelines:
     @cached_property
     def unstocked_backorders(self) -> Floats:
         """The own systems' backorders by item and base, with no stock anywhere."""
-        scenario, waiting = self.scenario, self.nodes["own_mean"].copy()
+        scenario = self.scenario
+        waiting = self.nodes["own_mean"].copy()
         for level in range(scenario.indenture.max(), 0, -1):
             rows = scenario.indenture[self.item] == level
             own = rows[self.links.assembly]
@@ -77,7 +78,8 @@ class NetworkPipelines:
 
     @cached_property
     def warnings(self) -> tuple[str, ...]:
-        scenario, sent = self.scenario, self.arriving > self.repaired
+        scenario = self.scenario
+        sent = self.arriving > self.repaired
         too_long = (self.repaired[:, 1:] > 0) & (scenario.fill_window > scenario.base_repair_time[self.item])
         too_long |= sent[:, 1:] & (scenario.fill_window >= scenario.ship_time[self.item])
         bases = np.flatnonzero(
@@ -98,8 +100,10 @@ class NetworkPipelines:
     def resupply(self, waiting: Floats) -> Resupply:
         """By Little's law, each part of a mean pipeline over the mean rate of arrivals."""
         assembly, part, _ = self.scenario.structure
-        keys, count = assembly * len(self.members) + part, len(self.members)
-        order, linked = np.argsort(keys), self.item[self.links.assembly] * count + self.item[self.links.part]
+        keys = assembly * len(self.members) + part
+        count = len(self.members)
+        order = np.argsort(keys)
+        linked = self.item[self.links.assembly] * count + self.item[self.links.part]
         for_parts = np.zeros((len(keys), waiting.shape[1]))
         owed = self.weight[self.links.assembly, None] * self.shares * waiting[self.links.part]
         np.add.at(for_parts, order[np.searchsorted(keys, linked, sorter=order)], owed)
@@ -158,7 +162,8 @@ def _family_states(
         problem = f"The states of {names} make over {MOST_FAMILY_STATES:,} for their family"
         remedy = "Keep uncertainty, repair states and scrap to the items of a family where they matter most."
         raise InputError(Fault(problem, remedy))
-    rows, chances = [], []
+    rows = []
+    chances = []
     for family in range(len(sizes)):
         own = members[first[family] : first[family + 1]]
         chosen = np.array(list(itertools.product(*(range(*states.start[i : i + 2]) for i in own))))
@@ -170,7 +175,9 @@ def _family_states(
 def _links(scenario: Scenario, members: Ints, first: Ints, counts: Ints) -> Structure:
     """The structure's entries between rows, once for each state."""
     assembly, part, fraction = scenario.structure
-    family, sizes, place = scenario.family[assembly], np.diff(first), np.argsort(members)
+    family = scenario.family[assembly]
+    sizes = np.diff(first)
+    place = np.argsort(members)
     first_row = np.r_[0, np.cumsum(sizes * counts)][:-1] - first[:-1]
     entry = np.repeat(np.arange(len(assembly)), counts[family])
     state = np.arange(len(entry)) - np.searchsorted(entry, entry)
@@ -188,7 +195,8 @@ def build_network_pipelines(scenario: Scenario, method: str) -> NetworkPipelines
     members = np.lexsort((-scenario.indenture, scenario.family))
     first = np.searchsorted(scenario.family[members], np.arange(scenario.family.max() + 2))
     state, counts, chances = _family_states(scenario, states, members, first)
-    item, links = states.item[state], _links(scenario, members, first, counts)
+    item = states.item[state]
+    links = _links(scenario, members, first, counts)
     copies = _Copies(scenario.supplier, links, scenario.echelon, scenario.indenture[item])
 
     given = states.repair_fraction[state, None]
@@ -196,14 +204,13 @@ def build_network_pipelines(scenario: Scenario, method: str) -> NetworkPipelines
     own_demand = scenario.activity[item] * demand.rate[states.source[state], None]
     arriving = arrivals(copies, own_demand, fraction)
     repaired = arriving * np.column_stack([np.ones(len(item)), fraction])
-    sent, supplier = arriving - repaired, np.r_[0, scenario.supplier]
+    sent = arriving - repaired
+    supplier = np.r_[0, scenario.supplier]
     # A scrapped unit stays in the depot's pipeline until the next delivery.
     at_depot = scenario.depot_repair_time[item] + scenario.condemnation_fraction[item] * states.elapsed[state]
     repair_time = np.column_stack([at_depot, scenario.base_repair_time[item]])
-    ship_time, window = (
-        np.column_stack([0 * at_depot, scenario.ship_time[item]]),
-        np.r_[0.0, scenario.fill_window],
-    )
+    ship_time = np.column_stack([0 * at_depot, scenario.ship_time[item]])
+    window = np.r_[0.0, scenario.fill_window]
 
     nodes = np.zeros(arriving.shape, NODE)
     nodes["own_mean"] = repaired * repair_time + sent * ship_time

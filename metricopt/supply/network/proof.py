@@ -17,7 +17,9 @@ TREE_WORK = 1e-2
 # That search resolves the waits for parts to a share of them, which is finer the fewer nodes there are. Each
 # echelon multiplies its work. These are, by the count of echelons, the finest share and the share for each
 # node.
-FINENESS, DEEPER_FINENESS, COARSEST = {2: (0.002, 1e-6), 3: (0.03, 1e-5)}, (0.2, 1e-4), 0.4
+FINENESS = {2: (0.002, 1e-6), 3: (0.03, 1e-5)}
+DEEPER_FINENESS = (0.2, 1e-4)
+COARSEST = 0.4
 # Where messages leave a wider gap than this, as in a family too large for their tables, that search may not.
 WIDEST_BY_MESSAGES = 0.15
 # METRIC's least value is some percent below the exact method's, so its last digits are not worth proving.
@@ -47,8 +49,10 @@ def _under_metric(
 def prove(searcher: Searcher, task: Task, numbers: Ints, found: Floats, care: Care) -> Floats:
     """The bounds of these families, whose stock in the task has the values `found` and may be improved."""
     relaxed, values, refunds = price_totals(searcher, task, numbers, found)
-    model, slack = searcher.model, care.slack / max(float(values.sum()), 1e-300)
-    echelons, bounds = int(model.sites["depth"].max()) + 1, np.zeros(len(numbers))
+    model = searcher.model
+    slack = care.slack / max(float(values.sum()), 1e-300)
+    echelons = int(model.sites["depth"].max()) + 1
+    bounds = np.zeros(len(numbers))
     passes = searcher.packed.passes_messages[numbers]
     if passes.any():
         bounds[passes] = bound_by_passing(
@@ -80,7 +84,8 @@ def base_shares(pipelines: NetworkPipelines, penalties: Floats, money: Floats) -
     which splits by family. That is exact where θᵢ = Pᵢ / P. The shares follow the money too, so that giving
     up on a dear item does not pay.
     """
-    family, demand = pipelines.scenario.family, pipelines.demand_rate
+    family = pipelines.scenario.family
+    demand = pipelines.demand_rate
     spent, demanded = (sums_by(family, each.sum(axis=1), family.max() + 1) for each in (money, demand))
     money = demand * ratio(spent, demanded)[family, None]
     shares = MONEY_SHARE * ratio(money, money.sum(axis=0))

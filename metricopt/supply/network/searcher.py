@@ -20,7 +20,9 @@ LEAST_UPDATES_PER_NODE = 60
 
 class Searcher:
     def __init__(self, packed: PackedNetwork) -> None:
-        self.packed, self.model, self.work = packed, packed.runner.model, 0.0
+        self.packed = packed
+        self.model = packed.runner.model
+        self.work = 0.0
         self.first_member = packed.pipelines.first_member
         self.nodes = np.diff(self.first_member) * len(self.model.sites)
         self.states = np.diff(packed.pipelines.first_state)
@@ -45,7 +47,8 @@ class Searcher:
         *arguments: object,
     ) -> Records:
         """Call a kernel that takes an EFFORT for each family."""
-        efforts, each = np.zeros(len(numbers), EFFORT), self._update_work[numbers]
+        efforts = np.zeros(len(numbers), EFFORT)
+        each = self._update_work[numbers]
         efforts["most"] = np.maximum(work_per_node / each, LEAST_UPDATES_PER_NODE) * self.nodes[numbers]
         self.packed.runner.over(len(numbers), kernel, task, numbers, efforts, *arguments, smallest=1)
         self.work += float(efforts["updates"] @ each)
@@ -56,7 +59,8 @@ class Searcher:
         return self.run(search_families, task, numbers, SEARCH_WORK, False)["value"]
 
     def search_thoroughly(self, task: Task, numbers: Ints) -> Floats:
-        values, passes = self.search(task, numbers), self.packed.passes_messages[numbers]
+        values = self.search(task, numbers)
+        passes = self.packed.passes_messages[numbers]
         shares = ratio(values * passes, values @ passes) / self.nodes[numbers]
         work = np.where(passes, np.minimum(SEARCH_WORK_BEFORE_PASSING * shares, SEARCH_WORK), SEARCH_WORK)
         return self.run(search_families, task, numbers, work, True)["value"]

@@ -41,5 +41,6 @@ class Starts:
         least[numbers] = values_of(task.stock, self._penalties)[numbers]
         for stock, penalties in self._kept:
             values = values_of(stock, penalties)
-            rows, least = searcher.by_member(values < least), np.minimum(values, least)
+            rows = searcher.by_member(values < least)
+            least = np.minimum(values, least)
             task.stock[rows] = stock[rows]

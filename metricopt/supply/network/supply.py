@@ -42,11 +42,15 @@ class NetworkSupply:
                 f"With hubs or parts, a measure of your own ({own[0]!r}) can be evaluated but not optimised"
             )
             raise InputError(Fault(problem, "Solve for a built-in measure, and pass yours to evaluate."))
-        self.pipelines, self.scenario, self.kinds = pipelines, pipelines.scenario, tuple(kinds)
-        self.family, self.negligible = self.scenario.family.copy(), negligible
+        self.pipelines = pipelines
+        self.scenario = pipelines.scenario
+        self.kinds = tuple(kinds)
+        self.family = self.scenario.family.copy()
+        self.negligible = negligible
         supplies_none = ~np.isin(np.arange(1, len(self.scenario.sites)), self.scenario.supplier)
         self.leaves = np.outer(self.scenario.indenture == 1, supplies_none)
-        self.limits, self.searched = limits, limits.tightened()
+        self.limits = limits
+        self.searched = limits.tightened()
         steepness = np.maximum(np.maximum(self.scenario.essentiality, pipelines.demand_rate), 1.0)
         self._neglect_by_item = 3.0 * max(negligible, 1e-16) * steepness
         self.neglect = self._neglect_by_item.sum(axis=0)
@@ -65,7 +69,8 @@ class NetworkSupply:
         if self.pipelines.method != "exact":
             return None
         rough = copy.copy(self)
-        rough._starts, rough._packed = Starts(), self._packed.under("vari-metric")
+        rough._starts = Starts()
+        rough._packed = self._packed.under("vari-metric")
         rough.pipelines = rough._packed.pipelines
         return rough
 
@@ -75,13 +80,17 @@ class NetworkSupply:
     def _task(self, prices: Floats, weights: Floats, limits: Limits, stock: Ints) -> Task:
         """`stock` is in the kernels' order already, and they change it in place."""
         packed = self._packed
-        low, high = packed.inward(limits.low), packed.inward(limits.high)
+        low = packed.inward(limits.low)
+        high = packed.inward(limits.high)
         return Task(packed.inward(prices), packed.by_site(weights), low, high, stock)
 
     def price(self, prices: Floats, weights: Floats, items: Ints, limits: Limits, care: Care) -> Allocations:
-        packed, numbers = self._packed, np.unique(self.family[items])
+        packed = self._packed
+        numbers = np.unique(self.family[items])
         task = self._task(prices, weights, limits, self._stock)
-        searcher, bounds, is_careful = Searcher(packed), np.zeros(len(items)), math.isfinite(care.slack)
+        searcher = Searcher(packed)
+        bounds = np.zeros(len(items))
+        is_careful = math.isfinite(care.slack)
         self._starts.choose(searcher, task, numbers)
         found = (searcher.search_thoroughly if is_careful else searcher.search)(task, numbers)
         if is_careful and care.proves:
@@ -105,7 +114,8 @@ class NetworkSupply:
         self, prices: Floats, weights: Floats, limits: Limits, stock: Ints, care: Care
     ) -> tuple[float, float]:
         """A bound on the least price plus Σ weight × (1 - exp(-P)) over the bases, and its work."""
-        packed, searcher = self._packed, Searcher(self._packed)
+        packed = self._packed
+        searcher = Searcher(self._packed)
         shares = base_shares(self.pipelines, self.penalties(stock)[:, 0], prices * stock)
         ceilings = packed.by_site(shares * weights)[self.pipelines.members]
         task = self._task(prices, weights, limits, packed.inward(stock))

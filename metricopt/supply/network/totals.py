@@ -12,7 +12,9 @@ from metricopt.supply.network.kernels.model import Task
 from metricopt.supply.network.kernels.pricing import fill_margins
 from metricopt.supply.network.searcher import Searcher
 
-ROUNDS, FIRST_STEP, LONGEST_STEP = 24, 0.3, 2.0
+ROUNDS = 24
+FIRST_STEP = 0.3
+LONGEST_STEP = 2.0
 
 
 def admits_totals(task: Task, stock: Ints) -> Bools:
@@ -22,13 +24,12 @@ def admits_totals(task: Task, stock: Ints) -> Bools:
 
 def _first_prices(searcher: Searcher, task: Task, numbers: Ints) -> Floats:
     """By member, its least price, or at a limit a mean of what its last unit and its next one gain."""
-    changes, cheapest = np.zeros((len(task.stock), 2)), task.prices.min(axis=1)
+    changes = np.zeros((len(task.stock), 2))
+    cheapest = task.prices.min(axis=1)
     searcher.packed.runner.over(len(numbers), fill_margins, task, numbers, changes, smallest=1)
-    gain, loss, totals = (
-        np.maximum(cheapest - changes[:, 0], 0.0),
-        cheapest + changes[:, 1],
-        task.stock.sum(axis=1),
-    )
+    gain = np.maximum(cheapest - changes[:, 0], 0.0)
+    loss = cheapest + changes[:, 1]
+    totals = task.stock.sum(axis=1)
     worth = np.where(np.isfinite(loss), np.sqrt(gain * np.clip(loss, 0.0, 1e300)), 1.5 * gain)
     worth = np.where(worth > 0, worth, np.where(np.isfinite(loss), np.maximum(loss, 0.0) / 4, 0.0))
     return np.where(totals == np.where(worth > cheapest, task.high[:, -1], task.low[:, -1]), worth, cheapest)
@@ -39,16 +40,23 @@ def price_totals(searcher: Searcher, task: Task, numbers: Ints, found: Floats) -
 
     Each item's price rises while the search gives it too much, and falls while it gives too little.
     """
-    least, most, cheapest = task.low[:, -1], task.high[:, -1], task.prices.min(axis=1)
+    least = task.low[:, -1]
+    most = task.high[:, -1]
+    cheapest = task.prices.min(axis=1)
     relaxed = Task(task.prices.copy(), task.weights, task.low.copy(), task.high.copy(), task.stock.copy())
-    relaxed.low[:, -1], relaxed.high[:, -1] = 0, NO_LIMIT
-    values, refunds = found.copy(), np.zeros(len(numbers))
+    relaxed.low[:, -1] = 0
+    relaxed.high[:, -1] = NO_LIMIT
+    values = found.copy()
+    refunds = np.zeros(len(numbers))
     places = np.flatnonzero(searcher.by_family((least > 0) | (most < NO_LIMIT))[numbers])
     if not len(places):
         return relaxed, values, refunds
-    limited, values[places] = numbers[places], -np.inf
+    limited = numbers[places]
+    values[places] = -np.inf
     trial = relaxed._replace(prices=task.prices.copy(), stock=task.stock.copy())
-    prices, steps, last = _first_prices(searcher, task, limited), np.full(len(least), FIRST_STEP), 0 * least
+    prices = _first_prices(searcher, task, limited)
+    steps = np.full(len(least), FIRST_STEP)
+    last = 0 * least
     for _ in range(ROUNDS):
         prices = np.clip(
             prices, np.where(least > 0, 0.0, cheapest), np.where(most < NO_LIMIT, np.inf, cheapest)
@@ -58,14 +66,17 @@ def price_totals(searcher: Searcher, task: Task, numbers: Ints, found: Floats) -
         refund = searcher.by_family((prices - cheapest) * binding)[limited]
         value = searcher.search_thoroughly(trial, limited)
         better = value - refund > values[places] - refunds[places]
-        values[places[better]], refunds[places[better]] = value[better], refund[better]
+        values[places[better]] = value[better]
+        refunds[places[better]] = refund[better]
         rows = searcher.by_member(np.isin(np.arange(len(searcher.nodes)), limited[better]))
-        relaxed.prices[rows], relaxed.stock[rows] = trial.prices[rows], trial.stock[rows]
+        relaxed.prices[rows] = trial.prices[rows]
+        relaxed.stock[rows] = trial.stock[rows]
 
         totals = trial.stock.sum(axis=1)
         way = np.sign(totals - np.where(prices == cheapest, np.clip(totals, least, most), binding))
         limited_still = searcher.by_family(way != 0)[limited] > 0
-        places, limited = places[limited_still], limited[limited_still]
+        places = places[limited_still]
+        limited = limited[limited_still]
         if not len(places) or searcher.packed.flag[0]:
             break
         steps = np.minimum(
@@ -73,5 +84,6 @@ def price_totals(searcher: Searcher, task: Task, numbers: Ints, found: Floats) -
         )
         moved = prices * np.exp(way * steps)
         # A price that would cross the true one stops there, where neither limit binds.
-        prices, last = np.where((moved - cheapest) * (prices - cheapest) < 0, cheapest, moved), way
+        prices = np.where((moved - cheapest) * (prices - cheapest) < 0, cheapest, moved)
+        last = way
     return relaxed, values, refunds

@@ -36,7 +36,8 @@ class ItemCurves:
     @cached_property
     def gains(self) -> Floats:
         """The gain per unit along the hull up to each point: 0 off the hull, infinite at the first."""
-        gains, corners = np.empty(len(self.values)), np.empty(len(self.values), dtype=np.int64)
+        gains = np.empty(len(self.values))
+        corners = np.empty(len(self.values), dtype=np.int64)
         in_chunks(lambda *chunk: fill_hulls(self.start, self.values, corners, gains, *chunk), len(self.items))
         return gains
 
@@ -56,7 +57,8 @@ def item_curves(
     """Curves between the given least and most totals, using only depot stocks in the given ranges."""
     depots = depots or (supply.searched.low[items, 0], supply.searched.high[items, 0])
     start = np.concatenate([[0], np.cumsum(totals[1] - totals[0] + 1)]).astype(np.int64)
-    values, best_depots = np.empty(start[-1]), np.empty(start[-1], dtype=np.int64)
+    values = np.empty(start[-1])
+    best_depots = np.empty(start[-1], dtype=np.int64)
     stretches = np.rec.fromarrays([items, totals[0], *depots], STRETCH).view(STRETCH, np.ndarray)
     free = np.zeros(len(supply.scenario.sites))
     model = supply.runner.model._replace(low=supply.searched.low.copy())

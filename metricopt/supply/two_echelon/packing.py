@@ -26,7 +26,8 @@ from metricopt.supply.two_echelon.pipelines import TwoEchelonPipelines
 # No multiple of a large power of two, which would put the rows on each other's cache sets.
 FIRST_SCRATCH_LENGTH = 1048
 # An item with more states shares the tables among them.
-MOST_OVERSHOOT_TABLES, OVERSHOOTS_PER_LEVEL = 64, 48
+MOST_OVERSHOOT_TABLES = 64
+OVERSHOOTS_PER_LEVEL = 48
 
 
 def pack(pipelines: TwoEchelonPipelines, kinds: Sequence[int]) -> Packed:
@@ -62,7 +63,8 @@ def pack(pipelines: TwoEchelonPipelines, kinds: Sequence[int]) -> Packed:
 
 
 def _scratch(model: Packed, flag: Ints, length: int) -> Scratch:
-    bases, states = len(model.bases), int(np.diff(model.first_state).max())
+    bases = len(model.bases)
+    states = int(np.diff(model.first_state).max())
     tables = 1 + (min(states, MOST_OVERSHOOT_TABLES, 1 + 2**17 // length) if model.method == EXACT else 1)
     overshoots = OVERSHOOTS_PER_LEVEL * (model.method == EXACT or bool(model.windows))
     require_memory(8 * length * (2 * bases + len(model.kinds) + 20 + 2 * overshoots))
@@ -103,9 +105,7 @@ def penalties_of(runner: Runner[Packed], stock: Ints, items: Ints | None = None)
     items = np.arange(len(stock), dtype=np.int64) if items is None else items
     out = np.empty((len(items), len(runner.model.kinds), len(runner.model.bases)))
     # The evaluator needs the general kernel anyway, so no other is compiled.
-    levels, general = (
-        np.array(stock, dtype=np.int64, order="C"),
-        runner.model._replace(general=True, totals=True),
-    )
+    levels = np.array(stock, dtype=np.int64, order="C")
+    general = runner.model._replace(general=True, totals=True)
     runner.over(len(items), penalties.evaluate_items, items, levels, out, model=general)
     return out

@@ -33,7 +33,8 @@ class TwoEchelonPipelines:
 
     @cached_property
     def warnings(self) -> tuple[str, ...]:
-        routes, window = self.routes, self.scenario.fill_window[: self.routes.shape[1]]
+        routes = self.routes
+        window = self.scenario.fill_window[: self.routes.shape[1]]
         is_scrapped = self.states["depot_mean"] > self.depot_demand * routes["depot_repair_time"].max(
             axis=1, initial=0
         ) * (1 + 1e-9)
@@ -96,7 +97,8 @@ class TwoEchelonPipelines:
         """Whether ample stock at the depot alone brings every unit to these bases within their windows."""
         if not self.routes.size:
             return not self.flows[:, bases]["demand"].any()
-        routes, window = self.routes[:, bases], self.scenario.fill_window[bases]
+        routes = self.routes[:, bases]
+        window = self.scenario.fill_window[bases]
         slow_repair = (routes["repaired"] > 0) & (routes["repair_time"] > window)
         slow_shipment = (routes["repaired"] < self.flows[:, bases]["demand"]) & (routes["ship_time"] > window)
         return not (slow_repair | slow_shipment).any()
@@ -118,22 +120,27 @@ def build_two_echelon_pipelines(scenario: Scenario, method: str) -> TwoEchelonPi
     given = ~np.isnan(fraction)
     repaired[given] = fraction[given, None]
     flows = np.empty((len(item), len(scenario.bases)), FLOW)
-    rate = flows["demand"] = scenario.activity[item] * demand.rate[source, None]
+    rate = scenario.activity[item] * demand.rate[source, None]
+    flows["demand"] = rate
     sent = rate * (1 - repaired)
     depot_demand = sent.sum(axis=1)
     flows["own_mean"] = rate * repaired * scenario.base_repair_time[item] + sent * scenario.ship_time[item]
     flows["depot_share"] = ratio(sent, depot_demand[:, None])
     states = np.empty(len(item), STATE)
-    states["weight"], states["ratio"] = weight, demand.variance_to_mean[source]
+    states["weight"] = weight
+    states["ratio"] = demand.variance_to_mean[source]
     # A scrapped unit stays in the depot's pipeline until the next delivery.
     away = scenario.depot_repair_time[item] + scenario.condemnation_fraction[item] * elapsed
-    states["depot_mean"], share = depot_demand * away, flows["depot_share"]
+    states["depot_mean"] = depot_demand * away
+    share = flows["depot_share"]
     usual_wait = np.sqrt(states["depot_mean"] * states["ratio"])[:, None]
     states["sharpness"] = ratio(share**2, flows["own_mean"] + share * usual_wait).max(axis=1)
     routes = np.empty((len(item), len(scenario.bases) * bool(scenario.fill_window.any())), ROUTE)
     if routes.size:
-        routes["repaired"], routes["depot_demand"] = rate * repaired, depot_demand[:, None]
-        routes["repair_time"], routes["ship_time"] = scenario.base_repair_time[item], scenario.ship_time[item]
+        routes["repaired"] = rate * repaired
+        routes["depot_demand"] = depot_demand[:, None]
+        routes["repair_time"] = scenario.base_repair_time[item]
+        routes["ship_time"] = scenario.ship_time[item]
         routes["depot_repair_time"] = scenario.depot_repair_time[item, None]
 
     check_size(scenario, item, flows["own_mean"].max(axis=1) + states["depot_mean"], states["ratio"])

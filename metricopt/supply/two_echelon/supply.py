@@ -26,7 +26,8 @@ from metricopt.supply.two_echelon.tabulation import Tabulator
 
 # From this much work in a pass, the search for multipliers takes quick passes: by the exact method, and by
 # another for penalties that are not convex.
-SLOW_PASS, SLOW_PASS_BY_LEVELS = 0.1, 1.0
+SLOW_PASS = 0.1
+SLOW_PASS_BY_LEVELS = 1.0
 # What is left of a pass's work then.
 QUICK_SHARE = 0.25
 # With no rough model to start from, a quick pass may miss an item's least value by this share of its
@@ -58,10 +59,13 @@ class TwoEchelon:
             compile_meanwhile(
                 evaluate_items, "import metricopt as mo; mo.evaluate(mo.generate(1, 1), {'P1': {}})"
             )
-        self.pipelines, self.scenario, self.kinds = pipelines, pipelines.scenario, tuple(kinds)
+        self.pipelines = pipelines
+        self.scenario = pipelines.scenario
+        self.kinds = tuple(kinds)
         self.family = np.arange(len(self.scenario.items), dtype=np.int64)
         self.leaves = np.ones(self.scenario.activity.shape, dtype=bool)
-        self.limits, self.negligible = limits, negligible
+        self.limits = limits
+        self.negligible = negligible
         steepness = np.maximum(np.maximum(self.scenario.essentiality, pipelines.demand_rate), 1.0)
         self.neglect_by_item = 3.0 * negligible * steepness
         self.neglect = self.neglect_by_item.sum(axis=0)
@@ -97,7 +101,8 @@ class TwoEchelon:
     def narrowed(self, limits: Limits) -> Limits:
         """The limits, without the depot stock that is of no use."""
         limits = limits.tightened()
-        low, high = limits.low, limits.high
+        low = limits.low
+        high = limits.high
         forced = np.maximum(low[:, 0], low[:, -1] - low[:, 1:-1].sum(axis=1))
         high[:, 0] = np.minimum(high[:, 0], np.maximum(self.ample_depot, forced))
         return limits
@@ -106,7 +111,9 @@ class TwoEchelon:
         return int(self.runner.model.tables[item]["top_level"].max())
 
     def _with_tables(self, model: Packed, on_step: Callable[[str], None]) -> Packed:
-        tabulated, offset, high = np.zeros(0), 0, model.high.copy()
+        tabulated = np.zeros(0)
+        offset = 0
+        high = model.high.copy()
         high[:, 0] = np.minimum(high[:, 0], self.ample_depot)
         for m, measure in enumerate(self.kinds):
             if not isinstance(measure, Measure):
@@ -138,8 +145,10 @@ class TwoEchelon:
     def without_least_totals(self) -> "TwoEchelon":
         """The same model with no minimum on any item's total. It uses the kernels that this one does."""
         relaxed = copy.copy(self)
-        relaxed.limits, relaxed.searched = self.limits.copy(), self.searched.copy()
-        relaxed.limits.low[:, -1] = relaxed.searched.low[:, -1] = 0
+        relaxed.limits = self.limits.copy()
+        relaxed.searched = self.searched.copy()
+        relaxed.limits.low[:, -1] = 0
+        relaxed.searched.low[:, -1] = 0
         relaxed.runner = runner_of(
             self.runner.model._replace(totals=True, low=relaxed.searched.low), self._flag
         )
@@ -159,7 +168,8 @@ class TwoEchelon:
         if is_quick and self.rough is None:
             given_up = QUICK_MISS * prices[items, 0] * self.usual_units[items]
         elif is_quick:
-            limits, last = limits.copy(), np.clip(self._depots, limits.low[:, 0], limits.high[:, 0])
+            limits = limits.copy()
+            last = np.clip(self._depots, limits.low[:, 0], limits.high[:, 0])
             # A small depot stock may move by one. A large one gets the pattern search, but no sweep.
             is_small = last < LARGE_DEPOT_STOCK
             limits.low[is_small, 0] = np.maximum(limits.low[:, 0], last - 1)[is_small]
@@ -175,10 +185,12 @@ class TwoEchelon:
         self, prices: Floats, weights: Floats, items: Ints, limits: Limits, margins: Floats | float
     ) -> tuple[Allocations, Records]:
         """`price`, and as OPTION records every depot stock whose value is within the item's margin of it."""
-        model, weights = self.model_within(limits), np.ascontiguousarray(weights, dtype=float)
+        model = self.model_within(limits)
+        weights = np.ascontiguousarray(weights, dtype=float)
         stock = np.zeros((len(items), prices.shape[1]), dtype=np.int64)
         stock[:, 0] = self._depots[items]
-        penalties, (values, bounds) = np.empty((len(items), *weights.shape)), np.empty((2, len(items)))
+        penalties = np.empty((len(items), *weights.shape))
+        (values, bounds) = np.empty((2, len(items)))
         each = np.array(np.broadcast_to(margins, len(items)), dtype=float)
 
         def work(first: int, stop: int) -> Records:
@@ -213,8 +225,10 @@ class TwoEchelon:
     def best_splits(self, weights: Floats, items: Ints, totals: Ints, depots: Ints) -> Allocations:
         """The allocations behind points of the items' curves, which record only total and depot stock."""
         limits = self.searched.copy()
-        limits.low[items, 0] = limits.high[items, 0] = depots
-        limits.low[items, -1] = limits.high[items, -1] = totals
+        limits.low[items, 0] = depots
+        limits.high[items, 0] = depots
+        limits.low[items, -1] = totals
+        limits.high[items, -1] = totals
         return self.near_best(self._no_prices(), weights, items, limits, EXACTLY)[0]
 
     def ample_stock(self, items: Ints) -> Ints:
@@ -225,7 +239,7 @@ class TwoEchelon:
 
     def settle_amply(self, items: Ints) -> None:
         """Fix these free items at that stock, which spares every search a plateau."""
-        self.searched.low[items, :-1] = self.searched.high[items, :-1] = self.ample_stock(items)
+        self.searched.fix(items, self.ample_stock(items))
 
     def _no_prices(self) -> Floats:
         return np.zeros((len(self.family), len(self.scenario.sites)))

@@ -15,16 +15,20 @@ from metricopt.supply.two_echelon.packing import runner_for
 from metricopt.supply.two_echelon.pipelines import TwoEchelonPipelines
 
 # The most calls of a measure's `function`, and the most entries of its `table`, which take 8 bytes each.
-MOST_CALLS, MOST_ENTRIES = 50_000_000, 400_000_000
+MOST_CALLS = 50_000_000
+MOST_ENTRIES = 400_000_000
 # The user's code gets about so many entries at once, between two looks at the clock.
-CALLS_AT_ONCE, ENTRIES_AT_ONCE = 2_000, 100_000
+CALLS_AT_ONCE = 2_000
+ENTRIES_AT_ONCE = 100_000
 # How far past the pipeline a measure may go on improving, as a multiple of the pipeline's length.
 LONGEST_IMPROVEMENT = 64
 
 
 class Tabulator:
     def __init__(self, pipelines: TwoEchelonPipelines, measure: Measure, negligible: float = 1e-15) -> None:
-        self._pipelines, self._measure, self._negligible = pipelines, measure, negligible
+        self._pipelines = pipelines
+        self._measure = measure
+        self._negligible = negligible
         self._runner = runner_for(pipelines, [BACKORDERS])
         self._bases = np.arange(len(pipelines.scenario.bases))
         self._sign = -1.0 if measure.maximize else 1.0
@@ -53,23 +57,27 @@ class Tabulator:
 
     def _values(self, item: int, pmfs: Floats, levels: range) -> Floats:
         """By depot stock, base and level."""
-        bases, rows = np.tile(self._bases, len(pmfs)), pmfs.reshape(-1, pmfs.shape[2])
+        bases = np.tile(self._bases, len(pmfs))
+        rows = pmfs.reshape(-1, pmfs.shape[2])
         values = values_of(self._measure, self._pipelines.scenario, item, bases, rows, levels)
         return values.reshape(*pmfs.shape[:2], -1)
 
     def at_stock(self, stock: Ints) -> Floats:
         """The measure by item and base."""
-        values, scenario = np.empty((len(stock), len(self._bases))), self._pipelines.scenario
+        values = np.empty((len(stock), len(self._bases)))
+        scenario = self._pipelines.scenario
         for item, (depot, *levels) in enumerate(stock.tolist()):
             pmfs = self._distributions(item, range(depot, depot + 1))[0]
             for level in set(levels):
-                bases, one = np.flatnonzero(stock[item, 1:] == level), range(level, level + 1)
+                bases = np.flatnonzero(stock[item, 1:] == level)
+                one = range(level, level + 1)
                 values[item, bases] = values_of(self._measure, scenario, item, bases, pmfs[bases], one)[:, 0]
         return values
 
     def tables(self, low: Ints, high: Ints, on_step: Callable[[str], None]) -> Iterator[Floats]:
         """By item: the measure, signed so that less is better, by depot stock, base and base stock."""
-        is_table, entries = self._measure.table is not None, 0
+        is_table = self._measure.table is not None
+        entries = 0
         most_entries, at_once = (MOST_ENTRIES, ENTRIES_AT_ONCE) if is_table else (MOST_CALLS, CALLS_AT_ONCE)
         for item in range(len(low)):
             on_step(step := f"tabulating {self._measure.name}, item {item + 1:,} of {len(low):,}")

@@ -132,7 +132,8 @@ def _take_signs(column: Column) -> Bools:
 def _net_returns(demand: Floats) -> Bools:
     """Take each return off the latest demand before it, or else after it. Marks the rows that had too few."""
     rows = np.flatnonzero((demand < 0).any(axis=1))
-    owed, periods = np.zeros(len(rows)), range(demand.shape[1] if len(rows) else 0)
+    owed = np.zeros(len(rows))
+    periods = range(demand.shape[1] if len(rows) else 0)
     for period in (*reversed(periods), *periods):
         balance = demand[rows, period] - owed
         owed = np.where(np.isnan(balance), owed, np.maximum(-balance, 0))

@@ -136,19 +136,22 @@ class HistoryColumns:
 
     def dates(self, otherwise: int = 0) -> Column:
         """One label for each row, from its date, or from its year and its month, week or quarter."""
-        named, year = self.named("date"), self.year_column()
+        named = self.named("date")
+        year = self.year_column()
         units = [self.unit(place) for place in named]
         if len(named) > 1 and all(map(time_name, units)):
             place = named[units.index(next(u for u in ("week", "month", "quarter", *units) if u in units))]
         else:
             only = self.only("date")
             place = otherwise if only is None else only
-        labels, unit = self.texts(place).tolist(), time_name(self.unit(place))
+        labels = self.texts(place).tolist()
+        unit = time_name(self.unit(place))
         if unit == "week":
             labels = [re.sub(r"^((?:19|20)\d\d)[-/. ]?(\d\d?)$", r"\1-W\2", label) for label in labels]
         if year is not None and year != place and (years := self.years(year)):
             labels = within_years(years, labels, unit)
         elif unit:
             labels = [f"{unit} {text}" if re.fullmatch("[0-9]{1,3}", text) else text for text in labels]
-        header, cells = self.headers[place] or "date", self.raw.columns[place]
+        header = self.headers[place] or "date"
+        cells = self.raw.columns[place]
         return Column(FIELDS["date"], header, cells, self.unit(place), values=objects(labels))

@@ -59,7 +59,8 @@ def _without_skips(labels: list[str]) -> list[str]:
 
 
 def _one_calendar(table: Table, labels: list[str], findings: Findings) -> Calendar | None:
-    column, ways = table.columns["date"], calendars(labels)
+    column = table.columns["date"]
+    ways = calendars(labels)
     # DD/MM/YYYY says the same as dmy.
     stated = _ORDERS.get(re.sub(r"(.)\1+", r"\1", name_key(column.unit)), "")
     # Only those who write the day first use points.
@@ -104,7 +105,8 @@ def _length(calendar: Calendar, timing: Timing, table: Table, findings: Findings
 def _gathered(
     calendar: Calendar, length: Period, codes: Ints, table: Table, findings: Findings
 ) -> Periods | None:
-    first, last = min(calendar.dates), max(calendar.dates)
+    first = min(calendar.dates)
+    last = max(calendar.dates)
     # Ordinal 1 is a Monday, on which weeks start.
     origin = 1 if length == WEEK else first.toordinal()
     if months := _MONTHS_IN.get(length):
@@ -120,7 +122,8 @@ def _gathered(
         starts = [date(n * months // 12, n * months % 12 + 1, 1) for n in span]
     else:
         starts = [date.fromordinal(origin + n * int(length.days)) for n in span]
-    labels, used = [_label(start, length) for start in starts], np.unique(numbers) - span[0]
+    labels = [_label(start, length) for start in starts]
+    used = np.unique(numbers) - span[0]
     if not _stands_for(calendar):
         findings.warnings.append(
             f"{table.source}: the dates run from {first} to {last}, and are counted in whole periods from "

@@ -87,7 +87,9 @@ def _readings(text: str) -> dict[str, date]:
         except ValueError:
             continue
     if match := re.fullmatch(rf"({_YEAR}|\d\d(?= \d))(?: (\d\d|\d{{4}}))?(?: ([qhw]) (\d\d?))?", text, re.A):
-        year, part, number = _full_year(match[1]), match[3], int(match[4] or 1)
+        year = _full_year(match[1])
+        part = match[3]
+        number = int(match[4] or 1)
         if not match[2] or int(match[2]) % 100 == (year + 1) % 100:
             found |= _part_of_year(year, part or "year", number)
     return found

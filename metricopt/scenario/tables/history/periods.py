@@ -116,7 +116,8 @@ def order_periods(labels: Sequence[str], timing: Timing, source: str, findings: 
         # 01/02/2024 is read so that the columns are evenly spaced, by the time unit if need be.
         regular = [way for way in ways if way.step]
         way = next((w for w in regular if w.step == Period(timing.unit or "")), (regular or ways)[0])
-        keys, length = [day.toordinal() for day in way.dates], way.step
+        keys = [day.toordinal() for day in way.dates]
+        length = way.step
         in_doubt = len({w.step for w in regular}) > 1 and length != Period(timing.unit or "")
         if len(labels) == 1:
             length = length_of(way.pattern) if timing.unit else None
@@ -126,7 +127,8 @@ def order_periods(labels: Sequence[str], timing: Timing, source: str, findings: 
             findings.add(problem, remedy, source, labels[0])
             length = None
     else:
-        keys, length = _numbering(labels), _counted_length(labels, timing)
+        keys = _numbering(labels)
+        length = _counted_length(labels, timing)
     if len(set(keys)) < len(keys):
         twice = next(labels[k] for k, key in enumerate(keys) if key in keys[:k])
         remedy = "Correct the label, or add the two together if each has a part of the demand"

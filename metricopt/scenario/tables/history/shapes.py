@@ -49,7 +49,8 @@ def read_history(
     raw: RawTable, mapping: HeaderMap, context: Context, findings: Findings
 ) -> HistoryCells | None:
     """The history table's cells; None if it has none, or after a fault."""
-    columns, faults = HistoryColumns(raw, mapping, findings), len(findings.faults)
+    columns = HistoryColumns(raw, mapping, findings)
+    faults = len(findings.faults)
     item = _item_column(columns, context)
     labelled = sum(map(looks_like_period, columns.unknown().values()))
     if _has_periods_in_rows(columns, item, context):
@@ -165,7 +166,8 @@ def _refuse_repeats(table: Table, name: str, values: list, findings: Findings) -
 
 
 def _periods_in_columns(columns: HistoryColumns, item: int, context: Context) -> HistoryCells | None:
-    raw, findings = columns.raw, columns.findings
+    raw = columns.raw
+    findings = columns.findings
     table = columns.table(item=item, site=_site_column(columns, item, context))
     keys = replace(table, columns=dict(table.columns))
     labels = {
@@ -243,7 +245,8 @@ def _periods_in_rows(columns: HistoryColumns, context: Context) -> HistoryCells 
     if "site" in table:
         _refuse_repeats(table, "date", dates.values.tolist(), findings)
     else:
-        labels, codes = dates.values.tolist(), np.arange(len(table))
+        labels = dates.values.tolist()
+        codes = np.arange(len(table))
     periods = order_periods(labels, context.timing, table.source, findings)
     keys, rows = _keys(table, objects(names)[None, :], _sites(table))
     if "site" not in table:
@@ -252,12 +255,14 @@ def _periods_in_rows(columns: HistoryColumns, context: Context) -> HistoryCells 
 
 
 def _list_of_demands(columns: HistoryColumns, item: int, context: Context) -> HistoryCells | None:
-    raw, findings = columns.raw, columns.findings
+    raw = columns.raw
+    findings = columns.findings
     table = columns.table(item=item, site=_site_column(columns, item, context))
     if not len(table):
         return None
     table.columns["date"] = columns.dates()
-    sites, quantity = _sites(table), columns.only("history")
+    sites = _sites(table)
+    quantity = columns.only("history")
     numbers = {k: header for k, header in columns.unknown().items() if holds_numbers(raw.columns[k])}
     by_base = [place for place, header in columns.unknown().items() if header in context.bases]
     if quantity is not None:

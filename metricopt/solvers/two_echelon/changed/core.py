@@ -37,12 +37,15 @@ class Wanted(NamedTuple):
 
 def build_core(pricer: SignedPricer, priced: Pass, wanted: Wanted, clock: Clock) -> Core:
     margins, most_options, size, keep = wanted
-    costs, complete_to, parts = priced.costs, math.inf, []
+    costs = priced.costs
+    complete_to = math.inf
+    parts = []
     near = pricer.depots_within(costs, priced.items, margins)
     for n, item in enumerate(priced.items.tolist()):
         clock.check()
         plans = [priced.stock[n]] if keep is None else [priced.stock[n], keep[item]]
-        first, last = int(pricer.searched.low[item, 0]), pricer.last_depot(item)
+        first = int(pricer.searched.low[item, 0])
+        last = pricer.last_depot(item)
         if item in near:
             depots = np.union1d(near[item], [min(plan[0], last) for plan in plans])
             if pricer.searched.high[item, 0] in depots:
@@ -61,7 +64,8 @@ def build_core(pricer: SignedPricer, priced: Pass, wanted: Wanted, clock: Clock)
             listed[dearer] = False
         complete_to = min(complete_to, reduced[~listed].min(initial=math.inf))
         option, base, rank = np.nonzero(listed)
-        depot, level = table.depots[option], table.levels[base, rank]
+        depot = table.depots[option]
+        level = table.levels[base, rank]
         is_last = (level == table.levels[base, -1]) & table.is_whole
         choices = (
             np.full_like(depot, item),

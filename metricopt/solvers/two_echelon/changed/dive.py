@@ -9,7 +9,9 @@ from metricopt.solvers.two_echelon.changed.tuning import TUNING
 
 def dive(relaxation: Relaxation, scope: Scope, relaxed: Relaxed) -> list[tuple[Scope, Relaxed]]:
     """Ever smaller scopes whose LPs are feasible. The cheap items that are left can make up for rounding."""
-    problem, path, forced = relaxation.problem, [(scope, relaxed)], np.zeros(0, dtype=np.int64)
+    problem = relaxation.problem
+    path = [(scope, relaxed)]
+    forced = np.zeros(0, dtype=np.int64)
     waiting = scope.items[np.argsort(-problem.supply.scenario.cost[scope.items], kind="stable")]
     try:
         while len(waiting) > TUNING.items_left_to_highs and relaxed.solution is not None:
@@ -23,7 +25,8 @@ def dive(relaxation: Relaxation, scope: Scope, relaxed: Relaxed) -> list[tuple[S
             stock[items[unfit]] = fitting_stock(relaxation.pricer, relaxed, stock, items[unfit])[items[unfit]]
             columns[unfit] = relaxation.columns_of(items[unfit], stock[items[unfit]])
             fits = ~breaks_own_rows(problem, items, stock)
-            items, columns = items[fits], columns[fits]
+            items = items[fits]
+            columns = columns[fits]
             forced = np.r_[forced, columns]
             relaxation.master.force(columns, 1.0)
             settled = scope.settled + problem.summed_features(stock, items)

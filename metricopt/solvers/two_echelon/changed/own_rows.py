@@ -20,7 +20,8 @@ def breaks_own_rows(problem: ChangedProblem, items: Ints, stock: Ints) -> Bools:
 
 def fitting_stock(pricer: SignedPricer, relaxed: Relaxed, stock: Ints, items: Ints) -> Ints:
     """The plan with `items` as priced, or if that breaks their own rows, at the best found that does not."""
-    stock, priced = stock.copy(), relaxed.priced
+    stock = stock.copy()
+    priced = relaxed.priced
     stock[items] = priced.stock[np.searchsorted(priced.items, items)]
     for item in items[breaks_own_rows(pricer.problem, items, stock)].tolist():
         if (fitting := _best_fit(pricer, relaxed, item)[0]) is not None:
@@ -30,7 +31,9 @@ def fitting_stock(pricer: SignedPricer, relaxed: Relaxed, stock: Ints, items: In
 
 def lifted_bound(pricer: SignedPricer, relaxed: Relaxed, clock: Clock) -> float:
     """The bound of a pass over all items, when each must keep its own rows and not just pay for them."""
-    problem, priced, bound = pricer.problem, relaxed.priced, relaxed.bound
+    problem = pricer.problem
+    priced = relaxed.priced
+    bound = relaxed.bound
     pays = np.isin(priced.items, problem.owners[relaxed.factors[1:] != 0])
     for item in priced.items[pays | breaks_own_rows(problem, priced.items, priced.stock)].tolist():
         if math.isinf(bound) or clock.reason:
@@ -44,11 +47,13 @@ def _best_fit(pricer: SignedPricer, relaxed: Relaxed, item: int) -> tuple[Ints |
 
     An allocation's value here is its priced value, plus what its slack in those rows is worth.
     """
-    problem, rows = pricer.problem, np.flatnonzero(pricer.problem.owners == item)
+    problem = pricer.problem
+    rows = np.flatnonzero(pricer.problem.owners == item)
     stock, penalties, values = _cheapest_allocations(pricer, relaxed.priced.costs, item)
     features = problem.features_of(np.full(len(stock), item), stock, penalties)
     used, sizes = ((terms[rows + 1] @ features).toarray().T for terms in (problem.terms, problem.term_sizes))
-    multipliers, sides = relaxed.factors[rows + 1], problem.sides[rows]
+    multipliers = relaxed.factors[rows + 1]
+    sides = problem.sides[rows]
     limits = np.where(multipliers > 0, sides[:, 1], np.where(multipliers < 0, sides[:, 0], 0.0))
     fits = ~breaks(sides, used, sizes).any(axis=1)
     with_slack = np.where(fits, values + (limits - used) @ multipliers, math.inf)
@@ -68,13 +73,15 @@ def _cheapest_allocations(pricer: SignedPricer, costs: Features, item: int) -> t
     best = at_bases.min(axis=2)
     values = at_depot + best.sum(axis=1)
     chosen = np.flatnonzero(np.isfinite(values))[:, None]  # the depot stock, and then each base's rank
-    values, bases = values[chosen[:, 0]], np.arange(len(table.levels))
+    values = values[chosen[:, 0]]
+    bases = np.arange(len(table.levels))
     for base in bases:
         options = chosen[:, 0]
         extended = (values - best[options, base])[:, None] + at_bases[options, base]
         extended[:, np.diff(table.levels[base], prepend=-1) == 0] = np.inf
         count = min(TUNING.most_candidates, int(np.isfinite(extended).sum()))
         kept, ranks = np.divmod(np.argpartition(extended, count - 1, axis=None)[:count], extended.shape[1])
-        chosen, values = np.column_stack([chosen[kept], ranks]), extended[kept, ranks]
+        chosen = np.column_stack([chosen[kept], ranks])
+        values = extended[kept, ranks]
     stock = np.column_stack([table.depots[chosen[:, 0]], table.levels[bases, chosen[:, 1:]]])
     return stock, table.penalties[chosen[:, :1], bases, chosen[:, 1:]].transpose(0, 2, 1), values

@@ -48,7 +48,9 @@ def reduced_costs(problem: ChangedProblem, factors: Floats) -> Features:
 
 class SignedPricer:
     def __init__(self, problem: ChangedProblem, limits: Limits) -> None:
-        self.problem, self.supply, self.limits = problem, problem.supply, limits.tightened()
+        self.problem = problem
+        self.supply = problem.supply
+        self.limits = limits.tightened()
         self.searched = self.supply.narrowed(limits)
         self.backorder_range = problem.backorder_range
         self.is_screened: Bools = np.asarray(np.isfinite(self.backorder_range).any(axis=(0, 2)))  # by item
@@ -77,19 +79,15 @@ class SignedPricer:
 
     def price(self, costs: Features, items: Ints) -> Pass:
         stock = np.zeros((len(items), costs.stock.shape[1]), dtype=np.int64)
-        penalties, (values, bounds) = (
-            np.empty((len(items), *costs.penalties.shape)),
-            np.empty((2, len(items))),
-        )
+        penalties = np.empty((len(items), *costs.penalties.shape))
+        (values, bounds) = np.empty((2, len(items)))
         for at in self.kernel_groups(costs, items):
             weights = self.weights_of(costs, items[at[0]])
             best = self.supply.price(costs.stock, weights, items[at], self.searched, FULL_CARE)
-            stock[at], penalties[at], values[at], bounds[at] = (
-                best.stock,
-                best.penalties,
-                best.values,
-                best.bounds,
-            )
+            stock[at] = best.stock
+            penalties[at] = best.penalties
+            values[at] = best.values
+            bounds[at] = best.bounds
         for n in np.flatnonzero(self.needs_table(costs)[items]).tolist():
             stock[n], penalties[n], values[n], bounds[n] = self._enumerate(costs, int(items[n]))
         rays = (costs.stock[items] < 0) & (self.limits.high[items, :-1] >= NO_LIMIT)
@@ -98,10 +96,12 @@ class SignedPricer:
         )
 
     def _enumerate(self, costs: Features, item: int) -> tuple[Ints, Floats, float, float]:
-        table, weights = self.table(item), self.weights_of(costs, item)
+        table = self.table(item)
+        weights = self.weights_of(costs, item)
         at_depot, at_bases = self.values_in(table, costs, item)
         depot = int(np.argmin(at_depot + at_bases.min(axis=2).sum(axis=1)))
-        ranks, bases = at_bases[depot].argmin(axis=1), np.arange(len(table.levels))
+        ranks = at_bases[depot].argmin(axis=1)
+        bases = np.arange(len(table.levels))
         stock = np.r_[table.depots[depot], table.levels[bases, ranks]]
         is_last = stock == np.r_[table.depots[-1], table.levels[:, -1]]
         stock = np.where(is_last, self._best_past(costs, item, stock), stock)
@@ -121,12 +121,14 @@ class SignedPricer:
         A site's last entry stands for all stock from there on, and has the least of their values.
         A level whose backorders are not allowed has an infinite value.
         """
-        depots, levels = table.depots, table.levels
+        depots = table.depots
+        levels = table.levels
         if table.is_whole:
             best = self._best_past(costs, item, np.r_[depots[-1], levels[:, -1]])
             depots = np.r_[depots[:-1], best[0]]
             levels = np.where(levels == levels[:, -1:], best[1:, None], levels)
-        prices, charges = costs.stock[item], costs.stocked[item]
+        prices = costs.stock[item]
+        charges = costs.stocked[item]
         at_bases = np.einsum("djkm,mj->djk", table.penalties, self.weights_of(costs, item))
         at_bases += prices[1:, None] * levels + charges[1:, None] * (levels > 0)
         if self.is_screened[item]:
@@ -144,15 +146,19 @@ class SignedPricer:
             return self._tables[item]
         table = self.table_under(item, np.arange(self.searched.low[item, 0], self.last_depot(item) + 1))
         if table.penalties.size <= self._room:
-            self._tables[item], self._room = table, self._room - table.penalties.size
+            self._tables[item] = table
+            self._room = self._room - table.penalties.size
         return table
 
     def table_under(self, item: int, depots: Ints, most_level: float = math.inf) -> Table:
         """The levels up to `most_level`, or until every penalty has faded, under these depot stocks."""
-        supply, low, high = self.supply, self.limits.low[item, 1:-1], self.limits.high[item, 1:-1]
+        supply = self.supply
+        low = self.limits.low[item, 1:-1]
+        high = self.limits.high[item, 1:-1]
         fades = [not isinstance(kind, Measure) for kind in supply.kinds]
         mean = float(supply.pipelines.unstocked_backorders[item].max())
-        blocks, count = [], 0
+        blocks = []
+        count = 0
         more = max(int(mean + 7 * math.sqrt(mean)) + 12, supply.last_tabulated_level(item) + 1)
         while True:
             more = int(max(min(more, min(most_level, high.max()) - low.min() - count + 1), 1))
@@ -161,7 +167,8 @@ class SignedPricer:
             stock[:, :, 1:] = np.minimum(low + np.arange(count, count + more)[:, None], high)
             flat = supply.penalties(stock.reshape(-1, len(low) + 1), np.full(len(depots) * more, item))
             blocks.append(flat.reshape(len(depots), more, -1, len(low)).transpose(0, 3, 1, 2))
-            count, last = count + more, stock[0, -1, 1:]
+            count = count + more
+            last = stock[0, -1, 1:]
             faded = blocks[-1][:, :, -1, fades].max(axis=(0, 2)) <= supply.neglect_by_item[item] / 3
             is_whole = bool((faded & (last > 0) | (last == high)).all())
             if is_whole or last.min() >= most_level or low.min() + count > most_level:
@@ -173,7 +180,8 @@ class SignedPricer:
         """For those of `items` that the kernel prices, the depot stocks within their margins of the best."""
         found: dict[int, Ints] = {}
         for at in self.kernel_groups(costs, items):
-            at, weights = at[np.isfinite(margins[at])], self.weights_of(costs, items[at[0]])
+            weights = self.weights_of(costs, items[at[0]])
+            at = at[np.isfinite(margins[at])]
             options = self.supply.near_best(costs.stock, weights, items[at], self.searched, margins[at])[1]
             options = options[np.lexsort((options["depot"], options["item"]))]
             owners, firsts = np.unique(options["item"], return_index=True)

@@ -73,7 +73,8 @@ class ChangedProblem:
     def columns(self) -> Features:
         """Each feature's columns in `terms`."""
         items, sites = self.read.stock_bounds.shape[:2]
-        by_site, by_kind = (items, sites), (len(self.supply.kinds), sites - 1)
+        by_site = (items, sites)
+        by_kind = (len(self.supply.kinds), sites - 1)
         shapes = by_site, (items, sites - 1), by_kind, (len(self.read.variables),), by_site
         ends = np.cumsum([math.prod(shape) for shape in shapes])
         parts = np.split(np.arange(ends[-1]), ends[:-1])
@@ -94,8 +95,10 @@ class ChangedProblem:
     @cached_property
     def value_step(self) -> float:
         """What any two values of the objective differ by a multiple of; 0 if there is no such step."""
-        objective, is_whole = self.terms[[0]], np.zeros(self.terms.shape[1], dtype=bool)
-        is_whole[self.columns.stock], is_whole[self.columns.variables] = True, self.read.integer
+        objective = self.terms[[0]]
+        is_whole = np.zeros(self.terms.shape[1], dtype=bool)
+        is_whole[self.columns.stock] = True
+        is_whole[self.columns.variables] = self.read.integer
         costs = np.abs(objective.data)
         if is_whole[objective.indices].all() and (costs == np.round(costs)).all() and (costs < 2**52).all():
             return float(np.gcd.reduce(costs.astype(np.int64)))
@@ -106,7 +109,8 @@ class ChangedProblem:
         return self.limits_with(self.stock_rows)
 
     def limits_with(self, stock_rows: list[StockRow]) -> Limits:
-        bounds, limits = self.read.stock_bounds.copy(), self.supply.limits.copy()
+        bounds = self.read.stock_bounds.copy()
+        limits = self.supply.limits.copy()
         for row in stock_rows:
             least, most = bounds[row.item, row.site]
             bounds[row.item, row.site] = max(least, row.least), min(most, row.most)
@@ -118,28 +122,32 @@ class ChangedProblem:
     @cached_property
     def backorder_range(self) -> Floats:
         """The least and the most backorders, each by item and base."""
-        least, most = ranges = np.multiply.outer(
-            [-math.inf, math.inf], np.ones(self.columns.backorders.shape)
-        )
+        ranges = np.multiply.outer([-math.inf, math.inf], np.ones(self.columns.backorders.shape))
+        least, most = ranges
         for row in self.backorder_rows:
             at = row.item, row.base
-            least[at], most[at] = max(least[at], row.least), min(most[at], row.most)
+            least[at] = max(least[at], row.least)
+            most[at] = min(most[at], row.most)
         return ranges
 
     @cached_property
     def owners(self) -> Ints:
         """By row, the item that it is on alone, or else -1."""
-        at, entries, owner = self.columns, self.terms[1:].tocoo(), np.full(self.terms.shape[1], -1)
+        at = self.columns
+        entries = self.terms[1:].tocoo()
+        owner = np.full(self.terms.shape[1], -1)
         for columns in (at.stock, at.backorders, at.stocked):
             owner[columns] = self.supply.family[:, None]
-        least, most = np.full(len(self.sides), len(owner)), np.full(len(self.sides), -1)
+        least = np.full(len(self.sides), len(owner))
+        most = np.full(len(self.sides), -1)
         np.minimum.at(least, entries.row, owner[entries.col])
         np.maximum.at(most, entries.row, owner[entries.col])
         return np.where(least == most, most, -1)
 
     def features_of(self, items: Ints, stock: Ints, penalties: Floats) -> Any:
         """A sparse array with a column for each of these allocations."""
-        at, count = self.columns, len(items)
+        at = self.columns
+        count = len(items)
         summed = np.broadcast_to(at.penalties.ravel(), (count, at.penalties.size))
         places = np.hstack([at.stock[items], at.backorders[items], summed, at.stocked[items]])
         flat = penalties.reshape(count, at.penalties.size)
@@ -155,12 +163,15 @@ class ChangedProblem:
 
     def completed(self, stock: Ints, limits: SolverLimits) -> Floats | None:
         """The plan's features with the best values of the user's variables, or None if it breaks a row."""
-        features, own = self.summed_features(stock), self.variable_terms
-        used, has_variables = (self.terms @ features)[1:], np.diff(own.indptr)[1:] > 0
+        features = self.summed_features(stock)
+        own = self.variable_terms
+        used = (self.terms @ features)[1:]
+        has_variables = np.diff(own.indptr)[1:] > 0
         broken = breaks(self.sides, used, (self.term_sizes @ features)[1:]) & ~has_variables
         if broken.any() or not self.limits.admit(stock).all():
             return None
-        (least, most), backorders = self.backorder_range, features[self.columns.backorders]
+        (least, most) = self.backorder_range
+        backorders = features[self.columns.backorders]
         if ((backorders < least) | (backorders > most)).any():
             return None
 
@@ -170,7 +181,8 @@ class ChangedProblem:
 
         rows = np.flatnonzero(has_variables)
         lower, upper = (self.sides[rows] - used[rows, None]).T
-        costs, read = own[[0]].toarray()[0], self.read
+        costs = own[[0]].toarray()[0]
+        read = self.read
         matrix = Matrix(costs, own[rows + 1], lower, upper, read.bounds, read.integer, scales_every_row=True)
         return None if solve_matrix(matrix, limits, keep).objective is None else features
 
@@ -181,17 +193,22 @@ def breaks(sides: Floats, used: Floats, sizes: Floats) -> np.ndarray:
 
 
 def changed_problem(supply: TwoEchelon, read: ReadModel) -> ChangedProblem:
-    (items, sites), terms = read.stock_bounds.shape[:2], read.terms
-    starts, pairs = terms.indptr[1:], items * sites
-    stock_rows, backorder_rows = [], []
+    (items, sites) = read.stock_bounds.shape[:2]
+    terms = read.terms
+    starts = terms.indptr[1:]
+    pairs = items * sites
+    stock_rows = []
+    backorder_rows = []
     for row in np.flatnonzero(np.diff(starts) == 1).tolist():
-        column, coefficient = int(terms.indices[starts[row]]), float(terms.data[starts[row]])
+        column = int(terms.indices[starts[row]])
+        coefficient = float(terms.data[starts[row]])
         least, most = sorted((read.sides[row] / coefficient).tolist())
         if column < pairs:
             stock_rows.append(StockRow(row, column // sites, column % sites, coefficient, least, most))
         elif column < 2 * pairs - items and most >= SMALLEST_CAP and not 0 < least < SMALLEST_CAP:
             item, base = divmod(column - pairs, sites - 1)
-            least, most = least - ROW_ROUNDING * abs(least), most * (1 + ROW_ROUNDING)
+            least = least - ROW_ROUNDING * abs(least)
+            most = most * (1 + ROW_ROUNDING)
             backorder_rows.append(BackorderRow(row, item, base, coefficient, least, most))
     in_pricing = [row.row for row in stock_rows] + [row.row for row in backorder_rows]
     kept = np.setdiff1d(np.arange(len(read.sides)), in_pricing).astype(np.int64)
@@ -206,9 +223,12 @@ def changed_problem(supply: TwoEchelon, read: ReadModel) -> ChangedProblem:
 
 def _limits_on_totals(limits: Limits, width: int) -> tuple[Any, Floats]:
     """These are rows too, since only the kernel can price within them."""
-    sites, least, most = limits.low.shape[1] - 1, limits.low[:, -1], limits.high[:, -1]
+    sites = limits.low.shape[1] - 1
+    least = limits.low[:, -1]
+    most = limits.high[:, -1]
     items = np.flatnonzero((least > 0) | (most < NO_LIMIT))
-    columns, starts = (items[:, None] * sites + np.arange(sites)).ravel(), np.arange(len(items) + 1) * sites
+    columns = (items[:, None] * sites + np.arange(sites)).ravel()
+    starts = np.arange(len(items) + 1) * sites
     rows = sparse.csr_array((np.ones(len(columns)), columns, starts), shape=(len(items), width))
     return rows, np.column_stack([least, np.where(most < NO_LIMIT, most, math.inf)])[items]
 
@@ -218,7 +238,9 @@ def _fixed_charges(read: ReadModel, width: int) -> tuple[Any, Floats]:
 
     It holds for every plan, and makes the LP pay the whole charge. A few binaries are branched on instead.
     """
-    terms, pairs, found = read.terms, read.stock_bounds[..., 0].size, []
+    terms = read.terms
+    pairs = read.stock_bounds[..., 0].size
+    found = []
     first_variable = terms.shape[1] - len(read.variables)
     is_binary = read.integer & (read.bounds[:, 0] == 0) & (read.bounds[:, 1] == 1)
     if read.integer.sum() > TUNING.most_integers_to_branch_on:

@@ -36,14 +36,21 @@ class CoreProgram:
     def __init__(
         self, pricer: SignedPricer, scope: Scope, priced: Pass, core: Core, margin: float, ties_all: bool
     ) -> None:
-        problem, self._core, self.complete_to = pricer.problem, core, core.complete_to
-        self._problem, at = problem, problem.columns
+        problem = pricer.problem
+        self._core = core
+        self.complete_to = core.complete_to
+        self._problem = problem
+        at = problem.columns
         opens = (np.diff(core.item, prepend=-1) != 0) | (np.diff(core.depot, prepend=-1) != 0)
-        self._opens, self._option = opens, np.cumsum(opens) - 1
-        self._first = first = opens | (np.diff(core.base, prepend=-1) != 0)
-        options, binaries = int(opens.sum()), int(opens.sum() + (~first).sum())
+        self._opens = opens
+        self._option = np.cumsum(opens) - 1
+        first = opens | (np.diff(core.base, prepend=-1) != 0)
+        self._first = first
+        options = int(opens.sum())
+        binaries = int(opens.sum() + (~first).sum())
         variable = np.where(first, self._option, options + np.cumsum(~first) - 1)
-        at_depot, at_base = at.stock[core.item, 0], at.stock[core.item, core.base + 1]
+        at_depot = at.stock[core.item, 0]
+        at_base = at.stock[core.item, core.base + 1]
 
         is_last_depot = opens & core.is_last_depot
         lasts = np.r_[at_depot[is_last_depot], at_base[core.is_last_level]]
@@ -51,10 +58,13 @@ class CoreProgram:
         last_stock = np.r_[core.depot[is_last_depot], core.level[core.is_last_level]]
         high = _most_stock(problem, pricer.limits.high[:, :-1].ravel(), scope.bounds)
         useful = _is_wanted(problem)[lasts] & (high[lasts] > last_stock)
-        lasts, last_variables, last_stock = lasts[useful], last_variables[useful], last_stock[useful]
+        lasts = lasts[useful]
+        last_variables = last_variables[useful]
+        last_stock = last_stock[useful]
         self._surplus, which = np.unique(lasts, return_inverse=True)
         surplus = binaries + np.arange(len(self._surplus))
-        room, prices = high[lasts] - last_stock, priced.costs.stock.ravel()[lasts]
+        room = high[lasts] - last_stock
+        prices = priced.costs.stock.ravel()[lasts]
         spare = margin + np.r_[core.undercut[is_last_depot], core.undercut[core.is_last_level]][useful]
         room = np.minimum(room, np.where(prices > 0, spare / np.where(prices > 0, prices, 1.0), math.inf))
         if len(room) and ties_all:
@@ -84,8 +94,10 @@ class CoreProgram:
             (at.variables, own, 1.0),
         )
         self._settled = scope.settled
-        later, items = np.flatnonzero(~first), len(scope.items)
-        in_order, ties = items + np.arange(len(later)), items + len(later) + np.arange(len(surplus))
+        later = np.flatnonzero(~first)
+        items = len(scope.items)
+        in_order = items + np.arange(len(later))
+        ties = items + len(later) + np.arange(len(surplus))
         inner = _array(
             (items + len(later) + len(surplus), count),
             (np.searchsorted(scope.items, core.item[opens]), np.arange(options), 1.0),
@@ -94,7 +106,8 @@ class CoreProgram:
             (ties, surplus, tied),
             (ties[which], last_variables, np.where(tied[which], -np.floor(room + 1e-9), 0.0)),
         )
-        terms, constants = sparse.csr_array(problem.terms @ self._features), problem.terms @ scope.settled
+        terms = sparse.csr_array(problem.terms @ self._features)
+        constants = problem.terms @ scope.settled
         # The evaluator has the last word on a plan at a limit, so the program must not lose it by rounding.
         leeway = 10 * ROW_ROUNDING * np.abs(problem.sides) * (problem.sides[:, :1] < problem.sides[:, 1:])
         lower, upper = (problem.sides + leeway * [-1, 1] - constants[1:, None]).T
@@ -121,7 +134,8 @@ class CoreProgram:
 
     def values_at(self, stock: Ints, variables: Floats) -> Floats:
         """A starting solution, from a plan that the core holds."""
-        core, held = self._core, stock[self._core.item, 0]
+        core = self._core
+        held = stock[self._core.item, 0]
         chosen = (core.depot == held) | (core.is_last_depot & (core.depot < held))
         reached = chosen & (core.level <= stock[core.item, core.base + 1])
         values = np.r_[chosen[self._opens], reached[~self._first], np.zeros(len(self._surplus)), variables]
@@ -140,9 +154,11 @@ def _is_wanted(problem: ChangedProblem) -> np.ndarray:
 
 def _most_stock(problem: ChangedProblem, high: Ints, bounds: Floats) -> Floats:
     """By stock, the most that its limit and any one row allow."""
-    most, at = np.where(high < NO_LIMIT, high, math.inf), problem.columns
+    most = np.where(high < NO_LIMIT, high, math.inf)
+    at = problem.columns
     ranges = np.tile([0.0, math.inf], (problem.terms.shape[1], 1))
-    ranges[at.variables], ranges[at.stock.ravel(), 1] = bounds, most
+    ranges[at.variables] = bounds
+    ranges[at.stock.ravel(), 1] = most
     entries = problem.terms[1:].tocoo()
     for sign, side in ((1.0, problem.sides[:, 1]), (-1.0, -problem.sides[:, 0])):
         data = sign * entries.data

@@ -43,9 +43,12 @@ class Relaxed:
 class Relaxation:
     def __init__(self, pricer: SignedPricer, stock: Ints, clock: Clock, gap: float) -> None:
         """`stock` is any plan within the limits at each site. It sets the scales."""
-        self.pricer, self.problem, self._clock = pricer, pricer.problem, clock
+        self.pricer = pricer
+        self.problem = pricer.problem
+        self._clock = clock
         self._tolerance = max(TUNING.share_of_gap * gap, TUNING.tolerance)
-        problem, items = self.problem, self.problem.supply.family
+        problem = self.problem
+        items = self.problem.supply.family
         typical = problem.summed_features(stock)
         for counted in (problem.columns.stock, problem.columns.stocked, problem.columns.variables):
             typical[counted] = np.maximum(typical[counted], 1.0)
@@ -55,7 +58,8 @@ class Relaxation:
         self._sizes = np.where(sizes > 0, sizes, 1.0)
         self.master = ItemMaster(self._blocks(), problem.sides, self._sizes, problem.variable_terms)
         # By column of the master: its item, or -1 for a ray, and its stock.
-        self.owners, self.stock = items[:0], stock[:0]
+        self.owners = items[:0]
+        self.stock = stock[:0]
         self._seen: set[tuple[int, bytes]] = set()
         self.add_allocations(items, stock)
 
@@ -85,7 +89,8 @@ class Relaxation:
         self._seen.update(keys.values())
         if new:
             self.master.add(sparse.csc_array(terms)[:, new], items[new])
-            self.owners, self.stock = np.r_[self.owners, items[new]], np.vstack([self.stock, stock[new]])
+            self.owners = np.r_[self.owners, items[new]]
+            self.stock = np.vstack([self.stock, stock[new]])
         return len(new)
 
     def _add_rays(self, priced: Pass) -> int:
@@ -103,7 +108,8 @@ class Relaxation:
         self, scope: Scope, factors: Floats, master: MasterSolution | None = None
     ) -> tuple[Relaxed, int]:
         """One pass, and its count of new columns. With no weight on the objective, the bound is infinite."""
-        problem, costs = self.problem, reduced_costs(self.problem, factors)
+        problem = self.problem
+        costs = reduced_costs(self.problem, factors)
         priced = self.pricer.price(costs, scope.items)
         added = self._add(scope.items, priced.stock, priced.penalties, master) + self._add_rays(priced)
         parts = np.concatenate(
@@ -153,19 +159,23 @@ class Relaxation:
                 raise UnboundedError
             if isinstance(master, str):
                 break
-            value, step, added = master.value + self.problem.read.constant, self._step(best, master), 0
+            value = master.value + self.problem.read.constant
+            step = self._step(best, master)
+            added = 0
             while not added:
                 if best.bound >= cutoff or value - best.bound <= self._tolerance * abs(value) or step > 1:
                     return best, master
                 trial, added = self.price(scope, (1 - step) * best.factors + step * master.factors, master)
-                best, step = trial if trial.bound >= best.bound else best, 2 * step
+                best = trial if trial.bound >= best.bound else best
+                step = 2 * step
         return best, None
 
     def _step(self, best: Relaxed, master: MasterSolution) -> float:
         """Enumeration is slow, so a step stops short of signs that the optimum may never have."""
         if math.isinf(best.bound):
             return 1.0
-        step, most = TUNING.step, self.pricer.needs_table(best.priced.costs).sum() + TUNING.most_new_tables
+        step = TUNING.step
+        most = self.pricer.needs_table(best.priced.costs).sum() + TUNING.most_new_tables
         while step > TUNING.shortest_step:
             costs = reduced_costs(self.problem, (1 - step) * best.factors + step * master.factors)
             if self.pricer.needs_table(costs).sum() <= most:

@@ -49,10 +49,14 @@ class ChangedSearch:
         meets_goal: Callable[[Ints], bool],
     ) -> None:
         """`allowance` is how far the bound may stay below a value; `meets_goal` is the evaluator's word."""
-        self.problem, self._effort, self._allowance, self._meets_goal = problem, effort, allowance, meets_goal
+        self.problem = problem
+        self._effort = effort
+        self._allowance = allowance
+        self._meets_goal = meets_goal
         self.stock: Ints | None = None
         self.features = np.zeros(problem.terms.shape[1])
-        self.value, self._nodes = math.inf, list[_Node]()
+        self.value = math.inf
+        self._nodes = list[_Node]()
         self.pricer = SignedPricer(problem, problem.limits)
 
     @property
@@ -88,13 +92,18 @@ class ChangedSearch:
             return False
         value = self.problem.read.constant + float((self.problem.terms @ features)[0])
         if value < self.value:
-            self.stock, self.features, self.value = stock.copy(), features, value
+            self.stock = stock.copy()
+            self.features = features
+            self.value = value
         return True
 
     def run(self, plans: Iterable[Ints], factors: Floats) -> None:
         """Start from these plans and multipliers, none of which need be any good."""
-        problem, limits, items = self.problem, self.pricer.limits, self.problem.supply.family
-        bounds, integer = problem.read.bounds.copy(), problem.read.integer
+        problem = self.problem
+        limits = self.pricer.limits
+        items = self.problem.supply.family
+        bounds = problem.read.bounds.copy()
+        integer = problem.read.integer
         bounds[integer] = np.column_stack([np.ceil(bounds[integer, 0]), np.floor(bounds[integer, 1])])
         if problem.limits.conflicting.any() or (bounds[:, 0] > bounds[:, 1]).any():
             return
@@ -113,7 +122,9 @@ class ChangedSearch:
 
     def _first_master(self, root: _Node) -> Relaxation:
         """A master by item is slow to solve unless its columns are already near the best."""
-        stock, clock, gap = root.scope.stock, self._effort.clock, self._effort.gap
+        stock = root.scope.stock
+        clock = self._effort.clock
+        gap = self._effort.gap
         in_groups = len(stock) > 3 * TUNING.groups and len(self.problem.sides) <= TUNING.most_rows_for_groups
         first = (GroupedRelaxation if in_groups else Relaxation)(self.pricer, stock, clock, gap)
         for spread in TUNING.first_spread:
@@ -132,9 +143,11 @@ class ChangedSearch:
         return by_item
 
     def _explore(self, root: _Node) -> None:
-        is_brief, order = self._effort.work_limited, itertools.count(0, -1)
+        is_brief = self._effort.work_limited
+        order = itertools.count(0, -1)
         most_nodes = TUNING.node_pairs // root.scope.stock.size if is_brief else TUNING.most_nodes
-        waiting, leaves = [(root.bound, next(order), root)], 0
+        waiting = [(root.bound, next(order), root)]
+        leaves = 0
         while waiting:
             # Until there is a plan the newest node comes first, which leads straight down to a leaf.
             if self.stock is None and not leaves:
@@ -142,7 +155,8 @@ class ChangedSearch:
                 heapq.heapify(waiting)
             else:
                 entry = heapq.heappop(waiting)
-            node, following = entry[2], []
+            node = entry[2]
+            following = []
             if node.bound >= self.cutoff:
                 continue
             if node.relaxed is None:
@@ -169,8 +183,10 @@ class ChangedSearch:
         distances = np.abs(values - np.round(values)) * integer
         if distances[k := int(distances.argmax())] < 1e-9:
             return []
-        below, above = node.scope.bounds.copy(), node.scope.bounds.copy()
-        below[k, 1], above[k, 0] = math.floor(values[k]), math.ceil(values[k])
+        below = node.scope.bounds.copy()
+        above = node.scope.bounds.copy()
+        below[k, 1] = math.floor(values[k])
+        above[k, 0] = math.ceil(values[k])
         children = [_Node(node.scope._replace(bounds=b), node.bound, node.factors) for b in (below, above)]
         self._nodes.remove(node)
         self._nodes += children
@@ -179,7 +195,8 @@ class ChangedSearch:
     def _widen(self, node: _Node) -> bool:
         """One round on a leaf: a dive first, and then ever wider cores. Returns whether another may help."""
         assert node.relaxed is not None
-        rounds, node.rounds = node.rounds, node.rounds + 1
+        rounds = node.rounds
+        node.rounds = node.rounds + 1
         if rounds == 0:
             path = [(node.scope, node.relaxed)]
             if len(node.scope.items) > TUNING.items_left_to_highs:
@@ -208,7 +225,9 @@ class ChangedSearch:
         self, scope: Scope, relaxed: Relaxed, rounds: int, proved: float
     ) -> tuple[float, bool, bool]:
         """A bound on the scope, whether a plan was found in it, and whether a wider core would be no use."""
-        problem, priced, clock = self.problem, relaxed.priced, self._effort.clock
+        problem = self.problem
+        priced = relaxed.priced
+        clock = self._effort.clock
         margin = max(self.cutoff - relaxed.bound, 0.0) * (1 + 1e-9)
         margins = np.full(len(scope.items), margin)
         is_small = scope.stock.size <= TUNING.most_pairs_to_list_whole

@@ -18,8 +18,10 @@ ItemRow = TypeVar("ItemRow", StockRow, BackorderRow)
 
 def shadow_prices(search: ChangedSearch) -> Floats:
     """By row that was read, its multiplier, or for one that pricing keeps, the slope of its item's value."""
-    problem, factors = search.problem, search.factors
-    prices, costs = np.zeros(len(problem.read.sides)), reduced_costs(problem, factors)
+    problem = search.problem
+    factors = search.factors
+    prices = np.zeros(len(problem.read.sides))
+    costs = reduced_costs(problem, factors)
     prices[problem.read_rows] = factors[1 : len(problem.read_rows) + 1]
     for row, price in (*_of_stock_rows(search, costs), *_of_backorder_rows(search.pricer, costs)):
         prices[row] = price
@@ -35,7 +37,8 @@ def _in_turns(rows: Sequence[ItemRow]) -> Iterator[dict[int, ItemRow]]:
 
 def _of_stock_rows(search: ChangedSearch, costs: Features) -> Iterator[tuple[int, float]]:
     """The limit moves by one unit of stock. The price is NaN if it cannot."""
-    problem, stock = search.problem, search.stock
+    problem = search.problem
+    stock = search.stock
     assert stock is not None
     tight = [r for r in problem.stock_rows if not r.least + 1 <= stock[r.item, r.site] <= r.most - 1]
     for moving in _in_turns(tight):
@@ -45,7 +48,8 @@ def _of_stock_rows(search: ChangedSearch, costs: Features) -> Iterator[tuple[int
             moved.append(row._replace(least=row.least + step, most=row.most + step))
         limits = problem.limits_with(moved)
         stuck = limits.conflicting
-        limits.low[stuck], limits.high[stuck] = problem.limits.low[stuck], problem.limits.high[stuck]
+        limits.low[stuck] = problem.limits.low[stuck]
+        limits.high[stuck] = problem.limits.high[stuck]
         items = np.array(list(moving), dtype=np.int64)
         before, after = (p.price(costs, items).values for p in (search.pricer, SignedPricer(problem, limits)))
         for row, gain in zip(moving.values(), (before - after).tolist(), strict=True):
@@ -55,7 +59,8 @@ def _of_stock_rows(search: ChangedSearch, costs: Features) -> Iterator[tuple[int
 
 def _of_backorder_rows(pricer: SignedPricer, costs: Features) -> Iterator[tuple[int, float]]:
     """The limit moves as far as the item would go without it."""
-    problem, loosened = pricer.problem, copy.copy(pricer)
+    problem = pricer.problem
+    loosened = copy.copy(pricer)
     for moving in _in_turns(problem.backorder_rows):
         others = [row for row in problem.backorder_rows if moving.get(row.item) is not row]
         loosened.backorder_range = replace(problem, backorder_rows=others).backorder_range

@@ -12,9 +12,12 @@ import numpy as np
 from metricopt.arrays import Floats, Ints
 from metricopt.kernels.compiler import compiled
 
-MOVES_PER_STAGE, WEIGHT_STEP = 200, 1.02
+MOVES_PER_STAGE = 200
+WEIGHT_STEP = 1.02
 # The shares of moves that change a depot stock, move a unit between bases, and trade two items at one base.
-DEPOT, SHIFT, TRADE = 0.08, 0.3, 0.4
+DEPOT = 0.08
+SHIFT = 0.3
+TRADE = 0.4
 
 
 class Space(NamedTuple):
@@ -33,13 +36,16 @@ class Space(NamedTuple):
 @compiled
 def _value(space: Space, sums: Floats, weights: Floats, worst: Floats) -> tuple[float, float]:
     """The objective, and the cost of the hard rows that are exceeded."""
-    value, over = sums[0], 0.0
+    value = sums[0]
+    over = 0.0
     for row in range(len(space.limits)):
-        excess, group = sums[row + 1] - space.limits[row], space.groups[row]
+        excess = sums[row + 1] - space.limits[row]
+        group = space.groups[row]
         if excess > 0.0 and group < 0:
             over += weights[row] * excess
         elif group >= 0 and excess > worst[group]:
-            value, worst[group] = value + excess - worst[group], excess
+            value = value + excess - worst[group]
+            worst[group] = excess
     for group in range(len(worst)):
         worst[group] = 0.0
     return value, over
@@ -60,17 +66,20 @@ def anneal(
 
     Returns the least value under `cutoff` of a plan that meets the rows, with that plan in `best`.
     """
-    items, bases, count = len(plan), plan.shape[1] - 1, len(space.limits) + 1
-    sums, trial, worst = np.zeros(count), np.zeros(count), np.zeros(max(space.groups.max() + 1, 0))
-    before, units, least = (
-        np.zeros((2, bases + 1), np.int64),
-        np.zeros(items, np.int64),
-        weights / 4,
-    )
+    items = len(plan)
+    bases = plan.shape[1] - 1
+    count = len(space.limits) + 1
+    sums = np.zeros(count)
+    trial = np.zeros(count)
+    worst = np.zeros(max(space.groups.max() + 1, 0))
+    before = np.zeros((2, bases + 1), np.int64)
+    units = np.zeros(items, np.int64)
+    least = weights / 4
 
     def step(item: int, base: int, by: int) -> bool:
         """Take the next choice up or down at a base, if there is one."""
-        place, old = plan[item, 0] * bases + base, plan[item, base + 1]
+        place = plan[item, 0] * bases + base
+        old = plan[item, base + 1]
         if not space.first_choice[place] <= old + by < space.first_choice[place + 1]:
             return False
         plan[item, base + 1] = old + by
@@ -90,7 +99,8 @@ def anneal(
 
     for stage in range(stages):
         if stage % 100 == 0:  # afresh, or rounding would gather
-            trial[:], units[:] = 0.0, 0
+            trial[:] = 0.0
+            units[:] = 0
             for item in range(items):
                 count_in(item, 1)
             sums[:] = trial
@@ -104,8 +114,11 @@ def anneal(
             )
         energy = sum(_value(space, sums, weights, worst))
         for _ in range(MOVES_PER_STAGE):
-            kind, base, by = rng.random(), int(rng.random() * bases), 1 if rng.random() < 0.5 else -1
-            item, other = moved = int(rng.random() * items), int(rng.random() * items)
+            kind = rng.random()
+            base = int(rng.random() * bases)
+            by = 1 if rng.random() < 0.5 else -1
+            moved = int(rng.random() * items), int(rng.random() * items)
+            item, other = moved
             held = units[item], units[other]
             for slot in range(2):
                 for site in range(bases + 1):
@@ -117,7 +130,8 @@ def anneal(
                     count_in(item, -1)
                     plan[item, 0] = option
                     for j in range(bases):
-                        choice, level = space.first_choice[option * bases + j], space.level[plan[item, j + 1]]
+                        choice = space.first_choice[option * bases + j]
+                        level = space.level[plan[item, j + 1]]
                         while (
                             choice + 1 < space.first_choice[option * bases + j + 1]
                             and space.level[choice] < level

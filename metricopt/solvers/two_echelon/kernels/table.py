@@ -37,23 +37,28 @@ def price_in_table(
     """
     kinds, bases = weights.shape
     for n in range(first, stop):
-        item, values[n] = items[n], math.inf
+        item = items[n]
+        values[n] = math.inf
         for option in range(table.first_option[item], table.first_option[item + 1]):
             if not low[item, 0] <= table.depots[option] <= high[item, 0]:
                 continue
             value = prices[item, 0] * table.depots[option]
             for base in range(bases):
-                least, best = math.inf, 0
+                least = math.inf
+                best = 0
                 for step in range(table.levels.shape[2]):
                     level = table.levels[option, base, step]
                     is_allowed = (low[item, base + 1] <= level) & (level <= high[item, base + 1])
                     cost = prices[item, base + 1] * level if is_allowed else math.inf
                     for kind in range(kinds):
                         cost += weights[kind, base] * table.penalties[option, base, step, kind]
-                    least, best = min(least, cost), step if cost < least else best
-                value, steps[base] = value + least, best
+                    best = step if cost < least else best
+                    least = min(least, cost)
+                value = value + least
+                steps[base] = best
             if value < values[n]:
-                values[n], stock[n, 0] = value, table.depots[option]
+                values[n] = value
+                stock[n, 0] = table.depots[option]
                 for base in range(bases):
                     stock[n, base + 1] = table.levels[option, base, steps[base]]
                     for kind in range(kinds):

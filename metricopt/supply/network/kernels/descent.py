@@ -47,15 +47,19 @@ def _is_refitted(family: Family, i: int, site: int) -> bool:
 @inner
 def update(family: Family, scratch: Scratch, i: int, site: int, extra: float) -> float:
     """Evaluate the node again, with `extra` units in its pipeline. Returns the change in its cost."""
-    tally, s = scratch.tally[0], family.stock[i, site]
-    low = high = s
+    tally = scratch.tally[0]
+    s = family.stock[i, site]
+    low = s
+    high = s
     if _is_refitted(family, i, site) and not (tally.held == i and tally.held_site == site):
-        low, high = family.low[i, site], family.high[i, site]
+        low = family.low[i, site]
+        high = family.high[i, site]
     gather(family, scratch, i, site, extra)
     s, loss = best_level(family, scratch, i, site, s, low, high)
     if not is_leaf(family, i, site):
         pass_on(family, scratch, i, site, s)
-    before, family.stock[i, site] = scratch.costs[i, site], s
+    before = scratch.costs[i, site]
+    family.stock[i, site] = s
     scratch.costs[i, site] = family.prices[i, site] * s + loss
     tally.updates += 1
     return scratch.costs[i, site] - before
@@ -92,13 +96,15 @@ def _may_move(family: Family, i: int, site: int, step: int) -> bool:
 @inner
 def best_unit(family: Family, scratch: Scratch, i: int, step: int) -> tuple[int, float]:
     """Where to change the item's stock by `step` at least cost, and that cost; -1 if there is no room."""
-    best, least = -1, math.inf
+    best = -1
+    least = math.inf
     for site in range(len(family.sites)):
         if _may_move(family, i, site, step):
             change = move(family, scratch, i, site, step, 0.0)
             move(family, scratch, i, site, -step, 0.0)
             if change < least:
-                best, least = site, change
+                best = site
+                least = change
     return best, least
 
 
@@ -132,8 +138,11 @@ def start(family: Family, scratch: Scratch) -> None:
 @inner
 def begin(family: Family, scratch: Scratch, most: int) -> float:
     """Evaluate the stock in hand, within its limits, and return its value."""
-    tally, least = scratch.tally[0], 0.0
-    tally.updates, tally.most, tally.held = 0, most, -1
+    tally = scratch.tally[0]
+    least = 0.0
+    tally.updates = 0
+    tally.most = most
+    tally.held = -1
     start(family, scratch)
     value = refresh(family, scratch, 0)
     for weight in family.weights.flat:
@@ -145,7 +154,8 @@ def begin(family: Family, scratch: Scratch, most: int) -> float:
 @inner
 def _improve_node(family: Family, scratch: Scratch, i: int, site: int) -> float:
     """Add units at the node while that pays, or else take them. At a limit on the total, move one away."""
-    gained, least_gain = 0.0, scratch.tally[0].gain
+    gained = 0.0
+    least_gain = scratch.tally[0].gain
     for step in (1, -1):
         while (
             _may_move(family, i, site, step)
@@ -171,7 +181,8 @@ def _improve_node(family: Family, scratch: Scratch, i: int, site: int) -> float:
 @inner
 def descend(family: Family, scratch: Scratch, top: int) -> float:
     """Make moves at the site `top` and below it until none pays. Returns what was gained."""
-    tally, gained = scratch.tally[0], 0.0
+    tally = scratch.tally[0]
+    gained = 0.0
     for _ in range(MOST_SWEEPS):
         before = gained
         for i in range(len(family.members) - 1, -1, -1):
@@ -193,16 +204,22 @@ def _keep(source: Ints, target: Ints, members: int) -> None:
 @inner
 def _force(family: Family, scratch: Scratch, i: int, site: int, step: int) -> bool:
     """Hold one move and descend. If that pays, let it go and descend again. Returns whether it paid."""
-    tally, members = scratch.tally[0], len(family.members)
+    tally = scratch.tally[0]
+    members = len(family.members)
     _keep(family.stock, scratch.best, members)
-    tally.held, tally.held_site, total = i, site, total_stock(family, i) + step
+    tally.held = i
+    tally.held_site = site
+    total = total_stock(family, i) + step
     change = move(family, scratch, i, site, step, 0.0)
     if not family.low[i, -1] <= total <= family.high[i, -1]:
         # Another site must make up for the unit.
-        low, high = family.low[i, site], family.high[i, site]
-        family.low[i, site] = family.high[i, site] = family.stock[i, site]
+        low = family.low[i, site]
+        high = family.high[i, site]
+        family.low[i, site] = family.stock[i, site]
+        family.high[i, site] = family.stock[i, site]
         other = best_unit(family, scratch, i, -step)[0]
-        family.low[i, site], family.high[i, site] = low, high
+        family.low[i, site] = low
+        family.high[i, site] = high
         change += move(family, scratch, i, other, -step, 0.0) if other >= 0 else math.inf
     if change < math.inf:
         change -= descend(family, scratch, site)
@@ -219,7 +236,8 @@ def _force(family: Family, scratch: Scratch, i: int, site: int, step: int) -> bo
 @inner
 def search_thoroughly(family: Family, scratch: Scratch) -> None:
     """Force each move that can matter, until a whole round gains nothing or the work is spent."""
-    tally, improved = scratch.tally[0], True
+    tally = scratch.tally[0]
+    improved = True
     while improved:
         improved = False
         for i in range(len(family.members) - 1, -1, -1):

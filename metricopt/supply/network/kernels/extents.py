@@ -37,22 +37,21 @@ def fill_extents(family: Family, extents: Records) -> None:
     for k in range(len(family.chances)):
         for i in range(len(family.members)):
             for site in range(len(family.sites)):
-                node, out = node_of(family, k, i, site), extents[k, i, site]
-                out.for_parts = out.parts_excess_per_unit = 0.0
+                node = node_of(family, k, i, site)
+                out = extents[k, i, site]
+                out.for_parts = 0.0
+                out.parts_excess_per_unit = 0.0
                 for entry in range(family.members[i].first_part, family.members[i].stop_part):
-                    share, part = (
-                        family.shares[k * len(family.parts) + entry, site],
-                        extents[k, family.parts[entry], site],
-                    )
+                    share = family.shares[k * len(family.parts) + entry, site]
+                    part = extents[k, family.parts[entry], site]
                     out.for_parts += share * part.mean
                     out.parts_excess_per_unit = max(out.parts_excess_per_unit, share * part.excess_per_unit)
-                waits, added = out.for_parts, out.parts_excess_per_unit
+                waits = out.for_parts
+                added = out.parts_excess_per_unit
                 if site > 0:
                     above = extents[k, i, family.sites[site].supplier]
-                    waits, added = (
-                        waits + node.supplier_share * above.mean,
-                        max(added, node.supplier_share * above.excess_per_unit),
-                    )
+                    waits = waits + node.supplier_share * above.mean
+                    added = max(added, node.supplier_share * above.excess_per_unit)
                 out.mean = node.own_mean + waits
                 out.ratio = node.ratio + (
                     added * waits / out.mean if waits > 0.0 and family.method != METRIC else 0.0

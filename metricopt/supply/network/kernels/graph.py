@@ -43,12 +43,16 @@ COLUMN = _record("waits excess start stop before", "least")
 LEVEL = _record("", "price backorders excess total")
 USED = _record("quantities links steps numbers columns levels boxes", "")
 # Quantity 0 and link 0 stand for none, and their functions stay 0.
-NONE, NO_MEMBER = 0, -1
-MOST_POINTS, SPARE_ROWS = 80, 2
+NONE = 0
+NO_MEMBER = -1
+MOST_POINTS = 80
+SPARE_ROWS = 2
 
 # A grid's cells, as logarithms of the ratio of their ends. A quantity that carries USUAL_SHARE of the
 # family's value starts with the `coarseness`. They are wider for a lesser one, and far from the middle.
-USUAL_SHARE, WIDER_FOR_EXCESS, LEAST_FRACTION = 0.01, 2.5, math.exp(-2.0)
+USUAL_SHARE = 0.01
+WIDER_FOR_EXCESS = 2.5
+LEAST_FRACTION = math.exp(-2.0)
 # The links of a quantity share its slack in proportion to their prices, but for this much shared equally.
 EQUAL_PART = 0.3
 # Harm is taken to be at most this many times as steep as found. Steeper penalties only blunt the bound.
@@ -111,7 +115,9 @@ def link_of(graph: Graph, number: int) -> Link:
 
 @inner
 def collect_harm(graph: Graph, quantity: Any) -> None:
-    harm, own, number = rows_of(graph, quantity).harm, rows_of(graph, quantity).own, quantity.last_link
+    harm = rows_of(graph, quantity).harm
+    own = rows_of(graph, quantity).own
+    number = quantity.last_link
     for k in range(len(harm)):
         harm[k] = own[k]
     while number != NONE:
@@ -124,7 +130,8 @@ def collect_harm(graph: Graph, quantity: Any) -> None:
 @inner
 def share_cost(graph: Graph, quantity: Any, cost: Floats) -> None:
     """Give each link its share of the quantity's cost plus harm, less its own harm."""
-    harm, number = rows_of(graph, quantity).harm, quantity.last_link
+    harm = rows_of(graph, quantity).harm
+    number = quantity.last_link
     while number != NONE:
         link = link_of(graph, number)
         for k in range(len(harm)):
@@ -150,8 +157,11 @@ def take_part(least: Floats, other: Floats, centre: int, share: float, is_early:
 def _new_quantity(graph: Graph, found: float, middle: float, most: float, is_excess: int) -> int:
     used = graph.used[0]
     out = graph.quantities[used.quantities]
-    out.found, out.most, out.is_excess = found, max(most, 1e-200), is_excess
-    out.price, out.last_link = 0.0, NONE
+    out.found = found
+    out.most = max(most, 1e-200)
+    out.is_excess = is_excess
+    out.price = 0.0
+    out.last_link = NONE
     out.middle = min(max(found, middle, 1e-6 * out.most), out.most)
     used.quantities += 1
     return used.quantities - 1
@@ -159,10 +169,14 @@ def _new_quantity(graph: Graph, found: float, middle: float, most: float, is_exc
 
 @inner
 def _new_link(graph: Graph, quantity: int, share: float) -> int:
-    used, source = graph.used[0], graph.quantities[quantity]
+    used = graph.used[0]
+    source = graph.quantities[quantity]
     link = graph.links[used.links]
-    link.quantity, link.share, link.price = quantity, share, 0.0
-    link.earlier, source.last_link = source.last_link, used.links
+    link.quantity = quantity
+    link.share = share
+    link.price = 0.0
+    link.earlier = source.last_link
+    source.last_link = used.links
     used.links += 1
     return used.links - 1
 
@@ -170,7 +184,11 @@ def _new_link(graph: Graph, quantity: int, share: float) -> int:
 @inner
 def _new_step(graph: Graph, first: int, second: int, member: int, site: int) -> Any:
     step = graph.steps[graph.used[0].steps]
-    step.first, step.second, step.member, step.site, step.out_excess = first, second, member, site, NONE
+    step.first = first
+    step.second = second
+    step.member = member
+    step.site = site
+    step.out_excess = NONE
     graph.used[0].steps += 1
     return step
 
@@ -186,21 +204,24 @@ def carried(graph: Graph, number: int) -> tuple[float, float, float]:
 @inner
 def _add_inputs(family: Family, graph: Graph, i: int, site: int, is_excess: int) -> int:
     """Sum the node's shares of what it waits for, and return the link that carries the sum."""
-    member, total = family.members[i], NONE
+    member = family.members[i]
+    total = NONE
     for entry in range(member.first_part, member.stop_part + (site > 0)):
-        other, place, share = i, family.sites[site].supplier, node_of(family, 0, i, site).supplier_share
+        other = i
+        place = family.sites[site].supplier
+        share = node_of(family, 0, i, site).supplier_share
         if entry < member.stop_part:
-            other, place, share = family.parts[entry], site, family.shares[entry, site]
+            other = family.parts[entry]
+            place = site
+            share = family.shares[entry, site]
         source = graph.steps[graph.step_of[other, place]]
         if share * graph.quantities[source.out].most < 1e-60:
             continue
         link = _new_link(graph, source.out_excess if is_excess else source.out, share ** (1 + is_excess))
         if total != NONE:
-            step, one, two = (
-                _new_step(graph, total, link, NO_MEMBER, site),
-                carried(graph, total),
-                carried(graph, link),
-            )
+            step = _new_step(graph, total, link, NO_MEMBER, site)
+            one = carried(graph, total)
+            two = carried(graph, link)
             middle = 0.5 * (one[1] + two[1])
             step.out = _new_quantity(graph, one[0] + two[0], middle, one[2] + two[2], is_excess)
             link = _new_link(graph, step.out, 1.0)
@@ -223,15 +244,15 @@ def outputs(node: Any, waits: float, excess: float, s: int) -> tuple[float, floa
 
 @inner
 def _add_node(family: Family, graph: Graph, i: int, site: int) -> None:
-    node, s, has_excess = node_of(family, 0, i, site), family.stock[i, site], family.method == VARI_METRIC
+    node = node_of(family, 0, i, site)
+    s = family.stock[i, site]
+    has_excess = family.method == VARI_METRIC
     first = _add_inputs(family, graph, i, site, 0)
     second = _add_inputs(family, graph, i, site, 1) if has_excess else NONE
     graph.step_of[i, site] = graph.used[0].steps
-    step, waits, excess = (
-        _new_step(graph, first, second, i, site),
-        carried(graph, first),
-        carried(graph, second),
-    )
+    step = _new_step(graph, first, second, i, site)
+    waits = carried(graph, first)
+    excess = carried(graph, second)
     found = outputs(node, waits[0], excess[0], s)
     step.out = _new_quantity(graph, found[0], 0.0, node.own_mean + waits[2], 0)
     if has_excess:
@@ -246,7 +267,8 @@ def _own_loss(family: Family, step: Any, short: float) -> tuple[float, float]:
     """The node's weighted penalties at these backorders, and a slope that they keep above from there on."""
     if not has_demand(family, step.member, step.site):
         return 0.0, 0.0
-    share, nudge = node_of(family, 0, step.member, step.site).own_share, 1e-3 * short + 1e-100
+    share = node_of(family, 0, step.member, step.site).own_share
+    nudge = 1e-3 * short + 1e-100
     loss = convex_loss(family, step.member, step.site, share * short)
     return loss, (loss - convex_loss(family, step.member, step.site, share * (short - nudge))) / nudge
 
@@ -255,8 +277,10 @@ def _own_loss(family: Family, step: Any, short: float) -> tuple[float, float]:
 def _priced_outputs(
     family: Family, step: Any, prices: tuple[float, float], waits: float, excess: float
 ) -> float:
-    node, s = node_of(family, 0, step.member, step.site), family.stock[step.member, step.site]
-    (short, passed), pipe = outputs(node, waits, excess, s), pipeline(node, waits, excess)
+    node = node_of(family, 0, step.member, step.site)
+    s = family.stock[step.member, step.site]
+    (short, passed) = outputs(node, waits, excess, s)
+    pipe = pipeline(node, waits, excess)
     return (
         prices[0] * short
         + prices[1] * passed
@@ -268,13 +292,16 @@ def _priced_outputs(
 def _fill_prices(family: Family, graph: Graph, tiny: float) -> None:
     for number in range(graph.used[0].steps - 1, -1, -1):
         step = graph.steps[number]
-        out, out_excess = graph.quantities[step.out], graph.quantities[step.out_excess]
-        by_first = by_second = out.price
+        out = graph.quantities[step.out]
+        out_excess = graph.quantities[step.out_excess]
+        by_first = out.price
+        by_second = by_first
         if out_excess.last_link == NONE:
             step.out_excess = NONE
         if step.member != NO_MEMBER:
             out.price += _own_loss(family, step, out.found)[1]
-            waits, excess = carried(graph, step.first)[0], carried(graph, step.second)[0]
+            waits = carried(graph, step.first)[0]
+            excess = carried(graph, step.second)[0]
             nudge = 1e-4 * (node_of(family, 0, step.member, step.site).own_mean + waits) + 1e-12
             prices = out.price, out_excess.price
             before = _priced_outputs(family, step, prices, waits, excess)
@@ -290,7 +317,9 @@ def _fill_prices(family: Family, graph: Graph, tiny: float) -> None:
 def build(family: Family, graph: Graph, value: float) -> None:
     """Lay out the steps in an order in which each follows those that it draws on."""
     used = graph.used[0]
-    used.quantities = used.links = used.steps = 0
+    used.quantities = 0
+    used.links = 0
+    used.steps = 0
     _new_link(graph, _new_quantity(graph, 0.0, 1.0, 1.0, 0), 0.0)
     for i in range(len(family.members)):
         for site in range(len(family.sites)):
@@ -305,20 +334,29 @@ def _fill_grid(quantity: Any, grid: Floats, coarseness: float, value: float) -> 
         coarseness * (WIDER_FOR_EXCESS if quantity.is_excess else 1.0) * (USUAL_SHARE / share) ** 0.25,
         1.0 + coarseness,
     )
-    growth, widest = 0.05 + coarseness, max(0.3 + 2.5 * coarseness, finest)
-    count, distance = 1, 0.0
+    growth = 0.05 + coarseness
+    widest = max(0.3 + 2.5 * coarseness, finest)
+    count = 1
+    distance = 0.0
     while math.exp(-distance) > LEAST_FRACTION and count < MOST_POINTS // 3:
         distance += finest + 1.5 * growth * distance
-        grid[count], count = quantity.middle * math.exp(-distance), count + 1
+        grid[count] = quantity.middle * math.exp(-distance)
+        count = count + 1
     for k in range(1, (count + 1) // 2):
         grid[k], grid[count - k] = grid[count - k], grid[k]
-    grid[0], quantity.centre, distance = 0.0, count, 0.0
+    grid[0] = 0.0
+    quantity.centre = count
+    distance = 0.0
     while count < MOST_POINTS - 1:
-        y, width = quantity.middle * math.exp(distance), min(finest + growth * distance, widest)
+        y = quantity.middle * math.exp(distance)
+        width = min(finest + growth * distance, widest)
         if y > quantity.most * (math.exp(-width / 3.0) if distance > 0.0 else 0.999):
             break
-        grid[count], count, distance = y, count + 1, distance + width
-    grid[count], quantity.points = quantity.most, count + 1
+        grid[count] = y
+        count = count + 1
+        distance = distance + width
+    grid[count] = quantity.most
+    quantity.points = count + 1
 
 
 @inner
@@ -327,7 +365,8 @@ def _fill_own(family: Family, graph: Graph, step: Any) -> None:
     grid, _, own = rows_of(graph, graph.quantities[step.out])
     steepest = STEEPEST * _own_loss(family, step, graph.quantities[step.out].found)[1]
     for k in range(len(grid) - 1):
-        (loss, slope), width = _own_loss(family, step, grid[k]), grid[k + 1] - grid[k]
+        (loss, slope) = _own_loss(family, step, grid[k])
+        width = grid[k + 1] - grid[k]
         own[k + 1] = min(loss + slope * width, own[k] + steepest * width)
     for k in range(len(grid)):
         own[k] = levelled(own[k], graph.ceilings[step.member, step.site])
@@ -345,22 +384,30 @@ def reserve(graph: Graph, count: int) -> int:
 @inner
 def lay_grids(family: Family, graph: Graph, coarseness: float, value: float) -> None:
     """Give each quantity a grid, and each link its price as a straight harm."""
-    used, grid = graph.used[0], spare_rows(graph, MOST_POINTS)[0]
-    used.numbers, used.columns, used.levels = SPARE_ROWS * MOST_POINTS, 0, 0
+    used = graph.used[0]
+    grid = spare_rows(graph, MOST_POINTS)[0]
+    used.numbers = SPARE_ROWS * MOST_POINTS
+    used.columns = 0
+    used.levels = 0
     for quantity in graph.quantities[: used.quantities]:
         _fill_grid(quantity, grid, coarseness, value)
         # A rate can give up on a site, and then the price as found says nothing.
         quantity.steepest = max(STEEPEST * quantity.price, 0.0 if family.convex else value / quantity.most)
-        points, links, number = quantity.points, 0, quantity.last_link
+        points = quantity.points
+        links = 0
+        number = quantity.last_link
         while number != NONE:
-            links, number = links + 1, graph.links[number].earlier
-        quantity.rows, number = reserve(graph, (5 + 2 * links) * points), quantity.last_link
+            links = links + 1
+            number = graph.links[number].earlier
+        quantity.rows = reserve(graph, (5 + 2 * links) * points)
+        number = quantity.last_link
         fill(graph.numbers[quantity.rows : used.numbers], 0.0)
         for k in range(points):
             graph.numbers[quantity.rows + k] = grid[k]
         for place in range(links):
             link = graph.links[number]
-            link.rows, link.weight = quantity.rows + (3 + 2 * place) * points, EQUAL_PART / links
+            link.rows = quantity.rows + (3 + 2 * place) * points
+            link.weight = EQUAL_PART / links
             link.weight += (1.0 - EQUAL_PART) * link.price / quantity.price
             for k in range(points):
                 graph.numbers[link.rows + k] = link.price * grid[k]

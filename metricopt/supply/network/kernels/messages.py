@@ -52,7 +52,8 @@ PASSING = np.dtype(
 )
 EARLY_ROUNDS = 2
 # The proof may give up about this share of the gap that the rounds leave, or that the grids are apt to.
-PROOF_SHARE, GAP_PER_SQUARED_COARSENESS = 0.15, 0.1
+PROOF_SHARE = 0.15
+GAP_PER_SQUARED_COARSENESS = 0.1
 ESTIMATE_ONLY = -1.0
 
 
@@ -89,18 +90,28 @@ def _send_harms(family: Family, graph: Graph, is_early: bool, allowance: float) 
 @inner
 def _follow_harms(family: Family, graph: Graph, passing: Any) -> None:
     """From upstream, give each node the stock of least price and harm. Note the dearest close decision."""
-    gap, most_doubt, passing.member = max(passing.value - passing.bound, 1e-100), 0.0, NO_MEMBER
+    gap = max(passing.value - passing.bound, 1e-100)
+    most_doubt = 0.0
+    passing.member = NO_MEMBER
     for step in graph.steps[: graph.used[0].steps]:
-        out, passed = graph.quantities[step.out], graph.quantities[step.out_excess]
-        i, site = step.member, step.site
-        waits, excess = carried(graph, step.first)[0], carried(graph, step.second)[0]
+        out = graph.quantities[step.out]
+        passed = graph.quantities[step.out_excess]
+        i = step.member
+        site = step.site
+        waits = carried(graph, step.first)[0]
+        excess = carried(graph, step.second)[0]
         if i == NO_MEMBER or out.last_link == NONE:
             out.found = waits + excess
             continue
-        node, price, last = node_of(family, 0, i, site), family.prices[i, site], graph.columns[step.stop - 1]
-        (grid, harm, _), (passed_grid, passed_harm, _) = rows_of(graph, out), rows_of(graph, passed)
-        least = runner_up = math.inf
-        best = rival = family.low[i, site]
+        node = node_of(family, 0, i, site)
+        price = family.prices[i, site]
+        last = graph.columns[step.stop - 1]
+        (grid, harm, _) = rows_of(graph, out)
+        (passed_grid, passed_harm, _) = rows_of(graph, passed)
+        least = math.inf
+        runner_up = math.inf
+        best = family.low[i, site]
+        rival = best
         for n in range(last.stop - last.start):
             s = min(family.low[i, site] + n * step.stride, family.high[i, site])
             short, more = outputs(node, waits, excess, s)
@@ -113,17 +124,28 @@ def _follow_harms(family: Family, graph: Graph, passing: Any) -> None:
                 rates_of(family, i, site, graph.ceilings[i, site]), *pipeline(node, waits, excess), s
             )
             if total < least:
-                least, runner_up, best, rival, out.found, passed.found = total, least, s, best, short, more
+                runner_up = least
+                least = total
+                rival = best
+                best = s
+                out.found = short
+                passed.found = more
             elif total < runner_up:
-                runner_up, rival = total, s
-        family.stock[i, site], doubt = best, price / (0.2 * gap + runner_up - least)
+                runner_up = total
+                rival = s
+        family.stock[i, site] = best
+        doubt = price / (0.2 * gap + runner_up - least)
         if doubt > most_doubt:
-            most_doubt, passing.member, passing.site, passing.level = doubt, i, site, (best + rival) // 2
+            most_doubt = doubt
+            passing.member = i
+            passing.site = site
+            passing.level = (best + rival) // 2
 
 
 @inner
 def _bound(family: Family, graph: Graph, passing: Any) -> None:
-    used, value = graph.used[0], max(passing.value, 1e-100)
+    used = graph.used[0]
+    value = max(passing.value, 1e-100)
     fill_extents(family, graph.extents)
     build(family, graph, value)
     lay_grids(family, graph, passing.coarseness, value)
@@ -134,7 +156,9 @@ def _bound(family: Family, graph: Graph, passing: Any) -> None:
             tabulate_sum(graph, step)
         else:
             tabulate_node(family, graph, step)
-    used.boxes, estimate, nodes = 0, 0.0, len(family.members) * len(family.sites)
+    used.boxes = 0
+    estimate = 0.0
+    nodes = len(family.members) * len(family.sites)
     for number in range(passing.rounds):
         is_last = number == passing.rounds - 1 or value - estimate <= 0.5 * passing.slack or graph.flag[0] > 0
         gap = max(value - estimate, passing.slack, GAP_PER_SQUARED_COARSENESS * passing.coarseness**2 * value)
@@ -145,7 +169,8 @@ def _bound(family: Family, graph: Graph, passing: Any) -> None:
         passing.entries = (number + 1) * (used.levels + used.numbers)
         if is_last:
             break
-    passing.bound, passing.boxes = estimate, used.boxes
+    passing.bound = estimate
+    passing.boxes = used.boxes
     _follow_harms(family, graph, passing)
 
 
@@ -167,7 +192,8 @@ def bound_by_messages(
     for n in range(first, stop):
         # A family is not done again when a later one needs more room.
         if passings[n].entries == 0 and not graph.flag[0]:
-            family, start = family_of(model, task, numbers[n]), model.families[numbers[n]].member
+            family = family_of(model, task, numbers[n])
+            start = model.families[numbers[n]].member
             for i in range(len(family.members)):
                 for site in range(len(family.sites)):
                     graph.ceilings[i, site] = ceilings[start + i, site]

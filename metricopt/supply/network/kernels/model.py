@@ -93,8 +93,10 @@ class Family(NamedTuple):
 
 @inner
 def family_of(model: Packed, task: Task, number: int) -> Family:
-    start, end = model.families[number], model.families[number + 1]
-    first, stop = start.member, end.member
+    start = model.families[number]
+    end = model.families[number + 1]
+    first = start.member
+    stop = end.member
     return Family(
         model.general,
         model.method,

@@ -73,15 +73,14 @@ def add_owed(general: bool | None, scratch: Scratch, k: int, i: int, site: int, 
     """Add a binomial share of this node's backorders to the exact pipeline in hand."""
     if general is None:
         return
-    length, backlog, thinned = (
-        scratch.waiting[k, i, site].length,
-        scratch.backlogs[k, i, site],
-        scratch.rows[THINNED],
-    )
+    length = scratch.waiting[k, i, site].length
+    backlog = scratch.backlogs[k, i, site]
+    thinned = scratch.rows[THINNED]
     if share == 0.0 or length == 1:
         return
     # Horner's rule on the generating function, in 1 - share + share z.
-    top, thinned[0] = 0, backlog[length - 1]
+    top = 0
+    thinned[0] = backlog[length - 1]
     most = min(length - 1, reach(share * length, 1.0))
     for count in range(length - 2, -1, -1):
         if top < most:
@@ -98,31 +97,32 @@ def add_owed(general: bool | None, scratch: Scratch, k: int, i: int, site: int, 
 @inner
 def start_pipe(scratch: Scratch, k: int, own: float, mean: float, ratio: float, scale: float) -> None:
     pipe = scratch.pipes[k]
-    pipe.own, pipe.mean, pipe.ratio, pipe.scale, pipe.owed, scratch.owed[k, 0] = (
-        own,
-        mean,
-        ratio,
-        scale,
-        1,
-        1.0,
-    )
+    pipe.own = own
+    pipe.mean = mean
+    pipe.ratio = ratio
+    pipe.scale = scale
+    pipe.owed = 1
+    scratch.owed[k, 0] = 1.0
 
 
 @inner
 def gather(family: Family, scratch: Scratch, i: int, site: int, extra: float) -> None:
     """Take the node's pipeline in hand, from the `waiting` of what it waits for and `extra` units."""
-    member, supplier = family.members[i], family.sites[site].supplier
+    member = family.members[i]
+    supplier = family.sites[site].supplier
     for k in range(len(family.chances)):
-        node, pipe, excess = node_of(family, k, i, site), scratch.pipes[k], 0.0
+        node = node_of(family, k, i, site)
+        pipe = scratch.pipes[k]
+        excess = 0.0
         start_pipe(scratch, k, node.own_mean + extra, node.own_mean + extra, node.ratio, 1.0)
         for entry in range(member.first_part - (site > 0), member.stop_part):
-            other, place, share = i, supplier, node.supplier_share
+            other = i
+            place = supplier
+            share = node.supplier_share
             if entry >= member.first_part:
-                other, place, share = (
-                    family.parts[entry],
-                    site,
-                    family.shares[k * len(family.parts) + entry, site],
-                )
+                other = family.parts[entry]
+                place = site
+                share = family.shares[k * len(family.parts) + entry, site]
             pipe.mean += share * scratch.waiting[k, other, place].mean
             excess += share * share * scratch.waiting[k, other, place].excess
             if family.method == EXACT:
@@ -150,9 +150,13 @@ def _pass_on_exactly(
 ) -> None:
     if general is None:
         return
-    pmf, backlog, out = scratch.rows[STATE_PMF], scratch.backlogs[k, i, site], scratch.waiting[k, i, site]
+    pmf = scratch.rows[STATE_PMF]
+    backlog = scratch.backlogs[k, i, site]
+    out = scratch.waiting[k, i, site]
     length = fill_distribution(family, scratch, k, 0.0, pmf)
-    out.mean, out.length, backlog[0] = 0.0, max(length - s, 1), 0.0
+    out.mean = 0.0
+    out.length = max(length - s, 1)
+    backlog[0] = 0.0
     for x in range(length):
         if x <= s:
             backlog[0] += pmf[x]
@@ -168,7 +172,8 @@ def pass_on(family: Family, scratch: Scratch, i: int, site: int, s: int) -> None
         if family.method == EXACT:
             _pass_on_exactly(family.general, family, scratch, k, i, site, s)
         else:
-            pipe, out = scratch.pipes[k], scratch.waiting[k, i, site]
+            pipe = scratch.pipes[k]
+            out = scratch.waiting[k, i, site]
             out.mean, out.excess = moments(pipe.mean, pipe.ratio, node_of(family, k, i, site).ratio, s)
 
 
@@ -184,7 +189,8 @@ def _add_own_short(
             out[x - allowed - 1] += chance * beyond
         return
     # The chance that the n-th backorder is the one that takes the site's own past the allowed.
-    at_n, too_many = own_share ** (allowed + 1), rows[SPARE]
+    at_n = own_share ** (allowed + 1)
+    too_many = rows[SPARE]
     for n in range(len(pmf)):
         too_many[n] = 0.0
         if n > allowed:
@@ -198,10 +204,13 @@ def _add_own_short(
 @inner
 def _add_state(family: Family, scratch: Scratch, k: int, i: int, site: int, length: int) -> None:
     """Add state k's part of each penalty, or of what it is a function of, at the levels below `length`."""
-    node, chance, pmf = node_of(family, k, i, site), family.chances[k], scratch.rows[STATE_PMF, :length]
+    node = node_of(family, k, i, site)
+    chance = family.chances[k]
+    pmf = scratch.rows[STATE_PMF, :length]
     shortened = -1.0
     for m in range(len(family.kinds)):
-        kind, out = family.kinds[m], scratch.penalties[m, :length]
+        kind = family.kinds[m]
+        out = scratch.penalties[m, :length]
         shorter_by = node.in_window if kind == kinds.UNFILLED_IN_WINDOW else 0.0
         if shorter_by != shortened:
             shortened = shorter_by
@@ -210,7 +219,8 @@ def _add_state(family: Family, scratch: Scratch, k: int, i: int, site: int, leng
             ):
                 pmf[x] = 0.0
         if kind <= kinds.LOG_AVAILABILITY:
-            beyond = short = 0.0
+            beyond = 0.0
+            short = 0.0
             for s in range(length - 1, -1, -1):
                 out[s] += chance * node.own_share * short
                 beyond += pmf[s]
@@ -239,13 +249,12 @@ def fill_penalties(general: bool | None, family: Family, scratch: Scratch, i: in
             scratch.penalties[m, s] = 0.0
     for k in range(len(family.chances)):
         _add_state(family, scratch, k, i, site, length)
-    essentiality, fleet, quantity = (
-        family.essentiality[i, site],
-        family.sites[site].fleet,
-        family.members[i].quantity,
-    )
+    essentiality = family.essentiality[i, site]
+    fleet = family.sites[site].fleet
+    quantity = family.members[i].quantity
     for m in range(len(family.kinds)):
-        kind, out = family.kinds[m], scratch.penalties[m]
+        kind = family.kinds[m]
+        out = scratch.penalties[m]
         for s in range(length):
             if kind <= kinds.LOG_AVAILABILITY:
                 out[s] = convex_penalty(kind, out[s], essentiality, fleet, quantity)
@@ -257,7 +266,9 @@ def fill_penalties(general: bool | None, family: Family, scratch: Scratch, i: in
 @inner
 def convex_loss(family: Family, i: int, site: int, short: float) -> float:
     """The weighted convex penalties of these backorders of the site's own systems."""
-    total, essentiality, quantity = 0.0, family.essentiality[i, site], family.members[i].quantity
+    total = 0.0
+    essentiality = family.essentiality[i, site]
+    quantity = family.members[i].quantity
     for m in range(len(family.kinds)):
         if family.kinds[m] <= kinds.LOG_AVAILABILITY:
             penalty = convex_penalty(family.kinds[m], short, essentiality, family.sites[site].fleet, quantity)
@@ -276,11 +287,15 @@ def has_demand(family: Family, i: int, site: int) -> bool:
 @inner
 def own_backorders(family: Family, scratch: Scratch, i: int, site: int, s: int) -> tuple[float, float, float]:
     """g P(X = s), g P(X > s) and g B(s), averaged over the states of a negative binomial pipeline."""
-    at_s = beyond = short = 0.0
+    at_s = 0.0
+    beyond = 0.0
+    short = 0.0
     for k in range(len(family.chances)):
         weight = family.chances[k] * node_of(family, k, i, site).own_share
         terms = point(scratch.pipes[k].mean, scratch.pipes[k].ratio, s)
-        at_s, beyond, short = at_s + weight * terms[0], beyond + weight * terms[1], short + weight * terms[2]
+        at_s = at_s + weight * terms[0]
+        beyond = beyond + weight * terms[1]
+        short = short + weight * terms[2]
     return at_s, beyond, short
 
 
@@ -293,31 +308,37 @@ def best_level(
     if not has_demand(family, i, site):
         return low, 0.0
     if family.convex and family.method != EXACT:
-        s, direction = min(max(s, low), high), 0
+        s = min(max(s, low), high)
+        direction = 0
         while True:
             at_s, beyond, short = own_backorders(family, scratch, i, site, s)
-            loss, fewer = convex_loss(family, i, site, short), short + beyond + at_s
+            loss = convex_loss(family, i, site, short)
+            fewer = short + beyond + at_s
             if (
                 direction >= 0
                 and s < high
                 and short > family.negligible
                 and loss - convex_loss(family, i, site, short - beyond) > price
             ):
-                s, direction = s + 1, 1
+                s = s + 1
+                direction = 1
             elif (
                 direction <= 0
                 and s > low
                 and (fewer <= family.negligible or convex_loss(family, i, site, fewer) - loss <= price)
             ):
-                s, direction = s - 1, -1
+                s = s - 1
+                direction = -1
             else:
                 return s, loss
     end = fill_penalties(family.general, family, scratch, i, site) - 1
-    best, least = low, math.inf
+    best = low
+    least = math.inf
     for level in range(low, max(min(high, end), low) + 1):
         loss = 0.0
         for m in range(len(family.kinds)):
             loss += family.weights[m, site] * scratch.penalties[m, min(level, end)]
         if price * (level - best) + loss < least:
-            best, least = level, loss
+            best = level
+            least = loss
     return best, least

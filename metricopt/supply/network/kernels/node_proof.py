@@ -38,7 +38,11 @@ Corners = tuple[Pair, Pair, Pair, Pair]
 SHARE_OF_SLACK = 0.2
 # Past so many boxes in one cell of the waits, and more for a large stock, each may give up ever more, and at
 # last anything.
-USUAL_BOXES, BOXES_PER_LEVEL, MOST_USUAL_BOXES, MOST_OVERRUN, DEEPEST = 400, 20, 20_000, 12.0, 100
+USUAL_BOXES = 400
+BOXES_PER_LEVEL = 20
+MOST_USUAL_BOXES = 20_000
+MOST_OVERRUN = 12.0
+DEEPEST = 100
 # A range of stock is halved unless the other ranges give up this many times its price.
 STOCK_FIRST = 2.0
 
@@ -89,7 +93,8 @@ def _bound_box(node: _Node, box: _Box) -> tuple[float, float, float, float]:
     x = corners[0][1], corners[1][1], corners[2][1], corners[3][1]
     spreads = (ratios[0] - node.q) / node.excess_share, (ratios[1] - node.q) / node.excess_share
     e = spreads[0] * means[0], spreads[0] * means[1], spreads[1] * means[0], spreads[1] * means[1]
-    low_b, low_x = b, x
+    low_b = b
+    low_x = x
     if levels[1] > 0:
         low_b = under_surface(b, (max(means[0] - levels[1], 0.0), max(means[1] - levels[1], 0.0)))
         low_x = under_surface(x, (0.0, 0.0))
@@ -106,26 +111,28 @@ def _bound_box(node: _Node, box: _Box) -> tuple[float, float, float, float]:
         if curved > given_up:
             by_mean = (means[1] - means[0]) / means[1] - (ratios[1] - ratios[0]) / ratios[1]
         given_up += curved
-    first, second, third, fourth = (
-        own[0] + by_b * (low_b[0] - b[0]) + by_x * (low_x[0] - x[0]),
-        own[1] + by_b * (low_b[1] - b[0]) + by_x * (low_x[1] - x[0]) - by_e * (e[1] - e[0]),
-        own[2] + by_b * (low_b[2] - b[0]) + by_x * (low_x[2] - x[0]) - by_e * (e[2] - e[0]),
-        own[3] + by_b * (low_b[3] - b[0]) + by_x * (low_x[3] - x[0]) - by_e * (e[3] - e[0]),
-    )
-    start, end = base + min(first, third), base + min(second, fourth)
+    first = own[0] + by_b * (low_b[0] - b[0]) + by_x * (low_x[0] - x[0])
+    second = own[1] + by_b * (low_b[1] - b[0]) + by_x * (low_x[1] - x[0]) - by_e * (e[1] - e[0])
+    third = own[2] + by_b * (low_b[2] - b[0]) + by_x * (low_x[2] - x[0]) - by_e * (e[2] - e[0])
+    fourth = own[3] + by_b * (low_b[3] - b[0]) + by_x * (low_x[3] - x[0]) - by_e * (e[3] - e[0])
+    start = base + min(first, third)
+    end = base + min(second, fourth)
     # In a wide box the least outputs alone may say more.
     floor = base + b_shift + x_shift + e_shift - by_e * (e[3] - e[0])
     if 2.0 * floor > start + end:
-        start = end = floor
+        start = floor
+        end = floor
     return start, end, given_up, by_mean
 
 
 @inner
 def _corners(node: _Node, means: Pair, ratios: Pair, levels: tuple[int, int]) -> Corners:
-    first, second = _corner(node, means[0], ratios[0], levels), _corner(node, means[1], ratios[0], levels)
+    first = _corner(node, means[0], ratios[0], levels)
+    second = _corner(node, means[1], ratios[0], levels)
     if ratios[0] == ratios[1]:
         return first, second, first, second
-    third, fourth = _corner(node, means[0], ratios[1], levels), _corner(node, means[1], ratios[1], levels)
+    third = _corner(node, means[0], ratios[1], levels)
+    fourth = _corner(node, means[1], ratios[1], levels)
     return first, second, third, fourth
 
 
@@ -135,20 +142,24 @@ def _halves(node: _Node, box: _Box, by_stock: bool, by_mean: bool) -> tuple[_Box
     places, means, ratios, levels, corners = box
     if by_stock:
         level = (2 * levels[0] + levels[1]) // 3
-        lower, upper = (levels[0], level), (level + 1, levels[1])
+        lower = (levels[0], level)
+        upper = (level + 1, levels[1])
         if upper[0] == upper[1]:
             corners = _corners(node, means, ratios, upper)
         first = _Box(places, means, ratios, lower, _corners(node, means, ratios, lower))
         return first, _Box(places, means, ratios, upper, corners)
     if by_mean:
-        place, mean = (places[0] + places[1]) / 2.0, (means[0] + means[1]) / 2.0
-        one, two = _corner(node, mean, ratios[0], levels), _corner(node, mean, ratios[1], levels)
+        place = (places[0] + places[1]) / 2.0
+        mean = (means[0] + means[1]) / 2.0
+        one = _corner(node, mean, ratios[0], levels)
+        two = _corner(node, mean, ratios[1], levels)
         first = _Box((places[0], place), (means[0], mean), ratios, levels, (corners[0], one, corners[2], two))
         return first, _Box(
             (place, places[1]), (mean, means[1]), ratios, levels, (one, corners[1], two, corners[3])
         )
     ratio = (2.0 * ratios[0] + ratios[1]) / 3.0
-    one, two = _corner(node, means[0], ratio, levels), _corner(node, means[1], ratio, levels)
+    one = _corner(node, means[0], ratio, levels)
+    two = _corner(node, means[1], ratio, levels)
     first = _Box(places, means, (ratios[0], ratio), levels, (corners[0], corners[1], one, two))
     return first, _Box(places, means, (ratio, ratios[1]), levels, (one, two, corners[2], corners[3]))
 
@@ -180,21 +191,21 @@ def _check_box(node: _Node, box: _Box, first_box: int, depth: int) -> int:
 @inner
 def prove_node(family: Family, graph: Graph, step: Any, allowance: float) -> float:
     """Returns the node's own least value if it waits for nothing, and otherwise 0."""
-    i, site, out, passed = (
-        step.member,
-        step.site,
-        graph.quantities[step.out],
-        graph.quantities[step.out_excess],
-    )
-    given, extent, price = node_of(family, 0, i, site), graph.extents[0, i, site], family.prices[i, site]
-    low, high = family.low[i, site], family.high[i, site]
+    i = step.member
+    site = step.site
+    out = graph.quantities[step.out]
+    passed = graph.quantities[step.out_excess]
+    given = node_of(family, 0, i, site)
+    extent = graph.extents[0, i, site]
+    price = family.prices[i, site]
+    low = family.low[i, site]
+    high = family.high[i, site]
     ample = max(reach(extent.mean, extent.ratio), low + 1)
-    waits, excess, points = (
-        link_of(graph, step.first),
-        link_of(graph, step.second),
-        len(link_of(graph, step.first).grid),
-    )
-    (grid, harm, _), (passed_grid, passed_harm, _) = rows_of(graph, out), rows_of(graph, passed)
+    waits = link_of(graph, step.first)
+    excess = link_of(graph, step.second)
+    points = len(link_of(graph, step.first).grid)
+    (grid, harm, _) = rows_of(graph, out)
+    (passed_grid, passed_harm, _) = rows_of(graph, passed)
     hoped, waits_harm = spare_rows(graph, points)
     if step.first == NONE:
         fill(waits_harm, graph.columns[step.start].least)
@@ -202,7 +213,8 @@ def prove_node(family: Family, graph: Graph, step: Any, allowance: float) -> flo
         waits_harm = waits.harm
     least_total = waits_harm[0] + waits.cost[0]
     for k in range(points):
-        hoped[k], least_total = waits_harm[k], min(least_total, waits_harm[k] + waits.cost[k])
+        hoped[k] = waits_harm[k]
+        least_total = min(least_total, waits_harm[k] + waits.cost[k])
     node = _Node(
         graph.used,
         min(USUAL_BOXES + BOXES_PER_LEVEL * int(extent.mean), MOST_USUAL_BOXES),
@@ -223,7 +235,8 @@ def prove_node(family: Family, graph: Graph, step: Any, allowance: float) -> flo
         rates_of(family, i, site, graph.ceilings[i, site]),
         hoped,
     )
-    share, steepest = waits.share, excess_per_wait(family, graph, step)
+    share = waits.share
+    steepest = excess_per_wait(family, graph, step)
     for k in range(points - 1 if step.first != NONE else 1):
         most_waits = share * waits.grid[k + 1]
         means = given.own_mean + share * waits.grid[k], given.own_mean + most_waits

@@ -42,7 +42,8 @@ MOST_LEVELS = 64
 @inner
 def excess_per_wait(family: Family, graph: Graph, step: Any) -> float:
     """The most excess that one unit of the node's waits can bring."""
-    node, extent = node_of(family, 0, step.member, step.site), graph.extents[0, step.member, step.site]
+    node = node_of(family, 0, step.member, step.site)
+    extent = graph.extents[0, step.member, step.site]
     waits = extent.mean - node.own_mean
     return (extent.ratio - node.ratio) * extent.mean / waits if waits > 0.0 else 0.0
 
@@ -50,27 +51,36 @@ def excess_per_wait(family: Family, graph: Graph, step: Any) -> float:
 @inner
 def _add_levels(family: Family, graph: Graph, step: Any, waits: float, excess: float) -> None:
     """Tabulate one column. A node that nothing waits for needs only its best level."""
-    i, site, used = step.member, step.site, graph.used[0]
-    node, rates, price = (
-        node_of(family, 0, i, site),
-        rates_of(family, i, site, graph.ceilings[i, site]),
-        family.prices[i, site],
-    )
-    out, (mean, ratio) = graph.quantities[step.out], pipeline(node, waits, excess)
-    (grid, harm, _), passed_grid = rows_of(graph, out), rows_of(graph, graph.quantities[step.out_excess]).grid
-    s, start, position, passed_position = family.low[i, site], used.levels, 0.0, 0.0
+    i = step.member
+    site = step.site
+    used = graph.used[0]
+    node = node_of(family, 0, i, site)
+    rates = rates_of(family, i, site, graph.ceilings[i, site])
+    price = family.prices[i, site]
+    out = graph.quantities[step.out]
+    (mean, ratio) = pipeline(node, waits, excess)
+    (grid, harm, _) = rows_of(graph, out)
+    passed_grid = rows_of(graph, graph.quantities[step.out_excess]).grid
+    s = family.low[i, site]
+    start = used.levels
+    position = 0.0
+    passed_position = 0.0
     for _ in range(2 * MOST_LEVELS):
         require_room(len(graph.levels), used.levels)
-        (short, passed), loss = outputs(node, waits, excess, s), rate_loss(rates, mean, ratio, s)
+        (short, passed) = outputs(node, waits, excess, s)
+        loss = rate_loss(rates, mean, ratio, s)
         position = position_of(grid, short, int(position))
         if step.out_excess != NONE:
             passed_position = position_of(passed_grid, passed, int(passed_position))
-        total, is_only = price * s + loss + at(harm, position), out.last_link == NONE and used.levels > start
+        total = price * s + loss + at(harm, position)
+        is_only = out.last_link == NONE and used.levels > start
         used.levels += not is_only
         level = graph.levels[used.levels - 1]
         if not is_only or total < level.total:
-            level.price, level.total = price * s + loss, total
-            level.backorders, level.excess = position, passed_position
+            level.price = price * s + loss
+            level.total = total
+            level.backorders = position
+            level.excess = passed_position
         is_ample = out.steepest * short < price and short <= out.middle
         is_ample = total - price * s < price if out.last_link == NONE else is_ample or short < 1e-3 * grid[1]
         if s == family.high[i, site] or (is_ample and loss <= price) or total == 0.0:
@@ -80,22 +90,30 @@ def _add_levels(family: Family, graph: Graph, step: Any, waits: float, excess: f
 
 @inner
 def tabulate_node(family: Family, graph: Graph, step: Any) -> None:
-    used, first, second = graph.used[0], link_of(graph, step.first), link_of(graph, step.second)
-    own, steepest = node_of(family, 0, step.member, step.site).own_mean, excess_per_wait(family, graph, step)
+    used = graph.used[0]
+    first = link_of(graph, step.first)
+    second = link_of(graph, step.second)
+    own = node_of(family, 0, step.member, step.site).own_mean
+    steepest = excess_per_wait(family, graph, step)
     most = max(graph.extents[0, step.member, step.site].mean, family.stock[step.member, step.site])
     step.stride = 1 + int((most - min(family.low[step.member, step.site], own)) / MOST_LEVELS)
-    step.start = before = used.columns
+    before = used.columns
+    step.start = before
     for i in range(len(first.grid) if step.first != NONE else 1):
-        waits, start = first.share * first.grid[i], used.columns
+        waits = first.share * first.grid[i]
+        start = used.columns
         for j in range(len(second.grid) if step.second != NONE else 1):
             if j > 0 and second.share * second.grid[j - 1] >= steepest * waits:
                 break
             require_room(len(graph.columns), used.columns)
             column = graph.columns[used.columns]
-            column.waits, column.excess, column.start = i, j, used.levels
+            column.waits = i
+            column.excess = j
+            column.start = used.levels
             column.before = before + j if before + j < start else -1
             _add_levels(family, graph, step, waits, second.share * second.grid[j])
-            column.stop, used.columns = used.levels, used.columns + 1
+            column.stop = used.levels
+            used.columns = used.columns + 1
         before = start
     step.stop = used.columns
 
@@ -111,13 +129,13 @@ def _crossing(grid: Floats, one: Any, two: Any, k: int) -> float:
 def send_harm_of_node(graph: Graph, step: Any, is_early: bool) -> None:
     """Split the node's least price and harm into a harm of its waits and one of their excess."""
     out = graph.quantities[step.out]
-    grid, harm, passed_harm = (
-        rows_of(graph, out).grid,
-        rows_of(graph, out).harm,
-        rows_of(graph, graph.quantities[step.out_excess]).harm,
-    )
-    waits, excess = link_of(graph, step.first), link_of(graph, step.second)
-    columns, levels = graph.columns[step.start : step.stop], graph.levels
+    grid = rows_of(graph, out).grid
+    harm = rows_of(graph, out).harm
+    passed_harm = rows_of(graph, graph.quantities[step.out_excess]).harm
+    waits = link_of(graph, step.first)
+    excess = link_of(graph, step.second)
+    columns = graph.columns[step.start : step.stop]
+    levels = graph.levels
     if step.second != NONE:
         fill(excess.harm, math.inf)
     for column in columns:
@@ -142,7 +160,8 @@ def send_harm_of_node(graph: Graph, step: Any, is_early: bool) -> None:
         if column.before >= 0 and out.last_link != NONE:
             before = graph.columns[column.before]
             for n in range(min(before.stop - before.start, column.stop - column.start)):
-                one, two = levels[before.start + n], levels[column.start + n]
+                one = levels[before.start + n]
+                two = levels[column.start + n]
                 for k in range(int(one.backorders) + 1, int(two.backorders) + 1):
                     way = _crossing(grid, one, two, k)
                     value = one.total + way * (two.total - one.total) + harm[k] - excess.harm[column.excess]
@@ -153,8 +172,10 @@ def send_harm_of_node(graph: Graph, step: Any, is_early: bool) -> None:
 @inner
 def _send_cost_of_excess(graph: Graph, step: Any, levels: Any, is_early: bool) -> None:
     """Take the excess's part out of the levels' totals."""
-    out, harm = graph.quantities[step.out_excess], rows_of(graph, graph.quantities[step.out]).harm
-    passed_harm, cost = rows_of(graph, out).harm, spare_rows(graph, out.points)[0]
+    out = graph.quantities[step.out_excess]
+    harm = rows_of(graph, graph.quantities[step.out]).harm
+    passed_harm = rows_of(graph, out).harm
+    cost = spare_rows(graph, out.points)[0]
     fill(cost, math.inf)
     for level in levels:
         k = int(level.excess + 0.5)
@@ -174,17 +195,21 @@ def _send_cost_of_excess(graph: Graph, step: Any, levels: Any, is_early: bool) -
 @inner
 def send_cost_of_node(graph: Graph, step: Any, is_early: bool) -> None:
     """Split the node's least price and cost into a cost of its backorders and one of their excess."""
-    out, columns = graph.quantities[step.out], graph.columns[step.start : step.stop]
+    out = graph.quantities[step.out]
+    columns = graph.columns[step.start : step.stop]
     if out.last_link == NONE:
         return
-    waits_cost, excess_cost = link_of(graph, step.first).cost, link_of(graph, step.second).cost
+    waits_cost = link_of(graph, step.first).cost
+    excess_cost = link_of(graph, step.second).cost
     levels = graph.levels[columns[0].start : columns[-1].stop]
     for column in columns:
         for level in graph.levels[column.start : column.stop]:
             level.total = level.price + waits_cost[column.waits] + excess_cost[column.excess]
     if step.out_excess != NONE:
         _send_cost_of_excess(graph, step, levels, is_early)
-    grid, harm, cost = rows_of(graph, out).grid, rows_of(graph, out).harm, spare_rows(graph, out.points)[0]
+    grid = rows_of(graph, out).grid
+    harm = rows_of(graph, out).harm
+    cost = spare_rows(graph, out.points)[0]
     fill(cost, math.inf)
     for level in levels:
         k = int(level.backorders + 0.5)
@@ -193,7 +218,8 @@ def send_cost_of_node(graph: Graph, step: Any, is_early: bool) -> None:
         if column.before >= 0:
             before = graph.columns[column.before]
             for n in range(min(before.stop - before.start, column.stop - column.start)):
-                one, two = graph.levels[before.start + n], graph.levels[column.start + n]
+                one = graph.levels[before.start + n]
+                two = graph.levels[column.start + n]
                 for k in range(int(one.backorders) + 1, int(two.backorders) + 1):
                     cost[k] = min(cost[k], one.total + _crossing(grid, one, two, k) * (two.total - one.total))
     least = 0

@@ -30,20 +30,23 @@ AT_ONE = 23
 # Tangents are taken at these multiples of `waits`.
 TANGENTS = np.array([1.0, 0.0, 0.25, 0.5, 0.75, 1.33, 1.8, 2.6, 4.0, 8.0, 25.0])
 # Slopes are differences over this share of the mean, and a bound gives up the second figure for that.
-NUDGE, SLOPE_ERROR = 1e-5, 1e-8
+NUDGE = 1e-5
+SLOPE_ERROR = 1e-8
 
 
 @inner
 def _tangent(mean: float, ratio: float, s: int) -> tuple[float, float]:
     """E N and its slope in the mean."""
-    step, short = NUDGE * (mean + 0.01), point(mean, ratio, s)[2]
+    step = NUDGE * (mean + 0.01)
+    short = point(mean, ratio, s)[2]
     return short, min(max((point(mean + step, ratio, s)[2] - short) / step, 0.0), 1.0)
 
 
 @inner
 def _own_price(family: Family, i: int, site: int) -> float:
     """A price on E N that the penalties of a part's own demand never fall below."""
-    price, fleet = 0.0, family.sites[site].fleet
+    price = 0.0
+    fleet = family.sites[site].fleet
     for m in range(len(family.kinds) if has_demand(family, i, site) else 0):
         if family.kinds[m] <= kinds.ESSENTIAL_BACKORDERS:
             price += family.weights[m, site] * (family.essentiality[i, site] if family.kinds[m] else 1.0)
@@ -61,7 +64,9 @@ def _fill_prices(family: Family, scratch: Scratch, tiny: float) -> None:
             extents[i, site].price = _own_price(family, i, site)
     for i in range(len(family.members) - 1, -1, -1):
         for site in range(len(family.sites) - 1, -1, -1):
-            node, out, supplier = node_of(family, 0, i, site), extents[i, site], family.sites[site].supplier
+            node = node_of(family, 0, i, site)
+            out = extents[i, site]
+            supplier = family.sites[site].supplier
             gather(family, scratch, i, site, 0.0)
             mean = scratch.pipes[0].mean
             out.waits = mean - node.own_mean
@@ -84,7 +89,8 @@ def _at(table: Floats, factor: float) -> float:
     """A lower bound on a concave, rising function between the FACTORS."""
     if factor >= FACTORS[-1]:
         return table[-1]
-    low, high = 0, len(FACTORS) - 1
+    low = 0
+    high = len(FACTORS) - 1
     while high - low > 1:
         middle = (low + high) // 2
         low, high = (middle, high) if FACTORS[middle] <= factor else (low, middle)
@@ -94,13 +100,19 @@ def _at(table: Floats, factor: float) -> float:
 @inner
 def _fill_inputs(family: Family, scratch: Scratch, i: int, site: int) -> None:
     """Sum the node's shares of W over its parts, and for a part over its supplier too."""
-    member, extents, out = family.members[i], scratch.extents[0], scratch.tables[INPUTS, i, site]
+    member = family.members[i]
+    extents = scratch.extents[0]
+    out = scratch.tables[INPUTS, i, site]
     for g in range(len(FACTORS)):
         out[g] = 0.0
     for entry in range(member.first_part - (site > 0 and not is_assembly(family, i)), member.stop_part):
-        other, place, share = i, family.sites[site].supplier, node_of(family, 0, i, site).supplier_share
+        other = i
+        place = family.sites[site].supplier
+        share = node_of(family, 0, i, site).supplier_share
         if entry >= member.first_part:
-            other, place, share = family.parts[entry], site, family.shares[entry, site]
+            other = family.parts[entry]
+            place = site
+            share = family.shares[entry, site]
         for g in range(len(FACTORS) if share > 0.0 else 0):
             out[g] += (
                 extents[i, site].waits_price
@@ -113,15 +125,18 @@ def _fill_inputs(family: Family, scratch: Scratch, i: int, site: int) -> None:
 @inner
 def _fill_least(family: Family, scratch: Scratch, i: int, site: int) -> None:
     """W(π) ≥ min over s of price × s + the best over tangents of π × intercept + inputs(π × slope)."""
-    node, extent, price = node_of(family, 0, i, site), scratch.extents[0, i, site], family.prices[i, site]
-    inputs, out = scratch.tables[INPUTS, i, site], scratch.tables[LEAST, i, site]
-    intercepts, slopes, most = scratch.rows[0], scratch.rows[1], extent.mean - node.own_mean
+    node = node_of(family, 0, i, site)
+    extent = scratch.extents[0, i, site]
+    price = family.prices[i, site]
+    inputs = scratch.tables[INPUTS, i, site]
+    out = scratch.tables[LEAST, i, site]
+    intercepts = scratch.rows[0]
+    slopes = scratch.rows[1]
+    most = extent.mean - node.own_mean
     for g in range(len(FACTORS)):
         out[g] = math.inf
-    s, top = (
-        family.low[i, site],
-        min(family.high[i, site], max(family.low[i, site], reach(extent.mean, node.ratio))),
-    )
+    s = family.low[i, site]
+    top = min(family.high[i, site], max(family.low[i, site], reach(extent.mean, node.ratio)))
     while s <= top and price * s + inputs[0] < out[-1]:
         count = len(TANGENTS) if most > 0.0 else 1
         for t in range(count):
@@ -129,7 +144,8 @@ def _fill_least(family: Family, scratch: Scratch, i: int, site: int) -> None:
             short, slopes[t] = _tangent(node.own_mean + waits, node.ratio, s)
             intercepts[t] = short - slopes[t] * waits - SLOPE_ERROR * (short + slopes[t] * extent.mean)
         for g in range(len(FACTORS)):
-            weight, value = FACTORS[g] * extent.price, price * s + inputs[0]
+            weight = FACTORS[g] * extent.price
+            value = price * s + inputs[0]
             for t in range(count):
                 if value < out[g]:
                     tangent = weight * intercepts[t] + _at(inputs, weight * slopes[t] / extent.waits_price)
@@ -160,11 +176,9 @@ def bound_parts(family: Family, scratch: Scratch, value: float) -> float:
 @inner
 def parts_cost(scratch: Scratch, i: int, site: int, waits: float) -> float:
     """The least that the assembly's share of the parts can cost, if at most `waits` units wait for them."""
-    inputs, price, least = (
-        scratch.tables[INPUTS, i, site],
-        scratch.extents[0, i, site].waits_price * waits,
-        0.0,
-    )
+    inputs = scratch.tables[INPUTS, i, site]
+    price = scratch.extents[0, i, site].waits_price * waits
+    least = 0.0
     for g in range(len(FACTORS)):
         least = max(least, inputs[g] - FACTORS[g] * price)
     return least

@@ -32,10 +32,14 @@ def lower_to(values: Floats, guide: Floats, position: float, value: float) -> No
     """Lower the function to `value` there, first at the cell's end where its sum with `guide` is more."""
     over = at(values, position) - value
     if over > 0.0:
-        high, low = int(position) + 1, int(position)
-        weight, room = position - low, values[high] + guide[high] - values[low] - guide[low]
+        high = int(position) + 1
+        low = int(position)
+        weight = position - low
+        room = values[high] + guide[high] - values[low] - guide[low]
         if room < 0.0:
-            high, low, weight, room = low, high, 1.0 - weight, -room
+            high, low = low, high
+            weight = 1.0 - weight
+            room = -room
         if weight * room > over:
             values[high] -= over / weight
         else:
@@ -79,7 +83,9 @@ def line_beside(grid: Floats, values: Floats, low: float, high: float, side: flo
     Returns its value at `low`, its slope, and how far it lies from the chord.
     """
     start = position_of(grid, low, 0)
-    first, slope, shift = at(values, start), 0.0, 0.0
+    first = at(values, start)
+    slope = 0.0
+    shift = 0.0
     if high > low:
         slope = max(at(values, position_of(grid, high, int(start))) - first, 0.0) / (high - low)
     k = int(start) + 1

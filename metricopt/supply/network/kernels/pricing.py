@@ -43,11 +43,10 @@ def _evaluate(family: Family, scratch: Scratch, penalties: Floats, waiting: Floa
             if not has_demand(family, i, site):
                 continue
             if family.convex and family.method != EXACT:
-                short, essentiality = (
-                    own_backorders(family, scratch, i, site, s)[2],
-                    family.essentiality[i, site],
-                )
-                fleet, quantity = family.sites[site].fleet, family.members[i].quantity
+                short = own_backorders(family, scratch, i, site, s)[2]
+                essentiality = family.essentiality[i, site]
+                fleet = family.sites[site].fleet
+                quantity = family.members[i].quantity
                 for m in range(len(family.kinds)):
                     penalties[i, m, site] = convex_penalty(
                         family.kinds[m], short, essentiality, fleet, quantity
@@ -71,7 +70,8 @@ def evaluate_families(
 ) -> None:
     """Write `penalties` by member, kind and site with demand, and E N like `nodes` if there is room."""
     for number in numbers[first:stop]:
-        begin, end = model.families[number], model.families[number + 1]
+        begin = model.families[number]
+        end = model.families[number + 1]
         rows = waiting[begin.node_row : end.node_row]
         _evaluate(family_of(model, task, number), scratch, penalties[begin.member : end.member], rows)
 
@@ -79,7 +79,9 @@ def evaluate_families(
 @kernel
 def fill_distributions(model: Packed, scratch: Scratch, task: Task, number: int, out: Floats) -> int:
     """Write P(X = x) by the family's member, site and x. Returns the length that `out` needs."""
-    family, longest, pmf = family_of(model, task, number), 1, scratch.rows[STATE_PMF]
+    family = family_of(model, task, number)
+    longest = 1
+    pmf = scratch.rows[STATE_PMF]
     for i in range(len(family.members)):
         for site in range(len(family.sites)):
             gather(family, scratch, i, site, 0.0)
@@ -121,7 +123,9 @@ def _bound(family: Family, scratch: Scratch, value: float, fineness: float, slac
     splits_waits = (
         len(family.parts) > 0 and len(family.chances) == 1 and (family.convex or family.method != EXACT)
     )
-    tally, bound, assemblies = scratch.tally[0], 0.0, 0
+    tally = scratch.tally[0]
+    bound = 0.0
+    assemblies = 0
     fill_extents(family, scratch.extents)
     if splits_waits:
         bound = bound_parts(family, scratch, value)
@@ -165,7 +169,8 @@ def fill_margins(
 ) -> None:
     """Write by member the least change in value from one unit more, and from one less, whatever its total."""
     for number in numbers[first:stop]:
-        family, start = family_of(model, task, number), model.families[number].member
+        family = family_of(model, task, number)
+        start = model.families[number].member
         begin(family, scratch, 0)
         for i in range(len(family.members)):
             changes[start + i, 0] = best_unit(family, scratch, i, 1)[1]

@@ -87,7 +87,8 @@ def under_rate_loss(rates: Rates, means: tuple[float, float], ratios: tuple[floa
     # What the factor r can take off between the ratios.
     factor = under_log_concave(ratios[0], ratios[1], 0.0)[0] / ratios[0]
     for m in range(len(rates.kinds)):
-        kind, weight = rates.kinds[m], rates.weights[m]
+        kind = rates.kinds[m]
+        weight = rates.weights[m]
         if kind > kinds.LOG_AVAILABILITY:
             low = _chance(rates, kind, means[0], ratios[0], s), _chance(rates, kind, means[1], ratios[0], s)
             high = low
@@ -96,8 +97,10 @@ def under_rate_loss(rates: Rates, means: tuple[float, float], ratios: tuple[floa
                     _chance(rates, kind, means[0], ratios[1], s),
                     _chance(rates, kind, means[1], ratios[1], s),
                 )
-            chances, (penalty, slope) = under_surface(low + high, (0.0, 0.0)), _penalty(rates, kind, low[0])
-            start, slope = weight * (penalty - slope * low[0]), weight * slope * factor
+            chances = under_surface(low + high, (0.0, 0.0))
+            (penalty, slope) = _penalty(rates, kind, low[0])
+            start = weight * (penalty - slope * low[0])
+            slope = weight * slope * factor
             under = (
                 under[0] + start + slope * chances[0],
                 under[1] + start + slope * chances[1],

@@ -37,12 +37,17 @@ LEAST_SHARE = 0.25
 @inner
 def tabulate_sum(graph: Graph, step: Any) -> None:
     """Write a table for each of the first link, the second and the sum, by the next two in turn."""
-    first, second = link_of(graph, step.first), link_of(graph, step.second)
+    first = link_of(graph, step.first)
+    second = link_of(graph, step.second)
     grids = first.grid, second.grid, rows_of(graph, graph.quantities[step.out]).grid
-    shares, sizes = (first.share, second.share, -1.0), (len(grids[0]), len(grids[1]), len(grids[2]))
-    place = step.start = reserve(graph, sizes[1] * sizes[2] + sizes[2] * sizes[0] + sizes[0] * sizes[1])
+    shares = (first.share, second.share, -1.0)
+    sizes = (len(grids[0]), len(grids[1]), len(grids[2]))
+    place = reserve(graph, sizes[1] * sizes[2] + sizes[2] * sizes[0] + sizes[0] * sizes[1])
+    step.start = place
     for own in range(3):
-        grid, scale, cell = grids[own], -1.0 / shares[own], 0
+        grid = grids[own]
+        scale = -1.0 / shares[own]
+        cell = 0
         for y in grids[(own + 1) % 3]:
             for z in grids[(own + 2) % 3]:
                 value = scale * (shares[(own + 1) % 3] * y + shares[(own + 2) % 3] * z)
@@ -58,7 +63,9 @@ def _least(
     graph: Graph, step: Any, own: int, following: Floats, last: Floats, guide: Floats, out: Floats
 ) -> None:
     """Write a function of the quantity `own` that is nowhere above the sum of those of the next two."""
-    points, next_points, last_points = len(out), len(following), len(last)
+    points = len(out)
+    next_points = len(following)
+    last_points = len(last)
     sizes = next_points * last_points, last_points * points, points * next_points
     # The tables are stored from the first link's on, whichever is `own`.
     start = step.start + (0, sizes[2], sizes[1] + sizes[2])[own]
@@ -71,10 +78,8 @@ def _least(
             if table[i] >= 0.0:
                 out[i] = min(out[i], last[k] + at(following, table[i]))
     for i in range(points):
-        table, least = (
-            graph.numbers[last_start + i * next_points : last_start + (i + 1) * next_points],
-            out[i],
-        )
+        table = graph.numbers[last_start + i * next_points : last_start + (i + 1) * next_points]
+        least = out[i]
         for j in range(next_points):
             if table[j] >= 0.0:
                 least = min(least, following[j] + at(last, table[j]))
@@ -117,7 +122,8 @@ def send_harm_of_sum(graph: Graph, step: Any, is_early: bool) -> None:
     The first takes a share, the second all that this leaves, and the first what the second could not use.
     """
     harm = rows_of(graph, graph.quantities[step.out]).harm
-    first, second = link_of(graph, step.first), link_of(graph, step.second)
+    first = link_of(graph, step.first)
+    second = link_of(graph, step.second)
     share = carried(graph, step.first)[1] / (carried(graph, step.first)[1] + carried(graph, step.second)[1])
     _least(graph, step, 0, second.cost, harm, first.cost, first.harm)
     take_part(first.harm, first.cost, first.centre, min(max(share, LEAST_SHARE), 1.0 - LEAST_SHARE), is_early)

@@ -9,7 +9,8 @@ Surface = tuple[float, float, float, float]
 @inner
 def under_log_concave(low: float, high: float, floor: float) -> tuple[float, float]:
     """The ends of a line below any function through these that is `floor` plus a log-concave one."""
-    one, two = low - floor, high - floor
+    one = low - floor
+    two = high - floor
     # A weighted geometric mean over the arithmetic one is at least 1 - ln²(one / two) / 8.
     factor = max(1.0 - (two - one) ** 2 / (8.0 * one * two), 0.0) if one > 0.0 and one * two > 0.0 else 0.0
     return min(floor + factor * one, low), min(floor + factor * two, high)

@@ -59,9 +59,12 @@ def _pass_on_range(
     """Write VARI-METRIC's REACH, for a pipeline within these means and ratios."""
     out.least = moments(means[0], ratios[0], q, cell.high)[0]
     out.most = moments(means[1], ratios[1], q, cell.low)[0]
-    out.least_excess, out.most_excess, out.most_per_excess = 0.0, extent.excess_per_unit * out.most, 0.0
+    out.least_excess = 0.0
+    out.most_excess = extent.excess_per_unit * out.most
+    out.most_per_excess = 0.0
     if cell.high - cell.low < NARROW:
-        out.least_excess, out.most_excess = math.inf, 0.0
+        out.least_excess = math.inf
+        out.most_excess = 0.0
         for s in range(cell.low, cell.high + 1):
             out.most_excess = max(out.most_excess, moments(means[1], ratios[1], q, s)[1])
             for mean in means:
@@ -73,16 +76,18 @@ def _pass_on_range(
 @inner
 def _enter(family: Family, scratch: Scratch, i: int, site: int, cell: Any, splits_waits: bool) -> float:
     """Bound the site's own penalties over the cell, and note what it passes on. A leaf picks its stock."""
-    supplier, is_leaf = family.sites[site].supplier, family.sites[site].stop == site + 1
+    supplier = family.sites[site].supplier
+    is_leaf = family.sites[site].stop == site + 1
     for k in range(len(family.chances)):
-        node, extent, above = (
-            node_of(family, k, i, site),
-            scratch.extents[k, i, site],
-            scratch.reaches[k, supplier],
-        )
-        share, most_waits = node.supplier_share, cell.most_waits if splits_waits else extent.for_parts
+        node = node_of(family, k, i, site)
+        extent = scratch.extents[k, i, site]
+        above = scratch.reaches[k, supplier]
+        share = node.supplier_share
+        most_waits = cell.most_waits if splits_waits else extent.for_parts
         own = node.own_mean + cell.least_waits
-        least, least_ratio, most_ratio = own + share * above.least, node.ratio, node.ratio
+        least = own + share * above.least
+        least_ratio = node.ratio
+        most_ratio = node.ratio
         if family.method == VARI_METRIC:
             if above.least_excess > 0.0 and share > 0.0:
                 per_excess = (node.own_mean + most_waits) / above.least_excess + share * above.most_per_excess
@@ -114,18 +119,15 @@ def _enter(family: Family, scratch: Scratch, i: int, site: int, cell: Any, split
 @inner
 def _split(scratch: Scratch, i: int, site: int, cell: Any, new: Any, by_stock: bool) -> None:
     """Leave in `cell` the half with the least backorders, and put the other in `new`."""
-    new.low, new.high, new.least_waits, new.most_waits = (
-        cell.low,
-        cell.high,
-        cell.least_waits,
-        cell.most_waits,
-    )
-    new.least_parts_cost, new.most_parts_cost, new.rest = (
-        cell.least_parts_cost,
-        cell.most_parts_cost,
-        cell.rest,
-    )
-    new.knowledge, cell.knowledge = INHERITED, SAME_CORNER
+    new.low = cell.low
+    new.high = cell.high
+    new.least_waits = cell.least_waits
+    new.most_waits = cell.most_waits
+    new.least_parts_cost = cell.least_parts_cost
+    new.most_parts_cost = cell.most_parts_cost
+    new.rest = cell.rest
+    new.knowledge = INHERITED
+    cell.knowledge = SAME_CORNER
     if by_stock:
         new.high = (cell.low + cell.high) // 2
         cell.low = new.high + 1
@@ -134,8 +136,10 @@ def _split(scratch: Scratch, i: int, site: int, cell: Any, new: Any, by_stock: b
         found = scratch.extents[0, i, site].waits
         if cell.least_waits == 0.0 and cell.most_waits > 6.0 * found > 0.0:
             middle = 2.0 * found
-        new.least_waits = cell.most_waits = middle
-        new.most_parts_cost = cell.least_parts_cost = parts_cost(scratch, i, site, middle)
+        new.least_waits = middle
+        cell.most_waits = middle
+        new.most_parts_cost = parts_cost(scratch, i, site, middle)
+        cell.least_parts_cost = new.most_parts_cost
 
 
 @inner
@@ -144,10 +148,16 @@ def _open(family: Family, scratch: Scratch, i: int, site: int, cell: Any, splits
     ample = 0
     for k in range(len(family.chances)):
         # Even with no pipeline, a whole batch must be on the shelf for it to be filled at once.
-        extent, batch = scratch.extents[k, i, site], int(40.0 * (node_of(family, k, i, site).ratio - 1.0)) + 2
+        extent = scratch.extents[k, i, site]
+        batch = int(40.0 * (node_of(family, k, i, site).ratio - 1.0)) + 2
         ample = max(ample, reach(extent.mean, extent.ratio) + batch)
-    cell.low, cell.high = family.low[i, site], min(family.high[i, site], max(family.low[i, site], ample))
-    cell.least_waits = cell.most_waits = cell.least_parts_cost = cell.most_parts_cost = cell.rest = 0.0
+    cell.low = family.low[i, site]
+    cell.high = min(family.high[i, site], max(family.low[i, site], ample))
+    cell.least_waits = 0.0
+    cell.most_waits = 0.0
+    cell.least_parts_cost = 0.0
+    cell.most_parts_cost = 0.0
+    cell.rest = 0.0
     cell.knowledge = INHERITED
     if splits_waits:
         cell.most_waits = scratch.extents[0, i, site].for_parts
@@ -164,22 +174,29 @@ def bound_tree(
     A cell is not split once it gives up no more than `slack`, or than `fineness` times the price of its
     waits.
     """
-    cells, price, tally = scratch.cells[family.sites[site].depth], family.prices[i, site], scratch.tally[0]
-    extent, stop, count = scratch.extents[0, i, site], family.sites[site].stop, 1
+    cells = scratch.cells[family.sites[site].depth]
+    price = family.prices[i, site]
+    tally = scratch.tally[0]
+    extent = scratch.extents[0, i, site]
+    stop = family.sites[site].stop
+    count = 1
     _open(family, scratch, i, site, cells[0], splits_waits)
     while True:
-        cell, bound = cells[0], math.inf
+        cell = cells[0]
+        bound = math.inf
         for place in range(count):
             value = price * cells[place].low + cells[place].least_parts_cost + cells[place].rest
             if value < bound:
-                cell, bound = cells[place], value
+                cell = cells[place]
+                bound = value
         # What the cell's ranges give up. Even free stock must be split, for the floor on the ratio.
         by_stock = (
             (price + 1e-3 * (bound + slack) / (cell.high + 1.0) * (price == 0.0))
             * (cell.high - cell.low)
             * (stop > site + 1)
         )
-        by_waits, allowed = 0.0, slack
+        by_waits = 0.0
+        allowed = slack
         if splits_waits:
             width = extent.waits_price * (cell.most_waits - cell.least_waits)
             by_waits = max(
@@ -195,7 +212,8 @@ def bound_tree(
         if is_last and cell.knowledge == OWN:
             return bound
         if is_last or cell.knowledge == INHERITED:
-            rest, child = _enter(family, scratch, i, site, cell, splits_waits), site + 1
+            rest = _enter(family, scratch, i, site, cell, splits_waits)
+            child = site + 1
             while child < stop:
                 size = (family.sites[child].stop - child) / (stop - site - 1)
                 coarse = 0.0 if is_last else 0.3 * (by_stock + by_waits)
@@ -203,7 +221,8 @@ def bound_tree(
                     family, scratch, i, child, splits_waits, fineness, size * max(slack, coarse)
                 )
                 child = family.sites[child].stop
-            cell.rest, cell.knowledge = max(cell.rest, rest), OWN if is_last else SAME_CORNER
+            cell.rest = max(cell.rest, rest)
+            cell.knowledge = OWN if is_last else SAME_CORNER
         else:
             is_by_stock = by_stock > slack and (by_stock >= by_waits or by_waits <= allowed)
             _split(scratch, i, site, cell, cells[count], is_by_stock)

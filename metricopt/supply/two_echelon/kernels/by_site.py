@@ -52,12 +52,10 @@ def _fill_costs(
     load_depot(item, scratch.waiting, lowest, depot)
     factors = scan.factors
     for base in range(len(item.bases)):
-        price, low, row, costs = (
-            scan.prices[i, base + 1],
-            item.low[base + 1],
-            scratch.weighted[base],
-            out[base],
-        )
+        price = scan.prices[i, base + 1]
+        low = item.low[base + 1]
+        row = scratch.weighted[base]
+        costs = out[base]
         as_before = scratch.ends[base].level * 31 // 32
         end = (
             fill_weighted(item, scratch, scan.weights, base, lowest, depot, as_before, price / factors[-1])
@@ -66,7 +64,8 @@ def _fill_costs(
         for g in range(len(factors)):
             costs[g] = math.inf
         for s in range(low, max(low, end) + 1):
-            money, penalty = price * s, row[min(s, end)]
+            money = price * s
+            penalty = row[min(s, end)]
             for g in range(len(factors)):
                 costs[g] = min(costs[g], money + factors[g] * penalty)
 
@@ -90,25 +89,32 @@ def _all_need(scan: Scan, rises: Floats, per_gain: float) -> float:
 @inner
 def _charge(item: Item, scan: Scan, money: float, rises: Floats, least: Floats) -> tuple[float, float]:
     """Lower each base's `least` by one more range, which costs `money` more than a*. Returns E and m."""
-    loss = demand = losing = 0.0
+    loss = 0.0
+    demand = 0.0
+    losing = 0.0
     for base in range(len(rises)):
         loss += rises[base, scan.own[base]]
         losing += max(rises[base, scan.own[base]], 0.0)
         demand += item.flows[0, base].depot_share + 1e-9
     excess = money + loss
-    spare, per_gain, need = FOR_CHANGES * max(excess, 0.0), 0.0, _all_need(scan, rises, 0.0)
+    spare = FOR_CHANGES * max(excess, 0.0)
+    per_gain = 0.0
+    need = _all_need(scan, rises, 0.0)
     for step in range(1, 5):
         trial = step / 4 * loss / scan.mean
         less = _all_need(scan, rises, trial) if need > spare else need
         if less < need:
-            per_gain, need = trial, less
+            per_gain = trial
+            need = less
     met = min(spare / need, 1.0) if need > 0.0 else 0.0
     for base in range(len(rises)):
         own = rises[base, scan.own[base]]
         share = max(own, 0.0) / losing if losing > 0.0 else (item.flows[0, base].depot_share + 1e-9) / demand
         charge = met * _need(scan, rises, base, per_gain) + share * (excess - met * need) - own
         for end in range(2):
-            out, rise, gains = least[end, base], rises[base], scan.gains[end, base]
+            out = least[end, base]
+            rise = rises[base]
+            gains = scan.gains[end, base]
             for g in range(len(out)):
                 out[g] = min(out[g], rise[g] + charge - per_gain * gains[g])
     return excess, per_gain
@@ -133,10 +139,15 @@ def _charge_all(
     item: Item, scratch: Scratch, scan: Scan, i: int, at_best: Floats, spare: Floats, least: Floats
 ) -> float:
     """Lower `least` by every depot stock but a*, in ever wider ranges. Returns the largest -m."""
-    price, best, rises, ample = scan.prices[i, 0], scan.depots[i], spare[0], spare[1]
-    steepest = most_saved = 0.0
+    price = scan.prices[i, 0]
+    best = scan.depots[i]
+    rises = spare[0]
+    ample = spare[1]
+    steepest = 0.0
+    most_saved = 0.0
     for direction in (-1, 1):
-        near, width = best + direction, 0
+        near = best + direction
+        width = 0
         while item.low[0] <= near <= item.high[0]:
             if near == best + 1:
                 most_saved = -_fill_rises(item, scratch, scan, i, near, item.high[0], at_best, ample)
@@ -164,10 +175,14 @@ def add_by_site(
     `sums` is by end, base and factor, and `spare` is scratch for three like it. Returns the most that the
     charges exceed the depots' cost by, for each unit that the gains add up to.
     """
-    least, at_best, overcharge = spare[0], spare[1, 0], 0.0
-    sums[:], least[:] = 0.0, 0.0
+    least = spare[0]
+    at_best = spare[1, 0]
+    overcharge = 0.0
+    sums[:] = 0.0
+    least[:] = 0.0
     for i in range(first, stop):
-        item, best = item_of(model, i), scan.depots[i]
+        item = item_of(model, i)
+        best = scan.depots[i]
         forget_ends(scratch.ends)
         _fill_costs(item, scratch, scan, i, best, best, at_best)
         overcharge += _charge_all(item, scratch, scan, i, at_best, spare[2], least)

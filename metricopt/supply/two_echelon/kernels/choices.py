@@ -40,7 +40,8 @@ def _price_on_total(
     if totals is None:
         return 0.0, 0
     least, room = base_units(item)
-    fewest, most = max(0, item.low[-1] - depot - least), item.high[-1] - depot - least
+    fewest = max(0, item.low[-1] - depot - least)
+    most = item.high[-1] - depot - least
     if not item.convex or (fewest == 0 and item.high[-1] >= NO_LIMIT):
         return 0.0, 0
     load_weights(item, scratch.newsvendors, weights)
@@ -71,7 +72,8 @@ def _tabulate(
         row = scratch.weighted[
             base, : fill_weighted(item, scratch, weights, base, depot, depot, reach, wanted.price)
         ]
-        end, remainder = len(row) - 1, scratch.ends[base].remainder
+        end = len(row) - 1
+        remainder = scratch.ends[base].remainder
         top = min(wanted.high, max(end, wanted.needed, wanted.keep))
         # A penalty of weight 0 leaves no remainder, yet its row still needs the true values.
         if remainder == 0.0 and (end < reach or _has_faded(item, scratch.penalties, end)):
@@ -91,7 +93,10 @@ def _list_levels(
 ) -> tuple[int, float, float]:
     """List the wanted levels. Returns their count, the best cost and the least excess left out."""
     best, cost = cheapest_level(row, wanted.price, wanted.low, top)
-    count, omitted, faded, end = 0, math.inf, False, len(row) - 1
+    count = 0
+    omitted = math.inf
+    faded = False
+    end = len(row) - 1
     for s in range(wanted.low, top + 1):
         excess = wanted.price * s + row[min(s, end)] - cost
         if s != wanted.keep and (excess > wanted.allowance or (faded and s > wanted.needed)):
@@ -100,7 +105,8 @@ def _list_levels(
             omitted = min(omitted, excess)
             continue
         if count < len(out):
-            out[count].level, out[count].excess = s, excess
+            out[count].level = s
+            out[count].excess = excess
             for m in range(len(item.kinds)):
                 penalties[count, m] = scratch.penalties[m, min(s, end)]
         count += 1
@@ -133,12 +139,14 @@ def list_choices(
     """
     found = 0
     for n in range(first, stop):
-        i, depot = options[n].item, options[n].depot
+        i = options[n].item
+        depot = options[n].depot
         item = item_of(model, i)
         stop_if_asked(scratch.flag)
         load_depot(item, scratch.waiting, depot, depot)
         surcharge, units_at_limit = _price_on_total(item.totals, item, scratch, prices[i], weights, depot)
-        floors[n], omitted[n] = prices[i, 0] * depot - surcharge * units_at_limit, math.inf
+        floors[n] = prices[i, 0] * depot - surcharge * units_at_limit
+        omitted[n] = math.inf
         # Without convexity no price on the total makes the floor reach the option's value.
         is_loose = not item.convex and (item.low[-1] > 0 or item.high[-1] < NO_LIMIT)
         allowance = math.inf if is_loose else max(ceilings[n] - options[n].value, 0.0) + 1e-11 * ceilings[n]
@@ -154,7 +162,8 @@ def list_choices(
                 item, scratch, row, top, wanted, out[found:], penalties[found:]
             )
             for choice in range(found, min(found + count, len(out))):
-                out[choice].option, out[choice].base = n, base
+                out[choice].option = n
+                out[choice].base = base
             found += count
             floors[n] += cost
             omitted[n] = min(omitted[n], past_top, too_far)

@@ -25,7 +25,9 @@ STRETCH = np.dtype([(name, np.int64) for name in ("item", "first_total", "lowest
 # Relative rounding in a curve's values: a point this near a chord is on it.
 COLLINEAR = 1e-12
 # The counts of depot stocks from which a floor, a sample, and a floor for each block pay for themselves.
-FLOOR_FROM, SAMPLE_FROM, BLOCKS_FROM = 5, 17, 64
+FLOOR_FROM = 5
+SAMPLE_FROM = 17
+BLOCKS_FROM = 64
 # From this many units that are of no use, skipping them is quicker than placing them one by one.
 SKIP_FROM = 200
 
@@ -46,7 +48,8 @@ def _useful_units(item: Item, curve: Curve, depot: int, floors: Floats) -> tuple
     """
     least, room = base_units(item)
     place = depot + least - curve.first_total
-    fewest, most = max(0, -place), min(room, len(curve.values) - 1 - place)
+    fewest = max(0, -place)
+    most = min(room, len(curve.values) - 1 - place)
     while len(floors) and most >= fewest and floors[most] >= curve.values[place + most]:
         most -= 1
     while len(floors) and fewest < most and floors[fewest] >= curve.values[place + fewest]:
@@ -73,9 +76,11 @@ def _skip_units(item: Item, scratch: Scratch, gain: float, fewest: int) -> int:
 
     Those are the bases' best stocks at some price, which is not far above `gain`. Returns the units skipped.
     """
-    least, leap = base_units(item)[0], 1.02
+    least = base_units(item)[0]
+    leap = 1.02
     while 0.0 < gain < 1e300:
-        gain, leap = gain * leap, leap * leap
+        gain = gain * leap
+        leap = leap * leap
         for site in range(len(scratch.gain_as_price)):
             scratch.gain_as_price[site] = gain
         best_levels(
@@ -109,7 +114,8 @@ def _lower_curve(
         for count in range(fewest, most + 1):
             cost = scratch.units[count - skipped].cost
             if cost < curve.values[place + count]:
-                curve.values[place + count], curve.depots[place + count] = cost, depot
+                curve.values[place + count] = cost
+                curve.depots[place + count] = depot
 
 
 @inlined
@@ -117,7 +123,8 @@ def _trace(
     item: Item, scratch: Scratch, free: Floats, weights: Floats, curve: Curve, lowest: int, highest: int
 ) -> None:
     """Try each depot stock that a floor does not rule out. A sample first rules out most of the high ones."""
-    count, floors = highest - lowest + 1, scratch.floors[:0]
+    count = highest - lowest + 1
+    floors = scratch.floors[:0]
     has_floors = count >= FLOOR_FROM and not has_tables(item)
     step = int(math.sqrt(count - 1) / 2) if has_floors and count >= SAMPLE_FROM else 0
     if step:
@@ -160,10 +167,12 @@ def fill_curves(
     site, and `weights` is by penalty and base. The model's minima change meanwhile, so they must be a copy.
     """
     for n in range(first, stop):
-        stretch, item = stretches[n], item_of(model, stretches[n].item)
+        stretch = stretches[n]
+        item = item_of(model, stretches[n].item)
         curve = Curve(stretch.first_total, values[start[n] : start[n + 1]], depots[start[n] : start[n + 1]])
         for place in range(len(curve.values)):
-            curve.values[place], curve.depots[place] = math.inf, -1
+            curve.values[place] = math.inf
+            curve.depots[place] = -1
         load_weights(item, scratch.newsvendors, weights)
         last_total = stretch.first_total + len(curve.values) - 1
         highest = min(stretch.highest_depot, last_total - base_units(item)[0])
@@ -184,16 +193,20 @@ def fill_hulls(start: Ints, values: Floats, corners: Ints, gains: Floats, first:
             if values[point] == math.inf:
                 continue
             while top > start[n]:
-                a, b = corners[top - 1], corners[top]
+                a = corners[top - 1]
+                b = corners[top]
                 if (values[a] - values[b]) * (point - b) > (values[b] - values[point]) * (b - a):
                     break
                 top -= 1
             top += 1
             corners[top] = point
-        gains[corners[start[n]]] = before = math.inf
+        gains[corners[start[n]]] = math.inf
+        before = math.inf
         for edge in range(start[n], top):
-            a, b = corners[edge], corners[edge + 1]
-            gain = before = min(before, (values[a] - values[b]) / (b - a))
+            a = corners[edge]
+            b = corners[edge + 1]
+            gain = min(before, (values[a] - values[b]) / (b - a))
+            before = gain
             if gain <= 0.0:
                 break
             for point in range(a + 1, b + 1):

@@ -25,7 +25,8 @@ WAITING = np.dtype(
 @inner
 def waiting_moments(state: Any, stock: int) -> tuple[float, float]:
     """E N (equation 4) and the excess, in closed form, where N = (the depot's pipeline - stock)⁺."""
-    mean, spread = state.depot_mean, state.ratio - 1.0
+    mean = state.depot_mean
+    spread = state.ratio - 1.0
     if stock == 0:
         return mean, 0.0
     at_stock, beyond, first = point(mean, state.ratio, stock)
@@ -51,17 +52,25 @@ def load_depot(item: Item, waiting: Records, lowest: int, depot: int) -> None:
     extremes of the excess in it. For one stock the extremes coincide.
     """
     for k in range(len(item.states)):
-        memo, out = item.memo[item.memo_start[k] : item.memo_start[k + 1]], waiting[k]
+        memo = item.memo[item.memo_start[k] : item.memo_start[k + 1]]
+        out = waiting[k]
         out.mean = _remembered(item.states[k], memo, depot)[0]
-        least, most, least_per, most_per = 1e300, 0.0, 1e300, 0.0
+        least = 1e300
+        most = 0.0
+        least_per = 1e300
+        most_per = 0.0
         if item.method != METRIC:
             for stock in range(depot, lowest - 1, -1):
                 mean, excess = _remembered(item.states[k], memo, stock)
-                least, most = min(least, excess), max(most, excess)
+                least = min(least, excess)
+                most = max(most, excess)
                 if excess > 0.0:
-                    least_per, most_per = min(least_per, mean / excess), max(most_per, mean / excess)
-        out.least_excess, out.most_excess = min(least, most), most
-        out.least_per_excess, out.most_per_excess = least_per, most_per
+                    least_per = min(least_per, mean / excess)
+                    most_per = max(most_per, mean / excess)
+        out.least_excess = min(least, most)
+        out.most_excess = most
+        out.least_per_excess = least_per
+        out.most_per_excess = most_per
 
 
 @kernel

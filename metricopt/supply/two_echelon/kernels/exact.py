@@ -29,10 +29,14 @@ TABLE_KEY = np.dtype(
 # A row holds 1 - u, and then by r the node's weight times P(overshoot = r), P(> r) and E (overshoot - r)⁺.
 BLOCKS = 3
 # One minus the distribution function keeps eleven digits of a tail this large.
-SUBTRACTED_TAIL, LONG_SUM = 1e-5, 100
+SUBTRACTED_TAIL = 1e-5
+LONG_SUM = 100
 # The crossing lies within this many steps of √(variance/mean) from √stock, in √demand: twelve deviations.
 REACH = 6.0
-FEWEST_NODES, NODES_PER_STEP, LONGEST_RULE, MOST_PANELS = 9, 3.6, 64, 6
+FEWEST_NODES = 9
+NODES_PER_STEP = 3.6
+LONGEST_RULE = 64
+MOST_PANELS = 6
 _RULES = np.zeros((LONGEST_RULE + 1, 2, LONGEST_RULE))
 for _count in range(FEWEST_NODES, LONGEST_RULE + 1):
     _RULES[_count, :, :_count] = np.polynomial.legendre.leggauss(_count)
@@ -47,30 +51,34 @@ def _fill_overshoots(mean: float, ratio: float, depot: int, u: float, weight: fl
     That sum gives the top entries, and the rest follow by a recursion of positive terms.
     """
     size = (len(row) - 1) // BLOCKS
-    rate, beyond, excess = row[1 : 1 + size], row[1 + size : 1 + 2 * size], row[1 + 2 * size :]
-    top, so_far, growth = size - 1, mean * u, 1.0 - 1.0 / ratio
+    rate = row[1 : 1 + size]
+    beyond = row[1 + size : 1 + 2 * size]
+    excess = row[1 + 2 * size :]
+    top = size - 1
+    so_far = mean * u
+    growth = 1.0 - 1.0 / ratio
     x, term = first_term(so_far, ratio, depot)
     power, larger, larger_by = batch_tail(ratio, depot - x + top)
-    at_top = above_top = past_top = 0.0
+    at_top = 0.0
+    above_top = 0.0
+    past_top = 0.0
     for n in range(depot - x + top, top - 1, -1):
-        at_top, above_top, past_top = (
-            at_top + term * power / n,
-            above_top + term * larger,
-            past_top + term * larger_by,
-        )
+        at_top = at_top + term * power / n
+        above_top = above_top + term * larger
+        past_top = past_top + term * larger_by
         larger += power / n
         larger_by += larger
         power = power / growth if power > 1e-250 else growth ** (n - 2) if n > 1 else 0.0
         term *= step_up(so_far, ratio, depot + top - n)
     scale = weight * mean / ratio
-    at_r, above_r, past_r, lead = (
-        scale * at_top,
-        scale * above_top,
-        scale * past_top,
-        scale * term * (depot + 1),
-    )
+    at_r = scale * at_top
+    above_r = scale * above_top
+    past_r = scale * past_top
+    lead = scale * term * (depot + 1)
     for r in range(top, 0, -1):
-        rate[r], beyond[r], excess[r] = at_r, above_r, past_r
+        rate[r] = at_r
+        beyond[r] = above_r
+        excess[r] = past_r
         above_r += at_r
         past_r += above_r
         if r > 1:
@@ -78,7 +86,9 @@ def _fill_overshoots(mean: float, ratio: float, depot: int, u: float, weight: fl
                 ratio / (so_far + (depot + r - 1) * (ratio - 1.0))
             )
             power = power / growth if power > 1e-250 else growth ** (r - 3) if r > 2 else 0.0
-    rate[0], beyond[0], excess[0] = 0.0, above_r, past_r
+    rate[0] = 0.0
+    beyond[0] = above_r
+    excess[0] = past_r
 
 
 @inner
@@ -94,7 +104,8 @@ def load_overshoots(
     if same and key.depot == depot and key.top >= min(last, top):
         return
     top = max(top, key.top) if same else top
-    step, near = math.sqrt(ratio), min(float(depot), mean)
+    step = math.sqrt(ratio)
+    near = min(float(depot), mean)
     low = max(math.sqrt(near) - REACH * step, 0.0) ** 2
     high = min((math.sqrt(depot + 1.0) + REACH * step) ** 2, mean)
     steps = (
@@ -102,7 +113,8 @@ def load_overshoots(
     )
     nodes = FEWEST_NODES + int(NODES_PER_STEP * steps)
     panels = min(-(-nodes // LONGEST_RULE), MOST_PANELS)
-    count, width = min(-(-nodes // panels), LONGEST_RULE), 1 + BLOCKS * (top + 1)
+    count = min(-(-nodes // panels), LONGEST_RULE)
+    width = 1 + BLOCKS * (top + 1)
     require_room(len(table), panels * count * width)
     span = (high - low) / mean / panels
     for n in range(panels * count):
@@ -110,8 +122,13 @@ def load_overshoots(
         row = table[n * width : (n + 1) * width]
         row[0] = 1.0 - u
         _fill_overshoots(mean, ratio, depot, u, 0.5 * span * _RULES[count, 1, n % count], row)
-    key.mean, key.ratio, key.sharpness, key.depot, key.top = mean, ratio, sharpness, depot, top
-    key.nodes, key.lasting = panels * count, 1.0 - point(mean, ratio, depot)[1]
+    key.mean = mean
+    key.ratio = ratio
+    key.sharpness = sharpness
+    key.depot = depot
+    key.top = top
+    key.nodes = panels * count
+    key.lasting = 1.0 - point(mean, ratio, depot)[1]
 
 
 @partial(inner, fastmath={"contract"})
@@ -122,9 +139,13 @@ def _add_node(
 
     Returns its parts of P(X > last) and B(last) in which N ≤ last, and P(N = last) and P(N ≤ last).
     """
-    size, last = (len(row) - 1) // BLOCKS, len(out) - 1
+    size = (len(row) - 1) // BLOCKS
+    last = len(out) - 1
     start, term = first_term(mean, ratio, last)
-    at_last = beyond = short = below = 0.0
+    at_last = 0.0
+    beyond = 0.0
+    short = 0.0
+    below = 0.0
     for x in range(start, last + 1):
         if x > start:
             term *= step_up(mean, ratio, x - 1)
@@ -136,7 +157,9 @@ def _add_node(
             short += term * row[np.uint64(1 + 2 * size + r)]
         if first < last:
             out[x] += (1.0 - share) * mass * term
-            onward, rates, chance = out[x:last], row[1 : 1 + size], share * term
+            onward = out[x:last]
+            rates = row[1 : 1 + size]
+            chance = share * term
             for overshoot in range(min(len(onward), size)):
                 onward[overshoot] += chance * rates[overshoot]
     out[last] += share * at_last + (0.0 if first < last else (1.0 - share) * mass * term)
@@ -151,18 +174,29 @@ def exact_pipeline(
 
     `lasting` is the weight of a depot that lasts, normally `key.lasting`. The table must be loaded.
     """
-    last, size, ratio = len(out) - 1, key.top + 1, key.ratio
-    first, width = 0 if whole else last, 1 + BLOCKS * size
+    last = len(out) - 1
+    size = key.top + 1
+    ratio = key.ratio
+    first = 0 if whole else last
+    width = 1 + BLOCKS * size
     # A node's own tail is found by subtraction, unless that loses the sum's digits or is no quicker.
     for careful in range(last > LONG_SUM, 2):
         for x in range(first, last + 1):
             out[x] = 0.0
-        beyond = short = 0.0
+        beyond = 0.0
+        short = 0.0
         for n in range(key.nodes + 1):
-            row, mean, mass, overshoot, own_share = table[:1], own, lasting, 0.0, 0.0
+            row = table[:1]
+            mean = own
+            mass = lasting
+            overshoot = 0.0
+            own_share = 0.0
             if n < key.nodes:
-                row, own_share = table[n * width : (n + 1) * width], share
-                mean, mass, overshoot = own + share * key.mean * row[0], row[1 + size], row[1 + 2 * size]
+                row = table[n * width : (n + 1) * width]
+                own_share = share
+                mean = own + share * key.mean * row[0]
+                mass = row[1 + size]
+                overshoot = row[1 + 2 * size]
             over, over_by, at_last, below = _add_node(mean, ratio, own_share, mass, row, first, out)
             past = tail(mean, ratio, last, at_last) if careful else max(1.0 - below, 0.0)
             beyond += over + mass * past

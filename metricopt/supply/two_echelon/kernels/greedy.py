@@ -25,14 +25,19 @@ def _refresh(
 @inner
 def _best_unit(stock: Ints, high: Ints, known: Records, excess: Floats) -> tuple[float, int]:
     """The most excess that one more unit of an item removes, and the site for it."""
-    now, ahead = known[0], known[1]
-    best, site, by_depot, total = 0.0, 0, 0.0, stock[0]
+    now = known[0]
+    ahead = known[1]
+    best = 0.0
+    site = 0
+    by_depot = 0.0
+    total = stock[0]
     for base in range(len(excess)):
         total += stock[base + 1]
         if excess[base] > 0.0:
             by_depot += min(now[base].backorders - ahead[base].backorders, excess[base])
             if min(now[base].gain, excess[base]) > best and stock[base + 1] < high[base + 1]:
-                best, site = min(now[base].gain, excess[base]), base + 1
+                best = min(now[base].gain, excess[base])
+                site = base + 1
     if total >= high[-1]:
         return 0.0, 0
     return (by_depot, 0) if by_depot >= best and stock[0] < high[0] else (best, site)
@@ -40,16 +45,19 @@ def _best_unit(stock: Ints, high: Ints, known: Records, excess: Floats) -> tuple
 
 @inner
 def _sink(heap: Ints, keys: Floats, slot: int) -> None:
-    item, key = heap[slot], keys[slot]
+    item = heap[slot]
+    key = keys[slot]
     while 2 * slot + 1 < len(heap):
         child = 2 * slot + 1
         if child + 1 < len(heap) and keys[child + 1] > keys[child]:
             child += 1
         if keys[child] <= key:
             break
-        heap[slot], keys[slot] = heap[child], keys[child]
+        heap[slot] = heap[child]
+        keys[slot] = keys[child]
         slot = child
-    heap[slot], keys[slot] = item, key
+    heap[slot] = item
+    keys[slot] = key
 
 
 @kernel
@@ -76,7 +84,8 @@ def add_greedily(
         for i in range(len(heap)):
             for ahead in range(2):
                 _refresh(item_of(model, i), scratch, stock[i], stock[i, 0] + ahead, 0, bases, known[i, ahead])
-            heap[i], keys[i] = i, 1e300 if prices[i] > 0.0 else 0.0
+            heap[i] = i
+            keys[i] = 1e300 if prices[i] > 0.0 else 0.0
         for slot in range(len(heap) // 2, -1, -1):
             _sink(heap, keys, slot)
     while most_units > 0:
@@ -85,13 +94,15 @@ def add_greedily(
         i = heap[0]
         gain, site = _best_unit(stock[i], model.high[i], known[i], excess)
         if gain > 0.0 and gain / prices[i] >= keys[0]:
-            item, now = item_of(model, i), known[i, 0]
+            item = item_of(model, i)
+            now = known[i, 0]
             first, stop = (0, bases) if site == 0 else (site - 1, site)
             stock[i, site] += 1
             most_units -= 1
             for base in range(first, stop):
                 excess[base] -= now[base].backorders
-                now[base].backorders, now[base].gain = known[i, 1, base].backorders, known[i, 1, base].gain
+                now[base].backorders = known[i, 1, base].backorders
+                now[base].gain = known[i, 1, base].gain
             for ahead in range(1 if site == 0 else 0, 2):
                 _refresh(item, scratch, stock[i], stock[i, 0] + ahead, first, stop, known[i, ahead])
             for base in range(first, stop):

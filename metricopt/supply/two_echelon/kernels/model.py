@@ -97,7 +97,8 @@ class Item(NamedTuple):
 
 @inner
 def item_of(model: Packed, i: int) -> Item:
-    first, stop = model.first_state[i], model.first_state[i + 1]
+    first = model.first_state[i]
+    stop = model.first_state[i + 1]
     return Item(
         model.general,
         model.totals,

@@ -46,8 +46,11 @@ THINNEST_WALKED_TAIL = 1e-5
 def load_weights(item: Item, newsvendors: Records, weights: Floats) -> None:
     """Write what holds at each base for all of the item's depot stocks. `weights` is by penalty and base."""
     for base in range(len(item.bases)):
-        out, fleet = newsvendors[base], item.bases[base].fleet
-        out.backorder_weight = out.availability_weight = out.safety_stock = 0.0
+        out = newsvendors[base]
+        fleet = item.bases[base].fleet
+        out.backorder_weight = 0.0
+        out.availability_weight = 0.0
+        out.safety_stock = 0.0
         for m in range(len(item.kinds)):
             if item.kinds[m] == kinds.BACKORDERS:
                 out.backorder_weight += weights[m, base]
@@ -55,27 +58,36 @@ def load_weights(item: Item, newsvendors: Records, weights: Floats) -> None:
                 out.backorder_weight += weights[m, base] * item.essentiality[base]
             elif fleet > 0.0:
                 out.availability_weight += weights[m, base]
-        out.fleet, out.quantity = fleet if fleet > 0.0 else 1.0, item.quantity
+        out.fleet = fleet if fleet > 0.0 else 1.0
+        out.quantity = item.quantity
         out.correction = 0
-        out.low, out.high = item.low[base + 1], item.high[base + 1]
+        out.low = item.low[base + 1]
+        out.high = item.high[base + 1]
 
 
 @inner
 def load_fits(item: Item, waiting: Records, newsvendors: Records, fits: Records) -> None:
     """Fit every base's pipeline in every state under the loaded depot, and start each at s = 0."""
     for base in range(len(newsvendors)):
-        newsvendors[base].backorders, newsvendors[base].tail = 0.0, 1.0
+        newsvendors[base].backorders = 0.0
+        newsvendors[base].tail = 1.0
     for k in range(len(item.states)):
-        weight, demand_ratio, depot = item.states[k].weight, item.states[k].ratio, waiting[k]
+        weight = item.states[k].weight
+        demand_ratio = item.states[k].ratio
+        depot = waiting[k]
         log_zero_per_mean = log_zero(1.0, demand_ratio)
         for base in range(len(newsvendors)):
-            flow, fit = item.flows[k, base], fits[k, base]
-            mean, ratio = flow.own_mean + flow.depot_share * depot.mean, demand_ratio
+            flow = item.flows[k, base]
+            fit = fits[k, base]
+            mean = flow.own_mean + flow.depot_share * depot.mean
+            ratio = demand_ratio
             if item.method != METRIC:
                 ratio += least_added_ratio(flow.own_mean, flow.depot_share, depot)
                 log_zero_per_mean = log_zero(1.0, ratio)
             term = weight * math.exp(mean * log_zero_per_mean)
-            fit.mean, fit.ratio, fit.term = mean, ratio, term
+            fit.mean = mean
+            fit.ratio = ratio
+            fit.term = term
             newsvendors[base].backorders += weight * mean
             newsvendors[base].tail -= term
 
@@ -93,9 +105,12 @@ def step_fits(fits: Records, s: int) -> float:
 @inner
 def move_fits(fits: Records, states: Records, s: int) -> tuple[float, float, float]:
     """Move one base's `fits` to any s, afresh. Returns P(X = s), P(X > s) and B(s)."""
-    at_s = beyond = short = 0.0
+    at_s = 0.0
+    beyond = 0.0
+    short = 0.0
     for k in range(len(fits)):
-        weight, terms = states[k].weight, point(fits[k].mean, fits[k].ratio, s)
+        weight = states[k].weight
+        terms = point(fits[k].mean, fits[k].ratio, s)
         fits[k].term = weight * terms[0]
         at_s += weight * terms[0]
         beyond += weight * terms[1]
@@ -145,7 +160,8 @@ def _newton_step(
 
     The next s is by Newton's method on ln P(X > s). It stays the same once it is the best.
     """
-    (low, s, high), (at_s, beyond, short) = bracket, at
+    (low, s, high) = bracket
+    (at_s, beyond, short) = at
     reached = beyond + at_s
     if s < high and short > negligible and _pays(base, price, short, beyond):
         low = s + 1
@@ -166,7 +182,8 @@ def _jump(base: Any, fits: Records, states: Records, price: float, negligible: f
     """The best s and its B(s), by Newton's method."""
     bracket = base.low, min(max(int(base.backorders + base.safety_stock), base.low), base.high), base.high
     while True:
-        s, at = bracket[1], move_fits(fits, states, bracket[1])
+        s = bracket[1]
+        at = move_fits(fits, states, bracket[1])
         bracket = _newton_step(base, price, negligible, bracket, at)
         if bracket[1] == s:
             return s, at[2]
@@ -175,11 +192,17 @@ def _jump(base: Any, fits: Records, states: Records, price: float, negligible: f
 @inner
 def _walk(base: Any, fits: Records, price: float) -> tuple[int, float]:
     """The best s and its B(s), by adding units from 0 while they pay, up to LONGEST_WALK."""
-    s, short, beyond, high = 0, base.backorders, base.tail, min(base.high, LONGEST_WALK)
+    s = 0
+    short = base.backorders
+    beyond = base.tail
+    high = min(base.high, LONGEST_WALK)
     if len(fits) == 1 and base.availability_weight == 0.0 and base.low == 0:
         # The commonest case by far, and twice as quick with everything in registers.
-        weight, top, term = base.backorder_weight, fits[0].mean, fits[0].term
-        ratio = bottom = fits[0].ratio
+        weight = base.backorder_weight
+        top = fits[0].mean
+        term = fits[0].term
+        ratio = fits[0].ratio
+        bottom = ratio
         while weight * beyond > price and s < high:
             term *= top / bottom
             s = s + 1
@@ -206,14 +229,20 @@ def best_levels(
     load_fits(item, waiting, newsvendors, fits)
     total = 0.0
     for j in range(len(newsvendors)):
-        base, own_fits, price = newsvendors[j], fits[: len(item.states), j], prices[j + 1]
-        s, short, mean = LONGEST_WALK, 0.0, base.backorders
+        base = newsvendors[j]
+        own_fits = fits[: len(item.states), j]
+        price = prices[j + 1]
+        s = LONGEST_WALK
+        short = 0.0
+        mean = base.backorders
         is_short_walk = max(mean, mean + base.safety_stock) < LONGEST_WALK
         if is_short_walk and price >= THINNEST_WALKED_TAIL * _slope(base, 0.0):
             s, short = _walk(base, own_fits, price)
         if s == LONGEST_WALK or (s > 0 and short < 1e-6 * max(mean, 1.0)):
             s, short = _jump(base, own_fits, item.states, price, item.negligible)
-        out[j], base.backorders, base.safety_stock = s, short, s - mean
+        out[j] = s
+        base.backorders = short
+        base.safety_stock = s - mean
         total += price * s + loss(base, short)
     return total
 
@@ -223,13 +252,18 @@ def exact_levels(item: Item, scratch: Scratch, prices: Floats, depot: int, out: 
     """`best_levels` for the exact pipelines, starting from its answer in `out`, which is VARI-METRIC's."""
     total = 0.0
     for j in range(len(out)):
-        base, price, s = scratch.newsvendors[j], prices[j + 1], -1
+        base = scratch.newsvendors[j]
+        price = prices[j + 1]
+        s = -1
         bracket = base.low, min(max(out[j] + base.correction, base.low), base.high), base.high
         while bracket[1] != s:
-            s, at = bracket[1], mixed_point(item, scratch, j, depot, bracket[1])
+            s = bracket[1]
+            at = mixed_point(item, scratch, j, depot, bracket[1])
             bracket = _newton_step(base, price, item.negligible, bracket, at)
         # Small stocks differ by a unit now and then, which says nothing of the next depot stock.
-        base.correction, out[j], base.backorders = (s - out[j]) * (abs(s - out[j]) > 1), s, at[2]
+        base.correction = (s - out[j]) * (abs(s - out[j]) > 1)
+        out[j] = s
+        base.backorders = at[2]
         total += price * s + loss(base, at[2])
     return total
 
@@ -240,7 +274,9 @@ def step_up_one(base: Any, fit: Any, s: int, least_tail: float) -> bool:
     term = fit.term * step_up(fit.mean, fit.ratio, s)
     if not base.tail - term > least_tail:
         return False
-    fit.term, base.backorders, base.tail = term, base.backorders - base.tail, base.tail - term
+    fit.term = term
+    base.backorders = base.backorders - base.tail
+    base.tail = base.tail - term
     return True
 
 
@@ -250,4 +286,5 @@ def move_to(base: Any, fits: Records, states: Records, s: int, afresh: bool) -> 
     if afresh:
         _, base.tail, base.backorders = move_fits(fits, states, s)
     else:
-        base.backorders, base.tail = base.backorders - base.tail, base.tail - step_fits(fits, s - 1)
+        base.backorders = base.backorders - base.tail
+        base.tail = base.tail - step_fits(fits, s - 1)

@@ -37,22 +37,25 @@ def walk_operational(
         or item.method == EXACT
     ):
         return -1, 0.0
-    flow, low, allowed = (
-        item.flows[0, base],
-        item.low[base + 1],
-        item.bases[base].systems_down * item.quantity,
-    )
+    flow = item.flows[0, base]
+    low = item.low[base + 1]
+    allowed = item.bases[base].systems_down * item.quantity
     mean, ratio = fitted(item, waiting[0], flow.own_mean, flow.depot_share, item.states[0].ratio)
     start = log_zero(mean, ratio)
     if start <= UNDERFLOW_LOG or low + allowed > LONGEST_START or price <= 1e3 * item.negligible * weight:
         return -1, 0.0
     # A unit pays if it multiplies P(X ≤ x) by more than exp(price / weight).
-    least_rise, x, first = math.expm1(price / weight), 0, low + int(allowed)
-    below = term = math.exp(start)
+    least_rise = math.expm1(price / weight)
+    x = 0
+    first = low + int(allowed)
+    below = math.exp(start)
+    term = below
     while x < item.high[base + 1] + int(allowed):
         following = term * step_up(mean, ratio, x)
         if x >= first and following <= least_rise * below:
             break
-        x, term, below = x + 1, following, below + following
+        x = x + 1
+        term = following
+        below = below + following
     beyond = 1.0 - below if 1.0 - below > SUBTRACTED_TAIL * (1.0 - start) else tail(mean, ratio, x, term)
     return x - int(allowed), price * (x - int(allowed)) + weight * minus_log(below, beyond)

@@ -26,7 +26,8 @@ def _fill_unfilled(item: Item, scratch: Scratch, base: int, depot: int, window: 
     for s in range(len(out)):
         out[s] = 0.0
     for k in range(len(item.states)):
-        state, flow = item.states[k], item.flows[k, base]
+        state = item.states[k]
+        flow = item.flows[k, base]
         if window > 0.0:
             add_late(item.windows, item, scratch, k, base, depot, out)
         else:
@@ -73,7 +74,8 @@ def _fill_non_convex(
     """Write penalty m. `levels` runs on for the `allowed` backorders, or is not filled if that is -1."""
     if general is None:
         return
-    kind, levels = item.kinds[m], scratch.levels
+    kind = item.kinds[m]
+    levels = scratch.levels
     window = item.bases[base].window if kind == kinds.UNFILLED_IN_WINDOW else 0.0
     if kind == kinds.NOT_READY:
         for s in range(len(out)):
@@ -87,9 +89,11 @@ def _fill_non_convex(
             out[s] = scratch.penalties[m - 1, s]
     elif window == 0.0 and allowed >= 0 and len(item.states) == 1:
         # The one state's distribution is at hand.
-        demand, ratio = item.flows[0, base].demand, item.states[0].ratio
+        demand = item.flows[0, base].demand
+        ratio = item.states[0].ratio
         for s in range(len(out)):
-            out[s], scratch.state_pmf[s] = 0.0, levels[s].pmf
+            out[s] = 0.0
+            scratch.state_pmf[s] = levels[s].pmf
         add_unfilled(scratch.state_pmf, levels[len(out) - 1].tail, ratio, demand, scratch.batch_rule, out)
     else:
         _fill_unfilled(item, scratch, base, depot, window, out)
@@ -98,9 +102,11 @@ def _fill_non_convex(
 @inner
 def fill_penalties(item: Item, scratch: Scratch, base: int, lowest: int, depot: int, last: int) -> None:
     """Write `penalties[:, 0..last]`: the least of each over the depot stocks given to `load_depot`."""
-    levels, site = scratch.levels, item.bases[base]
+    levels = scratch.levels
+    site = item.bases[base]
     require_room(len(levels), last)
-    allowed, mixed = 0, False
+    allowed = 0
+    mixed = False
     for kind in item.kinds:
         mixed = mixed or kind <= kinds.LOG_OPERATIONAL
         if kind == kinds.LOG_OPERATIONAL and site.systems_down > 0.0:
@@ -109,14 +115,16 @@ def fill_penalties(item: Item, scratch: Scratch, base: int, lowest: int, depot: 
     if mixed:
         mixed_pipeline(item, scratch, base, depot, last + allowed)
     for m in range(len(item.kinds)):
-        kind, out = item.kinds[m], scratch.penalties[m, : last + 1]
+        kind = item.kinds[m]
+        out = scratch.penalties[m, : last + 1]
         if kind > kinds.LOG_AVAILABILITY:
             _fill_non_convex(
                 item.general, item, scratch, m, base, lowest, depot, allowed if mixed else -1, out
             )
             continue
         for s in range(last + 1):
-            short, essentiality = levels[s].backorders, item.essentiality[base]
+            short = levels[s].backorders
+            essentiality = item.essentiality[base]
             out[s] = convex_penalty(kind, short, essentiality, site.fleet, item.quantity)
 
 
@@ -124,10 +132,12 @@ def fill_penalties(item: Item, scratch: Scratch, base: int, lowest: int, depot: 
 def cheapest_level(row: Floats, price: float, low: int, top: int) -> tuple[int, float]:
     """The s in `low..top` of least price × s + row[s], and that cost. Past its end the row is level."""
     end = len(row) - 1
-    best, cost = low, price * low + row[min(low, end)]
+    best = low
+    cost = price * low + row[min(low, end)]
     for s in range(low + 1, top + 1):
         if price * s + row[min(s, end)] < cost:
-            best, cost = s, price * s + row[min(s, end)]
+            best = s
+            cost = price * s + row[min(s, end)]
     return best, cost
 
 
@@ -154,11 +164,13 @@ def fill_weighted(
     its last level, and the most that more stock could take off it, or 0 if negligible. Returns its length.
     """
     usual, farthest = pipeline_reach(item, scratch.waiting, base)
-    negligible, last = 0.0, max(usual, at_least, item.low[base + 1])
+    negligible = 0.0
+    last = max(usual, at_least, item.low[base + 1])
     for m in range(len(item.kinds)):
         negligible += item.negligible * weights[m, base]
         if item.kinds[m] == kinds.TABULATED:
-            last, farthest = max(last, item.tables[m].top_level), max(farthest, item.tables[m].top_level)
+            last = max(last, item.tables[m].top_level)
+            farthest = max(farthest, item.tables[m].top_level)
     end = min(farthest, item.high[base + 1])
     while True:
         last = min(last, end)
@@ -181,7 +193,8 @@ def fill_weighted(
         if price > 0.0 and past_end >= cheapest_level(out, price, item.low[base + 1], last)[1]:
             break
         last += 4 + last // 2
-    scratch.ends[base].level, scratch.ends[base].remainder = last, remainder
+    scratch.ends[base].level = last
+    scratch.ends[base].remainder = remainder
     return last + 1
 
 

@@ -36,7 +36,8 @@ def _most_added_ratio(own: float, share: float, waiting: Any) -> float:
 @inner
 def fitted(item: Item, waiting: Any, own: float, share: float, ratio: float) -> tuple[float, float]:
     """The mean and variance/mean of X by an approximate method, in a state whose demand has this `ratio`."""
-    mean, least = own + share * waiting.mean, ratio
+    mean = own + share * waiting.mean
+    least = ratio
     if item.method == VARI_METRIC:
         least += least_added_ratio(own, share, waiting)
         if not item.convex:
@@ -60,8 +61,10 @@ def _exact(
 ) -> tuple[float, float]:
     if general is None:
         return 0.0, 0.0
-    state, slot = item.states[k], k % (len(scratch.keys) - 1)
-    key, table = scratch.keys[slot], scratch.overshoots[slot]
+    state = item.states[k]
+    slot = k % (len(scratch.keys) - 1)
+    key = scratch.keys[slot]
+    table = scratch.overshoots[slot]
     load_overshoots(key, table, state.depot_mean, state.ratio, state.sharpness, depot, len(pmf) - 1)
     return exact_pipeline(key, table, own, share, key.lasting, whole, pmf)
 
@@ -75,7 +78,9 @@ def state_pipeline(
     E X = own + f E N. After `load_depot` of a range of stocks, X is a pipeline that no stock in the range
     does better than.
     """
-    state, share, waiting = item.states[k], item.flows[k, base].depot_share, scratch.waiting[k]
+    state = item.states[k]
+    share = item.flows[k, base].depot_share
+    waiting = scratch.waiting[k]
     pmf = scratch.state_pmf[: last + 1]
     require_room(len(scratch.state_pmf), last)
     if item.method == EXACT and share * waiting.mean > 0.0 and depot > 0:
@@ -88,15 +93,16 @@ def state_pipeline(
 @inner
 def mixed_point(item: Item, scratch: Scratch, base: int, depot: int, s: int) -> tuple[float, float, float]:
     """P(X = s), P(X > s) and B(s), averaged over the states."""
-    at_s = beyond = short = 0.0
+    at_s = 0.0
+    beyond = 0.0
+    short = 0.0
     for k in range(len(item.states)):
-        weight, own = item.states[k].weight, item.flows[k, base].own_mean
+        weight = item.states[k].weight
+        own = item.flows[k, base].own_mean
         state_beyond, state_short = state_pipeline(item, scratch, k, base, depot, own, False, s)
-        at_s, beyond, short = (
-            at_s + weight * scratch.state_pmf[s],
-            beyond + weight * state_beyond,
-            short + weight * state_short,
-        )
+        at_s = at_s + weight * scratch.state_pmf[s]
+        beyond = beyond + weight * state_beyond
+        short = short + weight * state_short
     return at_s, beyond, short
 
 
@@ -105,16 +111,19 @@ def mixed_pipeline(item: Item, scratch: Scratch, base: int, depot: int, last: in
     """Write `levels[0..last]`, averaged over the states (equation 14), by B(s - 1) = B(s) + P(X ≥ s)."""
     levels = scratch.levels
     require_room(len(levels), last)
-    beyond = short = 0.0
+    beyond = 0.0
+    short = 0.0
     for k in range(len(item.states)):
-        weight, own = item.states[k].weight, item.flows[k, base].own_mean
+        weight = item.states[k].weight
+        own = item.flows[k, base].own_mean
         state_beyond, state_short = state_pipeline(item, scratch, k, base, depot, own, True, last)
         beyond += weight * state_beyond
         short += weight * state_short
         for s in range(last + 1):
             levels[s].pmf = weight * scratch.state_pmf[s] + (levels[s].pmf if k > 0 else 0.0)
     for s in range(last, -1, -1):
-        levels[s].tail, levels[s].backorders = beyond, short
+        levels[s].tail = beyond
+        levels[s].backorders = short
         beyond += levels[s].pmf
         short += beyond
 
@@ -122,10 +131,13 @@ def mixed_pipeline(item: Item, scratch: Scratch, base: int, depot: int, last: in
 @inner
 def pipeline_reach(item: Item, waiting: Any, base: int) -> tuple[int, int]:
     """A base stock that covers most demand, and one past which the tail underflows."""
-    usual = farthest = 0.0
+    usual = 0.0
+    farthest = 0.0
     for k in range(len(item.states)):
-        state, flow = item.states[k], item.flows[k, base]
-        mean, ratio = flow.own_mean + flow.depot_share * waiting[k].mean, state.ratio
+        state = item.states[k]
+        flow = item.flows[k, base]
+        mean = flow.own_mean + flow.depot_share * waiting[k].mean
+        ratio = state.ratio
         usual += state.weight * (mean + 3.0 * math.sqrt(mean * ratio) + ratio)
         mean = flow.own_mean + flow.depot_share * state.depot_mean
         ratio += _most_added_ratio(flow.own_mean, flow.depot_share, waiting[k])

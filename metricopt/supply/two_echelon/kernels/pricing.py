@@ -60,7 +60,8 @@ def _general_base_cost(
         return exact_levels(item, scratch, task.prices, depot, scratch.trial)
     total = 0.0
     for base in range(len(item.bases)):
-        price, as_before = task.prices[base + 1], scratch.ends[base].level * 31 // 32
+        price = task.prices[base + 1]
+        as_before = scratch.ends[base].level * 31 // 32
         level, cost = walk_operational(item, scratch.waiting, base, price, task.weights[0, base])
         if level < 0:
             length = fill_weighted(item, scratch, task.weights, base, lowest, depot, as_before, price)
@@ -79,7 +80,8 @@ def _limited_base_cost(
     if totals is None:
         return 0.0
     least, room = base_units(item)
-    best = fewest = max(0, item.low[-1] - depot - least)
+    best = max(0, item.low[-1] - depot - least)
+    fewest = best
     most = min(room, item.high[-1] - lowest - least)
     most = spread(item, scratch, Request(task.prices, task.weights, lowest, depot, fewest, most))
     for count in range(fewest, most + 1):
@@ -112,7 +114,8 @@ def _try(item: Item, scratch: Scratch, task: Task, lowest: int, depot: int, best
         task.stock[0] = depot
         for base in range(len(item.bases)):
             task.stock[base + 1] = scratch.trial[base]
-            short, fleet = scratch.newsvendors[base].backorders, item.bases[base].fleet
+            short = scratch.newsvendors[base].backorders
+            fleet = item.bases[base].fleet
             for m in range(len(item.kinds) if item.convex else 0):
                 task.penalties[m, base] = convex_penalty(
                     item.kinds[m], short, item.essentiality[base], fleet, item.quantity
@@ -123,17 +126,26 @@ def _try(item: Item, scratch: Scratch, task: Task, lowest: int, depot: int, best
 @inlined
 def _pattern_search(item: Item, scratch: Scratch, task: Task) -> tuple[float, float]:
     """A good value and its base cost, by strides from the depot stock in `task` that double and halve."""
-    low, high, price = item.low[0], item.high[0], task.prices[0]
-    task.stock[0] = depot = min(max(task.stock[0], low), high)
+    low = item.low[0]
+    high = item.high[0]
+    price = task.prices[0]
+    depot = min(max(task.stock[0], low), high)
+    task.stock[0] = depot
     best_cost = _try(item, scratch, task, depot, depot, math.inf)
-    best, stride, turned = price * depot + best_cost, min(depot // 16, (high - low) // 2), False
+    best = price * depot + best_cost
+    stride = min(depot // 16, (high - low) // 2)
+    turned = False
     while abs(stride) >= 2 and not scratch.flag[0]:
         depot = min(max(task.stock[0] + stride, low), high)
         cost = best_cost if depot == task.stock[0] else _try(item, scratch, task, depot, depot, best)
         if price * depot + cost < best:
-            best, best_cost, stride, turned = price * depot + cost, cost, 2 * stride, False
+            best = price * depot + cost
+            best_cost = cost
+            stride = 2 * stride
+            turned = False
         else:
-            stride, turned = int(stride / 2) if turned else -stride, not turned
+            stride = int(stride / 2) if turned else -stride
+            turned = not turned
     return best, best_cost
 
 
@@ -162,16 +174,22 @@ def _sweep(
     to `options`. Their count is returned too, even if they do not fit. A negative margin is how far the
     value found may be from the least.
     """
-    (best, best_cost), low, price, found = start, item.low[0], task.prices[0], 0
+    (best, best_cost) = start
+    low = item.low[0]
+    price = task.prices[0]
+    found = 0
     if margin == -math.inf:
         return best, 0.0, 0
-    falls, factor, over_best = _falls_with_depot_stock(item, task), 1.0 + TIE, margin
+    falls = _falls_with_depot_stock(item, task)
+    factor = 1.0 + TIE
+    over_best = margin
     if margin < 0.0:
         factor = 1.0 - TIE
         for weight in task.weights.flat:
             over_best -= item.negligible * weight
 
-    bar, tries = factor * best + over_best, 0
+    bar = factor * best + over_best
+    tries = 0
     depot = (
         item.high[0] if price * item.high[0] <= bar else max(int(bar / price) if price > 0.0 else low, low)
     )
@@ -190,11 +208,16 @@ def _sweep(
         cost = best_cost if known else _try(item, scratch, task, lowest, depot, best)
         value = price * depot + cost
         if lowest == depot and value < best:
-            best, best_cost, bar = value, cost, factor * value + over_best
+            best = value
+            best_cost = cost
+            bar = factor * value + over_best
         if lowest == depot and value <= bar:
             if margin >= 0.0 and found < len(options):
-                options[found].depot, options[found].value = depot, value
-            found, depot, width = found + (margin >= 0.0), depot - 1, 0
+                options[found].depot = depot
+                options[found].value = value
+            found = found + (margin >= 0.0)
+            depot = depot - 1
+            width = 0
         else:
             depot, width = _next_range(task, low if falls else lowest, depot, cost, bar)
     return best, min(best, bar), found
@@ -235,7 +258,8 @@ def price_items(
         item = item_of(model, items[n])
         load_weights(item, scratch.newsvendors, weights)
         forget_ends(scratch.ends)
-        least, most = item.low[-1], item.high[-1]
+        least = item.low[-1]
+        most = item.high[-1]
         # Limits on the total rarely bind and are dear to honour, so try without them first.
         limited = least == most or (margins[n] >= 0.0 and (least > 0 or most < NO_LIMIT))
         while True:

@@ -53,7 +53,8 @@ class Request(NamedTuple):
 @inner
 def base_units(item: Item) -> tuple[int, int]:
     """The units that the bases must hold, and how many more they may."""
-    least = room = 0
+    least = 0
+    room = 0
     for site in range(1, len(item.bases) + 1):
         least += item.low[site]
         room += item.high[site] - item.low[site]
@@ -68,25 +69,30 @@ def _play_all(winners: Ints, bidders: Records) -> None:
         if node >= bases:
             winners[node] = node - bases
         else:
-            left, right = winners[2 * node], winners[2 * node + 1]
+            left = winners[2 * node]
+            right = winners[2 * node + 1]
             winners[node] = right if bidders[right].bid > bidders[left].bid else left
 
 
 @inner
 def _replay(winners: Ints, bidders: Records, base: int) -> None:
     """Unsigned indices need no check for a negative one, and arithmetic leaves no branch to mispredict."""
-    one, winner = np.uint64(1), np.uint64(base)
-    node, bid = np.uint64(len(bidders) + base), bidders[winner].bid
+    one = np.uint64(1)
+    winner = np.uint64(base)
+    node = np.uint64(len(bidders) + base)
+    bid = bidders[winner].bid
     while node > one:
         rival = np.uint64(winners[node ^ one])
         winner += (rival - winner) * np.uint64(bidders[rival].bid > bid)
-        bid, node = max(bid, bidders[rival].bid), node >> one
+        bid = max(bid, bidders[rival].bid)
+        node = node >> one
         winners[node] = winner
 
 
 @inner
 def _set_bid(bidder: Any, gain: float, price: float, high: int) -> None:
-    bidder.gain, bidder.bid = gain, gain - price if bidder.level < high else -math.inf
+    bidder.gain = gain
+    bidder.bid = gain - price if bidder.level < high else -math.inf
 
 
 @inner
@@ -98,13 +104,18 @@ def _place_units(
     With `may_step`, a newsvendor of one state bids again here, while subtraction leaves its tail enough
     digits. That is nearly all the work of a whole curve, and quick only in so small a function.
     """
-    winners, bidders, units = scratch.winners, scratch.bidders, scratch.units
+    winners = scratch.winners
+    bidders = scratch.bidders
+    units = scratch.units
     while count < most and (count < fewest or bidders[winners[1]].bid > 0.0):
         j = np.uint64(winners[1])
-        bidder, base = bidders[j], scratch.newsvendors[j]
+        bidder = bidders[j]
+        base = scratch.newsvendors[j]
         require_room(len(units), count + 1)
-        units[count].next_base, units[count].next_gain = j, bidder.gain
-        s, count = bidder.level, count + 1
+        units[count].next_base = j
+        units[count].next_gain = bidder.gain
+        s = bidder.level
+        count = count + 1
         bidder.level = s + 1
         if not may_step or s < bidder.underflow_end:
             return count, winners[1]
@@ -120,7 +131,8 @@ def _newsvendor_gain(item: Item, bidder: Any, base: Any, fits: Records, opening:
     """The gain of a base's next unit: by recursion until subtraction has cost four digits, then afresh."""
     s = bidder.level
     if opening:
-        bidder.fresh_tail, bidder.underflow_end = max(base.backorders, 1.0) if s == 0 else math.inf, 0.0
+        bidder.fresh_tail = max(base.backorders, 1.0) if s == 0 else math.inf
+        bidder.underflow_end = 0.0
         for k in range(len(fits)):
             if fits[k].term < 1e-200:
                 lowest_likely = fits[k].mean - 10.0 * math.sqrt(fits[k].mean * fits[k].ratio)
@@ -137,7 +149,10 @@ def _newsvendor_gain(item: Item, bidder: Any, base: Any, fits: Records, opening:
 def _by_marginal_allocation(item: Item, scratch: Scratch, request: Request) -> int:
     """For convex penalties, each unit goes where it gains most."""
     prices, weights, lowest, depot, fewest, most = request
-    bases, bidders, units, quick = len(item.bases), scratch.bidders, scratch.units, steps_by_recursion(item)
+    bases = len(item.bases)
+    bidders = scratch.bidders
+    units = scratch.units
+    quick = steps_by_recursion(item)
     if quick:
         load_fits(item, scratch.waiting, scratch.newsvendors, scratch.fits)
     may_step = quick and len(item.states) == 1
@@ -146,9 +161,13 @@ def _by_marginal_allocation(item: Item, scratch: Scratch, request: Request) -> i
         may_step = may_step and scratch.newsvendors[j].availability_weight == 0.0
 
     # Each base bids once to open, and again whenever it has won a unit.
-    count = j = bids = 0
+    count = 0
+    j = 0
+    bids = 0
     while j >= 0:
-        s, end, opening = bidders[j].level, scratch.ends[j], bids < bases
+        s = bidders[j].level
+        end = scratch.ends[j]
+        opening = bids < bases
         if quick:
             fits = scratch.fits[: len(item.states), j]
             gain = _newsvendor_gain(item, bidders[j], scratch.newsvendors[j], fits, opening)
@@ -168,7 +187,8 @@ def _by_marginal_allocation(item: Item, scratch: Scratch, request: Request) -> i
         count, j = _place_units(scratch, prices, count, fewest, most, may_step)
 
     # Summing back from the smallest value keeps the relative accuracy that subtracting gains would lose.
-    penalty = money = 0.0
+    penalty = 0.0
+    money = 0.0
     for j in range(bases):
         if quick:
             penalty += loss(scratch.newsvendors[j], scratch.newsvendors[j].backorders)
@@ -189,23 +209,27 @@ def _by_dynamic_programming(general: bool | None, item: Item, scratch: Scratch, 
     if general is None:
         return 0
     prices, weights, lowest, depot, fewest, most = request
-    units, count = scratch.units, 0
+    units = scratch.units
+    count = 0
     units[0].cost = 0.0
     for j in range(len(item.bases)):
-        low, row = item.low[j + 1], scratch.weighted[j]
+        low = item.low[j + 1]
+        row = scratch.weighted[j]
         end = fill_weighted(item, scratch, weights, j, lowest, depot, 0, 0.0) - 1
         room = min(max(end - low, fewest), item.high[j + 1] - low, most)
         reach = min(count + room, most)
         require_room(len(units), reach)
         for n in range(reach + 1):
-            units[n].cost_before, units[n].cost = units[n].cost, math.inf
+            units[n].cost_before = units[n].cost
+            units[n].cost = math.inf
         for extra in range(room + 1):
             if extra > LONG_ROW:
                 stop_if_asked(scratch.flag)
             cost = prices[j + 1] * (low + extra) + row[min(low + extra, end)]
             for n in range(extra, min(count + extra, reach) + 1):
                 if units[n - extra].cost_before + cost < units[n].cost:
-                    units[n].cost, scratch.shares[j, n] = units[n - extra].cost_before + cost, extra
+                    units[n].cost = units[n - extra].cost_before + cost
+                    scratch.shares[j, n] = extra
         count = reach
     return count
 
@@ -226,6 +250,7 @@ def recall_spread(item: Item, scratch: Scratch, count: int, out: Ints) -> None:
     """Write to `out` the base stocks behind `units[count]`."""
     for j in range(len(out) - 1, -1, -1):
         extra = 0 if item.convex else scratch.shares[j, count]
-        out[j], count = item.low[j + 1] + extra, count - extra
+        out[j] = item.low[j + 1] + extra
+        count = count - extra
     for n in range(count if item.convex else 0):
         out[scratch.units[n].next_base] += 1

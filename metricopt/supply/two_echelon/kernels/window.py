@@ -48,7 +48,9 @@ def _backlog(
         if depot > 0:
             _clear(out)
         return beyond * (depot == 0)
-    key, table, emptied = scratch.keys[-1], scratch.overshoots[-1], scratch.window[-1]
+    key = scratch.keys[-1]
+    table = scratch.overshoots[-1]
+    emptied = scratch.window[-1]
     load_overshoots(key, table, mean, ratio, share / math.sqrt(mean * ratio), depot, len(out) - 1)
     fill_probabilities(mean, ratio, depot, emptied)
     return exact_pipeline(key, table, own, share, emptied[depot], True, out)[0]
@@ -62,14 +64,18 @@ def _fill_late(
 
     Units are `shipped` within the window, or else the base's pipeline is the method's own, shortened by it.
     """
-    flow, route, ratio = item.flows[k, base], item.routes[k, base], item.states[k].ratio
+    flow = item.flows[k, base]
+    route = item.routes[k, base]
+    ratio = item.states[k].ratio
     is_quick = route.repaired > 0.0 and route.repair_time <= window * GRACE
     returned = route.repaired * max(window - route.repair_time, 0.0) * is_quick
     # The depot's stock on hand counts as a pipeline below 0, so all is shifted by its stock.
     shift = depot * shipped
     last = shift + len(out) - 1 + _reach(returned, ratio) * is_quick
     require_room(scratch.window.shape[1], last)
-    pmf, late, chances = scratch.state_pmf[: last + 1], scratch.window[0, : last + 1], scratch.window[1]
+    pmf = scratch.state_pmf[: last + 1]
+    late = scratch.window[0, : last + 1]
+    chances = scratch.window[1]
     if shipped:
         mean = _depot_mean(item.states[k], route, window)
         fill_probabilities(mean, ratio, depot, pmf)
@@ -116,15 +122,24 @@ def _fill_unshipped(
     `by_base[y]` is for y of the base's later orders. `by_depot[y]` is for this unit and the y behind it.
     The depot's pipeline has the mean `older`, and the means of its later demand are `own` and `others`.
     """
-    rows, rule, top = scratch.window, scratch.batch_rule, len(by_base) - 1
-    asked, ordered, with_batch = rows[4, : top + 1], rows[5, : top + 1], rows[6, : top + 1]
-    now_with_batch, taken, overdrawn = rows[7, : top + 1], rows[8, : depot + 1], rows[9, : depot + 1]
+    rows = scratch.window
+    rule = scratch.batch_rule
+    top = len(by_base) - 1
+    asked = rows[4, : top + 1]
+    ordered = rows[5, : top + 1]
+    with_batch = rows[6, : top + 1]
+    now_with_batch = rows[7, : top + 1]
+    taken = rows[8, : depot + 1]
+    overdrawn = rows[9, : depot + 1]
     fill_probabilities(older, ratio, depot, taken)
     on_hand = 0.0
     for x in range(depot):
         on_hand += taken[x]
     for y in range(top + 1):
-        by_base[y], by_depot[y], ordered[y], with_batch[y] = on_hand, on_hand, 0.0, 0.0
+        by_base[y] = on_hand
+        by_depot[y] = on_hand
+        ordered[y] = 0.0
+        with_batch[y] = 0.0
     # The y-th unit is shipped if it is ordered at some step, and the others have left enough by then.
     for step in range(STEPS + 1):
         beyond = fill_probabilities(own * step / STEPS, ratio, top, asked)
@@ -140,7 +155,8 @@ def _fill_unshipped(
             if y <= depot:
                 by_base[y] -= (beyond - ordered[y]) * taken[depot - y]
                 by_depot[y] -= (now_with_batch[y] - with_batch[y]) * (1.0 - overdrawn[depot - y])
-            ordered[y], with_batch[y] = beyond, now_with_batch[y]
+            ordered[y] = beyond
+            with_batch[y] = now_with_batch[y]
 
 
 @inner
@@ -152,14 +168,18 @@ def _fill_late_behind_repairs(
     Each unit in repair beyond the stock must then be made up for by a shipment for a later demand. A unit's
     place in its batch is taken as independent of the units behind it.
     """
-    flow, route, ratio = item.flows[k, base], item.routes[k, base], item.states[k].ratio
-    window, rows, rule, last = item.bases[base].window, scratch.window, scratch.batch_rule, len(out) - 1
-    own, older = route.repaired * (route.repair_time - window), _depot_mean(item.states[k], route, window)
-    later, by_repair, top = (
-        item.states[k].depot_mean - older,
-        route.repaired / flow.demand,
-        _reach(own, ratio),
-    )
+    flow = item.flows[k, base]
+    route = item.routes[k, base]
+    ratio = item.states[k].ratio
+    window = item.bases[base].window
+    rows = scratch.window
+    rule = scratch.batch_rule
+    last = len(out) - 1
+    own = route.repaired * (route.repair_time - window)
+    older = _depot_mean(item.states[k], route, window)
+    later = item.states[k].depot_mean - older
+    by_repair = route.repaired / flow.demand
+    top = _reach(own, ratio)
     require_room(rows.shape[1], last + top + depot + 1)
     pmf = scratch.state_pmf
     _clear(out)
@@ -172,13 +192,13 @@ def _fill_late_behind_repairs(
         out,
     )
 
-    by_base, by_depot, share = rows[0, : top + 1], rows[1, : top + 1], flow.depot_share
+    by_base = rows[0, : top + 1]
+    by_depot = rows[1, : top + 1]
+    share = flow.depot_share
     _fill_unshipped(scratch, ratio, depot, older, share * later, (1.0 - share) * later, by_base, by_depot)
-    in_repair, with_unit, overdrawn = (
-        rows[4, : last + top + 1],
-        rows[5, : last + top + 1],
-        rows[6, : depot + last + 1],
-    )
+    in_repair = rows[4, : last + top + 1]
+    with_unit = rows[5, : last + top + 1]
+    overdrawn = rows[6, : depot + last + 1]
     _clear(with_unit)
     add_unfilled(
         in_repair, fill_probabilities(own, ratio, last + top, in_repair), ratio, 1.0, rule, with_unit
@@ -206,13 +226,12 @@ def add_late(
     """
     if windows is None:
         return
-    state, flow, route, window = (
-        item.states[k],
-        item.flows[k, base],
-        item.routes[k, base],
-        item.bases[base].window,
-    )
-    is_sent, spare = route.repaired < flow.demand, window * GRACE - route.ship_time
+    state = item.states[k]
+    flow = item.flows[k, base]
+    route = item.routes[k, base]
+    window = item.bases[base].window
+    is_sent = route.repaired < flow.demand
+    spare = window * GRACE - route.ship_time
     is_slow = route.repaired > 0.0 and route.repair_time > window * GRACE
     is_all_back = (
         spare >= route.depot_repair_time
@@ -221,7 +240,8 @@ def add_late(
     if not is_slow and (is_all_back or not is_sent):
         return
     shipped = is_sent and spare >= 0.0
-    late, earlier = scratch.window[2, : len(out)], scratch.window[3, : len(out)]
+    late = scratch.window[2, : len(out)]
+    earlier = scratch.window[3, : len(out)]
     if shipped and is_slow:
         _fill_late_behind_repairs(item, scratch, k, base, depot, late)
     else:
