@@ -39,7 +39,7 @@ GOAL = ("--base-targets", "--method", "vari-metric", "--json", "--quiet")
 
 
 def _greedy_investment(scenario: Any) -> float:
-    from metricopt.api.common.goal_keywords import GoalKeywords
+    from metricopt.api.inputs.goal_keywords import GoalKeywords
     from metricopt.solvers.goals import Translation
     from metricopt.solvers.network.greedy import family_greedy_plan
     from metricopt.supply.models import build_pipelines

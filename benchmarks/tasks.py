@@ -11,7 +11,7 @@ import numpy as np
 
 import metricopt as mo
 from benchmarks.processes import in_turn
-from metricopt.api.common.goal_keywords import GoalKeywords
+from metricopt.api.inputs.goal_keywords import GoalKeywords
 from metricopt.kernels.threads import using_threads
 from metricopt.solvers.goals import Translation
 from metricopt.solvers.problem import Problem
@@ -57,7 +57,7 @@ def lp_bound(scenario: mo.Scenario) -> Figures:
 
 def greedy(scenario: mo.Scenario) -> Figures:
     """The compiled greedy, and the same evaluation of its plan as `solve` ends with."""
-    from metricopt.api.common.make_plan import evaluated
+    from metricopt.api.planning.make_plan import evaluated
     from metricopt.solvers.two_echelon.greedy import greedy_plan
 
     problem = _problem(scenario)

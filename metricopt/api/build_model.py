@@ -6,7 +6,7 @@ from typing import Any
 from formulations.inputs import Choices
 from formulations.parts import Model
 from formulations.reading import Seal, seal
-from metricopt.api.common.arguments import (
+from metricopt.api.inputs.arguments import (
     DEFAULT_FORMULATION,
     DEFAULT_METHOD,
     AnyScenario,
@@ -14,8 +14,8 @@ from metricopt.api.common.arguments import (
     method_of,
     one_of,
 )
-from metricopt.api.common.goal_keywords import GoalKeywords
-from metricopt.api.common.run_search import search_for
+from metricopt.api.inputs.goal_keywords import GoalKeywords
+from metricopt.api.planning.run_search import search_for
 from metricopt.errors import Fault, InputError
 from metricopt.solvers.goals import Translation
 from metricopt.solvers.network.master import family_master

@@ -3,7 +3,7 @@
 from dataclasses import replace
 from typing import Any
 
-from metricopt.api.common.arguments import (
+from metricopt.api.inputs.arguments import (
     DEFAULT_METHOD,
     AnyScenario,
     AnyStock,
@@ -12,12 +12,12 @@ from metricopt.api.common.arguments import (
     effort_of,
     method_of,
 )
-from metricopt.api.common.check import checked
-from metricopt.api.common.goal_keywords import GoalKeywords
-from metricopt.api.common.make_plan import plan_at
-from metricopt.api.common.output import saver
-from metricopt.api.common.progress import OnProgress
-from metricopt.api.common.run_search import solve_goal
+from metricopt.api.inputs.goal_keywords import GoalKeywords
+from metricopt.api.outputs.saving import saver
+from metricopt.api.planning.check import checked
+from metricopt.api.planning.make_plan import plan_at
+from metricopt.api.planning.progress import OnProgress
+from metricopt.api.planning.run_search import solve_goal
 from metricopt.errors import InfeasibleError, LimitError
 from metricopt.results.comparison import Comparison
 from metricopt.solvers.goals import Goal, Translation

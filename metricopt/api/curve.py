@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from metricopt.api.common.arguments import (
+from metricopt.api.inputs.arguments import (
     DEFAULT_METHOD,
     AnyScenario,
     AnyStock,
@@ -13,8 +13,8 @@ from metricopt.api.common.arguments import (
     as_scenario,
     method_of,
 )
-from metricopt.api.common.goal_keywords import GoalKeywords
-from metricopt.api.common.output import saver
+from metricopt.api.inputs.goal_keywords import GoalKeywords
+from metricopt.api.outputs.saving import saver
 from metricopt.errors import Fault, InputError
 from metricopt.results.curve import Curve
 from metricopt.results.wording import spoken

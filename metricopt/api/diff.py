@@ -7,9 +7,9 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from metricopt.api.common.arguments import DEFAULT_METHOD, AnyScenario, AnyStock, PathName, as_scenario
-from metricopt.api.common.output import saver
 from metricopt.api.evaluate import evaluate
+from metricopt.api.inputs.arguments import DEFAULT_METHOD, AnyScenario, AnyStock, PathName, as_scenario
+from metricopt.api.outputs.saving import saver
 from metricopt.errors import Fault, InputError
 from metricopt.files.stored_plans import one_plan, read_stored_plan, result_file
 from metricopt.results.diff import Diff

@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from metricopt.api.common.arguments import AnyScenario, PathName, as_scenario, number
-from metricopt.api.common.output import saver
+from metricopt.api.inputs.arguments import AnyScenario, PathName, as_scenario, number
+from metricopt.api.outputs.saving import saver
 from metricopt.demand.estimation import Estimate, estimate_demand
 
 

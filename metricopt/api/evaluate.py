@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from metricopt.api.common.arguments import (
+from metricopt.api.inputs.arguments import (
     DEFAULT_METHOD,
     AnyScenario,
     AnyStock,
@@ -11,9 +11,9 @@ from metricopt.api.common.arguments import (
     as_stock,
     method_of,
 )
-from metricopt.api.common.check import checked
-from metricopt.api.common.make_plan import against_targets
-from metricopt.api.common.output import saver
+from metricopt.api.outputs.saving import saver
+from metricopt.api.planning.check import checked
+from metricopt.api.planning.make_plan import against_targets
 from metricopt.results.plan import Plan
 from metricopt.supply.measures import AnyMeasure, Measure, resolve_measure
 from metricopt.supply.models import build_pipelines

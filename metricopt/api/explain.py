@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from metricopt.api.common.arguments import AnyScenario, PathName, as_scenario
-from metricopt.api.common.explaining import explained
-from metricopt.api.common.output import saver
-from metricopt.api.common.progress import OnProgress
+from metricopt.api.inputs.arguments import AnyScenario, PathName, as_scenario
+from metricopt.api.outputs.explaining import explained
+from metricopt.api.outputs.saving import saver
+from metricopt.api.planning.progress import OnProgress
 from metricopt.api.solve import solve
 from metricopt.arrays import Ints
 from metricopt.errors import Fault, InputError

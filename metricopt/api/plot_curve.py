@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from metricopt.api.common.curve_behind import curve_behind
+from metricopt.api.outputs.curve_behind import curve_behind
 from metricopt.errors import Fault, InputError
 from metricopt.report.drawing import draw
 from metricopt.report.sketch import curve_chart

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from metricopt.api.common.arguments import (
+from metricopt.api.inputs.arguments import (
     DEFAULT_METHOD,
     AnyScenario,
     AnyStock,
@@ -12,10 +12,10 @@ from metricopt.api.common.arguments import (
     held_and_totals,
     method_of,
 )
-from metricopt.api.common.goal_keywords import BaseTargets, base_targets_of, constraints_of
-from metricopt.api.common.output import saver
-from metricopt.api.common.progress import OnProgress
-from metricopt.api.common.run_search import solve_goal
+from metricopt.api.inputs.goal_keywords import BaseTargets, base_targets_of, constraints_of
+from metricopt.api.outputs.saving import saver
+from metricopt.api.planning.progress import OnProgress
+from metricopt.api.planning.run_search import solve_goal
 from metricopt.results.plan import Plan
 from metricopt.solvers.goals import Goal
 from metricopt.solvers.side_constraints import SideConstraint

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from metricopt.api.common.arguments import (
+from metricopt.api.inputs.arguments import (
     DEFAULT_METHOD,
     AnyScenario,
     AnyStock,
@@ -12,8 +12,8 @@ from metricopt.api.common.arguments import (
     method_of,
     number,
 )
-from metricopt.api.common.make_plan import against_targets
-from metricopt.api.common.output import saver
+from metricopt.api.outputs.saving import saver
+from metricopt.api.planning.make_plan import against_targets
 from metricopt.results.plan import Plan
 from metricopt.results.simulation import Simulation
 from metricopt.simulation import run_simulation

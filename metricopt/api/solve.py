@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import replace
 
-from metricopt.api.common.arguments import (
+from metricopt.api.inputs.arguments import (
     DEFAULT_METHOD,
     AnyScenario,
     AnyStock,
@@ -14,10 +14,10 @@ from metricopt.api.common.arguments import (
     method_of,
     number,
 )
-from metricopt.api.common.goal_keywords import BaseTargets, GoalKeywords
-from metricopt.api.common.output import saver
-from metricopt.api.common.progress import OnProgress
-from metricopt.api.common.run_search import solve_goal
+from metricopt.api.inputs.goal_keywords import BaseTargets, GoalKeywords
+from metricopt.api.outputs.saving import saver
+from metricopt.api.planning.progress import OnProgress
+from metricopt.api.planning.run_search import solve_goal
 from metricopt.results.plan import Plan
 from metricopt.solvers.side_constraints import SideConstraint
 from metricopt.supply.measures import AnyMeasure

@@ -8,12 +8,12 @@ from formulations.outcome import only_objective
 from formulations.parts import Model
 from formulations.rows import stock_in
 from metricopt.api.build_model import Origin
-from metricopt.api.common.arguments import PathName, as_input_errors, effort_of
-from metricopt.api.common.check import checked
-from metricopt.api.common.make_plan import objective_of, plan_at
-from metricopt.api.common.output import saver
-from metricopt.api.common.progress import relative_gap
+from metricopt.api.inputs.arguments import PathName, as_input_errors, effort_of
 from metricopt.api.model_search import Finding, has_goal_objective, is_goal_row, search_model
+from metricopt.api.outputs.saving import saver
+from metricopt.api.planning.check import checked
+from metricopt.api.planning.make_plan import objective_of, plan_at
+from metricopt.api.planning.progress import relative_gap
 from metricopt.errors import Fault, InputError
 from metricopt.results.plan import Constraint, Plan
 from metricopt.solvers.search import RESOLUTION

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from metricopt.api.common.arguments import (
+from metricopt.api.inputs.arguments import (
     DEFAULT_METHOD,
     AnyScenario,
     PathName,
@@ -15,8 +15,8 @@ from metricopt.api.common.arguments import (
     method_of,
     number,
 )
-from metricopt.api.common.goal_keywords import GoalKeywords
-from metricopt.api.common.output import saver
+from metricopt.api.inputs.goal_keywords import GoalKeywords
+from metricopt.api.outputs.saving import saver
 from metricopt.api.validation_trial import Trial
 from metricopt.arrays import Floats
 from metricopt.errors import Fault, InputError

@@ -10,12 +10,12 @@ import numpy as np
 import pandas as pd
 
 from formulations.journal import Journal, MipRun, keeping_journal
-from metricopt.api.common.arguments import (
+from metricopt.api.inputs.arguments import (
     effort_of,
 )
-from metricopt.api.common.make_plan import objective_of, plan_at, plan_of
-from metricopt.api.common.progress import Recorder
-from metricopt.api.common.run_search import search_for
+from metricopt.api.planning.make_plan import objective_of, plan_at, plan_of
+from metricopt.api.planning.progress import Recorder
+from metricopt.api.planning.run_search import search_for
 from metricopt.arrays import Ints
 from metricopt.errors import Fault, InputError, LimitError
 from metricopt.kernels.compiler import compile_watch

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import formulations.solving
 from formulations.parts import Model
-from metricopt.api.common.arguments import PathName, as_input_errors
+from metricopt.api.inputs.arguments import PathName, as_input_errors
 from metricopt.files import staged
 
 

@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from metricopt.api.common.arguments import PathName
-from metricopt.api.common.output import save
+from metricopt.api.inputs.arguments import PathName
+from metricopt.api.outputs.saving import save
 
 
 def write_results(result: Any, out: PathName) -> None:

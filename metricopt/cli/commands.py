@@ -337,7 +337,7 @@ def _run(
     **options: Any,
 ) -> Any:
     """Call the function with a command's options, which are named as its keywords, and show the result."""
-    from metricopt.api.common.cautions import unused_stock
+    from metricopt.api.planning.cautions import unused_stock
 
     options |= (goal.keywords() if goal else {}) | (asdict(search) if search else {})
     scenario = source.read(options.get("stock"))

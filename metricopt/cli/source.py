@@ -10,7 +10,7 @@ from metricopt.cli.options import once_each, option, pairs
 from metricopt.errors import Fault, InputError
 
 if TYPE_CHECKING:
-    from metricopt.api.common.arguments import StockFile
+    from metricopt.api.inputs.arguments import StockFile
     from metricopt.scenario import Scenario
 
 
@@ -100,7 +100,7 @@ class Source:
         )
 
     def stock(self, path: Path | None, option: str = "stock") -> "StockFile | None":
-        from metricopt.api.common.arguments import StockFile
+        from metricopt.api.inputs.arguments import StockFile
 
         sheet = self._sheet_of(path) if option == "stock" else None
         return None if path is None else StockFile(path, **self._forms(), sheet=sheet)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from metricopt.api.common.make_plan import evaluated
+from metricopt.api.planning.make_plan import evaluated
 from metricopt.errors import MetricoptError
 from metricopt.scenario.fields import SETTINGS, TARGET_MEASURES
 from metricopt.studies.grid import Grid

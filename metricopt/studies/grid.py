@@ -9,8 +9,8 @@ from typing import Any
 
 import pandas as pd
 
-from metricopt.api.common.arguments import DEFAULT_METHOD, as_stock, effort_of, method_of, number, one_of
-from metricopt.api.common.goal_keywords import GOALS, GoalKeywords, base_targets_of, constraints_of
+from metricopt.api.inputs.arguments import DEFAULT_METHOD, as_stock, effort_of, method_of, number, one_of
+from metricopt.api.inputs.goal_keywords import GOALS, GoalKeywords, base_targets_of, constraints_of
 from metricopt.arrays import Ints
 from metricopt.errors import Fault, InputError
 from metricopt.results.sweep import Multiple

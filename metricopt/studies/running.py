@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from formulations.running import keep_to_this_thread
-from metricopt.api.common.arguments import effort_of
-from metricopt.api.common.run_search import solve_goal
+from metricopt.api.inputs.arguments import effort_of
+from metricopt.api.planning.run_search import solve_goal
 from metricopt.errors import InfeasibleError, MetricoptError
 from metricopt.kernels.threads import using_threads
 from metricopt.solvers.clock import Clock

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 import metricopt.report.sweep  # noqa: F401  (registers what `out` writes)
-from metricopt.api.common.arguments import AnyScenario, PathName, as_scenario
-from metricopt.api.common.make_plan import evaluated
-from metricopt.api.common.output import saver
+from metricopt.api.inputs.arguments import AnyScenario, PathName, as_scenario
+from metricopt.api.outputs.saving import saver
+from metricopt.api.planning.make_plan import evaluated
 from metricopt.errors import Fault, InputError
 from metricopt.files import check_writable
 from metricopt.results.strict_json import FORMAT, plain

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from metricopt.api.common.goal_keywords import GOALS
+from metricopt.api.inputs.goal_keywords import GOALS
 from metricopt.errors import Fault, InputError
 from metricopt.results.sweep import Multiple
 from metricopt.scenario import Scenario

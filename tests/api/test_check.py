@@ -10,7 +10,7 @@ import pytest
 from scipy import stats
 
 import metricopt as mo
-from metricopt.api.common import check
+from metricopt.api.planning import check
 from metricopt.cli.app import run
 
 TINY = str(Path(__file__).parents[2] / "scenarios" / "tiny")

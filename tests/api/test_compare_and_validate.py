@@ -81,7 +81,7 @@ def test_validation_fails_when_a_solver_is_wrong(monkeypatch, goal, wrong):
             search.value = search.bound = search.problem.value(search.problem.terms_of(search.stock).sum(0))
 
     assert not failed_claims(**goal)
-    monkeypatch.setattr("metricopt.api.common.run_search.optimise", spoilt)
+    monkeypatch.setattr("metricopt.api.planning.run_search.optimise", spoilt)
     assert failed_claims(**goal)
 
 
@@ -104,7 +104,7 @@ def test_the_cold_mip_finds_the_optimum_without_our_searches(monkeypatch, tmp_pa
         assert solver in ("marginal", "column-generation")
         strategy.optimise(search, solver)
 
-    monkeypatch.setattr("metricopt.api.common.run_search.optimise", without_mip)
+    monkeypatch.setattr("metricopt.api.planning.run_search.optimise", without_mip)
     plans = Plans.every(CASE.having(essentiality=1))
     validation = mo.validate(plans.case.scenario, **goal, cold=True, log=tmp_path / "mip.log")
     mip = next(run for run in validation.runs.itertuples() if run.solver == "mip")

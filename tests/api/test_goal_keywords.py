@@ -1,7 +1,7 @@
 import inspect
 
 import metricopt as mo
-from metricopt.api.common.goal_keywords import GoalKeywords
+from metricopt.api.inputs.goal_keywords import GoalKeywords
 
 
 def test_solve_takes_every_goal_keyword_with_the_same_default():

@@ -1,6 +1,6 @@
 from dataclasses import fields
 
-from metricopt.api.common.goal_keywords import GoalKeywords
+from metricopt.api.inputs.goal_keywords import GoalKeywords
 from metricopt.cli.options import GoalOptions
 
 

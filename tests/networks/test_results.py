@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import metricopt as mo
-from metricopt.api.common.wide_gap import about_a_wide_gap
+from metricopt.api.planning.wide_gap import about_a_wide_gap
 from metricopt.cli.app import run
 from metricopt.solvers.goals import Goal, Translation
 from metricopt.solvers.search import Effort, Search

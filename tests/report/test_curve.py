@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import metricopt as mo
-from metricopt.api.common.curve_behind import curve_behind
+from metricopt.api.outputs.curve_behind import curve_behind
 from metricopt.solvers.clock import Clock
 from tests.report.samples import TINY
 
@@ -107,7 +107,7 @@ def test_a_fair_plan_is_shown_by_its_worst_base():
 @pytest.mark.parametrize("case", ["base targets", "moved"])
 def test_a_large_fleets_curve_follows_its_order_of_priority_and_goes_on(case, monkeypatch):
     plan, measure = solved(case)[0], CASES[case][2]
-    monkeypatch.setattr("metricopt.api.common.curve_behind.LARGE_FLEET", 1)
+    monkeypatch.setattr("metricopt.api.outputs.curve_behind.LARGE_FLEET", 1)
     [line] = curve_behind(plan, Clock()).sketch.lines
     spent = plan.new_investment or plan.investment
     assert (

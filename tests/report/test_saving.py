@@ -95,7 +95,7 @@ def test_each_way_of_buying_has_its_lists_and_the_report_is_in_the_goals_measure
 
 
 def test_a_large_fleets_report_says_that_it_explains_only_some_items(tmp_path, monkeypatch):
-    monkeypatch.setattr("metricopt.api.common.backdrop.MOST_SITES_EXPLAINED", 36)
+    monkeypatch.setattr("metricopt.api.outputs.backdrop.MOST_SITES_EXPLAINED", 36)
     mo.solve(mo.generate(40, 2), budget=1e5, solver="marginal", out=tmp_path)
     assert "These are the 12 items with the most money" in report_in(tmp_path)
 
@@ -202,7 +202,7 @@ def test_a_full_disk_leaves_the_earlier_result_whole(tmp_path, monkeypatch):
 @pytest.mark.parametrize(
     "step",
     [
-        "api.common.curve_behind.Sketcher",
+        "api.outputs.curve_behind.Sketcher",
         "results.plan.priorities",
         "results.explanation.Savings",
         "report.page._chart",
@@ -220,7 +220,7 @@ def test_a_fault_in_the_report_does_not_cost_the_plan(tmp_path, monkeypatch, ste
 def test_ctrl_c_while_writing_costs_only_the_curve(tmp_path, monkeypatch):
     plan = mo.solve(TINY, budget=50_000)
     monkeypatch.setattr(
-        "metricopt.api.common.curve_behind.evaluated", lambda *_: signal.raise_signal(signal.SIGINT)
+        "metricopt.api.outputs.curve_behind.evaluated", lambda *_: signal.raise_signal(signal.SIGINT)
     )
     previous = signal.signal(signal.SIGINT, signal.default_int_handler)
     try:

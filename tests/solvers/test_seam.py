@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from metricopt.api.common.goal_keywords import GoalKeywords
+from metricopt.api.inputs.goal_keywords import GoalKeywords
 from metricopt.solvers.goals import Translation
 from metricopt.solvers.search import Effort, Search
 from metricopt.solvers.strategy import optimise

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import metricopt as mo
-from metricopt.api.common.goal_keywords import GoalKeywords
+from metricopt.api.inputs.goal_keywords import GoalKeywords
 from metricopt.solvers import multipliers, strategy
 from metricopt.solvers.clock import Clock, Stopped
 from metricopt.solvers.goals import Translation

@@ -6,11 +6,11 @@ from functools import partial
 
 import numpy as np
 
-from metricopt.api.common.arguments import one_of
-from metricopt.api.common.cautions import unpriced_stock, unused_stock
-from metricopt.api.common.check import checked
-from metricopt.api.common.make_plan import plan_at, plan_of
-from metricopt.api.common.progress import OnProgress, Recorder
+from metricopt.api.inputs.arguments import one_of
+from metricopt.api.planning.cautions import unpriced_stock, unused_stock
+from metricopt.api.planning.check import checked
+from metricopt.api.planning.make_plan import plan_at, plan_of
+from metricopt.api.planning.progress import OnProgress, Recorder
 from metricopt.arrays import Floats, Ints, sums_by
 from metricopt.errors import InfeasibleError, LimitError
 from metricopt.results.plan import Plan

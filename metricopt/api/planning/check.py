@@ -3,7 +3,7 @@
 import math
 from dataclasses import replace
 
-from metricopt.api.common.make_plan import evaluated
+from metricopt.api.planning.make_plan import evaluated
 from metricopt.arrays import Ints
 from metricopt.errors import InputError
 from metricopt.results.check import PlanCheck

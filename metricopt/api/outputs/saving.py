@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
-from metricopt.api.common.arguments import PathName
+from metricopt.api.inputs.arguments import PathName
 from metricopt.results.plan import Plan
 from metricopt.scenario import Scenario
 from metricopt.solvers.clock import Clock
@@ -32,7 +32,7 @@ def saver(
 
 def save(result: Any, out: PathName, inputs: Iterable[PathName]) -> Any:
     """Write the result, and return it as written. A first Ctrl-C only leaves out what takes solving."""
-    from metricopt.api.common.backdrop import backdrop_of
+    from metricopt.api.outputs.backdrop import backdrop_of
     from metricopt.report import saving
     from metricopt.report.folder import STOCK, OutputFolder
 

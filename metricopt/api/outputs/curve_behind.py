@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from metricopt.api.common.make_plan import evaluated, valuation_of
-from metricopt.api.common.sketch import ESSENTIAL, Axes, Sketcher, is_priced, passes_for
+from metricopt.api.outputs.sketch import ESSENTIAL, Axes, Sketcher, is_priced, passes_for
+from metricopt.api.planning.make_plan import evaluated, valuation_of
 from metricopt.arrays import Ints
 from metricopt.kernels.penalty import ESSENTIAL_BACKORDERS
 from metricopt.margins.valuation import Valuation

@@ -6,8 +6,8 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from metricopt.api.common.curve_behind import curve_behind
-from metricopt.api.common.explaining import explained
+from metricopt.api.outputs.curve_behind import curve_behind
+from metricopt.api.outputs.explaining import explained
 from metricopt.report.contents import Backdrop
 from metricopt.results.explanation import Explanation
 from metricopt.results.plan import Plan

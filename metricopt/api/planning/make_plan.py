@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from metricopt.api.common.progress import Recorder, relative_gap
-from metricopt.api.common.wide_gap import about_a_wide_gap
+from metricopt.api.planning.progress import Recorder, relative_gap
+from metricopt.api.planning.wide_gap import about_a_wide_gap
 from metricopt.arrays import Floats, Ints
 from metricopt.kernels.penalty import BACKORDERS, ESSENTIAL_BACKORDERS
 from metricopt.margins.valuation import Aim, Valuation

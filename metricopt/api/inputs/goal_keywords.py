@@ -7,7 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from metricopt.api.common.arguments import AnyStock, as_stock, held_and_totals, number, one_of
+from metricopt.api.inputs.arguments import AnyStock, as_stock, held_and_totals, number, one_of
 from metricopt.arrays import Floats
 from metricopt.errors import Fault, InputError
 from metricopt.scenario import Scenario

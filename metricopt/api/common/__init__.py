@@ -1,1 +1,0 @@
-"""What the public functions share, from checking their arguments to writing their results."""

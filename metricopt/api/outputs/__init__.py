@@ -1,0 +1,1 @@
+"""What `out=` writes, and what a report shows beyond the result: a curve, and an explanation."""
