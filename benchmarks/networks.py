@@ -41,11 +41,11 @@ GOAL = ("--base-targets", "--method", "vari-metric", "--json", "--quiet")
 def _greedy_investment(scenario: Any) -> float:
     from metricopt.api.inputs.goal_keywords import GoalKeywords
     from metricopt.solvers.goals import Translation
-    from metricopt.solvers.network.greedy import family_greedy_plan
+    from metricopt.solvers.steps.greedy import greedy_plan
     from metricopt.supply.models import build_pipelines
 
     goal = GoalKeywords(base_targets=True).resolve(scenario)
-    stock = family_greedy_plan(Translation(build_pipelines(scenario, "vari-metric"), goal).problem())
+    stock = greedy_plan(Translation(build_pipelines(scenario, "vari-metric"), goal).problem())
     return float(scenario.cost @ stock.sum(axis=1))
 
 

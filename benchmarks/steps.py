@@ -49,14 +49,14 @@ def _run(scenario: Any, goal: dict[str, Any], without: str | None) -> tuple[floa
     steps_for = strategy.steps_for
     started = time.process_time()
 
-    def all_others(*given: Any) -> list[strategy.Step]:
+    def all_others(*given: Any) -> list[strategy.SearchStep]:
         return [step for step in steps_for(*given) if step.name != without]
 
-    dive = (lambda *_: None) if without == DIVING else strategy.dive
-    table = (lambda _: False) if without == TABLE else strategy.two_echelon.is_worth_a_table
+    dive = (lambda *_: None) if without == DIVING else strategy.dive_for_plan
+    table = (lambda _: False) if without == TABLE else strategy.depot.is_worth_a_table
     with (
-        mock.patch.multiple(strategy, steps_for=all_others, dive=dive),
-        mock.patch.object(strategy.two_echelon, "is_worth_a_table", table),
+        mock.patch.multiple(strategy, steps_for=all_others, dive_for_plan=dive),
+        mock.patch.object(strategy.depot, "is_worth_a_table", table),
     ):
         return mo.solve(scenario, **goal).gap or 0.0, time.process_time() - started
 

@@ -13,8 +13,8 @@ import metricopt as mo
 from benchmarks.processes import in_turn
 from metricopt.api.inputs.goal_keywords import GoalKeywords
 from metricopt.kernels.threads import using_threads
+from metricopt.solvers.engine.problem import Problem
 from metricopt.solvers.goals import Translation
-from metricopt.solvers.problem import Problem
 from metricopt.supply.models import build_pipelines
 
 Figures = dict[str, Any]
@@ -58,7 +58,7 @@ def lp_bound(scenario: mo.Scenario) -> Figures:
 def greedy(scenario: mo.Scenario) -> Figures:
     """The compiled greedy, and the same evaluation of its plan as `solve` ends with."""
     from metricopt.api.planning.make_plan import evaluated
-    from metricopt.solvers.two_echelon.greedy import greedy_plan
+    from metricopt.solvers.steps.greedy import greedy_plan
 
     problem = _problem(scenario)
     return {"objective": evaluated(problem.supply.pipelines, greedy_plan(problem)).investment}
@@ -96,7 +96,7 @@ def curve(scenario: mo.Scenario) -> Figures:
 
 def pricing(scenario: mo.Scenario) -> Figures:
     """Seconds for one pass at the optimal multipliers, in several settings."""
-    from metricopt.solvers.pricing import price_at
+    from metricopt.solvers.engine.pricing import price_at
 
     plan = mo.solve(scenario, base_targets=True, solver="marginal")
     multipliers = np.array(list((plan.multipliers or {}).values()))

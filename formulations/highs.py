@@ -20,7 +20,7 @@ from pyomo.common.errors import InfeasibleConstraintException
 from formulations.inputs import Floats
 from formulations.journal import MipRun, open_journal
 from formulations.matrix import Matrix, compile_model
-from formulations.outcome import Limits, Outcome
+from formulations.outcome import Outcome, SolverLimits
 from formulations.parts import Model
 from formulations.running import run_until
 
@@ -88,7 +88,7 @@ class _Latest:
     nodes: int = 0
 
 
-def solve_with_highs(model: Model, limits: Limits, accept: Callable[[], bool] | None = None) -> Outcome:
+def solve_with_highs(model: Model, limits: SolverLimits, accept: Callable[[], bool] | None = None) -> Outcome:
     """Solve, and load the solution into the model. Values already in the model are the starting plan."""
     try:
         compiled = compile_model(model)
@@ -99,8 +99,7 @@ def solve_with_highs(model: Model, limits: Limits, accept: Callable[[], bool] | 
         compiled.load(values)
         return not accept or accept()
 
-    start = [variable.value for variable in compiled.variables]
-    outcome = solve_matrix(compiled.matrix, limits, load, None if None in start else np.array(start, float))
+    outcome = solve_matrix(compiled.matrix, limits, load, compiled.start)
     if outcome.duals is None:
         return outcome
     # A row without variables never reaches HiGHS.
@@ -111,7 +110,7 @@ def solve_with_highs(model: Model, limits: Limits, accept: Callable[[], bool] | 
 
 
 def solve_matrix(
-    matrix: Matrix, limits: Limits, accept: Callable[[Floats], bool], start: Floats | None = None
+    matrix: Matrix, limits: SolverLimits, accept: Callable[[Floats], bool], start: Floats | None = None
 ) -> Outcome:
     """Solve, and hand the solution to `accept`. The duals of an LP are an array by row.
 
@@ -144,7 +143,9 @@ def solve_matrix(
     return outcome
 
 
-def _run(program: _Program, limits: Limits, accept: Callable[[Floats], bool], latest: _Latest) -> Outcome:
+def _run(
+    program: _Program, limits: SolverLimits, accept: Callable[[Floats], bool], latest: _Latest
+) -> Outcome:
     highs = program.highs
     in_own_units = program.matrix.in_own_units
     stop = threading.Event()

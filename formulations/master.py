@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import pyomo.core as pyo
 
-from formulations.inputs import Axes, Columns
+from formulations.inputs import Axes, Columns, Floats
 from formulations.parts import Model, Parts, linear
 
 
@@ -44,8 +44,18 @@ def master_model(blocks: Sequence[Columns], axes: Axes | None = None, *, integer
     return master_in_order(items, blocks, axes or Axes(), integer=integer)
 
 
-def master_in_order(items: Sequence[str], blocks: Sequence[Columns], axes: Axes, *, integer: bool) -> Model:
-    """The same with the items in this order, in which a block's need not be neighbours."""
+def master_in_order(
+    items: Sequence[str],
+    blocks: Sequence[Columns],
+    axes: Axes,
+    *,
+    integer: bool,
+    item_backorders: Sequence[Floats] | None = None,
+) -> Model:
+    """The same with the items in this order, in which a block's need not be neighbours.
+
+    `item_backorders` has each block's backorders by column, item and base.
+    """
     prices = {item: price for block in blocks for item, price in zip(block.items, block.prices, strict=True)}
     parts = Parts("master", items, [prices[item] for item in items], axes)
     place = {item: i for i, item in enumerate(items)}
@@ -58,9 +68,12 @@ def master_in_order(items: Sequence[str], blocks: Sequence[Columns], axes: Axes,
         weights = [model.weight[b, column] for column in range(len(block.stock))]
         model.convexity[b] = linear((1.0, weight) for weight in weights) == 1
         # Differences from the last column keep large common parts out of the matrix.
-        parts.add_column(places, block.stock[-1].tolist(), block.penalties[-1].tolist(), None)
+        by_item = None if item_backorders is None else item_backorders[b]
+        last = None if by_item is None else by_item[-1].tolist()
+        parts.add_column(places, block.stock[-1].tolist(), block.penalties[-1].tolist(), None, last)
         stock = (block.stock - block.stock[-1]).tolist()
         penalties = (block.penalties - block.penalties[-1]).tolist()
         for column, weight in enumerate(weights):
-            parts.add_column(places, stock[column], penalties[column], weight)
+            change = None if by_item is None else (by_item[column] - by_item[-1]).tolist()
+            parts.add_column(places, stock[column], penalties[column], weight, change)
     return parts.finish()

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 import pyomo.core as pyo
-from pyomo.common.errors import InvalidConstraintError, InvalidExpressionError
+from pyomo.common.errors import InfeasibleConstraintException, InvalidConstraintError, InvalidExpressionError
 from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler, StandardFormFormat
 
 from formulations.inputs import Floats
@@ -17,6 +17,10 @@ from formulations.parts import Model
 # The largest coefficients are brought to these sizes.
 ROW_SIZE = 2.0**10
 OBJECTIVE_SIZE = 2.0**17
+
+
+# A row without variables fails.
+InfeasibleRowError = InfeasibleConstraintException
 
 
 class NotLinearError(ValueError):
@@ -80,6 +84,12 @@ class Compiled:
     variables: list[Any]
     constraints: list[Any]
 
+    @property
+    def start(self) -> Floats | None:
+        """The values in the model's variables, if all of them have one."""
+        values = [variable.value for variable in self.variables]
+        return None if None in values else np.array(values, dtype=float)
+
     def load(self, values: Floats) -> None:
         for variable, value in zip(self.variables, values.tolist(), strict=True):
             variable.set_value(value, skip_validation=True)
@@ -100,7 +110,7 @@ def bounds_of(variables: list[Any]) -> Floats:
 
 
 def compile_model(model: Model) -> Compiled:
-    """Raises Pyomo's InfeasibleConstraintException if a row without variables fails."""
+    """Raises NotLinearError and InfeasibleRowError."""
     sign = 1.0 if only_objective(model).sense == pyo.minimize else -1.0
     try:
         form = LinearStandardFormCompiler().write(

@@ -17,7 +17,7 @@ from pyomo.contrib.solver.common.base import LegacySolverWrapper
 from pyomo.opt import OptSolver, SolverFactory, TerminationCondition
 
 from formulations.matrix import NotLinearError, compile_model
-from formulations.outcome import Limits, Outcome, only_objective
+from formulations.outcome import Outcome, SolverLimits, only_objective
 from formulations.parts import Model
 from formulations.scaled_copy import scaled_copy
 
@@ -36,7 +36,9 @@ GRACE_SECONDS = 5
 MARGINS = (0.0, 1e-4, 1e-2)
 
 
-def solve_with_other(model: Model, solver: Any, limits: Limits, accept: Callable[[], bool] | None) -> Outcome:
+def solve_with_other(
+    model: Model, solver: Any, limits: SolverLimits, accept: Callable[[], bool] | None
+) -> Outcome:
     engine = _engine(solver)
     name = solver if isinstance(solver, str) else f"{type(engine).__module__} {getattr(engine, 'name', '')}"
     options = next((names for word, names in OPTIONS.items() if word in name.lower()), None)
@@ -99,7 +101,7 @@ def _quietly() -> Iterator[None]:
 
 
 @contextmanager
-def _limited(engine: Any, options: tuple[str, str] | None, limits: Limits) -> Iterator[dict[str, Any]]:
+def _limited(engine: Any, options: tuple[str, str] | None, limits: SolverLimits) -> Iterator[dict[str, Any]]:
     """Set the limits that the user's object lacks, for one call. Yields that call's keywords."""
     seconds = max(1, math.floor(limits.seconds())) if math.isfinite(limits.seconds()) else None
     keywords = {"timelimit": seconds} if seconds else {}
@@ -122,7 +124,7 @@ def _limited(engine: Any, options: tuple[str, str] | None, limits: Limits) -> It
             del engine.options[name]
 
 
-def _call(engine: Any, options: tuple[str, str] | None, model: Model, limits: Limits) -> Outcome:
+def _call(engine: Any, options: tuple[str, str] | None, model: Model, limits: SolverLimits) -> Outcome:
     try:
         with _limited(engine, options, limits) as keywords, _quietly():
             if hasattr(engine, "set_instance") and isinstance(engine, OptSolver):

@@ -11,7 +11,7 @@ from formulations.parts import Model
 
 
 @dataclass(frozen=True)
-class Limits:
+class SolverLimits:
     gap: float = 0.0
     absolute_gap: float = 0.0
     nodes: int | None = None

@@ -61,20 +61,25 @@ class Parts:
             self._item_backorders[item][base].append(self.penalty[self._backorders][base][-1])
 
     def add_column(
-        self, items: Sequence[int], stock: list[list[int]], penalties: list[list[float]], variable: Any
+        self,
+        items: Sequence[int],
+        stock: list[list[int]],
+        penalties: list[list[float]],
+        variable: Any,
+        item_backorders: list[list[float]] | None = None,
     ) -> None:
+        """A column of several items needs their `item_backorders` by base, or the model has no such part."""
         sums = [*(self.stock[item] for item in items), *self.penalty]
         rows: list[Sequence[float]] = [*stock, *penalties]
-        for by_site, amounts in zip(sums, rows, strict=True):
-            for terms, amount in zip(by_site, amounts, strict=True):
-                terms.append((amount, variable))
-        if len(stock) > 1:  # such a column has only the sum over its items
+        if item_backorders is None and len(items) > 1:
             self._backorders = None
         if self._backorders is not None:
-            for terms, summed in zip(
-                self._item_backorders[items[0]], self.penalty[self._backorders], strict=True
-            ):
-                terms.append(summed[-1])
+            sums += [self._item_backorders[item] for item in items]
+            rows += item_backorders or [penalties[self._backorders]]
+        for by_site, amounts in zip(sums, rows, strict=True):
+            for terms, amount in zip(by_site, amounts, strict=True):
+                if amount:
+                    terms.append((amount, variable))
 
     def finish(self) -> Model:
         model = self.model

@@ -29,21 +29,19 @@ class Sum:
         return total + linear(zip(prices.ravel().tolist(), model.stock.values(), strict=True))
 
 
-def add_rows(
-    model: Model, objective: Sum, rows: Mapping[str, tuple[Sum, float, int]], unit: float = 1.0
-) -> None:
+def add_rows(model: Model, objective: Sum, rows: Mapping[str, tuple[Sum, float, int]]) -> None:
     """Add `objective` and `goal[name]`, from each row's sum, limit and group.
 
-    Rows in a group of 0 or more may be exceeded by `excess[group]` times `unit`, which joins the objective.
+    Rows in a group of 0 or more may be exceeded by `excess[group]`, which joins the objective.
     """
     groups = sorted({group for _, _, group in rows.values() if group >= 0})
     model.excess = pyo.Var(groups, within=pyo.NonNegativeReals)
     model.goal = pyo.Constraint(list(rows))
     for name, (used, limit, group) in rows.items():
-        body = used.on(model) - (unit * model.excess[group] if group >= 0 else 0.0)
+        body = used.on(model) - (model.excess[group] if group >= 0 else 0.0)
         if not pyo.is_constant(body):
             model.goal[name] = body <= limit
-    model.objective = pyo.Objective(expr=objective.on(model) + unit * sum(model.excess.values()))
+    model.objective = pyo.Objective(expr=objective.on(model) + sum(model.excess.values()))
 
 
 def stock_in(model: Model) -> Ints:

@@ -14,7 +14,7 @@ from pyomo.common.errors import InfeasibleConstraintException
 
 from formulations.highs import solve_with_highs
 from formulations.matrix import NotLinearError, check_domains, compile_model
-from formulations.outcome import Limits, Outcome, only_objective
+from formulations.outcome import Outcome, SolverLimits, only_objective
 from formulations.parts import Model
 from formulations.reading import forget_unlisted
 from formulations.scaled_copy import scaled_copy
@@ -47,11 +47,11 @@ def solve(
         ('optimal', 0.6)
     """
     deadline = time.monotonic() + (math.inf if time_limit is None else time_limit)
-    return solve_within(model, solver, Limits(gap=gap, seconds=lambda: deadline - time.monotonic()))
+    return solve_within(model, solver, SolverLimits(gap=gap, seconds=lambda: deadline - time.monotonic()))
 
 
 def solve_within(
-    model: Model, solver: Any, limits: Limits, accept: Callable[[], bool] | None = None
+    model: Model, solver: Any, limits: SolverLimits, accept: Callable[[], bool] | None = None
 ) -> Outcome:
     check_domains(model)
     forget_unlisted(model)

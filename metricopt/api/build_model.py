@@ -17,12 +17,14 @@ from metricopt.api.inputs.arguments import (
 from metricopt.api.inputs.goal_keywords import GoalKeywords
 from metricopt.api.planning.run_search import search_for
 from metricopt.errors import Fault, InputError
+from metricopt.solvers.depot.open_models import FORMULATIONS, complete_size, open_model
+from metricopt.solvers.engine.search import Effort, Search
 from metricopt.solvers.goals import Translation
-from metricopt.solvers.network.master import family_master
-from metricopt.solvers.search import Effort, Search
-from metricopt.solvers.two_echelon.open_models import FORMULATIONS, axes_for, complete_size, open_model
+from metricopt.solvers.modelling import axes_for
+from metricopt.solvers.steps.family_model import family_model
+from metricopt.supply.capabilities import HasCore
 from metricopt.supply.models import build_pipelines
-from metricopt.supply.two_echelon.supply import TwoEchelon
+from metricopt.supply.seam import PipelineModel
 
 LARGEST_COMPLETE_BY_DEFAULT = 100_000
 RESTRICTIONS = {
@@ -40,7 +42,7 @@ class Origin:
     translation: Translation
     choices: Choices | None
     own_parts: frozenset[str]
-    seal: Seal | None = None  # None if the model can be solved only as it stands
+    seal: Seal
     solved: Search | None = None  # the goal's own search, if the model is restricted
     caveat: str | None = None  # what even the whole problem is restricted to
 
@@ -68,7 +70,7 @@ def build_model(
             offered, and it is the default.
         complete: Whether the model holds every plan, which only "allocation" can. By default it does up to
             about 100,000 binaries. For any other model, `model.restriction` says what it holds;
-            on two echelons, `solve_model` generates whatever else your changes need.
+            `solve_model` generates whatever else your changes need.
         method: The pipeline model: "metric", "vari-metric" or "exact".
             If you pass none, the scenario's setting `method` comes before the default.
         **goal: One of `budget`, `backorders`, `backorders_per_item`, `base_targets`, `multiplier` and
@@ -88,22 +90,22 @@ def build_model(
         (True, None)
     """
     scenario = as_scenario(scenario)
-    if scenario.is_network:
-        formulation = _for_a_network(formulation, complete)
+    is_default = formulation is DEFAULT_FORMULATION
     formulation = one_of("formulation", formulation, FORMULATIONS)
+    pipelines = build_pipelines(scenario, method_of(scenario, method))
+    translation = Translation(pipelines, GoalKeywords(**goal).resolve(scenario), for_user=True)
+    supply = translation.supply
+    if not isinstance(supply, HasCore):
+        formulation = _without_a_core(pipelines, None if is_default else formulation, complete)
+    elif complete is None:
+        complete = formulation == "allocation" and complete_size(supply) <= LARGEST_COMPLETE_BY_DEFAULT
     if complete and formulation != "allocation":
         raise InputError(
             Fault(f"The {formulation} formulation holds {RESTRICTIONS[formulation]}", "Use allocation.")
         )
-    pipelines = build_pipelines(scenario, method_of(scenario, method))
-    translation = Translation(pipelines, GoalKeywords(**goal).resolve(scenario), for_user=True)
-    if complete is None and isinstance(translation.supply, TwoEchelon):
-        complete = (
-            formulation == "allocation" and complete_size(translation.supply) <= LARGEST_COMPLETE_BY_DEFAULT
-        )
     solved = None if complete else search_for(translation, Effort(), "auto", problem=translation.problem())
-    if solved and scenario.is_network:
-        model = family_master(solved, axes_for(translation))
+    if solved and not isinstance(supply, HasCore):
+        model = family_model(solved, axes_for(translation))
         choices = None
     else:
         model, choices = open_model(translation, formulation, solved)
@@ -112,20 +114,19 @@ def build_model(
     if translation.is_mean_of_products and translation.goal.target is not None:
         caveat = "only plans whose geometric mean over the bases meets the target"
     model.restriction = model.restriction or caveat
-    sealed = None if scenario.is_network else seal(model)
+    sealed = seal(model)
     own_parts = frozenset(part.name for part in model.component_objects())
     model.metricopt = Origin(translation, choices, own_parts, sealed, solved, caveat)
     model.goal_objective = [model.objective.expr]
     return model
 
 
-def _for_a_network(formulation: str, complete: bool | None) -> str:
-    if (
-        formulation is not DEFAULT_FORMULATION
-        and one_of("formulation", formulation, FORMULATIONS) != "master"
-    ):
-        problem = f"The {formulation} formulation is for two echelons, and this scenario has hubs or parts"
+def _without_a_core(pipelines: PipelineModel, formulation: str | None, complete: bool | None) -> str:
+    if formulation not in (None, "master"):
+        problem = f"{pipelines.applies_to} there is no {formulation} formulation, which is for two echelons"
         raise InputError(Fault(problem, 'Use formulation="master".'))
     if complete:
-        raise InputError(Fault("With hubs or parts there is no complete model", "Leave out complete=True."))
+        raise InputError(
+            Fault(f"{pipelines.applies_to} there is no complete model", "Leave out complete=True.")
+        )
     return "master"

@@ -18,9 +18,8 @@ from metricopt.api.outputs.saving import saver
 from metricopt.errors import Fault, InputError
 from metricopt.results.curve import Curve
 from metricopt.results.wording import spoken
+from metricopt.solvers.frontiers import AnyFrontier, frontier_of
 from metricopt.solvers.goals import Translation
-from metricopt.solvers.network.frontier import FamilyFrontier, family_frontier
-from metricopt.solvers.two_echelon.frontier import Frontier, efficient_frontier
 from metricopt.supply.measures import AnyMeasure
 from metricopt.supply.models import build_pipelines
 
@@ -79,21 +78,21 @@ def curve(
     if translation.side_rows:
         remedy = "Leave it out for the curve, or use solve or sweep, which honour it."
         raise InputError(Fault("The curve of marginal allocation cannot honour max_volume", remedy))
-    trace = family_frontier if scenario.is_network else efficient_frontier
-    return save(_curve_of(translation, trace(translation.problem(), to_goal=to_goal)))
+    return save(_curve_of(translation, frontier_of(translation.problem(), to_goal=to_goal)))
 
 
-def _curve_of(translation: Translation, frontier: Frontier | FamilyFrontier) -> Curve:
+def _curve_of(translation: Translation, frontier: AnyFrontier) -> Curve:
     scenario = translation.scenario
     pipelines = translation.pipelines
     reading = translation.reading
     name = translation.objective_name
     warnings = [*scenario.warnings, *pipelines.demand.warnings, *translation.warnings]
-    if scenario.is_network:
+    if translation.supply.searches_locally:
         warnings += pipelines.warnings
         warnings.append(
-            "With hubs or parts the points come from a search, so a better plan may exist for the money. "
-            "Only solve proves a gap. A step changes a whole family, and is named after its dearest assembly."
+            f"{pipelines.applies_to} the points come from a search, so a better plan may exist for the "
+            "money. Only solve proves a gap. A step changes a whole family, and is named after its dearest "
+            "assembly."
         )
     values = reading.value(frontier.penalty + reading.system_offset)
     if translation.is_mean_of_products:

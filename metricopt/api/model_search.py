@@ -1,6 +1,5 @@
 """For `solve_model`: who solves a changed model, and whose word counts as proof."""
 
-import math
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -8,25 +7,28 @@ import numpy as np
 
 import formulations.solving
 from formulations.allocation import set_allocation
+from formulations.live_master import UnboundedError
 from formulations.matrix import NotLinearError
-from formulations.outcome import Limits, Outcome, only_objective
+from formulations.outcome import Outcome, SolverLimits, only_objective
 from formulations.parts import Model
 from formulations.reading import ReadModel, load_plan, read_model
 from formulations.rows import has_whole_stock, rows_hold, stock_in
 from metricopt.api.build_model import Origin
-from metricopt.arrays import Floats, Ints
+from metricopt.api.planning import false_bound
+from metricopt.arrays import Ints
 from metricopt.errors import InfeasibleError, LimitError
 from metricopt.results.wording import number
-from metricopt.solvers.search import Effort, Search
-from metricopt.solvers.two_echelon.changed.problem import ChangedProblem, changed_problem
-from metricopt.solvers.two_echelon.changed.relaxation import UnboundedError
-from metricopt.solvers.two_echelon.changed.search import ChangedSearch
-from metricopt.solvers.two_echelon.changed.shadow_prices import shadow_prices
-from metricopt.solvers.two_echelon.core import supply_of
+from metricopt.solvers.changed_model import ChangedModel, IsMet
+from metricopt.solvers.engine.search import Effort, Search
+from metricopt.solvers.shadow_prices import shadow_prices
+from metricopt.solvers.strategy import optimise
+from metricopt.supply.capabilities import HasCore
 
 # Where our own search follows, the model as it stands gets this share of the time, and HiGHS so many nodes.
 SHARE_OF_TIME = 0.5
 NODES = 200
+# A solver's plan meets its rows, and so has its objective, only to about this share.
+SOLVERS_TOLERANCE = 1e-6
 NO_PLAN = "The solver stopped with no whole-numbered plan that meets every constraint."
 
 
@@ -50,7 +52,7 @@ def is_goal_row(model: Model, row: Any) -> bool:
 
 def search_model(model: Model, origin: Origin, solver: Any, effort: Effort) -> Finding:
     """Load the best plan into the model, or raise InfeasibleError or LimitError."""
-    read = None if origin.seal is None else read_model(model, origin.seal)
+    read = read_model(model, origin.seal)
     if read is None:
         return _as_it_stands(model, origin, solver, effort)
     return _over_all_plans(model, origin, read, solver, effort)
@@ -64,7 +66,7 @@ def _solve(model: Model, origin: Origin, solver: Any, effort: Effort, *, is_firs
     clock = effort.clock
     kept_back = (1 - SHARE_OF_TIME) * clock.remaining if is_first and clock.time_limit is not None else 0.0
     # The gap is wanted on the reported figure too, which for a rate can be the stricter test.
-    limits = Limits(
+    limits = SolverLimits(
         gap=effort.gap / 2,
         nodes=NODES if is_first else None,
         seconds=lambda: clock.remaining - kept_back,
@@ -82,57 +84,62 @@ def _over_all_plans(model: Model, origin: Origin, read: ReadModel, solver: Any, 
         theirs = _solve(model, origin, solver, effort, is_first=True)
         plans = plans if theirs.objective is None else [stock_in(model)]
 
-    problem = changed_problem(supply_of(translation.problem()), read)
-    on_goal = Search(translation.problem(), effort).allowance if has_goal_objective(model) else None
-    search = ChangedSearch(
-        problem,
-        replace(effort, work_limited=effort.work_limited and origin.solved is not None),
-        lambda value: min(0.999 * effort.gap * abs(value), on_goal(value) if on_goal else math.inf),
-        lambda stock: _meets_goal(model, origin, stock),
-    )
+    changed = ChangedModel.of(translation.supply, read)
+    effort = replace(effort, work_limited=effort.work_limited and origin.solved is not None)
     try:
-        search.run(plans, _goal_factors(model, origin, problem))
+        search = _search(model, origin, changed, plans, effort)
     except UnboundedError:
-        raise InfeasibleError(
-            "The model is unbounded or infeasible. Check the bounds of your variables."
-        ) from None
-    if search.stock is None:
-        if search.bound < math.inf:
-            raise LimitError(f"{NO_PLAN} That does not prove that there is none. Allow more time.")
-        raise InfeasibleError(
-            "The model is infeasible." + f" It holds {origin.caveat}." * bool(origin.caveat)
-        )
+        remedy = "Check the bounds of your variables."
+        raise InfeasibleError(f"The model is unbounded or infeasible. {remedy}") from None
+    except InfeasibleError as error:
+        caveat = f" It holds {origin.caveat}." if origin.caveat else ""
+        raise InfeasibleError(f"The model is infeasible.{caveat} {error}") from None
+    except LimitError:
+        raise LimitError(f"{NO_PLAN} That does not prove that there is none. Allow more time.") from None
 
+    assert search.stock is not None
     if origin.choices is not None:
         set_allocation(model, origin.choices, search.stock)
-    load_plan(model, read, search.features[: read.terms.shape[1]])
-    warnings = [] if theirs is None or _is_ours(solver) else _about_theirs(theirs, search, effort)
-    bound = read.sign * search.bound if math.isfinite(search.bound) and not origin.caveat else None
-    if origin.caveat:
-        warnings.append(_restricted(origin.caveat))
-    prices = shadow_prices(search).tolist()
+    load_plan(model, read, changed.values_of(search.stock, search.incumbent.variables))
+    warnings = [false_bound.false_bound_warning()] if search.has_false_bound else []
+    warnings += [] if theirs is None or _is_ours(solver) else _about_theirs(theirs, search, read.sign)
+    warnings += [_restricted(origin.caveat)] if origin.caveat else []
+    bound = None
+    if search.proved_bound is not None and not origin.caveat:
+        bound = read.sign * search.proved_bound if search.has_gap else only_objective(model)()
+    prices = shadow_prices(changed, search).tolist()
     return Finding(bound, warnings, list(zip(read.constraints, prices, strict=True)))
 
 
-def _goal_factors(model: Model, origin: Origin, problem: ChangedProblem) -> Floats:
-    """The goal's own multipliers on those of its rows that remain, as a place to start."""
-    factors = np.r_[1.0, np.zeros(len(problem.sides))]
+def _search(model: Model, origin: Origin, changed: ChangedModel, plans: list[Ints], effort: Effort) -> Search:
+    """Start from these plans, and from the goal's own multipliers on those of its rows that remain."""
+    constraints = changed.read.constraints
+    of_goal = {place: row.index() for place, row in enumerate(constraints) if is_goal_row(model, row)}
+    judges = _judges(model, origin)
+    own_units = origin.translation.problem().in_own_units if has_goal_objective(model) else float
+    by_place = {place: judges[name] for place, name in of_goal.items() if name in judges}
+    problem = changed.problem(by_place, own_units, effort.tuning)
+    search = Search(problem, effort)
     solved = origin.solved
     if solved is not None and solved.multipliers is not None:
         by_name = dict(zip((row.name for row in solved.problem.rows), solved.multipliers, strict=True))
-        for place, row in enumerate(problem.read.constraints[r] for r in problem.read_rows):
-            if is_goal_row(model, row) and row.has_ub():
-                factors[place + 1] = by_name.get(row.index(), 0.0)
-    return factors
+        search.start = np.zeros(len(problem.rows))
+        for row, place in enumerate(changed.priced_rows.tolist()):
+            if place in of_goal and constraints[place].has_ub():
+                search.start[row] = by_name.get(of_goal[place], 0.0)
+    limits = problem.supply.limits
+    for plan in plans:
+        search.offer(np.clip(plan, limits.low[:, :-1], limits.high[:, :-1]))
+    optimise(search)
+    return search
 
 
-def _about_theirs(theirs: Outcome, search: ChangedSearch, effort: Effort) -> list[str]:
+def _about_theirs(theirs: Outcome, search: Search, sign: float) -> list[str]:
     if theirs.objective is None:
         return [
             f"The solver gave no plan (its status: {theirs.status}). This one is from metricopt's own search."
         ]
-    sign = search.problem.read.sign
-    if sign * theirs.objective - search.value <= max(effort.gap, 1e-7) * abs(search.value):
+    if sign * theirs.objective - search.value <= max(search.effort.gap, 1e-7) * abs(search.value):
         return []
     return [
         f"The solver's plan had the objective {number(theirs.objective, 7)} (its status: {theirs.status}). "
@@ -159,24 +166,29 @@ def _as_it_stands(model: Model, origin: Origin, solver: Any, effort: Effort) -> 
             warnings.append(f"The model is not linear, so the solver's claim ({claim}) is not checked.")
     if outcome.objective is None:
         if model.restriction and outcome.status != "limit":
-            remedy = "Keep to linear rows on the named parts and your own variables, or try complete=True."
-            remedy = "Instead, give solve your limits." if origin.translation.scenario.is_network else remedy
+            remedy = "Keep to linear rows on the named parts and your own variables"
+            remedy += ", or try complete=True." if isinstance(origin.translation.supply, HasCore) else "."
             raise LimitError(f"No plan was found, but the model holds {model.restriction}. {remedy}")
         if proof is not None and proof.objective is None and proof.status != "limit":
             raise InfeasibleError(f"The model is {proof.status}.")
         raise LimitError(f"{NO_PLAN} Its status is {outcome.status}, which is not proved.")
     if model.restriction:
         return Finding(None, [_restricted(model.restriction)])
-    return Finding(None if proof is None else proof.bound, warnings)
+    bound = None if proof is None else proof.bound
+    overshoot = 0.0 if bound is None else (bound - outcome.objective) * only_objective(model).sense
+    if overshoot > SOLVERS_TOLERANCE * max(abs(outcome.objective), 1e-3):
+        return Finding(None, [false_bound.false_bound_warning(), *warnings])
+    return Finding(bound, warnings)
 
 
-def _meets_goal(model: Model, origin: Origin, stock: Ints) -> bool:
-    """The evaluator's word on those of the goal's rows that are unchanged."""
-    for row in origin.translation.problem().rows:
-        unchanged = hasattr(model, "goal") and row.name in model.goal and model.goal[row.name].active
-        if unchanged and model.goal[row.name].ub == row.limit and row.is_met and not row.is_met(stock):
-            return False
-    return True
+def _judges(model: Model, origin: Origin) -> dict[str, IsMet]:
+    """By name, the evaluator's word on those of the goal's rows that are unchanged."""
+    goal = getattr(model, "goal", {})
+    return {
+        row.name: row.is_met
+        for row in origin.translation.problem().rows
+        if row.is_met and row.name in goal and goal[row.name].active and goal[row.name].ub == row.limit
+    }
 
 
 def _holds_in_truth(model: Model, origin: Origin) -> bool:
@@ -188,4 +200,5 @@ def _holds_in_truth(model: Model, origin: Origin) -> bool:
         set_allocation(model, origin.choices, stock)
     trusted = origin.own_parts - {"goal"}
     exact = origin.own_parts - {"excess"}
-    return _meets_goal(model, origin, stock) and rows_hold(model, trusted, exact)
+    meets_goal = all(is_met(stock) for is_met in _judges(model, origin).values())
+    return meets_goal and rows_hold(model, trusted, exact)

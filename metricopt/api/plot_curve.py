@@ -11,7 +11,7 @@ from metricopt.report.sketch import curve_chart
 from metricopt.results.comparison import Comparison
 from metricopt.results.curve import Curve
 from metricopt.results.plan import Plan
-from metricopt.solvers.clock import Clock
+from metricopt.solvers.engine.clock import Clock
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

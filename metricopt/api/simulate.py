@@ -1,7 +1,5 @@
 """`simulate`: what a given stock achieves, event by event."""
 
-from dataclasses import replace
-
 from metricopt.api.inputs.arguments import (
     DEFAULT_METHOD,
     AnyScenario,
@@ -71,7 +69,7 @@ def simulate(
     levels = as_stock(scenario, stock)
     save = saver(out, scenario, stock, kind="study")
     pipelines = build_pipelines(scenario, method_of(scenario, method))
-    each = [replace(pipelines, method=name) for name in pipelines.methods]
+    each = [pipelines.under(name) for name in pipelines.methods]
     each = [
         own
         for own in each

@@ -16,7 +16,7 @@ from metricopt.api.planning.make_plan import objective_of, plan_at
 from metricopt.api.planning.progress import relative_gap
 from metricopt.errors import Fault, InputError
 from metricopt.results.plan import Constraint, Plan
-from metricopt.solvers.search import RESOLUTION
+from metricopt.solvers.engine.search import RESOLUTION
 
 
 def solve_model(
@@ -30,8 +30,7 @@ def solve_model(
     """Solve a model from `build_model`, whatever has been added to it.
 
     Linear rows and objectives on the named parts and on variables of your own are solved over all plans, at
-    any size, by generating the columns that they need. Any other change, and any model with hubs or parts,
-    is solved as the model stands.
+    any size, by generating the columns that they need. Any other change is solved as the model stands.
 
     Args:
         model: The model. The solution is loaded into its variables.
@@ -114,6 +113,7 @@ def _with_objective(model: Model, origin: Origin, plan: Plan, bound: float | Non
     objective = only_objective(model)
     name = objective.name
     value = objective()
+    # A bound that passes the plan by more than rounding has been withdrawn before this.
     if bound is not None and ((value - bound) * objective.sense <= RESOLUTION * abs(value)):
         bound = value
     if has_goal_objective(model):

@@ -22,9 +22,9 @@ from metricopt.arrays import Floats
 from metricopt.errors import Fault, InputError
 from metricopt.files import staged
 from metricopt.results.validation import Validation
+from metricopt.solvers.frontiers import frontier_of
 from metricopt.solvers.goals import Goal, Translation
-from metricopt.solvers.network.frontier import family_frontier
-from metricopt.solvers.two_echelon.frontier import efficient_frontier
+from metricopt.supply.capabilities import HasCore
 from metricopt.supply.models import build_pipelines
 
 
@@ -80,8 +80,6 @@ def validate(
     asked = (replace(keywords, budget=0.0) if whole_curve else keywords).resolve(scenario)
     count = int(number("points", points, 1) or 1)
     save = saver(out, scenario, kind="study")
-    if cold and scenario.is_network:
-        raise InputError(Fault("With hubs or parts there is no MIP over all plans", "Run without cold."))
     if log is not None and Path(log).suffix.lower() not in (".log", ".txt"):
         raise InputError(
             Fault(f"The log {os.fspath(log)!r} could replace a table", "End its name in .log or .txt.")
@@ -90,9 +88,12 @@ def validate(
     trial = Trial(build_pipelines(scenario, method_of(scenario, method)), gap, time_limit, bool(cold))
     translation = Translation(trial.pipelines, asked)
     problem = translation.problem()
-    if scenario.is_network:
-        for each in _along_a_network(translation, count) if whole_curve else [asked]:
-            trial.on_a_network(each)
+    if not isinstance(translation.supply, HasCore):
+        if cold:
+            fault = Fault(f"{trial.pipelines.applies_to} there is no MIP over all plans", "Run without cold.")
+            raise InputError(fault)
+        for each in _along_the_curve(translation, count) if whole_curve else [asked]:
+            trial.on_generated_columns(each)
     elif asked.multiplier is not None and not problem.rows:
         plan = trial.run("marginal", translation, label=None)[0]
         trial.at_goal(replace(asked, multiplier=None, budget=plan.investment - translation.sunk))
@@ -101,7 +102,7 @@ def validate(
     elif not whole_curve:
         trial.at_goal(asked)
     else:
-        investment = efficient_frontier(problem, to_goal=False).investment - translation.sunk
+        investment = frontier_of(problem, to_goal=False).investment - translation.sunk
         for budget in _halfway(investment, count):
             trial.at_goal(replace(asked, budget=budget))
     _save_log(log, trial.log)
@@ -114,10 +115,10 @@ def _save_log(path: PathName | None, lines: list[str]) -> None:
             draft.write_text("".join(lines), encoding="utf-8")
 
 
-def _along_a_network(translation: Translation, count: int) -> list[Goal]:
+def _along_the_curve(translation: Translation, count: int) -> list[Goal]:
     """Budgets halfway between efficient points. Side constraints play no part in choosing them."""
     problem = translation.problem()
-    curve = family_frontier(replace(problem, rows=problem.rows[:1]), to_goal=False)
+    curve = frontier_of(replace(problem, rows=problem.rows[:1]), to_goal=False)
     return [replace(translation.goal, budget=b) for b in _halfway(curve.investment - translation.sunk, count)]
 
 

@@ -1,5 +1,6 @@
 """For `validate`: the runs at each goal, and the checks on them."""
 
+import math
 import time
 from collections.abc import Callable
 from dataclasses import replace
@@ -13,6 +14,7 @@ from formulations.journal import Journal, MipRun, keeping_journal
 from metricopt.api.inputs.arguments import (
     effort_of,
 )
+from metricopt.api.planning import false_bound
 from metricopt.api.planning.make_plan import objective_of, plan_at, plan_of
 from metricopt.api.planning.progress import Recorder
 from metricopt.api.planning.run_search import search_for
@@ -23,16 +25,18 @@ from metricopt.results.plan import Plan
 from metricopt.results.validation import MIP_COLUMNS, Check, Validation, summary_of
 from metricopt.results.wording import number as readable
 from metricopt.scenario.names import listing
+from metricopt.solvers.engine.pricing import price_at
+from metricopt.solvers.engine.search import Effort, Search
 from metricopt.solvers.goals import Goal, Translation
-from metricopt.solvers.network.greedy import family_greedy_plan
-from metricopt.solvers.search import Effort, Search
+from metricopt.solvers.steps.greedy import greedy_plan, has_greedy
 from metricopt.solvers.strategy import HIGHS_ALONE
-from metricopt.solvers.two_echelon.greedy import greedy_plan, has_greedy
-from metricopt.supply.models import Pipelines
+from metricopt.supply.capabilities import HasCore
+from metricopt.supply.seam import QUICK, PipelineModel
 
 # HiGHS solves an LP to about this, relatively.
 LP_TOLERANCE = 1e-7
 HIGHS_SECONDS = 20.0
+NO_BOUND_BEATEN = "No bound is beaten by any plan"
 RUN_COLUMNS = ("goal", "solver", "objective", "bound", "investment", "multiplier", "loss", "seconds")
 Value = TypeVar("Value")
 
@@ -52,7 +56,9 @@ def _timed(work: Callable[[], Value]) -> tuple[Value, float]:
 class Trial:
     """Collects runs, checks and the MIP's log, and ends in a `Validation`."""
 
-    def __init__(self, pipelines: Pipelines, gap: float | None, time_limit: float | None, cold: bool) -> None:
+    def __init__(
+        self, pipelines: PipelineModel, gap: float | None, time_limit: float | None, cold: bool
+    ) -> None:
         self.pipelines = pipelines
         self._gap = gap
         self._time_limit = time_limit
@@ -64,6 +70,7 @@ class Trial:
         self._differences: list[tuple[str, str, str, int, int]] = []
         self._outcomes: dict[str, list[str | None]] = {}
         self._objective_name = ""
+        self._has_false_bound = False
 
     def _check(self, claim: str, holds: bool, goal: str, *values: float) -> None:
         failure = f"at {goal}: {', '.join(readable(value, 12) for value in values)}"
@@ -106,13 +113,12 @@ class Trial:
         if solver == "mip":
             size = self._keep(str(label), journal)
             self._unproved += [str(label)] * (not search.done)
+        self._has_false_bound |= search.has_false_bound
         plan = plan_of(translation, search, solver, Recorder(None))
         if label:
             self._objective_name = plan.objective_name or ""
-            objective, bound = (problem.in_own_units(v) for v in (search.value, search.proved_bound))
-            if not one_row:
-                objective = plan.objective or 0.0
-                bound = plan.bound or 0.0
+            objective = problem.in_own_units(search.value) if one_row else plan.objective or 0.0
+            bound = _bound(search) if one_row else plan.bound
             multiplier = _multiplier(search) if one_row and solver == "marginal" else None
             self._note(
                 label,
@@ -142,7 +148,7 @@ class Trial:
 
     def _three_ways(self, goal: Goal, *, efficient: bool) -> Search | None:
         """The search by marginal allocation, or None if this goal has been tried."""
-        from metricopt.solvers.two_echelon.hull_program import solve_hull_program
+        from metricopt.solvers.depot.hull_program import solve_hull_program
 
         translation = Translation(self.pipelines, goal)
         label = _label(goal)
@@ -164,7 +170,7 @@ class Trial:
         slack = LP_TOLERANCE * max(abs(here[0]), abs(there[0])) + 1e-12
         interpolated = problem.constant + here[0] + share * (there[0] - here[0])
         # A MIP that was stopped need not have caught up, but its bound must not pass any plan.
-        reached = mip.value if mip.value <= mip.proved_bound else min(mip.value, max(mip.bound, value))
+        reached = min(mip.value, max(mip.bound, value)) if mip.has_gap else mip.value
         ordered = value <= mip.value + slack and reached <= marginal.value + slack
         self._check("LP <= MIP <= marginal allocation", ordered, label, value, mip.value, marginal.value)
         self._check(
@@ -212,11 +218,12 @@ class Trial:
             -1 if goal.optimises_measure and goal.multiplier is None and translation.reading.maximize else 1
         )
         values = {name: sign * (plan.objective or 0.0) for name, plan in plans.items()}
-        bound = max(sign * plan.bound for plan in plans.values() if plan.bound is not None)
+        bound = max(
+            (sign * plan.bound for plan in plans.values() if plan.bound is not None), default=-math.inf
+        )
         best = min(values.values())
-        self._check("No bound is beaten by any plan", bound <= best + 1e-9 * abs(best), label, bound, best)
-        met = all(target.met for plan in plans.values() for target in plan.targets)
-        self._check("Every plan meets every target", met, label)
+        self._check(NO_BOUND_BEATEN, bound <= best + 1e-9 * abs(best), label, bound, best)
+        self._check_targets(label, plans)
         if "greedy" in values:
             ours = values["column-generation"]
             theirs = values["greedy"]
@@ -228,9 +235,9 @@ class Trial:
                 theirs,
             )
 
-    def on_a_network(self, goal: Goal) -> None:
-        """Every solver that applies, on the problem that separates by family."""
-        from metricopt.solvers.network.master import solve_master
+    def on_generated_columns(self, goal: Goal) -> None:
+        """For a supply without a core: every solver that applies, on the problem that separates by family."""
+        from metricopt.solvers.steps.integer_master import solve_master
 
         translation = Translation(self.pipelines, goal)
         label = _label(goal)
@@ -238,7 +245,7 @@ class Trial:
         searches = dict[str, tuple[Search, float]]()
         if has_greedy(problem):
             greedy = Search(problem, effort_of(None, None))
-            meets, seconds = _timed(lambda: greedy.offer(family_greedy_plan(problem)))
+            meets, seconds = _timed(lambda: greedy.offer(greedy_plan(problem)))
             searches |= {"greedy": (greedy, seconds)} if meets else {}
         for solver in ("marginal", "column-generation"):
             effort = effort_of(self._gap, self._time_limit)
@@ -246,10 +253,13 @@ class Trial:
         best = min((search for search, _ in searches.values()), key=lambda search: search.value)
         stocks = [search.stock for search, _ in searches.values() if search.stock is not None]
         mip = Search(problem, effort_of(self._gap, self._time_limit or HIGHS_SECONDS))
+        multipliers = searches["column-generation"][0].multipliers
+        assert multipliers is not None
+        priced = price_at(problem, multipliers, effort=QUICK)
         with keeping_journal() as journal:
-            is_solved, seconds = _timed(lambda: solve_master(mip, searches["column-generation"][0], stocks))
+            has_plan, seconds = _timed(lambda: solve_master(mip, priced, stocks, None))
         size = self._keep(label, journal)
-        if is_solved:
+        if has_plan and not mip.effort.clock.reason:
             holds = mip.value <= best.value + (mip.effort.gap + LP_TOLERANCE) * abs(best.value) + 1e-12
             self._check(
                 "The MIP is no worse than the plans that it holds", holds, label, mip.value, best.value
@@ -263,7 +273,8 @@ class Trial:
             assert search.stock is not None
             plan = plan_at(translation, search.stock)
             plans[solver] = plan
-            bound = None if search.multipliers is None else problem.in_own_units(search.proved_bound)
+            bound = None if search.multipliers is None else _bound(search)
+            self._has_false_bound |= search.has_false_bound
             value = problem.in_own_units(search.value)
             self._note(
                 label,
@@ -276,12 +287,15 @@ class Trial:
             )
         self._objective_name = objective_of(translation, plans["mip"])[0]
         self._note_differences(label, plans, plans["mip"])
-        proved = max(search.proved_bound for search, _ in searches.values())
+        proved = max(search.bound for search, _ in searches.values())
         holds = proved <= mip.value + 1e-9 * abs(mip.value) + 1e-12
-        self._check("No bound is beaten by any plan", holds, label, proved, mip.value)
-        if plans["mip"].targets:
-            met = all(target.met for plan in plans.values() for target in plan.targets)
-            self._check("Every plan meets every target", met, label)
+        self._check(NO_BOUND_BEATEN, holds, label, proved, mip.value)
+        self._check_targets(label, plans)
+
+    def _check_targets(self, label: str, plans: dict[str, Plan]) -> None:
+        """A goal with no target gets no such check."""
+        if targets := [target for plan in plans.values() for target in plan.targets]:
+            self._check("Every plan meets every target", all(target.met for target in targets), label)
 
     def _note_differences(self, label: str, plans: dict[str, Plan], exact: Plan) -> None:
         wanted = exact._performance.stock.sum(axis=1)
@@ -302,6 +316,8 @@ class Trial:
         runs["loss"] = (sign * (runs["objective"] - exact) / exact.abs()).where(exact != 0, 0.0).round(
             12
         ) + 0.0
+        if self._has_false_bound:
+            self._outcomes[NO_BOUND_BEATEN] = ["in a search, which withdrew its bound"]
         checks = []
         for claim, outcomes in self._outcomes.items():
             failures = [failure for failure in outcomes if failure]
@@ -316,11 +332,13 @@ class Trial:
             warnings.append(
                 "The comparison is on the geometric mean over the bases, which separates by item."
             )
-        if scenario.is_network:
+        if not isinstance(translation.supply, HasCore):
             warnings.append(
-                "With hubs or parts the MIP holds only the other solvers' plans and stock near them. It "
-                "proves no bound, and a solver may lose more to the true optimum."
+                f"{self.pipelines.applies_to} the MIP holds only the other solvers' plans and stock near "
+                "them. It proves no bound, and a solver may lose more to the true optimum."
             )
+        if self._has_false_bound:
+            warnings.append(false_bound.false_bound_warning())
         if self._unproved:
             warnings.append(
                 f"The MIP was not proved optimal at {listing(self._unproved, 3)}, so the true loss "
@@ -339,7 +357,7 @@ class Trial:
 
 
 def _cold_search(translation: Translation, effort: Effort, one_row: bool) -> Search:
-    from metricopt.solvers.two_echelon.cold_mip import solve_cold
+    from metricopt.solvers.depot.cold_mip import solve_cold
 
     if translation.is_mean_of_products and not one_row:
         problem = "A mean over the bases with side constraints is not linear, so it has no cold MIP"
@@ -348,6 +366,10 @@ def _cold_search(translation: Translation, effort: Effort, one_row: bool) -> Sea
     if search.stock is None:
         raise LimitError("The cold MIP found no plan in its time. Allow more, or take fewer items.")
     return search
+
+
+def _bound(search: Search) -> float | None:
+    return None if search.proved_bound is None else search.problem.in_own_units(search.proved_bound)
 
 
 def _multiplier(search: Search) -> float:

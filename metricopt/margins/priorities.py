@@ -11,12 +11,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from metricopt.arrays import Floats, Ints, ratio
-from metricopt.margins.valuation import Valuation, penalty_of, start_from
+from metricopt.arrays import Floats, Ints, ratio, sums_by
+from metricopt.margins.valuation import Valuation
+from metricopt.solvers.engine.hulls import Edges, Hulls
 from metricopt.supply.limits import Limits
-from metricopt.supply.measures import Measure, Reading, measure_name
-from metricopt.supply.models import AnySupply
-from metricopt.supply.seam import QUICK, Allocations, Care
+from metricopt.supply.measures import Measure, Reading, channel_of, measure_name
+from metricopt.supply.seam import QUICK, THOROUGH, Allocations, Supply
 
 # The links to split: so many, and so many more for each family. That traces a small fleet's whole hull.
 SPLITS = 5000
@@ -24,7 +24,7 @@ SPLITS_PER_FAMILY = 3
 MOST_SPLITS_OF_A_FAMILY = 60
 # The former are cut to this much work, in seconds of one core.
 WORK = 1.0
-# A network of up to this many items times sites gets the thorough search.
+# A local search is thorough up to this many items times sites.
 FEW_NODES = 300
 
 
@@ -74,7 +74,7 @@ class Priorities:
 
     @cached_property
     def _penalties(self) -> Floats:
-        """By step, kind and base. Summed back from the plan, small penalties keep their digits."""
+        """By step, channel and base. Summed back from the plan, small penalties keep their digits."""
         rows = self._rows
         later = np.flatnonzero(self._before >= 0)
         is_last = np.ones(len(rows.item), bool)
@@ -125,29 +125,22 @@ def _sums_of_runs(keys: Ints, rows: Floats) -> Floats:
 
 
 class _Chains:
-    """The families' chains as they are found. Arrays by family and place hold the points in that order."""
+    """The families' chains as they are found. Points are numbered by round, and then by family."""
 
-    def __init__(self, supply: AnySupply, weights: Floats, plan: Ints, length: int) -> None:
+    def __init__(self, supply: Supply, weights: Floats, plan: Ints) -> None:
         self._supply = supply
         self._weights = weights
         self._cost = supply.scenario.cost
         self._pricer = (supply.proves_slowly and supply.rough) or supply
-        is_thorough = supply.scenario.is_network and plan.size <= FEW_NODES
-        self._care = Care(proves=False) if is_thorough else QUICK
+        self._effort = THOROUGH if supply.searches_locally and plan.size <= FEW_NODES else QUICK
         self._family = supply.family
+        self._families = int(self._family.max()) + 1
+        self._hulls = Hulls(self._families, convex=False)
+        self._found: list[_Stocks] = []  # by round
         items = np.arange(len(plan))
-        families = int(self._family.max()) + 1
-        self._found: list[_Stocks] = []
-        self._totals = np.zeros((length, len(plan)), np.int64)  # by place and item
-        self._money, self._penalty = np.full((2, families, length), np.nan)
-        self._next = np.full((families, length), -1)  # the place of the next dearer point
-        self._is_straight = np.zeros((families, length), bool)  # of the link to that point
-        self._places = 0
-
         least = self._least_stock(plan)
         self._keep(items, least, supply.penalties(least))
         self._keep(items, plan, supply.penalties(plan))
-        self._next[:, 0] = 1
 
     def _least_stock(self, plan: Ints) -> Ints:
         limits = self._supply.searched
@@ -160,74 +153,56 @@ class _Chains:
         is_complete = np.bincount(self._family, plan.sum(axis=1) - totals)[self._family] == 0
         return np.where(is_complete[:, None], plan, stock)
 
-    def _keep(self, items: Ints, stock: Ints, penalties: Floats) -> int:
-        """Note a point of each of these items' families, and return its place."""
-        place = self._places
+    def _keep(self, items: Ints, stock: Ints, penalties: Floats) -> None:
+        """Note a point of each of these items' families."""
         family = self._family[items]
-        (families, length) = self._money.shape
-        self._places += 1
-        self._found.append(_Stocks(family * length + place, items, stock, penalties))
-        self._totals[place, items] = stock.sum(axis=1)
-        for sums, by_item in (
-            (self._money, self._cost[items] * self._totals[place, items]),
-            (self._penalty, np.einsum("imj,mj->i", penalties, self._weights)),
-        ):
-            sums[family, place] = np.bincount(family, by_item, families)[family]
-        return place
+        first = len(self._found) * self._families
+        self._found.append(_Stocks(first + family, items, stock, penalties))
+        families = np.unique(family)
+        money = sums_by(family, self._cost[items] * stock.sum(axis=1), self._families)
+        penalty = sums_by(family, np.einsum("imj,mj->i", penalties, self._weights), self._families)
+        self._hulls.add(families, first + families, money[families], penalty[families])
 
-    def _links(self) -> tuple[Floats, Floats]:
-        """By family and place, the money and the gain of the link from there; 0 if there is none."""
-        money, gain = (
-            np.where(self._next < 0, 0.0, np.take_along_axis(sums, self._next, axis=1) - sums)
-            for sums in (self._money, -self._penalty)
-        )
-        return money, gain
+    def split(self, splits: Floats) -> None:
+        """Try each family's dearest link, so many times."""
+        left = splits.copy()
+        for links in self._hulls.trace(lambda links: links.money * (left[:, None] > 0)):
+            left[links.block] -= 1
+            self._split(links)
 
-    def split(self, wanted: np.ndarray) -> bool:
-        """Try the dearest link of each wanted family. Returns whether there was any."""
-        money, gain = self._links()
-        money = np.where(self._is_straight | (gain <= 0), 0.0, money)
-        rows = np.arange(len(money))
-        lean = money.argmax(axis=1)
-        rich = self._next[rows, lean]
-        money = money[rows, lean]
-        gain = gain[rows, lean]
-        tried = wanted & (money > 0)
-        if not tried.any():
-            return False
-        everything = np.arange(len(self._family))
-        low, high = (self._totals[end[self._family], everything] for end in (lean, rich))
-        is_long = np.bincount(self._family, high - low) > 1
-        self._is_straight[tried, lean[tried]] = True
-        items = np.flatnonzero((tried & is_long)[self._family])
+    def _split(self, links: Edges) -> None:
+        rich = self._stock_at(links.block, links.rich)
+        low = self._stock_at(links.block, links.lean).sum(axis=1)
+        high = rich.sum(axis=1)
+        items = np.flatnonzero((np.bincount(self._family, high - low) > 1)[self._family])
         if not len(items):
-            return True
-        if self._supply.scenario.is_network:
-            start_from(self._pricer, self._stock_at(rich), items)
-        stock, penalties = self._best_between(items, self._cost * ratio(gain, money)[self._family], low, high)
-        totals = stock.sum(axis=1)
+            return
+        gains = np.zeros(self._families)
+        gains[links.block] = links.gain / links.money
+        start = rich if self._supply.searches_locally else None
+        stock, penalties = self._best_between(items, self._cost * gains[self._family], low, high, start)
         family = self._family[items]
-        is_new = np.ones(len(money), bool)
+        is_new = np.ones(self._families, bool)
         for end in (low, high):
-            is_new &= np.bincount(family, totals != end[items], len(money)) > 0
-        kept = is_new[family]
-        place = self._keep(items[kept], stock[kept], penalties[kept])
-        self._next[is_new, place] = rich[is_new]
-        self._next[is_new, lean[is_new]] = place
-        self._is_straight[is_new, lean[is_new]] = False
-        return True
+            is_new &= np.bincount(family, stock.sum(axis=1) != end[items], self._families) > 0
+        if (kept := is_new[family]).any():
+            self._keep(items[kept], stock[kept], penalties[kept])
 
-    def _stock_at(self, places: Ints) -> Ints:
-        """With each family at its own place."""
-        stock = np.empty_like(self._found[0].stock)
-        for place, found in enumerate(self._found):
-            is_there = places[self._family[found.item]] == place
+    def _stock_at(self, families: Ints, points: Ints) -> Ints:
+        """With each of these families at its point, and the others at the plan."""
+        stock = self._found[1].stock.copy()
+        point = np.full(self._families, -1)
+        point[families] = points
+        for found in (self._found[number] for number in np.unique(points // self._families)):
+            is_there = point[self._family[found.item]] == found.point
             stock[found.item[is_there]] = found.stock[is_there]
         return stock
 
-    def _best_between(self, items: Ints, prices: Floats, low: Ints, high: Ints) -> tuple[Ints, Floats]:
+    def _best_between(
+        self, items: Ints, prices: Floats, low: Ints, high: Ints, start: Ints | None
+    ) -> tuple[Ints, Floats]:
         """The best stock with totals in these ranges. They slow pricing, and most keep to them anyway."""
-        best = self._price(prices, items, self._supply.searched)
+        best = self._price(prices, items, self._supply.searched, start)
         stock = best.stock
         penalties = best.penalties
         family = self._family[items]
@@ -238,9 +213,9 @@ class _Chains:
             penalties[again] = best.penalties
         return stock, penalties if self._pricer is self._supply else self._supply.penalties(stock, items)
 
-    def _price(self, prices: Floats, items: Ints, limits: Limits) -> Allocations:
+    def _price(self, prices: Floats, items: Ints, limits: Limits, start: Ints | None = None) -> Allocations:
         by_site = np.repeat(prices[:, None], len(self._supply.scenario.sites), axis=1)
-        return self._pricer.price(by_site, self._weights, items, limits, self._care)
+        return self._pricer.price(by_site, self._weights, items, limits, self._effort, start)
 
     def _with_totals(self, low: Ints, high: Ints) -> Limits:
         limits = self._supply.searched.copy()
@@ -250,27 +225,9 @@ class _Chains:
 
     def merged(self) -> tuple[_Stocks, Ints]:
         """The rows in order of step, and each one's predecessor."""
-        money, gain = self._links()
-        with np.errstate(over="ignore"):
-            slopes = np.where(gain > 0, ratio(money, gain), np.inf)
-        families, length = money.shape
-        family = np.arange(families)
-        place = np.zeros(families, np.int64)
-        steepest = np.zeros(families)
-        points = []
-        keys = []
-        while len(family):
-            # A family's steps stay in their order, even where one gains more than the one before it.
-            steepest = np.maximum(steepest, slopes[family, place])
-            goes_on = money[family, place] > 0
-            place = self._next[family, place][goes_on]
-            family = family[goes_on]
-            steepest = steepest[goes_on]
-            points.append(family * length + place)
-            keys.append(steepest)
-        in_order = np.concatenate(points)[np.argsort(np.concatenate(keys), kind="stable")]
-        step = np.full(families * length, -1)
-        step[::length] = 0
+        in_order = self._hulls.by_slope().rich
+        step = np.full(len(self._found) * self._families, -1)
+        step[: self._families] = 0
         step[in_order] = np.arange(len(in_order)) + 1
 
         found = _Stocks(*map(np.concatenate, zip(*self._found, strict=True)))
@@ -290,7 +247,7 @@ def priorities(valuation: Valuation, plan: Ints, owned: Ints | None) -> Prioriti
     supply = valuation.supply()
     weights = valuation.weights.copy()
     if not weights.any():
-        weights[valuation.kinds.index(penalty_of("backorders"))] = 1.0
+        weights[valuation.channels.index(channel_of("backorders"))] = 1.0
 
     # What a family loses by coarse steps goes with its money over the square of their number.
     to_spend = cost * (plan.sum(axis=1) - valuation.limits.least_totals)
@@ -298,13 +255,11 @@ def priorities(valuation: Valuation, plan: Ints, owned: Ints | None) -> Prioriti
     affordable = WORK * len(shares) / valuation.pipelines.pricing_work(True).sum()
     in_all = min(SPLITS, affordable) + SPLITS_PER_FAMILY * len(shares)
     splits = ratio(in_all * shares, shares.sum()).round().clip(max=MOST_SPLITS_OF_A_FAMILY)
-    chains = _Chains(supply, weights, plan, 2 + int(splits.max()))
-    for done in range(int(splits.max())):
-        if not chains.split(splits > done):
-            break
+    chains = _Chains(supply, weights, plan)
+    chains.split(splits)
     readings = {
         measure_name(measure): (
-            valuation.kinds.index(penalty_of(measure)),
+            valuation.channels.index(channel_of(measure)),
             valuation.reading(measure, supply),
         )
         for measure in measures

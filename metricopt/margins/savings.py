@@ -11,10 +11,9 @@ import numpy as np
 from metricopt.arrays import Bools, Floats, Ints, ratio, sums_by
 from metricopt.kernels.penalty import LOG_AVAILABILITY
 from metricopt.margins.subfleet import scaled, subfleet, with_families
-from metricopt.margins.valuation import Valuation, penalty_of, start_from
-from metricopt.supply.measures import Measure
-from metricopt.supply.models import AnySupply, Pipelines, own_values
-from metricopt.supply.seam import QUICK, Care
+from metricopt.margins.valuation import Valuation
+from metricopt.supply.measures import Measure, channel_of
+from metricopt.supply.seam import QUICK, THOROUGH, PipelineModel, Supply
 
 FIELDS = ("depot_repair_time", "base_repair_time", "ship_time", "demand_rate")
 BASE_FIELDS = FIELDS[1:]
@@ -22,10 +21,9 @@ IMPROVEMENT = 0.1
 # The savings at the bases may take this much work, in seconds of one core. Past it, families are sampled.
 WORK_AT_BASES = 0.5
 FEWEST_SAMPLED = 200
-# A network's families get the thorough search, the dearest first, for this much work.
+# Under a local search, families get the thorough search, the dearest first, for this much work.
 THOROUGH_WORK = 4.0
 THOROUGH_OVER_QUICK = 30
-THOROUGH = Care(proves=False)
 # The measures that are a share of all demand. The service rate is a share of the backorders with no stock.
 _OF_DEMAND = ("waiting_time", "fill_rate", "window_fill_rate")
 
@@ -56,7 +54,7 @@ class Savings:
     @cached_property
     def _is_thorough(self) -> Bools:
         """By item."""
-        if not self._scenario.is_network:
+        if not self._supply.searches_locally:
             return np.ones(len(self._family), bool)
         money = np.bincount(self._family, (self._valuation.prices * self._plan).sum(axis=1))
         order = np.argsort(-money, kind="stable")
@@ -85,7 +83,7 @@ class Savings:
             return sums_by(self._family[items], by_item, len(saved))
 
         least = by_family(self._least_values[items])
-        if scenario.is_network:
+        if supply.searches_locally:
             # A local search can come upon stock that was better all along, which is no saving.
             least = np.minimum(least, by_family(_values(before, self._supply, stock, items)))
         saved = least - by_family(_values(after, supply, stock))
@@ -154,7 +152,7 @@ def sample_size(valuation: Valuation, chosen: Ints) -> int | None:
     """How many families give the savings at the bases; None if all of them do."""
     scenario = valuation.pipelines.scenario
     items = with_families(scenario, chosen)
-    is_convex = all(not isinstance(kind, Measure) and kind <= LOG_AVAILABILITY for kind in valuation.kinds)
+    is_convex = all(not isinstance(kind, Measure) and kind <= LOG_AVAILABILITY for kind in valuation.channels)
     work = len(BASE_FIELDS) * len(scenario.bases) * valuation.pipelines.pricing_work(is_convex)[items].sum()
     families = len(np.unique(scenario.family[items]))
     count = max(int(families * WORK_AT_BASES / work), FEWEST_SAMPLED)
@@ -173,31 +171,29 @@ def ranks_within(groups: Ints) -> Ints:
     return ranks
 
 
-def _replanned(valuation: Valuation, supply: AnySupply, start: Ints, is_thorough: Bools) -> Ints:
+def _replanned(valuation: Valuation, supply: Supply, start: Ints, is_thorough: Bools) -> Ints:
     prices = valuation.prices
     weights = valuation.weights
     stock = start.copy()
-    if supply.proves_slowly:
-        start_from(supply, start, np.arange(len(start)))
-    for care, items in ((THOROUGH, np.flatnonzero(is_thorough)), (QUICK, np.flatnonzero(~is_thorough))):
+    for effort, items in ((THOROUGH, np.flatnonzero(is_thorough)), (QUICK, np.flatnonzero(~is_thorough))):
         if len(items):
-            care = care if supply.scenario.is_network else THOROUGH
-            stock[items] = supply.price(prices, weights, items, supply.searched, care).stock
+            effort = effort if supply.searches_locally else THOROUGH
+            stock[items] = supply.price(prices, weights, items, supply.searched, effort, start).stock
     return stock
 
 
-def _values(valuation: Valuation, supply: AnySupply, stock: Ints, items: Ints | None = None) -> Floats:
+def _values(valuation: Valuation, supply: Supply, stock: Ints, items: Ints | None = None) -> Floats:
     """By item, price plus weighted penalties."""
     penalties = supply.penalties(stock, items)
-    for place, kind in enumerate(valuation.kinds):
+    for place, kind in enumerate(valuation.channels):
         if isinstance(kind, Measure):
             # Its penalty is shifted by an amount that changes with the pipelines.
-            penalties[:, place] = own_values(valuation.pipelines, kind, stock) * (-1 if kind.maximize else 1)
+            penalties[:, place] = valuation.pipelines.own_values(kind, stock) * (-1 if kind.maximize else 1)
     prices = valuation.prices if items is None else valuation.prices[items]
     return (prices * stock).sum(axis=1) + np.einsum("imj,mj->i", penalties, valuation.weights)
 
 
-def _whole(pipelines: Pipelines, measure: str) -> Floats:
+def _whole(pipelines: PipelineModel, measure: str) -> Floats:
     """By item and base, what the measure is a share of."""
     return pipelines.demand_rate if measure in _OF_DEMAND else pipelines.unstocked_backorders
 
@@ -214,7 +210,7 @@ def _dilution(valuation: Valuation, plan: Ints) -> list[tuple[str, Floats]]:
     prices = []
     for aim in aims:
         name = str(aim.measure)
-        short = penalties[valuation.kinds.index(penalty_of(name))]
+        short = penalties[valuation.channels.index(channel_of(name))]
         whole = _whole(valuation.pipelines, name).sum(axis=0)
         share = ratio(short, whole) if aim.at_each_base else ratio(short.sum(), whole.sum())
         prices.append((name, aim.weights * share))

@@ -12,7 +12,7 @@ from metricopt.scenario.fields import fields_at
 from metricopt.scenario.network import Structure
 from metricopt.scenario.states import States
 from metricopt.supply.limits import Limits
-from metricopt.supply.measures import Measure, Penalty
+from metricopt.supply.measures import Channel, Measure
 from metricopt.supply.models import build_pipelines
 
 _BY_ITEM = (
@@ -37,7 +37,7 @@ def subfleet(valuation: Valuation, items: Ints, scenario: Scenario | None = None
     return replace(
         valuation,
         pipelines=build_pipelines(part, whole.method),
-        kinds=tuple(_renumbered(kind, items) for kind in valuation.kinds),
+        channels=tuple(_renumbered(kind, items) for kind in valuation.channels),
         prices=valuation.prices[items],
         limits=Limits(limits.low[items], limits.high[items]),
     )
@@ -85,7 +85,7 @@ def _only(scenario: Scenario, items: Ints) -> Scenario:
     )
 
 
-def _renumbered(kind: Penalty, items: Ints) -> Penalty:
+def _renumbered(kind: Channel, items: Ints) -> Channel:
     """A user's table still gets each item's place in the whole scenario."""
     if not isinstance(kind, Measure) or (table := kind.table) is None:
         return kind

@@ -9,10 +9,10 @@ from metricopt.arrays import Bools, Floats, Ints
 from metricopt.margins.priorities import system_values
 from metricopt.margins.savings import ranks_within
 from metricopt.margins.subfleet import subfleet, with_families
-from metricopt.margins.valuation import Valuation, penalty_of
-from metricopt.supply.measures import Measure, Reading
-from metricopt.supply.models import AnySupply
+from metricopt.margins.valuation import Valuation
+from metricopt.supply.measures import Measure, Reading, channel_of
 from metricopt.supply.performance import Performance
+from metricopt.supply.seam import Supply
 
 
 class Bar(NamedTuple):
@@ -47,7 +47,7 @@ class Units:
         self._part = subfleet(valuation, items)
         self._stock = plan.stock[items]
         self._is_chosen = np.isin(items, chosen)
-        self._supply: AnySupply = whole if self._part is valuation else self._part.supply()
+        self._supply: Supply = whole if self._part is valuation else self._part.supply()
         self._penalties = self._supply.penalties(self._stock)
 
     def changed_by(self, step: int) -> UnitChange:
@@ -69,7 +69,7 @@ class Units:
         return UnitChange(worth[chosen], effect[chosen], misses[chosen], is_allowed[chosen])
 
     def _changes(self, step: int) -> Iterator[tuple[Ints, Ints, Floats]]:
-        """Items and sites, with the change that each makes in the penalties by kind and base."""
+        """Items and sites, with the change that each makes in the penalties by channel and base."""
         supply = self._supply
         stock = self._stock
         movable = self._is_chosen[:, None] & (stock + step >= 0)
@@ -99,7 +99,7 @@ class Units:
             )
 
     def _read(self, measure: str | Measure, totals: Floats) -> tuple[Reading, Floats]:
-        return self._readings[measure], totals[:, self._valuation.kinds.index(penalty_of(measure))]
+        return self._readings[measure], totals[:, self._valuation.channels.index(channel_of(measure))]
 
     def _system(self, measure: str | Measure, totals: Floats) -> Floats:
         return system_values(*self._read(measure, totals))

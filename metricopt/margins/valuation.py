@@ -9,9 +9,8 @@ import numpy as np
 from metricopt.arrays import Bools, Floats, Ints
 from metricopt.kernels.halting import new_flag
 from metricopt.supply.limits import Limits
-from metricopt.supply.measures import KINDS, Measure, Penalty, Reading, own_reading
-from metricopt.supply.models import AnySupply, Pipelines, build_supply
-from metricopt.supply.seam import QUICK
+from metricopt.supply.measures import Channel, Measure, Reading, channel_of, own_reading
+from metricopt.supply.seam import PipelineModel, Supply
 
 
 class Aim(NamedTuple):
@@ -26,9 +25,9 @@ class Aim(NamedTuple):
 class Valuation:
     """The Lagrangian of equation 6, in the units of the objective. `per_money` of those are worth 1."""
 
-    pipelines: Pipelines
-    kinds: tuple[Penalty, ...]
-    weights: Floats  # by kind and base
+    pipelines: PipelineModel
+    channels: tuple[Channel, ...]
+    weights: Floats  # by channel and base
     prices: Floats  # by item and site, with the shadow prices of side constraints
     per_money: float  # 0 for a budget that does not bind
     aims: tuple[Aim, ...]
@@ -38,7 +37,7 @@ class Valuation:
 
     def __reduce_ex__(self, protocol: Any) -> Any:
         """A user's function may not be picklable, which must not stop a plan from being pickled."""
-        has_own = any(isinstance(kind, Measure) for kind in self.kinds)
+        has_own = any(isinstance(kind, Measure) for kind in self.channels)
         return (_nothing, ()) if has_own else super().__reduce_ex__(protocol)
 
     def in_money(self) -> "Valuation":
@@ -49,9 +48,9 @@ class Valuation:
 
     def with_measures(self, measures: list[str | Measure]) -> "Valuation":
         """With the penalties of these measures too, at no weight."""
-        kinds = tuple(dict.fromkeys([*self.kinds, *map(penalty_of, measures)]))
-        weights = np.pad(self.weights, ((0, len(kinds) - len(self.kinds)), (0, 0)))
-        return replace(self, kinds=kinds, weights=weights)
+        channels = tuple(dict.fromkeys([*self.channels, *map(channel_of, measures)]))
+        weights = np.pad(self.weights, ((0, len(channels) - len(self.channels)), (0, 0)))
+        return replace(self, channels=channels, weights=weights)
 
     def holding(self, items: Ints | Bools, stock: Ints) -> "Valuation":
         """With these items fixed at their rows of `stock`."""
@@ -59,27 +58,14 @@ class Valuation:
         limits.fix(items, stock[items])
         return replace(self, limits=limits)
 
-    def supply(self, on_step: Callable[[str], None] = lambda step: None) -> AnySupply:
+    def supply(self, on_step: Callable[[str], None] = lambda step: None) -> Supply:
         limits = self.limits.copy()
-        return build_supply(self.pipelines, self.kinds, limits, self.negligible, on_step, new_flag())
+        return self.pipelines.supply(self.channels, limits, self.negligible, on_step, new_flag())
 
-    def reading(self, measure: str | Measure, supply: AnySupply) -> Reading:
+    def reading(self, measure: str | Measure, supply: Supply) -> Reading:
         if isinstance(measure, Measure):
             return own_reading(measure, supply.shifts[measure])
         return self.pipelines.reading(measure)
-
-
-def start_from(supply: AnySupply, stock: Ints, items: Ints) -> None:
-    """A search starts from the stock that it found last, so leave it no choice but these rows."""
-    limits = supply.searched.copy()
-    limits.fix(items, stock[items])
-    supply.price(
-        np.ones(stock.shape), np.zeros((len(supply.kinds), stock.shape[1] - 1)), items, limits, QUICK
-    )
-
-
-def penalty_of(measure: str | Measure) -> Penalty:
-    return measure if isinstance(measure, Measure) else KINDS[measure]
 
 
 def _nothing() -> None:

@@ -11,20 +11,20 @@ from metricopt.errors import Fault, InfeasibleError, InputError
 from metricopt.kernels.penalty import BACKORDERS, ESSENTIAL_BACKORDERS
 from metricopt.scenario import NO_LIMIT
 from metricopt.scenario.names import listing
-from metricopt.solvers.clock import Clock
-from metricopt.solvers.problem import Linear, Problem, Row
+from metricopt.solvers.engine.clock import Clock
+from metricopt.solvers.engine.problem import Linear, Problem, Row
 from metricopt.solvers.side_constraints import SideConstraint, shelf_limits, side_row
 from metricopt.supply.limits import Limits
 from metricopt.supply.measures import (
-    KINDS,
+    Channel,
     Measure,
-    Penalty,
     Reading,
+    channel_of,
     measure_name,
     own_reading,
 )
-from metricopt.supply.models import AnySupply, Pipelines, build_supply
 from metricopt.supply.performance import Performance, investment_in, measure_stock, rounded_sum
+from metricopt.supply.seam import PipelineModel, Supply
 
 NEGLIGIBLE = 1e-15
 # A MIP solver cannot tell smaller penalties from 0.
@@ -59,7 +59,7 @@ class Translation:
 
     def __init__(
         self,
-        pipelines: Pipelines,
+        pipelines: PipelineModel,
         goal: Goal,
         clock: Clock | None = None,
         *,
@@ -87,16 +87,16 @@ class Translation:
             )
             self.warnings.append(f"{what}: essentialities other than 1 do not count in them.")
         self.objective_name = "essential_backorders" if weighted else measure_name(goal.measure)
-        self._main: Penalty = ESSENTIAL_BACKORDERS if weighted else _penalty(goal.measure)
+        self._main: Channel = ESSENTIAL_BACKORDERS if weighted else channel_of(goal.measure)
         uses_main = goal.optimises_measure or goal.target is not None
         self.measures = [goal.measure] * uses_main + list(goal.base_targets)
-        penalties = (
-            [self._main] * uses_main + [_penalty(m) for m in goal.base_targets] + [BACKORDERS] * for_user
+        channels = (
+            [self._main] * uses_main + [channel_of(m) for m in goal.base_targets] + [BACKORDERS] * for_user
         )
         self.system_row_name = f"{measure_name(goal.measure)} over all bases"
         self._constraints = (*shelf_limits(scenario), *goal.constraints)
-        self.own_measures = [m for m in dict.fromkeys(penalties) if isinstance(m, Measure)]
-        self.supply = self._supply(list(dict.fromkeys(penalties)), clock or Clock())
+        self.own_measures = [m for m in dict.fromkeys(channels) if isinstance(m, Measure)]
+        self.supply = self._supply(list(dict.fromkeys(channels)), clock or Clock())
         self.sunk = 0.0 if goal.owned is None else rounded_sum(scenario.cost * goal.owned)
         self.money = Linear(self.no_weights(), scenario.cost[:, None])
         self.side_rows = tuple(
@@ -114,7 +114,7 @@ class Translation:
             raise InputError(Fault("Two constraints have the same name", "Give each a name of its own."))
 
     def no_weights(self) -> Floats:
-        return np.zeros((len(self.supply.kinds), len(self.scenario.bases)))
+        return np.zeros((len(self.supply.channels), len(self.scenario.bases)))
 
     def measured(self, stock: Ints) -> Performance:
         return measure_stock(self.pipelines, stock, self.own_measures)
@@ -124,7 +124,7 @@ class Translation:
             return own_reading(measure, self.supply.shifts[measure])
         return self.pipelines.reading(measure)
 
-    def _supply(self, penalties: list[Penalty], clock: Clock) -> AnySupply:
+    def _supply(self, channels: list[Channel], clock: Clock) -> Supply:
         goal = self.goal
         scenario = self.scenario
         limits = Limits.of(self.scenario)
@@ -147,7 +147,7 @@ class Translation:
             self._on_step(step)
             clock.check()
 
-        supply = build_supply(self.pipelines, penalties, limits, negligible, on_step, clock.flag)
+        supply = self.pipelines.supply(channels, limits, negligible, on_step, clock.flag)
 
         free = np.flatnonzero((scenario.cost == 0) & self.pipelines.unstocked_backorders.any(axis=1))
         if goal.totals is not None or not len(free):
@@ -163,9 +163,9 @@ class Translation:
             supply.settle_amply(free)
         return supply
 
-    def on_measure(self, by_base: Floats, penalty: Penalty | None = None) -> Linear:
+    def on_measure(self, by_base: Floats, channel: Channel | None = None) -> Linear:
         weights = self.no_weights()
-        weights[self.supply.kinds.index(self._main if penalty is None else penalty)] = by_base
+        weights[self.supply.channels.index(self._main if channel is None else channel)] = by_base
         return Linear(weights)
 
     def _base_rows(self) -> list[tuple[str, str, Row]]:
@@ -197,7 +197,7 @@ class Translation:
     def _base_row(self, measure: str | Measure, reading: Reading, j: int, target: float) -> Row:
         return Row(
             f"{reading.name} at base {self.scenario.bases[j]}",
-            self.on_measure(reading.scale * (np.arange(len(reading.scale)) == j), _penalty(measure)),
+            self.on_measure(reading.scale * (np.arange(len(reading.scale)) == j), channel_of(measure)),
             self._allowed(reading, target, [j]) - reading.offset[j],
             in_own_units=lambda usage: float(reading.value(usage + reading.offset[j])),
             is_met=lambda stock: reading.meets(self.measured(stock).by_base[reading.name][j], target),
@@ -298,7 +298,3 @@ class Translation:
         """The least total excess over the per-base targets."""
         rows = [replace(row, group=group) for group, row in enumerate(self.target_rows.values())]
         return Problem(self.supply, Linear(self.no_weights()), (*rows, *self.side_rows))
-
-
-def _penalty(measure: str | Measure) -> Penalty:
-    return measure if isinstance(measure, Measure) else KINDS[measure]

@@ -11,7 +11,7 @@ from metricopt.arrays import Floats, Ints
 from metricopt.errors import Fault, InputError
 from metricopt.scenario import Scenario
 from metricopt.scenario.names import did_you_mean, listing
-from metricopt.solvers.problem import Linear, Row
+from metricopt.solvers.engine.problem import Linear, Row
 from metricopt.supply.performance import rounded_sum
 
 

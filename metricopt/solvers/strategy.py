@@ -1,11 +1,12 @@
 """Which steps each solver takes on which shape of problem.
 
 Every search first finds multipliers, which give a bound. The steps then look for whole-numbered plans and
-raise the bound, from the quickest to the most general, and each returns at once if the gap is met.
+raise the bound, from the quickest to the most general. Each names what it needs of the supply, and is left
+out if the supply lacks that.
 """
 
 import contextlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
@@ -15,120 +16,128 @@ import numpy as np
 from metricopt.arrays import Floats
 from metricopt.errors import InfeasibleError, LimitError
 from metricopt.scenario.names import listing
-from metricopt.solvers.branch_and_price import branch_and_price
-from metricopt.solvers.clock import Stopped
-from metricopt.solvers.dive import dive
-from metricopt.solvers.feasibility import check_each_row
-from metricopt.solvers.leaf_knapsacks import plan_at_leaves
-from metricopt.solvers.marginal import marginal_allocation
-from metricopt.solvers.multipliers import (
+from metricopt.solvers.depot import steps as depot
+from metricopt.solvers.depot.annealing import anneal_plan
+from metricopt.solvers.depot.depot_search import plan_under_priced_depots
+from metricopt.solvers.depot.ladder import walk
+from metricopt.solvers.depot.nearby import search_nearby
+from metricopt.solvers.engine.clock import Stopped
+from metricopt.solvers.engine.pricing import Priced
+from metricopt.solvers.engine.problem import Problem
+from metricopt.solvers.engine.raising import raise_until_feasible
+from metricopt.solvers.engine.relaxation import (
     Conflict,
+    Relaxation,
     first_multipliers,
+    pass_work,
     price_and_offer,
-    raise_until_feasible,
     solve_relaxation,
 )
-from metricopt.solvers.network import steps as any_model
-from metricopt.solvers.pricing import Priced
-from metricopt.solvers.problem import Problem
-from metricopt.solvers.search import Effort, Search
-from metricopt.solvers.tuning import TUNING
-from metricopt.solvers.two_echelon import steps as two_echelon
-from metricopt.supply.seam import FULL_CARE
+from metricopt.solvers.engine.search import DEFAULT_GAP, Search
+from metricopt.solvers.steps import local_search
+from metricopt.solvers.steps.branch_and_price import branch_and_price
+from metricopt.solvers.steps.branch_on_variables import branch_on_variables
+from metricopt.solvers.steps.diving import dive_for_plan
+from metricopt.solvers.steps.feasibility import check_each_row
+from metricopt.solvers.steps.leaf_knapsacks import plan_at_leaves
+from metricopt.solvers.steps.marginal import marginal_allocation
+from metricopt.supply.capabilities import HasCore, PricesSigned
+from metricopt.supply.seam import PROVED
 
 SOLVERS = ("auto", "marginal", "mip", "column-generation")
 # For `validate`, whose MIP must owe nothing to the native searches.
 HIGHS_ALONE = "highs"
 
 
-class Step(NamedTuple):
+class SearchStep(NamedTuple):
     name: str  # as progress shows it
     run: Callable[[Search, Priced], object]
     when: Callable[[Search], bool] = lambda search: not search.done
+    needs: type = object  # a capability of the supply
+
+
+def _has_core(search: Search) -> bool:
+    return isinstance(search.problem.supply, HasCore)
+
+
+def _searches_locally(search: Search) -> bool:
+    return search.problem.supply.searches_locally
 
 
 def _branch(search: Search, priced: Priced) -> None:
-    problem = search.problem
-    find_plan = dive
-    if problem.has_knapsacks_at_bases:
-        find_plan = (
-            two_echelon.plan_under_priced_depots if two_echelon.applies_to(problem) else plan_at_leaves
-        )
+    find_plan = dive_for_plan
+    if search.problem.has_knapsacks_at_bases:
+        find_plan = plan_under_priced_depots if _has_core(search) else plan_at_leaves
     branch_and_price(search, priced, find_plan)
 
 
 def _is_worth_branching(search: Search) -> bool:
-    return not (
-        search.done
-        or search.tree_suffices
-        or search.bounds_are_dear
-        or two_echelon.is_quick_in_highs(search.problem)
-    )
-
-
-def _is_worth_highs(search: Search) -> bool:
-    brief = search.effort.work_limited and search.stock is not None
-    too_slow = brief and not two_echelon.is_quick_in_highs(search.problem)
-    return not search.done and (search.solver == "mip" or not (search.tree_suffices or too_slow))
-
-
-def _has_gap(search: Search) -> bool:
-    return search.stock is not None and search.value > search.proved_bound
-
-
-def _is_worth_curves(search: Search) -> bool:
-    is_dear = search.bounds_are_dear or two_echelon.has_endless_curves(search.problem)
-    return _has_gap(search) and not (is_dear and (search.done or search.effort.work_limited))
-
-
-def _improve_in_master(search: Search, _: Priced) -> None:
-    from metricopt.solvers.network.master import improve_in_master  # Pyomo takes most of a second to import
-
-    improve_in_master(search)
+    is_left_to_highs = _has_core(search) and depot.is_tiny(search)
+    return search.can_branch and not (search.done or search.tree_suffices or is_left_to_highs)
 
 
 def _is_worth_master(search: Search) -> bool:
-    is_small = (
-        search.problem.supply.scenario.is_network and search.problem.pairs <= TUNING.most_pairs_for_master
-    )
-    return is_small and search.stock is not None and not search.done
+    is_small = search.problem.pairs <= search.tuning.most_pairs_for_master
+    return is_small and search.stock is not None and not (search.done or _has_core(search))
 
 
-FIRST_PLAN = Step(
+# These two import what they run only when they run it, since Pyomo takes most of a second.
+def _improve_in_master(search: Search, priced: Priced) -> None:
+    from metricopt.solvers.steps.integer_master import improve_in_master
+
+    improve_in_master(search, priced)
+
+
+def _close_leaf(search: Search, relaxation: Relaxation) -> Iterator[None]:
+    from metricopt.solvers.depot.core_mip import close_by_cores
+    from metricopt.solvers.steps.integer_master import close_by_columns
+
+    close = close_by_cores if isinstance(search.problem.supply, PricesSigned) else close_by_columns
+    return close(search, relaxation)
+
+
+# Steps that need only the seam.
+FIRST_PLAN = SearchStep(
     "raising multipliers",
     lambda search, priced: raise_until_feasible(search, priced.multipliers),
     lambda search: search.stock is None,
 )
-BRANCH_AND_PRICE = Step("branch and price", _branch, _is_worth_branching)
-DIVE = Step("diving", dive, lambda search: search.bounds_are_dear and not search.done)
-KNAPSACK = Step("knapsack", two_echelon.search_curves, _is_worth_curves)
-BASE_KNAPSACKS = Step("knapsacks", two_echelon.first_plan_by_base, lambda search: True)
-DEPOT_TREE = Step(
-    "branch and bound",
-    two_echelon.search_by_base,
-    lambda search: _has_gap(search) and not search.bounds_are_dear,
+BRANCH_AND_PRICE = SearchStep("branch and price", _branch, _is_worth_branching)
+DIVE = SearchStep(
+    "diving",
+    dive_for_plan,
+    lambda search: not (search.can_branch or search.done or _searches_locally(search)),
 )
-FIRST_TREE = DEPOT_TREE._replace(run=partial(two_echelon.search_by_base, may_pause=True))
-RESUMED_TREE = DEPOT_TREE._replace(when=lambda search: search.tree_is_paused and not search.done)
-WITHOUT_TOTALS = Step(
-    "leaving out least totals", two_echelon.leave_out_least_totals, two_echelon.is_worth_leaving_totals
+FRESH_DIVE = SearchStep(
+    "diving", local_search.dive_afresh, lambda search: _searches_locally(search) and not search.done
 )
-ANNEALING = Step("annealing", two_echelon.anneal_plan, two_echelon.is_worth_annealing)
-MASTER = Step("integer master", _improve_in_master, _is_worth_master)
-MIP = Step("mixed-integer program", two_echelon.solve_in_highs, _is_worth_highs)
-
-FRESH_PLAN = Step("diving", any_model.find_plan)
-HARDER_PROOF = Step(
+MASTER = SearchStep("integer master", _improve_in_master, _is_worth_master)
+HARDER_PROOF = SearchStep(
     "tightening the bound",
-    any_model.prove_harder,
-    lambda search: search.stock is not None and not search.effort.work_limited,
+    local_search.prove_harder,
+    lambda search: _searches_locally(search) and search.stock is not None and not search.effort.work_limited,
 )
+BRANCH_ON_VARIABLES = SearchStep("branch and price", partial(branch_on_variables, close=_close_leaf))
 
-ANY_MODEL = (FRESH_PLAN, FIRST_PLAN, BRANCH_AND_PRICE, MASTER, HARDER_PROOF)
-# The shapes of problem on two echelons.
+# Steps that need a core.
+KNAPSACK = SearchStep("knapsack", depot.search_curves, depot.is_worth_curves, HasCore)
+BASE_KNAPSACKS = SearchStep("knapsacks", depot.first_plan_by_base, lambda search: True, HasCore)
+DEPOT_TREE = SearchStep(
+    "branch and bound", depot.search_by_base, lambda search: search.has_gap and search.can_branch, HasCore
+)
+FIRST_TREE = DEPOT_TREE._replace(run=partial(depot.search_by_base, may_pause=True))
+RESUMED_TREE = DEPOT_TREE._replace(when=lambda search: search.tree_is_paused and not search.done)
+WITHOUT_TOTALS = SearchStep(
+    "leaving out least totals", depot.leave_out_least_totals, depot.is_worth_leaving_totals, HasCore
+)
+ANNEALING = SearchStep("annealing", anneal_plan, depot.is_worth_annealing, HasCore)
+MIP = SearchStep("mixed-integer program", depot.solve_in_highs, depot.is_worth_highs, HasCore)
+MIP_IN_ANY_CASE = MIP._replace(when=lambda search: True)
+
+# The shapes of a plain problem.
 ANY_ROWS = (FIRST_PLAN, BRANCH_AND_PRICE, DIVE, ANNEALING, MIP)
 ONE_ROW = (FIRST_PLAN, KNAPSACK, BRANCH_AND_PRICE, DIVE, MIP)
-ONE_ROW_IN_HIGHS = (FIRST_PLAN, KNAPSACK, MIP._replace(when=lambda search: True))
+ONE_ROW_IN_HIGHS = (FIRST_PLAN, KNAPSACK, MIP_IN_ANY_CASE)
 BY_BASE_WITH_FEW_ITEMS = (
     BASE_KNAPSACKS,
     FIRST_PLAN,
@@ -142,17 +151,21 @@ BY_BASE_WITH_FEW_ITEMS = (
 BY_BASE_WITH_MANY_ITEMS = (BASE_KNAPSACKS, FIRST_PLAN, BRANCH_AND_PRICE, DEPOT_TREE, MIP)
 
 
-def steps_for(problem: Problem, solver: str) -> tuple[Step, ...]:
-    if not two_echelon.applies_to(problem):
-        return ANY_MODEL
-    if solver == HIGHS_ALONE:
-        return ONE_ROW_IN_HIGHS[-1:]
+def steps_for(search: Search) -> list[SearchStep]:
+    problem = search.problem
+    if not problem.is_plain:
+        return [BRANCH_ON_VARIABLES]
+    if search.solver == HIGHS_ALONE:
+        return [MIP_IN_ANY_CASE]
+    steps: tuple[SearchStep, ...] = ANY_ROWS
     if problem.money_term is not None:
-        return ONE_ROW_IN_HIGHS if solver == "mip" else ONE_ROW
-    if problem.row_bases is None:
-        return ANY_ROWS
-    few = len(problem.items) <= TUNING.most_items_for_tree_first
-    return BY_BASE_WITH_FEW_ITEMS if few else BY_BASE_WITH_MANY_ITEMS
+        steps = ONE_ROW_IN_HIGHS if search.solver == "mip" and _has_core(search) else ONE_ROW
+    elif problem.row_bases is not None:
+        has_few = len(problem.items) <= search.tuning.most_items_for_tree_first
+        steps = BY_BASE_WITH_FEW_ITEMS if has_few else BY_BASE_WITH_MANY_ITEMS
+    return [
+        step for step in (FRESH_DIVE, *steps, MASTER, HARDER_PROOF) if isinstance(problem.supply, step.needs)
+    ]
 
 
 def solver_for(problem: Problem, asked: str) -> str:
@@ -165,27 +178,27 @@ def solver_for(problem: Problem, asked: str) -> str:
 
 def optimise(search: Search, solver: str = "auto") -> None:
     """Leave in `search` a plan and a bound, or raise InfeasibleError or LimitError."""
-    check_each_row(search)
+    if search.problem.is_plain:
+        check_each_row(search)
     try:
         _optimise(search, solver)
     except Conflict as conflict:
-        raise InfeasibleError(_explain(search, conflict)) from None
+        text = _explain(search, conflict) if search.problem.is_plain else "No plan meets all of the rows."
+        raise InfeasibleError(text) from None
 
 
 def _optimise(search: Search, solver: str) -> None:
     search.solver = solver
     with contextlib.suppress(Stopped):
         if priced := _find_multipliers(search):
-            # Branching pays only where a bound is quick, and close to the value that pricing finds.
-            is_loose = priced.estimate - priced.bound > TUNING.loosest_pricing * abs(priced.estimate)
-            is_slow = priced.best.work > TUNING.most_proving_work and search.problem.supply.proves_slowly
-            search.bounds_are_dear = is_loose or (is_slow and search.effort.work_limited)
-            for step in steps_for(search.problem, solver):
+            search.can_branch = _can_branch(search, priced)
+            for step in steps_for(search):
                 if step.when(search):
                     search.begin(step.name)
                     step.run(search, priced)
-            search.multipliers = priced.multipliers
-    if search.stock is None or search.multipliers is None:
+            if search.problem.is_plain:
+                search.multipliers = priced.multipliers
+    if search.problem.is_plain and (search.stock is None or search.multipliers is None):
         with contextlib.suppress(Stopped):
             _rescue(search)
     if search.stock is None:
@@ -195,47 +208,65 @@ def _optimise(search: Search, solver: str) -> None:
         )
 
 
+def _can_branch(search: Search, priced: Priced) -> bool:
+    """Branching pays only where a bound is quick, and close to the value that pricing finds."""
+    is_loose = priced.estimate - priced.bound > search.tuning.close_gap * abs(priced.estimate)
+    is_slow = priced.best.work > search.tuning.brief_work and search.problem.supply.proves_slowly
+    return not (is_loose or (is_slow and search.effort.work_limited))
+
+
 def _rescue(search: Search) -> None:
     """Even a run that was stopped at once ends with a plan and a bound, if a few passes give them."""
-    problem = search.problem
-    patient = TUNING.fewest_patient_passes
-    start = first_multipliers(problem) if search.multipliers is None else search.multipliers
+    tuning = search.tuning
+    start = first_multipliers(search.problem, tuning) if search.multipliers is None else search.multipliers
     priced = price_and_offer(search, start)
-    affordable = int(TUNING.rescue_work / priced.work)
-    hastily = affordable < patient and search.effort.clock.reason is not None
-    raise_until_feasible(search, priced, passes=patient + affordable, hastily=hastily)
+    affordable = int(tuning.brief_work / pass_work(search, priced))
+    hastily = affordable < tuning.few_passes and search.effort.clock.reason is not None
+    raise_until_feasible(search, priced, passes=tuning.few_passes + affordable, hastily=hastily)
 
 
 def _find_multipliers(search: Search) -> Priced | None:
     """The pass at the best multipliers, or None if the search ends with them."""
     problem = search.problem
     solver = search.solver
-    if not problem.rows:
-        price_and_offer(search, np.zeros(0), care=FULL_CARE)
+    if problem.is_plain and not problem.rows:
+        price_and_offer(search, np.zeros(0), effort=PROVED)
         return None
     # Bisection proves a bound in every pass.
     bisects = solver != "column-generation" and not problem.supply.proves_slowly
-    bisects = bisects or (solver == "marginal" and two_echelon.applies_to(problem))
-    if problem.money_term is not None and bisects:
-        has_curves = two_echelon.applies_to(problem)
-        hurried = solver == "auto" and has_curves and two_echelon.has_dear_curves(problem)
-        walks = has_curves and not (hurried and two_echelon.has_endless_curves(problem))
-        start = _rough_multipliers(search)[0] if problem.supply.rough or search.start is not None else None
-        priced = marginal_allocation(search, two_echelon.walk if walks else None, start, hurried)
-    else:
-        search.begin("column generation")
-        guess = _rough_multipliers(search)
-        if solver != "marginal" and two_echelon.is_worth_a_table(problem):
-            is_close = two_echelon.search_nearby(search, guess) and search.stock is not None
-            if search.done or (is_close and search.effort.work_limited and solver != "mip"):
-                return None
-            guess = guess if search.multipliers is None else search.multipliers
-        relax = solve_relaxation if two_echelon.applies_to(problem) else any_model.plan_and_prove
-        priced = relax(search, guess)
-        search.multipliers = priced.multipliers
-        if solver == "marginal":
-            raise_until_feasible(search, priced.multipliers)
+    bisects = bisects or (solver == "marginal" and _has_core(search))
+    priced = _bisect(search) if problem.money_term is not None and bisects else _generate_columns(search)
     return None if solver == "marginal" and search.stock is not None else priced
+
+
+def _bisect(search: Search) -> Priced | None:
+    hurried = search.solver == "auto" and _has_core(search) and depot.has_dear_curves(search)
+    walks = _has_core(search) and not (hurried and depot.has_endless_curves(search))
+    has_start = search.problem.supply.rough or search.start is not None
+    start = _rough_multipliers(search)[0] if has_start else None
+    return marginal_allocation(search, walk if walks else None, start, hurried)
+
+
+def _generate_columns(search: Search) -> Priced | None:
+    search.begin("column generation")
+    problem = search.problem
+    guess = _rough_multipliers(search)
+    if (
+        problem.is_plain
+        and search.solver != "marginal"
+        and _has_core(search)
+        and depot.is_worth_a_table(search)
+    ):
+        is_close = search_nearby(search, guess) and search.stock is not None
+        if search.done or (is_close and search.effort.work_limited and search.solver != "mip"):
+            return None
+        guess = guess if search.multipliers is None else search.multipliers
+    plans_first = problem.is_plain and _searches_locally(search)
+    priced = local_search.plan_and_prove(search, guess) if plans_first else solve_relaxation(search, guess)
+    search.multipliers = priced.multipliers
+    if search.solver == "marginal":
+        raise_until_feasible(search, priced.multipliers)
+    return priced
 
 
 def _rough_multipliers(search: Search) -> Floats:
@@ -243,13 +274,14 @@ def _rough_multipliers(search: Search) -> Floats:
     problem = search.problem
     if search.start is not None and search.start.any():
         return search.start
+    guess = first_multipliers(problem, search.tuning)
     if problem.supply.rough is not None:
         rows = tuple(replace(row, is_met=None) for row in problem.rows)
         rough = replace(problem, supply=problem.supply.rough, rows=rows)
-        trial = Search(rough, replace(search.effort, gap=TUNING.rough_gap), lambda _: search.check())
+        trial = Search(rough, replace(search.effort, gap=search.tuning.close_gap), lambda _: search.check())
         with contextlib.suppress(Conflict):
-            return solve_relaxation(trial, first_multipliers(rough), proves=False).multipliers
-    return first_multipliers(problem)
+            return solve_relaxation(trial, guess, proves=False).multipliers
+    return guess
 
 
 def _explain(search: Search, conflict: Conflict) -> str:
@@ -263,7 +295,10 @@ def _explain(search: Search, conflict: Conflict) -> str:
     first = next((r for r in blamed if problem.rows[r].linear.prices is None), blamed[0])
     row = problem.rows[first]
     others = tuple(problem.rows[r] for r in order if r != first)
-    attempt = Search(Problem(problem.supply, row.linear, others), Effort(clock=search.effort.clock))
+    attempt = Search(
+        Problem(problem.supply, row.linear, others),
+        replace(search.effort, gap=DEFAULT_GAP, work_limited=True),
+    )
     try:
         _optimise(attempt, "auto")
     except (Conflict, LimitError):

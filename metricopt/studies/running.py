@@ -9,7 +9,7 @@ from metricopt.api.inputs.arguments import effort_of
 from metricopt.api.planning.run_search import solve_goal
 from metricopt.errors import InfeasibleError, MetricoptError
 from metricopt.kernels.threads import using_threads
-from metricopt.solvers.clock import Clock
+from metricopt.solvers.engine.clock import Clock
 from metricopt.studies.grid import Grid
 from metricopt.supply.models import build_pipelines
 

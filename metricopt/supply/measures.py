@@ -1,6 +1,6 @@
 """The measures, each as a function of one penalty summed over a base's items."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -74,8 +74,8 @@ class Measure:
             raise InputError(Fault(f"{self.name!r} names a built-in measure", "Give yours another name."))
 
 
-# A kind of penalty, or a measure of the user's lowered until it is never negative.
-Penalty = int | Measure
+# A built-in kind of penalty, or a measure of the user's lowered until it is never negative.
+Channel = int | Measure
 AnyMeasure = str | Measure | Callable[[Floats, int], float]
 
 
@@ -92,6 +92,28 @@ def resolve_measure(measure: AnyMeasure) -> str | Measure:
             Fault(f"There is no measure {measure!r}", did_you_mean(name, KINDS, f"Use {listing(KINDS)}."))
         )
     return name
+
+
+def channel_of(measure: str | Measure) -> Channel:
+    """The channel that a measure is read from."""
+    return measure if isinstance(measure, Measure) else KINDS[measure]
+
+
+def penalty_ceilings(
+    channels: Sequence[Channel], scenario: Scenario, demand_rate: Floats, unstocked: Floats
+) -> Floats:
+    """By item, channel and base, what a penalty cannot exceed if no stock leaves the most backorders."""
+    is_used = demand_rate > 0
+    known: dict[Channel, Floats] = {
+        kinds.BACKORDERS: unstocked,
+        kinds.ESSENTIAL_BACKORDERS: scenario.essentiality * unstocked,
+        kinds.NOT_READY: is_used.astype(float),
+        kinds.UNFILLED: demand_rate,
+        kinds.UNFILLED_IN_WINDOW: demand_rate,
+    }
+    unknown = np.where(is_used, np.inf, 0.0)
+    ceilings = [np.inf + unknown if isinstance(c, Measure) else known.get(c, unknown) for c in channels]
+    return np.stack(ceilings, axis=1) * (1 + 1e-9)  # for the evaluator's rounding
 
 
 def measure_name(measure: str | Measure) -> str:

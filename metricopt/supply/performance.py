@@ -12,8 +12,8 @@ from metricopt.errors import Fault, InputError
 from metricopt.kernels import penalty
 from metricopt.scenario import Scenario
 from metricopt.supply.measures import KINDS, Measure
-from metricopt.supply.models import Pipelines, own_values, penalties_and_waits
 from metricopt.supply.resupply import Resupply
+from metricopt.supply.seam import PipelineModel
 
 MOST_WORK = 120.0  # in seconds
 
@@ -61,10 +61,10 @@ def _over_items(values: Floats) -> Floats:
 
 
 # A search checks its last plan with the evaluator, and the result then wants the same figures.
-_latest: WeakKeyDictionary[Pipelines, tuple[list[Measure], Performance]] = WeakKeyDictionary()
+_latest: WeakKeyDictionary[PipelineModel, tuple[list[Measure], Performance]] = WeakKeyDictionary()
 
 
-def measure_stock(pipelines: Pipelines, stock: Ints, own_measures: Iterable[Measure] = ()) -> Performance:
+def measure_stock(pipelines: PipelineModel, stock: Ints, own_measures: Iterable[Measure] = ()) -> Performance:
     measures = list(own_measures)
     known = _latest.get(pipelines)
     if known is None or known[0] != measures or not np.array_equal(known[1].stock, stock):
@@ -73,13 +73,13 @@ def measure_stock(pipelines: Pipelines, stock: Ints, own_measures: Iterable[Meas
     return known[1]
 
 
-def _measured(pipelines: Pipelines, stock: Ints, own_measures: list[Measure]) -> Performance:
+def _measured(pipelines: PipelineModel, stock: Ints, own_measures: list[Measure]) -> Performance:
     scenario = pipelines.scenario
     if pipelines.evaluation_work(stock) > MOST_WORK:
         problem = "The stocks are too large to evaluate by the exact method, or with a fill window"
         raise InputError(Fault(problem, "Use --method vari-metric, and leave out fill_window."))
     kinds = sorted(set(KINDS.values()) - {penalty.LOG_AVAILABILITY})
-    penalties, delay, resupply = penalties_and_waits(pipelines, kinds, stock)
+    penalties, delay, resupply = pipelines.evaluate(stock, kinds)
     backorders = penalties[:, kinds.index(penalty.BACKORDERS)].copy()
     sums = {kind: _over_items(penalties[:, m]) for m, kind in enumerate(kinds)}
     # The solvers' penalty stays finite when a base runs out; the true one does not.
@@ -95,7 +95,7 @@ def _measured(pipelines: Pipelines, stock: Ints, own_measures: list[Measure]) ->
         by_base[name] = reading.by_base(sums[kind])
         system[name] = reading.system(sums[kind])
     for measure in own_measures:
-        by_base[measure.name] = _over_items(own_values(pipelines, measure, stock))
+        by_base[measure.name] = _over_items(pipelines.own_values(measure, stock))
         system[measure.name] = float(by_base[measure.name].sum())
     investment = investment_in(scenario, stock)
     return Performance(stock, investment, backorders, delay, by_base, system, resupply)

@@ -1,14 +1,12 @@
 """Rows, variables and objectives of the user's, solved over all plans, against enumeration."""
 
 import itertools
-from dataclasses import replace
 
 import numpy as np
 import pyomo.core as pyo
 import pytest
 
 import metricopt as mo
-from metricopt.solvers.two_echelon.changed import own_rows, problem, search, tuning
 from tests.oracle.cases import random_case
 from tests.oracle.model import METHODS, item_terms
 from tests.oracle.plans import Plans, admitted
@@ -101,17 +99,14 @@ def test_random_rows_of_both_signs_equal_brute_force(seed):
 
 
 @pytest.mark.parametrize("seed", range(24, 40))
-def test_small_cores_and_no_branching_give_the_same(monkeypatch, seed):
-    narrow = replace(tuning.TUNING, first_core=2, first_width=0.1, most_integers_to_branch_on=0)
-    for module in (problem, search):
-        monkeypatch.setattr(module, "TUNING", narrow)
+def test_small_cores_and_no_branching_give_the_same(tune, seed):
+    tune(first_mip_core=2, first_width=1, few_items=1, most_integers_to_branch_on=0)
     test_random_rows_of_both_signs_equal_brute_force(seed)
 
 
 @pytest.mark.parametrize("seed", range(40, 50))
-def test_a_search_that_is_cut_short_has_no_bound_above_the_optimum(monkeypatch, seed):
-    narrow = replace(tuning.TUNING, first_core=3, default_core=3, node_pairs=12, default_leaves=1)
-    monkeypatch.setattr(search, "TUNING", narrow)
+def test_a_search_that_is_cut_short_has_no_bound_above_the_optimum(tune, seed):
+    tune(first_mip_core=3, node_pairs=12, few_rounds=1)
     model, values, _ = changed_at_random(seed, capped_plans(seed))
     try:
         plan = mo.solve_model(model)
@@ -203,7 +198,7 @@ def test_rows_on_every_item_of_a_fleet_are_met():
 
 
 @pytest.mark.parametrize("seed", range(70, 78))
-def test_rows_on_one_item_lift_the_bound_no_higher_than_the_optimum(monkeypatch, seed):
+def test_rows_on_one_item_lift_the_bound_no_higher_than_the_optimum(tune, seed):
     plans, rng = capped_plans(seed), np.random.default_rng(seed)
     model, values, named = changed_at_random(seed, plans)
     for item in range(2):
@@ -212,6 +207,5 @@ def test_rows_on_one_item_lift_the_bound_no_higher_than_the_optimum(monkeypatch,
         limit = float(np.quantile(used, 0.6)) + 1e-4
         model.rows.add(body <= limit)
         values = np.where(used <= limit, values, np.inf)
-    monkeypatch.setattr(own_rows, "TUNING", replace(tuning.TUNING, most_candidates=(3, 1000)[seed % 2]))
-    monkeypatch.setattr(search, "TUNING", replace(tuning.TUNING, first_core=1, first_width=0.01))
+    tune(most_candidates=(3, 1000)[seed % 2], first_mip_core=1, first_width=1)
     check(model, plans, values, named)

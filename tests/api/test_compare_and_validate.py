@@ -3,7 +3,7 @@ import pytest
 
 import metricopt as mo
 from metricopt.solvers import strategy
-from metricopt.solvers.two_echelon import hull_program
+from metricopt.solvers.depot import hull_program
 from tests.oracle.cases import Case, assorted_case, random_case
 from tests.oracle.goals import KINDS, check_plan, keywords, optimum, random_goal
 from tests.oracle.model import MEASURES, METHODS
@@ -78,7 +78,9 @@ def test_validation_fails_when_a_solver_is_wrong(monkeypatch, goal, wrong):
         strategy.optimise(search, solver)
         if solver == wrong:
             search.stock[0] = [0, 0, search.stock[0].sum()] if wrong == "marginal" else search.stock[0] + 1
-            search.value = search.bound = search.problem.value(search.problem.terms_of(search.stock).sum(0))
+            search.incumbent.value = search.bound = search.problem.value(
+                search.problem.terms_of(search.stock).sum(0)
+            )
 
     assert not failed_claims(**goal)
     monkeypatch.setattr("metricopt.api.planning.run_search.optimise", spoilt)

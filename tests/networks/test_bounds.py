@@ -9,7 +9,7 @@ from metricopt.kernels.penalty import ESSENTIAL_BACKORDERS
 from metricopt.supply.limits import Limits
 from metricopt.supply.measures import KINDS
 from metricopt.supply.models import build_pipelines, build_supply
-from metricopt.supply.seam import FULL_CARE, Care
+from metricopt.supply.seam import PROVED, PricingEffort
 from tests.networks.cases import SHAPES, Network, assorted_network, random_network
 from tests.networks.oracle import Plans
 from tests.oracle.model import MEASURES, METHODS, MINIMISED
@@ -35,7 +35,7 @@ def price_and_enumerate(case, method, random):
     small = Plans.every(case, method)
     for measures in ([random.choice(CONVEX)], [random.choice(NOT_CONVEX)], ["backorders", "ready_rate"]):
         supply = supply_for(case, method, measures)
-        for care in (FULL_CARE, Care(0.02 * case["cost"].max())):
+        for care in (PROVED, PricingEffort(0.02 * case["cost"].max())):
             prices = case["cost"][:, None] * random.choice([1, 1, 1, 0.5, 2], (case.items, case.bases + 1))
             weights = random.choice([0, 1, 1, 1, 2, 4], (len(measures), case.bases)) * (
                 case["cost"].max() or 1
@@ -80,7 +80,7 @@ def test_a_fill_rate_needs_stock_even_where_repair_takes_no_time(method, ratio):
     prices, weights = np.ones((1, 3)), np.full((1, 2), 100.0)
     least = least_value(Plans.every(case, method), prices, ["fill_rate"], weights)
     assert plan.objective == pytest.approx(least)
-    assert supply.price(prices, weights, np.arange(1), supply.searched, FULL_CARE).bounds.sum() <= least
+    assert supply.price(prices, weights, np.arange(1), supply.searched, PROVED).bounds.sum() <= least
 
 
 def pose(case, plans, goal, measure, random):

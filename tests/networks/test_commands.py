@@ -8,7 +8,7 @@ import pytest
 
 import metricopt as mo
 from metricopt.solvers.goals import Goal, Translation
-from metricopt.solvers.network.greedy import family_greedy_plan
+from metricopt.solvers.steps.greedy import greedy_plan
 from metricopt.supply.models import build_pipelines
 from tests.networks.cases import Network, random_network
 from tests.networks.oracle import Plans
@@ -97,7 +97,7 @@ def test_the_greedy_adds_the_best_unit_each_time():
     translation = Translation(
         build_pipelines(case.scenario, "vari-metric"), Goal(base_targets={"backorders": targets})
     )
-    assert family_greedy_plan(translation.problem()).tolist() == stock.tolist()
+    assert greedy_plan(translation.problem()).tolist() == stock.tolist()
 
 
 @pytest.mark.slow

@@ -5,7 +5,7 @@ import pytest
 
 import metricopt as mo
 from metricopt.supply.models import build_pipelines
-from metricopt.supply.network.pipelines import build_network_pipelines
+from metricopt.supply.network.model import NetworkModel
 from metricopt.supply.performance import measure_stock
 from tests.networks.cases import SHAPES, Network, assorted_network, random_network
 from tests.networks.oracle import Plans
@@ -89,8 +89,7 @@ def test_two_echelons_give_the_two_echelon_models_figures(seed, method):
         case = case.having(condemnation_fraction=0.2, procurement_interval=2)
     stock = random_stock(case, seed)
     ours, theirs = (
-        measure_stock(build(case.scenario, method), stock)
-        for build in (build_network_pipelines, build_pipelines)
+        measure_stock(build(case.scenario, method), stock) for build in (NetworkModel.of, build_pipelines)
     )
     assert ours.depot_delay == pytest.approx(theirs.depot_delay, rel=1e-9)
     times = np.minimum(case["ship_time"], case["base_repair_time"])

@@ -7,7 +7,7 @@ import metricopt as mo
 from metricopt.supply.network import graph_room, passing
 from metricopt.supply.network.kernels.model import Task
 from metricopt.supply.network.searcher import Searcher
-from metricopt.supply.seam import FULL_CARE, Care
+from metricopt.supply.seam import PROVED, PricingEffort
 from tests.networks.cases import SHAPES, random_network
 from tests.networks.oracle import Plans
 from tests.networks.test_bounds import least_value, supply_for
@@ -31,7 +31,7 @@ def least_near(case, method, stock, prices, measure, weights):
 def test_the_bound_is_within_a_quarter_of_a_percent_of_brute_force(shape, method):
     case = random_network(WITH_PARTS.index(shape), shape)
     supply, prices, weights = posed(case, method, "backorders")
-    best = supply.price(prices, weights, np.arange(case.items), supply.searched, FULL_CARE)
+    best = supply.price(prices, weights, np.arange(case.items), supply.searched, PROVED)
     least = least_near(case, method, best.stock, prices, "backorders", weights)
     assert 0.9975 * least <= best.bounds.sum() <= least
 
@@ -43,7 +43,7 @@ def test_the_bound_is_within_a_quarter_of_a_percent_of_brute_force(shape, method
 def test_the_bound_is_true_around_a_poor_stock_and_at_every_coarseness(units, measure):
     case = random_network(units, "a part under a hub", ["operating hubs", "own demand"])
     supply, prices, weights = posed(case, "vari-metric", measure)
-    best = supply.price(prices, weights, np.arange(case.items), supply.searched, Care(proves=False))
+    best = supply.price(prices, weights, np.arange(case.items), supply.searched, PricingEffort(proves=False))
     least = least_near(case, "vari-metric", best.stock, prices, measure, weights)
     packed, limits, numbers = supply._packed, supply.searched, np.arange(1)
     searcher = Searcher(packed)
@@ -74,7 +74,7 @@ def test_long_pipelines_are_bounded_closely(measure):
     case = random_network(4, "a part under a hub")
     case = case.having(program=200 * case["program"], fleet=400)
     supply, prices, weights = posed(case, "vari-metric", measure, 4e4 if measure == "availability" else 100.0)
-    best = supply.price(prices, weights, np.arange(case.items), supply.searched, FULL_CARE)
+    best = supply.price(prices, weights, np.arange(case.items), supply.searched, PROVED)
     assert best.stock.sum() > 100
     value = least_value(Plans(case, best.stock, "vari-metric"), prices, [measure], weights)
     assert 0.99 * value <= best.bounds.sum() <= value
@@ -84,7 +84,7 @@ def test_a_family_too_large_for_its_tables_gets_the_other_bound(monkeypatch):
     monkeypatch.setattr(graph_room, "MOST_BYTES", 0)
     case = random_network(1, "two parts")
     supply, prices, weights = posed(case, "vari-metric", "backorders")
-    best = supply.price(prices, weights, np.arange(case.items), supply.searched, FULL_CARE)
+    best = supply.price(prices, weights, np.arange(case.items), supply.searched, PROVED)
     least = least_near(case, "vari-metric", best.stock, prices, "backorders", weights)
     assert 0.9 * least <= best.bounds.sum() <= least
 
@@ -101,7 +101,7 @@ def test_regions_close_a_gap_that_finer_grids_leave(monkeypatch):
 def test_a_limit_on_the_total_is_priced():
     case = random_network(2, "one part").having(max_total_stock=np.array([3, np.nan]))
     supply, prices, weights = posed(case, "vari-metric", "backorders", 400.0)
-    best = supply.price(prices, weights, np.arange(case.items), supply.searched, FULL_CARE)
+    best = supply.price(prices, weights, np.arange(case.items), supply.searched, PROVED)
     least = least_near(case, "vari-metric", best.stock, prices, "backorders", weights)
     assert best.stock[0].sum() == 3
     assert 0.98 * least <= best.bounds.sum() <= least
@@ -118,12 +118,14 @@ def test_the_bound_on_a_mean_of_products_is_below_every_plan(shape, weight, meas
     if not supply.bounds_products:
         assert (measure, method) == ("operational_rate", "exact")
         return
-    stock = supply.price(prices, weights, np.arange(case.items), supply.searched, Care(proves=False)).stock
+    stock = supply.price(
+        prices, weights, np.arange(case.items), supply.searched, PricingEffort(proves=False)
+    ).stock
     least = min(
         (plans.linear(prices) - np.expm1(-plans.penalties(measure)) @ weights[0]).min()
         for plans in (Plans.every(case, method), Plans.every(case, method, 4100, around=stock))
     )
-    bound, _ = supply.bound_products(prices, weights, supply.searched, stock, FULL_CARE)
+    bound, _ = supply.bound_products(prices, weights, supply.searched, stock, PROVED)
     assert 0.6 * least <= bound <= least
 
 

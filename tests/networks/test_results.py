@@ -10,8 +10,8 @@ import pytest
 import metricopt as mo
 from metricopt.api.planning.wide_gap import about_a_wide_gap
 from metricopt.cli.app import run
+from metricopt.solvers.engine.search import Effort, Search
 from metricopt.solvers.goals import Goal, Translation
-from metricopt.solvers.search import Effort, Search
 from metricopt.supply.models import build_pipelines
 from tests.networks.cases import random_network
 from tests.networks.oracle import Plans

@@ -7,7 +7,7 @@ import pytest
 
 import metricopt as mo
 from metricopt.api.outputs.curve_behind import curve_behind
-from metricopt.solvers.clock import Clock
+from metricopt.solvers.engine.clock import Clock
 from tests.report.samples import TINY
 
 FLEET = mo.generate(60, 4, seed=1).with_values(fleet=24)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import metricopt as mo
-from metricopt.solvers.two_echelon.ladder import LEAST_SORTED_BY_A_THREAD
+from metricopt.solvers.depot.ladder import LEAST_SORTED_BY_A_THREAD
 from tests.oracle.cases import assorted_case, random_case
 from tests.oracle.goals import CAPPED, SNUG, objective
 from tests.oracle.model import METHODS, item_terms

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 import metricopt as mo
+from metricopt.solvers.engine.pricing import price_at
+from metricopt.solvers.engine.search import Effort
 from metricopt.solvers.goals import Goal, Translation
 from metricopt.solvers.mean_of_products import MeanSearch, steps
-from metricopt.solvers.pricing import price_at
-from metricopt.solvers.search import Effort
-from metricopt.solvers.two_echelon.site_bound import BaseCosts
+from metricopt.solvers.mean_of_products.site_bound import BaseCosts
 from metricopt.supply.models import build_pipelines
 from tests.oracle.cases import assorted_case, random_case
 from tests.oracle.goals import check_plan, optimum, random_goal, run

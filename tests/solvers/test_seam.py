@@ -6,45 +6,50 @@ import numpy as np
 import pytest
 
 from metricopt.api.inputs.goal_keywords import GoalKeywords
+from metricopt.solvers.engine.search import Effort, Search
 from metricopt.solvers.goals import Translation
-from metricopt.solvers.search import Effort, Search
 from metricopt.solvers.strategy import optimise
 from metricopt.supply.models import build_pipelines
+from metricopt.supply.seam import Supply
 from tests.oracle.cases import random_case
 from tests.oracle.goals import allowed, optimum, random_goal
 from tests.oracle.plans import Plans
 
 
-class Opaque:
+class Opaque(Supply):
     """The two-echelon model with nothing showing but the seam, and its first two items as one family."""
 
     def __init__(self, model):
         self._model, self.family = model, np.maximum(model.family - 1, 0)
-        self.rough, self.proves_slowly = None, False
         for name in (
             "scenario",
-            "kinds",
+            "channels",
             "leaves",
             "limits",
             "searched",
             "negligible",
             "neglect",
-            "penalties",
         ):
             setattr(self, name, getattr(model, name))
 
-    def price(self, prices, weights, items, limits, care):
+    def penalties(self, stock, items=None):
+        return self._model.penalties(stock, items)
+
+    def ceilings(self):
+        return self._model.ceilings()
+
+    def price(self, prices, weights, items, limits, effort, start=None):
         assert (0 in items) == (1 in items), "a family was split"
-        return self._model.price(prices, weights, items, limits, care)
+        return self._model.price(prices, weights, items, limits, effort)
 
 
 class Poor(Opaque):
     """It keeps the depot as empty as it may, and admits that its bound is far below what it finds."""
 
-    def price(self, prices, weights, items, limits, care):
-        bounds, empty = super().price(prices, weights, items, limits, care).bounds, limits.copy()
+    def price(self, prices, weights, items, limits, effort, start=None):
+        bounds, empty = super().price(prices, weights, items, limits, effort).bounds, limits.copy()
         empty.high[:, 0] = empty.low[:, 0]
-        return replace(super().price(prices, weights, items, empty, care), bounds=0.98 * bounds)
+        return replace(super().price(prices, weights, items, empty, effort), bounds=0.98 * bounds)
 
 
 def searched(model, seed, kind):

@@ -1,14 +1,9 @@
 """Each integer search on its own, against the optimum by brute force."""
 
-from dataclasses import replace
-
 import pytest
 
-from metricopt.solvers import branch_and_price, strategy
-from metricopt.solvers.leaf_knapsacks import plan_at_leaves
-from metricopt.solvers.tuning import TUNING
-from metricopt.solvers.two_echelon import annealing, nearby
-from metricopt.solvers.two_echelon import steps as two_echelon
+from metricopt.solvers import strategy
+from metricopt.solvers.steps.leaf_knapsacks import plan_at_leaves
 from tests.oracle.cases import random_case
 from tests.oracle.goals import check_plan, optimum, random_goal, run
 from tests.oracle.plans import Plans
@@ -16,12 +11,15 @@ from tests.oracle.plans import Plans
 SEEDS = range(8)
 
 
+@pytest.fixture(autouse=True)
+def brief_annealing_and_patient_branching(tune):
+    tune(annealing_terms=1e5, brief_work=1e9)
+
+
 def solved_by(monkeypatch, steps, seed, kind):
     """The plan, and how far it and its bound are from the optimum."""
     always = [strategy.FIRST_PLAN, *(step._replace(when=lambda search: not search.done) for step in steps)]
     monkeypatch.setattr(strategy, "steps_for", lambda *_: always)
-    monkeypatch.setattr(annealing, "TUNING", replace(TUNING, annealing_terms=1e5))
-    monkeypatch.setattr(branch_and_price, "TUNING", replace(TUNING, first_branching_work=1e9))
     plans = Plans.every(random_case(seed, 2, 2, ["batches"]), most_plans=200_000)
     goal = random_goal(seed, plans, kind)
     plan, best = run(plans.case, goal, gap=0), optimum(plans, goal)
@@ -53,9 +51,9 @@ def test_an_exact_search_proves_the_optimum_that_the_multipliers_leave_open(monk
     ("step", "kind"),
     [
         (strategy.BASE_KNAPSACKS, "base_targets"),
-        (strategy.Step("knapsacks", plan_at_leaves), "base_targets"),
+        (strategy.SearchStep("knapsacks", plan_at_leaves), "base_targets"),
         (strategy.ANNEALING, "mixed"),
-        (strategy.Step("diving", strategy.dive), "fair"),
+        (strategy.SearchStep("diving", strategy.dive_for_plan), "fair"),
     ],
 )
 def test_a_heuristic_comes_closer_to_the_optimum(monkeypatch, step, kind):
@@ -83,9 +81,8 @@ def test_leaving_out_the_owned_totals_keeps_the_bound_true_and_can_close_the_gap
 
 
 @pytest.mark.parametrize("kind", ["mixed", "fair"])
-def test_a_search_in_a_table_of_nearby_stocks_claims_only_what_true_passes_prove(monkeypatch, kind):
-    monkeypatch.setattr(two_echelon, "TUNING", replace(TUNING, table_pairs=(0, 100)))
-    monkeypatch.setattr(nearby, "TUNING", replace(TUNING, table_units=1))
+def test_a_search_in_a_table_of_nearby_stocks_claims_only_what_true_passes_prove(monkeypatch, tune, kind):
+    tune(fewest_table_pairs=0, table_units=1)
     monkeypatch.setattr(strategy, "steps_for", lambda *_: [strategy.FIRST_PLAN])
     optimal = 0
     for seed in SEEDS:

@@ -3,19 +3,17 @@
 import os
 import signal
 import time
-from dataclasses import replace
 
 import numpy as np
 import pytest
 
 import metricopt as mo
 from metricopt.api.inputs.goal_keywords import GoalKeywords
-from metricopt.solvers import multipliers, strategy
-from metricopt.solvers.clock import Clock, Stopped
+from metricopt.solvers.depot.core import build_core
+from metricopt.solvers.engine import relaxation
+from metricopt.solvers.engine.clock import Clock, Stopped
+from metricopt.solvers.engine.pricing import price_at
 from metricopt.solvers.goals import Translation
-from metricopt.solvers.pricing import price_at
-from metricopt.solvers.tuning import TUNING
-from metricopt.solvers.two_echelon.core import build_core
 from metricopt.supply.models import build_pipelines
 
 
@@ -68,10 +66,10 @@ def test_a_wide_gap_comes_with_what_would_close_it():
 
 
 @pytest.mark.parametrize("goal", [{"base_targets": True}, {"budget": 2e6}])
-def test_where_passes_are_slow_a_stopped_search_takes_few_to_reach_a_plan(monkeypatch, goal):
-    passes, price = [], multipliers.price_at
-    monkeypatch.setattr(multipliers, "price_at", lambda *given: passes.append(1) or price(*given))
-    monkeypatch.setattr(strategy, "TUNING", replace(TUNING, rescue_work=0.0))
+def test_where_passes_are_slow_a_stopped_search_takes_few_to_reach_a_plan(monkeypatch, tune, goal):
+    passes, price = [], relaxation.price_at
+    monkeypatch.setattr(relaxation, "price_at", lambda *given: passes.append(1) or price(*given))
+    tune(brief_work=0.0)
     plan = mo.solve(mo.generate(300, 5), time_limit=1e-9, **goal)
     assert len(passes) <= 4
     assert all(target.met for target in plan.targets) and plan.investment <= goal.get("budget", np.inf)

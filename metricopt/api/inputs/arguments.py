@@ -19,8 +19,8 @@ from metricopt.kernels.methods import METHODS
 from metricopt.results.plan import Plan
 from metricopt.scenario import Scenario
 from metricopt.scenario.names import did_you_mean, listing
-from metricopt.solvers.clock import Clock
-from metricopt.solvers.search import DEFAULT_GAP, Effort
+from metricopt.solvers.engine.clock import Clock
+from metricopt.solvers.engine.search import DEFAULT_GAP, Effort
 
 if TYPE_CHECKING:
     import pandas as pd

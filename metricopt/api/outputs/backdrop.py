@@ -11,7 +11,7 @@ from metricopt.api.outputs.explaining import explained
 from metricopt.report.contents import Backdrop
 from metricopt.results.explanation import Explanation
 from metricopt.results.plan import Plan
-from metricopt.solvers.clock import Clock
+from metricopt.solvers.engine.clock import Clock
 
 Part = TypeVar("Part")
 

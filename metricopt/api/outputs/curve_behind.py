@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from metricopt.api.outputs.sketch import ESSENTIAL, Axes, Sketcher, is_priced, passes_for
+from metricopt.api.outputs.sketch import ESSENTIAL, SketchAxes, Sketcher, is_priced, passes_for
 from metricopt.api.planning.make_plan import evaluated, valuation_of
 from metricopt.arrays import Ints
 from metricopt.kernels.penalty import ESSENTIAL_BACKORDERS
@@ -17,7 +17,7 @@ from metricopt.results.comparison import ALTERNATIVES, Comparison
 from metricopt.results.curve import Curve
 from metricopt.results.plan import Plan
 from metricopt.results.priorities import last_step_within
-from metricopt.solvers.clock import Clock, Stopped
+from metricopt.solvers.engine.clock import Clock, Stopped
 from metricopt.solvers.goals import Goal, Translation
 from metricopt.supply.measures import KINDS, Measure, is_maximized, measure_name
 from metricopt.supply.models import build_pipelines
@@ -90,10 +90,11 @@ def _behind_plans(
         checks[f"{next(iter(marked))}, checked by {plan.check.method}"] = checked.money, checked.value
     money = "investment" if _owned(plan) is None else "new_investment"
     sketch = Sketch(money, axes.name, axes.maximize, lines, marks, checks, plan.targets)
-    return Backdrop(sketch, today, _notes(plan, valuation, sketch))
+    searches_locally = any(sketcher.supply.searches_locally for sketcher in sketchers.values())
+    return Backdrop(sketch, today, _notes(plan, valuation, sketch, searches_locally))
 
 
-def _follows_priorities(plan: Plan, axes: Axes, clock: Clock) -> bool:
+def _follows_priorities(plan: Plan, axes: SketchAxes, clock: Clock) -> bool:
     """A large fleet's order of priority is wanted anyway, and spares the passes for its curve."""
     is_large = (
         plan.scenario.activity.size >= LARGE_FLEET
@@ -103,7 +104,7 @@ def _follows_priorities(plan: Plan, axes: Axes, clock: Clock) -> bool:
     return bool(is_large and plan._valuation and is_priced(plan._valuation) and axes.essentiality is None)
 
 
-def _at_cuts(plan: Plan, axes: Axes) -> list[Point]:
+def _at_cuts(plan: Plan, axes: SketchAxes) -> list[Point]:
     """The stocks that lines across the order of priority give."""
     steps = plan._priorities
     assert steps is not None
@@ -145,16 +146,16 @@ def _valuation_of(plan: Plan) -> Valuation:
     return unpriced
 
 
-def _axes(plan: Plan, valuation: Valuation) -> Axes:
+def _axes(plan: Plan, valuation: Valuation) -> SketchAxes:
     """In the goal's measure or, if no target is on that, the first that has one."""
     measures = {measure_name(aim.measure): aim.measure for aim in valuation.aims}
     name = plan._measure if plan._measure in measures else next(iter(measures))
     owned = _owned(plan)
     scenario = plan.scenario
-    return Axes(
+    return SketchAxes(
         name,
         sunk=0.0 if owned is None else rounded_sum(scenario.cost * owned),
-        essentiality=scenario.essentiality if valuation.kinds == (ESSENTIAL_BACKORDERS,) else None,
+        essentiality=scenario.essentiality if valuation.channels == (ESSENTIAL_BACKORDERS,) else None,
         of_worst_base=bool((plan.goal or {}).get("fair")),
         maximize=is_maximized(measures[name]),
     )
@@ -169,8 +170,8 @@ def _today(plan: Plan, valuation: Valuation) -> Plan | None:
     return evaluated(valuation.pipelines, np.array(held), own)
 
 
-def _notes(plan: Plan, valuation: Valuation, sketch: Sketch) -> tuple[str, ...]:
-    is_searched = plan.scenario.is_network or plan.scenario.activity.size >= LARGE_FLEET
+def _notes(plan: Plan, valuation: Valuation, sketch: Sketch, searches_locally: bool) -> tuple[str, ...]:
+    is_searched = searches_locally or plan.scenario.activity.size >= LARGE_FLEET
     best = "that a search found" if is_searched else "possible"
     is_by_base = any(target.base is not None for target in plan.targets) or (plan.goal or {}).get("fair")
     is_uneven = is_priced(valuation) and (
@@ -209,7 +210,7 @@ def _behind_curve(curve: Curve, clock: Clock, with_stock: bool) -> Backdrop:
     is_weighted = curve.measure == ESSENTIAL
     is_built_in = is_weighted or curve.measure in KINDS
     measure = curve.measure if curve.measure in KINDS else "backorders"
-    axes = Axes(measure, essentiality=scenario.essentiality if is_weighted else None)
+    axes = SketchAxes(measure, essentiality=scenario.essentiality if is_weighted else None)
 
     points: list[Point] = []
     chosen = _thinned(spent, passes_for(scenario) if with_stock else 0)

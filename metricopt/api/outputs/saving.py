@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 from metricopt.api.inputs.arguments import PathName
 from metricopt.results.plan import Plan
 from metricopt.scenario import Scenario
-from metricopt.solvers.clock import Clock
+from metricopt.solvers.engine.clock import Clock
 
 if TYPE_CHECKING:
     from metricopt.report.saving import Kind

@@ -5,25 +5,24 @@ curve through it, whatever its goal. The whole curve can have millions of points
 halfway. Here each point takes one pricing pass, and whatever is found when the time is up can be drawn.
 """
 
-import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import chain, pairwise
+from itertools import chain
 
 import numpy as np
 
 from metricopt.arrays import Floats, Ints
-from metricopt.margins.valuation import Valuation, penalty_of, start_from
+from metricopt.margins.valuation import Valuation
 from metricopt.report.sketch import Point
 from metricopt.scenario import Scenario
-from metricopt.solvers.clock import Clock
-from metricopt.solvers.pricing import price_at
-from metricopt.solvers.problem import Linear, Problem, Row
-from metricopt.solvers.tradeoff import Tradeoff
-from metricopt.supply.measures import measure_name
-from metricopt.supply.models import AnySupply
+from metricopt.solvers.engine.clock import Clock
+from metricopt.solvers.engine.hulls import Edges, Hulls
+from metricopt.solvers.engine.pricing import price_at
+from metricopt.solvers.engine.problem import Linear, Problem, Row
+from metricopt.solvers.steps.tradeoff import Tradeoff
+from metricopt.supply.measures import channel_of, measure_name
 from metricopt.supply.performance import Performance, investment_in, rounded_sum
-from metricopt.supply.seam import QUICK, Care
+from metricopt.supply.seam import QUICK, THOROUGH, Supply
 
 ESSENTIAL = "essential_backorders"
 MOST_PASSES = 60
@@ -41,7 +40,7 @@ LEAST_LEFT = 0.05
 
 
 @dataclass(frozen=True, eq=False)
-class Axes:
+class SketchAxes:
     """How a stock is placed on the picture: by money beyond `sunk`, and by one measure."""
 
     measure: str
@@ -93,16 +92,16 @@ def passes_for(scenario: Scenario) -> int:
 class Sketcher:
     """The points of least money plus a multiple of what the valuation prices, within its limits on stock."""
 
-    def __init__(self, valuation: Valuation, supply: AnySupply, axes: Axes, plan: Ints) -> None:
+    def __init__(self, valuation: Valuation, supply: Supply, axes: SketchAxes, plan: Ints) -> None:
         self._valuation = valuation
         self._axes = axes
         self._scenario = supply.scenario
         self._plan = plan
-        self._supply = supply
+        self.supply = supply
         self._readings = {}
         for measure, *_ in valuation.aims:
             # With one penalty there is no doubt, and it may be the weighted form of the measure's own.
-            kind = valuation.kinds.index(penalty_of(measure)) if len(valuation.kinds) > 1 else 0
+            kind = valuation.channels.index(channel_of(measure)) if len(valuation.channels) > 1 else 0
             self._readings[measure_name(measure)] = valuation.reading(measure, supply), kind
         self._reading, self._kind = self._readings[axes.measure]
         cost = self._scenario.cost[:, None]
@@ -116,16 +115,17 @@ class Sketcher:
             priced = Linear(in_money.weights, shadow_prices)
         else:
             priced = Linear(
-                np.outer(np.arange(len(valuation.kinds)) == self._kind, self._reading.system_scale)
+                np.outer(np.arange(len(valuation.channels)) == self._kind, self._reading.system_scale)
             )
         self._problem = problem(priced)
         tradeoff = Tradeoff(problem(Linear(priced.weights)))
         self._first = 1.0 if is_priced(valuation) else tradeoff.first_guess
         self._highest = tradeoff.highest
-        self._care = QUICK if self._scenario.is_network else Care(proves=False)
+        self._effort = QUICK if supply.searches_locally else THOROUGH
 
     def _priced(self, multiplier: float) -> _Found:
-        priced = price_at(self._problem, np.array([multiplier]), care=self._care)
+        start = self._plan if multiplier in (self._first, LEAP) else None
+        priced = price_at(self._problem, np.array([multiplier]), effort=self._effort, start=start)
         stock = priced.best.stock
         penalties = priced.best.penalties.sum(axis=0)
         axes = self._axes
@@ -167,7 +167,6 @@ class Sketcher:
             found.append(self._priced(multiplier))
 
     def _upwards(self, first: float, marks: Sequence[Point], found: list[_Found]) -> Iterator[float]:
-        start_from(self._supply, self._plan, self._problem.items)
         yield first
         furthest = FURTHEST * max(mark.money for mark in marks) or self._axes.sunk / 2
         least = LEAST_LEFT * min(map(self._shortfall, marks))
@@ -180,16 +179,18 @@ class Sketcher:
             leap = min(leap**1.5, 1e4)
 
     def _between(self, marks: Sequence[Point], found: list[_Found]) -> Iterator[float]:
-        tried = set[tuple[float, float]]()
-        while True:
-            kept = self._undominated(found)
-            edges = {(a.point.money, b.point.money): (a, b) for a, b in pairwise(kept) if a.usage > b.usage}
-            if not (untried := [span for span in edges if span not in tried]):
-                return
-            span = max(untried, key=lambda span: _claim(edges[span], (kept[0], kept[-1]), marks[0].money))
-            tried.add(span)
-            # At an edge's own slope, the best stock is the one furthest below it, if any is.
-            yield (span[1] - span[0]) / (edges[span][0].usage - edges[span][1].usage)
+        hull = Hulls(1)
+
+        def note(number: int) -> None:
+            hull.add(
+                *(np.array([each]) for each in (0, number, found[number].point.money, found[number].usage))
+            )
+
+        for number in range(len(found)):
+            note(number)
+        for edge in hull.trace(lambda edges: _claims(edges, marks[0].money)):
+            yield float(edge.slopes[0])
+            note(len(found) - 1)
 
     def _undominated(self, found: list[_Found]) -> list[_Found]:
         """Cheapest first. If the bases count unevenly, or the search is quick, more money can give less."""
@@ -203,11 +204,9 @@ class Sketcher:
         return kept
 
 
-def _claim(edge: tuple[_Found, _Found], whole: tuple[_Found, _Found], plan: float) -> float:
+def _claims(edges: Edges, plan: float) -> Floats:
     """An edge's claim to be split: its share of the picture, and more if it is near the plan's money."""
-    (width, height), (all_width, all_height) = (
-        (rich.point.money - lean.point.money, math.log((lean.usage + 1e-300) / (rich.usage + 1e-300)))
-        for lean, rich in (edge, whole)
-    )
-    distance = max(edge[0].point.money - plan, plan - edge[1].point.money, 0.0) / all_width
-    return math.hypot(width / all_width, height / (all_height or 1.0)) / (0.25 + distance)
+    heights = np.log((edges.lean_penalty + 1e-300) / (edges.rich_penalty + 1e-300))
+    width = np.nansum(edges.money) or 1.0
+    distances = np.maximum(edges.lean_money - plan, plan - edges.rich_money).clip(min=0) / width
+    return np.hypot(edges.money / width, heights / (np.nansum(heights) or 1.0)) / (0.25 + distances)

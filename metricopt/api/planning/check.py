@@ -10,7 +10,7 @@ from metricopt.results.check import PlanCheck
 from metricopt.results.plan import Plan
 from metricopt.results.targets import Target
 from metricopt.supply.measures import Measure, is_maximized
-from metricopt.supply.models import Pipelines
+from metricopt.supply.seam import PipelineModel
 
 # Where two methods agree in theory, they still differ by this share.
 ROUNDING = 1e-9
@@ -20,22 +20,22 @@ STARTING_WORK = 1.2
 PASSES_IN_A_RUN = 20
 
 
-def closest_method(pipelines: Pipelines, stock: Ints) -> str | None:
+def closest_method(pipelines: PipelineModel, stock: Ints) -> str | None:
     """The closest method that is affordable for this stock; None if it is no closer than the plan's own."""
-    run = STARTING_WORK + PASSES_IN_A_RUN * replace(pipelines, method="metric").pricing_work(True).sum()
+    run = STARTING_WORK + PASSES_IN_A_RUN * pipelines.under(pipelines.methods[0]).pricing_work(True).sum()
     for method in reversed(pipelines.methods[pipelines.methods.index(pipelines.method) + 1 :]):
-        if replace(pipelines, method=method).evaluation_work(stock) <= SHARE_OF_A_RUN * run:
+        if pipelines.under(method).evaluation_work(stock) <= SHARE_OF_A_RUN * run:
             return method
     return None
 
 
-def checked(plan: Plan, pipelines: Pipelines, own_measures: list[Measure]) -> Plan:
+def checked(plan: Plan, pipelines: PipelineModel, own_measures: list[Measure]) -> Plan:
     """The plan with its check. Only plans that a user sees should pay for one."""
     stock = plan._performance.stock
     if (method := closest_method(pipelines, stock)) is None:
         return plan
     try:
-        closer = evaluated(replace(pipelines, method=method), stock, own_measures)
+        closer = evaluated(pipelines.under(method), stock, own_measures)
     except InputError as error:
         # A user's measure can fail on distributions that it has not seen, which must not cost the plan.
         return replace(plan, warnings=(*plan.warnings, f"The plan could not be checked by {method}: {error}"))

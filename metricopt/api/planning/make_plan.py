@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from metricopt.api.planning import false_bound
 from metricopt.api.planning.progress import Recorder, relative_gap
 from metricopt.api.planning.wide_gap import about_a_wide_gap
 from metricopt.arrays import Floats, Ints
@@ -14,27 +15,27 @@ from metricopt.results.plan import Constraint, Plan
 from metricopt.results.targets import Target
 from metricopt.results.wording import spoken
 from metricopt.scenario.names import listing
+from metricopt.solvers.engine.problem import Problem
+from metricopt.solvers.engine.search import Search
 from metricopt.solvers.goals import Goal, Translation
 from metricopt.solvers.mean_of_products import MeanSearch
-from metricopt.solvers.problem import Problem
-from metricopt.solvers.search import Search
 from metricopt.solvers.shipments import shipments
 from metricopt.solvers.strategy import solver_for
 from metricopt.supply.measures import KINDS, Measure, Reading, is_maximized, measure_name
-from metricopt.supply.models import Pipelines
 from metricopt.supply.performance import Performance, measure_stock, rounded_sum
+from metricopt.supply.seam import PipelineModel
 
 # A base whose rate is below this share of the mean has been given up on.
 GIVEN_UP = 0.1
 
 
-def evaluated(pipelines: Pipelines, stock: Ints, own_measures: list[Measure] | None = None) -> Plan:
+def evaluated(pipelines: PipelineModel, stock: Ints, own_measures: list[Measure] | None = None) -> Plan:
     performance = measure_stock(pipelines, stock, own_measures or [])
     warnings = (*pipelines.scenario.warnings, *pipelines.demand.warnings, *pipelines.warnings)
     return Plan(pipelines.scenario, pipelines.method, performance, pipelines.demand, warnings=warnings)
 
 
-def against_targets(pipelines: Pipelines, stock: Ints, own_measures: list[Measure]) -> Plan:
+def against_targets(pipelines: PipelineModel, stock: Ints, own_measures: list[Measure]) -> Plan:
     """The stock set against the target columns of its scenario."""
     plan = evaluated(pipelines, stock, own_measures)
     targets = []
@@ -86,12 +87,14 @@ def plan_of(
     plan = plan_at(translation, search.stock, prices)
 
     name, objective = ("total_excess", search.value) if closest else objective_of(translation, plan)
-    bound = objective if search.proved_bound >= search.value else problem.in_own_units(search.proved_bound)
+    bound = None
+    if search.proved_bound is not None:
+        bound = problem.in_own_units(search.proved_bound) if search.has_gap else objective
     neighbour = search.neighbour if solver == "marginal" else None
-    gap = relative_gap(objective, bound)
+    gap = None if bound is None else relative_gap(objective, bound)
     return replace(
         plan,
-        status="optimal" if search.done else "feasible",
+        status="optimal" if search.is_proved else "feasible",
         solver=solver_for(problem, solver),
         objective_name=name,
         objective=objective,
@@ -104,9 +107,10 @@ def plan_of(
         history=tuple(recorder.history),
         seconds=effort.clock.seconds,
         warnings=(
+            *([false_bound.false_bound_warning()] if search.has_false_bound else []),
             *plan.warnings,
             *_about_the_bound(translation, search),
-            *about_a_wide_gap(search, solver, plan.method, gap),
+            *about_a_wide_gap(search, solver, gap),
         ),
     )
 
@@ -193,7 +197,9 @@ def _money_per_backorder(
     goal = translation.goal
     factors = np.r_[1.0, multipliers]
     counted = [
-        m for m, penalty in enumerate(problem.supply.kinds) if penalty in (BACKORDERS, ESSENTIAL_BACKORDERS)
+        m
+        for m, penalty in enumerate(problem.supply.channels)
+        if penalty in (BACKORDERS, ESSENTIAL_BACKORDERS)
     ]
     per_money = multipliers[0] if goal.budget is not None else 1.0
     if goal.totals is not None or not counted or per_money <= 0:
@@ -216,7 +222,7 @@ def valuation_of(translation: Translation, problem: Problem, multipliers: Floats
     aims = [Aim(measure, on_targets[measure_name(measure)], True) for measure in goal.base_targets]
     return Valuation(
         pipelines=translation.pipelines,
-        kinds=supply.kinds,
+        channels=supply.channels,
         weights=weights,
         prices=problem.prices_at(factors),
         per_money=float(multipliers[0]) if goal.budget is not None else 1.0,

@@ -4,8 +4,8 @@ import math
 from collections.abc import Callable
 
 from metricopt.results.plan import Progress
-from metricopt.solvers.clock import Clock
-from metricopt.solvers.search import Search
+from metricopt.solvers.engine.clock import Clock
+from metricopt.solvers.engine.search import Search
 
 OnProgress = Callable[[Progress], None] | None
 SECONDS_BETWEEN_NOTES = 0.1
@@ -35,12 +35,13 @@ class Recorder:
         if not last and seconds - self._noted < SECONDS_BETWEEN_NOTES and len(self.history) > 60:
             return
         self._noted = seconds
-        bound = own_units(search.proved_bound)
+        bound = math.nan if search.proved_bound is None else own_units(search.proved_bound)
         best = None if search.stock is None else own_units(search.value)
-        moment = Progress(
-            seconds, search.step, bound, best, None if best is None else relative_gap(best, bound)
-        )
-        if last or not self.history or (self.history[-1].bound, self.history[-1].best) != (bound, best):
+        gap = None if best is None or math.isnan(bound) else relative_gap(best, bound)
+        moment = Progress(seconds, search.step, bound, best, gap)
+        if search.has_false_bound:
+            self.history.clear()  # the earlier bounds are in doubt too
+        elif last or not self.history or (self.history[-1].bound, self.history[-1].best) != (bound, best):
             self.history.append(moment)
         if self._on_progress:
             self._on_progress(moment)

@@ -15,18 +15,17 @@ from metricopt.arrays import Floats, Ints, sums_by
 from metricopt.errors import InfeasibleError, LimitError
 from metricopt.results.plan import Plan
 from metricopt.results.wording import number as readable
-from metricopt.solvers.clock import Clock, Stopped
+from metricopt.solvers.engine.clock import Stopped
+from metricopt.solvers.engine.problem import Problem
+from metricopt.solvers.engine.search import Effort, Search
 from metricopt.solvers.goals import Goal, Translation
 from metricopt.solvers.mean_of_products import MeanSearch, optimise_mean
-from metricopt.solvers.problem import Problem
-from metricopt.solvers.search import Effort, Search
 from metricopt.solvers.strategy import SOLVERS, optimise
-from metricopt.solvers.tuning import TUNING
-from metricopt.supply.models import Pipelines
+from metricopt.supply.seam import PipelineModel
 
 
 def solve_goal(
-    pipelines: Pipelines,
+    pipelines: PipelineModel,
     goal: Goal,
     effort: Effort,
     solver: str,
@@ -37,7 +36,7 @@ def solve_goal(
     """The goal's plan, with its check. It shows the targets of `judged_by`, if given, and not its own."""
     solver = one_of("solver", solver, SOLVERS)
     recorder = Recorder(progress)
-    _leave_time_to_evaluate(pipelines, effort.clock)
+    _leave_time_to_evaluate(pipelines, effort)
     with effort.clock.catching_interrupt():
         translation = _translate(pipelines, goal, effort, recorder)
         if goal.totals is None:
@@ -51,11 +50,12 @@ def solve_goal(
         return checked(plan, pipelines, translation.own_measures)
 
 
-def _leave_time_to_evaluate(pipelines: Pipelines, clock: Clock) -> None:
+def _leave_time_to_evaluate(pipelines: PipelineModel, effort: Effort) -> None:
     """With millions of pairs, evaluating and checking the plan takes seconds, so the search ends sooner."""
+    clock = effort.clock
     if clock.time_limit is not None:
         no_stock = np.zeros((len(pipelines.scenario.items), len(pipelines.scenario.sites)), dtype=np.int64)
-        clock.set_aside = max(pipelines.evaluation_work(no_stock) - TUNING.overrun, 0.0)
+        clock.set_aside = max(pipelines.evaluation_work(no_stock) - effort.tuning.overrun, 0.0)
 
 
 def _best(
@@ -72,7 +72,7 @@ def _best(
     return plan_of(translation, search_for(translation, effort, solver, recorder, start), solver, recorder)
 
 
-def _translate(pipelines: Pipelines, goal: Goal, effort: Effort, recorder: Recorder) -> Translation:
+def _translate(pipelines: PipelineModel, goal: Goal, effort: Effort, recorder: Recorder) -> Translation:
     try:
         return Translation(pipelines, goal, effort.clock, on_step=partial(recorder.prepare, effort.clock))
     except Stopped:
@@ -119,7 +119,7 @@ def _split(translation: Translation, effort: Effort, solver: str, recorder: Reco
     # The closest split is always there to fall back on, and shows at once whether the targets can be met.
     closest = search_for(translation, effort, solver, recorder, start, translation.closest_to_targets())
     finding = "No split meets every target"
-    if closest.proved_bound <= 0:
+    if (closest.proved_bound or 0.0) <= 0:
         with suppress(InfeasibleError):
             with suppress(LimitError):
                 search = search_for(translation, effort, solver, recorder, closest.stock)
@@ -155,5 +155,5 @@ def _with_fewest_moves(search: Search, held: Ints | None) -> Search:
         stays = as_good & (by_family(~supply.limits.admit(held))[:, 0] == 0)
         stock = np.where(stays[supply.family, None], held, search.stock)
         if search.meets_rows(stock, search.problem.terms_of(stock).sum(axis=0)):
-            search.stock = stock
+            search.incumbent.stock = stock
     return search

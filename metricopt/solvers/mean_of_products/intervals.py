@@ -1,50 +1,53 @@
 """Branch on the bases' rates. Secants lie above exp(-P) on an interval, so problems on them give bounds."""
 
-import heapq
-import itertools
 import math
 
 import numpy as np
 
 from metricopt.arrays import Floats
 from metricopt.errors import InfeasibleError, LimitError
+from metricopt.solvers.engine.tree import Tree
+from metricopt.solvers.mean_of_products.rate_knapsack import RATE_RESOLUTION
 from metricopt.solvers.mean_of_products.search import MeanSearch
-from metricopt.solvers.tuning import TUNING
-from metricopt.solvers.two_echelon.rate_knapsack import RATE_RESOLUTION
 
 
 def branch_on_rates(search: MeanSearch, solver: str) -> bool:
-    """Best bound first. Returns whether every interval was settled."""
+    """Returns whether every interval was settled."""
     search.begin("branching on the bases' rates")
     shares = search.shares
     effort = search.effort
-    order = itertools.count()
-    pairs = search.problem.supply.scenario.activity.size
-    nodes = max(TUNING.interval_pairs // (pairs + TUNING.pairs_per_interval), 1) * (
-        1 if effort.work_limited else 30
+    tuning = search.tuning
+    pairs = search.problem.pairs
+    nodes: float = max(tuning.node_pairs // (pairs + tuning.most_pairs_for_master), 1)
+    most_work = (
+        effort.clock.work + tuning.default_work if search.problem.supply.searches_locally else math.inf
     )
-    most_work = math.inf
     if effort.clock.time_limit is not None:
-        nodes = 2**62
-    elif search.problem.supply.scenario.is_network:
-        most_work = effort.clock.work + TUNING.network_interval_work * (1 if effort.work_limited else 10)
+        nodes = math.inf
+        most_work = math.inf
+    elif not effort.work_limited:
+        nodes *= tuning.growth**2
+        most_work += tuning.growth**2 * tuning.default_work
     # Larger problems have so small an integer gap that the hull's bound serves.
-    solver = "marginal" if pairs > 500 and not search.translation.side_rows else solver
-    heap = [(search.bound, next(order), 0 * shares, 0 * shares + 1)]
-    settled = math.inf
-    while heap and nodes > 0 and effort.clock.work < most_work and not search.done:
-        bound, _, low, high = heapq.heappop(heap)
-        nodes -= 1
+    solver = (
+        "marginal" if pairs > tuning.most_pairs_for_master and not search.translation.side_rows else solver
+    )
+    tree = Tree(search.bound, (np.zeros(len(shares)), np.ones(len(shares))), lambda: search.cutoff)
+    for examined, (bound, (low, high)) in enumerate(tree):
+        if examined >= nodes or effort.clock.work >= most_work or search.done:
+            return False
         needed = search.target if search.target is not None else 1 - search.cutoff
-        if bound < search.cutoff and shares @ high >= needed:
+        if shares @ high >= needed:
             low = np.maximum(low, high - (shares @ high - needed) / np.maximum(shares, 1e-300))
             bound, children = _examine(search, solver, bound, low, high)
             for child in children:
-                heapq.heappush(heap, (bound, next(order), *child))
-            settled = settled if children else min(settled, bound)
-        search.raise_bound(min(settled, search.cutoff, heap[0][0] if heap else math.inf))
+                tree.add(bound, child)
+            if not children:
+                tree.leave(bound)
+        search.raise_bound(tree.bound)
         search.check()
-    return not heap
+    search.raise_bound(tree.bound)
+    return True
 
 
 def _examine(

@@ -1,18 +1,18 @@
 """The state of a search on a mean of products, and the problems on lines that stand in for it."""
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
 from metricopt.arrays import Floats, Ints
+from metricopt.solvers.engine.problem import Linear, Problem, Row
+from metricopt.solvers.engine.search import Effort, Search
 from metricopt.solvers.goals import Translation
-from metricopt.solvers.problem import Linear, Problem, Row
-from metricopt.solvers.search import Effort, Search
+from metricopt.solvers.mean_of_products.rate_knapsack import RATE_RESOLUTION
+from metricopt.solvers.mean_of_products.site_bound import BaseCosts
 from metricopt.solvers.strategy import optimise
-from metricopt.solvers.tuning import TUNING
-from metricopt.solvers.two_echelon.rate_knapsack import RATE_RESOLUTION
-from metricopt.solvers.two_echelon.site_bound import BaseCosts
 
 
 class MeanSearch(Search):
@@ -36,7 +36,7 @@ class MeanSearch(Search):
     @property
     def is_hurried(self) -> bool:
         """Whether this is a default run on so many items that last digits are not worth a pricing pass."""
-        return self.effort.work_limited and self.problem.pairs > TUNING.most_pairs_to_polish_mean
+        return self.effort.work_limited and self.problem.pairs > self.tuning.small_pairs
 
     def penalties(self, stock: Ints) -> Floats:
         """By item, kind and base. The last are kept, since a plan is looked at several times in a row."""
@@ -63,8 +63,7 @@ class MeanSearch(Search):
             self.meets_rows(stock, totals) and self.problem.supply.limits.admit(stock).all()
         ):
             return False
-        self.stock = stock.copy()
-        self.value = value if self.target is not None else 1 - mean
+        self._keep(stock, value if self.target is not None else 1 - mean, np.zeros(0))
         return True
 
     def on_tangents(self, rates: Floats) -> Problem:
@@ -80,9 +79,11 @@ class MeanSearch(Search):
     def solve_under_secants(self, heights: Floats, slopes: Floats, solver: str) -> tuple[Search, float]:
         """Solve with each base's rate as height - slope × P. Returns the search, and our bound from it."""
         ceiling = float(self.shares @ heights) + self._rounding
-        search = self.solve(
-            self._on_lines(ceiling, slopes), solver, None, TUNING.lines_share_of_gap, TUNING.interval_patience
-        )
+        share = self.tuning.share_of_gap
+        search = self.solve(self._on_lines(ceiling, slopes), solver, None, share, patience=share)
+        if search.proved_bound is None:
+            self.effort.false_bounds.append(search.bound)
+            return search, -math.inf
         return search, search.proved_bound + (1 - ceiling if self.target is None else 0.0)
 
     def solve(

@@ -7,41 +7,37 @@ import numpy as np
 from metricopt.arrays import Floats
 from metricopt.errors import InfeasibleError, LimitError
 from metricopt.scenario import NO_LIMIT
-from metricopt.solvers.clock import Stopped
+from metricopt.solvers.engine.clock import Stopped
+from metricopt.solvers.engine.pricing import price_at
+from metricopt.solvers.engine.problem import Problem
+from metricopt.solvers.engine.search import Effort, Search
 from metricopt.solvers.mean_of_products.intervals import branch_on_rates
 from metricopt.solvers.mean_of_products.search import MeanSearch
+from metricopt.solvers.mean_of_products.site_bound import BaseCosts
 from metricopt.solvers.mean_of_products.tangents import Tangents, follow_tangents, settle
-from metricopt.solvers.pricing import price_at
-from metricopt.solvers.problem import Problem
-from metricopt.solvers.search import Effort, Search
 from metricopt.solvers.strategy import optimise
-from metricopt.solvers.tuning import TUNING
-from metricopt.solvers.two_echelon import steps as two_echelon
-from metricopt.solvers.two_echelon.site_bound import BaseCosts
-from metricopt.supply.seam import QUICK
+from metricopt.supply.capabilities import BoundsProducts, SplitsBySite
+from metricopt.supply.seam import QUICK, PricingEffort
 
 
 def optimise_mean(search: MeanSearch, solver: str) -> None:
     limits = search.problem.stock_limits
-    splits = two_echelon.applies_to(search.problem) and search.translation.goal.totals is None
+    splits = isinstance(search.problem.supply, SplitsBySite) and search.translation.goal.totals is None
     # Limits on totals tie the bases together, so the split leaves them out and is loose.
     splits_closely = splits and not (
         (limits.low[:, -1] > limits.low[:, :-1].sum(axis=1)).any() or (limits.high[:, -1] < NO_LIMIT).any()
     )
     refusal = _first_plan(search, solver, splits_closely and not search.translation.side_rows)
     with contextlib.suppress(Stopped):
-        pays_to_branch = np.count_nonzero(search.shares) <= TUNING.most_bases_for_intervals
+        pays_to_branch = np.count_nonzero(search.shares) <= search.tuning.most_bases_for_intervals
         if search.stock is None or search.multipliers is None:
             splits_closely = False
         elif splits:
             _split_by_site(search, solver, splits_closely)
-        elif search.problem.supply.scenario.is_network:
-            # Imported here so that a two-echelon run does not load the network's model.
-            from metricopt.solvers.mean_of_products.jensen import split_by_family
-
-            splits_closely = split_by_family(search)
+        elif isinstance(search.problem.supply, BoundsProducts):
+            splits_closely = _split_by_family(search, search.problem.supply)
             pays_to_branch &= (
-                search.problem.pairs <= TUNING.most_pairs_for_master or not search.effort.work_limited
+                search.problem.pairs <= search.tuning.most_pairs_for_master or not search.effort.work_limited
             )
         if pays_to_branch or not splits_closely:
             exhausted = branch_on_rates(search, "marginal" if solver == "marginal" else "auto")
@@ -76,33 +72,55 @@ def _split_by_site(search: MeanSearch, solver: str, settles: bool) -> None:
     """If the bound is least at other rates than the plan's, they make a better plan or it flatters them."""
     costs = None
     tried = set()
-    for _ in range(TUNING.site_bounds):
+    for _ in range(search.tuning.few_rounds):
         search.begin("splitting by site")
         assert search.stock is not None and search.multipliers is not None
         if is_new_plan := costs is None:
             costs = search.costs or BaseCosts(
-                price_at(search.priced_by, search.multipliers, care=QUICK), search.shares, search.target
+                price_at(search.priced_by, search.multipliers, effort=QUICK),
+                search.shares,
+                search.target,
+                search.tuning,
             )
             emphasis = costs.doubts()
         assert costs is not None
         mean = search.target or 1 - search.value
         rates = search.rates(search.stock)
         bound, proposed, _ = costs.bound(mean, emphasis)
-        search.raise_bound(min(bound, search.value))
+        search.raise_bound(bound)
         if is_new_plan and emphasis.any() and not (costs.given_up.any() or _is_close(search)):
             # Guarding against giving up on a base loosens the bound where that would not pay anyway.
-            search.raise_bound(min(costs.bound(mean, 0 * emphasis).value, search.value))
-        changed = np.abs(rates - proposed) > TUNING.other_rate * rates.max()
+            search.raise_bound(costs.bound(mean, 0 * emphasis).value)
+        changed = np.abs(rates - proposed) > search.tuning.other_rate * rates.max()
         if _is_close(search) or not changed.any():
             return
-        emphasis = np.where(changed, np.maximum(TUNING.emphasis_step * emphasis, 1.0), emphasis)
+        emphasis = np.where(changed, np.maximum(search.tuning.growth * emphasis, 1.0), emphasis)
         if changed.tobytes() not in tried and _improves(search, solver, proposed, settles):
             costs = None
         tried.add(changed.tobytes())
 
 
+def _split_by_family(search: MeanSearch, supply: BoundsProducts) -> bool:
+    """Everett's bound at the plan's multipliers. Returns whether the supply has one for this scenario."""
+    multipliers = search.multipliers
+    assert search.stock is not None and multipliers is not None
+    search.begin("proving the bound")
+    problem, rest = search.on_shortfalls()
+    factors = np.r_[1.0, multipliers]
+    effort = PricingEffort(search.tuning.share_of_gap * search.allowance(search.value))
+    prices = problem.prices_at(factors)
+    weights = problem.weights_at(factors)
+    found = supply.bound_products(prices, weights, problem.stock_limits, search.stock, effort)
+    if found is None:
+        return False
+    least, work = found
+    search.effort.clock.work += work
+    search.raise_bound(problem.constant + least - float(multipliers @ problem.limits) + rest)
+    return True
+
+
 def _is_close(search: MeanSearch) -> bool:
-    close = TUNING.close_split * search.problem.in_own_units(search.value)
+    close = search.tuning.close_gap * search.problem.in_own_units(search.value)
     return search.done or (search.is_hurried and search.value - search.bound <= close)
 
 
@@ -119,7 +137,10 @@ def _improves(search: MeanSearch, solver: str, rates: Floats, settles: bool) -> 
 
 def _with_best_attainable(search: MeanSearch, error: InfeasibleError) -> InfeasibleError:
     translation = search.translation
-    best = Search(Problem(translation.supply, search.problem.rows[0].linear, translation.side_rows), Effort())
+    best = Search(
+        Problem(translation.supply, search.problem.rows[0].linear, translation.side_rows),
+        Effort(tuning=search.tuning),
+    )
     with contextlib.suppress(InfeasibleError, LimitError):
         optimise(best)
         assert best.stock is not None

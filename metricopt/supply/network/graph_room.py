@@ -11,7 +11,7 @@ from metricopt.supply.network.kernels.extents import EXTENT
 from metricopt.supply.network.kernels.messages import PASSING, bound_by_messages
 from metricopt.supply.network.kernels.model import Packed, Task
 from metricopt.supply.network.packing import PackedNetwork
-from metricopt.supply.network.pipelines import build_network_pipelines
+from metricopt.supply.network.pipelines import NetworkPipelines
 from metricopt.supply.network.searcher import Searcher
 
 MOST_BYTES = 2**29
@@ -52,7 +52,7 @@ def for_messages(model: Packed) -> Packed:
 
 def compile_messages() -> None:
     scenario = generate(1, 1, parts=1, hubs=1)
-    searcher = Searcher(PackedNetwork(build_network_pipelines(scenario, "metric"), [0]))
+    searcher = Searcher(PackedNetwork(NetworkPipelines.of(scenario, "metric"), [0]))
     stock = np.zeros((1, 1), dtype=np.int64)
     numbers = np.arange(1)
     task = Task(np.zeros((1, 1)), np.zeros((1, 1)), stock, stock, stock)

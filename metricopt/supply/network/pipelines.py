@@ -3,7 +3,7 @@
 import itertools
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -13,7 +13,6 @@ from metricopt.errors import Fault, InputError
 from metricopt.scenario import Scenario
 from metricopt.scenario.names import listing
 from metricopt.scenario.network import Structure, arrivals, bases_downward
-from metricopt.supply.measures import Reading, built_in_reading
 from metricopt.supply.network.kernels.model import NODE
 from metricopt.supply.resupply import Resupply
 from metricopt.supply.states import ItemStates, busiest_demand, check_size, item_states
@@ -76,6 +75,69 @@ class NetworkPipelines:
                 waiting[rows, base + 1] += share * waiting[rows, scenario.supplier[base]]
         return self.mean_by_item((self.nodes["own_share"] * waiting)[:, 1:])
 
+    @classmethod
+    def of(cls, scenario: Scenario, method: str) -> Self:
+        demand = demand_states(scenario)
+        busiest = arrivals(scenario, busiest_demand(scenario, demand), scenario.base_repair_fraction).sum(
+            axis=1
+        )
+        states = item_states(scenario, demand, busiest)
+        members = np.lexsort((-scenario.indenture, scenario.family))
+        first = np.searchsorted(scenario.family[members], np.arange(scenario.family.max() + 2))
+        state, counts, chances = _family_states(scenario, states, members, first)
+        item = states.item[state]
+        links = _links(scenario, members, first, counts)
+        copies = _Copies(scenario.supplier, links, scenario.echelon, scenario.indenture[item])
+
+        given = states.repair_fraction[state, None]
+        fraction = np.where(np.isnan(given), scenario.base_repair_fraction[item], given)
+        own_demand = scenario.activity[item] * demand.rate[states.source[state], None]
+        arriving = arrivals(copies, own_demand, fraction)
+        repaired = arriving * np.column_stack([np.ones(len(item)), fraction])
+        sent = arriving - repaired
+        supplier = np.r_[0, scenario.supplier]
+        # A scrapped unit stays in the depot's pipeline until the next delivery.
+        at_depot = (
+            scenario.depot_repair_time[item] + scenario.condemnation_fraction[item] * states.elapsed[state]
+        )
+        repair_time = np.column_stack([at_depot, scenario.base_repair_time[item]])
+        ship_time = np.column_stack([0 * at_depot, scenario.ship_time[item]])
+        window = np.r_[0.0, scenario.fill_window]
+
+        nodes = np.zeros(arriving.shape, NODE)
+        nodes["own_mean"] = repaired * repair_time + sent * ship_time
+        nodes["in_window"] = repaired * np.minimum(repair_time, window) + sent * np.minimum(ship_time, window)
+        nodes["supplier_share"] = np.minimum(ratio(sent, arriving[:, supplier]), 1.0)
+        nodes["demand"][:, 1:] = own_demand
+        nodes["own_share"] = np.minimum(ratio(nodes["demand"], arriving), 1.0)
+        # Batches keep their size on the way, so a node's ratio is its sources' mean, weighted by demand.
+        excess = own_demand * (demand.variance_to_mean[states.source[state], None] - 1)
+        nodes["ratio"] = 1 + ratio(arrivals(copies, excess, fraction), arriving)
+        shares = np.minimum(
+            ratio(links.fraction[:, None] * repaired[links.assembly], arriving[links.part]), 1.0
+        )
+        weight = np.repeat(chances, np.repeat(np.diff(first), counts))
+        pipelines = cls(
+            scenario,
+            method,
+            demand,
+            members,
+            first,
+            np.r_[0, np.cumsum(counts)],
+            chances,
+            item,
+            weight,
+            nodes,
+            arriving,
+            repaired,
+            repaired * repair_time,
+            links,
+            shares,
+        )
+        check_size(scenario, item, nodes["own_mean"].sum(axis=1), nodes["ratio"].max(axis=1))
+        pipelines.check_method()
+        return pipelines
+
     @cached_property
     def warnings(self) -> tuple[str, ...]:
         scenario = self.scenario
@@ -112,12 +174,6 @@ class NetworkPipelines:
         arriving = self.mean_by_item(self.arriving)
         repair, transit, supplier = (ratio(self.mean_by_item(each), arriving) for each in units)
         return Resupply(repair, transit, supplier, ratio(for_parts, arriving[assembly]))
-
-    def reading(self, measure: str) -> Reading:
-        return built_in_reading(measure, self.scenario, self.demand_rate, self.unstocked_backorders)
-
-    def can_fill_in_window(self, bases: list[int] | slice) -> bool:
-        return not self.demand_rate[:, bases].any()
 
     @property
     def methods(self) -> tuple[str, ...]:
@@ -186,60 +242,3 @@ def _links(scenario: Scenario, members: Ints, first: Ints, counts: Ints) -> Stru
     return Structure(
         (offset + place[assembly[entry]])[order], (offset + place[part[entry]])[order], fraction[entry][order]
     )
-
-
-def build_network_pipelines(scenario: Scenario, method: str) -> NetworkPipelines:
-    demand = demand_states(scenario)
-    busiest = arrivals(scenario, busiest_demand(scenario, demand), scenario.base_repair_fraction).sum(axis=1)
-    states = item_states(scenario, demand, busiest)
-    members = np.lexsort((-scenario.indenture, scenario.family))
-    first = np.searchsorted(scenario.family[members], np.arange(scenario.family.max() + 2))
-    state, counts, chances = _family_states(scenario, states, members, first)
-    item = states.item[state]
-    links = _links(scenario, members, first, counts)
-    copies = _Copies(scenario.supplier, links, scenario.echelon, scenario.indenture[item])
-
-    given = states.repair_fraction[state, None]
-    fraction = np.where(np.isnan(given), scenario.base_repair_fraction[item], given)
-    own_demand = scenario.activity[item] * demand.rate[states.source[state], None]
-    arriving = arrivals(copies, own_demand, fraction)
-    repaired = arriving * np.column_stack([np.ones(len(item)), fraction])
-    sent = arriving - repaired
-    supplier = np.r_[0, scenario.supplier]
-    # A scrapped unit stays in the depot's pipeline until the next delivery.
-    at_depot = scenario.depot_repair_time[item] + scenario.condemnation_fraction[item] * states.elapsed[state]
-    repair_time = np.column_stack([at_depot, scenario.base_repair_time[item]])
-    ship_time = np.column_stack([0 * at_depot, scenario.ship_time[item]])
-    window = np.r_[0.0, scenario.fill_window]
-
-    nodes = np.zeros(arriving.shape, NODE)
-    nodes["own_mean"] = repaired * repair_time + sent * ship_time
-    nodes["in_window"] = repaired * np.minimum(repair_time, window) + sent * np.minimum(ship_time, window)
-    nodes["supplier_share"] = np.minimum(ratio(sent, arriving[:, supplier]), 1.0)
-    nodes["demand"][:, 1:] = own_demand
-    nodes["own_share"] = np.minimum(ratio(nodes["demand"], arriving), 1.0)
-    # Batches keep their size on the way, so a node's ratio is the mean of its sources', weighted by demand.
-    excess = own_demand * (demand.variance_to_mean[states.source[state], None] - 1)
-    nodes["ratio"] = 1 + ratio(arrivals(copies, excess, fraction), arriving)
-    shares = np.minimum(ratio(links.fraction[:, None] * repaired[links.assembly], arriving[links.part]), 1.0)
-    weight = np.repeat(chances, np.repeat(np.diff(first), counts))
-    pipelines = NetworkPipelines(
-        scenario,
-        method,
-        demand,
-        members,
-        first,
-        np.r_[0, np.cumsum(counts)],
-        chances,
-        item,
-        weight,
-        nodes,
-        arriving,
-        repaired,
-        repaired * repair_time,
-        links,
-        shares,
-    )
-    check_size(scenario, item, nodes["own_mean"].sum(axis=1), nodes["ratio"].max(axis=1))
-    pipelines.check_method()
-    return pipelines

@@ -10,7 +10,7 @@ from metricopt.supply.network.passing import bound_by_passing
 from metricopt.supply.network.pipelines import NetworkPipelines
 from metricopt.supply.network.searcher import Searcher
 from metricopt.supply.network.totals import admits_totals, price_totals
-from metricopt.supply.seam import Care
+from metricopt.supply.seam import PricingEffort
 
 # The seconds of one core that the search over a family's tree of sites may take, for each of its nodes.
 TREE_WORK = 1e-2
@@ -46,29 +46,29 @@ def _under_metric(
     return bounds
 
 
-def prove(searcher: Searcher, task: Task, numbers: Ints, found: Floats, care: Care) -> Floats:
+def prove(searcher: Searcher, task: Task, numbers: Ints, found: Floats, effort: PricingEffort) -> Floats:
     """The bounds of these families, whose stock in the task has the values `found` and may be improved."""
     relaxed, values, refunds = price_totals(searcher, task, numbers, found)
     model = searcher.model
-    slack = care.slack / max(float(values.sum()), 1e-300)
+    slack = effort.slack / max(float(values.sum()), 1e-300)
     echelons = int(model.sites["depth"].max()) + 1
     bounds = np.zeros(len(numbers))
     passes = searcher.packed.passes_messages[numbers]
     if passes.any():
         bounds[passes] = bound_by_passing(
-            searcher, relaxed, numbers[passes], values[passes], slack, care.patience
+            searcher, relaxed, numbers[passes], values[passes], slack, effort.patience
         )
     elif model.method == EXACT and model.convex and echelons > 2:
         # The search over the tree is too slow there to do better.
         passes = (np.diff(model.families["part"]) > 0)[numbers] & (searcher.states[numbers] == 1)
         if passes.any():
-            bounds[passes] = _under_metric(searcher, relaxed, numbers[passes], slack, care.patience)
+            bounds[passes] = _under_metric(searcher, relaxed, numbers[passes], slack, effort.patience)
     rest = ~passes | (values - bounds > max(WIDEST_BY_MESSAGES, slack) * values)
     if rest.any():
         finest, per_node = FINENESS.get(echelons, DEEPER_FINENESS)
-        fineness = min(max(finest, per_node * task.stock.size) / care.patience**0.5, COARSEST)
+        fineness = min(max(finest, per_node * task.stock.size) / effort.patience**0.5, COARSEST)
         efforts = searcher.run(
-            bound_families, relaxed, numbers[rest], TREE_WORK * care.patience, fineness, slack
+            bound_families, relaxed, numbers[rest], TREE_WORK * effort.patience, fineness, slack
         )
         bounds[rest] = np.maximum(bounds[rest], efforts["bound"])
     is_same = (relaxed.prices == task.prices).all(axis=1) & admits_totals(task, relaxed.stock)
@@ -92,13 +92,13 @@ def base_shares(pipelines: NetworkPipelines, penalties: Floats, money: Floats) -
     return (shares + (1 - MONEY_SHARE) * ratio(penalties, penalties.sum(axis=0))) * (1 - 1e-12)
 
 
-def prove_products(searcher: Searcher, task: Task, ceilings: Floats, care: Care) -> float:
+def prove_products(searcher: Searcher, task: Task, ceilings: Floats, effort: PricingEffort) -> float:
     """The sum of all families' bounds, with each node's weighted penalties levelled off at its ceiling."""
     numbers = np.arange(len(searcher.nodes))
     relaxed, values, refunds = price_totals(searcher, task, numbers, searcher.search(task, numbers))
-    slack = care.slack / max(float(values.sum()), 1e-300)
+    slack = effort.slack / max(float(values.sum()), 1e-300)
     if searcher.model.method == EXACT:
-        bounds = _under_metric(searcher, relaxed, numbers, slack, care.patience, ceilings)
+        bounds = _under_metric(searcher, relaxed, numbers, slack, effort.patience, ceilings)
     else:
-        bounds = bound_by_passing(searcher, relaxed, numbers, values, slack, care.patience, ceilings)
+        bounds = bound_by_passing(searcher, relaxed, numbers, values, slack, effort.patience, ceilings)
     return float(np.maximum(bounds - refunds, 0.0).sum())

@@ -9,42 +9,45 @@ import numpy as np
 
 from metricopt.arrays import Floats, Ints
 from metricopt.errors import Fault, InputError
+from metricopt.supply.capabilities import BoundsProducts
 from metricopt.supply.limits import Limits
-from metricopt.supply.measures import Measure, Penalty
+from metricopt.supply.measures import Channel, Measure, penalty_ceilings
 from metricopt.supply.network.graph_room import compile_messages_meanwhile
 from metricopt.supply.network.kernels.model import Task
+from metricopt.supply.network.loose_bounds import loose_bound_warning
 from metricopt.supply.network.packing import PackedNetwork
 from metricopt.supply.network.pipelines import NetworkPipelines
 from metricopt.supply.network.proof import base_shares, prove, prove_products
 from metricopt.supply.network.searcher import Searcher
 from metricopt.supply.network.starts import Starts
-from metricopt.supply.seam import Allocations, Care
+from metricopt.supply.seam import Allocations, PricingEffort
 
 # What a bound gives up for the kernels' rounding, as a share.
 ROUNDING = 1e-11
 
 
-class NetworkSupply:
-    """A `Supply`. It starts each family's search from the best of the stocks that it has found."""
+class NetworkSupply(BoundsProducts):
+    """Without a start, each family's search starts from the best of the stocks found so far."""
 
     proves_slowly = True
+    searches_locally = True
 
     def __init__(
         self,
         pipelines: NetworkPipelines,
-        kinds: Sequence[Penalty],
+        channels: Sequence[Channel],
         limits: Limits,
         negligible: float,
         flag: Ints,
     ) -> None:
-        if own := [kind.name for kind in kinds if isinstance(kind, Measure)]:
+        if own := [kind.name for kind in channels if isinstance(kind, Measure)]:
             problem = (
                 f"With hubs or parts, a measure of your own ({own[0]!r}) can be evaluated but not optimised"
             )
             raise InputError(Fault(problem, "Solve for a built-in measure, and pass yours to evaluate."))
         self.pipelines = pipelines
         self.scenario = pipelines.scenario
-        self.kinds = tuple(kinds)
+        self.channels = tuple(channels)
         self.family = self.scenario.family.copy()
         self.negligible = negligible
         supplies_none = ~np.isin(np.arange(1, len(self.scenario.sites)), self.scenario.supplier)
@@ -54,9 +57,8 @@ class NetworkSupply:
         steepness = np.maximum(np.maximum(self.scenario.essentiality, pipelines.demand_rate), 1.0)
         self._neglect_by_item = 3.0 * max(negligible, 1e-16) * steepness
         self.neglect = self._neglect_by_item.sum(axis=0)
-        self.shifts: dict[Measure, Floats] = {}
         self._packed = PackedNetwork(
-            pipelines, [kind for kind in kinds if isinstance(kind, int)], negligible, flag
+            pipelines, [kind for kind in channels if isinstance(kind, int)], negligible, flag
         )
         if self._packed.passes_messages.any():
             compile_messages_meanwhile()
@@ -84,17 +86,33 @@ class NetworkSupply:
         high = packed.inward(limits.high)
         return Task(packed.inward(prices), packed.by_site(weights), low, high, stock)
 
-    def price(self, prices: Floats, weights: Floats, items: Ints, limits: Limits, care: Care) -> Allocations:
+    def ceilings(self) -> Floats:
+        pipelines = self.pipelines
+        unstocked = pipelines.unstocked_backorders
+        return penalty_ceilings(self.channels, self.scenario, pipelines.demand_rate, unstocked)
+
+    def price(
+        self,
+        prices: Floats,
+        weights: Floats,
+        items: Ints,
+        limits: Limits,
+        effort: PricingEffort,
+        start: Ints | None = None,
+    ) -> Allocations:
         packed = self._packed
         numbers = np.unique(self.family[items])
         task = self._task(prices, weights, limits, self._stock)
         searcher = Searcher(packed)
         bounds = np.zeros(len(items))
-        is_careful = math.isfinite(care.slack)
-        self._starts.choose(searcher, task, numbers)
+        is_careful = math.isfinite(effort.slack)
+        if start is None:
+            self._starts.choose(searcher, task, numbers)
+        else:
+            self._stock[packed.place[items]] = packed.inward(start)[packed.place[items]]
         found = (searcher.search_thoroughly if is_careful else searcher.search)(task, numbers)
-        if is_careful and care.proves:
-            by_family = prove(searcher, task, numbers, found, care)
+        if is_careful and effort.proves:
+            by_family = prove(searcher, task, numbers, found, effort)
             bounds[np.unique(self.family[items], return_index=True)[1]] = by_family * (1 - ROUNDING)
             bounds -= np.einsum("ij,j->i", self._neglect_by_item[items], weights.sum(axis=0))
         stock = packed.outward(self._stock, items)
@@ -103,23 +121,19 @@ class NetworkSupply:
         values = (prices[items] * stock).sum(axis=1) + np.einsum("imj,mj->i", penalties, weights)
         return Allocations(items, stock, penalties, values, bounds, searcher.work)
 
-    @property
-    def bounds_products(self) -> bool:
-        """Whether `bound_products` can be called."""
-        model = self._packed.runner.model
-        has_one_state = len(model.chances) == len(model.families) - 1
-        return has_one_state and len(self.kinds) == 1 and (model.convex or self.pipelines.method != "exact")
-
     def bound_products(
-        self, prices: Floats, weights: Floats, limits: Limits, stock: Ints, care: Care
-    ) -> tuple[float, float]:
-        """A bound on the least price plus Σ weight × (1 - exp(-P)) over the bases, and its work."""
+        self, prices: Floats, weights: Floats, limits: Limits, stock: Ints, effort: PricingEffort
+    ) -> tuple[float, float] | None:
         packed = self._packed
+        model = packed.runner.model
+        has_states = len(model.chances) > len(model.families) - 1
+        if has_states or len(self.channels) > 1 or (self.pipelines.method == "exact" and not model.convex):
+            return None
         searcher = Searcher(self._packed)
         shares = base_shares(self.pipelines, self.penalties(stock)[:, 0], prices * stock)
         ceilings = packed.by_site(shares * weights)[self.pipelines.members]
         task = self._task(prices, weights, limits, packed.inward(stock))
-        return prove_products(searcher, task, ceilings, care), searcher.work
+        return prove_products(searcher, task, ceilings, effort), searcher.work
 
-    def settle_amply(self, items: Ints) -> None:
-        """A free item's best stock depends on the rest of its family, so it is left to the search."""
+    def why_bounds_are_loose(self, stock: Ints) -> str:
+        return loose_bound_warning(self, self.pipelines.method, stock)

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
@@ -10,7 +11,6 @@ from metricopt.demand import DemandStates, demand_states
 from metricopt.kernels.methods import METHODS
 from metricopt.scenario import Scenario
 from metricopt.scenario.names import listing
-from metricopt.supply.measures import Reading, built_in_reading
 from metricopt.supply.states import busiest_demand, check_size, item_states
 from metricopt.supply.two_echelon.kernels.depot import fill_waiting
 from metricopt.supply.two_echelon.kernels.model import FLOW, ROUTE, STATE
@@ -30,6 +30,44 @@ class TwoEchelonPipelines:
     depot_demand: Floats  # by state
 
     methods = tuple(METHODS)  # those that apply, with the closest last
+
+    @classmethod
+    def of(cls, scenario: Scenario, method: str) -> Self:
+        demand = demand_states(scenario)
+        busiest = busiest_demand(scenario, demand).sum(axis=1)
+        first_state, item, source, weight, fraction, elapsed = item_states(scenario, demand, busiest)
+
+        repaired = scenario.base_repair_fraction[item]
+        given = ~np.isnan(fraction)
+        repaired[given] = fraction[given, None]
+        flows = np.empty((len(item), len(scenario.bases)), FLOW)
+        rate = scenario.activity[item] * demand.rate[source, None]
+        flows["demand"] = rate
+        sent = rate * (1 - repaired)
+        depot_demand = sent.sum(axis=1)
+        flows["own_mean"] = (
+            rate * repaired * scenario.base_repair_time[item] + sent * scenario.ship_time[item]
+        )
+        flows["depot_share"] = ratio(sent, depot_demand[:, None])
+        states = np.empty(len(item), STATE)
+        states["weight"] = weight
+        states["ratio"] = demand.variance_to_mean[source]
+        # A scrapped unit stays in the depot's pipeline until the next delivery.
+        away = scenario.depot_repair_time[item] + scenario.condemnation_fraction[item] * elapsed
+        states["depot_mean"] = depot_demand * away
+        share = flows["depot_share"]
+        usual_wait = np.sqrt(states["depot_mean"] * states["ratio"])[:, None]
+        states["sharpness"] = ratio(share**2, flows["own_mean"] + share * usual_wait).max(axis=1)
+        routes = np.empty((len(item), len(scenario.bases) * bool(scenario.fill_window.any())), ROUTE)
+        if routes.size:
+            routes["repaired"] = rate * repaired
+            routes["depot_demand"] = depot_demand[:, None]
+            routes["repair_time"] = scenario.base_repair_time[item]
+            routes["ship_time"] = scenario.ship_time[item]
+            routes["depot_repair_time"] = scenario.depot_repair_time[item, None]
+
+        check_size(scenario, item, flows["own_mean"].max(axis=1) + states["depot_mean"], states["ratio"])
+        return cls(scenario, method, demand, first_state, states, flows, routes, depot_demand)
 
     @cached_property
     def warnings(self) -> tuple[str, ...]:
@@ -90,9 +128,6 @@ class TwoEchelonPipelines:
         convolved = np.where(self.states["ratio"][:, None] > 1, levels**2, 0.0)
         return float((1.3e-6 + 1e-7 * levels + 1e-9 * convolved).sum())
 
-    def reading(self, measure: str) -> Reading:
-        return built_in_reading(measure, self.scenario, self.demand_rate, self.unstocked_backorders)
-
     def can_fill_in_window(self, bases: list[int] | slice) -> bool:
         """Whether ample stock at the depot alone brings every unit to these bases within their windows."""
         if not self.routes.size:
@@ -109,39 +144,3 @@ class TwoEchelonPipelines:
         fill_waiting(self.states, np.repeat(depot_stock, np.diff(self.first_state)), waiting)
         reached = self.mean_by_item((self.depot_demand > 0).astype(float))
         return ratio(self.mean_by_item(ratio(waiting, self.depot_demand)), reached)
-
-
-def build_two_echelon_pipelines(scenario: Scenario, method: str) -> TwoEchelonPipelines:
-    demand = demand_states(scenario)
-    busiest = busiest_demand(scenario, demand).sum(axis=1)
-    first_state, item, source, weight, fraction, elapsed = item_states(scenario, demand, busiest)
-
-    repaired = scenario.base_repair_fraction[item]
-    given = ~np.isnan(fraction)
-    repaired[given] = fraction[given, None]
-    flows = np.empty((len(item), len(scenario.bases)), FLOW)
-    rate = scenario.activity[item] * demand.rate[source, None]
-    flows["demand"] = rate
-    sent = rate * (1 - repaired)
-    depot_demand = sent.sum(axis=1)
-    flows["own_mean"] = rate * repaired * scenario.base_repair_time[item] + sent * scenario.ship_time[item]
-    flows["depot_share"] = ratio(sent, depot_demand[:, None])
-    states = np.empty(len(item), STATE)
-    states["weight"] = weight
-    states["ratio"] = demand.variance_to_mean[source]
-    # A scrapped unit stays in the depot's pipeline until the next delivery.
-    away = scenario.depot_repair_time[item] + scenario.condemnation_fraction[item] * elapsed
-    states["depot_mean"] = depot_demand * away
-    share = flows["depot_share"]
-    usual_wait = np.sqrt(states["depot_mean"] * states["ratio"])[:, None]
-    states["sharpness"] = ratio(share**2, flows["own_mean"] + share * usual_wait).max(axis=1)
-    routes = np.empty((len(item), len(scenario.bases) * bool(scenario.fill_window.any())), ROUTE)
-    if routes.size:
-        routes["repaired"] = rate * repaired
-        routes["depot_demand"] = depot_demand[:, None]
-        routes["repair_time"] = scenario.base_repair_time[item]
-        routes["ship_time"] = scenario.ship_time[item]
-        routes["depot_repair_time"] = scenario.depot_repair_time[item, None]
-
-    check_size(scenario, item, flows["own_mean"].max(axis=1) + states["depot_mean"], states["ratio"])
-    return TwoEchelonPipelines(scenario, method, demand, first_state, states, flows, routes, depot_demand)

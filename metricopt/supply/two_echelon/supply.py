@@ -4,7 +4,8 @@ import copy
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
+from typing import Self
 
 import numpy as np
 
@@ -12,16 +13,27 @@ from metricopt.arrays import Floats, Ints, Records
 from metricopt.kernels.compiler import compile_meanwhile
 from metricopt.kernels.methods import EXACT, VARI_METRIC
 from metricopt.kernels.penalty import TABULATED
+from metricopt.kernels.scan import Scan
 from metricopt.kernels.threads import in_chunks, thread_count
+from metricopt.supply.capabilities import HasGreedy, PricesSigned, SplitsBySite
+from metricopt.supply.core import Candidates, Core, CoreWidth, ItemCurves, Options
+from metricopt.supply.costs import Costs
 from metricopt.supply.limits import Limits
-from metricopt.supply.measures import Measure, Penalty
-from metricopt.supply.seam import ROUNDING, Allocations, Care
+from metricopt.supply.measures import Channel, Measure, penalty_ceilings
+from metricopt.supply.seam import PROVED, ROUNDING, Allocations, PricingEffort
+from metricopt.supply.two_echelon.cores import list_core
+from metricopt.supply.two_echelon.curves import item_curves
+from metricopt.supply.two_echelon.kernels.by_site import add_by_site
 from metricopt.supply.two_echelon.kernels.depot import fill_ample_stock
+from metricopt.supply.two_echelon.kernels.greedy import KNOWN, add_greedily
 from metricopt.supply.two_echelon.kernels.model import Packed
 from metricopt.supply.two_echelon.kernels.penalties import evaluate_items
 from metricopt.supply.two_echelon.kernels.pricing import OPTION, price_items
 from metricopt.supply.two_echelon.packing import pack, penalties_of, runner_of
 from metricopt.supply.two_echelon.pipelines import TwoEchelonPipelines
+from metricopt.supply.two_echelon.signed import SignedPricer
+from metricopt.supply.two_echelon.signed_core import list_signed_core
+from metricopt.supply.two_echelon.stock_tables import StockTables
 from metricopt.supply.two_echelon.tabulation import Tabulator
 
 # From this much work in a pass, the search for multipliers takes quick passes: by the exact method, and by
@@ -39,15 +51,18 @@ PATIENCE = 50.0
 MOST_REMEMBERED = 20_000_000  # depot stocks, over all states
 # The margin that asks for the least value and no options.
 EXACTLY = -1e-300
+LONGEST_SLOW_ROW = 300
+# Between calls, Ctrl-C can get through.
+GREEDY_UNITS_PER_CALL = 200_000
 
 
-class TwoEchelon:
-    """A `Supply`. It starts each item's search from the depot stock that the item had last."""
+class TwoEchelon(PricesSigned, SplitsBySite, HasGreedy):
+    """Without a start, each item's search starts from the depot stock that it had last."""
 
     def __init__(
         self,
         pipelines: TwoEchelonPipelines,
-        kinds: Sequence[Penalty],
+        channels: Sequence[Channel],
         limits: Limits,
         negligible: float,
         on_step: Callable[[str], None],
@@ -61,7 +76,7 @@ class TwoEchelon:
             )
         self.pipelines = pipelines
         self.scenario = pipelines.scenario
-        self.kinds = tuple(kinds)
+        self.channels = tuple(channels)
         self.family = np.arange(len(self.scenario.items), dtype=np.int64)
         self.leaves = np.ones(self.scenario.activity.shape, dtype=bool)
         self.limits = limits
@@ -78,7 +93,7 @@ class TwoEchelon:
 
         memo_start = np.concatenate([[0], np.cumsum(np.minimum(ample + 1, MOST_REMEMBERED // len(ample)))])
         model = pack(
-            pipelines, [TABULATED if isinstance(kind, Measure) else kind for kind in kinds]
+            pipelines, [TABULATED if isinstance(kind, Measure) else kind for kind in channels]
         )._replace(
             negligible=negligible,
             memo_start=memo_start,
@@ -90,16 +105,16 @@ class TwoEchelon:
         self.usual_units = unstocked + 3 * np.sqrt(
             unstocked * pipelines.mean_by_item(pipelines.states["ratio"])
         )
+        self.is_convex = model.convex
         self._work = pipelines.pricing_work(model.convex)
         self._patience = np.clip(PATIENCE / np.maximum(self._work, 1e-9), 30, 1e9).astype(np.int64)
         slow = SLOW_PASS if model.method == EXACT else math.inf if model.convex else SLOW_PASS_BY_LEVELS
         self.proves_slowly = bool(self._work.sum() >= slow)
-        # By base, what each of the user's measures was lowered by, to make it a penalty.
         self.shifts: dict[Measure, Floats] = {}
         self.runner = runner_of(self._with_tables(model, on_step), flag)
+        self._tables = StockTables(self, self.neglect_by_item, self._likely_last_levels())
 
     def narrowed(self, limits: Limits) -> Limits:
-        """The limits, without the depot stock that is of no use."""
         limits = limits.tightened()
         low = limits.low
         high = limits.high
@@ -107,15 +122,18 @@ class TwoEchelon:
         high[:, 0] = np.minimum(high[:, 0], np.maximum(self.ample_depot, forced))
         return limits
 
-    def last_tabulated_level(self, item: int) -> int:
-        return int(self.runner.model.tables[item]["top_level"].max())
+    def _likely_last_levels(self) -> Ints:
+        """By item, about the base stock past which no penalty changes."""
+        mean = self.pipelines.unstocked_backorders.max(axis=1)
+        tabulated = self.runner.model.tables["top_level"].max(axis=1)
+        return np.maximum((mean + 7 * np.sqrt(mean)).astype(np.int64) + 11, tabulated)
 
     def _with_tables(self, model: Packed, on_step: Callable[[str], None]) -> Packed:
         tabulated = np.zeros(0)
         offset = 0
         high = model.high.copy()
         high[:, 0] = np.minimum(high[:, 0], self.ample_depot)
-        for m, measure in enumerate(self.kinds):
+        for m, measure in enumerate(self.channels):
             if not isinstance(measure, Measure):
                 continue
             self.shifts[measure] = np.zeros(len(self.scenario.bases))
@@ -142,18 +160,10 @@ class TwoEchelon:
         rough.proves_slowly = False
         return rough
 
-    def without_least_totals(self) -> "TwoEchelon":
-        """The same model with no minimum on any item's total. It uses the kernels that this one does."""
-        relaxed = copy.copy(self)
-        relaxed.limits = self.limits.copy()
-        relaxed.searched = self.searched.copy()
-        relaxed.limits.low[:, -1] = 0
-        relaxed.searched.low[:, -1] = 0
-        relaxed.runner = runner_of(
-            self.runner.model._replace(totals=True, low=relaxed.searched.low), self._flag
-        )
-        vars(relaxed).pop("rough", None)
-        return relaxed
+    def within(self, limits: Limits) -> Self:
+        other = super().within(limits)
+        other.runner = runner_of(self.model_within(other.searched), self._flag)
+        return other
 
     def model_within(self, limits: Limits) -> Packed:
         model = self.runner.model._replace(low=limits.low, high=limits.high)
@@ -162,9 +172,24 @@ class TwoEchelon:
     def penalties(self, stock: Ints, items: Ints | None = None) -> Floats:
         return penalties_of(self.runner, stock, items)
 
-    def price(self, prices: Floats, weights: Floats, items: Ints, limits: Limits, care: Care) -> Allocations:
+    def ceilings(self) -> Floats:
+        pipelines = self.pipelines
+        unstocked = pipelines.unstocked_backorders
+        return penalty_ceilings(self.channels, self.scenario, pipelines.demand_rate, unstocked)
+
+    def price(
+        self,
+        prices: Floats,
+        weights: Floats,
+        items: Ints,
+        limits: Limits,
+        effort: PricingEffort,
+        start: Ints | None = None,
+    ) -> Allocations:
+        if start is not None:
+            self._depots[items] = start[items, 0]
         given_up = np.zeros(len(items))
-        is_quick = self.proves_slowly and math.isinf(care.slack)
+        is_quick = self.proves_slowly and math.isinf(effort.slack)
         if is_quick and self.rough is None:
             given_up = QUICK_MISS * prices[items, 0] * self.usual_units[items]
         elif is_quick:
@@ -176,7 +201,7 @@ class TwoEchelon:
             limits.high[is_small, 0] = np.minimum(limits.high[:, 0], last + 1)[is_small]
             given_up[~is_small[items]] = math.inf
         elif self.proves_slowly:
-            given_up = care.slack * self._work[items] / self._work[items].sum()
+            given_up = effort.slack * self._work[items] / self._work[items].sum()
         best = self.near_best(prices, weights, items, limits, EXACTLY - given_up)[0]
         self._depots[items] = best.stock[:, 0]
         return replace(best, bounds=0 * best.bounds, work=QUICK_SHARE * best.work) if is_quick else best
@@ -222,6 +247,79 @@ class TwoEchelon:
             items, stock, penalties, values, np.maximum(bounds, 0.0) * (1 - ROUNDING / 2) - neglect, seconds
         ), options
 
+    def options_within(
+        self, prices: Floats, weights: Floats, items: Ints, limits: Limits, margins: Floats | float
+    ) -> Options:
+        options = self.near_best(prices, weights, items, limits, margins)[1]
+        return Options(options["item"], options["depot"], options["value"])
+
+    def core(
+        self,
+        prices: Floats,
+        weights: Floats,
+        limits: Limits,
+        best: Allocations,
+        width: CoreWidth,
+        keep: Ints | None,
+        keeps_depots: bool = False,
+    ) -> Core:
+        near = (
+            None if keeps_depots else self.options_within(prices, weights, best.items, limits, width.margin)
+        )
+        if keeps_depots and self.proves_slowly:
+            # Listing a long row of exact penalties is slow, and the other items can take up what is left.
+            limits = limits.copy()
+            is_long = best.stock.max(axis=1) > LONGEST_SLOW_ROW
+            limits.fix(is_long, best.stock[is_long])
+        return list_core(self.runner, self.model_within(limits), prices, weights, best, near, width, keep)
+
+    def curves(
+        self, weights: Floats, items: Ints, totals: tuple[Ints, Ints], depots: tuple[Ints, Ints] | None = None
+    ) -> ItemCurves:
+        splits = partial(self.best_splits, weights)
+        return item_curves(self.runner, self.searched, splits, weights, items, totals, depots)
+
+    def price_signed(
+        self, costs: Costs, items: Ints, limits: Limits, allowed: Floats, effort: PricingEffort
+    ) -> Allocations:
+        return SignedPricer(self, self._tables, costs, limits, allowed).price(items, effort)
+
+    def signed_core(
+        self,
+        costs: Costs,
+        limits: Limits,
+        allowed: Floats,
+        best: Allocations,
+        margins: Floats,
+        width: CoreWidth,
+        keep: Ints | None,
+    ) -> Core:
+        pricer = SignedPricer(self, self._tables, costs, limits, allowed)
+        return list_signed_core(pricer, best, margins, width, keep, self._flag)
+
+    def candidates(self, costs: Costs, item: int, limits: Limits, allowed: Floats, count: int) -> Candidates:
+        return SignedPricer(self, self._tables, costs, limits, allowed).candidates(item, count)
+
+    def add_greedily(self, stock: Ints, excess: Floats) -> None:
+        known = np.zeros((len(stock), 2, len(excess)), KNOWN)
+        heap = np.empty(len(stock), dtype=np.int64)
+        keys = np.empty(len(stock))
+        arguments = (self.scenario.cost.copy(), stock, known, excess, heap, keys)
+        is_first = True
+        while not self.runner.call(add_greedily, *arguments, is_first, GREEDY_UNITS_PER_CALL):
+            is_first = False
+
+    def add_by_site(self, scan: Scan, limits: Limits) -> tuple[Floats, float]:
+        model = self.model_within(limits)
+
+        def work(first: int, stop: int) -> tuple[Floats, float]:
+            arrays = np.zeros((4, *scan.gains.shape))
+            sums = arrays[0]
+            return sums, self.runner.call(add_by_site, scan, sums, arrays[1:], first, stop, model=model)
+
+        sums, overcharges = zip(*in_chunks(work, len(scan.depots)), strict=True)
+        return sum(sums[1:], sums[0]), sum(overcharges)
+
     def best_splits(self, weights: Floats, items: Ints, totals: Ints, depots: Ints) -> Allocations:
         """The allocations behind points of the items' curves, which record only total and depot stock."""
         limits = self.searched.copy()
@@ -232,13 +330,12 @@ class TwoEchelon:
         return self.near_best(self._no_prices(), weights, items, limits, EXACTLY)[0]
 
     def ample_stock(self, items: Ints) -> Ints:
-        """Stock past which no penalty is worth a free unit."""
         self._depots[items] = self.ample_depot[items]
-        weights = np.ones((len(self.kinds), len(self.scenario.bases)))
-        return self.price(self._no_prices(), weights, items, self.searched, Care()).stock
+        weights = np.ones((len(self.channels), len(self.scenario.bases)))
+        return self.price(self._no_prices(), weights, items, self.searched, PROVED).stock
 
     def settle_amply(self, items: Ints) -> None:
-        """Fix these free items at that stock, which spares every search a plateau."""
+        """This spares every search a plateau."""
         self.searched.fix(items, self.ample_stock(items))
 
     def _no_prices(self) -> Floats:

@@ -14,11 +14,11 @@ more of the depot as its rate rises, so that what one sheds the others must take
 """
 
 import math
-from typing import NamedTuple
 
-from metricopt.arrays import Floats, Ints
+from metricopt.arrays import Floats
 from metricopt.kernels.compiler import inner, kernel
 from metricopt.kernels.halting import stop_if_asked
+from metricopt.kernels.scan import Scan
 from metricopt.supply.two_echelon.kernels.depot import load_depot
 from metricopt.supply.two_echelon.kernels.model import Item, Packed, Scratch, item_of
 from metricopt.supply.two_echelon.kernels.penalties import fill_weighted, forget_ends
@@ -27,20 +27,6 @@ from metricopt.supply.two_echelon.kernels.penalties import fill_weighted, forget
 GIVEN_UP = 0.5
 # The most of an excess that goes to bases that might be given up or served. The rest guards smaller moves.
 FOR_CHANGES = 0.3
-
-
-class Scan(NamedTuple):
-    """Each base's weight is scanned at some factors, each of which stands for an interval of rates."""
-
-    prices: Floats  # by item and site
-    weights: Floats  # by penalty and base, at a factor of 1
-    depots: Ints  # by item, a*
-    factors: Floats  # rising
-    own: Ints  # by base, the place of the plan's factor
-    other: Ints  # by base, that of being given up if it is served, and the reverse
-    emphasis: Floats  # by base, its claim on the shares for that change; 0 if the change is out of reach
-    gains: Floats  # by end of the interval, base and factor
-    mean: float  # the plan's
 
 
 @inner

@@ -1,0 +1,1 @@
+"""What every search is built from. Each idea exists once here, and needs only the seam."""

@@ -1,0 +1,37 @@
+"""Write a goal on one of the formulations' Pyomo models."""
+
+from formulations.inputs import Axes
+from formulations.parts import Model
+from formulations.rows import Sum, add_rows
+from metricopt.kernels import penalty as kinds
+from metricopt.solvers.engine.problem import Problem
+from metricopt.solvers.goals import Translation
+from metricopt.supply.measures import Measure
+
+PENALTY_NAMES = {
+    kinds.BACKORDERS: "backorders",
+    kinds.ESSENTIAL_BACKORDERS: "essential_backorders",
+    kinds.LOG_AVAILABILITY: "minus_log_availability",
+    kinds.NOT_READY: "items_not_ready",
+    kinds.LOG_OPERATIONAL: "minus_log_operational_rate",
+    kinds.UNFILLED: "unfilled_demand",
+    kinds.UNFILLED_IN_WINDOW: "unfilled_demand_in_window",
+}
+
+
+def axes_for(translation: Translation) -> Axes:
+    """With the goal's first measure as the model's `measure`."""
+    scenario = translation.scenario
+    reading = translation.reading_of(next(iter(translation.measures)))
+    sign = -1.0 if reading.maximize and not reading.is_product else 1.0
+    offset = reading.offset if reading.is_product else reading.value(reading.offset)
+    names = [c.name if isinstance(c, Measure) else PENALTY_NAMES[c] for c in translation.supply.channels]
+    return Axes(scenario.sites, scenario.bases, names, (sign * reading.scale).tolist(), offset.tolist())
+
+
+def add_problem(model: Model, problem: Problem) -> None:
+    """Write a plain problem's objective and rows on a model of all its items."""
+    rows = {
+        row.name: (Sum(row.linear.weights, row.linear.prices), row.limit, row.group) for row in problem.rows
+    }
+    add_rows(model, Sum(problem.objective.weights, problem.objective.prices, problem.constant), rows)

@@ -1,1 +1,0 @@
-"""The curve, the greedy and the Pyomo model for hubs and parts. They work family by family."""

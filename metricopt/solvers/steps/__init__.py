@@ -1,0 +1,1 @@
+"""Steps of a search that need only the seam."""

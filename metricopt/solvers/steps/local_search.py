@@ -1,0 +1,81 @@
+"""The steps for a supply whose stock comes from a local search, and whose bound is slow."""
+
+from metricopt.arrays import Floats
+from metricopt.solvers.engine.pricing import Part, Priced
+from metricopt.solvers.engine.raising import raise_until_feasible
+from metricopt.solvers.engine.relaxation import Conflict, Relaxation, price_and_offer, prove, solve_relaxation
+from metricopt.solvers.engine.search import Search
+from metricopt.solvers.engine.tree import Tree
+from metricopt.solvers.steps.branch_and_price import branches
+from metricopt.solvers.steps.diving import dive_for_plan
+from metricopt.solvers.steps.leaf_knapsacks import plan_at_leaves
+from metricopt.supply.seam import PricingEffort
+
+
+def plan_and_prove(search: Search, start: Floats) -> Relaxation:
+    """The bound takes most of the time, so a run that is stopped during it needs a good plan first."""
+    relaxation = solve_relaxation(search, start, proves=False)
+    search.multipliers = relaxation.multipliers
+    if search.solver != "marginal" and search.problem.has_knapsacks_at_bases:
+        plan_at_leaves(search, relaxation)
+    else:
+        raise_until_feasible(search, relaxation.multipliers, passes=search.tuning.few_passes)
+    if not search.effort.patience:
+        return relaxation
+    search.begin("proving the bound")
+    return prove(search, relaxation)
+
+
+def _relax(search: Search, start: Floats) -> Relaxation | None:
+    """New multipliers from quick passes alone, unless the rows conflict."""
+    try:
+        return solve_relaxation(search, start, Part.whole(search.problem))
+    except Conflict:
+        return None
+
+
+def dive_afresh(search: Search, priced: Priced) -> None:
+    """Dive from new multipliers, since the pass that proved the bound also found better stock.
+
+    A dear family that is rounded the wrong way spoils a dive. So where branch and price will not follow,
+    the dives go on from both sides of each fractional stock, the most promising first. That proves nothing.
+    """
+    clock = search.effort.clock
+    tuning = search.tuning
+    if (root := _relax(search, priced.multipliers)) is None:
+        return
+    tree = Tree(root.estimate, root, lambda: search.cutoff)
+    most_work = clock.work + tuning.default_work / 2 * (1 if search.effort.work_limited else tuning.growth)
+    for dives, (_, node) in enumerate(tree, 1):
+        if search.done:
+            return
+        before = clock.work
+        branch = search.within(node.problem, search.bound)
+        if node.problem.has_knapsacks_at_bases:
+            plan_at_leaves(branch, node)
+        if node.estimate < search.cutoff:
+            dive_for_plan(branch, node)
+        is_spent = dives == tuning.many_rounds or 2 * clock.work - before > most_work
+        if search.can_branch or is_spent or node.estimate >= search.cutoff:
+            return
+        for problem in branches(node.problem, node.split) if node.split else ():
+            if child := _relax(search.within(problem, search.bound), node.multipliers):
+                tree.add(child.estimate, child)
+
+
+def prove_harder(search: Search, priced: Priced) -> None:
+    """Give the bound ever more work, while that is what keeps the gap open and while it helps."""
+    tuning = search.tuning
+    patience = 1.0
+    while not search.done:
+        gap = search.value - search.bound
+        if priced.estimate - priced.bound <= tuning.share_of_gap * gap:
+            return
+        patience *= tuning.growth
+        allowance = search.allowance(search.value)
+        spare = allowance - (search.value - priced.estimate)
+        slack = max((1 - tuning.share_of_gap) * spare, tuning.share_of_gap * allowance)
+        priced = price_and_offer(search, priced.multipliers, effort=PricingEffort(slack, patience=patience))
+        search.check()
+        if search.value - search.bound > tuning.stalled_share_of_gap * gap:
+            return

@@ -1,1 +1,0 @@
-"""The searches and Pyomo models that need one depot over its bases."""

@@ -1,0 +1,35 @@
+"""Why a network's gap stays wide, in words for the user."""
+
+import numpy as np
+
+from metricopt.arrays import Ints
+from metricopt.kernels.penalty import LOG_AVAILABILITY
+from metricopt.supply.seam import Supply
+
+
+def loose_bound_warning(supply: Supply, method: str, stock: Ints) -> str:
+    scenario = supply.scenario
+    has_parts = np.bincount(scenario.family)[scenario.family] > 1
+    has_states = (scenario.uncertainty > 0) | (scenario.condemnation_fraction > 0)
+    has_states[[*scenario.demand_states, *scenario.repair_states]] = True
+    totals = stock.sum(axis=1)
+    low = supply.limits.low[:, -1]
+    high = supply.limits.high[:, -1]
+    is_convex = all(isinstance(kind, int) and kind <= LOG_AVAILABILITY for kind in supply.channels)
+    causes = {
+        "parts under a fill, ready or operational rate": has_parts.any() and not is_convex,
+        "parts in a family with uncertain demand, repair states or scrap": (has_parts & has_states).any(),
+        "parts under the exact method": has_parts.any() and method == "exact",
+        "limits on an item's total, such as the units owned": (
+            (totals == low) & (low > 0) | (totals == high)
+        ).any(),
+    }
+    if found := [cause for cause, applies in causes.items() if applies]:
+        return (
+            "The plan is probably much closer to optimal than can be proved. With hubs or parts the bound is "
+            f"true but loose where there are {'; and '.join(found)}."
+        )
+    return (
+        "The plan is probably closer to optimal than can be proved. The bound lets a family mix several "
+        "plans, as if part of a unit could be bought, which matters most with few families."
+    )
