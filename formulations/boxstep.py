@@ -32,9 +32,17 @@ class ColumnGeneration:
 
     `price` takes the objective's weight followed by the multipliers. Rows that share one of the `groups` of 0
     or more pay for their largest excess by one variable, so their multipliers add up to at most 1.
+    Where pricing `is_slow`, the search goes only once it has come to rest short of there.
     """
 
-    def __init__(self, price: Callable[[Floats], Pass], rows: MasterRows, groups: Ints) -> None:
+    def __init__(
+        self,
+        price: Callable[[Floats], Pass],
+        rows: MasterRows,
+        groups: Ints,
+        is_slow: Callable[[Floats], bool] = lambda multipliers: False,
+    ) -> None:
+        self._is_slow = is_slow
         self._price = price
         self._rows = rows
         self._groups = groups
@@ -44,7 +52,7 @@ class ColumnGeneration:
         self.multipliers = np.zeros(len(groups))  # the best so far
         self.value = -math.inf  # the Lagrangian there
         self.best_pass = 0  # counted from 0
-        self.pressing = 0  # for how many passes in a row the master has broken a row rather than pay for it
+        self.is_pressing = False  # whether the master last broke a row, as the box made that cheap
         self.solution: MasterSolution | None = None  # the master's last
 
     def passes(
@@ -71,6 +79,7 @@ class ColumnGeneration:
         yield from self._box_steps(np.full(len(start), radius), tolerance)
 
     def _box_steps(self, radii: Floats, tolerance: Callable[[float], float]) -> Iterator[None]:
+        is_at_rest = False
         for _ in range(MOST_PASSES + PASSES_PER_ROW * len(radii)):
             low, high = self._box(radii)
             self.solution = self._solve_in(low, high)
@@ -84,16 +93,25 @@ class ColumnGeneration:
                 if not (radii[is_binding] < WIDEST_BOX).any():
                     return
                 radii = np.where(is_binding, np.minimum(4 * radii, WIDEST_BOX), radii)
+                is_at_rest = True
                 continue
+            if math.isfinite(before) and not is_at_rest and self._is_slow(self.solution.multipliers):
+                radii = radii / 2
+                continue
+            is_at_rest = False
             found = self._run_pass(self.solution.multipliers)
             gained = (found.value - before) / promised if math.isfinite(before) else 1.0
             if not self._add(found, self._count - 1) and (gained <= 0 or math.isinf(found.value)):
                 return
             growth = np.where(is_binding & (gained > 0.5), 2.5, 1.0 if gained > 0 else 0.6)
             radii = np.minimum(radii * growth, WIDEST_BOX)
-            is_pressing = (((over > 0) & (high > 0)) | ((over < 0) & (low < 0))).any()
-            self.pressing = self.pressing + 1 if is_pressing else 0
+            self.is_pressing = bool((((over > 0) & (high > 0)) | ((over < 0) & (low < 0))).any())
             yield
+
+    @property
+    def suspects_conflict(self) -> bool:
+        """Whether a row is still broken though it is priced at more than the whole objective."""
+        return self.is_pressing and bool((np.abs(self.multipliers) > 3 * self._typical).any())
 
     def seek_feasibility(self) -> None:
         """Farkas pricing: with no weight on the objective, until the master can meet its rows.

@@ -93,7 +93,7 @@ def generate_columns(
     rows = MasterRows(sides, excess, np.tile([0.0, math.inf], (len(excess), 1)))
     generation = ColumnGeneration(run_pass, rows, groups)
     for _ in generation.passes(np.asarray(start, dtype=float), groups < 0, tolerance):
-        yield Step(generation.multipliers, generation.value, generation.pressing > 0)
+        yield Step(generation.multipliers, generation.value, generation.is_pressing)
     if generation.solution is not None:
         fractions = tuple(column for column in generation.solution.mix if column[2] < 1 - 1e-6)
         yield Step(generation.multipliers, generation.value, False, fractions)

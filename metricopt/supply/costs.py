@@ -18,9 +18,10 @@ class Costs(NamedTuple):
     charges: Floats  # by item and site, for holding any stock at all
     weights: Floats  # by item, channel and base, on the penalties
 
-    def values(self, items: Ints, stock: Ints, penalties: Floats) -> Floats:
-        on_stock = self.prices[items] * stock + self.charges[items] * (stock > 0)
-        return on_stock.sum(axis=1) + np.einsum("imj,imj->i", self.weights[items], penalties)
+    def are_signed(self, items: Ints) -> Bools:
+        """By item, whether its costs are more than the seam's `price` takes."""
+        on_stock = (self.prices[items] < 0) | (self.charges[items] != 0)
+        return np.asarray(on_stock.any(axis=1) | (self.weights[items] < 0).any(axis=(1, 2)))
 
     def rays(self, items: Ints, limits: Limits) -> Bools:
         """By item and site, whether more stock pays without end."""

@@ -8,7 +8,7 @@ from metricopt.kernels.halting import new_flag
 from metricopt.kernels.penalty import ESSENTIAL_BACKORDERS
 from metricopt.supply.limits import Limits
 from metricopt.supply.measures import KINDS
-from metricopt.supply.models import build_pipelines, build_supply
+from metricopt.supply.models import build_pipelines
 from metricopt.supply.seam import PROVED, PricingEffort
 from tests.networks.cases import SHAPES, Network, assorted_network, random_network
 from tests.networks.oracle import Plans

@@ -29,7 +29,9 @@ def widen_cores(search: Search, priced: Priced) -> Iterator[None]:
         outside = priced.bound + complete_to
         holds_all = complete_to >= ENDLESS / 10
         is_whole = holds_all or outside >= search.cutoff
-        most_nodes = None if is_whole and not is_brief else 20 * nodes if is_whole and is_first else nodes
+        # A small core that decides the problem is worth finishing.
+        patience = 50 if is_whole and is_first and problem.pairs <= tuning.tiny_pairs else 1
+        most_nodes = None if is_whole and not is_brief else patience * nodes
         if program is None or solve_program(search, program, outside, most_nodes).status == "infeasible":
             if holds_all and search.stock is None:
                 raise Conflict.of_all_rows(problem)

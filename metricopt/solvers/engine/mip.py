@@ -91,9 +91,7 @@ def solve_program(search: Search, program: Program, outside: float, nodes: int |
             return False
         allowance = max(search.allowance(best), search.problem.value_step)
         # Where the plans outside keep the gap open, the program need only give nearly its best plan.
-        is_near_its_best = (
-            outside < best - allowance and best - bound <= search.tuning.share_of_gap * allowance
-        )
+        is_near_its_best = outside < best - allowance and best - bound <= allowance / 2
         return is_near_its_best or best - max(min(bound, outside), proved) <= 0.9 * allowance
 
     limits = SolverLimits(

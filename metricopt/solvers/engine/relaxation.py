@@ -167,15 +167,26 @@ class _Blocks:
 def _generate(search: Search, start: Floats, part: Part | None, cut_off: bool, leeway: float) -> Relaxation:
     problem = search.problem
     tuning = search.tuning
-    blocks = _Blocks(problem, part.items if part else problem.items, tuning.blocks)
+    items = part.items if part else problem.items
+    blocks = _Blocks(problem, items, tuning.blocks)
+    was_signed = np.zeros(len(items), dtype=bool)
     stocks: list[Ints] = []  # by pass, of the families that are alone
     latest: list[Priced] = []
 
     def price(factors: Floats) -> Pass:
         priced = price_and_offer(search, factors[1:], part) if factors[0] else _farkas(search, factors, part)
         latest[:] = [priced]
+        if not problem.is_plain:
+            was_signed[priced.costs.are_signed(items)] = True
         stocks.append(priced.best.stock[blocks.singles])
         return Pass(blocks.summed(priced.terms), priced.estimate - settled_value, _rays(priced))
+
+    def is_slow(multipliers: Floats) -> bool:
+        """An item is slow to price when its costs are first signed, and the optimum may not need that."""
+        if problem.is_plain or not blocks.has_groups:
+            return False
+        costs = problem.sparse.costs_at(np.append(1.0, multipliers))[0]
+        return int(np.count_nonzero(costs.are_signed(items) & ~was_signed)) > tuning.few_items
 
     def tolerance(bound: float) -> float:
         value = settled_value + bound
@@ -187,7 +198,7 @@ def _generate(search: Search, start: Floats, part: Part | None, cut_off: bool, l
     rest = part.rest if part else np.zeros(len(problem.linears))
     settled_value = problem.constant + rest[0]
     rows = MasterRows(problem.sides - rest[1:, None], problem.variable_terms, problem.variable_bounds)
-    generation = ColumnGeneration(price, rows, problem.groups)
+    generation = ColumnGeneration(price, rows, problem.groups, is_slow)
     is_whole = part is None and problem.branch is None and problem.branch_bounds is None
     is_feasible = is_whole and (search.stock is not None or not may_conflict(problem))
     for _ in generation.passes(start, _falls_with_its_multiplier(problem), tolerance):
@@ -196,11 +207,11 @@ def _generate(search: Search, start: Floats, part: Part | None, cut_off: bool, l
         search.check()
         if cut_off and best.estimate >= search.cutoff:
             break
-        if generation.pressing >= tuning.few_rounds and not is_feasible:
+        if generation.suspects_conflict and not is_feasible:
             generation.seek_feasibility()
             is_feasible = True
     else:
-        if not is_feasible and (generation.pressing or generation.solution is None):
+        if not is_feasible and (generation.is_pressing or generation.solution is None):
             generation.seek_feasibility()
     relaxation = _with_mix(best, blocks, stocks, generation.solution)
     if not problem.is_plain:

@@ -68,7 +68,7 @@ class Tuning:
     default_mip_core_without_plan: int = 100_000
     largest_mip_core: int = 1_500_000  # and the largest over the items' curves
     largest_core: int = 8_000_000
-    mip_nodes: int = 500
+    mip_nodes: int = 200
     longest_link: float = 1e4  # the largest big M on stock past the tables
 
     # Knapsacks, whose work is counted in partial plans merged.

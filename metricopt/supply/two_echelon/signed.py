@@ -32,10 +32,7 @@ class SignedPricer:
 
     def _needs_table(self, items: Ints) -> Bools:
         """Whether something is outside the kernel's premise that no price or weight is negative."""
-        costs = self.costs
-        by_stock = ((costs.prices[items] < 0) | (costs.charges[items] != 0)).any(axis=1)
-        by_penalty = (costs.weights[items] < 0) | np.isfinite(self._allowed[:, items]).any(axis=0)
-        return np.asarray(by_stock | by_penalty.any(axis=(1, 2)))
+        return self.costs.are_signed(items) | np.isfinite(self._allowed[:, items]).any(axis=(0, 2, 3))
 
     def kernel_groups(self, items: Ints) -> list[Ints]:
         """The places in `items` that the kernel can price, in groups that share their weights."""
