@@ -117,7 +117,7 @@ def curve_section(plan: Plan, backdrop: Backdrop) -> Section | None:
     notes = list(backdrop.notes)
     if today:
         worth = money(today.investment, currency)
-        gives = (plan if plan._measure in today.measures else today)._gives(today.measures)
+        gives = (plan if plan._measure in today.measures else today)._prose.gives(today.measures)
         notes.insert(0, f"Today's stock is worth {worth}, and {gives}.")
     return (
         Section("What money buys", [backdrop.sketch, " ".join(notes)]) if backdrop.sketch or notes else None

@@ -178,8 +178,9 @@ class Explanation:
         """The plan, and its best improvements, in plain words. A target that the check misses comes first."""
         best = self.ranking().head(1).to_dict("records")
         currency = self.scenario.currency
+        opening = f"{self._alert} {self.plan._prose.claim}".lstrip()
         if not best:
-            return f"{self._alert} {self.plan._claim()} No shorter time or lower demand saves money.".lstrip()
+            return f"{opening} No shorter time or lower demand saves money."
 
         def amount(saved: float) -> str:
             return f"{number(saved, 3)} {currency}".strip()
@@ -197,7 +198,7 @@ class Explanation:
             listed = "; ".join(f"{spoken(field)} {amount(saved)}" for saved, field in sums if saved)
             which = "all" if is_whole else "these"
             text += f" For {which} {len(self._chosen):,} items together, {less} saves: {listed}."
-        return f"{self._alert} {self.plan._claim()} {text}".lstrip()
+        return f"{opening} {text}"
 
     def to_dict(self) -> dict[str, Any]:
         """The explanation as built-in types.
@@ -235,7 +236,7 @@ class Explanation:
         return notebook_html(self.summary, [self.ranking()], self.warnings)
 
     def __repr__(self) -> str:
-        return f"<Explanation of {len(self._chosen):,} items: {self.plan._claim()}>"
+        return f"<Explanation of {len(self._chosen):,} items: {self.plan._prose.claim}>"
 
 
 def _largest_first(table: pd.DataFrame) -> pd.DataFrame:

@@ -17,45 +17,26 @@ from metricopt.demand import DemandStates, predictive_table
 from metricopt.errors import Fault, InputError
 from metricopt.margins.priorities import Priorities, priorities
 from metricopt.margins.valuation import Valuation
-from metricopt.results.check import REMEDY, PlanCheck, check_object, closer_method, differs
-from metricopt.results.network import echelon_rows, wait_object, wait_rows, waits_side_by_side
+from metricopt.results.check import PlanCheck
+from metricopt.results.network import echelon_rows, wait_rows, waits_side_by_side
 from metricopt.results.notebook import notebook_html
+from metricopt.results.plan_json import plan_object
+from metricopt.results.plan_prose import PlanProse
+from metricopt.results.plan_tables import (
+    base_rows,
+    investment_by_site,
+    item_rows,
+    stock_by_item_and_site,
+    stock_rows,
+)
 from metricopt.results.priorities import last_step_within, priority_rows
-from metricopt.results.strict_json import FORMAT, plain, records
-from metricopt.results.targets import Target, count_missed, miss_text, some_of, worst_missed
-from metricopt.results.wording import bound_text, gap_text, money, number, spoken
+from metricopt.results.strict_json import plain
+from metricopt.results.targets import Target
+from metricopt.results.wording import money
 from metricopt.scenario import Scenario
 from metricopt.scenario.network import idle_hubs, removals
 from metricopt.scenario.time_units import TIME_UNITS, time_name
 from metricopt.supply.performance import Performance, rounded_sum
-from metricopt.version import __version__
-
-# The attributes that go into the JSON object as they are, in its order.
-_JSON_ATTRIBUTES = (
-    "status",
-    "method",
-    "solver",
-    "goal",
-    "investment",
-    "new_investment",
-    "backorders",
-    "backorders_per_item",
-    "base_backorders",
-    "objective_name",
-    "objective",
-    "bound",
-    "gap",
-    "stopped_by",
-    "multipliers",
-    "targets",
-    "constraints",
-    "measures",
-    "base_measures",
-    "site_investment",
-    "days_of_supply",
-    "backorder_cost_per_day",
-    "warnings",
-)
 
 
 @dataclass(frozen=True)
@@ -189,12 +170,7 @@ class Plan:
     @property
     def stock(self) -> pd.DataFrame:
         """The stock s, with a row for each item and a column for each site, the depot first."""
-        return self._by_item_and_site(self._performance.stock)
-
-    def _by_item_and_site(self, stock: Ints) -> pd.DataFrame:
-        items = pd.Index(self.scenario.items, name="item")
-        sites = pd.Index(self.scenario.sites, name="site")
-        return pd.DataFrame(stock, items, sites, copy=True)
+        return stock_by_item_and_site(self.scenario, self._performance.stock)
 
     @property
     def investment(self) -> float:
@@ -244,8 +220,8 @@ class Plan:
     @property
     def site_investment(self) -> dict[str, float]:
         """By site, the value of its stock."""
-        by_site = (self.scenario.cost[:, None] * self._performance.stock).T
-        return {site: rounded_sum(spent) for site, spent in zip(self.scenario.sites, by_site, strict=True)}
+        by_site = investment_by_site(self.scenario, self._performance.stock)
+        return dict(zip(self.scenario.sites, by_site, strict=True))
 
     @property
     def days_of_supply(self) -> float | None:
@@ -293,9 +269,7 @@ class Plan:
             >>> plan.stock_table().to_dict("records")[2]
             {'item': 'P1', 'site': 'B2', 'stock': 2}
         """
-        items, sites = (np.array(names, dtype=object) for names in (self.scenario.items, self.scenario.sites))
-        columns = {"item": np.repeat(items, len(sites)), "site": np.tile(sites, len(items))}
-        return pd.DataFrame({**columns, "stock": self._performance.stock.flatten()})
+        return stock_rows(self.scenario, self._performance.stock)
 
     def item_table(self) -> pd.DataFrame:
         """The plan item by item.
@@ -311,22 +285,7 @@ class Plan:
             >>> plan.item_table()["total_stock"].to_dict()
             {'P1': 3, 'P2': 0, 'P3': 0}
         """
-        scenario = self.scenario
-        stock = self._performance.stock
-        total = stock.sum(axis=1)
-        columns: dict[str, Any] = {"description": scenario.description} if any(scenario.description) else {}
-        if len(scenario.structure.part):
-            columns["indenture"] = scenario.indenture
-        columns |= {"cost": scenario.cost, "demand_rate": self._demand_rates, "total_stock": total}
-        columns |= {"depot_stock": stock[:, 0], "base_stock": total - stock[:, 0]}
-        if self._owned is not None:
-            columns |= {"owned": self._owned, "to_buy": total - self._owned}
-        columns |= {
-            "investment": scenario.cost * total,
-            "backorders": self._performance.backorders.sum(axis=1),
-        }
-        columns["depot_delay"] = self._performance.depot_delay
-        return pd.DataFrame(columns, pd.Index(scenario.items, name="item"), copy=True)
+        return item_rows(self.scenario, self._performance, self._demand_rates, self._owned)
 
     @cached_property
     def _priorities(self) -> Priorities | None:
@@ -389,7 +348,7 @@ class Plan:
                 f"Give a number of at least {money(steps.spent[0])}, which the least stock allowed costs."
             )
             raise InputError(Fault(f"budget cannot be {budget!r}", remedy))
-        return self._by_item_and_site(steps.stock_after(step))
+        return stock_by_item_and_site(self.scenario, steps.stock_after(step))
 
     def base_table(self) -> pd.DataFrame:
         """The plan base by base.
@@ -406,29 +365,15 @@ class Plan:
             >>> plan.base_table()["stock"].to_dict()
             {'B1': 0, 'B2': 2}
         """
-        table = pd.DataFrame(index=pd.Index(self.scenario.bases, name="base"))
-        if self.scenario.supplier.any():
-            table["supplied_by"] = [self.scenario.sites[site] for site in self.scenario.supplier]
-        table["stock"] = self._performance.stock[:, 1:].sum(axis=0)
-        table["investment"] = list(self.site_investment.values())[1:]
-        asked = {"backorders", self._measure, *(target.measure for target in self.targets)}
-        for name, values in self._performance.by_base.items():
-            if not np.isnan(values).all():
-                table[name] = values
-                if self.check and name in asked:
-                    table[f"checked_{name}"] = self.check._performance.by_base[name]
-            if targets := {
-                t.base: t.target for t in self.targets if t.measure == name and t.base is not None
-            }:
-                table["backorder_target" if name == "backorders" else f"{name}_target"] = pd.Series(targets)
-        for name, by_base in (
-            ("multiplier", self.multipliers),
-            ("backorder_cost_per_day", self.backorder_cost_per_day),
-        ):
-            if by_base is not None:
-                table[name] = pd.Series(by_base)
-        table.iloc[self._is_idle_hub, list(table).index("investment") + 1 :] = np.nan
-        return table
+        prices = {"multiplier": self.multipliers, "backorder_cost_per_day": self.backorder_cost_per_day}
+        return base_rows(
+            self.scenario,
+            self._performance,
+            goal_measure=self._measure,
+            targets=self.targets,
+            check=self.check,
+            last_columns=prices,
+        )
 
     def echelon_table(self) -> pd.DataFrame:
         """Where the stock is held, and whether as assemblies or as parts.
@@ -499,61 +444,29 @@ class Plan:
     @property
     def summary(self) -> str:
         """The answer and its proof, in plain words. A target that the `check` misses comes first."""
-        return " ".join(filter(None, (self._alert, self._claim(), self._check_note(), self._proof())))
+        return self._prose.summary
 
     @property
     def _alert(self) -> str:
-        """What the check misses, by how much, and the remedy; empty if it misses nothing."""
-        if self.check is None or self.check.met:
-            return ""
-        targets = self.check.targets
-        missed = count_missed(self.check.targets)
-        subject = "This stock" if self.status == "evaluated" else "This plan"
-        worst = f"{'The worst miss is' if missed > 1 else 'It gives'} {miss_text(worst_missed(targets))}"
-        closer = closer_method([self.check.method])
-        return f"{subject} misses {some_of(missed, targets)} when checked by {closer}. {worst}. {REMEDY}"
+        return self._prose.alert
 
-    def _gives(self, measures: Mapping[str, float | None]) -> str:
-        text = f"gives {number(measures['backorders'])} expected backorders"
-        if self._measure != "backorders":
-            text += f" and {spoken(self._measure)} {number(measures[self._measure])}"
-        return text
-
-    def _claim(self) -> str:
-        currency = self.scenario.currency
-        bought = self.new_investment
-        new = f" ({money(bought, currency)} of it new)" if bought is not None else ""
-        text = f"worth {money(self.investment, currency)}{new} {self._gives(self.measures)}"
-        if missed := count_missed(self.targets):
-            text += f", and misses {some_of(missed, self.targets)}"
-        elif self._alert:
-            text += f", and meets the target{'s' * (len(self.targets) > 1)} by that method only"
-        elif self.targets:
-            text += f", and meets {some_of(len(self.targets), self.targets)}"
-        return f"By {self.method}, stock {text}." if self._alert else f"Stock {text}."
-
-    def _check_note(self) -> str:
-        """What a check that misses nothing gives, if that is worth saying."""
-        check = self.check
-        if check is None or not check.met:
-            return ""
-        names = ("backorders", self._measure)
-        if not check.targets and not any(differs(self.measures[n], check.measures[n]) for n in names):
-            return ""
-        met = f", and meets {some_of(len(check.targets), check.targets)}" if check.targets else ""
-        return f"Checked by {closer_method([check.method])}, it {self._gives(check.measures)}{met}."
-
-    def _proof(self) -> str:
-        if self.status == "evaluated":
-            return ""
-        if self.gap == 0:
-            return "The plan is proved optimal."
-        if self.bound is None:
-            return "No bound is claimed for the whole problem."
-        name = spoken(self.objective_name or "objective")
-        within = "" if self.gap is None else f"The plan is proved within {gap_text(self.gap)} of optimal: "
-        bound = bound_text(self.bound, self.objective or 0.0)
-        return f"{within}{'no' if within else 'No'} plan does better than {bound} on {name}."
+    @property
+    def _prose(self) -> PlanProse:
+        return PlanProse(
+            status=self.status,
+            method=self.method,
+            currency=self.scenario.currency,
+            investment=self.investment,
+            new_investment=self.new_investment,
+            goal_measure=self._measure,
+            measures=self.measures,
+            targets=self.targets,
+            check=self.check,
+            objective_name=self.objective_name,
+            objective=self.objective,
+            bound=self.bound,
+            gap=self.gap,
+        )
 
     def to_dict(self) -> dict[str, Any]:
         """The plan as built-in types.
@@ -567,30 +480,7 @@ class Plan:
             >>> plan.to_dict()["stock"]["P1"]
             {'depot': 1, 'B1': 0, 'B2': 2}
         """
-        sites = self.scenario.sites
-        stock = self._performance.stock.tolist()
-        waits = self.wait_table()
-        neighbour = self.neighbour and {
-            k: getattr(self.neighbour, k) for k in ("investment", "backorders", "measures")
-        }
-        return {
-            "format": FORMAT,
-            "version": __version__,
-            **plain({name: getattr(self, name) for name in _JSON_ATTRIBUTES}),
-            "check": self.check and check_object(self.check),
-            "neighbour": neighbour,
-            "stock": {
-                item: dict(zip(sites, row, strict=True))
-                for item, row in zip(self.scenario.items, stock, strict=True)
-            },
-            "prices": dict(zip(self.scenario.items, self.scenario.cost.tolist(), strict=True)),
-            "currency": self.scenario.currency,
-            "depot_delay": self.depot_delay,
-            "echelons": records(self.echelon_table()) if self.scenario.is_network else None,
-            "waits": None if waits is None else wait_object(waits),
-            "shipments": None if self.shipments is None else records(self.shipments),
-            "demand": self.demand_table().to_dict("index") if self.has_uncertain_demand else None,
-        }
+        return plan_object(self)
 
     def _repr_html_(self) -> str:
         return notebook_html(self.summary, [self.base_table(), self.stock], self.warnings)
