@@ -24,6 +24,7 @@ from metricopt.errors import Fault, InputError
 from metricopt.scenario import Scenario
 from metricopt.scenario.limits import VARIANCE_TO_MEAN
 from metricopt.scenario.recorded_demand import blanks_warning
+from metricopt.version import __version__
 
 RatioModel = Literal["pooled", "slope", "item"]
 
@@ -97,6 +98,7 @@ class Estimate:
         """
         return {
             "format": 1,
+            "version": __version__,
             "model": self.model,
             "variance_to_mean": self.variance_to_mean,
             "variance_to_mean_slope": self.slope,

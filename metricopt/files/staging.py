@@ -1,13 +1,12 @@
 """Writing a file or a folder whole or not at all."""
 
 import os
-import shutil
-import uuid
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from metricopt.errors import Fault, InputError
+from metricopt.files.scratch import clear_leftovers, scratch_folder, swap_in, termination_deferred
 
 PathName = str | os.PathLike[str]
 
@@ -28,16 +27,17 @@ def staged(destination: PathName, *, folder: bool = False, inputs: Iterable[Path
     `destination`, all of them or none, and other files stay. No file among `inputs` is ever replaced.
     """
     inputs = tuple(inputs)
-    with _scratch(Path(destination), folder, inputs) as (scratch, target):
+    with ExitStack() as last_steps, _scratch(Path(destination), folder, inputs) as (scratch, target):
         draft = scratch / "new" / target.name
         (draft if folder else draft.parent).mkdir(parents=True)
         yield draft
+        last_steps.enter_context(termination_deferred())
         if folder and target.exists():
             files = sorted(path for path in draft.rglob("*") if not path.is_dir())
             moves = [(file, target / file.relative_to(draft)) for file in files]
             for _, place in moves:
                 _check_replaceable(place, inputs)
-            _move_all(moves, scratch)
+            swap_in(moves, scratch)
         else:
             target.parent.mkdir(parents=True, exist_ok=True)
             draft.replace(target)
@@ -54,14 +54,11 @@ def _scratch(destination: Path, folder: bool, inputs: Iterable[PathName]) -> Ite
         nearest = next((path for path in (start, *start.parents) if path.exists()), start)
         if not nearest.is_dir():
             raise InputError(Fault(f"{nearest} is not a folder", _ELSEWHERE, str(destination)))
-        # On Windows, mkdtemp would leave the results to their owner alone, and can retry for hours
-        # in a folder that denies writing.
-        scratch = nearest / f".metricopt-{uuid.uuid4().hex[:12]}"
-        scratch.mkdir()
-        try:
+        # Before the destination existed, a run drafted it in the folder above.
+        for parent in {nearest, target.parent}:
+            clear_leftovers(parent)
+        with scratch_folder(nearest) as scratch:
             yield scratch, target
-        finally:
-            shutil.rmtree(scratch, ignore_errors=True)
     except OSError as error:
         remedy = f"{_ELSEWHERE}, or close the file if another program has it open"
         problem = f"cannot write here ({error.strerror or error})"
@@ -80,23 +77,3 @@ def _check_replaceable(file: Path, inputs: Iterable[PathName]) -> None:
     else:
         return
     raise InputError(Fault(problem, _ELSEWHERE, str(file)))
-
-
-def _move_all(moves: list[tuple[Path, Path]], scratch: Path) -> None:
-    """Move every file into place, or on any failure put the old files back."""
-    started = []
-    try:
-        for number, (file, place) in enumerate(moves):
-            old = scratch / str(number) if os.path.lexists(place) else None
-            started.append((place, old))
-            place.parent.mkdir(parents=True, exist_ok=True)
-            if old:
-                place.replace(old)
-            file.replace(place)
-    except BaseException:
-        for place, old in reversed(started):
-            if old is None and place.is_file():
-                place.unlink()
-            elif old and os.path.lexists(old):
-                old.replace(place)
-        raise

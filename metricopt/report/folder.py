@@ -5,13 +5,14 @@ import json
 import os
 import shutil
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from itertools import count
 from pathlib import Path
 
 from metricopt.errors import Fault, InputError
 from metricopt.files import check_writable, staged, write_scenario
 from metricopt.files.catalogue import TEXT_SUFFIXES, WORKBOOK_SUFFIXES, catalogue, parts_of
+from metricopt.files.scratch import termination_deferred
 from metricopt.files.staging import PathName
 from metricopt.scenario import Scenario
 from metricopt.scenario.tables.table import Findings
@@ -105,23 +106,32 @@ class OutputFolder:
 
         What is left over from the last result, or was edited since, moves to a new folder earlier-N.
         """
-        with staged(self.path, folder=True, inputs=self._inputs) as draft:
-            if self._to_save is not None:
-                write_scenario(self._to_save, draft)
-            # A scenario is the user's from now on, and no later result may touch it.
-            given_away = set(draft.iterdir())
-            yield draft
-            files = [file for file in sorted(draft.rglob("*")) if file.is_file() and file not in given_away]
-            record = {file.relative_to(draft).as_posix(): _digest(file) for file in files}
-            earlier = [name for name in self._record if not self._is_input(self.path / name)]
-            left_over = [name for name in earlier if not (draft / name).exists()]
-            edited = [name for name in earlier if _digest(self.path / name) != self._record[name]]
-            aside = next(name for n in count(1) if not os.path.lexists(self.path / (name := f"earlier-{n}")))
-            for name in {*left_over, *edited}:
-                (draft / aside / name).parent.mkdir(parents=True, exist_ok=True)
-                shutil.copy2(self.path / name, draft / aside / name)
-            (draft / RECORD).write_text(json.dumps(record, indent=1), encoding="utf-8")
-        for name in left_over:
+        with ExitStack() as last_steps:
+            with staged(self.path, folder=True, inputs=self._inputs) as draft:
+                if self._to_save is not None:
+                    write_scenario(self._to_save, draft)
+                # A scenario is the user's from now on, and no later result may touch it.
+                given_away = set(draft.iterdir())
+                yield draft
+                files = [
+                    file for file in sorted(draft.rglob("*")) if file.is_file() and file not in given_away
+                ]
+                record = {file.relative_to(draft).as_posix(): _digest(file) for file in files}
+                earlier = [name for name in self._record if not self._is_input(self.path / name)]
+                left_over = [name for name in earlier if not (draft / name).exists()]
+                edited = [name for name in earlier if _digest(self.path / name) != self._record[name]]
+                aside = next(
+                    name for n in count(1) if not os.path.lexists(self.path / (name := f"earlier-{n}"))
+                )
+                for name in {*left_over, *edited}:
+                    (draft / aside / name).parent.mkdir(parents=True, exist_ok=True)
+                    shutil.copy2(self.path / name, draft / aside / name)
+                (draft / RECORD).write_text(json.dumps(record, indent=1), encoding="utf-8")
+                last_steps.enter_context(termination_deferred())
+            self._remove(left_over)
+
+    def _remove(self, names: list[str]) -> None:
+        for name in names:
             try:
                 (self.path / name).unlink()
             except OSError as error:

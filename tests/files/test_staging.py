@@ -1,3 +1,6 @@
+import signal
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -77,3 +80,66 @@ def test_output_is_staged_in_a_folder_with_ordinary_permissions(tmp_path):
     with staged(tmp_path / "out", folder=True):
         [scratch] = tmp_path.glob(".metricopt-*")
         assert scratch.stat().st_mode == (tmp_path / "plain").stat().st_mode
+
+
+STOPPED_RUN = """
+import os, sys
+from pathlib import Path
+from metricopt.files import staged
+
+destination, stop, at_move = sys.argv[1], int(sys.argv[2]), int(sys.argv[3])
+replace = Path.replace
+moves = []
+
+def replace_and_stop(path, target):
+    moves.append(replace(path, target))
+    if len(moves) == at_move:
+        os.kill(os.getpid(), stop)
+
+Path.replace = replace_and_stop
+with staged(destination, folder=True) as draft:
+    for name in "abc":
+        (draft / name).write_bytes(b"new")
+    if not at_move:
+        os.kill(os.getpid(), stop)
+"""
+posix_only = pytest.mark.skipif(sys.platform == "win32", reason="Windows has no such signals")
+
+
+def stopped_run(destination, stop, at_move):
+    """A process that sends itself the signal after so many moves. The first move is the journal's."""
+    arguments = [sys.executable, "-c", STOPPED_RUN, destination, str(int(stop)), str(at_move)]
+    assert subprocess.run(arguments, cwd=Path(__file__).parents[2], check=False).returncode == -stop
+
+
+@posix_only
+@pytest.mark.parametrize("at_move", [2, 3, 6])
+def test_a_request_to_terminate_waits_for_the_swap(folder, at_move):
+    stopped_run(folder, signal.SIGTERM, at_move)
+    assert contents(folder) == {"a": b"new", "b": b"new", "c": b"new", "mine": b"old"}
+
+
+@posix_only
+@pytest.mark.parametrize("at_move", [0, 2, 3, 6])
+def test_the_next_run_undoes_what_a_killed_one_left(folder, at_move):
+    stopped_run(folder, signal.SIGKILL, at_move)
+    assert contents(folder) != OLD
+    check_writable(folder, folder=True)
+    assert contents(folder) == OLD
+
+
+@posix_only
+def test_a_file_that_was_edited_after_the_kill_is_kept(folder):
+    stopped_run(folder, signal.SIGKILL, 4)
+    (folder / "b").write_bytes(b"edited")
+    check_writable(folder, folder=True)
+    assert contents(folder) == OLD | {"b": b"edited"}
+
+
+@posix_only
+def test_leftovers_beside_a_new_folder_are_cleared_and_a_live_draft_is_not(tmp_path):
+    stopped_run(tmp_path / "out", signal.SIGKILL, 0)
+    with staged(tmp_path / "other") as draft:
+        draft.write_bytes(b"live")
+        write_three(tmp_path / "out")
+    assert set(contents(tmp_path)) == {"other", "out", "out/a", "out/b", "out/c"}
