@@ -7,6 +7,7 @@ import pytest
 
 import metricopt as mo
 from metricopt.solvers.two_echelon.ladder import LEAST_SORTED_BY_A_THREAD
+from metricopt.supply.two_echelon.kernels.curves import BRANCHES, SKIP_FROM
 from tests.oracle.cases import assorted_case, random_case
 from tests.oracle.goals import CAPPED, SNUG, objective
 from tests.oracle.model import METHODS, item_terms
@@ -73,7 +74,7 @@ def test_item_curves_hold_the_best_split_of_every_total(method):
 
 @pytest.mark.parametrize("seed", range(12))
 def test_item_curves_skip_no_depot_stock_that_is_best_for_some_total(seed):
-    """Pipelines long enough that depot stocks are sampled, and most are ruled out by bounds."""
+    """Pipelines long enough that most depot stocks are ruled out by bounds."""
     method, measure = METHODS[seed % 3], ("backorders", "fill_rate")[seed % 4 == 3]
     case = random_case(seed, 1, 2, ["batches"]).having(demand_rate=8 + 2 * seed)
     if seed % 2:
@@ -88,6 +89,24 @@ def test_item_curves_skip_no_depot_stock_that_is_best_for_some_total(seed):
     demand = (case["demand_rate"] * case["program"]).sum()
     found = table["backorders"] if measure == "backorders" else table["penalty"] * demand
     assert found.to_numpy() == pytest.approx(best[table["total_stock"]], rel=1e-9)
+
+
+@pytest.mark.parametrize("method", ["metric", "vari-metric"])
+@pytest.mark.parametrize("ship_time", [0.0, 0.3])
+@pytest.mark.parametrize("features", [[], ["states"]])
+def test_item_curves_of_lumpy_demand_skip_no_depot_stock(method, ship_time, features):
+    """Backorders are then nearly in proportion to the pipeline, and with no ship time that may vanish."""
+    case = random_case(2, 1, 2, features).having(
+        demand_rate=8, variance_to_mean=9, base_repair_fraction=0, ship_time=ship_time
+    )
+    table = mo.curve(case.scenario, method=method).item_table()
+    allocations = allocations_up_to(table["total_stock"].max(), 3)
+    best = np.full(len(table), np.inf)
+    np.minimum.at(
+        best, allocations.sum(axis=1), item_terms(case, 0, allocations, "backorders", method).sum(axis=1)
+    )
+    assert table["depot_stock"].max() > BRANCHES
+    assert table["backorders"].to_numpy() == pytest.approx(best, rel=1e-9)
 
 
 def test_the_curve_ends_at_the_first_point_past_its_goal():
@@ -123,9 +142,9 @@ def test_a_curve_long_enough_to_be_sorted_by_threads_is_convex_and_climbs_each_i
 @pytest.mark.parametrize("method", ["metric", "vari-metric"])
 def test_a_curve_that_skips_units_has_the_best_split_of_each_total(method):
     """`redistribute` finds each split by placing every unit."""
-    scenario = mo.generate(1, 3).with_values(demand_rate=100, variance_to_mean=90, min_stock=2)
-    points = mo.curve(scenario, method=method).item_table().iloc[::157]
-    assert (points["total_stock"] - points["depot_stock"]).max() > 1000
+    scenario = mo.generate(1, 3).with_values(demand_rate=300, variance_to_mean=270, min_stock=2)
+    points = mo.curve(scenario, method=method).item_table().iloc[::457]
+    assert (points["total_stock"] - points["depot_stock"]).max() > 3 * SKIP_FROM
     for total, least in zip(points["total_stock"], points["backorders"], strict=True):
         split = mo.redistribute(scenario.with_values(total_stock=total), method=method)
         assert least == pytest.approx(split.backorders, rel=1e-9)

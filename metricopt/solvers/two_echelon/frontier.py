@@ -106,10 +106,13 @@ def efficient_frontier(problem: Problem, *, to_goal: bool) -> Frontier:
 
 
 def _penalty_of_least_stock(tradeoff: Tradeoff) -> float:
+    """Only free items and those with a minimum total have a choice, which pricing makes."""
     low = tradeoff.problem.stock_limits.low
-    if (tradeoff.prices == 0).any() or low[:, -1].any():
-        return float(tradeoff.point(tradeoff.first_guess * 1e-9).terms[:, tradeoff.penalty].sum())
-    return float(tradeoff.problem.terms_of(low[:, :-1])[:, tradeoff.penalty].sum())
+    terms = tradeoff.problem.terms_of(low[:, :-1])
+    choosing = np.flatnonzero((tradeoff.prices == 0) | (low[:, -1] > 0))
+    if len(choosing):
+        terms[choosing] = tradeoff.point(tradeoff.first_guess * 1e-9, choosing).terms
+    return float(terms[:, tradeoff.penalty].sum())
 
 
 def _point_past(tradeoff: Tradeoff, end: float, by_money: bool) -> Point:

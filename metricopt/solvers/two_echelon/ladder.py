@@ -45,8 +45,8 @@ def _stable_order(keys: Floats) -> Ints:
     packed.sort(kind="stable")  # merges the sorted runs
     order = packed & (2**bits - 1)
     packed >>= bits
-    same = np.flatnonzero(packed[1:] == packed[:-1])
-    tied = np.union1d(same, same + 1)
+    same = packed[1:] == packed[:-1]
+    tied = np.flatnonzero(np.r_[same, False] | np.r_[False, same])
     order[tied] = order[tied][np.argsort(keys[order[tied]], kind="stable")]
     return order
 

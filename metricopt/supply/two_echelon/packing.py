@@ -12,6 +12,7 @@ from metricopt.kernels.methods import EXACT, METHODS
 from metricopt.kernels.penalty import LOG_AVAILABILITY, UNFILLED_IN_WINDOW
 from metricopt.kernels.scratch import Runner, require_memory
 from metricopt.supply.two_echelon.kernels import (
+    curves,
     depot,
     exact,
     newsvendor,
@@ -83,12 +84,12 @@ def _scratch(model: Packed, flag: Ints, length: int) -> Scratch:
         newsvendors=np.zeros(bases, newsvendor.NEWSVENDOR),
         fits=np.zeros((states, bases), newsvendor.FIT),
         bidders=np.zeros(bases, spread.BIDDER),
-        winners=np.zeros(2 * bases, dtype=np.int64),
+        tournament=np.zeros(2 * bases, dtype=np.int64),
         units=np.zeros(length, spread.UNITS),
         shares=np.zeros((bases, length), dtype=np.int64),
         trial=np.zeros(bases, dtype=np.int64),
         gain_as_price=np.zeros(bases + 1),
-        floors=np.zeros(length),
+        open_places=np.zeros(length, curves.OPEN_PLACES),
     )
 
 

@@ -46,7 +46,7 @@ def _price_on_total(
         return 0.0, 0
     load_weights(item, scratch.newsvendors, weights)
     count = spread(item, scratch, Request(prices, weights, depot, depot, fewest, min(room, most)))
-    next_gain = scratch.bidders[scratch.winners[1]].bid
+    next_gain = scratch.bidders[scratch.tournament[0]].bid
     if count == most and next_gain > 0.0:
         return next_gain, least + count
     if count == fewest > 0 and scratch.units[count - 1].cost < scratch.units[count].cost:

@@ -45,6 +45,12 @@ def _remembered(state: Any, memo: Floats, stock: int) -> tuple[float, float]:
 
 
 @inner
+def mean_waiting(item: Item, k: int, depot: int) -> float:
+    """E N in state k, at this depot stock."""
+    return _remembered(item.states[k], item.memo[item.memo_start[k] : item.memo_start[k + 1]], depot)[0]
+
+
+@inner
 def load_depot(item: Item, waiting: Records, lowest: int, depot: int) -> None:
     """Write to `waiting`, by state, what the bases need to know of the depot stocks `lowest..depot`.
 
@@ -54,7 +60,7 @@ def load_depot(item: Item, waiting: Records, lowest: int, depot: int) -> None:
     for k in range(len(item.states)):
         memo = item.memo[item.memo_start[k] : item.memo_start[k + 1]]
         out = waiting[k]
-        out.mean = _remembered(item.states[k], memo, depot)[0]
+        out.mean = mean_waiting(item, k, depot)
         least = 1e300
         most = 0.0
         least_per = 1e300

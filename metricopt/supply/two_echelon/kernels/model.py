@@ -142,12 +142,12 @@ class Scratch(NamedTuple):
     newsvendors: Records  # newsvendor.NEWSVENDOR by base
     fits: Records  # newsvendor.FIT by state and base
     bidders: Records  # spread.BIDDER by base
-    winners: Ints  # spread, the nodes of a knock-out tree over the bases
+    tournament: Ints  # spread, a tree of losers over the bases
     units: Records  # spread.UNITS by units at the bases
     shares: Ints  # spread, by base and units
     trial: Ints  # by base, for whoever asks for the bases' best stocks
     gain_as_price: Floats  # curves, by site
-    floors: Floats  # curves, by units at the bases
+    open_places: Records  # curves.OPEN_PLACES by a range's top depot stock, from the lowest on
 
 
 @inner

@@ -62,31 +62,45 @@ def base_units(item: Item) -> tuple[int, int]:
 
 
 @inner
-def _play_all(winners: Ints, bidders: Records) -> None:
-    """Fill the knock-out tree, whose root `winners[1]` is the base with the highest bid."""
+def _play_all(tree: Ints, bidders: Records) -> None:
+    """Fill a tree of losers: each match keeps the base that bid less, and `tree[0]` the overall winner.
+
+    Node n has the children 2n and 2n + 1, and base j is the leaf `len(bidders) + j`.
+    """
     bases = len(bidders)
-    for node in range(2 * bases - 1, 0, -1):
-        if node >= bases:
-            winners[node] = node - bases
-        else:
-            left = winners[2 * node]
-            right = winners[2 * node + 1]
-            winners[node] = right if bidders[right].bid > bidders[left].bid else left
+    for base in range(bases):
+        tree[bases + base] = base
+    for node in range(bases - 1, 0, -1):
+        left = tree[2 * node]
+        right = tree[2 * node + 1]
+        tree[node] = right if bidders[right].bid > bidders[left].bid else left
+    # Each node now has its winner, which gives way to the other child's.
+    tree[0] = tree[1]
+    for node in range(1, bases):
+        tree[node] = tree[2 * node] + tree[2 * node + 1] - tree[node]
 
 
 @inner
-def _replay(winners: Ints, bidders: Records, base: int) -> None:
-    """Unsigned indices need no check for a negative one, and arithmetic leaves no branch to mispredict."""
+def _replay(tree: Ints, bidders: Records, base: int) -> int:
+    """Replay the matches of the last winner, whose bid has changed, and return the new winner.
+
+    Bases tend to win by turns. The processor learns that from the branch here and works ahead, which it
+    cannot do through arithmetic without a branch. Unsigned indices spare the check for a negative one.
+    """
     one = np.uint64(1)
-    winner = np.uint64(base)
-    node = np.uint64(len(bidders) + base)
-    bid = bidders[winner].bid
-    while node > one:
-        rival = np.uint64(winners[node ^ one])
-        winner += (rival - winner) * np.uint64(bidders[rival].bid > bid)
-        bid = max(bid, bidders[rival].bid)
+    winner = base
+    bid = bidders[np.uint64(base)].bid
+    node = np.uint64(len(bidders) + base) >> one
+    while node >= one:
+        rival = tree[node]
+        rival_bid = bidders[np.uint64(rival)].bid
+        if rival_bid > bid:
+            tree[node] = winner
+            winner = rival
+            bid = rival_bid
         node = node >> one
-        winners[node] = winner
+    tree[0] = winner
+    return winner
 
 
 @inner
@@ -104,25 +118,26 @@ def _place_units(
     With `may_step`, a newsvendor of one state bids again here, while subtraction leaves its tail enough
     digits. That is nearly all the work of a whole curve, and quick only in so small a function.
     """
-    winners = scratch.winners
     bidders = scratch.bidders
     units = scratch.units
-    while count < most and (count < fewest or bidders[winners[1]].bid > 0.0):
-        j = np.uint64(winners[1])
+    winner = scratch.tournament[0]
+    while count < most and (count < fewest or bidders[winner].bid > 0.0):
+        j = np.uint64(winner)
         bidder = bidders[j]
         base = scratch.newsvendors[j]
         require_room(len(units), count + 1)
-        units[count].next_base = j
-        units[count].next_gain = bidder.gain
+        unit = units[np.uint64(count)]
+        unit.next_base = winner
+        unit.next_gain = bidder.gain
         s = bidder.level
         count = count + 1
         bidder.level = s + 1
         if not may_step or s < bidder.underflow_end:
-            return count, winners[1]
+            return count, winner
         if not step_up_one(base, scratch.fits[0, j], s, SUBTRACTED_TAIL * bidder.fresh_tail):
-            return count, winners[1]
-        _set_bid(bidder, base.backorder_weight * base.tail, prices[winners[1] + 1], base.high)
-        _replay(winners, bidders, winners[1])
+            return count, winner
+        _set_bid(bidder, base.backorder_weight * base.tail, prices[np.uint64(winner + 1)], base.high)
+        winner = _replay(scratch.tournament, bidders, winner)
     return count, -1
 
 
@@ -181,9 +196,9 @@ def _by_marginal_allocation(item: Item, scratch: Scratch, request: Request) -> i
             j = bids
             continue
         if opening:
-            _play_all(scratch.winners, bidders)
+            _play_all(scratch.tournament, bidders)
         else:
-            _replay(scratch.winners, bidders, j)
+            _replay(scratch.tournament, bidders, j)
         count, j = _place_units(scratch, prices, count, fewest, most, may_step)
 
     # Summing back from the smallest value keeps the relative accuracy that subtracting gains would lose.
