@@ -10,7 +10,7 @@ from metricopt.report.contents import Backdrop, Contents, contents_of
 from metricopt.report.headline import run_facts
 from metricopt.report.page import Page, Section
 from metricopt.report.purchases import buy_list, item_section, priority_section, priority_sheet
-from metricopt.report.tables import Table, heading, unit_of, with_totals
+from metricopt.report.tables import DisplayTable, heading, unit_of, with_totals
 from metricopt.results.comparison import ALTERNATIVES, Comparison
 from metricopt.results.targets import is_rate
 from metricopt.results.wording import cell_text
@@ -47,7 +47,9 @@ def _page(comparison: Comparison, backdrop: Backdrop, tables: dict[str, pd.DataF
     charts = [_side_by_side(comparison, name) for name in (*comparison._measures, "new_investment")]
     sections = [
         plans.curve_section(last, backdrop),
-        Section("Alternatives", [*charts, Table(comparison._short_table()), comparison._tradeoff, *reasons]),
+        Section(
+            "Alternatives", [*charts, DisplayTable(comparison._short_table()), comparison._tradeoff, *reasons]
+        ),
         *(_by_base(comparison, name) for name in comparison._measures),
     ]
     for key, plan in reversed(list(comparison.plans.items())):
@@ -90,4 +92,4 @@ def _by_base(comparison: Comparison, measure: str) -> Section:
                 measure
             ].tolist()
     rows = pd.DataFrame(columns, pd.Index(bases, name="base"))[~held._is_idle_hub]
-    return Section(f"{heading(measure)} by base", [Table(rows)])
+    return Section(f"{heading(measure)} by base", [DisplayTable(rows)])

@@ -10,7 +10,7 @@ import pandas as pd
 from metricopt.errors import Fault, InputError
 from metricopt.report.page import Page
 from metricopt.report.sketch import Sketch
-from metricopt.report.tables import Table
+from metricopt.report.tables import DisplayTable
 from metricopt.results.explanation import Explanation
 from metricopt.results.plan import Plan
 from metricopt.scenario import Scenario
@@ -36,7 +36,7 @@ class Contents:
     summary: str
     tables: Mapping[str, pd.DataFrame]
     page: Callable[[], Page]
-    sheets: Mapping[str, Table] = field(default_factory=dict)
+    sheets: Mapping[str, DisplayTable] = field(default_factory=dict)
     has_json: bool = True
     saves_scenario: bool = False
 

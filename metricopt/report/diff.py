@@ -7,7 +7,7 @@ import pandas as pd
 from metricopt.report.charts import BLUE, MOST_ROWS, SLATE, Axis, Chart, bar_chart, in_rows, rate_range
 from metricopt.report.contents import Backdrop, Contents, contents_of
 from metricopt.report.page import Page, Section
-from metricopt.report.tables import Table, heading
+from metricopt.report.tables import DisplayTable, heading
 from metricopt.results.diff import Diff
 from metricopt.results.targets import is_rate
 from metricopt.results.wording import money, number
@@ -29,14 +29,14 @@ def _contents(diff: Diff, backdrop: Backdrop) -> Contents:
     if "description" in items:
         stock = stock.join(items["description"], on="item")[["item", "description", *stock.columns[1:]]]
     sheets = {
-        "changes_by_item": Table(items, summed=_SUMMED_BY_ITEM),
-        "changes_by_site": Table(sites, summed=_SUMMED_BY_SITE),
-        "changes_in_stock": Table(stock, summed=("before", "after", "change")),
+        "changes_by_item": DisplayTable(items, summed=_SUMMED_BY_ITEM),
+        "changes_by_site": DisplayTable(sites, summed=_SUMMED_BY_SITE),
+        "changes_in_stock": DisplayTable(stock, summed=("before", "after", "change")),
     }
     return Contents(None, diff.summary, tables, partial(_page, diff, sheets), sheets)
 
 
-def _page(diff: Diff, sheets: dict[str, Table]) -> Page:
+def _page(diff: Diff, sheets: dict[str, DisplayTable]) -> Page:
     totals = diff.totals
     (before, after) = diff.labels
     items, sites, stock = (sheets[name] for name in TABLES[:3])
@@ -55,7 +55,7 @@ def _page(diff: Diff, sheets: dict[str, Table]) -> Page:
         Section(
             "The effect at each site", [*(_base_chart(sites.rows, name) for name in diff._measures), sites]
         ),
-        Section("The effect overall", [Table(diff.measure_table())]),
+        Section("The effect overall", [DisplayTable(diff.measure_table())]),
         Section("Stock by item and site", [stock]) if len(stock.rows) else None,
     ]
     return Page(

@@ -9,7 +9,7 @@ from metricopt.report.charts import BLUE, GREEN, ORANGE, PURPLE, Axis, Chart, in
 from metricopt.report.contents import Backdrop, Contents, contents_of
 from metricopt.report.headline import headline_figures, run_facts
 from metricopt.report.page import Page, Section
-from metricopt.report.tables import Table, heading
+from metricopt.report.tables import DisplayTable, heading
 from metricopt.results.explanation import Explanation
 from metricopt.results.wording import spoken
 from metricopt.scenario import Scenario
@@ -38,15 +38,15 @@ def _page(explanation: Explanation) -> Page:
     return Page("Explanation of a plan", headline_figures(plan), sections, run_facts(plan), bool(plan._alert))
 
 
-def _savings(rows: pd.DataFrame, scenario: Scenario) -> Table:
+def _savings(rows: pd.DataFrame, scenario: Scenario) -> DisplayTable:
     """The columns are named for times and rates, and hold money."""
     names = {field: f"{field}_saving" for field in FIELDS}
     unit = f" ({scenario.currency})" if scenario.currency else ""
     headers = {name: f"Saved by {_LESS} {spoken(field)}{unit}" for field, name in names.items()}
-    return Table(rows.rename(columns=names), headers)
+    return DisplayTable(rows.rename(columns=names), headers)
 
 
-def _reasons(explanation: Explanation) -> Table:
+def _reasons(explanation: Explanation) -> DisplayTable:
     measure = spoken(explanation.measure)
     headers = {
         # Under "Stock", --stock would take the sheet of a few items for a whole plan.
@@ -58,7 +58,7 @@ def _reasons(explanation: Explanation) -> Table:
     }
     rows = explanation.stock_table()
     first = ["item", "site", "stock", "why_not_more", "why_not_less"]
-    return Table(rows[list(dict.fromkeys([*first, *rows]))], headers, searchable=True)
+    return DisplayTable(rows[list(dict.fromkeys([*first, *rows]))], headers, searchable=True)
 
 
 def _best_chart(explanation: Explanation) -> Chart | None:

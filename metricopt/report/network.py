@@ -8,7 +8,7 @@ import pandas as pd
 from metricopt.report.charts import BLUE, GREEN, GREY, ORANGE, Axis, Chart, in_rows, short
 from metricopt.report.diagram import Box, Diagram
 from metricopt.report.page import Section
-from metricopt.report.tables import Table, descriptions
+from metricopt.report.tables import DisplayTable, descriptions
 from metricopt.results.network import on_worst_chains
 from metricopt.results.plan import Plan
 from metricopt.scenario.network import family_members, lead_assemblies
@@ -81,7 +81,7 @@ def network_section(plan: Plan) -> Section | None:
         text += (
             " The dearest families follow, with the share of an assembly's repairs that replace each part."
         )
-    return Section("The network", [_site_tree(plan), Table(plan.echelon_table()), text, *families])
+    return Section("The network", [_site_tree(plan), DisplayTable(plan.echelon_table()), text, *families])
 
 
 def _wait_chart(plan: Plan, rows: pd.DataFrame) -> Chart:
@@ -106,5 +106,5 @@ def wait_section(plan: Plan) -> Section | None:
         "stock of parts shorten those two waits. Repair and transit do not depend on stock."
     )
     return Section(
-        "What the waits are made of", [_wait_chart(plan, first), text, Table(rows, searchable=True)]
+        "What the waits are made of", [_wait_chart(plan, first), text, DisplayTable(rows, searchable=True)]
     )

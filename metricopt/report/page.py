@@ -14,7 +14,7 @@ import pandas as pd
 from metricopt.report.charts import Chart
 from metricopt.report.diagram import Diagram
 from metricopt.report.sketch import Sketch, choices_for_browser, curve_chart
-from metricopt.report.tables import PROSE, Table, decimals_for
+from metricopt.report.tables import PROSE, DisplayTable, decimals_for
 from metricopt.results.wording import cell_text, number
 from metricopt.scenario import Scenario
 from metricopt.version import __version__
@@ -34,11 +34,11 @@ class Folded:
     """Text and tables that a reader opens by their title."""
 
     title: str
-    blocks: Sequence[str | Table | None]
+    blocks: Sequence[str | DisplayTable | None]
 
 
 # Text is a paragraph, and a mapping a list of facts.
-Block = str | Folded | Chart | Sketch | Diagram | Table | Mapping[str, str]
+Block = str | Folded | Chart | Sketch | Diagram | DisplayTable | Mapping[str, str]
 
 
 @dataclass(frozen=True)
@@ -139,7 +139,7 @@ def _inputs(scenario: Scenario | None, run: Mapping[str, str]) -> dict[str, str]
 def _shown(block: Block, scenario: Scenario | None) -> dict[str, Any]:
     if isinstance(block, str):
         return {"kind": "text", "text": block}
-    if isinstance(block, Table):
+    if isinstance(block, DisplayTable):
         return _table(block, scenario)
     if isinstance(block, Diagram):
         return {"kind": "diagram", "diagram": block}
@@ -158,7 +158,7 @@ def _chart(chart: Chart) -> dict[str, Any]:
     return {"kind": "chart", "chart": chart, "data": chart.for_browser(), "choices": None}
 
 
-def _table(table: Table, scenario: Scenario | None) -> dict[str, Any]:
+def _table(table: DisplayTable, scenario: Scenario | None) -> dict[str, Any]:
     rows = table.flat(scenario).iloc[:MOST_ROWS]
     shown = [(table.header(str(name)), values) for name, values in rows.items() if _is_filled(values)]
     columns = [{"name": values.name, "header": header, **_cells(values)} for header, values in shown]

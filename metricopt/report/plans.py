@@ -19,7 +19,7 @@ from metricopt.report.plan_charts import (
     target_chart,
 )
 from metricopt.report.purchases import buy_list, item_section, priority_section, priority_sheet
-from metricopt.report.tables import Table, heading, stock_by_site, with_totals
+from metricopt.report.tables import DisplayTable, heading, stock_by_site, with_totals
 from metricopt.results.plan import Plan
 from metricopt.results.targets import allowance
 from metricopt.results.wording import money, number, spoken
@@ -64,7 +64,7 @@ def _contents(plan: Plan, backdrop: Backdrop) -> Contents:
     return Contents(plan.scenario, plan.summary, named, partial(_page, plan, backdrop), sheets)
 
 
-def stock_sheet(plan: Plan) -> Table:
+def stock_sheet(plan: Plan) -> DisplayTable:
     """A column for each site. `--stock` reads it back, so no other column is headed as a site is."""
     by_site = stock_by_site(plan.stock)
     sites = plan.scenario.sites
@@ -73,7 +73,7 @@ def stock_sheet(plan: Plan) -> Table:
         while headers[name] in sites:
             headers[name] += "_"
     rows = by_site.rows.join(plan.item_table()["total_stock"])
-    return Table(rows, {**headers, **by_site.headers}, summed=list(rows))
+    return DisplayTable(rows, {**headers, **by_site.headers}, summed=list(rows))
 
 
 def _with_depot(plan: Plan, by_base: pd.DataFrame) -> pd.DataFrame:
@@ -160,14 +160,14 @@ def _bases(plan: Plan, today: Plan | None) -> Section:
         "target allows: of the backorders, or of a rate's distance from 1. Both are rates at the margin; "
         "real purchases come in whole units."
     )
-    return Section("Targets", [*charts, Table(pd.DataFrame(rows)), prices or None])
+    return Section("Targets", [*charts, DisplayTable(pd.DataFrame(rows)), prices or None])
 
 
 def _constraints(plan: Plan) -> Section | None:
     if not plan.constraints:
         return None
     text = "The shadow price is what the objective gains from one more unit of the limit."
-    return Section("Constraints", [Table(pd.DataFrame(map(asdict, plan.constraints))), text])
+    return Section("Constraints", [DisplayTable(pd.DataFrame(map(asdict, plan.constraints))), text])
 
 
 def _investment(plan: Plan) -> Section:
@@ -197,7 +197,7 @@ def shipment_section(plan: Plan, qualifier: str = "") -> Section | None:
     if plan.shipments.empty:
         return Section(f"Shipments{qualifier}", ["Nothing needs to move."])
     text = f"Units to move: {plan.shipments['units'].sum():,}."
-    return Section(f"Shipments{qualifier}", [text, Table(plan.shipments, searchable=True)])
+    return Section(f"Shipments{qualifier}", [text, DisplayTable(plan.shipments, searchable=True)])
 
 
 def _measures(plan: Plan, today: Plan | None) -> Section:
@@ -217,7 +217,7 @@ def _measures(plan: Plan, today: Plan | None) -> Section:
     table = pd.DataFrame([*totals, *bases.to_dict("records")], columns=bases.columns)
     if not plan.scenario.fill_window.any():
         table = table.drop(columns="window_fill_rate")
-    return Section("Every measure", [Table(table)])
+    return Section("Every measure", [DisplayTable(table)])
 
 
 def _convergence(plan: Plan) -> Section | None:

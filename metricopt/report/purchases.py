@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from metricopt.report.page import Section
-from metricopt.report.tables import Table, stock_by_site
+from metricopt.report.tables import DisplayTable, stock_by_site
 from metricopt.results.plan import Plan
 from metricopt.results.wording import money
 
@@ -54,16 +54,16 @@ def item_section(plan: Plan, qualifier: str = "") -> Section:
         by_site = stock_by_site(plan.stock, "At {}")
     else:
         below = "At hubs and bases" if plan.scenario.supplier.any() else "At bases"
-        by_site = Table(
+        by_site = DisplayTable(
             items[["depot_stock", "base_stock"]], {"depot_stock": "At depot", "base_stock": below}
         )
     table = table.assign(backorders=items["backorders"]).join(by_site.rows)
-    listed = Table(table, by_site.headers, searchable=True)
+    listed = DisplayTable(table, by_site.headers, searchable=True)
     return Section(title + qualifier, [f"{text}Click a heading to sort.", listed])
 
 
-def priority_sheet(rows: pd.DataFrame) -> Table:
-    return Table(rows, summed=("to_buy", "purchase_cost"))
+def priority_sheet(rows: pd.DataFrame) -> DisplayTable:
+    return DisplayTable(rows, summed=("to_buy", "purchase_cost"))
 
 
 def priority_section(plan: Plan, rows: pd.DataFrame | None, qualifier: str = "") -> Section | None:
@@ -79,4 +79,4 @@ def priority_section(plan: Plan, rows: pd.DataFrame | None, qualifier: str = "")
         text += " Like the plan, the list starts from no stock."
     if (rows["priority"] == 0).any():
         text += " Priority 0 is what the least stock allowed requires, and what is free."
-    return Section(f"Order of priority{qualifier}", [text, Table(rows, takes_budget=True)])
+    return Section(f"Order of priority{qualifier}", [text, DisplayTable(rows, takes_budget=True)])

@@ -9,7 +9,7 @@ from pandas.api.types import infer_dtype
 
 from metricopt.files.long_sheets import LongWorkbook
 from metricopt.files.writing import write_text
-from metricopt.report.tables import Table, decimals_for, unit_of
+from metricopt.report.tables import DisplayTable, decimals_for, unit_of
 from metricopt.results.wording import cell_text
 from metricopt.scenario import Scenario
 from metricopt.scenario.tables.stock import TOTAL
@@ -39,7 +39,7 @@ class _Column(NamedTuple):
         return math.ceil(1.15 * len(self.header) / (self.width - 2))
 
 
-def add_table(workbook: LongWorkbook, name: str, table: Table, scenario: Scenario | None) -> None:
+def add_table(workbook: LongWorkbook, name: str, table: DisplayTable, scenario: Scenario | None) -> None:
     from xlsxwriter.utility import xl_range
 
     book = workbook.book
@@ -74,7 +74,7 @@ def _in_words(rows: pd.DataFrame) -> pd.DataFrame:
     return rows
 
 
-def _column(table: Table, values: pd.Series, scenario: Scenario | None) -> _Column:
+def _column(table: DisplayTable, values: pd.Series, scenario: Scenario | None) -> _Column:
     name = str(values.name)
     total = None
     header = table.header(name)

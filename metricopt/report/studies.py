@@ -12,7 +12,7 @@ from metricopt.report.charts import Axis, Chart, Series, bar_chart, in_rows
 from metricopt.report.contents import Backdrop, Contents, contents_of
 from metricopt.report.page import Page, Section
 from metricopt.report.plan_charts import ALL_BASES
-from metricopt.report.tables import Table
+from metricopt.report.tables import DisplayTable
 from metricopt.results.curve import Curve
 from metricopt.results.simulation import Simulation
 from metricopt.results.validation import MIP_COLUMNS, RIVALS, Validation
@@ -48,7 +48,7 @@ def _curve(curve: Curve, backdrop: Backdrop) -> Contents:
         }
         sections = [
             Section("What money buys", [backdrop.sketch, *backdrop.notes]),
-            Section("Efficient points", [text, Table(points.iloc[rows])]),
+            Section("Efficient points", [text, DisplayTable(points.iloc[rows])]),
         ]
         return Page("Cost curve", figures, sections, {"Method": curve.method})
 
@@ -79,14 +79,15 @@ def _validation(validation: Validation, backdrop: Backdrop) -> Contents:
             "Goals tried": str(runs["goal"].nunique()),
         }
         differing = (
-            Table(differences) if len(differences) else "Every solver gives each item the MIP's total."
+            DisplayTable(differences) if len(differences) else "Every solver gives each item the MIP's total."
         )
         sections = [
             Section("What is lost", [_loss_chart(runs, validation.scenario.currency), text]),
-            Section("Checks", [Table(checks)]),
-            Section("Solvers side by side", [Table(runs.drop(columns=list(MIP_COLUMNS)))]),
+            Section("Checks", [DisplayTable(checks)]),
+            Section("Solvers side by side", [DisplayTable(runs.drop(columns=list(MIP_COLUMNS)))]),
             Section(
-                "The MIP's size and work", [Table(runs.loc[runs["solver"] == "mip", ["goal", *MIP_COLUMNS]])]
+                "The MIP's size and work",
+                [DisplayTable(runs.loc[runs["solver"] == "mip", ["goal", *MIP_COLUMNS]])],
             ),
             Section("Items that differ", [differing]),
         ]
@@ -127,11 +128,11 @@ def _simulation(simulation: Simulation, backdrop: Backdrop) -> Contents:
         }
         figures |= {f"By {name}": number(p.backorders, 4) for name, p in simulation.predictions.items()}
         sections = [
-            Section("Simulated and predicted", [chart, Table(table[system]), text]),
-            Section("Targets", [Table(targets.fillna({"base": ALL_BASES})), verdicts])
+            Section("Simulated and predicted", [chart, DisplayTable(table[system]), text]),
+            Section("Targets", [DisplayTable(targets.fillna({"base": ALL_BASES})), verdicts])
             if len(targets)
             else None,
-            Section("Each base", [Table(table[~system])]),
+            Section("Each base", [DisplayTable(table[~system])]),
         ]
         run = {
             "Investment": money(simulation.investment, simulation.scenario.currency),
@@ -169,6 +170,6 @@ def _estimate(estimate: Estimate, backdrop: Backdrop) -> Contents:
         "Bias of the initial estimates": number(estimate.bias, 4),
     }
     summary = f"{estimate.summary} This folder is a scenario with the estimates in place."
-    section = Section("Estimates by item", [Table(estimate.table, searchable=True)])
+    section = Section("Estimates by item", [DisplayTable(estimate.table, searchable=True)])
     page = partial(Page, "Demand estimate", figures, [section], {"Variance/mean model": estimate.model})
     return Contents(estimate.scenario, summary, {"estimates": estimate.table}, page, saves_scenario=True)

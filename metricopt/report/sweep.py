@@ -14,7 +14,7 @@ from metricopt.report.charts import BLUE, COLOURS, GREY, INK, MARKERS, Axis, Cha
 from metricopt.report.contents import Backdrop, Contents, contents_of
 from metricopt.report.drawing import draw
 from metricopt.report.page import Folded, Page, Section
-from metricopt.report.tables import Table, heading
+from metricopt.report.tables import DisplayTable, heading
 from metricopt.results.sweep import Sweep, value_text, values_text
 from metricopt.results.wording import spoken
 from metricopt.scenario.names import did_you_mean, listing
@@ -142,13 +142,18 @@ def _diff_section(sweep: Sweep) -> Section | None:
             f"These are the {MOST_ITEMS:,} largest changes. For all of them, run metricopt diff on this "
             f"folder's runs, as FOLDER#{before + 1} and FOLDER#{after + 1}."
         )
-        listed = Table(items.head(MOST_ITEMS)) if len(items) else None
-        blocks = [" ".join([diff.summary, *diff.warnings]), listed, some or None, Table(diff.site_table())]
+        listed = DisplayTable(items.head(MOST_ITEMS)) if len(items) else None
+        blocks = [
+            " ".join([diff.summary, *diff.warnings]),
+            listed,
+            some or None,
+            DisplayTable(diff.site_table()),
+        ]
         folded.append(Folded("From {} to {}".format(*diff.labels), blocks))
     text = "Runs are neighbours if they are one step apart in one value. Open a pair for its items and sites."
     if len(sweep._neighbours) > MOST_PANELS:
         text += f" The first {MOST_PANELS} pairs are here, and metricopt diff gives any other."
-    return Section("What changes between runs", [Table(sweep.diff_table()), text, *folded])
+    return Section("What changes between runs", [DisplayTable(sweep.diff_table()), text, *folded])
 
 
 def _page(sweep: Sweep) -> Page:
@@ -157,7 +162,9 @@ def _page(sweep: Sweep) -> Page:
         Section("Sensitivity", [_chart(sweep, _longest_axis(sweep), _left_free(sweep))])
         if sweep._planned
         else None,
-        Section("Runs", [Table(runs), "runs.csv has every measure and site, and result.json each plan."]),
+        Section(
+            "Runs", [DisplayTable(runs), "runs.csv has every measure and site, and result.json each plan."]
+        ),
         _diff_section(sweep),
     ]
     if sweep._is_crossed:
@@ -165,7 +172,7 @@ def _page(sweep: Sweep) -> Page:
         text = "Each column is a plan, by what it assumed. The rows show how it does in each true case."
         if len(panels) > MOST_PANELS:
             text += f" These are {MOST_PANELS} of the tables; cross_evaluation.csv has them all."
-        sections += [Section(title, [text, Table(rows)]) for title, rows in panels[:MOST_PANELS]]
+        sections += [Section(title, [text, DisplayTable(rows)]) for title, rows in panels[:MOST_PANELS]]
     figures = {"Runs": f"{len(sweep.runs):,}", "With a plan": f"{len(sweep._planned):,}"}
     facts = {
         f"Varied {spoken(name)}": "; ".join(dict.fromkeys(value_text(r["varied"][name]) for r in sweep.runs))

@@ -40,7 +40,7 @@ _ADDITIVE = {
 
 
 @dataclass(frozen=True, eq=False)
-class Table:
+class DisplayTable:
     """A named index is shown as a column."""
 
     rows: pd.DataFrame
@@ -65,15 +65,15 @@ class Table:
         return self.headers.get(column) or heading(column)
 
 
-def with_totals(rows: pd.DataFrame) -> Table:
+def with_totals(rows: pd.DataFrame) -> DisplayTable:
     """For rows that are the parts of one whole, such as a plan's items."""
-    return Table(rows, summed=_ADDITIVE.intersection(rows))
+    return DisplayTable(rows, summed=_ADDITIVE.intersection(rows))
 
 
-def stock_by_site(stock: pd.DataFrame, label: str = "{}") -> Table:
+def stock_by_site(stock: pd.DataFrame, label: str = "{}") -> DisplayTable:
     """Sites are the user's names, so they head the columns but are not their keys."""
     headers = {f"site {k}": label.format(site) for k, site in enumerate(stock.columns)}
-    return Table(stock.set_axis(list(headers), axis=1), headers, summed=list(headers))
+    return DisplayTable(stock.set_axis(list(headers), axis=1), headers, summed=list(headers))
 
 
 def descriptions(scenario: Scenario) -> dict[str, str]:

@@ -13,7 +13,7 @@ from metricopt.report.charts import Axis, Chart
 from metricopt.report.contents import Contents
 from metricopt.report.page import Page
 from metricopt.report.sheets import LINE_HEIGHT, add_table
-from metricopt.report.tables import Table
+from metricopt.report.tables import DisplayTable
 
 # Well inside Excel's limits, and a file that it opens in a few seconds.
 MOST_CELLS_IN_A_SHEET = 2_500_000
@@ -29,7 +29,7 @@ CHART_ROWS = 20
 
 
 def write_result_workbook(contents: Contents, page: Page, warnings: list[str], path: PathName) -> None:
-    tables = {name: contents.sheets.get(name) or Table(rows) for name, rows in contents.tables.items()}
+    tables = {name: contents.sheets.get(name) or DisplayTable(rows) for name, rows in contents.tables.items()}
     too_large = [name for name, table in tables.items() if not _fits(table.rows)]
     curve = page.curve(contents.scenario)
     with long_workbook(path) as workbook:
@@ -91,7 +91,7 @@ def _add_facts(
     return top + len(facts) + 2
 
 
-def _chart_table(chart: Chart) -> Table:
+def _chart_table(chart: Chart) -> DisplayTable:
     """The series one under another. Those without a label only repeat points of a line."""
     parts = [
         pd.DataFrame({"series": series.label or chart.title, "x": series.x, "y": series.y})
@@ -102,7 +102,7 @@ def _chart_table(chart: Chart) -> Table:
         ["series", f"x_{chart.x.name}", f"y_{chart.y.name}"], axis=1
     )
     titles = [Axis(axis.name, axis.unit).title for axis in (chart.x, chart.y)]
-    return Table(rows, dict(zip(rows.columns[1:], titles, strict=True)))
+    return DisplayTable(rows, dict(zip(rows.columns[1:], titles, strict=True)))
 
 
 def _excel_chart(workbook: LongWorkbook, chart: Chart) -> Any:
