@@ -16,8 +16,8 @@ SUBTRACTED_TAIL = 1e-4
 @inner
 def log_zero(mean: float, ratio: float) -> float:
     """ln P(X = 0)."""
-    spread = ratio - 1.0
-    return -mean if spread == 0.0 else -mean * math.log1p(spread) / spread
+    overdispersion = ratio - 1.0
+    return -mean if overdispersion == 0.0 else -mean * math.log1p(overdispersion) / overdispersion
 
 
 @inner
@@ -28,6 +28,7 @@ def step_up(mean: float, ratio: float, x: int) -> float:
 
 @inner
 def _stirling_error(z: float) -> float:
+    """ln z! less Stirling's approximation to it."""
     if z < 15.0:
         return math.lgamma(z + 1.0) - (z + 0.5) * math.log(z) + z - 0.5 * math.log(2.0 * math.pi)
     t = 1.0 / (z * z)
@@ -53,13 +54,13 @@ def probability(mean: float, ratio: float, x: int) -> float:
         return math.exp(log_zero(mean, ratio))
     if mean <= 0.0:
         return 0.0
-    spread = ratio - 1.0
+    overdispersion = ratio - 1.0
     count = float(x)
     difference = (x - mean) / ratio
-    exponent = -_stirling_error(count) - _deviance(count, (mean + x * spread) / ratio, difference)
+    exponent = -_stirling_error(count) - _deviance(count, (mean + x * overdispersion) / ratio, difference)
     share = 1.0
-    if spread > 0.0:
-        shape = mean / spread
+    if overdispersion > 0.0:
+        shape = mean / overdispersion
         exponent += _stirling_error(shape + count) - _stirling_error(shape)
         exponent -= _deviance(shape, (shape + count) / ratio, -difference)
         share = shape / (shape + count)
@@ -95,13 +96,13 @@ def tail(mean: float, ratio: float, s: int, at_s: float) -> float:
     """P(X > s), given P(X = s)."""
     if s == 0:
         return -math.expm1(log_zero(mean, ratio))
-    spread = ratio - 1.0
+    overdispersion = ratio - 1.0
     above = at_s * step_up(mean, ratio, s)
     if mean <= 0.0 or at_s == 0.0:
         return 1.0 if s < mean else 0.0
-    if s + 2.0 < mean + spread:
-        if spread >= 0.5:
-            shape = mean / spread
+    if s + 2.0 < mean + overdispersion:
+        if overdispersion >= 0.5:
+            shape = mean / overdispersion
             below = above * (s + 1.0) / shape * _beta_fraction(shape, 1.0 / ratio, (s + 1.0) / ratio)
         else:
             below = at_s
@@ -113,11 +114,11 @@ def tail(mean: float, ratio: float, s: int, at_s: float) -> float:
                 below += term
         if 1.0 - below > SUBTRACTED_TAIL:
             return 1.0 - below
-    return above * _beta_fraction(s + 1.0, spread / ratio, mean / ratio)
+    return above * _beta_fraction(s + 1.0, overdispersion / ratio, mean / ratio)
 
 
 @inner
-def backorders(mean: float, ratio: float, s: int, at_s: float, beyond: float) -> float:
+def expected_backorders(mean: float, ratio: float, s: int, at_s: float, beyond: float) -> float:
     """B(s) of equation 2 in closed form, given P(X = s) and P(X > s)."""
     if s == 0:
         return mean
@@ -139,7 +140,7 @@ def point(mean: float, ratio: float, s: int) -> tuple[float, float, float]:
     else:
         at_s = probability(mean, ratio, s)
         beyond = tail(mean, ratio, s, at_s)
-    return at_s, beyond, backorders(mean, ratio, s, at_s, beyond)
+    return at_s, beyond, expected_backorders(mean, ratio, s, at_s, beyond)
 
 
 @inner

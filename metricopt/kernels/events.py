@@ -23,7 +23,7 @@ _LOG_VARIANCE = math.log(1.25)
 # and the depot counts all.
 DEMANDED, UNFILLED, LATE, RESUPPLY, SHORT, BACKORDERED, DOWN = range(7)
 BASE_TALLIES = BACKORDERED
-# What is kept of the depot's.
+# The depot's two tallies that are kept: the units asked of it, and the integral of its backorders.
 ORDERED, DELAYED = range(2)
 
 # A unit due just as its window closes is on time, however the two sums were rounded.
@@ -109,6 +109,7 @@ class System(NamedTuple):
 
 @compiled
 def _repair_time(rng: np.random.Generator, distribution: int, mean: float) -> float:
+    """Draw a repair time with this mean."""
     if distribution == UNIFORM:
         return 2 * mean * rng.random()
     if distribution == EXPONENTIAL:
@@ -150,6 +151,7 @@ def _count(nodes: Records, tally: Floats, moment: float, node: int, more: int) -
 
 @inner
 def _new_request(requests: Records, units: int, destination: int, delay: float, is_scrapped: bool) -> int:
+    """Take a request from the free list, which must not be empty, and return its place."""
     place = requests[0].following
     request = requests[place]
     requests[0].following = request.following

@@ -17,10 +17,15 @@ FREE = -1
 # A knapsack gives up, with a bound, after this many merges for each partial plan that it may keep.
 WORK_PER_STATE = 4000
 MOST_WORK = 150_000_000  # about a second, during which nothing can interrupt it
+# A partial plan's usage less the capacity, and its reduced cost.
 USAGE, COST = range(2)
+# A plan is its parent's entry on the trail and the choice that it changed. Either is -1 for none.
 TRAIL, VIA = range(2)
+# The least reduced cost for each unit of usage shed, and for each unit filled; and the key to sort items by.
 SHED_RATE, FILL_RATE, RANK = range(3)
+# An item's cheapest choice and the range of its `alternatives`; and the items in the order of their stages.
 DEFAULT, FIRST, STOP, ORDER = range(4)
+# The best plan's excess and links, the excess to beat, and the least bound among the plans that were dropped.
 BEST, BEST_TRAIL, BEST_VIA, CUTOFF, DROPPED = range(5)
 
 
@@ -219,6 +224,7 @@ def _settle(
 
 @inner
 def _recall(start: Ints, lists: Lists, picks: Ints) -> None:
+    """Write each item's choice in the best plan, by following its trail of changes back to the defaults."""
     for item in range(len(picks)):
         picks[item] = lists.items[DEFAULT, item]
     parent = int(lists.record[BEST_TRAIL])
@@ -288,6 +294,7 @@ def _solve(sacks: Knapsacks, lists: Lists, base: int, fixed: Ints, cutoff: float
 
 @inner
 def _item_of(start: Ints, choice: int) -> int:
+    """The item whose range in `start` holds this choice."""
     low = 0
     high = len(start) - 1
     while high - low > 1:

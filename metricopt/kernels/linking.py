@@ -12,6 +12,8 @@ from numba.core.compiler import Compiler
 
 
 class _Part(JITCodeLibrary):
+    """The code of an inner function, which is left unoptimised for its callers to link in."""
+
     _final_module: Any
 
     def _optimize_final_module(self) -> None:
@@ -27,6 +29,8 @@ class _Part(JITCodeLibrary):
 
 
 class _Whole(JITCodeLibrary):
+    """The code of a kernel that Python calls, with all that it calls."""
+
     def _optimize_final_module(self) -> None:
         # LLVM drops the unused fields of a record's arguments only where it sees every call.
         for function in self._final_module.functions:

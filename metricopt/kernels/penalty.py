@@ -13,13 +13,13 @@ LEAST_FILLED = 1e-6
 
 
 @inner
-def convex_penalty(kind: int, short: float, essentiality: float, fleet: float, quantity: float) -> float:
+def convex_penalty(kind: int, backorders: float, essentiality: float, fleet: float, quantity: float) -> float:
     """From the backorders B: B itself, essentiality × B, or -quantity × ln(1 - B / (fleet × quantity))."""
     if kind != LOG_AVAILABILITY:
-        return short * essentiality if kind == ESSENTIAL_BACKORDERS else short
+        return backorders * essentiality if kind == ESSENTIAL_BACKORDERS else backorders
     if not fleet > 0.0:
         return 0.0
-    empty = short / (fleet * quantity)
+    empty = backorders / (fleet * quantity)
     if empty < 1.0 - LEAST_FILLED:
         return -quantity * math.log1p(-empty)
     return quantity * ((empty - 1.0) / LEAST_FILLED + 1.0 - math.log(LEAST_FILLED))

@@ -18,6 +18,7 @@ class ShortScratchError(Exception):
 
 @inner
 def require_room(length: int, last: int) -> None:
+    """Ask the `Runner` for longer arrays unless one of this `length` has the index `last`."""
     if last >= length:
         raise ShortScratchError
 
@@ -40,6 +41,7 @@ class Runner(Generic[Model]):
         self._spare: queue.SimpleQueue[tuple[int, Any]] = queue.SimpleQueue()
 
     def call(self, kernel: Callable[..., Any], *arguments: Any, model: Model | None = None) -> Any:
+        """Call the kernel with the runner's model or another, and again if its scratch is too short."""
         try:
             length, scratch = self._spare.get_nowait()
         except queue.Empty:

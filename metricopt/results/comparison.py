@@ -97,7 +97,7 @@ class Comparison:
 
     @property
     def _measures(self) -> tuple[str, ...]:
-        """Those of the goal."""
+        """The measures that the goal is about."""
         return self.plans["as_held"]._goal_measures
 
     @property
@@ -152,7 +152,7 @@ class Comparison:
         }
 
     def _short_table(self) -> pd.DataFrame:
-        """Without the counts of missed targets, if there are no targets."""
+        """The table of alternatives, without the counts of missed targets if there are no targets."""
         table = self.table()
         has_targets = any(plan.targets for plan in self.plans.values())
         return table[[name for name in table if has_targets or not name.endswith("targets_missed")]]
@@ -172,7 +172,7 @@ class Comparison:
             for key, check in missing.items()
         )
         text = f"Checked by {closer_method(check.method for check in missing.values())}, {counts}."
-        # No method mends a stock that is short by its own method too.
+        # A closer method is no remedy for a stock that misses its targets under its own method too.
         hopeful = [
             k for k, c in missing.items() if count_missed(c.targets) > count_missed(self.plans[k].targets)
         ]

@@ -24,7 +24,7 @@ TOTALS = (
 )
 
 
-class _Side(NamedTuple):
+class _AlignedPlan(NamedTuple):
     """One plan on the items and sites of both."""
 
     stock: Ints
@@ -32,7 +32,7 @@ class _Side(NamedTuple):
 
 
 class _Changes(NamedTuple):
-    """By item."""
+    """The units bought, dropped and moved between sites, by item."""
 
     bought: Ints
     dropped: Ints
@@ -82,15 +82,15 @@ class Diff:
         )
 
     @cached_property
-    def _sides(self) -> tuple[_Side, _Side]:
-        def aligned(plan: Snapshot) -> _Side:
+    def _sides(self) -> tuple[_AlignedPlan, _AlignedPlan]:
+        def aligned(plan: Snapshot) -> _AlignedPlan:
             rows = self._items.get_indexer(list(plan.items))
             columns = self._sites.get_indexer(list(plan.sites))
             stock = np.zeros((len(self._items), len(self._sites)), np.int64)
             prices = np.full(len(self._items), np.nan)
             stock[np.ix_(rows, columns)] = plan.stock
             prices[rows] = plan.prices
-            return _Side(stock, prices)
+            return _AlignedPlan(stock, prices)
 
         return aligned(self._before), aligned(self._after)
 
@@ -111,7 +111,7 @@ class Diff:
         backorders_change.
 
         """
-        (before, after) = self._sides
+        before, after = self._sides
         changes = self._changes
         backorders = [plan.measures["backorders"] or 0.0 for plan in (self._before, self._after)]
         totals = (
@@ -137,7 +137,7 @@ class Diff:
             >>> mo.diff(*plans).item_table()["investment_change"].to_dict()
             {'P1': 2962.0}
         """
-        (before, after) = self._sides
+        before, after = self._sides
         columns = dict[str, Any]()
         texts = {
             **self._before.descriptions,
@@ -333,7 +333,7 @@ class Diff:
 
 
 def _worth(units: Ints, prices: Floats) -> Floats:
-    """No units are worth 0, even at a price that is not known."""
+    """The value of the units. Where there are none it is 0, even if the price is not known."""
     return np.where(units > 0, units * prices, 0.0)
 
 

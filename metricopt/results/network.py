@@ -26,7 +26,7 @@ def echelon_rows(scenario: Scenario, stock: Ints) -> pd.DataFrame:
 
 
 def wait_rows(scenario: Scenario, resupply: Resupply) -> pd.DataFrame:
-    """For the items that have parts or are in no assembly."""
+    """The rows of `Plan.wait_table`, for the items that have parts or are in no assembly."""
     assembly, part, _ = scenario.structure
     listed = np.union1d(assembly, np.flatnonzero(scenario.indenture == 1))
     own = [resupply.repair[listed], resupply.transit[listed], resupply.supplier[listed]]
@@ -49,7 +49,7 @@ def wait_rows(scenario: Scenario, resupply: Resupply) -> pd.DataFrame:
 
 
 def wait_object(rows: pd.DataFrame) -> dict[str, dict[str, dict[str, Any]]]:
-    """The same by item and site, for JSON."""
+    """The rows of `wait_rows`, nested by item and site for JSON."""
     waits: dict[str, dict[str, dict[str, Any]]] = {}
     for item, site, cause, part, time in zip(*(rows[name].tolist() for name in rows), strict=True):
         times = waits.setdefault(item, {}).setdefault(site, {**dict.fromkeys(CAUSES[:-1], 0.0), "parts": {}})
@@ -77,7 +77,7 @@ def waits_side_by_side(scenario: Scenario, rows: pd.DataFrame, backorders: Float
 
 
 def on_worst_chains(scenario: Scenario, wide: pd.DataFrame, backorders: Floats) -> pd.DataFrame:
-    """Of those rows, the sites from the depot to the base at which the item has the most backorders."""
+    """The rows of `wide` for each item's chain of sites, from the depot to its base with most backorders."""
     kept = set()
     for item, site in zip(scenario.items, (backorders.argmax(axis=1) + 1).tolist(), strict=True):
         for _ in range(scenario.echelon[site]):

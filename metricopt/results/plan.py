@@ -438,7 +438,7 @@ class Plan:
 
     @property
     def _goal_measures(self) -> tuple[str, ...]:
-        """The same, but for targets at the bases it is theirs, of which there may be several."""
+        """The measures that the goal's targets are on, or without targets the one that the goal is about."""
         return tuple(dict.fromkeys(target.measure for target in self.targets)) or (self._measure,)
 
     @property

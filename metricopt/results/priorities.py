@@ -46,5 +46,5 @@ def _targets_met(scenario: Scenario, steps: Priorities, targets: Sequence[Target
 
 
 def last_step_within(steps: Priorities, budget: float) -> int:
-    """-1 if even the least stock allowed costs more."""
+    """The last step that the budget covers, or -1 if even the least stock allowed costs more."""
     return int(np.searchsorted(steps.spent, budget * (1 + ROUNDING), "right")) - 1

@@ -14,7 +14,7 @@ TIE = 1e-9
 
 
 def reason_rows(plan: Plan, valuation: Valuation, chosen: Ints) -> pd.DataFrame:
-    """The valuation is in money."""
+    """A row for each `chosen` item and each site. The valuation's prices must be in money."""
     scenario = plan.scenario
     goal = plan.goal or {}
     measures = {measure_name(aim.measure): aim.measure for aim in valuation.aims}
@@ -28,7 +28,7 @@ def reason_rows(plan: Plan, valuation: Valuation, chosen: Ints) -> pd.DataFrame:
     stock = plan._performance.stock[chosen]
     cost = valuation.prices[chosen]
     spent = plan.investment if plan.new_investment is None else plan.new_investment
-    # Whole units never fit a goal exactly, so a few are on the wrong side of their cost.
+    # Whole units never fit a goal exactly, so a few that are worth their cost are left out, and the reverse.
     why_not_more = {
         "it is at its maximum": ~more.is_allowed,
         "it costs more than it is worth": (more.worth <= cost * (1 + TIE)) & (cost > 0),

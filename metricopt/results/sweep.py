@@ -90,7 +90,7 @@ class Sweep:
 
     @property
     def _measures(self) -> list[str]:
-        """Those that the goals are about, besides backorders."""
+        """The measures that the runs' goals are about, besides backorders."""
         names = [part["measure"] for run in self._planned for part in (run["goal"], *run["targets"])]
         return [name for name in dict.fromkeys(names) if name != "backorders"]
 

@@ -57,7 +57,7 @@ def some_of(some: int, targets: Sequence[Target]) -> str:
 
 
 def worst_missed(targets: Iterable[Target]) -> Target:
-    """The one whose miss is largest against what it allows."""
+    """The target whose miss is largest, as a share of what it allows."""
     return max((target for target in targets if not target.met), key=_share_missed)
 
 

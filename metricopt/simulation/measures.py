@@ -62,10 +62,12 @@ def measure_samples(
 
 
 def _ratios(amount: Floats, per: Floats) -> Samples:
+    """A ratio of two tallies, system-wide and by base."""
     return Samples(_ratio(amount.sum(axis=1), per.sum(axis=1)), _ratio(amount, per))
 
 
 def _ratio(amount: Floats, per: Floats) -> Floats:
+    """The delta method: by group, the ratio of the overall means plus that group's first-order effect."""
     divisor = np.where(per.mean(axis=0) > 0, per.mean(axis=0), np.inf)
     ratio = amount.mean(axis=0) / divisor
     return ratio + (amount - ratio * per) / divisor

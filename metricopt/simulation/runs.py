@@ -72,6 +72,7 @@ class _Tallies:
         self.runs += runs
 
     def precision(self) -> float | None:
+        """The half-width of total backorders over their mean, or None if there were none."""
         mean, half_width = interval(self.by_pair[0].sum(axis=(1, 2)))
         return float(half_width / mean) if mean > 0 else None
 
@@ -128,7 +129,10 @@ def run_simulation(
 
 
 def _default_horizon(rates: Floats, warm_ups: Floats, overhead: float) -> float:
-    """Ten times the cost of starting a run, or as little as once where one round is already long."""
+    """A run length at which warming up and setting up are about a tenth of the work.
+
+    Where the first round of runs would then take too long, they may be up to half of it.
+    """
     if not rates.any():
         return 1.0
     starting = overhead + rates @ warm_ups
@@ -139,6 +143,7 @@ def _default_horizon(rates: Floats, warm_ups: Floats, overhead: float) -> float:
 
 
 def _shortfall(reached: float, asked: float) -> str:
+    """The warning for a simulation that stopped short of the precision asked."""
     if math.isinf(reached):
         return (
             "The simulation reached its work limit without one backorder. "

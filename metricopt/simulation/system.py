@@ -47,8 +47,8 @@ def build_system(
 ) -> System:
     start, source, probability, repair_fraction = _joint_states(scenario, demand)
     counts = np.diff(start)
-    # Backorders come mostly from unlikely states, so those are run more often and weighted down. That is
-    # done for one item of a family, since a product of many weights would be mostly noise.
+    # Importance sampling: backorders come mostly from unlikely states, so those are run more often and
+    # weighted down. That is done for one item of a family, since a product of many weights is mostly noise.
     is_stratified = np.zeros(len(counts), bool)
     uncertain = np.flatnonzero(counts > 1)
     is_stratified[uncertain[np.unique(scenario.family[uncertain], return_index=True)[1]]] = True
@@ -90,7 +90,7 @@ def build_system(
 def _families(scenario: Scenario) -> dict[str, np.ndarray]:
     """The items of each family and the parts of each item, as ranges."""
     count = len(scenario.items)
-    (assembly, part, fraction) = scenario.structure
+    assembly, part, fraction = scenario.structure
     members = np.argsort(scenario.family, kind="stable")
     rows = np.argsort(assembly, kind="stable")
     family_start = np.concatenate([[0], np.bincount(scenario.family).cumsum()])

@@ -9,7 +9,7 @@ from metricopt.scenario.synthetic import generate
 from metricopt.supply.network.kernels import graph
 from metricopt.supply.network.kernels.extents import EXTENT
 from metricopt.supply.network.kernels.messages import PASSING, bound_by_messages
-from metricopt.supply.network.kernels.model import Packed, Task
+from metricopt.supply.network.kernels.model import PackedFamilies, Task
 from metricopt.supply.network.packing import PackedNetwork
 from metricopt.supply.network.pipelines import build_network_pipelines
 from metricopt.supply.network.searcher import Searcher
@@ -45,7 +45,7 @@ def new_graph(searcher: Searcher, numbers: Ints, length: int) -> graph.Graph:
     )
 
 
-def for_messages(model: Packed) -> Packed:
+def for_messages(model: PackedFamilies) -> PackedFamilies:
     """The kernel is the same for every model, so it is compiled only once."""
     return model._replace(general=True)
 

@@ -14,12 +14,13 @@ from metricopt.kernels.penalty import LOG_AVAILABILITY, UNFILLED
 from metricopt.kernels.scratch import Runner, require_memory
 from metricopt.supply.measures import Measure, values_of
 from metricopt.supply.network.kernels import descent, extents, node, parts_bound, tree_bound
-from metricopt.supply.network.kernels.model import FAMILY, MEMBER, SITE, Packed, Scratch, Task
+from metricopt.supply.network.kernels.model import FAMILY, MEMBER, SITE, FamilyScratch, PackedFamilies, Task
 from metricopt.supply.network.kernels.pricing import evaluate_families, fill_distributions
 from metricopt.supply.network.pipelines import NetworkPipelines
 
 
 def _depth_first(supplier: Ints) -> list[int]:
+    """The sites in depth-first order from the depot. `supplier` is by base."""
     order = []
     waiting = [0]
     while waiting:
@@ -29,6 +30,7 @@ def _depth_first(supplier: Ints) -> list[int]:
 
 
 def _sites(pipelines: NetworkPipelines, order: Ints) -> np.ndarray:
+    """The SITE records, in this `order`."""
     scenario = pipelines.scenario
     sites = np.zeros(len(order), SITE)
     sites["supplier"] = np.argsort(order)[np.r_[0, scenario.supplier][order]]
@@ -64,14 +66,14 @@ def _members(pipelines: NetworkPipelines) -> tuple[np.ndarray, Ints, Ints, Ints]
     return members, firsts[pipelines.first_member], part - start[part], flat
 
 
-def _scratch(model: Packed, flag: Ints, length: int) -> Scratch:
+def _scratch(model: PackedFamilies, flag: Ints, length: int) -> FamilyScratch:
     states = int(np.diff(model.families["state"]).max())
     sites = len(model.sites)
     nodes = (int(np.diff(model.families["member"]).max()), sites)
     require_memory(8 * length * states * (20 + nodes[0] * sites * (model.method == EXACT) // 8))
-    return Scratch(
+    return FamilyScratch(
         flag=flag,
-        pipes=np.zeros(states, node.PIPE),
+        pipelines=np.zeros(states, node.PIPELINE),
         waiting=np.zeros((states, *nodes), node.WAITING),
         backlogs=np.zeros((states, *nodes, length * (model.method == EXACT))),
         owed=np.zeros((states, length)),
@@ -83,7 +85,7 @@ def _scratch(model: Packed, flag: Ints, length: int) -> Scratch:
         best=np.zeros(nodes, dtype=np.int64),
         extents=np.zeros((states, *nodes), extents.EXTENT),
         tables=np.zeros((2, *nodes, len(parts_bound.FACTORS))),
-        reaches=np.zeros((states, sites), tree_bound.REACH),
+        backorder_ranges=np.zeros((states, sites), tree_bound.BACKORDER_RANGE),
         cells=np.zeros((model.sites["depth"].max() + 1, tree_bound.MOST_CELLS), tree_bound.CELL),
     )
 
@@ -113,7 +115,7 @@ class PackedNetwork:
         families["node_row"][1:] = np.cumsum(states * np.diff(pipelines.first_member))
         families["share_row"][1:] = np.cumsum(states * np.diff(first_part))
         convex = all(kind <= LOG_AVAILABILITY for kind in kinds)
-        model = Packed(
+        model = PackedFamilies(
             general=None if convex and pipelines.method != "exact" else True,
             method=METHODS[pipelines.method],
             convex=convex,
@@ -129,7 +131,8 @@ class PackedNetwork:
             shares=np.ascontiguousarray(pipelines.shares[:, order]),
             essentiality=self.inward(np.column_stack([np.zeros(len(members)), scenario.essentiality])),
         )
-        # A search that is called again goes on from where it was, so the first length should always do.
+        # A search that is called again with longer scratch arrays starts from the stock that it had reached,
+        # which would change its result. So the first length is generous.
         by_family = (
             np.bincount(scenario.family[pipelines.item], pipelines.nodes["own_mean"].sum(axis=1)) / states
         )
@@ -146,7 +149,11 @@ class PackedNetwork:
 
     @cached_property
     def passes_messages(self) -> Bools:
-        """By family, whether its bound comes from passing messages. They know no fill rate of batches."""
+        """By family, whether message passing bounds it.
+
+        That is for families with parts and one state, but not for the exact method or a fill rate with
+        batches.
+        """
         model = self.runner.model
         passes = (np.diff(model.families["part"]) > 0) & (np.diff(model.families["state"]) == 1)
         if (model.kinds >= UNFILLED).any():
@@ -155,11 +162,12 @@ class PackedNetwork:
         return passes & (model.method != EXACT)
 
     def inward(self, by_item_and_site: np.ndarray) -> np.ndarray:
-        """A copy by member and site. A last column of totals stays last."""
+        """A copy in the kernels' order, by member and site. A last column of totals stays last."""
         columns = np.r_[self._order, np.arange(len(self._order), by_item_and_site.shape[1])]
         return np.ascontiguousarray(by_item_and_site[self.pipelines.members][:, columns])
 
     def outward(self, by_member: np.ndarray, items: Ints) -> np.ndarray:
+        """The rows of these items, with the last axis back in the scenario's order of sites."""
         return np.ascontiguousarray(by_member[self.place[items]][..., self._column])
 
     def by_site(self, by_base: Floats) -> Floats:
@@ -167,6 +175,7 @@ class PackedNetwork:
         return np.ascontiguousarray(np.insert(by_base, 0, 0.0, axis=-1)[..., self._order])
 
     def _holding(self, stock: Ints, items: Ints) -> Task:
+        """A task with this stock and no prices, which is enough to evaluate it."""
         held = np.zeros((len(self.place), len(self._order)), dtype=np.int64)
         held[self.place[items]] = stock[:, self._order]
         return Task(np.zeros((len(held), 0)), np.zeros((0, 0)), held, held, held)

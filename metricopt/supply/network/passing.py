@@ -45,6 +45,8 @@ ROUNDING = 1e-9
 
 @dataclass
 class _Region:
+    """A node of one family's branch and bound: limits on its stock, and the best stock found within them."""
+
     low: Ints
     high: Ints
     stock: Ints
@@ -55,8 +57,8 @@ class _Region:
     split: tuple[int, int, int] | None = None  # member, site and level
 
 
-class _Passing:
-    """The families are known by their places in `numbers`."""
+class _FamilyBounds:
+    """The bounds of some families, each known by its place in `numbers`, and the regions behind them."""
 
     def __init__(
         self, searcher: Searcher, task: Task, numbers: Ints, values: Floats, slack: float, ceilings: Floats
@@ -162,6 +164,8 @@ class _Passing:
                 self.bounds[place] = self.regions[place][0].bound
 
     def _pass(self, numbers: Ints, passings: Records) -> None:
+        """Run the kernel on these families. One whose tables do not fit is skipped, with no `entries`."""
+
         def each(first: int, stop: int) -> None:
             while first < stop:
                 try:
@@ -198,10 +202,10 @@ def bound_by_passing(
     """The bounds, or 0 for a family too large. Better stock that turns up is left in the task.
 
     The work stops once the bounds are within the share `slack` of the `values`. With `ceilings` by member and
-    site, the bounds are for penalties that are `levelled` off at those.
+    site, the bounds are for penalties that saturate at those, as in `rates.saturated`.
     """
     ceilings = np.full(task.prices.shape, np.inf) if ceilings is None else ceilings
-    passing = _Passing(searcher, task, numbers, values, slack, ceilings)
+    passing = _FamilyBounds(searcher, task, numbers, values, slack, ceilings)
     nodes = passing.nodes.sum()
     extra = min(WORK_PER_ROOT * nodes**0.5, MOST_EXTRA_WORK)
     end = searcher.work + patience * (WORK_PER_NODE * nodes + extra)

@@ -1,4 +1,4 @@
-"""Replace the limits on items' totals by prices, since the bounds know only limits at single sites.
+"""A Lagrangian relaxation of the limits on items' totals, since the bounds know only limits at single sites.
 
 With a surcharge u on each of its units, and u times the limit refunded, no stock within the limit costs more
 than before: the limit is the most where u > 0, and the least where u < 0.
@@ -18,12 +18,17 @@ LONGEST_STEP = 2.0
 
 
 def admits_totals(task: Task, stock: Ints) -> Bools:
+    """By member, whether this stock's total is within the task's limits."""
     totals = stock.sum(axis=1)
     return np.asarray((task.low[:, -1] <= totals) & (totals <= task.high[:, -1]))
 
 
 def _first_prices(searcher: Searcher, task: Task, numbers: Ints) -> Floats:
-    """By member, its least price, or at a limit a mean of what its last unit and its next one gain."""
+    """By member, a first guess at its price with the surcharge.
+
+    At a limit, that is the geometric mean of what its last unit and its next one gain. Elsewhere it is its
+    least price.
+    """
     changes = np.zeros((len(task.stock), 2))
     cheapest = task.prices.min(axis=1)
     searcher.packed.runner.over(len(numbers), fill_margins, task, numbers, changes, smallest=1)

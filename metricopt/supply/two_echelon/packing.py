@@ -64,6 +64,7 @@ def pack(pipelines: TwoEchelonPipelines, kinds: Sequence[int]) -> Packed:
 
 
 def _scratch(model: Packed, flag: Ints, length: int) -> Scratch:
+    """One thread's scratch space, whose arrays by stock level have this `length`."""
     bases = len(model.bases)
     states = int(np.diff(model.first_state).max())
     tables = 1 + (min(states, MOST_OVERSHOOT_TABLES, 1 + 2**17 // length) if model.method == EXACT else 1)
@@ -94,10 +95,12 @@ def _scratch(model: Packed, flag: Ints, length: int) -> Scratch:
 
 
 def runner_of(model: Packed, flag: Ints) -> Runner[Packed]:
+    """A runner for a packed model. Its kernels stop once `flag` is raised."""
     return Runner(model, partial(_scratch, model, flag), FIRST_SCRATCH_LENGTH)
 
 
 def runner_for(pipelines: TwoEchelonPipelines, kinds: Sequence[int]) -> Runner[Packed]:
+    """A runner that can evaluate these penalties. It has no limits on stock, so it cannot price."""
     return runner_of(pack(pipelines, kinds), new_flag())
 
 

@@ -25,6 +25,8 @@ LONGEST_IMPROVEMENT = 64
 
 
 class Tabulator:
+    """Evaluates one measure of the user's, at a given stock or at every stock that a search may want."""
+
     def __init__(self, pipelines: TwoEchelonPipelines, measure: Measure, negligible: float = 1e-15) -> None:
         self._pipelines = pipelines
         self._measure = measure
@@ -50,6 +52,7 @@ class Tabulator:
             length *= 2
 
     def _needed_length(self, pmfs: Floats) -> int | None:
+        """How many of the probabilities matter, or None if their tail may run on past the end."""
         beyond = np.cumsum(pmfs.max(axis=(0, 1))[::-1])[::-1]
         if beyond[len(beyond) * 3 // 4] < self._negligible / 100 and pmfs.sum(axis=2).min() > 1 - 1e-9:
             return int(np.count_nonzero(beyond >= self._negligible / 100))
@@ -78,7 +81,8 @@ class Tabulator:
         """By item: the measure, signed so that less is better, by depot stock, base and base stock."""
         is_table = self._measure.table is not None
         entries = 0
-        most_entries, at_once = (MOST_ENTRIES, ENTRIES_AT_ONCE) if is_table else (MOST_CALLS, CALLS_AT_ONCE)
+        most_entries = MOST_ENTRIES if is_table else MOST_CALLS
+        at_once = ENTRIES_AT_ONCE if is_table else CALLS_AT_ONCE
         for item in range(len(low)):
             on_step(step := f"tabulating {self._measure.name}, item {item + 1:,} of {len(low):,}")
             pmfs = self._distributions(item, range(self._top_depot(item, high) + 1))
@@ -99,6 +103,7 @@ class Tabulator:
             yield self._sign * table
 
     def _top_depot(self, item: int, high: Ints) -> int:
+        """The most depot stock to tabulate. An item without a pipeline needs none."""
         return int(high[item, 0]) if self._pipelines.unstocked_backorders[item].any() else 0
 
     def _last_improvement(self, item: int, pmfs: Floats, top: int, most: int) -> int:

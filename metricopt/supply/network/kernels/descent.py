@@ -1,7 +1,8 @@
 """A good stock for one family, by local search. It proves nothing.
 
 A move adds or takes one unit at a node, and each assembly that no node waits for then takes its best stock
-again. When no move pays, a thorough search forces each in turn and descends from there.
+again. At a local minimum, the thorough search is an iterated local search: it forces each move in turn, and
+descends from there.
 """
 
 import math
@@ -11,11 +12,11 @@ import numpy as np
 from metricopt.arrays import Ints
 from metricopt.kernels.compiler import inner
 from metricopt.scenario import NO_LIMIT
-from metricopt.supply.network.kernels.model import Family, Scratch, is_assembly, is_leaf
-from metricopt.supply.network.kernels.node import best_level, gather, node_of, pass_on
+from metricopt.supply.network.kernels.model import Family, FamilyScratch, is_assembly, is_leaf
+from metricopt.supply.network.kernels.node import best_level, load_pipeline, node_of, pass_on
 
-# The nodes evaluated so far and the most allowed, the least gain that counts, and the node that is held
-# still.
+# The evaluations of nodes so far and the most allowed, the least gain that counts as one, and the member and
+# site of the node whose stock a perturbation holds fixed, or -1.
 TALLY = np.dtype(
     [("updates", np.int64), ("most", np.int64), ("gain", float), ("held", np.int64), ("held_site", np.int64)]
 )
@@ -45,7 +46,7 @@ def _is_refitted(family: Family, i: int, site: int) -> bool:
 
 
 @inner
-def update(family: Family, scratch: Scratch, i: int, site: int, extra: float) -> float:
+def update(family: Family, scratch: FamilyScratch, i: int, site: int, extra: float) -> float:
     """Evaluate the node again, with `extra` units in its pipeline. Returns the change in its cost."""
     tally = scratch.tally[0]
     s = family.stock[i, site]
@@ -54,7 +55,7 @@ def update(family: Family, scratch: Scratch, i: int, site: int, extra: float) ->
     if _is_refitted(family, i, site) and not (tally.held == i and tally.held_site == site):
         low = family.low[i, site]
         high = family.high[i, site]
-    gather(family, scratch, i, site, extra)
+    load_pipeline(family, scratch, i, site, extra)
     s, loss = best_level(family, scratch, i, site, s, low, high)
     if not is_leaf(family, i, site):
         pass_on(family, scratch, i, site, s)
@@ -66,7 +67,7 @@ def update(family: Family, scratch: Scratch, i: int, site: int, extra: float) ->
 
 
 @inner
-def move(family: Family, scratch: Scratch, i: int, site: int, step: int, extra: float) -> float:
+def move(family: Family, scratch: FamilyScratch, i: int, site: int, step: int, extra: float) -> float:
     """Change the node's stock, and evaluate all that waits for it. Returns the change in value."""
     family.stock[i, site] += step
     change = 0.0
@@ -78,7 +79,7 @@ def move(family: Family, scratch: Scratch, i: int, site: int, step: int, extra: 
 
 
 @inner
-def refresh(family: Family, scratch: Scratch, top: int) -> float:
+def refresh(family: Family, scratch: FamilyScratch, top: int) -> float:
     """Evaluate every node at the site `top` and below it, and return the sum of their costs."""
     value = 0.0
     for i in range(len(family.members)):
@@ -94,7 +95,7 @@ def _may_move(family: Family, i: int, site: int, step: int) -> bool:
 
 
 @inner
-def best_unit(family: Family, scratch: Scratch, i: int, step: int) -> tuple[int, float]:
+def best_unit(family: Family, scratch: FamilyScratch, i: int, step: int) -> tuple[int, float]:
     """Where to change the item's stock by `step` at least cost, and that cost; -1 if there is no room."""
     best = -1
     least = math.inf
@@ -109,15 +110,15 @@ def best_unit(family: Family, scratch: Scratch, i: int, step: int) -> tuple[int,
 
 
 @inner
-def start(family: Family, scratch: Scratch) -> None:
+def _bring_within_limits(family: Family, scratch: FamilyScratch) -> None:
     """Bring the stock within its limits. A node with a negative stock gets about its mean pipeline."""
     for i in range(len(family.members)):
         for site in range(len(family.sites)):
             if family.stock[i, site] < 0:
-                gather(family, scratch, i, site, 0.0)
+                load_pipeline(family, scratch, i, site, 0.0)
                 mean = 0.0
                 for k in range(len(family.chances)):
-                    mean += family.chances[k] * scratch.pipes[k].mean
+                    mean += family.chances[k] * scratch.pipelines[k].mean
                 family.stock[i, site] = int(mean + math.sqrt(mean * node_of(family, 0, i, site).ratio))
             family.stock[i, site] = min(max(family.stock[i, site], family.low[i, site]), family.high[i, site])
             update(family, scratch, i, site, 0.0)
@@ -136,14 +137,14 @@ def start(family: Family, scratch: Scratch) -> None:
 
 
 @inner
-def begin(family: Family, scratch: Scratch, most: int) -> float:
-    """Evaluate the stock in hand, within its limits, and return its value."""
+def begin(family: Family, scratch: FamilyScratch, most: int) -> float:
+    """Bring the stock within its limits and return its value, to start a search of `most` evaluations."""
     tally = scratch.tally[0]
     least = 0.0
     tally.updates = 0
     tally.most = most
     tally.held = -1
-    start(family, scratch)
+    _bring_within_limits(family, scratch)
     value = refresh(family, scratch, 0)
     for weight in family.weights.flat:
         least += family.negligible * weight
@@ -152,7 +153,7 @@ def begin(family: Family, scratch: Scratch, most: int) -> float:
 
 
 @inner
-def _improve_node(family: Family, scratch: Scratch, i: int, site: int) -> float:
+def _improve_node(family: Family, scratch: FamilyScratch, i: int, site: int) -> float:
     """Add units at the node while that pays, or else take them. At a limit on the total, move one away."""
     gained = 0.0
     least_gain = scratch.tally[0].gain
@@ -179,7 +180,7 @@ def _improve_node(family: Family, scratch: Scratch, i: int, site: int) -> float:
 
 
 @inner
-def descend(family: Family, scratch: Scratch, top: int) -> float:
+def descend(family: Family, scratch: FamilyScratch, top: int) -> float:
     """Make moves at the site `top` and below it until none pays. Returns what was gained."""
     tally = scratch.tally[0]
     gained = 0.0
@@ -195,18 +196,21 @@ def descend(family: Family, scratch: Scratch, top: int) -> float:
 
 
 @inner
-def _keep(source: Ints, target: Ints, members: int) -> None:
+def _copy_stock(source: Ints, target: Ints, members: int) -> None:
     for i in range(members):
         for site in range(source.shape[1]):
             target[i, site] = source[i, site]
 
 
 @inner
-def _force(family: Family, scratch: Scratch, i: int, site: int, step: int) -> bool:
-    """Hold one move and descend. If that pays, let it go and descend again. Returns whether it paid."""
+def _perturb(family: Family, scratch: FamilyScratch, i: int, site: int, step: int) -> bool:
+    """Force one move, and descend with that node fixed. Returns whether that gained.
+
+    If so the descent goes on with the node set free, and otherwise the stock is put back.
+    """
     tally = scratch.tally[0]
     members = len(family.members)
-    _keep(family.stock, scratch.best, members)
+    _copy_stock(family.stock, scratch.best, members)
     tally.held = i
     tally.held_site = site
     total = total_stock(family, i) + step
@@ -228,13 +232,13 @@ def _force(family: Family, scratch: Scratch, i: int, site: int, step: int) -> bo
         move(family, scratch, i, site, 0, 0.0)
         descend(family, scratch, 0)
         return True
-    _keep(scratch.best, family.stock, members)
+    _copy_stock(scratch.best, family.stock, members)
     refresh(family, scratch, 0 if has_limited_totals(family) else site)
     return False
 
 
 @inner
-def search_thoroughly(family: Family, scratch: Scratch) -> None:
+def search_thoroughly(family: Family, scratch: FamilyScratch) -> None:
     """Force each move that can matter, until a whole round gains nothing or the work is spent."""
     tally = scratch.tally[0]
     improved = True
@@ -248,4 +252,4 @@ def search_thoroughly(family: Family, scratch: Scratch) -> None:
                         return
                     is_tried = abs(step) == 1 or (is_assembly(family, i) and not is_leaf(family, i, site))
                     if is_tried and not (is_minor and step > 0) and _may_move(family, i, site, step):
-                        improved = _force(family, scratch, i, site, step) or improved
+                        improved = _perturb(family, scratch, i, site, step) or improved

@@ -34,6 +34,7 @@ def most_excess_per_unit(mean: float, ratio: float, q: float) -> float:
 
 @inner
 def fill_extents(family: Family, extents: Records) -> None:
+    """Write each node's EXTENT. Its mean is largest when no node that it waits for has any stock."""
     for k in range(len(family.chances)):
         for i in range(len(family.members)):
             for site in range(len(family.sites)):

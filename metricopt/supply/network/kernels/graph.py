@@ -2,12 +2,17 @@
 
 A *quantity* is a node's backorders E N, their excess variance Var N - q E N, or a sum of shares of several of
 either. Each comes out of one *step*, and goes by *links* into later steps. A step is a sum of two links, or a
-node, whose two links are its waits and their excess.
+node. A node's two links are its *waits*, which are the mean units of its pipeline that other nodes owe it,
+and their excess variance. *Upstream* is toward the depot and the parts.
 
-Each link has two functions of its quantity. Its `harm` rises: it is what the quantity costs downstream of the
-link. Its `cost` falls: it is the link's part of what it takes upstream to keep the quantity so low. Their
-sum, less its least value, is the *slack*. A quantity's own harm is the sum of its links' and of the
-penalties on its own demand.
+As in dynamic programming, each link has two functions of its quantity, which are piecewise linear:
+
+- `to_go`, the cost-to-go, rises. It is what the quantity costs in stock and penalties downstream of the link.
+- `to_come`, the cost-to-come, falls. It is the link's part of what it costs upstream to keep the quantity so
+  low.
+
+Their sum is the min-marginal of message passing, and its height above its least value is the *slack*. A
+quantity's own cost-to-go is the sum of its links' and of the penalties on the node's own demand.
 """
 
 import math
@@ -22,7 +27,7 @@ from metricopt.kernels.scratch import require_room
 from metricopt.supply.network.kernels.model import Family
 from metricopt.supply.network.kernels.node import convex_loss, has_demand, moments, node_of
 from metricopt.supply.network.kernels.polyline import fill, make_falling
-from metricopt.supply.network.kernels.rates import levelled, rate_loss, rates_of
+from metricopt.supply.network.kernels.rates import rate_loss, rates_of, saturated
 
 
 def _record(whole: str, real: str) -> np.dtype:
@@ -30,17 +35,20 @@ def _record(whole: str, real: str) -> np.dtype:
 
 
 # `found` is the value at the best stock found, and `price` the derivative of the family's value there. The
-# grid is finest at `middle`, its point `centre`. `rows` is where the grid, the harm and the penalties start.
+# grid is finest at `middle`, its point `centre`. `rows` is the start of its `Rows` in `numbers`.
 # A node's stock is tabulated until a unit would not pay even at the price `steepest`.
 QUANTITY = _record("rows points centre last_link is_excess", "found middle most price steepest")
 # `earlier` is the quantity's link before this one, and `weight` this link's share of the quantity's slack.
 LINK = _record("quantity rows earlier", "share price weight")
 # A sum has no `member`. `start` and `stop` hold a sum's table in `numbers`, or a node's in `columns`.
 STEP = _record("first second out out_excess member site start stop stride", "")
-# A node at one point of each of its links, with its range in `levels`, and the column with fewer waits.
+# A node's table at one grid point of each link. `start` and `stop` are its range in `levels`, and `before` is
+# the column at the previous point of the waits, or -1.
 COLUMN = _record("waits excess start stop before", "least")
-# At one stock: its price with the penalties for rates, the positions of both outputs, and room for a sum.
+# A column's entry for one stock: its price plus the penalties for rates, the positions of both outputs on
+# their grids, and a running total.
 LEVEL = _record("", "price backorders excess total")
+# How much of each array of `Graph` is in use, and the boxes that the proof has checked.
 USED = _record("quantities links steps numbers columns levels boxes", "")
 # Quantity 0 and link 0 stand for none, and their functions stay 0.
 NONE = 0
@@ -55,7 +63,7 @@ WIDER_FOR_EXCESS = 2.5
 LEAST_FRACTION = math.exp(-2.0)
 # The links of a quantity share its slack in proportion to their prices, but for this much shared equally.
 EQUAL_PART = 0.3
-# Harm is taken to be at most this many times as steep as found. Steeper penalties only blunt the bound.
+# A cost-to-go is cut to this many times its slope at the stock found, since a steeper one weakens the bound.
 STEEPEST = 25.0
 
 
@@ -72,76 +80,83 @@ class Graph(NamedTuple):
     levels: Records
     numbers: Floats
     step_of: Ints  # by member and site
-    ceilings: Floats  # by member and site, what the node's weighted penalties level off at; see `levelled`
+    ceilings: Floats  # by member and site, what the node's weighted penalties level off at; see `saturated`
 
 
 class Rows(NamedTuple):
+    """A quantity's grid, and two functions on it."""
+
     grid: Floats
-    harm: Floats
+    to_go: Floats
     own: Floats  # the penalties on the node's own demand
 
 
 class Link(NamedTuple):
+    """A link's two functions, on its quantity's grid. It carries the `share` of that quantity."""
+
     grid: Floats
-    harm: Floats
-    cost: Floats
+    to_go: Floats
+    to_come: Floats
     centre: int
     share: float
 
 
 @inner
 def _two_rows(graph: Graph, start: int, points: int) -> tuple[Floats, Floats]:
+    """Two consecutive rows of `numbers`, each of this many points."""
     return graph.numbers[start : start + points], graph.numbers[start + points : start + 2 * points]
 
 
 @inner
 def spare_rows(graph: Graph, points: int) -> tuple[Floats, Floats]:
+    """Two rows for passing use, which the next step overwrites."""
     return _two_rows(graph, 0, points)
 
 
 @inner
 def rows_of(graph: Graph, quantity: Any) -> Rows:
-    grid, harm = _two_rows(graph, quantity.rows, quantity.points)
-    return Rows(grid, harm, _two_rows(graph, quantity.rows + quantity.points, quantity.points)[1])
+    grid, to_go = _two_rows(graph, quantity.rows, quantity.points)
+    return Rows(grid, to_go, _two_rows(graph, quantity.rows + quantity.points, quantity.points)[1])
 
 
 @inner
 def link_of(graph: Graph, number: int) -> Link:
     link = graph.links[number]
     quantity = graph.quantities[link.quantity]
-    harm, cost = _two_rows(graph, link.rows, quantity.points)
-    return Link(rows_of(graph, quantity).grid, harm, cost, quantity.centre, link.share)
+    to_go, to_come = _two_rows(graph, link.rows, quantity.points)
+    return Link(rows_of(graph, quantity).grid, to_go, to_come, quantity.centre, link.share)
 
 
 @inner
-def collect_harm(graph: Graph, quantity: Any) -> None:
-    harm = rows_of(graph, quantity).harm
+def collect_to_go(graph: Graph, quantity: Any) -> None:
+    """Set the quantity's cost-to-go to the sum of its links' and its own penalties."""
+    to_go = rows_of(graph, quantity).to_go
     own = rows_of(graph, quantity).own
     number = quantity.last_link
-    for k in range(len(harm)):
-        harm[k] = own[k]
+    for k in range(len(to_go)):
+        to_go[k] = own[k]
     while number != NONE:
-        part = link_of(graph, number).harm
-        for k in range(len(harm)):
-            harm[k] += part[k]
+        part = link_of(graph, number).to_go
+        for k in range(len(to_go)):
+            to_go[k] += part[k]
         number = graph.links[number].earlier
 
 
 @inner
-def share_cost(graph: Graph, quantity: Any, cost: Floats) -> None:
-    """Give each link its share of the quantity's cost plus harm, less its own harm."""
-    harm = rows_of(graph, quantity).harm
+def share_to_come(graph: Graph, quantity: Any, to_come: Floats) -> None:
+    """Set each link's cost-to-come so that the link has its share of the quantity's min-marginal."""
+    to_go = rows_of(graph, quantity).to_go
     number = quantity.last_link
     while number != NONE:
         link = link_of(graph, number)
-        for k in range(len(harm)):
-            link.cost[k] = graph.links[number].weight * (cost[k] + harm[k]) - link.harm[k]
-        make_falling(link.cost)
+        for k in range(len(to_go)):
+            link.to_come[k] = graph.links[number].weight * (to_come[k] + to_go[k]) - link.to_go[k]
+        make_falling(link.to_come)
         number = graph.links[number].earlier
 
 
 @inner
-def take_part(least: Floats, other: Floats, centre: int, share: float, is_early: bool) -> None:
+def take_share_of_slack(least: Floats, other: Floats, centre: int, share: float, is_early: bool) -> None:
     """Of a step's `least` by one of two quantities, keep the `share` of the slack that goes with it.
 
     The slack is the sum with the `other` function of that quantity. In early rounds the quantity takes all of
@@ -230,20 +245,22 @@ def _add_inputs(family: Family, graph: Graph, i: int, site: int, is_excess: int)
 
 
 @inner
-def pipeline(node: Any, waits: float, excess: float) -> tuple[float, float]:
-    """Its mean and its variance/mean ratio."""
+def mean_and_ratio(node: Any, waits: float, excess: float) -> tuple[float, float]:
+    """The mean and the variance/mean ratio of the node's pipeline, given what its links bring."""
     mean = node.own_mean + waits
     return mean, node.ratio + (excess / mean if mean > 0.0 else 0.0)
 
 
 @inner
 def outputs(node: Any, waits: float, excess: float, s: int) -> tuple[float, float]:
-    mean, ratio = pipeline(node, waits, excess)
+    """The node's backorders and their excess variance at the stock s."""
+    mean, ratio = mean_and_ratio(node, waits, excess)
     return moments(mean, ratio, node.ratio, s) if mean > 0.0 else (0.0, 0.0)
 
 
 @inner
 def _add_node(family: Family, graph: Graph, i: int, site: int) -> None:
+    """Add the sums of the node's inputs, its own step, and the quantities that it puts out."""
     node = node_of(family, 0, i, site)
     s = family.stock[i, site]
     has_excess = family.method == VARI_METRIC
@@ -256,40 +273,43 @@ def _add_node(family: Family, graph: Graph, i: int, site: int) -> None:
     found = outputs(node, waits[0], excess[0], s)
     step.out = _new_quantity(graph, found[0], 0.0, node.own_mean + waits[2], 0)
     if has_excess:
-        # No stock passes on no excess of its own, but the first unit does. The most is at about the mean.
+        # With no stock, the backorders are the whole pipeline and the node adds no excess variance. So the
+        # grid is centred on the excess with at least one unit. It is largest at a stock near the mean.
         middle = outputs(node, waits[0], excess[0], max(s, 1))[1]
         most = outputs(node, waits[2], excess[2], 1 + int(0.7 * (node.own_mean + waits[2])))
         step.out_excess = _new_quantity(graph, found[1], middle, 1.3 * max(most[1], excess[2], middle), 1)
 
 
 @inner
-def _own_loss(family: Family, step: Any, short: float) -> tuple[float, float]:
+def _own_loss(family: Family, step: Any, backorders: float) -> tuple[float, float]:
     """The node's weighted penalties at these backorders, and a slope that they keep above from there on."""
     if not has_demand(family, step.member, step.site):
         return 0.0, 0.0
     share = node_of(family, 0, step.member, step.site).own_share
-    nudge = 1e-3 * short + 1e-100
-    loss = convex_loss(family, step.member, step.site, share * short)
-    return loss, (loss - convex_loss(family, step.member, step.site, share * (short - nudge))) / nudge
+    nudge = 1e-3 * backorders + 1e-100
+    loss = convex_loss(family, step.member, step.site, share * backorders)
+    return loss, (loss - convex_loss(family, step.member, step.site, share * (backorders - nudge))) / nudge
 
 
 @inner
 def _priced_outputs(
     family: Family, step: Any, prices: tuple[float, float], waits: float, excess: float
 ) -> float:
+    """The node's outputs at these prices, plus its penalties for rates, at the stock found."""
     node = node_of(family, 0, step.member, step.site)
     s = family.stock[step.member, step.site]
-    (short, passed) = outputs(node, waits, excess, s)
-    pipe = pipeline(node, waits, excess)
+    backorders, passed = outputs(node, waits, excess, s)
+    fit = mean_and_ratio(node, waits, excess)
     return (
-        prices[0] * short
+        prices[0] * backorders
         + prices[1] * passed
-        + rate_loss(rates_of(family, step.member, step.site, math.inf), *pipe, s)
+        + rate_loss(rates_of(family, step.member, step.site, math.inf), *fit, s)
     )
 
 
 @inner
 def _fill_prices(family: Family, graph: Graph, tiny: float) -> None:
+    """Going upstream, give each quantity and link the derivative of the family's value in it."""
     for number in range(graph.used[0].steps - 1, -1, -1):
         step = graph.steps[number]
         out = graph.quantities[step.out]
@@ -329,6 +349,7 @@ def build(family: Family, graph: Graph, value: float) -> None:
 
 @inner
 def _fill_grid(quantity: Any, grid: Floats, coarseness: float, value: float) -> None:
+    """Write 0 and then a geometric grid, finest at the quantity's middle and ending at its most."""
     share = min(max(quantity.price * quantity.middle / value, 1e-12), 1.0)
     finest = min(
         coarseness * (WIDER_FOR_EXCESS if quantity.is_excess else 1.0) * (USUAL_SHARE / share) ** 0.25,
@@ -361,15 +382,15 @@ def _fill_grid(quantity: Any, grid: Floats, coarseness: float, value: float) -> 
 
 @inner
 def _fill_own(family: Family, graph: Graph, step: Any) -> None:
-    """The penalties are convex, so in each cell they lie above the tangent at its start."""
+    """Write a floor under the node's own penalties: they are convex, so each cell takes a tangent."""
     grid, _, own = rows_of(graph, graph.quantities[step.out])
     steepest = STEEPEST * _own_loss(family, step, graph.quantities[step.out].found)[1]
     for k in range(len(grid) - 1):
-        (loss, slope) = _own_loss(family, step, grid[k])
+        loss, slope = _own_loss(family, step, grid[k])
         width = grid[k + 1] - grid[k]
         own[k + 1] = min(loss + slope * width, own[k] + steepest * width)
     for k in range(len(grid)):
-        own[k] = levelled(own[k], graph.ceilings[step.member, step.site])
+        own[k] = saturated(own[k], graph.ceilings[step.member, step.site])
 
 
 @inner
@@ -383,7 +404,7 @@ def reserve(graph: Graph, count: int) -> int:
 
 @inner
 def lay_grids(family: Family, graph: Graph, coarseness: float, value: float) -> None:
-    """Give each quantity a grid, and each link its price as a straight harm."""
+    """Give each quantity a grid, and start each link's cost-to-go as the line whose slope is its price."""
     used = graph.used[0]
     grid = spare_rows(graph, MOST_POINTS)[0]
     used.numbers = SPARE_ROWS * MOST_POINTS
@@ -391,7 +412,7 @@ def lay_grids(family: Family, graph: Graph, coarseness: float, value: float) -> 
     used.levels = 0
     for quantity in graph.quantities[: used.quantities]:
         _fill_grid(quantity, grid, coarseness, value)
-        # A rate can give up on a site, and then the price as found says nothing.
+        # Under a rate, a site with no stock may have a flat penalty, whose slope is no guide to other stocks.
         quantity.steepest = max(STEEPEST * quantity.price, 0.0 if family.convex else value / quantity.most)
         points = quantity.points
         links = 0
@@ -416,5 +437,5 @@ def lay_grids(family: Family, graph: Graph, coarseness: float, value: float) -> 
     for step in graph.steps[: used.steps]:
         if step.member != NO_MEMBER:
             _fill_own(family, graph, step)
-        collect_harm(graph, graph.quantities[step.out])
-        collect_harm(graph, graph.quantities[step.out_excess])
+        collect_to_go(graph, graph.quantities[step.out])
+        collect_to_go(graph, graph.quantities[step.out_excess])

@@ -1,9 +1,10 @@
 """A lower bound on a family's least value under METRIC or VARI-METRIC, in one state.
 
-It is a Lagrangian decomposition of the family's `graph`, with a piecewise-linear price on each quantity.
-Going upstream, each step hands the harm of its outputs, with its own least price, to its links, as functions
-whose sum is never more. What arrives at the nodes that wait for nothing is a lower bound, however each step
-split its harm. Going downstream, each step says what its outputs cost, and that steers the next splits.
+It is a Lagrangian decomposition of the family's `graph`, with a piecewise-linear price on each quantity,
+improved by message passing. Going upstream, each step takes the least of its own price plus the cost-to-go of
+its outputs, and splits that among its links, as functions whose sum is never more. What arrives at the nodes
+that wait for nothing is a lower bound, however each step made its split. Going downstream, each step sends
+the cost-to-come of its outputs, which only steers the next splits.
 """
 
 import math
@@ -20,19 +21,23 @@ from metricopt.supply.network.kernels.graph import (
     Graph,
     build,
     carried,
-    collect_harm,
+    collect_to_go,
     lay_grids,
+    mean_and_ratio,
     outputs,
-    pipeline,
     rows_of,
 )
-from metricopt.supply.network.kernels.model import Family, Packed, Task, family_of
+from metricopt.supply.network.kernels.model import Family, PackedFamilies, Task, family_of
 from metricopt.supply.network.kernels.node import node_of
 from metricopt.supply.network.kernels.node_proof import prove_node
-from metricopt.supply.network.kernels.node_steps import send_cost_of_node, send_harm_of_node, tabulate_node
+from metricopt.supply.network.kernels.node_steps import (
+    send_node_downstream,
+    send_node_upstream,
+    tabulate_node,
+)
 from metricopt.supply.network.kernels.polyline import at, position_of
 from metricopt.supply.network.kernels.rates import rate_loss, rates_of
-from metricopt.supply.network.kernels.sum_steps import send_cost_of_sum, send_harm_of_sum, tabulate_sum
+from metricopt.supply.network.kernels.sum_steps import send_sum_downstream, send_sum_upstream, tabulate_sum
 
 PASSING = np.dtype(
     [
@@ -58,28 +63,32 @@ ESTIMATE_ONLY = -1.0
 
 
 @inner
-def _send_costs(graph: Graph, is_early: bool) -> None:
+def _pass_downstream(graph: Graph, is_early: bool) -> None:
+    """Update every link's cost-to-come."""
     for step in graph.steps[: graph.used[0].steps]:
         if step.member == NO_MEMBER:
-            send_cost_of_sum(graph, step)
+            send_sum_downstream(graph, step)
         else:
-            send_cost_of_node(graph, step, is_early)
+            send_node_downstream(graph, step, is_early)
 
 
 @inner
-def _send_harms(family: Family, graph: Graph, is_early: bool, allowance: float) -> float:
-    """Returns the bound, with each node proved within the `allowance`, or else an estimate of it."""
+def _pass_upstream(family: Family, graph: Graph, is_early: bool, allowance: float) -> float:
+    """Update every link's cost-to-go, and return the bound.
+
+    Each node's proof may give up about the `allowance`. With ESTIMATE_ONLY nothing is proved.
+    """
     total = 0.0
     for number in range(graph.used[0].steps - 1, -1, -1):
         step = graph.steps[number]
         if graph.flag[0]:
             return 0.0
-        collect_harm(graph, graph.quantities[step.out])
-        collect_harm(graph, graph.quantities[step.out_excess])
+        collect_to_go(graph, graph.quantities[step.out])
+        collect_to_go(graph, graph.quantities[step.out_excess])
         if step.member == NO_MEMBER:
-            send_harm_of_sum(graph, step, is_early)
+            send_sum_upstream(graph, step, is_early)
             continue
-        send_harm_of_node(graph, step, is_early)
+        send_node_upstream(graph, step, is_early)
         if allowance != ESTIMATE_ONLY:
             total += prove_node(family, graph, step, allowance)
         elif step.first == NONE:
@@ -88,8 +97,11 @@ def _send_harms(family: Family, graph: Graph, is_early: bool, allowance: float) 
 
 
 @inner
-def _follow_harms(family: Family, graph: Graph, passing: Any) -> None:
-    """From upstream, give each node the stock of least price and harm. Note the dearest close decision."""
+def _decode_stock(family: Family, graph: Graph, passing: Any) -> None:
+    """Going downstream, give each node the stock of least price plus cost-to-go.
+
+    `passing` gets the node to branch on: the one whose price is highest against its lead over the runner-up.
+    """
     gap = max(passing.value - passing.bound, 1e-100)
     most_doubt = 0.0
     passing.member = NO_MEMBER
@@ -106,29 +118,29 @@ def _follow_harms(family: Family, graph: Graph, passing: Any) -> None:
         node = node_of(family, 0, i, site)
         price = family.prices[i, site]
         last = graph.columns[step.stop - 1]
-        (grid, harm, _) = rows_of(graph, out)
-        (passed_grid, passed_harm, _) = rows_of(graph, passed)
+        grid, to_go, _ = rows_of(graph, out)
+        passed_grid, passed_to_go, _ = rows_of(graph, passed)
         least = math.inf
         runner_up = math.inf
         best = family.low[i, site]
         rival = best
         for n in range(last.stop - last.start):
             s = min(family.low[i, site] + n * step.stride, family.high[i, site])
-            short, more = outputs(node, waits, excess, s)
+            backorders, more = outputs(node, waits, excess, s)
             total = (
                 price * s
-                + at(harm, position_of(grid, short, 0))
-                + at(passed_harm, position_of(passed_grid, more, 0))
+                + at(to_go, position_of(grid, backorders, 0))
+                + at(passed_to_go, position_of(passed_grid, more, 0))
             )
             total += rate_loss(
-                rates_of(family, i, site, graph.ceilings[i, site]), *pipeline(node, waits, excess), s
+                rates_of(family, i, site, graph.ceilings[i, site]), *mean_and_ratio(node, waits, excess), s
             )
             if total < least:
                 runner_up = least
                 least = total
                 rival = best
                 best = s
-                out.found = short
+                out.found = backorders
                 passed.found = more
             elif total < runner_up:
                 runner_up = total
@@ -144,6 +156,7 @@ def _follow_harms(family: Family, graph: Graph, passing: Any) -> None:
 
 @inner
 def _bound(family: Family, graph: Graph, passing: Any) -> None:
+    """Build the family's graph, and pass messages for some rounds, of which the last is the proof."""
     used = graph.used[0]
     value = max(passing.value, 1e-100)
     fill_extents(family, graph.extents)
@@ -162,8 +175,8 @@ def _bound(family: Family, graph: Graph, passing: Any) -> None:
     for number in range(passing.rounds):
         is_last = number == passing.rounds - 1 or value - estimate <= 0.5 * passing.slack or graph.flag[0] > 0
         gap = max(value - estimate, passing.slack, GAP_PER_SQUARED_COARSENESS * passing.coarseness**2 * value)
-        _send_costs(graph, number < EARLY_ROUNDS)
-        estimate = _send_harms(
+        _pass_downstream(graph, number < EARLY_ROUNDS)
+        estimate = _pass_upstream(
             family, graph, number < EARLY_ROUNDS, PROOF_SHARE * gap / nodes if is_last else ESTIMATE_ONLY
         )
         passing.entries = (number + 1) * (used.levels + used.numbers)
@@ -171,12 +184,12 @@ def _bound(family: Family, graph: Graph, passing: Any) -> None:
             break
     passing.bound = estimate
     passing.boxes = used.boxes
-    _follow_harms(family, graph, passing)
+    _decode_stock(family, graph, passing)
 
 
 @kernel
 def bound_by_messages(
-    model: Packed,
+    model: PackedFamilies,
     graph: Graph,
     task: Task,
     ceilings: Floats,

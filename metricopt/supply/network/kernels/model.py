@@ -1,7 +1,9 @@
 """What the network kernels are given.
 
-Sites are numbered depth first, so that all those under a site follow it in one run. Items are *members* of
-their families, with parts before their assemblies. So every node comes after the nodes that it waits for.
+A *family* is a set of items that the parts list ties together, and a *node* is one item at one site. Sites
+are numbered depth first, so that all those under a site follow it in one run, which ends before its `stop`.
+Items are *members* of their families, with parts before their assemblies. So every node comes after the nodes
+that it waits for. Throughout, k is a state, i a member and s a stock level.
 """
 
 from typing import NamedTuple
@@ -20,7 +22,7 @@ SITE = np.dtype(
         ("systems_down", float),
     ]
 )
-# Where a family starts in the arrays of `Packed`. A last record gives where the last one ends.
+# Where a family starts in the arrays of `PackedFamilies`. A last record gives where the last one ends.
 FAMILY = np.dtype([(name, np.int64) for name in ("member", "state", "node_row", "part", "share_row")])
 # Its ranges in the family's `parts`, and in the model's `users`: itself, and then all that contains it.
 MEMBER = np.dtype(
@@ -39,7 +41,7 @@ NODE = np.dtype(
 )
 
 
-class Packed(NamedTuple):
+class PackedFamilies(NamedTuple):
     """All families. `general` is None if the penalties are convex and the method is not the exact one."""
 
     general: bool | None
@@ -69,7 +71,7 @@ class Task(NamedTuple):
 
 
 class Family(NamedTuple):
-    """One family's part of each field of `Packed` and `Task`."""
+    """One family's part of each field of `PackedFamilies` and `Task`."""
 
     general: bool | None
     method: int
@@ -92,7 +94,7 @@ class Family(NamedTuple):
 
 
 @inner
-def family_of(model: Packed, task: Task, number: int) -> Family:
+def family_of(model: PackedFamilies, task: Task, number: int) -> Family:
     start = model.families[number]
     end = model.families[number + 1]
     first = start.member
@@ -119,14 +121,14 @@ def family_of(model: Packed, task: Task, number: int) -> Family:
     )
 
 
-class Scratch(NamedTuple):
+class FamilyScratch(NamedTuple):
     """One thread's working arrays. Each is written by one module alone, which defines its record."""
 
     flag: Ints  # raised from outside when the search must stop
-    pipes: Records  # node.PIPE by state
+    pipelines: Records  # node.PIPELINE by state
     waiting: Records  # node.WAITING by state, member and site
-    backlogs: Floats  # node, the distributions behind `waiting` under the exact method
-    owed: Floats  # node, by state and count
+    backlogs: Floats  # node, the distributions of the backorders in `waiting`, under the exact method
+    owed: Floats  # node, by state: the distribution of the units that other nodes owe the pipeline
     rows: Floats  # node, some rows by stock level
     penalties: Floats  # node, by kind and stock level
     batch_rule: Floats  # batches
@@ -135,7 +137,7 @@ class Scratch(NamedTuple):
     best: Ints  # descent, by member and site
     extents: Records  # extents.EXTENT by state, member and site
     tables: Floats  # parts_bound, by kind of table, member, site and factor
-    reaches: Records  # tree_bound.REACH by state and site
+    backorder_ranges: Records  # tree_bound.BACKORDER_RANGE by state and site
     cells: Records  # tree_bound.CELL by depth and place
 
 

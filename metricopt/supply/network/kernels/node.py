@@ -18,13 +18,15 @@ from metricopt.kernels.distribution import fill_probabilities, point
 from metricopt.kernels.methods import EXACT, VARI_METRIC
 from metricopt.kernels.penalty import convex_penalty
 from metricopt.kernels.scratch import require_room
-from metricopt.supply.network.kernels.model import Family, Scratch
+from metricopt.supply.network.kernels.model import Family, FamilyScratch
 
-# The pipeline in hand, in one state. Its `own` part is negative binomial, and under the exact method the rest
-# is the first `owed` entries of a row. A bound may ask for the mean to be scaled down.
-PIPE = np.dtype([("own", float), ("mean", float), ("ratio", float), ("scale", float), ("owed", np.int64)])
+# The pipeline last loaded, in one state. The units in the node's own repair and transit are negative binomial
+# with the mean `own`. Under the exact method, those that other nodes owe it have the distribution in the
+# first `owed` entries of `scratch.owed`. A bound may ask for the mean to be multiplied by a `scale` under 1.
+PIPELINE = np.dtype([("own", float), ("mean", float), ("ratio", float), ("scale", float), ("owed", np.int64)])
 # E N, its excess Var N - q E N, and the length of its distribution.
 WAITING = np.dtype([("mean", float), ("excess", float), ("length", np.int64)])
+# The rows of `scratch.rows`, and their count.
 PMF, STATE_PMF, SPARE, TAIL, OWN_SHORT, THINNED, ROWS = range(7)
 # A distribution ends where what is left is this small.
 LEFT_OUT = 1e-19
@@ -38,7 +40,7 @@ def node_of(family: Family, k: int, i: int, site: int) -> Any:
 
 
 @inner
-def reach(mean: float, ratio: float) -> int:
+def truncation_point(mean: float, ratio: float) -> int:
     """A count past which a negative binomial has next to no probability."""
     return int(mean + 10.0 * math.sqrt(mean * ratio) + 42.0 * (ratio - 1.0)) + 16 if mean > 0.0 else 0
 
@@ -69,8 +71,8 @@ def _convolve(row: Floats, length: int, other: Floats) -> int:
 
 
 @inner
-def add_owed(general: bool | None, scratch: Scratch, k: int, i: int, site: int, share: float) -> None:
-    """Add a binomial share of this node's backorders to the exact pipeline in hand."""
+def add_owed(general: bool | None, scratch: FamilyScratch, k: int, i: int, site: int, share: float) -> None:
+    """Add a binomial share of this node's backorders to the exact loaded pipeline."""
     if general is None:
         return
     length = scratch.waiting[k, i, site].length
@@ -81,7 +83,7 @@ def add_owed(general: bool | None, scratch: Scratch, k: int, i: int, site: int, 
     # Horner's rule on the generating function, in 1 - share + share z.
     top = 0
     thinned[0] = backlog[length - 1]
-    most = min(length - 1, reach(share * length, 1.0))
+    most = min(length - 1, truncation_point(share * length, 1.0))
     for count in range(length - 2, -1, -1):
         if top < most:
             top += 1
@@ -91,30 +93,33 @@ def add_owed(general: bool | None, scratch: Scratch, k: int, i: int, site: int, 
         thinned[0] = (1.0 - share) * thinned[0] + backlog[count]
     while top > 0 and thinned[top] < LEFT_OUT:
         top -= 1
-    scratch.pipes[k].owed = _convolve(scratch.owed[k], scratch.pipes[k].owed, thinned[: top + 1])
+    scratch.pipelines[k].owed = _convolve(scratch.owed[k], scratch.pipelines[k].owed, thinned[: top + 1])
 
 
 @inner
-def start_pipe(scratch: Scratch, k: int, own: float, mean: float, ratio: float, scale: float) -> None:
-    pipe = scratch.pipes[k]
-    pipe.own = own
-    pipe.mean = mean
-    pipe.ratio = ratio
-    pipe.scale = scale
-    pipe.owed = 1
+def start_pipeline(
+    scratch: FamilyScratch, k: int, own: float, mean: float, ratio: float, scale: float
+) -> None:
+    """Load a negative binomial pipeline, to which no other node owes units yet."""
+    pipeline = scratch.pipelines[k]
+    pipeline.own = own
+    pipeline.mean = mean
+    pipeline.ratio = ratio
+    pipeline.scale = scale
+    pipeline.owed = 1
     scratch.owed[k, 0] = 1.0
 
 
 @inner
-def gather(family: Family, scratch: Scratch, i: int, site: int, extra: float) -> None:
-    """Take the node's pipeline in hand, from the `waiting` of what it waits for and `extra` units."""
+def load_pipeline(family: Family, scratch: FamilyScratch, i: int, site: int, extra: float) -> None:
+    """Load the node's pipeline, from the backorders of the nodes that it waits for and `extra` units more."""
     member = family.members[i]
     supplier = family.sites[site].supplier
     for k in range(len(family.chances)):
         node = node_of(family, k, i, site)
-        pipe = scratch.pipes[k]
+        pipeline = scratch.pipelines[k]
         excess = 0.0
-        start_pipe(scratch, k, node.own_mean + extra, node.own_mean + extra, node.ratio, 1.0)
+        start_pipeline(scratch, k, node.own_mean + extra, node.own_mean + extra, node.ratio, 1.0)
         for entry in range(member.first_part - (site > 0), member.stop_part):
             other = i
             place = supplier
@@ -123,30 +128,30 @@ def gather(family: Family, scratch: Scratch, i: int, site: int, extra: float) ->
                 other = family.parts[entry]
                 place = site
                 share = family.shares[k * len(family.parts) + entry, site]
-            pipe.mean += share * scratch.waiting[k, other, place].mean
+            pipeline.mean += share * scratch.waiting[k, other, place].mean
             excess += share * share * scratch.waiting[k, other, place].excess
             if family.method == EXACT:
                 add_owed(family.general, scratch, k, other, place, share)
-        if family.method == VARI_METRIC and pipe.mean > 0.0:
-            pipe.ratio += excess / pipe.mean
+        if family.method == VARI_METRIC and pipeline.mean > 0.0:
+            pipeline.ratio += excess / pipeline.mean
 
 
 @inner
-def fill_distribution(family: Family, scratch: Scratch, k: int, shorter_by: float, out: Floats) -> int:
-    """Write the whole distribution of the pipeline in hand, less some of its own mean. Returns its length."""
-    pipe = scratch.pipes[k]
-    mean = max((pipe.own if family.method == EXACT else pipe.mean) - shorter_by, 0.0) * pipe.scale
-    last = reach(mean, pipe.ratio)
+def fill_distribution(family: Family, scratch: FamilyScratch, k: int, shorter_by: float, out: Floats) -> int:
+    """Write the whole distribution of the loaded pipeline, less some of its own mean. Returns its length."""
+    pipeline = scratch.pipelines[k]
+    mean = max((pipeline.own if family.method == EXACT else pipeline.mean) - shorter_by, 0.0) * pipeline.scale
+    last = truncation_point(mean, pipeline.ratio)
     require_room(len(out), last)
-    fill_probabilities(mean, pipe.ratio, last, out)
-    while last > mean and out[last] * pipe.ratio < LEFT_OUT:
+    fill_probabilities(mean, pipeline.ratio, last, out)
+    while last > mean and out[last] * pipeline.ratio < LEFT_OUT:
         last -= 1
-    return _convolve(out, last + 1, scratch.owed[k, : pipe.owed]) if pipe.owed > 1 else last + 1
+    return _convolve(out, last + 1, scratch.owed[k, : pipeline.owed]) if pipeline.owed > 1 else last + 1
 
 
 @inner
 def _pass_on_exactly(
-    general: bool | None, family: Family, scratch: Scratch, k: int, i: int, site: int, s: int
+    general: bool | None, family: Family, scratch: FamilyScratch, k: int, i: int, site: int, s: int
 ) -> None:
     if general is None:
         return
@@ -166,19 +171,21 @@ def _pass_on_exactly(
 
 
 @inner
-def pass_on(family: Family, scratch: Scratch, i: int, site: int, s: int) -> None:
-    """Write the node's `waiting` at stock s, from the pipeline in hand."""
+def pass_on(family: Family, scratch: FamilyScratch, i: int, site: int, s: int) -> None:
+    """Write the node's backorders at the stock s to `waiting`, for the nodes that wait for it."""
     for k in range(len(family.chances)):
         if family.method == EXACT:
             _pass_on_exactly(family.general, family, scratch, k, i, site, s)
         else:
-            pipe = scratch.pipes[k]
+            pipeline = scratch.pipelines[k]
             out = scratch.waiting[k, i, site]
-            out.mean, out.excess = moments(pipe.mean, pipe.ratio, node_of(family, k, i, site).ratio, s)
+            out.mean, out.excess = moments(
+                pipeline.mean, pipeline.ratio, node_of(family, k, i, site).ratio, s
+            )
 
 
 @inner
-def _add_own_short(
+def _add_own_shortage(
     pmf: Floats, own_share: float, allowed: int, chance: float, rows: Floats, out: Floats
 ) -> None:
     """Add `chance` × P(more than `allowed` of the (X - s)⁺ backorders are the site's own), by s."""
@@ -202,7 +209,7 @@ def _add_own_short(
 
 
 @inner
-def _add_state(family: Family, scratch: Scratch, k: int, i: int, site: int, length: int) -> None:
+def _add_state(family: Family, scratch: FamilyScratch, k: int, i: int, site: int, length: int) -> None:
     """Add state k's part of each penalty, or of what it is a function of, at the levels below `length`."""
     node = node_of(family, k, i, site)
     chance = family.chances[k]
@@ -220,23 +227,23 @@ def _add_state(family: Family, scratch: Scratch, k: int, i: int, site: int, leng
                 pmf[x] = 0.0
         if kind <= kinds.LOG_AVAILABILITY:
             beyond = 0.0
-            short = 0.0
+            backorders = 0.0
             for s in range(length - 1, -1, -1):
-                out[s] += chance * node.own_share * short
+                out[s] += chance * node.own_share * backorders
                 beyond += pmf[s]
-                short += beyond
+                backorders += beyond
         elif kind <= kinds.LOG_OPERATIONAL:
             down = (
                 family.sites[site].systems_down * family.members[i].quantity * (kind == kinds.LOG_OPERATIONAL)
             )
-            _add_own_short(pmf, node.own_share, int(min(down, length)), chance, scratch.rows, out)
+            _add_own_shortage(pmf, node.own_share, int(min(down, length)), chance, scratch.rows, out)
         else:
             add_unfilled(pmf, 0.0, node.ratio, chance * node.demand, scratch.batch_rule, out)
 
 
 @inner
-def fill_penalties(general: bool | None, family: Family, scratch: Scratch, i: int, site: int) -> int:
-    """Write `penalties` for the pipeline in hand, until they are negligible. Returns the count of levels."""
+def fill_penalties(general: bool | None, family: Family, scratch: FamilyScratch, i: int, site: int) -> int:
+    """Write `penalties` for the loaded pipeline, until they are negligible. Returns the count of levels."""
     if general is None:
         return 0
     length = 1
@@ -264,20 +271,23 @@ def fill_penalties(general: bool | None, family: Family, scratch: Scratch, i: in
 
 
 @inner
-def convex_loss(family: Family, i: int, site: int, short: float) -> float:
+def convex_loss(family: Family, i: int, site: int, backorders: float) -> float:
     """The weighted convex penalties of these backorders of the site's own systems."""
     total = 0.0
     essentiality = family.essentiality[i, site]
     quantity = family.members[i].quantity
     for m in range(len(family.kinds)):
         if family.kinds[m] <= kinds.LOG_AVAILABILITY:
-            penalty = convex_penalty(family.kinds[m], short, essentiality, family.sites[site].fleet, quantity)
+            penalty = convex_penalty(
+                family.kinds[m], backorders, essentiality, family.sites[site].fleet, quantity
+            )
             total += family.weights[m, site] * penalty
     return total
 
 
 @inner
 def has_demand(family: Family, i: int, site: int) -> bool:
+    """Whether the site's own systems ask for the item. Only that demand counts in the penalties."""
     demand = 0.0
     for k in range(len(family.chances)):
         demand += node_of(family, k, i, site).demand
@@ -285,25 +295,27 @@ def has_demand(family: Family, i: int, site: int) -> bool:
 
 
 @inner
-def own_backorders(family: Family, scratch: Scratch, i: int, site: int, s: int) -> tuple[float, float, float]:
+def own_backorders(
+    family: Family, scratch: FamilyScratch, i: int, site: int, s: int
+) -> tuple[float, float, float]:
     """g P(X = s), g P(X > s) and g B(s), averaged over the states of a negative binomial pipeline."""
     at_s = 0.0
     beyond = 0.0
-    short = 0.0
+    backorders = 0.0
     for k in range(len(family.chances)):
         weight = family.chances[k] * node_of(family, k, i, site).own_share
-        terms = point(scratch.pipes[k].mean, scratch.pipes[k].ratio, s)
+        terms = point(scratch.pipelines[k].mean, scratch.pipelines[k].ratio, s)
         at_s = at_s + weight * terms[0]
         beyond = beyond + weight * terms[1]
-        short = short + weight * terms[2]
-    return at_s, beyond, short
+        backorders = backorders + weight * terms[2]
+    return at_s, beyond, backorders
 
 
 @inner
 def best_level(
-    family: Family, scratch: Scratch, i: int, site: int, s: int, low: int, high: int
+    family: Family, scratch: FamilyScratch, i: int, site: int, s: int, low: int, high: int
 ) -> tuple[int, float]:
-    """From s, find the stock in `low..high` of least price plus weighted penalties, and the latter."""
+    """From s, find the stock in `low..high` of least price plus weighted penalties, and those penalties."""
     price = family.prices[i, site]
     if not has_demand(family, i, site):
         return low, 0.0
@@ -311,14 +323,14 @@ def best_level(
         s = min(max(s, low), high)
         direction = 0
         while True:
-            at_s, beyond, short = own_backorders(family, scratch, i, site, s)
-            loss = convex_loss(family, i, site, short)
-            fewer = short + beyond + at_s
+            at_s, beyond, backorders = own_backorders(family, scratch, i, site, s)
+            loss = convex_loss(family, i, site, backorders)
+            fewer = backorders + beyond + at_s
             if (
                 direction >= 0
                 and s < high
-                and short > family.negligible
-                and loss - convex_loss(family, i, site, short - beyond) > price
+                and backorders > family.negligible
+                and loss - convex_loss(family, i, site, backorders - beyond) > price
             ):
                 s = s + 1
                 direction = 1

@@ -1,15 +1,15 @@
-"""Lower the harm of a node's waits until it is true for every stock, every mean and every ratio.
+"""Lower the cost-to-go of a node's waits until it is a true bound for every stock, mean and ratio.
 
-It must nowhere exceed the price of the stock plus the harms of the outputs, less the harm of the excess that
-comes in. That is checked on *boxes*: ranges of the pipeline's mean m, its variance/mean ratio r and the stock
-s. A box is halved until its bound gives up little. The bound uses these properties of a negative binomial,
-which the tests check:
+It must nowhere exceed the price of the stock plus the costs-to-go of the outputs, less that of the excess
+variance that comes in. That is checked by branch and bound on *boxes*: ranges of the pipeline's mean m, its
+variance/mean ratio r and the stock s. A box is halved until its bound gives up little. The bound uses these
+properties of a negative binomial, which the tests check:
 
 - The backorders b and their excess x rise with m and with r, and b falls with s.
 - b and x are log-concave in m, and x and b - (m - s)⁺ are log-concave in r.
 
-So within a box both lie above a bilinear function, each harm lies beside a line, and only corners count.
-The penalties that are not functions of b come from `rates`.
+So within a box both lie above a bilinear function, each cost-to-go is bounded by a line, and only corners
+count. The penalties that are not functions of b come from `rates`.
 """
 
 from typing import Any, NamedTuple
@@ -18,7 +18,7 @@ from metricopt.arrays import Floats, Records
 from metricopt.kernels.compiler import inner
 from metricopt.supply.network.kernels.graph import NONE, Graph, link_of, rows_of, spare_rows
 from metricopt.supply.network.kernels.model import Family
-from metricopt.supply.network.kernels.node import moments, node_of, reach
+from metricopt.supply.network.kernels.node import moments, node_of, truncation_point
 from metricopt.supply.network.kernels.node_steps import excess_per_wait
 from metricopt.supply.network.kernels.polyline import (
     BRINK,
@@ -55,7 +55,9 @@ class _Box(NamedTuple):
     corners: Corners
 
 
-class _Node(NamedTuple):
+class _NodeProof(NamedTuple):
+    """What the boxes of one node share. `passed_` is for the outgoing excess, `excess_` the incoming."""
+
     used: Records
     usual_boxes: int
     price: float
@@ -63,30 +65,30 @@ class _Node(NamedTuple):
     ample: int  # a stock that stands for all larger ones too, with no backorders
     excess_share: float
     allowance: float
-    least_total: float  # of the harm and the cost of the waits
+    least_total: float  # of the min-marginal of the waits
     grid: Floats
-    harm: Floats
+    to_go: Floats
     passed_grid: Floats
-    passed_harm: Floats
+    passed_to_go: Floats
     excess_grid: Floats
-    excess_harm: Floats
-    waits_harm: Floats
-    waits_cost: Floats
+    excess_to_go: Floats
+    waits_to_go: Floats
+    waits_to_come: Floats
     rates: Rates
-    hoped: Floats  # `waits_harm` before any was lowered
+    unproved: Floats  # `waits_to_go` as the messages left it, before any lowering
 
 
 @inner
-def _corner(node: _Node, mean: float, ratio: float, levels: tuple[int, int]) -> Pair:
+def _corner(node: _NodeProof, mean: float, ratio: float, levels: tuple[int, int]) -> Pair:
     """The least b and x over these levels."""
     if levels[1] >= node.ample or mean <= 0.0:
         return 0.0, 0.0
-    short, excess = moments(mean, ratio, node.q, levels[1])
-    return short, excess if levels[0] == levels[1] else 0.0
+    backorders, excess = moments(mean, ratio, node.q, levels[1])
+    return backorders, excess if levels[0] == levels[1] else 0.0
 
 
 @inner
-def _bound_box(node: _Node, box: _Box) -> tuple[float, float, float, float]:
+def _bound_box(node: _NodeProof, box: _Box) -> tuple[float, float, float, float]:
     """The bound at each end of the means, what it may give up, and how much more m matters than r."""
     _, means, ratios, levels, corners = box
     b = corners[0][0], corners[1][0], corners[2][0], corners[3][0]
@@ -98,9 +100,9 @@ def _bound_box(node: _Node, box: _Box) -> tuple[float, float, float, float]:
     if levels[1] > 0:
         low_b = under_surface(b, (max(means[0] - levels[1], 0.0), max(means[1] - levels[1], 0.0)))
         low_x = under_surface(x, (0.0, 0.0))
-    at_b, by_b, b_shift = line_beside(node.grid, node.harm, b[0], b[3], -1.0)
-    at_x, by_x, x_shift = line_beside(node.passed_grid, node.passed_harm, x[0], x[3], -1.0)
-    at_e, by_e, e_shift = line_beside(node.excess_grid, node.excess_harm, e[0], e[3], 1.0)
+    at_b, by_b, b_shift = line_beside(node.grid, node.to_go, b[0], b[3], -1.0)
+    at_x, by_x, x_shift = line_beside(node.passed_grid, node.passed_to_go, x[0], x[3], -1.0)
+    at_e, by_e, e_shift = line_beside(node.excess_grid, node.excess_to_go, e[0], e[3], 1.0)
     base = node.price * levels[0] + at_b + at_x - at_e
     own = (0.0, 0.0, 0.0, 0.0)
     given_up = b_shift + x_shift + e_shift + by_b * (b[3] - low_b[3]) + by_x * (x[3] - low_x[3])
@@ -126,7 +128,7 @@ def _bound_box(node: _Node, box: _Box) -> tuple[float, float, float, float]:
 
 
 @inner
-def _corners(node: _Node, means: Pair, ratios: Pair, levels: tuple[int, int]) -> Corners:
+def _corners(node: _NodeProof, means: Pair, ratios: Pair, levels: tuple[int, int]) -> Corners:
     first = _corner(node, means[0], ratios[0], levels)
     second = _corner(node, means[1], ratios[0], levels)
     if ratios[0] == ratios[1]:
@@ -137,8 +139,11 @@ def _corners(node: _Node, means: Pair, ratios: Pair, levels: tuple[int, int]) ->
 
 
 @inner
-def _halves(node: _Node, box: _Box, by_stock: bool, by_mean: bool) -> tuple[_Box, _Box]:
-    """Stocks and ratios are cut at a third, since the lower ones matter more."""
+def _halves(node: _NodeProof, box: _Box, by_stock: bool, by_mean: bool) -> tuple[_Box, _Box]:
+    """Cut the box in two by stock, by mean or else by ratio.
+
+    Stocks and ratios are cut at a third, since the lower ones matter more.
+    """
     places, means, ratios, levels, corners = box
     if by_stock:
         level = (2 * levels[0] + levels[1]) // 3
@@ -165,22 +170,23 @@ def _halves(node: _Node, box: _Box, by_stock: bool, by_mean: bool) -> tuple[_Box
 
 
 @inner
-def _check_box(node: _Node, box: _Box, first_box: int, depth: int) -> int:
-    """Lower the harm to the box's bound if that gives up little, and otherwise check its halves."""
+def _check_box(node: _NodeProof, box: _Box, first_box: int, depth: int) -> int:
+    """Lower the cost-to-go to the box's bound if that gives up little, and otherwise check its halves."""
     node.used[0].boxes += 1
     start, end, given_up, by_mean = _bound_box(node, box)
     left, right = box.places
-    hoped = at(node.hoped, left), at(node.hoped, right)
+    unproved = at(node.unproved, left), at(node.unproved, right)
     slack = (
-        min(hoped[0] + at(node.waits_cost, left), hoped[1] + at(node.waits_cost, right)) - node.least_total
+        min(unproved[0] + at(node.waits_to_come, left), unproved[1] + at(node.waits_to_come, right))
+        - node.least_total
     )
     overrun = (node.used[0].boxes - first_box) / node.usual_boxes
     allowed = node.allowance * (1.0 + overrun**4) + SHARE_OF_SLACK * max(slack, 0.0)
     width = box.levels[1] - box.levels[0]
-    is_loose = max(hoped[0] - start, hoped[1] - end) > allowed and (width > 0 or given_up > allowed)
+    is_loose = max(unproved[0] - start, unproved[1] - end) > allowed and (width > 0 or given_up > allowed)
     if not is_loose or depth == DEEPEST or overrun > MOST_OVERRUN:
-        lower_to(node.waits_harm, node.waits_cost, left, start)
-        lower_to(node.waits_harm, node.waits_cost, right, end)
+        lower_to(node.waits_to_go, node.waits_to_come, left, start)
+        lower_to(node.waits_to_go, node.waits_to_come, right, end)
         return 0
     by_stock = width > 0 and given_up <= max(allowed, STOCK_FIRST * node.price * width)
     for half in _halves(node, box, by_stock, by_mean > 0.0 or box.ratios[0] == box.ratios[1]):
@@ -190,7 +196,10 @@ def _check_box(node: _Node, box: _Box, first_box: int, depth: int) -> int:
 
 @inner
 def prove_node(family: Family, graph: Graph, step: Any, allowance: float) -> float:
-    """Returns the node's own least value if it waits for nothing, and otherwise 0."""
+    """Lower the cost-to-go of the node's waits to a true bound, one cell of their grid at a time.
+
+    Returns the node's own least value if it waits for nothing, and otherwise 0.
+    """
     i = step.member
     site = step.site
     out = graph.quantities[step.out]
@@ -200,22 +209,22 @@ def prove_node(family: Family, graph: Graph, step: Any, allowance: float) -> flo
     price = family.prices[i, site]
     low = family.low[i, site]
     high = family.high[i, site]
-    ample = max(reach(extent.mean, extent.ratio), low + 1)
+    ample = max(truncation_point(extent.mean, extent.ratio), low + 1)
     waits = link_of(graph, step.first)
     excess = link_of(graph, step.second)
     points = len(link_of(graph, step.first).grid)
-    (grid, harm, _) = rows_of(graph, out)
-    (passed_grid, passed_harm, _) = rows_of(graph, passed)
-    hoped, waits_harm = spare_rows(graph, points)
+    grid, to_go, _ = rows_of(graph, out)
+    passed_grid, passed_to_go, _ = rows_of(graph, passed)
+    unproved, waits_to_go = spare_rows(graph, points)
     if step.first == NONE:
-        fill(waits_harm, graph.columns[step.start].least)
+        fill(waits_to_go, graph.columns[step.start].least)
     else:
-        waits_harm = waits.harm
-    least_total = waits_harm[0] + waits.cost[0]
+        waits_to_go = waits.to_go
+    least_total = waits_to_go[0] + waits.to_come[0]
     for k in range(points):
-        hoped[k] = waits_harm[k]
-        least_total = min(least_total, waits_harm[k] + waits.cost[k])
-    node = _Node(
+        unproved[k] = waits_to_go[k]
+        least_total = min(least_total, waits_to_go[k] + waits.to_come[k])
+    node = _NodeProof(
         graph.used,
         min(USUAL_BOXES + BOXES_PER_LEVEL * int(extent.mean), MOST_USUAL_BOXES),
         price,
@@ -225,15 +234,15 @@ def prove_node(family: Family, graph: Graph, step: Any, allowance: float) -> flo
         allowance,
         least_total,
         grid,
-        harm,
+        to_go,
         passed_grid,
-        passed_harm,
+        passed_to_go,
         excess.grid,
-        excess.harm,
-        waits_harm,
-        waits.cost,
+        excess.to_go,
+        waits_to_go,
+        waits.to_come,
         rates_of(family, i, site, graph.ceilings[i, site]),
-        hoped,
+        unproved,
     )
     share = waits.share
     steepest = excess_per_wait(family, graph, step)
@@ -242,13 +251,13 @@ def prove_node(family: Family, graph: Graph, step: Any, allowance: float) -> flo
         means = given.own_mean + share * waits.grid[k], given.own_mean + most_waits
         ratios = given.ratio, given.ratio + (steepest * most_waits / means[1] if most_waits > 0.0 else 0.0)
         # The price alone rules out more stock than this.
-        room = hoped[k + 1] + excess.harm[-1] - harm[0] - passed_harm[0]
+        room = unproved[k + 1] + excess.to_go[-1] - to_go[0] - passed_to_go[0]
         top = min(high, ample, max(low, int(min(room / price, ample))) if price > 0.0 else ample)
         box = _Box(
             (float(k), k + 1.0 - BRINK), means, ratios, (low, top), _corners(node, means, ratios, (low, top))
         )
         _check_box(node, box, graph.used[0].boxes, 0)
     if step.first == NONE:
-        return min(waits_harm[0], waits_harm[1])
-    make_rising(waits_harm)
+        return min(waits_to_go[0], waits_to_go[1])
+    make_rising(waits_to_go)
     return 0.0

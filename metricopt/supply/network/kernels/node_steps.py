@@ -13,12 +13,12 @@ from metricopt.supply.network.kernels.graph import (
     NONE,
     Graph,
     link_of,
+    mean_and_ratio,
     outputs,
-    pipeline,
     rows_of,
-    share_cost,
+    share_to_come,
     spare_rows,
-    take_part,
+    take_share_of_slack,
 )
 from metricopt.supply.network.kernels.model import Family
 from metricopt.supply.network.kernels.node import node_of
@@ -58,8 +58,8 @@ def _add_levels(family: Family, graph: Graph, step: Any, waits: float, excess: f
     rates = rates_of(family, i, site, graph.ceilings[i, site])
     price = family.prices[i, site]
     out = graph.quantities[step.out]
-    (mean, ratio) = pipeline(node, waits, excess)
-    (grid, harm, _) = rows_of(graph, out)
+    mean, ratio = mean_and_ratio(node, waits, excess)
+    grid, to_go, _ = rows_of(graph, out)
     passed_grid = rows_of(graph, graph.quantities[step.out_excess]).grid
     s = family.low[i, site]
     start = used.levels
@@ -67,12 +67,12 @@ def _add_levels(family: Family, graph: Graph, step: Any, waits: float, excess: f
     passed_position = 0.0
     for _ in range(2 * MOST_LEVELS):
         require_room(len(graph.levels), used.levels)
-        (short, passed) = outputs(node, waits, excess, s)
+        backorders, passed = outputs(node, waits, excess, s)
         loss = rate_loss(rates, mean, ratio, s)
-        position = position_of(grid, short, int(position))
+        position = position_of(grid, backorders, int(position))
         if step.out_excess != NONE:
             passed_position = position_of(passed_grid, passed, int(passed_position))
-        total = price * s + loss + at(harm, position)
+        total = price * s + loss + at(to_go, position)
         is_only = out.last_link == NONE and used.levels > start
         used.levels += not is_only
         level = graph.levels[used.levels - 1]
@@ -81,8 +81,10 @@ def _add_levels(family: Family, graph: Graph, step: Any, waits: float, excess: f
             level.total = total
             level.backorders = position
             level.excess = passed_position
-        is_ample = out.steepest * short < price and short <= out.middle
-        is_ample = total - price * s < price if out.last_link == NONE else is_ample or short < 1e-3 * grid[1]
+        is_ample = out.steepest * backorders < price and backorders <= out.middle
+        is_ample = (
+            total - price * s < price if out.last_link == NONE else is_ample or backorders < 1e-3 * grid[1]
+        )
         if s == family.high[i, site] or (is_ample and loss <= price) or total == 0.0:
             return
         s = min(s + step.stride, family.high[i, site])
@@ -90,6 +92,7 @@ def _add_levels(family: Family, graph: Graph, step: Any, waits: float, excess: f
 
 @inner
 def tabulate_node(family: Family, graph: Graph, step: Any) -> None:
+    """Write a column for each pair of grid points of the node's links that can occur together."""
     used = graph.used[0]
     first = link_of(graph, step.first)
     second = link_of(graph, step.second)
@@ -126,36 +129,36 @@ def _crossing(grid: Floats, one: Any, two: Any, k: int) -> float:
 
 
 @inner
-def send_harm_of_node(graph: Graph, step: Any, is_early: bool) -> None:
-    """Split the node's least price and harm into a harm of its waits and one of their excess."""
+def send_node_upstream(graph: Graph, step: Any, is_early: bool) -> None:
+    """Split the node's least price plus cost-to-go between its two links: the waits and their excess."""
     out = graph.quantities[step.out]
     grid = rows_of(graph, out).grid
-    harm = rows_of(graph, out).harm
-    passed_harm = rows_of(graph, graph.quantities[step.out_excess]).harm
+    to_go = rows_of(graph, out).to_go
+    passed_to_go = rows_of(graph, graph.quantities[step.out_excess]).to_go
     waits = link_of(graph, step.first)
     excess = link_of(graph, step.second)
     columns = graph.columns[step.start : step.stop]
     levels = graph.levels
     if step.second != NONE:
-        fill(excess.harm, math.inf)
+        fill(excess.to_go, math.inf)
     for column in columns:
         column.least = math.inf
         for level in levels[column.start : column.stop]:
-            level.total = level.price + at(passed_harm, level.excess)
-            column.least = min(column.least, level.total + at(harm, level.backorders))
+            level.total = level.price + at(passed_to_go, level.excess)
+            column.least = min(column.least, level.total + at(to_go, level.backorders))
         if step.second != NONE:
-            excess.harm[column.excess] = min(
-                excess.harm[column.excess], column.least + waits.cost[column.waits]
+            excess.to_go[column.excess] = min(
+                excess.to_go[column.excess], column.least + waits.to_come[column.waits]
             )
     if step.second != NONE:
-        fill_gaps(excess.harm)
-        take_part(excess.harm, excess.cost, excess.centre, EXCESS_SHARE, is_early)
-        make_rising(excess.harm)
+        fill_gaps(excess.to_go)
+        take_share_of_slack(excess.to_go, excess.to_come, excess.centre, EXCESS_SHARE, is_early)
+        make_rising(excess.to_go)
     if step.first == NONE:
         return
-    fill(waits.harm, math.inf)
+    fill(waits.to_go, math.inf)
     for column in columns:
-        waits.harm[column.waits] = min(waits.harm[column.waits], column.least - excess.harm[column.excess])
+        waits.to_go[column.waits] = min(waits.to_go[column.waits], column.least - excess.to_go[column.excess])
     for column in columns:
         if column.before >= 0 and out.last_link != NONE:
             before = graph.columns[column.before]
@@ -164,56 +167,56 @@ def send_harm_of_node(graph: Graph, step: Any, is_early: bool) -> None:
                 two = levels[column.start + n]
                 for k in range(int(one.backorders) + 1, int(two.backorders) + 1):
                     way = _crossing(grid, one, two, k)
-                    value = one.total + way * (two.total - one.total) + harm[k] - excess.harm[column.excess]
-                    lower_to(waits.harm, waits.cost, before.waits + way, value)
-    make_rising(waits.harm)
+                    value = one.total + way * (two.total - one.total) + to_go[k] - excess.to_go[column.excess]
+                    lower_to(waits.to_go, waits.to_come, before.waits + way, value)
+    make_rising(waits.to_go)
 
 
 @inner
-def _send_cost_of_excess(graph: Graph, step: Any, levels: Any, is_early: bool) -> None:
-    """Take the excess's part out of the levels' totals."""
+def _send_excess_downstream(graph: Graph, step: Any, levels: Any, is_early: bool) -> None:
+    """Send the cost-to-come of the excess variance, and take it out of the levels' totals."""
     out = graph.quantities[step.out_excess]
-    harm = rows_of(graph, graph.quantities[step.out]).harm
-    passed_harm = rows_of(graph, out).harm
-    cost = spare_rows(graph, out.points)[0]
-    fill(cost, math.inf)
+    to_go = rows_of(graph, graph.quantities[step.out]).to_go
+    passed_to_go = rows_of(graph, out).to_go
+    to_come = spare_rows(graph, out.points)[0]
+    fill(to_come, math.inf)
     for level in levels:
         k = int(level.excess + 0.5)
-        value = level.total + at(harm, level.backorders) + at(passed_harm, level.excess) - passed_harm[k]
-        cost[k] = min(cost[k], value)
-    fill_gaps(cost)
-    make_falling(cost)
+        value = level.total + at(to_go, level.backorders) + at(passed_to_go, level.excess) - passed_to_go[k]
+        to_come[k] = min(to_come[k], value)
+    fill_gaps(to_come)
+    make_falling(to_come)
     for level in levels:
-        lower_to(cost, passed_harm, level.excess, level.total + at(harm, level.backorders))
-    take_part(cost, passed_harm, out.centre, EXCESS_SHARE, is_early)
-    make_falling(cost)
-    share_cost(graph, out, cost)
+        lower_to(to_come, passed_to_go, level.excess, level.total + at(to_go, level.backorders))
+    take_share_of_slack(to_come, passed_to_go, out.centre, EXCESS_SHARE, is_early)
+    make_falling(to_come)
+    share_to_come(graph, out, to_come)
     for level in levels:
-        level.total -= at(cost, level.excess)
+        level.total -= at(to_come, level.excess)
 
 
 @inner
-def send_cost_of_node(graph: Graph, step: Any, is_early: bool) -> None:
-    """Split the node's least price and cost into a cost of its backorders and one of their excess."""
+def send_node_downstream(graph: Graph, step: Any, is_early: bool) -> None:
+    """Split the node's least price plus cost-to-come between its outputs: backorders and their excess."""
     out = graph.quantities[step.out]
     columns = graph.columns[step.start : step.stop]
     if out.last_link == NONE:
         return
-    waits_cost = link_of(graph, step.first).cost
-    excess_cost = link_of(graph, step.second).cost
+    waits_to_come = link_of(graph, step.first).to_come
+    excess_to_come = link_of(graph, step.second).to_come
     levels = graph.levels[columns[0].start : columns[-1].stop]
     for column in columns:
         for level in graph.levels[column.start : column.stop]:
-            level.total = level.price + waits_cost[column.waits] + excess_cost[column.excess]
+            level.total = level.price + waits_to_come[column.waits] + excess_to_come[column.excess]
     if step.out_excess != NONE:
-        _send_cost_of_excess(graph, step, levels, is_early)
+        _send_excess_downstream(graph, step, levels, is_early)
     grid = rows_of(graph, out).grid
-    harm = rows_of(graph, out).harm
-    cost = spare_rows(graph, out.points)[0]
-    fill(cost, math.inf)
+    to_go = rows_of(graph, out).to_go
+    to_come = spare_rows(graph, out.points)[0]
+    fill(to_come, math.inf)
     for level in levels:
         k = int(level.backorders + 0.5)
-        cost[k] = min(cost[k], level.total + at(harm, level.backorders) - harm[k])
+        to_come[k] = min(to_come[k], level.total + at(to_go, level.backorders) - to_go[k])
     for column in columns:
         if column.before >= 0:
             before = graph.columns[column.before]
@@ -221,15 +224,17 @@ def send_cost_of_node(graph: Graph, step: Any, is_early: bool) -> None:
                 one = graph.levels[before.start + n]
                 two = graph.levels[column.start + n]
                 for k in range(int(one.backorders) + 1, int(two.backorders) + 1):
-                    cost[k] = min(cost[k], one.total + _crossing(grid, one, two, k) * (two.total - one.total))
+                    to_come[k] = min(
+                        to_come[k], one.total + _crossing(grid, one, two, k) * (two.total - one.total)
+                    )
     least = 0
-    while cost[least] == math.inf:
+    while to_come[least] == math.inf:
         least += 1
     for k in range(least):
         # No level leaves so few backorders, so they must not look cheap.
-        cost[k] = cost[least] + 2.0 * (harm[least] - harm[k])
-    make_falling(cost)
+        to_come[k] = to_come[least] + 2.0 * (to_go[least] - to_go[k])
+    make_falling(to_come)
     for level in levels:
-        lower_to(cost, harm, level.backorders, level.total)
-    make_falling(cost)
-    share_cost(graph, out, cost)
+        lower_to(to_come, to_go, level.backorders, level.total)
+    make_falling(to_come)
+    share_to_come(graph, out, to_come)

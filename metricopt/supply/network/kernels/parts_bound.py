@@ -20,8 +20,8 @@ from metricopt.kernels import penalty as kinds
 from metricopt.kernels.compiler import inner
 from metricopt.kernels.distribution import point
 from metricopt.supply.network.kernels.descent import move
-from metricopt.supply.network.kernels.model import Family, Scratch, is_assembly
-from metricopt.supply.network.kernels.node import gather, has_demand, node_of, reach
+from metricopt.supply.network.kernels.model import Family, FamilyScratch, is_assembly
+from metricopt.supply.network.kernels.node import has_demand, load_pipeline, node_of, truncation_point
 
 # W, and the same for the nodes that a node waits for, with the price on its `waits`.
 LEAST, INPUTS = range(2)
@@ -38,8 +38,8 @@ SLOPE_ERROR = 1e-8
 def _tangent(mean: float, ratio: float, s: int) -> tuple[float, float]:
     """E N and its slope in the mean."""
     step = NUDGE * (mean + 0.01)
-    short = point(mean, ratio, s)[2]
-    return short, min(max((point(mean + step, ratio, s)[2] - short) / step, 0.0), 1.0)
+    backorders = point(mean, ratio, s)[2]
+    return backorders, min(max((point(mean + step, ratio, s)[2] - backorders) / step, 0.0), 1.0)
 
 
 @inner
@@ -56,7 +56,7 @@ def _own_price(family: Family, i: int, site: int) -> float:
 
 
 @inner
-def _fill_prices(family: Family, scratch: Scratch, tiny: float) -> None:
+def _fill_prices(family: Family, scratch: FamilyScratch, tiny: float) -> None:
     """Note the prices at the stock in hand, from the assemblies down to their parts. None is quite 0."""
     extents = scratch.extents[0]
     for i in range(len(family.members)):
@@ -67,8 +67,8 @@ def _fill_prices(family: Family, scratch: Scratch, tiny: float) -> None:
             node = node_of(family, 0, i, site)
             out = extents[i, site]
             supplier = family.sites[site].supplier
-            gather(family, scratch, i, site, 0.0)
-            mean = scratch.pipes[0].mean
+            load_pipeline(family, scratch, i, site, 0.0)
+            mean = scratch.pipelines[0].mean
             out.waits = mean - node.own_mean
             if is_assembly(family, i):
                 out.waits -= node.supplier_share * scratch.waiting[0, i, supplier].mean if site > 0 else 0.0
@@ -98,7 +98,7 @@ def _at(table: Floats, factor: float) -> float:
 
 
 @inner
-def _fill_inputs(family: Family, scratch: Scratch, i: int, site: int) -> None:
+def _fill_inputs(family: Family, scratch: FamilyScratch, i: int, site: int) -> None:
     """Sum the node's shares of W over its parts, and for a part over its supplier too."""
     member = family.members[i]
     extents = scratch.extents[0]
@@ -123,7 +123,7 @@ def _fill_inputs(family: Family, scratch: Scratch, i: int, site: int) -> None:
 
 
 @inner
-def _fill_least(family: Family, scratch: Scratch, i: int, site: int) -> None:
+def _fill_least(family: Family, scratch: FamilyScratch, i: int, site: int) -> None:
     """W(π) ≥ min over s of price × s + the best over tangents of π × intercept + inputs(π × slope)."""
     node = node_of(family, 0, i, site)
     extent = scratch.extents[0, i, site]
@@ -136,13 +136,15 @@ def _fill_least(family: Family, scratch: Scratch, i: int, site: int) -> None:
     for g in range(len(FACTORS)):
         out[g] = math.inf
     s = family.low[i, site]
-    top = min(family.high[i, site], max(family.low[i, site], reach(extent.mean, node.ratio)))
+    top = min(family.high[i, site], max(family.low[i, site], truncation_point(extent.mean, node.ratio)))
     while s <= top and price * s + inputs[0] < out[-1]:
         count = len(TANGENTS) if most > 0.0 else 1
         for t in range(count):
             waits = min(TANGENTS[t] * extent.waits, most)
-            short, slopes[t] = _tangent(node.own_mean + waits, node.ratio, s)
-            intercepts[t] = short - slopes[t] * waits - SLOPE_ERROR * (short + slopes[t] * extent.mean)
+            backorders, slopes[t] = _tangent(node.own_mean + waits, node.ratio, s)
+            intercepts[t] = (
+                backorders - slopes[t] * waits - SLOPE_ERROR * (backorders + slopes[t] * extent.mean)
+            )
         for g in range(len(FACTORS)):
             weight = FACTORS[g] * extent.price
             value = price * s + inputs[0]
@@ -158,7 +160,7 @@ def _fill_least(family: Family, scratch: Scratch, i: int, site: int) -> None:
 
 
 @inner
-def bound_parts(family: Family, scratch: Scratch, value: float) -> float:
+def bound_parts(family: Family, scratch: FamilyScratch, value: float) -> float:
     """Fill the assemblies' INPUTS, for a family of one state. Returns what no assembly is charged for."""
     _fill_prices(family, scratch, 1e-12 * value + 1e-200)
     rest = 0.0
@@ -174,7 +176,7 @@ def bound_parts(family: Family, scratch: Scratch, value: float) -> float:
 
 
 @inner
-def parts_cost(scratch: Scratch, i: int, site: int, waits: float) -> float:
+def parts_cost(scratch: FamilyScratch, i: int, site: int, waits: float) -> float:
     """The least that the assembly's share of the parts can cost, if at most `waits` units wait for them."""
     inputs = scratch.tables[INPUTS, i, site]
     price = scratch.extents[0, i, site].waits_price * waits

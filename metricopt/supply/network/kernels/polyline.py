@@ -13,7 +13,7 @@ BRINK = 1e-13
 
 @inner
 def position_of(grid: Floats, y: float, cell: int) -> float:
-    """Search from `cell`. A function is constant beyond the last point."""
+    """The position of y on the grid, searching from `cell`. Past the last point a function is constant."""
     while cell < len(grid) - 2 and grid[cell + 1] <= y:
         cell += 1
     while cell > 0 and grid[cell] > y:
@@ -23,13 +23,18 @@ def position_of(grid: Floats, y: float, cell: int) -> float:
 
 @inner
 def at(values: Floats, position: float) -> float:
+    """The function's value at this position."""
     cell = uint64(position)
     return values[cell] + (position - cell) * (values[cell + uint64(1)] - values[cell])
 
 
 @inner
 def lower_to(values: Floats, guide: Floats, position: float, value: float) -> None:
-    """Lower the function to `value` there, first at the cell's end where its sum with `guide` is more."""
+    """Lower the function until it is at most `value` at this position.
+
+    Of the cell's two ends, the one whose sum with `guide` is higher goes down first, which spares the minimum
+    of that sum.
+    """
     over = at(values, position) - value
     if over > 0.0:
         high = int(position) + 1
@@ -55,12 +60,14 @@ def fill(values: Floats, value: float) -> None:
 
 @inner
 def make_rising(values: Floats) -> None:
+    """Lower the function to the highest non-decreasing one under it."""
     for k in range(len(values) - 2, -1, -1):
         values[k] = min(values[k], values[k + 1])
 
 
 @inner
 def make_falling(values: Floats) -> None:
+    """Lower the function to the highest non-increasing one under it."""
     for k in range(1, len(values)):
         values[k] = min(values[k], values[k - 1])
 

@@ -14,13 +14,20 @@ from metricopt.supply.network.kernels.descent import (
     search_thoroughly,
 )
 from metricopt.supply.network.kernels.extents import fill_extents
-from metricopt.supply.network.kernels.model import Family, Packed, Scratch, Task, family_of, is_assembly
+from metricopt.supply.network.kernels.model import (
+    Family,
+    FamilyScratch,
+    PackedFamilies,
+    Task,
+    family_of,
+    is_assembly,
+)
 from metricopt.supply.network.kernels.node import (
     STATE_PMF,
     fill_distribution,
     fill_penalties,
-    gather,
     has_demand,
+    load_pipeline,
     own_backorders,
     pass_on,
 )
@@ -32,24 +39,25 @@ EFFORT = np.dtype([("most", np.int64), ("updates", np.int64), ("value", float), 
 
 
 @inner
-def _evaluate(family: Family, scratch: Scratch, penalties: Floats, waiting: Floats) -> None:
+def _evaluate(family: Family, scratch: FamilyScratch, penalties: Floats, waiting: Floats) -> None:
+    """Write the penalties of the family's stock, and each node's backorders if `waiting` has room."""
     for i in range(len(family.members)):
         for site in range(len(family.sites)):
             s = family.stock[i, site]
-            gather(family, scratch, i, site, 0.0)
+            load_pipeline(family, scratch, i, site, 0.0)
             pass_on(family, scratch, i, site, s)
             for k in range(len(family.chances) if len(waiting) else 0):
                 waiting[k * len(family.members) + i, site] = scratch.waiting[k, i, site].mean
             if not has_demand(family, i, site):
                 continue
             if family.convex and family.method != EXACT:
-                short = own_backorders(family, scratch, i, site, s)[2]
+                backorders = own_backorders(family, scratch, i, site, s)[2]
                 essentiality = family.essentiality[i, site]
                 fleet = family.sites[site].fleet
                 quantity = family.members[i].quantity
                 for m in range(len(family.kinds)):
                     penalties[i, m, site] = convex_penalty(
-                        family.kinds[m], short, essentiality, fleet, quantity
+                        family.kinds[m], backorders, essentiality, fleet, quantity
                     )
             else:
                 end = fill_penalties(family.general, family, scratch, i, site) - 1
@@ -59,8 +67,8 @@ def _evaluate(family: Family, scratch: Scratch, penalties: Floats, waiting: Floa
 
 @kernel
 def evaluate_families(
-    model: Packed,
-    scratch: Scratch,
+    model: PackedFamilies,
+    scratch: FamilyScratch,
     task: Task,
     numbers: Ints,
     penalties: Floats,
@@ -77,14 +85,16 @@ def evaluate_families(
 
 
 @kernel
-def fill_distributions(model: Packed, scratch: Scratch, task: Task, number: int, out: Floats) -> int:
+def fill_distributions(
+    model: PackedFamilies, scratch: FamilyScratch, task: Task, number: int, out: Floats
+) -> int:
     """Write P(X = x) by the family's member, site and x. Returns the length that `out` needs."""
     family = family_of(model, task, number)
     longest = 1
     pmf = scratch.rows[STATE_PMF]
     for i in range(len(family.members)):
         for site in range(len(family.sites)):
-            gather(family, scratch, i, site, 0.0)
+            load_pipeline(family, scratch, i, site, 0.0)
             pass_on(family, scratch, i, site, family.stock[i, site])
             for k in range(len(family.chances)):
                 length = fill_distribution(family, scratch, k, 0.0, pmf)
@@ -96,8 +106,8 @@ def fill_distributions(model: Packed, scratch: Scratch, task: Task, number: int,
 
 @kernel
 def search_families(
-    model: Packed,
-    scratch: Scratch,
+    model: PackedFamilies,
+    scratch: FamilyScratch,
     task: Task,
     numbers: Ints,
     efforts: Records,
@@ -117,7 +127,7 @@ def search_families(
 
 
 @inner
-def _bound(family: Family, scratch: Scratch, value: float, fineness: float, slack: float) -> float:
+def _bound(family: Family, scratch: FamilyScratch, value: float, fineness: float, slack: float) -> float:
     """A bound that takes no account of limits on the totals. The stock in hand must be evaluated."""
     # The mean of the waits for parts bounds nothing over several states, nor the tail of an exact pipeline.
     splits_waits = (
@@ -144,8 +154,8 @@ def _bound(family: Family, scratch: Scratch, value: float, fineness: float, slac
 
 @kernel
 def bound_families(
-    model: Packed,
-    scratch: Scratch,
+    model: PackedFamilies,
+    scratch: FamilyScratch,
     task: Task,
     numbers: Ints,
     efforts: Records,
@@ -165,7 +175,13 @@ def bound_families(
 
 @kernel
 def fill_margins(
-    model: Packed, scratch: Scratch, task: Task, numbers: Ints, changes: Floats, first: int, stop: int
+    model: PackedFamilies,
+    scratch: FamilyScratch,
+    task: Task,
+    numbers: Ints,
+    changes: Floats,
+    first: int,
+    stop: int,
 ) -> None:
     """Write by member the least change in value from one unit more, and from one less, whatever its total."""
     for number in numbers[first:stop]:

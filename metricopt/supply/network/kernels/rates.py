@@ -16,6 +16,8 @@ from metricopt.supply.network.kernels.surfaces import Surface, under_log_concave
 
 
 class Rates(NamedTuple):
+    """What the penalties for rates need to know of one node."""
+
     kinds: Ints  # none if the node has no such penalty
     weights: Floats
     demand: float
@@ -26,7 +28,7 @@ class Rates(NamedTuple):
 
 
 @inner
-def levelled(loss: float, ceiling: float) -> float:
+def saturated(loss: float, ceiling: float) -> float:
     """c (1 - exp(-loss / c)), which is concave and rises. An infinite ceiling c leaves the loss as it is."""
     if ceiling == math.inf:
         return loss
@@ -61,7 +63,7 @@ def _chance(rates: Rates, kind: int, mean: float, ratio: float, s: int) -> float
 
 @inner
 def _penalty(rates: Rates, kind: int, chance: float) -> tuple[float, float]:
-    """With its slope in the chance, in which it is convex."""
+    """The penalty at this chance of a shortage, and its slope there. It is convex in the chance."""
     if kind == kinds.LOG_OPERATIONAL:
         chance = min(chance, 1.0 - 1e-6)
         return -math.log1p(-chance), 1.0 / (1.0 - chance) if chance < 1.0 - 1e-6 else 0.0
@@ -71,13 +73,13 @@ def _penalty(rates: Rates, kind: int, chance: float) -> tuple[float, float]:
 
 @inner
 def rate_loss(rates: Rates, mean: float, ratio: float, s: int) -> float:
-    """The weighted floors."""
+    """The weighted sum of the floors at the stock s, for a pipeline of this mean and variance/mean ratio."""
     loss = 0.0
     for m in range(len(rates.kinds)):
         if rates.kinds[m] > kinds.LOG_AVAILABILITY:
             chance = _chance(rates, rates.kinds[m], mean, ratio, s)
             loss += rates.weights[m] * _penalty(rates, rates.kinds[m], chance)[0]
-    return levelled(loss, rates.ceiling)
+    return saturated(loss, rates.ceiling)
 
 
 @inner
@@ -98,7 +100,7 @@ def under_rate_loss(rates: Rates, means: tuple[float, float], ratios: tuple[floa
                     _chance(rates, kind, means[1], ratios[1], s),
                 )
             chances = under_surface(low + high, (0.0, 0.0))
-            (penalty, slope) = _penalty(rates, kind, low[0])
+            penalty, slope = _penalty(rates, kind, low[0])
             start = weight * (penalty - slope * low[0])
             slope = weight * slope * factor
             under = (
@@ -113,8 +115,8 @@ def under_rate_loss(rates: Rates, means: tuple[float, float], ratios: tuple[floa
     if min(under) < 0.0:
         return 0.0, 0.0, 0.0, 0.0
     return (
-        levelled(under[0], ceiling),
-        levelled(under[1], ceiling),
-        levelled(under[2], ceiling),
-        levelled(under[3], ceiling),
+        saturated(under[0], ceiling),
+        saturated(under[1], ceiling),
+        saturated(under[2], ceiling),
+        saturated(under[3], ceiling),
     )

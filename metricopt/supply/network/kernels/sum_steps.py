@@ -16,9 +16,9 @@ from metricopt.supply.network.kernels.graph import (
     link_of,
     reserve,
     rows_of,
-    share_cost,
+    share_to_come,
     spare_rows,
-    take_part,
+    take_share_of_slack,
 )
 from metricopt.supply.network.kernels.polyline import (
     at,
@@ -62,7 +62,11 @@ def tabulate_sum(graph: Graph, step: Any) -> None:
 def _least(
     graph: Graph, step: Any, own: int, following: Floats, last: Floats, guide: Floats, out: Floats
 ) -> None:
-    """Write a function of the quantity `own` that is nowhere above the sum of those of the next two."""
+    """Write a function of the quantity `own` that is nowhere above the sum of those of the next two.
+
+    `own` is 0 for the first link, 1 for the second and 2 for the sum, and they follow each other in a ring.
+    `guide` is as in `lower_to`.
+    """
     points = len(out)
     next_points = len(following)
     last_points = len(last)
@@ -93,20 +97,21 @@ def _least(
 
 
 @inner
-def send_cost_of_sum(graph: Graph, step: Any) -> None:
+def send_sum_downstream(graph: Graph, step: Any) -> None:
+    """The sum's cost-to-come is the least total of its links', over the ways to make up each value."""
     out = graph.quantities[step.out]
-    cost = spare_rows(graph, out.points)[0]
+    to_come = spare_rows(graph, out.points)[0]
     _least(
         graph,
         step,
         2,
-        link_of(graph, step.first).cost,
-        link_of(graph, step.second).cost,
-        rows_of(graph, out).harm,
-        cost,
+        link_of(graph, step.first).to_come,
+        link_of(graph, step.second).to_come,
+        rows_of(graph, out).to_go,
+        to_come,
     )
-    make_falling(cost)
-    share_cost(graph, out, cost)
+    make_falling(to_come)
+    share_to_come(graph, out, to_come)
 
 
 @inner
@@ -116,23 +121,25 @@ def _negate(values: Floats, out: Floats) -> None:
 
 
 @inner
-def send_harm_of_sum(graph: Graph, step: Any, is_early: bool) -> None:
-    """Split the sum's harm into two that add up to no more.
+def send_sum_upstream(graph: Graph, step: Any, is_early: bool) -> None:
+    """Split the sum's cost-to-go into one for each link, which together are never more.
 
     The first takes a share, the second all that this leaves, and the first what the second could not use.
     """
-    harm = rows_of(graph, graph.quantities[step.out]).harm
+    to_go = rows_of(graph, graph.quantities[step.out]).to_go
     first = link_of(graph, step.first)
     second = link_of(graph, step.second)
     share = carried(graph, step.first)[1] / (carried(graph, step.first)[1] + carried(graph, step.second)[1])
-    _least(graph, step, 0, second.cost, harm, first.cost, first.harm)
-    take_part(first.harm, first.cost, first.centre, min(max(share, LEAST_SHARE), 1.0 - LEAST_SHARE), is_early)
-    make_rising(first.harm)
-    negated = spare_rows(graph, len(first.harm))[0]
-    _negate(first.harm, negated)
-    _least(graph, step, 1, harm, negated, second.cost, second.harm)
-    make_rising(second.harm)
-    negated = spare_rows(graph, len(second.harm))[0]
-    _negate(second.harm, negated)
-    _least(graph, step, 0, negated, harm, first.cost, first.harm)
-    make_rising(first.harm)
+    _least(graph, step, 0, second.to_come, to_go, first.to_come, first.to_go)
+    take_share_of_slack(
+        first.to_go, first.to_come, first.centre, min(max(share, LEAST_SHARE), 1.0 - LEAST_SHARE), is_early
+    )
+    make_rising(first.to_go)
+    negated = spare_rows(graph, len(first.to_go))[0]
+    _negate(first.to_go, negated)
+    _least(graph, step, 1, to_go, negated, second.to_come, second.to_go)
+    make_rising(second.to_go)
+    negated = spare_rows(graph, len(second.to_go))[0]
+    _negate(second.to_go, negated)
+    _least(graph, step, 0, negated, to_go, first.to_come, first.to_go)
+    make_rising(first.to_go)

@@ -17,20 +17,20 @@ import numpy as np
 
 from metricopt.kernels.compiler import inner
 from metricopt.kernels.methods import EXACT, VARI_METRIC
-from metricopt.supply.network.kernels.model import Family, Scratch
+from metricopt.supply.network.kernels.model import Family, FamilyScratch
 from metricopt.supply.network.kernels.node import (
     add_owed,
     best_level,
     moments,
     node_of,
     pass_on,
-    reach,
-    start_pipe,
+    start_pipeline,
+    truncation_point,
 )
 from metricopt.supply.network.kernels.parts_bound import parts_cost
 
 # What a site's backorders N can be within the cell in hand. The excess is Var N - q E N.
-REACH = np.dtype(
+BACKORDER_RANGE = np.dtype(
     [(name, float) for name in ("least", "most", "least_excess", "most_excess", "most_per_excess")]
 )
 CELL = np.dtype(
@@ -42,10 +42,10 @@ CELL = np.dtype(
         ("least_parts_cost", float),
         ("most_parts_cost", float),
         ("rest", float),  # a bound on the site's own penalties and on all the sites below
-        ("knowledge", np.int64),
+        ("rest_source", np.int64),
     ]
 )
-# A cell's `rest` is that of a larger cell, of a larger cell with the same least backorders, or its own.
+# Where a cell's `rest` comes from: a larger cell, a larger one with the same least backorders, or itself.
 INHERITED, SAME_CORNER, OWN = range(3)
 MOST_CELLS = 2000
 # The excess is looked up for each stock in a range that is no wider than this.
@@ -56,7 +56,7 @@ NARROW = 4
 def _pass_on_range(
     extent: Any, q: float, means: tuple[float, float], ratios: tuple[float, float], cell: Any, out: Any
 ) -> None:
-    """Write VARI-METRIC's REACH, for a pipeline within these means and ratios."""
+    """Write VARI-METRIC's BACKORDER_RANGE, for a pipeline within these means and ratios."""
     out.least = moments(means[0], ratios[0], q, cell.high)[0]
     out.most = moments(means[1], ratios[1], q, cell.low)[0]
     out.least_excess = 0.0
@@ -68,20 +68,20 @@ def _pass_on_range(
         for s in range(cell.low, cell.high + 1):
             out.most_excess = max(out.most_excess, moments(means[1], ratios[1], q, s)[1])
             for mean in means:
-                short, excess = moments(mean, ratios[0], q, s)
+                backorders, excess = moments(mean, ratios[0], q, s)
                 out.least_excess = min(out.least_excess, excess)
-                out.most_per_excess = max(out.most_per_excess, short / excess if excess > 0.0 else 0.0)
+                out.most_per_excess = max(out.most_per_excess, backorders / excess if excess > 0.0 else 0.0)
 
 
 @inner
-def _enter(family: Family, scratch: Scratch, i: int, site: int, cell: Any, splits_waits: bool) -> float:
+def _enter(family: Family, scratch: FamilyScratch, i: int, site: int, cell: Any, splits_waits: bool) -> float:
     """Bound the site's own penalties over the cell, and note what it passes on. A leaf picks its stock."""
     supplier = family.sites[site].supplier
     is_leaf = family.sites[site].stop == site + 1
     for k in range(len(family.chances)):
         node = node_of(family, k, i, site)
         extent = scratch.extents[k, i, site]
-        above = scratch.reaches[k, supplier]
+        above = scratch.backorder_ranges[k, supplier]
         share = node.supplier_share
         most_waits = cell.most_waits if splits_waits else extent.for_parts
         own = node.own_mean + cell.least_waits
@@ -100,16 +100,23 @@ def _enter(family: Family, scratch: Scratch, i: int, site: int, cell: Any, split
             if not is_leaf:
                 means = least, node.own_mean + most_waits + share * above.most
                 _pass_on_range(
-                    extent, node.ratio, means, (least_ratio, most_ratio), cell, scratch.reaches[k, site]
+                    extent,
+                    node.ratio,
+                    means,
+                    (least_ratio, most_ratio),
+                    cell,
+                    scratch.backorder_ranges[k, site],
                 )
         # Fewer and smaller batches make a stochastically smaller pipeline; a lower ratio alone does not.
-        start_pipe(scratch, k, own, least, least_ratio, 1.0 if family.convex else least_ratio / most_ratio)
+        start_pipeline(
+            scratch, k, own, least, least_ratio, 1.0 if family.convex else least_ratio / most_ratio
+        )
         if family.method == EXACT and site > 0:
             add_owed(family.general, scratch, k, i, supplier, share)
     if not is_leaf and family.method != VARI_METRIC:
         pass_on(family, scratch, i, site, cell.high)
         for k in range(len(family.chances)):
-            scratch.reaches[k, site].least = scratch.waiting[k, i, site].mean
+            scratch.backorder_ranges[k, site].least = scratch.waiting[k, i, site].mean
     scratch.tally[0].updates += 1
     low = cell.low if is_leaf else cell.high
     s, loss = best_level(family, scratch, i, site, family.stock[i, site], low, cell.high)
@@ -117,7 +124,7 @@ def _enter(family: Family, scratch: Scratch, i: int, site: int, cell: Any, split
 
 
 @inner
-def _split(scratch: Scratch, i: int, site: int, cell: Any, new: Any, by_stock: bool) -> None:
+def _split(scratch: FamilyScratch, i: int, site: int, cell: Any, new: Any, by_stock: bool) -> None:
     """Leave in `cell` the half with the least backorders, and put the other in `new`."""
     new.low = cell.low
     new.high = cell.high
@@ -126,8 +133,8 @@ def _split(scratch: Scratch, i: int, site: int, cell: Any, new: Any, by_stock: b
     new.least_parts_cost = cell.least_parts_cost
     new.most_parts_cost = cell.most_parts_cost
     new.rest = cell.rest
-    new.knowledge = INHERITED
-    cell.knowledge = SAME_CORNER
+    new.rest_source = INHERITED
+    cell.rest_source = SAME_CORNER
     if by_stock:
         new.high = (cell.low + cell.high) // 2
         cell.low = new.high + 1
@@ -143,14 +150,14 @@ def _split(scratch: Scratch, i: int, site: int, cell: Any, new: Any, by_stock: b
 
 
 @inner
-def _open(family: Family, scratch: Scratch, i: int, site: int, cell: Any, splits_waits: bool) -> None:
-    """Make `cell` the one that holds everything."""
+def _open(family: Family, scratch: FamilyScratch, i: int, site: int, cell: Any, splits_waits: bool) -> None:
+    """Make `cell` the root of the site's search, with every stock and wait for parts that can matter."""
     ample = 0
     for k in range(len(family.chances)):
         # Even with no pipeline, a whole batch must be on the shelf for it to be filled at once.
         extent = scratch.extents[k, i, site]
         batch = int(40.0 * (node_of(family, k, i, site).ratio - 1.0)) + 2
-        ample = max(ample, reach(extent.mean, extent.ratio) + batch)
+        ample = max(ample, truncation_point(extent.mean, extent.ratio) + batch)
     cell.low = family.low[i, site]
     cell.high = min(family.high[i, site], max(family.low[i, site], ample))
     cell.least_waits = 0.0
@@ -158,7 +165,7 @@ def _open(family: Family, scratch: Scratch, i: int, site: int, cell: Any, splits
     cell.least_parts_cost = 0.0
     cell.most_parts_cost = 0.0
     cell.rest = 0.0
-    cell.knowledge = INHERITED
+    cell.rest_source = INHERITED
     if splits_waits:
         cell.most_waits = scratch.extents[0, i, site].for_parts
         cell.least_parts_cost = parts_cost(scratch, i, site, cell.most_waits)
@@ -167,9 +174,15 @@ def _open(family: Family, scratch: Scratch, i: int, site: int, cell: Any, splits
 
 @inner
 def bound_tree(
-    family: Family, scratch: Scratch, i: int, site: int, splits_waits: bool, fineness: float, slack: float
+    family: Family,
+    scratch: FamilyScratch,
+    i: int,
+    site: int,
+    splits_waits: bool,
+    fineness: float,
+    slack: float,
 ) -> float:
-    """The bound for this site and those below it, under the REACH of its supplier.
+    """The bound for this site and those below it, under the BACKORDER_RANGE of its supplier.
 
     A cell is not split once it gives up no more than `slack`, or than `fineness` times the price of its
     waits.
@@ -209,9 +222,9 @@ def bound_tree(
             or tally.updates > tally.most
             or scratch.flag[0] > 0
         )
-        if is_last and cell.knowledge == OWN:
+        if is_last and cell.rest_source == OWN:
             return bound
-        if is_last or cell.knowledge == INHERITED:
+        if is_last or cell.rest_source == INHERITED:
             rest = _enter(family, scratch, i, site, cell, splits_waits)
             child = site + 1
             while child < stop:
@@ -222,7 +235,7 @@ def bound_tree(
                 )
                 child = family.sites[child].stop
             cell.rest = max(cell.rest, rest)
-            cell.knowledge = OWN if is_last else SAME_CORNER
+            cell.rest_source = OWN if is_last else SAME_CORNER
         else:
             is_by_stock = by_stock > slack and (by_stock >= by_waits or by_waits <= allowed)
             _split(scratch, i, site, cell, cells[count], is_by_stock)

@@ -8,7 +8,8 @@ by under a depot stock a. The excess of a is E(a) = c (a - a*) + Σ loss_j(a). B
 for its own choice of a and of its rate, where gain_j is what that rate adds to the plan's mean. The shares
 sum to 1 and the gains to 0, so the charges sum to c a whatever m is. At the plan's weights all bases take a*.
 
-A base that is given up would take a = 0 and shed its part of the depot, which the others in truth still need.
+A base is *given up* if it is left with a rate near 0, and otherwise *served*. On its own, a base that is
+given up would take a = 0 and so shed its part of the depot's cost, which the others in truth still need.
 So some of the shares go to the bases that could shed so. Where that is not enough, m makes a base pay for
 more of the depot as its rate rises, so that what one sheds the others must take up.
 """

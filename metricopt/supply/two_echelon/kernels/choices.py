@@ -1,4 +1,8 @@
-"""The base stocks of small reduced cost under given depot stocks."""
+"""The base stocks of small reduced cost under given depot stocks.
+
+An *option* is an item with one depot stock, and a *choice* is one base's stock under an option. The integer
+searches need only those whose reduced cost, here called their excess, is within the gap.
+"""
 
 import math
 from typing import NamedTuple
@@ -20,7 +24,7 @@ from metricopt.supply.two_echelon.kernels.spread import Request, base_units, spr
 CHOICE = np.dtype([("option", np.int64), ("base", np.int64), ("level", np.int64), ("excess", float)])
 
 
-class Wanted(NamedTuple):
+class WantedLevels(NamedTuple):
     """Which levels of one base to list."""
 
     price: float
@@ -56,6 +60,7 @@ def _price_on_total(
 
 @inner
 def _has_faded(item: Item, penalties: Floats, level: int) -> bool:
+    """Whether every built-in penalty is negligible at this level."""
     for m in range(len(item.kinds)):
         if item.kinds[m] != TABULATED and penalties[m, level] > item.negligible:
             return False
@@ -64,7 +69,7 @@ def _has_faded(item: Item, penalties: Floats, level: int) -> bool:
 
 @inlined
 def _tabulate(
-    item: Item, scratch: Scratch, weights: Floats, base: int, depot: int, wanted: Wanted
+    item: Item, scratch: Scratch, weights: Floats, base: int, depot: int, wanted: WantedLevels
 ) -> tuple[Floats, int, float]:
     """The base's row of weighted penalties, the top level to list, and the least excess past that."""
     reach = max(wanted.keep, 0)
@@ -89,7 +94,7 @@ def _tabulate(
 
 @inlined
 def _list_levels(
-    item: Item, scratch: Scratch, row: Floats, top: int, wanted: Wanted, out: Records, penalties: Floats
+    item: Item, scratch: Scratch, row: Floats, top: int, wanted: WantedLevels, out: Records, penalties: Floats
 ) -> tuple[int, float, float]:
     """List the wanted levels. Returns their count, the best cost and the least excess left out."""
     best, cost = cheapest_level(row, wanted.price, wanted.low, top)
@@ -156,7 +161,7 @@ def list_choices(
             high = min(item.high[base + 1], low + item.high[-1] - placed)
             needed = min(high, low + max(0, item.low[-1] - placed))
             keep = kept[i, base + 1] if kept[i, 0] == depot else -1
-            wanted = Wanted(prices[i, base + 1] + surcharge, low, high, needed, keep, allowance, width)
+            wanted = WantedLevels(prices[i, base + 1] + surcharge, low, high, needed, keep, allowance, width)
             row, top, past_top = _tabulate(item, scratch, weights, base, depot, wanted)
             count, cost, too_far = _list_levels(
                 item, scratch, row, top, wanted, out[found:], penalties[found:]

@@ -26,16 +26,17 @@ WAITING = np.dtype(
 def waiting_moments(state: Any, stock: int) -> tuple[float, float]:
     """E N (equation 4) and the excess, in closed form, where N = (the depot's pipeline - stock)⁺."""
     mean = state.depot_mean
-    spread = state.ratio - 1.0
+    overdispersion = state.ratio - 1.0
     if stock == 0:
         return mean, 0.0
     at_stock, beyond, first = point(mean, state.ratio, stock)
-    second = (mean - stock + spread) * first + (mean + stock * spread) * (beyond + at_stock)
+    second = (mean - stock + overdispersion) * first + (mean + stock * overdispersion) * (beyond + at_stock)
     return first, max(0.0, second - first * first - state.ratio * first)
 
 
 @inner
 def _remembered(state: Any, memo: Floats, stock: int) -> tuple[float, float]:
+    """`waiting_moments`, kept in the `memo` for the stocks that it has room for."""
     if stock >= len(memo):
         return waiting_moments(state, stock)
     if memo[stock, 0] == 0.0:

@@ -7,7 +7,8 @@ negative binomial, like its own units in repair and in transit:
 
     X = negative binomial of mean own + f λ₀ D (1 - u), plus r with probability f.
 
-A Gauss rule integrates over u. One more node, at u = 1 with no overshoot, stands for a depot that lasts.
+A Gauss rule integrates over u. One more node, at u = 1 with no overshoot, stands for a depot whose stock
+*lasts*, so that it has no backorders.
 """
 
 import math
@@ -18,7 +19,7 @@ import numpy as np
 
 from metricopt.arrays import Floats
 from metricopt.kernels.compiler import inner
-from metricopt.kernels.distribution import backorders, batch_tail, first_term, point, step_up, tail
+from metricopt.kernels.distribution import batch_tail, expected_backorders, first_term, point, step_up, tail
 from metricopt.kernels.scratch import require_room
 
 # What a table of overshoots was made for. It has a row for each node, with overshoots up to `top`.
@@ -31,7 +32,8 @@ BLOCKS = 3
 # One minus the distribution function keeps eleven digits of a tail this large.
 SUBTRACTED_TAIL = 1e-5
 LONG_SUM = 100
-# The crossing lies within this many steps of √(variance/mean) from √stock, in √demand: twelve deviations.
+# The rule covers the moments at which √(mean demand so far) is within this many times √(variance/mean) of
+# √stock. That is twelve standard deviations on either side of the moment when the depot runs out.
 REACH = 6.0
 FEWEST_NODES = 9
 NODES_PER_STEP = 3.6
@@ -144,7 +146,7 @@ def _add_node(
     start, term = first_term(mean, ratio, last)
     at_last = 0.0
     beyond = 0.0
-    short = 0.0
+    backorders = 0.0
     below = 0.0
     for x in range(start, last + 1):
         if x > start:
@@ -154,7 +156,7 @@ def _add_node(
         if r < size:
             at_last += term * row[np.uint64(1 + r)]
             beyond += term * row[np.uint64(1 + size + r)]
-            short += term * row[np.uint64(1 + 2 * size + r)]
+            backorders += term * row[np.uint64(1 + 2 * size + r)]
         if first < last:
             out[x] += (1.0 - share) * mass * term
             onward = out[x:last]
@@ -163,7 +165,7 @@ def _add_node(
             for overshoot in range(min(len(onward), size)):
                 onward[overshoot] += chance * rates[overshoot]
     out[last] += share * at_last + (0.0 if first < last else (1.0 - share) * mass * term)
-    return share * beyond, share * short, term, below
+    return share * beyond, share * backorders, term, below
 
 
 @inner
@@ -184,7 +186,7 @@ def exact_pipeline(
         for x in range(first, last + 1):
             out[x] = 0.0
         beyond = 0.0
-        short = 0.0
+        backorders = 0.0
         for n in range(key.nodes + 1):
             row = table[:1]
             mean = own
@@ -200,7 +202,11 @@ def exact_pipeline(
             over, over_by, at_last, below = _add_node(mean, ratio, own_share, mass, row, first, out)
             past = tail(mean, ratio, last, at_last) if careful else max(1.0 - below, 0.0)
             beyond += over + mass * past
-            short += over_by + mass * backorders(mean, ratio, last, at_last, past) + share * overshoot * past
+            backorders += (
+                over_by
+                + mass * expected_backorders(mean, ratio, last, at_last, past)
+                + share * overshoot * past
+            )
         if beyond > SUBTRACTED_TAIL:
             break
-    return beyond, short
+    return beyond, backorders

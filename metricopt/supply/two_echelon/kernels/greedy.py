@@ -45,6 +45,7 @@ def _best_unit(stock: Ints, high: Ints, known: Records, excess: Floats) -> tuple
 
 @inner
 def _sink(heap: Ints, keys: Floats, slot: int) -> None:
+    """Sift the item at `slot` down a binary heap with the largest key on top."""
     item = heap[slot]
     key = keys[slot]
     while 2 * slot + 1 < len(heap):
@@ -96,7 +97,8 @@ def add_greedily(
         if gain > 0.0 and gain / prices[i] >= keys[0]:
             item = item_of(model, i)
             now = known[i, 0]
-            first, stop = (0, bases) if site == 0 else (site - 1, site)
+            first = 0 if site == 0 else site - 1
+            stop = bases if site == 0 else site
             stock[i, site] += 1
             most_units -= 1
             for base in range(first, stop):

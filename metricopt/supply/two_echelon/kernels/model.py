@@ -1,4 +1,9 @@
-"""What the kernels are given: the packed model, one item of it, and a thread's scratch space."""
+"""What the kernels are given: the packed model, one item of it, and a thread's scratch space.
+
+The letters, stages and numbered equations in this folder are those of Sherbrooke's memorandum, which
+docs/memorandum.md maps to the code. X is a base's pipeline, s its stock and B(s) its expected backorders. N
+is the depot's backorders, k a state of the item's demand, and m a penalty.
+"""
 
 from typing import NamedTuple
 
@@ -12,10 +17,8 @@ STATE = np.dtype(
     [
         ("weight", float),  # the state's probability
         ("ratio", float),  # q, the variance/mean of demand
-        (
-            "depot_mean",
-            float,
-        ),  # λ₀ (D + γ t), the mean units in depot repair or scrapped and not yet replaced
+        # λ₀ (D + γ t), the mean units in depot repair or scrapped and not yet replaced
+        ("depot_mean", float),
         ("sharpness", float),  # see `exact.load_overshoots`
     ]
 )

@@ -107,49 +107,52 @@ def move_fits(fits: Records, states: Records, s: int) -> tuple[float, float, flo
     """Move one base's `fits` to any s, afresh. Returns P(X = s), P(X > s) and B(s)."""
     at_s = 0.0
     beyond = 0.0
-    short = 0.0
+    backorders = 0.0
     for k in range(len(fits)):
         weight = states[k].weight
         terms = point(fits[k].mean, fits[k].ratio, s)
         fits[k].term = weight * terms[0]
         at_s += weight * terms[0]
         beyond += weight * terms[1]
-        short += weight * terms[2]
-    return at_s, beyond, short
+        backorders += weight * terms[2]
+    return at_s, beyond, backorders
 
 
 @inner
-def loss(base: Any, short: float) -> float:
+def loss(base: Any, backorders: float) -> float:
     """The weighted penalties of a newsvendor with these backorders."""
     if base.availability_weight == 0.0:
-        return base.backorder_weight * short
-    unavailable = convex_penalty(kinds.LOG_AVAILABILITY, short, 1.0, base.fleet, base.quantity)
-    return base.backorder_weight * short + base.availability_weight * unavailable
+        return base.backorder_weight * backorders
+    unavailable = convex_penalty(kinds.LOG_AVAILABILITY, backorders, 1.0, base.fleet, base.quantity)
+    return base.backorder_weight * backorders + base.availability_weight * unavailable
 
 
 @inner
-def unit_gain(base: Any, short: float, beyond: float) -> float:
+def unit_gain(base: Any, backorders: float, beyond: float) -> float:
     """What one more unit takes off the loss: it removes P(X > s) backorders."""
     if base.availability_weight == 0.0:
         return base.backorder_weight * beyond
-    return loss(base, short) - loss(base, short - beyond)
+    return loss(base, backorders) - loss(base, backorders - beyond)
 
 
 @inner
-def _slope(base: Any, short: float) -> float:
+def _slope(base: Any, backorders: float) -> float:
     """The derivative of `loss`."""
     if base.availability_weight == 0.0:
         return base.backorder_weight
-    filled = max(base.fleet - short / base.quantity, base.fleet * LEAST_FILLED)
+    filled = max(base.fleet - backorders / base.quantity, base.fleet * LEAST_FILLED)
     return base.backorder_weight + base.availability_weight / filled
 
 
 @inner
-def _pays(base: Any, price: float, short: float, beyond: float) -> bool:
-    """The slopes at the two ends of the step nearly always settle it without a logarithm."""
-    if _slope(base, short - beyond) * beyond > price:
+def _pays(base: Any, price: float, backorders: float, beyond: float) -> bool:
+    """Whether one more unit gains more than its price.
+
+    The slopes at the two ends of the step nearly always settle that without a logarithm.
+    """
+    if _slope(base, backorders - beyond) * beyond > price:
         return True
-    return _slope(base, short) * beyond > price and unit_gain(base, short, beyond) > price
+    return _slope(base, backorders) * beyond > price and unit_gain(base, backorders, beyond) > price
 
 
 @inner
@@ -160,16 +163,18 @@ def _newton_step(
 
     The next s is by Newton's method on ln P(X > s). It stays the same once it is the best.
     """
-    (low, s, high) = bracket
-    (at_s, beyond, short) = at
+    low, s, high = bracket
+    at_s, beyond, backorders = at
     reached = beyond + at_s
-    if s < high and short > negligible and _pays(base, price, short, beyond):
+    if s < high and backorders > negligible and _pays(base, price, backorders, beyond):
         low = s + 1
-    elif s > low and not (short + reached > negligible and _pays(base, price, short + reached, reached)):
+    elif s > low and not (
+        backorders + reached > negligible and _pays(base, price, backorders + reached, reached)
+    ):
         high = s - 1
     else:
         return bracket
-    wanted = max(price / _slope(base, short), negligible * beyond / short)
+    wanted = max(price / _slope(base, backorders), negligible * beyond / backorders)
     step = math.log(beyond / wanted) / math.log1p(at_s / beyond)
     top = min(high, 2 * s + 16)
     if low - 2.0 <= s + step <= top + 1.0:
@@ -193,7 +198,7 @@ def _jump(base: Any, fits: Records, states: Records, price: float, negligible: f
 def _walk(base: Any, fits: Records, price: float) -> tuple[int, float]:
     """The best s and its B(s), by adding units from 0 while they pay, up to LONGEST_WALK."""
     s = 0
-    short = base.backorders
+    backorders = base.backorders
     beyond = base.tail
     high = min(base.high, LONGEST_WALK)
     if len(fits) == 1 and base.availability_weight == 0.0 and base.low == 0:
@@ -206,16 +211,16 @@ def _walk(base: Any, fits: Records, price: float) -> tuple[int, float]:
         while weight * beyond > price and s < high:
             term *= top / bottom
             s = s + 1
-            short = short - beyond
+            backorders = backorders - beyond
             beyond = beyond - term
             top = top + (ratio - 1.0)
             bottom = bottom + ratio
-        return s, short
-    while s < high and (s < base.low or _pays(base, price, short, beyond)):
-        short -= beyond
+        return s, backorders
+    while s < high and (s < base.low or _pays(base, price, backorders, beyond)):
+        backorders -= beyond
         beyond -= step_fits(fits, s)
         s += 1
-    return s, short
+    return s, backorders
 
 
 @inner
@@ -233,17 +238,17 @@ def best_levels(
         own_fits = fits[: len(item.states), j]
         price = prices[j + 1]
         s = LONGEST_WALK
-        short = 0.0
+        backorders = 0.0
         mean = base.backorders
         is_short_walk = max(mean, mean + base.safety_stock) < LONGEST_WALK
         if is_short_walk and price >= THINNEST_WALKED_TAIL * _slope(base, 0.0):
-            s, short = _walk(base, own_fits, price)
-        if s == LONGEST_WALK or (s > 0 and short < 1e-6 * max(mean, 1.0)):
-            s, short = _jump(base, own_fits, item.states, price, item.negligible)
+            s, backorders = _walk(base, own_fits, price)
+        if s == LONGEST_WALK or (s > 0 and backorders < 1e-6 * max(mean, 1.0)):
+            s, backorders = _jump(base, own_fits, item.states, price, item.negligible)
         out[j] = s
-        base.backorders = short
+        base.backorders = backorders
         base.safety_stock = s - mean
-        total += price * s + loss(base, short)
+        total += price * s + loss(base, backorders)
     return total
 
 

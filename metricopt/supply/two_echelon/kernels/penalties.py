@@ -123,9 +123,9 @@ def fill_penalties(item: Item, scratch: Scratch, base: int, lowest: int, depot: 
             )
             continue
         for s in range(last + 1):
-            short = levels[s].backorders
+            backorders = levels[s].backorders
             essentiality = item.essentiality[base]
-            out[s] = convex_penalty(kind, short, essentiality, site.fleet, item.quantity)
+            out[s] = convex_penalty(kind, backorders, essentiality, site.fleet, item.quantity)
 
 
 @inner
@@ -143,6 +143,7 @@ def cheapest_level(row: Floats, price: float, low: int, top: int) -> tuple[int, 
 
 @inner
 def forget_ends(ends: Records) -> None:
+    """Forget where the last item's rows ended, which is the guess at the length of the next rows."""
     for base in range(len(ends)):
         ends[base].level = 0
 

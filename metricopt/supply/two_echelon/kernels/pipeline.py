@@ -7,7 +7,7 @@ import numpy as np
 
 from metricopt.arrays import Floats
 from metricopt.kernels.compiler import inner
-from metricopt.kernels.distribution import backorders, fill_probabilities
+from metricopt.kernels.distribution import expected_backorders, fill_probabilities
 from metricopt.kernels.methods import EXACT, VARI_METRIC
 from metricopt.kernels.scratch import require_room
 from metricopt.supply.two_echelon.kernels.exact import exact_pipeline, load_overshoots
@@ -19,6 +19,7 @@ LEVEL = np.dtype([("pmf", float), ("tail", float), ("backorders", float)])
 
 @inner
 def _added_ratio(own: float, share: float, excess: float, per_excess: float) -> float:
+    """f² × excess / E X, written with E N / excess so that each argument can be bounded on its own."""
     return 0.0 if excess <= 0.0 or share == 0.0 else share * share / (own / excess + share * per_excess)
 
 
@@ -59,6 +60,7 @@ def _exact(
     whole: bool,
     pmf: Floats,
 ) -> tuple[float, float]:
+    """`state_pipeline` under the exact method."""
     if general is None:
         return 0.0, 0.0
     state = item.states[k]
@@ -87,7 +89,7 @@ def state_pipeline(
         return _exact(item.general, item, scratch, k, share, depot, own, whole, pmf)
     mean, ratio = fitted(item, waiting, own, share, state.ratio)
     beyond = fill_probabilities(mean, ratio, last, pmf)
-    return beyond, backorders(mean, ratio, last, pmf[last], beyond)
+    return beyond, expected_backorders(mean, ratio, last, pmf[last], beyond)
 
 
 @inner
@@ -95,15 +97,15 @@ def mixed_point(item: Item, scratch: Scratch, base: int, depot: int, s: int) -> 
     """P(X = s), P(X > s) and B(s), averaged over the states."""
     at_s = 0.0
     beyond = 0.0
-    short = 0.0
+    backorders = 0.0
     for k in range(len(item.states)):
         weight = item.states[k].weight
         own = item.flows[k, base].own_mean
-        state_beyond, state_short = state_pipeline(item, scratch, k, base, depot, own, False, s)
+        state_beyond, state_backorders = state_pipeline(item, scratch, k, base, depot, own, False, s)
         at_s = at_s + weight * scratch.state_pmf[s]
         beyond = beyond + weight * state_beyond
-        short = short + weight * state_short
-    return at_s, beyond, short
+        backorders = backorders + weight * state_backorders
+    return at_s, beyond, backorders
 
 
 @inner
@@ -112,20 +114,20 @@ def mixed_pipeline(item: Item, scratch: Scratch, base: int, depot: int, last: in
     levels = scratch.levels
     require_room(len(levels), last)
     beyond = 0.0
-    short = 0.0
+    backorders = 0.0
     for k in range(len(item.states)):
         weight = item.states[k].weight
         own = item.flows[k, base].own_mean
-        state_beyond, state_short = state_pipeline(item, scratch, k, base, depot, own, True, last)
+        state_beyond, state_backorders = state_pipeline(item, scratch, k, base, depot, own, True, last)
         beyond += weight * state_beyond
-        short += weight * state_short
+        backorders += weight * state_backorders
         for s in range(last + 1):
             levels[s].pmf = weight * scratch.state_pmf[s] + (levels[s].pmf if k > 0 else 0.0)
     for s in range(last, -1, -1):
         levels[s].tail = beyond
-        levels[s].backorders = short
+        levels[s].backorders = backorders
         beyond += levels[s].pmf
-        short += beyond
+        backorders += beyond
 
 
 @inner

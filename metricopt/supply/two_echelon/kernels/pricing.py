@@ -33,7 +33,7 @@ OPTION = np.dtype([("item", np.int64), ("depot", np.int64), ("value", float)])
 TIE = 1e-13
 
 
-class Task(NamedTuple):
+class PricedItem(NamedTuple):
     """One item to price. The best stock so far is kept in `stock`, and its penalties if convex."""
 
     prices: Floats  # by site
@@ -45,15 +45,16 @@ class Task(NamedTuple):
 
 
 @inner
-def _falls_with_depot_stock(item: Item, task: Task) -> bool:
+def _falls_with_depot_stock(item: Item, task: PricedItem) -> bool:
     """Whether the base cost at the top of a range of depot stocks is the least in it."""
     return item.method != VARI_METRIC and not (task.limited or has_tables(item))
 
 
 @inner
 def _general_base_cost(
-    general: bool | None, item: Item, scratch: Scratch, task: Task, lowest: int, depot: int
+    general: bool | None, item: Item, scratch: Scratch, task: PricedItem, lowest: int, depot: int
 ) -> float:
+    """The base cost under the exact method, or with penalties that are not convex."""
     if general is None:
         return 0.0
     if item.convex:
@@ -75,8 +76,9 @@ def _general_base_cost(
 
 @inner
 def _limited_base_cost(
-    totals: bool | None, item: Item, scratch: Scratch, task: Task, lowest: int, depot: int
+    totals: bool | None, item: Item, scratch: Scratch, task: PricedItem, lowest: int, depot: int
 ) -> float:
+    """The base cost when the limits on the item's total tie the bases together."""
     if totals is None:
         return 0.0
     least, room = base_units(item)
@@ -92,7 +94,7 @@ def _limited_base_cost(
 
 
 @inlined
-def _base_cost(item: Item, scratch: Scratch, task: Task, lowest: int, depot: int) -> float:
+def _base_cost(item: Item, scratch: Scratch, task: PricedItem, lowest: int, depot: int) -> float:
     """The base cost under one depot stock, with the base stocks in `trial`; for a range, a lower bound."""
     load_depot(item, scratch.waiting, lowest, depot)
     if task.limited:
@@ -107,24 +109,24 @@ def _base_cost(item: Item, scratch: Scratch, task: Task, lowest: int, depot: int
 
 
 @inner
-def _try(item: Item, scratch: Scratch, task: Task, lowest: int, depot: int, best: float) -> float:
+def _try(item: Item, scratch: Scratch, task: PricedItem, lowest: int, depot: int, best: float) -> float:
     """The base cost of `lowest..depot`. If it is that of a stock whose value is under `best`, keep that."""
     cost = _base_cost(item, scratch, task, lowest, depot)
     if lowest == depot and task.prices[0] * depot + cost < best:
         task.stock[0] = depot
         for base in range(len(item.bases)):
             task.stock[base + 1] = scratch.trial[base]
-            short = scratch.newsvendors[base].backorders
+            backorders = scratch.newsvendors[base].backorders
             fleet = item.bases[base].fleet
             for m in range(len(item.kinds) if item.convex else 0):
                 task.penalties[m, base] = convex_penalty(
-                    item.kinds[m], short, item.essentiality[base], fleet, item.quantity
+                    item.kinds[m], backorders, item.essentiality[base], fleet, item.quantity
                 )
     return cost
 
 
 @inlined
-def _pattern_search(item: Item, scratch: Scratch, task: Task) -> tuple[float, float]:
+def _pattern_search(item: Item, scratch: Scratch, task: PricedItem) -> tuple[float, float]:
     """A good value and its base cost, by strides from the depot stock in `task` that double and halve."""
     low = item.low[0]
     high = item.high[0]
@@ -150,14 +152,14 @@ def _pattern_search(item: Item, scratch: Scratch, task: Task) -> tuple[float, fl
 
 
 @inner
-def _next_range(task: Task, lowest: int, depot: int, cost: float, bar: float) -> tuple[int, int]:
+def _next_range(task: PricedItem, lowest: int, depot: int, cost: float, cutoff: float) -> tuple[int, int]:
     """The top and the width of the next range to try, given that `lowest..depot` costs the bases `cost`."""
     price = task.prices[0]
-    over = price * depot + cost - bar
-    if price * lowest + cost > bar:
+    over = price * depot + cost - cutoff
+    if price * lowest + cost > cutoff:
         top = lowest - 1
     elif over > 0.0:
-        top = min(int((bar - cost) / price), depot - 1)
+        top = min(int((cutoff - cost) / price), depot - 1)
     else:
         return depot, (depot - lowest) // 2
     width = 2 * (depot - top)
@@ -166,15 +168,20 @@ def _next_range(task: Task, lowest: int, depot: int, cost: float, bar: float) ->
 
 @inlined
 def _sweep(
-    item: Item, scratch: Scratch, task: Task, start: tuple[float, float], margin: float, options: Records
+    item: Item,
+    scratch: Scratch,
+    task: PricedItem,
+    start: tuple[float, float],
+    margin: float,
+    options: Records,
 ) -> tuple[float, float, int]:
-    """The least value and a bound on it, proved by leaping down over all that cannot beat the bar.
+    """The least value and a bound on it, proved by leaping down over all that cannot beat a cutoff.
 
-    With a `margin` of 0 or more, the bar is that much over the least value, and the depot stocks under it go
-    to `options`. Their count is returned too, even if they do not fit. A negative margin is how far the
+    With a `margin` of 0 or more, the cutoff is that much over the least value, and the depot stocks under it
+    go to `options`. Their count is returned too, even if they do not fit. A negative margin is how far the
     value found may be from the least.
     """
-    (best, best_cost) = start
+    best, best_cost = start
     low = item.low[0]
     price = task.prices[0]
     found = 0
@@ -188,10 +195,12 @@ def _sweep(
         for weight in task.weights.flat:
             over_best -= item.negligible * weight
 
-    bar = factor * best + over_best
+    cutoff = factor * best + over_best
     tries = 0
     depot = (
-        item.high[0] if price * item.high[0] <= bar else max(int(bar / price) if price > 0.0 else low, low)
+        item.high[0]
+        if price * item.high[0] <= cutoff
+        else max(int(cutoff / price) if price > 0.0 else low, low)
     )
     width = max(0, depot - task.stock[0] - 2)
     while depot >= low:
@@ -201,7 +210,7 @@ def _sweep(
             return best, 0.0, 0
         elif tries >= task.patience and tries % (1 + task.patience // 16) == 0:
             over_best = 2.0 * min(over_best, -1e-6 * best)
-            bar = factor * best + over_best
+            cutoff = factor * best + over_best
         tries += 1
         lowest = depot if falls else max(low, depot - width)
         known = lowest == depot == task.stock[0]
@@ -210,8 +219,8 @@ def _sweep(
         if lowest == depot and value < best:
             best = value
             best_cost = cost
-            bar = factor * value + over_best
-        if lowest == depot and value <= bar:
+            cutoff = factor * value + over_best
+        if lowest == depot and value <= cutoff:
             if margin >= 0.0 and found < len(options):
                 options[found].depot = depot
                 options[found].value = value
@@ -219,8 +228,8 @@ def _sweep(
             depot = depot - 1
             width = 0
         else:
-            depot, width = _next_range(task, low if falls else lowest, depot, cost, bar)
-    return best, min(best, bar), found
+            depot, width = _next_range(task, low if falls else lowest, depot, cost, cutoff)
+    return best, min(best, cutoff), found
 
 
 @inner
@@ -263,7 +272,7 @@ def price_items(
         # Limits on the total rarely bind and are dear to honour, so try without them first.
         limited = least == most or (margins[n] >= 0.0 and (least > 0 or most < NO_LIMIT))
         while True:
-            task = Task(prices[items[n]], weights, patience[items[n]], limited, stock[n], penalties[n])
+            task = PricedItem(prices[items[n]], weights, patience[items[n]], limited, stock[n], penalties[n])
             start = _pattern_search(item, scratch, task)
             values[n], bounds[n], count = _sweep(item, scratch, task, start, margins[n], options[found:])
             total = 0

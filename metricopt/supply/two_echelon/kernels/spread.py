@@ -105,6 +105,7 @@ def _replay(tree: Ints, bidders: Records, base: int) -> int:
 
 @inner
 def _set_bid(bidder: Any, gain: float, price: float, high: int) -> None:
+    """A base at its most stock cannot win."""
     bidder.gain = gain
     bidder.bid = gain - price if bidder.level < high else -math.inf
 
@@ -162,7 +163,7 @@ def _newsvendor_gain(item: Item, bidder: Any, base: Any, fits: Records, opening:
 
 @inlined
 def _by_marginal_allocation(item: Item, scratch: Scratch, request: Request) -> int:
-    """For convex penalties, each unit goes where it gains most."""
+    """For convex penalties, each unit goes to the base with the highest *bid*: its gain less its price."""
     prices, weights, lowest, depot, fewest, most = request
     bases = len(item.bases)
     bidders = scratch.bidders
