@@ -27,7 +27,7 @@ def tolerance_for(case):
 
 def supply_for(case, method, measures):
     pipelines, kinds = build_pipelines(case.scenario, method), [PENALTIES[name] for name in measures]
-    return build_supply(pipelines, kinds, Limits.of(case.scenario), 1e-15, lambda: None, new_flag())
+    return pipelines.supply(kinds, Limits.of(case.scenario), 1e-15, lambda: None, new_flag())
 
 
 def price_and_enumerate(case, method, random):

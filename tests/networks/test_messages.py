@@ -115,9 +115,6 @@ def test_a_limit_on_the_total_is_priced():
 def test_the_bound_on_a_mean_of_products_is_below_every_plan(shape, weight, measure, method):
     case = random_network(5, shape)
     supply, prices, weights = posed(case, method, measure, weight)
-    if not supply.bounds_products:
-        assert (measure, method) == ("operational_rate", "exact")
-        return
     stock = supply.price(
         prices, weights, np.arange(case.items), supply.searched, PricingEffort(proves=False)
     ).stock
@@ -125,8 +122,11 @@ def test_the_bound_on_a_mean_of_products_is_below_every_plan(shape, weight, meas
         (plans.linear(prices) - np.expm1(-plans.penalties(measure)) @ weights[0]).min()
         for plans in (Plans.every(case, method), Plans.every(case, method, 4100, around=stock))
     )
-    bound, _ = supply.bound_products(prices, weights, supply.searched, stock, PROVED)
-    assert 0.6 * least <= bound <= least
+    found = supply.bound_products(prices, weights, supply.searched, stock, PROVED)
+    if (measure, method) == ("operational_rate", "exact"):
+        assert found is None
+    else:
+        assert 0.6 * least <= found[0] <= least
 
 
 @pytest.mark.slow

@@ -70,4 +70,6 @@ def test_a_changed_model_gets_no_false_bound(monkeypatch):
 def test_validation_fails(monkeypatch, goal):
     inflate(monkeypatch, TwoEchelon)
     validation = mo.validate(mo.generate(4, 2, seed=1), **goal)
-    assert "No bound is beaten by any plan" in [check.claim for check in validation.checks if not check.passed]
+    assert "No bound is beaten by any plan" in [
+        check.claim for check in validation.checks if not check.passed
+    ]

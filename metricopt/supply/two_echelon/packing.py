@@ -12,6 +12,7 @@ from metricopt.kernels.methods import EXACT, METHODS
 from metricopt.kernels.penalty import LOG_AVAILABILITY, UNFILLED_IN_WINDOW
 from metricopt.kernels.scratch import Runner, require_memory
 from metricopt.supply.two_echelon.kernels import (
+    curves,
     depot,
     exact,
     newsvendor,
@@ -63,6 +64,7 @@ def pack(pipelines: TwoEchelonPipelines, kinds: Sequence[int]) -> Packed:
 
 
 def _scratch(model: Packed, flag: Ints, length: int) -> Scratch:
+    """One thread's scratch space, whose arrays by stock level have this `length`."""
     bases = len(model.bases)
     states = int(np.diff(model.first_state).max())
     tables = 1 + (min(states, MOST_OVERSHOOT_TABLES, 1 + 2**17 // length) if model.method == EXACT else 1)
@@ -83,20 +85,22 @@ def _scratch(model: Packed, flag: Ints, length: int) -> Scratch:
         newsvendors=np.zeros(bases, newsvendor.NEWSVENDOR),
         fits=np.zeros((states, bases), newsvendor.FIT),
         bidders=np.zeros(bases, spread.BIDDER),
-        winners=np.zeros(2 * bases, dtype=np.int64),
+        tournament=np.zeros(2 * bases, dtype=np.int64),
         units=np.zeros(length, spread.UNITS),
         shares=np.zeros((bases, length), dtype=np.int64),
         trial=np.zeros(bases, dtype=np.int64),
         gain_as_price=np.zeros(bases + 1),
-        floors=np.zeros(length),
+        open_places=np.zeros(length, curves.OPEN_PLACES),
     )
 
 
 def runner_of(model: Packed, flag: Ints) -> Runner[Packed]:
+    """A runner for a packed model. Its kernels stop once `flag` is raised."""
     return Runner(model, partial(_scratch, model, flag), FIRST_SCRATCH_LENGTH)
 
 
 def runner_for(pipelines: TwoEchelonPipelines, kinds: Sequence[int]) -> Runner[Packed]:
+    """A runner that can evaluate these penalties. It has no limits on stock, so it cannot price."""
     return runner_of(pack(pipelines, kinds), new_flag())
 
 

@@ -26,22 +26,29 @@ WAITING = np.dtype(
 def waiting_moments(state: Any, stock: int) -> tuple[float, float]:
     """E N (equation 4) and the excess, in closed form, where N = (the depot's pipeline - stock)⁺."""
     mean = state.depot_mean
-    spread = state.ratio - 1.0
+    overdispersion = state.ratio - 1.0
     if stock == 0:
         return mean, 0.0
     at_stock, beyond, first = point(mean, state.ratio, stock)
-    second = (mean - stock + spread) * first + (mean + stock * spread) * (beyond + at_stock)
+    second = (mean - stock + overdispersion) * first + (mean + stock * overdispersion) * (beyond + at_stock)
     return first, max(0.0, second - first * first - state.ratio * first)
 
 
 @inner
 def _remembered(state: Any, memo: Floats, stock: int) -> tuple[float, float]:
+    """`waiting_moments`, kept in the `memo` for the stocks that it has room for."""
     if stock >= len(memo):
         return waiting_moments(state, stock)
     if memo[stock, 0] == 0.0:
         mean, memo[stock, 1] = waiting_moments(state, stock)
         memo[stock, 0] = mean  # last, since it tells other threads that the entry is there
     return memo[stock, 0], memo[stock, 1]
+
+
+@inner
+def mean_waiting(item: Item, k: int, depot: int) -> float:
+    """E N in state k, at this depot stock."""
+    return _remembered(item.states[k], item.memo[item.memo_start[k] : item.memo_start[k + 1]], depot)[0]
 
 
 @inner
@@ -54,7 +61,7 @@ def load_depot(item: Item, waiting: Records, lowest: int, depot: int) -> None:
     for k in range(len(item.states)):
         memo = item.memo[item.memo_start[k] : item.memo_start[k + 1]]
         out = waiting[k]
-        out.mean = _remembered(item.states[k], memo, depot)[0]
+        out.mean = mean_waiting(item, k, depot)
         least = 1e300
         most = 0.0
         least_per = 1e300

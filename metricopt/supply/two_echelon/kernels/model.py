@@ -1,4 +1,9 @@
-"""What the kernels are given: the packed model, one item of it, and a thread's scratch space."""
+"""What the kernels are given: the packed model, one item of it, and a thread's scratch space.
+
+The letters, stages and numbered equations in this folder are those of Sherbrooke's memorandum, which
+docs/memorandum.md maps to the code. X is a base's pipeline, s its stock and B(s) its expected backorders. N
+is the depot's backorders, k a state of the item's demand, and m a penalty.
+"""
 
 from typing import NamedTuple
 
@@ -12,10 +17,8 @@ STATE = np.dtype(
     [
         ("weight", float),  # the state's probability
         ("ratio", float),  # q, the variance/mean of demand
-        (
-            "depot_mean",
-            float,
-        ),  # λ₀ (D + γ t), the mean units in depot repair or scrapped and not yet replaced
+        # λ₀ (D + γ t), the mean units in depot repair or scrapped and not yet replaced
+        ("depot_mean", float),
         ("sharpness", float),  # see `exact.load_overshoots`
     ]
 )
@@ -142,12 +145,12 @@ class Scratch(NamedTuple):
     newsvendors: Records  # newsvendor.NEWSVENDOR by base
     fits: Records  # newsvendor.FIT by state and base
     bidders: Records  # spread.BIDDER by base
-    winners: Ints  # spread, the nodes of a knock-out tree over the bases
+    tournament: Ints  # spread, a tree of losers over the bases
     units: Records  # spread.UNITS by units at the bases
     shares: Ints  # spread, by base and units
     trial: Ints  # by base, for whoever asks for the bases' best stocks
     gain_as_price: Floats  # curves, by site
-    floors: Floats  # curves, by units at the bases
+    open_places: Records  # curves.OPEN_PLACES by a range's top depot stock, from the lowest on
 
 
 @inner
