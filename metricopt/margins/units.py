@@ -32,7 +32,7 @@ class UnitChange(NamedTuple):
     is_allowed: Bools  # by the limits on stock
 
 
-class Units:
+class UnitChanges:
     """For the chosen items of a plan. The valuation is in money."""
 
     def __init__(self, valuation: Valuation, plan: Performance, chosen: Ints, bars: Sequence[Bar]) -> None:

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from metricopt.arrays import Bools, Ints
-from metricopt.margins.units import Bar, Units
+from metricopt.margins.units import Bar, UnitChanges
 from metricopt.margins.valuation import Valuation
 from metricopt.results.plan import Plan
 from metricopt.supply.measures import measure_name
@@ -22,7 +22,7 @@ def reason_rows(plan: Plan, valuation: Valuation, chosen: Ints) -> pd.DataFrame:
         Bar(measures[t.measure], None if t.base is None else scenario.bases.index(t.base), t.target)
         for t in plan.targets
     ]
-    units = Units(valuation, plan._performance, chosen, bars)
+    units = UnitChanges(valuation, plan._performance, chosen, bars)
     more = units.changed_by(1)
     less = units.changed_by(-1)
     stock = plan._performance.stock[chosen]

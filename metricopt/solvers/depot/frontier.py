@@ -10,7 +10,7 @@ from metricopt.arrays import Floats, Ints
 from metricopt.solvers.depot.core import with_core
 from metricopt.solvers.depot.ladder import Ladder, ladder_of
 from metricopt.solvers.engine.problem import Problem
-from metricopt.solvers.steps.tradeoff import LEFT_AT_THE_END, Point, Tradeoff
+from metricopt.solvers.steps.tradeoff import LEFT_AT_THE_END, EfficientPoint, Tradeoff
 
 SAMPLE_STEP = 10
 # The items' curves are traced to a multiplier at most this many times that at the end.
@@ -113,13 +113,13 @@ def _penalty_of_least_stock(tradeoff: Tradeoff) -> float:
     return float(terms[:, tradeoff.penalty].sum())
 
 
-def _point_past(tradeoff: Tradeoff, end: float, by_money: bool) -> Point:
+def _point_past(tradeoff: Tradeoff, end: float, by_money: bool) -> EfficientPoint:
     """An efficient point just past the end. With many items, a sample of them finds the neighbourhood."""
     items = tradeoff.problem.items
     start = None
     leap = tradeoff.tuning.first_leap
 
-    def is_past(point: Point) -> bool:
+    def is_past(point: EfficientPoint) -> bool:
         totals = point.terms.sum(axis=0) * len(items) / len(point.terms)
         return bool(totals[tradeoff.money] > end if by_money else totals[tradeoff.penalty] <= end)
 

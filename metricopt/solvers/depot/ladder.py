@@ -9,7 +9,7 @@ from metricopt.kernels.threads import in_chunks, thread_count
 from metricopt.solvers.depot.core import with_core
 from metricopt.solvers.engine.search import Search
 from metricopt.solvers.steps.marginal import differing, is_rich
-from metricopt.solvers.steps.tradeoff import Point, Tradeoff
+from metricopt.solvers.steps.tradeoff import EfficientPoint, Tradeoff
 from metricopt.supply.core import ItemCurves
 
 LEAST_SORTED_BY_A_THREAD = 50_000
@@ -63,7 +63,7 @@ def ladder_of(curves: ItemCurves, prices: Floats) -> Ladder:
     return Ladder(curves, on_hull[firsts], on_hull[order], money[order], gain[order], multipliers[order])
 
 
-def _ladder_between(tradeoff: Tradeoff, lean: Point, rich: Point) -> Ladder:
+def _ladder_between(tradeoff: Tradeoff, lean: EfficientPoint, rich: EfficientPoint) -> Ladder:
     items = differing(tradeoff, lean, rich)[0]
     factors = tradeoff.factors(lean.multiplier)
     # No hull point between the two is further from the best at the lean multiplier than the rich one is.
@@ -84,7 +84,7 @@ def _ladder_between(tradeoff: Tradeoff, lean: Point, rich: Point) -> Ladder:
     return ladder_of(curves, tradeoff.prices)
 
 
-def walk(search: Search, tradeoff: Tradeoff, lean: Point, rich: Point) -> float:
+def walk(search: Search, tradeoff: Tradeoff, lean: EfficientPoint, rich: EfficientPoint) -> float:
     """Find the step of marginal allocation that crosses the goal, and return its multiplier."""
     ladder = _ladder_between(tradeoff, lean, rich)
     if not len(ladder.points):

@@ -8,10 +8,10 @@ from metricopt.arrays import Floats, Ints
 from metricopt.errors import InfeasibleError
 from metricopt.solvers.engine.pricing import Priced, price_at
 from metricopt.solvers.engine.search import Search
-from metricopt.solvers.steps.tradeoff import Point, Tradeoff
+from metricopt.solvers.steps.tradeoff import EfficientPoint, Tradeoff
 
 # Closes in on the goal from a lean and a rich point, and returns the multiplier that crosses it.
-LastSteps = Callable[[Search, Tradeoff, Point, Point], float]
+LastSteps = Callable[[Search, Tradeoff, EfficientPoint, EfficientPoint], float]
 
 
 def marginal_allocation(
@@ -65,7 +65,7 @@ def is_rich(search: Search, tradeoff: Tradeoff, stock: Ints, totals: Floats) -> 
     return feasible == (tradeoff.money == 0)
 
 
-def _note(search: Search, tradeoff: Tradeoff, point: Point) -> bool:
+def _note(search: Search, tradeoff: Tradeoff, point: EfficientPoint) -> bool:
     """Offer the point's plan and its bound. Returns whether it is rich."""
     rich = is_rich(search, tradeoff, point.stock, point.terms.sum(axis=0))
     problem = search.problem
@@ -76,7 +76,7 @@ def _note(search: Search, tradeoff: Tradeoff, point: Point) -> bool:
     return rich
 
 
-def differing(tradeoff: Tradeoff, lean: Point, rich: Point) -> tuple[Ints, int]:
+def differing(tradeoff: Tradeoff, lean: EfficientPoint, rich: EfficientPoint) -> tuple[Ints, int]:
     """The items of the families that cost more at one point than at the other, and the units between them.
 
     A family's cost never falls as the multiplier rises, so the others stay as they are in between.

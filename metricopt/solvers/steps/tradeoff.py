@@ -18,7 +18,7 @@ LEFT_AT_THE_END = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
-class Point:
+class EfficientPoint:
     """The best plan found when a unit of penalty costs `multiplier` in money. Arrays are by item."""
 
     multiplier: float
@@ -55,11 +55,11 @@ class Tradeoff:
     def factors(self, multiplier: float) -> Floats:
         return np.array([1.0, multiplier] if self.money == 0 else [multiplier, 1.0])
 
-    def point(self, multiplier: float, items: Ints | None = None) -> Point:
+    def point(self, multiplier: float, items: Ints | None = None) -> EfficientPoint:
         priced = price_terms(self.problem, self.factors(multiplier), items, self._effort)
-        return Point(multiplier, priced.best.stock, priced.terms, priced.best.work, priced.best.bounds)
+        return EfficientPoint(multiplier, priced.best.stock, priced.terms, priced.best.work, priced.best.bounds)
 
-    def point_between(self, lean: Point, rich: Point, items: Ints) -> Point:
+    def point_between(self, lean: EfficientPoint, rich: EfficientPoint, items: Ints) -> EfficientPoint:
         """The point halfway in logarithms, where all but `items` stay as they are at both ends."""
         part = self.point(math.sqrt(lean.multiplier * rich.multiplier), items)
         # A least value is concave in the multiplier, so the others' lie above the chord.
@@ -70,9 +70,9 @@ class Tradeoff:
         stock[items] = part.stock
         terms[items] = part.terms
         bounds[items] = part.bounds
-        return Point(part.multiplier, stock, terms, part.work, bounds)
+        return EfficientPoint(part.multiplier, stock, terms, part.work, bounds)
 
-    def points_beyond(self, point: Point, leap: float, items: Ints | None = None) -> Iterator[Point]:
+    def points_beyond(self, point: EfficientPoint, leap: float, items: Ints | None = None) -> Iterator[EfficientPoint]:
         """Points at ever longer leaps of the multiplier, up or down, to the end of the curve."""
         chosen = slice(None) if items is None else items
         while True:
@@ -85,11 +85,11 @@ class Tradeoff:
 
     def bracket(
         self,
-        is_rich: Callable[[Point], bool],
+        is_rich: Callable[[EfficientPoint], bool],
         start: float | None = None,
         leap: float | None = None,
         items: Ints | None = None,
-    ) -> tuple[Point | None, Point | None]:
+    ) -> tuple[EfficientPoint | None, EfficientPoint | None]:
         """A lean and a rich point on either side of a goal; None for a side that the curve never reaches."""
         leap = leap or self.tuning.first_leap
         last = self.point(start or self.first_guess, items)
