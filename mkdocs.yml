@@ -9,6 +9,7 @@ nav:
   - Planning:
       - Tutorial: tutorial.md
       - Input: input.md
+      - Reading your files: reading.md
       - Goals: goals.md
       - Results: results.md
       - Questions: questions.md

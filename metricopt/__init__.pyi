@@ -6,6 +6,7 @@ from .api.estimate import estimate as estimate
 from .api.evaluate import evaluate as evaluate
 from .api.example import example as example
 from .api.explain import explain as explain
+from .api.inspect import inspect as inspect
 from .api.plot_curve import plot_curve as plot_curve
 from .api.redistribute import redistribute as redistribute
 from .api.simulate import simulate as simulate
@@ -30,6 +31,7 @@ from .results.comparison import Comparison as Comparison
 from .results.curve import Curve as Curve
 from .results.diff import Diff as Diff
 from .results.explanation import Explanation as Explanation
+from .results.inspection import Inspection as Inspection
 from .results.plan import Plan as Plan
 from .results.simulation import Simulation as Simulation
 from .results.sweep import Sweep as Sweep

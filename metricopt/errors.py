@@ -1,10 +1,14 @@
 """The errors that a caller can act on, each with its exit status."""
 
+import json
 import re
-from collections.abc import Iterable
+import shlex
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 _PLACES_SHOWN = 5
+_FLAGS = {"columns": "--column", "where": "--where", "sheets": "--sheet", "settings": "--set"}
 
 
 class MetricoptError(Exception):
@@ -26,8 +30,61 @@ class MetricoptError(Exception):
 
 
 @dataclass(frozen=True)
+class Answer:
+    """One way to settle a question about the input.
+
+    Attributes:
+        meaning: What this answer says about the files.
+        choices: Each a keyword of `read_scenario`, with a key and its value for that keyword's mapping.
+        sample: Some of the cells that would then be read, or their total.
+
+    Examples:
+        >>> answer = Answer("it holds the prices", (("columns", "Net", "cost"),))
+        >>> answer.option, answer.keywords
+        ('--column "Net=cost"', {'columns': {'Net': 'cost'}})
+    """
+
+    meaning: str
+    choices: tuple[tuple[str, str, str | tuple[str, ...]], ...]
+    sample: str = ""
+
+    @property
+    def option(self) -> str:
+        """The answer on the command line."""
+        words = []
+        for keyword, key, value in self.choices:
+            values = [value] if isinstance(value, str) else value
+            if keyword == "where" and "," not in "".join(values):
+                values = [",".join(values)]
+            for each in values:
+                pair = f"{key}={each}"
+                is_plain = keyword != "settings" and not re.search(r'["$`\\!]', pair)
+                words += [_FLAGS[keyword], f'"{pair}"' if is_plain else shlex.quote(pair)]
+        return " ".join(words)
+
+    @property
+    def keywords(self) -> dict[str, dict[str, Any]]:
+        """The answer as keywords of `read_scenario`."""
+        keywords: dict[str, dict[str, Any]] = {}
+        for keyword, key, value in self.choices:
+            keywords.setdefault(keyword, {})[key] = value if isinstance(value, str) else list(value)
+        return keywords
+
+    @property
+    def stored(self) -> str:
+        """The answer as lines of scenario.toml."""
+        lines = []
+        for keyword, entries in sorted(self.keywords.items(), key=lambda entry: entry[0] != "settings"):
+            lines += [] if keyword == "settings" else [f"[{keyword}]"]
+            for key, value in entries.items():
+                name = key if keyword == "settings" else json.dumps(key, ensure_ascii=False)
+                lines.append(f"{name} = {json.dumps(value, ensure_ascii=False)}")
+        return "\n".join(lines)
+
+
+@dataclass(frozen=True)
 class Fault:
-    """One thing wrong with the input: where it is, and what to do about it.
+    """One thing wrong with the input, or one question about it: where it is, and what to do about it.
 
     Attributes:
         problem: What is wrong.
@@ -36,6 +93,7 @@ class Fault:
         row: The row, numbered as in a spreadsheet, or by its index in a DataFrame.
         column: The header or setting, as the user wrote it.
         value: The cell, as text.
+        answers: For a question, each `Answer`, with the likeliest first. The remedy lists them too.
 
     Examples:
         >>> print(Fault("cost cannot be negative", "Enter a price", "items.csv", 3, "Price", "-5"))
@@ -48,6 +106,7 @@ class Fault:
     row: int | None = None
     column: str | None = None
     value: str | None = None
+    answers: tuple[Answer, ...] = field(default=(), kw_only=True)
     # A fault that stands for the rest of a long run has their number, and one of them.
     _count: int = field(default=1, repr=False, compare=False)
     _like: "Fault | None" = field(default=None, repr=False)
@@ -68,8 +127,20 @@ class Fault:
 
     def __str__(self) -> str:
         place = ", ".join(filter(None, (self.file, self._place)))
-        text = f"{self.problem}. {self.remedy}" if self.remedy else self.problem
+        stop = "" if self.problem.endswith("?") else "."
+        text = f"{self.problem}{stop} {self.remedy}" if self.remedy else self.problem
         return f"{place}: {text}" if place else text
+
+
+def question(
+    problem: str, answers: Sequence[Answer], file: str | None, column: str | None = None, advice: str = ""
+) -> Fault:
+    """A fault whose remedy has a line for each answer, after any other `advice`."""
+    lines = [f"{advice}. Or answer with:" if advice else "Answer with:"]
+    for answer in answers:
+        sample = f" ({answer.sample})" if answer.sample else ""
+        lines.append(f"  {answer.option}  if {answer.meaning}{sample}")
+    return Fault(problem, "\n".join(lines), file, None, column, answers=tuple(answers))
 
 
 def by_kind(faults: Iterable[Fault]) -> list[list[Fault]]:
@@ -79,7 +150,8 @@ def by_kind(faults: Iterable[Fault]) -> list[list[Fault]]:
         like = fault._like or fault
         problem = re.sub(r"'[^']*'|\(.*\)|\d[\d,.e+]*", "", like.problem)
         remedy = re.sub(r'^Did you mean .*?\? |"[^"]*"', "", like.remedy)
-        groups.setdefault((like.file, problem, remedy) if like._place else like, []).append(fault)
+        stands_alone = not like._place or (like.answers and like.row is None)
+        groups.setdefault(like if stands_alone else (like.file, problem, remedy), []).append(fault)
     return list(groups.values())
 
 

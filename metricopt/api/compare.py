@@ -8,9 +8,9 @@ from metricopt.api.inputs.arguments import (
     AnyScenario,
     AnyStock,
     PathName,
-    as_scenario,
     effort_of,
     method_of,
+    scenario_and_stock,
 )
 from metricopt.api.inputs.goal_keywords import GoalKeywords
 from metricopt.api.outputs.saving import saver
@@ -67,7 +67,7 @@ def compare(
         >>> list(comparison.plans)
         ['as_held', 'redistributed', 'bought', 'bought_and_moved']
     """
-    scenario = as_scenario(scenario)
+    scenario, stock = scenario_and_stock(scenario, stock)
     keywords = GoalKeywords(**goal, owned="keep", stock=stock)
     in_place = keywords.resolve(scenario)
     moved = replace(keywords, owned="move").resolve(scenario)

@@ -10,8 +10,8 @@ from metricopt.api.inputs.arguments import (
     AnyScenario,
     AnyStock,
     PathName,
-    as_scenario,
     method_of,
+    scenario_and_stock,
 )
 from metricopt.api.inputs.goal_keywords import GoalKeywords
 from metricopt.api.outputs.saving import saver
@@ -69,7 +69,7 @@ def curve(
         (True, True)
     """
     keywords = GoalKeywords.among(locals())
-    scenario = as_scenario(scenario)
+    scenario, stock = scenario_and_stock(scenario, stock)
     to_goal = bool(keywords.given)
     # The whole curve has no goal. Any budget poses the same trade-off.
     goal = (keywords if to_goal else replace(keywords, budget=0.0)).resolve(scenario)

@@ -7,9 +7,9 @@ from metricopt.api.inputs.arguments import (
     AnyScenario,
     AnyStock,
     PathName,
-    as_scenario,
     as_stock,
     method_of,
+    scenario_and_stock,
 )
 from metricopt.api.outputs.saving import saver
 from metricopt.api.planning.check import checked
@@ -51,7 +51,7 @@ def evaluate(
         >>> plan.status, 0 <= plan.measures["fill_rate"] < 1
         ('evaluated', True)
     """
-    scenario = as_scenario(scenario)
+    scenario, stock = scenario_and_stock(scenario, stock)
     several = measure if isinstance(measure, Iterable) and not isinstance(measure, str) else [measure]
     own = [resolved for resolved in map(resolve_measure, several) if isinstance(resolved, Measure)]
     levels = as_stock(scenario, stock)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from metricopt.api.inputs.arguments import AnyScenario, PathName, as_scenario
+from metricopt.api.inputs.arguments import AnyScenario, PathName, as_scenario, scenario_and_stock
 from metricopt.api.outputs.explaining import explained
 from metricopt.api.outputs.saving import saver
 from metricopt.api.planning.progress import OnProgress
@@ -56,6 +56,8 @@ def explain(
         raise InputError(Fault(f"A plan is explained as it is, and cannot take {listing(options)}", remedy))
     plan = scenario if isinstance(scenario, Plan) else None
     scenario = scenario.scenario if isinstance(scenario, Plan) else as_scenario(scenario)
+    if options.get("stock") is not None:
+        scenario, options["stock"] = scenario_and_stock(scenario, options["stock"])
     chosen = _chosen(scenario, items)
     save = saver(out, scenario, options.get("stock"), options.get("start"), kind="study")
     plan = plan or solve(scenario, progress=progress, **options)

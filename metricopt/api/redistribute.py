@@ -7,10 +7,10 @@ from metricopt.api.inputs.arguments import (
     AnyScenario,
     AnyStock,
     PathName,
-    as_scenario,
     effort_of,
     held_and_totals,
     method_of,
+    scenario_and_stock,
 )
 from metricopt.api.inputs.goal_keywords import BaseTargets, base_targets_of, constraints_of
 from metricopt.api.outputs.saving import saver
@@ -74,7 +74,7 @@ def redistribute(
         >>> plan.backorders < mo.evaluate(scenario, held).backorders
         True
     """
-    scenario = as_scenario(scenario)
+    scenario, stock = scenario_and_stock(scenario, stock)
     chosen = resolve_measure(measure)
     held, totals = held_and_totals(scenario, stock)
     targets = base_targets_of(scenario, base_targets, chosen)

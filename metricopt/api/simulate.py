@@ -5,10 +5,10 @@ from metricopt.api.inputs.arguments import (
     AnyScenario,
     AnyStock,
     PathName,
-    as_scenario,
     as_stock,
     method_of,
     number,
+    scenario_and_stock,
 )
 from metricopt.api.outputs.saving import saver
 from metricopt.api.planning.make_plan import against_targets
@@ -65,7 +65,7 @@ def simulate(
         >>> list(result.predictions)
         ['metric', 'vari-metric', 'exact']
     """
-    scenario = as_scenario(scenario)
+    scenario, stock = scenario_and_stock(scenario, stock)
     levels = as_stock(scenario, stock)
     save = saver(out, scenario, stock, kind="study")
     pipelines = build_pipelines(scenario, method_of(scenario, method))

@@ -8,11 +8,11 @@ from metricopt.api.inputs.arguments import (
     AnyScenario,
     AnyStock,
     PathName,
-    as_scenario,
     as_stock,
     effort_of,
     method_of,
     number,
+    scenario_and_stock,
 )
 from metricopt.api.inputs.goal_keywords import BaseTargets, GoalKeywords
 from metricopt.api.outputs.saving import saver
@@ -99,7 +99,7 @@ def solve(
         (3, 3)
     """
     keywords = GoalKeywords.among(locals())
-    scenario = as_scenario(scenario)
+    scenario, stock = scenario_and_stock(scenario, stock)
     goal = keywords.resolve(scenario)
     first = None if start is None else as_stock(scenario, start)
     rate = number("holding_rate", holding_rate)

@@ -73,6 +73,8 @@ def run(arguments: list[str] | None = None) -> int:
         return int(stop.code or 0)
     except MetricoptError as error:
         say(str(error), label="error")
+        if any(fault.answers for fault in getattr(error, "faults", ())):
+            say("metricopt inspect shows how the files are read, and how to store an answer in the scenario.")
         return error.exit_status
     except MemoryError:
         say("There is not enough memory for this. Take fewer items or bases, or free some.", label="error")

@@ -1,10 +1,10 @@
 """Each command: its options, and the function of the same name that it calls."""
 
-import inspect
 import json
 import sys
 from collections.abc import Callable
 from dataclasses import asdict
+from inspect import signature
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -17,6 +17,7 @@ from metricopt.cli.options import (
     Budget,
     Gap,
     GoalOptions,
+    Json,
     Measure,
     Method,
     Output,
@@ -31,7 +32,7 @@ from metricopt.cli.options import (
     option,
     with_groups,
 )
-from metricopt.cli.source import Source
+from metricopt.cli.source import Files, Source
 from metricopt.cli.terminal import live_line, printable, run_counter, say
 
 
@@ -268,6 +269,18 @@ def sweep(
     raise typer.Exit(result._exit_status)
 
 
+@with_groups
+def inspect(files: Files, as_json: Json = False) -> None:
+    """Show how every sheet, column and period is read, and what is still in question."""
+    inspection = mo.inspect(files.scenario, **files.keywords())
+    if as_json:
+        print(json.dumps(inspection.to_dict()))
+    else:
+        from metricopt.cli.inspection import show_inspection
+
+        show_inspection(inspection)
+
+
 def example(
     name: Annotated[
         str | None, typer.Argument(help="Leave it out for the list.", metavar="NAME", show_default=False)
@@ -337,18 +350,21 @@ def _run(
     **options: Any,
 ) -> Any:
     """Call the function with a command's options, which are named as its keywords, and show the result."""
+    from metricopt.api.inputs.arguments import scenario_and_stock
     from metricopt.api.planning.cautions import unused_stock
 
     options |= (goal.keywords() if goal else {}) | (asdict(search) if search else {})
     scenario = source.read(options.get("stock"))
     options |= {name: source.stock(options[name], name) for name in ("stock", "start") if name in options}
+    if options.get("stock") is not None:
+        scenario, options["stock"] = scenario_and_stock(scenario, options["stock"])
     if options.get("method") is None:
         options.pop("method", None)
     # A doubt about the input is worth most before a long search, or one that fails.
     for warning in scenario.warnings:
         say(warning, label="warning")
     with live_line(output) as progress:
-        if "progress" in inspect.signature(function).parameters:
+        if "progress" in signature(function).parameters:
             options.setdefault("progress", progress)
         result = function(scenario, **options, out=output.out)
     # --quiet leaves out the reminder of --owned, which says nothing against the answer.
@@ -382,6 +398,7 @@ def _show(result: Any, output: Output, skipped: tuple[str, ...] = ()) -> None:
 # Each command, with the example that its help ends in. Each may use the files of those before it.
 EXAMPLES: dict[Callable[..., None], str] = {
     example: "tiny tiny",
+    inspect: "tiny",
     solve: "tiny --base-targets --method exact --out plan",
     evaluate: "tiny --stock plan --change demand_rate@North=2x",
     explain: "tiny --base-targets --item pump",

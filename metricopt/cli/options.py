@@ -60,8 +60,17 @@ def pairs(flag: str, texts: list[str] | None, form: str) -> dict[str, str]:
     return {name.strip(): value.strip() for name, _, value in split}
 
 
+def all_values(flag: str, texts: list[str] | None, form: str) -> dict[str, list[str]]:
+    """Likewise, with every value of a name that is repeated."""
+    values: dict[str, list[str]] = {}
+    for text in texts or []:
+        [(name, value)] = pairs(flag, [text], form).items()
+        values.setdefault(name, []).append(value)
+    return values
+
+
 def once_each(flag: str, texts: list[str] | None, form: str) -> dict[str, str]:
-    """Likewise, but a repeated name is an error, since the later one would hide the earlier."""
+    """Here a repeated name is an error, since the later one would hide the earlier."""
     from metricopt.studies.values import changed_twice, varied_twice
 
     values: dict[str, str] = {}
@@ -148,14 +157,15 @@ class SearchOptions:
     time_limit: TimeLimit = None
 
 
+Json = Annotated[bool, option("Output", "Print one JSON object in place of the summary.", None, "--json")]
+
+
 @dataclass(frozen=True)
 class Output:
     out: Annotated[
         Path | None, option("Output", "Write the tables, JSON, workbook and report here.", "DIR")
     ] = None
-    json: Annotated[
-        bool, option("Output", "Print one JSON object in place of the summary.", None, "--json")
-    ] = False
+    json: Json = False
     quiet: Annotated[
         bool, option("Output", "Show no progress, and only the answer, on one line.", None, "--quiet", "-q")
     ] = False

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from metricopt.cli.options import once_each, option, pairs
+from metricopt.cli.options import all_values, once_each, option, pairs
 from metricopt.errors import Fault, InputError
 
 if TYPE_CHECKING:
@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True)
-class Source:
+class Files:
     scenario: Annotated[
         Path,
         typer.Argument(
@@ -23,24 +23,24 @@ class Source:
         ),
     ]
     column: Annotated[
-        list[str] | None, option("Input", "Read a header as a field, or as ignore.", "HEADER=FIELD")
+        list[str] | None,
+        option("Input", "Read a header, or a column's letter, as a field or as ignore.", "HEADER=FIELD"),
+    ] = None
+    where: Annotated[
+        list[str] | None, option("Input", "Read only the rows with one of these values there.", "HEADER=A,B")
     ] = None
     bases: Annotated[Path | None, option("Input", "The bases table, for a source without one.", "FILE")] = (
         None
     )
     sheet: Annotated[
         list[str] | None,
-        option("Input", "The sheet or file that holds a table, or the sheet of --stock.", "TABLE=NAME"),
-    ] = None
-    set: Annotated[list[str] | None, option("Input", "A default, as in scenario.toml.", "FIELD=VALUE")] = None
-    change: Annotated[
-        list[str] | None,
         option(
             "Input",
-            "A what-if: a value or a multiple (0.5x), everywhere or for the items, groups and bases after @.",
-            "FIELD[@PART]=V",
+            "The sheet or file that holds a table, or --stock. Repeat it to stack several.",
+            "TABLE=NAME",
         ),
     ] = None
+    set: Annotated[list[str] | None, option("Input", "A default, as in scenario.toml.", "FIELD=VALUE")] = None
     decimal: Annotated[
         str | None, option("Input", "The decimal mark, where a file leaves it in doubt.", ".|,")
     ] = None
@@ -50,20 +50,42 @@ class Source:
 
     def _forms(self) -> dict[str, Any]:
         columns = pairs("--column", self.column, '"HEADER=FIELD"')
-        return {"columns": columns or None, "decimal": self.decimal, "encoding": self.encoding}
+        decimal = self.decimal or pairs("--set", self.set, "FIELD=VALUE").get("decimal")
+        return {"columns": columns or None, "decimal": decimal, "encoding": self.encoding}
+
+    def keywords(self) -> dict[str, Any]:
+        """Those of `read_scenario`."""
+        return {
+            "bases": self.bases,
+            "settings": pairs("--set", self.set, "FIELD=VALUE"),
+            "sheets": all_values("--sheet", self.sheet, "TABLE=NAME"),
+            "where": all_values("--where", self.where, '"HEADER=A,B"'),
+            **self._forms(),
+        }
+
+
+@dataclass(frozen=True)
+class Source(Files):
+    change: Annotated[
+        list[str] | None,
+        option(
+            "Input",
+            "A what-if: a value or a multiple (0.5x), everywhere or for the items, groups and bases after @.",
+            "FIELD[@PART]=V",
+        ),
+    ] = None
 
     def read(self, stock: Path | None = None) -> "Scenario":
         """`stock` is the file of --stock, which may be what --sheet is about."""
         from metricopt.files import read_scenario
 
-        settings = pairs("--set", self.set, "FIELD=VALUE")
-        sheets = pairs("--sheet", self.sheet, "TABLE=NAME")
-        if self._sheet_of(stock) is not None:
-            sheets = {table: name for table, name in sheets.items() if table.casefold() != "stock"}
+        keywords = self.keywords()
+        if self._sheets_of(stock) is not None:
+            keywords["sheets"] = {
+                table: names for table, names in keywords["sheets"].items() if table.casefold() != "stock"
+            }
         try:
-            scenario = read_scenario(
-                self.scenario, bases=self.bases, settings=settings, sheets=sheets, **self._forms()
-            )
+            scenario = read_scenario(self.scenario, **keywords)
         except InputError:
             self._refuse_a_result()
             raise
@@ -81,26 +103,25 @@ class Source:
             remedy = "Give the scenario that it was made from. A plan's stock is given as --stock"
             raise InputError(Fault("this is a result, not a scenario", remedy, str(self.scenario))) from None
 
-    def _sheet_of(self, stock: Path | None) -> str | None:
+    def _sheets_of(self, stock: Path | None) -> list[str] | None:
         """What --sheet stock=NAME names in this workbook, unless only the scenario has such a sheet."""
         from metricopt.files.catalogue import sheet_names
         from metricopt.scenario.names import name_key
 
-        sheets = pairs("--sheet", self.sheet, "TABLE=NAME")
-        name = next((name for table, name in sheets.items() if table.casefold() == "stock"), None)
-        if name is None or stock is None or stock.is_dir() or not (own := sheet_names(stock)):
+        sheets = all_values("--sheet", self.sheet, "TABLE=NAME")
+        names = next((names for table, names in sheets.items() if table.casefold() == "stock"), None)
+        if names is None or stock is None or stock.is_dir() or not (own := sheet_names(stock)):
             return None
-        if name_key(name) in map(name_key, own):
-            return name
+        if name_key(names[0]) in map(name_key, own):
+            return names
         files = [file.stem for file in self.scenario.glob("*")]
-        return (
-            None
-            if name_key(Path(name).stem) in map(name_key, [*files, *sheet_names(self.scenario)])
-            else name
+        is_the_scenarios = name_key(Path(names[0]).stem) in map(
+            name_key, [*files, *sheet_names(self.scenario)]
         )
+        return None if is_the_scenarios else names
 
     def stock(self, path: Path | None, option: str = "stock") -> "StockFile | None":
         from metricopt.api.inputs.arguments import StockFile
 
-        sheet = self._sheet_of(path) if option == "stock" else None
+        sheet = self._sheets_of(path) if option == "stock" else None
         return None if path is None else StockFile(path, **self._forms(), sheet=sheet)

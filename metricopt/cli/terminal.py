@@ -23,7 +23,11 @@ def printable(text: str) -> str:
 
 def say(text: str, label: str = "") -> None:
     for line in text.split("\n"):
-        print(f"{label}: {printable(line)}" if label else printable(line), file=sys.stderr)
+        # An indented line, such as an answer to a question, belongs to the one before it.
+        print(
+            f"{label}: {printable(line)}" if label and not line.startswith("  ") else printable(line),
+            file=sys.stderr,
+        )
 
 
 def _progress_text(moment: "Progress") -> str:

@@ -9,6 +9,7 @@ import pandas as pd
 from metricopt.arrays import Bools, Floats
 from metricopt.demand.beliefs import fitted_bias, item_warning, observations
 from metricopt.demand.dispersion import common_ratio, own_ratios, shows_spread
+from metricopt.demand.doubts import about_demand, carrying_cells, with_doubts
 from metricopt.demand.evidence import (
     Evidence,
     gather_evidence,
@@ -38,7 +39,7 @@ class Estimate:
     """What a history says about demand: the result of `estimate`.
 
     Attributes:
-        scenario: The scenario with the estimates in place of the history, ready to solve.
+        scenario: The scenario with the estimates in place of the history, and the warnings as `doubts`.
         table: By item: history_use, periods, history_rate, prior_rate, demand_rate (the posterior
             mean), uncertainty, variance_to_mean and pattern (outlier, late start, ended, rising or falling).
         model: How the variance/mean ratio was fitted: "pooled", "slope" or "item".
@@ -70,6 +71,7 @@ class Estimate:
     bias: float
     warnings: tuple[str, ...]
     history: dict[str, Any] = field(default_factory=dict)
+    _source: Scenario | None = field(default=None, repr=False)  # with the history
 
     @property
     def summary(self) -> str:
@@ -130,6 +132,7 @@ def estimate_demand(
             "Add history.csv, with a column of demand for each period, or rows of item, date and quantity"
         )
         raise InputError(Fault("the scenario has no demand history to estimate from", remedy))
+    _ask_open_questions(scenario, depends_on_order=half_life is not None or trim_late_starts)
     record = history_record(scenario, history, half_life)
     patterns = find_patterns(history)
     untreated = patterns
@@ -170,9 +173,18 @@ def estimate_demand(
         *_history_warnings(scenario, untreated, half_life),
     )
     table = _table(result, history, evidence).assign(pattern=pd.Series(patterns.names, result.items, object))
+    cells = carrying_cells(history, patterns.wild, scenario.items, period_labels(scenario))
+    result = with_doubts(result, about_demand(scenario, warnings), cells)
     return Estimate(
-        result, table, variance_to_mean, common, slope, bias, tuple(dict.fromkeys(warnings)), record
+        result, table, variance_to_mean, common, slope, bias, tuple(dict.fromkeys(warnings)), record, scenario
     )
+
+
+def _ask_open_questions(scenario: Scenario, *, depends_on_order: bool) -> None:
+    provenance = scenario._provenance
+    questions = [provenance.coverage_question, provenance.order_question if depends_on_order else None]
+    if any(questions):
+        raise InputError(filter(None, questions))
 
 
 def _recent(history: Floats, half_life: float | None, period: float) -> Floats:
@@ -235,7 +247,7 @@ def _fitted_uncertainty(units: Floats, expected: Floats, ratios: Floats, periods
 
 def _with_items(scenario: Scenario, rows: Bools, columns: dict[str, Floats], **settings: float) -> Scenario:
     """The scenario without its history, with these rows of its items table, and these settings, replaced."""
-    tables = {kind: table for kind, table in scenario.tables.items() if kind != "history"}
+    tables = {kind: table for kind, table in scenario.tables.items() if kind not in ("history", "doubts")}
     items = tables["items"]
     kept = {key: value for key, value in scenario.settings.items() if not key.startswith("history_")}
     for name, values in columns.items():

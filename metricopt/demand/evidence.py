@@ -11,7 +11,7 @@ from metricopt.scenario import Scenario
 from metricopt.scenario.names import listing
 from metricopt.scenario.network import idle_hubs
 from metricopt.scenario.recorded_demand import HISTORY_KEYS
-from metricopt.scenario.time_units import TIME_UNITS, time_name
+from metricopt.scenario.time_units import in_units, length_text
 
 
 @dataclass(frozen=True)
@@ -98,7 +98,7 @@ def history_record(scenario: Scenario, history: Floats, half_life: float | None)
         "period_length": scenario.history_period,
         "length_is_assumed": scenario._provenance.period_is_assumed,
         "gaps": int(np.isnan(history[listed]).sum()),
-        "left_out": list(scenario._provenance.left_out),
+        "left_out": list(scenario._provenance.origin.left_out),
         "half_life": half_life,
     }
 
@@ -106,26 +106,12 @@ def history_record(scenario: Scenario, history: Floats, half_life: float | None)
 def record_text(record: dict[str, Any], time_unit: str) -> str:
     count = record["periods"]
     span = f"from {record['first']} to {record['last']}, each" if count > 1 else f"{record['first']},"
-    length = _time_text(record["period_length"], time_unit)
+    length = length_text(record["period_length"], time_unit)
     length = f"taken to be {length}" if record["length_is_assumed"] else length
     omitted = [f"the columns {listing(record['left_out'])}"] if record["left_out"] else []
     omitted += [f"{record['gaps']:,} gap{'s' * (record['gaps'] > 1)}"] if record["gaps"] else []
     text = f"Read {count:,} period{'s' * (count > 1)}, {span} {length} long. "
     text += f"Left out: {'; '.join(omitted) or 'nothing'}."
     if record["half_life"]:
-        text += f" A period's weight halves every {_in_units(record['half_life'], time_unit)}."
+        text += f" A period's weight halves every {in_units(record['half_life'], time_unit)}."
     return text
-
-
-def _time_text(length: float, time_unit: str) -> str:
-    """In a unit of which it is exactly one, if there is such a unit."""
-    if own := time_name(time_unit):
-        for name, unit in TIME_UNITS.items():
-            if np.isclose(length * TIME_UNITS[own].days, float(unit.days)):
-                return f"1 {name}"
-    return _in_units(length, time_unit)
-
-
-def _in_units(length: float, time_unit: str) -> str:
-    unit_name = time_name(time_unit) or time_unit.removesuffix("s") or "time unit"
-    return f"{length:.4g} {unit_name}{'s' * (length != 1)}"

@@ -45,7 +45,7 @@ class Patterns:
 
 
 def find_patterns(history: Floats) -> Patterns:
-    wild = _wild_cells(history)
+    wild = wild_cells(history)
     calm = np.where(wild, np.nan, history)
     ratio = _usual_ratio(calm, 0.5)
     start = _idle_periods(calm, ratio)
@@ -54,7 +54,7 @@ def find_patterns(history: Floats) -> Patterns:
     trend = np.full(len(history), np.nan)
     trend[(start == 0) & (end == 0)] = _trends(steady)
     totals = _totals(steady)
-    wild_periods = _wild_cells(totals)[0]
+    wild_periods = wild_cells(totals)[0]
     total_trend = _trends(np.where(wild_periods, np.nan, totals))[0]
     return Patterns(wild, wild_periods, start, end, trend, float(total_trend))
 
@@ -78,7 +78,7 @@ def _totals(rows: Floats) -> Floats:
     return np.where(np.isnan(rows).all(axis=0), np.nan, totals)[None, :]
 
 
-def _wild_cells(history: Floats) -> Bools:
+def wild_cells(history: Floats) -> Bools:
     """Cells far above the rest of their row, even for demand twice as lumpy as that of most items."""
     from scipy.special import betainc
 

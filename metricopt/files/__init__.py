@@ -1,8 +1,9 @@
 """Scenarios and stock from the user's files, and tables back out to files."""
 
-from metricopt.files.reading import read_scenario, read_stock
+from metricopt.files.reading import read_scenario
 from metricopt.files.saving import write_scenario
 from metricopt.files.staging import check_writable, staged
+from metricopt.files.stock_files import read_stock
 from metricopt.files.template import write_template
 from metricopt.files.writing import write_csv, write_workbook
 

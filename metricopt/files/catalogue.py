@@ -2,18 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
-from metricopt.errors import Fault, InputError
+from metricopt.errors import Answer, Fault, InputError, question
 from metricopt.files.delimited import read_delimited
 from metricopt.files.grid import HEADER_ROWS, Grid, Recogniser, filled_rows, find_header
 from metricopt.files.text import Decoder, read_bytes
+from metricopt.files.web_pages import is_markup, read_web_page
 from metricopt.scenario.fields import TABLES
 from metricopt.scenario.names import closest, did_you_mean, listing, name_key, one_slip_apart
-from metricopt.scenario.tables.table import Findings
+from metricopt.scenario.tables.cells import as_text
+from metricopt.scenario.tables.newer_names import ignore_table
+from metricopt.scenario.tables.table import Findings, row_text
 
 if TYPE_CHECKING:
     from metricopt.files.workbook import Workbook
@@ -54,7 +57,12 @@ class Part:
             return self.book.grid(self.sheet)
         data = read_bytes(self.path)
         if not _is_workbook(data):
-            return read_delimited(decoder.decode(data, self.source), self.source, recognise)
+            text = decoder.decode(data, self.source)
+            return (
+                read_web_page(text, self.source)
+                if is_markup(text)
+                else read_delimited(text, self.source, recognise)
+            )
         sheets = _sheets(self.path, data)
         named = [sheet for sheet in sheets if _KINDS.get(name_key(sheet.name)) == kind]
         named = named or [sheet for sheet in sheets if _SINGULARS.get(name_key(sheet.name)) == kind]
@@ -101,17 +109,27 @@ def choose_table(
     parts = list(parts)
     visible = [part for part in parts if not (part.book and part.sheet in part.book.hidden)] or parts
     scored = []
+    headers = {}
+    priced = []
     for part in visible:
         grid = part.grid(kind, decoder, recognise)
         rows = filled_rows(grid.cells)
-        fields = find_header(grid.cells[rows[:HEADER_ROWS]], recognise)[1]
+        place, fields = find_header(grid.cells[rows[:HEADER_ROWS]], recognise)
+        headers[part] = row_text(grid.cells[rows[place]].tolist()) if len(rows) else ""
+        priced += [part] if kind == "items" and "cost" in fields else []
         has_key = ("base" if kind == "bases" else "item") in fields
         scored.append(((has_key and len(fields) > 1, len(fields), len(rows)), part, grid))
-    tables = [part for score, part, _ in scored if score[0]]
+    tables = [part for score, part, _ in sorted(scored, key=lambda entry: -entry[0][1]) if score[0]]
     if len(tables) > 1:
-        names = listing(part.sheet or part.path.name for part in tables)
-        remedy = f"Name one {kind}, or choose it with --sheet {kind}=NAME (sheets= in Python)"
-        raise InputError(Fault(f"any of {names} could be the {kind} table", remedy, str(tables[0].path)))
+        likely = [part for part in tables if part in priced] or tables
+        answers = [
+            Answer("that is the one", (("sheets", kind, part.name),), headers[part]) for part in likely
+        ]
+        problem = (
+            f"any of {listing(part.sheet or part.path.name for part in tables)} could be the {kind} table"
+        )
+        advice = f"Name one {kind}, or repeat --sheet {kind}=NAME to stack several"
+        raise InputError(question(problem, answers, str(tables[0].path), advice=advice))
     if not scored:
         raise InputError(Fault("the workbook has no sheet of cells", f"Add a sheet named {kind}"))
     return max(scored, key=lambda entry: entry[0])[1:]
@@ -121,15 +139,17 @@ def choose_table(
 class Catalogue:
     named: dict[str, Part] = field(default_factory=dict)
     others: list[Part] = field(default_factory=list)
+    # The further sheets of a table that lies in several.
+    more: dict[str, list[Part]] = field(default_factory=dict)
 
 
-def chosen_parts(sheets: Mapping[str, str], parts: list[Part], books: Iterable[Part]) -> dict[str, Part]:
-    """The part that the user names for each table: one of `parts`, or a sheet of one of these workbooks."""
-    if not isinstance(sheets, Mapping):
-        raise InputError(Fault("sheets is not a mapping", 'Give pairs such as {"items": "Parts list"}'))
+def chosen_parts(
+    sheets: Mapping[str, Any], parts: list[Part], books: Iterable[Part]
+) -> dict[str, list[Part]]:
+    """The parts that the user names for each table: among `parts`, or sheets of one of these workbooks."""
     within = [sheet for book in books if sheets for sheet in parts_of(book.path)]
     chosen = {}
-    for table, name in sheets.items():
+    for table, names in sheets.items():
         kind = (_KINDS | _SINGULARS).get(name_key(table))
         if kind is None:
             remedy = did_you_mean(
@@ -140,14 +160,19 @@ def chosen_parts(sheets: Mapping[str, str], parts: list[Part], books: Iterable[P
         everywhere = sorted(
             [*parts, *within], key=lambda part: _KINDS.get(name_key(_stem(part.path))) != kind
         )
-        exact = [part for part in everywhere if str(name) in (part.name, part.source)]
-        alike = exact or [part for part in everywhere if name_key(part.name) == name_key(name)]
-        if not alike:
-            names = [part.name for part in everywhere]
-            remedy = did_you_mean(str(name), names, f"There are {listing(names)}")
-            raise InputError(Fault(f"there is no sheet {name!r} for the {kind} table", remedy))
-        chosen[kind] = alike[0]
+        each = names if isinstance(names, list | tuple) and names else [names]
+        chosen[kind] = list(dict.fromkeys(_part_named(as_text(name), kind, everywhere) for name in each))
     return chosen
+
+
+def _part_named(name: str, kind: str, parts: list[Part]) -> Part:
+    exact = [part for part in parts if name in (part.name, part.source)]
+    alike = exact or [part for part in parts if name_key(part.name) == name_key(name)]
+    if not alike:
+        names = [part.name for part in parts]
+        remedy = did_you_mean(name, names, f"There are {listing(names)}")
+        raise InputError(Fault(f"there is no sheet {name!r} for the {kind} table", remedy))
+    return alike[0]
 
 
 def sheet_names(path: Path) -> list[str]:
@@ -157,10 +182,20 @@ def sheet_names(path: Path) -> list[str]:
     return [part.sheet for book in books for part in parts_of(book)]
 
 
-def catalogue(parts: Iterable[Part], findings: Findings, chosen: Mapping[str, Part] = {}) -> Catalogue:
-    """Sort parts by their names. A name that nearly is a table's is a fault, or it would go unread."""
-    found = Catalogue(dict(chosen))
-    taken = {(part.path, sheet) for part in chosen.values() for sheet in (part.sheet, "")}
+def catalogue(
+    parts: Iterable[Part],
+    findings: Findings,
+    chosen: Mapping[str, list[Part]] = {},
+    may_hold: Callable[[Part, str], bool] = lambda part, kind: True,
+) -> Catalogue:
+    """Sort parts by their names. A name that nearly is a table's is a fault, or it would go unread.
+
+    `may_hold` can say that a part holds something else than the table that it is named for.
+    """
+    found = Catalogue(
+        {kind: own[0] for kind, own in chosen.items()}, more={kind: own[1:] for kind, own in chosen.items()}
+    )
+    taken = {(part.path, sheet) for own in chosen.values() for part in own for sheet in (part.sheet, "")}
     parts = [part for part in parts if (part.path, part.sheet) not in taken]
     present = {name_key(part.name) for part in parts}
     kinds = _KINDS | {one: kind for one, kind in _SINGULARS.items() if kind not in present}
@@ -170,7 +205,9 @@ def catalogue(parts: Iterable[Part], findings: Findings, chosen: Mapping[str, Pa
         kind = None if kind in chosen else kind
         if part.is_toml and kind != SETTINGS:
             kind = None
-        if kind in found.named:
+        if kind and not may_hold(part, kind):
+            ignore_table(kind, part.source, findings)
+        elif kind in found.named:
             problem = f"both this and {found.named[kind].source} hold the {kind}"
             findings.add(problem, "Keep one of the two", part.source)
         elif kind:
@@ -179,7 +216,7 @@ def catalogue(parts: Iterable[Part], findings: Findings, chosen: Mapping[str, Pa
             found.others.append(part)
     absent = {key: kind for key, kind in _KINDS.items() if kind not in found.named}
     for part in list(found.others):
-        if meant := _meant(part, absent):
+        if (meant := _meant(part, absent)) and may_hold(part, meant):
             name = "scenario.toml" if meant == SETTINGS and not part.book else meant
             name += "" if part.book or meant == SETTINGS else _readable_suffix(part.path)
             remedy = f"Did you mean {name!r}? Rename it, to that or to something unlike it"

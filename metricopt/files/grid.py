@@ -1,7 +1,7 @@
 """Finding the table in a rectangle of cells: its header, its units and its rows."""
 
 import re
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,11 +10,13 @@ import numpy as np
 from metricopt.arrays import Ints
 from metricopt.errors import Fault, InputError
 from metricopt.files.period_rows import with_periods
+from metricopt.files.unit_rows import is_number, lines_under_header, with_units
 from metricopt.scenario import limits
-from metricopt.scenario.fields import FIELDS, Field
-from metricopt.scenario.names import name_key
-from metricopt.scenario.tables.headers import header_text, is_unit, split_unit
-from metricopt.scenario.tables.table import Findings, RawTable, Table, is_empty
+from metricopt.scenario.fields import FIELDS
+from metricopt.scenario.names import listing
+from metricopt.scenario.tables.headers import is_unit
+from metricopt.scenario.tables.record import RowsLeftOut, row_spans
+from metricopt.scenario.tables.table import Findings, RawTable, Table, is_empty, row_text
 
 HEADER_ROWS = 100
 _NOTE = r"#\s+[a-z]|(?:notes?|source|remarks?)\s*:|(?:exported|generated|printed|created) (?:on|by|from|at)\b"
@@ -30,6 +32,8 @@ class Grid:
     first_row: int = 1
     separator: str = ""
     lengths: Ints | None = None  # cells in each row of a text file
+    first_column: int = 0
+    hidden_rows: Collection[int] = ()  # as the sheet numbers them
 
 
 def check_size(source: str, rows: int, columns: int, most_cells: int) -> None:
@@ -62,7 +66,18 @@ def find_header(rows: Sequence[Sequence[Any]] | np.ndarray, recognise: Recognise
         # No row below can do better, whatever its items are called.
         if len(fields) == widest or (len(fields) > 1 and len(cells) == widest and fields & {"item", "base"}):
             break
-    return best
+    is_plain = best[1] or not filled or len(filled[best[0]]) < widest
+    return best if is_plain else (_words_above(filled, best[0], widest), set())
+
+
+def _words_above(filled: list[list[Any]], widest_row: int, widest: int) -> int:
+    """Where no field is named and the widest row is mostly numbers, a row of words above it is the header."""
+    if 2 * sum(map(is_number, filled[widest_row])) <= len(filled[widest_row]):
+        return widest_row
+    for place, cells in enumerate(filled[:widest_row]):
+        if len(cells) > 2 and 2 * len(cells) > widest and 2 * sum(map(is_number, cells)) < len(cells):
+            return place
+    return widest_row
 
 
 def _is_over_a_full_row(rows: Sequence[Sequence[Any]] | np.ndarray) -> bool:
@@ -71,10 +86,8 @@ def _is_over_a_full_row(rows: Sequence[Sequence[Any]] | np.ndarray) -> bool:
     return starts[0] > starts[-1]
 
 
-def extract_table(
-    grid: Grid, recognise: Recogniser, findings: Findings, has_periods: bool = False
-) -> RawTable:
-    """With `has_periods`, the labels of periods may be spread over the rows next to the header."""
+def extract_table(grid: Grid, kind: str, recognise: Recogniser, findings: Findings) -> RawTable:
+    """With items or a history, the labels of periods may be spread over the rows next to the header."""
     filled = filled_rows(grid.cells)
     if not len(filled):
         raise InputError(Fault("there is nothing in it", "Add a header and the rows", grid.source))
@@ -83,23 +96,62 @@ def extract_table(
     above = filled[:place]
     body = filled[place + 1 :]
     headers = grid.cells[top].tolist()
-    if has_periods:
+    lines = []
+    if kind in ("items", "history"):
         headers, over, under = with_periods(grid.cells[above[-2:]], headers, grid.cells[body[:3]], recognise)
         above = above[: len(above) - over]
+        lines = body[:under].tolist()
         body = body[under:]
     names = [recognise(header.strip()) if isinstance(header, str) else None for header in headers]
-    known = {place: FIELDS[name] for place, name in enumerate(names) if name}
+    known = {place: FIELDS[name] for place, name in enumerate(names) if name in FIELDS}
     _check_above(grid, top, above, findings)
     if len(above) and above[-1] == top - 1:
-        headers = _with_units(headers, [cell if is_unit(cell) else "" for cell in grid.cells[top - 1]], known)
-    if len(body) and (units := _units_row(headers, grid.cells[body[0]].tolist(), known)):
-        headers = _with_units(headers, units, known)
-        body = body[1:]
-    body = _without_notes(grid, top, body, findings)
+        headers = with_units(
+            headers, [[cell if is_unit(cell) else "" for cell in grid.cells[top - 1]]], known
+        )[0]
+    count = lines_under_header(grid.cells[top].tolist(), grid.cells[body[:HEADER_ROWS]], known)
+    lines += body[:count].tolist()
+    under_header = [_own_cells(grid.cells[line], grid.cells[top], headers) for line in lines]
+    headers, notes = with_units(headers, under_header, known)
+    if notes:
+        findings.warnings.append(
+            f"{grid.source}: passed over the notes under the header: {listing(notes, 5)}."
+        )
+    rows = _without_notes(grid, top, body[count:], findings)
     if grid.lengths is not None and known:
-        _check_lengths(grid, grid.lengths, top, body, max(known), findings)
-    cells = grid.cells[body]
-    return RawTable(grid.source, headers, list(cells.T), body + grid.first_row, grid.separator)
+        _check_lengths(grid, grid.lengths, top, rows, max(known), findings)
+    numbers = rows + grid.first_row
+    left_out = {
+        "it stands above the header": above,
+        "it is part of the header": np.array(lines, dtype=np.int64),
+        "it is a note under the table": body[count + len(rows) :],
+    }
+    return RawTable(
+        grid.source,
+        headers,
+        list(grid.cells[rows].T),
+        numbers,
+        grid.separator,
+        kind,
+        int(top + grid.first_row),
+        grid.first_column,
+        np.isin(numbers, list(grid.hidden_rows)) if grid.hidden_rows else None,
+        left_out=[
+            RowsLeftOut(
+                row_spans(rows + grid.first_row), len(rows), reason, row_text(grid.cells[rows[0]].tolist())
+            )
+            for reason, rows in left_out.items()
+            if len(rows)
+        ],
+    )
+
+
+def _own_cells(line: np.ndarray, top: np.ndarray, headers: list[Any]) -> list[Any]:
+    """Without those of a header that is merged over several lines, or that went into a period's label."""
+    return [
+        "" if cell == upper or header != upper else cell
+        for cell, upper, header in zip(line, top, headers, strict=True)
+    ]
 
 
 def filled_rows(cells: np.ndarray) -> Ints:
@@ -112,16 +164,12 @@ def filled_rows(cells: np.ndarray) -> Ints:
     return np.delete(np.arange(len(cells)), blank)
 
 
-def _is_number(cell: object) -> bool:
-    return bool(re.fullmatch(r"\W*\d[\d.,' ]*\W*", cell)) if isinstance(cell, str) else not is_empty(cell)
-
-
 def _check_above(grid: Grid, top: int, above: Ints, findings: Findings) -> None:
     """Titles are passed over, but not rows that sorting has moved above the header."""
     named = [k for k, cell in enumerate(grid.cells[top]) if not is_empty(cell)]
     for row in above.tolist():
         cells = grid.cells[row, named]
-        numbers = sum(map(_is_number, cells))
+        numbers = sum(map(is_number, cells))
         place = f"the header in row {top + grid.first_row}"
         if numbers > 1 and not is_empty(cells[0]) and 2 * sum(map(is_empty, cells)) < len(cells):
             problem = f"this looks like data, and stands above {place}"
@@ -135,26 +183,6 @@ def _check_above(grid: Grid, top: int, above: Ints, findings: Findings) -> None:
             )
         elif numbers:
             findings.warnings.append(f"{grid.source}: ignored row {row + grid.first_row}, above {place}.")
-
-
-def _units_row(headers: list[Any], cells: list[Any], known: Mapping[int, Field]) -> list[Any] | None:
-    """The units, if the row under the header is the header's second line and not data."""
-    keys = [k for k, field in known.items() if field.level == "key" or field.name == "date"]
-    numbers = [cells[k] for k, field in known.items() if not field.is_text and not is_empty(cells[k])]
-    # A header merged over both lines is in both.
-    units = ["" if cell == header else cell for cell, header in zip(cells, headers, strict=True)]
-    is_unnamed = keys and all(name_key(units[k]) in ("", "unit", "units", "text", "id") for k in keys)
-    return units if is_unnamed and numbers and not any(map(_is_number, numbers)) else None
-
-
-def _with_units(headers: list[Any], units: Sequence[Any], known: Iterable[int]) -> list[Any]:
-    stated = {k: header_text(units[k]).strip("()[] ") for k in known}
-    return [
-        f"{header.strip()} ({stated[k]})"
-        if stated.get(k, "") not in ("", "-", split_unit(str(header))[1])
-        else header
-        for k, header in enumerate(headers)
-    ]
 
 
 def _without_notes(grid: Grid, top: int, body: Ints, findings: Findings) -> Ints:

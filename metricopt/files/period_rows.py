@@ -7,7 +7,7 @@ import numpy as np
 
 from metricopt.scenario.tables.headers import header_text
 from metricopt.scenario.tables.history.labels import calendar_years, readings, within_years, year_of
-from metricopt.scenario.tables.history.periods import looks_like_period
+from metricopt.scenario.tables.history.periods import looks_like_period, names_no_demand
 from metricopt.scenario.time_units import time_name
 
 
@@ -43,10 +43,11 @@ def with_periods(
         unit = next(filter(None, map(time_name, (text for text in rows[-1] if len(text) > 2))), None)
         labels = within_years(calendar_years(years, labels), labels, unit)
     joined = dict(zip(places, labels, strict=True))
-    # The line of the periods may also hold the units of the other columns.
-    for place, text in enumerate(rows[-1] if under else ()):
-        if place not in joined and place not in keys and text not in ("", top[place]):
-            joined[place] = f"{top[place]} ({text.strip('()[] ')})" if top[place] else text
+    # Weeks under Forecast or Total are no history. With that word in their labels, they are left out.
+    group = ""
+    for place in places if under else ():
+        group = top[place] or group
+        joined[place] = f"{group} {joined[place]}" if names_no_demand(group) else joined[place]
     return [joined.get(place, header) for place, header in enumerate(headers)], over, under
 
 

@@ -1,15 +1,15 @@
-"""Reading a scenario, or a stock table, from the user's files."""
+"""Reading a scenario from the user's files."""
 
 from __future__ import annotations
 
-import json
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from metricopt.arrays import Ints
 from metricopt.errors import Fault, InputError
 from metricopt.files.catalogue import (
     SETTINGS,
@@ -22,24 +22,27 @@ from metricopt.files.catalogue import (
     chosen_parts,
     parts_of,
 )
-from metricopt.files.grid import Recogniser, extract_table
-from metricopt.files.settings import FormatError, read_settings, split_options
+from metricopt.files.grid import HEADER_ROWS, Grid, Recogniser, extract_table, filled_rows, find_header
+from metricopt.files.settings import FormatError, read_settings
 from metricopt.files.staging import PathName
-from metricopt.files.text import Decoder, read_bytes
-from metricopt.scenario.fields import FIELDS, LAYOUTS, fields_at
+from metricopt.files.text import Decoder
+from metricopt.scenario.fields import FIELDS, LAYOUTS, TABLES, fields_at
 from metricopt.scenario.model import Scenario, build
 from metricopt.scenario.names import did_you_mean, listing
-from metricopt.scenario.tables.headers import IGNORE, SYNONYM, HeaderMap, header_text, match_name
+from metricopt.scenario.released_names import format_of_table
+from metricopt.scenario.tables.cells import as_text
+from metricopt.scenario.tables.headers import IGNORE, SYNONYM, HeaderMap, match_name
 from metricopt.scenario.tables.history.columns import match_history
 from metricopt.scenario.tables.intake import Intake
-from metricopt.scenario.tables.settings import Setting
-from metricopt.scenario.tables.stock import raw_stock
+from metricopt.scenario.tables.newer_names import has_most_columns
+from metricopt.scenario.tables.options import ReadingOptions, split_options
+from metricopt.scenario.tables.settings import Setting, stated_format
 from metricopt.scenario.tables.table import Findings, RawTable, raw_from_frame
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_RESULT_FORMAT = 1
+NAMES_NO_TABLE = "its name is no table's"
 
 
 def read_scenario(
@@ -50,24 +53,28 @@ def read_scenario(
     settings: Mapping[str, Any] | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
-    sheets: Mapping[str, str] | None = None,
+    sheets: Mapping[str, str | Sequence[str]] | None = None,
+    where: Mapping[str, Any] | None = None,
 ) -> Scenario:
     """Read a scenario from files. Each keyword overrides what the scenario's own settings say.
 
     Args:
         path: A folder of CSV or TSV files, a workbook (xlsx, xls, ods), or one flat table.
-        columns: A mapping of your headers to fields, or to "ignore".
+        columns: A mapping of your headers to fields, or to "ignore". A column may also be named by its
+            letter, and in one table only, as in "history:C".
         bases: The bases table, as a file or a DataFrame, for a source that has none.
         settings: Keys of scenario.toml. A field set here is a default, which a column overrides.
         decimal: The decimal mark, "." or ",". It is needed only where the files leave it in doubt.
         encoding: The encoding of text files, also needed only where it is in doubt.
         sheets: For each table that is not under its own name, its sheet or file, as in {"items": "Parts"}.
+            Those in a list are stacked.
+        where: For a header, the value or the list of values that a row must have there to be read.
 
     Returns:
         The scenario. Its `warnings` say what was assumed or ignored.
 
     Raises:
-        InputError: With every fault found.
+        InputError: With every fault found, and every question that must be answered first.
 
     Examples:
         >>> import tempfile
@@ -80,38 +87,135 @@ def read_scenario(
         >>> scenario.items, scenario.bases
         (('pump',), ('North', 'South'))
     """
-    findings = Findings()
-    location = existing(path)
-    if location.suffix.lower() == ".toml" and location.stem.lower() == "scenario":
-        location = location.parent
-    parts = parts_of(location)
-    bases_file = existing(bases) if isinstance(bases, str | os.PathLike) else None
-    files = [part.path for part in parts if not part.book] + ([bases_file] if bases_file else [])
-    books = [Part(file) for file in files if file.suffix.lower() in WORKBOOK_SUFFIXES]
-    chosen = chosen_parts(sheets or {}, parts, books)
-    is_single = not location.is_dir() and len(parts) == 1 and not chosen
-    found = Catalogue(others=parts) if is_single else catalogue(parts, findings, chosen)
-    given = {"columns": columns, "decimal": decimal, "encoding": encoding}
-    entries, options = _settings(
-        found, {**(settings or {}), **{k: v for k, v in given.items() if v}}, findings
-    )
-    files = [part.path for part in found.named.values() if part.path.suffix.lower() in TEXT_SUFFIXES]
-    decoder = Decoder(options.get("encoding"), findings.warnings, [*files, *filter(None, [bases_file])])
-    intake = Intake(findings, options.get("columns"), options.get("decimal"))
-    if bases is not None and "bases" in found.named and found.named["bases"] is not chosen.get("bases"):
-        findings.add(
-            "the scenario has a bases table, and another was given", "Keep one of the two", str(path)
+    given = {"columns": columns, "decimal": decimal, "encoding": encoding, "sheets": sheets, "where": where}
+    return ScenarioFiles(path, bases, settings or {}, given).read()
+
+
+class ScenarioFiles:
+    """One reading of a scenario's files. What it found stays at hand if it fails."""
+
+    def __init__(
+        self,
+        path: PathName,
+        bases: PathName | pd.DataFrame | None,
+        settings: Mapping[str, Any],
+        options: Mapping[str, Any],
+    ) -> None:
+        location = existing(path)
+        is_settings = location.suffix.lower() == ".toml" and location.stem.lower() == "scenario"
+        self.location = location.parent if is_settings else location
+        self.findings = Findings()
+        self.found = Catalogue()
+        self.intake = Intake(self.findings)
+        self._bases = bases
+        self._bases_file = existing(bases) if isinstance(bases, str | os.PathLike) else None
+        self._settings = settings
+        self._overrides = [Setting(str(key), value) for key, value in (*settings.items(), *options.items())]
+
+    def read(self) -> Scenario:
+        findings = self.findings
+        parts = parts_of(self.location)
+        entries, options = self._read_settings(parts)
+        self.intake = Intake(findings, options)
+        chosen = self._chosen(parts, options)
+        if self._is_one_table(parts, chosen):
+            self.found = Catalogue(others=parts)
+        else:
+            self.found = catalogue(parts, findings, chosen, partial(self._may_hold, stated_format(entries)))
+        found = self.found
+        if self._bases is not None and "bases" in found.named and "bases" not in chosen:
+            problem = "the scenario has a bases table, and another was given"
+            findings.add(problem, "Keep one of the two", str(self.location))
+        elif self._bases_file:
+            found.named.setdefault("bases", Part(self._bases_file))
+        sheets = self._read_tables(chosen)
+        if self._bases is not None and "bases" not in found.named:
+            sheets.append(raw_from_frame("bases", self._bases))
+        _warn_of_unread(self.location, found, findings)
+        raws = self.intake.prepared(sheets)
+        _settle_layout(self.location, raws, self.intake)
+        _warn_of_hidden_defaults(self._settings, raws, self.intake)
+        every = [*found.named.values(), *(part for more in found.more.values() for part in more)]
+        return build(self.intake, raws, entries, dict.fromkeys(part.path.resolve() for part in every))
+
+    def _is_one_table(self, parts: list[Part], chosen: Mapping[str, list[Part]]) -> bool:
+        return not self.location.is_dir() and len(parts) == 1 and not chosen
+
+    def _chosen(self, parts: list[Part], options: ReadingOptions) -> dict[str, list[Part]]:
+        files = [part.path for part in parts if not part.book] + (
+            [self._bases_file] if self._bases_file else []
         )
-    elif bases_file:
-        found.named.setdefault("bases", Part(bases_file))
-    raws = _read_tables(location, found, decoder, intake)
-    if bases is not None and "bases" not in found.named:
-        raws["bases"] = raw_from_frame("bases", bases)
-    _settle_layout(location, raws, intake)
-    _warn_of_unread(location, found, findings)
-    _warn_of_hidden_defaults(settings or {}, raws, intake)
-    sources = dict.fromkeys(part.path.resolve() for part in found.named.values())
-    return build(intake, raws, entries, sources)
+        return chosen_parts(
+            options.sheets, parts, [Part(file) for file in files if file.suffix.lower() in WORKBOOK_SUFFIXES]
+        )
+
+    def _read_settings(self, parts: list[Part]) -> tuple[list[Setting], ReadingOptions]:
+        """They come first, since they may say which sheets hold the tables."""
+        findings = self.findings
+        trial = Findings()
+        chosen = self._chosen(parts, split_options(self._overrides, trial)[1])
+        named = {} if self._is_one_table(parts, chosen) else catalogue(parts, trial, chosen).named
+        entries = []
+        if SETTINGS in named:
+            with _collecting(findings, SETTINGS):
+                entries = read_settings(named[SETTINGS], Decoder(None, findings.warnings))
+        if SETTINGS in findings.excused | trial.excused:
+            # Any field may have had a default there.
+            findings.excused.update(
+                FIELDS.keys() - LAYOUTS.keys() - {field.name for field in fields_at("key")}
+            )
+        return split_options([*entries, *self._overrides], findings)
+
+    def _may_hold(self, stated: int | None, part: Part, kind: str) -> bool:
+        """A file may have had a newer table's name before there was such a table. Its header tells."""
+        if kind not in TABLES or format_of_table(kind) <= (stated or 1):
+            return True
+        recognise = recogniser(kind, self.intake.mapping)
+        try:
+            cells = part.grid(kind, Decoder(self.intake.options.encoding), recognise).cells
+        except InputError:
+            return False
+        return has_most_columns(kind, find_header(cells[filled_rows(cells)[:HEADER_ROWS]], recognise)[1])
+
+    def _read_tables(self, chosen: Mapping[str, list[Part]]) -> list[RawTable]:
+        findings = self.findings
+        found = self.found
+        texts = [part.path for part in found.named.values() if part.path.suffix.lower() in TEXT_SUFFIXES]
+        decoder = Decoder(self.intake.options.encoding, findings.warnings, texts)
+        grids = self._find_items(decoder) if "items" not in {*found.named, *findings.excused} else {}
+        sheets = []
+        for kind in [kind for kind in TABLES if kind in found.named]:
+            recognise = recogniser(kind, self.intake.mapping)
+            for part in (found.named[kind], *found.more.get(kind, ())):
+                findings.unread[part.source] = "it has a fault"
+                with _collecting(findings, kind):
+                    grid = grids.get(part) or part.grid(kind, decoder, recognise)
+                    sheets.append(
+                        replace(extract_table(grid, kind, recognise, findings), is_chosen=kind in chosen)
+                    )
+                    del findings.unread[part.source]
+        return sheets
+
+    def _find_items(self, decoder: Decoder) -> dict[Part, Grid]:
+        """Without a table named items, it is the one table of any name."""
+        findings = self.findings
+        is_folder = self.location.is_dir()
+        candidates = [part for part in self.found.others if not part.is_toml]
+        if not candidates or (is_folder and len(candidates) > 1):
+            remedy = "Add items.csv, give --sheet items=NAME, or give the path of one workbook or table"
+            findings.add(
+                "there is no items table",
+                remedy if is_folder else "Add a sheet named items",
+                str(self.location),
+            )
+            findings.excused.add("items")
+            return {}
+        with _collecting(findings, "items"):
+            part, grid = choose_table(candidates, "items", decoder, recogniser("items", self.intake.mapping))
+            self.found.others.remove(part)
+            self.found.named["items"] = part
+            return {part: grid}
+        return {}
 
 
 def existing(path: PathName) -> Path:
@@ -135,27 +239,15 @@ def _collecting(findings: Findings, *excused: str) -> Iterator[None]:
         findings.excused.update(excused)
 
 
-def _settings(
-    found: Catalogue, overrides: Mapping[str, Any], findings: Findings
-) -> tuple[list[Setting], dict[str, Any]]:
-    entries = []
-    if SETTINGS in found.named:
-        with _collecting(findings, SETTINGS):
-            entries = read_settings(found.named[SETTINGS], Decoder(None, findings.warnings))
-    if SETTINGS in findings.excused:
-        # Any field may have had a default there.
-        findings.excused.update(FIELDS.keys() - LAYOUTS.keys() - {field.name for field in fields_at("key")})
-    return split_options([*entries, *(Setting(str(key), value) for key, value in overrides.items())])
-
-
-def _recogniser(kind: str, mapping: HeaderMap) -> Recogniser:
-    fields = LAYOUTS[kind].fields
+def recogniser(kind: str, mapping: HeaderMap) -> Recogniser:
+    """A table of items may turn out to be a flat one."""
+    fields = LAYOUTS["flat" if kind == "items" else kind].fields
 
     def recognise(header: str) -> str | None:
         if kind == "history":
             match = match_history(header, mapping)
             return match.name if match and match.name in ("item", "date") else None
-        match = mapping.match(header, fields)
+        match = mapping.match(header, fields, kind)
         if match and match.name != IGNORE:
             return match.name
         return "stock" if header.casefold() == "depot" and kind == "stock" else None
@@ -163,51 +255,13 @@ def _recogniser(kind: str, mapping: HeaderMap) -> Recogniser:
     return recognise
 
 
-def _read_tables(location: Path, found: Catalogue, decoder: Decoder, intake: Intake) -> dict[str, RawTable]:
-    findings = intake.findings
-    grids = {}
-    # Without a table named items, it is the one table of any name.
-    if "items" not in found.named and "items" not in findings.excused:
-        candidates = [part for part in found.others if not part.is_toml]
-        if not candidates or (location.is_dir() and len(candidates) > 1):
-            remedy = "Add items.csv, or give the path of one workbook or table"
-            findings.add(
-                "there is no items table",
-                remedy if location.is_dir() else "Add a sheet named items",
-                str(location),
-            )
-            findings.excused.add("items")
-        else:
-            with _collecting(findings, "items"):
-                part, grids["items"] = choose_table(
-                    candidates, "items", decoder, _recogniser("flat", intake.mapping)
-                )
-                found.others.remove(part)
-                found.named["items"] = part
-    raws = {}
-    for kind in [kind for kind in LAYOUTS if kind in found.named]:
-        recognise = _recogniser("flat" if kind == "items" else kind, intake.mapping)
-        with _collecting(findings, kind):
-            grid = grids.get(kind) or found.named[kind].grid(kind, decoder, recognise)
-            raws[kind] = extract_table(grid, recognise, findings, has_periods=kind in ("items", "history"))
-    return raws
-
-
 def _settle_layout(location: Path, raws: dict[str, RawTable], intake: Intake) -> None:
     """An items table with a base column is a flat table."""
     findings = intake.findings
     has_bases = "bases" in raws or "bases" in findings.excused
-    if "items" in raws and "item_bases" not in raws:
-        matches = [
-            intake.mapping.match(header_text(h), LAYOUTS["flat"].fields) for h in raws["items"].headers
-        ]
-        # Beside a bases table, "location" in a list of items is more likely a shelf.
-        is_list = has_bases and "items" in raws["items"].source.casefold()
-        if any(
-            match and match.name == "base" and not (is_list and match.rank >= SYNONYM) for match in matches
-        ):
-            raws["flat"] = raws.pop("items")
-            return
+    if "items" in raws and "item_bases" not in raws and _has_base_column(raws, has_bases, intake.mapping):
+        raws["flat"] = raws.pop("items")
+        return
     if not has_bases and "items" not in findings.excused:
         home = "bases.csv" if location.is_dir() else "a sheet named bases or a base column"
         remedy = f"Add {home}, or name the table (--bases FILE, or bases= in Python)"
@@ -217,8 +271,28 @@ def _settle_layout(location: Path, raws: dict[str, RawTable], intake: Intake) ->
     findings.excused.add("bases")
 
 
+def _has_base_column(raws: Mapping[str, RawTable], has_bases: bool, mapping: HeaderMap) -> bool:
+    """Beside a bases table, a "location" is a shelf if the file is called items or if it names no base."""
+    items = raws["items"]
+    for cells, match in zip(items.columns, mapping.matches(items, LAYOUTS["flat"].fields), strict=True):
+        if match and match.name == "base":
+            if match.rank < SYNONYM or not has_bases:
+                return True
+            bases = (
+                {as_text(cell) for column in raws["bases"].columns for cell in column}
+                if "bases" in raws
+                else None
+            )
+            if "items" not in items.source.casefold() and (
+                bases is None or (bases - {""}) & set(map(as_text, cells))
+            ):
+                return True
+    return False
+
+
 def _warn_of_unread(location: Path, found: Catalogue, findings: Findings) -> None:
     if found.others:
+        findings.unread |= dict.fromkeys((part.source for part in found.others), NAMES_NO_TABLE)
         names = listing(part.sheet or part.path.name for part in found.others)
         findings.warnings.append(
             f"{location.name or location}: ignored {names}, which name no table. --sheet TABLE=NAME reads "
@@ -237,83 +311,10 @@ def _warn_of_hidden_defaults(
     names = {match.name for key in settings if (match := match_name(str(key), FIELDS))}
     names |= {"nrts", "base_repair_fraction"} if names & {"nrts", "base_repair_fraction"} else set()
     for kind in ("items", "bases", "item_bases", "flat"):
-        for header in raws[kind].headers if names and kind in raws else ():
-            match = intake.mapping.match(header_text(header), LAYOUTS[kind].fields)
+        for match in (
+            intake.mapping.matches(raws[kind], LAYOUTS[kind].fields) if names and kind in raws else ()
+        ):
             if match and match.name in names and FIELDS[match.name].combine != "smallest":
                 intake.findings.warnings.append(
                     f"The setting {match.name} is a default: the column in {raws[kind].source} overrides it."
                 )
-
-
-def read_stock(
-    path: PathName,
-    scenario: Scenario,
-    *,
-    columns: Mapping[str, str] | None = None,
-    decimal: str | None = None,
-    encoding: str | None = None,
-    sheet: str | None = None,
-) -> Ints:
-    """Stock by item and site, depot first, from a table, a workbook, a result's JSON or a folder with one."""
-    findings = Findings()
-    intake = Intake(findings, columns, decimal)
-    location = existing(path)
-    decoder = Decoder(encoding)
-    if location.suffix.lower() == ".json":
-        raw = _stock_from_json(read_result(location, decoder), location.name)
-    else:
-        part = Part(location)
-        if location.is_dir():
-            parts = [part for part in parts_of(location) if part.name.casefold() == "stock"]
-            if len(parts) != 1:
-                raise InputError(
-                    Fault("this folder has no one stock table", "Give the file's path", str(path))
-                )
-            part = parts[0]
-        if sheet is not None:
-            part = chosen_parts({"stock": sheet}, parts_of(part.path), [])["stock"]
-        recognise = _recogniser("stock", intake.mapping)
-        raw = extract_table(part.grid("stock", decoder, recognise), recognise, findings)
-    return intake.stock(raw, scenario.items, scenario.sites)
-
-
-def read_result(file: Path, decoder: Decoder) -> Any:
-    """The content of a JSON file, unless it is in a later format."""
-    source = file.name
-    text = decoder.decode(read_bytes(file), source)
-
-    def distinct(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-        mapping: dict[str, Any] = {}
-        for key, value in pairs:
-            if key in mapping:
-                raise InputError(Fault(f"{key!r} is there twice", "Keep one of the two", source))
-            mapping[key] = value
-        return mapping
-
-    try:
-        content = json.loads(text, object_pairs_hook=distinct, parse_constant=str)
-    except InputError:
-        raise
-    except (ValueError, RecursionError) as error:
-        problem = f"this is not JSON ({getattr(error, 'msg', error)})"
-        raise InputError(
-            Fault(problem, "Give a result as it was written", source, getattr(error, "lineno", None))
-        ) from None
-    if (
-        isinstance(content, dict)
-        and isinstance(version := content.get("format"), int)
-        and version > _RESULT_FORMAT
-    ):
-        raise InputError(Fault(f"this result is in the later format {version}", "Upgrade metricopt", source))
-    return content
-
-
-def _stock_from_json(content: Any, source: str) -> RawTable:
-    for stock in (content.get("stock"), content) if isinstance(content, dict) else ():
-        if stock and isinstance(stock, dict) and all(isinstance(sites, dict) for sites in stock.values()):
-            raw = raw_stock(stock)
-            raw.source = source
-            return raw
-    raise InputError(
-        Fault("there is no stock in it", 'Give a result with "stock": {item: {site: units}}', source)
-    )

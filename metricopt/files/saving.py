@@ -9,8 +9,9 @@ from metricopt.errors import Fault, InputError
 from metricopt.files.catalogue import SETTINGS, TEXT_SUFFIXES, WORKBOOK_SUFFIXES, catalogue, parts_of
 from metricopt.files.staging import PathName, staged
 from metricopt.files.writing import write_csv, write_workbook
-from metricopt.scenario.fields import FORMAT, INPUT_ONLY
+from metricopt.scenario.fields import INPUT_ONLY
 from metricopt.scenario.model import Scenario
+from metricopt.scenario.released_names import format_of_field
 from metricopt.scenario.tables.table import Findings
 
 # The labels of periods that a reader of format 1 is sure to take, and to put in the same order.
@@ -29,7 +30,8 @@ def write_scenario(scenario: Scenario, path: PathName) -> None:
         path: A folder for CSV files and scenario.toml, or a workbook if it ends in .xlsx.
 
     Raises:
-        InputError: A file or a scenario is already there, or the place cannot be written to.
+        InputError: A file or a scenario is already there, the place cannot be written to, or the
+            scenario needs `history_missing` to say what its history means.
 
     Examples:
         >>> import tempfile
@@ -42,7 +44,10 @@ def write_scenario(scenario: Scenario, path: PathName) -> None:
     """
     target = Path(path)
     refuse_existing(target)
-    settings = {"format": 1 if _suits_format_1(scenario) else FORMAT, **scenario.settings}
+    # The saved history would have zeros in place of the open question.
+    if question := scenario._provenance.coverage_question:
+        raise InputError(question)
+    settings = {"format": _oldest_format(scenario), **scenario.settings}
     if target.suffix.lower() == ".xlsx":
         import pandas as pd
 
@@ -57,6 +62,16 @@ def write_scenario(scenario: Scenario, path: PathName) -> None:
             write_csv(frame, folder / f"{kind}.csv")
         lines = [f"{key} = {_toml_value(value)}\n" for key, value in settings.items()]
         (folder / "scenario.toml").write_text("".join(lines), encoding="utf-8")
+
+
+def _oldest_format(scenario: Scenario) -> int:
+    """The first format whose readers would get the same scenario."""
+    formats = [format_of_field("settings", name) for name in scenario.settings]
+    for kind, columns in scenario._given.items():
+        formats += [format_of_field(kind, name) for name in (("item",) if kind == "history" else columns)]
+    if max(formats) > 2:
+        return max(formats)
+    return 1 if _suits_format_1(scenario) else 2
 
 
 def _suits_format_1(scenario: Scenario) -> bool:

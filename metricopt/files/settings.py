@@ -2,7 +2,6 @@
 
 import re
 import tomllib
-from collections.abc import Mapping
 from typing import Any
 
 from metricopt.errors import Fault, InputError
@@ -13,7 +12,7 @@ from metricopt.scenario import limits
 from metricopt.scenario.fields import SETTINGS as KNOWN
 from metricopt.scenario.names import name_key
 from metricopt.scenario.tables.headers import header_text, is_unit, match_name
-from metricopt.scenario.tables.settings import READING_OPTIONS, Setting, check_format
+from metricopt.scenario.tables.settings import Setting, check_format
 from metricopt.scenario.tables.table import is_empty
 
 
@@ -62,7 +61,7 @@ def _from_toml(text: str, source: str) -> list[Setting]:
 
 def _from_rows(grid: Grid) -> list[Setting]:
     settings = []
-    columns = {}
+    mappings: dict[str, dict[str, Any]] = {}
     first = 0
     while first < grid.cells.shape[1] and all(map(is_empty, grid.cells[:, first])):
         first += 1
@@ -76,25 +75,14 @@ def _from_rows(grid: Grid) -> list[Setting]:
             if not isinstance(beside, str):
                 problem = "the value is not in the cell next to its setting"
                 raise InputError(Fault(problem, "Move it there", grid.source, row, key))
-        elif mapped := re.fullmatch(r"columns?\s*[:.]\s*(.+)", key, re.IGNORECASE):
-            columns[mapped[1]] = value
+        elif mapped := re.fullmatch(r"(column|sheet|where)s?\s*[:.]\s*(.+)", key, re.IGNORECASE):
+            name = {"column": "columns", "sheet": "sheets"}.get(mapped[1].lower(), "where")
+            entries = mappings.setdefault(name, {})
+            # A second row for a table, or for a filter, adds to the first.
+            entries[mapped[2]] = value if name == "columns" else [*entries.get(mapped[2], ()), value]
         elif grid.separator == "," and str(beside).strip().isdecimal():
             raise InputError(Fault("this value holds a comma", "Put it in quotes", grid.source, row, key))
         else:
             key += f" ({beside.strip('()[] ')})" if is_unit(beside) else ""
             settings.append(Setting(key, value, grid.source, row, is_typed=False))
-    return [*settings, Setting("columns", columns, grid.source)] if columns else settings
-
-
-def split_options(settings: list[Setting]) -> tuple[list[Setting], dict[str, Any]]:
-    """The scenario's settings, and apart from them the options that say how to read its files."""
-    options: dict[str, Any] = {}
-    for setting in settings:
-        key = name_key(setting.key)
-        if key == "columns" and not isinstance(setting.value, Mapping):
-            raise InputError(setting.fault("columns is not a mapping", 'Give pairs such as "Part" = "item"'))
-        if key == "columns":
-            options[key] = {**options.get(key, {}), **setting.value}
-        elif key in READING_OPTIONS:
-            options[key] = setting.value
-    return [setting for setting in settings if name_key(setting.key) not in READING_OPTIONS], options
+    return [*settings, *(Setting(name, entries, grid.source) for name, entries in mappings.items())]

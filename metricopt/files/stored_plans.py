@@ -8,8 +8,9 @@ import pandas as pd
 
 from metricopt.errors import Fault, InputError
 from metricopt.files.escaping import unescaped
-from metricopt.files.reading import existing, read_result
+from metricopt.files.reading import existing
 from metricopt.files.staging import PathName
+from metricopt.files.stock_files import read_result
 from metricopt.files.text import Decoder
 from metricopt.scenario.names import did_you_mean, listing
 

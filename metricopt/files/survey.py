@@ -2,7 +2,7 @@
 
 It makes room for the whole rectangle of cells before we can ask its size, and it gives a cell with an
 error, or a formula never calculated, as an empty one, which would silently take the field's default.
-Nor does it say that a cell of 1.5 shows as 150%.
+Nor does it say that a cell of 1.5 shows as 150%, or that a row is hidden.
 """
 
 import re
@@ -31,6 +31,7 @@ class SheetFindings:
     filled: int = 0  # about how many cells hold something
     faulty: dict[tuple[int, int], str] = field(default_factory=dict)  # by row and column, from 0
     percent: list[tuple[int, int, int, int]] = field(default_factory=list)  # row, column, height, width
+    hidden: list[int] = field(default_factory=list)  # rows, from 1
 
     @property
     def most_cells(self) -> int:
@@ -94,6 +95,9 @@ class XlsxSurvey:
         if self._percent_styles:
             styled = self._OPENING + rb"""[^>]*?\bs=["'](?:%b)["']""" % b"|".join(self._percent_styles)
             findings.percent = [(int(r) - 1, _column_number(c) - 1, 1, 1) for c, r in re.findall(styled, xml)]
+        if b"hidden=" in xml:
+            rows = rb"""<(?:\w+:)?row\s(?=[^>]*?\bhidden=["'](?:1|true))[^>]*?\br=["'](\d+)"""
+            findings.hidden = list(map(int, re.findall(rows, xml)))
         return findings
 
     def _fault(self, attributes: bytes, content: bytes) -> str | None:
@@ -112,6 +116,7 @@ class OdsSurvey:
         self._row = 0
         self._next_row = 0
         self._column = 0
+        self._is_hidden = False
         parser = expat.ParserCreate()
         parser.StartElementHandler = self._start
         with archive.open("content.xml") as stream:
@@ -129,12 +134,15 @@ class OdsSurvey:
             self._row = self._next_row
             self._column = 0
             self._next_row += int(attributes.get("table:number-rows-repeated", 1))
+            self._is_hidden = attributes.get("table:visibility", "visible") != "visible"
         elif tag in ("table:table-cell", "table:covered-table-cell"):
             place = self._row, self._column
             self._column += int(attributes.get("table:number-columns-repeated", 1))
             has_value = "office:value-type" in attributes
             has_formula = "table:formula" in attributes
             if has_value or has_formula:
+                if self._is_hidden and self._sheet.rows < self._next_row <= limits.SHEET_CELLS:
+                    self._sheet.hidden += range(self._row + 1, self._next_row + 1)
                 self._sheet.filled += 1
                 self._sheet.rows = self._next_row
                 self._sheet.columns = max(self._sheet.columns, self._column)

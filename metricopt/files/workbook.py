@@ -56,7 +56,7 @@ class Workbook:
         for (first, column), (last, _) in merged:
             if 0 <= first - top < cells.shape[0] and 0 <= column - left < cells.shape[1]:
                 cells[first - top : last - top + 1, column - left] = cells[first - top, column - left]
-        return Grid(self.place(name), cells, top + 1)
+        return Grid(self.place(name), cells, top + 1, first_column=left, hidden_rows=findings.hidden)
 
     def _surveyed(self, data: bytes) -> Survey:
         if not data.startswith(b"PK"):

@@ -16,6 +16,8 @@ _BOUNDSHEET = 0x85
 _FORMAT = 0x41E
 _XF = 0xE0
 _DIMENSIONS = 0x200
+_ROW = 0x208
+_ROW_IS_HIDDEN = 0x20
 _NUMBER = 0x203
 _RK = 0x27E
 _MULRK = 0xBD
@@ -78,6 +80,8 @@ class XlsSurvey:
                 top, bottom, left, right = struct.unpack_from("<IIHH", body)
                 if max(top, bottom) > _MOST_ROWS or max(left, right) > _MOST_COLUMNS:
                     raise ValueError("no xls sheet is this large")
+            if kind == _ROW and body[12] & _ROW_IS_HIDDEN:
+                findings.hidden.append(int.from_bytes(body[:2], "little") + 1)
             if kind not in _CELLS:
                 continue
             row, first, style = struct.unpack_from("<HHH", body)

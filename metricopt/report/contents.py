@@ -39,6 +39,7 @@ class Contents:
     sheets: Mapping[str, DisplayTable] = field(default_factory=dict)
     has_json: bool = True
     saves_scenario: bool = False
+    read_from: Scenario | None = None  # the one whose files were read, if `scenario` was made from it
 
 
 @singledispatch

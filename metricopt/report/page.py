@@ -15,8 +15,10 @@ from metricopt.report.charts import Chart
 from metricopt.report.diagram import Diagram
 from metricopt.report.sketch import Sketch, choices_for_browser, curve_chart
 from metricopt.report.tables import PROSE, DisplayTable, decimals_for
+from metricopt.results.inspection import columns_shown, left_out_lines
 from metricopt.results.wording import cell_text, number
 from metricopt.scenario import Scenario
+from metricopt.scenario.tables.record import Record
 from metricopt.version import __version__
 
 if TYPE_CHECKING:
@@ -58,6 +60,7 @@ class Page:
     sections: Sequence[Section | None] = ()
     run: Mapping[str, str] = field(default_factory=dict)
     is_alert: bool = False  # the summary opens with a missed target
+    record: Record | None = None  # how the files were read
 
     def curve(self, scenario: Scenario | None) -> Chart | None:
         """The chart that the page opens with, if it has numbers on both axes."""
@@ -67,7 +70,10 @@ class Page:
 
 
 def render(page: Page, scenario: Scenario | None, summary: str, warnings: Iterable[str] = ()) -> str:
-    sections = [*filter(None, page.sections), Section("Inputs and version", [page.run])]
+    sections = [
+        *filter(None, page.sections),
+        Section("Inputs and version", [page.run, _how_read(page.record)]),
+    ]
     shown = [
         {"title": section.title, "blocks": [_shown(block, scenario) for block in section.blocks if block]}
         for section in sections
@@ -85,6 +91,19 @@ def render(page: Page, scenario: Scenario | None, summary: str, warnings: Iterab
             chart_library=_chart_library() if has_charts else "",
         )
     )
+
+
+def _how_read(record: Record | None) -> Folded | None:
+    if record is None:
+        return None
+    blocks: list[str | DisplayTable | None] = []
+    for sheet in record.sheets:
+        blocks += [
+            sheet.title,
+            DisplayTable(columns_shown(sheet)) if sheet.columns else None,
+            *left_out_lines(sheet),
+        ]
+    return Folded("How the files were read", [*blocks, record.periods])
 
 
 @cache
@@ -108,9 +127,11 @@ def _chart_library() -> str:
     return script.partition("//# sourceMappingURL")[0]
 
 
-def with_inputs(page: Page, scenario: Scenario | None) -> Page:
-    """The page with the facts about the inputs and the version among those of its run."""
-    return replace(page, run=_inputs(scenario, page.run))
+def with_inputs(page: Page, scenario: Scenario | None, read_from: Scenario | None) -> Page:
+    """The page with the facts about the inputs and the version, and with the record of any files read."""
+    read = read_from or scenario
+    record = read._provenance.origin.record if read and read.sources else None
+    return replace(page, run=_inputs(scenario, page.run), record=record)
 
 
 def _inputs(scenario: Scenario | None, run: Mapping[str, str]) -> dict[str, str]:

@@ -52,7 +52,7 @@ def write_results(
         except Exception as error:
             page = Page("Result")
             warnings.append(_unmade(error))
-        page = with_inputs(page, contents.scenario)
+        page = with_inputs(page, contents.scenario, contents.read_from)
         try:
             write_result_workbook(contents, page, warnings, draft / folder.place(WORKBOOK))
         except Exception as error:

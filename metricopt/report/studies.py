@@ -172,4 +172,11 @@ def _estimate(estimate: Estimate, backdrop: Backdrop) -> Contents:
     summary = f"{estimate.summary} This folder is a scenario with the estimates in place."
     section = Section("Estimates by item", [DisplayTable(estimate.table, searchable=True)])
     page = partial(Page, "Demand estimate", figures, [section], {"Variance/mean model": estimate.model})
-    return Contents(estimate.scenario, summary, {"estimates": estimate.table}, page, saves_scenario=True)
+    return Contents(
+        estimate.scenario,
+        summary,
+        {"estimates": estimate.table},
+        page,
+        saves_scenario=True,
+        read_from=estimate._source,
+    )

@@ -30,7 +30,18 @@ _MONEY = (
 )
 _TIMES = ("time", "delay")
 # These may run over several lines. Any other text is a name, and stays on one.
-PROSE = ("description", "reason", "claim", "detail", "why_not_more", "why_not_less", "before", "after")
+PROSE = (
+    "description",
+    "reason",
+    "claim",
+    "detail",
+    "why_not_more",
+    "why_not_less",
+    "before",
+    "after",
+    "why",
+    "sample",
+)
 # The columns whose cells are names such as fill_rate.
 _NAMES_OF_OURS = {"measure", "field", "figure"}
 _ADDITIVE = {

@@ -6,12 +6,15 @@ from typing import Any
 import numpy as np
 
 from metricopt.arrays import Bools
-from metricopt.scenario.fields import FIELDS
+from metricopt.errors import Answer, Fault
+from metricopt.scenario.entries import RIVALS
+from metricopt.scenario.fields import FIELDS, LAYOUTS
 from metricopt.scenario.limits import PIPELINE_MEAN
 from metricopt.scenario.names import listing
 from metricopt.scenario.network import Network, arrivals
 from metricopt.scenario.precedence import Layers
 from metricopt.scenario.states import summary
+from metricopt.scenario.tables.answers import by_mapping
 from metricopt.scenario.tables.table import Findings, Wording
 
 
@@ -22,6 +25,19 @@ def _missing(name: str) -> str:
 
 def _set_default(name: str) -> str:
     return f"set a default ({name} = ... in scenario.toml, --set {name}=..., or a setting in Python)"
+
+
+def _unsuited(name: str, findings: Findings) -> list[Fault]:
+    """The faults of an ignored column that would have given the field."""
+    return findings.unsuited.get(name) or findings.unsuited.get(RIVALS.get(name, ""), [])
+
+
+def _times_that_could_be(name: str, findings: Findings) -> list[Answer]:
+    columns = findings.unread_times if FIELDS[name].unit == "time" else []
+    suited = [(raw, place) for raw, place in columns if name in LAYOUTS[raw.kind].fields]
+    return [
+        by_mapping(f"it is the {FIELDS[name].meaning}", raw, {place: name}, findings) for raw, place in suited
+    ]
 
 
 def require(layers: Layers, name: str, missing: Bools, findings: Findings, need: str = "") -> None:
@@ -67,8 +83,12 @@ def _require_in(
     rows = rows & (table[kind.removesuffix("s")] != "")
     if name in findings.excused or not rows.any():
         return
-    if layers.is_given(name):
+    if unsuited := _unsuited(name, findings):
+        findings.faults += unsuited
+    elif layers.is_given(name):
         findings.add_rows(table, rows, name, problem, f"Enter it, or {_set_default(name)}")
+    elif answers := _times_that_could_be(name, findings):
+        findings.ask(_missing(name), answers, table.source, name, f"Add the column, or {_set_default(name)}")
     else:
         is_either = FIELDS[name].level == "item and base" and kind == "items"
         where = "here or in the bases table" if is_either else "here"

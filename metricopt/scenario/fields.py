@@ -7,8 +7,8 @@ from metricopt.scenario.limits import NUMBER, PRICE, STOCK, VARIANCE_TO_MEAN
 
 DEPOT = "depot"
 NO_LIMIT = 2**40
-# The latest format. A scenario is saved in format 1 unless a reader of that would get it wrong.
-FORMAT = 2
+# The latest format. A scenario is saved in the oldest one whose readers would get it right.
+FORMAT = 3
 
 Level = Literal["key", "item", "item and base", "base", "scenario", "row"]
 Unit = Literal[
@@ -34,6 +34,7 @@ class Field:
     # Synonyms with other meanings too. They yield to the rest, and count only if their cells suit the field.
     loose: str = ""
     choices: tuple[str, ...] = ()  # all that a text setting may be, with its default first
+    names: Literal["", "item", "site"] = ""  # what a text that is no key must be the name of
 
     @property
     def is_text(self) -> bool:
@@ -128,7 +129,7 @@ _FIELDS = (
     _maximum("max_depot_stock", "item", "at the depot"),
     _minimum("min_total_stock", "item", "at all sites together"),
     _maximum("max_total_stock", "item", "at all sites together"),
-    Field("total_stock", "item", "count", "units to redistribute; else the sum of the stock table",
+    Field("total_stock", "item", "count", "units owned at all sites; else the sum of the stock table",
           high=STOCK),
 
     Field("demand_rate", _PAIR, "per time",
@@ -164,7 +165,7 @@ _FIELDS = (
     _maximum("max_stock", _PAIR, "at a base"),
 
     Field("supplied_by", "base", "text", "the site that resupplies this one: another base, or else the depot",
-          synonyms="supplied from, resupplied by, supplying site, parent site, parent base"),
+          synonyms="supplied from, resupplied by, supplying site, parent site, parent base", names="site"),
     Field("fleet", "base", "units", "systems operated at the base", synonyms="fleet size",
           loose="aircraft, number of aircraft, no of aircraft, aircraft count, systems, number of systems, "
                 "vehicles, number of vehicles, end items, tails"),
@@ -186,6 +187,8 @@ _FIELDS = (
           synonyms="prob"),
     Field("replacement_fraction", "row", "fraction", "share of the assembly's repairs that replace the part",
           required="always", high=1),
+    Field("indenture", "row", "text", "a row's level in an indented bill of materials, in place of assembly",
+          loose="level, lvl, bom level, indent, indent level, indenture level, explosion level"),
     Field("distance", "row", "own unit", "distance, or cost of shipping one unit", required="always"),
     Field("date", "row", "text", "the date or period of a row, in a history that is a list"),
     Field("history", "row", "units", "units demanded in one period"),
@@ -206,6 +209,8 @@ _FIELDS = (
           choices=("gap", "zero")),
     Field("history_returns", "scenario", "text", "what becomes of negative cells in the history",
           choices=("refuse", "net", "zero")),
+    Field("history_missing", "scenario", "text", "what it means that a list of demands never names an item",
+          choices=("zero", "unknown")),
     Field("unpriced_cost", "scenario", "money", "the price assumed where cost is 0 or empty", high=PRICE,
           positive=True),
 )
@@ -221,7 +226,7 @@ SETTINGS = {field.name: field for field in fields_at("scenario", "item", _PAIR, 
 # These are used up in working out other fields, and are no attributes of a scenario.
 INPUT_ONLY = frozenset((
     "mtbf", "operating_hours", "fleet_hours", "nrts", "price_per", "unpriced_cost", "history_blanks",
-    "history_returns",
+    "history_returns", "history_missing",
 ))  # fmt: skip
 TARGET_MEASURES = {"backorder_target": "backorders"} | {
     f"{measure}_target": measure for measure in ("waiting_time", *_SHARES)
@@ -266,12 +271,31 @@ _STRUCTURE = (
         "replacement factor, replacement",
     ),
 )
+# An indented bill of materials has its structure beside the items.
+_BILL_OF_MATERIALS = (
+    replace(
+        FIELDS["assembly"],
+        level="row",
+        required="",
+        names="item",
+        loose="parent, parent item, parent part, parent part number, parent part no, parent pn, parent id, "
+        "parent material, parent assembly, assembly id, assembly number, assembly part number, "
+        "next higher assembly, next assembly, nha, nha part number, nha pn, used on",
+    ),
+    replace(
+        FIELDS["replacement_fraction"],
+        required="",
+        loose="replacement rate, replacement share, replacement probability, replacement factor",
+    ),
+)
+_DOUBT = Field("doubt", "row", "text", "a warning of the estimate that gave the demand", required="always")
+_DOUBTED_ITEM = Field("item", "row", "text", "the item, if much of its demand rests on one cell")
 _OWNED = replace(FIELDS["total_stock"], loose=f"stock, {FIELDS['stock'].synonyms}, owned, units owned")
 _ITEM_FIELDS = tuple(_OWNED if f.name == "total_stock" else f for f in fields_at("item", _PAIR))
 _BASE_FIELDS = tuple(_SUPPLIED_BY if f.name == "supplied_by" else f for f in fields_at(_PAIR, "base"))
 
 TABLES = {
-    "items": Layout("item", _named("item"), _ITEM_FIELDS),
+    "items": Layout("item", _named("item"), (*_ITEM_FIELDS, *_BILL_OF_MATERIALS, FIELDS["indenture"])),
     "bases": Layout("base", _named("base"), _BASE_FIELDS),
     "item_bases": Layout("item and base", _named("item", "base"), tuple(fields_at(_PAIR))),
     "stock": Layout("item and site", (*_named("item", "site"), _STOCK)),
@@ -282,11 +306,12 @@ TABLES = {
     "history": Layout("item", _named("item")),
     "distances": Layout("pair of sites", (*_named("from", "to"), _DISTANCE)),
     "structure": Layout("assembly and part", _STRUCTURE),
+    "doubts": Layout("warning of an estimate", (_DOUBT,), (_DOUBTED_ITEM,)),
 }
 FLAT = Layout(
     "item and base",
     _named("item", "base"),
-    (*fields_at("item", _PAIR, "base"), *_named("stock", "depot_stock")),
+    (*fields_at("item", _PAIR, "base"), *_named("stock", "depot_stock"), *_BILL_OF_MATERIALS),
 )
 # The columns that a history has besides its periods, or in place of them.
 HISTORY_LIST = Layout(
@@ -300,7 +325,7 @@ HISTORY_LIST = Layout(
             synonyms="quantity, qty, demand, usage, consumption, removals, failures, issues, issued, used, "
             "quantity issued, qty issued, issue quantity, issue qty, quantity used, qty used, "
             "demand quantity, demand qty, quantity demanded, units demanded, qty removed",
-            loose="units, count",
+            loose="units, count, qty in un. of entry, quantity in unit of entry",
         ),
     ),
 )

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import hashlib
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from types import MappingProxyType
@@ -12,41 +12,28 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
-from metricopt.arrays import Bools, Floats, Ints
+from metricopt.arrays import Floats, Ints
 from metricopt.errors import InputError
+from metricopt.scenario.building import resolved
 from metricopt.scenario.changes import scale_values, set_values
-from metricopt.scenario.entries import Given, set_pairs
-from metricopt.scenario.fields import DEPOT, FIELDS, TABLES
+from metricopt.scenario.entries import Given
+from metricopt.scenario.fields import DEPOT, FIELDS, FORMAT, TABLES
 from metricopt.scenario.network import Structure
 from metricopt.scenario.partial_changes import DemandSources
+from metricopt.scenario.provenance import Origin, Provenance
 from metricopt.scenario.recorded_demand import history_rates
-from metricopt.scenario.resolve import resolve
 from metricopt.scenario.selection import Fleet
 from metricopt.scenario.states import States
 from metricopt.scenario.tables.intake import Intake
+from metricopt.scenario.tables.options import split_options
 from metricopt.scenario.tables.settings import Setting
-from metricopt.scenario.tables.stock import long_columns, raw_stock
-from metricopt.scenario.tables.table import Findings, RawTable, Table, raw_from_frame
+from metricopt.scenario.tables.stock import raw_stock
+from metricopt.scenario.tables.table import Findings, RawTable, raw_from_frame
 
 if TYPE_CHECKING:
     import pandas as pd
 
 _NETWORK_ATTRIBUTES = ("supplier", "structure", "echelon", "indenture", "family")
-
-
-@dataclass(frozen=True, eq=False)
-class Provenance:
-    """How a scenario came to be read as it was."""
-
-    notes: tuple[str, ...]  # the warnings about its files, which stay true when it is changed
-    left_out: tuple[str, ...]  # the columns of the history that are no periods
-    period_is_assumed: bool  # neither the labels nor the settings give the length of a period
-    mtbf_pairs: Bools  # by item and base, whether an mtbf gives the demand
-    from_history: Bools  # by item, whether the history's mean is its rate
-
-    @property
-    def from_mtbf(self) -> Bools:
-        return np.asarray(self.mtbf_pairs.any(axis=1))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -217,6 +204,7 @@ class Scenario:
         history: pd.DataFrame | None = None,
         distances: pd.DataFrame | None = None,
         structure: pd.DataFrame | None = None,
+        doubts: pd.DataFrame | None = None,
         **settings: Any,
     ) -> Scenario:
         """A scenario from DataFrames, which are copied. Headers and cells are read as they are in files.
@@ -232,8 +220,9 @@ class Scenario:
                 a row for each period; or a list of `item`, `date`, `quantity` and perhaps `site`.
             distances: Rows of `from`, `to` and `distance`, for shipments between sites.
             structure: Rows of `assembly`, `item` and `replacement_fraction`: the parts that repairs replace.
+            doubts: Rows of `doubt` and `item`: what `estimate` warned of, which plans repeat.
             **settings: The keys of scenario.toml: a setting such as `time_unit`, a default for any
-                field, or `columns` and `decimal` as in `read_scenario`.
+                field, or `columns`, `where` and `decimal` as in `read_scenario`.
 
         Returns:
             The scenario.
@@ -259,19 +248,20 @@ class Scenario:
             history,
             distances,
             structure,
+            doubts,
         )
         findings = Findings()
-        raws = {}
+        sheets = []
         for kind, frame in zip(TABLES, frames, strict=True):
             try:
                 if frame is not None:
-                    raws[kind] = raw_stock(frame) if kind == "stock" else raw_from_frame(kind, frame)
+                    sheets.append(raw_stock(frame) if kind == "stock" else raw_from_frame(kind, frame))
             except InputError as error:
                 findings.faults += error.faults
                 findings.excused.add(kind)
-        settings.pop("encoding", None)
-        intake = Intake(findings, settings.pop("columns", None), settings.pop("decimal", None))
-        return build(intake, raws, [Setting(key, value) for key, value in settings.items()])
+        entries, options = split_options([Setting(key, value) for key, value in settings.items()], findings)
+        intake = Intake(findings, options)
+        return build(intake, intake.prepared(sheets), entries)
 
     @property
     def sites(self) -> tuple[str, ...]:
@@ -311,7 +301,9 @@ class Scenario:
             >>> mo.generate(3, 2).stock_array({"P1": {"depot": 1, "B2": 2}}).tolist()
             [[1, 0, 2], [0, 0, 0], [0, 0, 0]]
         """
-        return Intake(Findings()).stock(raw_stock(table), self.items, self.sites)
+        intake = Intake(Findings())
+        raw = intake.prepared([raw_stock(table)], is_stock_file=True)["stock"]
+        return intake.stock(raw, self.items, self.sites, may_lack_sites=False)
 
     def with_values(self, **field_values: Any) -> Scenario:
         """A scenario with fields set to new values.
@@ -372,20 +364,21 @@ class Scenario:
 
     def _with_note(self, note: str) -> Scenario:
         """With a warning that outlasts later changes."""
-        provenance = dataclasses.replace(self._provenance, notes=(*self._provenance.notes, note))
+        origin = self._provenance.origin
+        origin = dataclasses.replace(origin, notes=(*origin.notes, note))
+        provenance = dataclasses.replace(self._provenance, origin=origin)
         return dataclasses.replace(self, _provenance=provenance, warnings=(*self.warnings, note))
 
     def _fleet(self) -> Fleet:
         return Fleet(self.items, self.group, self.bases)
 
     def _rebuilt(self, given: Given, settings: Mapping[str, Any]) -> Scenario:
-        findings = Findings(warnings=list(self._provenance.notes))
         raws = {
-            kind: RawTable(f"the {kind} table", list(columns), list(columns.values()), None)
+            kind: RawTable(f"the {kind} table", list(columns), list(columns.values()), None, kind=kind)
             for kind, columns in given.items()
         }
-        entries = [Setting(key, value) for key, value in settings.items()]
-        return build(Intake(findings), raws, entries, self.sources, self._provenance.left_out)
+        entries = [Setting(key, value) for key, value in {**settings, "format": FORMAT}.items()]
+        return build(Intake(Findings()), raws, entries, self.sources, self._provenance.origin)
 
     def fingerprint(self) -> str:
         """A digest of the content that is the same in every process and on every machine.
@@ -419,44 +412,21 @@ class Scenario:
 def build(
     intake: Intake,
     raws: Mapping[str, RawTable],
-    given: Iterable[Setting],
+    given: Sequence[Setting],
     sources: Iterable[Path] = (),
-    left_out: tuple[str, ...] = (),
+    origin: Origin | None = None,
 ) -> Scenario:
-    """Validate and resolve tables, wherever they came from."""
-    tables, settings = intake.scenario(raws, given)
+    """Validate and resolve tables, wherever they came from. A changed scenario keeps its `origin`."""
+    values, settings, clean, provenance = resolved(intake, raws, given, origin)
     findings = intake.findings
-    history = intake.history
-    values, demand = resolve(tables, settings, findings)
-    clean = {kind: _clean_columns(kind, tables[kind]) for kind in TABLES if kind in tables}
-    if demand.shared_programs is not None:
-        # Written down, the shares can be changed like any program, and outlast the history.
-        shared = demand.shared_programs
-        items = values["items"]
-        bases = values["bases"]
-        pairs = np.argwhere(~np.isnan(shared)).tolist()
-        set_pairs(clean, "program", {(items[i], bases[j]): shared[i, j] for i, j in pairs})
-    is_assumed = history is not None and not history.periods.length and "history_period" not in settings
-    if is_assumed and demand.from_history.any() and values["time_unit"]:
-        findings.doubts.append(
-            f"The history's labels do not show how long a period is, so each is taken as one "
-            f"{values['time_unit']}. Set history_period to confirm or change that."
-        )
-    left_out += tuple(history.left_out if history else ())
     return Scenario(
         **values,
         settings=settings,
         _given=clean,
-        _provenance=Provenance(
-            tuple(findings.warnings), left_out, is_assumed, demand.mtbf_pairs, demand.from_history
-        ),
-        warnings=tuple(dict.fromkeys([*findings.warnings, *findings.doubts])),
+        _provenance=provenance,
+        warnings=tuple(dict.fromkeys([*provenance.origin.notes, *findings.doubts])),
         sources=tuple(sources),
     )
-
-
-def _clean_columns(kind: str, table: Table) -> dict[str, np.ndarray]:
-    return long_columns(table) if kind == "stock" else {name: table[name] for name in table.columns}
 
 
 def _typed(name: str, values: np.ndarray) -> np.ndarray:

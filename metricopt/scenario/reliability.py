@@ -77,15 +77,7 @@ def removal_rates(
 def _require_hours(layers: Layers, missing: Bools, findings: Findings) -> None:
     if not missing.any():
         return
-    for source, header in findings.unread_hours:
-        remedy = (
-            f'Say which: --column "{header}=operating_hours" for one system, or --column '
-            f'"{header}=fleet_hours" '
-            "for the whole base (columns= in Python)"
-        )
-        findings.add(
-            "mtbf needs hours, and these could be one system's or the whole base's", remedy, source, header
-        )
+    findings.faults += findings.unread_hours
     if findings.unread_hours:
         return
     if layers.is_given("fleet_hours") and not layers.is_given("operating_hours"):

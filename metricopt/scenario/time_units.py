@@ -1,5 +1,6 @@
 """The units of time: how long each is, and how people spell it."""
 
+import math
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -66,3 +67,21 @@ def in_years(time_unit: str) -> float | None:
     """The length of the time unit in years, or None if it is not known."""
     name = time_name(time_unit)
     return None if name is None else float(TIME_UNITS[name].days / _YEAR)
+
+
+def length_text(length: float, time_unit: str) -> str:
+    """A time, in a unit of which it is exactly one if there is such a unit.
+
+    >>> length_text(3, "month"), length_text(2, "month")
+    ('1 quarter', '2 months')
+    """
+    if own := time_name(time_unit):
+        for name, unit in TIME_UNITS.items():
+            if math.isclose(length * TIME_UNITS[own].days, unit.days, rel_tol=1e-5):
+                return f"1 {name}"
+    return in_units(length, time_unit)
+
+
+def in_units(length: float, time_unit: str) -> str:
+    unit_name = time_name(time_unit) or time_unit.removesuffix("s") or "time unit"
+    return f"{length:.4g} {unit_name}{'s' * (length != 1)}"

@@ -9,7 +9,15 @@ from typing import Any
 
 import pandas as pd
 
-from metricopt.api.inputs.arguments import DEFAULT_METHOD, as_stock, effort_of, method_of, number, one_of
+from metricopt.api.inputs.arguments import (
+    DEFAULT_METHOD,
+    as_stock,
+    effort_of,
+    method_of,
+    names_no_sites,
+    number,
+    one_of,
+)
 from metricopt.api.inputs.goal_keywords import GOALS, GoalKeywords, base_targets_of, constraints_of
 from metricopt.arrays import Ints
 from metricopt.errors import Fault, InputError
@@ -108,7 +116,7 @@ def grid_of(scenario: Scenario, axes: Mapping[str, tuple[Any, ...]], keywords: M
     options["constraints"] = constraints_of(options.get("constraints", ()))
     if options.get("start") is not None:
         options["start"] = as_stock(scenario, options["start"])
-    if options.get("stock") is not None:
+    if options.get("stock") is not None and not names_no_sites(scenario, options["stock"]):
         items = pd.Index(scenario.items, name="item")
         options["stock"] = pd.DataFrame(as_stock(scenario, options["stock"]), items, list(scenario.sites))
 

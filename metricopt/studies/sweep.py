@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 import metricopt.report.sweep  # noqa: F401  (registers what `out` writes)
-from metricopt.api.inputs.arguments import AnyScenario, PathName, as_scenario
+from metricopt.api.inputs.arguments import AnyScenario, PathName, scenario_and_stock
 from metricopt.api.outputs.saving import saver
 from metricopt.api.planning.make_plan import evaluated
 from metricopt.errors import Fault, InputError
@@ -77,7 +77,8 @@ def sweep(
         >>> study.table()["status"].tolist()
         ['optimal', 'optimal']
     """
-    scenario = as_scenario(scenario)
+    scenario, stock = scenario_and_stock(scenario, options.get("stock"))
+    options |= {} if stock is None else {"stock": stock}
     grid = grid_of(scenario, read_axes(vary), options)
     assumed = assumptions_among(grid.axes) if cross_evaluate else ()
     if cross_evaluate and not assumed:

@@ -132,7 +132,7 @@ def test_blanks_are_pointed_out_until_the_settings_say_what_they_mean(read):
     ("history", "words"),
     [
         ("item,1,2,3,4|gimbal,2,-1,0,3|relay,0,4,-2,2", "history_returns"),
-        ("item,1,2|gimbal,-2,-1|relay,-3,1", "Reverse every sign"),
+        ("item,1,2|gimbal,-2,-1|relay,-3,1", "history_sign=negative"),
         ("item,1,2|gimbal,2,1|gimbal,3,1|relay,0,0", "add up any demand"),
         ("item,Jan,Feb,Jan,Feb|gimbal,2,1,0,0|relay,3,1,0,0", "two columns"),
         ("item,Year,Jan,Feb|gimbal,2024,2,1|gimbal,2024,3,1|relay,2024,0,0", "duplicate of row 2"),

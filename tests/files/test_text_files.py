@@ -193,7 +193,7 @@ def test_a_setting_that_a_column_overrides_is_pointed_out(tmp_path):
 
 def test_all_faults_of_all_files_with_the_rows_that_the_user_sees(tmp_path):
     items = [["Parts"], [], *ITEMS, [], ["NA", "", -1, "n/a", 0, 1], ["Total", "", 5, 5, 0, 5]]
-    save_folder(tmp_path, items=items, stock=[*STOCK, ["0007", "Nörd", 1.5]], distances=b"")
+    save_folder(tmp_path, items=items, stock=[*STOCK, ["0007", "Nörd", "few"]], distances=b"")
     (tmp_path / "scenario.toml").write_text('name = "x"\n\nperiode = 6\n', encoding="utf-8")
     faults = faults_of(read_scenario, tmp_path)
     assert {(fault.file, fault.row, fault.column, fault.value) for fault in faults} == {
@@ -203,7 +203,7 @@ def test_all_faults_of_all_files_with_the_rows_that_the_user_sees(tmp_path):
         ("items.csv", 8, "demand_rate", "n/a"),
         ("items.csv", 9, "item", "Total"),
         ("stock.csv", 5, "item", "0007"),
-        ("stock.csv", 5, "stock", "1.5"),
+        ("stock.csv", 5, "stock", "few"),
         ("distances.csv", None, None, None),
     }
 
@@ -231,7 +231,7 @@ def test_broken_files(tmp_path, bases, row, words):
 @pytest.mark.parametrize(
     ("settings", "words"),
     [
-        ("format = 3\nnovelty = 1", "format 3"),
+        ("format = 4\nnovelty = 1", "format 4"),
         ("period = 0,5", "not TOML"),
         ("[defaults]\ncost = 1", "no such setting"),
     ],

@@ -9,7 +9,7 @@ import pytest
 import formulations
 import metricopt
 from formulations.column_generation import Step
-from metricopt.errors import Fault
+from metricopt.errors import Answer, Fault
 from metricopt.results.check import PlanCheck
 from metricopt.results.plan import Constraint, Progress
 from metricopt.results.targets import Target
@@ -24,7 +24,7 @@ PUBLIC = {
 # Users meet these records inside results and errors, though no package exports them.
 RECORDS = {
     record.__name__: record
-    for record in (Check, Constraint, Fault, PlanCheck, Progress, Step, Structure, Target)
+    for record in (Answer, Check, Constraint, Fault, PlanCheck, Progress, Step, Structure, Target)
 }
 
 

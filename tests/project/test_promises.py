@@ -71,6 +71,7 @@ def surface():
         "compare": mo.compare(scenario, budget=5000),
         "explain": mo.explain(scenario, budget=20000),
         "diff": mo.diff(STORED / "result", STORED / "result"),
+        "inspect": mo.inspect(STORED / "scenario"),
         "estimate": mo.estimate(scenario),
         "validate": mo.validate(scenario, budget=20000),
         "simulate": mo.simulate(scenario, precision=0.2),

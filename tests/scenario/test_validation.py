@@ -61,7 +61,7 @@ STATES = "item,demand_rate,probability"
         ({"max_stock": NAN}, None, "max_stock", "NaN"),
         ({"bias": "fit"}, None, "bias", "or auto"),
         ({"fleet": [1, 2, 3]}, None, "fleet", "single value"),
-        ({"format": 3}, None, "format", "Upgrade"),
+        ({"format": 4}, None, "format", "Upgrade"),
         ({"columns": {"cost": "prize"}}, None, None, "no field"),
     ],
 )

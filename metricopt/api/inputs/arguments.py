@@ -2,9 +2,9 @@
 
 import math
 import os
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from numbers import Real
 from pathlib import Path
@@ -14,7 +14,8 @@ import numpy as np
 
 from metricopt.arrays import Ints
 from metricopt.errors import Fault, InputError
-from metricopt.files import read_scenario, read_stock
+from metricopt.files import read_scenario
+from metricopt.files.stock_files import StockRead, read_stock_file
 from metricopt.kernels.methods import METHODS
 from metricopt.results.plan import Plan
 from metricopt.scenario import Scenario
@@ -40,28 +41,47 @@ DEFAULT_FORMULATION: str = _NotAsked("allocation")
 
 @dataclass(frozen=True)
 class StockFile:
-    """A path to stock, with the options that the scenario's own files needed."""
+    """A path to stock, with the options that the scenario's own files needed, and its content if read."""
 
     path: Path
-    columns: Mapping[str, str] | None
-    decimal: str | None
-    encoding: str | None
-    sheet: str | None = None
+    columns: Mapping[str, str] | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    sheet: Sequence[str] | None = None
+    content: StockRead | None = None
 
     def __fspath__(self) -> str:
         return str(self.path)
 
-    def read(self, scenario: Scenario) -> Ints:
+    def read(self, scenario: Scenario) -> StockRead:
+        if self.content is not None:
+            return self.content
         read = partial(
-            read_stock, self.path, scenario, columns=self.columns, decimal=self.decimal, sheet=self.sheet
+            read_stock_file, self.path, scenario, columns=self.columns, decimal=self.decimal, sheet=self.sheet
         )
         # A plan that we wrote is UTF-8 whatever the user's files are. A wrong guess gives unknown names.
         try:
-            return np.array(read())
+            return read()
         except InputError:
             if self.encoding is None:
                 raise
-            return np.array(read(encoding=self.encoding))
+            return read(encoding=self.encoding)
+
+
+def _as_file(path: PathName) -> StockFile:
+    return path if isinstance(path, StockFile) else StockFile(Path(path))
+
+
+def scenario_and_stock(scenario: AnyScenario, stock: AnyStock | None) -> tuple[Scenario, AnyStock | None]:
+    """A file of stock is read now, so that what its reading assumed is among the scenario's warnings."""
+    scenario = as_scenario(scenario)
+    if not isinstance(stock, str | os.PathLike):
+        return scenario, stock
+    file = _as_file(stock)
+    content = file.read(scenario)
+    for warning in content.warnings:
+        scenario = scenario if warning in scenario.warnings else scenario._with_note(warning)
+    return scenario, replace(file, content=content)
 
 
 def as_scenario(scenario: AnyScenario) -> Scenario:
@@ -77,18 +97,21 @@ def as_stock(scenario: Scenario, stock: AnyStock | None) -> Ints:
     """The stock given, or else the scenario's own."""
     if stock is None:
         if scenario.stock is None:
-            raise InputError(
-                Fault(
-                    "The scenario has no stock table",
-                    "Add stock.csv (item, site, stock), or give --stock FILE.",
-                )
-            )
+            remedy = "Add stock.csv (item, site, stock), or give --stock FILE."
+            if (scenario.total_stock >= 0).any():
+                remedy += " A total_stock names no sites, so it serves only --owned move and redistribute."
+            else:
+                remedy += ' For --owned move, a column of the items will do: --column "HEADER=total_stock".'
+            raise InputError(Fault("The scenario has no stock table", remedy))
         return scenario.stock.copy()
-    if isinstance(stock, StockFile):
-        return stock.read(scenario)
     if isinstance(stock, str | os.PathLike):
-        return np.array(read_stock(stock, scenario))
+        return _as_file(stock).read(scenario).by_site()
     return np.array(scenario.stock_array(stock.stock if isinstance(stock, Plan) else stock))
+
+
+def names_no_sites(scenario: Scenario, stock: AnyStock | None) -> bool:
+    """Whether the stock is a file that gives only each item's total."""
+    return isinstance(stock, str | os.PathLike) and _as_file(stock).read(scenario).units.ndim == 1
 
 
 def held_and_totals(scenario: Scenario, stock: AnyStock | None) -> tuple[Ints | None, Ints]:
@@ -100,6 +123,9 @@ def held_and_totals(scenario: Scenario, stock: AnyStock | None) -> tuple[Ints | 
                 Fault(f"There is no total_stock for {items}", "Fill it in (0 for none), or add stock.csv.")
             )
         return None, scenario.total_stock.copy()
+    if isinstance(stock, str | os.PathLike):
+        units = _as_file(stock).read(scenario).units.copy()
+        return (None, units) if units.ndim == 1 else (units, units.sum(axis=1))
     held = as_stock(scenario, stock)
     return held, np.where(
         (scenario.total_stock >= 0) & (stock is None), scenario.total_stock, held.sum(axis=1)

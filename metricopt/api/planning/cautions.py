@@ -2,6 +2,9 @@
 
 import numpy as np
 
+from metricopt.demand.doubts import carrying_cells
+from metricopt.demand.evidence import period_labels
+from metricopt.demand.patterns import wild_cells
 from metricopt.results.plan import Plan
 from metricopt.scenario import Scenario
 from metricopt.scenario.names import listing
@@ -9,6 +12,7 @@ from metricopt.scenario.names import listing
 # Unpriced items are pointed out when they have this share of a plan's units, or one of them has this many.
 _LARGE_SHARE = 0.2
 _MANY_UNITS = 100
+_MOST_ITEMS_NAMED = 5
 
 
 def unused_stock(scenario: Scenario) -> tuple[str, ...]:
@@ -36,3 +40,40 @@ def unpriced_stock(plan: Plan) -> tuple[str, ...]:
         f"overstocked because they seem free: {listing(most, 5)}. Enter their prices, or set unpriced_cost "
         "to the price to assume (--set unpriced_cost=...).",
     )
+
+
+def stock_on_outliers(plan: Plan) -> tuple[str, ...]:
+    """For the items of which the plan buys several units because of a cell or two, dearest first."""
+    scenario = plan.scenario
+    cells = _carrying_cells(scenario)
+    if not cells:
+        return ()
+    units = plan._performance.stock.sum(axis=1)
+    least = np.maximum(scenario.min_total_stock, scenario.min_depot_stock + scenario.min_stock.sum(axis=1))
+    chosen = units - np.maximum(least, 0 if plan._owned is None else plan._owned)
+    order = np.argsort(-chosen * scenario.cost, kind="stable").tolist()
+    rows = [i for i in order if chosen[i] > 0 and units[i] > 1 and scenario.items[i] in cells]
+    again = "" if scenario.history is not None else " and estimate again"
+    lines = [
+        f"The plan's {units[i]:,} units of {scenario.items[i]} rest largely on {cells[scenario.items[i]]}. "
+        f"If that will not recur, write NA there{again}."
+        for i in rows[:_MOST_ITEMS_NAMED]
+    ]
+    if others := [scenario.items[i] for i in rows[_MOST_ITEMS_NAMED:]]:
+        lines.append(f"The stock of {listing(others)} also rests largely on outliers in the history.")
+    return tuple(lines)
+
+
+def _carrying_cells(scenario: Scenario) -> dict[str, str]:
+    """Those that an estimate stored, and those of a history whose means are the rates."""
+    doubts = scenario._given.get("doubts", {})
+    cells = {
+        item: doubt
+        for item, doubt in zip(doubts.get("item", ()), doubts.get("doubt", ()), strict=False)
+        if item
+    }
+    is_mean = scenario._provenance.from_history
+    if scenario.history is not None and is_mean.any():
+        wild = wild_cells(scenario.history) & is_mean[:, None]
+        cells |= carrying_cells(scenario.history, wild, scenario.items, period_labels(scenario))
+    return cells

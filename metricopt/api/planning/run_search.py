@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from metricopt.api.inputs.arguments import one_of
-from metricopt.api.planning.cautions import unpriced_stock, unused_stock
+from metricopt.api.planning.cautions import stock_on_outliers, unpriced_stock, unused_stock
 from metricopt.api.planning.check import checked
 from metricopt.api.planning.make_plan import plan_at, plan_of
 from metricopt.api.planning.progress import OnProgress, Recorder
@@ -42,7 +42,9 @@ def solve_goal(
         if goal.totals is None:
             plan = _best(translation, effort, solver, recorder, start)
             unused = unused_stock(plan.scenario) if goal.owned is None else ()
-            plan = replace(plan, warnings=(*unused, *plan.warnings, *unpriced_stock(plan)))
+            plan = replace(
+                plan, warnings=(*unused, *plan.warnings, *unpriced_stock(plan), *stock_on_outliers(plan))
+            )
         else:
             plan = _split(translation, effort, solver, recorder)
         if judged_by is not None:

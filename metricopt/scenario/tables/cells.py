@@ -60,7 +60,7 @@ def _check_identifiers(table: Table, name: str, findings: Findings) -> None:
         findings.add_rows(table, values == "", name, f"the {name} is missing", remedy)
     suspects = {
         ("this is a spreadsheet error", "Mend the formula"): distinct & _SPREADSHEET_ERRORS,
-        ("this looks like a totals row", f"Delete the row, or give the {name} another name"): _totals(
+        ("this looks like a totals row", f"Delete the row, or give the {name} another name"): totals_among(
             distinct
         ),
     }
@@ -71,7 +71,7 @@ def _check_identifiers(table: Table, name: str, findings: Findings) -> None:
             values[where] = ""
 
 
-def _totals(identifiers: set[str]) -> set[str]:
+def totals_among(identifiers: set[str]) -> set[str]:
     everything = " ".join(identifiers).lower()
     if not any(word in everything for word in ("tota", "sum", "gesamt")):
         return set()

@@ -44,11 +44,7 @@ def split_flat(tables: dict[str, Table], findings: Findings) -> dict[str, Table]
 
 
 def _rows(table: Table, names: list[str], rows: Ints) -> Table:
-    columns = {
-        name: replace(table.columns[name], cells=table.columns[name].cells[rows], values=table[name][rows])
-        for name in names
-    }
-    return Table(table.source, None if table.rows is None else table.rows[rows], columns)
+    return Table(table.source, table.rows, {name: table.columns[name] for name in names}).subset(rows)
 
 
 def _groups(identifiers: np.ndarray) -> tuple[Ints, Ints]:
@@ -84,7 +80,7 @@ def _refuse_differences(
         name,
         lambda row: (
             f"{key} {flat[key][row]!r} has the {name} {shown(flat.columns[name].cells[source[row]])!r} "
-            f"in row {flat.row(source[row])}"
+            f"in {flat.row_name(source[row])}"
         ),
         f"Give each {key} one {name}",
     )
@@ -126,6 +122,7 @@ def _appended(table: Table, more: dict[str, np.ndarray], numbers: Ints | None) -
             column,
             cells=np.concatenate([column.cells.astype(object), values.astype(object)]),
             values=np.concatenate([column.values, values]),
+            refused=None,
         )
     table.rows = None if table.rows is None or numbers is None else np.concatenate([table.rows, numbers])
     return table

@@ -2,24 +2,19 @@
 
 import re
 import unicodedata
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
 
-from metricopt.scenario.fields import FIELDS, INPUT_ONLY, LAYOUTS, TABLES, Field
-from metricopt.scenario.names import closest, did_you_mean, listing, name_key
-from metricopt.scenario.tables.hours import (
-    HOURS_FIELDS,
-    hours_header,
-    is_hours,
-    mentions_hours,
-    stated_period,
-)
-from metricopt.scenario.tables.near_misses import near_miss
-from metricopt.scenario.tables.table import Column, Findings, RawTable, Table, holds_numbers, is_empty, shown
+from metricopt.scenario.fields import FIELDS, HISTORY_LIST, LAYOUTS, Field
+from metricopt.scenario.names import closest, did_you_mean, name_key
+from metricopt.scenario.tables.hours import HOURS_FIELDS, hours_header, is_hours, stated_period
+from metricopt.scenario.tables.table import Findings, RawTable, Use, is_empty, shown
 from metricopt.scenario.time_units import UNMISTAKABLE
 
 IGNORE = "ignore"
+IS_MAPPED = "it is mapped"
+IGNORED = Use("", "it is mapped to ignore")
 # How a header came by its field. Where two columns have one field, the first of these wins.
 MAPPED, OWN_NAME, SYNONYM, LOOSE = range(4)
 _TIMES = f"(?:{'|'.join(UNMISTAKABLE)})s?"
@@ -69,6 +64,14 @@ class Match:
     unit: str
     rank: int
     unit_is_mapped: bool = False
+    synonym: str = ""  # the header without its unit, if it was found among the field's names
+
+    @property
+    def use(self) -> Use:
+        if self.name == IGNORE:
+            return IGNORED
+        reason = {MAPPED: IS_MAPPED, OWN_NAME: "the field's name"}.get(self.rank, "a synonym")
+        return Use(self.name, reason, self.unit)
 
 
 @cache
@@ -94,106 +97,10 @@ def match_name(header: str, fields: Mapping[str, Field]) -> Match | None:
     known = vocabulary.get(name_key(name))
     # "Aircraft hours" is no fleet.
     if known and not (known[0] == "fleet" and is_hours(unit or "")):
-        return Match(known[0], unit or "", known[1])
+        return Match(known[0], unit or "", known[1], synonym=name)
     if known := vocabulary.get(name_key(header)):
-        return Match(known[0], "", known[1])
+        return Match(known[0], "", known[1], synonym=header)
     return None
-
-
-class HeaderMap:
-    """The user's own names for columns. A unit beside the field overrides the header's."""
-
-    def __init__(self, columns: Mapping[str, str] | None, findings: Findings) -> None:
-        self._targets: dict[str, tuple[str, str | None]] = {}
-        self._unused: dict[str, str] = {}
-        self._unmatched: set[str] = set()
-        if not isinstance(columns, Mapping | None):
-            findings.add("columns is not a mapping", 'Give pairs such as "Part" = "item"')
-            return
-        for header, target in (columns or {}).items():
-            # The "hours" of operating_hours is no unit.
-            is_field = name_key(target) in map(name_key, HOURS_FIELDS) and "(" not in str(target)
-            name, unit = (str(target), None) if is_field else split_unit(str(target))
-            match = match_name(name, FIELDS)
-            if match or name_key(name) == IGNORE:
-                self._targets[self._key(header)] = (match.name if match else IGNORE, unit)
-                if match:
-                    self._unused[self._key(header)] = str(header)
-            else:
-                remedy = did_you_mean(name, FIELDS, f"Map it to a field, or to {IGNORE}")
-                findings.add(f"the header {header!r} is mapped to {target!r}, which is no field", remedy)
-
-    @staticmethod
-    def _key(header: object) -> str:
-        return " ".join(
-            unicodedata.normalize("NFKC", header_text(header)).casefold().replace("_", " ").split()
-        )
-
-    def _entry(self, header: str) -> str | None:
-        keys = map(self._key, (header, split_unit(header)[0])) if self._targets else ()
-        return next((key for key in keys if key in self._targets), None)
-
-    def note(self, header: str, match: Match | None) -> None:
-        """Remember that a table has this header."""
-        self._unused.pop(self._entry(header) or "", None)
-        if match is None:
-            self._unmatched.add(header)
-
-    def match(self, header: str, fields: Mapping[str, Field]) -> Match | None:
-        key = self._entry(header)
-        if key is None:
-            return match_name(header, fields)
-        name, unit = self._targets[key]
-        stated = (name in HOURS_FIELDS and stated_period(header)) or split_unit(header)[1]
-        if name not in fields:
-            name = next((other for other in _ALSO_CALLED.get(name, ()) if other in fields), name)
-        return Match(name, (stated or "") if unit is None else unit, MAPPED, unit is not None)
-
-    def report_unused(self, findings: Findings) -> None:
-        """A misspelled header in the mapping would leave its column unread."""
-        for header in self._unused.values():
-            if match := closest(header, self._unmatched, cutoff=0.8):
-                findings.add(f"no table has the mapped header {header!r}", f"Did you mean {match!r}?")
-            else:
-                findings.warnings.append(f"No table has the mapped header {header!r}.")
-
-
-def match_columns(
-    kind: str, raw: RawTable, mapping: HeaderMap, findings: Findings
-) -> tuple[Table, list[tuple[int, Match | None]]]:
-    """The columns that hold fields of this kind of table, and the places of all the others."""
-    fields = LAYOUTS[kind].fields
-    table = Table(raw.source, raw.rows, {}, raw.separator)
-    headers = [header_text(header) for header in raw.headers]
-    matches = [mapping.match(header, fields) if header else None for header in headers]
-    for place, match in enumerate(matches):
-        if match and match.rank == LOOSE and not fields[match.name].is_text:
-            matches[place] = match if holds_numbers(raw.columns[place]) else None
-    named = {match.name for match in matches if match}
-    ranks: dict[str, int] = {}
-    others = []
-    for place, match in sorted(enumerate(matches), key=lambda pair: pair[1].rank if pair[1] else LOOSE):
-        header = headers[place]
-        mapping.note(header, match)
-        outranked = match is not None and ranks.get(match.name, LOOSE) < match.rank
-        # An MTBUR beside an MTBF is another figure, and often the one that counts.
-        if match and match.name == "mtbf" and ranks.get("mtbf") == OWN_NAME and "demand_rate" not in named:
-            outranked = False
-        if match is None or match.name not in fields or outranked:
-            if match is None or match.name != IGNORE:
-                others.append((place, match))
-        elif match.name in table:
-            problem = f"{match.name} is given twice, here and in column {table.columns[match.name].header}"
-            findings.add(problem, f"Map the one that is not meant to {IGNORE}", raw.source, header)
-        else:
-            ranks[match.name] = match.rank
-            column = Column(fields[match.name], header, raw.columns[place], match.unit, match.unit_is_mapped)
-            table.columns[match.name] = column
-            if match.name == "total_stock" and match.rank == LOOSE:
-                findings.warnings.append(
-                    f"{raw.source}: read {header} as total_stock, the units owned at all sites together."
-                )
-    return table, sorted(others, key=lambda pair: pair[0])
 
 
 def header_text(header: object) -> str:
@@ -202,52 +109,136 @@ def header_text(header: object) -> str:
     return "" if is_empty(header) else shown(header).removesuffix(" 00:00:00")
 
 
-def report_others(
-    kind: str,
-    raw: RawTable,
-    table: Table,
-    others: list[tuple[int, Match | None]],
-    findings: Findings,
-    refuse: bool = True,
-) -> list[str]:
-    """Warn of the extra columns and return them. Refuse those that look as if they were meant to count."""
-    fields = LAYOUTS[kind].fields
-    extra = []
-    for place, match in others:
-        header = header_text(raw.headers[place])
-        if not header:
-            if not all(map(is_empty, raw.columns[place])):
-                extra.append(f"column {place + 1} (no header)")
-            continue
-        known = match or match_name(header, FIELDS)
-        ignore = f'map it to {IGNORE} (--column "{header}={IGNORE}", or columns= in Python)'
-        if refuse and known and known.name not in fields and _is_misplaced(kind, known):
-            homes = " or ".join(name for name, layout in TABLES.items() if known.name in layout.fields)
-            remedy = f"Move it to {homes or 'the settings'}, or {ignore}"
-            findings.add(f"{known.name} does not belong in this table", remedy, raw.source, header)
-            findings.excused.add(known.name)
-        elif refuse and not known and (miss := near_miss(split_unit(header)[0], fields, table)):
-            hint = "" if miss.is_opposite else f"Did you mean {miss.field!r}? "
-            remedy = f"{hint}Rename it, map it to its field, or {ignore}"
-            findings.add("this is not a known column", remedy, raw.source, header)
-            findings.excused.add(miss.field)
+def header_key(header: object) -> str:
+    """A header as the user's options are compared with it."""
+    text = unicodedata.normalize("NFKC", header_text(header)).casefold().replace("_", " ")
+    return re.sub(" ?: ?", ":", " ".join(text.split()))
+
+
+def header_words(header: str) -> str:
+    """
+    >>> header_words("machineID"), header_words("Qty_in Un. of Entry")
+    ('machine id', 'qty in un of entry')
+    """
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", header[:200]).casefold().replace("#", " no ")
+    return " ".join(re.findall(r"[^\W_]+", spaced))
+
+
+def keys_of(header: str, kind: str) -> list[str]:
+    """The keys under which an option may name a column of this kind of table, the most exact first."""
+    names = [header_key(header), header_key(split_unit(header)[0])] if header else []
+    return [*(f"{header_key(kind)}:{name}" for name in names), *names]
+
+
+def places_by_letter(key: str, raws: Iterable[RawTable]) -> list[tuple[RawTable, int]]:
+    """The columns that a key such as c, c-n or history:c stands for."""
+    table, _, letters = key.rpartition(":")
+    span = re.fullmatch(r"(?:column )?([a-z]{1,3})(?:-([a-z]{1,3}))?", letters)
+    if span is None:
+        return []
+    first = span[1].upper()
+    last = (span[2] or span[1]).upper()
+    found = []
+    for raw in raws:
+        sheet = raw.source.partition(", sheet ")[2] or raw.source.rpartition(".")[0]
+        own = [raw.letter(place) for place in range(len(raw.headers))]
+        if table in ("", header_key(raw.kind), header_key(sheet)) and first in own and last in own:
+            found += [(raw, place) for place in range(own.index(first), own.index(last) + 1)]
+    return found
+
+
+class HeaderMap:
+    """The user's own names for columns. A unit beside the field overrides the header's."""
+
+    def __init__(self, columns: Mapping[str, str], findings: Findings) -> None:
+        self._targets: dict[str, tuple[str, str | None]] = {}
+        self._written: dict[str, str] = {}
+        for header, target in columns.items():
+            # The "hours" of operating_hours is no unit.
+            is_field = name_key(target) in map(name_key, HOURS_FIELDS) and "(" not in str(target)
+            name, unit = (str(target), None) if is_field else split_unit(str(target))
+            match = match_name(name, FIELDS)
+            if match or name_key(name) == IGNORE:
+                self._targets[header_key(header)] = (match.name if match else IGNORE, unit)
+                self._written[header_key(header)] = str(header)
+            else:
+                remedy = did_you_mean(name, FIELDS, f"Map it to a field, or to {IGNORE}")
+                findings.add(f"the header {header!r} is mapped to {target!r}, which is no field", remedy)
+
+    def match(self, header: str, fields: Mapping[str, Field], kind: str = "") -> Match | None:
+        keys = keys_of(header, kind) if self._targets else ()
+        target = next((self._targets[key] for key in keys if key in self._targets), None)
+        if target is None:
+            return match_name(header, fields) if header else None
+        return _mapped(header, *target, fields)
+
+    def matches(self, raw: RawTable, fields: Mapping[str, Field]) -> list[Match | None]:
+        found: list[Match | None] = []
+        for place, header in enumerate(map(header_text, raw.headers)):
+            if place in raw.assigned:
+                found.append(_mapped(header, *raw.assigned[place], fields))
+            else:
+                found.append(self.match(header, fields, raw.kind))
+        return found
+
+    def assign_letters(self, raws: Sequence[RawTable], findings: Findings, *, must_apply: bool) -> None:
+        """Take each key that is no table's header for a column's letter, or else report it."""
+        if not self._targets:
+            return
+        headers = [(header_text(header), raw.kind) for raw in raws for header in raw.headers]
+        present = {key for header, kind in headers for key in keys_of(header, kind)}
+        for key in [key for key in self._targets if key not in present]:
+            name = self._targets[key][0]
+            written = self._written[key]
+            columns = places_by_letter(key, raws)
+            if ":" not in key:
+                # Beside a scenario, a file of stock takes only the letters that are marked as its own.
+                columns = _likeliest(columns, name) if must_apply else []
+            kinds = list(dict.fromkeys(raw.kind for raw, _ in columns))
+            if len(kinds) > 1:
+                remedy = f"Name the table: {' or '.join(f'{kind}:{written}' for kind in kinds)}"
+                findings.add(
+                    f"more than one table has a column {written} that could be mapped to {name}", remedy
+                )
+            for raw, place in columns:
+                raw.assigned[place] = self._targets[key]
+            if not columns and must_apply and name != IGNORE and not is_for_stock_file(key, raws):
+                unknown = [text for text, kind in headers if not self.match(text, FIELDS, kind)]
+                self._report_absent(written, unknown, findings)
+
+    @staticmethod
+    def _report_absent(header: str, unknown: list[str], findings: Findings) -> None:
+        if match := closest(header, unknown, cutoff=0.8):
+            findings.add(f"no table has the mapped header {header!r}", f"Did you mean {match!r}?")
         else:
-            extra.append(header)
-            if not known and kind != "history" and mentions_hours(header):
-                findings.unread_hours.append((raw.source, header))
-    if extra:
-        findings.warnings.append(f"{raw.source}: ignored the extra columns {listing(extra, 40)}.")
-    return extra
+            findings.warnings.append(f"No table has the mapped header {header!r}.")
 
 
-def _is_misplaced(kind: str, match: Match) -> bool:
-    field = FIELDS[match.name]
-    if match.rank == LOOSE or (field.name in INPUT_ONLY and kind in ("stock", "history")):
-        return False
-    if field.name == "supplied_by":
-        # In a list of items it may well name the vendor.
-        return kind == "item_bases"
-    if field.is_text:
-        return match.rank < SYNONYM and field.name in ("item", "base", "time_unit") and kind != "history"
-    # Stock lists and demand exports usually show the price beside each item.
-    return field.name != "history" and not (field.name == "cost" and kind in ("stock", "history"))
+def is_for_stock_file(key: str, raws: Iterable[RawTable]) -> bool:
+    """Whether an option names a column of a file of stock that is read apart from these tables."""
+    return key.startswith("stock:") and all(raw.kind != "stock" for raw in raws)
+
+
+def _likeliest(columns: list[tuple[RawTable, int]], name: str) -> list[tuple[RawTable, int]]:
+    """Of the columns with one letter: those in a table with this field, and of those any without a header."""
+
+    def has_field(raw: RawTable) -> bool:
+        layout = {"items": LAYOUTS["flat"], "history": HISTORY_LIST}.get(raw.kind, LAYOUTS[raw.kind])
+        return name in (IGNORE, "history") or _mapped("", name, None, layout.fields).name in (
+            layout.fields | LAYOUTS[raw.kind].fields
+        )
+
+    def is_free(raw: RawTable, place: int) -> bool:
+        """A column that is named as a field is not taken from it, unless its table is named too."""
+        return match_name(header_text(raw.headers[place]), FIELDS) is None
+
+    suited = [(raw, place) for raw, place in columns if has_field(raw) and is_free(raw, place)]
+    unnamed = {raw.kind for raw, place in suited if not header_text(raw.headers[place])}
+    return [(raw, place) for raw, place in suited if raw.kind in unnamed or not unnamed]
+
+
+def _mapped(header: str, name: str, unit: str | None, fields: Mapping[str, Field]) -> Match:
+    stated = (name in HOURS_FIELDS and stated_period(header)) or split_unit(header)[1]
+    if name not in fields:
+        name = next((other for other in _ALSO_CALLED.get(name, ()) if other in fields), name)
+    return Match(name, (stated or "") if unit is None else unit, MAPPED, unit is not None)

@@ -82,6 +82,6 @@ def refuse_duplicates(table: Table, keys: Sequence[str], findings: Findings) -> 
         table,
         usable & (first != np.arange(len(table))),
         keys[0],
-        lambda row: f"duplicate of row {table.row(first[row])}, with the same {' and '.join(keys)}",
+        lambda row: f"duplicate of {table.row_name(first[row])}, with the same {' and '.join(keys)}",
         "Merge the two rows into one, and add up any demand or stock that each counts separately",
     )

@@ -9,17 +9,18 @@ from metricopt.scenario.names import closest, name_key, one_slip_apart
 from metricopt.scenario.tables.hours import HOURS_FIELDS
 from metricopt.scenario.tables.table import Table
 
-# Words that planners use for more than one field, with the likeliest.
+# Words that planners use for more than one field.
+_TURNAROUND = ("depot_repair_time", "base_repair_time")
 _VAGUE = {
-    "leadtime": "depot_repair_time",
-    "turnaroundtime": "depot_repair_time",
-    "tat": "depot_repair_time",
-    "target": "backorder_target",
-    "backorders": "backorder_target",
-    "criticality": "essentiality",
-    "qty": "quantity",
-    "min": "min_stock",
-    "max": "max_stock",
+    "leadtime": ("depot_repair_time", "ship_time", "procurement_interval"),
+    "turnaroundtime": _TURNAROUND,
+    "tat": _TURNAROUND,
+    "target": ("backorder_target", "fill_rate_target", "availability_target"),
+    "backorders": ("backorder_target",),
+    "criticality": ("essentiality",),
+    "qty": ("quantity", "total_stock"),
+    "min": ("min_stock", "min_total_stock"),
+    "max": ("max_stock", "max_total_stock"),
 }
 # A part of a field's name, and what a header says if it means the opposite.
 _OPPOSITES = {
@@ -37,17 +38,26 @@ _NEVER_HINTED = (*HOURS_FIELDS, "price_per")
 
 
 class NearMiss(NamedTuple):
-    field: str
-    is_opposite: bool  # so that it must not be offered
+    fields: tuple[str, ...]  # all that it could be
+    is_vague: bool = False
+    is_opposite: bool = False  # so that it must not be offered
 
 
 def near_miss(name: str, fields: Mapping[str, Field], table: Table) -> NearMiss | None:
-    """The field that a header, without its unit, looks like."""
-    field = _lookalike(name_key(name), fields, table)
+    """The fields that a header, without its unit, looks like."""
+    key = name_key(name)
+    absent = tuple(field for field in _VAGUE.get(key, ()) if field in fields and field not in table)
+    # Once the table has the word's commonest meaning, the column is one more extra.
+    if absent and absent[0] == _VAGUE[key][0]:
+        # Without reliability data, a bare quantity is more often what is owned than what is installed.
+        absent = absent[::-1] if key == "qty" and "mtbf" not in table else absent
+        return NearMiss(absent, is_vague=True)
+    field = _lookalike(key, fields, table)
     if field is None:
         return None
     words = name.casefold().replace("_", " ")
-    return NearMiss(field, any(part in field and re.search(sign, words) for part, sign in _OPPOSITES.items()))
+    is_opposite = any(part in field and re.search(sign, words) for part, sign in _OPPOSITES.items())
+    return NearMiss((field,), is_opposite=is_opposite)
 
 
 def _lookalike(key: str, fields: Mapping[str, Field], table: Table) -> str | None:
@@ -63,8 +73,6 @@ def _lookalike(key: str, fields: Mapping[str, Field], table: Table) -> str | Non
     for field in FIELDS:
         if len(field) > 6 and one_slip_apart(key, name_key(field)):
             return field
-    if _VAGUE.get(key) in absent.values():
-        return _VAGUE[key]
     long_names = [known for known, field in absent.items() if len(known) > 6 and not fields[field].is_text]
     if match := closest(key, long_names, cutoff=0.8):
         return absent[match]

@@ -12,14 +12,29 @@ from numbers import Real
 import numpy as np
 
 from metricopt.arrays import Floats
-from metricopt.errors import Fault, InputError
+from metricopt.errors import Answer, Fault, InputError
 from metricopt.scenario.fields import FIELDS, Field
 from metricopt.scenario.tables.cells import UNCALCULATED, number_columns
 from metricopt.scenario.tables.hours import HOURS_FIELDS, is_hours
-from metricopt.scenario.tables.table import REFUSED, CellError, Column, Findings, Percentage, Table, is_empty
+from metricopt.scenario.tables.table import (
+    REFUSED,
+    CellError,
+    Column,
+    Findings,
+    Percentage,
+    Table,
+    is_empty,
+    sample,
+)
 from metricopt.scenario.tables.units import Units
 
 _NAMES = {".": "point", ",": "comma"}
+_NAME_THE_MARK = (
+    'Say which is the decimal mark: --decimal "." or ",", or decimal in the settings or in Python'
+)
+_MARKS = tuple(
+    Answer(f"the decimal mark is a {name}", (("settings", "decimal", mark),)) for mark, name in _NAMES.items()
+)
 _LONGEST_NUMERAL = 400
 # Most cells: no sign, no unit, and nothing that could be a group of thousands.
 _PLAIN = re.compile(r"[0-9]{1,15}(?:([.,])(?:[0-9]{1,2}|[0-9]{4,20}))?")
@@ -207,7 +222,7 @@ class _Reader:
         for (problem, remedy), rows in faults.items():
             where = np.zeros(len(values), bool)
             where[rows] = True
-            findings.refuse(table, where, name, problem, remedy)
+            findings.refuse(table, where, name, problem, remedy, _MARKS if remedy == _NAME_THE_MARK else ())
 
     def _number(self, text: str, column: Column, factor: Fraction) -> float:
         numeral = self.spelling.numerals[text]
@@ -247,7 +262,7 @@ class _Reader:
         sign = "point" if "." in readings["."] else "comma"
         raise CellError(
             f"ambiguous: the {sign} could be a decimal {sign} or a thousands separator",
-            'Say which is the decimal mark: --decimal "." or ",", or decimal in the settings or in Python',
+            _NAME_THE_MARK,
         )
 
 
@@ -298,5 +313,10 @@ def _check_percentages(table: Table, column: Column, findings: Findings) -> None
     if 0 < np.nanmax(column.values[bare], initial=0) <= 0.01:
         name = column.field.name
         problem = "ambiguous: the header says percent, and no number is above 1"
-        remedy = f'Map the header to "{name} ()" if 0.3 means 30%, or to "{name} (%)" if it means 0.3%'
-        findings.add(problem, remedy, table.source, column.header)
+        answers = [
+            Answer(
+                f"0.3 means {share}", (("columns", column.header, f"{name} ({unit})"),), sample(column.cells)
+            )
+            for share, unit in (("30%", ""), ("0.3%", "%"))
+        ]
+        findings.ask(problem, answers, table.source, column.header)

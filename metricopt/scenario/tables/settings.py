@@ -12,7 +12,10 @@ from metricopt.scenario.names import did_you_mean, listing, name_key
 from metricopt.scenario.tables.headers import match_name
 from metricopt.scenario.tables.table import Column, Findings, Table, is_empty, objects, shown
 
-READING_OPTIONS = ("columns", "decimal", "encoding")
+READING_OPTIONS = (
+    "columns", "where", "sheets", "decimal", "encoding", "hidden_rows", "history_sign", "history_order",
+    "part_rates",
+)  # fmt: skip
 _SAME = {"nrts": "base_repair_fraction", "base_repair_fraction": "nrts"}
 
 
@@ -36,6 +39,11 @@ def check_format(setting: Setting) -> Fault | None:
         problem = f"this scenario is in format {text}, and this version of metricopt reads up to {FORMAT}"
         return setting.fault(problem, "Upgrade metricopt")
     return setting.fault("there is no such format", f"Write format = {FORMAT}")
+
+
+def stated_format(settings: Iterable[Setting]) -> int | None:
+    texts = [shown(setting.value).strip() for setting in settings if name_key(setting.key) == "format"]
+    return int(texts[-1]) if texts and texts[-1].isdecimal() else None
 
 
 def setting_tables(settings: Iterable[Setting], findings: Findings) -> tuple[dict[str, Table], bool]:
@@ -70,7 +78,7 @@ def setting_tables(settings: Iterable[Setting], findings: Findings) -> tuple[dic
         value = "NaN" if isinstance(setting.value, float) and np.isnan(setting.value) else setting.value
         if not is_empty(value) and not (auto and name == "bias"):
             if choices := SETTINGS[name].choices:
-                value = _choice(setting, name, choices, findings)
+                value = choice_of(setting, name, choices, findings)
             rows = None if setting.row is None else np.array([setting.row])
             column = Column(SETTINGS[name], setting.key, objects([value]), unit)
             tables[name] = Table(
@@ -79,7 +87,7 @@ def setting_tables(settings: Iterable[Setting], findings: Findings) -> tuple[dic
     return tables, auto
 
 
-def _choice(setting: Setting, name: str, choices: tuple[str, ...], findings: Findings) -> str:
+def choice_of(setting: Setting, name: str, choices: tuple[str, ...], findings: Findings) -> str:
     """The choice in its one spelling. After a fault the default stands in, so that reading can go on."""
     for choice in choices:
         if name_key(choice) == name_key(setting.value):

@@ -1,7 +1,6 @@
 """Stock tables: a row per item and site, or a row per item and a column per site."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,13 +10,16 @@ from metricopt.errors import Fault, InputError
 from metricopt.scenario.fields import DEPOT, FIELDS, TABLES
 from metricopt.scenario.names import did_you_mean, name_key
 from metricopt.scenario.tables.cells import as_text
-from metricopt.scenario.tables.headers import IGNORE, HeaderMap
+from metricopt.scenario.tables.headers import IGNORE, IGNORED, HeaderMap
 from metricopt.scenario.tables.keys import link, refuse_duplicates
+from metricopt.scenario.tables.stock_lists import is_bin
 from metricopt.scenario.tables.table import (
     Column,
     Findings,
     RawTable,
     Table,
+    Use,
+    holds_numbers,
     is_empty,
     objects,
     raw_from_frame,
@@ -34,7 +36,7 @@ def raw_stock(stock: Any) -> RawTable:
     if isinstance(stock, Mapping) and all(isinstance(sites, Mapping) for sites in stock.values()):
         rows = [(item, site, units) for item, sites in stock.items() for site, units in sites.items()]
         columns = [objects([row[k] for row in rows]) for k in range(3)]
-        return RawTable("the stock table", ["item", "site", "stock"], columns, None)
+        return RawTable("the stock table", ["item", "site", "stock"], columns, None, kind="stock")
     if isinstance(stock, Mapping) and "item" not in stock:
         remedy = 'Give each item a mapping of its own, such as {"depot": 2, "North": 1}'
         raise InputError(Fault("this is not a mapping of item to site to stock", remedy, "the stock table"))
@@ -56,35 +58,55 @@ def wide_stock(raw: RawTable, sites: Sequence[str], mapping: HeaderMap, findings
     """The table if it has a column per site, else None."""
     fields = TABLES["stock"].fields
     headers = [as_text(header) for header in raw.headers]
-    matches = [mapping.match(header, fields) for header in headers]
-    names = [match.name if match else "" for match in matches]
+    names = [match.name if match else "" for match in mapping.matches(raw, fields)]
+    if "item" not in names and headers and not headers[0] and not holds_numbers(raw.columns[0]):
+        names[0] = "item"
     named = [DEPOT if header.casefold() == DEPOT else header for header in headers]
     is_long = DEPOT not in named and "site" in names and "stock" in names
     if is_long or "item" not in names or not set(named) & set(sites):
         return None
     key = names.index("item")
-    raw = _without_total(raw, key)
     table = Table(raw.source, raw.rows, {}, raw.separator)
-    table.columns["item"] = Column(FIELDS["item"], headers[key], raw.columns[key])
+    table.columns["item"] = Column(FIELDS["item"], headers[key], raw.columns[key], place=key)
+    raw.uses[key] = Use("item", "it names the rows")
     for place, site in enumerate(named):
         cells = raw.columns[place]
-        if place == key or names[place] == IGNORE:
+        raw.uses.setdefault(place, IGNORED if names[place] == IGNORE else Use("", "it names no site"))
+        if place == key or names[place] == IGNORE or place in raw.filtered:
             continue
         if _SITE + site in table:
             findings.add("this site has two columns", "Keep one of them", raw.source, site)
         elif site in sites:
-            table.columns[_SITE + site] = Column(FIELDS["stock"], site, cells)
-        elif name_key(site) not in _BESIDE_SITES and (site or not all(map(is_empty, cells))):
+            table.columns[_SITE + site] = Column(FIELDS["stock"], site, cells, place=place)
+            raw.uses[place] = Use("stock", "it names a site")
+        elif name_key(site) in _BESIDE_SITES or (is_bin(site) and not holds_numbers(cells)):
+            continue
+        elif site or not all(map(is_empty, cells)):
             remedy = did_you_mean(site, sites, f"Correct it, or map it to {IGNORE}")
-            findings.add("there is no such site", remedy, raw.source, site or str(place + 1))
+            findings.add("there is no such site", remedy, raw.source, site or raw.letter(place))
     return table
 
 
-def _without_total(raw: RawTable, key: int) -> RawTable:
-    """A result's workbook sums each site in a row of this name, which no item can have."""
-    kept = np.array([as_text(cell) != TOTAL for cell in raw.columns[key]], dtype=bool)
-    rows = None if raw.rows is None else raw.rows[kept]
-    return replace(raw, columns=[column[kept] for column in raw.columns], rows=rows)
+def lacks_sites(table: Table) -> bool:
+    """Whether it says how many of each item are owned, and not where they are."""
+    return "stock" in table and "site" not in table
+
+
+def no_sites(source: str) -> Fault:
+    remedy = (
+        'Add it, or map one of yours (--column "HEADER=site"). Without one, the table serves only '
+        "--owned move and redistribute"
+    )
+    return Fault("there is no site column", remedy, source, None, "site")
+
+
+def stock_totals(table: Table, items: Mapping[str, int], findings: Findings) -> Ints:
+    """By item, from a table that lacks sites."""
+    totals = np.zeros(max(items.values()) + 1, np.int64)
+    link(table, "item", items, findings)
+    refuse_duplicates(table, ["item"], findings)
+    totals[table.positions["item"]] = np.nan_to_num(table["stock"])
+    return totals
 
 
 def stock_levels(table: Table, items: Mapping[str, int], sites: Sequence[str], findings: Findings) -> Ints:

@@ -3,34 +3,95 @@
 import dataclasses
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from metricopt.arrays import Bools, Ints
-from metricopt.errors import Fault, InputError, by_kind
+from metricopt.errors import Answer, Fault, InputError, by_kind, question
 from metricopt.scenario.fields import Field
+from metricopt.scenario.tables.record import RowsLeftOut, row_spans
 
 # Stands in for a number already reported as wrong, so that it is not also reported as missing.
 REFUSED = -1.0
 _FAULTS_OF_A_KIND = 10
 _LONGEST_VALUE = 80
+_SAMPLE_VALUES = 3
+_SAMPLED_CELLS = 500
 _NUMBER_LIKE = re.compile(r"(?:\W{0,3}|[A-Z]{3} )\d[\d.,'\s]*(?:[eE][+-]?\d+)?\D{0,10}")
 
 Wording = str | Callable[[int], str]
 
 
+class Stack(str):
+    """The source of a table that lies in several sheets. Row r of sheet k has the number k * STRIDE + r."""
+
+    STRIDE = 10**9
+    sheets: Sequence[str] = ()
+
+
+class Use(NamedTuple):
+    """What became of a column: its field, or none if it was left out, and why."""
+
+    field: str
+    reason: str
+    unit: str = ""
+
+
 @dataclass
 class RawTable:
-    """Headers and cells as the user gave them."""
+    """Headers and cells as the user gave them, and a log of what is made of them."""
 
     source: str
     headers: list[Any]
     columns: list[np.ndarray]
     rows: Ints | None  # as the user numbers them
     separator: str = ""  # of a text file
+    kind: str = ""  # the table that it is read as
+    header_row: int | None = None  # None unless it is from a file
+    first_column: int = 0
+    hidden: Bools | None = None  # by row, in a workbook
+    is_chosen: bool = False  # the user named it as this table
+    # The rest are by the place of a column. Copies of the table with fewer rows share them.
+    assigned: dict[int, tuple[str, str | None]] = dataclasses.field(
+        default_factory=dict
+    )  # a field and a unit
+    filtered: set[int] = dataclasses.field(default_factory=set)  # by `where`
+    uses: dict[int, Use] = dataclasses.field(default_factory=dict)
+    left_out: list[RowsLeftOut] = dataclasses.field(default_factory=list)
+    # For one of several sheets: the uses of the whole table's columns, and the places of its own among those.
+    stacked_in: tuple[dict[int, Use], list[int]] | None = None
+
+    @property
+    def length(self) -> int:
+        return len(self.columns[0]) if self.columns else 0
+
+    def letter(self, place: int) -> str:
+        """As a spreadsheet names the column."""
+        number = self.first_column + place + 1
+        letters = ""
+        while number:
+            number, digit = divmod(number - 1, 26)
+            letters = chr(ord("A") + digit) + letters
+        return letters
+
+    def row_text(self, index: int) -> str:
+        return row_text([column[index] for column in self.columns])
+
+    def without_rows(self, dropped: Bools, reason: str) -> "RawTable":
+        if not dropped.any():
+            return self
+        indices = np.flatnonzero(dropped)
+        numbers = indices if self.rows is None else self.rows[indices]
+        self.left_out.append(RowsLeftOut(row_spans(numbers), len(indices), reason, self.row_text(indices[0])))
+        return replace(
+            self,
+            columns=[column[~dropped] for column in self.columns],
+            rows=None if self.rows is None else self.rows[~dropped],
+            hidden=None if self.hidden is None else self.hidden[~dropped],
+        )
 
 
 @dataclass
@@ -44,6 +105,11 @@ class Column:
     unit_is_mapped: bool = False
     values: np.ndarray = dataclasses.field(default_factory=lambda: np.empty(0))
     refused: Bools | None = None  # cells that were not numbers
+    place: int = -1  # in its RawTable
+
+    def subset(self, rows: Ints) -> "Column":
+        refused = None if self.refused is None else self.refused[rows]
+        return replace(self, cells=self.cells[rows], values=self.values[rows], refused=refused)
 
 
 @dataclass
@@ -67,7 +133,26 @@ class Table:
         return len(next(iter(self.columns.values())).cells)
 
     def row(self, index: int) -> int | None:
-        return None if self.rows is None else int(self.rows[index])
+        if self.rows is None:
+            return None
+        number = int(self.rows[index])
+        return number % Stack.STRIDE if isinstance(self.source, Stack) else number
+
+    def source_of(self, index: int) -> str:
+        if isinstance(self.source, Stack) and self.rows is not None:
+            return self.source.sheets[self.rows[index] // Stack.STRIDE]
+        return self.source
+
+    def row_name(self, index: int) -> str:
+        """For a message about another row, which may be in another sheet."""
+        sheet = f" of {self.source_of(index)}" if isinstance(self.source, Stack) else ""
+        return f"row {self.row(index)}{sheet}"
+
+    def subset(self, rows: Ints) -> "Table":
+        columns = {name: column.subset(rows) for name, column in self.columns.items()}
+        return replace(
+            self, rows=None if self.rows is None else self.rows[rows], columns=columns, positions={}
+        )
 
 
 class Percentage(float):
@@ -84,6 +169,20 @@ def shown(cell: object) -> str:
     return text if len(text) <= _LONGEST_VALUE else text[:_LONGEST_VALUE] + "..."
 
 
+def _one_line(cell: object) -> str:
+    return " ".join(shown(cell).removesuffix(" 00:00:00").split())
+
+
+def sample(cells: np.ndarray) -> str:
+    """A column's first few distinct values."""
+    values = dict.fromkeys(_one_line(cell) for cell in cells[:_SAMPLED_CELLS].tolist() if not is_empty(cell))
+    return ", ".join(islice(values, _SAMPLE_VALUES))
+
+
+def row_text(cells: Sequence[object]) -> str:
+    return shown(", ".join(_one_line(cell) for cell in cells if not is_empty(cell)))
+
+
 @dataclass
 class Findings:
     """Every fault and warning so far, so that the user hears of them all at once."""
@@ -94,13 +193,35 @@ class Findings:
     excused: set[str] = dataclasses.field(default_factory=set)
     # Warnings about the values, not the files. A change to the scenario finds them afresh.
     doubts: list[str] = dataclasses.field(default_factory=list)
-    # The source and header of each ignored column that may hold operating hours.
-    unread_hours: list[tuple[str, str]] = dataclasses.field(default_factory=list)
+    # For each ignored column that may hold operating hours, the question to ask if hours are needed.
+    unread_hours: list[Fault] = dataclasses.field(default_factory=list)
+    # The ignored columns of numbers whose headers state a unit of time.
+    unread_times: list[tuple[RawTable, int]] = dataclasses.field(default_factory=list)
+    # By field, what is wrong with a column that was ignored as unsuited. It counts if the field is needed.
+    unsuited: dict[str, list[Fault]] = dataclasses.field(default_factory=dict)
+    # Each file or sheet that was read, with all its rows; and for each that was not, the reason.
+    sheets: list[RawTable] = dataclasses.field(default_factory=list)
+    unread: dict[str, str] = dataclasses.field(default_factory=dict)
+    # What the history's periods were taken to be, in words.
+    periods: str = ""
 
     def add(self, problem: str, remedy: str, file: str | None = None, column: str | None = None) -> None:
         self.faults.append(Fault(problem, remedy, file, None, column))
 
-    def add_rows(self, table: Table, where: Bools, name: str, problem: Wording, remedy: Wording) -> None:
+    def ask(
+        self, problem: str, answers: Sequence[Answer], file: str, column: str | None = None, advice: str = ""
+    ) -> None:
+        self.faults.append(question(problem, answers, file, column, advice))
+
+    def add_rows(
+        self,
+        table: Table,
+        where: Bools,
+        name: str,
+        problem: Wording,
+        remedy: Wording,
+        answers: tuple[Answer, ...] = (),
+    ) -> None:
         """A fault for each marked row, in the column `name`. A long run ends in a count."""
         indices = np.flatnonzero(where)
         column = table.columns.get(name)
@@ -112,10 +233,11 @@ class Findings:
                 Fault(
                     problem if isinstance(problem, str) else problem(index),
                     remedy if isinstance(remedy, str) else remedy(index),
-                    table.source,
+                    table.source_of(index),
                     table.row(index),
                     header,
                     None if is_empty(cell) else shown(cell),
+                    answers=answers,
                 )
             )
         # Without row numbers, several may be the same.
@@ -124,9 +246,17 @@ class Findings:
             faults.append(faults[-1]._and_more(len(indices) - len(faults), table.row(indices[-1])))
         self.faults += faults
 
-    def refuse(self, table: Table, where: Bools, name: str, problem: Wording, remedy: Wording) -> None:
+    def refuse(
+        self,
+        table: Table,
+        where: Bools,
+        name: str,
+        problem: str,
+        remedy: str,
+        answers: tuple[Answer, ...] = (),
+    ) -> None:
         """Report numbers as wrong, and keep them out of the later checks."""
-        self.add_rows(table, where, name, problem, remedy)
+        self.add_rows(table, where, name, problem, remedy, answers)
         column = table.columns[name]
         column.values[where] = REFUSED
         column.refused = where if column.refused is None else where | column.refused
@@ -189,6 +319,7 @@ def raw_from_frame(name: str, frame: Any) -> RawTable:
         [index.names[k] for k in levels] + list(frame.columns),
         [_cells(column) for column in series],
         index.to_numpy(np.int64, copy=True) if numbered else np.arange(len(frame)),
+        kind=name,
     )
 
 

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 
 from metricopt.arrays import Bools, Floats, Ints
-from metricopt.errors import Fault
 from metricopt.scenario.fields import FIELDS
 from metricopt.scenario.limits import TABLE_CELLS
 from metricopt.scenario.names import listing
 from metricopt.scenario.tables.cells import check_ranges, number_columns
-from metricopt.scenario.tables.history.periods import Periods, periods_among
-from metricopt.scenario.tables.table import Column, Findings, Table, shown
+from metricopt.scenario.tables.history.periods import Periods, reads_back
+from metricopt.scenario.tables.history.signs import SignClues, as_demand
+from metricopt.scenario.tables.table import Column, Findings, Table
 
 _GAPS = frozenset(("na", "n/a", "n.a.", "#n/a", "<na>", "nan", "null", "none", "missing", "?", "."))
 # An accountant's zero, or a statistician's gap: history_blanks decides.
@@ -29,6 +29,7 @@ class HistoryCells:
     periods: Periods
     is_list: bool = False  # a period with no cell had no demand
     left_out: list[str] = field(default_factory=list)
+    signs: SignClues = field(default_factory=SignClues)
 
     def __post_init__(self) -> None:
         self._gaps = np.column_stack([_blank_out(column) for column in number_columns(self.table).values()])
@@ -71,7 +72,7 @@ class HistoryCells:
     def _lasting_labels(self) -> list[str]:
         """The labels are kept only if a saved copy would be read back as these same periods."""
         labels = self.periods.labels
-        if len(set(labels)) == len(periods_among(dict(enumerate(labels)))) == len(labels):
+        if reads_back(labels) and not self.periods.order_is_stated:
             return labels
         return [f"period {number}" for number in range(1, len(labels) + 1)]
 
@@ -81,32 +82,9 @@ class HistoryCells:
         check_ranges(self.table, findings)
         # What is negative now was refused, and has been reported.
         values = np.column_stack([column.values for column in columns]).clip(min=0)
-        if not negative.any():
+        if not negative.any() and self.signs.stated != "negative":
             return values
-        is_reversed = negative.sum() > max(2, ((values > 0) & ~negative).sum())
-        if returns not in ("net", "zero") or is_reversed:
-            findings.faults.append(self._negative_fault(negative, columns, is_reversed))
-        return np.where(negative, -values if returns == "net" else 0.0, values)
-
-    def _negative_fault(self, negative: Bools, columns: list[Column], is_reversed: bool) -> Fault:
-        (row, place), *others = np.argwhere(negative)[:4].tolist()
-        problem = "demand is negative"
-        if others:
-            places = "; ".join(f"row {self.table.row(r)}, column {columns[k].header}" for r, k in others)
-            problem += f" in {negative.sum():,} cells (the next: {places})"
-        remedy = (
-            "If these are returns, set history_returns to net, to subtract them from the demand, or to zero, "
-            "to count them as 0 (--set history_returns=net)"
-        )
-        if is_reversed:
-            remedy = (
-                "Most of the numbers are, so the export may write issues with a minus sign. Reverse every "
-                "sign, and set history_returns for those that are then negative"
-            )
-        column = columns[place]
-        return Fault(
-            problem, remedy, self.table.source, self.table.row(row), column.header, shown(column.cells[row])
-        )
+        return as_demand(np.where(negative, -values, values), self.table, self.signs, returns, findings)
 
 
 def _blank_out(column: Column) -> Bools:

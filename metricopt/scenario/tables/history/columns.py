@@ -7,7 +7,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from metricopt.scenario.fields import FIELDS, HISTORY_LIST
-from metricopt.scenario.names import name_key
+from metricopt.scenario.names import listing, name_key
+from metricopt.scenario.tables.answers import one_of_columns
 from metricopt.scenario.tables.cells import as_text, read_text
 from metricopt.scenario.tables.headers import (
     IGNORE,
@@ -19,19 +20,30 @@ from metricopt.scenario.tables.headers import (
     header_text,
     split_unit,
 )
-from metricopt.scenario.tables.history.labels import within_years, year_of
-from metricopt.scenario.tables.table import Column, Findings, RawTable, Table, objects
+from metricopt.scenario.tables.history.labels import readings, within_years, year_of
+from metricopt.scenario.tables.table import Column, Findings, RawTable, Table, Use, objects
 from metricopt.scenario.time_units import time_name
 
 # What pandas and R call a column that has no header.
 _UNNAMED = r"|unnamed:? ?0|x|v1|\.\.\.1|index"
 _SAMPLE_ROWS = 20_000
+_SAMPLE_DATES = 50
+_NOUNS = {"item": "item", "site": "site", "date": "date", "history": "quantity"}
 
 
 def match_history(header: str, mapping: HeaderMap) -> Match | None:
+    return mapping.match(header, HISTORY_LIST.fields, "history") or _as_date(header)
+
+
+def history_matches(raw: RawTable, mapping: HeaderMap) -> list[Match | None]:
+    matches = mapping.matches(raw, HISTORY_LIST.fields)
+    return [
+        match or _as_date(header_text(header)) for header, match in zip(raw.headers, matches, strict=True)
+    ]
+
+
+def _as_date(header: str) -> Match | None:
     """A column of years, months or weeks is a date column, with that word for its unit."""
-    if match := mapping.match(header, HISTORY_LIST.fields):
-        return match
     word = re.sub(r"^(?:fiscal|financial|calendar|iso)|(?:no|number)$", "", name_key(header))
     unit = "year" if word == "fy" else time_name(word)
     if unit in ("day", "week", "month", "quarter", "year") and len(word) > 1 and not word.endswith("s"):
@@ -54,9 +66,26 @@ class HistoryColumns:
 
     def __post_init__(self) -> None:
         self.headers = [header_text(header) for header in self.raw.headers]
-        self.matches = [match_history(header, self.mapping) if header else None for header in self.headers]
-        for header, match in zip(self.headers, self.matches, strict=True):
-            self.mapping.note(header, match)
+        self.matches = history_matches(self.raw, self.mapping)
+        for place, match in enumerate(self.matches):
+            if match and match.name == IGNORE:
+                self.raw.uses[place] = match.use
+
+    def take(self, place: int, name: str, reason: str = "its cells show it") -> None:
+        self.taken.add(place)
+        match = self.matches[place]
+        self.raw.uses[place] = match.use if match and match.name == name else Use(name, reason)
+
+    def ask_which(self, name: str, places: list[int]) -> None:
+        headers = listing(self.headers[place] or self.raw.letter(place) for place in places)
+        problem = f"any of {headers} could be the {_NOUNS[name]}"
+        answers = one_of_columns(f"it holds the {_NOUNS[name]}", self.raw, places, name, self.findings)
+        if all((match := self.matches[place]) and match.rank == MAPPED for place in places):
+            self.findings.add(problem, "Map only one of them to it", self.raw.source)
+        else:
+            self.findings.ask(problem, answers, self.raw.source)
+        self.taken.update(places)
+        self.raw.uses.update(dict.fromkeys(places, Use("", "it is in question")))
 
     def named(self, name: str) -> list[int]:
         """The columns that have the best claim to this field."""
@@ -66,15 +95,23 @@ class HistoryColumns:
     def only(self, name: str) -> int | None:
         places = self.named(name)
         if len(places) > 1:
-            problem = f"any of {', '.join(self.headers[k] for k in places)} could be the {name}"
-            remedy = f'Map the one that is meant (--column "{self.headers[places[0]]}={name}")'
-            self.findings.add(problem, remedy, self.raw.source)
+            self.ask_which(name, places)
         return places[0] if places else None
 
     def unknown(self) -> dict[int, str]:
         """The headers that are no field's, of the columns not yet taken."""
         places = range(len(self.headers))
         return {k: self.headers[k] for k in places if self.matches[k] is None and k not in self.taken}
+
+    def dates_by_content(self) -> list[int]:
+        """The columns with other headers whose cells are written as dates, and not as plain numbers."""
+
+        def is_dated(place: int) -> bool:
+            texts = {header_text(cell) for cell in self.raw.columns[place][:_SAMPLE_DATES].tolist()} - {""}
+            dates = [text for text in texts if not re.fullmatch(r"\d*[.,]?\d*", text) and readings(text)]
+            return 2 * len(dates) > len(texts)
+
+        return list(filter(is_dated, self.unknown()))
 
     def mapped_to_history(self) -> list[int]:
         return [k for k, m in enumerate(self.matches) if m and (m.name, m.rank) == ("history", MAPPED)]
@@ -96,22 +133,23 @@ class HistoryColumns:
         table = Table(self.raw.source, self.raw.rows, {}, self.raw.separator)
         for name, place in places.items():
             if place is not None:
-                self.taken.add(place)
+                self.take(place, name)
                 table.columns[name] = Column(
-                    FIELDS[name], self.headers[place] or name, self.raw.columns[place]
+                    FIELDS[name], self.headers[place] or name, self.raw.columns[place], place=place
                 )
                 read_text(table, name, self.findings)
         return table
 
-    def add_demand(self, table: Table, places: list[int]) -> None:
-        self.taken.update(places)
+    def add_demand(self, table: Table, places: list[int], reason: str) -> None:
         for place in places:
+            self.take(place, "history", reason)
             table.columns[f"demand {place}"] = Column(
-                FIELDS["history"], self.headers[place], self.raw.columns[place]
+                FIELDS["history"], self.headers[place] or self.raw.letter(place), self.raw.columns[place]
             )
 
     def texts(self, place: int) -> np.ndarray:
-        self.taken.add(place)
+        if place not in self.taken:
+            self.take(place, "date")
         return objects([header_text(cell) for cell in self.raw.columns[place].tolist()])
 
     def unit(self, place: int) -> str:
@@ -130,6 +168,7 @@ class HistoryColumns:
         for label in labels:
             if not (year := known[label] if label or not years else years[-1]):
                 self.taken.discard(place)
+                del self.raw.uses[place]
                 return None
             years.append(year)
         return years
@@ -154,4 +193,4 @@ class HistoryColumns:
             labels = [f"{unit} {text}" if re.fullmatch("[0-9]{1,3}", text) else text for text in labels]
         header = self.headers[place] or "date"
         cells = self.raw.columns[place]
-        return Column(FIELDS["date"], header, cells, self.unit(place), values=objects(labels))
+        return Column(FIELDS["date"], header, cells, self.unit(place), values=objects(labels), place=place)

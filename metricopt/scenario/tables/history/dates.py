@@ -1,11 +1,13 @@
 """The dates of a list of demands, gathered into periods with none left out."""
 
 import re
+from dataclasses import replace
 from datetime import date, timedelta
 
 import numpy as np
 
 from metricopt.arrays import Ints
+from metricopt.errors import Answer
 from metricopt.scenario.limits import TABLE_COLUMNS
 from metricopt.scenario.names import name_key
 from metricopt.scenario.tables.history.labels import (
@@ -20,17 +22,19 @@ from metricopt.scenario.tables.history.labels import (
     calendars,
     length_of,
     readings,
+    year_first_calendar,
 )
 from metricopt.scenario.tables.history.periods import Periods, Timing, order_periods
 from metricopt.scenario.tables.table import Findings, Table, distinct
 from metricopt.scenario.time_units import TIME_UNITS, Period
 
 _MONTHS_IN = {MONTH: 1, QUARTER: 3, HALF_YEAR: 6, YEAR: 12}
-_ORDERS = {"dmy": "%d", "dayfirst": "%d", "mdy": "%m", "monthfirst": "%m"}
+_FIRSTS = {"%d": ("dmy", "day"), "%m": ("mdy", "month"), "%y": ("ymd", "year")}
+_ORDERS = {"dmy": "%d", "dayfirst": "%d", "mdy": "%m", "monthfirst": "%m", "ymd": "%y", "yearfirst": "%y"}
 
 
-def listed_periods(table: Table, timing: Timing, findings: Findings) -> Periods | None:
-    """The period of each row, by its date column; None after a fault."""
+def listed_periods(table: Table, header: str, timing: Timing, findings: Findings) -> Periods | None:
+    """The period of each row, by its date column, which an option would call `header`; None after a fault."""
     labels, codes = distinct([TIME_OF_DAY.sub("", label) for label in table["date"].tolist()])
     unread = np.array([not readings(label) for label in labels])
     is_counted = unread.all() and not any(re.search(r"\d[-/.]\d+[-/.]\d", label) for label in labels)
@@ -41,10 +45,10 @@ def listed_periods(table: Table, timing: Timing, findings: Findings) -> Periods 
         return None
     if is_counted:
         every = _without_skips(labels)
-        periods = order_periods(every, timing, table.source, findings)
+        periods = order_periods(every, replace(timing, order=None), table.source, findings)
         places = dict(zip(every, periods.places.tolist(), strict=True))
         return Periods(periods.labels, np.array([places[label] for label in labels])[codes], periods.length)
-    calendar = _one_calendar(table, labels, findings)
+    calendar = _one_calendar(table, header, labels, findings)
     length = calendar and _length(calendar, timing, table, findings)
     return _gathered(calendar, length, codes, table, findings) if calendar and length else None
 
@@ -58,22 +62,40 @@ def _without_skips(labels: list[str]) -> list[str]:
     return [named.get(n, f"{parts[0][1]}{n}{parts[0][3]}") for n in range(min(named), max(named) + 1)]
 
 
-def _one_calendar(table: Table, labels: list[str], findings: Findings) -> Calendar | None:
+def _one_calendar(table: Table, header: str, labels: list[str], findings: Findings) -> Calendar | None:
     column = table.columns["date"]
     ways = calendars(labels)
     # DD/MM/YYYY says the same as dmy.
     stated = _ORDERS.get(re.sub(r"(.)\1+", r"\1", name_key(column.unit)), "")
-    # Only those who write the day first use points.
-    first = stated or ("%d" if all(re.match(r"\d\d?\.\d\d?\.", label) for label in labels) else "")
-    ways = [way for way in ways if way.pattern.startswith(first)] or ways
-    if len({tuple(way.dates) for way in ways}) > 1:
-        ways = [way for way in ways if _stands_for(way)] or ways
-    if len({tuple(way.dates) for way in ways}) > 1:
-        label = next(label for label in labels if len(set(readings(label).values())) > 1)
-        remedy = f'Say if the day or the month comes first: --column "{column.header}=date (dmy)", or (mdy)'
-        findings.add(f"ambiguous: {label!r} can be read as two dates", remedy, table.source, column.header)
-        return None
-    return ways[0]
+    if stated == "%y" and (year_first := year_first_calendar(labels)):
+        return year_first
+    ways = [way for way in ways if _first_part(way) == stated] or ways
+    # Those who write the month first use no points.
+    if all(re.match(r"\d\d?\.\d\d?\.", label) for label in labels):
+        ways = [way for way in ways if not way.pattern.startswith("%m")] or ways
+    ways = list({tuple(way.dates): way for way in reversed(ways)}.values())[::-1]
+    if len(ways) == 1:
+        return ways[0]
+    regular = [way for way in ways if _stands_for(way)]
+    if len(regular) == 1:
+        findings.warnings.append(
+            f"{table.source}: read {labels[-1]} as {regular[0].dates[-1]}, since each date then stands for a "
+            "whole period."
+        )
+        return regular[0]
+    answers = []
+    for way in sorted(ways, key=lambda way: way.span):
+        order, first = _FIRSTS[_first_part(way)]
+        span = f"they run from {min(way.dates)} to {max(way.dates)}"
+        answers.append(Answer(f"the {first} comes first", (("columns", header, f"date ({order})"),), span))
+    row = next(row for row in range(len(labels)) if len({way.dates[row] for way in ways}) > 1)
+    problem = f"ambiguous: {labels[row]!r} can be read as more than one date"
+    findings.ask(problem, answers, table.source, column.header)
+    return None
+
+
+def _first_part(calendar: Calendar) -> str:
+    return calendar.pattern[calendar.pattern.find("%") :][:2].lower()
 
 
 def _stands_for(calendar: Calendar) -> Period | None:

@@ -40,7 +40,15 @@ _PARTS_OF_A_YEAR = {"week": "w", "wk": "w", "cw": "w", "kw": "w", "quarter": "q"
 # After a date, or as the fraction of a serial one.
 TIME_OF_DAY = re.compile(r"[ tT]\d\d?:\d\d.*|(?<=^\d{5})[.,]\d+$")
 _EXCEL_EPOCH = date(1899, 12, 30)
-_NOW = r"now|today|current|latest|t|(?:this|current) ?[a-z]+"
+_SHORT_DATE = re.compile(r"\d\d \d\d? \d\d?")
+YEAR_FIRST = "%y %m %d"
+# Words that make a number count back, with or without a minus sign.
+_BACK = r"last|latest|prev|previous|prior|past|back|lag|ago|minus"
+_TIME_WORDS = (
+    *("first", "second", "third", "fourth", "fifth", "sixth", "last", "early", "middle", "late"),
+    *("spring", "summer", "autumn", "fall", "winter"),
+)
+_NOW = r"now|today|current|latest|newest|most recent|t|(?:this|current) ?[a-z]+"
 _ONE_BACK = r"previous|prior|(?:last|previous|prior) ?[a-z]+"
 
 
@@ -86,6 +94,8 @@ def _readings(text: str) -> dict[str, date]:
             found[pattern] = datetime.strptime(text, pattern).date()
         except ValueError:
             continue
+    if not found and (day := _year_first(text)):
+        found[YEAR_FIRST] = day
     if match := re.fullmatch(rf"({_YEAR}|\d\d(?= \d))(?: (\d\d|\d{{4}}))?(?: ([qhw]) (\d\d?))?", text, re.A):
         year = _full_year(match[1])
         part = match[3]
@@ -93,6 +103,13 @@ def _readings(text: str) -> dict[str, date]:
         if not match[2] or int(match[2]) % 100 == (year + 1) % 100:
             found |= _part_of_year(year, part or "year", number)
     return found
+
+
+def _year_first(text: str) -> date | None:
+    try:
+        return datetime.strptime(text, YEAR_FIRST).date() if _SHORT_DATE.fullmatch(text) else None
+    except ValueError:
+        return None
 
 
 def _part_of_year(year: int, part: str, number: int) -> dict[str, date]:
@@ -125,6 +142,10 @@ class Calendar(NamedTuple):
     pattern: str  # "mixed %d" if they are written in several ways
 
     @property
+    def span(self) -> timedelta:
+        return max(self.dates) - min(self.dates)
+
+    @property
     def step(self) -> Period | None:
         """The usual distance between the dates, if none is shorter. Longer ones are gaps."""
         gaps = [(later - earlier).days for earlier, later in pairwise(sorted(self.dates))]
@@ -137,7 +158,23 @@ class Calendar(NamedTuple):
         return shortest if 2 * Counter(steps)[shortest] >= len(gaps) else _LENGTHS.get(self.pattern)
 
 
+def year_first_calendar(labels: Sequence[str]) -> Calendar | None:
+    days = [day for label in labels if (day := _year_first(_normal(label)))]
+    return Calendar(days, YEAR_FIRST) if len(days) == len(labels) else None
+
+
 def calendars(labels: Sequence[str]) -> list[Calendar]:
+    """Dates such as 24-01-15 may start with the year, unless that spreads them over more time."""
+    ways = _usual_calendars(labels)
+    year_first = year_first_calendar(labels)
+    if not ways or year_first is None or ways[0].pattern == YEAR_FIRST:
+        return ways
+    if ways[0].pattern.startswith("mixed"):
+        return [year_first]
+    return [*ways, year_first] if year_first.span <= max(way.span for way in ways) else ways
+
+
+def _usual_calendars(labels: Sequence[str]) -> list[Calendar]:
     read = [readings(label) for label in labels]
     if not read or not all(read):
         return []
@@ -166,15 +203,27 @@ def counted_unit(label: str) -> str | None:
     )
 
 
+def names_a_time(label: str) -> bool:
+    """Whether the label is a word for a place in time, though it gives no date or count."""
+    return name_key(label) in _TIME_WORDS
+
+
+def is_window(label: str) -> bool:
+    """Whether the label sums several periods, as "last 6 months" does."""
+    return bool(re.search(r"(?i)(?<![a-z])(?:last|past|previous|prior|trailing)[ _]?\d+[ _]?[a-z]", label))
+
+
 def periods_back(label: str) -> int | None:
-    """How far back a label such as "now", "t-2" or "3 months ago" lies."""
+    """How far back a label such as "now", "t-2", "last -2" or "3 months ago" lies."""
     text = " ".join(label.casefold().replace("_", " ").split())
-    if match := re.fullmatch(r"[a-z]* ?- ?(\d{1,9})", text):
-        return int(match[1]) if re.match(r"[tm]? ?-", text) else None
-    if (match := re.fullmatch(r"\D*(\d{1,9})\D*", text)) and re.search(r"\bago|ago\b|\blag", text):
+    text = text.replace("−", "-").replace("–", "-")
+    # Week -1 lies back, but the dash of Week-1 and Week - 1 may only be a hyphen.
+    if match := re.fullmatch(rf"(?:[a-z ]+ -|(?:[tmn]|{_NOW}|{_BACK})? ?- ?)(\d{{1,9}})(?: ?[a-z]+)?", text):
         return int(match[1])
+    if (match := re.fullmatch(r"\D*(\d{1,9})\D*", text)) and not is_window(text):
+        return int(match[1]) if re.search(rf"(?<![a-z])(?:{_BACK})(?![a-z])|ago\b", text) else None
     word = text.split(" ")[-1]
-    if " " in text and word != "period" and not time_name(word):
+    if " " in text and word not in ("period", "recent") and not time_name(word):
         return None
     return 0 if re.fullmatch(_NOW, text) else 1 if re.fullmatch(_ONE_BACK, text) else None
 

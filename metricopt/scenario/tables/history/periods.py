@@ -12,9 +12,12 @@ from metricopt.arrays import Ints
 from metricopt.scenario.fields import FIELDS
 from metricopt.scenario.tables.headers import match_name
 from metricopt.scenario.tables.history.labels import (
+    DAY,
     MONTH,
+    YEAR_FIRST,
     calendars,
     counted_unit,
+    is_window,
     length_of,
     month_of,
     periods_back,
@@ -38,6 +41,7 @@ class Timing:
 
     unit: str | None  # the time unit, if it is a known one
     length: float | None  # history_period, if it is set
+    order: str | None = None  # history_order, if it is set
 
 
 @dataclass(frozen=True)
@@ -45,6 +49,8 @@ class Periods:
     labels: list[str]  # oldest first
     places: Ints  # among those, of each label that was given
     length: Period | None  # if the labels show it
+    order_is_assumed: bool = False
+    order_is_stated: bool = False  # by history_order, so that the labels do not show it
 
 
 def _shape(label: str) -> str:
@@ -55,6 +61,8 @@ def _family(label: str) -> str | None:
     """What a label has in common with the other periods of its history; None for a plain word."""
     if patterns := readings(label):
         return f"date by {length_of(list(patterns)[-1]) or MONTH}"
+    if is_window(label):
+        return None
     if month_of(label):
         return "month name"
     if periods_back(label) is not None:
@@ -81,6 +89,11 @@ def _candidates(labels: Mapping[int, str]) -> dict[int, str]:
     }
 
 
+def names_no_demand(heading: str) -> bool:
+    """Whether the periods under this heading hold something else than past demand."""
+    return bool(re.search(r"forecast|price|cost", heading.casefold()))
+
+
 def looks_like_period(label: str) -> bool:
     return _family(label) is not None and bool(_candidates({0: label}))
 
@@ -98,6 +111,23 @@ def periods_among(labels: Mapping[int, str]) -> list[int]:
     return numbered if most_are_numbered else list(labels)
 
 
+def periods_in_doubt(labels: Mapping[int, str]) -> list[int]:
+    """The columns that may be periods, though they are not labelled as the commonest periods are."""
+    alike = _commonest(_candidates(labels))[1]
+    return sorted({*periods_among(labels), *later_periods(labels)} - set(alike))
+
+
+def later_periods(labels: Mapping[int, str]) -> list[int]:
+    """A word beside the latest of periods that count back from 1, which may stand for period 0."""
+    labels = _candidates(labels)
+    backs = {place: back for place, label in labels.items() if (back := periods_back(label)) is not None}
+    if len(backs) < 2 or min(backs.values()) != 1:
+        return []
+    latest = min(backs, key=backs.__getitem__)
+    beside = latest - 1 if latest == min(backs) else latest + 1
+    return [beside] if beside in labels and not _family(labels[beside]) else []
+
+
 def periods_beside_fields(labels: Mapping[int, str], lacks_demand: bool) -> list[int]:
     """In a table of items: only dates, month names and counted periods, such as week 1 and week 2."""
     labels = _candidates(labels)
@@ -112,9 +142,13 @@ def periods_beside_fields(labels: Mapping[int, str], lacks_demand: bool) -> list
 
 def order_periods(labels: Sequence[str], timing: Timing, source: str, findings: Findings) -> Periods:
     """Put the oldest period first, and find the length of one."""
+    is_assumed = False
+    is_stated = False
     if ways := calendars(labels):
         # 01/02/2024 is read so that the columns are evenly spaced, by the time unit if need be.
         regular = [way for way in ways if way.step]
+        if len(regular) > 1 and timing.unit != "day":
+            regular = [way for way in regular if (way.pattern, way.step) != (YEAR_FIRST, DAY)]
         way = next((w for w in regular if w.step == Period(timing.unit or "")), (regular or ways)[0])
         keys = [day.toordinal() for day in way.dates]
         length = way.step
@@ -129,13 +163,33 @@ def order_periods(labels: Sequence[str], timing: Timing, source: str, findings: 
     else:
         keys = _numbering(labels)
         length = _counted_length(labels, timing)
+        is_stated = bool(timing.order) and len(set(keys)) == len(keys)
+        if is_stated:
+            keys = [-k if timing.order == "newest-first" else k for k in range(len(labels))]
+        is_assumed = not timing.order and len(labels) > 1 and _may_count_back(labels)
     if len(set(keys)) < len(keys):
         twice = next(labels[k] for k, key in enumerate(keys) if key in keys[:k])
         remedy = "Correct the label, or add the two together if each has a part of the demand"
         findings.add("this period has two columns or rows", remedy, source, twice)
         length = None
     order = np.argsort(keys, kind="stable")
-    return Periods([labels[k] for k in order], np.argsort(order), length)
+    return Periods([labels[k] for k in order], np.argsort(order), length, is_assumed, is_stated)
+
+
+def _may_count_back(labels: Sequence[str]) -> bool:
+    """Whether the labels are like W-1 and W-2, whose dash may be a hyphen or a minus sign."""
+    is_dashed = all(re.fullmatch(r"[^\W\d]+ ?- ?\d+", label) for label in labels)
+    return is_dashed and any(periods_back(label) is None for label in labels)
+
+
+def reads_back(labels: Sequence[str]) -> bool:
+    """Whether a saved history with these labels would be read as the same periods, in the same order."""
+    places = dict(enumerate(labels))
+    if len(set(labels)) < len(labels) or len(periods_among(places)) < len(labels) or periods_in_doubt(places):
+        return False
+    return order_periods(labels, Timing(None, None), "", Findings()).labels == list(labels) or bool(
+        calendars(labels)
+    )
 
 
 def _counted_length(labels: Sequence[str], timing: Timing) -> Period | None:
@@ -153,6 +207,8 @@ def _numbering(labels: Sequence[str]) -> list[int]:
     back = [-count for label in labels if (count := periods_back(label)) is not None]
     if len(back) == len(labels):
         return back
+    if 2 * len(back) > len(labels) and back == sorted(back, reverse=True) != back[::-1]:
+        return [-k for k in range(len(labels))]  # a word among them takes its place from theirs
     months = [month for label in labels if (month := month_of(label))]
     if len(months) == len(labels):
         steps = {(later - earlier) % 12 for earlier, later in pairwise(months)}

@@ -8,32 +8,38 @@ import numpy as np
 from metricopt.arrays import Ints
 from metricopt.scenario.fields import FIELDS
 from metricopt.scenario.names import listing
-from metricopt.scenario.tables.headers import IGNORE, HeaderMap, Match, header_text, report_others
+from metricopt.scenario.tables.answers import MOST_ANSWERS, by_mapping, column_name
+from metricopt.scenario.tables.columns import Others, report_missing, report_others
+from metricopt.scenario.tables.headers import IGNORE, LOOSE, HeaderMap, Match, header_text
 from metricopt.scenario.tables.history.cells import HistoryCells
 from metricopt.scenario.tables.history.columns import HistoryColumns
 from metricopt.scenario.tables.history.dates import listed_periods
-from metricopt.scenario.tables.history.labels import calendar_years, readings, within_years
+from metricopt.scenario.tables.history.labels import calendar_years, names_a_time, readings, within_years
+from metricopt.scenario.tables.history.ledger import ask_for_quantity, check_movements, quantity_candidates
 from metricopt.scenario.tables.history.periods import (
-    Periods,
     Timing,
+    later_periods,
     looks_like_period,
     order_periods,
     periods_among,
     periods_beside_fields,
+    periods_in_doubt,
 )
+from metricopt.scenario.tables.history.signs import SignClues
 from metricopt.scenario.tables.keys import refuse_duplicates
+from metricopt.scenario.tables.newer_names import NewerNames
 from metricopt.scenario.tables.table import (
     Column,
     Findings,
     RawTable,
     Table,
+    Use,
     distinct,
     holds_numbers,
-    is_empty,
     objects,
 )
 
-Others = list[tuple[int, Match | None]]
+_A_PERIOD = "it is labelled as a period"
 
 
 @dataclass(frozen=True)
@@ -43,6 +49,8 @@ class Context:
     items: Collection[str]
     bases: Collection[str]
     timing: Timing
+    newer: NewerNames
+    sign: str | None = None  # history_sign
 
 
 def read_history(
@@ -52,21 +60,12 @@ def read_history(
     columns = HistoryColumns(raw, mapping, findings)
     faults = len(findings.faults)
     item = _item_column(columns, context)
-    labelled = sum(map(looks_like_period, columns.unknown().values()))
     if _has_periods_in_rows(columns, item, context):
         history = _periods_in_rows(columns, context)
     elif item is None:
-        problem = (
-            f"there is no item column; the header has {listing(filter(None, columns.headers)) or 'nothing'}"
-        )
-        remedy = 'Add it, or map one of yours (--column "HEADER=item", or columns= in Python)'
-        findings.add(problem, remedy, raw.source, "item")
+        report_missing(raw, "item", [(place, None) for place in columns.unknown()], context.items, findings)
         history = None
-    elif (
-        columns.named("date")
-        and len(columns.mapped_to_history()) < 2
-        and (labelled < 2 or (columns.named("history") and labelled < 3))
-    ):
+    elif _is_list(columns, item):
         history = _list_of_demands(columns, item, context)
     else:
         history = _periods_in_columns(columns, item, context)
@@ -74,35 +73,91 @@ def read_history(
         # Without a fault it has no rows, and is as good as absent.
         findings.excused.update(["history"] if len(findings.faults) > faults else [])
         return None
+    history.signs = replace(history.signs, stated=context.sign)
     left = [(place, None if history.is_list else columns.matches[place]) for place in columns.left_over()]
-    history.left_out = report_others("history", raw, history.keys, left, findings, refuse=not history.is_list)
+    reason = "a list needs no such column" if history.is_list else "it is not labelled as the periods are"
+    raw.uses.update({place: Use("", reason) for place, _ in left})
+    newer = None if history.is_list else context.newer
+    history.left_out = report_others("history", raw, history.keys, left, newer, findings)
     return history
 
 
+def _is_list(columns: HistoryColumns, item: int) -> bool:
+    """Whether each row has a date, under that name or, where no column is labelled as a period, any other."""
+    labelled = sum(map(looks_like_period, columns.unknown().values()))
+    if len(columns.mapped_to_history()) > 1:
+        return False
+    if columns.named("date"):
+        return labelled < 2 or (bool(columns.named("history")) and labelled < 3)
+    dated = [] if labelled else [place for place in columns.dates_by_content() if place != item]
+    items = columns.raw.columns[item].tolist()
+    # With one row for each item, a usage beside the date of the last one is a single period.
+    if not dated or (columns.named("history") and len(set(items)) == len(items)):
+        return False
+    for place in dated:
+        columns.matches[place] = Match("date", "", LOOSE)
+    if len(dated) == 1:
+        columns.take(dated[0], "date")
+        columns.raw.uses[dated[0]] = Use("date", "its cells show it")
+        header = columns.headers[dated[0]] or f"column {columns.raw.letter(dated[0])}"
+        columns.findings.warnings.append(f"{columns.raw.source}: read {header} as the date of each row.")
+    return True
+
+
 def history_beside_fields(
-    raw: RawTable, table: Table, others: Others, timing: Timing, findings: Findings
+    raw: RawTable, table: Table, others: Others, context: Context, findings: Findings
 ) -> tuple[HistoryCells | None, Others]:
     """The history among the columns of a table of items that hold no field; and the rest of those."""
     labels = {place: header_text(raw.headers[place]) for place, _ in others}
     lacks_demand = "demand_rate" not in table and "mtbf" not in table
     chosen = {place for place, match in others if match and match.name == "history"}
+    free = {place: labels[place] for place, match in others if not match and place not in raw.filtered}
     if lacks_demand or "base" not in table:
-        chosen.update(periods_beside_fields({k: labels[k] for k, match in others if not match}, lacks_demand))
+        chosen.update(periods_beside_fields(free, lacks_demand))
     if not chosen:
         return None, others
     places = sorted(chosen)
-    span = f"{labels[places[0]]} to {labels[places[-1]]}"
-    findings.warnings.append(f"{raw.source}: read the {len(places)} columns {span} as demand history.")
+    numbers = {
+        place: label for place, label in free.items() if place in chosen or holds_numbers(raw.columns[place])
+    }
+    if doubtful := [place for place in later_periods(numbers) if place not in chosen]:
+        _ask_about_periods(raw, doubtful, True, findings)
+    names = [labels[place] or raw.letter(place) for place in places]
+    findings.warnings.append(
+        f"{raw.source}: read the {len(places)} columns {names[0]} to {names[-1]} as demand history."
+    )
+    raw.uses.update(dict.fromkeys(places, Use("history", _A_PERIOD)))
     named = {key: table.columns[name] for key, name in (("item", "item"), ("site", "base")) if name in table}
-    cells = {f"demand {k}": Column(FIELDS["history"], labels[k], raw.columns[k]) for k in places}
-    periods = order_periods([labels[place] for place in places], timing, raw.source, findings)
+    cells = {
+        f"demand {k}": Column(FIELDS["history"], name, raw.columns[k])
+        for k, name in zip(places, names, strict=True)
+    }
     history = HistoryCells(
         replace(table, columns=cells),
         Table(raw.source, raw.rows, named),
         np.arange(len(table))[:, None],
-        periods,
+        order_periods(names, context.timing, raw.source, findings),
+        signs=SignClues(context.sign),
     )
-    return history, [other for other in others if other[0] not in chosen]
+    return history, [other for other in others if other[0] not in (*chosen, *doubtful)]
+
+
+def _ask_about_periods(raw: RawTable, places: list[int], has_others: bool, findings: Findings) -> None:
+    """About columns of numbers with no date or count in their headers."""
+    answers = []
+    if has_others:
+        answers.append(by_mapping("none is demand", raw, dict.fromkeys(places, IGNORE), findings))
+    for meant in places[:MOST_ANSWERS] if len(places) > 1 else ():
+        fields = {meant: "history"} | {place: IGNORE for place in places if place != meant}
+        answers.append(by_mapping(f"only {header_text(raw.headers[meant])} is", raw, fields, findings))
+    every = "it is one period's demand" if len(places) == 1 else "each is a period, with the oldest first"
+    answers.append(by_mapping(every, raw, dict.fromkeys(places, "history"), findings))
+    names = listing(header_text(raw.headers[place]) for place in places)
+    problem = f"there is no date or count in the header of {names}. Which of these columns hold demand?"
+    findings.ask(
+        problem, answers, raw.source, advice="" if has_others else "If one dates the rows, map it to date"
+    )
+    raw.uses.update(dict.fromkeys(places, Use("", "it is in question")))
 
 
 def _item_column(columns: HistoryColumns, context: Context) -> int | None:
@@ -117,7 +172,8 @@ def _site_column(columns: HistoryColumns, item: int | None, context: Context) ->
     """With one row for each item, a location that names no base is a shelf."""
     places = columns.named("site")
     if len(places) > 1:
-        return max(places, key=lambda place: columns.share_among(place, context.bases))
+        shares = {place: columns.share_among(place, context.bases) for place in places}
+        return _only_site(columns, [place for place in places if shares[place] == max(shares.values())])
     if places and item is not None and not columns.share_among(places[0], context.bases):
         items = columns.raw.columns[item].tolist()
         if len(set(map(str, items))) == len(items):
@@ -127,8 +183,18 @@ def _site_column(columns: HistoryColumns, item: int | None, context: Context) ->
             k for k, header in columns.unknown().items() if k != item and not looks_like_period(header)
         )
         texts = (k for k in unknown if not holds_numbers(columns.raw.columns[k]))
-        return next((place for place in texts if columns.share_among(place, context.bases) > 0.5), None)
+        return _only_site(
+            columns, [place for place in texts if columns.share_among(place, context.bases) > 0.5]
+        )
     return places[0]
+
+
+def _only_site(columns: HistoryColumns, places: list[int]) -> int | None:
+    """Columns that name the same sites, row by row, need no question."""
+    if len({tuple(columns.raw.columns[place].tolist()) for place in places}) > 1:
+        columns.ask_which("site", places)
+        return None
+    return places[0] if places else None
 
 
 def _has_periods_in_rows(columns: HistoryColumns, item: int | None, context: Context) -> bool:
@@ -173,33 +239,45 @@ def _periods_in_columns(columns: HistoryColumns, item: int, context: Context) ->
     labels = {
         place: label
         for place, label in columns.unknown().items()
-        if looks_like_period(label)
-        or holds_numbers(raw.columns[place])
-        or all(map(is_empty, raw.columns[place]))
+        if place not in raw.filtered and (looks_like_period(label) or holds_numbers(raw.columns[place]))
     }
     places = sorted({*periods_among(labels), *columns.mapped_to_history()})
     # With no labelled period, a column such as Usage is the only one, and the rest are something else.
     usage = [k for k in columns.named("history") if not columns.headers[k].lower().startswith("demand")]
+    doubtful = periods_in_doubt(labels)
     if usage and not any(looks_like_period(columns.headers[place]) for place in places):
+        is_mapped = bool(columns.mapped_to_history())
+        doubtful = [place for place in doubtful if is_mapped and len(usage) > 1]
         places = usage
-    names = [columns.headers[place] for place in places]
+    names = [columns.headers[place] or raw.letter(place) for place in places]
     if not places or all(name in context.bases and not looks_like_period(name) for name in names):
         remedy = "Add a column of demand for each period, or a column that gives each row's date"
         findings.add("the history has no periods", remedy, raw.source)
         return None
-    if words := [
-        label for place, label in labels.items() if place in places and not looks_like_period(label)
-    ]:
+    words = [labels[place] for place in doubtful]
+    if doubtful and set(doubtful) <= set(places) and _are_meant_as_periods(words, raw, context):
         findings.warnings.append(
-            f"{raw.source}: took the columns {listing(words)} for periods of demand, though they have no "
-            f'date or number. Map any that holds something else to {IGNORE} (--column "{words[0]}={IGNORE}").'
+            f"{raw.source}: took the columns {listing(words)} for periods of demand, with the oldest first. "
+            f"Map any that holds something else to {IGNORE}."
         )
-    columns.add_demand(table, places)
+    elif doubtful:
+        _ask_about_periods(raw, doubtful, bool(set(places) - set(doubtful)), findings)
+        columns.taken.update(doubtful)
+        return None
+    columns.add_demand(table, places, _A_PERIOD)
     year = columns.year_column()
     if year is not None and len(table) and not any(map(readings, names)) and (years := columns.years(year)):
         return _row_for_each_year(table, years, names, context.timing, findings)
     periods = order_periods(names, context.timing, raw.source, findings)
     return HistoryCells(table, keys, np.arange(len(table))[:, None], periods)
+
+
+def _are_meant_as_periods(words: list[str], raw: RawTable, context: Context) -> bool:
+    """Words such as early and late are. Releases also saved, and programs pass, periods under any words."""
+    if all(map(names_a_time, words)):
+        return True
+    is_from_program = raw.header_row is None and not any(" " in word for word in words)
+    return raw.headers[0] == "item" and (is_from_program or context.newer.stated_format in (1, 2))
 
 
 def _row_for_each_year(
@@ -232,7 +310,7 @@ def _periods_in_rows(columns: HistoryColumns, context: Context) -> HistoryCells 
     named = {place: header for place, header in columns.unknown().items() if header}
     # A name that is neither an item's nor a summary's is reported later, as an unknown item.
     places = [k for k, header in named.items() if header in context.items or periods_among({0: header})]
-    columns.add_demand(table, places)
+    columns.add_demand(table, places, "it names an item")
     labels, codes = distinct(dates.values.tolist())
     is_period = np.isin(np.arange(len(labels)), periods_among(dict(enumerate(labels))))
     if not len(table) or not is_period.all():
@@ -260,28 +338,32 @@ def _list_of_demands(columns: HistoryColumns, item: int, context: Context) -> Hi
     table = columns.table(item=item, site=_site_column(columns, item, context))
     if not len(table):
         return None
-    table.columns["date"] = columns.dates()
+    faults = len(findings.faults)
+    dates = columns.dates()
+    table.columns["date"] = dates
     sites = _sites(table)
+    has_one_date = len(findings.faults) == faults
     quantity = columns.only("history")
-    numbers = {k: header for k, header in columns.unknown().items() if holds_numbers(raw.columns[k])}
     by_base = [place for place, header in columns.unknown().items() if header in context.bases]
     if quantity is not None:
-        columns.add_demand(table, [quantity])
+        columns.add_demand(table, [quantity], "it holds the quantity")
     elif by_base and sites is None:
-        columns.add_demand(table, by_base)
+        columns.add_demand(table, by_base, "it names a base")
         sites = objects([columns.headers[place] for place in by_base])[None, :]
-    elif numbers:
-        remedy = (
-            f'Map the one that holds the units demanded (--column "{next(iter(numbers.values()))}=history"), '
-            f"or map each to {IGNORE} if every row is one unit"
-        )
-        findings.add(f"any of {listing(numbers.values())} could be the quantity", remedy, raw.source)
-        return None
+    elif candidates := quantity_candidates(columns):
+        ask_for_quantity(columns, candidates)
     else:
         findings.warnings.append(f"{raw.source}: there is no quantity column, so each row is one unit.")
         table.columns["demand"] = Column(FIELDS["history"], "quantity", np.ones(len(table)))
-    periods: Periods | None = listed_periods(table, context.timing, findings)
-    if periods is None:
+    is_readable = len(findings.faults) == faults
+    is_by_movement = check_movements(columns, table["item"])
+    in_question = any(fault.answers and fault.file == raw.source for fault in findings.faults)
+    if not has_one_date:
+        return None
+    periods = listed_periods(table, column_name(raw, dates.place, findings), context.timing, findings)
+    if periods is None or not is_readable:
         return None
     keys, rows = _keys(table, table["item"][:, None], sites)
-    return HistoryCells(table, keys, rows, replace(periods, places=periods.places[:, None]), is_list=True)
+    signs = SignClues(None, True, bool(raw.filtered), is_by_movement, in_question)
+    periods = replace(periods, places=periods.places[:, None])
+    return HistoryCells(table, keys, rows, periods, is_list=True, signs=signs)
