@@ -1,23 +1,22 @@
 """A network's nodes in each state of their family: their units in repair and transit, and their shares."""
 
-import itertools
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
 
-from metricopt.arrays import Floats, Ints, Records, ratio, sums_by
+from metricopt.arrays import Bools, Floats, Ints, Records, ratio, sums_by
 from metricopt.demand import DemandStates, demand_states
 from metricopt.errors import Fault, InputError
 from metricopt.scenario import Scenario
 from metricopt.scenario.names import listing
 from metricopt.scenario.network import Structure, arrivals, bases_downward
+from metricopt.supply.network.family_states import MOST_STATES, family_states
 from metricopt.supply.network.kernels.model import NODE
 from metricopt.supply.resupply import Resupply
-from metricopt.supply.states import ItemStates, busiest_demand, check_size, item_states
+from metricopt.supply.states import busiest_demand, check_size, item_states
 
-MOST_FAMILY_STATES = 2000
 # The seconds that one core takes to evaluate a node in one state.
 NODE_WORK = {"metric": 8e-8, "vari-metric": 1e-7, "exact": 3e-6}
 LEVELS_WORK = 1.5e-6
@@ -42,6 +41,7 @@ class NetworkPipelines:
     members: Ints  # the items in that order
     first_member: Ints  # by family, and one past the last
     first_state: Ints  # likewise
+    is_sampled: Bools  # by family, whether its states only stand in for all combinations of its items'
     chances: Floats  # by family and state
     item: Ints  # by row
     weight: Floats  # by row, its state's probability
@@ -81,25 +81,23 @@ class NetworkPipelines:
         busiest = arrivals(scenario, busiest_demand(scenario, demand), scenario.base_repair_fraction).sum(
             axis=1
         )
-        states = item_states(scenario, demand, busiest)
         members = np.lexsort((-scenario.indenture, scenario.family))
         first = np.searchsorted(scenario.family[members], np.arange(scenario.family.max() + 2))
-        state, counts, chances = _family_states(scenario, states, members, first)
-        item = states.item[state]
+        states = family_states(item_states(scenario, demand, busiest), demand, members, first)
+        counts = states.counts
+        item = states.item
         links = _links(scenario, members, first, counts)
         copies = _Copies(scenario.supplier, links, scenario.echelon, scenario.indenture[item])
 
-        given = states.repair_fraction[state, None]
+        given = states.repair_fraction[:, None]
         fraction = np.where(np.isnan(given), scenario.base_repair_fraction[item], given)
-        own_demand = scenario.activity[item] * demand.rate[states.source[state], None]
+        own_demand = scenario.activity[item] * states.rate[:, None]
         arriving = arrivals(copies, own_demand, fraction)
         repaired = arriving * np.column_stack([np.ones(len(item)), fraction])
         sent = arriving - repaired
         supplier = np.r_[0, scenario.supplier]
         # A scrapped unit stays in the depot's pipeline until the next delivery.
-        at_depot = (
-            scenario.depot_repair_time[item] + scenario.condemnation_fraction[item] * states.elapsed[state]
-        )
+        at_depot = scenario.depot_repair_time[item] + scenario.condemnation_fraction[item] * states.elapsed
         repair_time = np.column_stack([at_depot, scenario.base_repair_time[item]])
         ship_time = np.column_stack([0 * at_depot, scenario.ship_time[item]])
         window = np.r_[0.0, scenario.fill_window]
@@ -111,12 +109,12 @@ class NetworkPipelines:
         nodes["demand"][:, 1:] = own_demand
         nodes["own_share"] = np.minimum(ratio(nodes["demand"], arriving), 1.0)
         # Batches keep their size on the way, so a node's ratio is its sources' mean, weighted by demand.
-        excess = own_demand * (demand.variance_to_mean[states.source[state], None] - 1)
+        excess = own_demand * (states.variance_to_mean[:, None] - 1)
         nodes["ratio"] = 1 + ratio(arrivals(copies, excess, fraction), arriving)
         shares = np.minimum(
             ratio(links.fraction[:, None] * repaired[links.assembly], arriving[links.part]), 1.0
         )
-        weight = np.repeat(chances, np.repeat(np.diff(first), counts))
+        weight = np.repeat(states.chances, np.repeat(np.diff(first), counts))
         pipelines = cls(
             scenario,
             method,
@@ -124,7 +122,8 @@ class NetworkPipelines:
             members,
             first,
             np.r_[0, np.cumsum(counts)],
-            chances,
+            states.is_sampled,
+            states.chances,
             item,
             weight,
             nodes,
@@ -140,6 +139,20 @@ class NetworkPipelines:
 
     @cached_property
     def warnings(self) -> tuple[str, ...]:
+        return (*self._window_warning(), *self._sampling_warning())
+
+    def _sampling_warning(self) -> tuple[str, ...]:
+        # A family's last member is an assembly.
+        assemblies = self.members[self.first_member[1:] - 1][self.is_sampled]
+        names = listing([repr(self.scenario.items[i]) for i in assemblies], 5)
+        text = (
+            f"Uncertain demand, repair states and scrap make over {MOST_STATES} combinations for {names}, "
+            "with the items that share their parts. A fixed sample of the combinations stands in for them, "
+            "and the figures and the bound are for that sample; simulate gives the truth."
+        )
+        return (text,) if len(assemblies) else ()
+
+    def _window_warning(self) -> tuple[str, ...]:
         scenario = self.scenario
         sent = self.arriving > self.repaired
         too_long = (self.repaired[:, 1:] > 0) & (scenario.fill_window > scenario.base_repair_time[self.item])
@@ -203,29 +216,6 @@ class NetworkPipelines:
             * (self.method == "exact")
         )
         return self.nodes.size * (NODE_WORK[self.method] + LEVELS_WORK / 4) + convolved
-
-
-def _family_states(
-    scenario: Scenario, states: ItemStates, members: Ints, first: Ints
-) -> tuple[Ints, Ints, Floats]:
-    """By row its item's state, by family the count of states, and each of those states' probability."""
-    counts = np.diff(states.start)[members]
-    sizes = np.multiply.reduceat(counts.astype(float), first[:-1])
-    if (sizes > MOST_FAMILY_STATES).any():
-        family = int(sizes.argmax())
-        own = members[first[family] : first[family + 1]]
-        names = listing([repr(scenario.items[i]) for i in own[np.diff(states.start)[own] > 1]], 5)
-        problem = f"The states of {names} make over {MOST_FAMILY_STATES:,} for their family"
-        remedy = "Keep uncertainty, repair states and scrap to the items of a family where they matter most."
-        raise InputError(Fault(problem, remedy))
-    rows = []
-    chances = []
-    for family in range(len(sizes)):
-        own = members[first[family] : first[family + 1]]
-        chosen = np.array(list(itertools.product(*(range(*states.start[i : i + 2]) for i in own))))
-        rows.append(chosen.ravel())
-        chances.append(states.weight[chosen].prod(axis=1))
-    return np.concatenate(rows), sizes.astype(np.int64), np.concatenate(chances)
 
 
 def _links(scenario: Scenario, members: Ints, first: Ints, counts: Ints) -> Structure:
