@@ -34,7 +34,7 @@ WIDE_RANGE = 30
 
 
 @dataclass(frozen=True, eq=False)
-class Point:
+class SketchPoint:
     """A stock, and its place on the curve's axes."""
 
     money: float
@@ -51,7 +51,7 @@ class Line:
     label: str
     money: Floats
     values: Floats
-    points: Sequence[Point] = ()
+    points: Sequence[SketchPoint] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,12 +62,12 @@ class Sketch:
     measure: str
     maximize: bool
     lines: Sequence[Line]
-    marks: Mapping[str, Point] = field(default_factory=dict)
+    marks: Mapping[str, SketchPoint] = field(default_factory=dict)
     checks: Mapping[str, tuple[float, float]] = field(default_factory=dict)  # marks by a closer method
     targets: Sequence[Target] = ()
 
     @property
-    def choices(self) -> list[tuple[str, Point]]:
+    def choices(self) -> list[tuple[str, SketchPoint]]:
         """Every point with a stock, and what it is called, cheapest first."""
         on_lines = [(line.label, point) for line in self.lines for point in line.points]
         return sorted([*self.marks.items(), *on_lines], key=lambda choice: choice[1].money)
@@ -76,7 +76,7 @@ class Sketch:
 def curve_chart(sketch: Sketch, scenario: Scenario) -> Chart:
     places = {id(point): place for place, (_, point) in enumerate(sketch.choices)}
 
-    def dots(label: str, points: Sequence[Point], *style: Any, note: str = "") -> Series:
+    def dots(label: str, points: Sequence[SketchPoint], *style: Any, note: str = "") -> Series:
         x = [point.money for point in points]
         y = [point.value for point in points]
         notes = [note or label] * len(points)
@@ -132,14 +132,14 @@ def choices_for_browser(sketch: Sketch, scenario: Scenario) -> dict[str, Any]:
     }
 
 
-def _described(sketch: Sketch, point: Point, scenario: Scenario) -> str:
+def _described(sketch: Sketch, point: SketchPoint, scenario: Scenario) -> str:
     spent = money(point.money, scenario.currency)
     value = cell_text(sketch.measure, point.value)
     text = f"{heading(sketch.money_name)} {spent}, {spoken(sketch.measure)} {value}."
     return f"{text} It breaks {', '.join(point.broken)}." if point.broken else text
 
 
-def _site_columns(point: Point, targets: Sequence[Target], scenario: Scenario) -> list[dict[str, Any]]:
+def _site_columns(point: SketchPoint, targets: Sequence[Target], scenario: Scenario) -> list[dict[str, Any]]:
     columns = {
         "site": scenario.sites,
         "stock": point.stock.sum(axis=0).tolist(),

@@ -12,7 +12,7 @@ from metricopt.arrays import Ints
 from metricopt.kernels.penalty import ESSENTIAL_BACKORDERS
 from metricopt.margins.valuation import Valuation
 from metricopt.report.contents import Backdrop
-from metricopt.report.sketch import TODAY, Line, Point, Sketch
+from metricopt.report.sketch import TODAY, Line, Sketch, SketchPoint
 from metricopt.results.comparison import ALTERNATIVES, Comparison
 from metricopt.results.curve import Curve
 from metricopt.results.plan import Plan
@@ -104,7 +104,7 @@ def _follows_priorities(plan: Plan, axes: SketchAxes, clock: Clock) -> bool:
     return bool(is_large and plan._valuation and is_priced(plan._valuation) and axes.essentiality is None)
 
 
-def _at_cuts(plan: Plan, axes: SketchAxes) -> list[Point]:
+def _at_cuts(plan: Plan, axes: SketchAxes) -> list[SketchPoint]:
     """The stocks that lines across the order of priority give."""
     steps = plan._priorities
     assert steps is not None
@@ -112,7 +112,7 @@ def _at_cuts(plan: Plan, axes: SketchAxes) -> list[Point]:
     system = steps.system(axes.measure)
     budgets = steps.spent[0] + np.array(CUTS) * (steps.spent[-1] - steps.spent[0])
     return [
-        Point(
+        SketchPoint(
             float(steps.spent[step]),
             axes.value(by_base[axes.measure][step], float(system[step])),
             steps.stock_after(step),
@@ -212,7 +212,7 @@ def _behind_curve(curve: Curve, clock: Clock, with_stock: bool) -> Backdrop:
     measure = curve.measure if curve.measure in KINDS else "backorders"
     axes = SketchAxes(measure, essentiality=scenario.essentiality if is_weighted else None)
 
-    points: list[Point] = []
+    points: list[SketchPoint] = []
     chosen = _thinned(spent, passes_for(scenario) if with_stock else 0)
     for k in chosen.tolist():
         if not clock.interrupted:

@@ -13,7 +13,7 @@ import numpy as np
 
 from metricopt.arrays import Floats, Ints
 from metricopt.margins.valuation import Valuation
-from metricopt.report.sketch import Point
+from metricopt.report.sketch import SketchPoint
 from metricopt.scenario import Scenario
 from metricopt.solvers.engine.clock import Clock
 from metricopt.solvers.engine.hulls import Edges, Hulls
@@ -62,7 +62,7 @@ class SketchAxes:
             return system
         return float(np.nanmin(by_base) if self.maximize else np.nanmax(by_base))
 
-    def place(self, figures: Performance, also: Iterable[str] = ()) -> Point:
+    def place(self, figures: Performance, also: Iterable[str] = ()) -> SketchPoint:
         """`also` names other measures to give by base."""
         by_base = {name: figures.by_base[name] for name in (self.measure, *also)}
         system = figures.system[self.measure]
@@ -70,14 +70,14 @@ class SketchAxes:
             by_base[self._weighted_name] = (figures.backorders * self.essentiality).sum(axis=0)
             system = float(by_base[self._weighted_name].sum())
         value = self.value(by_base[self._weighted_name], system)
-        return Point(max(figures.investment - self.sunk, 0.0), value, figures.stock, by_base)
+        return SketchPoint(max(figures.investment - self.sunk, 0.0), value, figures.stock, by_base)
 
 
 @dataclass(frozen=True, eq=False)
 class _Found:
     multiplier: float
     usage: float  # what the multiplier prices
-    point: Point
+    point: SketchPoint
 
 
 def is_priced(valuation: Valuation) -> bool:
@@ -137,13 +137,13 @@ class Sketcher:
         limits = self._valuation.side_limits
         broken = tuple(name for name, per_unit, most in limits if rounded_sum(per_unit * stock) > most)
         return _Found(
-            multiplier, float(priced.terms[:, 1].sum()), Point(money, value, stock, by_base, broken)
+            multiplier, float(priced.terms[:, 1].sum()), SketchPoint(money, value, stock, by_base, broken)
         )
 
-    def _shortfall(self, point: Point) -> float:
+    def _shortfall(self, point: SketchPoint) -> float:
         return self._reading.shortfall(point.value) - self._reading.system_offset
 
-    def points(self, marks: Sequence[Point], clock: Clock, share: float = 1.0) -> list[Point]:
+    def points(self, marks: Sequence[SketchPoint], clock: Clock, share: float = 1.0) -> list[SketchPoint]:
         """From the least stock allowed to past the marks, in this share of the usual passes."""
         passes = max(share * passes_for(self._scenario), FEWEST_PASSES)
         found = list[_Found]()
@@ -152,7 +152,7 @@ class Sketcher:
         self._trace(multipliers, found, passes, clock)
         return [each.point for each in self._undominated(found)]
 
-    def beyond(self, marks: Sequence[Point], clock: Clock) -> list[Point]:
+    def beyond(self, marks: Sequence[SketchPoint], clock: Clock) -> list[SketchPoint]:
         """A few points that are dearer and better than the plan whose valuation this is."""
         found = list[_Found]()
         self._trace(self._upwards(LEAP, marks, found), found, PASSES_PAST_THE_TIME, clock)
@@ -166,7 +166,7 @@ class Sketcher:
                 break
             found.append(self._priced(multiplier))
 
-    def _upwards(self, first: float, marks: Sequence[Point], found: list[_Found]) -> Iterator[float]:
+    def _upwards(self, first: float, marks: Sequence[SketchPoint], found: list[_Found]) -> Iterator[float]:
         yield first
         furthest = FURTHEST * max(mark.money for mark in marks) or self._axes.sunk / 2
         least = LEAST_LEFT * min(map(self._shortfall, marks))
@@ -178,7 +178,7 @@ class Sketcher:
             yield min(last.multiplier * leap, self._highest)
             leap = min(leap**1.5, 1e4)
 
-    def _between(self, marks: Sequence[Point], found: list[_Found]) -> Iterator[float]:
+    def _between(self, marks: Sequence[SketchPoint], found: list[_Found]) -> Iterator[float]:
         hull = Hulls(1)
 
         def note(number: int) -> None:
