@@ -30,7 +30,7 @@ STALLING_RULES = 1 << 12 | 1 << 16
 _STATUS = highspy.HighsModelStatus
 
 
-class _Program:
+class _LoadedMatrix:
     def __init__(self, matrix: Matrix) -> None:
         self.matrix = matrix
         rows = matrix.rows
@@ -120,7 +120,7 @@ def solve_matrix(
     if not len(matrix.costs):
         value = matrix.in_own_units(0.0)
         return Outcome("optimal", value, value) if accept(np.zeros(0)) else Outcome("infeasible")
-    program = _Program(matrix)
+    program = _LoadedMatrix(matrix)
     started = time.perf_counter()
     highs = program.highs
     latest = _Latest(matrix.sign * math.inf, -matrix.sign * math.inf)
@@ -144,7 +144,7 @@ def solve_matrix(
 
 
 def _run(
-    program: _Program, limits: SolverLimits, accept: Callable[[Floats], bool], latest: _Latest
+    program: _LoadedMatrix, limits: SolverLimits, accept: Callable[[Floats], bool], latest: _Latest
 ) -> Outcome:
     highs = program.highs
     in_own_units = program.matrix.in_own_units

@@ -36,7 +36,7 @@ RESTRICTIONS = {
 
 
 @dataclass(frozen=True, eq=False)
-class Origin:
+class ModelOrigin:
     """What a model was built from. A clone of the model shares it."""
 
     translation: Translation
@@ -46,7 +46,7 @@ class Origin:
     solved: Search | None = None  # the goal's own search, if the model is restricted
     caveat: str | None = None  # what even the whole problem is restricted to
 
-    def __deepcopy__(self, _: Any) -> "Origin":
+    def __deepcopy__(self, _: Any) -> "ModelOrigin":
         return self
 
 
@@ -116,7 +116,7 @@ def build_model(
     model.restriction = model.restriction or caveat
     sealed = seal(model)
     own_parts = frozenset(part.name for part in model.component_objects())
-    model.metricopt = Origin(translation, choices, own_parts, sealed, solved, caveat)
+    model.metricopt = ModelOrigin(translation, choices, own_parts, sealed, solved, caveat)
     model.goal_objective = [model.objective.expr]
     return model
 

@@ -13,7 +13,7 @@ from formulations.outcome import Outcome, SolverLimits, only_objective
 from formulations.parts import Model
 from formulations.reading import ReadModel, load_plan, read_model
 from formulations.rows import has_whole_stock, rows_hold, stock_in
-from metricopt.api.build_model import Origin
+from metricopt.api.build_model import ModelOrigin
 from metricopt.api.planning import false_bound
 from metricopt.arrays import Ints
 from metricopt.errors import InfeasibleError, LimitError
@@ -50,7 +50,7 @@ def is_goal_row(model: Model, row: Any) -> bool:
     return row.parent_component() is getattr(model, "goal", None)
 
 
-def search_model(model: Model, origin: Origin, solver: Any, effort: Effort) -> Finding:
+def search_model(model: Model, origin: ModelOrigin, solver: Any, effort: Effort) -> Finding:
     """Load the best plan into the model, or raise InfeasibleError or LimitError."""
     read = read_model(model, origin.seal)
     if read is None:
@@ -62,7 +62,9 @@ def _is_ours(solver: Any) -> bool:
     return isinstance(solver, str) and solver == "highs"
 
 
-def _solve(model: Model, origin: Origin, solver: Any, effort: Effort, *, is_first: bool = False) -> Outcome:
+def _solve(
+    model: Model, origin: ModelOrigin, solver: Any, effort: Effort, *, is_first: bool = False
+) -> Outcome:
     clock = effort.clock
     kept_back = (1 - SHARE_OF_TIME) * clock.remaining if is_first and clock.time_limit is not None else 0.0
     # The gap is wanted on the reported figure too, which for a rate can be the stricter test.
@@ -75,7 +77,9 @@ def _solve(model: Model, origin: Origin, solver: Any, effort: Effort, *, is_firs
     return formulations.solving.solve_within(model, solver, limits, lambda: _holds_in_truth(model, origin))
 
 
-def _over_all_plans(model: Model, origin: Origin, read: ReadModel, solver: Any, effort: Effort) -> Finding:
+def _over_all_plans(
+    model: Model, origin: ModelOrigin, read: ReadModel, solver: Any, effort: Effort
+) -> Finding:
     translation = origin.translation
     theirs = None
     plans = [] if origin.solved is None or origin.solved.stock is None else [origin.solved.stock]
@@ -111,7 +115,9 @@ def _over_all_plans(model: Model, origin: Origin, read: ReadModel, solver: Any, 
     return Finding(bound, warnings, list(zip(read.constraints, prices, strict=True)))
 
 
-def _search(model: Model, origin: Origin, changed: ChangedModel, plans: list[Ints], effort: Effort) -> Search:
+def _search(
+    model: Model, origin: ModelOrigin, changed: ChangedModel, plans: list[Ints], effort: Effort
+) -> Search:
     """Start from these plans, and from the goal's own multipliers on those of its rows that remain."""
     constraints = changed.read.constraints
     of_goal = {place: row.index() for place, row in enumerate(constraints) if is_goal_row(model, row)}
@@ -151,7 +157,7 @@ def _restricted(restriction: str) -> str:
     return f"The model is restricted: it holds {restriction}, so no bound is claimed."
 
 
-def _as_it_stands(model: Model, origin: Origin, solver: Any, effort: Effort) -> Finding:
+def _as_it_stands(model: Model, origin: ModelOrigin, solver: Any, effort: Effort) -> Finding:
     """For changes that pricing cannot follow. Only HiGHS on a complete model then proves anything."""
     is_checked = not _is_ours(solver) and not model.restriction
     outcome = _solve(model, origin, solver, effort, is_first=is_checked)
@@ -181,7 +187,7 @@ def _as_it_stands(model: Model, origin: Origin, solver: Any, effort: Effort) -> 
     return Finding(bound, warnings)
 
 
-def _judges(model: Model, origin: Origin) -> dict[str, IsMet]:
+def _judges(model: Model, origin: ModelOrigin) -> dict[str, IsMet]:
     """By name, the evaluator's word on those of the goal's rows that are unchanged."""
     goal = getattr(model, "goal", {})
     return {
@@ -191,7 +197,7 @@ def _judges(model: Model, origin: Origin) -> dict[str, IsMet]:
     }
 
 
-def _holds_in_truth(model: Model, origin: Origin) -> bool:
+def _holds_in_truth(model: Model, origin: ModelOrigin) -> bool:
     """Check the loaded solution without the solver's tolerances, and the goal's rows by the evaluator."""
     stock = stock_in(model)
     if not has_whole_stock(model):

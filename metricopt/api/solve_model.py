@@ -7,7 +7,7 @@ from typing import Any
 from formulations.outcome import only_objective
 from formulations.parts import Model
 from formulations.rows import stock_in
-from metricopt.api.build_model import Origin
+from metricopt.api.build_model import ModelOrigin
 from metricopt.api.inputs.arguments import PathName, as_input_errors, effort_of
 from metricopt.api.model_search import Finding, has_goal_objective, is_goal_row, search_model
 from metricopt.api.outputs.saving import saver
@@ -59,7 +59,7 @@ def solve_model(
         3
     """
     origin = getattr(model, "metricopt", None)
-    if not isinstance(origin, Origin):
+    if not isinstance(origin, ModelOrigin):
         raise InputError(
             Fault("This model does not come from build_model", "Solve it with formulations.solve.")
         )
@@ -82,7 +82,7 @@ def solve_model(
     return save(checked(plan, translation.pipelines, translation.own_measures))
 
 
-def _with_prices(model: Model, origin: Origin, finding: Finding) -> Plan:
+def _with_prices(model: Model, origin: ModelOrigin, finding: Finding) -> Plan:
     """The loaded solution as a plan, with the user's rows among its constraints."""
     translation = origin.translation
     slope = 1.0
@@ -108,7 +108,7 @@ def _with_prices(model: Model, origin: Origin, finding: Finding) -> Plan:
     return replace(plan, constraints=(*plan.constraints, *own_rows))
 
 
-def _with_objective(model: Model, origin: Origin, plan: Plan, bound: float | None) -> Plan:
+def _with_objective(model: Model, origin: ModelOrigin, plan: Plan, bound: float | None) -> Plan:
     translation = origin.translation
     objective = only_objective(model)
     name = objective.name

@@ -12,9 +12,9 @@ from typing import Any
 
 from metricopt.errors import Fault, InputError
 from metricopt.scenario.names import listing
-from metricopt.studies.grid import Grid
+from metricopt.studies.grid import CaseGrid
 from metricopt.studies.local import POLL_SECONDS
-from metricopt.studies.running import Outcome, failure, solve_run
+from metricopt.studies.running import RunOutcome, failure, solve_run
 from metricopt.version import __version__
 
 CONNECT_SECONDS = 10.0
@@ -88,7 +88,9 @@ def _check_versions(client: Any) -> None:
         raise InputError(Fault(listing(others, 5), _SAME_VERSION))
 
 
-def on_cluster(client: Any, grid: Grid, runs: Sequence[int]) -> Generator[tuple[int, Outcome], None, None]:
+def on_cluster(
+    client: Any, grid: CaseGrid, runs: Sequence[int]
+) -> Generator[tuple[int, RunOutcome], None, None]:
     """Each run's outcome as it finishes. Closing the generator cancels the runs that are left."""
     packed = _packed(grid)
     finished = SimpleQueue[Any]()
@@ -126,7 +128,7 @@ def on_cluster(client: Any, grid: Grid, runs: Sequence[int]) -> Generator[tuple[
             client.cancel([shared, *futures])
 
 
-def _packed(grid: Grid) -> bytes:
+def _packed(grid: CaseGrid) -> bytes:
     """As bytes, the grid is opened only by a worker of the right version, and never by the scheduler."""
     import cloudpickle  # type: ignore[import-untyped, import-not-found, unused-ignore]
 
@@ -145,7 +147,7 @@ def _has_workers(client: Any) -> bool:
         return False
 
 
-def _on_worker(run: int, packed: bytes, version: str) -> Outcome:
+def _on_worker(run: int, packed: bytes, version: str) -> RunOutcome:
     from distributed import get_worker
 
     worker = get_worker()

@@ -9,7 +9,7 @@ import numpy as np
 from metricopt.api.planning.make_plan import evaluated
 from metricopt.errors import MetricoptError
 from metricopt.scenario.fields import SETTINGS, TARGET_MEASURES
-from metricopt.studies.grid import Grid
+from metricopt.studies.grid import CaseGrid
 from metricopt.studies.values import field_of
 from metricopt.supply.measures import Measure
 from metricopt.supply.models import build_pipelines
@@ -22,7 +22,9 @@ def assumptions_among(names: Iterable[str]) -> tuple[str, ...]:
     return tuple(n for n in names if field_of(n) in SETTINGS.keys() - TARGET_MEASURES.keys())
 
 
-def cross_evaluations(grid: Grid, plans: Mapping[int, Mapping[str, Any]]) -> dict[int, list[dict[str, Any]]]:
+def cross_evaluations(
+    grid: CaseGrid, plans: Mapping[int, Mapping[str, Any]]
+) -> dict[int, list[dict[str, Any]]]:
     """For each run with a plan, its figures under the assumptions of every run with the same goal."""
     assumed = assumptions_among(grid.axes)
     by_goal = defaultdict(list)
@@ -42,7 +44,7 @@ def _stock(plan: Mapping[str, Any]) -> np.ndarray:
     return np.array([list(by_site.values()) for by_site in plan["stock"].values()], dtype=np.int64)
 
 
-def _under(grid: Grid, truth: int, stocks: list[np.ndarray]) -> list[dict[str, Any]]:
+def _under(grid: CaseGrid, truth: int, stocks: list[np.ndarray]) -> list[dict[str, Any]]:
     try:
         case = grid.case(truth)
         pipelines = build_pipelines(case.scenario, case.method)

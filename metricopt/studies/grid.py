@@ -47,7 +47,7 @@ class Case:
 
 
 @dataclass(frozen=True, eq=False)
-class Grid:
+class CaseGrid:
     """It names no file, so it can be sent to another machine. A case is built only when it is needed."""
 
     scenario: Scenario
@@ -106,7 +106,7 @@ class Grid:
             raise InputError(list({(fault.problem, fault.value): fault for fault in faults}.values())[:20])
 
 
-def grid_of(scenario: Scenario, axes: Mapping[str, tuple[Any, ...]], keywords: Mapping[str, Any]) -> Grid:
+def grid_of(scenario: Scenario, axes: Mapping[str, tuple[Any, ...]], keywords: Mapping[str, Any]) -> CaseGrid:
     if (count := math.prod(map(len, axes.values()))) > MOST_RUNS:
         raise InputError(
             Fault(f"The grid has {count:,} runs", f"Take at most {MOST_RUNS:,}, or split the study.")
@@ -131,7 +131,7 @@ def grid_of(scenario: Scenario, axes: Mapping[str, tuple[Any, ...]], keywords: M
         options["base_targets"] = True
     elif columns and options.get("base_targets") is not True and "base_targets" not in varied:
         warnings.append(f"Varying {columns[0]} changes no plan, since the goal is not --base-targets.")
-    return Grid(scenario, axes, options, tuple(warnings))
+    return CaseGrid(scenario, axes, options, tuple(warnings))
 
 
 def _option(scenario: Scenario, options: Mapping[str, Any], name: str, value: Any) -> Any:

@@ -10,12 +10,12 @@ from metricopt.api.planning.run_search import solve_goal
 from metricopt.errors import InfeasibleError, MetricoptError
 from metricopt.kernels.threads import using_threads
 from metricopt.solvers.engine.clock import Clock
-from metricopt.studies.grid import Grid
+from metricopt.studies.grid import CaseGrid
 from metricopt.supply.models import build_pipelines
 
 
 @dataclass(frozen=True)
-class Outcome:
+class RunOutcome:
     """A plan's JSON object, or the reason why there is none, with the exit status that `solve` would give."""
 
     status: str
@@ -29,14 +29,14 @@ class Outcome:
         return self.plan is not None or self.status == "infeasible"
 
 
-INTERRUPTED = Outcome("interrupted", 130, "The sweep was interrupted before this run finished.")
+INTERRUPTED = RunOutcome("interrupted", 130, "The sweep was interrupted before this run finished.")
 
 
-def failure(error: BaseException) -> Outcome:
+def failure(error: BaseException) -> RunOutcome:
     if isinstance(error, MetricoptError):
         status = "infeasible" if isinstance(error, InfeasibleError) else "failed"
-        return Outcome(status, error.exit_status, str(error))
-    return Outcome("failed", MetricoptError.exit_status, f"{type(error).__name__}: {error}")
+        return RunOutcome(status, error.exit_status, str(error))
+    return RunOutcome("failed", MetricoptError.exit_status, f"{type(error).__name__}: {error}")
 
 
 class _WatchfulClock(Clock):
@@ -52,7 +52,7 @@ class _WatchfulClock(Clock):
         return super().reason
 
 
-def solve_run(grid: Grid, run: int, threads: int, is_cancelled: Callable[[], bool]) -> Outcome:
+def solve_run(grid: CaseGrid, run: int, threads: int, is_cancelled: Callable[[], bool]) -> RunOutcome:
     """Solve in the calling thread, with at most `threads` threads at work."""
     clock = None
     try:
@@ -63,7 +63,7 @@ def solve_run(grid: Grid, run: int, threads: int, is_cancelled: Callable[[], boo
             effort = replace(effort_of(case.gap, case.time_limit), clock=clock)
             pipelines = build_pipelines(case.scenario, case.method)
             plan = solve_goal(pipelines, case.goal, effort, case.solver, start=case.start)
-            outcome = Outcome(plan.status, plan=replace(plan, holding_rate=case.holding_rate).to_dict())
+            outcome = RunOutcome(plan.status, plan=replace(plan, holding_rate=case.holding_rate).to_dict())
     except Exception as error:
         outcome = failure(error)
     return INTERRUPTED if clock and clock.interrupted else outcome

@@ -20,9 +20,9 @@ from metricopt.scenario.synthetic import generate
 from metricopt.studies.cluster import connection, on_cluster
 from metricopt.studies.crossing import assumptions_among, cross_evaluations
 from metricopt.studies.digests import digest
-from metricopt.studies.grid import Grid, grid_of
+from metricopt.studies.grid import CaseGrid, grid_of
 from metricopt.studies.local import on_local_cores
-from metricopt.studies.running import INTERRUPTED, Outcome, failure
+from metricopt.studies.running import INTERRUPTED, RunOutcome, failure
 from metricopt.studies.saved_runs import FOLDER, save_run, saved_run
 from metricopt.studies.values import read_axes
 from metricopt.supply.models import build_pipelines
@@ -128,7 +128,7 @@ def sweep(
     )
 
 
-def _survey(grid: Grid, with_keys: bool) -> tuple[dict[int, Outcome], dict[int, str | None]]:
+def _survey(grid: CaseGrid, with_keys: bool) -> tuple[dict[int, RunOutcome], dict[int, str | None]]:
     """Check every run's inputs. Gives the runs that fail already, and the digest of each other one."""
     errors = {}
     keys = {}
@@ -144,7 +144,7 @@ def _survey(grid: Grid, with_keys: bool) -> tuple[dict[int, Outcome], dict[int, 
     return {run: failure(error) for run, error in errors.items()}, keys
 
 
-def _row(varied: Mapping[str, Any], outcome: Outcome) -> dict[str, Any]:
+def _row(varied: Mapping[str, Any], outcome: RunOutcome) -> dict[str, Any]:
     empty = {"format": FORMAT, "version": __version__, "status": outcome.status}
     plan = outcome.plan or dict.fromkeys(_keys_of_a_plan()) | empty
     return {**plan, "varied": plain(varied), "reason": outcome.reason}

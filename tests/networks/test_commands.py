@@ -124,7 +124,7 @@ def test_the_model_takes_a_constraint_though_a_familys_items_are_apart():
     case = random_network(1, "two families")
     model = mo.build_model(case.scenario, backorders=0.1)
     free = mo.solve_model(model)
-    assert free.bound is None and free.investment <= mo.solve(case.scenario, backorders=0.1).investment
+    assert free.bound <= free.investment <= mo.solve(case.scenario, backorders=0.1).investment
     model.more = pyo.Constraint(expr=model.stock["i2", "depot"] >= free.stock.loc["i2", "depot"] + 1)
     plan = mo.solve_model(model)
     assert plan.stock.loc["i2", "depot"] > free.stock.loc["i2", "depot"]
@@ -137,7 +137,7 @@ def test_the_model_takes_a_constraint_though_a_familys_items_are_apart():
     ("keywords", "words"),
     [
         *(
-            ({"formulation": name}, f"The {name} formulation")
+            ({"formulation": name}, f"no {name} formulation")
             for name in ("allocation", "points", "piecewise")
         ),
         ({"complete": True}, "no complete model"),

@@ -10,7 +10,7 @@ import pytest
 import metricopt as mo
 from metricopt.api.planning.wide_gap import about_a_wide_gap
 from metricopt.cli.app import run
-from metricopt.solvers.engine.search import Effort, Search
+from metricopt.solvers.engine.search import Effort, Incumbent, Search
 from metricopt.solvers.goals import Goal, Translation
 from metricopt.supply.models import build_pipelines
 from tests.networks.cases import random_network
@@ -109,10 +109,9 @@ def test_the_terminal_and_the_files(tmp_path, capsys):
 )
 def test_a_wide_gap_is_explained(goal, values, cause):
     search = Search(Translation(build_pipelines(EXAMPLE.with_values(**values)), goal).problem(), Effort())
-    search.stock, search.value = np.ones((9, 7), int), 1e6
+    search.incumbent = Incumbent(np.ones((9, 7), int), 1e6)
     assert (
-        cause in about_a_wide_gap(search, "auto", "metric", 0.02)[0]
-        and about_a_wide_gap(search, "auto", "metric", 0.005) == []
+        cause in about_a_wide_gap(search, "auto", 0.02)[0] and about_a_wide_gap(search, "auto", 0.005) == []
     )
     search.effort.clock.interrupted = True
-    assert "Allow more time" in about_a_wide_gap(search, "auto", "metric", 0.02)[0]
+    assert "Allow more time" in about_a_wide_gap(search, "auto", 0.02)[0]

@@ -59,7 +59,7 @@ def test_no_plan_costs_less_than_its_bases_are_charged_around_any_rates(measure,
             if kind == "target":
                 rates = rates * mean / means[reaching, None]
             for emphasis in (np.zeros(3), random.uniform(0, 3, 3)):
-                corners = BaseCosts(priced, search.shares, goal.target).split(mean, emphasis)
+                corners = BaseCosts(priced, search.shares, goal.target, search.tuning).split(mean, emphasis)
                 charged = sum(np.interp(rates[:, j], corners.rates[j], corners.costs[j]) for j in range(3))
                 closest.append((money - charged).min() / (unit * slope))
     assert min(closest) >= 0

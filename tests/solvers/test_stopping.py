@@ -14,6 +14,7 @@ from metricopt.solvers.engine import relaxation
 from metricopt.solvers.engine.clock import Clock, Stopped
 from metricopt.solvers.engine.pricing import price_at
 from metricopt.solvers.goals import Translation
+from metricopt.supply.core import CoreWidth
 from metricopt.supply.models import build_pipelines
 
 
@@ -27,7 +28,7 @@ def test_a_raised_flag_costs_pricing_its_proof_and_stops_a_core():
     stopped = price_at(problem, np.zeros(0))
     assert stopped.least <= 0 < whole.least <= stopped.best.values.sum()
     with pytest.raises(Stopped):
-        build_core(whole, 1000.0, 3)
+        build_core(whole, CoreWidth(1000.0, 3, 10**6))
 
 
 @pytest.mark.parametrize("by", ["time limit", "interrupt"])

@@ -9,7 +9,7 @@ from scipy import sparse
 from metricopt.arrays import Bools, Floats, Ints
 from metricopt.scenario import NO_LIMIT
 from metricopt.solvers.engine.completion import features_of
-from metricopt.solvers.engine.mip import Selection
+from metricopt.solvers.engine.mip import ChoiceVariables
 from metricopt.solvers.engine.pricing import Priced
 from metricopt.solvers.engine.problem import Problem
 from metricopt.solvers.engine.sparse_terms import sparse_array
@@ -50,7 +50,7 @@ class CoreSelection:
         )
         settled = features_of(self._problem, plan, np.setdiff1d(self._problem.items, items))
         most = np.append(np.ones(binaries), np.full(len(self._surplus), math.inf))
-        self.selection = Selection(features, settled, most, sparse.vstack(rows), np.vstack(sides))
+        self.selection = ChoiceVariables(features, settled, most, sparse.vstack(rows), np.vstack(sides))
 
     def values_at(self, stock: Ints) -> Floats:
         """The variables in a plan that the core holds."""

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from metricopt.arrays import Ints
-from metricopt.solvers.engine.pricing import Part, Priced
+from metricopt.solvers.engine.pricing import Priced, Remainder
 from metricopt.solvers.engine.relaxation import Conflict, Relaxation, solve_relaxation
 from metricopt.solvers.engine.search import Search
 
@@ -27,7 +27,7 @@ def dive(
 ) -> Iterator[Relaxation]:
     """The relaxations of ever smaller parts, while they can hold a better plan and have `fewest` families."""
     problem = search.problem
-    part = Part.whole(problem)
+    part = Remainder.whole(problem)
     waiting = problem.items
     while not search.done and priced.estimate < search.cutoff:
         order, starts = problem.dearest_first(waiting)

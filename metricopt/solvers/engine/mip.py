@@ -23,7 +23,7 @@ class Program(NamedTuple):
     start: Floats | None  # the best plan so far as a solution, if the program holds it
 
 
-class Selection(NamedTuple):
+class ChoiceVariables(NamedTuple):
     """How whole-numbered variables choose the allocations."""
 
     features: Any  # by feature and variable, a sparse array of what the variable adds
@@ -33,7 +33,7 @@ class Selection(NamedTuple):
     sides: Floats  # by row, the least and the most
 
 
-def program_of(search: Search, selection: Selection, start: Floats | None = None) -> Program:
+def program_of(search: Search, selection: ChoiceVariables, start: Floats | None = None) -> Program:
     """The search's problem on a selection. `start` is the selection's variables in the best plan so far."""
     problem = search.problem
     terms = problem.sparse

@@ -14,7 +14,7 @@ from metricopt.supply.seam import PROVED, ROUNDING, Allocations, PricingEffort
 
 
 @dataclass(frozen=True, eq=False)
-class Part:
+class Remainder:
     """Some families' items to optimise, while the others stay as in `stock` and add `rest` to the terms."""
 
     items: Ints
@@ -22,7 +22,7 @@ class Part:
     rest: Floats
 
     @classmethod
-    def whole(cls, problem: Problem) -> "Part":
+    def whole(cls, problem: Problem) -> "Remainder":
         """Every item, in a search that wants plans and no proof."""
         stock = np.zeros(problem.stock_limits.low[:, :-1].shape, dtype=np.int64)
         return cls(problem.items, stock, np.zeros(len(problem.linears)))
@@ -32,10 +32,10 @@ class Part:
         plan[items] = stock
         return plan
 
-    def settling(self, problem: Problem, items: Ints, stock: Ints) -> "Part":
+    def settling(self, problem: Problem, items: Ints, stock: Ints) -> "Remainder":
         """What is left once these items are settled at these rows of stock."""
         rest = self.rest + problem.terms_of(stock, items).sum(axis=0)
-        return Part(np.setdiff1d(self.items, items), self.plan_with(items, stock), rest)
+        return Remainder(np.setdiff1d(self.items, items), self.plan_with(items, stock), rest)
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +46,7 @@ class Priced:
     factors: Floats
     best: Allocations
     terms: Floats  # by item
-    part: Part | None  # if the pass is on one
+    part: Remainder | None  # if the pass is on one
 
     @property
     def multipliers(self) -> Floats:
@@ -150,13 +150,13 @@ def price_costs(problem: Problem, costs: Costs, items: Ints, effort: PricingEffo
 def price_terms(
     problem: Problem,
     factors: Floats,
-    items: Ints | Part | None = None,
+    items: Ints | Remainder | None = None,
     effort: PricingEffort = PROVED,
     start: Ints | None = None,
 ) -> Priced:
     """Minimise the terms weighted by `factors`: for whole families of `items`, for a part, or for all."""
-    part = items if isinstance(items, Part) else None
-    chosen = problem.items if items is None else items.items if isinstance(items, Part) else items
+    part = items if isinstance(items, Remainder) else None
+    chosen = problem.items if items is None else items.items if isinstance(items, Remainder) else items
     if problem.is_plain:
         prices = problem.prices_at(factors)
         weights = problem.weights_at(factors)
@@ -169,7 +169,7 @@ def price_terms(
 def price_at(
     problem: Problem,
     multipliers: Floats,
-    items: Ints | Part | None = None,
+    items: Ints | Remainder | None = None,
     effort: PricingEffort = PROVED,
     start: Ints | None = None,
 ) -> Priced:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from metricopt.arrays import Floats, ratio
-from metricopt.solvers.engine.pricing import Part, Priced
+from metricopt.solvers.engine.pricing import Priced, Remainder
 from metricopt.solvers.engine.relaxation import may_conflict, price_and_offer
 from metricopt.solvers.engine.search import Search
 
@@ -11,7 +11,7 @@ from metricopt.solvers.engine.search import Search
 def raise_until_feasible(
     search: Search,
     start: Floats | Priced,
-    part: Part | None = None,
+    part: Remainder | None = None,
     passes: int | None = None,
     *,
     hastily: bool = False,

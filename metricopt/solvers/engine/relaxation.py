@@ -10,7 +10,7 @@ import numpy as np
 from formulations.boxstep import ColumnGeneration, Pass
 from formulations.live_master import MasterRows, MasterSolution
 from metricopt.arrays import Bools, Floats, Ints
-from metricopt.solvers.engine.pricing import Part, Priced, price_at, price_terms
+from metricopt.solvers.engine.pricing import Priced, Remainder, price_at, price_terms
 from metricopt.solvers.engine.problem import Problem
 from metricopt.solvers.engine.search import Search
 from metricopt.solvers.engine.tuning import Tuning
@@ -64,7 +64,7 @@ def pass_work(search: Search, priced: Priced) -> float:
 
 
 def price_and_offer(
-    search: Search, multipliers: Floats, part: Part | None = None, effort: PricingEffort = QUICK
+    search: Search, multipliers: Floats, part: Remainder | None = None, effort: PricingEffort = QUICK
 ) -> Priced:
     """A pricing pass gives a plan. Over all items it gives a bound, if that is quick or asked for."""
     priced = price_at(search.problem, multipliers, part, effort)
@@ -97,7 +97,7 @@ def first_multipliers(problem: Problem, tuning: Tuning) -> Floats:
 def solve_relaxation(
     search: Search,
     start: Floats,
-    part: Part | None = None,
+    part: Remainder | None = None,
     *,
     cut_off: bool = False,
     leeway: float = 0.0,
@@ -164,7 +164,9 @@ class _Blocks:
         return self._problem.sparse.summed(terms, self._order, self._firsts)
 
 
-def _generate(search: Search, start: Floats, part: Part | None, cut_off: bool, leeway: float) -> Relaxation:
+def _generate(
+    search: Search, start: Floats, part: Remainder | None, cut_off: bool, leeway: float
+) -> Relaxation:
     problem = search.problem
     tuning = search.tuning
     items = part.items if part else problem.items
@@ -237,7 +239,7 @@ def _rays(priced: Priced) -> Floats | None:
     return problem.sparse.transposed[problem.sparse.features.stock[items][pays]]
 
 
-def _farkas(search: Search, factors: Floats, part: Part | None) -> Priced:
+def _farkas(search: Search, factors: Floats, part: Remainder | None) -> Priced:
     """Price the rows alone, and raise Conflict if no stock meets their weighted sum."""
     search.check()
     problem = search.problem

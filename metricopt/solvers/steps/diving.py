@@ -2,7 +2,7 @@
 
 from metricopt.arrays import Ints
 from metricopt.solvers.engine.dive import as_in_the_master, dive
-from metricopt.solvers.engine.pricing import Part, Priced
+from metricopt.solvers.engine.pricing import Priced, Remainder
 from metricopt.solvers.engine.raising import raise_until_feasible
 from metricopt.solvers.engine.search import Search
 from metricopt.solvers.steps.leaf_knapsacks import plan_at_leaves
@@ -28,7 +28,7 @@ def _dive(search: Search, priced: Priced, *, cautious: bool) -> bool:
 
     if search.done:
         return True
-    always_feasible = raise_until_feasible(search, priced.multipliers, Part.whole(problem), passes)
+    always_feasible = raise_until_feasible(search, priced.multipliers, Remainder.whole(problem), passes)
     for rest in dive(search, priced, as_in_the_best_plan if cautious else as_in_the_master):
         if problem.has_knapsacks_at_bases and problem.supply.proves_slowly:
             plan_at_leaves(search, rest)

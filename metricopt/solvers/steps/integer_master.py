@@ -9,7 +9,7 @@ from scipy import sparse
 from metricopt.arrays import Ints
 from metricopt.solvers.engine.completion import features_of
 from metricopt.solvers.engine.dive import dive
-from metricopt.solvers.engine.mip import Selection, program_of, solve_program
+from metricopt.solvers.engine.mip import ChoiceVariables, program_of, solve_program
 from metricopt.solvers.engine.pricing import Priced
 from metricopt.solvers.engine.relaxation import Relaxation
 from metricopt.solvers.engine.search import Search
@@ -44,7 +44,7 @@ def solve_master(search: Search, priced: Priced, others: Sequence[Ints], nodes: 
     )
 
 
-def _selection(search: Search, columns: list[FamilyColumns], first: Ints) -> Selection:
+def _selection(search: Search, columns: list[FamilyColumns], first: Ints) -> ChoiceVariables:
     """A binary for each column but a family's first, which holds what it changes."""
     problem = search.problem
     counts = np.array([len(family.stock) for family in columns])
@@ -58,7 +58,7 @@ def _selection(search: Search, columns: list[FamilyColumns], first: Ints) -> Sel
     family = np.repeat(np.arange(len(columns)), counts)
     firsts = (np.cumsum(counts) - counts)[family]
     later = np.flatnonzero(firsts != np.arange(len(family)))
-    return Selection(
+    return ChoiceVariables(
         features=sparse.csr_array((by_column[later] - by_column[firsts[later]]).T),
         settled=features_of(problem, first, problem.items),
         most=np.ones(len(later)),

@@ -1,7 +1,7 @@
 """The steps for a supply whose stock comes from a local search, and whose bound is slow."""
 
 from metricopt.arrays import Floats
-from metricopt.solvers.engine.pricing import Part, Priced
+from metricopt.solvers.engine.pricing import Priced, Remainder
 from metricopt.solvers.engine.raising import raise_until_feasible
 from metricopt.solvers.engine.relaxation import Conflict, Relaxation, price_and_offer, prove, solve_relaxation
 from metricopt.solvers.engine.search import Search
@@ -29,7 +29,7 @@ def plan_and_prove(search: Search, start: Floats) -> Relaxation:
 def _relax(search: Search, start: Floats) -> Relaxation | None:
     """New multipliers from quick passes alone, unless the rows conflict."""
     try:
-        return solve_relaxation(search, start, Part.whole(search.problem))
+        return solve_relaxation(search, start, Remainder.whole(search.problem))
     except Conflict:
         return None
 

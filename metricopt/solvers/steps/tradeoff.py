@@ -57,7 +57,9 @@ class Tradeoff:
 
     def point(self, multiplier: float, items: Ints | None = None) -> EfficientPoint:
         priced = price_terms(self.problem, self.factors(multiplier), items, self._effort)
-        return EfficientPoint(multiplier, priced.best.stock, priced.terms, priced.best.work, priced.best.bounds)
+        return EfficientPoint(
+            multiplier, priced.best.stock, priced.terms, priced.best.work, priced.best.bounds
+        )
 
     def point_between(self, lean: EfficientPoint, rich: EfficientPoint, items: Ints) -> EfficientPoint:
         """The point halfway in logarithms, where all but `items` stay as they are at both ends."""
@@ -72,7 +74,9 @@ class Tradeoff:
         bounds[items] = part.bounds
         return EfficientPoint(part.multiplier, stock, terms, part.work, bounds)
 
-    def points_beyond(self, point: EfficientPoint, leap: float, items: Ints | None = None) -> Iterator[EfficientPoint]:
+    def points_beyond(
+        self, point: EfficientPoint, leap: float, items: Ints | None = None
+    ) -> Iterator[EfficientPoint]:
         """Points at ever longer leaps of the multiplier, up or down, to the end of the curve."""
         chosen = slice(None) if items is None else items
         while True:
