@@ -18,7 +18,9 @@ def loose_bound_warning(supply: Supply, method: str, stock: Ints) -> str:
     is_convex = all(isinstance(kind, int) and kind <= LOG_AVAILABILITY for kind in supply.channels)
     causes = {
         "parts under a fill, ready or operational rate": has_parts.any() and not is_convex,
-        "parts in a family with uncertain demand, repair states or scrap": (has_parts & has_states).any(),
+        "parts with uncertain demand, repair states or scrap, which are bounded state by state": (
+            has_parts & has_states
+        ).any(),
         "parts under the exact method": has_parts.any() and method == "exact",
         "limits on an item's total, such as the units owned": (
             (totals == low) & (low > 0) | (totals == high)

@@ -1,22 +1,18 @@
 """Hand a network to the kernels, in their order of sites and members, and bring their answers back."""
 
 from collections.abc import Sequence
-from dataclasses import replace
-from functools import cached_property, partial
 
 import numpy as np
 
-from metricopt.arrays import Bools, Floats, Ints
-from metricopt.kernels import batches
+from metricopt.arrays import Floats, Ints
 from metricopt.kernels.halting import new_flag
-from metricopt.kernels.methods import EXACT, METHODS
-from metricopt.kernels.penalty import LOG_AVAILABILITY, UNFILLED
-from metricopt.kernels.scratch import Runner, require_memory
+from metricopt.kernels.methods import METHODS
+from metricopt.kernels.penalty import LOG_AVAILABILITY
 from metricopt.supply.measures import Measure, values_of
-from metricopt.supply.network.kernels import descent, extents, node, parts_bound, tree_bound
-from metricopt.supply.network.kernels.model import FAMILY, MEMBER, SITE, FamilyScratch, PackedFamilies, Task
+from metricopt.supply.network.kernels.model import FAMILY, MEMBER, SITE, PackedFamilies, Task
 from metricopt.supply.network.kernels.pricing import evaluate_families, fill_distributions
 from metricopt.supply.network.pipelines import NetworkPipelines
+from metricopt.supply.network.runnable import RunnableFamilies
 
 
 def _depth_first(supplier: Ints) -> list[int]:
@@ -66,31 +62,7 @@ def _members(pipelines: NetworkPipelines) -> tuple[np.ndarray, Ints, Ints, Ints]
     return members, firsts[pipelines.first_member], part - start[part], flat
 
 
-def _scratch(model: PackedFamilies, flag: Ints, length: int) -> FamilyScratch:
-    states = int(np.diff(model.families["state"]).max())
-    sites = len(model.sites)
-    nodes = (int(np.diff(model.families["member"]).max()), sites)
-    require_memory(8 * length * states * (20 + nodes[0] * sites * (model.method == EXACT) // 8))
-    return FamilyScratch(
-        flag=flag,
-        pipelines=np.zeros(states, node.PIPELINE),
-        waiting=np.zeros((states, *nodes), node.WAITING),
-        backlogs=np.zeros((states, *nodes, length * (model.method == EXACT))),
-        owed=np.zeros((states, length)),
-        rows=np.zeros((node.ROWS, length)),
-        penalties=np.zeros((len(model.kinds), length)),
-        batch_rule=np.zeros((4, batches.NODES)),
-        tally=np.zeros(1, descent.TALLY),
-        costs=np.zeros(nodes),
-        best=np.zeros(nodes, dtype=np.int64),
-        extents=np.zeros((states, *nodes), extents.EXTENT),
-        tables=np.zeros((2, *nodes, len(parts_bound.FACTORS))),
-        backorder_ranges=np.zeros((states, sites), tree_bound.BACKORDER_RANGE),
-        cells=np.zeros((model.sites["depth"].max() + 1, tree_bound.MOST_CELLS), tree_bound.CELL),
-    )
-
-
-class PackedNetwork:
+class PackedNetwork(RunnableFamilies):
     """The pipelines with these penalties. Its methods take and give arrays in the scenario's own order."""
 
     def __init__(
@@ -137,29 +109,7 @@ class PackedNetwork:
             np.bincount(scenario.family[pipelines.item], pipelines.nodes["own_mean"].sum(axis=1)) / states
         )
         length = int(8 * by_family.max() + 400 * pipelines.nodes["ratio"].max())
-        self.flag = new_flag() if flag is None else flag
-        self.runner = Runner(model, partial(_scratch, model, self.flag), length)
-
-    def under(self, method: str) -> "PackedNetwork":
-        """The same network and penalties under another method."""
-        model = self.runner.model
-        return PackedNetwork(
-            replace(self.pipelines, method=method), model.kinds.tolist(), model.negligible, self.flag
-        )
-
-    @cached_property
-    def passes_messages(self) -> Bools:
-        """By family, whether message passing bounds it.
-
-        That is for families with parts and one state, but not for the exact method or a fill rate with
-        batches.
-        """
-        model = self.runner.model
-        passes = (np.diff(model.families["part"]) > 0) & (np.diff(model.families["state"]) == 1)
-        if (model.kinds >= UNFILLED).any():
-            batches = ((model.nodes["ratio"] > 1) & (model.nodes["demand"] > 0)).any(axis=1)
-            passes &= ~np.logical_or.reduceat(batches, model.families["node_row"][:-1])
-        return passes & (model.method != EXACT)
+        super().__init__(model, new_flag() if flag is None else flag, length)
 
     def inward(self, by_item_and_site: np.ndarray) -> np.ndarray:
         """A copy in the kernels' order, by member and site. A last column of totals stays last."""

@@ -61,8 +61,17 @@ class _FamilyBounds:
     """The bounds of some families, each known by its place in `numbers`, and the regions behind them."""
 
     def __init__(
-        self, searcher: Searcher, task: Task, numbers: Ints, values: Floats, slack: float, ceilings: Floats
+        self,
+        searcher: Searcher,
+        task: Task,
+        numbers: Ints,
+        values: Floats,
+        slack: float,
+        ceilings: Floats,
+        chances: Floats,
     ) -> None:
+        assert (searcher.states[numbers] == 1).all(), "messages read only a family's first state"
+        self._chances = chances
         self._ceilings = ceilings
         self.searcher = searcher
         self.task = task
@@ -79,7 +88,9 @@ class _FamilyBounds:
     def start(self, work: float) -> None:
         """Bound every family, at the grades that this work should give the least gap with."""
         costs = self.share * np.outer(self.nodes, np.diff(NODE_WORK))
-        gains = np.outer(self.values, -np.diff(USUAL_GAP)) * (self.share * USUAL_GAP[:-1] > self.slack)
+        gains = np.outer(self._chances * self.values, -np.diff(USUAL_GAP)) * (
+            self.share * USUAL_GAP[:-1] > self.slack
+        )
         order = np.argsort(-gains / costs, axis=None, kind="stable")
         spent = self.share * NODE_WORK[0] * self.nodes.sum() + np.cumsum(costs.flat[order])
         taken = order[(spent <= work) & (gains.flat[order] > 0)]
@@ -93,13 +104,14 @@ class _FamilyBounds:
 
     def refine(self, work: float) -> bool:
         """Take the next step for the families that gain most, within this work. False if none is left."""
-        gaps = self.values - self.bounds
+        values = self._chances * self.values
+        gaps = values - self._chances * self.bounds
         lowest = [regions[0] for regions in self.regions]
-        is_open = np.array([not region.is_final for region in lowest]) & (gaps > self.slack * self.values)
+        is_open = np.array([not region.is_final for region in lowest]) & (gaps > self.slack * values)
         grades = [min(region.grade + region.is_bounded, len(NODE_WORK) - 1) for region in lowest]
         costs = self.share * NODE_WORK[grades] * self.nodes
         order = np.flatnonzero(is_open & (costs <= work))
-        if not len(order) or gaps.sum() <= self.slack * self.values.sum():
+        if not len(order) or gaps.sum() <= self.slack * values.sum():
             return False
         order = order[np.argsort(-gaps[order] / costs[order], kind="stable")]
         worth = gaps[order] / costs[order]
@@ -198,14 +210,19 @@ def bound_by_passing(
     slack: float,
     patience: float,
     ceilings: Floats | None = None,
+    chances: Floats | None = None,
 ) -> Floats:
     """The bounds, or 0 for a family too large. Better stock that turns up is left in the task.
 
     The work stops once the bounds are within the share `slack` of the `values`. With `ceilings` by member and
-    site, the bounds are for penalties that saturate at those, as in `rates.saturated`.
+    site, the bounds are for penalties that saturate at those, as in `rates.saturated`. Families that stand
+    for states count by their `chances` when the work is shared out.
     """
+    if not len(numbers):
+        return np.zeros(0)
     ceilings = np.full(task.prices.shape, np.inf) if ceilings is None else ceilings
-    passing = _FamilyBounds(searcher, task, numbers, values, slack, ceilings)
+    chances = np.ones(len(numbers)) if chances is None else chances
+    passing = _FamilyBounds(searcher, task, numbers, values, slack, ceilings, chances)
     nodes = passing.nodes.sum()
     extra = min(WORK_PER_ROOT * nodes**0.5, MOST_EXTRA_WORK)
     end = searcher.work + patience * (WORK_PER_NODE * nodes + extra)

@@ -9,6 +9,7 @@ from metricopt.supply.network.kernels.pricing import bound_families
 from metricopt.supply.network.passing import bound_by_passing
 from metricopt.supply.network.pipelines import NetworkPipelines
 from metricopt.supply.network.searcher import Searcher
+from metricopt.supply.network.state_prices import bound_by_states
 from metricopt.supply.network.totals import admits_totals, price_totals
 from metricopt.supply.seam import PricingEffort
 
@@ -28,6 +29,24 @@ METRIC_SLACK = 1e-3
 MONEY_SHARE = 0.3
 
 
+def _by_messages(
+    searcher: Searcher,
+    task: Task,
+    numbers: Ints,
+    values: Floats,
+    slack: float,
+    patience: float,
+    ceilings: Floats | None = None,
+) -> Floats:
+    """Pass messages in each family, or in each of its states."""
+    bounds = np.zeros(len(numbers))
+    has_one = searcher.states[numbers] == 1
+    for bound, own in ((bound_by_passing, has_one), (bound_by_states, ~has_one)):
+        if own.any():
+            bounds[own] = bound(searcher, task, numbers[own], values[own], slack, patience, ceilings)
+    return bounds
+
+
 def _under_metric(
     searcher: Searcher,
     task: Task,
@@ -39,7 +58,7 @@ def _under_metric(
     """Bounds for the exact method, whose backorders are never below METRIC's."""
     metric = Searcher(searcher.packed.under("metric"))
     task = task._replace(stock=task.stock.copy())
-    bounds = bound_by_passing(
+    bounds = _by_messages(
         metric, task, numbers, metric.search(task, numbers), max(slack, METRIC_SLACK), patience, ceilings
     )
     searcher.work += metric.work
@@ -55,12 +74,12 @@ def prove(searcher: Searcher, task: Task, numbers: Ints, found: Floats, effort: 
     bounds = np.zeros(len(numbers))
     passes = searcher.packed.passes_messages[numbers]
     if passes.any():
-        bounds[passes] = bound_by_passing(
+        bounds[passes] = _by_messages(
             searcher, relaxed, numbers[passes], values[passes], slack, effort.patience
         )
-    elif model.method == EXACT and model.convex and echelons > 2:
-        # The search over the tree is too slow there to do better.
-        passes = (np.diff(model.families["part"]) > 0)[numbers] & (searcher.states[numbers] == 1)
+    elif model.method == EXACT and model.convex:
+        # The search over the tree is too slow to do better with hubs, and with states it leaves out parts.
+        passes = ((np.diff(model.families["part"]) > 0) & ((echelons > 2) | (searcher.states > 1)))[numbers]
         if passes.any():
             bounds[passes] = _under_metric(searcher, relaxed, numbers[passes], slack, effort.patience)
     rest = ~passes | (values - bounds > max(WIDEST_BY_MESSAGES, slack) * values)
@@ -93,12 +112,15 @@ def base_shares(pipelines: NetworkPipelines, penalties: Floats, money: Floats) -
 
 
 def prove_products(searcher: Searcher, task: Task, ceilings: Floats, effort: PricingEffort) -> float:
-    """The sum of all families' bounds, with each node's weighted penalties levelled off at its ceiling."""
+    """The sum of all families' bounds, with each node's weighted penalties levelled off at its ceiling.
+
+    The same inequality as in `base_shares` lets a family's states share its ceilings.
+    """
     numbers = np.arange(len(searcher.nodes))
     relaxed, values, refunds = price_totals(searcher, task, numbers, searcher.search(task, numbers))
     slack = effort.slack / max(float(values.sum()), 1e-300)
     if searcher.model.method == EXACT:
         bounds = _under_metric(searcher, relaxed, numbers, slack, effort.patience, ceilings)
     else:
-        bounds = bound_by_passing(searcher, relaxed, numbers, values, slack, effort.patience, ceilings)
+        bounds = _by_messages(searcher, relaxed, numbers, values, slack, effort.patience, ceilings)
     return float(np.maximum(bounds - refunds, 0.0).sum())

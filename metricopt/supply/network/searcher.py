@@ -5,28 +5,30 @@ from collections.abc import Callable
 import numpy as np
 
 from metricopt.arrays import Floats, Ints, Records, ratio
+from metricopt.kernels.methods import METHODS
 from metricopt.supply.network.kernels.model import Task
 from metricopt.supply.network.kernels.pricing import EFFORT, search_families
-from metricopt.supply.network.packing import PackedNetwork
 from metricopt.supply.network.pipelines import LEVELS_WORK, NODE_WORK
+from metricopt.supply.network.runnable import RunnableFamilies
 
 # The seconds of one core that a family's search may take, for each of its nodes.
 SEARCH_WORK = 3e-4
-# Passing messages finds as good stock as a thorough search. So the families that will have it get only this
-# much for a thorough search, in all and by their value.
+# Passing messages finds as good stock as a thorough search. So the families that will have it on their own
+# stock, and not on copies for their states, get only this much for a thorough search, in all and by value.
 SEARCH_WORK_BEFORE_PASSING = 0.5
 LEAST_UPDATES_PER_NODE = 60
 
 
 class Searcher:
-    def __init__(self, packed: PackedNetwork) -> None:
+    def __init__(self, packed: RunnableFamilies) -> None:
         self.packed = packed
         self.model = packed.runner.model
         self.work = 0.0
-        self.first_member = packed.pipelines.first_member
+        self.first_member = self.model.families["member"]
         self.nodes = np.diff(self.first_member) * len(self.model.sites)
-        self.states = np.diff(packed.pipelines.first_state)
-        each = NODE_WORK[packed.pipelines.method] + LEVELS_WORK * (not self.model.convex)
+        self.states = np.diff(self.model.families["state"])
+        method = next(name for name, code in METHODS.items() if code == self.model.method)
+        each = NODE_WORK[method] + LEVELS_WORK * (not self.model.convex)
         self._update_work = each * self.states
 
     def members(self, number: int) -> slice:
@@ -60,7 +62,7 @@ class Searcher:
 
     def search_thoroughly(self, task: Task, numbers: Ints) -> Floats:
         values = self.search(task, numbers)
-        passes = self.packed.passes_messages[numbers]
+        passes = (self.packed.passes_messages & (self.states == 1))[numbers]
         shares = ratio(values * passes, values @ passes) / self.nodes[numbers]
         work = np.where(passes, np.minimum(SEARCH_WORK_BEFORE_PASSING * shares, SEARCH_WORK), SEARCH_WORK)
         return self.run(search_families, task, numbers, work, True)["value"]

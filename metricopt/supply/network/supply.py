@@ -3,6 +3,7 @@
 import copy
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -73,7 +74,7 @@ class NetworkSupply(BoundsProducts):
         rough = copy.copy(self)
         rough._starts = Starts()
         rough._packed = self._packed.under("vari-metric")
-        rough.pipelines = rough._packed.pipelines
+        rough.pipelines = replace(self.pipelines, method="vari-metric")
         return rough
 
     def penalties(self, stock: Ints, items: Ints | None = None) -> Floats:
@@ -127,7 +128,7 @@ class NetworkSupply(BoundsProducts):
         packed = self._packed
         model = packed.runner.model
         has_states = len(model.chances) > len(model.families) - 1
-        if has_states or len(self.channels) > 1 or (self.pipelines.method == "exact" and not model.convex):
+        if len(self.channels) > 1 or (not model.convex and (has_states or self.pipelines.method == "exact")):
             return None
         searcher = Searcher(self._packed)
         shares = base_shares(self.pipelines, self.penalties(stock)[:, 0], prices * stock)

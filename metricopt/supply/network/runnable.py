@@ -1,0 +1,76 @@
+"""Packed families with the room that the kernels need to run on them."""
+
+import copy
+from functools import partial
+from typing import Self
+
+import numpy as np
+
+from metricopt.arrays import Bools, Ints
+from metricopt.kernels import batches
+from metricopt.kernels.methods import EXACT, METHODS
+from metricopt.kernels.penalty import LOG_OPERATIONAL, UNFILLED
+from metricopt.kernels.scratch import Runner, require_memory
+from metricopt.supply.network.kernels import descent, extents, node, parts_bound, tree_bound
+from metricopt.supply.network.kernels.model import FamilyScratch, PackedFamilies
+
+
+def _scratch(model: PackedFamilies, flag: Ints, length: int) -> FamilyScratch:
+    states = int(np.diff(model.families["state"]).max())
+    sites = len(model.sites)
+    nodes = (int(np.diff(model.families["member"]).max()), sites)
+    require_memory(8 * length * states * (20 + nodes[0] * sites * (model.method == EXACT) // 8))
+    return FamilyScratch(
+        flag=flag,
+        pipelines=np.zeros(states, node.PIPELINE),
+        waiting=np.zeros((states, *nodes), node.WAITING),
+        backlogs=np.zeros((states, *nodes, length * (model.method == EXACT))),
+        owed=np.zeros((states, length)),
+        rows=np.zeros((node.ROWS, length)),
+        penalties=np.zeros((len(model.kinds), length)),
+        batch_rule=np.zeros((4, batches.NODES)),
+        tally=np.zeros(1, descent.TALLY),
+        costs=np.zeros(nodes),
+        best=np.zeros(nodes, dtype=np.int64),
+        extents=np.zeros((states, *nodes), extents.EXTENT),
+        tables=np.zeros((2, *nodes, len(parts_bound.FACTORS))),
+        backorder_ranges=np.zeros((states, sites), tree_bound.BACKORDER_RANGE),
+        cells=np.zeros((model.sites["depth"].max() + 1, tree_bound.MOST_CELLS), tree_bound.CELL),
+    )
+
+
+class RunnableFamilies:
+    """`flag` is raised from outside to stop the kernels, and `length` is that of the first scratch arrays."""
+
+    def __init__(self, model: PackedFamilies, flag: Ints, length: int) -> None:
+        self.flag = flag
+        self.length = length
+        self.runner = self._runner(model)
+
+    def under(self, method: str) -> Self:
+        """The same families and penalties under another method, which is not the exact one."""
+        model = self.runner.model
+        other = copy.copy(self)
+        other.runner = self._runner(
+            model._replace(method=METHODS[method], general=None if model.convex else True)
+        )
+        return other
+
+    def _runner(self, model: PackedFamilies) -> Runner[PackedFamilies]:
+        return Runner(model, partial(_scratch, model, self.flag), self.length)
+
+    @property
+    def passes_messages(self) -> Bools:
+        """By family, whether message passing bounds it.
+
+        That is for families with parts, but not for the exact method, a fill rate with batches, or an
+        operational rate with several states.
+        """
+        model = self.runner.model
+        passes = np.diff(model.families["part"]) > 0
+        if LOG_OPERATIONAL in model.kinds:
+            passes &= np.diff(model.families["state"]) == 1
+        if (model.kinds >= UNFILLED).any():
+            batches = ((model.nodes["ratio"] > 1) & (model.nodes["demand"] > 0)).any(axis=1)
+            passes &= ~np.logical_or.reduceat(batches, model.families["node_row"][:-1])
+        return passes & (model.method != EXACT)

@@ -1,0 +1,115 @@
+"""Each state of each family as a family of its own, with its own copy of the stock."""
+
+import numpy as np
+
+from metricopt.arrays import Bools, Floats, Ints, ratio, sums_by
+from metricopt.kernels.penalty import (
+    BACKORDERS,
+    ESSENTIAL_BACKORDERS,
+    LEAST_FILLED,
+    LOG_AVAILABILITY,
+)
+from metricopt.supply.network.kernels.model import FAMILY, Task
+from metricopt.supply.network.kernels.pricing import evaluate_families
+from metricopt.supply.network.runnable import RunnableFamilies
+from metricopt.supply.network.searcher import Searcher
+
+
+class StateCopies:
+    """At any stock, a family's value is at least its `offset` plus the mean of its copies' values.
+
+    Copies are numbered as the model's states are, and their members are its rows.
+    """
+
+    def __init__(self, searcher: Searcher, task: Task, numbers: Ints) -> None:
+        model = searcher.model
+        self.family = np.repeat(np.arange(len(searcher.states)), searcher.states)
+        self.chances = model.chances
+        member, first_member = _repeated(searcher.first_member, self.family)
+        part, first_part = _repeated(model.families["part"], self.family)
+        families = np.zeros(len(first_member), FAMILY)
+        families["state"] = np.arange(len(families))
+        families["member"] = first_member
+        families["node_row"] = first_member
+        families["part"] = first_part
+        families["share_row"] = first_part
+        slopes, offsets = _tangents(searcher, task, numbers)
+        self.offsets = searcher.by_family(offsets.sum(axis=1))
+        is_rate = model.kinds > LOG_AVAILABILITY
+        kinds = np.r_[ESSENTIAL_BACKORDERS, model.kinds[is_rate]]
+        copied = model._replace(
+            kinds=kinds,
+            families=families,
+            members=model.members[member],
+            parts=model.parts[part],
+            chances=np.ones(len(self.family)),
+            essentiality=slopes[member],
+        )
+        self.searcher = Searcher(RunnableFamilies(copied, searcher.packed.flag, searcher.packed.length))
+        weights = np.vstack([np.ones(len(model.sites)), task.weights[is_rate]])
+        self.task = Task(
+            task.prices[member], weights, task.low[member], task.high[member], task.stock[member]
+        )
+        self.true_prices = task.prices
+        self._member = member
+
+    def mean_over_states(self, by_row: Floats) -> Floats:
+        """By row and site, the mean over all the copies of that node."""
+        weighted = self.searcher.by_member(self.chances)[:, None] * by_row
+        return sums_by(self._member, weighted, self._member[-1] + 1)[self._member]
+
+    def share_out(self, by_member: Floats, shapes: Floats) -> Floats:
+        """By row and site, figures in proportion to `shapes` whose mean over the states is `by_member`."""
+        means = self.mean_over_states(shapes)
+        # No state's share is 0, so that a factor can still raise it.
+        shapes = np.where(means > 0, ratio(shapes, means), 1.0) + 1e-12
+        return np.ascontiguousarray(by_member[self._member] * shapes / self.mean_over_states(shapes))
+
+    def mean_by_family(self, by_copy: Floats) -> Floats:
+        return sums_by(self.family, self.chances * by_copy, len(self.offsets))
+
+    def rows_of(self, by_family: Floats | Bools) -> np.ndarray:
+        """A column with each row's family's figure."""
+        return self.searcher.by_member(by_family[self.family])[:, None]
+
+
+def _repeated(firsts: Ints, chosen: Ints) -> tuple[Ints, Ints]:
+    """The chosen ranges between `firsts`, one after another, and where each starts and the last ends."""
+    sizes = np.diff(firsts)[chosen]
+    starts = np.r_[0, np.cumsum(sizes)]
+    return np.arange(starts[-1]) + np.repeat(firsts[chosen] - starts[:-1], sizes), starts
+
+
+def _tangents(searcher: Searcher, task: Task, numbers: Ints) -> tuple[Floats, Floats]:
+    """By member and site, the slope and the value at 0 of a line in the backorders, under their penalties.
+
+    Availability's penalty is convex in the mean backorders over the states, so the mean of each state's own
+    penalty would be too high. Its tangent at the task's stock is not.
+    """
+    model = searcher.model
+    slopes = np.zeros(task.prices.shape)
+    offsets = np.zeros(task.prices.shape)
+    for kind, weights in zip(model.kinds, task.weights, strict=True):
+        if kind == BACKORDERS:
+            slopes += weights
+        elif kind == ESSENTIAL_BACKORDERS:
+            slopes += weights * model.essentiality
+        elif kind == LOG_AVAILABILITY:
+            backorders, penalties = _backorders_and_availability(searcher, task, numbers)
+            fleet = np.where(model.sites["fleet"] > 0, model.sites["fleet"], np.inf)
+            filled = 1 - backorders / (fleet * model.members["quantity"][:, None])
+            slope = 1 / (fleet * np.maximum(filled, LEAST_FILLED))
+            slopes += weights * slope
+            offsets += weights * (penalties - slope * backorders)
+    return slopes, offsets
+
+
+def _backorders_and_availability(searcher: Searcher, task: Task, numbers: Ints) -> tuple[Floats, Floats]:
+    """Both penalties of the task's stock, by member and site."""
+    kinds = np.array([BACKORDERS, LOG_AVAILABILITY])
+    model = searcher.model._replace(general=True, convex=True, kinds=kinds)
+    out = np.zeros((len(task.stock), len(kinds), len(model.sites)))
+    searcher.packed.runner.over(
+        len(numbers), evaluate_families, task, numbers, out, np.zeros((0, 0)), model=model
+    )
+    return out[:, 0], out[:, 1]
