@@ -17,6 +17,15 @@ def name_key(name: object) -> str:
     return "".join(filter(str.isalnum, folded))
 
 
+def spelling_key(name: str) -> str:
+    """What is left of a value when only slips of the keyboard are taken out.
+
+    >>> spelling_key(" NORTH  end.")
+    'north end'
+    """
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().rstrip(".").split())
+
+
 def unit_key(unit: str) -> str:
     """A unit without its letter case, extra spacing or a leading "in".
 

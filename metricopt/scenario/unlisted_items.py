@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from typing import Any
+from unicodedata import normalize
 
 import numpy as np
 
@@ -19,12 +20,10 @@ _IMPLAUSIBLE = 0.05
 
 def unlisted_items(tables: Mapping[str, Table]) -> tuple[str, ...]:
     """A part is not among them, since its demand comes from its assemblies."""
-    named = {
-        "",
-        *tables["history"]["item"].tolist(),
-        *(tables["structure"]["item"] if "structure" in tables else ()),
-    }
-    return tuple(item for item in dict.fromkeys(tables["items"]["item"].tolist()) if item not in named)
+    parts = tables["structure"]["item"].tolist() if "structure" in tables else []
+    named = {normalize("NFC", item) for item in ("", *tables["history"]["item"].tolist(), *parts)}
+    items = dict.fromkeys(tables["items"]["item"].tolist())
+    return tuple(item for item in items if normalize("NFC", item) not in named)
 
 
 def with_unlisted(history: Table, unlisted: Sequence[str], base: str, meaning: str | None) -> Table:

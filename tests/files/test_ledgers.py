@@ -286,3 +286,23 @@ def test_a_ledger_with_a_sheet_for_each_year(tmp_path):
     sheets["2023"][0][1] = "Antal"
     fault = only_fault(read, save_workbook(tmp_path / "b.xlsx", sheets), **keywords)
     assert fault.file == "b.xlsx, sheet 2023" and "no history column" in fault.problem
+
+
+@pytest.mark.parametrize("spelling", ["ISSUE", "Issue.", "Ｉｓｓｕｅ"])
+def test_where_keeps_a_value_however_it_is_typed(tmp_path, spelling):
+    folder = folder_with(tmp_path, history=ledger().replace("Issue", spelling, 1))
+    assert read(folder, where={"Kind of entry": "Issue"}).initial_estimate.tolist() == [2, 1]
+
+
+def test_an_accent_that_is_written_apart_from_its_letter(tmp_path):
+    folder = folder_with(
+        tmp_path, items="item,cost|\u00e9crou,3", history="item,month,qty|e\u0301crou,2023-05,6"
+    )
+    assert read(folder).history.tolist() == [[6]]
+
+
+def test_a_point_between_semicolons_may_separate_thousands(tmp_path):
+    text = "item;month;qty\ngear;2023-05;1.500\nlamp;2023-05;2\n"
+    (folder_with(tmp_path) / "history.csv").write_text(text, encoding="utf-8")
+    answers = only_fault(read, tmp_path).answers
+    assert [read(tmp_path, answer).initial_estimate.tolist() for answer in answers] == [[1.5, 2], [1500, 2]]

@@ -254,3 +254,8 @@ def test_a_web_page_under_the_name_of_a_workbook(tmp_path):
 def test_other_markup_is_called_by_its_name(tmp_path, text, words):
     (folder_with(tmp_path, items=None) / "items.xls").write_text(text, encoding="utf-8")
     assert words in only_fault(read, tmp_path).problem
+
+
+def test_a_bin_under_another_spelling_is_pointed_out(tmp_path):
+    made = read(folder_with(tmp_path, items="item,Bin,On hand|gear,R1,6|GEAR,R2,1"), **ANY)
+    assert warned(made, "different items: gear and GEAR") == 1

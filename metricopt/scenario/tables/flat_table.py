@@ -1,6 +1,5 @@
 """One flat table, with a row per item and base, split into the usual tables."""
 
-import unicodedata
 from collections import Counter
 from dataclasses import replace
 
@@ -8,6 +7,7 @@ import numpy as np
 
 from metricopt.arrays import Ints
 from metricopt.scenario.fields import DEPOT, FIELDS, fields_at
+from metricopt.scenario.names import spelling_key
 from metricopt.scenario.tables.keys import check_network
 from metricopt.scenario.tables.table import REFUSED, Column, Findings, Table, distinct, objects, shown
 
@@ -155,12 +155,7 @@ def _refuse_lookalikes(pairs: Table, key: str, findings: Findings) -> None:
     """Nothing lists a flat table's bases, so NORTH typed for North would pass for one more."""
     names = pairs[key].tolist()
     spellings: dict[str, str] = {}
-    usual = {
-        name: spellings.setdefault(
-            " ".join(unicodedata.normalize("NFKC", name).casefold().rstrip(".").split()), name
-        )
-        for name, _ in Counter(names).most_common()
-    }
+    usual = {name: spellings.setdefault(spelling_key(name), name) for name, _ in Counter(names).most_common()}
     findings.add_rows(
         pairs,
         np.array([usual[name] != name for name in names]),

@@ -1,5 +1,6 @@
 """The keys of each table: no row twice, and no item or site that the scenario lacks."""
 
+import unicodedata
 from collections.abc import Mapping, Sequence
 from itertools import repeat
 
@@ -50,6 +51,12 @@ def link(table: Table, key: str, known: Mapping[str, int], findings: Findings) -
     """Look the column's identifiers up among the items, bases or sites."""
     values = table[key]
     positions = _positions(values.tolist(), known)
+    if (positions < 0).any():
+        # Some systems write an accent apart from its letter.
+        composed = {unicodedata.normalize("NFC", name): name for name in known}
+        for row in np.flatnonzero(positions < 0).tolist():
+            values[row] = composed.get(unicodedata.normalize("NFC", values[row]), values[row])
+        positions = _positions(values.tolist(), known)
     table.positions[key] = positions
     noun = {"item": "item", "assembly": "item", "base": "base"}.get(key, "site")
     unknown = (positions < 0) & (values != "")

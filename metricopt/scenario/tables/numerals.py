@@ -250,11 +250,9 @@ class _Reader:
             return readings["."]
         # An mtbf is far likelier to be 1,500 hours than 1.5, however that is written.
         is_large = field.name == "mtbf"
-        if (
-            "." in readings["."]
-            and self.point_is_safe
-            and not (is_large and self.spelling.table.separator == ";")
-        ):
+        # Semicolons suggest a decimal comma, and these two fields seldom have three decimals.
+        is_suspect = self.spelling.table.separator == ";" and field.name in ("mtbf", "history")
+        if "." in readings["."] and self.point_is_safe and not is_suspect:
             self.assumed = self.assumed or text.strip()
             return readings["."]
         if "." in readings[","] and (is_large or (field.is_whole and not float(readings[","]).is_integer())):

@@ -20,7 +20,8 @@ def merged(table: Table, groups: Ints, free: Collection[str]) -> Table | None:
     result = table.subset(firsts)
     for name, column in table.columns.items():
         values = column.values
-        given = np.flatnonzero(values != "" if column.field.is_text else ~np.isnan(values))
+        is_given = values != "" if column.field.is_text else ~np.isnan(values)
+        given = np.flatnonzero(is_given if column.refused is None else is_given & ~column.refused)
         owners, leads = np.unique(groups[given], return_index=True)
         rows = firsts.copy()
         rows[owners] = given[leads]

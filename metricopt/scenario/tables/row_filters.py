@@ -7,7 +7,7 @@ import numpy as np
 
 from metricopt.arrays import Bools, Floats
 from metricopt.scenario.fields import DEPOT
-from metricopt.scenario.names import closest, did_you_mean, listing
+from metricopt.scenario.names import closest, did_you_mean, listing, spelling_key
 from metricopt.scenario.tables.answers import by_setting, filter_text, value_counts
 from metricopt.scenario.tables.cells import as_text, totals_among
 from metricopt.scenario.tables.headers import (
@@ -39,7 +39,7 @@ def filtered(
             for _, place in places_by_letter(key, [raw])
             if ":" in key or not header_text(raw.headers[place])
         ]
-        if not columns and must_apply and not is_for_stock_file(key, tables):
+        if not columns and must_apply and not findings.faults and not is_for_stock_file(key, tables):
             headers = [header_text(text) for raw in tables for text in raw.headers]
             remedy = f"Correct it, or write stock:{header} if it is a column of the file of --stock"
             findings.add(
@@ -48,7 +48,7 @@ def filtered(
             )
         present = [text for number, place in columns for text in value_counts(tables[number], place)]
         wanted = _wanted(values, present)
-        if columns and not _check_values(
+        if present and not _check_values(
             str(header), wanted, present, tables[columns[0][0]].source, findings
         ):
             findings.raise_faults()
@@ -60,10 +60,10 @@ def filtered(
 def _wanted(values: Any, present: list[str]) -> list[str]:
     """Commas separate values, unless the whole text is one."""
     given = values if isinstance(values, Iterable) and not isinstance(values, str) else [values]
-    known = {text.casefold() for text in present}
+    known = {spelling_key(text) for text in present}
     wanted = []
     for text in map(filter_text, given):
-        wanted += [text] if text.casefold() in known else [part.strip() for part in text.split(",")]
+        wanted += [text] if spelling_key(text) in known else [part.strip() for part in text.split(",")]
     return wanted
 
 
@@ -71,10 +71,10 @@ def _check_values(
     header: str, wanted: list[str], present: list[str], source: str, findings: Findings
 ) -> bool:
     """A value that no row has may be a slip, which would lose rows, or just absent from this export."""
-    known = {text.casefold() for text in present}
-    absent = [text for text in wanted if text.casefold() not in known]
-    kept = {text.casefold() for text in wanted}
-    others = [text for text in dict.fromkeys(present) if text.casefold() not in kept]
+    known = {spelling_key(text) for text in present}
+    absent = [text for text in wanted if spelling_key(text) not in known]
+    kept = {spelling_key(text) for text in wanted}
+    others = [text for text in dict.fromkeys(present) if spelling_key(text) not in kept]
     slips = [text for text in absent if not text.isdecimal() and closest(text, others, cutoff=0.8)]
     if slips or len(absent) == len(wanted):
         text = next(iter(slips or absent), "")
@@ -88,14 +88,14 @@ def _check_values(
 
 def _with_values(raw: RawTable, place: int, wanted: list[str], findings: Findings) -> RawTable:
     cells = raw.columns[place].tolist()
-    keys = {text.casefold() for text in wanted}
-    kept = {cell for cell in set(cells) if filter_text(cell).casefold() in keys}
+    keys = {spelling_key(text) for text in wanted}
+    kept = {cell for cell in set(cells) if spelling_key(filter_text(cell)) in keys}
     dropped = np.array([cell not in kept for cell in cells], dtype=bool)
     header = header_text(raw.headers[place]) or f"column {raw.letter(place)}"
     raw.filtered.add(place)
     if dropped.any():
         others = listing(
-            (text or "empty" for text in value_counts(raw, place) if text.casefold() not in keys), 6
+            (text or "empty" for text in value_counts(raw, place) if spelling_key(text) not in keys), 6
         )
         findings.warnings.append(
             f"{raw.source}: kept {len(cells) - dropped.sum():,} of {len(cells):,} rows, and left out those "

@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from metricopt.arrays import Bools, Ints
-from metricopt.scenario.names import listing
+from metricopt.scenario.names import listing, spelling_key
 from metricopt.scenario.tables.answers import (
     MOST_ANSWERS,
     by_filter,
@@ -55,10 +55,24 @@ def tidy_stock(table: Table, raw: RawTable, decimal: str | None, findings: Findi
     by_row = [name for name in amounts if "base" not in table or name == "stock"]
     if by_row and len(table) == raw.length:
         table = _with_bins_added(table, raw, keys, by_row, findings)
+    if "total_stock" in by_row and raw.header_row:
+        _warn_of_spellings(table, findings)
     # A DataFrame comes from a program, in which such a number is more likely a fault.
     if raw.header_row and not in_doubt:
         _round_down(table, amounts, findings)
     return table
+
+
+def _warn_of_spellings(table: Table, findings: Findings) -> None:
+    """An item's second bin, typed in capitals, would pass for one more item."""
+    first: dict[str, str] = {}
+    pairs = [
+        f"{other} and {item}"
+        for item in table["item"].tolist()
+        if (other := first.setdefault(spelling_key(item), item)) != item
+    ]
+    if pairs:
+        findings.warnings.append(f"{table.source}: these are read as different items: {listing(pairs, 5)}.")
 
 
 def _is_read(column: Column) -> Bools:
