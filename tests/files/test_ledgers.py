@@ -29,6 +29,7 @@ def ledger(header="Kind of entry", issue="Issue", receipt="Receipt", sign=""):
         ("Flag", "OUT", "IN", "-"),
         ("", "Goods issue", "Goods receipt", ""),
         ("Action", "R", "I", ""),
+        ("Q7", "k", "m", ""),  # only the sizes of the lots tell
     ],
 )
 def test_kinds_of_movement_are_asked_about(tmp_path, header, issue, receipt, sign):
@@ -52,10 +53,8 @@ def test_each_answer_about_movements_gives_what_it_says(tmp_path):
     [("Finding", "Confirmed", "No fault"), ("Tail", "A1", "B2"), ("Aircraft type", "Jet", "Prop")],
 )
 def test_other_columns_of_a_log_raise_no_question(tmp_path, header, first, second):
-    assert read(folder_with(tmp_path, history=ledger(header, first, second))).initial_estimate.tolist() == [
-        7,
-        5,
-    ]
+    history = ledger(header, first, second).replace(",20|", ",4|").replace(",16|", ",4|")
+    assert read(folder_with(tmp_path, history=history)).initial_estimate.tolist() == [3, 2]
 
 
 def test_a_description_is_no_kind_of_movement(tmp_path):
@@ -203,14 +202,14 @@ def save_with_hidden(path, rows, hidden):
 
 @pytest.mark.parametrize("suffix", [".xlsx", ".xls", ".ods"])
 def test_rows_that_a_filter_hides(tmp_path, suffix):
-    save_with_hidden(folder_with(tmp_path) / f"history{suffix}", rows_of(ledger("Ref", "x", "y")), [3, 5])
+    save_with_hidden(folder_with(tmp_path) / f"history{suffix}", rows_of(ledger("Ref", "1", "2")), [3, 5])
     question = question_of(tmp_path)
     assert "2 hidden rows (3, 5)" in question.problem
     assert rates_by_answer(tmp_path, question) == {
         "--set hidden_rows=skip": [2, 1],
         "--set hidden_rows=read": [7, 5],
     }
-    assert read(tmp_path, where={"Ref": "x"}).initial_estimate.tolist() == [2, 1]
+    assert read(tmp_path, where={"Ref": 1}).initial_estimate.tolist() == [2, 1]
 
 
 def test_hidden_items_are_read_and_pointed_out(tmp_path):
@@ -306,3 +305,15 @@ def test_a_point_between_semicolons_may_separate_thousands(tmp_path):
     (folder_with(tmp_path) / "history.csv").write_text(text, encoding="utf-8")
     answers = only_fault(read, tmp_path).answers
     assert [read(tmp_path, answer).initial_estimate.tolist() for answer in answers] == [[1.5, 2], [1500, 2]]
+
+
+def test_receipts_in_a_column_of_their_own_leave_no_gap(tmp_path):
+    history = "item,month,Received,Issued|gear,2023-05,30,|gear,2023-06,,8|lamp,2023-08,,4"
+    assert read(folder_with(tmp_path, history=history)).initial_estimate.tolist() == [2, 1]
+
+
+def test_a_row_for_each_kind_of_movement_with_periods_in_columns(tmp_path):
+    folder = folder_with(
+        tmp_path, history="item,Figure,May,Jun|gear,Issues,1,3|gear,Receipts,9,0|lamp,Issues,2,0"
+    )
+    assert read(folder, question_of(folder).answers[0]).initial_estimate.tolist() == [2, 1]

@@ -17,6 +17,7 @@ from tests.scenario.samples import only_fault
         "month -1,month -2,month -3",
         "now,N-1,N-2",
         "-1,-2,-3",
+        "last month,last month -1,last month -2",
         "most recent,1 back,2 back",
     ],
 )
@@ -45,8 +46,18 @@ def test_a_word_next_to_the_latest_period_is_asked_about(tmp_path, is_beside_ite
     assert read(folder, period).with_values(bias=1).history.tolist() == [[1, 1, 7], [3, 3, 0]]
 
 
+@pytest.mark.parametrize(
+    ("labels", "months"), [("this month,month-1,month-2", 1), ("This year,Last year,Year before", 12)]
+)
+def test_a_period_that_is_labelled_unlike_the_others_is_asked_about(tmp_path, labels, months):
+    folder = folder_with(tmp_path, history=f"item,{labels}|gear,7,2,1|lamp,0,3,4")
+    made = read(folder, question_of(folder).answers[-1]).with_values(bias=1)
+    assert (made.history.tolist(), made.history_period) == ([[1, 2, 7], [4, 3, 0]], months)
+
+
 def test_words_are_not_taken_for_periods(tmp_path):
     folder = folder_with(tmp_path, history="item,Reorder point,Sold|gear,30,2|lamp,50,6")
+    assert question_of(folder, settings={"format": 1})
     assert list(rates_by_answer(folder, question_of(folder)).values()) == [[30, 50], [2, 6], [16, 28]]
     folder_with(tmp_path, history="item,P1,P2,Reorder point,Book worth|gear,1,3,30,700|lamp,0,2,50,40")
     assert read(folder, question_of(folder).answers[0]).initial_estimate.tolist() == [2, 1]
@@ -74,7 +85,12 @@ def test_a_short_date_may_start_with_its_year(tmp_path, mark):
 
 
 @pytest.mark.parametrize(
-    "dates", [("14/05/23", "20/06/23", "17/08/23"), ("98-05-14", "98-06-20", "98-08-17")]
+    "dates",
+    [
+        ("14/05/23", "20/06/23", "17/08/23"),
+        ("14-May-23", "14-Jun-23", "14-Aug-23"),
+        ("98-05-14", "98-06-20", "98-08-17"),
+    ],
 )
 def test_short_dates_with_one_plausible_reading(tmp_path, dates):
     history = "item,date,qty|gear,{},5|lamp,{},4|gear,{},3".format(*dates)

@@ -14,6 +14,7 @@ LISTS = [
     ("Material,Batch,On hand,Value|gear,71,6,60|gear,72,-1,-10|lamp,73,2,20", [5, 2], "added up"),
     ("Material,Location,On hand|gear,R1,0.5|gear,R2,1.5|lamp,R1,2", [2, 2], "added up"),
     ("Material,On hand|gear,6|lamp,2|Grand total,8", [6, 2], "totals"),
+    ("Material,On hand|gear,6|lamp,2|Overall result,8", [6, 2], "totals"),
     ("Material,On hand|gear,6|lamp,2|,8", [6, 2], "totals"),
     ("Material,Bin,On hand|gear,R1,6|gear,R2,1|gear Total,,7|lamp,R1,2|Total,,9", [7, 2], "totals"),
     ("Material,On hand|gear,6.75|lamp,0.5", [6, 0], "rounded down"),
@@ -259,3 +260,11 @@ def test_other_markup_is_called_by_its_name(tmp_path, text, words):
 def test_a_bin_under_another_spelling_is_pointed_out(tmp_path):
     made = read(folder_with(tmp_path, items="item,Bin,On hand|gear,R1,6|GEAR,R2,1"), **ANY)
     assert warned(made, "different items: gear and GEAR") == 1
+
+
+def test_assemblies_under_a_header_of_the_users_own(tmp_path):
+    folder = folder_with(
+        tmp_path, items="item,Belongs to,replacement_fraction,demand_rate|radar,,,2|dish,radar,0.3,"
+    )
+    answer = faults_of(read, folder, settings={"cost": 1})[0].answers[0]
+    assert read(folder, answer, settings={"cost": 1}).structure.fraction.tolist() == [0.3]

@@ -1,5 +1,6 @@
 """The columns of a table that hold its fields, and what becomes of the others."""
 
+import re
 from collections.abc import Collection
 
 from metricopt.errors import question
@@ -16,6 +17,7 @@ from metricopt.scenario.tables.headers import (
     HeaderMap,
     Match,
     header_text,
+    header_words,
     match_name,
     split_unit,
 )
@@ -25,6 +27,7 @@ from metricopt.scenario.tables.newer_names import NewerNames, format_of_match
 from metricopt.scenario.tables.table import Column, Findings, RawTable, Table, Use, holds_numbers, is_empty
 from metricopt.scenario.time_units import time_name
 
+_ASSEMBLY = re.compile(r"\b(?:parent|assembly|assy|nha|higher|superior|belongs|part of|baugruppe)\b")
 EXTRA_COLUMNS = "ignored the extra columns"
 # The place of each column that holds none of the table's fields, and any field that it is named as.
 Others = list[tuple[int, Match | None]]
@@ -195,6 +198,10 @@ def _is_queried(
         advice = f"Move it to {homes or 'the settings'}"
         meant: tuple[str, ...] = ()
         findings.excused.add(known.name)
+    elif _may_name_assemblies(kind, raw, table, place, newer):
+        meant = ("assembly",)
+        problem = "this column names other items. Are they the assemblies that these are parts of?"
+        advice = ""
     else:
         miss = near_miss(split_unit(header)[0], newer.hinted_fields(kind), table)
         if miss is None or (not miss.is_vague and newer.excuses_slip(miss.fields[0], raw, place)):
@@ -211,6 +218,17 @@ def _is_queried(
     answers.append(by_mapping("it does not count", raw, {place: IGNORE}, findings))
     findings.ask(problem, answers, raw.source, header, advice)
     return True
+
+
+def _may_name_assemblies(kind: str, raw: RawTable, table: Table, place: int, newer: NewerNames) -> bool:
+    if (
+        kind != "items"
+        or "assembly" in table
+        or "structure" in {sheet.kind for sheet in newer.findings.sheets}
+    ):
+        return False
+    is_called_so = _ASSEMBLY.search(header_words(header_text(raw.headers[place])))
+    return bool(is_called_so and columns_naming(raw, [place], newer.known["item"]))
 
 
 def _keep_hours_question(raw: RawTable, place: int, findings: Findings) -> None:

@@ -33,7 +33,8 @@ def number_identifiers(table: Table, key: str, findings: Findings) -> dict[str, 
     identifiers = table[key].tolist()
     rows = dict(zip(reversed(identifiers), range(len(identifiers) - 1, -1, -1), strict=True))
     rows.pop("", None)
-    if len(rows) < len(identifiers):
+    # While a column that may be the stock is in question, repeated rows may be its bins.
+    if len(rows) < len(identifiers) and not (key == "item" and "total_stock" in findings.excused):
         table.positions[key] = _positions(identifiers, rows)
         refuse_duplicates(table, [key], findings)
     if key == "base":

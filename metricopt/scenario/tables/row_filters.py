@@ -1,5 +1,6 @@
 """Rows that are left out before a table is read: by `where`, because a workbook hides them, or as totals."""
 
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -18,7 +19,11 @@ from metricopt.scenario.tables.headers import (
     places_by_letter,
 )
 from metricopt.scenario.tables.record import row_spans
-from metricopt.scenario.tables.table import Findings, RawTable, is_empty
+from metricopt.scenario.tables.table import Findings, RawTable
+
+_LIKE_A_TOTAL = re.compile(
+    r"\b(?:totals?|sum|summe|result|overall|all items)\b|gesamt|ergebnis", re.IGNORECASE
+)
 
 
 def filtered(
@@ -132,7 +137,7 @@ def without_hidden(raw: RawTable, choice: str | None, findings: Findings) -> Raw
 
 
 def without_totals(raw: RawTable, key: int, holds_stock: bool, findings: Findings) -> RawTable:
-    """Drop the rows that are called totals, or a last row with no name, if they do add up the rows above.
+    """Drop the rows that are called totals, or a last row with no name or one like that, if they add up.
 
     A list of stock loses its totals unchecked. Any other such row is left to be refused.
     """
@@ -140,15 +145,17 @@ def without_totals(raw: RawTable, key: int, holds_stock: bool, findings: Finding
         return raw
     names = raw.columns[key].tolist()
     labels = totals_among({cell.strip() for cell in set(names) if isinstance(cell, str)})
-    if not labels and not is_empty(names[-1]):
+    last = as_text(names[-1])
+    may_end_in_total = not last or bool(_LIKE_A_TOTAL.search(last) and len(last.split()) < 4)
+    if not labels and not may_end_in_total:
         return raw
     is_called = np.array([as_text(name) in labels for name in names], dtype=bool)
     is_suspect = is_called.copy()
-    is_suspect[-1] |= is_empty(names[-1])
+    is_suspect[-1] |= may_end_in_total
     dropped = is_called & holds_stock
     for place, cells in enumerate(raw.columns):
         if place != key and (is_suspect & ~dropped).any():
-            dropped |= _are_sums(_rough_numbers(cells), is_suspect, is_called)
+            dropped |= _are_sums(rough_numbers(cells), is_suspect, is_called)
     # The workbook of a result, which has a column for the depot, always ends in its totals.
     is_ours = raw.kind == "stock" and DEPOT in map(header_key, raw.headers)
     if dropped.any() and raw.rows is not None and not is_ours:
@@ -158,7 +165,7 @@ def without_totals(raw: RawTable, key: int, holds_stock: bool, findings: Finding
     return raw.without_rows(dropped, "it holds totals")
 
 
-def _rough_numbers(cells: np.ndarray) -> Floats:
+def rough_numbers(cells: np.ndarray) -> Floats:
     """0 for a cell that is no number."""
     from metricopt.scenario.tables.numerals import parse
 

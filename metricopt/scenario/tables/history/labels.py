@@ -40,7 +40,7 @@ _PARTS_OF_A_YEAR = {"week": "w", "wk": "w", "cw": "w", "kw": "w", "quarter": "q"
 # After a date, or as the fraction of a serial one.
 TIME_OF_DAY = re.compile(r"[ tT]\d\d?:\d\d.*|(?<=^\d{5})[.,]\d+$")
 _EXCEL_EPOCH = date(1899, 12, 30)
-_SHORT_DATE = re.compile(r"\d\d \d\d? \d\d?")
+_SHORT_DATE = re.compile(r"\d\d m?\d\d? \d\d?")
 YEAR_FIRST = "%y %m %d"
 # Words that make a number count back, with or without a minus sign.
 _BACK = r"last|latest|prev|previous|prior|past|back|lag|ago|minus"
@@ -48,6 +48,7 @@ _TIME_WORDS = (
     *("first", "second", "third", "fourth", "fifth", "sixth", "last", "early", "middle", "late"),
     *("spring", "summer", "autumn", "fall", "winter"),
 )
+_LONG_UNITS = ("day", "week", "month", "quarter", "year")
 _NOW = r"now|today|current|latest|newest|most recent|t|(?:this|current) ?[a-z]+"
 _ONE_BACK = r"previous|prior|(?:last|previous|prior) ?[a-z]+"
 
@@ -107,7 +108,11 @@ def _readings(text: str) -> dict[str, date]:
 
 def _year_first(text: str) -> date | None:
     try:
-        return datetime.strptime(text, YEAR_FIRST).date() if _SHORT_DATE.fullmatch(text) else None
+        return (
+            datetime.strptime(text.replace("m", ""), YEAR_FIRST).date()
+            if _SHORT_DATE.fullmatch(text)
+            else None
+        )
     except ValueError:
         return None
 
@@ -171,7 +176,9 @@ def calendars(labels: Sequence[str]) -> list[Calendar]:
         return ways
     if ways[0].pattern.startswith("mixed"):
         return [year_first]
-    return [*ways, year_first] if year_first.span <= max(way.span for way in ways) else ways
+    # Only with dashes between digits is that as usual as the other orders.
+    margin = 1 if all(re.match(r"\d\d-\d", label) for label in labels) else 3
+    return [*ways, year_first] if margin * year_first.span <= max(way.span for way in ways) else ways
 
 
 def _usual_calendars(labels: Sequence[str]) -> list[Calendar]:
@@ -208,6 +215,12 @@ def names_a_time(label: str) -> bool:
     return name_key(label) in _TIME_WORDS
 
 
+def unit_named(label: str) -> str | None:
+    """The unit of time in a label such as "last year" or "month before"."""
+    words = [word for word in re.findall(r"[a-z]+", label.casefold()) if len(word) > 2]
+    return next((unit for word in words if (unit := time_name(word)) in _LONG_UNITS), None)
+
+
 def is_window(label: str) -> bool:
     """Whether the label sums several periods, as "last 6 months" does."""
     return bool(re.search(r"(?i)(?<![a-z])(?:last|past|previous|prior|trailing)[ _]?\d+[ _]?[a-z]", label))
@@ -219,7 +232,8 @@ def periods_back(label: str) -> int | None:
     text = text.replace("−", "-").replace("–", "-")
     # Week -1 lies back, but the dash of Week-1 and Week - 1 may only be a hyphen.
     if match := re.fullmatch(rf"(?:[a-z ]+ -|(?:[tmn]|{_NOW}|{_BACK})? ?- ?)(\d{{1,9}})(?: ?[a-z]+)?", text):
-        return int(match[1])
+        is_from_previous = re.match(r"(?:last|previous|prior) [a-z]+ -", text)
+        return int(match[1]) + bool(is_from_previous)
     if (match := re.fullmatch(r"\D*(\d{1,9})\D*", text)) and not is_window(text):
         return int(match[1]) if re.search(rf"(?<![a-z])(?:{_BACK})(?![a-z])|ago\b", text) else None
     word = text.split(" ")[-1]

@@ -16,7 +16,8 @@ from metricopt.scenario.tables.answers import (
 from metricopt.scenario.tables.headers import IGNORE, header_words
 from metricopt.scenario.tables.history.columns import HistoryColumns
 from metricopt.scenario.tables.repeated_rows import row_groups
-from metricopt.scenario.tables.table import Use, holds_numbers, objects
+from metricopt.scenario.tables.row_filters import rough_numbers
+from metricopt.scenario.tables.table import Column, Use, holds_numbers, is_empty, objects
 
 # These patterns decide what is asked, and in which order the answers come. No row is dropped by them.
 _QUANTITY = re.compile(
@@ -32,22 +33,25 @@ _MOVEMENT_HEADER = re.compile(
     r"(?:(?:\w+ )?(?:movement|move|mvmt|mvt|mv|transaction|trans|txn|trx|tx|entry|document|doc"
     r"|posting|record) ?"
     r"(?:type|typ|ty|code|kind|text|category|class|name|description)(?: \w+)?"
-    r"|type of (?:movement|transaction)|movement|mvt|mv t|transaction|bwart|bwa|bewegungsart|direction|in out"
-    r"|d c(?: ind\w*)?|debit credit(?: ind\w*)?)"
+    r"|type of (?:movement|transaction)|movement|mvt|mv t|transaction|bwart|bwa|shkzg|bewegungsart"
+    r"|direction|in out|d c(?: ind\w*)?|debit credit(?: ind\w*)?)"
 )
-_KIND_HEADER = re.compile(r"\b(?:type|typ|tipo|kind|art|action|activity|event|operation)\b")
+_KIND_HEADER = re.compile(r"typ$|^code$|\b(?:type|tipo|kind|art|action|activity|event|operation)\b")
 _KIND_OF_THING = re.compile(
     r"\b(?:item|part|material|aircraft|a c|ac|system|vehicle|engine|equipment|site|base)\b"
 )
 _ISSUE = re.compile(
-    r"\b(?:issues?d?|iss|gi|out|consum\w*|usage|used|remov\w*|demand|sales?|withdraw\w*|\w*ausgang|abgang|salida"
+    r"\b(?:issues?d?|iss|gi|wo|out|consum\w*|usage|used|remov\w*|demand|sales?|withdraw\w*|\w*ausgang|abgang|salida"
     r"|sa[ií]da|sortie|2[026]1|281)\b"
 )
 _NO_ISSUE = re.compile(
-    r"\b(?:receipts?|received?|rcpt|rcv|gr|in|purchase|returns?|returned|reversal|transfer\w*|adj|adjust\w*"
+    r"\b(?:receipts?|received?|rcpt|rct|rcv|gr|po|in|purchase|returns?|returned|reversal|transfer\w*|adj|adjust\w*"
     r"|install\w*|opening|\w*eingang|zugang|entrada|entrée|réception)\b"
 )
 _MOST_MOVEMENTS = 60
+_FEW_KINDS = 6
+_LOT_FACTOR = 4
+_SAMPLED_ROWS = 2000
 _LONGEST_MOVEMENT = 5  # words
 
 
@@ -59,8 +63,7 @@ def quantity_candidates(columns: HistoryColumns) -> list[int]:
         return bool(_IDENTIFIER.search(text) or _PRICE.search(text) or _MOVEMENT_HEADER.fullmatch(text))
 
     def unlikeliness(place: int) -> tuple[bool, float]:
-        digits = [len(filter_text(cell).lstrip("-")) for cell in columns.raw.columns[place][:200].tolist()]
-        return not _QUANTITY.search(words[place]), float(np.mean(digits))
+        return not _QUANTITY.search(words[place]), _digits(columns.raw.columns[place])
 
     places = [
         place
@@ -75,11 +78,30 @@ def quantity_candidates(columns: HistoryColumns) -> list[int]:
     return sorted(places, key=unlikeliness)
 
 
+def _digits(cells: np.ndarray) -> float:
+    """How many the column's numbers usually have before any decimal mark."""
+    return float(np.median(np.floor(np.log10(np.abs(rough_numbers(cells[:200])).clip(min=1))))) + 1
+
+
+def fill_other_movements(columns: HistoryColumns, quantity: Column) -> None:
+    """Where receipts have a column of their own, their rows have no demand, and are no gaps."""
+    raw = columns.raw
+    is_blank = np.array([is_empty(cell) for cell in quantity.cells.tolist()], dtype=bool)
+    for place in columns.left_over() if is_blank.any() else ():
+        is_filled = np.array([not is_empty(cell) for cell in raw.columns[place].tolist()], dtype=bool)
+        if is_filled.any() and is_blank[is_filled].all() and holds_numbers(raw.columns[place]):
+            quantity.cells = np.where(is_filled, 0.0, quantity.cells)
+
+
 def ask_for_quantity(columns: HistoryColumns, places: list[int]) -> None:
     raw = columns.raw
     findings = columns.findings
     answers = one_of_columns("it holds the units demanded", raw, places, "history", findings)
-    answers.append(by_mapping("every row is one unit", raw, dict.fromkeys(places, IGNORE), findings))
+    is_likely = (
+        _QUANTITY.search(header_words(columns.headers[places[0]])) or _digits(raw.columns[places[0]]) < 2
+    )
+    one_each = by_mapping("every row is one unit", raw, dict.fromkeys(places, IGNORE), findings)
+    answers.insert(len(answers) if is_likely else 0, one_each)
     names = listing(columns.headers[place] or raw.letter(place) for place in places)
     findings.ask(f"{'any of ' * (len(places) > 1)}{names} could be the quantity", answers, raw.source)
     columns.taken.update(places)
@@ -106,7 +128,7 @@ def check_movements(columns: HistoryColumns, items: np.ndarray) -> bool:
 def _movements(columns: HistoryColumns, place: int, items: np.ndarray) -> list[str]:
     """The column's values, commonest first, if its header or cells show them to be kinds of movement."""
     cells = columns.raw.columns[place]
-    if len(set(cells[:2000].tolist())) > _MOST_MOVEMENTS:
+    if len(set(cells[:_SAMPLED_ROWS].tolist())) > _MOST_MOVEMENTS:
         return []
     values = [text for text, _ in value_counts(columns.raw, place).most_common()]
     words = header_words(columns.headers[place])
@@ -118,11 +140,28 @@ def _movements(columns: HistoryColumns, place: int, items: np.ndarray) -> list[s
     if has_issues and (has_others or place in columns.raw.filtered):
         return values
     is_kind = bool(_KIND_HEADER.search(words)) and not _KIND_OF_THING.search(words)
-    if not is_kind and not (has_others and len(short) == len(values)):
+    if (
+        not is_kind
+        and not (has_others and len(short) == len(values))
+        and not _splits_lots(columns, place, values)
+    ):
         return []
     # A column that only describes the item has one value in all its rows.
     varies = row_groups([items, cells]).max() > row_groups([items]).max()
     return values if varies or (is_kind and (has_others or place in columns.raw.filtered)) else []
+
+
+def _splits_lots(columns: HistoryColumns, place: int, values: list[str]) -> bool:
+    """Whether the rows with one of a few texts have far larger quantities, as receipts have."""
+    raw = columns.raw
+    quantities = [raw.columns[k] for k, use in raw.uses.items() if use.field == "history"]
+    is_few = 1 < len(values) <= min(_FEW_KINDS, raw.length // 2)
+    if not is_few or len(quantities) != 1 or holds_numbers(raw.columns[place]):
+        return False
+    sizes = np.abs(rough_numbers(quantities[0][:_SAMPLED_ROWS]))
+    kinds = row_groups([raw.columns[place][:_SAMPLED_ROWS]])
+    usual = [np.median(sizes[kinds == kind]) for kind in range(kinds.max() + 1)]
+    return bool(max(usual) >= _LOT_FACTOR * max(min(usual), 1))
 
 
 def _is_issue(text: str) -> bool:

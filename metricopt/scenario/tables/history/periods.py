@@ -23,6 +23,7 @@ from metricopt.scenario.tables.history.labels import (
     periods_back,
     readings,
     stem,
+    unit_named,
 )
 from metricopt.scenario.tables.table import Findings
 from metricopt.scenario.time_units import Period
@@ -118,14 +119,22 @@ def periods_in_doubt(labels: Mapping[int, str]) -> list[int]:
 
 
 def later_periods(labels: Mapping[int, str]) -> list[int]:
-    """A word beside the latest of periods that count back from 1, which may stand for period 0."""
+    """Columns beside undated periods that may be one more, though they are labelled otherwise.
+
+    They are a label such as "current" among numbered periods. Among periods that count back, they are any
+    that names a unit of time, and a word beside period 1, which may stand for period 0.
+    """
     labels = _candidates(labels)
+    family, alike = _commonest(labels)
     backs = {place: back for place, label in labels.items() if (back := periods_back(label)) is not None}
-    if len(backs) < 2 or min(backs.values()) != 1:
+    if len(alike) < 2 or not family.startswith(("number", "counting back")):
         return []
+    if family != "counting back":
+        return [place for place, back in backs.items() if back == 0]
     latest = min(backs, key=backs.__getitem__)
     beside = latest - 1 if latest == min(backs) else latest + 1
-    return [beside] if beside in labels and not _family(labels[beside]) else []
+    words = [place for place, label in labels.items() if not _family(label)]
+    return [place for place in words if unit_named(labels[place]) or (place == beside and backs[latest] == 1)]
 
 
 def periods_beside_fields(labels: Mapping[int, str], lacks_demand: bool) -> list[int]:
@@ -196,6 +205,9 @@ def _counted_length(labels: Sequence[str], timing: Timing) -> Period | None:
     if len(labels) > 1 and all(map(month_of, labels)):
         return MONTH
     numbered = [label for label in labels if re.search(r"\d", label)]
+    if not numbered:
+        named = set(map(unit_named, labels))
+        return Period(unit) if len(named) == 1 and (unit := named.pop()) and len(labels) > 1 else None
     units = {counted_unit(label) for label in numbered}
     unit = units.pop() if len(units) == 1 else None
     # A single letter is too little to choose the scenario's time unit by.
@@ -209,6 +221,13 @@ def _numbering(labels: Sequence[str]) -> list[int]:
         return back
     if 2 * len(back) > len(labels) and back == sorted(back, reverse=True) != back[::-1]:
         return [-k for k in range(len(labels))]  # a word among them takes its place from theirs
+    if back == [0] and len(labels) > 2:
+        # Beside "this week", the dash of week-1 is a minus sign.
+        now = next(place for place, label in enumerate(labels) if periods_back(label) == 0)
+        rest = [*labels[:now], *labels[now + 1 :]]
+        is_back = _may_count_back(rest)
+        keys = [-int(label.rpartition("-")[2]) for label in rest] if is_back else _numbering(rest)
+        return [*keys[:now], max(keys) + 1, *keys[now:]]
     months = [month for label in labels if (month := month_of(label))]
     if len(months) == len(labels):
         steps = {(later - earlier) % 12 for earlier, later in pairwise(months)}

@@ -15,7 +15,12 @@ from metricopt.scenario.tables.history.cells import HistoryCells
 from metricopt.scenario.tables.history.columns import HistoryColumns
 from metricopt.scenario.tables.history.dates import listed_periods
 from metricopt.scenario.tables.history.labels import calendar_years, names_a_time, readings, within_years
-from metricopt.scenario.tables.history.ledger import ask_for_quantity, check_movements, quantity_candidates
+from metricopt.scenario.tables.history.ledger import (
+    ask_for_quantity,
+    check_movements,
+    fill_other_movements,
+    quantity_candidates,
+)
 from metricopt.scenario.tables.history.periods import (
     Timing,
     later_periods,
@@ -28,6 +33,7 @@ from metricopt.scenario.tables.history.periods import (
 from metricopt.scenario.tables.history.signs import SignClues
 from metricopt.scenario.tables.keys import refuse_duplicates
 from metricopt.scenario.tables.newer_names import NewerNames
+from metricopt.scenario.tables.repeated_rows import row_groups
 from metricopt.scenario.tables.table import (
     Column,
     Findings,
@@ -265,6 +271,11 @@ def _periods_in_columns(columns: HistoryColumns, item: int, context: Context) ->
         columns.taken.update(doubtful)
         return None
     columns.add_demand(table, places, _A_PERIOD)
+    faults = len(findings.faults)
+    if len(table) and row_groups([keys[name] for name in keys.columns]).max() + 1 < len(table):
+        check_movements(columns, table["item"])
+    if len(findings.faults) > faults:
+        return None
     year = columns.year_column()
     if year is not None and len(table) and not any(map(readings, names)) and (years := columns.years(year)):
         return _row_for_each_year(table, years, names, context.timing, findings)
@@ -277,7 +288,12 @@ def _are_meant_as_periods(words: list[str], raw: RawTable, context: Context) -> 
     if all(map(names_a_time, words)):
         return True
     is_from_program = raw.header_row is None and not any(" " in word for word in words)
-    return raw.headers[0] == "item" and (is_from_program or context.newer.stated_format in (1, 2))
+    # In a saved CSV file, every demand has a decimal point.
+    texts = [
+        cell for column in raw.columns[-len(words) :] for cell in column.tolist() if isinstance(cell, str)
+    ]
+    is_saved = context.newer.stated_format in (1, 2) and all("." in text for text in texts if text)
+    return raw.headers[0] == "item" and (is_from_program or is_saved)
 
 
 def _row_for_each_year(
@@ -347,6 +363,7 @@ def _list_of_demands(columns: HistoryColumns, item: int, context: Context) -> Hi
     by_base = [place for place, header in columns.unknown().items() if header in context.bases]
     if quantity is not None:
         columns.add_demand(table, [quantity], "it holds the quantity")
+        fill_other_movements(columns, table.columns[f"demand {quantity}"])
     elif by_base and sites is None:
         columns.add_demand(table, by_base, "it names a base")
         sites = objects([columns.headers[place] for place in by_base])[None, :]
