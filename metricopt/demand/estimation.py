@@ -49,7 +49,8 @@ class Estimate:
         bias: The factor on the scenario's own initial estimates.
         warnings: What was assumed in reading the scenario, and where the history is missing or may mislead.
         history: What was read: the number of `periods`, the `first` and `last`, their `period_length` in time
-            units, whether that `length_is_assumed`, the `gaps`, the columns `left_out`, and the `half_life`.
+            units, whether that `length_is_assumed`, the `gaps`, the columns `left_out`, the `rows_left_out`
+            by filters or as totals, and the `half_life`.
 
     Examples:
         >>> import metricopt as mo
@@ -286,7 +287,7 @@ def _warnings(scenario: Scenario, history: Floats, evidence: Evidence) -> tuple[
     cases = (
         (
             ~evidence.in_history & ~derived,
-            "There is no history for {items}, so the rate rests on the initial estimate.",
+            "There is no history for {items}, so the rate rests on the initial estimate and the bias.",
         ),
         (
             derived & np.isin(scenario.items, scenario.tables["history"]["item"].tolist()),

@@ -91,6 +91,7 @@ def history_record(scenario: Scenario, history: Floats, half_life: float | None)
     """What was read, as `Estimate.history` has it."""
     labels = period_labels(scenario)
     listed = ~np.isnan(history).all(axis=1)
+    sheets = [sheet for sheet in scenario._provenance.origin.record.sheets if sheet.table == "history"]
     return {
         "periods": len(labels),
         "first": labels[0],
@@ -99,6 +100,7 @@ def history_record(scenario: Scenario, history: Floats, half_life: float | None)
         "length_is_assumed": scenario._provenance.period_is_assumed,
         "gaps": int(np.isnan(history[listed]).sum()),
         "left_out": list(scenario._provenance.origin.left_out),
+        "rows_left_out": sum(rows.count for sheet in sheets for rows in sheet.left_out if rows.are_data),
         "half_life": half_life,
     }
 
@@ -109,6 +111,8 @@ def record_text(record: dict[str, Any], time_unit: str) -> str:
     length = length_text(record["period_length"], time_unit)
     length = f"taken to be {length}" if record["length_is_assumed"] else length
     omitted = [f"the columns {listing(record['left_out'])}"] if record["left_out"] else []
+    rows = record.get("rows_left_out", 0)
+    omitted += [f"{rows:,} row{'s' * (rows > 1)}"] if rows else []
     omitted += [f"{record['gaps']:,} gap{'s' * (record['gaps'] > 1)}"] if record["gaps"] else []
     text = f"Read {count:,} period{'s' * (count > 1)}, {span} {length} long. "
     text += f"Left out: {'; '.join(omitted) or 'nothing'}."

@@ -73,7 +73,8 @@ class Inspection:
         """The rows that were left out.
 
         Returns:
-            By sheet and reason: the `source`, `table`, `rows`, their `count`, the `reason` and a `sample`.
+            By sheet and reason: the `source`, `table`, `rows`, their `count`, the `reason`, a `sample`, and
+            whether they `are_data` and not titles, units or notes.
 
         Examples:
             >>> import metricopt as mo

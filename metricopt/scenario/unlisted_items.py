@@ -97,7 +97,10 @@ def _question(source: str, items: Sequence[str], expected: Floats, count: int) -
         f"{expected.sum():,.0f} demands in this time ({', '.join(busiest)}). Does the list cover them?"
     )
     answers = [
-        by_setting("it does not, so that they keep their own estimates", history_missing="unknown"),
+        by_setting(
+            "it does not, so that they keep their own estimates, corrected by any common bias",
+            history_missing="unknown",
+        ),
         by_setting("it does, and they had no demand", history_missing="zero"),
     ]
     return question(problem, answers, source)

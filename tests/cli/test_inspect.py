@@ -55,6 +55,7 @@ def test_the_record_has_every_column_and_each_row_left_out(folder):
         ["5", "gear, 2023-06-14, Receipt, 20, AB"],
     ]
     assert "4 periods, from 2023-05 to 2023-08" in inspection.to_dict()["periods"]
+    assert "Left out: the columns Clerk; 1 row." in mo.estimate(inspection.scenario).summary
 
 
 @pytest.mark.parametrize("command", [["estimate"], ["solve", "--backorders", "1"]])

@@ -26,6 +26,7 @@ class RowsLeftOut:
     count: int
     reason: str
     sample: str  # the first of them
+    are_data: bool = False  # and not titles, units or notes
 
 
 @dataclass(frozen=True)

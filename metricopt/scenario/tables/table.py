@@ -85,7 +85,9 @@ class RawTable:
             return self
         indices = np.flatnonzero(dropped)
         numbers = indices if self.rows is None else self.rows[indices]
-        self.left_out.append(RowsLeftOut(row_spans(numbers), len(indices), reason, self.row_text(indices[0])))
+        self.left_out.append(
+            RowsLeftOut(row_spans(numbers), len(indices), reason, self.row_text(indices[0]), are_data=True)
+        )
         return replace(
             self,
             columns=[column[~dropped] for column in self.columns],
