@@ -45,8 +45,12 @@ def branch_and_price(search: Search, priced: Priced, find_plan: Callable[[Search
         spent = clock.work - started
         gap = search.value - search.bound
         if spent >= round_work:
-            is_spent = search.effort.work_limited and spent >= tuning.default_work
-            if is_spent or gap > tuning.stalled_share_of_gap * gap_before:
+            has_stalled = gap > tuning.stalled_share_of_gap * gap_before
+            if spent >= tuning.default_work:
+                if has_stalled or search.effort.work_limited:
+                    return
+            # A wide gap often closes in one leap, after rounds that gained little.
+            elif has_stalled and gap <= tuning.close_gap / 2 * abs(search.value):
                 return
             round_work = 2 * spent
             gap_before = gap
