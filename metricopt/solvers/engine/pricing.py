@@ -77,7 +77,7 @@ class Priced:
         problem = self.problem
         return np.abs(problem.prices_at(self.factors) if problem.is_plain else self.costs.prices).max(axis=1)
 
-    @property
+    @cached_property
     def least(self) -> float:
         """No stock of these items has a smaller weighted sum of terms."""
         return _sum(self.best.bounds)
@@ -118,7 +118,7 @@ class Priced:
 
     @property
     def _term_rounding(self) -> float:
-        if np.isposinf(self.best.values).any():  # the stock is then not one that is allowed
+        if self.best.values.max(initial=0.0) == math.inf:  # the stock is then not one that is allowed
             return math.inf
         return 1e-8 * float(abs(self.terms).sum(axis=0) @ np.abs(self.factors)) + 1e-300
 
@@ -132,7 +132,7 @@ class Priced:
 
 def _sum(values: Floats) -> float:
     """Infinity, which says that there is no stock at all, outweighs minus infinity."""
-    return math.inf if np.isposinf(values).any() else float(values.sum())
+    return math.inf if values.max(initial=0.0) == math.inf else float(values.sum())
 
 
 def _least(costs: Floats, bounds: Floats) -> Floats:

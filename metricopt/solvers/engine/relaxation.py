@@ -257,20 +257,25 @@ def _with_mix(
     best: Priced, blocks: _Blocks, stocks: list[Ints], solution: MasterSolution | None
 ) -> Relaxation:
     columns = defaultdict(list)  # by family that is alone, the weight and the pass of each
-    for block, number, weight in solution.mix if solution else ():
+    for block, number, weight in sorted(solution.mix if solution else (), key=lambda column: -column[2]):
         if block < len(blocks.starts) - 1:
             columns[block].append((weight, number))
-    mix = [best.best.stock.copy() for _ in range(max(map(len, columns.values()), default=1))]
+    by_pass = np.array([*stocks, best.best.stock[blocks.singles]])
+    mix = []
+    for rank in range(max(map(len, columns.values()), default=1)):
+        numbers = np.full(len(blocks.starts) - 1, len(stocks))
+        for block, own in columns.items():
+            numbers[block] = own[min(rank, len(own) - 1)][1]
+        mix.append(best.best.stock.copy())
+        mix[-1][blocks.singles] = by_pass[
+            np.repeat(numbers, np.diff(blocks.starts)), np.arange(len(blocks.singles))
+        ]
     splits = []
     for block, own in columns.items():
-        places = slice(blocks.starts[block], blocks.starts[block + 1])
-        own.sort(reverse=True)
-        levels = np.array([stocks[number][places] for _, number in own])
-        for stock, column in zip(mix, levels, strict=False):
-            stock[blocks.singles[places]] = column
         if len(own) > 1:
-            weights = np.array([weight for weight, _ in own])
-            splits += _splits(best, best.best.items[blocks.singles[places]], block, weights, levels)
+            places = blocks.singles[blocks.starts[block] : blocks.starts[block + 1]]
+            levels = np.array([stock[places] for stock in mix[: len(own)]])
+            splits += _splits(best, best.best.items[places], block, np.array(own)[:, 0], levels)
     variables = solution.variables if solution else None
     split = max(splits, default=None)
     return Relaxation(best.problem, best.factors, best.best, best.terms, best.part, split, mix, variables)
