@@ -1,12 +1,11 @@
 """The MIP over whole allocations: a binary for each depot stock, and ordered binaries for base units."""
 
-import math
-
 import numpy as np
 import pyomo.core as pyo
 
 from formulations.inputs import Axes, Choices, Ints
 from formulations.parts import Model, Parts, Terms, linear
+from formulations.rows import add_total_limits
 
 
 def _is_first_level(choices: Choices) -> np.ndarray:
@@ -88,16 +87,9 @@ def allocation_model(choices: Choices, axes: Axes, *, open_ended: bool = False) 
         previous = variable
 
     if open_ended:
-        model.surplus = pyo.Var(model.item_names, model.sites, within=pyo.NonNegativeIntegers)
-        for item, by_site in zip(choices.items, parts.stock, strict=True):
-            for site, terms in zip(axes.sites, by_site, strict=True):
-                terms.append((1.0, model.surplus[item, site]))
+        parts.add_surplus(np.ones((len(choices.items), len(axes.sites)), dtype=bool))
     parts.finish()
-    model.total_limit = pyo.Constraint(model.item_names)
-    for item, (least, most) in zip(choices.items, choices.total_limits.tolist(), strict=True):
-        if least > 0 or most < math.inf:
-            total = linear((1.0, model.stock[item, site]) for site in axes.sites)
-            model.total_limit[item] = (least, total, most if most < math.inf else None)
+    add_total_limits(model, choices.total_limits)
     return model
 
 

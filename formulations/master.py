@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+import numpy as np
 import pyomo.core as pyo
 
 from formulations.inputs import Axes, Columns, Floats
@@ -48,13 +49,14 @@ def master_in_order(
     items: Sequence[str],
     blocks: Sequence[Columns],
     axes: Axes,
-    *,
     integer: bool,
     item_backorders: Sequence[Floats] | None = None,
+    is_open: np.ndarray | None = None,
 ) -> Model:
     """The same with the items in this order, in which a block's need not be neighbours.
 
-    `item_backorders` has each block's backorders by column, item and base.
+    `item_backorders` has each block's backorders by column, item and base. The stocks that are `is_open`, by
+    item and site, may take a surplus past their columns.
     """
     prices = {item: price for block in blocks for item, price in zip(block.items, block.prices, strict=True)}
     parts = Parts("master", items, [prices[item] for item in items], axes)
@@ -76,4 +78,6 @@ def master_in_order(
         for column, weight in enumerate(weights):
             change = None if by_item is None else (by_item[column] - by_item[-1]).tolist()
             parts.add_column(places, stock[column], penalties[column], weight, change)
+    if is_open is not None and is_open.any():
+        parts.add_surplus(is_open)
     return parts.finish()

@@ -81,6 +81,15 @@ class Parts:
                 if amount:
                     terms.append((amount, variable))
 
+    def add_surplus(self, is_open: Any) -> None:
+        """Whole units that earn nothing may be added to these stocks, which are by item and site."""
+        names = list(self.model.item_names)
+        places = list(zip(*is_open.nonzero(), strict=True))
+        index = [(names[item], self._axes.sites[site]) for item, site in places]
+        self.model.surplus = pyo.Var(index, within=pyo.NonNegativeIntegers)
+        for (item, site), variable in zip(places, self.model.surplus.values(), strict=True):
+            self.stock[item][site].append((1.0, variable))
+
     def finish(self) -> Model:
         model = self.model
         axes = self._axes

@@ -1,5 +1,6 @@
 """Any linear objective and rows on a formulation's named parts, and a strict check of a solution."""
 
+import math
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -42,6 +43,22 @@ def add_rows(model: Model, objective: Sum, rows: Mapping[str, tuple[Sum, float, 
         if not pyo.is_constant(body):
             model.goal[name] = body <= limit
     model.objective = pyo.Objective(expr=objective.on(model) + sum(model.excess.values()))
+
+
+def add_stock_limits(model: Model, most: Floats, totals: Floats) -> None:
+    """`most` is by item and site, and `totals` has each item's least and most. A most may be infinite."""
+    for variable, units in zip(model.stock.values(), most.ravel().tolist(), strict=True):
+        variable.setub(units if units < math.inf else None)
+    if model.component("total_limit") is None:
+        add_total_limits(model, totals)
+
+
+def add_total_limits(model: Model, totals: Floats) -> None:
+    model.total_limit = pyo.Constraint(model.item_names)
+    for item, (least, most) in zip(model.item_names, totals.tolist(), strict=True):
+        if least > 0 or most < math.inf:
+            total = linear((1.0, model.stock[item, site]) for site in model.sites)
+            model.total_limit[item] = (least, total, most if most < math.inf else None)
 
 
 def stock_in(model: Model) -> Ints:

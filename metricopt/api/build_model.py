@@ -15,6 +15,7 @@ from metricopt.api.inputs.arguments import (
     one_of,
 )
 from metricopt.api.inputs.goal_keywords import GoalKeywords
+from metricopt.api.planning.listing_size import check_listing_size
 from metricopt.api.planning.run_search import search_for
 from metricopt.errors import Fault, InputError
 from metricopt.solvers.depot.open_models import FORMULATIONS, complete_size, open_model
@@ -24,7 +25,6 @@ from metricopt.solvers.modelling import axes_for
 from metricopt.solvers.steps.family_model import family_model
 from metricopt.supply.capabilities import HasCore
 from metricopt.supply.models import build_pipelines
-from metricopt.supply.seam import PipelineModel
 
 LARGEST_COMPLETE_BY_DEFAULT = 100_000
 RESTRICTIONS = {
@@ -69,7 +69,8 @@ def build_model(
         formulation: "allocation", "points", "piecewise" or "master". With hubs or parts only "master" is
             offered, and it is the default.
         complete: Whether the model holds every plan, which only "allocation" can. By default it does up to
-            about 100,000 binaries. For any other model, `model.restriction` says what it holds;
+            about 100,000 binaries. With hubs or parts "master" can, if asked, up to that many allocations.
+            For any other model, `model.restriction` says what it holds;
             `solve_model` generates whatever else your changes need.
         method: The pipeline model: "metric", "vari-metric" or "exact".
             If you pass none, the scenario's setting `method` comes before the default.
@@ -96,16 +97,17 @@ def build_model(
     translation = Translation(pipelines, GoalKeywords(**goal).resolve(scenario), for_user=True)
     supply = translation.supply
     if not isinstance(supply, HasCore):
-        formulation = _without_a_core(pipelines, None if is_default else formulation, complete)
+        _check_without_a_core(translation, None if is_default else formulation, bool(complete))
+        formulation = "master"
     elif complete is None:
         complete = formulation == "allocation" and complete_size(supply) <= LARGEST_COMPLETE_BY_DEFAULT
-    if complete and formulation != "allocation":
+    elif complete and formulation != "allocation":
         raise InputError(
             Fault(f"The {formulation} formulation holds {RESTRICTIONS[formulation]}", "Use allocation.")
         )
     solved = None if complete else search_for(translation, Effort(), "auto", problem=translation.problem())
-    if solved and not isinstance(supply, HasCore):
-        model = family_model(solved, axes_for(translation))
+    if not isinstance(supply, HasCore):
+        model = family_model(translation.problem(), axes_for(translation), solved)
         choices = None
     else:
         model, choices = open_model(translation, formulation, solved)
@@ -121,12 +123,10 @@ def build_model(
     return model
 
 
-def _without_a_core(pipelines: PipelineModel, formulation: str | None, complete: bool | None) -> str:
-    if formulation not in (None, "master"):
-        problem = f"{pipelines.applies_to} there is no {formulation} formulation, which is for two echelons"
+def _check_without_a_core(translation: Translation, formulation: str | None, complete: bool) -> None:
+    if formulation not in (None, "master") and not (complete and formulation == "allocation"):
+        applies_to = translation.pipelines.applies_to
+        problem = f"{applies_to} there is no {formulation} formulation, which is for two echelons"
         raise InputError(Fault(problem, 'Use formulation="master".'))
     if complete:
-        raise InputError(
-            Fault(f"{pipelines.applies_to} there is no complete model", "Leave out complete=True.")
-        )
-    return "master"
+        check_listing_size(translation, "leave out complete=True")

@@ -22,7 +22,6 @@ from metricopt.solvers.changed_model import ChangedModel, IsMet
 from metricopt.solvers.engine.search import Effort, Search
 from metricopt.solvers.shadow_prices import shadow_prices
 from metricopt.solvers.strategy import optimise
-from metricopt.supply.capabilities import HasCore
 
 # Where our own search follows, the model as it stands gets this share of the time, and HiGHS so many nodes.
 SHARE_OF_TIME = 0.5
@@ -83,8 +82,8 @@ def _over_all_plans(
     translation = origin.translation
     theirs = None
     plans = [] if origin.solved is None or origin.solved.stock is None else [origin.solved.stock]
-    is_allocation = origin.choices is not None
-    if not (_is_ours(solver) and is_allocation):
+    is_covered_by_our_search = origin.choices is not None or origin.solved is None
+    if not (_is_ours(solver) and is_covered_by_our_search):
         theirs = _solve(model, origin, solver, effort, is_first=True)
         plans = plans if theirs.objective is None else [stock_in(model)]
 
@@ -172,8 +171,7 @@ def _as_it_stands(model: Model, origin: ModelOrigin, solver: Any, effort: Effort
             warnings.append(f"The model is not linear, so the solver's claim ({claim}) is not checked.")
     if outcome.objective is None:
         if model.restriction and outcome.status != "limit":
-            remedy = "Keep to linear rows on the named parts and your own variables"
-            remedy += ", or try complete=True." if isinstance(origin.translation.supply, HasCore) else "."
+            remedy = "Keep to linear rows on the named parts and your own variables, or try complete=True."
             raise LimitError(f"No plan was found, but the model holds {model.restriction}. {remedy}")
         if proof is not None and proof.objective is None and proof.status != "limit":
             raise InfeasibleError(f"The model is {proof.status}.")

@@ -128,5 +128,8 @@ def _with_objective(model: Model, origin: ModelOrigin, plan: Plan, bound: float 
         if bound is not None:
             closed = closed or math.isclose(value, own_units(bound), rel_tol=1e-15)
             bound = value if closed else own_units(bound)
+    is_money = has_goal_objective(model) and not translation.goal.optimises_measure
     gap = None if bound is None else relative_gap(value, bound)
-    return replace(plan, objective_name=name, objective=value, bound=bound, gap=gap)
+    return replace(
+        plan, objective_name=name, objective=value, bound=bound, gap=gap, money_gap=gap if is_money else None
+    )

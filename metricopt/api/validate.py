@@ -17,6 +17,7 @@ from metricopt.api.inputs.arguments import (
 )
 from metricopt.api.inputs.goal_keywords import GoalKeywords
 from metricopt.api.outputs.saving import saver
+from metricopt.api.planning.listing_size import check_listing_size
 from metricopt.api.validation_trial import Trial
 from metricopt.arrays import Floats
 from metricopt.errors import Fault, InputError
@@ -43,7 +44,7 @@ def validate(
     """Marginal allocation, the piecewise-linear LP and the exact MIP, side by side.
 
     With several constraints it compares the greedy, column generation and the MIP instead. With hubs or parts
-    it compares those and the efficient point, and the MIP holds only generated columns.
+    it compares those and the efficient point, and the MIP holds only generated columns unless it is `cold`.
 
     Args:
         scenario: A `Scenario`, or the path of a folder, a workbook or a flat table.
@@ -90,8 +91,7 @@ def validate(
     problem = translation.problem()
     if not isinstance(translation.supply, HasCore):
         if cold:
-            fault = Fault(f"{trial.pipelines.applies_to} there is no MIP over all plans", "Run without cold.")
-            raise InputError(fault)
+            check_listing_size(Translation(trial.pipelines, asked, for_user=True), "run without cold")
         for each in _along_the_curve(translation, count) if whole_curve else [asked]:
             trial.on_generated_columns(each)
     elif asked.multiplier is not None and not problem.rows:

@@ -3,6 +3,7 @@
 import math
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from typing import Any, TypeVar
@@ -26,6 +27,7 @@ from metricopt.results.validation import MIP_COLUMNS, Check, Validation, summary
 from metricopt.results.wording import number as readable
 from metricopt.scenario.names import listing
 from metricopt.solvers.engine.pricing import price_at
+from metricopt.solvers.engine.relaxation import Conflict
 from metricopt.solvers.engine.search import Effort, Search
 from metricopt.solvers.goals import Goal, Translation
 from metricopt.solvers.steps.greedy import greedy_plan, has_greedy
@@ -253,17 +255,20 @@ class Trial:
         best = min((search for search, _ in searches.values()), key=lambda search: search.value)
         stocks = [search.stock for search, _ in searches.values() if search.stock is not None]
         mip = Search(problem, effort_of(self._gap, self._time_limit or HIGHS_SECONDS))
-        multipliers = searches["column-generation"][0].multipliers
-        assert multipliers is not None
-        priced = price_at(problem, multipliers, effort=QUICK)
         with keeping_journal() as journal:
-            has_plan, seconds = _timed(lambda: solve_master(mip, priced, stocks, None))
+            if self._cold:
+                mip, seconds = _timed(lambda: _listed_search(translation, mip.effort))
+            else:
+                multipliers = searches["column-generation"][0].multipliers
+                assert multipliers is not None
+                priced = price_at(problem, multipliers, effort=QUICK)
+                seconds = _timed(lambda: solve_master(mip, priced, stocks, None))[1]
         size = self._keep(label, journal)
-        if has_plan and not mip.effort.clock.reason:
+        self._unproved += [label] * (self._cold and not mip.done)
+        if mip.stock is not None and not mip.effort.clock.reason:
             holds = mip.value <= best.value + (mip.effort.gap + LP_TOLERANCE) * abs(best.value) + 1e-12
-            self._check(
-                "The MIP is no worse than the plans that it holds", holds, label, mip.value, best.value
-            )
+            claim = "The MIP is no worse than the plans that it holds"
+            self._check(claim, holds, label, mip.value, best.value)
         assert best.stock is not None
         mip.offer(best.stock)
         searches["mip"] = mip, seconds
@@ -332,7 +337,8 @@ class Trial:
             warnings.append(
                 "The comparison is on the geometric mean over the bases, which separates by item."
             )
-        if not isinstance(translation.supply, HasCore):
+        is_restricted = not (self._cold or isinstance(translation.supply, HasCore))
+        if is_restricted:
             warnings.append(
                 f"{self.pipelines.applies_to} the MIP holds only the other solvers' plans and stock near "
                 "them. It proves no bound, and a solver may lose more to the true optimum."
@@ -351,9 +357,19 @@ class Trial:
             runs.astype({"bound": float, "multiplier": float} | dict.fromkeys(MIP_COLUMNS, float)),
             differences,
             tuple(checks),
-            summary_of(runs, checks, self._cold),
+            summary_of(runs, checks, self._cold, is_restricted),
             (*scenario.warnings, *warnings),
         )
+
+
+def _listed_search(translation: Translation, effort: Effort) -> Search:
+    from metricopt.solvers.steps.listed_master import solve_listed
+
+    search = Search(Translation(translation.pipelines, translation.goal, for_user=True).problem(), effort)
+    search.multipliers = np.zeros(len(search.problem.rows))
+    with suppress(Conflict):
+        solve_listed(search, None)
+    return search
 
 
 def _cold_search(translation: Translation, effort: Effort, one_row: bool) -> Search:

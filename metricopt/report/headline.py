@@ -25,7 +25,9 @@ def headline_figures(plan: Plan) -> dict[str, str]:
         label = f"Targets met by {plan.check.method}" if plan.check else "Targets met"
         targets = (plan.check or plan).targets
         figures[label] = f"{len(targets) - count_missed(targets)} of {len(targets)}"
-    if plan.gap is not None:
+    if plan.gap and plan.money_gap and plan.money_gap != plan.gap:
+        figures["Proved gap in money"] = gap_text(plan.money_gap)
+    elif plan.gap is not None:
         figures["Proved gap"] = gap_text(plan.gap)
     return figures
 

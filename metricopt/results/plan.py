@@ -106,6 +106,8 @@ class Plan:
         objective: Its value in this plan.
         bound: No plan that meets the goal has a better objective than this, under `method`.
         gap: The distance from `objective` to `bound`, over `objective`. The true loss is at most this.
+        money_gap: The most that any plan with this plan's service could save, as a share of the money that
+            the goal counts. It is proved. Under a target it equals `gap`.
         multipliers: By base, the Lagrange multiplier vⱼ in money per backorder, if the goal gives one.
         targets: A `Target` for each target of the goal, judged by `method`.
         constraints: A `Constraint` for each side constraint.
@@ -166,6 +168,7 @@ class Plan:
     _owned: Ints | None = field(default=None)  # by item, the units that cost no new money
     check: PlanCheck | None = None
     _valuation: Valuation | None = field(default=None)  # if a search spent money on a goal
+    money_gap: float | None = None
 
     @property
     def stock(self) -> pd.DataFrame:
@@ -466,6 +469,7 @@ class Plan:
             objective=self.objective,
             bound=self.bound,
             gap=self.gap,
+            money_gap=self.money_gap,
         )
 
     def to_dict(self) -> dict[str, Any]:

@@ -22,6 +22,7 @@ _JSON_ATTRIBUTES = (
     "objective",
     "bound",
     "gap",
+    "money_gap",
     "stopped_by",
     "multipliers",
     "targets",

@@ -28,6 +28,7 @@ class PlanProse:
     objective: float | None
     bound: float | None
     gap: float | None
+    money_gap: float | None
 
     @property
     def summary(self) -> str:
@@ -87,4 +88,12 @@ class PlanProse:
         name = spoken(self.objective_name or "objective")
         within = "" if self.gap is None else f"The plan is proved within {gap_text(self.gap)} of optimal: "
         bound = bound_text(self.bound, self.objective or 0.0)
-        return f"{within}{'no' if within else 'No'} plan does better than {bound} on {name}."
+        return f"{self._in_money}{within}{'no' if within else 'No'} plan does better than {bound} on {name}."
+
+    @property
+    def _in_money(self) -> str:
+        """Where the objective is not money, its gap says little of what is at stake."""
+        if not self.money_gap or self.money_gap == self.gap:
+            return ""
+        counted = "money" if self.new_investment is None else "new money"
+        return f"No plan with this service could save more than {gap_text(self.money_gap)} of the {counted}. "

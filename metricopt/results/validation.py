@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,7 +10,7 @@ import pandas as pd
 
 from metricopt.results.notebook import notebook_html
 from metricopt.results.strict_json import FORMAT, plain, records
-from metricopt.results.wording import number
+from metricopt.results.wording import gap_text, number
 from metricopt.scenario import Scenario
 from metricopt.version import __version__
 
@@ -109,14 +110,28 @@ class Validation:
         return f"<Validation: {self.summary}>"
 
 
-def summary_of(runs: pd.DataFrame, checks: list[Check], cold: bool) -> str:
+def _allowed_loss(runs: pd.DataFrame, rival: str) -> str:
+    """The largest over the goals, each against its tightest bound."""
+    theirs = runs["goal"].map(runs[runs["solver"] == rival].set_index("goal")["objective"])
+    distance = (theirs - runs["bound"]).abs()
+    shares = (distance / runs["bound"].abs()).where(distance != 0, 0.0)
+    largest = shares.groupby(runs["goal"]).min().max(skipna=False)
+    return gap_text(largest) if math.isfinite(largest) else "any size"
+
+
+def summary_of(runs: pd.DataFrame, checks: list[Check], cold: bool, is_restricted: bool) -> str:
+    """A MIP that `is_restricted` to some columns shows a loss, but only the bound limits it."""
     rival = next(name for name in RIVALS if (runs["solver"] == name).any())
     losses = runs[runs["solver"] == rival].set_index("goal")["loss"]
     mips = runs[runs["solver"] == "mip"]
     largest, mean = (f"{number(100 * loss, 3)}%" for loss in (losses.max(), losses.mean()))
     loss = f"{RIVALS[rival]} loses at most {largest} to the MIP"
+    if is_restricted:
+        loss = f"{RIVALS[rival]} was seen to lose {largest} to the restricted MIP"
     if len(losses) > 1 and losses.max() > 0:
         loss += f", at {losses.idxmax()}, and {mean} on average over the {len(losses)} goals tried"
+    if is_restricted:
+        loss += f". The proved bound allows a true loss of up to {_allowed_loss(runs, rival)}"
     variables, _, rows = mips.loc[mips["mip_variables"].idxmax(), list(MIP_COLUMNS[:3])]
     work = (
         f"The MIP ran {'cold' if cold else 'from our plan and bound'}, with up to {number(variables)} "

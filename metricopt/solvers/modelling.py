@@ -1,11 +1,15 @@
 """Write a goal on one of the formulations' Pyomo models."""
 
+import numpy as np
+
 from formulations.inputs import Axes
 from formulations.parts import Model
-from formulations.rows import Sum, add_rows
+from formulations.rows import Sum, add_rows, add_stock_limits
 from metricopt.kernels import penalty as kinds
+from metricopt.scenario import NO_LIMIT
 from metricopt.solvers.engine.problem import Problem
 from metricopt.solvers.goals import Translation
+from metricopt.supply.limits import Limits
 from metricopt.supply.measures import Measure
 
 PENALTY_NAMES = {
@@ -27,6 +31,12 @@ def axes_for(translation: Translation) -> Axes:
     offset = reading.offset if reading.is_product else reading.value(reading.offset)
     names = [c.name if isinstance(c, Measure) else PENALTY_NAMES[c] for c in translation.supply.channels]
     return Axes(scenario.sites, scenario.bases, names, (sign * reading.scale).tolist(), offset.tolist())
+
+
+def limit_stock(model: Model, limits: Limits) -> None:
+    """For a model whose stock may run on past its columns."""
+    high = np.where(limits.high < NO_LIMIT, limits.high, np.inf)
+    add_stock_limits(model, high[:, :-1], np.column_stack([limits.low[:, -1], high[:, -1]]))
 
 
 def add_problem(model: Model, problem: Problem) -> None:

@@ -31,6 +31,7 @@ from metricopt.solvers.engine.relaxation import (
     first_multipliers,
     pass_work,
     price_and_offer,
+    prove_short_of_signed_costs,
     solve_relaxation,
 )
 from metricopt.solvers.engine.search import DEFAULT_GAP, Search
@@ -40,6 +41,7 @@ from metricopt.solvers.steps.branch_on_variables import branch_on_variables
 from metricopt.solvers.steps.diving import dive_for_plan
 from metricopt.solvers.steps.feasibility import check_each_row
 from metricopt.solvers.steps.leaf_knapsacks import plan_at_leaves
+from metricopt.solvers.steps.listing import listing_size
 from metricopt.solvers.steps.marginal import marginal_allocation
 from metricopt.supply.capabilities import HasCore, PricesSigned
 from metricopt.supply.seam import PROVED
@@ -81,11 +83,24 @@ def _is_worth_master(search: Search) -> bool:
     return is_small and search.stock is not None and not (search.done or _has_core(search))
 
 
-# These two import what they run only when they run it, since Pyomo takes most of a second.
+def _is_worth_listing(search: Search) -> bool:
+    is_brief = search.effort.work_limited and search.problem.is_plain and search.stock is not None
+    if search.done or is_brief or search.problem.pairs > search.tuning.tiny_pairs or _has_core(search):
+        return False
+    return listing_size(search.problem.supply) <= search.tuning.most_listed
+
+
+# These import what they run only when they run it, since Pyomo takes most of a second.
 def _improve_in_master(search: Search, priced: Priced) -> None:
     from metricopt.solvers.steps.integer_master import improve_in_master
 
     improve_in_master(search, priced)
+
+
+def _solve_listed(search: Search, priced: Priced) -> None:
+    from metricopt.solvers.steps.listed_master import solve_listed
+
+    solve_listed(search, priced)
 
 
 def _close_leaf(search: Search, relaxation: Relaxation) -> Iterator[None]:
@@ -112,6 +127,7 @@ FRESH_DIVE = SearchStep(
     "diving", local_search.dive_afresh, lambda search: _searches_locally(search) and not search.done
 )
 MASTER = SearchStep("integer master", _improve_in_master, _is_worth_master)
+LISTED = SearchStep("mixed-integer program", _solve_listed, _is_worth_listing)
 HARDER_PROOF = SearchStep(
     "tightening the bound",
     local_search.prove_harder,
@@ -154,7 +170,7 @@ BY_BASE_WITH_MANY_ITEMS = (BASE_KNAPSACKS, FIRST_PLAN, BRANCH_AND_PRICE, DEPOT_T
 def steps_for(search: Search) -> list[SearchStep]:
     problem = search.problem
     if not problem.is_plain:
-        return [BRANCH_ON_VARIABLES]
+        return [LISTED, BRANCH_ON_VARIABLES]
     if search.solver == HIGHS_ALONE:
         return [MIP_IN_ANY_CASE]
     steps: tuple[SearchStep, ...] = ANY_ROWS
@@ -164,7 +180,9 @@ def steps_for(search: Search) -> list[SearchStep]:
         has_few = len(problem.items) <= search.tuning.most_items_for_tree_first
         steps = BY_BASE_WITH_FEW_ITEMS if has_few else BY_BASE_WITH_MANY_ITEMS
     return [
-        step for step in (FRESH_DIVE, *steps, MASTER, HARDER_PROOF) if isinstance(problem.supply, step.needs)
+        step
+        for step in (FRESH_DIVE, LISTED, *steps, MASTER, HARDER_PROOF)
+        if isinstance(problem.supply, step.needs)
     ]
 
 
@@ -208,11 +226,14 @@ def _optimise(search: Search, solver: str) -> None:
         )
 
 
+def _is_loose(search: Search, priced: Priced) -> bool:
+    return priced.estimate - priced.bound > search.tuning.close_gap * abs(priced.estimate)
+
+
 def _can_branch(search: Search, priced: Priced) -> bool:
     """Branching pays only where a bound is quick, and close to the value that pricing finds."""
-    is_loose = priced.estimate - priced.bound > search.tuning.close_gap * abs(priced.estimate)
     is_slow = priced.best.work > search.tuning.brief_work and search.problem.supply.proves_slowly
-    return not (is_loose or (is_slow and search.effort.work_limited))
+    return not (_is_loose(search, priced) or (is_slow and search.effort.work_limited))
 
 
 def _rescue(search: Search) -> None:
@@ -263,6 +284,10 @@ def _generate_columns(search: Search) -> Priced | None:
         guess = guess if search.multipliers is None else search.multipliers
     plans_first = problem.is_plain and _searches_locally(search)
     priced = local_search.plan_and_prove(search, guess) if plans_first else solve_relaxation(search, guess)
+    if not problem.is_plain and _is_loose(search, priced) and priced.costs.are_signed(problem.items).any():
+        prove_short_of_signed_costs(
+            search, priced, np.zeros(len(guess)) if search.start is None else search.start
+        )
     search.multipliers = priced.multipliers
     if search.solver == "marginal":
         raise_until_feasible(search, priced.multipliers)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from metricopt.arrays import Bools, Ints
+from metricopt.arrays import Bools, Floats, Ints
 from metricopt.errors import InfeasibleError
 from metricopt.scenario import NO_LIMIT, Scenario
 
@@ -44,6 +44,12 @@ class Limits:
         high = self.high
         by_total = (low[:, :-1].sum(axis=1) > high[:, -1]) | (high[:, :-1].sum(axis=1) < low[:, -1])
         return np.asarray((low > high).any(axis=1) | by_total)
+
+    def least_price(self, prices: Floats) -> float:
+        """Of any stock within the limits. It is exact if an item's price is the same at every site."""
+        low = self.low[:, :-1]
+        unplaced = self.least_totals - low.sum(axis=1)
+        return float((prices * low).sum() + (prices.min(axis=1) * unplaced).sum())
 
     def copy(self) -> "Limits":
         return Limits(self.low.copy(), self.high.copy())

@@ -115,6 +115,10 @@ class Supply(Protocol):
         vars(other).pop("rough", None)
         return other
 
+    def most_useful_stock(self) -> Ints:
+        """By item and site, a level past which penalties change only negligibly, if one is known."""
+        return self.limits.high[:, :-1]
+
     def settle_amply(self, items: Ints) -> None:
         """These items are free. A model may fix them in `searched` at stock that leaves nothing to gain."""
         return None

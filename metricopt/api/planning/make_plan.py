@@ -72,7 +72,13 @@ def plan_at(translation: Translation, stock: Ints, prices: dict[str, float] | No
 
 
 def plan_of(
-    translation: Translation, search: Search, solver: str, recorder: Recorder, *, closest: bool = False
+    translation: Translation,
+    search: Search,
+    solver: str,
+    recorder: Recorder,
+    money_gap: float | None = None,
+    *,
+    closest: bool = False,
 ) -> Plan:
     assert search.stock is not None and search.multipliers is not None
     goal = translation.goal
@@ -92,6 +98,7 @@ def plan_of(
         bound = problem.in_own_units(search.proved_bound) if search.has_gap else objective
     neighbour = search.neighbour if solver == "marginal" else None
     gap = None if bound is None else relative_gap(objective, bound)
+    money_gap = money_gap if goal.optimises_measure else gap
     return replace(
         plan,
         status="optimal" if search.is_proved else "feasible",
@@ -100,6 +107,7 @@ def plan_of(
         objective=objective,
         bound=bound,
         gap=gap,
+        money_gap=money_gap,
         multipliers=_money_per_backorder(translation, priced_by, search.multipliers),
         _valuation=valuation_of(translation, priced_by, search.multipliers),
         neighbour=None if neighbour is None else plan_at(translation, neighbour),
@@ -110,7 +118,7 @@ def plan_of(
             *([false_bound.false_bound_warning()] if search.has_false_bound else []),
             *plan.warnings,
             *_about_the_bound(translation, search),
-            *about_a_wide_gap(search, solver, gap),
+            *about_a_wide_gap(search, solver, gap if goal.totals is not None else money_gap),
         ),
     )
 

@@ -11,6 +11,7 @@ from metricopt.api.planning.cautions import stock_on_outliers, unpriced_stock, u
 from metricopt.api.planning.check import checked
 from metricopt.api.planning.make_plan import plan_at, plan_of
 from metricopt.api.planning.progress import OnProgress, Recorder
+from metricopt.api.planning.rough_plan import rough_translation, start_from_rough
 from metricopt.arrays import Floats, Ints, sums_by
 from metricopt.errors import InfeasibleError, LimitError
 from metricopt.results.plan import Plan
@@ -20,6 +21,7 @@ from metricopt.solvers.engine.problem import Problem
 from metricopt.solvers.engine.search import Effort, Search
 from metricopt.solvers.goals import Goal, Translation
 from metricopt.solvers.mean_of_products import MeanSearch, optimise_mean
+from metricopt.solvers.money_bound import money_gap
 from metricopt.solvers.strategy import SOLVERS, optimise
 from metricopt.supply.seam import PipelineModel
 
@@ -47,6 +49,7 @@ def solve_goal(
             )
         else:
             plan = _split(translation, effort, solver, recorder)
+            plan = replace(plan, money_gap=None if plan.bound is None else 0.0)  # every split costs the same
         if judged_by is not None:
             plan = replace(plan, targets=plan_at(judged_by, plan._performance.stock).targets)
         return checked(plan, pipelines, translation.own_measures)
@@ -71,7 +74,8 @@ def _best(
         translation.warnings.append(
             "The starting plan misses the goal or breaks a limit, so it was not used."
         )
-    return plan_of(translation, search_for(translation, effort, solver, recorder, start), solver, recorder)
+    search = search_for(translation, effort, solver, recorder, start)
+    return plan_of(translation, search, solver, recorder, money_gap(translation, search))
 
 
 def _translate(pipelines: PipelineModel, goal: Goal, effort: Effort, recorder: Recorder) -> Translation:
@@ -98,6 +102,9 @@ def search_for(
     # A marginal solution is an efficient point whatever the start.
     if start is not None and solver != "marginal":
         search.offer(start)
+    if problem is None and solver != "marginal" and (rough := rough_translation(translation, search)):
+        with suppress(InfeasibleError, LimitError, Stopped):
+            start_from_rough(search, search_for(rough, replace(effort, work_limited=True), solver))
     if isinstance(search, MeanSearch):
         optimise_mean(search, solver)
     else:

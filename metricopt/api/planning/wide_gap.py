@@ -1,5 +1,6 @@
 """The warning that goes with a wide gap: why it is wide, or what would close it."""
 
+from metricopt.api.planning.progress import relative_gap
 from metricopt.results.wording import gap_text
 from metricopt.solvers.engine.search import Search
 
@@ -7,13 +8,13 @@ WIDE_GAP = 0.01
 
 
 def about_a_wide_gap(search: Search, solver: str, gap: float | None) -> list[str]:
-    """What would close it, unless the model knows a cause of its own."""
+    """What would close it, unless the model knows a cause of its own. `gap` is the one in money."""
     if search.done or (gap or 0.0) <= WIDE_GAP:
         return []
     is_cut_short = solver == "marginal" or search.effort.clock.reason
     assert search.stock is not None
     if not is_cut_short and (cause := search.problem.supply.why_bounds_are_loose(search.stock)):
-        return [cause]
+        return [cause, *_about_the_rough_gap(search.rough)]
     if solver == "marginal":
         remedy = "The solver marginal stops at an efficient point; leave out --solver to search further."
     elif search.effort.clock.reason:
@@ -23,7 +24,16 @@ def about_a_wide_gap(search: Search, solver: str, gap: float | None) -> list[str
     else:
         remedy = "The searches have stalled. --solver mip with a --time-limit may prove more."
     if search.problem.supply.limits.has_totals:
-        remedy += (
-            " Owned stock and limits on totals weaken the bound, so the plan may be closer than is proved."
-        )
-    return [f"The proved gap is {gap_text(gap)}. {remedy}"]
+        remedy += " Owned stock and limits on totals weaken the bound."
+    return [f"The proved gap is {gap_text(gap)}. {remedy}", *_about_the_rough_gap(search.rough)]
+
+
+def _about_the_rough_gap(rough: Search | None) -> list[str]:
+    if rough is None or rough.proved_bound is None:
+        return []
+    own_units = rough.problem.in_own_units
+    gap = gap_text(relative_gap(own_units(rough.value), own_units(rough.proved_bound)))
+    return [
+        f"The search started from VARI-METRIC's plan, which is proved within {gap} of optimal under that "
+        "method. That is VARI-METRIC's gap, and no proof under this method."
+    ]

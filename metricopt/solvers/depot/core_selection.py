@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from metricopt.arrays import Bools, Floats, Ints
+from metricopt.arrays import Floats, Ints
 from metricopt.scenario import NO_LIMIT
 from metricopt.solvers.engine.completion import features_of
 from metricopt.solvers.engine.mip import ChoiceVariables
@@ -121,7 +121,8 @@ class CoreSelection:
         variable = np.append(np.flatnonzero(core.is_last_depot), self._variable[is_last])
         stock = at.stock[item, site]
         room = _most_stock(problem)[stock] - np.append(core.depot[core.is_last_depot], core.level[is_last])
-        is_useful = _is_wanted(problem)[stock] & (room > 0)
+        is_wanted = problem.rewards_more_stock[item, site] | (problem.stock_limits.low[item, -1] > 0)
+        is_useful = is_wanted & (room > 0)
         item = item[is_useful]
         stock = stock[is_useful]
         variable = variable[is_useful]
@@ -144,15 +145,6 @@ class CoreSelection:
         big_m = np.where(is_tied[row], -np.floor(room + 1e-9), 0.0)
         shape = (len(surplus), binaries + len(surplus))
         return surplus, sparse_array(shape, (own, binaries + own, is_tied), (row, variable, big_m))
-
-
-def _is_wanted(problem: Problem) -> Bools:
-    """By stock, whether more of it can help the objective or a row, apart from its penalties."""
-    entries = problem.sparse.matrix[:, problem.sparse.features.stock.ravel()].tocoo()
-    sides = np.vstack([[-math.inf, 0.0], problem.sides])[entries.row]
-    helps = np.isfinite(np.where(entries.data > 0, sides[:, 0], sides[:, 1]))
-    has_least_total = np.repeat(problem.stock_limits.low[:, -1] > 0, len(problem.supply.scenario.sites))
-    return (np.bincount(entries.col, helps, entries.shape[1]) > 0) | has_least_total
 
 
 def _most_stock(problem: Problem) -> Floats:

@@ -19,7 +19,7 @@ from metricopt.solvers.engine.problem import Linear, Problem
 from metricopt.solvers.engine.relaxation import solve_relaxation
 from metricopt.solvers.engine.search import Effort, Search
 from metricopt.solvers.goals import Translation
-from metricopt.solvers.modelling import add_problem, axes_for
+from metricopt.solvers.modelling import add_problem, axes_for, limit_stock
 from metricopt.supply.capabilities import HasCore
 from metricopt.supply.core import Core, CoreWidth
 from metricopt.supply.seam import PROVED, Supply
@@ -51,10 +51,7 @@ def open_model(
     if formulation == "allocation":
         choices = _choices_near(solved) if solved else _all_choices(translation)
         model = allocation_model(choices, axes, open_ended=True)
-        for variable, most in zip(
-            model.stock.values(), supply.limits.high[:, :-1].ravel().tolist(), strict=True
-        ):
-            variable.setub(most if most < NO_LIMIT else None)
+        limit_stock(model, supply.limits)
     else:
         assert solved and solved.stock is not None and solved.multipliers is not None
         priced = price_at(problem, solved.multipliers)

@@ -203,6 +203,26 @@ class Problem:
         """Of a plan for a plain problem."""
         return float(self.constant + totals[0] + self.excesses(totals).sum())
 
+    @property
+    def least_value(self) -> float:
+        """A bound that needs no search: the objective of the least stock allowed, without its penalties."""
+        prices = self.objective.prices
+        if not self.is_plain:
+            costs, on_variables = self.sparse.costs_at(np.eye(1, len(self.linears))[0])
+            if any((each < 0).any() for each in costs) or on_variables.any():
+                return -math.inf
+            prices = costs.prices
+        return self.constant + (0.0 if prices is None else self.supply.limits.least_price(prices))
+
+    @cached_property
+    def rewards_more_stock(self) -> Bools:
+        """By item and site, whether more stock can help the objective or a row, apart from its penalties."""
+        stock = self.sparse.features.stock
+        entries = self.sparse.matrix[:, stock.ravel()].tocoo()
+        sides = np.vstack([[-math.inf, 0.0], self.sides])[entries.row]
+        helps = np.isfinite(np.where(entries.data > 0, sides[:, 0], sides[:, 1]))
+        return np.bincount(entries.col, helps, stock.size).reshape(stock.shape) > 0
+
     @cached_property
     def money_term(self) -> int | None:
         """Which term is the investment, if the problem trades only that against penalties."""

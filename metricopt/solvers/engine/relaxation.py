@@ -14,7 +14,7 @@ from metricopt.solvers.engine.pricing import Priced, Remainder, price_at, price_
 from metricopt.solvers.engine.problem import Problem
 from metricopt.solvers.engine.search import Search
 from metricopt.solvers.engine.tuning import Tuning
-from metricopt.supply.seam import QUICK, PricingEffort
+from metricopt.supply.seam import PROVED, QUICK, PricingEffort
 
 # In seconds of one core: one solve of the master, and each of its blocks' entries in a row.
 MASTER_WORK = 1.5e-3
@@ -133,6 +133,21 @@ def prove(search: Search, relaxation: Relaxation) -> Relaxation:
     slack = search.tuning.share_of_gap * search.allowance(relaxation.estimate)
     effort = PricingEffort(slack, patience=search.effort.patience)
     return relaxation.repriced(price_and_offer(search, relaxation.multipliers, effort=effort))
+
+
+def prove_short_of_signed_costs(search: Search, relaxation: Relaxation, start: Floats) -> None:
+    """Where negative costs leave a bound loose, prove it as far from `start` as there are none."""
+    problem = search.problem
+    plain = 0.0
+    signed = 1.0
+    for _ in range(search.tuning.many_rounds):
+        middle = (plain + signed) / 2
+        costs = problem.sparse.costs_at(np.append(1.0, start + middle * (relaxation.multipliers - start)))[0]
+        if costs.are_signed(problem.items).any():
+            signed = middle
+        else:
+            plain = middle
+    price_and_offer(search, start + plain * (relaxation.multipliers - start), effort=PROVED)
 
 
 def may_conflict(problem: Problem) -> bool:

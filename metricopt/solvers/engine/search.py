@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -48,6 +48,11 @@ class Incumbent:
     variables: Floats = field(default_factory=lambda: np.zeros(0))
 
 
+class Lagrangian(NamedTuple):
+    bound: float
+    multipliers: Floats
+
+
 class Search:
     """`stock` is the best plan so far, `value` its objective, and no plan has less than `bound`."""
 
@@ -59,9 +64,11 @@ class Search:
         self.tuning = effort.tuning
         self._on_change = on_change
         self.incumbent = Incumbent()
-        self.bound = problem.constant if problem.is_plain else -math.inf
+        self.bound = problem.least_value
+        self.lagrangian: Lagrangian | None = None  # the best, which later steps may pass
         self.multipliers: Floats | None = None
         self.start: Floats | None = None  # multipliers from a like problem
+        self.rough: Search | None = None  # the same goal under a quicker method, if that was solved first
         self.neighbour: Ints | None = None  # the efficient point on the other side of the goal
         self.solver = "auto"
         self.step = "starting"
@@ -92,6 +99,7 @@ class Search:
         node = copy.copy(self)
         node.problem = problem
         node.bound = bound
+        node.lagrangian = None
         node._on_change = lambda _: self._report()
         return node
 
@@ -173,8 +181,11 @@ class Search:
 
     def offer_bound(self, bound: float, multipliers: Floats) -> None:
         """Keep a Lagrangian bound, and its multipliers, if it is the best yet."""
-        if bound > self.bound or self.multipliers is None:
-            self.multipliers = multipliers
+        if self.lagrangian is None or bound > self.lagrangian.bound:
+            self.lagrangian = Lagrangian(bound, multipliers)
+            # A pass that proves nothing says nothing of its multipliers either.
+            if self.multipliers is None or bound > self.problem.constant or not self.problem.is_plain:
+                self.multipliers = multipliers
         self.raise_bound(bound)
 
     def raise_bound(self, bound: float) -> None:

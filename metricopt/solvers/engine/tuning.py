@@ -69,6 +69,7 @@ class Tuning:
     largest_mip_core: int = 1_500_000  # and the largest over the items' curves
     largest_core: int = 8_000_000
     mip_nodes: int = 200
+    most_listed: int = 100_000  # allocations, where a supply without a core has them all listed
     longest_link: float = 1e4  # the largest big M on stock past the tables
 
     # Knapsacks, whose work is counted in partial plans merged.

@@ -29,6 +29,7 @@ class MeanSearch(Search):
         self.shares = translation.reading.system_scale
         self.priced_by = geometric  # the problem that `multipliers` belong to
         self.costs: BaseCosts | None = None  # around a pass near the plan, if one is at hand
+        self.least_investment = 0.0  # under a budget, of any plan whose mean is as good as the best so far
         self._last: tuple[Ints, Floats] | None = None
         if self.target is None:
             self._floor += 10 * RATE_RESOLUTION

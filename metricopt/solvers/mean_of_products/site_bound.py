@@ -35,6 +35,8 @@ class BaseCosts:
         self._supply = as_capable(problem.supply, SplitsBySite)
         self._shares = shares
         self._target = target
+        self._per_money = float(priced.multipliers[0])  # under a budget
+        self._most_nodes = tuning.site_knapsack_bases // len(shares)
         self._allowed = float(priced.multipliers[problem.on_stock] @ problem.limits[problem.on_stock])
         self._rates = np.exp(-priced.best.penalties[:, 0].sum(axis=0))
 
@@ -65,9 +67,18 @@ class BaseCosts:
         """The best rates under the depot stocks of the pass."""
         return self._best(self._fixed, self._tuning.settling_tolerance)
 
-    def bound(self, mean: float, emphasis: Floats) -> RateChoice:
-        """A bound on the plans that have at least this `mean`, and the rates that it takes to be best."""
-        return self._best(self.split(mean, emphasis), self._tuning.polished_gap)
+    def bound(self, mean: float, emphasis: Floats) -> tuple[RateChoice, float]:
+        """A bound on the plans that have at least this `mean`, with the rates that it takes to be best.
+
+        With it, under a budget, the least that any of them invests.
+        """
+        corners = self.split(mean, emphasis)
+        tolerance = self._tuning.polished_gap
+        investment = 0.0
+        if self._target is None and self._per_money > 0:
+            cost = best_rates(corners, self._shares, mean, 0.0, tolerance, self._most_nodes).value
+            investment = self._problem.limits[0] + (cost - self._allowed) / self._per_money
+        return self._best(corners, tolerance), investment
 
     def split(self, mean: float, emphasis: Floats) -> BaseCorners:
         """Costs by base that add up to no more than any such plan's.
@@ -103,8 +114,7 @@ class BaseCosts:
         return np.clip(1 - against, 0.0, 1.0) * (shares <= 1 - shares @ self._rates)
 
     def _best(self, corners: BaseCorners, tolerance: float) -> RateChoice:
-        most_nodes = self._tuning.site_knapsack_bases // len(self._shares)
-        choice = best_rates(corners, self._shares, self._target, self._allowed, tolerance, most_nodes)
+        choice = best_rates(corners, self._shares, self._target, self._allowed, tolerance, self._most_nodes)
         offset = 1.0 if self._target is None else self._problem.constant - self._allowed
         return choice._replace(value=offset + choice.value)
 

@@ -86,11 +86,10 @@ def _split_by_site(search: MeanSearch, solver: str, settles: bool) -> None:
         assert costs is not None
         mean = search.target or 1 - search.value
         rates = search.rates(search.stock)
-        bound, proposed, _ = costs.bound(mean, emphasis)
-        search.raise_bound(bound)
+        proposed = _bound_by_site(search, costs, mean, emphasis)
         if is_new_plan and emphasis.any() and not (costs.given_up.any() or _is_close(search)):
             # Guarding against giving up on a base loosens the bound where that would not pay anyway.
-            search.raise_bound(costs.bound(mean, 0 * emphasis).value)
+            _bound_by_site(search, costs, mean, 0 * emphasis)
         changed = np.abs(rates - proposed) > search.tuning.other_rate * rates.max()
         if _is_close(search) or not changed.any():
             return
@@ -98,6 +97,14 @@ def _split_by_site(search: MeanSearch, solver: str, settles: bool) -> None:
         if changed.tobytes() not in tried and _improves(search, solver, proposed, settles):
             costs = None
         tried.add(changed.tobytes())
+
+
+def _bound_by_site(search: MeanSearch, costs: BaseCosts, mean: float, emphasis: Floats) -> Floats:
+    """Returns the rates that the bound takes to be best."""
+    choice, investment = costs.bound(mean, emphasis)
+    search.raise_bound(choice.value)
+    search.least_investment = max(search.least_investment, investment)
+    return choice.rates
 
 
 def _split_by_family(search: MeanSearch, supply: BoundsProducts) -> bool:
@@ -115,7 +122,7 @@ def _split_by_family(search: MeanSearch, supply: BoundsProducts) -> bool:
         return False
     least, work = found
     search.effort.clock.work += work
-    search.raise_bound(problem.constant + least - float(multipliers @ problem.limits) + rest)
+    search.offer_bound(problem.constant + least - float(multipliers @ problem.limits) + rest, multipliers)
     return True
 
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from metricopt.errors import InfeasibleError
 from metricopt.solvers.engine.pricing import price_terms
-from metricopt.solvers.engine.problem import Problem, Row
+from metricopt.solvers.engine.problem import Row
 from metricopt.solvers.engine.search import Search
 from metricopt.supply.seam import THOROUGH
 
@@ -14,7 +14,9 @@ def check_each_row(search: Search) -> None:
     problem = search.problem
     lines = []
     for r in np.flatnonzero(problem.hard & problem.on_stock):
-        least = _least_on_stock(problem, problem.rows[r])
+        prices = problem.rows[r].linear.prices
+        assert prices is not None
+        least = problem.stock_limits.least_price(prices)
         if least > problem.limits[r] * (1 + 1e-14):
             lines.append(_line(problem.rows[r], least, "the minimum stock"))
 
@@ -37,15 +39,6 @@ def check_each_row(search: Search) -> None:
                 )
     if lines:
         raise InfeasibleError("\n".join([*lines, "Loosen the goal or the limit."]))
-
-
-def _least_on_stock(problem: Problem, row: Row) -> float:
-    """Exact when an item's price is the same at every site, and otherwise a lower bound."""
-    low = problem.stock_limits.low
-    assert row.linear.prices is not None
-    prices = np.broadcast_to(row.linear.prices, low[:, :-1].shape)
-    unplaced = np.maximum(low[:, -1] - low[:, :-1].sum(axis=1), 0)
-    return float((prices * low[:, :-1]).sum() + (prices.min(axis=1) * unplaced).sum())
 
 
 def _wanted(row: Row) -> str:

@@ -6,11 +6,13 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from scipy import sparse
 
-from metricopt.arrays import Ints
+from metricopt.arrays import Bools, Ints
+from metricopt.scenario import NO_LIMIT
 from metricopt.solvers.engine.completion import features_of
 from metricopt.solvers.engine.dive import dive
 from metricopt.solvers.engine.mip import ChoiceVariables, program_of, solve_program
 from metricopt.solvers.engine.pricing import Priced
+from metricopt.solvers.engine.problem import Problem
 from metricopt.solvers.engine.relaxation import Relaxation
 from metricopt.solvers.engine.search import Search
 from metricopt.solvers.engine.sparse_terms import sparse_array
@@ -34,7 +36,8 @@ def solve_master(search: Search, priced: Priced, others: Sequence[Ints], nodes: 
     )
     first = best if best is not None and holds_best else priced.plan
     columns = columns_near(priced, [first, *others], search.tuning)
-    selection = _selection(search, columns, first)
+    has_surplus = problem.rewards_more_stock & np.isin(problem.items, items)[:, None]
+    selection = one_column_each(problem, columns, first, has_surplus)
     search.effort.clock.work += WORK_PER_COLUMN * len(selection.most)
     program = program_of(search, selection, np.zeros(len(selection.most)) if holds_best else None)
     # The search's own bound stands in for all that the master lacks.
@@ -44,9 +47,13 @@ def solve_master(search: Search, priced: Priced, others: Sequence[Ints], nodes: 
     )
 
 
-def _selection(search: Search, columns: list[FamilyColumns], first: Ints) -> ChoiceVariables:
-    """A binary for each column but a family's first, which holds what it changes."""
-    problem = search.problem
+def one_column_each(
+    problem: Problem, columns: list[FamilyColumns], first: Ints, has_surplus: Bools
+) -> ChoiceVariables:
+    """A binary for each column but a family's first, which holds what it changes. `first` is those.
+
+    Units that change no penalty may be added to the stocks that `has_surplus`, by item and site.
+    """
     counts = np.array([len(family.stock) for family in columns])
     sizes = np.repeat([len(family.items) for family in columns], counts)
     by_allocation = problem.sparse.features.of_allocations(
@@ -58,12 +65,28 @@ def _selection(search: Search, columns: list[FamilyColumns], first: Ints) -> Cho
     family = np.repeat(np.arange(len(columns)), counts)
     firsts = (np.cumsum(counts) - counts)[family]
     later = np.flatnonzero(firsts != np.arange(len(family)))
+    at = problem.sparse.features
+    item, site = np.nonzero(has_surplus)
+    changes = (by_column[later] - by_column[firsts[later]]).T
+    surplus = sparse_array((at.width, len(item)), (at.stock[item, site], np.arange(len(item)), 1.0))
+    features = sparse.hstack([changes, surplus], "csr")
+    settled = features_of(problem, first, problem.items)
+
+    # A surplus must keep to the limits at its site and on its item's total.
+    high = problem.supply.limits.high
+    own = np.arange(len(item))
+    entries = ((own, at.stock[item, site], 1.0), (len(own) + own[:, None], at.stock[item], 1.0))
+    held = sparse_array((2 * len(own), at.width), *entries)
+    most = np.append(high[item, site], high[item, -1])
+    room = np.where(most < NO_LIMIT, most - held @ settled, math.inf)
+    one_each = sparse_array((len(columns), features.shape[1]), (family[later], np.arange(len(later)), 1.0))
+    upper = np.append(np.ones(len(columns)), room)
     return ChoiceVariables(
-        features=sparse.csr_array((by_column[later] - by_column[firsts[later]]).T),
-        settled=features_of(problem, first, problem.items),
-        most=np.ones(len(later)),
-        rows=sparse_array((len(columns), len(later)), (family[later], np.arange(len(later)), 1.0)),
-        sides=np.tile([-math.inf, 1.0], (len(columns), 1)),
+        features=features,
+        settled=settled,
+        most=np.append(np.ones(len(later)), np.full(len(item), math.inf)),
+        rows=sparse.vstack([one_each, held @ features]),
+        sides=np.column_stack([np.full(len(upper), -math.inf), upper]),
     )
 
 

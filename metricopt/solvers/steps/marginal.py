@@ -51,9 +51,9 @@ def marginal_allocation(
     priced = price_at(search.problem, np.array([dual]))
     if search.stock is None and priced.is_exact:
         raise InfeasibleError(f"No plan keeps to {search.problem.rows[0].name}.")
-    search.multipliers = priced.multipliers
     search.audit(priced)
-    search.raise_bound(priced.bound)
+    search.offer_bound(priced.bound, priced.multipliers)
+    search.multipliers = priced.multipliers
     return priced
 
 

@@ -21,6 +21,7 @@ from metricopt.supply.network.pipelines import NetworkPipelines
 from metricopt.supply.network.proof import base_shares, prove, prove_products
 from metricopt.supply.network.searcher import Searcher
 from metricopt.supply.network.starts import Starts
+from metricopt.supply.network.useful_stock import most_useful_stock
 from metricopt.supply.seam import Allocations, PricingEffort
 
 # What a bound gives up for the kernels' rounding, as a share.
@@ -135,6 +136,11 @@ class NetworkSupply(BoundsProducts):
         ceilings = packed.by_site(shares * weights)[self.pipelines.members]
         task = self._task(prices, weights, limits, packed.inward(stock))
         return prove_products(searcher, task, ceilings, effort), searcher.work
+
+    def most_useful_stock(self) -> Ints:
+        if any(isinstance(channel, Measure) for channel in self.channels):
+            return super().most_useful_stock()
+        return most_useful_stock(self._packed, self.negligible)
 
     def why_bounds_are_loose(self, stock: Ints) -> str:
         return loose_bound_warning(self, self.pipelines.method, stock)
