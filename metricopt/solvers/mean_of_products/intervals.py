@@ -18,24 +18,28 @@ def branch_on_rates(search: MeanSearch, solver: str) -> bool:
     effort = search.effort
     tuning = search.tuning
     pairs = search.problem.pairs
-    nodes: float = max(tuning.node_pairs // (pairs + tuning.most_pairs_for_master), 1)
-    most_work = (
-        effort.clock.work + tuning.default_work if search.problem.supply.searches_locally else math.inf
-    )
-    if effort.clock.time_limit is not None:
-        nodes = math.inf
-        most_work = math.inf
-    elif not effort.work_limited:
-        nodes *= tuning.growth**2
-        most_work += tuning.growth**2 * tuning.default_work
+    # A default run ends on its work. Any other goes on in rounds of twice the length, while they pay.
+    is_slow = search.problem.supply.searches_locally
+    nodes = max(tuning.node_pairs // (pairs + tuning.most_pairs_for_master), 1)
+    nodes *= 1 if effort.work_limited else int(tuning.growth**2)
+    work = tuning.default_work if is_slow else math.inf
+    started = effort.clock.work
+    gap_before = search.value - search.bound
     # Larger problems have so small an integer gap that the hull's bound serves.
     solver = (
         "marginal" if pairs > tuning.most_pairs_for_master and not search.translation.side_rows else solver
     )
     tree = Tree(search.bound, (np.zeros(len(shares)), np.ones(len(shares))), lambda: search.cutoff)
     for examined, (bound, (low, high)) in enumerate(tree):
-        if examined >= nodes or effort.clock.work >= most_work or search.done:
+        if search.done:
             return False
+        if examined >= nodes or effort.clock.work - started >= work:
+            gap = search.value - search.bound
+            if effort.work_limited or not gap < tuning.stalled_share_of_gap * gap_before:
+                return False
+            nodes = 2 * examined
+            work = 2 * (effort.clock.work - started) if is_slow else math.inf
+            gap_before = gap
         needed = search.target if search.target is not None else 1 - search.cutoff
         if shares @ high >= needed:
             low = np.maximum(low, high - (shares @ high - needed) / np.maximum(shares, 1e-300))
