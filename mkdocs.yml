@@ -11,6 +11,7 @@ nav:
       - Input: input.md
       - Reading your files: reading.md
       - Goals: goals.md
+      - What works with what: features.md
       - Results: results.md
       - Questions: questions.md
       - Measures: measures.md

@@ -289,7 +289,7 @@ def _generate_columns(search: Search) -> Priced | None:
             search, priced, np.zeros(len(guess)) if search.start is None else search.start
         )
     search.multipliers = priced.multipliers
-    if search.solver == "marginal":
+    if search.solver == "marginal" and (search.stock is None or not plans_first):
         raise_until_feasible(search, priced.multipliers)
     return priced
 

@@ -209,3 +209,32 @@ def test_rows_on_one_item_lift_the_bound_no_higher_than_the_optimum(tune, seed):
         values = np.where(used <= limit, values, np.inf)
     tune(most_candidates=(3, 1000)[seed % 2], first_mip_core=1, first_width=1)
     check(model, plans, values, named)
+
+
+@pytest.mark.parametrize("seed", range(80, 96))
+def test_upper_limits_and_money_that_is_not_investment_equal_brute_force(seed):
+    """Rows like these make a plain problem, which gets the searches of a goal."""
+    plans = capped_plans(seed)
+    rng = np.random.default_rng(seed)
+    targets = np.quantile(plans.by_base("backorders"), 0.7, axis=0) * 1.0003
+    goal = {"base_targets": dict(zip(SITES[1:], targets, strict=True))}
+    model = mo.build_model(plans.case.scenario, method=plans.method, complete=bool(seed % 2), **goal)
+    named = parts(model, plans)
+    allowed = (plans.by_base("backorders") <= targets).all(axis=1)
+
+    def positive_sum():
+        """On the stock of both items, and on the bases' backorders."""
+        chosen = [named[k] for k in (rng.integers(1, 4), rng.integers(4, 7), *rng.choice(9, 2))]
+        factors = [round(float(rng.uniform(0.1, 1) / values.std()), 3) + 0.001 for _, values in chosen]
+        return tuple(sum(f * part[side] for f, part in zip(factors, chosen, strict=True)) for side in (0, 1))
+
+    model.rows = pyo.ConstraintList()
+    for _ in range(seed % 3):
+        body, used = positive_sum()
+        limit = float(np.quantile(used, 0.5)) + 0.00037
+        model.rows.add(body <= limit)
+        allowed &= used <= limit
+    shipping, cost = positive_sum()
+    share = float(seed % 4 > 0)
+    model.objective.expr = share * model.investment + 5 * shipping
+    check(model, plans, np.where(allowed, share * plans.investment + 5 * cost, np.inf), named)

@@ -148,3 +148,9 @@ def test_compare_gives_the_worst_base_of_a_fair_goal():
     table = mo.compare(case.scenario, case.table(held), budget=50, fair=True, measure="availability").table()
     worst = Plans.only(case, held).by_base("availability").min()
     assert table.loc["as held", "worst_base_availability"] == pytest.approx(worst)
+
+
+def test_a_goal_with_no_target_gets_no_check_that_targets_are_met():
+    claims = [check.claim for check in mo.validate(CASE.scenario, budget=12, fair=True).checks]
+    assert claims and not any("target" in claim for claim in claims)
+    assert "Every plan meets every target" in [c.claim for c in mo.validate(CASE.scenario, **TARGETS).checks]

@@ -2,6 +2,7 @@
 
 import math
 from collections import defaultdict
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -102,15 +103,18 @@ def solve_relaxation(
     cut_off: bool = False,
     leeway: float = 0.0,
     proves: bool = True,
+    on_first: Callable[[Relaxation], object] = lambda relaxation: None,
 ) -> Relaxation:
     """Solve the LP over all allocations; with `cut_off`, only until its bound shows that it is of no use.
 
     The value may fall short of the LP's by `leeway`. Without `proves`, a slow bound is left to `prove`.
+    `on_first` gets the result of the quick passes, if slow ones follow.
     Raises Conflict if the rows cannot hold together even fractionally.
     """
     relaxation = _generate(search, start, part, cut_off, leeway)
     if part or not search.problem.supply.proves_slowly or math.isinf(relaxation.estimate):
         return relaxation
+    on_first(relaxation)
     for rounds_left in range(search.tuning.few_rounds, 0, -1):
         # A thorough pass may find better stock, and then the multipliers are worth finding again.
         search.check()

@@ -13,13 +13,17 @@ from metricopt.supply.seam import PricingEffort
 
 
 def plan_and_prove(search: Search, start: Floats) -> Relaxation:
-    """The bound takes most of the time, so a run that is stopped during it needs a good plan first."""
-    relaxation = solve_relaxation(search, start, proves=False)
-    search.multipliers = relaxation.multipliers
-    if search.solver != "marginal" and search.problem.has_knapsacks_at_bases:
-        plan_at_leaves(search, relaxation)
-    else:
-        raise_until_feasible(search, relaxation.multipliers, passes=search.tuning.few_passes)
+    """Thorough passes and the bound take most of the time, so a good plan comes before each."""
+
+    def find_plan(relaxation: Relaxation) -> None:
+        search.multipliers = relaxation.multipliers
+        if search.solver != "marginal" and search.problem.has_knapsacks_at_bases:
+            plan_at_leaves(search, relaxation)
+        else:
+            raise_until_feasible(search, relaxation, passes=search.tuning.few_passes)
+
+    relaxation = solve_relaxation(search, start, proves=False, on_first=find_plan)
+    find_plan(relaxation)
     if not search.effort.patience:
         return relaxation
     search.begin("proving the bound")
