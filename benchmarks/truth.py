@@ -30,7 +30,7 @@ def cases() -> Iterator[tuple[str, mo.Scenario, str]]:
 
 
 def networks() -> Iterator[tuple[str, mo.Scenario, str]]:
-    """The same with hubs and parts. Demand is Poisson, which the exact method needs there."""
+    """The same with hubs and parts."""
     small = mo.read_scenario(ROOT / "scenarios" / "network")
     yield "`network`", small, "backorders"
     yield "`network`, five times the demand", small.scaled(demand_rate=5), "backorders"
@@ -42,9 +42,18 @@ def networks() -> Iterator[tuple[str, mo.Scenario, str]]:
         generated(hubs=2, parts=3, indentures=3, common=0.1),
         "backorders",
     )
+    yield "`network`, variance/mean 3", small.with_values(variance_to_mean=3), "backorders"
+    batched = partial(mo.generate, 20, 6, variance_to_mean=2)
+    yield "20 items, 2 hubs, variance/mean 2", batched(hubs=2), "backorders"
+    yield "20 assemblies with parts, variance/mean 2", batched(parts=3), "backorders"
     free = small.with_values(backorder_target=[None] * len(small.bases))
     targets = [None if "hub" in base else 0.95 for base in small.bases]
     yield "`network`, 0.95 from the shelf", free.with_values(fill_rate_target=targets), "fill_rate"
+    yield (
+        "the same, variance/mean 3",
+        free.with_values(fill_rate_target=targets, variance_to_mean=3),
+        "fill_rate",
+    )
 
 
 def rows(

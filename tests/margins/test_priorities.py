@@ -66,9 +66,7 @@ def test_every_prefix_keeps_to_limits_shelves_and_what_is_owned(seed):
 
 @pytest.mark.parametrize("seed", [*range(9), 20, 10])
 def test_a_networks_rows_give_what_they_say(seed):
-    case = assorted_network(
-        seed, "vari-metric", ("batches", "limits", "operating hubs", "own demand", "free")
-    )
+    case = assorted_network(seed, ("batches", "limits", "operating hubs", "own demand", "free"))
     plan = mo.solve(case.scenario, multiplier=30 * case["cost"].max() + 1, method="vari-metric")
     assert_adds_up(plan)
     for row, stock in stocks_along(plan)[::3]:

@@ -69,8 +69,8 @@ def random_network(seed, shape, features=()):
     return Network(items, len(supplier), fields, *states, supplier=supplier, structure=structure)
 
 
-def assorted_network(seed, method, features=FEATURES):
-    """The shapes in turn, with a random choice of the features that the method allows."""
+def assorted_network(seed, features=FEATURES):
+    """The shapes in turn, with a random choice of the features."""
     random = np.random.default_rng([seed, 3])
-    chosen = [f for f in features if random.random() < 0.25 and (f, method) != ("batches", "exact")]
+    chosen = [f for f in features if random.random() < 0.25]
     return random_network(seed, list(SHAPES)[seed % len(SHAPES)], chosen)

@@ -27,6 +27,27 @@ def convolved(first, second):
     return total
 
 
+@cache
+def mates_in_batch(mean, ratio, stock, size):
+    """E Σ n (n - 1) / E Σ n over the batches, where n of a batch's units are among the latest X - s."""
+    x = np.arange(2 * size + stock)
+    sizes = stats.logser.pmf(x, 1 - 1 / ratio)
+    before, pairs, units = 1.0 * (x[: stock + 1] == 0), 0.0, 0.0
+    # By the units before it, up to the stock, the moments of the part of a batch that waits.
+    waiting = np.maximum(x - stock + np.arange(stock + 1)[:, None], 0)
+    for chance in stats.poisson.sf(np.arange(size), mean / (sizes @ x)):
+        pairs += chance * before @ (waiting * (waiting - 1)) @ sizes
+        units += chance * before @ waiting @ sizes
+        past = before @ sizes[::-1].cumsum()[::-1][stock::-1]
+        before = np.r_[np.convolve(before, sizes)[:stock], past]
+    return pairs / units if units else 0.0
+
+
+def losses(pmf):
+    """E (X - s)⁺ for s = -1, 0, 1, ..., and 0 at the end."""
+    return np.append(pmf, np.zeros((*pmf.shape[:-1], 2)), -1)[..., ::-1].cumsum(-1).cumsum(-1)[..., ::-1]
+
+
 def expected(pmf, stock, of_backorders):
     """E h((X - s)⁺) for the values h(0), h(1), ..."""
     owed = np.maximum(np.arange(pmf.shape[-1]) - np.asarray(stock)[..., None], 0)
@@ -53,7 +74,7 @@ class State:
 
     def __init__(self, case, state, stock, method, size):
         self.case, self.state, self.stock, self.method, self.x = case, state, stock, method, np.arange(size)
-        for name in ("arriving", "pipeline", "moment"):
+        for name in ("arriving", "pipeline", "moment", "owed"):
             setattr(self, name, cache(getattr(self, name)))
 
     def demand(self, i, site):
@@ -101,15 +122,37 @@ class State:
     def moment(self, i, site, power):
         return self.expect(i, site, self.x**power * 1.0)
 
+    def owed(self, node, share, ratio):
+        """Under the exact method, the distribution of a share of the node's backorders."""
+        x, pipeline, stock = self.x, self.pipeline(*node), np.asarray(self.stock[node[0]][node[1]])
+        backlog = np.einsum("...x,...xn->...n", pipeline, np.eye(len(x))[np.maximum(x - stock[..., None], 0)])
+        mean, theirs = backlog @ x, self.ratio(*node)
+        if theirs < 1 + 1e-12 or share == 1:
+            owed = backlog @ stats.binom.pmf(x, x[:, None], share)
+        else:
+            mates = np.vectorize(mates_in_batch)(pipeline @ x, theirs, stock, len(x))
+            relative = ((ratio - 1) / (theirs - 1) - share) / (1 - share)
+            correlation = relative * mates * mean / np.maximum(backlog @ (x * (x - 1)), 1e-300)
+            odds = (1 / np.clip(1 - correlation, 1e-12, 1) - 1)[..., None]
+            # The beta-binomial's rising factorials, each over its count's factorial.
+            ours, others, both = (
+                np.cumprod(np.where(x == 0, 1.0, (f + odds * (x - 1)) / np.maximum(x, 1) / (1 + odds)), -1)
+                for f in (share, 1 - share, 1.0)
+            )
+            per_count = backlog / both
+            owed = ours * np.stack([(per_count[..., y:] * others[..., : len(x) - y]).sum(-1) for y in x], -1)
+        if (self.case["variance_to_mean"] == 1).all():
+            return owed
+        metric = negative_binomial(share * mean, np.array(ratio), len(x))
+        return np.diff(np.maximum(losses(owed), losses(metric)), 2)
+
     def pipeline(self, i, site, window=0.0):
         x, mean, excess = self.x, sum(self.own_units(i, site)), 0.0
         soon = mean - sum(self.own_units(i, site, window))
         if self.method == "exact":
-            pmf = stats.poisson.pmf(x, mean - soon)
-            for (other, place), share in self.awaited(i, site).items():
-                owed = np.maximum(x - np.asarray(self.stock[other][place])[..., None], 0)
-                thinning = stats.binom.pmf(x, x[:, None], share)[owed]
-                pmf = convolved(pmf, np.einsum("...x,...xy->...y", self.pipeline(other, place), thinning))
+            pmf = negative_binomial(mean - soon, np.array(self.ratio(i, site)), len(x))
+            for node, share in self.awaited(i, site).items():
+                pmf = convolved(pmf, self.owed(node, share, self.ratio(i, site)))
             return pmf
         for node, share in self.awaited(i, site).items():
             first = self.moment(*node, 1)

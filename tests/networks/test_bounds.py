@@ -66,12 +66,12 @@ def without_contradictions(case):
 @pytest.mark.parametrize("seed", range(len(SHAPES)))
 def test_pricing_bounds_the_least_value(seed, method):
     seed += len(SHAPES) * METHODS.index(method)
-    case = without_contradictions(assorted_network(seed, method))
+    case = without_contradictions(assorted_network(seed))
     for bound, _, least in price_and_enumerate(case, method, np.random.default_rng(seed)):
         assert bound <= least * (1 + tolerance_for(case)) + 1e-10
 
 
-@pytest.mark.parametrize(("method", "ratio"), [("metric", 1), ("vari-metric", 2), ("exact", 1)])
+@pytest.mark.parametrize(("method", "ratio"), [("metric", 1), ("vari-metric", 2), ("exact", 1), ("exact", 2)])
 def test_a_fill_rate_needs_stock_even_where_repair_takes_no_time(method, ratio):
     fields = {"program": [0, 1], "base_repair_fraction": 1, "base_repair_time": 0}
     case = Network(1, 2, fields | {"variance_to_mean": ratio}, supplier=(0, 1))
@@ -153,7 +153,7 @@ def solve_and_enumerate(case, method, goal, measure, random):
 @pytest.mark.parametrize("seed", range(3 * len(GOALS)))
 def test_solve_is_bounded_by_brute_force(seed):
     method, goal = METHODS[seed // len(GOALS)], GOALS[seed % len(GOALS)]
-    case = without_contradictions(assorted_network(seed, method))
+    case = without_contradictions(assorted_network(seed))
     # A multiplier on a product prices its logarithm, as the pricing test does.
     measure = MEASURES[seed % (6 if goal == "multiplier" else 8)]
     bound, value, true, least = solve_and_enumerate(case, method, goal, measure, np.random.default_rng(seed))

@@ -34,13 +34,13 @@ def assert_as_the_oracle(case, stock, method):
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("seed", range(len(SHAPES)))
 def test_every_measure_on_every_shape(seed, method):
-    case = assorted_network(seed + len(SHAPES) * METHODS.index(method), method)
+    case = assorted_network(seed + len(SHAPES) * METHODS.index(method))
     assert_as_the_oracle(case, random_stock(case, seed), method)
 
 
 @pytest.mark.parametrize("method", METHODS)
 def test_every_measure_on_a_deep_network(method):
-    features = ["operating hubs", "own demand", "states", "batches" * (method != "exact")]
+    features = ["operating hubs", "own demand", "states", "batches"]
     case = random_network(1, DEEP, features)
     assert_as_the_oracle(case, random_stock(case, 1), method)
 

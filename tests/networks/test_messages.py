@@ -8,7 +8,7 @@ from metricopt.supply.network import graph_room, passing
 from metricopt.supply.network.kernels.model import Task
 from metricopt.supply.network.searcher import Searcher
 from metricopt.supply.seam import PROVED, PricingEffort
-from tests.networks.cases import SHAPES, random_network
+from tests.networks.cases import SHAPES, Network, random_network
 from tests.networks.oracle import Plans
 from tests.networks.test_bounds import least_value, supply_for
 
@@ -80,13 +80,15 @@ def test_long_pipelines_are_bounded_closely(measure):
     assert 0.99 * value <= best.bounds.sum() <= value
 
 
-def test_a_family_too_large_for_its_tables_gets_the_other_bound(monkeypatch):
+def test_a_family_too_large_for_its_tables_is_bounded_without_its_waits_for_parts(monkeypatch):
     monkeypatch.setattr(graph_room, "MOST_BYTES", 0)
     case = random_network(1, "two parts")
     supply, prices, weights = posed(case, "vari-metric", "backorders")
     best = supply.price(prices, weights, np.arange(case.items), supply.searched, PROVED)
     least = least_near(case, "vari-metric", best.stock, prices, "backorders", weights)
-    assert 0.9 * least <= best.bounds.sum() <= least
+    alone = Network(case.items, case.bases, case.fields, supplier=case.supplier)
+    without_parts = least_near(alone, "metric", best.stock, prices, "backorders", weights)
+    assert 0.95 * without_parts <= best.bounds.sum() <= least
 
 
 def test_regions_close_a_gap_that_finer_grids_leave(monkeypatch):

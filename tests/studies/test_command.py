@@ -42,11 +42,11 @@ def test_exit_status_and_message(folder, arguments, status, message, capsys):
     assert message in "".join(capsys.readouterr())
 
 
-def test_runs_that_are_all_refused_exit_as_bad_input(tmp_path, capsys):
-    mo.write_scenario(mo.generate(2, 2, hubs=1), tmp_path / "hub")
-    batches = ["--vary", "variance_to_mean=2,3", "--method", "exact"]
-    assert run(["sweep", str(tmp_path / "hub"), "--base-targets", *batches]) == 2
-    assert "Poisson" in "".join(capsys.readouterr())
+def test_runs_that_are_all_refused_exit_as_bad_input(folder, capsys):
+    goal = ["--measure", "availability", "--budget", "15"]
+    assert run(["sweep", folder, *goal, "--vary", "variance_to_mean=2,3"]) == 2
+    printed = "".join(capsys.readouterr())
+    assert "size of each fleet" in printed and "failed" in printed
 
 
 def test_out_has_the_tables_and_a_report_in_which_names_stay_text(tmp_path, capsys):

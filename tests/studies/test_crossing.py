@@ -35,12 +35,15 @@ def test_an_assumption_without_a_plan_is_still_a_true_case():
 
 
 def test_a_true_case_that_cannot_be_evaluated_gives_its_reason():
-    vary = {"method": ["metric", "exact"]}
-    batches_at_a_hub = mo.generate(2, 2, hubs=1, variance_to_mean=2)
-    result = mo.sweep(batches_at_a_hub, vary, budget=1e5, cross_evaluate=True)
+    def only_short(pmf, stock):
+        assert pmf[0] > 1e-9, "too long"
+        return shortage(pmf, stock)
+
+    vary = {"base_repair_time": [1, 100]}
+    result = mo.sweep(two_items(), vary, budget=21, measure=only_short, cross_evaluate=True)
     refused = result.runs[0]["cross_evaluation"][1]
-    assert refused["backorders"] is None and "Poisson" in refused["reason"]
-    assert "method exact" not in result.cross_table().index.get_level_values("true")
+    assert refused["backorders"] is None and "too long" in refused["reason"]
+    assert "base repair time 100" not in result.cross_table().index.get_level_values("true")
 
 
 def test_the_goals_own_measure_is_cross_evaluated_too():

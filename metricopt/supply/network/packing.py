@@ -10,7 +10,8 @@ from metricopt.kernels.methods import METHODS
 from metricopt.kernels.penalty import LOG_AVAILABILITY
 from metricopt.supply.measures import Measure, values_of
 from metricopt.supply.network.kernels.model import FAMILY, MEMBER, SITE, PackedFamilies, Task
-from metricopt.supply.network.kernels.pricing import evaluate_families, fill_distributions
+from metricopt.supply.network.kernels.pricing import evaluate_families
+from metricopt.supply.network.kernels.tables import fill_tables
 from metricopt.supply.network.pipelines import NetworkPipelines
 from metricopt.supply.network.runnable import RunnableFamilies
 
@@ -163,16 +164,26 @@ class PackedNetwork(RunnableFamilies):
 
     def _distributions(self, stock: Ints) -> list[Floats]:
         """By item, P(X = x) by base and x."""
-        task = self._holding(stock, np.arange(len(stock)))
         found = []
-        length = 1
-        model = self.runner.model._replace(general=True)
-        for number, size in enumerate(np.diff(self.pipelines.first_member)):
-            while True:
-                out = np.zeros((size, len(self._order), length))
-                needed = self.runner.call(fill_distributions, task, number, out, model=model)
-                if needed <= length:
-                    break
-                length = needed
-            found += list(out[:, self._column[1:], :needed])
+        for number, items in enumerate(np.split(self.pipelines.members, self.pipelines.first_member[1:-1])):
+            found += list(self.tables(number, stock[items])[0][:, 1:])
         return [found[place] for place in self.place]
+
+    def tables(
+        self, number: int, stock: Ints, levels: int = 0, as_floors: bool = False
+    ) -> tuple[Floats, Floats]:
+        """For one family's stock: P(X = x), and the penalties by kind and level, each by member and site.
+
+        Both are 0 where a site has no demand of its own. `kernels.tables` says what floors are.
+        """
+        first, stop = self.pipelines.first_member[number : number + 2]
+        task = self._holding(stock, self.pipelines.members[first:stop])
+        model = self.runner.model._replace(general=True)
+        penalties = np.zeros((*stock.shape, len(model.kinds), levels))
+        length = self.length
+        while True:
+            pmfs = np.zeros((*stock.shape, length))
+            needed = self.runner.call(fill_tables, task, number, as_floors, pmfs, penalties, model=model)
+            if needed <= length:
+                return pmfs[:, self._column, :needed], penalties[:, self._column]
+            length = needed

@@ -8,7 +8,6 @@ import numpy as np
 
 from metricopt.arrays import Bools, Floats, Ints, Records, ratio, sums_by
 from metricopt.demand import DemandStates, demand_states
-from metricopt.errors import Fault, InputError
 from metricopt.scenario import Scenario
 from metricopt.scenario.names import listing
 from metricopt.scenario.network import Structure, arrivals, bases_downward
@@ -20,6 +19,11 @@ from metricopt.supply.states import busiest_demand, check_size, item_states
 # The seconds that one core takes to evaluate a node in one state.
 NODE_WORK = {"metric": 8e-8, "vari-metric": 1e-7, "exact": 3e-6}
 LEVELS_WORK = 1.5e-6
+
+
+def node_work(method: str, ratios: Floats) -> Floats:
+    """At these variance/mean ratios. Batches lengthen the distributions that the exact method convolves."""
+    return NODE_WORK[method] * (ratios**1.5 if method == "exact" else np.ones(len(ratios)))
 
 
 class _Copies(NamedTuple):
@@ -134,12 +138,11 @@ class NetworkPipelines:
             shares,
         )
         check_size(scenario, item, nodes["own_mean"].sum(axis=1), nodes["ratio"].max(axis=1))
-        pipelines.check_method()
         return pipelines
 
     @cached_property
     def warnings(self) -> tuple[str, ...]:
-        return (*self._window_warning(), *self._sampling_warning())
+        return (*self._window_warning(), *self._sampling_warning(), *self._batch_warning())
 
     def _sampling_warning(self) -> tuple[str, ...]:
         # A family's last member is an assembly.
@@ -151,6 +154,13 @@ class NetworkPipelines:
             "and the figures and the bound are for that sample; simulate gives the truth."
         )
         return (text,) if len(assemblies) else ()
+
+    def _batch_warning(self) -> tuple[str, ...]:
+        text = (
+            "With hubs or parts, the exact method only approximates how backorders that came in batches are "
+            "shared among the sites and repairs that wait for them; simulate gives the truth."
+        )
+        return (text,) if self.method == "exact" and (self.nodes["ratio"] > 1).any() else ()
 
     def _window_warning(self) -> tuple[str, ...]:
         scenario = self.scenario
@@ -191,21 +201,17 @@ class NetworkPipelines:
     @property
     def methods(self) -> tuple[str, ...]:
         """Those that apply, with the closest last."""
-        return tuple(NODE_WORK)[: 2 if self._batched().any() else 3]
+        return tuple(NODE_WORK)
 
-    def _batched(self) -> np.ndarray:
-        return np.asarray(((self.nodes["ratio"] > 1) & (self.arriving > 0)).any(axis=1))
-
-    def check_method(self) -> None:
-        if self.method not in self.methods:
-            names = listing([repr(self.scenario.items[i]) for i in np.unique(self.item[self._batched()])], 5)
-            problem = f"With hubs or parts the exact method needs Poisson demand, but {names} come in batches"
-            raise InputError(Fault(problem, "Use --method vari-metric, or set variance_to_mean to 1."))
+    @property
+    def _row_work(self) -> Floats:
+        """By row, the seconds to evaluate it at all sites."""
+        return node_work(self.method, self.nodes["ratio"].max(axis=1)) * len(self.scenario.sites)
 
     def pricing_work(self, convex: bool) -> Floats:
         """By item, about the seconds that one core takes to price it."""
-        each = NODE_WORK[self.method] + (0.0 if convex else LEVELS_WORK)
-        return np.bincount(self.item).astype(float) * len(self.scenario.sites) * 50 * each
+        each = self._row_work + (0.0 if convex else LEVELS_WORK) * len(self.scenario.sites)
+        return 50 * sums_by(self.item, each, len(self.members))
 
     def evaluation_work(self, stock: Ints) -> float:
         """Likewise, to evaluate this stock."""
@@ -215,7 +221,7 @@ class NetworkPipelines:
             * len(self.scenario.sites)
             * (self.method == "exact")
         )
-        return self.nodes.size * (NODE_WORK[self.method] + LEVELS_WORK / 4) + convolved
+        return float(self._row_work.sum()) + self.nodes.size * LEVELS_WORK / 4 + convolved
 
 
 def _links(scenario: Scenario, members: Ints, first: Ints, counts: Ints) -> Structure:

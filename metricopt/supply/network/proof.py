@@ -15,12 +15,6 @@ from metricopt.supply.seam import PricingEffort
 
 # The seconds of one core that the search over a family's tree of sites may take, for each of its nodes.
 TREE_WORK = 1e-2
-# That search resolves the waits for parts to a share of them, which is finer the fewer nodes there are. Each
-# echelon multiplies its work. These are, by the count of echelons, the finest share and the share for each
-# node.
-FINENESS = {2: (0.002, 1e-6), 3: (0.03, 1e-5)}
-DEEPER_FINENESS = (0.2, 1e-4)
-COARSEST = 0.4
 # Where messages leave a wider gap than this, as in a family too large for their tables, that search may not.
 WIDEST_BY_MESSAGES = 0.15
 # METRIC's least value is some percent below the exact method's, so its last digits are not worth proving.
@@ -70,7 +64,6 @@ def prove(searcher: Searcher, task: Task, numbers: Ints, found: Floats, effort: 
     relaxed, values, refunds = price_totals(searcher, task, numbers, found)
     model = searcher.model
     slack = effort.slack / max(float(values.sum()), 1e-300)
-    echelons = int(model.sites["depth"].max()) + 1
     bounds = np.zeros(len(numbers))
     passes = searcher.packed.passes_messages[numbers]
     if passes.any():
@@ -78,17 +71,14 @@ def prove(searcher: Searcher, task: Task, numbers: Ints, found: Floats, effort: 
             searcher, relaxed, numbers[passes], values[passes], slack, effort.patience
         )
     elif model.method == EXACT and model.convex:
-        # The search over the tree is too slow to do better with hubs, and with states it leaves out parts.
-        passes = ((np.diff(model.families["part"]) > 0) & ((echelons > 2) | (searcher.states > 1)))[numbers]
+        # The search over the tree leaves out parts, and with batches it may run out of work.
+        passes = ((np.diff(model.families["part"]) > 0) | (searcher.packed.most_ratios > 1))[numbers]
         if passes.any():
             bounds[passes] = _under_metric(searcher, relaxed, numbers[passes], slack, effort.patience)
-    rest = ~passes | (values - bounds > max(WIDEST_BY_MESSAGES, slack) * values)
+    has_parts = (np.diff(model.families["part"]) > 0)[numbers]
+    rest = ~(passes & has_parts) | (values - bounds > max(WIDEST_BY_MESSAGES, slack) * values)
     if rest.any():
-        finest, per_node = FINENESS.get(echelons, DEEPER_FINENESS)
-        fineness = min(max(finest, per_node * task.stock.size) / effort.patience**0.5, COARSEST)
-        efforts = searcher.run(
-            bound_families, relaxed, numbers[rest], TREE_WORK * effort.patience, fineness, slack
-        )
+        efforts = searcher.run(bound_families, relaxed, numbers[rest], TREE_WORK * effort.patience, slack)
         bounds[rest] = np.maximum(bounds[rest], efforts["bound"])
     is_same = (relaxed.prices == task.prices).all(axis=1) & admits_totals(task, relaxed.stock)
     is_same = searcher.by_member(searcher.by_family(~is_same) == 0)

@@ -6,12 +6,12 @@ from typing import Self
 
 import numpy as np
 
-from metricopt.arrays import Bools, Ints
+from metricopt.arrays import Bools, Floats, Ints
 from metricopt.kernels import batches
 from metricopt.kernels.methods import EXACT, METHODS
-from metricopt.kernels.penalty import LOG_OPERATIONAL, UNFILLED
+from metricopt.kernels.penalty import LOG_OPERATIONAL
 from metricopt.kernels.scratch import Runner, require_memory
-from metricopt.supply.network.kernels import descent, extents, node, parts_bound, tree_bound
+from metricopt.supply.network.kernels import descent, extents, node, tree_bound
 from metricopt.supply.network.kernels.model import FamilyScratch, PackedFamilies
 
 
@@ -33,7 +33,6 @@ def _scratch(model: PackedFamilies, flag: Ints, length: int) -> FamilyScratch:
         costs=np.zeros(nodes),
         best=np.zeros(nodes, dtype=np.int64),
         extents=np.zeros((states, *nodes), extents.EXTENT),
-        tables=np.zeros((2, *nodes, len(parts_bound.FACTORS))),
         backorder_ranges=np.zeros((states, sites), tree_bound.BACKORDER_RANGE),
         cells=np.zeros((model.sites["depth"].max() + 1, tree_bound.MOST_CELLS), tree_bound.CELL),
     )
@@ -60,17 +59,20 @@ class RunnableFamilies:
         return Runner(model, partial(_scratch, model, self.flag), self.length)
 
     @property
+    def most_ratios(self) -> Floats:
+        """By family, the largest variance/mean ratio of its demand."""
+        model = self.runner.model
+        return np.maximum.reduceat(model.nodes["ratio"].max(axis=1), model.families["node_row"][:-1])
+
+    @property
     def passes_messages(self) -> Bools:
         """By family, whether message passing bounds it.
 
-        That is for families with parts, but not for the exact method, a fill rate with batches, or an
-        operational rate with several states.
+        That is for families with parts, but not for the exact method, or an operational rate with several
+        states.
         """
         model = self.runner.model
         passes = np.diff(model.families["part"]) > 0
         if LOG_OPERATIONAL in model.kinds:
             passes &= np.diff(model.families["state"]) == 1
-        if (model.kinds >= UNFILLED).any():
-            batches = ((model.nodes["ratio"] > 1) & (model.nodes["demand"] > 0)).any(axis=1)
-            passes &= ~np.logical_or.reduceat(batches, model.families["node_row"][:-1])
         return passes & (model.method != EXACT)

@@ -8,7 +8,7 @@ from metricopt.arrays import Floats, Ints, Records, ratio
 from metricopt.kernels.methods import METHODS
 from metricopt.supply.network.kernels.model import Task
 from metricopt.supply.network.kernels.pricing import EFFORT, search_families
-from metricopt.supply.network.pipelines import LEVELS_WORK, NODE_WORK
+from metricopt.supply.network.pipelines import LEVELS_WORK, node_work
 from metricopt.supply.network.runnable import RunnableFamilies
 
 # The seconds of one core that a family's search may take, for each of its nodes.
@@ -28,7 +28,7 @@ class Searcher:
         self.nodes = np.diff(self.first_member) * len(self.model.sites)
         self.states = np.diff(self.model.families["state"])
         method = next(name for name, code in METHODS.items() if code == self.model.method)
-        each = NODE_WORK[method] + LEVELS_WORK * (not self.model.convex)
+        each = node_work(method, packed.most_ratios) + LEVELS_WORK * (not self.model.convex)
         self._update_work = each * self.states
 
     def members(self, number: int) -> slice:

@@ -12,16 +12,11 @@ from metricopt.supply.network.kernels.node import node_of
 
 EXTENT = np.dtype(
     [
-        # The most that these can be, with any stock.
         ("mean", float),
         ("ratio", float),
         ("excess_per_unit", float),  # (Var N - q E N) / E N
         ("for_parts", float),  # z, the units that wait for parts
         ("parts_excess_per_unit", float),  # what those add to the pipeline's variance, over z
-        # `parts_bound` writes these, at the best stock found.
-        ("waits", float),  # the pipeline's mean beyond its own units; for an assembly, z alone
-        ("price", float),  # π
-        ("waits_price", float),  # of one unit of `waits`
     ]
 )
 

@@ -71,7 +71,7 @@ class Task(NamedTuple):
 
 
 class Family(NamedTuple):
-    """One family's part of each field of `PackedFamilies` and `Task`."""
+    """One family's part of each field of `PackedFamilies` and `Task`, and whether any of it has batches."""
 
     general: bool | None
     method: int
@@ -91,6 +91,7 @@ class Family(NamedTuple):
     low: Ints
     high: Ints
     stock: Ints
+    has_batches: bool
 
 
 @inner
@@ -99,6 +100,10 @@ def family_of(model: PackedFamilies, task: Task, number: int) -> Family:
     end = model.families[number + 1]
     first = start.member
     stop = end.member
+    has_batches = False
+    for row in range(start.node_row, end.node_row):
+        for site in range(len(model.sites)):
+            has_batches = has_batches or model.nodes[row, site].ratio > 1.0
     return Family(
         model.general,
         model.method,
@@ -118,6 +123,7 @@ def family_of(model: PackedFamilies, task: Task, number: int) -> Family:
         task.low[first:stop],
         task.high[first:stop],
         task.stock[first:stop],
+        has_batches,
     )
 
 
@@ -136,7 +142,6 @@ class FamilyScratch(NamedTuple):
     costs: Floats  # descent, by member and site
     best: Ints  # descent, by member and site
     extents: Records  # extents.EXTENT by state, member and site
-    tables: Floats  # parts_bound, by kind of table, member, site and factor
     backorder_ranges: Records  # tree_bound.BACKORDER_RANGE by state and site
     cells: Records  # tree_bound.CELL by depth and place
 

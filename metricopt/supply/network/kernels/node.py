@@ -2,7 +2,8 @@
 
 A node's pipeline X is its own units in repair and in transit, plus a share f of the backorders N of each node
 that it waits for: the same item at its supplier, and each of its parts at the same site. METRIC passes on f E
-N. VARI-METRIC adds f² (Var N - q E N) to the variance as well. The exact method convolves binomial shares.
+N. VARI-METRIC adds f² (Var N - q E N) to the variance as well. The exact method convolves the shares'
+distributions, which are binomial, or with batches those of `batch_shares`.
 """
 
 import math
@@ -18,16 +19,23 @@ from metricopt.kernels.distribution import fill_probabilities, point
 from metricopt.kernels.methods import EXACT, VARI_METRIC
 from metricopt.kernels.penalty import convex_penalty
 from metricopt.kernels.scratch import require_room
-from metricopt.supply.network.kernels.model import Family, FamilyScratch
+from metricopt.supply.network.kernels.batch_shares import (
+    batch_mates,
+    correlation_for,
+    fill_share,
+    spread_to_metric,
+)
+from metricopt.supply.network.kernels.model import Family, FamilyScratch, is_leaf
 
 # The pipeline last loaded, in one state. The units in the node's own repair and transit are negative binomial
 # with the mean `own`. Under the exact method, those that other nodes owe it have the distribution in the
 # first `owed` entries of `scratch.owed`. A bound may ask for the mean to be multiplied by a `scale` under 1.
 PIPELINE = np.dtype([("own", float), ("mean", float), ("ratio", float), ("scale", float), ("owed", np.int64)])
-# E N, its excess Var N - q E N, and the length of its distribution.
-WAITING = np.dtype([("mean", float), ("excess", float), ("length", np.int64)])
+# E N and its excess Var N - q E N. Under the exact method, the length of N's distribution, and the chance
+# that two of the backorders came in one batch.
+WAITING = np.dtype([("mean", float), ("excess", float), ("length", np.int64), ("in_one_batch", float)])
 # The rows of `scratch.rows`, and their count.
-PMF, STATE_PMF, SPARE, TAIL, OWN_SHORT, THINNED, ROWS = range(7)
+STATE_PMF, SPARE, THINNED, ROWS = range(4)
 # A distribution ends where what is left is this small.
 LEFT_OUT = 1e-19
 # A smaller chance of enough systems being up is lost in rounding, and would no longer fall with the stock.
@@ -60,37 +68,58 @@ def _convolve(row: Floats, length: int, other: Floats) -> int:
     """Convolve the start of `row` with `other` in place. Returns its length without a negligible tail."""
     end = length + len(other) - 1
     require_room(len(row), end)
-    for x in range(end - 1, -1, -1):
-        total = 0.0
-        for y in range(max(0, x - length + 1), min(x + 1, len(other))):
-            total += row[x - y] * other[y]
-        row[x] = total
+    for x in range(length, end):
+        row[x] = 0.0
+    for x in range(length - 1, -1, -1):
+        chance = row[x]
+        row[x] = 0.0
+        onward = row[x:end]
+        for y in range(len(other)):
+            onward[y] += chance * other[y]
     while end > 1 and row[end - 1] < LEFT_OUT:
         end -= 1
     return end
 
 
 @inner
-def add_owed(general: bool | None, scratch: FamilyScratch, k: int, i: int, site: int, share: float) -> None:
-    """Add a binomial share of this node's backorders to the exact loaded pipeline."""
-    if general is None:
-        return
-    length = scratch.waiting[k, i, site].length
-    backlog = scratch.backlogs[k, i, site]
-    thinned = scratch.rows[THINNED]
-    if share == 0.0 or length == 1:
-        return
-    # Horner's rule on the generating function, in 1 - share + share z.
+def _thin_singly(backlog: Floats, share: float, thinned: Floats) -> int:
+    """Write a binomial share, by Horner's rule in 1 - share + share z. Returns its last count."""
     top = 0
-    thinned[0] = backlog[length - 1]
-    most = min(length - 1, truncation_point(share * length, 1.0))
-    for count in range(length - 2, -1, -1):
+    thinned[0] = backlog[-1]
+    most = min(len(backlog) - 1, truncation_point(share * len(backlog), 1.0))
+    for count in range(len(backlog) - 2, -1, -1):
         if top < most:
             top += 1
             thinned[top] = 0.0
         for y in range(top, 0, -1):
             thinned[y] += share * (thinned[y - 1] - thinned[y])
         thinned[0] = (1.0 - share) * thinned[0] + backlog[count]
+    return top
+
+
+@inner
+def add_owed(
+    general: bool | None, family: Family, scratch: FamilyScratch, k: int, i: int, site: int, share: float
+) -> None:
+    """Add a share of this node's backorders to the exact loaded pipeline."""
+    if general is None:
+        return
+    waiting = scratch.waiting[k, i, site]
+    backlog = scratch.backlogs[k, i, site, : waiting.length]
+    thinned = scratch.rows[THINNED]
+    if share == 0.0 or waiting.length == 1:
+        return
+    if family.has_batches:
+        ratio = scratch.pipelines[k].ratio
+        top = max(waiting.length - 1, truncation_point(share * waiting.mean, ratio))
+        require_room(len(thinned), top)
+        correlation = correlation_for(waiting.in_one_batch, share, ratio, node_of(family, k, i, site).ratio)
+        fill_share(backlog, share, correlation, scratch.rows[SPARE], thinned)
+        for y in range(waiting.length, top + 1):
+            thinned[y] = 0.0
+        spread_to_metric(thinned[: top + 1], share * waiting.mean, ratio, scratch.rows[SPARE])
+    else:
+        top = _thin_singly(backlog, share, thinned)
     while top > 0 and thinned[top] < LEFT_OUT:
         top -= 1
     scratch.pipelines[k].owed = _convolve(scratch.owed[k], scratch.pipelines[k].owed, thinned[: top + 1])
@@ -131,7 +160,7 @@ def load_pipeline(family: Family, scratch: FamilyScratch, i: int, site: int, ext
             pipeline.mean += share * scratch.waiting[k, other, place].mean
             excess += share * share * scratch.waiting[k, other, place].excess
             if family.method == EXACT:
-                add_owed(family.general, scratch, k, other, place, share)
+                add_owed(family.general, family, scratch, k, other, place, share)
         if family.method == VARI_METRIC and pipeline.mean > 0.0:
             pipeline.ratio += excess / pipeline.mean
 
@@ -162,12 +191,18 @@ def _pass_on_exactly(
     out.mean = 0.0
     out.length = max(length - s, 1)
     backlog[0] = 0.0
+    pairs = 0.0
     for x in range(length):
         if x <= s:
             backlog[0] += pmf[x]
         else:
             backlog[x - s] = pmf[x]
             out.mean += (x - s) * pmf[x]
+            pairs += (x - s) * (x - s - 1.0) * pmf[x]
+    out.in_one_batch = 0.0
+    if pairs > 0.0 and not is_leaf(family, i, site):
+        pipeline = scratch.pipelines[k]
+        out.in_one_batch = batch_mates(pipeline.mean, pipeline.ratio, s) * out.mean / pairs
 
 
 @inner
@@ -182,6 +217,14 @@ def pass_on(family: Family, scratch: FamilyScratch, i: int, site: int, s: int) -
             out.mean, out.excess = moments(
                 pipeline.mean, pipeline.ratio, node_of(family, k, i, site).ratio, s
             )
+
+
+@inner
+def pass_on_nothing(family: Family, scratch: FamilyScratch, i: int, site: int) -> None:
+    """For a bound under the exact method: let no node wait for this one."""
+    for k in range(len(family.chances)):
+        scratch.waiting[k, i, site].mean = 0.0
+        scratch.waiting[k, i, site].length = 1
 
 
 @inner

@@ -23,15 +23,12 @@ from metricopt.supply.network.kernels.model import (
     is_assembly,
 )
 from metricopt.supply.network.kernels.node import (
-    STATE_PMF,
-    fill_distribution,
     fill_penalties,
     has_demand,
     load_pipeline,
     own_backorders,
     pass_on,
 )
-from metricopt.supply.network.kernels.parts_bound import bound_parts
 from metricopt.supply.network.kernels.tree_bound import bound_tree
 
 # The most evaluations of a node that a family may take, how many it took, and its value and bound.
@@ -85,26 +82,6 @@ def evaluate_families(
 
 
 @kernel
-def fill_distributions(
-    model: PackedFamilies, scratch: FamilyScratch, task: Task, number: int, out: Floats
-) -> int:
-    """Write P(X = x) by the family's member, site and x. Returns the length that `out` needs."""
-    family = family_of(model, task, number)
-    longest = 1
-    pmf = scratch.rows[STATE_PMF]
-    for i in range(len(family.members)):
-        for site in range(len(family.sites)):
-            load_pipeline(family, scratch, i, site, 0.0)
-            pass_on(family, scratch, i, site, family.stock[i, site])
-            for k in range(len(family.chances)):
-                length = fill_distribution(family, scratch, k, 0.0, pmf)
-                longest = max(longest, length)
-                for x in range(min(length, out.shape[2])):
-                    out[i, site, x] += family.chances[k] * pmf[x]
-    return longest
-
-
-@kernel
 def search_families(
     model: PackedFamilies,
     scratch: FamilyScratch,
@@ -127,27 +104,21 @@ def search_families(
 
 
 @inner
-def _bound(family: Family, scratch: FamilyScratch, value: float, fineness: float, slack: float) -> float:
-    """A bound that takes no account of limits on the totals. The stock in hand must be evaluated."""
-    # The mean of the waits for parts bounds nothing over several states, nor the tail of an exact pipeline.
-    splits_waits = (
-        len(family.parts) > 0 and len(family.chances) == 1 and (family.convex or family.method != EXACT)
-    )
+def _bound(family: Family, scratch: FamilyScratch, slack: float) -> float:
+    """A bound that leaves out the waits for parts, and the limits on the totals."""
     tally = scratch.tally[0]
     bound = 0.0
     assemblies = 0
     fill_extents(family, scratch.extents)
-    if splits_waits:
-        bound = bound_parts(family, scratch, value)
     for i in range(len(family.members)):
         assemblies += is_assembly(family, i)
-        for site in range(0 if splits_waits or is_assembly(family, i) else len(family.sites)):
+        for site in range(0 if is_assembly(family, i) else len(family.sites)):
             bound += family.prices[i, site] * family.low[i, site]
     each = tally.most // assemblies
     for i in range(len(family.members)):
         if is_assembly(family, i):
             tally.most = tally.updates + each
-            bound += bound_tree(family, scratch, i, 0, splits_waits, fineness, slack / assemblies)
+            bound += bound_tree(family, scratch, i, 0, slack / assemblies)
     tally.most = each * assemblies
     return bound
 
@@ -159,7 +130,6 @@ def bound_families(
     task: Task,
     numbers: Ints,
     efforts: Records,
-    fineness: float,
     slack: float,
     first: int,
     stop: int,
@@ -169,7 +139,7 @@ def bound_families(
         if not scratch.flag[0]:
             family = family_of(model, task, numbers[n])
             value = begin(family, scratch, efforts[n].most)
-            efforts[n].bound = _bound(family, scratch, value, fineness, slack * value)
+            efforts[n].bound = _bound(family, scratch, slack * value)
             efforts[n].updates = scratch.tally[0].updates
 
 

@@ -1,6 +1,6 @@
-"""Floors under a node's penalties for the fill, ready and operational rates, from one tail of its pipeline.
+"""Floors under a node's penalties for the fill, ready and operational rates, from the tail of its pipeline.
 
-Each is the penalty itself where demand comes singly and all of it is the site's own.
+Each is the penalty itself where all the demand is the site's own, but for places past MOST_PLACES in a batch.
 """
 
 import math
@@ -9,10 +9,13 @@ from typing import NamedTuple
 from metricopt.arrays import Floats, Ints
 from metricopt.kernels import penalty as kinds
 from metricopt.kernels.compiler import inner
-from metricopt.kernels.distribution import point
+from metricopt.kernels.distribution import point, step_up
 from metricopt.supply.network.kernels.model import Family
 from metricopt.supply.network.kernels.node import node_of
 from metricopt.supply.network.kernels.surfaces import Surface, under_log_concave, under_surface
+
+# A unit that is later in its batch counts as being at this place.
+MOST_PLACES = 64
 
 
 class Rates(NamedTuple):
@@ -21,6 +24,7 @@ class Rates(NamedTuple):
     kinds: Ints  # none if the node has no such penalty
     weights: Floats
     demand: float
+    demand_ratio: float
     own_share: float
     in_window: float
     allowed: int  # the backorders that leave enough systems up
@@ -44,6 +48,7 @@ def rates_of(family: Family, i: int, site: int, ceiling: float) -> Rates:
         family.kinds[:count],
         family.weights[:, site],
         node.demand,
+        node.ratio,
         node.own_share,
         node.in_window,
         allowed,
@@ -52,11 +57,85 @@ def rates_of(family: Family, i: int, site: int, ceiling: float) -> Rates:
 
 
 @inner
+def _tail(mean: float, ratio: float, x: int) -> tuple[float, float]:
+    """P(X = x) and P(X > x)."""
+    return point(mean, ratio, x)[:2] if x >= 0 else (0.0, 1.0)
+
+
+@inner
+def _step_down(mean: float, ratio: float, x: int, tail: tuple[float, float]) -> tuple[float, float]:
+    """From `_tail` at x, the same at x - 1."""
+    if x == 0:
+        return 0.0, 1.0
+    return tail[0] / step_up(mean, ratio, x - 1) if tail[0] > 0.0 else 0.0, tail[1] + tail[0]
+
+
+@inner
+def _first_place(q: float) -> float:
+    """P(U = 1), for a unit's place U in its logarithmic batch. P(U = u) falls by (1 - 1/q)^(u-1) / (u q)."""
+    return math.log1p(q - 1.0) / (q - 1.0) if q > 1.0 else 1.0
+
+
+@inner
+def _unfilled(q: float, mean: float, ratio: float, s: int) -> float:
+    """P(X + U > s)."""
+    tail = _tail(mean, ratio, s - 1)
+    total = 0.0
+    later = 1.0
+    chance = _first_place(q)
+    fall = 1.0 / q
+    for place in range(1, min(s + 1, MOST_PLACES) if q > 1.0 else 1):
+        total += chance * tail[1]
+        later = max(later - chance, 0.0)
+        chance = max(chance - fall / place, 0.0)
+        fall *= 1.0 - 1.0 / q
+        tail = _step_down(mean, ratio, s - place, tail)
+    return total + later * tail[1]
+
+
+@inner
+def _added(total: Surface, weight: float, more: Surface) -> Surface:
+    return (
+        total[0] + weight * more[0],
+        total[1] + weight * more[1],
+        total[2] + weight * more[2],
+        total[3] + weight * more[3],
+    )
+
+
+@inner
+def _under_unfilled(q: float, means: tuple[float, float], ratios: tuple[float, float], s: int) -> Surface:
+    """The same sum over a box, with `under_surface` taken of each place's tail."""
+    first = _tail(means[0], ratios[0], s - 1)
+    second = _tail(means[1], ratios[0], s - 1)
+    third = _tail(means[0], ratios[1], s - 1) if ratios[1] > ratios[0] else first
+    fourth = _tail(means[1], ratios[1], s - 1) if ratios[1] > ratios[0] else second
+    total = (0.0, 0.0, 0.0, 0.0)
+    later = 1.0
+    chance = _first_place(q)
+    fall = 1.0 / q
+    for place in range(1, min(s + 1, MOST_PLACES) if q > 1.0 else 1):
+        total = _added(total, chance, under_surface((first[1], second[1], third[1], fourth[1]), (0.0, 0.0)))
+        later = max(later - chance, 0.0)
+        chance = max(chance - fall / place, 0.0)
+        fall *= 1.0 - 1.0 / q
+        first = _step_down(means[0], ratios[0], s - place, first)
+        second = _step_down(means[1], ratios[0], s - place, second)
+        third = _step_down(means[0], ratios[1], s - place, third)
+        fourth = _step_down(means[1], ratios[1], s - place, fourth)
+    return _added(total, later, under_surface((first[1], second[1], third[1], fourth[1]), (0.0, 0.0)))
+
+
+@inner
+def _beyond_window(rates: Rates, kind: int, mean: float) -> float:
+    return max(mean - rates.in_window, 0.0) if kind == kinds.UNFILLED_IN_WINDOW else mean
+
+
+@inner
 def _chance(rates: Rates, kind: int, mean: float, ratio: float, s: int) -> float:
     """The chance of a shortage."""
     if kind >= kinds.UNFILLED:
-        mean = max(mean - rates.in_window, 0.0) if kind == kinds.UNFILLED_IN_WINDOW else mean
-        return point(mean, ratio, s - 1)[1] if s > 0 else 1.0
+        return _unfilled(rates.demand_ratio, _beyond_window(rates, kind, mean), ratio, s)
     allowed = rates.allowed if kind == kinds.LOG_OPERATIONAL else 0
     return rates.own_share ** (allowed + 1) * point(mean, ratio, s + allowed)[1]
 
@@ -91,7 +170,11 @@ def under_rate_loss(rates: Rates, means: tuple[float, float], ratios: tuple[floa
     for m in range(len(rates.kinds)):
         kind = rates.kinds[m]
         weight = rates.weights[m]
-        if kind > kinds.LOG_AVAILABILITY:
+        if kind >= kinds.UNFILLED:
+            waited = _beyond_window(rates, kind, means[0]), _beyond_window(rates, kind, means[1])
+            chances = _under_unfilled(rates.demand_ratio, waited, ratios, s)
+            under = _added(under, weight * rates.demand * factor, chances)
+        elif kind > kinds.LOG_AVAILABILITY:
             low = _chance(rates, kind, means[0], ratios[0], s), _chance(rates, kind, means[1], ratios[0], s)
             high = low
             if ratios[1] > ratios[0]:
