@@ -46,6 +46,9 @@ class Measure:
         table: The much quicker form. `table(pmf, where)` gets a 2-D array with a distribution in each row,
             and returns one of the same shape, whose column s is the value at stock s. `where.item` and
             `where.base` are integer arrays by row, which index `scenario.items` and `scenario.bases`.
+        monotone: Declares that more stock never makes the measure worse, and that a stochastically larger
+            pipeline never makes it better. With hubs or parts, a plan has a bound only then, and a
+            declaration that the tabulated values contradict is refused.
 
     Examples:
         >>> import numpy as np
@@ -64,6 +67,7 @@ class Measure:
     function: Callable[[Floats, int], float] | None = None
     maximize: bool = False
     table: Callable[[Floats, Where], Floats] | None = None
+    monotone: bool = False
 
     def __post_init__(self) -> None:
         given = [form for form in (self.function, self.table) if form is not None]

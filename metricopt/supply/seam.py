@@ -63,6 +63,7 @@ class Supply(Protocol):
     neglect: Floats  # by base, the most that stock beyond that could take off any penalty
     # For each channel that is a measure of the user's, by base, what it was lowered by to make it a penalty.
     shifts: Mapping[Measure, Floats] = {}
+    has_bounds: bool = True  # if not, a shifted penalty may still be negative, and every bound is -inf
     proves_slowly: bool = False  # whether pricing is much quicker when less effort is asked for
     searches_locally: bool = False  # whether the stock that it finds depends on the start and the effort
 

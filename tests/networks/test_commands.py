@@ -141,7 +141,6 @@ def test_the_model_takes_a_constraint_though_a_familys_items_are_apart():
             for name in ("allocation", "points", "piecewise")
         ),
         ({"complete": True}, "no complete model"),
-        ({"measure": lambda pmf, stock: pmf[stock]}, "a measure of your own"),
     ],
 )
 def test_what_is_left_out_is_refused_by_name(keywords, words):

@@ -77,6 +77,9 @@ FEATURES = {
     "`exact`": having("exact"),
     "`exact` with demand in batches": having("exact", variance_to_mean=1.5),
     "a measure of your own": within_a_budget(measure=mo.Measure("squared", squared)),
+    "a measure of your own, declared `monotone`": within_a_budget(
+        measure=mo.Measure("squared", squared, monotone=True)
+    ),
     "`curve`": lambda case: mo.curve(case.scenario),
     "`curve` with `max_volume`": lambda case: mo.curve(case.having(max_volume=5).scenario),
     "your Pyomo rows": modelling(add_row, complete=False),

@@ -9,9 +9,10 @@ WIDE_GAP = 0.01
 
 def about_a_wide_gap(search: Search, solver: str, gap: float | None) -> list[str]:
     """What would close it, unless the model knows a cause of its own. `gap` is the one in money."""
-    if search.done or (gap or 0.0) <= WIDE_GAP:
+    has_bounds = search.problem.supply.has_bounds
+    if has_bounds and (search.done or (gap or 0.0) <= WIDE_GAP):
         return []
-    is_cut_short = solver == "marginal" or search.effort.clock.reason
+    is_cut_short = has_bounds and (solver == "marginal" or search.effort.clock.reason)
     assert search.stock is not None
     if not is_cut_short and (cause := search.problem.supply.why_bounds_are_loose(search.stock)):
         return [cause, *_about_the_rough_gap(search.rough)]

@@ -64,7 +64,7 @@ class Search:
         self.tuning = effort.tuning
         self._on_change = on_change
         self.incumbent = Incumbent()
-        self.bound = problem.least_value
+        self.bound = problem.least_value if problem.supply.has_bounds else -math.inf
         self.lagrangian: Lagrangian | None = None  # the best, which later steps may pass
         self.multipliers: Floats | None = None
         self.start: Floats | None = None  # multipliers from a like problem

@@ -8,10 +8,11 @@ from metricopt.arrays import Floats, Ints
 from metricopt.kernels.penalty import BACKORDERS
 from metricopt.supply.limits import Limits
 from metricopt.supply.measures import Channel, Measure
+from metricopt.supply.network.own_supply import OwnMeasureSupply
 from metricopt.supply.network.packing import PackedNetwork
 from metricopt.supply.network.pipelines import NetworkPipelines
 from metricopt.supply.network.supply import NetworkSupply
-from metricopt.supply.seam import Evaluation, PipelineModel
+from metricopt.supply.seam import Evaluation, PipelineModel, Supply
 
 
 class NetworkModel(NetworkPipelines, PipelineModel):
@@ -34,5 +35,8 @@ class NetworkModel(NetworkPipelines, PipelineModel):
         negligible: float,
         on_step: Callable[[str], None],
         flag: Ints,
-    ) -> NetworkSupply:
-        return NetworkSupply(self, channels, limits, negligible, flag)
+    ) -> Supply:
+        kinds = [channel for channel in channels if isinstance(channel, int)]
+        if len(kinds) < len(channels):
+            return OwnMeasureSupply(self, channels, limits, negligible, on_step, flag)
+        return NetworkSupply(self, kinds, limits, negligible, flag)

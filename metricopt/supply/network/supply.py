@@ -9,10 +9,9 @@ from functools import cached_property
 import numpy as np
 
 from metricopt.arrays import Floats, Ints
-from metricopt.errors import Fault, InputError
 from metricopt.supply.capabilities import BoundsProducts
 from metricopt.supply.limits import Limits
-from metricopt.supply.measures import Channel, Measure, penalty_ceilings
+from metricopt.supply.measures import penalty_ceilings
 from metricopt.supply.network.graph_room import compile_messages_meanwhile
 from metricopt.supply.network.kernels.model import Task
 from metricopt.supply.network.loose_bounds import loose_bound_warning
@@ -37,16 +36,11 @@ class NetworkSupply(BoundsProducts):
     def __init__(
         self,
         pipelines: NetworkPipelines,
-        channels: Sequence[Channel],
+        channels: Sequence[int],
         limits: Limits,
         negligible: float,
         flag: Ints,
     ) -> None:
-        if own := [kind.name for kind in channels if isinstance(kind, Measure)]:
-            problem = (
-                f"With hubs or parts, a measure of your own ({own[0]!r}) can be evaluated but not optimised"
-            )
-            raise InputError(Fault(problem, "Solve for a built-in measure, and pass yours to evaluate."))
         self.pipelines = pipelines
         self.scenario = pipelines.scenario
         self.channels = tuple(channels)
@@ -59,9 +53,7 @@ class NetworkSupply(BoundsProducts):
         steepness = np.maximum(np.maximum(self.scenario.essentiality, pipelines.demand_rate), 1.0)
         self._neglect_by_item = 3.0 * max(negligible, 1e-16) * steepness
         self.neglect = self._neglect_by_item.sum(axis=0)
-        self._packed = PackedNetwork(
-            pipelines, [kind for kind in channels if isinstance(kind, int)], negligible, flag
-        )
+        self._packed = PackedNetwork(pipelines, channels, negligible, flag)
         if self._packed.passes_messages.any():
             compile_messages_meanwhile()
         self._starts = Starts()
@@ -138,8 +130,6 @@ class NetworkSupply(BoundsProducts):
         return prove_products(searcher, task, ceilings, effort), searcher.work
 
     def most_useful_stock(self) -> Ints:
-        if any(isinstance(channel, Measure) for channel in self.channels):
-            return super().most_useful_stock()
         return most_useful_stock(self._packed, self.negligible)
 
     def why_bounds_are_loose(self, stock: Ints) -> str:
