@@ -14,6 +14,7 @@ import numba
 Result = TypeVar("Result")
 
 _limit: ContextVar[int | None] = ContextVar("thread_limit", default=None)
+_tick: ContextVar[Callable[[], None]] = ContextVar("tick", default=lambda: None)
 
 
 def thread_count() -> int:
@@ -30,6 +31,16 @@ def using_threads(count: int) -> Iterator[None]:
         _limit.reset(token)
 
 
+@contextmanager
+def ticking(tick: Callable[[], None]) -> Iterator[None]:
+    """Call `tick` in this thread before each slice that it works on."""
+    token = _tick.set(tick)
+    try:
+        yield
+    finally:
+        _tick.reset(token)
+
+
 def in_chunks(work: Callable[[int, int], Result], count: int, smallest: int = 64) -> list[Result]:
     """Call `work(first, stop)` on slices of `range(count)`, and return the results in order.
 
@@ -39,14 +50,13 @@ def in_chunks(work: Callable[[int, int], Result], count: int, smallest: int = 64
     size = max(smallest, -(-count // 64))
     slices = [(first, min(first + size, count)) for first in range(0, count, size)]
     helpers = min(thread_count(), len(slices)) - 1
-    if helpers <= 0:
-        return [work(*chunk) for chunk in slices]
     waiting = deque(enumerate(slices))
     results = dict[int, Result]()
 
     def drain() -> None:
         try:
             while chunk := _next(waiting):
+                _tick.get()()
                 results[chunk[0]] = work(*chunk[1])
         finally:
             waiting.clear()

@@ -1,5 +1,6 @@
 """A search that is told to stop inside a kernel, and what a run says of a wide gap."""
 
+import itertools
 import os
 import signal
 import time
@@ -9,6 +10,7 @@ import pytest
 
 import metricopt as mo
 from metricopt.api.inputs.goal_keywords import GoalKeywords
+from metricopt.kernels.threads import using_threads
 from metricopt.solvers.depot.core import build_core
 from metricopt.solvers.engine import relaxation
 from metricopt.solvers.engine.clock import Clock, Stopped
@@ -74,3 +76,13 @@ def test_where_passes_are_slow_a_stopped_search_takes_few_to_reach_a_plan(monkey
     plan = mo.solve(mo.generate(300, 5), time_limit=1e-9, **goal)
     assert len(passes) <= 4
     assert all(target.met for target in plan.targets) and plan.investment <= goal.get("budget", np.inf)
+
+
+def test_progress_goes_on_during_a_long_pass(monkeypatch):
+    """The one pass of this goal is made to seem long, by a clock that gains a second at each look."""
+    looks = itertools.count()
+    monkeypatch.setattr(Clock, "seconds", property(lambda clock: float(next(looks))))
+    moments = []
+    with using_threads(1):
+        mo.solve(mo.generate(640, 2), multiplier=1e4, progress=moments.append)
+    assert len(moments) > 10 and [m.seconds for m in moments] == sorted(m.seconds for m in moments)

@@ -14,6 +14,7 @@ from metricopt.api.planning.progress import OnProgress, Recorder
 from metricopt.api.planning.rough_plan import rough_translation, start_from_rough
 from metricopt.arrays import Floats, Ints, sums_by
 from metricopt.errors import InfeasibleError, LimitError
+from metricopt.kernels.threads import ticking
 from metricopt.results.plan import Plan
 from metricopt.results.wording import number as readable
 from metricopt.solvers.engine.clock import Stopped
@@ -39,7 +40,7 @@ def solve_goal(
     solver = one_of("solver", solver, SOLVERS)
     recorder = Recorder(progress)
     _leave_time_to_evaluate(pipelines, effort)
-    with effort.clock.catching_interrupt():
+    with effort.clock.catching_interrupt(), ticking(partial(recorder.repeat, effort.clock)):
         translation = _translate(pipelines, goal, effort, recorder)
         if goal.totals is None:
             plan = _best(translation, effort, solver, recorder, start)

@@ -26,12 +26,10 @@ def loose_bound_warning(supply: Supply, method: str, stock: Ints) -> str:
             (totals == low) & (low > 0) | (totals == high)
         ).any(),
     }
-    if found := [cause for cause, applies in causes.items() if applies]:
-        return (
-            "The plan is probably much closer to optimal than can be proved. With hubs or parts the bound is "
-            f"true but loose where there are {'; and '.join(found)}."
-        )
-    return (
-        "The plan is probably closer to optimal than can be proved. The bound lets a family mix several "
-        "plans, as if part of a unit could be bought, which matters most with few families."
+    cause = (
+        "The bound lets a family mix several plans, as if part of a unit could be bought, which matters most "
+        "with few families."
     )
+    if found := [text for text, applies in causes.items() if applies]:
+        cause = f"With hubs or parts the bound is true but loose where there are {'; and '.join(found)}."
+    return f"The gap is wide, and it is not known how much of it a better plan could gain. {cause}"
