@@ -17,6 +17,8 @@ SEARCH_WORK = 3e-4
 # stock, and not on copies for their states, get only this much for a thorough search, in all and by value.
 SEARCH_WORK_BEFORE_PASSING = 0.5
 LEAST_UPDATES_PER_NODE = 60
+# A search takes a negative stock to mean about the node's mean pipeline.
+ABOUT_THE_PIPELINE = -1
 
 
 class Searcher:
@@ -60,8 +62,22 @@ class Searcher:
         """Descend from these families' stock in the task, and return their values."""
         return self.run(search_families, task, numbers, SEARCH_WORK, False)["value"]
 
+    def _restart(self, task: Task, numbers: Ints, values: Floats, units: int) -> Floats:
+        """Descend from so many units at every node, and keep the stock of the families that gain."""
+        trial = task._replace(stock=np.full_like(task.stock, units))
+        found = self.search(trial, numbers)
+        gains = np.zeros(len(self.nodes), dtype=bool)
+        gains[numbers] = found < values
+        rows = self.by_member(gains)
+        task.stock[rows] = trial.stock[rows]
+        return np.minimum(found, values)
+
     def search_thoroughly(self, task: Task, numbers: Ints) -> Floats:
         values = self.search(task, numbers)
+        if not self.model.convex:
+            # A rate's penalty is flat with little stock, so no descent leads from giving up to stocking, or back.
+            for units in (0, ABOUT_THE_PIPELINE):
+                values = self._restart(task, numbers, values, units)
         passes = (self.packed.passes_messages & (self.states == 1))[numbers]
         shares = ratio(values * passes, values @ passes) / self.nodes[numbers]
         work = np.where(passes, np.minimum(SEARCH_WORK_BEFORE_PASSING * shares, SEARCH_WORK), SEARCH_WORK)

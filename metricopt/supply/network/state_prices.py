@@ -44,7 +44,12 @@ def bound_by_states(
     chosen = np.flatnonzero(np.isin(copies.family, taken))
     prices = _first_prices(copies, chosen)
     starts = [copies.task.stock]
-    while len(chosen) and len(starts) <= MOST_PROOFS and not searcher.packed.flag[0]:
+    if not searcher.model.convex:
+        # Under a rate, a state with high prices may do best to give up.
+        starts.append(np.zeros_like(copies.task.stock))
+    for _ in range(MOST_PROOFS):
+        if not len(chosen) or searcher.packed.flag[0]:
+            break
         priced = _improved(copies, prices, starts, chosen, targets)
         hoped = _values(copies, priced, chosen)
         matters = np.flatnonzero(copies.chances * hoped > SLIGHT * targets[copies.family])
