@@ -172,6 +172,7 @@ def main() -> None:
             "steps",
             "research",
             "truth",
+            "states",
         ),
     )
     options = parser.parse_args()
@@ -197,6 +198,11 @@ def main() -> None:
         for table in (truth, small_fleet):
             show(table.HEADER, table.rows(options.seed))
         show(truth.HEADER, truth.rows(options.seed, truth.networks))
+    if options.only in (None, "states"):
+        from benchmarks import network_states
+
+        show(network_states.HEADER, network_states.rows(options.seed))
+        show(network_states.SAMPLE_HEADER, network_states.sample_rows(options.seed))
 
 
 if __name__ == "__main__":

@@ -7,7 +7,7 @@ import metricopt as mo
 from metricopt.supply.network import graph_room, passing
 from metricopt.supply.network.kernels.model import Task
 from metricopt.supply.network.searcher import Searcher
-from metricopt.supply.seam import PROVED, PricingEffort
+from metricopt.supply.seam import PROVED, THOROUGH, PricingEffort
 from tests.networks.cases import SHAPES, Network, random_network
 from tests.networks.oracle import Plans
 from tests.networks.test_bounds import least_value, supply_for
@@ -98,6 +98,21 @@ def test_regions_close_a_gap_that_finer_grids_leave(monkeypatch):
         monkeypatch.setattr(passing, "MOST_REGIONS", most)
         gaps.append(mo.solve(scenario, multiplier=5e5, gap=1e-5).gap)
     assert gaps[1] < gaps[0] / 2
+
+
+def test_the_search_finds_where_giving_up_is_best_under_a_fill_rate():
+    """Each unit of a good stock may be worth its price, while all of them together are not."""
+    case = random_network(0, "a part under a hub")
+    case = case.having(program=30 * case["program"])
+    supply, prices, weights = posed(case, "vari-metric", "fill_rate")
+    items = np.arange(case.items)
+    stock = supply.price(prices, weights, items, supply.searched, THOROUGH).stock
+    demand = Plans(case, 0 * stock, "vari-metric").penalties("fill_rate").sum()
+    for weight in np.geomspace(2, 0.3, 12) * (prices * stock).sum() / demand:
+        best = supply.price(prices, np.full_like(weights, weight), items, supply.searched, THOROUGH, stock)
+        stock = best.stock
+        assert best.values.sum() <= weight * demand * (1 + 1e-9)
+    assert not stock.any()
 
 
 def test_a_limit_on_the_total_is_priced():

@@ -102,7 +102,7 @@ def test_the_terminal_and_the_files(tmp_path, capsys):
     ("goal", "values", "cause"),
     [
         (Goal("fill_rate", target=0.9), {}, "parts under a fill"),
-        (Goal(target=0.5), {"uncertainty": {"pump": 1}}, "uncertain demand"),
+        (Goal("fill_rate", target=0.9), {"uncertainty": {"pump": 1}}, "uncertain demand"),
         (Goal(target=0.5), {"min_total_stock": 7}, "an item's total"),
         (Goal(target=0.5), {}, "part of a unit"),
     ],

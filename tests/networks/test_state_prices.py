@@ -116,6 +116,8 @@ def test_a_family_beyond_the_work_keeps_the_bound_without_its_parts(monkeypatch)
     monkeypatch.setattr(state_prices, "COPIES_PER_NODE", 0)
     monkeypatch.setattr(state_prices, "MORE_COPIES", 0)
     assert 0.3 * least < bound_and_least(case, "vari-metric", "backorders")[0] < close
+    plan = mo.solve(case.scenario, multiplier=40 * case["cost"].max(), method="vari-metric")
+    assert any("too many states" in warning for warning in plan.warnings)
 
 
 @pytest.mark.slow

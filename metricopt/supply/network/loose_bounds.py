@@ -3,25 +3,28 @@
 import numpy as np
 
 from metricopt.arrays import Ints
+from metricopt.kernels.methods import EXACT
 from metricopt.kernels.penalty import LOG_AVAILABILITY
+from metricopt.supply.network.searcher import Searcher
+from metricopt.supply.network.state_prices import has_work_for
 from metricopt.supply.seam import Supply
 
 
-def loose_bound_warning(supply: Supply, method: str, stock: Ints) -> str:
-    scenario = supply.scenario
-    has_parts = np.bincount(scenario.family)[scenario.family] > 1
-    has_states = (scenario.uncertainty > 0) | (scenario.condemnation_fraction > 0)
-    has_states[[*scenario.demand_states, *scenario.repair_states]] = True
+def loose_bound_warning(supply: Supply, searcher: Searcher, stock: Ints) -> str:
+    has_parts = np.diff(searcher.first_member) > 1
+    has_both = has_parts & (searcher.states > 1)
     totals = stock.sum(axis=1)
     low = supply.limits.low[:, -1]
     high = supply.limits.high[:, -1]
     is_convex = all(isinstance(kind, int) and kind <= LOG_AVAILABILITY for kind in supply.channels)
     causes = {
         "parts under a fill, ready or operational rate": has_parts.any() and not is_convex,
-        "parts with uncertain demand, repair states or scrap, which are bounded state by state": (
-            has_parts & has_states
-        ).any(),
-        "parts under the exact method": has_parts.any() and method == "exact",
+        "parts with uncertain demand, repair states or scrap under such a rate": has_both.any()
+        and not is_convex,
+        "parts with too many states to bound each of them": not has_work_for(
+            searcher, np.flatnonzero(has_both)
+        ),
+        "parts under the exact method": has_parts.any() and searcher.model.method == EXACT,
         "limits on an item's total, such as the units owned": (
             (totals == low) & (low > 0) | (totals == high)
         ).any(),

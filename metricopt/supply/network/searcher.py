@@ -75,7 +75,7 @@ class Searcher:
     def search_thoroughly(self, task: Task, numbers: Ints) -> Floats:
         values = self.search(task, numbers)
         if not self.model.convex:
-            # A rate's penalty is flat with little stock, so no descent leads from giving up to stocking, or back.
+            # A rate's penalty is flat with little stock, so no descent leads from no stock to much, or back.
             for units in (0, ABOUT_THE_PIPELINE):
                 values = self._restart(task, numbers, values, units)
         passes = (self.packed.passes_messages & (self.states == 1))[numbers]

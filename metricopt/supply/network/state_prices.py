@@ -73,6 +73,11 @@ def bound_by_states(
     return np.maximum(bounds + copies.offsets, 0.0)[numbers]
 
 
+def has_work_for(searcher: Searcher, numbers: Ints) -> bool:
+    """Whether a default run reaches all these families."""
+    return len(_affordable(searcher, numbers, np.ones(len(numbers)), 1.0)) == len(numbers)
+
+
 def _affordable(searcher: Searcher, numbers: Ints, values: Floats, patience: float) -> Ints:
     """The families with the most value for their count of copied nodes, as far as the work goes."""
     copied = (searcher.nodes * searcher.states)[numbers]

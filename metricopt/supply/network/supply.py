@@ -133,4 +133,4 @@ class NetworkSupply(BoundsProducts):
         return most_useful_stock(self._packed, self.negligible)
 
     def why_bounds_are_loose(self, stock: Ints) -> str:
-        return loose_bound_warning(self, self.pipelines.method, stock)
+        return loose_bound_warning(self, Searcher(self._packed), stock)
