@@ -91,13 +91,13 @@ class LiveMaster:
         entries = (self._slacks, self._slacks % max(self._rows, 1), np.repeat([-1.0, 1.0], self._rows))
         highs.addCols(len(zeros), zeros, zeros, zeros + math.inf, len(zeros), *entries)
 
-        # A variable is scaled so that its largest term is 1.
+        # A variable is scaled so that its terms lie around 1, since HiGHS drops very small ones.
         column, term, value = _entries(rows.variable_terms)
         value = value * self._scale[term]
-        self._variable_scale = np.full(len(rows.variable_bounds), 1e-300)
-        np.maximum.at(self._variable_scale, column, np.abs(value))
-        self._variable_scale[self._variable_scale == 1e-300] = 1.0
-        no_blocks = np.full(len(rows.variable_bounds), NO_BLOCK)
+        count = len(rows.variable_bounds)
+        logarithms = np.bincount(column, np.log(np.abs(value)), count)
+        self._variable_scale = np.exp(logarithms / np.maximum(np.bincount(column, minlength=count), 1))
+        no_blocks = np.full(count, NO_BLOCK)
         bounds = rows.variable_bounds * self._variable_scale[:, None]
         self._add_columns(no_blocks, (column, term, value / self._variable_scale[column]), bounds, 0)
 

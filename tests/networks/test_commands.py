@@ -140,7 +140,7 @@ def test_the_model_takes_a_constraint_though_a_familys_items_are_apart():
             ({"formulation": name}, f"no {name} formulation")
             for name in ("allocation", "points", "piecewise")
         ),
-        ({"complete": True}, "no complete model"),
+        ({"complete": True}, "lists every allocation of each family"),
     ],
 )
 def test_what_is_left_out_is_refused_by_name(keywords, words):

@@ -80,9 +80,6 @@ FEATURES = {
     "a measure of your own, declared `monotone`": within_a_budget(
         measure=mo.Measure("squared", squared, monotone=True)
     ),
-    "a measure of your own that is `monotone`": within_a_budget(
-        measure=mo.Measure("squared", squared, monotone=True)
-    ),
     "`curve`": lambda case: mo.curve(case.scenario),
     "`curve` with `max_volume`": lambda case: mo.curve(case.having(max_volume=5).scenario),
     "your Pyomo rows": modelling(add_row, complete=False),

@@ -191,3 +191,10 @@ def test_a_perfect_target_that_the_shelves_forbid_is_infeasible():
     plans = Plans.every(random_case(5217, 1, 3, ["batches", "shelves"]), "metric", 40000)
     goal = {"base_targets": {"window_fill_rate": {"b0": 0.9671890109584175, "b1": 1.0}}}
     assert check(plans, goal) is None
+
+
+@pytest.mark.parametrize("seed", [5013, 5058, 5072, 5176])
+def test_a_fair_budget_is_not_taken_for_infeasible_where_the_bases_differ_vastly(seed):
+    plans = Plans.every(assorted_case(seed), METHODS[seed % 2])
+    for number, owned in product(range(4), (None, "keep", "move")):
+        check(plans, random_goal([seed, number], plans, "fair", owned=owned), solver="marginal")

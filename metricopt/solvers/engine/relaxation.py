@@ -262,6 +262,8 @@ def _farkas(search: Search, factors: Floats, part: Remainder | None) -> Priced:
     """Price the rows alone, and raise Conflict if no stock meets their weighted sum."""
     search.check()
     problem = search.problem
+    # A row that may be exceeded is in no conflict, whatever rounding makes of its dual.
+    factors = factors * np.append(True, problem.hard)
     priced = price_terms(problem, factors, part, QUICK)
     search.effort.clock.work += pass_work(search, priced)
     if problem.supply.proves_slowly and priced.estimate > priced.rounding:
