@@ -59,11 +59,15 @@ def _under_metric(
     return bounds
 
 
+def _share_of(slack: float, values: Floats) -> float:
+    return slack / float(values.sum()) if values.sum() > slack else 1.0
+
+
 def prove(searcher: Searcher, task: Task, numbers: Ints, found: Floats, effort: PricingEffort) -> Floats:
     """The bounds of these families, whose stock in the task has the values `found` and may be improved."""
     relaxed, values, refunds = price_totals(searcher, task, numbers, found)
     model = searcher.model
-    slack = effort.slack / max(float(values.sum()), 1e-300)
+    slack = _share_of(effort.slack, values)
     bounds = np.zeros(len(numbers))
     passes = searcher.packed.passes_messages[numbers]
     if passes.any():
@@ -108,7 +112,7 @@ def prove_products(searcher: Searcher, task: Task, ceilings: Floats, effort: Pri
     """
     numbers = np.arange(len(searcher.nodes))
     relaxed, values, refunds = price_totals(searcher, task, numbers, searcher.search(task, numbers))
-    slack = effort.slack / max(float(values.sum()), 1e-300)
+    slack = _share_of(effort.slack, values)
     if searcher.model.method == EXACT:
         bounds = _under_metric(searcher, relaxed, numbers, slack, effort.patience, ceilings)
     else:
