@@ -36,6 +36,7 @@ def cases(seed: int) -> dict[str, tuple[Any, dict[str, Any]]]:
         "100x5, base targets and shelves": (shelves, by_base),
         "4x3, fair budget": (small, {"budget": mo.solve(small, **by_base).investment, "fair": True}),
         "8x5, owned stock to move": (few, goals_for(few)[MOVE]),
+        "8x5, mixed targets": (few, goals_for(few)[MIXED]),
         "20x10, mixed targets": (middle, goals_for(middle)[MIXED]),
         TABLE_CASE: (large, goals_for(large)[MIXED]),
     }
@@ -69,7 +70,9 @@ def rows(seed: int) -> Iterator[tuple[str, ...]]:
         _run(*case, None)  # compiles what the case needs
     whole = {name: _run(*case, None) for name, case in every.items()}
     steps = {step.name for step in (*strategy.ONE_ROW, *strategy.BY_BASE_WITH_FEW_ITEMS)}
-    for step in sorted({DIVING, TABLE, *steps} - {strategy.FIRST_PLAN.name}):
+    # Without the first there is no plan, and the second is for passes slower than any here.
+    untried = {strategy.FIRST_PLAN.name, strategy.DIVE.name}
+    for step in sorted({DIVING, TABLE, *steps} - untried):
         runs = {
             name: _run(*case, step) for name, case in every.items() if step != TABLE or name == TABLE_CASE
         }

@@ -31,7 +31,13 @@ def inspect(
 
     Args:
         scenario: The path of a scenario, or a `Scenario` that has been read already.
-        columns, bases, settings, decimal, encoding, sheets, where: For a path, as in `read_scenario`.
+        columns: A mapping of your headers to fields. This and the rest are for a path, as in `read_scenario`.
+        bases: The bases table, for a source that has none.
+        settings: Keys of scenario.toml.
+        decimal: The decimal mark.
+        encoding: The encoding of text files.
+        sheets: For each table that is not under its own name, its sheet or file.
+        where: For a header, the values that a row must have there to be read.
 
     Returns:
         An `Inspection`, with a `column_table()`, the `questions` and `faults`, and any `scenario`.
