@@ -105,6 +105,7 @@ def search_for(
         search.offer(start)
     if problem is None and solver != "marginal" and (rough := rough_translation(translation, search)):
         with suppress(InfeasibleError, LimitError, Stopped):
+            search.begin(f"planning by {rough.pipelines.method} first")
             start_from_rough(search, search_for(rough, replace(effort, work_limited=True), solver))
     if isinstance(search, MeanSearch):
         optimise_mean(search, solver)

@@ -15,7 +15,7 @@ def about_a_wide_gap(search: Search, solver: str, gap: float | None) -> list[str
     is_cut_short = has_bounds and (solver == "marginal" or search.effort.clock.reason)
     assert search.stock is not None
     if not is_cut_short and (cause := search.problem.supply.why_bounds_are_loose(search.stock)):
-        return [cause, *_about_the_rough_gap(search.rough)]
+        return [cause, *_about_the_rough_gap(search)]
     if solver == "marginal":
         remedy = "The solver marginal stops at an efficient point; leave out --solver to search further."
     elif search.effort.clock.reason:
@@ -26,11 +26,17 @@ def about_a_wide_gap(search: Search, solver: str, gap: float | None) -> list[str
         remedy = "The searches have stalled. --solver mip with a --time-limit may prove more."
     if search.problem.supply.limits.has_totals:
         remedy += " Owned stock and limits on totals weaken the bound."
-    return [f"The proved gap is {gap_text(gap)}. {remedy}", *_about_the_rough_gap(search.rough)]
+    return [f"The proved gap is {gap_text(gap)}. {remedy}", *_about_the_rough_gap(search)]
 
 
-def _about_the_rough_gap(rough: Search | None) -> list[str]:
-    if rough is None or rough.proved_bound is None:
+def _about_the_rough_gap(search: Search) -> list[str]:
+    """It says something only if that search got further than this one."""
+    rough = search.rough
+    if (
+        rough is None
+        or rough.proved_bound is None
+        or rough.bound <= max(search.bound, rough.problem.least_value)
+    ):
         return []
     own_units = rough.problem.in_own_units
     gap = gap_text(relative_gap(own_units(rough.value), own_units(rough.proved_bound)))
