@@ -47,10 +47,6 @@ class Tree(Generic[Node]):
         self._left = min(self._left, bound)
 
     @property
-    def is_exhausted(self) -> bool:
-        return not (self._stack or self._heap)
-
-    @property
     def bound(self) -> float:
         """On all that the root holds. It is infinite if that is nothing."""
         waiting = [bound for bound, _ in self._stack] + [bound for bound, _, _ in self._heap[:1]]
