@@ -1,4 +1,4 @@
-"""Array types used in annotations, a division that allows for zeros, and sums by group."""
+"""Array types used in annotations, a division that allows for zeros, and work by group."""
 
 from typing import Any
 
@@ -23,3 +23,25 @@ def sums_by(group: Ints, rows: NDArray[Any], groups: int) -> Floats:
     sums = np.zeros((groups, *rows.shape[1:]))
     np.add.at(sums, group, rows)
     return sums
+
+
+def ranks_within(groups: Ints) -> Ints:
+    """Each entry's place among those of its group.
+
+    >>> ranks_within(np.array([4, 2, 4, 4, 2])).tolist()
+    [0, 0, 1, 2, 1]
+    """
+    order = np.argsort(groups, kind="stable")
+    ranks = np.empty(len(groups), np.int64)
+    ranks[order] = np.arange(len(groups)) - np.searchsorted(groups[order], groups[order])
+    return ranks
+
+
+def places_by_group(groups: Ints) -> list[Ints]:
+    """For each group that occurs, from the lowest, the places of its entries.
+
+    >>> [places.tolist() for places in places_by_group(np.array([4, 2, 4, 4, 2]))]
+    [[1, 4], [0, 2, 3]]
+    """
+    order = np.argsort(groups, kind="stable")
+    return np.split(order, np.flatnonzero(np.diff(groups[order])) + 1)

@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from metricopt.arrays import Bools, Floats, Ints, ratio, sums_by
+from metricopt.arrays import Bools, Floats, Ints, ranks_within, ratio, sums_by
 from metricopt.kernels.penalty import LOG_AVAILABILITY
 from metricopt.margins.subfleet import scaled, subfleet, with_families
 from metricopt.margins.valuation import Valuation
@@ -157,18 +157,6 @@ def sample_size(valuation: Valuation, chosen: Ints) -> int | None:
     families = len(np.unique(scenario.family[items]))
     count = max(int(families * WORK_AT_BASES / work), FEWEST_SAMPLED)
     return count if count < families else None
-
-
-def ranks_within(groups: Ints) -> Ints:
-    """Each entry's place among those of its group.
-
-    >>> ranks_within(np.array([4, 2, 4, 4, 2])).tolist()
-    [0, 0, 1, 2, 1]
-    """
-    order = np.argsort(groups, kind="stable")
-    ranks = np.empty(len(groups), np.int64)
-    ranks[order] = np.arange(len(groups)) - np.searchsorted(groups[order], groups[order])
-    return ranks
 
 
 def _replanned(valuation: Valuation, supply: Supply, start: Ints, is_thorough: Bools) -> Ints:

@@ -5,9 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from metricopt.arrays import Bools, Floats, Ints
+from metricopt.arrays import Bools, Floats, Ints, ranks_within
 from metricopt.margins.priorities import system_values
-from metricopt.margins.savings import ranks_within
 from metricopt.margins.subfleet import subfleet, with_families
 from metricopt.margins.valuation import Valuation
 from metricopt.supply.measures import Measure, Reading, channel_of

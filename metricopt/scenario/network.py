@@ -5,7 +5,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from metricopt.arrays import Bools, Floats, Ints
+from metricopt.arrays import Bools, Floats, Ints, places_by_group
 from metricopt.scenario.states import States
 
 
@@ -69,7 +69,7 @@ def idle_hubs(supplier: Ints, activity: Floats) -> Bools:
 
 def family_members(network: Families) -> list[Ints]:
     """By family, its items in their own order."""
-    return np.split(np.argsort(network.family, kind="stable"), np.cumsum(np.bincount(network.family))[:-1])
+    return places_by_group(network.family)
 
 
 def lead_assemblies(network: Families, cost: Floats) -> Ints:

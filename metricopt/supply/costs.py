@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from metricopt.arrays import Bools, Floats, Ints
+from metricopt.arrays import Bools, Floats, Ints, places_by_group, ranks_within
 from metricopt.scenario import NO_LIMIT
 from metricopt.supply.limits import Limits
 from metricopt.supply.seam import ROUNDING, Allocations, PricingEffort, Supply
@@ -41,7 +41,7 @@ def with_equal_weights(weights: Floats) -> list[Ints]:
     if (weights == weights[:1]).all():
         return [np.arange(len(weights))] if len(weights) else []
     group = np.unique(weights.reshape(len(weights), -1), axis=0, return_inverse=True)[1].ravel()
-    return np.split(np.argsort(group, kind="stable"), np.cumsum(np.bincount(group))[:-1])
+    return places_by_group(group)
 
 
 def price_at_ceilings(
@@ -89,9 +89,7 @@ def price_at_ceilings(
 def _descend(supply: Supply, costs: Costs, items: Ints, stock: Ints, limits: Limits) -> tuple[Ints, Floats]:
     """Improve each family's stock at its true costs, one node at a time. Returns it with its penalties."""
     family = np.unique(supply.family[items], return_inverse=True)[1]
-    order = np.argsort(family, kind="stable")
-    rank = np.empty(len(items), dtype=np.int64)
-    rank[order] = np.arange(len(items)) - np.searchsorted(family[order], family[order])
+    rank = ranks_within(family)
     own = Limits(limits.low[items], limits.high[items])
     high = own.high[:, :-1]
     # Stock that pays goes straight to its limit. Where it has none, it is a ray for the master.

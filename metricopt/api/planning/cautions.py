@@ -8,6 +8,7 @@ from metricopt.demand.patterns import wild_cells
 from metricopt.results.plan import Plan
 from metricopt.scenario import Scenario
 from metricopt.scenario.names import listing
+from metricopt.supply.limits import Limits
 
 # Unpriced items are pointed out when they have this share of a plan's units, or one of them has this many.
 _LARGE_SHARE = 0.2
@@ -49,7 +50,7 @@ def stock_on_outliers(plan: Plan) -> tuple[str, ...]:
     if not cells:
         return ()
     units = plan._performance.stock.sum(axis=1)
-    least = np.maximum(scenario.min_total_stock, scenario.min_depot_stock + scenario.min_stock.sum(axis=1))
+    least = Limits.of(scenario).least_totals
     chosen = units - np.maximum(least, 0 if plan._owned is None else plan._owned)
     order = np.argsort(-chosen * scenario.cost, kind="stable").tolist()
     rows = [i for i in order if chosen[i] > 0 and units[i] > 1 and scenario.items[i] in cells]

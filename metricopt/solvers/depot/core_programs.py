@@ -37,11 +37,9 @@ def core_program(search: Search, priced: Priced, width: CoreWidth, is_first: boo
     if problem.money_term is not None:
         return _on_points(search, priced, width)
     items = priced.best.items
-    best = search.stock
-    holds_best = best is not None and np.array_equal(
-        np.delete(best, items, 0), np.delete(priced.plan, items, 0)
-    )
-    plan = best if best is not None and holds_best else priced.plan
+    best = search.best_within(priced)
+    holds_best = best is not None
+    plan = priced.plan if best is None else best
     if problem.is_plain:
         core, holds_plans = _plain_core(search, priced, width, plan)
         if not holds_plans:

@@ -103,6 +103,13 @@ class Search:
         node._on_change = lambda _: self._report()
         return node
 
+    def best_within(self, priced: Priced) -> Ints | None:
+        """The best plan, if it has the same stock as the pass for the items that the pass leaves out."""
+        if self.stock is None:
+            return None
+        differs = (self.stock != priced.plan).any(axis=1)
+        return None if np.delete(differs, priced.best.items).any() else self.stock
+
     def begin(self, step: str) -> None:
         self.step = step
         self.check()

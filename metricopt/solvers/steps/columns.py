@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from metricopt.arrays import Floats, Ints
+from metricopt.arrays import Floats, Ints, places_by_group
 from metricopt.solvers.engine.pricing import Priced, price_costs
 from metricopt.solvers.engine.relaxation import Relaxation
 from metricopt.solvers.engine.tuning import Tuning
 from metricopt.supply.limits import Limits
-from metricopt.supply.seam import QUICK, Supply
+from metricopt.supply.seam import QUICK
 
 # Columns are priced at these multiples of a pass's weights: at all bases, and then at each alone.
 AT_ALL_BASES = (1.0, 0.9, 0.7, 0.5, 0.25, 1.1, 1.4, 2.0, 4.0)
@@ -36,7 +36,7 @@ def columns_near(priced: Priced, plans: Sequence[Ints], tuning: Tuning) -> list[
     stocks = [plan[items] for plan in plans]
     stocks += priced.mix if isinstance(priced, Relaxation) else []
     stocks += _at_other_weights(priced, int(plans[0].sum()), pairs <= tuning.most_pairs_for_master)
-    members = _members(problem.supply, items)
+    members = places_by_group(problem.supply.family[items])
     if pairs <= tuning.medium_pairs:
         limits = problem.supply.limits
         stocks += _neighbours(Limits(limits.low[items], limits.high[items]), members, stocks[0])
@@ -54,12 +54,6 @@ def columns_near(priced: Priced, plans: Sequence[Ints], tuning: Tuning) -> list[
         FamilyColumns(items[own], *map(np.array, zip(*columns.values(), strict=True)))
         for own, columns in zip(members, found, strict=True)
     ]
-
-
-def _members(supply: Supply, items: Ints) -> list[Ints]:
-    """By family, its places in `items`."""
-    order = np.argsort(supply.family[items], kind="stable")
-    return np.split(order, np.flatnonzero(np.diff(supply.family[items][order])) + 1)
 
 
 def _at_other_weights(priced: Priced, seed: int, at_random: bool) -> Iterator[Ints]:

@@ -9,7 +9,7 @@ from metricopt.solvers.engine.problem import Problem
 from metricopt.solvers.engine.search import Search
 from metricopt.solvers.modelling import add_problem, limit_stock
 from metricopt.solvers.steps.columns import columns_near
-from metricopt.solvers.steps.listing import all_columns, listed_limits
+from metricopt.solvers.steps.listing import all_columns, runs_past_the_list
 from metricopt.supply.seam import QUICK
 
 
@@ -31,8 +31,7 @@ def family_model(problem: Problem, axes: Axes, solved: Search | None) -> Model:
         names = [scenario.items[i] for i in items]
         blocks.append(Columns(names, scenario.cost[items], stock[::-1], penalties[::-1].sum(axis=1)))
         item_backorders.append(penalties[::-1, :, supply.channels.index(BACKORDERS)])
-    most = supply.limits.tightened().high[:, :-1]
-    is_open = (listed_limits(supply).high[:, :-1] < most) & (solved is None)
+    is_open = runs_past_the_list(supply) if solved is None else None
     model = master_in_order(scenario.items, blocks, axes, True, item_backorders, is_open)
     if solved is None:
         limit_stock(model, supply.limits)

@@ -30,11 +30,9 @@ def solve_master(search: Search, priced: Priced, others: Sequence[Ints], nodes: 
     """
     problem = search.problem
     items = priced.best.items
-    best = search.stock
-    holds_best = best is not None and np.array_equal(
-        np.delete(best, items, 0), np.delete(priced.plan, items, 0)
-    )
-    first = best if best is not None and holds_best else priced.plan
+    best = search.best_within(priced)
+    holds_best = best is not None
+    first = priced.plan if best is None else best
     columns = columns_near(priced, [first, *others], search.tuning)
     has_surplus = problem.rewards_more_stock & np.isin(problem.items, items)[:, None]
     selection = one_column_each(problem, columns, first, has_surplus)

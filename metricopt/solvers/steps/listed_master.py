@@ -11,7 +11,7 @@ from metricopt.solvers.engine.relaxation import Conflict
 from metricopt.solvers.engine.search import Search
 from metricopt.solvers.steps.columns import FamilyColumns
 from metricopt.solvers.steps.integer_master import one_column_each
-from metricopt.solvers.steps.listing import all_columns, listed_limits
+from metricopt.solvers.steps.listing import all_columns, runs_past_the_list
 
 
 def solve_listed(search: Search, priced: Priced | None) -> None:
@@ -22,7 +22,7 @@ def solve_listed(search: Search, priced: Priced | None) -> None:
     problem = search.problem
     columns = all_columns(problem.supply)
     outside = math.inf
-    is_cut = listed_limits(problem.supply).high[:, :-1] < problem.supply.limits.tightened().high[:, :-1]
+    is_cut = runs_past_the_list(problem.supply)
     if priced is not None and search.stock is not None and not (is_cut & (priced.costs.prices < 0)).any():
         columns = _near_the_best(search, priced, columns)
         outside = search.cutoff

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from metricopt.arrays import Floats, Ints
+from metricopt.arrays import Bools, Floats, Ints
 from metricopt.scenario.network import family_members
 from metricopt.solvers.steps.columns import FamilyColumns
 from metricopt.supply.limits import Limits
@@ -17,6 +17,11 @@ def listed_limits(supply: Supply) -> Limits:
     useful = np.maximum(supply.most_useful_stock(), np.maximum(limits.low[:, :-1], limits.low[:, -1:]))
     limits.high[:, :-1] = np.minimum(limits.high[:, :-1], useful)
     return limits
+
+
+def runs_past_the_list(supply: Supply) -> Bools:
+    """By item and site, whether the limits allow more stock than is listed."""
+    return listed_limits(supply).high[:, :-1] < supply.limits.tightened().high[:, :-1]
 
 
 def listing_size(supply: Supply) -> float:
