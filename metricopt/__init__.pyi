@@ -40,7 +40,7 @@ from .scenario import Scenario as Scenario
 from .scenario.synthetic import generate as generate
 from .solvers.side_constraints import SideConstraint as SideConstraint
 from .studies.sweep import sweep as sweep
-from .supply.measures import Measure as Measure
+from .supply.own_measure import Measure as Measure
 
 # Declared and not imported, since every name imported here goes into `__all__`.
 __version__: str

@@ -15,8 +15,9 @@ from metricopt.api.outputs.saving import saver
 from metricopt.api.planning.check import checked
 from metricopt.api.planning.make_plan import against_targets
 from metricopt.results.plan import Plan
-from metricopt.supply.measures import AnyMeasure, Measure, resolve_measure
+from metricopt.supply.measures import AnyMeasure, resolve_measure
 from metricopt.supply.models import build_pipelines
+from metricopt.supply.own_measure import Measure
 
 
 def evaluate(

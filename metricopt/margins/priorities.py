@@ -14,8 +14,10 @@ import numpy as np
 from metricopt.arrays import Floats, Ints, ratio, sums_by
 from metricopt.margins.valuation import Valuation
 from metricopt.solvers.engine.hulls import Edges, Hulls
+from metricopt.supply.channels import channel_of
 from metricopt.supply.limits import Limits
-from metricopt.supply.measures import Measure, Reading, channel_of, measure_name
+from metricopt.supply.measures import Reading, measure_name
+from metricopt.supply.own_measure import Measure
 from metricopt.supply.seam import QUICK, THOROUGH, Allocations, Supply
 
 # The links to split: so many, and so many more for each family. That traces a small fleet's whole hull.

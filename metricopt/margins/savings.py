@@ -9,10 +9,10 @@ from functools import cached_property
 import numpy as np
 
 from metricopt.arrays import Bools, Floats, Ints, ranks_within, ratio, sums_by
-from metricopt.kernels.penalty import LOG_AVAILABILITY
 from metricopt.margins.subfleet import scaled, subfleet, with_families
 from metricopt.margins.valuation import Valuation
-from metricopt.supply.measures import Measure, channel_of
+from metricopt.supply.channels import are_convex, channel_of
+from metricopt.supply.own_measure import Measure
 from metricopt.supply.seam import QUICK, THOROUGH, PipelineModel, Supply
 
 FIELDS = ("depot_repair_time", "base_repair_time", "ship_time", "demand_rate")
@@ -152,7 +152,7 @@ def sample_size(valuation: Valuation, chosen: Ints) -> int | None:
     """How many families give the savings at the bases; None if all of them do."""
     scenario = valuation.pipelines.scenario
     items = with_families(scenario, chosen)
-    is_convex = all(not isinstance(kind, Measure) and kind <= LOG_AVAILABILITY for kind in valuation.channels)
+    is_convex = are_convex(valuation.channels)
     work = len(BASE_FIELDS) * len(scenario.bases) * valuation.pipelines.pricing_work(is_convex)[items].sum()
     families = len(np.unique(scenario.family[items]))
     count = max(int(families * WORK_AT_BASES / work), FEWEST_SAMPLED)

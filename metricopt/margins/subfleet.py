@@ -11,9 +11,10 @@ from metricopt.scenario import Scenario
 from metricopt.scenario.fields import fields_at
 from metricopt.scenario.network import Structure
 from metricopt.scenario.states import States
+from metricopt.supply.channels import Channel, ScaledPenalty
 from metricopt.supply.limits import Limits
-from metricopt.supply.measures import Channel, Measure
 from metricopt.supply.models import build_pipelines
+from metricopt.supply.own_measure import Measure
 
 _BY_ITEM = (
     *(field.name for field in fields_at("item", "item and base") if field.name in Scenario.__annotations__),
@@ -87,6 +88,8 @@ def _only(scenario: Scenario, items: Ints) -> Scenario:
 
 def _renumbered(kind: Channel, items: Ints) -> Channel:
     """A user's table still gets each item's place in the whole scenario."""
+    if isinstance(kind, ScaledPenalty):
+        return replace(kind, factors=kind.factors[items])
     if not isinstance(kind, Measure) or (table := kind.table) is None:
         return kind
     return replace(kind, table=lambda pmf, where: table(pmf, where._replace(item=items[where.item])))

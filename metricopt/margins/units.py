@@ -9,7 +9,9 @@ from metricopt.arrays import Bools, Floats, Ints, ranks_within
 from metricopt.margins.priorities import system_values
 from metricopt.margins.subfleet import subfleet, with_families
 from metricopt.margins.valuation import Valuation
-from metricopt.supply.measures import Measure, Reading, channel_of
+from metricopt.supply.channels import channel_of
+from metricopt.supply.measures import Reading
+from metricopt.supply.own_measure import Measure
 from metricopt.supply.performance import Performance
 from metricopt.supply.seam import Supply
 

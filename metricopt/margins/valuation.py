@@ -8,8 +8,10 @@ import numpy as np
 
 from metricopt.arrays import Bools, Floats, Ints
 from metricopt.kernels.halting import new_flag
+from metricopt.supply.channels import Channel, channel_of
 from metricopt.supply.limits import Limits
-from metricopt.supply.measures import Channel, Measure, Reading, channel_of, own_reading
+from metricopt.supply.measures import Reading, own_reading
+from metricopt.supply.own_measure import Measure
 from metricopt.supply.seam import PipelineModel, Supply
 
 

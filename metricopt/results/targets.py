@@ -5,7 +5,8 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from metricopt.results.wording import cell_text, number, spoken
-from metricopt.supply.measures import KINDS, is_maximized
+from metricopt.supply.kinds import KINDS
+from metricopt.supply.measures import is_maximized
 
 
 @dataclass(frozen=True)

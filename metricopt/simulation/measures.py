@@ -9,9 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from metricopt.arrays import Floats
-from metricopt.kernels.events import DEMANDED, LATE, RESUPPLY, SHORT, UNFILLED
 from metricopt.scenario import Scenario
 from metricopt.scenario.network import idle_hubs
+from metricopt.simulation.kernels.events import DEMANDED, LATE, RESUPPLY, SHORT, UNFILLED
 
 GROUPS = 32
 # Student's t at 97.5%, with GROUPS - 1 degrees of freedom.

@@ -9,9 +9,9 @@ import numpy as np
 from metricopt.arrays import Floats, Ints
 from metricopt.demand import DemandStates, demand_states
 from metricopt.errors import Fault, InputError
-from metricopt.kernels.events import BASE_TALLIES, DELAYED, ORDERED, System, simulate_runs
 from metricopt.kernels.threads import in_chunks
 from metricopt.scenario import Scenario
+from metricopt.simulation.kernels.events import BASE_TALLIES, DELAYED, ORDERED, System, simulate_runs
 from metricopt.simulation.measures import GROUPS, interval, measure_samples
 from metricopt.simulation.system import REPAIR_TIMES, batch_rates, build_system, settling_times
 

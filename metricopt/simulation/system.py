@@ -4,9 +4,9 @@ import numpy as np
 
 from metricopt.arrays import Floats, Ints
 from metricopt.demand import DemandStates
-from metricopt.kernels.events import CONSTANT, EXPONENTIAL, LOGNORMAL, UNIFORM, System
 from metricopt.scenario import Scenario
 from metricopt.scenario.network import arrivals, bases_downward, indentures_downward, resupply_times
+from metricopt.simulation.kernels.events import CONSTANT, EXPONENTIAL, LOGNORMAL, UNIFORM, System
 
 # With each, how many mean repair times bring an empty repair shop within a millionth of its steady load.
 _DISTRIBUTIONS = {

@@ -8,21 +8,16 @@ import numpy as np
 
 from metricopt.arrays import Floats, Ints
 from metricopt.errors import Fault, InfeasibleError, InputError
-from metricopt.kernels.penalty import BACKORDERS, ESSENTIAL_BACKORDERS
+from metricopt.kernels.penalty import BACKORDERS
 from metricopt.scenario import NO_LIMIT
 from metricopt.scenario.names import listing
 from metricopt.solvers.engine.clock import Clock
 from metricopt.solvers.engine.problem import Linear, Problem, Row
 from metricopt.solvers.side_constraints import SideConstraint, shelf_limits, side_row
+from metricopt.supply.channels import Channel, channel_of, essential_backorders
 from metricopt.supply.limits import Limits
-from metricopt.supply.measures import (
-    Channel,
-    Measure,
-    Reading,
-    channel_of,
-    measure_name,
-    own_reading,
-)
+from metricopt.supply.measures import Reading, measure_name, own_reading
+from metricopt.supply.own_measure import Measure
 from metricopt.supply.performance import Performance, investment_in, measure_stock, rounded_sum
 from metricopt.supply.seam import PipelineModel, Supply
 
@@ -87,7 +82,7 @@ class Translation:
             )
             self.warnings.append(f"{what}: essentialities other than 1 do not count in them.")
         self.objective_name = "essential_backorders" if weighted else measure_name(goal.measure)
-        self._main: Channel = ESSENTIAL_BACKORDERS if weighted else channel_of(goal.measure)
+        self._main: Channel = essential_backorders(scenario) if weighted else channel_of(goal.measure)
         uses_main = goal.optimises_measure or goal.target is not None
         self.measures = [goal.measure] * uses_main + list(goal.base_targets)
         channels = (

@@ -9,12 +9,13 @@ from metricopt.kernels import penalty as kinds
 from metricopt.scenario import NO_LIMIT
 from metricopt.solvers.engine.problem import Problem
 from metricopt.solvers.goals import Translation
+from metricopt.supply.channels import Channel, ScaledPenalty
 from metricopt.supply.limits import Limits
-from metricopt.supply.measures import Measure
+from metricopt.supply.own_measure import Measure
 
 PENALTY_NAMES = {
     kinds.BACKORDERS: "backorders",
-    kinds.ESSENTIAL_BACKORDERS: "essential_backorders",
+    kinds.OVERDUE: "overdue",
     kinds.LOG_AVAILABILITY: "minus_log_availability",
     kinds.NOT_READY: "items_not_ready",
     kinds.LOG_OPERATIONAL: "minus_log_operational_rate",
@@ -23,13 +24,19 @@ PENALTY_NAMES = {
 }
 
 
+def _penalty_name(channel: Channel) -> str:
+    if isinstance(channel, ScaledPenalty):
+        return f"{channel.name}_{PENALTY_NAMES[channel.kind]}"
+    return channel.name if isinstance(channel, Measure) else PENALTY_NAMES[channel]
+
+
 def axes_for(translation: Translation) -> Axes:
     """With the goal's first measure as the model's `measure`."""
     scenario = translation.scenario
     reading = translation.reading_of(next(iter(translation.measures)))
     sign = -1.0 if reading.maximize and not reading.is_product else 1.0
     offset = reading.offset if reading.is_product else reading.value(reading.offset)
-    names = [c.name if isinstance(c, Measure) else PENALTY_NAMES[c] for c in translation.supply.channels]
+    names = [_penalty_name(channel) for channel in translation.supply.channels]
     return Axes(scenario.sites, scenario.bases, names, (sign * reading.scale).tolist(), offset.tolist())
 
 

@@ -11,8 +11,8 @@ from metricopt.errors import MetricoptError
 from metricopt.scenario.fields import SETTINGS, TARGET_MEASURES
 from metricopt.studies.grid import CaseGrid
 from metricopt.studies.values import field_of
-from metricopt.supply.measures import Measure
 from metricopt.supply.models import build_pipelines
+from metricopt.supply.own_measure import Measure
 
 FIGURES = ("backorders", "backorders_per_item", "base_backorders", "measures")
 

@@ -18,7 +18,8 @@ from metricopt.scenario.selection import AT, WHAT_IF
 from metricopt.scenario.tables.headers import match_name
 from metricopt.scenario.tables.numerals import parse, typed_number
 from metricopt.studies.slips import reading_of, refuse_misleading, remedy_for
-from metricopt.supply.measures import Measure, measure_name, resolve_measure
+from metricopt.supply.measures import measure_name, resolve_measure
+from metricopt.supply.own_measure import Measure
 
 CHOICES = ("method", "measure", "solver")
 OPTIONS = (*GOALS, *CHOICES, "gap", "time_limit")

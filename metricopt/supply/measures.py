@@ -1,85 +1,18 @@
 """The measures, each as a function of one penalty summed over a base's items."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
-from metricopt.arrays import Bools, Floats, Ints, ratio
+from metricopt.arrays import Bools, Floats, ratio
 from metricopt.errors import Fault, InputError
-from metricopt.kernels import penalty as kinds
 from metricopt.scenario import Scenario
 from metricopt.scenario.names import did_you_mean, listing
 from metricopt.scenario.network import idle_hubs
+from metricopt.supply.kinds import KINDS
+from metricopt.supply.own_measure import Measure
 
-KINDS = {
-    "backorders": kinds.BACKORDERS,
-    "waiting_time": kinds.BACKORDERS,
-    "fill_rate": kinds.UNFILLED,
-    "window_fill_rate": kinds.UNFILLED_IN_WINDOW,
-    "ready_rate": kinds.NOT_READY,
-    "service_rate": kinds.BACKORDERS,
-    "operational_rate": kinds.LOG_OPERATIONAL,
-    "availability": kinds.LOG_AVAILABILITY,
-}
-
-
-class Where(NamedTuple):
-    """By row of a `Measure`'s table, the place in `scenario.items` and in `scenario.bases`."""
-
-    item: Ints
-    base: Ints
-
-
-@dataclass(frozen=True)
-class Measure:
-    """A measure of your own, summed over items and bases. Give either `function` or `table`.
-
-    It need be neither convex nor monotone in stock.
-
-    Attributes:
-        name: What the measure is called in results. It must not be a built-in measure's name.
-        function: `function(pmf, stock)` gets one item's pipeline probabilities at one base, P(X = 0),
-            P(X = 1), ..., and the stock there, and returns a number.
-        maximize: Whether more is better. By default less is.
-        table: The much quicker form. `table(pmf, where)` gets a 2-D array with a distribution in each row,
-            and returns one of the same shape, whose column s is the value at stock s. `where.item` and
-            `where.base` are integer arrays by row, which index `scenario.items` and `scenario.bases`.
-        monotone: Declares that more stock never makes the measure worse, and that a stochastically larger
-            pipeline never makes it better. With hubs or parts, a plan has a bound only then, and a
-            declaration that the tabulated values contradict is refused.
-
-    Examples:
-        >>> import numpy as np
-        >>> import metricopt as mo
-        >>> def squared_backorders(pmf, stock):
-        ...     return pmf @ np.maximum(np.arange(len(pmf)) - stock, 0) ** 2
-        >>> squared = mo.Measure("squared_backorders", squared_backorders)
-        >>> squared.function(np.array([0.5, 0.25, 0.25]), 0).item()
-        1.25
-        >>> short = mo.Measure("chance_of_shortage", table=lambda pmf, where: 1 - pmf.cumsum(axis=1))
-        >>> short.table(np.array([[0.5, 0.25, 0.25]]), None).tolist()
-        [[0.5, 0.25, 0.0]]
-    """
-
-    name: str
-    function: Callable[[Floats, int], float] | None = None
-    maximize: bool = False
-    table: Callable[[Floats, Where], Floats] | None = None
-    monotone: bool = False
-
-    def __post_init__(self) -> None:
-        given = [form for form in (self.function, self.table) if form is not None]
-        if len(given) != 1 or not callable(given[0]):
-            remedy = "Write Measure('name', function) or Measure('name', table=function)."
-            raise InputError(Fault("A Measure takes a name and one function", remedy))
-        if self.name in KINDS:
-            raise InputError(Fault(f"{self.name!r} names a built-in measure", "Give yours another name."))
-
-
-# A built-in kind of penalty, or a measure of the user's lowered until it is never negative.
-Channel = int | Measure
 AnyMeasure = str | Measure | Callable[[Floats, int], float]
 
 
@@ -98,34 +31,16 @@ def resolve_measure(measure: AnyMeasure) -> str | Measure:
     return name
 
 
-def channel_of(measure: str | Measure) -> Channel:
-    """The channel that a measure is read from."""
-    return measure if isinstance(measure, Measure) else KINDS[measure]
-
-
-def penalty_ceilings(
-    channels: Sequence[Channel], scenario: Scenario, demand_rate: Floats, unstocked: Floats
-) -> Floats:
-    """By item, channel and base, what a penalty cannot exceed if no stock leaves the most backorders."""
-    is_used = demand_rate > 0
-    known: dict[Channel, Floats] = {
-        kinds.BACKORDERS: unstocked,
-        kinds.ESSENTIAL_BACKORDERS: scenario.essentiality * unstocked,
-        kinds.NOT_READY: is_used.astype(float),
-        kinds.UNFILLED: demand_rate,
-        kinds.UNFILLED_IN_WINDOW: demand_rate,
-    }
-    unknown = np.where(is_used, np.inf, 0.0)
-    ceilings = [np.inf + unknown if isinstance(c, Measure) else known.get(c, unknown) for c in channels]
-    return np.stack(ceilings, axis=1) * (1 + 1e-9)  # for the evaluator's rounding
-
-
 def measure_name(measure: str | Measure) -> str:
     return measure if isinstance(measure, str) else measure.name
 
 
 def is_maximized(measure: str | Measure) -> bool:
-    return measure not in ("backorders", "waiting_time") if isinstance(measure, str) else measure.maximize
+    return (
+        measure not in ("backorders", "waiting_time", "overdue")
+        if isinstance(measure, str)
+        else measure.maximize
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -194,7 +109,7 @@ def built_in_reading(name: str, scenario: Scenario, demand_rate: Floats, unstock
         )
         scale = ones
         system_scale = ratio(shares, shares.sum())
-    elif name == "backorders":
+    elif name in ("backorders", "overdue"):
         scale = ones
         system_scale = ones
     else:
@@ -212,38 +127,3 @@ def own_reading(measure: Measure, least: Floats) -> Reading:
     """The reading of a user's measure whose penalties were shifted down by `least` at each base."""
     ones = np.ones(len(least))
     return Reading(measure.name, measure.maximize, False, 0.0, ones, least, ones, ones > 0)
-
-
-def values_of(
-    measure: Measure, scenario: Scenario, item: int, bases: Ints, pmfs: Floats, levels: range
-) -> Floats:
-    """The user's measure by row and level, for one item's distributions at these bases."""
-    # A function may index the probabilities at the stock.
-    padded = np.zeros((len(pmfs), max(pmfs.shape[1], levels.stop + 1)))
-    padded[:, : pmfs.shape[1]] = pmfs
-    place = f"The measure {measure.name!r}, for item {scenario.items[item]!r},"
-    remedy = "It must take (pmf, where) and return an array of the shape of pmf."
-    try:
-        if measure.table is not None:
-            values = np.asarray(measure.table(padded, Where(np.full(len(bases), item), bases.copy())), float)
-        else:
-            assert measure.function is not None
-            remedy = "It must take (pmf, stock) and return one number."
-            values = _called_one_by_one(measure.function, padded, levels)
-    except Exception as error:
-        raise InputError(Fault(f"{place} raised {error!r}", remedy)) from error
-    if measure.table is not None:
-        if values.shape != padded.shape:
-            raise InputError(Fault(f"{place} returned the shape {values.shape}, not {padded.shape}", remedy))
-        values = values[:, levels.start : levels.stop]
-    if not np.isfinite(values).all():
-        stock = levels[int(np.argmin(np.isfinite(values).all(axis=0)))]
-        raise InputError(Fault(f"{place} is not finite at a stock of {stock}", "Return a finite number."))
-    return values
-
-
-def _called_one_by_one(function: Callable[[Floats, int], float], pmfs: Floats, levels: range) -> Floats:
-    pmfs.flags.writeable = False
-    distinct = {pmf.tobytes(): pmf for pmf in pmfs}
-    values = {key: [float(function(pmf, stock)) for stock in levels] for key, pmf in distinct.items()}
-    return np.array([values[pmf.tobytes()] for pmf in pmfs])

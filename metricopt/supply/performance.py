@@ -11,7 +11,8 @@ from metricopt.arrays import Floats, Ints
 from metricopt.errors import Fault, InputError
 from metricopt.kernels import penalty
 from metricopt.scenario import Scenario
-from metricopt.supply.measures import KINDS, Measure
+from metricopt.supply.kinds import KINDS
+from metricopt.supply.own_measure import Measure
 from metricopt.supply.resupply import Resupply
 from metricopt.supply.seam import PipelineModel
 

@@ -17,8 +17,10 @@ from typing import NamedTuple, Protocol, Self
 from metricopt.arrays import Bools, Floats, Ints
 from metricopt.demand import DemandStates
 from metricopt.scenario import Scenario
+from metricopt.supply.channels import Channel
 from metricopt.supply.limits import Limits
-from metricopt.supply.measures import Channel, Measure, Reading, built_in_reading
+from metricopt.supply.measures import Reading, built_in_reading
+from metricopt.supply.own_measure import Measure
 from metricopt.supply.resupply import Resupply
 
 # The share of a priced value that a bound gives up for rounding and ties.

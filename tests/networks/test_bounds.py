@@ -5,16 +5,15 @@ import pytest
 
 import metricopt as mo
 from metricopt.kernels.halting import new_flag
-from metricopt.kernels.penalty import ESSENTIAL_BACKORDERS
+from metricopt.supply.channels import essential_backorders
+from metricopt.supply.kinds import KINDS
 from metricopt.supply.limits import Limits
-from metricopt.supply.measures import KINDS
 from metricopt.supply.models import build_pipelines
 from metricopt.supply.seam import PROVED, PricingEffort
 from tests.networks.cases import SHAPES, Network, assorted_network, random_network
 from tests.networks.oracle import Plans
 from tests.oracle.model import MEASURES, METHODS, MINIMISED
 
-PENALTIES = KINDS | {"essential_backorders": ESSENTIAL_BACKORDERS}
 CONVEX = ("backorders", "essential_backorders", "availability")
 NOT_CONVEX = ("fill_rate", "window_fill_rate", "ready_rate", "operational_rate")
 GOALS = ("budget", "target", "base_targets", "multiplier", "fair", "keep", "move", "redistribute", "shelf")
@@ -26,8 +25,11 @@ def tolerance_for(case):
 
 
 def supply_for(case, method, measures):
-    pipelines, kinds = build_pipelines(case.scenario, method), [PENALTIES[name] for name in measures]
-    return pipelines.supply(kinds, Limits.of(case.scenario), 1e-15, lambda: None, new_flag())
+    channels = KINDS | {"essential_backorders": essential_backorders(case.scenario)}
+    kinds = [channels[name] for name in measures]
+    return build_pipelines(case.scenario, method).supply(
+        kinds, Limits.of(case.scenario), 1e-15, lambda: None, new_flag()
+    )
 
 
 def price_and_enumerate(case, method, random):

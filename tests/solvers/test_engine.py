@@ -15,7 +15,7 @@ from metricopt.solvers.engine.tree import Tree
 from metricopt.solvers.engine.tuning import Tuning
 from metricopt.solvers.goals import Goal, Translation
 from metricopt.solvers.strategy import optimise
-from metricopt.supply.measures import KINDS
+from metricopt.supply.kinds import KINDS
 from metricopt.supply.models import build_pipelines
 from tests.networks.cases import assorted_network
 from tests.oracle.cases import assorted_case, random_case

@@ -11,7 +11,7 @@ from scipy.stats import poisson
 
 from metricopt.demand import demand_states
 from metricopt.kernels import penalty
-from metricopt.supply.measures import penalty_ceilings
+from metricopt.supply.channels import penalty_ceilings
 from metricopt.supply.seam import Allocations, Evaluation, PipelineModel, Supply
 
 LEVELS = np.arange(60)

@@ -14,7 +14,8 @@ from metricopt.scenario import Scenario
 from metricopt.scenario.names import did_you_mean, listing
 from metricopt.solvers.goals import Goal
 from metricopt.solvers.side_constraints import SideConstraint
-from metricopt.supply.measures import AnyMeasure, Measure, is_maximized, measure_name, resolve_measure
+from metricopt.supply.measures import AnyMeasure, is_maximized, measure_name, resolve_measure
+from metricopt.supply.own_measure import Measure
 
 BaseTargets = bool | Mapping[Any, Any] | None
 

@@ -9,7 +9,6 @@ import numpy as np
 from metricopt.api.outputs.sketch import ESSENTIAL, SketchAxes, Sketcher, is_priced, passes_for
 from metricopt.api.planning.make_plan import evaluated, valuation_of
 from metricopt.arrays import Ints
-from metricopt.kernels.penalty import ESSENTIAL_BACKORDERS
 from metricopt.margins.valuation import Valuation
 from metricopt.report.contents import Backdrop
 from metricopt.report.sketch import TODAY, Line, Sketch, SketchPoint
@@ -19,8 +18,11 @@ from metricopt.results.plan import Plan
 from metricopt.results.priorities import last_step_within
 from metricopt.solvers.engine.clock import Clock, Stopped
 from metricopt.solvers.goals import Goal, Translation
-from metricopt.supply.measures import KINDS, Measure, is_maximized, measure_name
+from metricopt.supply.channels import essential_backorders
+from metricopt.supply.kinds import KINDS
+from metricopt.supply.measures import is_maximized, measure_name
 from metricopt.supply.models import build_pipelines
+from metricopt.supply.own_measure import Measure
 from metricopt.supply.performance import measure_stock, rounded_sum
 
 # For the curve behind a plan. Whoever stopped a search wants its result soon.
@@ -155,7 +157,9 @@ def _axes(plan: Plan, valuation: Valuation) -> SketchAxes:
     return SketchAxes(
         name,
         sunk=0.0 if owned is None else rounded_sum(scenario.cost * owned),
-        essentiality=scenario.essentiality if valuation.channels == (ESSENTIAL_BACKORDERS,) else None,
+        essentiality=scenario.essentiality
+        if valuation.channels == (essential_backorders(scenario),)
+        else None,
         of_worst_base=bool((plan.goal or {}).get("fair")),
         maximize=is_maximized(measures[name]),
     )

@@ -20,7 +20,8 @@ from metricopt.solvers.engine.hulls import Edges, Hulls
 from metricopt.solvers.engine.pricing import price_at
 from metricopt.solvers.engine.problem import Linear, Problem, Row
 from metricopt.solvers.steps.tradeoff import Tradeoff
-from metricopt.supply.measures import channel_of, measure_name
+from metricopt.supply.channels import channel_of
+from metricopt.supply.measures import measure_name
 from metricopt.supply.performance import Performance, investment_in, rounded_sum
 from metricopt.supply.seam import QUICK, THOROUGH, Supply
 

@@ -9,7 +9,8 @@ from metricopt.errors import InputError
 from metricopt.results.check import PlanCheck
 from metricopt.results.plan import Plan
 from metricopt.results.targets import Target
-from metricopt.supply.measures import Measure, is_maximized
+from metricopt.supply.measures import is_maximized
+from metricopt.supply.own_measure import Measure
 from metricopt.supply.seam import PipelineModel
 
 # Where two methods agree in theory, they still differ by this share.

@@ -9,7 +9,7 @@ from metricopt.api.planning import false_bound
 from metricopt.api.planning.progress import Recorder, relative_gap
 from metricopt.api.planning.wide_gap import about_a_wide_gap
 from metricopt.arrays import Floats, Ints
-from metricopt.kernels.penalty import BACKORDERS, ESSENTIAL_BACKORDERS
+from metricopt.kernels.penalty import BACKORDERS
 from metricopt.margins.valuation import Aim, Valuation
 from metricopt.results.plan import Constraint, Plan
 from metricopt.results.targets import Target
@@ -21,7 +21,10 @@ from metricopt.solvers.goals import Goal, Translation
 from metricopt.solvers.mean_of_products import MeanSearch
 from metricopt.solvers.shipments import shipments
 from metricopt.solvers.strategy import solver_for
-from metricopt.supply.measures import KINDS, Measure, Reading, is_maximized, measure_name
+from metricopt.supply.channels import essential_backorders
+from metricopt.supply.kinds import KINDS
+from metricopt.supply.measures import Reading, is_maximized, measure_name
+from metricopt.supply.own_measure import Measure
 from metricopt.supply.performance import Performance, measure_stock, rounded_sum
 from metricopt.supply.seam import PipelineModel
 
@@ -207,7 +210,7 @@ def _money_per_backorder(
     counted = [
         m
         for m, penalty in enumerate(problem.supply.channels)
-        if penalty in (BACKORDERS, ESSENTIAL_BACKORDERS)
+        if penalty in (BACKORDERS, essential_backorders(translation.scenario))
     ]
     per_money = multipliers[0] if goal.budget is not None else 1.0
     if goal.totals is not None or not counted or per_money <= 0:

@@ -21,6 +21,7 @@ from metricopt.solvers.engine.search import Effort, Search
 from metricopt.solvers.goals import Translation
 from metricopt.solvers.modelling import add_problem, axes_for, limit_stock
 from metricopt.supply.capabilities import HasCore
+from metricopt.supply.channels import kind_of
 from metricopt.supply.core import Core, CoreWidth
 from metricopt.supply.seam import PROVED, Supply
 
@@ -91,7 +92,7 @@ def _all_choices(translation: Translation) -> Choices:
     logarithms = [
         m
         for m, penalty in enumerate(supply.channels)
-        if penalty in (kinds.LOG_AVAILABILITY, kinds.LOG_OPERATIONAL)
+        if kind_of(penalty) in (kinds.LOG_AVAILABILITY, kinds.LOG_OPERATIONAL)
     ]
     core.penalties[:, logarithms] = np.minimum(core.penalties[:, logarithms], LARGEST_LOGARITHM)
     return _choices_of(supply, core, problem.items)

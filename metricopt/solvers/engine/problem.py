@@ -14,7 +14,7 @@ import numpy as np
 from formulations.live_master import excess_terms
 from metricopt.arrays import Bools, Floats, Ints
 from metricopt.supply.limits import Limits
-from metricopt.supply.measures import Measure
+from metricopt.supply.own_measure import Measure
 from metricopt.supply.seam import Supply
 
 if TYPE_CHECKING:

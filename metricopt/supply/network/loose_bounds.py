@@ -4,7 +4,7 @@ import numpy as np
 
 from metricopt.arrays import Ints
 from metricopt.kernels.methods import EXACT
-from metricopt.kernels.penalty import LOG_AVAILABILITY
+from metricopt.supply.channels import are_convex
 from metricopt.supply.network.searcher import Searcher
 from metricopt.supply.network.state_prices import has_work_for
 from metricopt.supply.seam import Supply
@@ -16,7 +16,7 @@ def loose_bound_warning(supply: Supply, searcher: Searcher, stock: Ints) -> str:
     totals = stock.sum(axis=1)
     low = supply.limits.low[:, -1]
     high = supply.limits.high[:, -1]
-    is_convex = all(isinstance(kind, int) and kind <= LOG_AVAILABILITY for kind in supply.channels)
+    is_convex = are_convex(supply.channels)
     causes = {
         "parts under a fill, ready or operational rate": has_parts.any() and not is_convex,
         "parts with uncertain demand, repair states or scrap under such a rate": has_both.any()

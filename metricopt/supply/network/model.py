@@ -6,12 +6,13 @@ from typing import Self
 
 from metricopt.arrays import Floats, Ints
 from metricopt.kernels.penalty import BACKORDERS
+from metricopt.supply.channels import Channel
 from metricopt.supply.limits import Limits
-from metricopt.supply.measures import Channel, Measure
 from metricopt.supply.network.own_supply import OwnMeasureSupply
 from metricopt.supply.network.packing import PackedNetwork
 from metricopt.supply.network.pipelines import NetworkPipelines
 from metricopt.supply.network.supply import NetworkSupply
+from metricopt.supply.own_measure import Measure
 from metricopt.supply.seam import Evaluation, PipelineModel, Supply
 
 
@@ -36,7 +37,6 @@ class NetworkModel(NetworkPipelines, PipelineModel):
         on_step: Callable[[str], None],
         flag: Ints,
     ) -> Supply:
-        kinds = [channel for channel in channels if isinstance(channel, int)]
-        if len(kinds) < len(channels):
+        if any(isinstance(channel, Measure) for channel in channels):
             return OwnMeasureSupply(self, channels, limits, negligible, on_step, flag)
-        return NetworkSupply(self, kinds, limits, negligible, flag)
+        return NetworkSupply(self, channels, limits, negligible, flag)

@@ -7,12 +7,13 @@ import numpy as np
 
 from metricopt.arrays import Floats, Ints
 from metricopt.errors import Fault, InputError
+from metricopt.supply.channels import Channel, penalty_ceilings
 from metricopt.supply.limits import Limits
-from metricopt.supply.measures import Channel, Measure, penalty_ceilings
 from metricopt.supply.network.own_search import FamilyPricing
 from metricopt.supply.network.own_tables import FamilyTables
 from metricopt.supply.network.packing import PackedNetwork
 from metricopt.supply.network.pipelines import NetworkPipelines
+from metricopt.supply.own_measure import Measure
 from metricopt.supply.seam import Allocations, PricingEffort, Supply
 
 # A run makes about so many new tables for each node that others wait for, and may take these seconds on them.
@@ -51,7 +52,8 @@ class OwnMeasureSupply(Supply):
         self._flag = flag
         self._measures = [channel for channel in channels if isinstance(channel, Measure)]
         self.has_bounds = all(measure.monotone for measure in self._measures)
-        packed = PackedNetwork(pipelines, [kind for kind in channels if isinstance(kind, int)], negligible)
+        built_in = [channel for channel in channels if not isinstance(channel, Measure)]
+        packed = PackedNetwork(pipelines, built_in, negligible)
         self._kept: dict[tuple[object, ...], Floats] = {}
         self._families = [
             FamilyTables(packed, number, channels, limits, self._kept)

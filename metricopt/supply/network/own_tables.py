@@ -7,10 +7,11 @@ import numpy as np
 from metricopt.arrays import Floats, Ints
 from metricopt.errors import Fault, InputError
 from metricopt.scenario import NO_LIMIT
+from metricopt.supply.channels import Channel
 from metricopt.supply.limits import Limits
-from metricopt.supply.measures import Channel, Measure, values_of
 from metricopt.supply.network.packing import PackedNetwork
 from metricopt.supply.network.pipelines import LEVELS_WORK, node_work
+from metricopt.supply.own_measure import Measure, values_of
 
 # Levels run until the longest pipeline's tail is this small. While a measure still improves they run further,
 # up to this multiple.

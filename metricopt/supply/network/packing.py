@@ -7,13 +7,13 @@ import numpy as np
 from metricopt.arrays import Floats, Ints
 from metricopt.kernels.halting import new_flag
 from metricopt.kernels.methods import METHODS
-from metricopt.kernels.penalty import LOG_AVAILABILITY
-from metricopt.supply.measures import Measure, values_of
+from metricopt.supply.channels import Channel, are_convex, factors_of, kind_of
 from metricopt.supply.network.kernels.model import FAMILY, MEMBER, SITE, PackedFamilies, Task
 from metricopt.supply.network.kernels.pricing import evaluate_families
 from metricopt.supply.network.kernels.tables import fill_tables
 from metricopt.supply.network.pipelines import NetworkPipelines
 from metricopt.supply.network.runnable import RunnableFamilies
+from metricopt.supply.own_measure import Measure, values_of
 
 
 def _depth_first(supplier: Ints) -> list[int]:
@@ -33,7 +33,6 @@ def _sites(pipelines: NetworkPipelines, order: Ints) -> np.ndarray:
     sites["supplier"] = np.argsort(order)[np.r_[0, scenario.supplier][order]]
     sites["depth"] = scenario.echelon[order] - 1
     sites["stop"] = np.arange(len(order)) + 1
-    sites["fleet"] = np.r_[0, scenario.fleet][order]
     sites["systems_down"] = np.r_[0, scenario.systems_down][order]
     for site in sites[:0:-1]:
         sites["stop"][site["supplier"]] = max(sites["stop"][site["supplier"]], site["stop"])
@@ -69,7 +68,7 @@ class PackedNetwork(RunnableFamilies):
     def __init__(
         self,
         pipelines: NetworkPipelines,
-        kinds: Sequence[int],
+        channels: Sequence[Channel],
         negligible: float = 0.0,
         flag: Ints | None = None,
     ) -> None:
@@ -87,13 +86,13 @@ class PackedNetwork(RunnableFamilies):
         families["part"] = first_part
         families["node_row"][1:] = np.cumsum(states * np.diff(pipelines.first_member))
         families["share_row"][1:] = np.cumsum(states * np.diff(first_part))
-        convex = all(kind <= LOG_AVAILABILITY for kind in kinds)
+        convex = are_convex(channels)
         model = PackedFamilies(
             general=None if convex and pipelines.method != "exact" else True,
             method=METHODS[pipelines.method],
             convex=convex,
             negligible=negligible,
-            kinds=np.array(kinds, dtype=np.int64),
+            kinds=np.array([kind_of(channel) for channel in channels], dtype=np.int64),
             sites=_sites(pipelines, order),
             families=families,
             members=members,
@@ -102,7 +101,7 @@ class PackedNetwork(RunnableFamilies):
             chances=pipelines.chances,
             nodes=np.ascontiguousarray(pipelines.nodes[:, order]),
             shares=np.ascontiguousarray(pipelines.shares[:, order]),
-            essentiality=self.inward(np.column_stack([np.zeros(len(members)), scenario.essentiality])),
+            factors=self.by_site(factors_of(channels, scenario)[pipelines.members]),
         )
         # A search that is called again with longer scratch arrays starts from the stock that it had reached,
         # which would change its result. So the first length is generous.

@@ -3,12 +3,7 @@
 import numpy as np
 
 from metricopt.arrays import Bools, Floats, Ints, ratio, sums_by
-from metricopt.kernels.penalty import (
-    BACKORDERS,
-    ESSENTIAL_BACKORDERS,
-    LEAST_FILLED,
-    LOG_AVAILABILITY,
-)
+from metricopt.kernels.penalty import BACKORDERS, LEAST_FILLED, LOG_AVAILABILITY
 from metricopt.supply.network.kernels.model import FAMILY, Task
 from metricopt.supply.network.kernels.pricing import evaluate_families
 from metricopt.supply.network.runnable import RunnableFamilies
@@ -36,14 +31,14 @@ class StateCopies:
         slopes, offsets = _tangents(searcher, task, numbers)
         self.offsets = searcher.by_family(offsets.sum(axis=1))
         is_rate = model.kinds > LOG_AVAILABILITY
-        kinds = np.r_[ESSENTIAL_BACKORDERS, model.kinds[is_rate]]
+        kinds = np.r_[BACKORDERS, model.kinds[is_rate]]
         copied = model._replace(
             kinds=kinds,
             families=families,
             members=model.members[member],
             parts=model.parts[part],
             chances=np.ones(len(self.family)),
-            essentiality=slopes[member],
+            factors=np.ascontiguousarray(np.hstack([slopes[:, None], model.factors[:, is_rate]])[member]),
         )
         self.searcher = Searcher(RunnableFamilies(copied, searcher.packed.flag, searcher.packed.length))
         weights = np.vstack([np.ones(len(model.sites)), task.weights[is_rate]])
@@ -89,27 +84,26 @@ def _tangents(searcher: Searcher, task: Task, numbers: Ints) -> tuple[Floats, Fl
     model = searcher.model
     slopes = np.zeros(task.prices.shape)
     offsets = np.zeros(task.prices.shape)
-    for kind, weights in zip(model.kinds, task.weights, strict=True):
-        if kind == BACKORDERS:
-            slopes += weights
-        elif kind == ESSENTIAL_BACKORDERS:
-            slopes += weights * model.essentiality
+    quantity = model.members["quantity"][:, None]
+    if LOG_AVAILABILITY in model.kinds:
+        backorders, penalties = _backorders_and_penalties(searcher, task, numbers)
+    for m, (kind, weights) in enumerate(zip(model.kinds, task.weights, strict=True)):
+        factors = model.factors[:, m]
+        if kind < LOG_AVAILABILITY:
+            slopes += weights * factors
         elif kind == LOG_AVAILABILITY:
-            backorders, penalties = _backorders_and_availability(searcher, task, numbers)
-            fleet = np.where(model.sites["fleet"] > 0, model.sites["fleet"], np.inf)
-            filled = 1 - backorders / (fleet * model.members["quantity"][:, None])
-            slope = 1 / (fleet * np.maximum(filled, LEAST_FILLED))
+            slope = factors / np.maximum(1 - factors * backorders / quantity, LEAST_FILLED)
             slopes += weights * slope
-            offsets += weights * (penalties - slope * backorders)
+            offsets += weights * (penalties[:, m] - slope * backorders)
     return slopes, offsets
 
 
-def _backorders_and_availability(searcher: Searcher, task: Task, numbers: Ints) -> tuple[Floats, Floats]:
-    """Both penalties of the task's stock, by member and site."""
-    kinds = np.array([BACKORDERS, LOG_AVAILABILITY])
-    model = searcher.model._replace(general=True, convex=True, kinds=kinds)
-    out = np.zeros((len(task.stock), len(kinds), len(model.sites)))
-    searcher.packed.runner.over(
-        len(numbers), evaluate_families, task, numbers, out, np.zeros((0, 0)), model=model
-    )
-    return out[:, 0], out[:, 1]
+def _backorders_and_penalties(searcher: Searcher, task: Task, numbers: Ints) -> tuple[Floats, Floats]:
+    """Of the task's stock: the plain backorders by member and site, and the penalties by kind too."""
+    model = searcher.model
+    factors = np.ascontiguousarray(np.insert(model.factors, 0, 1.0, axis=1))
+    model = model._replace(general=True, kinds=np.r_[BACKORDERS, model.kinds], factors=factors)
+    out = np.zeros(factors.shape)
+    runner = RunnableFamilies(model, searcher.packed.flag, searcher.packed.length).runner
+    runner.over(len(numbers), evaluate_families, task, numbers, out, np.zeros((0, 0)))
+    return out[:, 0], out[:, 1:]

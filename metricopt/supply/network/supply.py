@@ -10,8 +10,8 @@ import numpy as np
 
 from metricopt.arrays import Floats, Ints
 from metricopt.supply.capabilities import BoundsProducts
+from metricopt.supply.channels import Channel, penalty_ceilings
 from metricopt.supply.limits import Limits
-from metricopt.supply.measures import penalty_ceilings
 from metricopt.supply.network.graph_room import compile_messages_meanwhile
 from metricopt.supply.network.kernels.model import Task
 from metricopt.supply.network.loose_bounds import loose_bound_warning
@@ -36,7 +36,7 @@ class NetworkSupply(BoundsProducts):
     def __init__(
         self,
         pipelines: NetworkPipelines,
-        channels: Sequence[int],
+        channels: Sequence[Channel],
         limits: Limits,
         negligible: float,
         flag: Ints,

@@ -5,8 +5,9 @@ from dataclasses import replace
 from typing import Self
 
 from metricopt.arrays import Floats, Ints
+from metricopt.supply.channels import Channel
 from metricopt.supply.limits import Limits
-from metricopt.supply.measures import Channel, Measure
+from metricopt.supply.own_measure import Measure
 from metricopt.supply.seam import Evaluation, PipelineModel
 from metricopt.supply.two_echelon.packing import penalties_of, runner_for
 from metricopt.supply.two_echelon.pipelines import TwoEchelonPipelines

@@ -11,6 +11,7 @@ from metricopt.kernels.halting import new_flag
 from metricopt.kernels.methods import EXACT, METHODS
 from metricopt.kernels.penalty import LOG_AVAILABILITY, UNFILLED_IN_WINDOW
 from metricopt.kernels.scratch import Runner, require_memory
+from metricopt.supply.channels import Channel, are_convex, factors_of, kind_of
 from metricopt.supply.two_echelon.kernels import (
     curves,
     depot,
@@ -31,12 +32,13 @@ MOST_OVERSHOOT_TABLES = 64
 OVERSHOOTS_PER_LEVEL = 48
 
 
-def pack(pipelines: TwoEchelonPipelines, kinds: Sequence[int]) -> Packed:
+def pack(pipelines: TwoEchelonPipelines, channels: Sequence[Channel]) -> Packed:
     """The pipelines with these penalties, and as yet no limits, tables or memo."""
     scenario = pipelines.scenario
     no_limits = np.zeros((len(scenario.items), 0), dtype=np.int64)
-    bases = zip(scenario.fleet, scenario.systems_down, scenario.fill_window, strict=True)
-    convex = all(kind <= LOG_AVAILABILITY for kind in kinds)
+    bases = zip(scenario.systems_down, scenario.fill_window, strict=True)
+    kinds = [kind_of(channel) for channel in channels]
+    convex = are_convex(channels) and kinds.count(LOG_AVAILABILITY) <= newsvendor.MOST_FLEETS
     general = None if convex and pipelines.method != "exact" else True
     return Packed(
         general=general,
@@ -53,7 +55,7 @@ def pack(pipelines: TwoEchelonPipelines, kinds: Sequence[int]) -> Packed:
         routes=pipelines.routes,
         # Numba compiles anew for read-only arrays.
         quantity=scenario.quantity.astype(float),
-        essentiality=scenario.essentiality.copy(),
+        factors=factors_of(channels, scenario),
         low=no_limits,
         high=no_limits,
         memo_start=np.zeros(len(pipelines.states) + 1, dtype=np.int64),

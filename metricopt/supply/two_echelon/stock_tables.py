@@ -7,7 +7,7 @@ import numpy as np
 
 from metricopt.arrays import Floats, Ints
 from metricopt.supply.limits import Limits
-from metricopt.supply.measures import Measure
+from metricopt.supply.own_measure import Measure
 from metricopt.supply.seam import Supply
 
 MOST_CACHED_ENTRIES = 60_000_000

@@ -12,14 +12,14 @@ import numpy as np
 from metricopt.arrays import Floats, Ints, Records
 from metricopt.kernels.compiler import compile_meanwhile
 from metricopt.kernels.methods import EXACT, VARI_METRIC
-from metricopt.kernels.penalty import TABULATED
 from metricopt.kernels.scan import Scan
 from metricopt.kernels.threads import in_chunks, thread_count
 from metricopt.supply.capabilities import HasGreedy, PricesSigned, SplitsBySite
+from metricopt.supply.channels import Channel, penalty_ceilings
 from metricopt.supply.core import Candidates, Core, CoreWidth, ItemCurves, Options
 from metricopt.supply.costs import Costs
 from metricopt.supply.limits import Limits
-from metricopt.supply.measures import Channel, Measure, penalty_ceilings
+from metricopt.supply.own_measure import Measure
 from metricopt.supply.seam import PROVED, ROUNDING, Allocations, PricingEffort
 from metricopt.supply.two_echelon.cores import list_core
 from metricopt.supply.two_echelon.curves import item_curves
@@ -92,9 +92,7 @@ class TwoEchelon(PricesSigned, SplitsBySite, HasGreedy):
         self.searched = self.narrowed(limits)
 
         memo_start = np.concatenate([[0], np.cumsum(np.minimum(ample + 1, MOST_REMEMBERED // len(ample)))])
-        model = pack(
-            pipelines, [TABULATED if isinstance(kind, Measure) else kind for kind in channels]
-        )._replace(
+        model = pack(pipelines, channels)._replace(
             negligible=negligible,
             memo_start=memo_start,
             memo=np.zeros((memo_start[-1], 2)),

@@ -9,7 +9,7 @@ from metricopt.arrays import Floats, Ints
 from metricopt.errors import Fault, InputError
 from metricopt.kernels.penalty import BACKORDERS
 from metricopt.scenario import NO_LIMIT
-from metricopt.supply.measures import Measure, values_of
+from metricopt.supply.own_measure import Measure, values_of
 from metricopt.supply.two_echelon.kernels.penalties import fill_distributions
 from metricopt.supply.two_echelon.packing import runner_for
 from metricopt.supply.two_echelon.pipelines import TwoEchelonPipelines

@@ -18,7 +18,6 @@ SITE = np.dtype(
         ("supplier", np.int64),
         ("stop", np.int64),
         ("depth", np.int64),
-        ("fleet", float),
         ("systems_down", float),
     ]
 )
@@ -57,7 +56,7 @@ class PackedFamilies(NamedTuple):
     chances: Floats  # by family and state
     nodes: Records  # NODE by family, state and member, and by site
     shares: Floats  # by family, state and entry of `parts`, and by site: the assembly's share of that part
-    essentiality: Floats  # by member and site
+    factors: Floats  # by member, kind and site: see `ScaledPenalty`
 
 
 class Task(NamedTuple):
@@ -85,7 +84,7 @@ class Family(NamedTuple):
     chances: Floats
     nodes: Records
     shares: Floats
-    essentiality: Floats
+    factors: Floats
     prices: Floats
     weights: Floats
     low: Ints
@@ -117,7 +116,7 @@ def family_of(model: PackedFamilies, task: Task, number: int) -> Family:
         model.chances[start.state : end.state],
         model.nodes[start.node_row : end.node_row],
         model.shares[start.share_row : end.share_row],
-        model.essentiality[first:stop],
+        model.factors[first:stop],
         task.prices[first:stop],
         task.weights,
         task.low[first:stop],

@@ -261,6 +261,8 @@ def _add_state(family: Family, scratch: FamilyScratch, k: int, i: int, site: int
     for m in range(len(family.kinds)):
         kind = family.kinds[m]
         out = scratch.penalties[m, :length]
+        if family.factors[i, m, site] == 0.0:
+            continue
         shorter_by = node.in_window if kind == kinds.UNFILLED_IN_WINDOW else 0.0
         if shorter_by != shortened:
             shortened = shorter_by
@@ -299,17 +301,18 @@ def fill_penalties(general: bool | None, family: Family, scratch: FamilyScratch,
             scratch.penalties[m, s] = 0.0
     for k in range(len(family.chances)):
         _add_state(family, scratch, k, i, site, length)
-    essentiality = family.essentiality[i, site]
-    fleet = family.sites[site].fleet
     quantity = family.members[i].quantity
     for m in range(len(family.kinds)):
         kind = family.kinds[m]
+        factor = family.factors[i, m, site]
         out = scratch.penalties[m]
         for s in range(length):
             if kind <= kinds.LOG_AVAILABILITY:
-                out[s] = convex_penalty(kind, out[s], essentiality, fleet, quantity)
+                out[s] = convex_penalty(kind, out[s], factor, quantity)
             elif kind == kinds.LOG_OPERATIONAL:
-                out[s] = -math.log1p(-min(out[s], 1.0 - LEAST_UP))
+                out[s] = -factor * math.log1p(-min(out[s], 1.0 - LEAST_UP))
+            else:
+                out[s] *= factor
     return length
 
 
@@ -317,13 +320,10 @@ def fill_penalties(general: bool | None, family: Family, scratch: FamilyScratch,
 def convex_loss(family: Family, i: int, site: int, backorders: float) -> float:
     """The weighted convex penalties of these backorders of the site's own systems."""
     total = 0.0
-    essentiality = family.essentiality[i, site]
     quantity = family.members[i].quantity
     for m in range(len(family.kinds)):
         if family.kinds[m] <= kinds.LOG_AVAILABILITY:
-            penalty = convex_penalty(
-                family.kinds[m], backorders, essentiality, family.sites[site].fleet, quantity
-            )
+            penalty = convex_penalty(family.kinds[m], backorders, family.factors[i, m, site], quantity)
             total += family.weights[m, site] * penalty
     return total
 

@@ -49,12 +49,10 @@ def _evaluate(family: Family, scratch: FamilyScratch, penalties: Floats, waiting
                 continue
             if family.convex and family.method != EXACT:
                 backorders = own_backorders(family, scratch, i, site, s)[2]
-                essentiality = family.essentiality[i, site]
-                fleet = family.sites[site].fleet
                 quantity = family.members[i].quantity
                 for m in range(len(family.kinds)):
                     penalties[i, m, site] = convex_penalty(
-                        family.kinds[m], backorders, essentiality, fleet, quantity
+                        family.kinds[m], backorders, family.factors[i, m, site], quantity
                     )
             else:
                 end = fill_penalties(family.general, family, scratch, i, site) - 1

@@ -23,6 +23,7 @@ class Rates(NamedTuple):
 
     kinds: Ints  # none if the node has no such penalty
     weights: Floats
+    factors: Floats
     demand: float
     demand_ratio: float
     own_share: float
@@ -47,6 +48,7 @@ def rates_of(family: Family, i: int, site: int, ceiling: float) -> Rates:
     return Rates(
         family.kinds[:count],
         family.weights[:, site],
+        family.factors[i, :, site],
         node.demand,
         node.ratio,
         node.own_share,
@@ -155,9 +157,10 @@ def rate_loss(rates: Rates, mean: float, ratio: float, s: int) -> float:
     """The weighted sum of the floors at the stock s, for a pipeline of this mean and variance/mean ratio."""
     loss = 0.0
     for m in range(len(rates.kinds)):
-        if rates.kinds[m] > kinds.LOG_AVAILABILITY:
+        weight = rates.weights[m] * rates.factors[m]
+        if rates.kinds[m] > kinds.LOG_AVAILABILITY and weight > 0.0:
             chance = _chance(rates, rates.kinds[m], mean, ratio, s)
-            loss += rates.weights[m] * _penalty(rates, rates.kinds[m], chance)[0]
+            loss += weight * _penalty(rates, rates.kinds[m], chance)[0]
     return saturated(loss, rates.ceiling)
 
 
@@ -169,7 +172,9 @@ def under_rate_loss(rates: Rates, means: tuple[float, float], ratios: tuple[floa
     factor = under_log_concave(ratios[0], ratios[1], 0.0)[0] / ratios[0]
     for m in range(len(rates.kinds)):
         kind = rates.kinds[m]
-        weight = rates.weights[m]
+        weight = rates.weights[m] * rates.factors[m]
+        if weight == 0.0:
+            continue
         if kind >= kinds.UNFILLED:
             waited = _beyond_window(rates, kind, means[0]), _beyond_window(rates, kind, means[1])
             chances = _under_unfilled(rates.demand_ratio, waited, ratios, s)

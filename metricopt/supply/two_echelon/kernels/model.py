@@ -40,7 +40,7 @@ ROUTE = np.dtype(
         ("depot_repair_time", float),  # D
     ]
 )
-BASE = np.dtype([("fleet", float), ("systems_down", float), ("window", float)])
+BASE = np.dtype([("systems_down", float), ("window", float)])
 # Where one item's table of a user's measure lies. It is by depot stock, base and base stock.
 TABLE = np.dtype([("offset", np.int64), ("top_depot", np.int64), ("top_level", np.int64)])
 
@@ -65,7 +65,7 @@ class Packed(NamedTuple):
     flows: Records  # FLOW by state and base
     routes: Records  # ROUTE likewise, or with no bases if none has a window
     quantity: Floats  # by item
-    essentiality: Floats  # by item and base
+    factors: Floats  # by item, penalty and base: see `ScaledPenalty`
     low: Ints  # by item: the least stock at the depot, at each base, and in total
     high: Ints
     memo_start: Ints  # by state, and one past the last
@@ -89,7 +89,7 @@ class Item(NamedTuple):
     flows: Records
     routes: Records
     quantity: float
-    essentiality: Floats
+    factors: Floats
     low: Ints
     high: Ints
     memo_start: Ints
@@ -115,7 +115,7 @@ def item_of(model: Packed, i: int) -> Item:
         model.flows[first:stop],
         model.routes[first:stop],
         model.quantity[i],
-        model.essentiality[i],
+        model.factors[i],
         model.low[i],
         model.high[i],
         model.memo_start[first : stop + 1],

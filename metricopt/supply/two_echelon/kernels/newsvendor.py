@@ -18,12 +18,15 @@ from metricopt.kernels.penalty import LEAST_FILLED, convex_penalty
 from metricopt.supply.two_echelon.kernels.model import Item, Scratch
 from metricopt.supply.two_echelon.kernels.pipeline import least_added_ratio, mixed_point
 
+# With more channels of availability than this, the penalties take the general way.
+MOST_FLEETS = 6
 NEWSVENDOR = np.dtype(
     [
         # For all of an item's depot stocks.
         ("backorder_weight", float),
-        ("availability_weight", float),
-        ("fleet", float),
+        ("fleets", np.int64),  # the channels of availability that weigh on it, and for each:
+        ("fleet_weights", float, MOST_FLEETS),
+        ("fleet_factors", float, MOST_FLEETS),
         ("quantity", float),
         ("low", np.int64),
         ("high", np.int64),
@@ -47,18 +50,17 @@ def load_weights(item: Item, newsvendors: Records, weights: Floats) -> None:
     """Write what holds at each base for all of the item's depot stocks. `weights` is by penalty and base."""
     for base in range(len(item.bases)):
         out = newsvendors[base]
-        fleet = item.bases[base].fleet
         out.backorder_weight = 0.0
-        out.availability_weight = 0.0
+        out.fleets = 0
         out.safety_stock = 0.0
-        for m in range(len(item.kinds)):
-            if item.kinds[m] == kinds.BACKORDERS:
-                out.backorder_weight += weights[m, base]
-            elif item.kinds[m] == kinds.ESSENTIAL_BACKORDERS:
-                out.backorder_weight += weights[m, base] * item.essentiality[base]
-            elif fleet > 0.0:
-                out.availability_weight += weights[m, base]
-        out.fleet = fleet if fleet > 0.0 else 1.0
+        for m in range(len(item.kinds) if item.convex else 0):
+            factor = item.factors[m, base]
+            if item.kinds[m] != kinds.LOG_AVAILABILITY:
+                out.backorder_weight += weights[m, base] * factor
+            elif weights[m, base] * factor > 0.0:
+                out.fleet_weights[out.fleets] = weights[m, base]
+                out.fleet_factors[out.fleets] = factor
+                out.fleets += 1
         out.quantity = item.quantity
         out.correction = 0
         out.low = item.low[base + 1]
@@ -121,16 +123,19 @@ def move_fits(fits: Records, states: Records, s: int) -> tuple[float, float, flo
 @inner
 def loss(base: Any, backorders: float) -> float:
     """The weighted penalties of a newsvendor with these backorders."""
-    if base.availability_weight == 0.0:
-        return base.backorder_weight * backorders
-    unavailable = convex_penalty(kinds.LOG_AVAILABILITY, backorders, 1.0, base.fleet, base.quantity)
-    return base.backorder_weight * backorders + base.availability_weight * unavailable
+    total = base.backorder_weight * backorders
+    for fleet in range(base.fleets):
+        factor = base.fleet_factors[fleet]
+        total += base.fleet_weights[fleet] * convex_penalty(
+            kinds.LOG_AVAILABILITY, backorders, factor, base.quantity
+        )
+    return total
 
 
 @inner
 def unit_gain(base: Any, backorders: float, beyond: float) -> float:
     """What one more unit takes off the loss: it removes P(X > s) backorders."""
-    if base.availability_weight == 0.0:
+    if base.fleets == 0:
         return base.backorder_weight * beyond
     return loss(base, backorders) - loss(base, backorders - beyond)
 
@@ -138,10 +143,12 @@ def unit_gain(base: Any, backorders: float, beyond: float) -> float:
 @inner
 def _slope(base: Any, backorders: float) -> float:
     """The derivative of `loss`."""
-    if base.availability_weight == 0.0:
-        return base.backorder_weight
-    filled = max(base.fleet - backorders / base.quantity, base.fleet * LEAST_FILLED)
-    return base.backorder_weight + base.availability_weight / filled
+    slope = base.backorder_weight
+    for fleet in range(base.fleets):
+        factor = base.fleet_factors[fleet]
+        filled = max(1.0 - factor * backorders / base.quantity, LEAST_FILLED)
+        slope += base.fleet_weights[fleet] * factor / filled
+    return slope
 
 
 @inner
@@ -201,7 +208,7 @@ def _walk(base: Any, fits: Records, price: float) -> tuple[int, float]:
     backorders = base.backorders
     beyond = base.tail
     high = min(base.high, LONGEST_WALK)
-    if len(fits) == 1 and base.availability_weight == 0.0 and base.low == 0:
+    if len(fits) == 1 and base.fleets == 0 and base.low == 0:
         # The commonest case by far, and twice as quick with everything in registers.
         weight = base.backorder_weight
         top = fits[0].mean

@@ -84,7 +84,7 @@ def _fill_non_convex(
         _fill_log_operational(levels, allowed, out)
     elif kind == kinds.TABULATED:
         _fill_tabulated(item, m, base, lowest, depot, out)
-    elif window == 0.0 and m > 0 and item.kinds[m - 1] == kinds.UNFILLED:
+    elif window == 0.0 and m > 0 and item.kinds[m - 1] == kinds.UNFILLED and item.factors[m - 1, base] == 1.0:
         for s in range(len(out)):
             out[s] = scratch.penalties[m - 1, s]
     elif window == 0.0 and allowed >= 0 and len(item.states) == 1:
@@ -107,8 +107,9 @@ def fill_penalties(item: Item, scratch: Scratch, base: int, lowest: int, depot: 
     require_room(len(levels), last)
     allowed = 0
     mixed = False
-    for kind in item.kinds:
-        mixed = mixed or kind <= kinds.LOG_OPERATIONAL
+    for m in range(len(item.kinds)):
+        kind = item.kinds[m]
+        mixed = mixed or (kind <= kinds.LOG_OPERATIONAL and item.factors[m, base] > 0.0)
         if kind == kinds.LOG_OPERATIONAL and site.systems_down > 0.0:
             allowed = int(min(site.systems_down * item.quantity, 1e15))
             allowed = min(allowed, pipeline_reach(item, scratch.waiting, base)[1])
@@ -117,15 +118,19 @@ def fill_penalties(item: Item, scratch: Scratch, base: int, lowest: int, depot: 
     for m in range(len(item.kinds)):
         kind = item.kinds[m]
         out = scratch.penalties[m, : last + 1]
-        if kind > kinds.LOG_AVAILABILITY:
+        factor = item.factors[m, base]
+        if factor == 0.0:
+            for s in range(last + 1):
+                out[s] = 0.0
+        elif kind > kinds.LOG_AVAILABILITY:
             _fill_non_convex(
                 item.general, item, scratch, m, base, lowest, depot, allowed if mixed else -1, out
             )
-            continue
-        for s in range(last + 1):
-            backorders = levels[s].backorders
-            essentiality = item.essentiality[base]
-            out[s] = convex_penalty(kind, backorders, essentiality, site.fleet, item.quantity)
+            for s in range(last + 1 if factor != 1.0 else 0):
+                out[s] *= factor
+        else:
+            for s in range(last + 1):
+                out[s] = convex_penalty(kind, levels[s].backorders, factor, item.quantity)
 
 
 @inner

@@ -117,10 +117,9 @@ def _try(item: Item, scratch: Scratch, task: PricedItem, lowest: int, depot: int
         for base in range(len(item.bases)):
             task.stock[base + 1] = scratch.trial[base]
             backorders = scratch.newsvendors[base].backorders
-            fleet = item.bases[base].fleet
             for m in range(len(item.kinds) if item.convex else 0):
                 task.penalties[m, base] = convex_penalty(
-                    item.kinds[m], backorders, item.essentiality[base], fleet, item.quantity
+                    item.kinds[m], backorders, item.factors[m, base], item.quantity
                 )
     return cost
 

@@ -174,7 +174,7 @@ def _by_marginal_allocation(item: Item, scratch: Scratch, request: Request) -> i
     may_step = quick and len(item.states) == 1
     for j in range(bases):
         bidders[j].level = item.low[j + 1]
-        may_step = may_step and scratch.newsvendors[j].availability_weight == 0.0
+        may_step = may_step and scratch.newsvendors[j].fleets == 0
 
     # Each base bids once to open, and again whenever it has won a unit.
     count = 0

@@ -1,0 +1,77 @@
+"""Channels: the quantities by item and base that rows and objectives can weight."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from metricopt.arrays import Floats, ratio
+from metricopt.kernels import penalty as kinds
+from metricopt.scenario import Scenario
+from metricopt.supply.kinds import KINDS
+from metricopt.supply.own_measure import Measure
+
+
+@dataclass(frozen=True)
+class ScaledPenalty:
+    """A built-in penalty times a factor, such as 1 for the items of a class and 0 for the others.
+
+    For availability the factor multiplies the backorders instead, and gives the backorders per system.
+    """
+
+    kind: int
+    name: str  # of what is counted. With the kind, it tells the channel from all others
+    factors: Floats = field(compare=False, repr=False)  # by item and base
+
+
+# A built-in kind of penalty, plain or scaled, or a measure of the user's lowered until it is never negative.
+Channel = int | ScaledPenalty | Measure
+
+
+def essential_backorders(scenario: Scenario) -> ScaledPenalty:
+    return ScaledPenalty(kinds.BACKORDERS, "essential", scenario.essentiality)
+
+
+def channel_of(measure: str | Measure) -> Channel:
+    """The channel that a measure of all the demand is read from."""
+    return measure if isinstance(measure, Measure) else KINDS[measure]
+
+
+def kind_of(channel: Channel) -> int:
+    if isinstance(channel, Measure):
+        return kinds.TABULATED
+    return channel.kind if isinstance(channel, ScaledPenalty) else channel
+
+
+def are_convex(channels: Sequence[Channel]) -> bool:
+    return all(kind_of(channel) <= kinds.LOG_AVAILABILITY for channel in channels)
+
+
+def factors_of(channels: Sequence[Channel], scenario: Scenario) -> Floats:
+    """By item, channel and base."""
+    factors = np.ones((len(scenario.items), len(channels), len(scenario.bases)))
+    for m, channel in enumerate(channels):
+        if isinstance(channel, ScaledPenalty):
+            factors[:, m] = channel.factors
+        elif channel == kinds.LOG_AVAILABILITY:
+            factors[:, m] = ratio(1.0, np.nan_to_num(scenario.fleet))
+    return factors
+
+
+def penalty_ceilings(
+    channels: Sequence[Channel], scenario: Scenario, demand_rate: Floats, unstocked: Floats
+) -> Floats:
+    """By item, channel and base, what a penalty cannot exceed if no stock leaves the most backorders."""
+    is_used = demand_rate > 0
+    known = {
+        kinds.BACKORDERS: unstocked,
+        kinds.OVERDUE: unstocked,
+        kinds.NOT_READY: is_used.astype(float),
+        kinds.UNFILLED: demand_rate,
+        kinds.UNFILLED_IN_WINDOW: demand_rate,
+        kinds.TABULATED: np.full(is_used.shape, np.inf),
+    }
+    unknown = np.where(is_used, np.inf, 0.0)
+    plain = np.stack([known.get(kind_of(channel), unknown) for channel in channels], axis=1)
+    factors = factors_of(channels, scenario)
+    return np.where(factors > 0, plain, 0.0) * factors * (1 + 1e-9)  # for the evaluator's rounding
