@@ -12,6 +12,7 @@ from metricopt.files.writing import write_csv, write_workbook
 from metricopt.scenario.fields import INPUT_ONLY
 from metricopt.scenario.model import Scenario
 from metricopt.scenario.released_names import format_of_field
+from metricopt.scenario.tables.headers import label_named
 from metricopt.scenario.tables.table import Findings
 
 # The labels of periods that a reader of format 1 is sure to take, and to put in the same order.
@@ -68,7 +69,9 @@ def _oldest_format(scenario: Scenario) -> int:
     """The first format whose readers would get the same scenario."""
     formats = [format_of_field("settings", name) for name in scenario.settings]
     for kind, columns in scenario._given.items():
-        formats += [format_of_field(kind, name) for name in (("item",) if kind == "history" else columns)]
+        # An earlier release ignores labels, and gets the same plan.
+        fields = ["item"] if kind == "history" else [name for name in columns if not label_named(name)]
+        formats += [format_of_field(kind, name) for name in fields]
     if max(formats) > 2:
         return max(formats)
     return 1 if _suits_format_1(scenario) else 2

@@ -79,6 +79,8 @@ def _only(scenario: Scenario, items: Ints) -> Scenario:
     return replace(
         scenario,
         **values,
+        labels={header: tuple(texts[i] for i in items.tolist()) for header, texts in scenario.labels.items()},
+        system_share=scenario.system_share[:, items],
         family=np.unique(scenario.family[items], return_inverse=True)[1].astype(np.int64),
         structure=Structure(place[assembly[kept]], place[part[kept]], fraction[kept]),
         demand_states=states(scenario.demand_states),

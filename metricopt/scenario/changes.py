@@ -12,7 +12,6 @@ from metricopt.arrays import Floats
 from metricopt.errors import Fault, InputError
 from metricopt.scenario.entries import (
     FIELD_TABLES,
-    RIVALS,
     STATE_TABLES,
     Given,
     flattened,
@@ -20,7 +19,7 @@ from metricopt.scenario.entries import (
     set_entries,
     set_pairs,
 )
-from metricopt.scenario.fields import SETTINGS, Field
+from metricopt.scenario.fields import RIVALS, SETTINGS, Field
 from metricopt.scenario.names import did_you_mean
 from metricopt.scenario.partial_changes import DemandSources, scale_parts, set_part
 from metricopt.scenario.precedence import first_given

@@ -7,8 +7,7 @@ import numpy as np
 
 from metricopt.arrays import Bools
 from metricopt.errors import Answer, Fault
-from metricopt.scenario.entries import RIVALS
-from metricopt.scenario.fields import FIELDS, LAYOUTS
+from metricopt.scenario.fields import FIELDS, LAYOUTS, RIVALS
 from metricopt.scenario.limits import PIPELINE_MEAN
 from metricopt.scenario.names import listing
 from metricopt.scenario.network import Network, arrivals
@@ -122,9 +121,8 @@ def check_observations(layers: Layers, values: dict[str, Any], findings: Finding
 def check_pipelines(layers: Layers, network: Network, values: Mapping[str, Any], findings: Findings) -> None:
     """Refuse an item with too many units in resupply, at its highest plausible rate."""
     fraction = values["base_repair_fraction"].clip(min=0)
-    depot_time = (
-        values["depot_repair_time"] + values["condemnation_fraction"] * values["procurement_interval"]
-    )
+    purchase_time = values["procurement_interval"] + values["purchase_lead_time"]
+    depot_time = values["depot_repair_time"] + values["condemnation_fraction"] * purchase_time
     time = fraction * values["base_repair_time"] + (1 - fraction) * values["ship_time"]
     rate = values["initial_estimate"] * (1.0 if values["bias"] == "auto" else values["bias"])
     rate = np.fmax(rate, summary(values["demand_states"], len(rate), "largest"))

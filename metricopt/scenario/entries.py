@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from metricopt.errors import Fault, InputError
-from metricopt.scenario.fields import FIELDS, Field
+from metricopt.scenario.fields import FIELDS, RIVALS, Field
 from metricopt.scenario.names import did_you_mean
 from metricopt.scenario.precedence import first_given
 from metricopt.scenario.tables.cells import as_text
@@ -22,13 +22,6 @@ STATE_TABLES = {
     "demand_rate": "demand_states",
     "base_repair_fraction": "repair_states",
     "nrts": "repair_states",
-}
-# Two ways to say one thing. A new value for either must not be hidden by the other.
-RIVALS = {
-    "demand_rate": "mtbf",
-    "mtbf": "demand_rate",
-    "operating_hours": "fleet_hours",
-    "fleet_hours": "operating_hours",
 }
 
 

@@ -9,6 +9,9 @@ DEPOT = "depot"
 NO_LIMIT = 2**40
 # The latest format. A scenario is saved in the oldest one whose readers would get it right.
 FORMAT = 3
+# A column of the planner's own is mapped to this, or has it before its header.
+LABEL = "label"
+LABEL_PREFIX = "label:"
 
 Level = Literal["key", "item", "item and base", "base", "scenario", "row"]
 Unit = Literal[
@@ -75,6 +78,7 @@ def _share_target(measure: str) -> Field:
 
 
 _PAIR: Level = "item and base"
+_TYPE_NAMES = "system type, aircraft type, ac type, fleet type, vehicle type, type, model"
 _SHARES = ("fill_rate", "window_fill_rate", "ready_rate", "service_rate", "operational_rate", "availability")
 
 # fmt: off
@@ -102,6 +106,8 @@ _FIELDS = (
           loose="material description"),
     Field("group", "item", "text", "a label, such as a vendor, for budgets and what-ifs",
           synonyms="item group"),
+    Field("system", "item", "text", "the types of system that the item fits, separated by ;. Empty is all",
+          loose=_TYPE_NAMES + ", effectivity, applicability, fits"),
     Field("depot_repair_time", "item", "time", "mean time to return a unit to the depot and repair it",
           required="if anything goes to the depot",
           synonyms="depot turnaround time, depot repair cycle",
@@ -123,7 +129,9 @@ _FIELDS = (
     Field("condemnation_fraction", "item", "fraction", "share scrapped of the units sent to the depot",
           0, high=1, synonyms="condemnation rate, scrap rate"),
     Field("procurement_interval", "item", "time", "time between purchases that replace scrapped units",
-          required="if condemnation_fraction is above 0"),
+          required="if condemnation_fraction is above 0, unless purchase_lead_time is given"),
+    Field("purchase_lead_time", "item", "time", "time from ordering a scrapped unit anew to its arrival",
+          required="if condemnation_fraction is above 0, unless procurement_interval is given"),
     Field("volume", "item", "own unit", "shelf space of one unit", synonyms="unit volume"),
     _minimum("min_depot_stock", "item", "at the depot"),
     _maximum("max_depot_stock", "item", "at the depot"),
@@ -161,6 +169,7 @@ _FIELDS = (
           required="if base_repair_fraction is below 1",
           synonyms="order and ship time, order ship time, ost, shipping time, transit time"),
     Field("essentiality", _PAIR, "ratio", "relative cost of a backorder", 1, combine="multiply"),
+    Field("deferral_time", _PAIR, "time", "how long a system may work while it waits for the item", 0),
     _minimum("min_stock", _PAIR, "at a base"),
     _maximum("max_stock", _PAIR, "at a base"),
 
@@ -179,6 +188,7 @@ _FIELDS = (
     Field("waiting_time_target", "base", "time", "longest mean wait of a demand at the base",
           synonyms="target waiting time"),
     *map(_share_target, _SHARES),
+    Field("overdue_target", "base", "units", "most expected demands at the base past their deferral_time"),
 
     Field("stock", "row", "count", "units held at the site", required="always", high=STOCK,
           synonyms="stock level, on hand, stock on hand, quantity on hand, qty on hand"),
@@ -198,6 +208,7 @@ _FIELDS = (
     Field("currency", "scenario", "text", "the unit of every price"),
     Field("method", "scenario", "text", "how backorders are computed, unless asked; exact is the closest",
           choices=("metric", "vari-metric", "exact")),
+    Field("depot_at", "scenario", "text", "the base that is the depot; the two share one shelf"),
     Field("period", "scenario", "time", "time over which uncertainty and the slope are stated", 1,
           positive=True),
     Field("bias", "scenario", "ratio", "factor on every initial estimate; auto fits it to observed demand", 1,
@@ -226,10 +237,19 @@ SETTINGS = {field.name: field for field in fields_at("scenario", "item", _PAIR, 
 # These are used up in working out other fields, and are no attributes of a scenario.
 INPUT_ONLY = frozenset((
     "mtbf", "operating_hours", "fleet_hours", "nrts", "price_per", "unpriced_cost", "history_blanks",
-    "history_returns", "history_missing",
+    "history_returns", "history_missing", "system",
 ))  # fmt: skip
+# Two ways to say one thing. A value for either must not be hidden by a default for the other.
+RIVALS = {
+    "demand_rate": "mtbf",
+    "mtbf": "demand_rate",
+    "operating_hours": "fleet_hours",
+    "fleet_hours": "operating_hours",
+    "procurement_interval": "purchase_lead_time",
+    "purchase_lead_time": "procurement_interval",
+}
 TARGET_MEASURES = {"backorder_target": "backorders"} | {
-    f"{measure}_target": measure for measure in ("waiting_time", *_SHARES)
+    f"{measure}_target": measure for measure in ("waiting_time", *_SHARES, "overdue")
 }
 
 
@@ -293,6 +313,21 @@ _DOUBTED_ITEM = Field("item", "row", "text", "the item, if much of its demand re
 _OWNED = replace(FIELDS["total_stock"], loose=f"stock, {FIELDS['stock'].synonyms}, owned, units owned")
 _ITEM_FIELDS = tuple(_OWNED if f.name == "total_stock" else f for f in fields_at("item", _PAIR))
 _BASE_FIELDS = tuple(_SUPPLIED_BY if f.name == "supplied_by" else f for f in fields_at(_PAIR, "base"))
+_SELECTOR = Field("items", "key", "text", "an item, a group, a label's value, or the rest", required="always")
+_CLASS_FIELDS = tuple(field for field in fields_at("item", _PAIR) if field.name != "price_per")
+_TARGET = (
+    Field(
+        "measure", "key", "text", "a measure, such as fill_rate", required="always", synonyms="kpi, metric"
+    ),
+    Field("target", "row", "own unit", "its limit, such as 98% or 3 days", required="always"),
+)
+_TARGET_SCOPE = (
+    replace(FIELDS["base"], level="row", required="", meaning="the base whose demand counts; empty is all"),
+    replace(_SELECTOR, level="row", required="", synonyms="item, selector, class, category, group"),
+    Field("system", "row", "text", "the type whose demand counts; empty is all", loose=_TYPE_NAMES),
+)
+_TYPE = Field("system", "key", "text", "a type of system", required="always", loose=_TYPE_NAMES)
+_TYPE_FLEET = replace(FIELDS["fleet"], meaning="systems of this type operated at the base")
 
 TABLES = {
     "items": Layout("item", _named("item"), (*_ITEM_FIELDS, *_BILL_OF_MATERIALS, FIELDS["indenture"])),
@@ -307,7 +342,14 @@ TABLES = {
     "distances": Layout("pair of sites", (*_named("from", "to"), _DISTANCE)),
     "structure": Layout("assembly and part", _STRUCTURE),
     "doubts": Layout("warning of an estimate", (_DOUBT,), (_DOUBTED_ITEM,)),
+    "classes": Layout("class of items", (_SELECTOR,), _CLASS_FIELDS),
+    "service_targets": Layout("target", _TARGET, _TARGET_SCOPE),
+    "systems": Layout(
+        "base and type of system", (_TYPE,), (FIELDS["base"], _TYPE_FLEET, FIELDS["operating_hours"])
+    ),
 }
+# All that a header may be mapped to. The last few are too common as words to be looked for in other tables.
+MAPPABLE = FIELDS | {field.name: field for field in (_SELECTOR, *_TARGET)}
 FLAT = Layout(
     "item and base",
     _named("item", "base"),

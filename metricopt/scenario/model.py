@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
-from metricopt.arrays import Floats, Ints
+from metricopt.arrays import Bools, Floats, Ints
 from metricopt.errors import InputError
 from metricopt.scenario.building import resolved
 from metricopt.scenario.changes import scale_values, set_values
@@ -23,8 +23,11 @@ from metricopt.scenario.partial_changes import DemandSources
 from metricopt.scenario.provenance import Origin, Provenance
 from metricopt.scenario.recorded_demand import history_rates
 from metricopt.scenario.selection import Fleet
+from metricopt.scenario.selectors import Selectors
+from metricopt.scenario.service_targets import ServiceTarget
 from metricopt.scenario.states import States
 from metricopt.scenario.tables.intake import Intake
+from metricopt.scenario.tables.labels import saved_header
 from metricopt.scenario.tables.options import split_options
 from metricopt.scenario.tables.settings import Setting
 from metricopt.scenario.tables.stock import raw_stock
@@ -34,6 +37,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _NETWORK_ATTRIBUTES = ("supplier", "structure", "echelon", "indenture", "family")
+_SYSTEM_ATTRIBUTES = ("systems", "system_fleet", "system_share")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -102,6 +106,17 @@ class Scenario:
         history: Units demanded by item and period, oldest first; None if not given. It is NaN for a gap,
             and for a part with no demand of its own.
         distances: By site and site, with NaN for a pair that is not listed; None if not given.
+        labels: For each column of your own in the items table, by its header, the text by item. Labels count
+            in equality only through the items that `service_targets` select.
+        purchase_lead_time: By item, the time L from ordering a scrapped unit anew to its arrival; 0 if the
+            item has none.
+        deferral_time: By item and base, how long a system may go on working while it waits for the item.
+        depot_at: The base that is the depot; it may be empty.
+        systems: The types of system, in the order of every array by system. It is empty without that table.
+        system_fleet: By system and base, the number operated. `fleet` is their sum.
+        system_share: By system, item and base, the type's share of the item's own demand at the base.
+        service_targets: The rows of that table, each with a `measure`, a `target`, and a `base`, `items` and
+            `system` that may be empty.
         settings: The settings and defaults as given. This and the two below are no part of equality.
         warnings: What was assumed or ignored in reading the input, and what looks implausible.
         sources: The files that were read.
@@ -176,6 +191,15 @@ class Scenario:
     history: Floats | None
     distances: Floats | None
 
+    labels: Mapping[str, tuple[str, ...]] = dataclasses.field(compare=False)
+    purchase_lead_time: Floats
+    deferral_time: Floats
+    depot_at: str
+    systems: tuple[str, ...]
+    system_fleet: Floats
+    system_share: Floats
+    service_targets: tuple[ServiceTarget, ...]
+
     # How the values were given: no part of equality or the fingerprint.
     settings: Mapping[str, Any] = dataclasses.field(compare=False)
     _given: Mapping[str, Mapping[str, np.ndarray]] = dataclasses.field(compare=False)
@@ -205,6 +229,9 @@ class Scenario:
         distances: pd.DataFrame | None = None,
         structure: pd.DataFrame | None = None,
         doubts: pd.DataFrame | None = None,
+        classes: pd.DataFrame | None = None,
+        service_targets: pd.DataFrame | None = None,
+        systems: pd.DataFrame | None = None,
         **settings: Any,
     ) -> Scenario:
         """A scenario from DataFrames, which are copied. Headers and cells are read as they are in files.
@@ -221,6 +248,9 @@ class Scenario:
             distances: Rows of `from`, `to` and `distance`, for shipments between sites.
             structure: Rows of `assembly`, `item` and `replacement_fraction`: the parts that repairs replace.
             doubts: Rows of `doubt` and `item`: what `estimate` warned of, which plans repeat.
+            classes: Rows of `items`, a selector, and then any field by item, or by item and base.
+            service_targets: Rows of `measure` and `target`, with any of `base`, `items` and `system`.
+            systems: Rows of `base`, `system`, `fleet` and `operating_hours`: the types at each base.
             **settings: The keys of scenario.toml: a setting such as `time_unit`, a default for any
                 field, or `columns`, `where` and `decimal` as in `read_scenario`.
 
@@ -249,6 +279,9 @@ class Scenario:
             distances,
             structure,
             doubts,
+            classes,
+            service_targets,
+            systems,
         )
         findings = Findings()
         sheets = []
@@ -279,9 +312,35 @@ class Scenario:
         import pandas as pd
 
         return {
-            kind: pd.DataFrame({name: _typed(name, values) for name, values in columns.items()})
+            kind: pd.DataFrame(
+                {
+                    saved_header(name, bool(self.systems)): _typed(name, values)
+                    for name, values in columns.items()
+                }
+            )
             for kind, columns in self._given.items()
         }
+
+    def select(self, selector: str) -> Bools:
+        """The items that a selector names.
+
+        Args:
+            selector: An item, a group, a label's value, or `LABEL=VALUE`. An item's or a group's name
+                outranks a label's value. "A; B" selects the items of either, and "not A; B" all others.
+
+        Returns:
+            By item, whether it is selected.
+
+        Raises:
+            InputError: Nothing has this name, or it could mean different items.
+
+        Examples:
+            >>> import metricopt as mo
+            >>> grouped = mo.generate(3, 2).with_values(group=["Acme", "Bolt", "Acme"])
+            >>> grouped.select("Acme").tolist(), grouped.select("not P1; P2").tolist()
+            ([True, False, True], [False, False, True])
+        """
+        return Selectors(self.items, self.group, self.labels).select(selector)
 
     def stock_array(self, table: pd.DataFrame | Mapping[str, Mapping[str, int]]) -> Ints:
         """A stock table as an array in this scenario's order.
@@ -392,11 +451,21 @@ class Scenario:
             True
         """
         # A scenario that uses none of these keeps the fingerprint that its stored reports show.
-        unused = (() if self.method else ("method",)) + (() if self.is_network else _NETWORK_ATTRIBUTES)
+        is_used = {
+            "method": self.method,
+            "purchase_lead_time": (self.purchase_lead_time * self.condemnation_fraction).any(),
+            "deferral_time": self.deferral_time.any(),
+            "depot_at": self.depot_at,
+            "service_targets": self.service_targets,
+            **dict.fromkeys(_NETWORK_ATTRIBUTES, self.is_network),
+            **dict.fromkeys(_SYSTEM_ATTRIBUTES, self.systems),
+        }
         digest = hashlib.sha256()
         for field in dataclasses.fields(self):
-            if field.compare and field.name not in unused:
+            if field.compare and is_used.get(field.name, True):
                 _feed(digest, (field.name, getattr(self, field.name)))
+        for selector in dict.fromkeys(target.items for target in self.service_targets if target.items):
+            _feed(digest, self.select(selector))
         return digest.hexdigest()
 
     def __eq__(self, other: object) -> bool:

@@ -12,6 +12,12 @@ from metricopt.scenario.precedence import Layers, first_given
 from metricopt.scenario.recorded_demand import blanks_warning, history_rates, shared_programs
 from metricopt.scenario.reliability import has_hours, pairs_with_mtbf, removal_rates
 from metricopt.scenario.states import summary
+from metricopt.scenario.system_demand import (
+    programs_by_usage,
+    refuse_demand_without_systems,
+    shares_where_operated,
+)
+from metricopt.scenario.systems import Systems
 from metricopt.scenario.tables.table import Findings
 from metricopt.scenario.topology import Topology
 
@@ -21,11 +27,17 @@ class OwnDemand(NamedTuple):
     activity: Floats  # by item and base, the multiple of that
     mtbf_pairs: Bools  # by item and base, whether an mtbf gives the demand
     from_history: Bools  # by item
-    shared_programs: Floats | None  # by item and base, those that the history's sites gave; else NaN
+    shared_programs: Floats | None  # by item and base, those that sites or types gave; else NaN
 
 
 def own_demand(
-    layers: Layers, topology: Topology, values: Mapping[str, Any], shares: Floats | None, findings: Findings
+    layers: Layers,
+    topology: Topology,
+    systems: Systems,
+    values: Mapping[str, Any],
+    shares: Floats | None,
+    rates_for: str | None,
+    findings: Findings,
 ) -> OwnDemand:
     """`shares` are the bases' shares of each item's history, if it names sites."""
     states = summary(values["demand_states"], layers.shape[0], "mean")
@@ -42,22 +54,33 @@ def own_demand(
     program = layers.by_pair("program")
     shared = None
     program[:, values["fleet"] == 0] = 0
+    if systems.names:
+        usage = systems.item_usage
+        refuse_demand_without_systems(layers, systems, findings)
+        program[usage == 0] = 0
+        # Sites share out a history's mean, but they do not say what a demand_rate is for.
+        is_mean = from_history & (own > 0) & (shares is None)
+        shared = programs_by_usage(layers, usage, (own > 0) & ~from_history, is_mean, rates_for, findings)
+        program = first_given(shared, program)
+        if shares is not None:
+            shares = shares_where_operated(layers, shares, usage, own > 0, findings)
     if shares is not None:
-        shared = shared_programs(layers, shares, program, own > 0, from_history, findings)
+        by_site = shared_programs(layers, shares, program, own > 0, from_history, findings)
+        shared = by_site if shared is None else first_given(by_site, shared)
         program = first_given(shared, program)
     rates = first_given(own[:, None], layers.by_row("bases", "demand_rate")) * program
-    rates[topology.is_hub & (program == 0)] = 0
+    rates[(topology.is_hub | bool(systems.names)) & (program == 0)] = 0
     rates[with_mtbf] = np.nan
     pairs, exceptions = layers.exceptions("demand_rate")
     rates[pairs] = exceptions
     is_stated = with_mtbf & ~np.isnan(
         first_given(layers.column("bases", "fleet"), layers.column("bases", "fleet_hours"))
     )
-    is_stated |= (values["fleet"] == 0) | (False if shared is None else ~np.isnan(shared))
+    is_stated |= systems.is_listed | (values["fleet"] == 0) | (False if shared is None else ~np.isnan(shared))
     _require_stated_hubs(layers, topology, own, rates, is_stated, findings)
     if with_mtbf.any():
         with_mtbf &= np.isnan(rates)
-        rates[with_mtbf] = removal_rates(layers, with_mtbf, program, values, findings)[with_mtbf]
+        rates[with_mtbf] = removal_rates(layers, systems, with_mtbf, program, values, findings)[with_mtbf]
     if not findings.excused & {"demand_states", "history", "structure", "mtbf"}:
         _require_rates(layers, topology, rates, findings)
     rate, activity = _factored(layers, topology, own, np.nan_to_num(rates), program, from_mtbf)

@@ -34,12 +34,18 @@ class Layers:
         table = self.tables[kind]
         return table[name] if name in table else np.full(len(table), np.nan)
 
+    def text(self, kind: str, name: str) -> tuple[str, ...]:
+        """A field of text, by row; "" where it is not given."""
+        table = self.tables[kind]
+        default = self.settings.get(name, "")
+        return tuple(text or default for text in table[name]) if name in table else (default,) * len(table)
+
     def default(self, name: str) -> float:
         default = self.settings.get(name, FIELDS[name].default)
         return np.nan if default is None else default
 
     def is_given(self, name: str) -> bool:
-        kinds = ("items", "bases", "item_bases")
+        kinds = ("items", "bases", "item_bases", "systems")
         return name in self.settings or any(name in self.tables.get(kind, ()) for kind in kinds)
 
     def by_row(self, kind: str, name: str) -> Floats:

@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from metricopt.arrays import Bools, Floats
+from metricopt.arrays import Bools, Floats, ratio
 from metricopt.scenario.checks import require, require_pairs
 from metricopt.scenario.names import listing
 from metricopt.scenario.precedence import Layers, first_given
+from metricopt.scenario.systems import Systems
 from metricopt.scenario.tables.hours import HOURS_FIELDS
 from metricopt.scenario.tables.table import Findings
 from metricopt.scenario.time_units import in_years
@@ -51,17 +52,19 @@ def hours_of_one_system(layers: Layers) -> Floats:
 
 
 def removal_rates(
-    layers: Layers, pairs: Bools, program: Floats, values: Mapping[str, Any], findings: Findings
+    layers: Layers,
+    systems: Systems,
+    pairs: Bools,
+    program: Floats,
+    values: Mapping[str, Any],
+    findings: Findings,
 ) -> Floats:
     """By item and base, for these pairs. A program of 0 means that the item is not operated there."""
-    fleet = values["fleet"]
-    each = hours_of_one_system(layers)
-    total = layers.by_row("bases", "fleet_hours")
     operated = pairs & (program > 0)
-    _require_hours(layers, operated & np.isnan(each) & np.isnan(total), findings)
-    lacks_fleet = np.asarray((operated & ~np.isnan(each)).any(axis=0)) & np.isnan(fleet)
-    require(layers, "fleet", lacks_fleet, findings, "it is required with mtbf and operating_hours")
-    _doubt_hours(layers, np.where(operated, each, 0), findings)
+    if systems.names:
+        hours = _hours_of_types(layers, systems, operated, findings)
+    else:
+        hours = _hours_of_bases(layers, values["fleet"], operated, findings)
     if (unscaled := (operated & (program != 1)).any(axis=1)).any():
         findings.doubts.append(
             "The program does not multiply the demand of "
@@ -69,9 +72,33 @@ def removal_rates(
             "its hours already give each base's activity."
         )
     with np.errstate(over="ignore"):
-        rates = values["quantity"][:, None] * first_given(each * fleet, total) / layers.by_pair("mtbf")
+        rates = values["quantity"][:, None] * hours / layers.by_pair("mtbf")
     # What is missing or was refused has been reported.
     return np.where(operated, np.nan_to_num(rates, posinf=1e300).clip(0, 1e300), 0.0)
+
+
+def _hours_of_bases(layers: Layers, fleet: Floats, operated: Bools, findings: Findings) -> Floats:
+    """By item and base, those of all its systems together."""
+    each = hours_of_one_system(layers)
+    total = layers.by_row("bases", "fleet_hours")
+    _require_hours(layers, operated & np.isnan(each) & np.isnan(total), findings)
+    lacks_fleet = np.asarray((operated & ~np.isnan(each)).any(axis=0)) & np.isnan(fleet)
+    require(layers, "fleet", lacks_fleet, findings, "it is required with mtbf and operating_hours")
+    _doubt_hours(layers, np.where(operated, each, 0), findings)
+    return first_given(each * fleet, total)
+
+
+def _hours_of_types(layers: Layers, systems: Systems, operated: Bools, findings: Findings) -> Floats:
+    """By item and base, those of all the systems that the item fits."""
+    if (operated & systems.lacks_hours).any() and findings.unread_hours:
+        findings.faults += findings.unread_hours
+    elif (operated & systems.lacks_hours).any() and not layers.is_given("operating_hours"):
+        problem = "operating_hours is missing; it is required with mtbf"
+        remedy = 'Add the column, or map one of yours (--column "HEADER=operating_hours")'
+        findings.add(problem, remedy, layers.tables["systems"].source, "operating_hours")
+    each = ratio(systems.usage, systems.fleet[:, None, :]).max(axis=0)
+    _doubt_hours(layers, np.where(operated, each, 0), findings)
+    return systems.item_usage
 
 
 def _require_hours(layers: Layers, missing: Bools, findings: Findings) -> None:

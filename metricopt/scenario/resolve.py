@@ -5,27 +5,32 @@ from typing import Any
 
 import numpy as np
 
-from metricopt.arrays import Floats
+from metricopt.arrays import Bools, Floats
+from metricopt.errors import Fault
 from metricopt.scenario.checks import check_observations, check_pipelines, require, require_pairs
+from metricopt.scenario.classes import class_members, with_class_values
 from metricopt.scenario.fields import DEPOT, FIELDS, INPUT_ONLY, NO_LIMIT, TARGET_MEASURES, Field, fields_at
-from metricopt.scenario.names import listing
+from metricopt.scenario.names import did_you_mean, listing
 from metricopt.scenario.network import arrivals
 from metricopt.scenario.own_demand import OwnDemand, own_demand, set_aside_records_of_parts
 from metricopt.scenario.plausibility import doubts
 from metricopt.scenario.precedence import Layers, first_given
 from metricopt.scenario.recorded_demand import recorded_demand
+from metricopt.scenario.selectors import Selectors
+from metricopt.scenario.service_targets import read_service_targets
 from metricopt.scenario.states import States, read_states, summary
+from metricopt.scenario.systems import base_fleets, read_systems
 from metricopt.scenario.tables.keys import link, number_identifiers, refuse_duplicates
+from metricopt.scenario.tables.labels import labels_among
 from metricopt.scenario.tables.stock import stock_levels
 from metricopt.scenario.tables.table import Findings, Table
 from metricopt.scenario.topology import Topology, read_topology
 
 
 def resolve(
-    tables: Mapping[str, Table], settings: Mapping[str, Any], findings: Findings
+    tables: Mapping[str, Table], settings: Mapping[str, Any], rates_for: str | None, findings: Findings
 ) -> tuple[dict[str, Any], OwnDemand]:
     """The attributes of a Scenario, and how its demand came about. Raises InputError with every fault."""
-    layers = Layers(tables, settings)
     items = number_identifiers(tables["items"], "item", findings)
     bases = number_identifiers(tables["bases"], "base", findings)
     if not items or not bases:
@@ -34,6 +39,7 @@ def resolve(
         link(tables["item_bases"], "item", items, findings)
         link(tables["item_bases"], "base", bases, findings)
         refuse_duplicates(tables["item_bases"], ["item", "base"], findings)
+    layers = _with_classes(Layers(tables, settings), findings)
     values = _fields(layers)
     values["items"] = tuple(tables["items"]["item"])
     values["bases"] = tuple(tables["bases"]["base"])
@@ -46,10 +52,22 @@ def resolve(
     topology = read_topology(layers, items, findings)
     for name in ("supplier", "structure", "echelon", "indenture", "family"):
         values[name] = getattr(topology, name)
-    demand = own_demand(layers, topology, values, shares, findings)
+    systems = read_systems(layers, bases, findings)
+    if systems.names:
+        values["fleet"] = base_fleets(layers, systems, topology.is_hub, findings)
+    demand = own_demand(layers, topology, systems, values, shares, rates_for, findings)
     values["initial_estimate"] = demand.rate
     values["activity"] = demand.activity
-    _settle_empty_fleets(layers, topology, values, findings)
+    values["systems"] = systems.names
+    values["system_fleet"] = systems.fleet
+    values["system_share"] = systems.shares * (demand.activity > 0)
+    selectors = selectors_of(layers)
+    values["labels"] = selectors.labels
+    values["service_targets"] = read_service_targets(
+        tables.get("service_targets"), selectors, bases, systems, findings
+    )
+    _check_depot_at(values, findings)
+    _settle_empty_fleets(layers, topology.is_hub | bool(systems.names), values, findings)
     _price_the_unpriced(layers, values, findings)
     check_observations(layers, values, findings)
     set_aside_records_of_parts(layers, topology, values, findings)
@@ -63,20 +81,32 @@ def resolve(
     return {name: value for name, value in values.items() if name not in INPUT_ONLY}, demand
 
 
+def selectors_of(layers: Layers) -> Selectors:
+    items = layers.tables["items"]
+    labels = labels_among({name: items[name] for name in items.columns})
+    return Selectors(tuple(items["item"]), layers.text("items", "group"), labels)
+
+
+def _with_classes(layers: Layers, findings: Findings) -> Layers:
+    classes = layers.tables.get("classes")
+    if classes is None:
+        return layers
+    faults = len(findings.faults)
+    members = class_members(classes, selectors_of(layers), findings)
+    if len(findings.faults) > faults:
+        findings.excused.update(classes.columns)
+    items = with_class_values(layers.tables["items"], classes, members, findings)
+    return Layers({**layers.tables, "items": items}, layers.settings)
+
+
 def _fields(layers: Layers) -> dict[str, Any]:
     settings = layers.settings
-    items = layers.tables["items"]
     values: dict[str, Any] = {}
     for field in fields_at("scenario"):
         values[field.name] = settings.get(field.name, "" if field.default is None else float(field.default))
     for field in fields_at("item"):
         name = field.name
-        if field.is_text:
-            default = settings.get(name, "")
-            given = items[name] if name in items else ("",) * len(items)
-            values[name] = tuple(text or default for text in given) if default else tuple(given)
-        else:
-            values[name] = layers.by_row("items", name)
+        values[name] = layers.text("items", name) if field.is_text else layers.by_row("items", name)
     for field in fields_at("base"):
         if not field.is_text:
             values[field.name] = layers.by_row("bases", field.name)
@@ -103,15 +133,27 @@ def _distances(table: Table | None, sites: tuple[str, ...], findings: Findings) 
     return first_given(distances, distances.T)
 
 
+def _check_depot_at(values: Mapping[str, Any], findings: Findings) -> None:
+    name = values["depot_at"]
+    bases = values["bases"]
+    if name and name not in bases:
+        remedy = did_you_mean(name, bases, f"Name one of {listing(bases)}")
+        findings.faults.append(Fault("there is no such base", remedy, "the settings", None, "depot_at", name))
+    elif name and (supplier := values["supplier"][bases.index(name)]):
+        problem = f"this base is supplied by {bases[supplier - 1]}, so it cannot be the depot"
+        remedy = "Leave its supplied_by empty, or name a base that the depot supplies"
+        findings.faults.append(Fault(problem, remedy, "the settings", None, "depot_at", name))
+
+
 def _settle_empty_fleets(
-    layers: Layers, topology: Topology, values: dict[str, Any], findings: Findings
+    layers: Layers, may_be_idle: Bools, values: dict[str, Any], findings: Findings
 ) -> None:
     """A fleet of 0 says that a hub operates no systems, and so has no availability."""
     empty = values["fleet"] == 0
     remedy = (
         "Enter a number above 0. For a base that operates nothing, leave it empty and set its program to 0"
     )
-    findings.add_rows(layers.tables["bases"], empty & ~topology.is_hub, "fleet", "fleet is too small", remedy)
+    findings.add_rows(layers.tables["bases"], empty & ~may_be_idle, "fleet", "fleet is too small", remedy)
     values["fleet"] = np.where(empty, np.nan, values["fleet"])
 
 
@@ -139,8 +181,27 @@ def _repair(layers: Layers, topology: Topology, values: dict[str, Any], findings
             require_pairs(layers, name, at_base & needed & np.isnan(values[name]), findings)
         require(layers, "depot_repair_time", at_depot & np.isnan(values["depot_repair_time"]), findings)
     scrapped = (values["condemnation_fraction"] > 0) & (at_depot | ~topology.is_part)
-    require(layers, "procurement_interval", scrapped & np.isnan(values["procurement_interval"]), findings)
+    _settle_purchases(layers, scrapped, values, findings)
     require(layers, "cost", np.isnan(values["cost"]), findings, "a price is needed, or else unpriced_cost")
     for name, field in FIELDS.items():
         if field.unit == "time" and field.required and name != "observed_exposure":
             values[name][np.isnan(values[name])] = 0.0
+
+
+def _settle_purchases(layers: Layers, scrapped: Bools, values: dict[str, Any], findings: Findings) -> None:
+    """Each item has a procurement_interval or a purchase_lead_time. Its own outranks the other's default."""
+    interval = values["procurement_interval"]
+    lead_time = values["purchase_lead_time"]
+    has_interval = ~np.isnan(layers.column("items", "procurement_interval"))
+    has_lead_time = ~np.isnan(layers.column("items", "purchase_lead_time"))
+    interval[has_lead_time & ~has_interval] = np.nan
+    lead_time[has_interval & ~has_lead_time] = np.nan
+    findings.add_rows(
+        layers.tables["items"],
+        (interval >= 0) & (lead_time >= 0),
+        "purchase_lead_time",
+        "this item has a procurement_interval too",
+        "Keep purchase_lead_time if each scrapped unit is ordered at once, or else procurement_interval",
+    )
+    needed = "purchase_lead_time" if layers.is_given("purchase_lead_time") else "procurement_interval"
+    require(layers, needed, scrapped & np.isnan(interval) & np.isnan(lead_time), findings)

@@ -46,7 +46,7 @@ def with_column(folder, kind=None, header="", cells=()):
 
 def newer_names():
     """Every name of a field that format 1 lacked, unless any text suits the field."""
-    fields = [(kind, field) for kind, layout in TABLES.items() for field in layout.optional]
+    fields = [(kind, field) for kind in PLAIN for field in TABLES[kind].optional]
     return sorted(
         {
             name
@@ -65,7 +65,7 @@ def test_no_newer_name_breaks_a_table_that_has_words_under_it(tmp_path, kind):
     assert {"mtbf", "assembly", "supplier"} <= set(newer_names())
     for name in newer_names():
         made = read(with_column(tmp_path, kind, name, ("ask the stores", "to follow")))
-        assert made == expected and warned(made, name) == 1, name
+        assert made == expected and (warned(made, name) == 1 or name in made.labels), name
 
 
 @pytest.mark.parametrize("kind", [kind for kind in TABLES if format_of_table(kind) > 1])
@@ -92,7 +92,7 @@ def test_a_name_that_is_added_later_gets_the_same_care(tmp_path):
         return read(with_column(tmp_path, "items", header, cells), settings=settings)
 
     assert warned(reading("big", "small", format=2), "ignored the column Cubage") == 1
-    assert warned(reading(3, 5, header="Cubages"), "ignored the extra columns Cubages") == 1
+    assert warned(reading(3, 5, header="Cubages"), "kept Cubages as a label") == 1
     assert only_fault(reading, 3, "small").value == "small"
     used = reading(3, 5)
     assert used.volume.tolist() == [3, 5] and warned(used, "Cubage in items.csv as volume") == 1

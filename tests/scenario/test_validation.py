@@ -78,11 +78,11 @@ def test_a_long_run_of_one_fault_ends_in_a_count():
     assert "490 more rows" in faults[-1].problem and "499" in faults[-1].problem
 
 
-def test_extra_columns_are_listed_once_and_ignored():
+def test_extra_columns_are_kept_as_labels():
     extra = ["supplier", "cost centre", "location", "notes", "weight", "lead time", "time", "base price"]
     made = scenario(items=items(**dict.fromkeys(extra, "x")))
     assert made == scenario()
-    assert made.warnings == (f"the items table: ignored the extra columns {', '.join(extra)}.",)
+    assert list(made.labels) == list(extra) and made.warnings == ()
 
 
 def test_a_fields_own_name_beats_a_synonym_and_a_mapping_beats_both():

@@ -4,7 +4,7 @@ import re
 from collections.abc import Collection
 
 from metricopt.errors import question
-from metricopt.scenario.fields import FIELDS, INPUT_ONLY, LAYOUTS, TABLES
+from metricopt.scenario.fields import FIELDS, INPUT_ONLY, LABEL, LAYOUTS, MAPPABLE, TABLES
 from metricopt.scenario.names import listing
 from metricopt.scenario.tables.answers import by_mapping, one_of_columns
 from metricopt.scenario.tables.cells import as_text
@@ -27,7 +27,7 @@ from metricopt.scenario.tables.newer_names import NewerNames, format_of_match
 from metricopt.scenario.tables.table import Column, Findings, RawTable, Table, Use, holds_numbers, is_empty
 from metricopt.scenario.time_units import time_name
 
-_ASSEMBLY = re.compile(r"\b(?:parent|assembly|assy|nha|higher|superior|belongs|part of|baugruppe)\b")
+ASSEMBLY_WORDS = re.compile(r"\b(?:parent|assembly|assy|nha|higher|superior|belongs|part of|baugruppe)\b")
 EXTRA_COLUMNS = "ignored the extra columns"
 # The place of each column that holds none of the table's fields, and any field that it is named as.
 Others = list[tuple[int, Match | None]]
@@ -129,7 +129,7 @@ def report_missing(
 ) -> None:
     """Offer the columns whose cells could be the required field's. `known` are the names that it may hold."""
     places = [place for place, match in others if not match]
-    if name not in FIELDS or not FIELDS[name].is_text:
+    if name not in MAPPABLE or not MAPPABLE[name].is_text:
         candidates = [place for place in places if holds_numbers(raw.columns[place])]
     elif known:
         candidates = columns_naming(raw, places, known)
@@ -147,10 +147,23 @@ def report_missing(
         findings.add(problem, remedy, raw.source, name)
 
 
-def report_others(
-    kind: str, raw: RawTable, table: Table, others: Others, newer: NewerNames | None, findings: Findings
-) -> list[str]:
-    """Name the extra columns and return them. With `newer`, ask about those that seem meant to count."""
+def ask_about_others(
+    kind: str, raw: RawTable, table: Table, others: Others, newer: NewerNames, findings: Findings
+) -> Others:
+    """Ask about the columns that seem meant to count, and return the rest."""
+    rest = []
+    for place, match in others:
+        is_settled = place in raw.filtered or (match and match.name == LABEL)
+        is_open = header_text(raw.headers[place]) and not is_settled
+        if is_open and _is_queried(kind, raw, table, place, match, newer, findings):
+            raw.uses[place] = Use("", "it is in question")
+        else:
+            rest.append((place, match))
+    return rest
+
+
+def report_others(raw: RawTable, table: Table, others: Others, findings: Findings) -> list[str]:
+    """Name the extra columns, and return them."""
     extra = []
     for place, match in others:
         header = header_text(raw.headers[place])
@@ -160,21 +173,27 @@ def report_others(
             raw.uses[place] = Use("", "it has no header")
             if not all(map(is_empty, raw.columns[place])):
                 extra.append(f"{raw.letter(place)} (no header)")
-        elif newer and _is_queried(kind, raw, table, place, match, newer, findings):
-            raw.uses[place] = Use("", "it is in question")
         else:
-            known = match or match_name(header, FIELDS)
             is_outranked = match is not None and match.name in table
             reason = f"another column gives the {match.name}" if match and is_outranked else None
             raw.uses.setdefault(place, Use("", reason or "this table has no such field"))
             extra.append(header)
-            if not known and time_name(split_unit(header)[1] or "") and holds_numbers(raw.columns[place]):
-                findings.unread_times.append((raw, place))
-            if not known and kind != "history" and mentions_hours(header):
-                _keep_hours_question(raw, place, findings)
+            if not match:
+                note_unread(raw, place, findings)
     if extra:
         findings.warnings.append(f"{raw.source}: {EXTRA_COLUMNS} {listing(extra, 40)}.")
     return extra
+
+
+def note_unread(raw: RawTable, place: int, findings: Findings) -> None:
+    """Keep a column of times or hours in mind, in case a field turns out to be missing."""
+    header = header_text(raw.headers[place])
+    if match_name(header, FIELDS):
+        return
+    if time_name(split_unit(header)[1] or "") and holds_numbers(raw.columns[place]):
+        findings.unread_times.append((raw, place))
+    if raw.kind != "history" and mentions_hours(header):
+        _keep_hours_question(raw, place, findings)
 
 
 def _is_queried(
@@ -215,6 +234,8 @@ def _is_queried(
     answers = [
         by_mapping(f"it means: {FIELDS[name].meaning}", raw, {place: name}, findings) for name in meant
     ]
+    if kind in ("items", "flat") and not holds_numbers(raw.columns[place]):
+        answers.append(by_mapping("it is a label of your own", raw, {place: LABEL}, findings))
     answers.append(by_mapping("it does not count", raw, {place: IGNORE}, findings))
     findings.ask(problem, answers, raw.source, header, advice)
     return True
@@ -227,7 +248,7 @@ def _may_name_assemblies(kind: str, raw: RawTable, table: Table, place: int, new
         or "structure" in {sheet.kind for sheet in newer.findings.sheets}
     ):
         return False
-    is_called_so = _ASSEMBLY.search(header_words(header_text(raw.headers[place])))
+    is_called_so = ASSEMBLY_WORDS.search(header_words(header_text(raw.headers[place])))
     return bool(is_called_so and columns_naming(raw, [place], newer.known["item"]))
 
 
@@ -239,7 +260,7 @@ def _keep_hours_question(raw: RawTable, place: int, findings: Findings) -> None:
 
 
 def _is_misplaced(kind: str, match: Match) -> bool:
-    field = FIELDS[match.name]
+    field = MAPPABLE[match.name]
     if match.rank == LOOSE or (field.name in INPUT_ONLY and kind in ("stock", "history")):
         return False
     if field.name == "supplied_by":

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
 
-from metricopt.scenario.fields import FIELDS, HISTORY_LIST, LAYOUTS, Field
+from metricopt.scenario.fields import FIELDS, HISTORY_LIST, LABEL, LABEL_PREFIX, LAYOUTS, MAPPABLE, Field
 from metricopt.scenario.names import closest, did_you_mean, name_key
 from metricopt.scenario.tables.hours import HOURS_FIELDS, hours_header, is_hours, stated_period
 from metricopt.scenario.tables.table import Findings, RawTable, Use, is_empty, shown
@@ -32,6 +32,7 @@ _UNIT_FORMS = (
 )
 # A mapping holds for every table, and tables have their own names for some things.
 _ALSO_CALLED = {
+    "item": ("items",),
     "base": ("site",),
     "site": ("base",),
     "stock": ("total_stock",),
@@ -109,6 +110,11 @@ def header_text(header: object) -> str:
     return "" if is_empty(header) else shown(header).removesuffix(" 00:00:00")
 
 
+def label_named(header: str) -> str:
+    """The label's name in a header such as "label: Essentiality"; otherwise nothing."""
+    return header[len(LABEL_PREFIX) :].strip() if header.casefold().startswith(LABEL_PREFIX) else ""
+
+
 def header_key(header: object) -> str:
     """A header as the user's options are compared with it."""
     text = unicodedata.normalize("NFKC", header_text(header)).casefold().replace("_", " ")
@@ -157,17 +163,19 @@ class HeaderMap:
             # The "hours" of operating_hours is no unit.
             is_field = name_key(target) in map(name_key, HOURS_FIELDS) and "(" not in str(target)
             name, unit = (str(target), None) if is_field else split_unit(str(target))
-            match = match_name(name, FIELDS)
-            if match or name_key(name) == IGNORE:
-                self._targets[header_key(header)] = (match.name if match else IGNORE, unit)
+            match = match_name(name, MAPPABLE)
+            if match or name_key(name) in (IGNORE, LABEL):
+                self._targets[header_key(header)] = (match.name if match else name_key(name), unit)
                 self._written[header_key(header)] = str(header)
             else:
-                remedy = did_you_mean(name, FIELDS, f"Map it to a field, or to {IGNORE}")
+                remedy = did_you_mean(name, MAPPABLE, f"Map it to a field, to {LABEL} or to {IGNORE}")
                 findings.add(f"the header {header!r} is mapped to {target!r}, which is no field", remedy)
 
     def match(self, header: str, fields: Mapping[str, Field], kind: str = "") -> Match | None:
         keys = keys_of(header, kind) if self._targets else ()
         target = next((self._targets[key] for key in keys if key in self._targets), None)
+        if target is None and label_named(header):
+            target = (LABEL, None)
         if target is None:
             return match_name(header, fields) if header else None
         return _mapped(header, *target, fields)
@@ -224,7 +232,7 @@ def _likeliest(columns: list[tuple[RawTable, int]], name: str) -> list[tuple[Raw
 
     def has_field(raw: RawTable) -> bool:
         layout = {"items": LAYOUTS["flat"], "history": HISTORY_LIST}.get(raw.kind, LAYOUTS[raw.kind])
-        return name in (IGNORE, "history") or _mapped("", name, None, layout.fields).name in (
+        return name in (IGNORE, LABEL, "history") or _mapped("", name, None, layout.fields).name in (
             layout.fields | LAYOUTS[raw.kind].fields
         )
 
@@ -239,6 +247,8 @@ def _likeliest(columns: list[tuple[RawTable, int]], name: str) -> list[tuple[Raw
 
 def _mapped(header: str, name: str, unit: str | None, fields: Mapping[str, Field]) -> Match:
     stated = (name in HOURS_FIELDS and stated_period(header)) or split_unit(header)[1]
+    if name == LABEL and not {"item", "description"} <= fields.keys():
+        name = IGNORE  # only items have labels
     if name not in fields:
         name = next((other for other in _ALSO_CALLED.get(name, ()) if other in fields), name)
     return Match(name, (stated or "") if unit is None else unit, MAPPED, unit is not None)

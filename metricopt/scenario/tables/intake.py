@@ -12,6 +12,7 @@ from metricopt.scenario.released_names import format_of_field
 from metricopt.scenario.tables.bill_of_materials import drop_unused_columns, split_structure
 from metricopt.scenario.tables.cells import as_text, check_ranges, number_columns, read_text
 from metricopt.scenario.tables.columns import (
+    ask_about_others,
     columns_naming,
     find_unnamed_key,
     match_columns,
@@ -26,6 +27,7 @@ from metricopt.scenario.tables.history.periods import Timing, looks_like_period
 from metricopt.scenario.tables.history.shapes import Context, history_beside_fields, read_history
 from metricopt.scenario.tables.hours import HOURS_FIELDS
 from metricopt.scenario.tables.keys import check_network, number_identifiers
+from metricopt.scenario.tables.labels import Labels, add_labels, mark_system_as_label, take_labels
 from metricopt.scenario.tables.newer_names import NewerNames, ignore_table
 from metricopt.scenario.tables.numbers import read_numbers
 from metricopt.scenario.tables.options import ReadingOptions
@@ -36,6 +38,8 @@ from metricopt.scenario.tables.stacking import stacked
 from metricopt.scenario.tables.stock import lacks_sites, no_sites, stock_levels, stock_totals, wide_stock
 from metricopt.scenario.tables.stock_lists import tidy_stock
 from metricopt.scenario.tables.table import Column, Findings, RawTable, Table, Use, objects
+from metricopt.scenario.tables.targets import join_targets, split_by_measure
+from metricopt.scenario.tables.type_columns import by_base_and_type, listed_types, take_type_columns
 from metricopt.scenario.time_units import time_name
 
 
@@ -47,6 +51,8 @@ class Intake:
         self.options = options or ReadingOptions()
         self.mapping = HeaderMap(self.options.columns, findings)
         self.history: HistoryCells | None = None
+        self._labels: Labels = {}
+        self._types_by_column: set[str] = set()  # those whose fleets stand in the bases table
 
     def prepared(self, sheets: Sequence[RawTable], *, is_stock_file: bool = False) -> dict[str, RawTable]:
         """One table of each kind, with only the rows that count."""
@@ -65,8 +71,10 @@ class Intake:
         else:
             matches = self.mapping.matches(raw, LAYOUTS[raw.kind].fields)
         names = [match.name if match else "" for match in matches]
-        key = "base" if raw.kind == "bases" else "item"
-        if raw.kind == "doubts" or (key not in names and (not names or header_text(raw.headers[0]))):
+        key = {"bases": "base", "systems": "base" if "base" in names else "system"}.get(raw.kind, "item")
+        if raw.kind in ("doubts", "classes", "service_targets") or (
+            key not in names and (not names or header_text(raw.headers[0]))
+        ):
             return raw
         holds_stock = raw.kind == "stock" or "total_stock" in names
         return without_totals(raw, names.index(key) if key in names else 0, holds_stock, self.findings)
@@ -85,7 +93,7 @@ class Intake:
         newer = NewerNames(
             stated_format(given), dict(settings), {"item": items, "site": [DEPOT, *bases]}, findings
         )
-        raws = self._suited(raws, newer)
+        raws = self._suited(raws, newer, defaults)
         context = Context(items, bases, self._timing(defaults, settings), newer, self.options.history_sign)
         tables: dict[str, Table] = {}
         for kind in sorted(
@@ -110,6 +118,8 @@ class Intake:
         self._check_size(raws, tables)
         if "stock" in tables and lacks_sites(tables["stock"]):
             _move_to_total_stock(tables.pop("stock"), tables["items"], findings)
+        add_labels(tables["items"], self._labels)
+        self._place_types(tables)
         restate(tables, settings, findings)
         if self.history:
             tables["history"] = self.history.by_period(settings, findings)
@@ -149,22 +159,67 @@ class Intake:
         find_unnamed_key(home, raw, table, others, trial)
         return dict.fromkeys(map(as_text, table.columns[key].cells.tolist()) if key in table else ())
 
-    def _suited(self, raws: Mapping[str, RawTable], newer: NewerNames) -> dict[str, RawTable]:
+    def _suited(
+        self, raws: Mapping[str, RawTable], newer: NewerNames, defaults: Mapping[str, Table]
+    ) -> dict[str, RawTable]:
         """Without the tables and columns whose newer names turn out to mean something else."""
         suited = {}
         for kind, raw in raws.items():
             if not newer.suits_table(kind, raw, self.mapping):
                 ignore_table(kind, raw.source, self.findings)
                 continue
+            if kind == "systems" and not newer.is_known(kind, raw) and self._has_own_fleets(raws):
+                self._ignore_systems(raw)
+                continue
             suited[kind] = raw
+        types = None
+        if "systems" in suited:
+            types, has_bases = listed_types(suited["systems"], self.mapping)
+            self._types_by_column = set() if has_bases else types
+        for kind, raw in suited.items():
+            if kind in ("items", "flat"):
+                mark_system_as_label(raw, self.mapping, types)
+                has_interval = "procurement_interval" in {*defaults, *self._fields_in(kind, raw)}
+                newer.ignore_lead_time(kind, raw, self.mapping, has_interval)
             if newer.stated_format != FORMAT:
                 newer.ignore_unsuited(kind, raw, self.mapping)
         return suited
 
+    def _fields_in(self, kind: str, raw: RawTable) -> set[str]:
+        return {match.name for match in self.mapping.matches(raw, LAYOUTS[kind].fields) if match}
+
+    def _has_own_fleets(self, raws: Mapping[str, RawTable]) -> bool:
+        """As a scenario would that was written before there was a systems table."""
+        return any(
+            self._fields_in(kind, raws[kind]) & {"fleet", "fleet_hours"}
+            for kind in raws.keys() & {"bases", "flat"}
+        )
+
+    def _ignore_systems(self, raw: RawTable) -> None:
+        self.findings.unread[raw.source] = "the bases have a fleet of their own"
+        self.findings.warnings.append(
+            f"{raw.source}: ignored, since the bases have a fleet of their own. To read it as the types of "
+            f"system at each base, delete that column or set format = {FORMAT}."
+        )
+
+    def _place_types(self, tables: dict[str, Table]) -> None:
+        """Give the systems table a row for each base and type, if it has only one for each type."""
+        systems = tables.pop("systems", None)
+        if systems is not None and "base" not in systems:
+            systems = by_base_and_type(systems, tables["bases"], self.findings)
+        if systems is not None and "fleet" not in systems:
+            remedy = 'Add it, or map one of yours (--column "HEADER=fleet", or columns= in Python)'
+            self.findings.add("there is no fleet column", remedy, systems.source, "fleet")
+            self.findings.raise_faults()
+        if systems is not None:
+            tables["systems"] = systems
+
     def _format_shown(
         self, stated: int | None, tables: Mapping[str, Table], defaults: Mapping[str, Table]
     ) -> int | None:
-        """A scenario whose demand comes only from mtbf cannot be older than that field."""
+        """A scenario is no older than its tables, nor than mtbf if all its demand comes from that."""
+        if stated is None and tables.keys() & {"classes", "service_targets", "systems"}:
+            return FORMAT
         given = {*defaults, *(name for table in tables.values() for name in table.columns)}
         if "mtbf" not in given or "demand_rate" in given or self.history:
             return stated
@@ -188,7 +243,7 @@ class Intake:
         if "mtbf" in defaults or any("mtbf" in table for table in tables.values()):
             return
         for kind, table in tables.items():
-            for name in table.columns.keys() & HOURS_FIELDS:
+            for name in table.columns.keys() & (() if kind == "systems" else HOURS_FIELDS):
                 column = table.columns[name]
                 match = self.mapping.matches(raws[kind], LAYOUTS[kind].fields)[column.place]
                 if match and match.rank == LOOSE:
@@ -214,14 +269,18 @@ class Intake:
             missing.remove("site")
         if may_hold_history and kind in ("items", "flat") and "item" in table and others:
             self.history, others = history_beside_fields(raw, table, others, context, findings)
-        report_others(kind, raw, table, others, context.newer, findings)
+        if kind == "bases":
+            others = take_type_columns(raw, table, others, self._types_by_column)
+        extra = ask_about_others(kind, raw, table, others, context.newer, findings)
+        if kind in ("items", "flat") and "item" in table:
+            self._labels, extra = take_labels(raw, table, extra, findings)
+        report_others(raw, table, extra, findings)
         unlabelled = [other for other in others if not looks_like_period(header_text(raw.headers[other[0]]))]
         for name in missing:
             if name not in findings.excused:
                 known = context.items if name in ("item", "assembly") else sites
-                report_missing(
-                    raw, name, unlabelled, () if kind in ("items", "bases", "flat") else known, findings
-                )
+                is_own = kind in ("items", "bases", "flat") or name in ("items", "measure", "system")
+                report_missing(raw, name, unlabelled, () if is_own else known, findings)
         if missing:
             findings.excused.add(kind)
             return {}
@@ -245,12 +304,18 @@ class Intake:
         history = self.history
         decimal = self.options.decimal
         period = history.periods.length if history and timing.length is None else None
-        every = [*tables.values(), *defaults, *([history.table] if history else [])]
+        targets = tables.pop("service_targets", None)
+        by_measure = [] if targets is None else split_by_measure(targets, self.findings)
+        others = [*defaults, *(part for _, part in by_measure)]
+        every = [*tables.values(), *others, *([history.table] if history else [])]
         read_numbers(every, settings, decimal, self.findings, period)
-        for kind in tables:
+        for kind in [kind for kind in tables if kind != "classes"]:
             tables[kind] = tidy_stock(tables[kind], raws[kind], decimal, self.findings)
-        for table in (*tables.values(), *defaults):
+        for table in (*tables.values(), *others):
             check_ranges(table, self.findings)
+        if targets is not None:
+            join_targets(targets, by_measure)
+            tables["service_targets"] = targets
 
     def _check_size(self, raws: Mapping[str, RawTable], tables: Mapping[str, Table]) -> None:
         findings = self.findings

@@ -59,14 +59,14 @@ def link(table: Table, key: str, known: Mapping[str, int], findings: Findings) -
             values[row] = composed.get(unicodedata.normalize("NFC", values[row]), values[row])
         positions = _positions(values.tolist(), known)
     table.positions[key] = positions
-    noun = {"item": "item", "assembly": "item", "base": "base"}.get(key, "site")
+    noun = {"item": "item", "assembly": "item", "base": "base", "system": "system"}.get(key, "site")
     unknown = (positions < 0) & (values != "")
     if noun == "site" and unknown.any():
         depot = unknown & np.array([value.casefold() == DEPOT for value in values])
         positions[depot] = 0
         values[depot] = DEPOT
         unknown &= ~depot
-    remedy = f"Correct it, or add it to the {'items' if noun == 'item' else 'bases'} table"
+    remedy = f"Correct it, or add it to the {'bases' if noun == 'site' else f'{noun}s'} table"
     findings.add_rows(
         table, unknown, key, f"there is no such {noun}", lambda row: did_you_mean(values[row], known, remedy)
     )

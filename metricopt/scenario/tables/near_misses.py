@@ -12,7 +12,7 @@ from metricopt.scenario.tables.table import Table
 # Words that planners use for more than one field.
 _TURNAROUND = ("depot_repair_time", "base_repair_time")
 _VAGUE = {
-    "leadtime": ("depot_repair_time", "ship_time", "procurement_interval"),
+    "leadtime": ("depot_repair_time", "ship_time", "procurement_interval", "purchase_lead_time"),
     "turnaroundtime": _TURNAROUND,
     "tat": _TURNAROUND,
     "target": ("backorder_target", "fill_rate_target", "availability_target"),
@@ -34,7 +34,7 @@ _OPPOSITES = {
     "demand_rate": r"between|interval",
 }
 # Hours are asked about when an mtbf needs them, and "price period" is no slip for price_per.
-_NEVER_HINTED = (*HOURS_FIELDS, "price_per")
+_NEVER_HINTED = (*HOURS_FIELDS, "price_per", "system")
 
 
 class NearMiss(NamedTuple):

@@ -38,6 +38,8 @@ from metricopt.scenario.tables.table import (
 _NOT_NAMED = ("total_stock", "assembly", "indenture", "description")
 _SITE_KEYS = ("base", "site", "from", "to")
 _SHORTEST_MISSPELT = 4
+# These tables require one column, and are known by the numbers beside it.
+_TELLING = {"classes": "items and a field by item", "systems": "base, system, fleet"}
 
 
 def format_of_match(kind: str, match: Match) -> int:
@@ -48,11 +50,14 @@ def format_of_match(kind: str, match: Match) -> int:
 def has_most_columns(kind: str, names: Collection[str]) -> bool:
     """Whether a file with these fields was meant as this table, though it may lack a column."""
     required = [field.name for field in LAYOUTS[kind].required]
+    if kind in _TELLING:
+        numbers = [field.name for field in LAYOUTS[kind].optional if not field.is_text]
+        return required[0] in names and any(name in names for name in numbers)
     return 2 * sum(name in names for name in required) > len(required)
 
 
 def ignore_table(kind: str, source: str, findings: Findings) -> None:
-    columns = listing(field.name for field in LAYOUTS[kind].required)
+    columns = _TELLING.get(kind) or listing(field.name for field in LAYOUTS[kind].required)
     findings.unread[source] = f"it is no table of {columns}"
     findings.warnings.append(
         f"{source}: ignored, since it is not a {kind} table, which has the columns {columns}."
@@ -79,8 +84,12 @@ class NewerNames:
             if self._is_newer(since := format_of_match(kind, match)) and since > format_of_table(raw.kind)
         }
 
+    def is_known(self, kind: str, raw: RawTable) -> bool:
+        """Whether the user knew of this kind of table, by naming it or by stating a format that has it."""
+        return raw.is_chosen or raw.header_row is None or not self._is_newer(format_of_table(kind))
+
     def suits_table(self, kind: str, raw: RawTable, mapping: HeaderMap) -> bool:
-        if raw.is_chosen or raw.header_row is None or not self._is_newer(format_of_table(kind)):
+        if self.is_known(kind, raw):
             return True
         fields = LAYOUTS[kind].fields
         suited = [
@@ -107,8 +116,23 @@ class NewerNames:
                     f"({sample(raw.columns[place])}) suits {field.name}: {faults[0].problem}."
                 )
 
-    def name_the_used(self, raws: Mapping[str, RawTable], mapping: HeaderMap) -> None:
+    def ignore_lead_time(self, kind: str, raw: RawTable, mapping: HeaderMap, has_interval: bool) -> None:
+        """Beside a procurement_interval, an earlier release ignored a purchase_lead_time."""
+        for place, match in self._newer_matches(kind, raw, mapping).items():
+            header = header_text(raw.headers[place])
+            if match.name == "purchase_lead_time" and has_interval and not self._is_typed_for(match, header):
+                raw.assigned[place] = (IGNORE, None)
+                raw.uses[place] = Use("", "a procurement_interval is given")
+                self.findings.warnings.append(
+                    f"{raw.source}: ignored the column {header}, since a procurement_interval is given. To "
+                    "use it instead, map it to purchase_lead_time."
+                )
+
+    def _is_typed_for(self, match: Match, header: str) -> bool:
         """A field's exact name was typed for it, unless the scenario states an older format."""
+        return match.name in (header, split_unit(header)[0]) and self.stated_format is None
+
+    def name_the_used(self, raws: Mapping[str, RawTable], mapping: HeaderMap) -> None:
         used = []
         formats = []
         for kind, raw in raws.items():
@@ -117,7 +141,7 @@ class NewerNames:
                 formats.append(format_of_table(raw.kind))
             for place, match in self._newer_matches(kind, raw, mapping).items():
                 header = header_text(raw.headers[place])
-                is_exact = match.name in (header, split_unit(header)[0]) and self.stated_format is None
+                is_exact = self._is_typed_for(match, header)
                 is_read = raw.uses.get(place, Use("", "")).field and not _is_blank(raw, place)
                 if is_read and not is_exact and match.name not in _NOT_NAMED:
                     used.append(f"{header} in {raw.source} as {match.name}")
@@ -157,6 +181,8 @@ class NewerNames:
         """Whether a column whose header is nearly this field's may be ignored."""
         field = LAYOUTS["items"].fields.get(name, FIELDS[name])
         since = format_of_field("items", name) if field.names == "item" else _first_format(name)
+        if self._is_newer(_first_format(name)) and _first_format(name) > LAST_RELEASED:
+            return True
         return self._is_newer(since) and (_is_blank(raw, place) or bool(self._misfits(field, raw, place, "")))
 
     def _misfits(self, field: Field, raw: RawTable, place: int, unit: str) -> list[Fault]:

@@ -14,7 +14,7 @@ from metricopt.scenario.tables.table import Column, Findings, Table, is_empty, o
 
 READING_OPTIONS = (
     "columns", "where", "sheets", "decimal", "encoding", "hidden_rows", "history_sign", "history_order",
-    "part_rates",
+    "part_rates", "rates_for",
 )  # fmt: skip
 _SAME = {"nrts": "base_repair_fraction", "base_repair_fraction": "nrts"}
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from metricopt.scenario.fields import HISTORY_LIST, LAYOUTS
+from metricopt.scenario.fields import HISTORY_LIST, LABEL, LAYOUTS
 from metricopt.scenario.names import listing, unit_key
 from metricopt.scenario.tables.headers import IGNORE, LOOSE, HeaderMap, Match, header_key, header_text
 from metricopt.scenario.tables.history.columns import history_matches
@@ -76,7 +76,9 @@ def _identities(raw: RawTable, mapping: HeaderMap) -> list[tuple[Identity, str]]
         ranks.setdefault(named.name, []).append(named.rank)
 
     def is_best(match: Match) -> bool:
-        return match.name != IGNORE and sum(rank <= match.rank for rank in ranks[match.name]) == 1
+        return (
+            match.name not in (IGNORE, LABEL) and sum(rank <= match.rank for rank in ranks[match.name]) == 1
+        )
 
     seen: Counter[str] = Counter()
     identities = []

@@ -9,7 +9,7 @@ from metricopt.arrays import Ints
 from metricopt.scenario.fields import FIELDS
 from metricopt.scenario.names import listing
 from metricopt.scenario.tables.answers import MOST_ANSWERS, by_mapping, column_name
-from metricopt.scenario.tables.columns import Others, report_missing, report_others
+from metricopt.scenario.tables.columns import Others, ask_about_others, report_missing, report_others
 from metricopt.scenario.tables.headers import IGNORE, LOOSE, HeaderMap, Match, header_text
 from metricopt.scenario.tables.history.cells import HistoryCells
 from metricopt.scenario.tables.history.columns import HistoryColumns
@@ -84,7 +84,9 @@ def read_history(
     reason = "a list needs no such column" if history.is_list else "it is not labelled as the periods are"
     raw.uses.update({place: Use("", reason) for place, _ in left})
     newer = None if history.is_list else context.newer
-    history.left_out = report_others("history", raw, history.keys, left, newer, findings)
+    if newer:
+        left = ask_about_others("history", raw, history.keys, left, newer, findings)
+    history.left_out = report_others(raw, history.keys, left, findings)
     return history
 
 
