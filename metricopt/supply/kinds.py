@@ -11,4 +11,5 @@ KINDS = {
     "service_rate": kinds.BACKORDERS,
     "operational_rate": kinds.LOG_OPERATIONAL,
     "availability": kinds.LOG_AVAILABILITY,
+    "overdue": kinds.OVERDUE,
 }
