@@ -113,7 +113,7 @@ def build_model(
         model, choices = open_model(translation, formulation, solved)
     model.restriction = None if complete else RESTRICTIONS[formulation]
     caveat = None
-    if translation.is_mean_of_products and translation.goal.target is not None:
+    if translation.mean_targets:
         caveat = "only plans whose geometric mean over the bases meets the target"
     model.restriction = model.restriction or caveat
     sealed = seal(model)

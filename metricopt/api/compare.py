@@ -78,6 +78,7 @@ def compare(
     split = Goal(
         moved.measure,
         base_targets=moved.base_targets,
+        service_targets=moved.service_targets,
         totals=moved.owned,
         held=moved.held,
         constraints=moved.constraints,

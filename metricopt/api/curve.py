@@ -96,7 +96,7 @@ def _curve_of(translation: Translation, frontier: AnyFrontier) -> Curve:
         )
     values = reading.value(frontier.penalty + reading.system_offset)
     if translation.is_mean_of_products:
-        values = frontier.mean_rates(reading.system_scale)
+        values = frontier.mean_rates(reading.system_scale.ravel())
         warnings.append(
             f"The curve shows the mean of the bases' {spoken(name)}, with steps in the order that is best "
             "for their geometric mean. At any one budget, solve may do a little better."

@@ -16,7 +16,8 @@ from metricopt.margins.valuation import Valuation
 from metricopt.results.explanation import Explanation
 from metricopt.results.plan import Plan
 from metricopt.scenario import Scenario
-from metricopt.scenario.names import did_you_mean, listing
+from metricopt.scenario.names import listing
+from metricopt.scenario.selectors import Selectors, places_by_name
 
 
 def explain(
@@ -32,7 +33,7 @@ def explain(
     Args:
         scenario: A `Scenario`, or the path of a folder, a workbook or a flat table. Or else a `Plan` from
             `solve` or `compare`, which is explained as it is and takes no `options`.
-        items: The item or the group to explain, or several of them; by default all items.
+        items: An item, a group or any other selector, or several of them; by default all items.
         progress: Called as the search goes with a record of its `seconds`, `step`, `bound`, `best` and `gap`.
         out: A folder for the tables, the JSON, the workbook and the report.
         **options: The goal, and any other keyword of `solve`.
@@ -72,25 +73,23 @@ def _chosen(scenario: Scenario, items: str | Iterable[str] | None) -> Ints:
     )
     if not names:
         raise InputError(Fault("There is no item to explain", "Name one, or leave items out for all."))
-    places: dict[str, list[int]] = {}
-    for place, group in enumerate(scenario.group):
-        if group:
-            places.setdefault(group, []).append(place)
-    places |= {item: [place] for place, item in enumerate(scenario.items)}
-    names = [
-        each for name in names for each in ([name] if name in places else map(str.strip, name.split(",")))
-    ]
-    if unknown := [name for name in names if name not in places]:
-        described = dict(zip(map(str.casefold, scenario.description), scenario.items, strict=True))
-        remedy = "Name an item or a group from the items table."
-        raise InputError(
-            Fault(
-                f"There is no item {name!r}",
-                did_you_mean(described.get(name.casefold(), name), places, remedy),
-            )
-            for name in unknown[:10]
-        )
-    return np.unique([place for name in names for place in places[name]])
+    selectors = Selectors(scenario.items, scenario.group, scenario.labels)
+    items_by_name = places_by_name(scenario.items)
+    described = dict(zip(map(str.casefold, scenario.description), scenario.items, strict=True))
+    chosen = np.zeros(len(scenario.items), bool)
+    faults = list[Fault]()
+    for name in names:
+        for each in [name] if selectors.meanings(name) else map(str.strip, name.split(",")):
+            try:
+                chosen[items_by_name.get(each) or selectors.select(each)] = True
+            except InputError as error:
+                item = described.get(each.casefold())
+                faults += (
+                    [Fault(f"There is no item {each!r}", f"Did you mean {item!r}?")] if item else error.faults
+                )
+    if faults:
+        raise InputError(faults[:10])
+    return np.flatnonzero(chosen)
 
 
 def _in_money(plan: Plan) -> Valuation:

@@ -12,7 +12,12 @@ from metricopt.api.inputs.arguments import (
     method_of,
     scenario_and_stock,
 )
-from metricopt.api.inputs.goal_keywords import BaseTargets, base_targets_of, constraints_of
+from metricopt.api.inputs.goal_keywords import (
+    BaseTargets,
+    base_targets_of,
+    constraints_of,
+    service_targets_of,
+)
 from metricopt.api.outputs.saving import saver
 from metricopt.api.planning.progress import OnProgress
 from metricopt.api.planning.run_search import solve_goal
@@ -79,7 +84,12 @@ def redistribute(
     held, totals = held_and_totals(scenario, stock)
     targets = base_targets_of(scenario, base_targets, chosen)
     goal = Goal(
-        chosen, base_targets=targets, totals=totals, held=held, constraints=constraints_of(constraints)
+        chosen,
+        base_targets=targets,
+        service_targets=service_targets_of(scenario, base_targets),
+        totals=totals,
+        held=held,
+        constraints=constraints_of(constraints),
     )
     effort = effort_of(gap, time_limit)
     save = saver(out, scenario, stock)

@@ -57,13 +57,13 @@ def solve(
         budget: The most to invest. The plan has the best `measure` for that money.
         backorders: The most expected backorders over all bases, to be met at the least investment.
         backorders_per_item: The same as `backorders`, divided by the number of items.
-        base_targets: A target at each base. True takes every target column of the scenario; otherwise give
-            {base: target} for `measure`, or {measure: {base: target}}.
+        base_targets: A target at each base. True takes the scenario's target columns and its
+            `service_targets`; otherwise give {base: target} for `measure`, or {measure: {base: target}}.
         multiplier: The most that you would invest to have one expected backorder less. The plan minimises
             investment plus this times backorders, or times the shortfall in `measure`.
         target: A system-wide target for `measure`, to be met at the least investment.
         measure: "backorders", "waiting_time", "fill_rate", "window_fill_rate", "ready_rate", "service_rate",
-            "operational_rate" or "availability"; or your own, as a `Measure` or its function.
+            "overdue", "operational_rate" or "availability"; or your own, as a `Measure` or its function.
         fair: Spend `budget` on making the worst base as good as it can be.
         owned: "keep" or "move", to buy on top of `stock`, which stays in place or may be moved. Only new
             money then counts.

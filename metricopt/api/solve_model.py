@@ -120,7 +120,7 @@ def _with_objective(model: Model, origin: ModelOrigin, plan: Plan, bound: float 
         own_units = translation.problem().in_own_units
         closed = bound == value
         name, value = objective_of(translation, plan)
-        if translation.is_mean_of_products and translation.goal.target is None:
+        if translation.optimises_mean:
             name = f"geometric_mean_{name}"
             value = own_units(objective())
         # Past its listed levels the model can flatter a measure of the user's.

@@ -97,7 +97,7 @@ def validate(
     elif asked.multiplier is not None and not problem.rows:
         plan = trial.run("marginal", translation, label=None)[0]
         trial.at_goal(replace(asked, multiplier=None, budget=plan.investment - translation.sunk))
-    elif asked.base_targets or problem.money_term is None:
+    elif asked.has_base_targets or problem.money_term is None:
         trial.several_rows(translation)
     elif not whole_curve:
         trial.at_goal(asked)

@@ -97,7 +97,7 @@ class Trial:
     ) -> tuple[Plan, Search]:
         """One search. With one row it is on the problem that separates by item, and the MIP must be exact."""
         problem = translation.problem()
-        one_row = problem.money_term is not None and not translation.goal.base_targets
+        one_row = problem.money_term is not None and not translation.goal.has_base_targets
         used = solver if start is None or translation.is_mean_of_products else HIGHS_ALONE
         is_cold = self._cold and solver == "mip"
         is_alone = is_cold or used == HIGHS_ALONE
@@ -199,7 +199,7 @@ class Trial:
         return marginal
 
     def several_rows(self, translation: Translation) -> None:
-        label = "base targets" if translation.goal.base_targets else "goal"
+        label = "base targets" if translation.goal.has_base_targets else "goal"
         plans = {}
         problem = translation.problem()
         if has_greedy(problem):

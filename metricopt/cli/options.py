@@ -16,8 +16,8 @@ import typer
 from metricopt.errors import Fault, InputError
 
 MEASURES = (
-    "backorders, waiting_time, fill_rate, window_fill_rate, ready_rate, service_rate, operational_rate "
-    "or availability"
+    "backorders, waiting_time, fill_rate, window_fill_rate, ready_rate, service_rate, overdue, "
+    "operational_rate or availability"
 )
 
 

@@ -21,8 +21,10 @@ from metricopt.results.diff import Diff
 from metricopt.results.explanation import Explanation
 from metricopt.results.network import on_worst_chains
 from metricopt.results.plan import Plan
+from metricopt.results.plan_tables import says_more
 from metricopt.results.simulation import Simulation
 from metricopt.results.sweep import Sweep, value_text, values_text
+from metricopt.results.targets import is_scoped
 from metricopt.results.validation import MIP_COLUMNS, Validation
 from metricopt.results.wording import cell_text, money, number, spoken
 
@@ -103,6 +105,10 @@ def _plan(plan: Plan) -> None:
         # Each of these columns follows the measure that it checks.
         sites = sites.rename(columns={f"checked_{name}": f"by {check.method}" for name in shown})
     table(sites)
+    if any(map(is_scoped, plan.targets)):
+        _scoped_targets(plan)
+    elif (types := plan.system_table()) is not None:
+        table(types[["system", "base", "fleet", "availability", "backorders"]].fillna({"base": "all"}))
     if len(plan.scenario.items) <= MOST_ITEMS and len(plan.scenario.sites) <= MOST_ITEMS:
         table(plan.stock.reset_index(allow_duplicates=True), named_by_user=True)
     if plan.scenario.is_network:
@@ -117,7 +123,7 @@ def _plan(plan: Plan) -> None:
     listed = [
         f"{spoken(name)} {number(value, 4)}"
         for name, value in figures.items()
-        if name not in hidden and value is not None
+        if name not in hidden and value is not None and says_more(name, plan.scenario)
     ]
     paragraph(f"By {plan.method}: {', '.join(listed)}.")
     if plan.neighbour:
@@ -125,6 +131,17 @@ def _plan(plan: Plan) -> None:
         value = number(other.measures[measure])
         spent = money(other.investment, plan.scenario.currency)
         paragraph(f"The neighbouring efficient point has {spoken(measure)} {value} for {spent}.")
+
+
+def _scoped_targets(plan: Plan) -> None:
+    rows = pd.DataFrame(plan.targets).fillna({"base": "all"})
+    checked = []
+    if plan.check:
+        checked = [f"by {plan.check.method}"]
+        rows[checked[0]] = [target.value for target in plan.check.targets]
+    rows["measure"] = rows["measure"].map(spoken)
+    rows = rows[["measure", "system", "items", "base", "target", "value", *checked, "price"]]
+    table(rows[list(map(is_scoped, plan.targets))].dropna(axis=1, how="all"))
 
 
 def _network(plan: Plan) -> None:

@@ -5,6 +5,7 @@ A link is split by pricing at its own slope, which finds the stock furthest belo
 families are then merged by slope, as in marginal allocation.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -12,12 +13,11 @@ from typing import NamedTuple
 import numpy as np
 
 from metricopt.arrays import Floats, Ints, ratio, sums_by
-from metricopt.margins.valuation import Valuation
+from metricopt.kernels.penalty import BACKORDERS
+from metricopt.margins.valuation import Gauges, Valuation
 from metricopt.solvers.engine.hulls import Edges, Hulls
-from metricopt.supply.channels import channel_of
 from metricopt.supply.limits import Limits
-from metricopt.supply.measures import Reading, measure_name
-from metricopt.supply.own_measure import Measure
+from metricopt.supply.requirements import Requirement
 from metricopt.supply.seam import QUICK, THOROUGH, Allocations, Supply
 
 # The links to split: so many, and so many more for each family. That traces a small fleet's whole hull.
@@ -56,7 +56,7 @@ class Priorities:
     _before: Ints  # by row, the same item's row before it; -1 at step 0
     _owned: Ints
     _cost: Floats
-    _readings: dict[str, tuple[int, Reading]]  # by measure, with the place of its penalty
+    _gauges: Gauges
 
     @cached_property
     def _units(self) -> Ints:
@@ -91,34 +91,25 @@ class Priorities:
     @property
     def measures(self) -> list[str]:
         """Backorders, and those that the goal is about."""
-        return list(self._readings)
-
-    def maximizes(self, measure: str) -> bool:
-        return self._readings[measure][1].maximize
+        return self._gauges.measures
 
     def by_base(self, measure: str) -> Floats:
         """By step and base."""
-        kind, reading = self._readings[measure]
-        return reading.by_base(self._penalties[:, kind])
+        return self._gauges.by_base(self._penalties, measure)
 
     def system(self, measure: str) -> Floats:
         """By step."""
-        kind, reading = self._readings[measure]
-        return system_values(reading, self._penalties[:, kind])
+        return self._gauges.system(self._penalties, measure)
+
+    def count_missed(self, requirements: Iterable[Requirement], rounding: float) -> Ints:
+        """By step."""
+        return self._gauges.count_missed(self._penalties, requirements, rounding)
 
     def stock_after(self, step: int) -> Ints:
         latest = np.zeros(len(self._cost), np.int64)
         count = np.searchsorted(self._rows.point, step, "right")
         np.maximum.at(latest, self._rows.item[:count], np.arange(count))
         return self._rows.stock[latest]
-
-
-def system_values(reading: Reading, penalties: Floats) -> Floats:
-    """`Reading.system` of each row of penalties by base."""
-    if reading.is_product:
-        return np.einsum("nj,j->n", reading.value(penalties), reading.system_scale)
-    values = reading.value(reading.system_offset + np.einsum("nj,j->n", penalties, reading.system_scale))
-    return values.clip(0.0, 1.0) if reading.best == 1 else values
 
 
 def _sums_of_runs(keys: Ints, rows: Floats) -> Floats:
@@ -244,12 +235,11 @@ class _Chains:
 
 def priorities(valuation: Valuation, plan: Ints, owned: Ints | None) -> Priorities:
     cost = valuation.pipelines.scenario.cost
-    measures: list[str | Measure] = ["backorders", *(aim.measure for aim in valuation.aims)]
-    valuation = _within_the_plan(valuation.with_measures(measures), plan).holding(cost == 0, plan)
+    valuation = _within_the_plan(valuation.with_readings("backorders"), plan).holding(cost == 0, plan)
     supply = valuation.supply()
     weights = valuation.weights.copy()
     if not weights.any():
-        weights[valuation.channels.index(channel_of("backorders"))] = 1.0
+        weights[valuation.channels.index(BACKORDERS)] = 1.0
 
     # What a family loses by coarse steps goes with its money over the square of their number.
     to_spend = cost * (plan.sum(axis=1) - valuation.limits.least_totals)
@@ -259,14 +249,8 @@ def priorities(valuation: Valuation, plan: Ints, owned: Ints | None) -> Prioriti
     splits = ratio(in_all * shares, shares.sum()).round().clip(max=MOST_SPLITS_OF_A_FAMILY)
     chains = _Chains(supply, weights, plan)
     chains.split(splits)
-    readings = {
-        measure_name(measure): (
-            valuation.channels.index(channel_of(measure)),
-            valuation.reading(measure, supply),
-        )
-        for measure in measures
-    }
-    return Priorities(*chains.merged(), 0 * plan[:, 0] if owned is None else owned, cost, readings)
+    gauges = valuation.gauges(supply, "backorders")
+    return Priorities(*chains.merged(), 0 * plan[:, 0] if owned is None else owned, cost, gauges)
 
 
 def _within_the_plan(valuation: Valuation, plan: Ints) -> Valuation:

@@ -11,9 +11,10 @@ import numpy as np
 from metricopt.arrays import Bools, Floats, Ints, ranks_within, ratio, sums_by
 from metricopt.margins.subfleet import scaled, subfleet, with_families
 from metricopt.margins.valuation import Valuation
-from metricopt.supply.channels import are_convex, channel_of
+from metricopt.supply.channels import are_convex
+from metricopt.supply.measures import SHARES
 from metricopt.supply.own_measure import Measure
-from metricopt.supply.seam import QUICK, THOROUGH, PipelineModel, Supply
+from metricopt.supply.seam import QUICK, THOROUGH, Supply
 
 FIELDS = ("depot_repair_time", "base_repair_time", "ship_time", "demand_rate")
 BASE_FIELDS = FIELDS[1:]
@@ -24,8 +25,6 @@ FEWEST_SAMPLED = 200
 # Under a local search, families get the thorough search, the dearest first, for this much work.
 THOROUGH_WORK = 4.0
 THOROUGH_OVER_QUICK = 30
-# The measures that are a share of all demand. The service rate is a share of the backorders with no stock.
-_OF_DEMAND = ("waiting_time", "fill_rate", "window_fill_rate")
 
 
 class Savings:
@@ -87,9 +86,9 @@ class Savings:
             # A local search can come upon stock that was better all along, which is no saving.
             least = np.minimum(least, by_family(_values(before, self._supply, stock, items)))
         saved = least - by_family(_values(after, supply, stock))
-        for measure, price in self._dilution:
-            lost = _whole(before.pipelines, measure)[items] - _whole(after.pipelines, measure)
-            saved -= by_family(np.einsum("ij,j->i", lost, price))
+        for measure, prices in self._dilution:
+            lost = before.pipelines.whole_of(measure)[items] - after.pipelines.whole_of(measure)
+            saved -= by_family((lost * prices[self._items[items]]).sum(axis=1))
         # What is left of no change at all is rounding.
         return np.where(np.abs(saved) > 1e-10 * np.abs(least), saved, 0.0)
 
@@ -181,25 +180,23 @@ def _values(valuation: Valuation, supply: Supply, stock: Ints, items: Ints | Non
     return (prices * stock).sum(axis=1) + np.einsum("imj,mj->i", penalties, valuation.weights)
 
 
-def _whole(pipelines: PipelineModel, measure: str) -> Floats:
-    """By item and base, what the measure is a share of."""
-    return pipelines.demand_rate if measure in _OF_DEMAND else pipelines.unstocked_backorders
-
-
 def _dilution(valuation: Valuation, plan: Ints) -> list[tuple[str, Floats]]:
-    """For each measure that is a share, by base, the money that one unit less of the whole costs.
+    """For each measure that is a share, by item and base, the money that one unit less of the whole costs.
 
     A fill rate of 95% allows 5% of all demands to wait, so with fewer demands it allows fewer.
     """
-    aims = [aim for aim in valuation.aims if aim.measure in (*_OF_DEMAND, "service_rate")]
+    aims = [aim for aim in valuation.aims if aim.measure in SHARES]
     if not aims:
         return []
+    pipelines = valuation.pipelines
     penalties = valuation.supply().penalties(plan).sum(axis=0)
-    prices = []
+    prices: dict[str, Floats] = {}
     for aim in aims:
         name = str(aim.measure)
-        short = penalties[valuation.channels.index(channel_of(name))]
-        whole = _whole(valuation.pipelines, name).sum(axis=0)
+        (channel,) = pipelines.channels_of(name, aim.scope)
+        short = penalties[valuation.channels.index(channel)]
+        counted = aim.scope.demand_share(pipelines.scenario)
+        whole = (counted * pipelines.whole_of(name)).sum(axis=0)
         share = ratio(short, whole) if aim.at_each_base else ratio(short.sum(), whole.sum())
-        prices.append((name, aim.weights * share))
-    return prices
+        prices[name] = prices.get(name, 0.0) + counted * aim.weights * share
+    return list(prices.items())

@@ -6,22 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from metricopt.arrays import Bools, Floats, Ints, ranks_within
-from metricopt.margins.priorities import system_values
 from metricopt.margins.subfleet import subfleet, with_families
 from metricopt.margins.valuation import Valuation
-from metricopt.supply.channels import channel_of
-from metricopt.supply.measures import Reading
-from metricopt.supply.own_measure import Measure
+from metricopt.supply.measures import measure_name
 from metricopt.supply.performance import Performance
+from metricopt.supply.requirements import Requirement
 from metricopt.supply.seam import Supply
-
-
-class Bar(NamedTuple):
-    """A target of the goal."""
-
-    measure: str | Measure
-    base: int | None
-    target: float
 
 
 class UnitChange(NamedTuple):
@@ -36,14 +26,15 @@ class UnitChange(NamedTuple):
 class UnitChanges:
     """For the chosen items of a plan. The valuation is in money."""
 
-    def __init__(self, valuation: Valuation, plan: Performance, chosen: Ints, bars: Sequence[Bar]) -> None:
-        measures = [aim.measure for aim in valuation.aims]
-        valuation = valuation.with_measures(measures)
+    def __init__(
+        self, valuation: Valuation, plan: Performance, chosen: Ints, targets: Sequence[Requirement]
+    ) -> None:
+        valuation = valuation.with_readings()
         self._valuation = valuation
         whole = valuation.supply()
-        self._readings = {measure: valuation.reading(measure, whole) for measure in measures}
+        self._gauges = valuation.gauges(whole)
         self._totals = whole.penalties(plan.stock).sum(axis=0)
-        self._bars = bars
+        self._targets = targets
         items = with_families(valuation.pipelines.scenario, chosen)
         self._part = subfleet(valuation, items)
         self._stock = plan.stock[items]
@@ -55,13 +46,13 @@ class UnitChanges:
         """`step` is 1 or -1."""
         worth, effect = np.full((2, *self._stock.shape), np.nan)
         misses = np.zeros(self._stock.shape, bool)
-        first = self._valuation.aims[0].measure
-        now = self._system(first, self._totals[None])
+        first = measure_name(self._valuation.aims[0].measure)
+        now = self._gauges.system(self._totals, first)
         for items, sites, changes in self._changes(step):
             totals = self._totals + changes
             worth[items, sites] = -step * np.einsum("nmj,mj->n", changes, self._valuation.weights) + 0.0
-            effect[items, sites] = self._system(first, totals) - now
-            misses[items, sites] = self._misses(totals)
+            effect[items, sites] = self._gauges.system(totals, first) - now
+            misses[items, sites] = self._gauges.count_missed(totals, self._targets) > 0
         held = np.column_stack([self._stock, self._stock.sum(axis=1)]) + step
         limits = self._part.limits
         within = (held >= limits.low) & (held <= limits.high)
@@ -98,17 +89,3 @@ class UnitChanges:
                 sites,
                 np.add.reduceat(changes, np.flatnonzero(ranks_within(supply.family[members]) == 0)),
             )
-
-    def _read(self, measure: str | Measure, totals: Floats) -> tuple[Reading, Floats]:
-        return self._readings[measure], totals[:, self._valuation.channels.index(channel_of(measure))]
-
-    def _system(self, measure: str | Measure, totals: Floats) -> Floats:
-        return system_values(*self._read(measure, totals))
-
-    def _misses(self, totals: Floats) -> Bools:
-        misses = np.zeros(len(totals), bool)
-        by_base = {m: Reading.by_base(*self._read(m, totals)) for m in {bar.measure for bar in self._bars}}
-        for measure, base, target in self._bars:
-            values = self._system(measure, totals) if base is None else by_base[measure][:, base]
-            misses |= values < target if self._readings[measure].maximize else values > target
-        return misses

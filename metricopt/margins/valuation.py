@@ -1,17 +1,21 @@
 """The prices at which a search left a plan. At these, each family can be planned again on its own."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
+from functools import cache, partial
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from metricopt.arrays import Bools, Floats, Ints
 from metricopt.kernels.halting import new_flag
-from metricopt.supply.channels import Channel, channel_of
+from metricopt.supply.channels import Channel
 from metricopt.supply.limits import Limits
-from metricopt.supply.measures import Reading, own_reading
+from metricopt.supply.measures import Reading, measure_name
 from metricopt.supply.own_measure import Measure
+from metricopt.supply.requirements import Requirement
+from metricopt.supply.scopes import ALL_DEMAND, Scope
 from metricopt.supply.seam import PipelineModel, Supply
 
 
@@ -21,6 +25,7 @@ class Aim(NamedTuple):
     measure: str | Measure
     weights: Floats  # by base, the part of the weights on its penalty that is owed to it
     at_each_base: bool  # or else it is system-wide
+    scope: Scope = ALL_DEMAND
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,9 +53,10 @@ class Valuation:
         prices = self.prices / self.per_money
         return replace(self, weights=weights, prices=prices, per_money=1.0, aims=aims)
 
-    def with_measures(self, measures: list[str | Measure]) -> "Valuation":
-        """With the penalties of these measures too, at no weight."""
-        channels = tuple(dict.fromkeys([*self.channels, *map(channel_of, measures)]))
+    def with_readings(self, *measures: str) -> "Valuation":
+        """With the channels, at no weight, of each aim's measure of all the demand, and of these too."""
+        wanted = dict.fromkeys([*measures, *(aim.measure for aim in self.aims)])
+        channels = tuple(dict.fromkeys(chain(self.channels, *map(self.pipelines.channels_of, wanted))))
         weights = np.pad(self.weights, ((0, len(channels) - len(self.channels)), (0, 0)))
         return replace(self, channels=channels, weights=weights)
 
@@ -64,10 +70,47 @@ class Valuation:
         limits = self.limits.copy()
         return self.pipelines.supply(self.channels, limits, self.negligible, on_step, new_flag())
 
-    def reading(self, measure: str | Measure, supply: Supply) -> Reading:
-        if isinstance(measure, Measure):
-            return own_reading(measure, supply.shifts[measure])
-        return self.pipelines.reading(measure)
+    def gauges(self, supply: Supply, *measures: str) -> "Gauges":
+        """For the supply of a valuation `with_readings` of these measures."""
+        wanted: list[tuple[str | Measure, Scope]] = [(measure, ALL_DEMAND) for measure in measures]
+        wanted += [(aim.measure, scope) for aim in self.aims for scope in (ALL_DEMAND, aim.scope)]
+        readings = {
+            (measure_name(m), scope): self.pipelines.reading_on(supply, m, scope) for m, scope in wanted
+        }
+        return Gauges(self.channels, readings)
+
+
+@dataclass(frozen=True, eq=False)
+class Gauges:
+    """Measures from penalties that are summed over items. The last two axes of those are channel and base."""
+
+    channels: tuple[Channel, ...]
+    readings: dict[tuple[str, Scope], Reading]
+
+    @property
+    def measures(self) -> list[str]:
+        return list(dict.fromkeys(name for name, _ in self.readings))
+
+    def by_base(self, totals: Floats, measure: str, scope: Scope = ALL_DEMAND) -> Floats:
+        reading = self.readings[measure, scope]
+        return reading.by_base(totals[..., reading.places_in(self.channels), :])
+
+    def system(self, totals: Floats, measure: str, scope: Scope = ALL_DEMAND) -> Floats:
+        reading = self.readings[measure, scope]
+        return reading.system(totals[..., reading.places_in(self.channels), :])
+
+    def count_missed(
+        self, totals: Floats, requirements: Iterable[Requirement], rounding: float = 0.0
+    ) -> Ints:
+        """The requirements that are missed by more than this share of their target."""
+        by_base = cache(partial(self.by_base, totals))
+        missed = np.zeros(totals.shape[:-2], np.int64)
+        for measure, target, base, scope in requirements:
+            name = measure_name(measure)
+            values = self.system(totals, name, scope) if base is None else by_base(name, scope)[..., base]
+            excess = target - values if self.readings[name, scope].maximize else values - target
+            missed += excess > rounding * abs(target)
+        return missed
 
 
 def _nothing() -> None:

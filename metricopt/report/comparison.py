@@ -12,7 +12,7 @@ from metricopt.report.page import Page, Section
 from metricopt.report.purchases import buy_list, item_section, priority_section, priority_sheet
 from metricopt.report.tables import DisplayTable, heading, unit_of, with_totals
 from metricopt.results.comparison import ALTERNATIVES, Comparison
-from metricopt.results.targets import is_rate
+from metricopt.results.targets import is_rate, targets_by_base
 from metricopt.results.wording import cell_text
 
 TABLES = (
@@ -83,7 +83,7 @@ def _side_by_side(comparison: Comparison, name: str) -> Chart:
 def _by_base(comparison: Comparison, measure: str) -> Section:
     held = comparison.plans["as_held"]
     bases = comparison.scenario.bases
-    targets = {target.base: target.target for target in held.targets if target.measure == measure}
+    targets = targets_by_base(held.targets, measure)
     columns = {"target": [targets.get(base) for base in bases]}
     for key, plan in comparison.plans.items():
         columns[ALTERNATIVES[key]] = plan._performance.by_base[measure].tolist()

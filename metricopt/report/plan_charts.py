@@ -20,26 +20,35 @@ from metricopt.report.charts import (
 )
 from metricopt.report.tables import descriptions, heading, unit_of
 from metricopt.results.plan import Plan
-from metricopt.results.targets import is_rate
+from metricopt.results.targets import Target, is_rate, scope_of
 from metricopt.supply.performance import Performance
+from metricopt.supply.scopes import ALL_DEMAND, Scope
 
 ALL_BASES = "All bases"
 # If today's stock is this many times worse than the plan, bars from 0 would hide the plan's differences.
 FAR_WORSE = 12
 
 
-def target_chart(plan: Plan, measure: str, today: Plan | None = None) -> Chart:
+def target_chart(plan: Plan, measure: str, today: Plan | None = None, scope: Scope = ALL_DEMAND) -> Chart:
     """A row for each base, under one for the whole fleet if that has a target."""
-    targets = {target.base: target for target in plan.targets if target.measure == measure}
+
+    def is_charted(target: Target) -> bool:
+        is_for_each_type = measure == "availability" and target.base is not None and not scope.system
+        own = Scope(target.items or "") if is_for_each_type else scope_of(target)
+        return target.measure == measure and own == scope
+
+    targets = {target.base: target for target in filter(is_charted, plan.targets)}
     judged = (*plan.targets, *(plan.check.targets if plan.check else ()))
-    missed = {target.base for target in judged if target.measure == measure and not target.met}
-    by_base = pd.Series(plan.base_measures[measure], dtype=float)[~plan._is_idle_hub].dropna()
+    missed = {target.base for target in filter(is_charted, judged) if not target.met}
+    by_base = pd.Series(plan._performance.figures[measure, scope].by_base, plan.scenario.bases)
+    by_base = by_base[~plan._is_idle_hub].dropna()
     worst = sorted(by_base.sort_values(ascending=is_rate(measure)).index, key=lambda base: base not in missed)
     rows = [None] * (None in targets) + list(by_base.index[by_base.index.isin(worst[:MOST_ROWS])])
 
+    places = [None if base is None else plan.scenario.bases.index(base) for base in rows]
+
     def values_of(figures: Performance) -> np.ndarray:
-        values = dict(zip(plan.scenario.bases, figures.by_base[measure], strict=True))
-        return np.array([figures.system[measure] if base is None else values[base] for base in rows])
+        return np.array([figures.value(measure, scope, place) for place in places])
 
     own = values_of(plan._performance)
     misses = np.array([base in missed for base in rows], bool)
@@ -72,7 +81,7 @@ def target_chart(plan: Plan, measure: str, today: Plan | None = None) -> Chart:
     ]
     some = f" (the worst {MOST_ROWS} of {len(by_base)})" if len(by_base) > MOST_ROWS else ""
     y = Axis(labels=[ALL_BASES if base is None else base for base in rows])
-    return Chart(f"{heading(measure)} by base{some}", x, y, [*series, *marks])
+    return Chart(f"{heading(measure)}{scope.words} by base{some}", x, y, [*series, *marks])
 
 
 def investment_chart(plan: Plan) -> Chart:

@@ -21,8 +21,10 @@ from metricopt.report.plan_charts import (
 from metricopt.report.purchases import buy_list, item_section, priority_section, priority_sheet
 from metricopt.report.tables import DisplayTable, heading, stock_by_site, with_totals
 from metricopt.results.plan import Plan
-from metricopt.results.targets import allowance
+from metricopt.results.plan_tables import says_more
+from metricopt.results.targets import allowance, scope_of, value_for
 from metricopt.results.wording import money, number, spoken
+from metricopt.supply.scopes import ALL_DEMAND
 
 TABLES = (
     "stock",
@@ -36,6 +38,7 @@ TABLES = (
     "demand_forecast",
     "by_echelon",
     "waits",
+    "by_system",
 )
 _WITH_TOTALS = ("by_item", "buy_list", "shipments", "by_echelon")
 DRIVERS = 10
@@ -55,6 +58,7 @@ def _contents(plan: Plan, backdrop: Backdrop) -> Contents:
         plan.demand_table() if plan.has_uncertain_demand else None,
         plan.echelon_table() if plan.scenario.is_network else None,
         plan.wait_table(),
+        plan.system_table(),
     )
     named = {name: table for name, table in zip(TABLES, tables, strict=True) if table is not None}
     sheets = {name: with_totals(named[name]) for name in _WITH_TOTALS if name in named}
@@ -84,10 +88,11 @@ def _with_depot(plan: Plan, by_base: pd.DataFrame) -> pd.DataFrame:
 
 def _target_table(plan: Plan) -> pd.DataFrame:
     table = pd.DataFrame(map(asdict, plan.targets))
+    scopes = pd.DataFrame({name: table.pop(name) for name in ("items", "system")})
     if plan.check:
         table["checked_value"] = [target.value for target in plan.check.targets]
         table["checked_met"] = [target.met for target in plan.check.targets]
-    return table
+    return table.join(scopes.dropna(axis=1, how="all"))
 
 
 def _page(plan: Plan, backdrop: Backdrop) -> Page:
@@ -96,6 +101,7 @@ def _page(plan: Plan, backdrop: Backdrop) -> Page:
     sections = [
         curve_section(plan, backdrop),
         _bases(plan, backdrop.today),
+        _types(plan),
         _constraints(plan),
         network_section(plan),
         _investment(plan),
@@ -125,16 +131,17 @@ def curve_section(plan: Plan, backdrop: Backdrop) -> Section | None:
 
 
 def _bases(plan: Plan, today: Plan | None) -> Section:
-    measures = dict.fromkeys([target.measure for target in plan.targets] or [plan._measure])
-    charts = [target_chart(plan, measure, today) for measure in measures]
+    # A class's one target over all bases needs no chart.
+    charted = [(t.measure, scope_of(t)) for t in plan.targets if t.base is not None or not t.items]
+    figures = dict.fromkeys(charted if plan.targets else [(plan._measure, ALL_DEMAND)])
+    charts = [target_chart(plan, measure, today, scope) for measure, scope in figures]
     if not plan.targets:
         return Section("Bases", charts)
     rows = []
     for k, target in enumerate(plan.targets):
         before = None
         if today and target.measure in today.measures:
-            system = today.measures[target.measure]
-            before = system if target.base is None else today.base_measures[target.measure][target.base]
+            before = value_for(target, plan.scenario, today._performance)
         verdicts = {"this_stock": target.value, "met": target.met}
         if check := plan.check:
             verdicts = {
@@ -145,6 +152,8 @@ def _bases(plan: Plan, today: Plan | None) -> Section:
         rows.append(
             {
                 "base": ALL_BASES if target.base is None else target.base,
+                "system": target.system,
+                "items": target.items,
                 "measure": target.measure,
                 "today": before,
                 "target": target.target,
@@ -163,6 +172,16 @@ def _bases(plan: Plan, today: Plan | None) -> Section:
     return Section("Targets", [*charts, DisplayTable(pd.DataFrame(rows)), prices or None])
 
 
+def _types(plan: Plan) -> Section | None:
+    table = plan.system_table()
+    if table is None:
+        return None
+    names = ("availability", "backorders", "overdue", "fill_rate", "waiting_time")
+    shown = ["system", "base", "fleet", *(name for name in names if says_more(name, plan.scenario))]
+    text = "Types that use the same item share its shelf, and its shortages in proportion to their demand."
+    return Section("Types of system", [DisplayTable(table.filter(shown).fillna({"base": ALL_BASES})), text])
+
+
 def _constraints(plan: Plan) -> Section | None:
     if not plan.constraints:
         return None
@@ -179,7 +198,7 @@ def _investment(plan: Plan) -> Section:
 
 
 def _drivers(plan: Plan) -> Section:
-    items = plan.item_table()
+    items = plan._item_figures
     names = ("investment", "backorders")
     charts = [driver_chart(plan, by, DRIVERS) for by in names]
     shares = [

@@ -5,6 +5,7 @@ import pandas as pd
 
 from metricopt.report.page import Section
 from metricopt.report.tables import DisplayTable, stock_by_site
+from metricopt.results.labels import label_columns, with_labels
 from metricopt.results.plan import Plan
 from metricopt.results.wording import money
 
@@ -16,7 +17,7 @@ def purchases(plan: Plan) -> pd.DataFrame | None:
     if plan.goal is None or plan.goal.get("redistribute"):
         return None
     scenario = plan.scenario
-    items = plan.item_table()
+    items = plan._item_figures
     table = items.filter(["description", "cost", "total_stock"])
     owned = plan._owned
     if owned is None:
@@ -34,11 +35,11 @@ def purchases(plan: Plan) -> pd.DataFrame | None:
 
 def buy_list(plan: Plan) -> pd.DataFrame | None:
     table = purchases(plan)
-    return None if table is None else table[table["to_buy"] > 0]
+    return None if table is None else with_labels(table[table["to_buy"] > 0], plan.scenario)
 
 
 def item_section(plan: Plan, qualifier: str = "") -> Section:
-    items = plan.item_table()
+    items = plan._item_figures
     table = purchases(plan)
     text = ""
     title = "Stock list" if table is None else "Buy list"
@@ -58,6 +59,9 @@ def item_section(plan: Plan, qualifier: str = "") -> Section:
             items[["depot_stock", "base_stock"]], {"depot_stock": "At depot", "base_stock": below}
         )
     table = table.assign(backorders=items["backorders"]).join(by_site.rows)
+    labels = label_columns(plan.scenario, table.columns)
+    first = int("description" in table)
+    table = pd.concat([table.iloc[:, :first], labels.loc[table.index], table.iloc[:, first:]], axis=1)
     listed = DisplayTable(table, by_site.headers, searchable=True)
     return Section(title + qualifier, [f"{text}Click a heading to sort.", listed])
 

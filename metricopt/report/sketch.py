@@ -23,7 +23,7 @@ from metricopt.report.charts import (
     rate_range,
 )
 from metricopt.report.tables import heading, unit_of
-from metricopt.results.targets import Target
+from metricopt.results.targets import Target, targets_by_base
 from metricopt.results.wording import cell_text, money, spoken
 from metricopt.scenario import Scenario
 from metricopt.scenario.network import idle_hubs
@@ -148,7 +148,7 @@ def _site_columns(point: SketchPoint, targets: Sequence[Target], scenario: Scena
     is_idle = idle_hubs(scenario.supplier, scenario.activity)
     for measure, values in point.by_base.items():
         columns[measure] = ["", *np.where(is_idle, np.nan, values).tolist()]
-        if asked := {t.base: t.target for t in targets if t.measure == measure and t.base is not None}:
+        if asked := targets_by_base(targets, measure):
             columns[f"{measure}_target"] = [asked.get(site, "") for site in scenario.sites]
     return [
         {

@@ -46,7 +46,15 @@ PROSE = (
 _NAMES_OF_OURS = {"measure", "field", "figure"}
 _ADDITIVE = {
     *("stock", "total_stock", "depot_stock", "base_stock", "owned", "surplus", "to_buy", "units"),
-    *("investment", "purchase_cost", "backorders", "checked_backorders", "demand_rate"),
+    *(
+        "investment",
+        "purchase_cost",
+        "backorders",
+        "checked_backorders",
+        "demand_rate",
+        "overdue",
+        "checked_overdue",
+    ),
 }
 
 
@@ -78,7 +86,7 @@ class DisplayTable:
 
 def with_totals(rows: pd.DataFrame) -> DisplayTable:
     """For rows that are the parts of one whole, such as a plan's items."""
-    return DisplayTable(rows, summed=_ADDITIVE.intersection(rows))
+    return DisplayTable(rows, summed=_ADDITIVE.intersection(rows.select_dtypes("number")))
 
 
 def stock_by_site(stock: pd.DataFrame, label: str = "{}") -> DisplayTable:

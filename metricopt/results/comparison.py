@@ -12,7 +12,7 @@ from metricopt.results.check import REMEDY, PlanCheck, closer_method, differs
 from metricopt.results.notebook import notebook_html
 from metricopt.results.plan import Plan
 from metricopt.results.strict_json import FORMAT, records
-from metricopt.results.targets import count_missed, miss_text, some_of, worst_missed
+from metricopt.results.targets import count_missed, is_partial, miss_text, some_of, worst_missed
 from metricopt.results.wording import cell_text, money, number, spoken
 from metricopt.scenario import Scenario
 from metricopt.version import __version__
@@ -105,7 +105,7 @@ class Comparison:
         """What a redistribution gives up overall for the targets; empty if it gives up nothing."""
         held = self.plans["as_held"]
         split = self.plans.get("redistributed")
-        if split is None or not any(target.base is not None for target in split.targets):
+        if split is None or not any(map(is_partial, split.targets)):
             return ""
         losses = []
         for name in dict.fromkeys((*self._measures, "backorders")):

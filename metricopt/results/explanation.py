@@ -13,6 +13,7 @@ from metricopt.arrays import Ints, sums_by
 from metricopt.errors import Fault, InputError
 from metricopt.margins.savings import BASE_FIELDS, FIELDS, IMPROVEMENT, Savings
 from metricopt.margins.valuation import Valuation
+from metricopt.results.labels import label_columns
 from metricopt.results.notebook import notebook_html
 from metricopt.results.plan import Plan
 from metricopt.results.reasons import reason_rows
@@ -84,7 +85,8 @@ class Explanation:
         for name in ("group", "description"):
             if any(texts := getattr(self.scenario, name)):
                 table.insert(0, name, self._of_chosen(texts))
-        return _largest_first(table)
+        labels = label_columns(self.scenario, table.columns).drop(columns="group (label)", errors="ignore")
+        return _largest_first(table).join(labels)
 
     def group_table(self) -> pd.DataFrame | None:
         """The same for all the items of a group: the sum of their savings.

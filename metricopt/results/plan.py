@@ -18,6 +18,7 @@ from metricopt.errors import Fault, InputError
 from metricopt.margins.priorities import Priorities, priorities
 from metricopt.margins.valuation import Valuation
 from metricopt.results.check import PlanCheck
+from metricopt.results.labels import with_labels
 from metricopt.results.network import echelon_rows, wait_rows, waits_side_by_side
 from metricopt.results.notebook import notebook_html
 from metricopt.results.plan_json import plan_object
@@ -28,6 +29,7 @@ from metricopt.results.plan_tables import (
     item_rows,
     stock_by_item_and_site,
     stock_rows,
+    system_rows,
 )
 from metricopt.results.priorities import last_step_within, priority_rows
 from metricopt.results.strict_json import plain
@@ -36,6 +38,7 @@ from metricopt.results.wording import money
 from metricopt.scenario import Scenario
 from metricopt.scenario.network import idle_hubs, removals
 from metricopt.scenario.time_units import TIME_UNITS, time_name
+from metricopt.supply.kinds import KINDS
 from metricopt.supply.performance import Performance, rounded_sum
 
 
@@ -216,6 +219,15 @@ class Plan:
         }
 
     @property
+    def system_measures(self) -> dict[str, dict[str, dict[str, Any]]] | None:
+        """By name, type of system and base that operates it, each measure's value; None without types."""
+        table = self.system_table()
+        if table is None:
+            return None
+        by_type = dict(list(table.dropna(subset="base").set_index("base").groupby("system", sort=False)))
+        return {name: {str(s): plain(rows[name].to_dict()) for s, rows in by_type.items()} for name in KINDS}
+
+    @property
     def depot_delay(self) -> dict[str, float]:
         """By item, the mean wait d of a demand on the depot, in time units."""
         return dict(zip(self.scenario.items, self._performance.depot_delay.tolist(), strict=True))
@@ -279,8 +291,9 @@ class Plan:
 
         Returns:
             By item: cost, demand_rate (of all bases), total_stock, depot_stock, base_stock, investment,
-            backorders and depot_delay. Where they apply it also has description, indenture, owned and
-            to_buy. A part's demand_rate includes the units that repairs replace, and base_stock that at hubs.
+            backorders and depot_delay. Where they apply it also has description, indenture, owned,
+            to_buy and overdue, and last the group and the labels. A part's demand_rate includes the units
+            that repairs replace, and base_stock that at hubs.
 
         Examples:
             >>> import metricopt as mo
@@ -288,6 +301,10 @@ class Plan:
             >>> plan.item_table()["total_stock"].to_dict()
             {'P1': 3, 'P2': 0, 'P3': 0}
         """
+        return with_labels(self._item_figures, self.scenario)
+
+    @property
+    def _item_figures(self) -> pd.DataFrame:
         return item_rows(self.scenario, self._performance, self._demand_rates, self._owned)
 
     @cached_property
@@ -307,7 +324,8 @@ class Plan:
         Returns:
             Rows of priority, item, cost, to_buy, purchase_cost and cumulative_cost; the item's total_stock
             and depot_stock after the step; and then the fleet's backorders, the goal's own measures and any
-            count of targets_met. Rows of one priority belong together, and only the last has those figures.
+            count of targets_met; and last the group and the labels. Rows of one priority belong together,
+            and only the last has the fleet's figures.
             Priority 0 is what the least stock allowed requires, and what is free. It is None for a plan from
             `evaluate`, `redistribute` or `solve_model`.
 
@@ -377,6 +395,20 @@ class Plan:
             check=self.check,
             last_columns=prices,
         )
+
+    def system_table(self) -> pd.DataFrame | None:
+        """The plan for each type of system.
+
+        Returns:
+            Rows of system, base, fleet and each built-in measure. A type's first row has no base, and is over
+            all of them. It is None without a `systems` table.
+
+        Examples:
+            >>> import metricopt as mo
+            >>> mo.evaluate(mo.generate(3, 2), {"P1": {"depot": 1}}).system_table() is None
+            True
+        """
+        return system_rows(self.scenario, self._performance) if self.scenario.systems else None
 
     def echelon_table(self) -> pd.DataFrame:
         """Where the stock is held, and whether as assemblies or as parts.

@@ -29,6 +29,7 @@ _JSON_ATTRIBUTES = (
     "constraints",
     "measures",
     "base_measures",
+    "system_measures",
     "site_investment",
     "days_of_supply",
     "backorder_cost_per_day",

@@ -1,4 +1,4 @@
-"""A plan as tables: by item and site, by item, and by base."""
+"""A plan as tables: by item and site, by item, by base, and by type of system."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -8,10 +8,12 @@ import pandas as pd
 
 from metricopt.arrays import Floats, Ints
 from metricopt.results.check import PlanCheck
-from metricopt.results.targets import Target
+from metricopt.results.targets import Target, targets_by_base
 from metricopt.scenario import Scenario
 from metricopt.scenario.network import idle_hubs
+from metricopt.supply.kinds import KINDS
 from metricopt.supply.performance import Performance, rounded_sum
+from metricopt.supply.scopes import Scope
 
 
 def stock_by_item_and_site(scenario: Scenario, stock: Ints) -> pd.DataFrame:
@@ -46,7 +48,26 @@ def item_rows(
     columns["investment"] = scenario.cost * total
     columns["backorders"] = performance.backorders.sum(axis=1)
     columns["depot_delay"] = performance.depot_delay
+    if scenario.deferral_time.any():
+        columns["overdue"] = performance.overdue.sum(axis=1)
     return pd.DataFrame(columns, pd.Index(scenario.items, name="item"), copy=True)
+
+
+def says_more(measure: str, scenario: Scenario) -> bool:
+    """Without a deferral, the demands that are overdue are just the backorders."""
+    return measure != "overdue" or bool(scenario.deferral_time.any())
+
+
+def system_rows(scenario: Scenario, performance: Performance) -> pd.DataFrame:
+    """For each type, a row over all bases and then one for each base that operates it."""
+    rows = []
+    for system, fleet in zip(scenario.systems, scenario.system_fleet, strict=True):
+        for base in (None, *np.flatnonzero(fleet).tolist()):
+            place = {"system": system, "base": None, "fleet": fleet.sum()}
+            if base is not None:
+                place |= {"base": scenario.bases[base], "fleet": fleet[base]}
+            rows.append(place | {name: performance.value(name, Scope(system=system), base) for name in KINDS})
+    return pd.DataFrame(rows)
 
 
 def base_rows(
@@ -68,11 +89,11 @@ def base_rows(
 
     asked = {"backorders", goal_measure, *(target.measure for target in targets)}
     for name, values in performance.by_base.items():
-        if not np.isnan(values).all():
+        if not np.isnan(values).all() and (name in asked or says_more(name, scenario)):
             table[name] = values
             if check and name in asked:
                 table[f"checked_{name}"] = check._performance.by_base[name]
-        if wanted := {t.base: t.target for t in targets if t.measure == name and t.base is not None}:
+        if wanted := targets_by_base(targets, name):
             table["backorder_target" if name == "backorders" else f"{name}_target"] = pd.Series(wanted)
     for name, by_base in last_columns.items():
         if by_base is not None:

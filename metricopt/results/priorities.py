@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from metricopt.arrays import Floats
 from metricopt.margins.priorities import Priorities
-from metricopt.results.targets import Target
+from metricopt.results.labels import with_labels
+from metricopt.results.targets import Target, is_partial, requirement_of
 from metricopt.scenario import Scenario
 
 # Sums along the list differ from the evaluator's by rounding, which must not cost a target or a purchase.
@@ -27,22 +27,14 @@ def priority_rows(
     columns |= {"cumulative_cost": np.cumsum(spent).round(6)}
     columns |= {"total_stock": stock.sum(axis=1), "depot_stock": stock[:, 0]}
     reached = {measure: steps.system(measure) for measure in steps.measures}
-    if any(target.base is not None for target in targets):
-        reached["targets_met"] = _targets_met(scenario, steps, targets)
+    if any(map(is_partial, targets)):
+        missed = steps.count_missed((requirement_of(target, scenario) for target in targets), ROUNDING)
+        reached["targets_met"] = len(targets) - missed.astype(float)
     ends_a_step = np.diff(step, append=-1) != 0
     columns |= {name: np.where(ends_a_step, values[step], np.nan) for name, values in reached.items()}
     if by_site:
         columns |= {f"stock at {site}": levels for site, levels in zip(scenario.sites, stock.T, strict=True)}
-    return pd.DataFrame(columns)
-
-
-def _targets_met(scenario: Scenario, steps: Priorities, targets: Sequence[Target]) -> Floats:
-    by_base = {measure: steps.by_base(measure) for measure in {target.measure for target in targets}}
-    met = np.zeros(len(steps.spent))
-    for target in targets:
-        excess = by_base[target.measure][:, scenario.bases.index(str(target.base))] - target.target
-        met += (-excess if steps.maximizes(target.measure) else excess) <= ROUNDING * abs(target.target)
-    return met
+    return with_labels(pd.DataFrame(columns), scenario)
 
 
 def last_step_within(steps: Priorities, budget: float) -> int:

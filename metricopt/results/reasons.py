@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 
 from metricopt.arrays import Bools, Ints
-from metricopt.margins.units import Bar, UnitChanges
+from metricopt.margins.units import UnitChanges
 from metricopt.margins.valuation import Valuation
 from metricopt.results.plan import Plan
-from metricopt.supply.measures import measure_name
+from metricopt.results.targets import requirement_of
 
 # A unit whose worth and cost agree to this share is a tie.
 TIE = 1e-9
@@ -17,12 +17,8 @@ def reason_rows(plan: Plan, valuation: Valuation, chosen: Ints) -> pd.DataFrame:
     """A row for each `chosen` item and each site. The valuation's prices must be in money."""
     scenario = plan.scenario
     goal = plan.goal or {}
-    measures = {measure_name(aim.measure): aim.measure for aim in valuation.aims}
-    bars = [
-        Bar(measures[t.measure], None if t.base is None else scenario.bases.index(t.base), t.target)
-        for t in plan.targets
-    ]
-    units = UnitChanges(valuation, plan._performance, chosen, bars)
+    targets = [requirement_of(target, scenario) for target in plan.targets]
+    units = UnitChanges(valuation, plan._performance, chosen, targets)
     more = units.changed_by(1)
     less = units.changed_by(-1)
     stock = plan._performance.stock[chosen]
@@ -33,7 +29,7 @@ def reason_rows(plan: Plan, valuation: Valuation, chosen: Ints) -> pd.DataFrame:
         "it is at its maximum": ~more.is_allowed,
         "it costs more than it is worth": (more.worth <= cost * (1 + TIE)) & (cost > 0),
         "it would add nothing": more.worth <= TIE * max(plan.investment, 1.0),
-        "the goal is met without it": bool(bars),
+        "the goal is met without it": bool(targets),
         "it does not fit the budget": scenario.cost[chosen, None] > goal.get("budget", np.inf) - spent,
         "a side constraint, or the gap": bool(plan.constraints),
     }

@@ -5,8 +5,12 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from metricopt.results.wording import cell_text, number, spoken
+from metricopt.scenario import Scenario
 from metricopt.supply.kinds import KINDS
-from metricopt.supply.measures import is_maximized
+from metricopt.supply.measures import is_maximized, measure_name
+from metricopt.supply.performance import Performance
+from metricopt.supply.requirements import Requirement
+from metricopt.supply.scopes import ALL_DEMAND, Scope
 
 
 @dataclass(frozen=True)
@@ -21,6 +25,8 @@ class Target:
         met: Whether the plan meets the target.
         price: The extra investment per unit of tightening, at the margin. It is None unless a search
             minimised investment.
+        items: The selector of the items whose demand counts, or None for all.
+        system: The type of system whose demand counts, or None for all.
 
     Examples:
         >>> import metricopt as mo
@@ -35,6 +41,54 @@ class Target:
     value: float
     met: bool
     price: float | None
+    items: str | None = None
+    system: str | None = None
+
+
+def target_of(
+    requirement: Requirement, scenario: Scenario, value: float, price: float | None = None
+) -> Target:
+    measure, target, base, scope = requirement
+    place = None if base is None else scenario.bases[base]
+    met = requirement.is_met_by(value)
+    return Target(
+        measure_name(measure), place, target, value, met, price, scope.items or None, scope.system or None
+    )
+
+
+def requirement_of(target: Target, scenario: Scenario) -> Requirement:
+    """With the measure by name."""
+    base = None if target.base is None else scenario.bases.index(target.base)
+    return Requirement(target.measure, target.target, base, scope_of(target))
+
+
+def scope_of(target: Target) -> Scope:
+    return Scope(target.items or "", target.system or "")
+
+
+def value_for(target: Target, scenario: Scenario, figures: Performance) -> float:
+    """What another stock, or another method, gives for the figure that the target is on."""
+    return figures.value(target.measure, scope_of(target), requirement_of(target, scenario).base)
+
+
+def is_scoped(target: Target) -> bool:
+    """Whether it is for a class of items or a type of system."""
+    return scope_of(target) != ALL_DEMAND
+
+
+def is_partial(target: Target) -> bool:
+    """Whether it is for less than all the demand at all the bases."""
+    return target.base is not None or is_scoped(target)
+
+
+def targets_by_base(targets: Iterable[Target], measure: str) -> dict[str, float]:
+    """Those that are on all of a base's items. Of an availability that is by type, the lowest stands."""
+    by_base: dict[str, float] = {}
+    for target in targets:
+        is_whole = not target.items and (not target.system or measure == "availability")
+        if target.measure == measure and target.base is not None and is_whole:
+            by_base[target.base] = min(target.target, by_base.get(target.base, math.inf))
+    return by_base
 
 
 def is_rate(measure: str) -> bool:
@@ -74,8 +128,9 @@ def miss_text(missed: Target) -> str:
     else:
         amount = f"{number(100 * _share_missed(missed), 2)}%"
     place = "system-wide" if missed.base is None else f"at {missed.base}"
+    counted = "".join(f" for {part}" for part in (missed.system, missed.items) if part)
     side = "over" if missed.value > missed.target else "under"
-    found = f"{spoken(missed.measure)} of {cell_text('', missed.value)} {place}"
+    found = f"{spoken(missed.measure)} of {cell_text('', missed.value)}{counted} {place}"
     return f"{found}, {amount} {side} the target of {number(missed.target, 7)}"
 
 

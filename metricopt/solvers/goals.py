@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
+from itertools import chain
 
 import numpy as np
 
@@ -11,14 +12,17 @@ from metricopt.errors import Fault, InfeasibleError, InputError
 from metricopt.kernels.penalty import BACKORDERS
 from metricopt.scenario import NO_LIMIT
 from metricopt.scenario.names import listing
+from metricopt.scenario.service_targets import ServiceTarget
 from metricopt.solvers.engine.clock import Clock
 from metricopt.solvers.engine.problem import Linear, Problem, Row
 from metricopt.solvers.side_constraints import SideConstraint, shelf_limits, side_row
-from metricopt.supply.channels import Channel, channel_of, essential_backorders
+from metricopt.supply.channels import Channel, essential_backorders
 from metricopt.supply.limits import Limits
-from metricopt.supply.measures import Reading, measure_name, own_reading
+from metricopt.supply.measures import Reading, measure_name
 from metricopt.supply.own_measure import Measure
 from metricopt.supply.performance import Performance, investment_in, measure_stock, rounded_sum
+from metricopt.supply.requirements import Requirement, requirements_of
+from metricopt.supply.scopes import ALL_DEMAND
 from metricopt.supply.seam import PipelineModel, Supply
 
 NEGLIGIBLE = 1e-15
@@ -43,10 +47,19 @@ class Goal:
     held: Ints | None = None  # by item and site, where they are now
     in_place: bool = False  # whether they must stay there
     constraints: tuple[SideConstraint, ...] = ()
+    service_targets: tuple[ServiceTarget, ...] = ()  # the scenario's, beside `base_targets`
+
+    @property
+    def has_base_targets(self) -> bool:
+        return bool(self.base_targets or self.service_targets)
 
     @property
     def optimises_measure(self) -> bool:
         return self.budget is not None or self.multiplier is not None or self.totals is not None
+
+
+def _without_fleets() -> InputError:
+    return InputError(Fault("Availability needs the size of each fleet", "Add a fleet column to the bases."))
 
 
 class Translation:
@@ -74,21 +87,29 @@ class Translation:
         self.scenario = scenario
         essential = bool((scenario.essentiality != 1).any())
         weighted = essential and goal.optimises_measure and goal.measure == "backorders"
-        if essential and (goal.base_targets or not weighted):
+        if essential and (goal.has_base_targets or not weighted):
             what = (
                 "Targets are on plain backorders and measures"
-                if goal.base_targets or goal.target is not None
+                if goal.has_base_targets or goal.target is not None
                 else "Only backorders are weighted"
             )
             self.warnings.append(f"{what}: essentialities other than 1 do not count in them.")
         self.objective_name = "essential_backorders" if weighted else measure_name(goal.measure)
-        self._main: Channel = essential_backorders(scenario) if weighted else channel_of(goal.measure)
-        uses_main = goal.optimises_measure or goal.target is not None
-        self.measures = [goal.measure] * uses_main + list(goal.base_targets)
-        channels = (
-            [self._main] * uses_main + [channel_of(m) for m in goal.base_targets] + [BACKORDERS] * for_user
-        )
-        self.system_row_name = f"{measure_name(goal.measure)} over all bases"
+        self.requirements = [Requirement(goal.measure, goal.target)] if goal.target is not None else []
+        self.requirements += requirements_of(scenario, goal.base_targets, goal.service_targets)
+        aimed = [(goal.measure, ALL_DEMAND)] * goal.optimises_measure
+        aimed += [(measure, ALL_DEMAND) for measure in goal.base_targets if not scenario.systems]
+        aimed += [(each.measure, each.scope) for each in self.requirements]
+        aimed = list(dict.fromkeys(aimed))
+        self.measures = list(dict.fromkeys(measure for measure, _ in aimed))
+        by_aim = [pipelines.channels_of(*each) for each in aimed]
+        if weighted:
+            by_aim[0] = (essential_backorders(scenario),)
+        # A model's `measure` is read from its first channel, which must then count all the demand.
+        is_whole = bool(aimed) and aimed[0][1] == ALL_DEMAND and len(by_aim[0]) == 1
+        self.model_measure = aimed[0][0] if is_whole else "backorders"
+        channels: list[Channel] = [BACKORDERS] * (not aimed or (for_user and not is_whole))
+        channels += [*chain(*by_aim), *[BACKORDERS] * for_user]
         self._constraints = (*shelf_limits(scenario), *goal.constraints)
         self.own_measures = [m for m in dict.fromkeys(channels) if isinstance(m, Measure)]
         self.supply = self._supply(list(dict.fromkeys(channels)), clock or Clock())
@@ -97,13 +118,13 @@ class Translation:
         self.side_rows = tuple(
             side_row(c, scenario, self.no_weights(), goal.owned) for c in self._constraints
         )
-        self.target_rows = {(name, base): row for name, base, row in self._base_rows()}
-        if uses_main:
-            self.reading = self.reading_of(goal.measure)
+        self._readings = {each: pipelines.reading_on(self.supply, *each) for each in aimed}
+        if goal.optimises_measure or goal.target is not None:
+            self.reading = replace(self._readings[aimed[0]], channels=by_aim[0])
             if not self.reading.defined.any():
-                raise InputError(
-                    Fault("Availability needs the size of each fleet", "Add a fleet column to the bases.")
-                )
+                raise _without_fleets()
+        rows = ((each, self._target_row(each)) for each in self.requirements)
+        self.target_rows = {requirement: row for requirement, row in rows if row is not None}
         names = ["the budget", *(row.name for row in (*self.side_rows, *self.target_rows.values()))]
         if len(set(names)) < len(names):
             raise InputError(Fault("Two constraints have the same name", "Give each a name of its own."))
@@ -114,10 +135,12 @@ class Translation:
     def measured(self, stock: Ints) -> Performance:
         return measure_stock(self.pipelines, stock, self.own_measures)
 
-    def reading_of(self, measure: str | Measure) -> Reading:
-        if isinstance(measure, Measure):
-            return own_reading(measure, self.supply.shifts[measure])
-        return self.pipelines.reading(measure)
+    def reading_of(self, requirement: Requirement) -> Reading:
+        return self._readings[requirement.measure, requirement.scope]
+
+    def value_of(self, requirement: Requirement, stock: Ints) -> float:
+        name = measure_name(requirement.measure)
+        return self.measured(stock).value(name, requirement.scope, requirement.base)
 
     def _supply(self, channels: list[Channel], clock: Clock) -> Supply:
         goal = self.goal
@@ -133,7 +156,7 @@ class Translation:
             limits.high[:, -1] = np.minimum(limits.high[:, -1], goal.totals)
         limits.check(scenario, " or the stock held")
         # What counts as negligible must stay far below any target.
-        targets = np.concatenate([[goal.target or 0.0], *goal.base_targets.values()])
+        targets = np.array([0.0, *(each.target for each in self.requirements)])
         distances = np.concatenate([targets, 1 - targets + RATE_ROUNDING])
         coarsest = NEGLIGIBLE_IN_MODELS if self._for_user else NEGLIGIBLE
         negligible = max(min(coarsest, 1e-9 * distances[distances > 0].min()), 1e-280)
@@ -158,28 +181,53 @@ class Translation:
             supply.settle_amply(free)
         return supply
 
-    def on_measure(self, by_base: Floats, channel: Channel | None = None) -> Linear:
+    def on_cells(self, reading: Reading, by_cell: Floats) -> Linear:
         weights = self.no_weights()
-        weights[self.supply.channels.index(self._main if channel is None else channel)] = by_base
+        weights[reading.places_in(self.supply.channels)] = by_cell
         return Linear(weights)
 
-    def _base_rows(self) -> list[tuple[str, str, Row]]:
-        rows = []
-        for measure, targets in self.goal.base_targets.items():
-            reading = self.reading_of(measure)
-            for j in np.flatnonzero(~np.isnan(targets)).tolist():
-                if not reading.defined[j]:
-                    problem = f"Base {self.scenario.bases[j]!r} has an availability target but no fleet"
-                    raise InputError(Fault(problem, "Give the number of systems there in the fleet column."))
-                if math.isfinite(reading.shortfall(targets[j])):
-                    rows.append(
-                        (
-                            reading.name,
-                            self.scenario.bases[j],
-                            self._base_row(measure, reading, j, targets[j]),
-                        )
-                    )
-        return rows
+    def _target_row(self, requirement: Requirement) -> Row | None:
+        """A mean of products has its row on the geometric mean. A base's rate of 0 needs none."""
+        reading = self.reading_of(requirement)
+        target = requirement.target
+        base = requirement.base
+        self._check(requirement)
+        if base is None:
+            weights = reading.system_scale
+            offset = reading.system_offset
+        else:
+            weights = reading.scale * (np.arange(len(self.scenario.bases)) == base)
+            offset = float(reading.offset[0, base])
+        limit = self._allowed(reading, target, slice(None) if base is None else [base]) - offset
+        if math.isinf(limit):
+            if base is not None:
+                return None
+            weights = 0 * weights
+            limit = 1.0
+        return Row(
+            requirement.name(self.scenario),
+            self.on_cells(reading, weights),
+            limit,
+            in_own_units=lambda usage: float(reading.value(usage + offset)),
+            is_met=lambda stock: requirement.is_met_by(self.value_of(requirement, stock)),
+        )
+
+    def _check(self, requirement: Requirement) -> None:
+        reading = self.reading_of(requirement)
+        has_fleet = np.asarray(reading.defined.any(axis=0))
+        if requirement.base is not None:
+            if not has_fleet[requirement.base]:
+                base = self.scenario.bases[requirement.base]
+                problem = f"Base {base!r} has an availability target but no fleet"
+                raise InputError(Fault(problem, "Give the number of systems there in the fleet column."))
+        elif not has_fleet.any():
+            raise _without_fleets()
+        elif reading.is_product and requirement.target >= 1:
+            counted = requirement.scope.counted(self.scenario) & has_fleet
+            if self.pipelines.unstocked_backorders[counted].any() and not self.scenario.deferral_time.any():
+                raise InfeasibleError(
+                    f"No plan reaches 1 for {reading.name}: more stock comes ever closer. Ask for less."
+                )
 
     def _allowed(self, reading: Reading, target: float, bases: list[int] | slice) -> float:
         """The most shortfall that meets the target. A rate near 1 hides a little in its rounding."""
@@ -189,28 +237,20 @@ class Translation:
             rounds = reading.name == "window_fill_rate" and self.pipelines.can_fill_in_window(bases)
         return reading.shortfall(target) + rounds * RATE_ROUNDING
 
-    def _base_row(self, measure: str | Measure, reading: Reading, j: int, target: float) -> Row:
-        return Row(
-            f"{reading.name} at base {self.scenario.bases[j]}",
-            self.on_measure(reading.scale * (np.arange(len(reading.scale)) == j), channel_of(measure)),
-            self._allowed(reading, target, [j]) - reading.offset[j],
-            in_own_units=lambda usage: float(reading.value(usage + reading.offset[j])),
-            is_met=lambda stock: reading.meets(self.measured(stock).by_base[reading.name][j], target),
-        )
+    @property
+    def optimises_mean(self) -> bool:
+        goal = self.goal
+        return goal.optimises_measure and goal.multiplier is None and not goal.fair and self.reading.is_mean
+
+    @property
+    def mean_targets(self) -> list[Requirement]:
+        """Those on a mean of products, which is no sum over items."""
+        system_wide = (each for each in self.requirements if each.base is None and each.target != 0)
+        return [each for each in system_wide if self.reading_of(each).is_mean]
 
     @property
     def is_mean_of_products(self) -> bool:
-        """Whether the goal is on a mean over bases of products over items, which is no sum over items."""
-        goal = self.goal
-        on_system = not goal.fair and (
-            goal.budget is not None or goal.target is not None or goal.totals is not None
-        )
-        return (
-            on_system
-            and self.reading.is_product
-            and int(np.count_nonzero(self.reading.system_scale)) > 1
-            and goal.target != 0
-        )
+        return self.optimises_mean or bool(self.mean_targets)
 
     def least_cost(self, *rows: Row) -> Problem:
         return Problem(self.supply, self.money, (*rows, *self.side_rows), -self.sunk)
@@ -242,52 +282,25 @@ class Translation:
     def problem(self) -> Problem:
         """For a mean of products, this is the problem on the weighted geometric mean."""
         goal = self.goal
-        if not goal.optimises_measure and goal.target is None:
+        if not goal.optimises_measure:
             return self.least_cost(*self.target_rows.values())
         reading = self.reading
-        system = self.on_measure(reading.system_scale)
+        system = self.on_cells(reading, reading.system_scale)
         offset = reading.system_offset
-        if goal.target is not None:
-            return self.least_cost(*self._system_row(system, goal.target))
         if goal.multiplier is not None:
             objective = Linear(goal.multiplier * system.weights, self.money.prices)
             return Problem(self.supply, objective, self.side_rows, goal.multiplier * offset - self.sunk)
         if not goal.fair:
             return self.best_measure(system, constant=offset)
         worst = float(reading.offset.max())
-        one_base = np.eye(len(reading.scale))
-        rows = [
-            Row(
-                f"the worst base: {base}",
-                self.on_measure(reading.scale * one_base[j]),
-                worst - reading.offset[j],
-                0,
-            )
-            for j, base in enumerate(self.scenario.bases)
-            if reading.defined[j]
-        ]
+        types = [scope.words * (len(reading.channels) > 1) for scope in ALL_DEMAND.by_type(self.scenario)]
+        rows = []
+        for m, j in np.argwhere(reading.defined).tolist():
+            weights = np.zeros(reading.scale.shape)
+            weights[m, j] = reading.scale[m, j]
+            name = f"the worst base{types[m]}: {self.scenario.bases[j]}"
+            rows.append(Row(name, self.on_cells(reading, weights), worst - reading.offset[m, j], 0))
         return self.best_measure(Linear(self.no_weights()), *rows, constant=worst)
-
-    def _system_row(self, system: Linear, target: float) -> list[Row]:
-        reading = self.reading
-        if (
-            reading.is_product
-            and target >= 1
-            and self.pipelines.unstocked_backorders[:, reading.defined].any()
-        ):
-            raise InfeasibleError(
-                f"No plan reaches 1 for {reading.name}: more stock comes ever closer. Ask for less."
-            )
-        row = Row(
-            self.system_row_name,
-            system,
-            self._allowed(reading, target, slice(None)) - reading.system_offset,
-            in_own_units=lambda usage: float(reading.value(usage + reading.system_offset)),
-            is_met=lambda stock: reading.meets(self.measured(stock).system[reading.name], target),
-        )
-        return [
-            row if math.isfinite(row.limit) else replace(row, linear=Linear(0 * system.weights), limit=1.0)
-        ]
 
     def closest_to_targets(self) -> Problem:
         """The least total excess over the per-base targets."""

@@ -31,13 +31,13 @@ def _penalty_name(channel: Channel) -> str:
 
 
 def axes_for(translation: Translation) -> Axes:
-    """With the goal's first measure as the model's `measure`."""
+    """With the goal's first measure as the model's `measure`, or backorders if that is by type or class."""
     scenario = translation.scenario
-    reading = translation.reading_of(next(iter(translation.measures)))
+    reading = translation.pipelines.reading_on(translation.supply, translation.model_measure)
     sign = -1.0 if reading.maximize and not reading.is_product else 1.0
     offset = reading.offset if reading.is_product else reading.value(reading.offset)
     names = [_penalty_name(channel) for channel in translation.supply.channels]
-    return Axes(scenario.sites, scenario.bases, names, (sign * reading.scale).tolist(), offset.tolist())
+    return Axes(scenario.sites, scenario.bases, names, (sign * reading.scale[0]).tolist(), offset[0].tolist())
 
 
 def limit_stock(model: Model, limits: Limits) -> None:

@@ -7,7 +7,7 @@ from numbers import Real
 
 import numpy as np
 
-from metricopt.arrays import Floats, Ints
+from metricopt.arrays import Bools, Floats, Ints
 from metricopt.errors import Fault, InputError
 from metricopt.scenario import Scenario
 from metricopt.scenario.names import did_you_mean, listing
@@ -23,8 +23,8 @@ class SideConstraint:
         name: What the constraint is called in results and messages.
         limit: The most that the sum may be.
         per_unit: "cost", "volume", one number, or a mapping by item, in which items left out count as 0.
-        items: The items that count; by default all.
-        group: Only the items of this group count.
+        items: The items that count, by name or by selectors; by default all.
+        group: Only the items of this group count. It may be any selector, such as a label's value.
         sites: The sites that count, with "depot" for the depot; by default all.
 
     Examples:
@@ -58,10 +58,14 @@ def side_row(constraint: SideConstraint, scenario: Scenario, no_weights: Floats,
     """With stock `owned`, a limit on cost over all sites counts new money, as the budget does."""
     if not isinstance(constraint.limit, Real) or not 0 <= constraint.limit < math.inf:
         raise _fault(constraint, f"has the limit {constraint.limit!r}", "Give a finite number of 0 or more.")
-    counted = _picked(constraint, "item", constraint.items, scenario.items)
-    if constraint.group is not None:
-        _picked(constraint, "group", constraint.group, sorted(set(scenario.group) - {""}))
-        counted &= np.array(scenario.group) == constraint.group
+    counted = _selected(constraint, constraint.items, scenario)
+    # A group's name outranks an item's here.
+    is_group = bool(constraint.group) and constraint.group in scenario.group
+    counted &= (
+        np.array(scenario.group) == constraint.group
+        if is_group
+        else _selected(constraint, constraint.group, scenario)
+    )
     per_unit = np.where(counted, _per_unit(constraint, scenario), 0.0)
     if not (valid := np.isfinite(per_unit) & (per_unit >= 0)).all():
         items = listing([repr(scenario.items[i]) for i in np.flatnonzero(~valid)], 5)
@@ -87,6 +91,20 @@ def side_row(constraint: SideConstraint, scenario: Scenario, no_weights: Floats,
 
 def _fault(constraint: SideConstraint, problem: str, remedy: str) -> InputError:
     return InputError(Fault(f"The constraint {constraint.name!r} {problem}", remedy))
+
+
+def _selected(constraint: SideConstraint, names: Iterable[str] | None, scenario: Scenario) -> Bools:
+    if names is None:
+        return np.ones(len(scenario.items), dtype=bool)
+    wanted = {names} if isinstance(names, str) else {str(name) for name in names}
+    counted = np.array([item in wanted for item in scenario.items], dtype=bool)
+    try:
+        for selector in sorted(wanted - set(scenario.items)):
+            counted |= scenario.select(selector)
+    except InputError as error:
+        (fault,) = error.faults
+        raise _fault(constraint, f"cannot be read: {fault.problem}", fault.remedy) from None
+    return counted
 
 
 def _picked(

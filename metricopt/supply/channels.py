@@ -8,7 +8,6 @@ import numpy as np
 from metricopt.arrays import Floats, ratio
 from metricopt.kernels import penalty as kinds
 from metricopt.scenario import Scenario
-from metricopt.supply.kinds import KINDS
 from metricopt.supply.own_measure import Measure
 
 
@@ -30,11 +29,6 @@ Channel = int | ScaledPenalty | Measure
 
 def essential_backorders(scenario: Scenario) -> ScaledPenalty:
     return ScaledPenalty(kinds.BACKORDERS, "essential", scenario.essentiality)
-
-
-def channel_of(measure: str | Measure) -> Channel:
-    """The channel that a measure of all the demand is read from."""
-    return measure if isinstance(measure, Measure) else KINDS[measure]
 
 
 def kind_of(channel: Channel) -> int:

@@ -3,6 +3,8 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cache, cached_property
+from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -11,12 +13,22 @@ from metricopt.arrays import Floats, Ints
 from metricopt.errors import Fault, InputError
 from metricopt.kernels import penalty
 from metricopt.scenario import Scenario
+from metricopt.supply.channels import Channel, ScaledPenalty, factors_of, kind_of
 from metricopt.supply.kinds import KINDS
 from metricopt.supply.own_measure import Measure
+from metricopt.supply.requirements import requirements_of
 from metricopt.supply.resupply import Resupply
+from metricopt.supply.scopes import ALL_DEMAND, Scope
 from metricopt.supply.seam import PipelineModel
 
 MOST_WORK = 120.0  # in seconds
+
+
+class Figures(NamedTuple):
+    """One measure in one scope."""
+
+    by_base: Floats  # NaN where it is not defined
+    system: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,10 +36,23 @@ class Performance:
     stock: Ints
     investment: float
     backorders: Floats  # by item and base
+    overdue: Floats  # likewise
     depot_delay: Floats
-    by_base: dict[str, Floats]  # NaN where a measure is not defined
-    system: dict[str, float]
+    # By measure and scope: all the demand, each type of system, and what a service target counts.
+    figures: dict[tuple[str, Scope], Figures]
     resupply: Resupply | None  # with hubs or parts
+
+    @cached_property
+    def by_base(self) -> dict[str, Floats]:
+        return {name: each.by_base for (name, scope), each in self.figures.items() if scope == ALL_DEMAND}
+
+    @cached_property
+    def system(self) -> dict[str, float]:
+        return {name: each.system for (name, scope), each in self.figures.items() if scope == ALL_DEMAND}
+
+    def value(self, measure: str, scope: Scope, base: int | None) -> float:
+        figures = self.figures[measure, scope]
+        return figures.system if base is None else float(figures.by_base[base])
 
 
 def rounded_sum(terms: Floats) -> float:
@@ -79,24 +104,43 @@ def _measured(pipelines: PipelineModel, stock: Ints, own_measures: list[Measure]
     if pipelines.evaluation_work(stock) > MOST_WORK:
         problem = "The stocks are too large to evaluate by the exact method, or with a fill window"
         raise InputError(Fault(problem, "Use --method vari-metric, and leave out fill_window."))
-    kinds = sorted(set(KINDS.values()) - {penalty.LOG_AVAILABILITY})
+    kinds = sorted(set(KINDS.values()) - {penalty.LOG_AVAILABILITY, penalty.OVERDUE})
+    kinds += [penalty.OVERDUE] * bool(scenario.deferral_time.any())
     penalties, delay, resupply = pipelines.evaluate(stock, kinds)
-    backorders = penalties[:, kinds.index(penalty.BACKORDERS)].copy()
-    sums = {kind: _over_items(penalties[:, m]) for m, kind in enumerate(kinds)}
-    # The solvers' penalty stays finite when a base runs out; the true one does not.
-    places = np.where(scenario.fleet > 0, scenario.fleet, np.inf) * scenario.quantity[:, None]
-    with np.errstate(divide="ignore"):
-        logarithms = scenario.quantity[:, None] * np.log1p(-np.minimum(backorders / places, 1))
-    sums[penalty.LOG_AVAILABILITY] = -_over_items(logarithms)
+    by_kind = dict(zip(kinds, penalties.swapaxes(0, 1), strict=True))
+    backorders = by_kind[penalty.BACKORDERS].copy()
+    overdue = by_kind[penalty.OVERDUE].copy() if penalty.OVERDUE in by_kind else backorders
+    by_kind |= {penalty.OVERDUE: overdue, penalty.LOG_AVAILABILITY: overdue}
 
-    by_base = {}
-    system = {}
-    for name, kind in KINDS.items():
-        reading = pipelines.reading(name)
-        by_base[name] = reading.by_base(sums[kind])
-        system[name] = reading.system(sums[kind])
+    @cache
+    def sums(channel: Channel) -> Floats:
+        values = by_kind[kind_of(channel)]
+        if kind_of(channel) == penalty.LOG_AVAILABILITY:
+            per_system = factors_of([channel], scenario)[:, 0] * values
+            return _over_items(_minus_log_availability(per_system, scenario.quantity[:, None]))
+        return _over_items(channel.factors * values if isinstance(channel, ScaledPenalty) else values)
+
+    figures = {}
+    for name, scope in reported_figures(scenario):
+        reading = pipelines.reading(name, scope)
+        totals = np.array([sums(channel) for channel in reading.channels])
+        figures[name, scope] = Figures(reading.by_base(totals), float(reading.system(totals)))
     for measure in own_measures:
-        by_base[measure.name] = _over_items(pipelines.own_values(measure, stock))
-        system[measure.name] = float(by_base[measure.name].sum())
-    investment = investment_in(scenario, stock)
-    return Performance(stock, investment, backorders, delay, by_base, system, resupply)
+        by_base = _over_items(pipelines.own_values(measure, stock))
+        figures[measure.name, ALL_DEMAND] = Figures(by_base, float(by_base.sum()))
+    return Performance(stock, investment_in(scenario, stock), backorders, overdue, delay, figures, resupply)
+
+
+def reported_figures(scenario: Scenario) -> list[tuple[str, Scope]]:
+    """Every built-in measure of all the demand and of each type, and those that service targets are on."""
+    scopes = [ALL_DEMAND, *(Scope(system=system) for system in scenario.systems)]
+    targeted = [
+        (str(each.measure), each.scope) for each in requirements_of(scenario, {}, scenario.service_targets)
+    ]
+    return list(dict.fromkeys([*((name, scope) for scope in scopes for name in KINDS), *targeted]))
+
+
+def _minus_log_availability(per_system: Floats, quantity: Floats) -> Floats:
+    """The solvers' penalty stays finite when a base runs out; the true one does not."""
+    with np.errstate(divide="ignore"):
+        return -quantity * np.log1p(-np.minimum(per_system / quantity, 1))

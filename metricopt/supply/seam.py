@@ -19,9 +19,10 @@ from metricopt.demand import DemandStates
 from metricopt.scenario import Scenario
 from metricopt.supply.channels import Channel
 from metricopt.supply.limits import Limits
-from metricopt.supply.measures import Reading, built_in_reading
+from metricopt.supply.measures import Reading, built_in_reading, own_reading
 from metricopt.supply.own_measure import Measure
 from metricopt.supply.resupply import Resupply
+from metricopt.supply.scopes import ALL_DEMAND, Scope
 
 # The share of a priced value that a bound gives up for rounding and ties.
 ROUNDING = 1e-12
@@ -208,5 +209,18 @@ class PipelineModel(Protocol):
         """Whether some finite stock meets every demand at these bases within their windows."""
         return not self.demand_rate[:, bases].any()
 
-    def reading(self, measure: str) -> Reading:
-        return built_in_reading(measure, self.scenario, self.demand_rate, self.unstocked_backorders)
+    def whole_of(self, measure: str) -> Floats:
+        """By item and base, what a measure that is a share is a share of."""
+        return self.unstocked_backorders if measure == "service_rate" else self.demand_rate
+
+    def reading(self, measure: str, scope: Scope = ALL_DEMAND) -> Reading:
+        return built_in_reading(measure, scope, self.scenario, self.whole_of(measure))
+
+    def channels_of(self, measure: str | Measure, scope: Scope = ALL_DEMAND) -> tuple[Channel, ...]:
+        return (measure,) if isinstance(measure, Measure) else self.reading(measure, scope).channels
+
+    def reading_on(self, supply: Supply, measure: str | Measure, scope: Scope = ALL_DEMAND) -> Reading:
+        """Of any measure. That of a user's depends on how the supply shifted it."""
+        if isinstance(measure, Measure):
+            return own_reading(measure, supply.shifts[measure])
+        return self.reading(measure, scope)

@@ -12,6 +12,7 @@ from metricopt.arrays import Floats
 from metricopt.errors import Fault, InputError
 from metricopt.scenario import Scenario
 from metricopt.scenario.names import did_you_mean, listing
+from metricopt.scenario.service_targets import ServiceTarget
 from metricopt.solvers.goals import Goal
 from metricopt.solvers.side_constraints import SideConstraint
 from metricopt.supply.measures import AnyMeasure, is_maximized, measure_name, resolve_measure
@@ -87,6 +88,7 @@ class GoalKeywords:
             target=_target("target", target, measure),
             multiplier=number("multiplier", self.multiplier, above=True),
             base_targets=base_targets_of(scenario, self.base_targets, measure),
+            service_targets=service_targets_of(scenario, self.base_targets),
             fair=bool(self.fair),
             owned=totals,
             held=held,
@@ -102,7 +104,8 @@ def base_targets_of(
     if given is None or given is False:
         return {}
     if given is True:
-        if not scenario.targets or (measure != "backorders" and measure not in scenario.targets):
+        targeted = {*scenario.targets, *(row.measure for row in scenario.service_targets)}
+        if not targeted or (measure != "backorders" and measure not in targeted):
             column = "backorder_target" if measure == "backorders" else f"{measure_name(measure)}_target"
             remedy = f"Fill in a column {column} in the bases table, or pass a mapping of base to target."
             raise InputError(Fault(f"No base has a {column}", remedy))
@@ -127,6 +130,11 @@ def base_targets_of(
                     f"The target at base {base!r}", target, resolved
                 )
     return targets
+
+
+def service_targets_of(scenario: Scenario, given: BaseTargets) -> tuple[ServiceTarget, ...]:
+    """Only True takes the scenario's own targets."""
+    return scenario.service_targets if given is True else ()
 
 
 def constraints_of(constraints: Iterable[SideConstraint] | SideConstraint) -> tuple[SideConstraint, ...]:

@@ -16,6 +16,7 @@ from metricopt.results.comparison import ALTERNATIVES, Comparison
 from metricopt.results.curve import Curve
 from metricopt.results.plan import Plan
 from metricopt.results.priorities import last_step_within
+from metricopt.results.targets import is_partial
 from metricopt.solvers.engine.clock import Clock, Stopped
 from metricopt.solvers.goals import Goal, Translation
 from metricopt.supply.channels import essential_backorders
@@ -63,6 +64,8 @@ def _behind_plans(
     valuation = next(iter(valuations.values()))
     axes = _axes(plan, valuation)
     today = _today(plan, valuation) if len(marked) == 1 else None
+    if axes.essentiality is None:
+        valuations = {label: each.with_readings() for label, each in valuations.items()}
     shown = {**marked, TODAY: today} if today else marked
     others = [name for name in plan._goal_measures if all(name in each.measures for each in shown.values())]
     marks = {label: axes.place(each._performance, others) for label, each in shown.items()}
@@ -177,7 +180,7 @@ def _today(plan: Plan, valuation: Valuation) -> Plan | None:
 def _notes(plan: Plan, valuation: Valuation, sketch: Sketch, searches_locally: bool) -> tuple[str, ...]:
     is_searched = searches_locally or plan.scenario.activity.size >= LARGE_FLEET
     best = "that a search found" if is_searched else "possible"
-    is_by_base = any(target.base is not None for target in plan.targets) or (plan.goal or {}).get("fair")
+    is_by_base = any(map(is_partial, plan.targets)) or (plan.goal or {}).get("fair")
     is_uneven = is_priced(valuation) and (
         is_by_base or sketch.measure in ("availability", "operational_rate")
     )

@@ -6,7 +6,7 @@ halfway. Here each point takes one pricing pass, and whatever is found when the 
 """
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain
 
 import numpy as np
@@ -20,9 +20,8 @@ from metricopt.solvers.engine.hulls import Edges, Hulls
 from metricopt.solvers.engine.pricing import price_at
 from metricopt.solvers.engine.problem import Linear, Problem, Row
 from metricopt.solvers.steps.tradeoff import Tradeoff
-from metricopt.supply.channels import channel_of
-from metricopt.supply.measures import measure_name
 from metricopt.supply.performance import Performance, investment_in, rounded_sum
+from metricopt.supply.scopes import ALL_DEMAND
 from metricopt.supply.seam import QUICK, THOROUGH, Supply
 
 ESSENTIAL = "essential_backorders"
@@ -99,12 +98,11 @@ class Sketcher:
         self._scenario = supply.scenario
         self._plan = plan
         self.supply = supply
-        self._readings = {}
-        for measure, *_ in valuation.aims:
-            # With one penalty there is no doubt, and it may be the weighted form of the measure's own.
-            kind = valuation.channels.index(channel_of(measure)) if len(valuation.channels) > 1 else 0
-            self._readings[measure_name(measure)] = valuation.reading(measure, supply), kind
-        self._reading, self._kind = self._readings[axes.measure]
+        self._gauges = valuation.gauges(supply)
+        self._reading = self._gauges.readings[axes.measure, ALL_DEMAND]
+        if axes.essentiality is not None:
+            self._reading = replace(self._reading, channels=valuation.channels)
+            self._gauges.readings[axes.measure, ALL_DEMAND] = self._reading
         cost = self._scenario.cost[:, None]
 
         def problem(priced: Linear) -> Problem:
@@ -115,9 +113,9 @@ class Sketcher:
             shadow_prices = (in_money.prices - cost).clip(min=0) if valuation.side_limits else None
             priced = Linear(in_money.weights, shadow_prices)
         else:
-            priced = Linear(
-                np.outer(np.arange(len(valuation.channels)) == self._kind, self._reading.system_scale)
-            )
+            weights = 0 * valuation.weights
+            weights[self._reading.places_in(valuation.channels)] = self._reading.system_scale
+            priced = Linear(weights)
         self._problem = problem(priced)
         tradeoff = Tradeoff(problem(Linear(priced.weights)))
         self._first = 1.0 if is_priced(valuation) else tradeoff.first_guess
@@ -130,8 +128,8 @@ class Sketcher:
         stock = priced.best.stock
         penalties = priced.best.penalties.sum(axis=0)
         axes = self._axes
-        by_base = {name: reading.by_base(penalties[kind]) for name, (reading, kind) in self._readings.items()}
-        value = axes.value(by_base[axes.measure], self._reading.system(penalties[self._kind]))
+        by_base = {name: self._gauges.by_base(penalties, name) for name in self._gauges.measures}
+        value = axes.value(by_base[axes.measure], float(self._gauges.system(penalties, axes.measure)))
         if axes.essentiality is not None:
             by_base = {ESSENTIAL: by_base[axes.measure]}
         money = max(investment_in(self._scenario, stock) - axes.sunk, 0.0)

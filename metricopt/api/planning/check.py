@@ -8,7 +8,7 @@ from metricopt.arrays import Ints
 from metricopt.errors import InputError
 from metricopt.results.check import PlanCheck
 from metricopt.results.plan import Plan
-from metricopt.results.targets import Target
+from metricopt.results.targets import Target, value_for
 from metricopt.supply.measures import is_maximized
 from metricopt.supply.own_measure import Measure
 from metricopt.supply.seam import PipelineModel
@@ -45,9 +45,7 @@ def checked(plan: Plan, pipelines: PipelineModel, own_measures: list[Measure]) -
 
     def judged(target: Target) -> Target:
         name = target.measure
-        value = figures.system[name]
-        if target.base is not None:
-            value = float(figures.by_base[name][plan.scenario.bases.index(target.base)])
+        value = value_for(target, plan.scenario, figures)
         met = value >= target.target if is_maximized(own.get(name, name)) else value <= target.target
         met = met or math.isclose(value, target.target, rel_tol=ROUNDING)
         return replace(target, value=value, met=met, price=None)

@@ -1,5 +1,6 @@
 """Turn a stock, and what a search proved about it, into a Plan."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -12,7 +13,7 @@ from metricopt.arrays import Floats, Ints
 from metricopt.kernels.penalty import BACKORDERS
 from metricopt.margins.valuation import Aim, Valuation
 from metricopt.results.plan import Constraint, Plan
-from metricopt.results.targets import Target
+from metricopt.results.targets import Target, target_of
 from metricopt.results.wording import spoken
 from metricopt.scenario.names import listing
 from metricopt.solvers.engine.problem import Problem
@@ -23,9 +24,11 @@ from metricopt.solvers.shipments import shipments
 from metricopt.solvers.strategy import solver_for
 from metricopt.supply.channels import essential_backorders
 from metricopt.supply.kinds import KINDS
-from metricopt.supply.measures import Reading, is_maximized, measure_name
+from metricopt.supply.measures import measure_name
 from metricopt.supply.own_measure import Measure
-from metricopt.supply.performance import Performance, measure_stock, rounded_sum
+from metricopt.supply.performance import measure_stock, rounded_sum
+from metricopt.supply.requirements import requirements_of
+from metricopt.supply.scopes import ALL_DEMAND, Scope
 from metricopt.supply.seam import PipelineModel
 
 # A base whose rate is below this share of the mean has been given up on.
@@ -39,16 +42,14 @@ def evaluated(pipelines: PipelineModel, stock: Ints, own_measures: list[Measure]
 
 
 def against_targets(pipelines: PipelineModel, stock: Ints, own_measures: list[Measure]) -> Plan:
-    """The stock set against the target columns of its scenario."""
+    """The stock set against the target columns and the service targets of its scenario."""
     plan = evaluated(pipelines, stock, own_measures)
-    targets = []
-    for measure, by_base in pipelines.scenario.targets.items():
-        values = plan._performance.by_base[measure].tolist()
-        for base, target, value in zip(pipelines.scenario.bases, by_base.tolist(), values, strict=True):
-            if not np.isnan(target + value):
-                met = value >= target if is_maximized(measure) else value <= target
-                targets.append(Target(measure, base, target, value, met, None))
-    return replace(plan, targets=tuple(targets))
+    scenario = pipelines.scenario
+    targets = (
+        target_of(each, scenario, plan._performance.value(str(each.measure), each.scope, each.base))
+        for each in requirements_of(scenario, scenario.targets, scenario.service_targets)
+    )
+    return replace(plan, targets=tuple(target for target in targets if not np.isnan(target.value)))
 
 
 def plan_at(translation: Translation, stock: Ints, prices: dict[str, float] | None = None) -> Plan:
@@ -65,7 +66,7 @@ def plan_at(translation: Translation, stock: Ints, prices: dict[str, float] | No
     return replace(
         plan,
         goal=_described(goal),
-        targets=tuple(_targets(translation, plan._performance, prices)),
+        targets=tuple(_targets(translation, stock, prices)),
         constraints=tuple(constraints),
         shipments=None if goal.held is None else shipments(scenario, goal.held, stock),
         warnings=(*plan.warnings, *translation.warnings),
@@ -145,13 +146,17 @@ def objective_of(translation: Translation, plan: Plan) -> tuple[str, float]:
         by_base = (performance.backorders * plan.scenario.essentiality).sum(axis=0)
         system = float(by_base.sum())
     if goal.fair:
+        if len(reading.channels) > 1:
+            types = ALL_DEMAND.by_type(plan.scenario)
+            by_base = np.array([performance.figures[name, scope].by_base for scope in types])
         return f"worst_base_{name}", float(np.nanmin(by_base) if reading.maximize else np.nanmax(by_base))
     if goal.multiplier is None:
         return name, system
     shortfall = reading.shortfall(system)
     if reading.is_product:
+        totals = translation.supply.penalties(performance.stock).sum(axis=0)
         shortfall = float(
-            reading.system_scale @ translation.supply.penalties(performance.stock)[:, 0].sum(axis=0)
+            np.vdot(reading.system_scale, totals[reading.places_in(translation.supply.channels)])
         )
     return f"{money[0]}_plus_penalty", money[1] + goal.multiplier * shortfall
 
@@ -163,7 +168,7 @@ def _described(goal: Goal) -> dict[str, Any]:
         if (value := getattr(goal, name)) is not None
     }
     flags = {
-        "base_targets": bool(goal.base_targets),
+        "base_targets": goal.has_base_targets,
         "fair": goal.fair,
         "redistribute": goal.totals is not None,
     }
@@ -176,30 +181,17 @@ def _described(goal: Goal) -> dict[str, Any]:
     }
 
 
-def _targets(translation: Translation, performance: Performance, prices: dict[str, float]) -> list[Target]:
-    goal = translation.goal
+def _targets(translation: Translation, stock: Ints, prices: dict[str, float]) -> Iterator[Target]:
+    scenario = translation.scenario
     in_money = not translation.goal.optimises_measure and bool(prices)
-
-    def checked(reading: Reading, base: str | None, target: float, value: float, row_name: str) -> Target:
-        price = prices.get(row_name, 0.0)
-        on_logarithm = reading.is_product and not (base is None and translation.is_mean_of_products)
-        price = price / target if on_logarithm and target > 0 else price
-        return Target(
-            reading.name, base, target, value, reading.meets(value, target), price if in_money else None
-        )
-
-    targets = []
-    if goal.target is not None:
-        value = performance.system[translation.reading.name]
-        targets.append(checked(translation.reading, None, goal.target, value, translation.system_row_name))
-    for measure, by_base in goal.base_targets.items():
-        reading = translation.reading_of(measure)
-        for j in np.flatnonzero(~np.isnan(by_base)):
-            base = translation.scenario.bases[j]
-            value = float(performance.by_base[reading.name][j])
-            row = translation.target_rows.get((reading.name, base))
-            targets.append(checked(reading, base, float(by_base[j]), value, row.name if row else ""))
-    return targets
+    on_means = translation.mean_targets
+    for requirement in translation.requirements:
+        price = prices.get(requirement.name(scenario), 0.0)
+        on_logarithm = translation.reading_of(requirement).is_product and requirement not in on_means
+        if on_logarithm and requirement.target > 0:
+            price /= requirement.target
+        value = translation.value_of(requirement, stock)
+        yield target_of(requirement, scenario, value, price if in_money else None)
 
 
 def _money_per_backorder(
@@ -226,11 +218,15 @@ def valuation_of(translation: Translation, problem: Problem, multipliers: Floats
     if goal.totals is not None:
         return None
     weights = problem.weights_at(factors)
-    by_row = dict(zip(problem.rows, multipliers, strict=True))
-    on_targets = {measure_name(measure): np.zeros(weights.shape[1]) for measure in goal.base_targets}
-    for (name, _), row in translation.target_rows.items():
-        on_targets[name] += by_row.get(row, 0.0) * row.linear.weights.sum(axis=0)
-    aims = [Aim(measure, on_targets[measure_name(measure)], True) for measure in goal.base_targets]
+    by_name = {
+        row.name: multiplier * row.linear.weights
+        for row, multiplier in zip(problem.rows, multipliers, strict=True)
+    }
+    owed: dict[tuple[str | Measure, bool, Scope], Floats] = {}
+    for each in translation.requirements:
+        key = each.measure, each.base is not None, each.scope
+        owed[key] = owed.get(key, 0.0) + by_name.get(each.name(supply.scenario), 0 * weights).sum(axis=0)
+    aims = [Aim(measure, by_base, at_base, scope) for (measure, at_base, scope), by_base in owed.items()]
     return Valuation(
         pipelines=translation.pipelines,
         channels=supply.channels,
@@ -249,13 +245,17 @@ def _about_the_bound(translation: Translation, search: Search) -> list[str]:
     name = spoken(measure_name(goal.measure))
     if goal.multiplier is not None and goal.measure in KINDS and translation.reading.is_product:
         return [f"The multiplier prices minus the logarithm of {name}, averaged over the bases."]
-    if isinstance(search, MeanSearch) and search.stock is not None:
-        rates = search.rates(search.stock)
-        bases = np.array(translation.scenario.bases)
-        if (given_up := (search.shares > 0) & (rates < GIVEN_UP * (search.shares @ rates))).any():
-            names = listing([repr(str(base)) for base in bases[given_up]], 5)
-            return [
-                f"This plan all but gives up on {names}, since that is the cheapest way to a good mean "
-                f"{name}. To serve every base, set a target at each, or use --budget with --fair."
-            ]
-    return []
+    if not isinstance(search, MeanSearch) or search.stock is None:
+        return []
+    rates = search.rates(search.stock)
+    given_up = (search.shares > 0) & (rates < GIVEN_UP * search.means_of(rates)[search.owner])
+    if not given_up.any():
+        return []
+    bases = translation.scenario.bases
+    names = listing([repr(bases[j]) for j in np.unique(np.flatnonzero(given_up) % len(bases))], 5)
+    name = spoken(measure_name(next((each.measure for each in translation.mean_targets), goal.measure)))
+    some = "a type at " if translation.scenario.systems else ""
+    return [
+        f"This plan all but gives up on {some}{names}, since that is the cheapest way to a good mean "
+        f"{name}. To serve every base, set a target at each, or use --budget with --fair."
+    ]

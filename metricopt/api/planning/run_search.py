@@ -16,6 +16,7 @@ from metricopt.arrays import Floats, Ints, sums_by
 from metricopt.errors import InfeasibleError, LimitError
 from metricopt.kernels.threads import ticking
 from metricopt.results.plan import Plan
+from metricopt.results.targets import scope_of
 from metricopt.results.wording import number as readable
 from metricopt.solvers.engine.clock import Stopped
 from metricopt.solvers.engine.problem import Problem
@@ -142,7 +143,8 @@ def _split(translation: Translation, effort: Effort, solver: str, recorder: Reco
 
 def _as_closest(plan: Plan, finding: str) -> Plan:
     missed = ", ".join(
-        f"{t.base} ({t.measure} {readable(t.value)}, {readable(abs(t.value - t.target))} from its target)"
+        f"{t.base or 'all bases'} ({t.measure}{scope_of(t).words} {readable(t.value)}, "
+        f"{readable(abs(t.value - t.target))} from its target)"
         for t in plan.targets
         if not t.met
     )

@@ -45,19 +45,19 @@ class Frontier:
         return self.ladder.curves.allocations(self.ladder.points_after(point)).stock
 
     def mean_rates(self, shares: Floats) -> Floats:
-        """By point, the mean over bases of exp(-penalty). It needs each point's split, not only its total."""
+        """By point, the mean over channels and bases of exp(-penalty). It needs each point's split."""
         ladder = self.ladder
         curves = ladder.curves
         steps = self._steps
         order = np.argsort(steps)  # by item, and then in the item's own order
         owners = curves.owner[steps[order]]
         rank = np.arange(len(steps)) - np.searchsorted(owners, owners)
-        by_item = curves.allocations(ladder.first_points).penalties[:, 0]
+        by_item = curves.allocations(ladder.first_points).penalties.reshape(-1, len(shares))
         changes = np.zeros((len(steps) + 1, len(shares)))
         by_rank = order[np.argsort(rank, kind="stable")]
         for places in np.split(by_rank, np.cumsum(np.bincount(rank))[:-1]) if len(steps) else ():
             owner = curves.owner[steps[places]]
-            penalties = curves.allocations(steps[places]).penalties[:, 0]
+            penalties = curves.allocations(steps[places]).penalties.reshape(-1, len(shares))
             changes[places + 1] = penalties - by_item[owner]
             by_item[owner] = penalties
         # Summed from the far end, small penalties keep their digits.

@@ -29,7 +29,7 @@ def branch_on_rates(search: MeanSearch, solver: str) -> bool:
     solver = (
         "marginal" if pairs > tuning.most_pairs_for_master and not search.translation.side_rows else solver
     )
-    tree = Tree(search.bound, (np.zeros(len(shares)), np.ones(len(shares))), lambda: search.cutoff)
+    tree = Tree(search.bound, (search.least_rates(), np.ones(len(shares))), lambda: search.cutoff)
     for examined, (bound, (low, high)) in enumerate(tree):
         if search.done:
             return False
@@ -40,9 +40,9 @@ def branch_on_rates(search: MeanSearch, solver: str) -> bool:
             nodes = 2 * examined
             work = 2 * (effort.clock.work - started) if is_slow else math.inf
             gap_before = gap
-        needed = search.target if search.target is not None else 1 - search.cutoff
-        if shares @ high >= needed:
-            low = np.maximum(low, high - (shares @ high - needed) / np.maximum(shares, 1e-300))
+        room = search.means_of(high) - np.where(np.isnan(search.targets), 1 - search.cutoff, search.targets)
+        if (room >= 0).all():
+            low = np.maximum(low, high - room[search.owner] / np.maximum(shares, 1e-300))
             bound, children = _examine(search, solver, bound, low, high)
             for child in children:
                 tree.add(bound, child)

@@ -22,7 +22,8 @@ from metricopt.supply.seam import QUICK, PricingEffort
 
 def optimise_mean(search: MeanSearch, solver: str) -> None:
     limits = search.problem.stock_limits
-    splits = isinstance(search.problem.supply, SplitsBySite) and search.translation.goal.totals is None
+    supply = search.problem.supply
+    splits = isinstance(supply, SplitsBySite) and search.is_on_one_mean and len(supply.channels) == 1
     # Limits on totals tie the bases together, so the split leaves them out and is loose.
     splits_closely = splits and not (
         (limits.low[:, -1] > limits.low[:, :-1].sum(axis=1)).any() or (limits.high[:, -1] < NO_LIMIT).any()
@@ -34,8 +35,8 @@ def optimise_mean(search: MeanSearch, solver: str) -> None:
             splits_closely = False
         elif splits:
             _split_by_site(search, solver, splits_closely)
-        elif isinstance(search.problem.supply, BoundsProducts):
-            splits_closely = _split_by_family(search, search.problem.supply)
+        elif isinstance(supply, BoundsProducts):
+            splits_closely = _split_by_family(search, supply)
             pays_to_branch &= (
                 search.problem.pairs <= search.tuning.most_pairs_for_master or not search.effort.work_limited
             )
@@ -53,7 +54,7 @@ def optimise_mean(search: MeanSearch, solver: str) -> None:
 
 def _first_plan(search: MeanSearch, solver: str, settles: bool) -> InfeasibleError | None:
     """Returns the refusal to give, should branching find no plan either."""
-    equal = Tangents(np.full(len(search.shares), search.target or 1.0))
+    equal = Tangents(np.nan_to_num(search.targets, nan=1.0)[search.owner])
     with contextlib.suppress(Stopped, InfeasibleError):
         if settles and (settled := settle(search, equal)):
             follow_tangents(search, solver, settled)
@@ -61,10 +62,10 @@ def _first_plan(search: MeanSearch, solver: str, settles: bool) -> InfeasibleErr
         if search.multipliers is None or search.stock is None:
             follow_tangents(search, solver, equal)
     except InfeasibleError as error:
-        if search.target is None:
+        if np.isnan(search.targets).all():
             raise
         if search.stock is None:
-            return _with_best_attainable(search, error)
+            return _with_best_attainable(search, error) if search.is_on_one_mean else error
     return None
 
 

@@ -103,12 +103,12 @@ def follow_tangents(search: MeanSearch, solver: str, start: Tangents) -> None:
             search.priced_by = problem
             search.costs = costs
         assert solved.stock is not None and solved.multipliers is not None
-        penalties = search.penalties(solved.stock)[:, 0].sum(axis=0)
+        penalties = search.cell_penalties(solved.stock)
         multipliers = solved.multipliers
         reached = np.exp(-penalties)
-        value = solved.value if search.target is not None else 1 - float(search.shares @ reached)
+        value = solved.value if search.target is not None else 1 - float(search.means_of(reached)[0])
         lines = rates * (1 - np.log(np.maximum(rates, 1e-300)) - penalties)
-        hidden = search.shares @ (reached - lines) * (1.0 if search.target is None else multipliers[0])
+        hidden = search.means_of(reached - lines) @ search.prices_of_means(multipliers)
         if (
             last - value <= search.allowance(value)
             or (search.is_hurried and search.tuning.gain_per_hidden * hidden <= search.allowance(value))

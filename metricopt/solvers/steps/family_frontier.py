@@ -29,7 +29,7 @@ class FamilyStock(NamedTuple):
     money: float
     penalty: float
     stock: Ints
-    by_base: Floats  # the penalty, unweighted
+    by_cell: Floats  # the penalty, unweighted
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,11 +55,11 @@ class FamilyFrontier:
         return np.concatenate(by_family)[np.argsort(np.concatenate(self.members))]
 
     def mean_rates(self, shares: Floats) -> Floats:
-        """By point, the mean over bases of exp(-penalty)."""
+        """By point, the mean over channels and bases of exp(-penalty)."""
         edges = [pairwise(hull) for hull in self.hulls]
         steps = (next(edges[family]) for family in self.families.tolist())
-        first = sum(hull[0].by_base for hull in self.hulls)
-        by_point = np.cumsum([first, *(rich.by_base - lean.by_base for lean, rich in steps)], axis=0)
+        first = sum(hull[0].by_cell for hull in self.hulls)
+        by_point = np.cumsum([first, *(rich.by_cell - lean.by_cell for lean, rich in steps)], axis=0)
         return np.asarray(np.exp(-by_point.clip(min=0)) @ shares)
 
     def item_points(self) -> dict[str, Any]:
@@ -107,7 +107,7 @@ class _Tracer:
             own = np.searchsorted(items, self.members[family])
             money, penalty = sums[family].tolist()
             self.stocks.append(
-                FamilyStock(money, penalty, best.stock[own], best.penalties[own, 0].sum(axis=0))
+                FamilyStock(money, penalty, best.stock[own], best.penalties[own].sum(axis=0).ravel())
             )
         return float(terms[:, 0].sum()), float(terms[:, 1].sum())
 
