@@ -154,7 +154,7 @@ def test_what_has_no_price_is_refused_by_name():
         "from solve_model": lambda: mo.explain(mo.solve_model(mo.build_model(scenario, backorders=0.5))),
         "budget does not bind": lambda: mo.explain(scenario, budget=1e12),
         "cannot take budget": lambda: mo.explain(mo.solve(scenario, budget=10), budget=20),
-        "no item 'i7'": lambda: mo.explain(scenario, budget=10, items="i7"),
+        "no item, group or label 'i7'": lambda: mo.explain(scenario, budget=10, items="i7"),
         "no ranking by 'site'": lambda: mo.explain(scenario, backorders=1).ranking("site"),
     }
     for problem, call in refused.items():
