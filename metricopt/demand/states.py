@@ -110,11 +110,13 @@ def _pipelines(scenario: Scenario) -> tuple[Floats, Floats]:
         least[item] = fractions.min()
         most[item] = fractions.max()
     local = np.maximum(*(r * scenario.base_repair_time + (1 - r) * scenario.ship_time for r in (least, most)))
-    away = scenario.depot_repair_time + scenario.condemnation_fraction * scenario.procurement_interval
+    purchase_time = scenario.procurement_interval + scenario.purchase_lead_time
+    away = scenario.depot_repair_time + scenario.condemnation_fraction * purchase_time
     at_depot = scenario.activity * (1 - least) * away[:, None]
     if scenario.is_network:
         # The waits for hubs and parts grow with the rate as the wait for the depot does.
-        at_depot = np.maximum(at_depot, scenario.activity * (resupply_times(scenario, away)[:, 1:] - local))
+        times = resupply_times(scenario, away, scenario.initial_estimate[:, None] * scenario.activity)
+        at_depot = np.maximum(at_depot, scenario.activity * (times[:, 1:] - local))
     return scenario.activity * local, at_depot
 
 

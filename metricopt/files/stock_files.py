@@ -14,6 +14,7 @@ from metricopt.files.reading import existing, recogniser
 from metricopt.files.staging import PathName
 from metricopt.files.text import Decoder, read_bytes
 from metricopt.scenario.model import Scenario
+from metricopt.scenario.network import at_shelves
 from metricopt.scenario.tables.headers import header_key
 from metricopt.scenario.tables.intake import Intake
 from metricopt.scenario.tables.options import ReadingOptions, split_options
@@ -77,6 +78,7 @@ def read_stock_file(
         intake.options = replace(options, where={})
     raw = intake.prepared(sheets, is_stock_file=True)["stock"]
     units = intake.stock(raw, scenario.items, scenario.sites, may_lack_sites=True)
+    units = at_shelves(scenario, units) if units.ndim == 2 else units
     return StockRead(raw.source, units, tuple(findings.warnings))
 
 

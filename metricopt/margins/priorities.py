@@ -15,6 +15,7 @@ import numpy as np
 from metricopt.arrays import Floats, Ints, ratio, sums_by
 from metricopt.kernels.penalty import BACKORDERS
 from metricopt.margins.valuation import Gauges, Valuation
+from metricopt.scenario.network import depot_site
 from metricopt.solvers.engine.hulls import Edges, Hulls
 from metricopt.supply.limits import Limits
 from metricopt.supply.requirements import Requirement
@@ -257,7 +258,8 @@ def _within_the_plan(valuation: Valuation, plan: Ints) -> Valuation:
     """A part of the plan keeps to a side constraint if it has no more at the sites that this singles out."""
     low = valuation.limits.low
     high = valuation.limits.high.copy()
-    high[:, 0] = np.minimum(high[:, 0], plan.sum(axis=1))
+    depot = depot_site(valuation.pipelines.scenario)
+    high[:, depot] = np.minimum(high[:, depot], plan.sum(axis=1))
     for _, use, _ in valuation.side_limits:
         rationed = use > use.min(axis=1, keepdims=True)
         high[:, :-1][rationed] = plan[rationed]

@@ -11,7 +11,7 @@ from metricopt.report.page import Section
 from metricopt.report.tables import DisplayTable, descriptions
 from metricopt.results.network import on_worst_chains
 from metricopt.results.plan import Plan
-from metricopt.scenario.network import family_members, lead_assemblies
+from metricopt.scenario.network import depot_site, family_members, lead_assemblies
 
 MOST_BOXES = 40
 MOST_FAMILIES = 3
@@ -47,8 +47,12 @@ def _site_tree(plan: Plan) -> Diagram:
         {"stock": plan._performance.stock.sum(axis=0), "investment": list(plan.site_investment.values())}
     )
     links = [(supplier, site, "") for site, supplier in enumerate(scenario.supplier.tolist(), 1)]
+    names = list(scenario.sites)
+    if depot := depot_site(scenario):
+        held = held.iloc[1:]
+        names[depot] += " (depot)"
     title = f"Who supplies whom{_some_of(len(held), 'sites')}"
-    return _diagram(title, scenario.sites, scenario.sites, scenario.echelon, held, links)
+    return _diagram(title, names, scenario.sites, scenario.echelon, held, links)
 
 
 def _dearest_families(plan: Plan) -> list[Diagram]:

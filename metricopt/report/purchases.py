@@ -55,9 +55,9 @@ def item_section(plan: Plan, qualifier: str = "") -> Section:
         by_site = stock_by_site(plan.stock, "At {}")
     else:
         below = "At hubs and bases" if plan.scenario.supplier.any() else "At bases"
-        by_site = DisplayTable(
-            items[["depot_stock", "base_stock"]], {"depot_stock": "At depot", "base_stock": below}
-        )
+        depot = plan.scenario.depot_at or "depot"
+        split = {"depot_stock": plan.stock[depot], "base_stock": items["total_stock"] - plan.stock[depot]}
+        by_site = DisplayTable(pd.DataFrame(split), {"depot_stock": f"At {depot}", "base_stock": below})
     table = table.assign(backorders=items["backorders"]).join(by_site.rows)
     labels = label_columns(plan.scenario, table.columns)
     first = int("description" in table)

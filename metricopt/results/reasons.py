@@ -26,6 +26,7 @@ def reason_rows(plan: Plan, valuation: Valuation, chosen: Ints) -> pd.DataFrame:
     spent = plan.investment if plan.new_investment is None else plan.new_investment
     # Whole units never fit a goal exactly, so a few that are worth their cost are left out, and the reverse.
     why_not_more = {
+        f"its shelf is at {scenario.depot_at}": (np.arange(stock.shape[1]) == 0) & bool(scenario.depot_at),
         "it is at its maximum": ~more.is_allowed,
         "it costs more than it is worth": (more.worth <= cost * (1 + TIE)) & (cost > 0),
         "it would add nothing": more.worth <= TIE * max(plan.investment, 1.0),

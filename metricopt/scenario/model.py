@@ -18,7 +18,7 @@ from metricopt.scenario.building import resolved
 from metricopt.scenario.changes import scale_values, set_values
 from metricopt.scenario.entries import Given
 from metricopt.scenario.fields import DEPOT, FIELDS, FORMAT, TABLES
-from metricopt.scenario.network import Structure
+from metricopt.scenario.network import Structure, at_shelves
 from metricopt.scenario.partial_changes import DemandSources
 from metricopt.scenario.provenance import Origin, Provenance
 from metricopt.scenario.recorded_demand import history_rates
@@ -111,7 +111,8 @@ class Scenario:
         purchase_lead_time: By item, the time L from ordering a scrapped unit anew to its arrival; 0 if the
             item has none.
         deferral_time: By item and base, how long a system may go on working while it waits for the item.
-        depot_at: The base that is the depot; it may be empty.
+        depot_at: The base that is the depot; it may be empty. That base is in echelon 1, and is the
+            `supplier` in the depot's place. It has the depot's stock and limits, and the depot holds none.
         systems: The types of system, in the order of every array by system. It is empty without that table.
         system_fleet: By system and base, the number operated. `fleet` is their sum.
         system_share: By system, item and base, the type's share of the item's own demand at the base.
@@ -303,8 +304,8 @@ class Scenario:
 
     @property
     def is_network(self) -> bool:
-        """Whether there are hubs or parts: a base that the depot does not supply, or a row of `structure`."""
-        return bool(self.supplier.any() or len(self.structure.part))
+        """Whether there are hubs, parts or a `depot_at`, any of which takes the model of a network."""
+        return bool(self.supplier.any() or len(self.structure.part) or self.depot_at)
 
     @property
     def tables(self) -> Mapping[str, pd.DataFrame]:
@@ -362,7 +363,7 @@ class Scenario:
         """
         intake = Intake(Findings())
         raw = intake.prepared([raw_stock(table)], is_stock_file=True)["stock"]
-        return intake.stock(raw, self.items, self.sites, may_lack_sites=False)
+        return at_shelves(self, intake.stock(raw, self.items, self.sites, may_lack_sites=False))
 
     def with_values(self, **field_values: Any) -> Scenario:
         """A scenario with fields set to new values.

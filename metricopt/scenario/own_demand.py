@@ -143,7 +143,8 @@ def _require_stated_hubs(
     layers: Layers, topology: Topology, own: Floats, rates: Floats, is_stated: Bools, findings: Findings
 ) -> None:
     """Refuse demand at a hub that rests on the default program, and take it out of `rates`."""
-    by_default = topology.is_hub & np.isnan(layers.column("bases", "program"))
+    # The base that is the depot is taken to operate systems, as any base is.
+    by_default = topology.is_hub & (topology.echelon[1:] > 1) & np.isnan(layers.column("bases", "program"))
     if not by_default.any():
         return
     has_own_rate = np.isnan(own)[:, None] & ~np.isnan(layers.column("bases", "demand_rate"))

@@ -61,8 +61,8 @@ def _link_sites(table: Table, bases: Mapping[str, int], findings: Findings) -> N
         table.positions["site"] == 0,
         "site",
         "demand arises at the bases, and the depot's follows from theirs",
-        "Name the base that raised it. If systems are operated at the depot, give them a base with a "
-        "ship_time of 0; if these are shipments that the bases' rows already count, delete them",
+        "Name the base that raised it. If systems are operated at the depot, give them a base and "
+        "name it in depot_at; if these are shipments that the bases' rows already count, delete them",
     )
     table.positions["site"] -= 1
 

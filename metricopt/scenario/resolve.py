@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from metricopt.arrays import Bools, Floats
-from metricopt.errors import Fault
 from metricopt.scenario.checks import check_observations, check_pipelines, require, require_pairs
 from metricopt.scenario.classes import class_members, with_class_values
+from metricopt.scenario.depot_base import merge_with_depot
 from metricopt.scenario.fields import DEPOT, FIELDS, INPUT_ONLY, NO_LIMIT, TARGET_MEASURES, Field, fields_at
-from metricopt.scenario.names import did_you_mean, listing
+from metricopt.scenario.names import listing
 from metricopt.scenario.network import arrivals
 from metricopt.scenario.own_demand import OwnDemand, own_demand, set_aside_records_of_parts
 from metricopt.scenario.plausibility import doubts
@@ -66,7 +66,7 @@ def resolve(
     values["service_targets"] = read_service_targets(
         tables.get("service_targets"), selectors, bases, systems, findings
     )
-    _check_depot_at(values, findings)
+    merge_with_depot(layers, topology, values, findings)
     _settle_empty_fleets(layers, topology.is_hub | bool(systems.names), values, findings)
     _price_the_unpriced(layers, values, findings)
     check_observations(layers, values, findings)
@@ -131,18 +131,6 @@ def _distances(table: Table | None, sites: tuple[str, ...], findings: Findings) 
     distances = np.full((len(sites), len(sites)), np.nan)
     distances[table.positions["from"], table.positions["to"]] = table["distance"]
     return first_given(distances, distances.T)
-
-
-def _check_depot_at(values: Mapping[str, Any], findings: Findings) -> None:
-    name = values["depot_at"]
-    bases = values["bases"]
-    if name and name not in bases:
-        remedy = did_you_mean(name, bases, f"Name one of {listing(bases)}")
-        findings.faults.append(Fault("there is no such base", remedy, "the settings", None, "depot_at", name))
-    elif name and (supplier := values["supplier"][bases.index(name)]):
-        problem = f"this base is supplied by {bases[supplier - 1]}, so it cannot be the depot"
-        remedy = "Leave its supplied_by empty, or name a base that the depot supplies"
-        findings.faults.append(Fault(problem, remedy, "the settings", None, "depot_at", name))
 
 
 def _settle_empty_fleets(

@@ -102,7 +102,8 @@ def generate(
     scenario = Scenario.from_tables(
         item_table, base_table, structure=structure, name=f"{name}, seed {seed}", **settings
     )
-    waits = resupply_times(scenario, scenario.depot_repair_time)[:, 1:]
+    demand = scenario.initial_estimate[:, None] * scenario.activity
+    waits = resupply_times(scenario, scenario.depot_repair_time, demand)[:, 1:]
     unstocked = scenario.initial_estimate @ (scenario.activity * waits)
     targets = [float(f"{target:.4g}") for target in target_shares * unstocked[hubs:]]
     return scenario.with_values(backorder_target=[np.nan] * hubs + targets)

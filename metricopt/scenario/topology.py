@@ -6,9 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from metricopt.arrays import Bools, Ints
+from metricopt.errors import Fault
 from metricopt.scenario.fields import DEPOT, FIELDS
 from metricopt.scenario.limits import ECHELONS, FAMILY_ITEMS, INDENTURES
-from metricopt.scenario.names import listing
+from metricopt.scenario.names import did_you_mean, listing
 from metricopt.scenario.network import Structure
 from metricopt.scenario.precedence import Layers
 from metricopt.scenario.tables.keys import link, refuse_duplicates
@@ -55,10 +56,13 @@ def _read_sites(layers: Layers, findings: Findings) -> tuple[Ints, Ints, Bools]:
     table = Table(bases.source, bases.rows, {"supplied_by": replace(column, cells=names, values=names)})
     link(table, "supplied_by", {site: place for place, site in enumerate(sites)} | {DEPOT: 0}, findings)
     supplier = table.positions["supplied_by"].clip(min=0)
+    depot = _place_depot(layers.settings.get("depot_at", ""), sites, supplier, findings)
     supplied = np.arange(1, len(sites))
     is_hub = np.isin(supplied, supplier[supplier != supplied])
-    if supplier.any():
-        cycles, echelon = _cycles_and_depths(supplier, supplied, sites, "supplies")
+    if supplier.any() or depot:
+        is_link = supplied != depot
+        cycles, echelon = _cycles_and_depths(supplier[is_link], supplied[is_link], sites, "supplies")
+        cycles = {int(np.flatnonzero(is_link)[place]): text for place, text in cycles.items()}
         findings.add_rows(
             table,
             np.isin(np.arange(len(table)), list(cycles)),
@@ -76,6 +80,26 @@ def _read_sites(layers: Layers, findings: Findings) -> tuple[Ints, Ints, Bools]:
         if not cycles and echelon.max() <= ECHELONS:
             return supplier, echelon, is_hub
     return np.zeros_like(supplier), np.array([1] + [2] * len(bases)), is_hub
+
+
+def _place_depot(name: str, sites: Sequence[str], supplier: Ints, findings: Findings) -> int:
+    """The site of `depot_at`, or else 0. It takes the depot's place in `supplier`."""
+    if not name:
+        return 0
+    bases = sites[1:]
+    site = bases.index(name) + 1 if name in bases else 0
+    if not site:
+        problem = "there is no such base"
+        remedy = did_you_mean(name, bases, f"Name one of {listing(bases)}")
+    elif supplier[site - 1] not in (0, site):
+        problem = f"this base is supplied by {sites[supplier[site - 1]]}, so it cannot be the depot"
+        remedy = "Leave its supplied_by empty, or name a base that the depot supplies"
+    else:
+        supplier[supplier == 0] = site
+        supplier[site - 1] = 0
+        return site
+    findings.faults.append(Fault(problem, remedy, "the settings", None, "depot_at", name))
+    return 0
 
 
 def _with_structure(

@@ -11,7 +11,15 @@ import numpy as np
 from metricopt.arrays import Floats
 from metricopt.scenario import Scenario
 from metricopt.scenario.network import idle_hubs
-from metricopt.simulation.kernels.events import DEMANDED, LATE, RESUPPLY, SHORT, UNFILLED
+from metricopt.simulation.kernels.events import (
+    BACKORDERED,
+    DEMANDED,
+    LATE,
+    OVERDUE,
+    RESUPPLY,
+    SHORT,
+    UNFILLED,
+)
 
 GROUPS = 32
 # Student's t at 97.5%, with GROUPS - 1 degrees of freedom.
@@ -31,11 +39,9 @@ def interval(samples: Floats) -> tuple[Floats, Floats]:
     return samples.mean(axis=0), _STUDENT * samples.std(axis=0, ddof=1) / np.sqrt(GROUPS)
 
 
-def measure_samples(
-    scenario: Scenario, by_base: Floats, backorders: Floats, down: Floats
-) -> dict[str, Samples]:
-    """Tallies are per time unit: by group, base and kind, and the last two by group, item and base."""
-    owed = backorders.sum(axis=1)
+def measure_samples(scenario: Scenario, by_base: Floats, overdue: Floats, down: Floats) -> dict[str, Samples]:
+    """Tallies are per time unit: by group, base and kind, then by group, item or watch, and base."""
+    owed = by_base[..., BACKORDERED]
     demanded = by_base[..., DEMANDED]
     ready = 1 - by_base[..., SHORT] / len(scenario.items)
     has_fleet = ~np.isnan(scenario.fleet)
@@ -45,6 +51,7 @@ def measure_samples(
     operational = _product(down, np.ones(1), np.ones(1))
     samples = {
         "backorders": Samples(owed.sum(axis=1), owed),
+        "overdue": Samples(by_base[..., OVERDUE].sum(axis=1), by_base[..., OVERDUE]),
         "waiting_time": _ratios(owed, demanded),
         "fill_rate": _complement(_ratios(by_base[..., UNFILLED], demanded)),
         "window_fill_rate": _complement(_ratios(by_base[..., LATE], demanded)),
@@ -55,7 +62,7 @@ def measure_samples(
     }
     if has_fleet[operates].any():
         quantity = scenario.quantity[:, None]
-        available = _product(backorders, quantity * np.where(has_fleet, scenario.fleet, 1), quantity)
+        available = _product(overdue, quantity * np.where(has_fleet, scenario.fleet, 1), quantity)
         system = np.average(available, axis=1, weights=np.where(has_fleet & operates, scenario.fleet, 0))
         samples["availability"] = Samples(system, np.where(has_fleet, available, np.nan))
     return samples

@@ -11,7 +11,16 @@ from metricopt.demand import DemandStates, demand_states
 from metricopt.errors import Fault, InputError
 from metricopt.kernels.threads import in_chunks
 from metricopt.scenario import Scenario
-from metricopt.simulation.kernels.events import BASE_TALLIES, DELAYED, ORDERED, System, simulate_runs
+from metricopt.simulation.kernels.events import (
+    BACKORDERED,
+    DELAYED,
+    ORDERED,
+    OVERDUE,
+    TALLIES,
+    Sums,
+    System,
+    simulate_runs,
+)
 from metricopt.simulation.measures import GROUPS, interval, measure_samples
 from metricopt.simulation.system import REPAIR_TIMES, batch_rates, build_system, settling_times
 
@@ -53,28 +62,38 @@ class _Tallies:
         self._seed = seed
         items, bases = system.base_below.shape
         self.runs = 0
-        self.by_base = np.zeros((GROUPS, bases, BASE_TALLIES))
-        self.by_pair = np.zeros((2, GROUPS, items, bases))
-        self.at_depot = np.zeros((GROUPS, items, 2))
+        self.sums = Sums(
+            by_scope=np.zeros((GROUPS, len(system.shares), bases, TALLIES)),
+            overdue=np.zeros((GROUPS, items, bases)),
+            down=np.zeros((GROUPS, len(system.is_watched), bases)),
+            at_depot=np.zeros((GROUPS, items, 2)),
+        )
 
     def add(self, runs: int) -> None:
         """Run every family `runs` more times in every group."""
 
         def work(first: int, stop: int) -> Floats:
             rng = np.random.default_rng(np.random.SeedSequence(self._seed, spawn_key=(self.runs, first)))
-            by_base = np.zeros_like(self.by_base)
-            sums = by_base, self.by_pair, self.at_depot
-            simulate_runs(rng, self._system, first, stop, runs, self._horizon, *sums)
-            return by_base
+            # Only these sums are shared among the families.
+            sums = self.sums._replace(by_scope=np.zeros(self.sums.by_scope.shape))
+            simulate_runs(rng, self._system, first, stop, runs, self._horizon, sums)
+            return sums.by_scope
 
         cells = GROUPS * (len(self._system.family_start) - 1)
-        self.by_base += np.sum(in_chunks(work, cells, smallest=1), axis=0)
+        for by_scope in in_chunks(work, cells, smallest=1):
+            self.sums.by_scope[:] += by_scope
         self.runs += runs
 
-    def precision(self) -> float | None:
-        """The half-width of total backorders over their mean, or None if there were none."""
-        mean, half_width = interval(self.by_pair[0].sum(axis=(1, 2)))
+    def precision(self, tally: int = BACKORDERED) -> float | None:
+        """The half-width of the tally's total over its mean, or None if it is 0."""
+        mean, half_width = interval(self.sums.by_scope[:, 0, :, tally].sum(axis=1))
         return float(half_width / mean) if mean > 0 else None
+
+    def least_precise(self) -> tuple[float, str]:
+        """Of backorders and those overdue. A long deferral may rule the latter out, so none need occur."""
+        backorders = self.precision() or math.inf
+        overdue = self.precision(OVERDUE) or 0.0
+        return (overdue, "overdue demands") if overdue > backorders else (backorders, "backorders")
 
 
 def run_simulation(
@@ -91,15 +110,16 @@ def run_simulation(
 ) -> SimulatedMeasures:
     """Simulate `stock`, which is by item and site with the depot first.
 
-    Runs are added until the half-width of total backorders is within `precision` of their mean, or about
-    `work_limit` batches of demand have been simulated. `repair_times` is one of REPAIR_TIMES. `states` saves
-    computing the scenario's demand states again.
+    Runs are added until the half-widths of total backorders and of those overdue are within `precision` of
+    their means, or about `work_limit` batches of demand have been simulated. `repair_times` is one of
+    REPAIR_TIMES. `states` saves computing the scenario's demand states again.
     """
     _check(scenario, stock, seed, repair_times, precision, horizon, warm_up, work_limit)
     settling = settling_times(scenario, repair_times)
     warm_ups = settling if warm_up is None else np.full_like(settling, warm_up)
     stock = np.array(stock, dtype=np.int64, order="C")
-    system = build_system(scenario, states or demand_states(scenario), stock, repair_times, warm_ups)
+    shares = np.ones((1, *scenario.activity.shape))
+    system = build_system(scenario, states or demand_states(scenario), stock, repair_times, warm_ups, shares)
     rates = batch_rates(scenario, system)
     overhead = len(rates) * (_RUN_OVERHEAD + len(scenario.bases) / 4)
     horizon = _default_horizon(rates, warm_ups, overhead) if horizon is None else float(horizon)
@@ -114,12 +134,12 @@ def run_simulation(
     certain = not (rates * settling).any()
     most_runs = 1 if certain else max(int(work_limit / work), 1)
     tallies.add(min(math.ceil(_LEAST_WORK / work), most_runs))
-    while (reached := tallies.precision() or math.inf) > precision and tallies.runs < most_runs:
+    while (reached := tallies.least_precise()[0]) > precision and tallies.runs < most_runs:
         # Aiming past the goal makes it rare to stop just because an interval came out too narrow.
         growth = min(1.3 * (reached / precision) ** 2, 16)
         tallies.add(min(math.ceil(growth * tallies.runs), most_runs) - tallies.runs)
 
-    warnings = [] if certain or reached <= precision else [_shortfall(reached, precision)]
+    warnings = [] if certain or reached <= precision else [_shortfall(*tallies.least_precise(), precision)]
     if (warm_ups < settling)[rates > 0].any():
         warnings.append(
             f"A warm-up of {warm_up:g} may flatter the stock, because every run begins with full shelves. "
@@ -142,16 +162,18 @@ def _default_horizon(rates: Floats, warm_ups: Floats, overhead: float) -> float:
     return float(f"{min(batches / rates.sum(), longest):.2g}")
 
 
-def _shortfall(reached: float, asked: float) -> str:
+def _shortfall(reached: float, what: str, asked: float) -> str:
     """The warning for a simulation that stopped short of the precision asked."""
     if math.isinf(reached):
         return (
             "The simulation reached its work limit without one backorder. "
             "They are too rare to measure, and intervals of no width do not mean that there are none."
         )
-    doubt = " Backorders are so rare that the intervals themselves are rough." if reached > 0.2 else ""
+    doubt = (
+        f" {what.capitalize()} are so rare that the intervals themselves are rough." if reached > 0.2 else ""
+    )
     return (
-        f"The simulation reached its work limit with total backorders known to {100 * reached:.2g}%, "
+        f"The simulation reached its work limit with total {what} known to {100 * reached:.2g}%, "
         f"not the {100 * asked:.2g}% asked for.{doubt}"
     )
 
@@ -160,17 +182,19 @@ def _summary(
     scenario: Scenario, tallies: _Tallies, horizon: float, warm_up: float, warnings: tuple[str, ...]
 ) -> SimulatedMeasures:
     time = tallies.runs * horizon
-    backorders, down = tallies.by_pair / time
+    sums = tallies.sums
     system = {}
     by_base = {}
-    for name, samples in measure_samples(scenario, tallies.by_base / time, backorders, down).items():
+    for name, samples in measure_samples(
+        scenario, sums.by_scope[:, 0] / time, sums.overdue / time, sums.down / time
+    ).items():
         # Noise in weights and divisors can carry a share just past its range.
-        most = math.inf if name in ("backorders", "waiting_time") else 1.0
+        most = math.inf if name in ("backorders", "overdue", "waiting_time") else 1.0
         mean, half_width = interval(samples.system)
         system[name] = float(mean.clip(0, most)), float(half_width)
         means, half_widths = interval(samples.by_base)
         by_base[name] = means.clip(0, most), half_widths
-    depot = tallies.at_depot.sum(axis=0)
+    depot = sums.at_depot.sum(axis=0)
     delay = depot[:, DELAYED] / np.where(depot[:, ORDERED] > 0, depot[:, ORDERED], np.inf)
     replications = GROUPS * tallies.runs
     return SimulatedMeasures(

@@ -5,7 +5,15 @@ import numpy as np
 from metricopt.arrays import Floats, Ints
 from metricopt.demand import DemandStates
 from metricopt.scenario import Scenario
-from metricopt.scenario.network import arrivals, bases_downward, indentures_downward, resupply_times
+from metricopt.scenario.network import (
+    arrivals,
+    bases_downward,
+    depot_site,
+    family_members,
+    indentures_downward,
+    next_shops,
+    resupply_times,
+)
 from metricopt.simulation.kernels.events import CONSTANT, EXPONENTIAL, LOGNORMAL, UNIFORM, System
 
 # With each, how many mean repair times bring an empty repair shop within a millionth of its steady load.
@@ -25,7 +33,9 @@ def settling_times(scenario: Scenario, repair_times: str) -> Floats:
     """
     repairs = _DISTRIBUTIONS[repair_times][1]
     fraction = scenario.base_repair_fraction
-    purchase = scenario.procurement_interval * (scenario.condemnation_fraction > 0)
+    is_scrapped = scenario.condemnation_fraction > 0
+    purchase = (scenario.procurement_interval + scenario.purchase_lead_time) * is_scrapped
+    depot = depot_site(scenario)
     longest, for_parts = np.zeros((2, len(scenario.items), len(scenario.sites)))
     for items, (assembly, part, replaced) in reversed(list(indentures_downward(scenario))):
         np.maximum.at(for_parts, assembly, longest[part] * (replaced[:, None] > 0))
@@ -36,15 +46,18 @@ def settling_times(scenario: Scenario, repair_times: str) -> Floats:
             here = for_parts[items, base + 1] + repairs * scenario.base_repair_time[items, base]
             above = longest[items, scenario.supplier[base]] + scenario.ship_time[items, base]
             repaired = fraction[items, base]
-            longest[items, base + 1] = np.maximum(here * (repaired > 0), above * (repaired < 1))
+            waits_above = (repaired < 1) | (base + 1 == depot)
+            longest[items, base + 1] = np.maximum(here * (repaired > 0), above * waits_above)
+        longest[items, 0] = longest[items, depot]
     by_family = np.zeros(scenario.family.max() + 1)
     np.maximum.at(by_family, scenario.family, (longest[:, 1:] * (scenario.activity > 0)).max(axis=1))
     return by_family[scenario.family]
 
 
 def build_system(
-    scenario: Scenario, demand: DemandStates, stock: Ints, repair_times: str, warm_up: Floats
+    scenario: Scenario, demand: DemandStates, stock: Ints, repair_times: str, warm_up: Floats, shares: Floats
 ) -> System:
+    """`shares` has, by scope, item and base, how much of that demand the scope counts."""
     start, source, probability, repair_fraction = _joint_states(scenario, demand)
     counts = np.diff(start)
     # Importance sampling: backorders come mostly from unlikely states, so those are run more often and
@@ -59,9 +72,10 @@ def build_system(
     batch_size = np.divide(excess, np.log1p(excess), out=np.ones_like(excess), where=excess > 0)
     activity = scenario.activity.cumsum(axis=1)
     # A scrapped unit waits half an interval for its delivery, on average.
-    depot_time = (
-        scenario.depot_repair_time + scenario.condemnation_fraction * scenario.procurement_interval / 2
-    )
+    purchase_time = scenario.purchase_lead_time + scenario.procurement_interval / 2
+    depot_time = scenario.depot_repair_time + scenario.condemnation_fraction * purchase_time
+    mean_rate = np.add.reduceat(demand.probability * demand.rate, demand.start[:-1])
+    unstocked = resupply_times(scenario, depot_time, mean_rate[:, None] * scenario.activity)
     arrays = {
         "start": start,
         "draw_below": running - np.repeat((running - chance)[start[:-1]], counts),
@@ -73,18 +87,40 @@ def build_system(
         "repair_fraction": scenario.base_repair_fraction,
         "repair_time": scenario.base_repair_time,
         "ship_time": scenario.ship_time,
+        "deferral_time": scenario.deferral_time,
         "allowed_backorders": np.outer(scenario.quantity, scenario.systems_down),
-        "unstocked_wait": np.ascontiguousarray(resupply_times(scenario, depot_time)[:, 1:]),
+        "unstocked_wait": np.ascontiguousarray(unstocked[:, 1:]),
         "stock": stock,
         "depot_repair_time": scenario.depot_repair_time,
         "condemnation_fraction": scenario.condemnation_fraction,
         "procurement_interval": scenario.procurement_interval,
+        "purchase_lead_time": scenario.purchase_lead_time,
         "warm_up": warm_up,
         "is_stratified": is_stratified,
-        "supplier": scenario.supplier,
+        "next_shop": next_shops(scenario),
         "fill_window": scenario.fill_window,
+        "shares": shares,
     }
-    return System(**arrays, **_families(scenario), repair_times=_DISTRIBUTIONS[repair_times][0])
+    arrays |= _families(scenario) | _watches(scenario, shares)
+    return System(**arrays, depot_site=depot_site(scenario), repair_times=_DISTRIBUTIONS[repair_times][0])
+
+
+def _watches(scenario: Scenario, shares: Floats) -> dict[str, np.ndarray]:
+    """One for each set of a family's items that some scope counts."""
+    is_counted = np.asarray((shares * scenario.activity).any(axis=2))
+    members = family_members(scenario)
+    watches: dict[tuple[int, tuple[bool, ...]], list[int]] = {}
+    for family, items in enumerate(members):
+        for scope, counted in enumerate(is_counted[:, items].tolist()):
+            if any(counted):
+                watches.setdefault((family, tuple(counted)), []).append(scope)
+    is_watched = np.zeros((len(watches), max(map(len, members))), bool)
+    has_watch = np.zeros((len(shares), len(watches)), bool)
+    for watch, ((_, watched), scopes) in enumerate(watches.items()):
+        is_watched[watch, : len(watched)] = watched
+        has_watch[scopes, watch] = True
+    start = np.searchsorted([family for family, _ in watches], np.arange(len(members) + 1))
+    return {"watch_start": start, "is_watched": is_watched, "has_watch": has_watch}
 
 
 def _families(scenario: Scenario) -> dict[str, np.ndarray]:

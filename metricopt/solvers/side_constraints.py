@@ -11,6 +11,7 @@ from metricopt.arrays import Bools, Floats, Ints
 from metricopt.errors import Fault, InputError
 from metricopt.scenario import Scenario
 from metricopt.scenario.names import did_you_mean, listing
+from metricopt.scenario.network import depot_site
 from metricopt.solvers.engine.problem import Linear, Row
 from metricopt.supply.performance import rounded_sum
 
@@ -74,7 +75,10 @@ def side_row(constraint: SideConstraint, scenario: Scenario, no_weights: Floats,
             "Give each one, of 0 or more. For a lower limit use min_stock, or add a row to `build_model`."
         )
         raise _fault(constraint, f"has no valid {what} for {items}", remedy)
-    prices = per_unit[:, None] * _picked(constraint, "site", constraint.sites, scenario.sites)
+    sites = _picked(constraint, "site", constraint.sites, scenario.sites)
+    depot = [0, depot_site(scenario)]
+    sites[depot] = sites[depot].any()
+    prices = per_unit[:, None] * sites
     is_money = (
         isinstance(constraint.per_unit, str) and constraint.per_unit == "cost" and constraint.sites is None
     )

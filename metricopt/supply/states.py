@@ -27,7 +27,8 @@ class ItemStates(NamedTuple):
 def item_states(scenario: Scenario, demand: DemandStates, busiest: Floats) -> ItemStates:
     """`busiest` is by item: about the most demand that can reach the depot."""
     item = np.repeat(np.arange(len(scenario.items)), np.diff(demand.start))
-    extended = {*scenario.repair_states, *np.flatnonzero(scenario.condemnation_fraction > 0).tolist()}
+    has_cycle = scenario.condemnation_fraction * scenario.procurement_interval > 0
+    extended = {*scenario.repair_states, *np.flatnonzero(has_cycle).tolist()}
     extras = {i: _extra_states(scenario, i, busiest[i]) for i in sorted(extended)}
     copies = np.ones(len(scenario.items), dtype=np.int64)
     copies[list(extras)] = [extra.shape[1] for extra in extras.values()]
@@ -62,6 +63,15 @@ def _extra_states(scenario: Scenario, item: int, busiest: float) -> Floats:
     return np.array([weights, np.repeat(fractions, len(times)), np.tile(times, len(fractions))])[
         :, weights > 0
     ]
+
+
+def depot_times(scenario: Scenario, item: Ints, elapsed: Floats) -> Floats:
+    """By state, the mean time from a unit's arrival at the depot until it or a new one is on the shelf.
+
+    A scrapped unit stays in the pipeline for its purchase lead time, or until the next delivery.
+    """
+    purchase_time = scenario.purchase_lead_time[item] + elapsed
+    return scenario.depot_repair_time[item] + scenario.condemnation_fraction[item] * purchase_time
 
 
 def busiest_demand(scenario: Scenario, demand: DemandStates) -> Floats:

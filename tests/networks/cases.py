@@ -35,6 +35,7 @@ class Network(Case):
 
     supplier: tuple = ()
     structure: tuple = ()
+    depot: int = 0  # the site with the depot's shelf
 
     @cached_property
     def scenario(self):
@@ -43,7 +44,7 @@ class Network(Case):
         if self.structure:
             rows = [(f"i{assembly}", f"i{part}", fraction) for assembly, part, fraction in self.structure]
             tables["structure"] = pd.DataFrame(rows, columns=["assembly", "item", "replacement_fraction"])
-        return mo.Scenario.from_tables(**tables)
+        return mo.Scenario.from_tables(**tables, depot_at=self.sites[self.depot] if self.depot else None)
 
     @property
     def _states(self):

@@ -61,9 +61,9 @@ def states_of(case):
         rates = case.demand_states.get(i, ([case["demand_rate"][i]], [1.0]))
         fractions = case.repair_states.get(i, ([case["base_repair_fraction"][i]], [1.0]))
         points, weights = special.roots_sh_legendre(
-            MOMENTS_IN_A_CYCLE if case["condemnation_fraction"][i] else 1
+            MOMENTS_IN_A_CYCLE if case["condemnation_fraction"][i] * case["procurement_interval"][i] else 1
         )
-        times = points * case["procurement_interval"][i], weights
+        times = case["purchase_lead_time"][i] + points * case["procurement_interval"][i], weights
         by_item.append(list(product(*(zip(*each, strict=True) for each in (rates, fractions, times)))))
     for state in product(*by_item):
         yield np.prod([p for item in state for _, p in item]), [[v for v, _ in item] for item in state]
@@ -83,37 +83,60 @@ class State:
     def repaired(self, i, site):
         return np.broadcast_to(self.state[i][1], self.case.bases)[site - 1] if site else 1.0
 
+    def shops(self, site):
+        """Those that fill the site's shelf."""
+        return (
+            [0, site] if site and site == self.case.depot else [site] if site or not self.case.depot else []
+        )
+
+    def supplier(self, site):
+        return self.case.supplier[site - 1] or self.case.depot
+
+    def orders(self, i, site, by_ratio=False):
+        """The rate at which the site orders from its supplier."""
+        if site in (0, self.case.depot):
+            return 0.0
+        return self.arriving(i, site, by_ratio) * (1 - self.repaired(i, site))
+
+    def repairs(self, i, shop, by_ratio=False):
+        if shop not in (0, self.case.depot) or not self.case.depot:
+            return self.arriving(i, shop, by_ratio) * self.repaired(i, shop)
+        if shop:
+            return self.removed(i, shop, by_ratio) * self.repaired(i, shop)
+        return self.arriving(i, self.case.depot, by_ratio) - self.repairs(i, self.case.depot, by_ratio)
+
+    def removed(self, i, shop, by_ratio):
+        """From the site's own systems, and from the assemblies that its own shop repairs."""
+        own = self.demand(i, shop) * (self.case["variance_to_mean"][i] if by_ratio else 1)
+        users = [(assembly, share) for assembly, part, share in self.case.structure if part == i]
+        return own + sum(share * self.repairs(a, shop, by_ratio) for a, share in users)
+
     def arriving(self, i, site, by_ratio=False):
         """Units per time; or the same, weighted by the variance/mean of the demand that it stems from."""
-        below = [base for base, supplier in enumerate(self.case.supplier, 1) if supplier == site]
-        users = [(assembly, share) for assembly, part, share in self.case.structure if part == i]
-        return (
-            self.demand(i, site) * (self.case["variance_to_mean"][i] if by_ratio else 1)
-            + sum(self.arriving(i, base, by_ratio) * (1 - self.repaired(i, base)) for base in below)
-            + sum(share * self.arriving(a, site, by_ratio) * self.repaired(a, site) for a, share in users)
-        )
+        below = [base for base in range(1, self.case.bases + 1) if self.supplier(base) == site]
+        ordered = sum(self.orders(i, base, by_ratio) for base in below)
+        return ordered + sum(self.removed(i, shop, by_ratio) for shop in self.shops(site))
 
     def ratio(self, i, site):
         return self.arriving(i, site, True) / self.arriving(i, site) if self.arriving(i, site) else 1.0
 
     def own_units(self, i, site, window=0.0):
         """The mean numbers in repair and in transit that are more than `window` from being done."""
-        case, rate, share = self.case, self.arriving(i, site), self.repaired(i, site)
-        if site == 0:
-            return rate * (
-                case["depot_repair_time"][i] + case["condemnation_fraction"][i] * self.state[i][2]
-            ), 0
-        repair, ship = (
-            max(case[name][i, site - 1] - window, 0) for name in ("base_repair_time", "ship_time")
+        case = self.case
+        scrapped = case["condemnation_fraction"][i] * self.state[i][2]
+        repair_times = np.maximum(
+            np.r_[case["depot_repair_time"][i], case["base_repair_time"][i]] - window, 0
         )
-        return rate * share * repair, rate * (1 - share) * ship
+        repair_times[0] += scrapped
+        in_repair = sum(self.repairs(i, shop) * repair_times[shop] for shop in self.shops(site))
+        return in_repair, self.orders(i, site) * max(case["ship_time"][i, site - 1] - window, 0)
 
     def awaited(self, i, site):
         """The nodes that this one waits for, each with this one's share of what arrives there."""
-        rate, repaired = self.arriving(i, site), self.repaired(i, site)
-        orders = {(part, site): rate * repaired * share for a, part, share in self.case.structure if a == i}
-        if site:
-            orders[i, self.case.supplier[site - 1]] = rate * (1 - repaired)
+        repairs = sum(self.repairs(i, shop) for shop in self.shops(site))
+        orders = {(part, site): repairs * share for a, part, share in self.case.structure if a == i}
+        if site not in (0, self.case.depot):
+            orders[i, self.supplier(site)] = self.orders(i, site)
         return {node: min(sent / self.arriving(*node), 1.0) for node, sent in orders.items() if sent}
 
     def expect(self, i, site, of_backorders):
@@ -194,9 +217,11 @@ class Plans:
     def every(cls, case, method, most_plans=20_000, around=None):
         """A box of as many levels at each node as make so few plans: from 0, or centred on `around`."""
         shape = (case.items, case.bases + 1)
-        count = int(most_plans ** (1 / np.prod(shape)))
+        has_shelf = np.broadcast_to(np.arange(shape[1]) >= bool(case.depot), shape)
+        count = int(most_plans ** (1 / has_shelf.sum()))
         first = np.zeros(shape, int) if around is None else np.maximum(around - count // 2, 0)
-        axes = iter(np.ix_(*(level + np.arange(count) for level in first.flat)))
+        counts = np.where(has_shelf, count, 1).flat
+        axes = iter(np.ix_(*(level + np.arange(n) for level, n in zip(first.flat, counts, strict=True))))
         return cls(case, [[next(axes) for _ in row] for row in first], method)
 
     def stock_of(self, plan):
@@ -220,7 +245,7 @@ class Plans:
                 np.r_[case[f"{end}_depot_stock"][i], case[f"{end}_stock"][i], case[f"{end}_total_stock"][i]]
                 for end in ("min", "max")
             )
-            for units, least, most in zip([*row, sum(row)], low, high, strict=True):
+            for units, least, most in zip([row[case.depot], *row[1:], sum(row)], low, high, strict=True):
                 keeps &= np.logical_not((units < least) | (units > most))
         return keeps
 
@@ -250,7 +275,8 @@ class Plans:
         case, sums = self.case, self.penalties(measure)
         unstocked = Plans(case, np.zeros((case.items, case.bases + 1), int), "metric", self.size)
         demand = unstocked._by_item_and_base(State.demand).sum(axis=0)
-        operates = case["program"].any(axis=0) | ~np.isin(np.arange(1, case.bases + 1), case.supplier)
+        suppliers = [site or case.depot for base, site in enumerate(case.supplier, 1) if base != case.depot]
+        operates = case["program"].any(axis=0) | ~np.isin(np.arange(1, case.bases + 1), suppliers)
         if measure in PRODUCTS:
             by_base = np.exp(-sums)
             system = by_base @ (case["fleet"] * operates) / (case["fleet"] @ operates)

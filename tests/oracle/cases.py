@@ -16,6 +16,7 @@ DEFAULTS = {
     "quantity": 1,
     "condemnation_fraction": 0.0,
     "procurement_interval": 0.0,
+    "purchase_lead_time": 0.0,
     "volume": 1.0,
     "min_depot_stock": 0,
     "max_depot_stock": np.nan,
@@ -88,6 +89,10 @@ class Case:
             "bases": pd.DataFrame({"base": self.base_names} | {name: self[name] for name in BASE_DEFAULTS}),
             "item_bases": pd.DataFrame({n: self[n].ravel() for n in PAIR_DEFAULTS}, pairs).reset_index(),
         }
+        # An item has one or the other.
+        has_lead_time = self["purchase_lead_time"] > 0
+        tables["items"].loc[has_lead_time, "procurement_interval"] = np.nan
+        tables["items"].loc[~has_lead_time, "purchase_lead_time"] = np.nan
         for table, column in (("demand_states", "demand_rate"), ("repair_states", "base_repair_fraction")):
             given = getattr(self, table).items()
             if rows := [(f"i{i}", *state) for i, states in given for state in zip(*states, strict=True)]:

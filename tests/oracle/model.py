@@ -111,7 +111,8 @@ def _states(case, i):
     fractions = case.repair_states.get(i, ([case["base_repair_fraction"][i]], [1.0]))
     longest = case["condemnation_fraction"][i] * case["procurement_interval"][i]
     nodes, weights = np.polynomial.legendre.leggauss(MOMENTS_IN_A_CYCLE if longest else 1)
-    aways = case["depot_repair_time"][i] + longest * (1 + nodes) / 2, weights / 2
+    shortest = case["depot_repair_time"][i] + case["condemnation_fraction"][i] * case["purchase_lead_time"][i]
+    aways = shortest + longest * (1 + nodes) / 2, weights / 2
     for (rate, p), (fraction, z), (away, w) in product(
         *(zip(*states, strict=True) for states in (rates, fractions, aways))
     ):

@@ -94,7 +94,7 @@ def test_flows_and_waits_solve_their_linear_equations():
     assert arrivals(made, own, repaired[:, 1:]).ravel() == pytest.approx(flows)
     at_bases = repaired[:, 1:] * made.base_repair_time + (1 - repaired[:, 1:]) * made.ship_time
     waits = visits @ np.column_stack([made.depot_repair_time, at_bases]).ravel()
-    assert resupply_times(made, made.depot_repair_time).ravel() == pytest.approx(waits)
+    assert resupply_times(made, made.depot_repair_time, made.activity).ravel() == pytest.approx(waits)
 
 
 @pytest.mark.parametrize(

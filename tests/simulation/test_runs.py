@@ -75,7 +75,7 @@ def fleet_case():
         "availability": (available, fleet),
     }
     truth = {name: (values, np.average(values, weights=by)) for name, (values, by) in weighted.items()}
-    return scenario, stock, truth | {"backorders": (owed.sum(axis=0), owed.sum())}
+    return scenario, stock, truth | dict.fromkeys(["backorders", "overdue"], (owed.sum(axis=0), owed.sum()))
 
 
 @pytest.mark.parametrize("repair_times", REPAIR_TIMES)

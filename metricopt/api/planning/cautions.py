@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from metricopt.arrays import Ints
 from metricopt.demand.doubts import carrying_cells
 from metricopt.demand.evidence import period_labels
 from metricopt.demand.patterns import wild_cells
@@ -27,6 +28,20 @@ def unused_stock(scenario: Scenario) -> tuple[str, ...]:
     else:
         return ()
     return (f"The {what} is not used: this plan buys every unit. To buy on top of what you own, add {ways}.",)
+
+
+def bases_like_the_depot(scenario: Scenario, stock: Ints) -> tuple[str, ...]:
+    """For a base that lives off the depot's shelf, whose fill rate would be 0 whatever that shelf holds."""
+    is_at_hand = (scenario.supplier == 0) & ~scenario.ship_time.any(axis=0)
+    orders = (scenario.activity * (1 - scenario.base_repair_fraction)).any(axis=0)
+    bases = np.flatnonzero(is_at_hand & orders & ~stock[:, 1:].any(axis=0))
+    if not len(bases) or not stock[:, 0].any():
+        return ()
+    name = scenario.bases[bases[0]]
+    return (
+        f"{name} has a ship_time of 0 and no stock of its own, so none of its demand counts as filled from "
+        f'the shelf. If it shares the depot\'s shelf, say so with the setting depot_at = "{name}".',
+    )
 
 
 def unpriced_stock(plan: Plan) -> tuple[str, ...]:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from metricopt.api.planning import false_bound
+from metricopt.api.planning.cautions import bases_like_the_depot
 from metricopt.api.planning.progress import Recorder, relative_gap
 from metricopt.api.planning.wide_gap import about_a_wide_gap
 from metricopt.arrays import Floats, Ints
@@ -38,6 +39,7 @@ GIVEN_UP = 0.1
 def evaluated(pipelines: PipelineModel, stock: Ints, own_measures: list[Measure] | None = None) -> Plan:
     performance = measure_stock(pipelines, stock, own_measures or [])
     warnings = (*pipelines.scenario.warnings, *pipelines.demand.warnings, *pipelines.warnings)
+    warnings += bases_like_the_depot(pipelines.scenario, stock)
     return Plan(pipelines.scenario, pipelines.method, performance, pipelines.demand, warnings=warnings)
 
 

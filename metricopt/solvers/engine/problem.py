@@ -13,6 +13,7 @@ import numpy as np
 
 from formulations.live_master import excess_terms
 from metricopt.arrays import Bools, Floats, Ints
+from metricopt.scenario import NO_LIMIT
 from metricopt.supply.limits import Limits
 from metricopt.supply.own_measure import Measure
 from metricopt.supply.seam import Supply
@@ -115,7 +116,13 @@ class Problem:
     def ample_stock_removes_all(self) -> bool:
         """Whether enough stock brings every penalty as near to 0 as one likes."""
         is_own = any(isinstance(kind, Measure) for kind in self.supply.channels)
-        return not (is_own or self.supply.limits.has_maximum)
+        return not (is_own or self.has_maximum)
+
+    @property
+    def has_maximum(self) -> bool:
+        """Whether any stock has one, but for the empty shelf of a depot that is at a base."""
+        first = int(bool(self.supply.scenario.depot_at))
+        return bool((self.supply.limits.high[:, first:] < NO_LIMIT).any())
 
     def dearest_first(self, items: Ints) -> tuple[Ints, Ints]:
         """Places in `items`, family by family, and where each family starts among them, and the last ends."""

@@ -20,7 +20,7 @@ def check_each_row(search: Search) -> None:
         if least > problem.limits[r] * (1 + 1e-14):
             lines.append(_line(problem.rows[r], least, "the minimum stock"))
 
-    cause = "the maximum stock" if problem.supply.limits.has_maximum else "the measure itself"
+    cause = "the maximum stock" if problem.has_maximum else "the measure itself"
     at_risk = (
         problem.hard & ~problem.on_stock & ((problem.limits <= 0) | (not problem.ample_stock_removes_all))
     )

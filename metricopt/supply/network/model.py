@@ -17,7 +17,9 @@ from metricopt.supply.seam import Evaluation, PipelineModel, Supply
 
 
 class NetworkModel(NetworkPipelines, PipelineModel):
-    applies_to = "With hubs or parts"
+    @property
+    def applies_to(self) -> str:  # type: ignore[override]
+        return "With hubs, parts or depot_at" if self.scenario.depot_at else "With hubs or parts"
 
     def under(self, method: str) -> Self:
         return replace(self, method=method)

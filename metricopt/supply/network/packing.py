@@ -31,7 +31,8 @@ def _sites(pipelines: NetworkPipelines, order: Ints) -> np.ndarray:
     scenario = pipelines.scenario
     sites = np.zeros(len(order), SITE)
     sites["supplier"] = np.argsort(order)[np.r_[0, scenario.supplier][order]]
-    sites["depth"] = scenario.echelon[order] - 1
+    for site in sites[1:]:
+        site["depth"] = sites["depth"][site["supplier"]] + 1
     sites["stop"] = np.arange(len(order)) + 1
     sites["systems_down"] = np.r_[0, scenario.systems_down][order]
     for site in sites[:0:-1]:

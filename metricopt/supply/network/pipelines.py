@@ -10,11 +10,18 @@ from metricopt.arrays import Bools, Floats, Ints, Records, ratio, sums_by
 from metricopt.demand import DemandStates, demand_states
 from metricopt.scenario import Scenario
 from metricopt.scenario.names import listing
-from metricopt.scenario.network import Structure, arrivals, bases_downward
+from metricopt.scenario.network import (
+    Structure,
+    arrivals,
+    at_shelves,
+    bases_downward,
+    depot_site,
+    shelf_demand,
+)
 from metricopt.supply.network.family_states import MOST_STATES, family_states
 from metricopt.supply.network.kernels.model import NODE
 from metricopt.supply.resupply import Resupply
-from metricopt.supply.states import busiest_demand, check_size, item_states
+from metricopt.supply.states import busiest_demand, check_size, depot_times, item_states
 
 # The seconds that one core takes to evaluate a node in one state.
 NODE_WORK = {"metric": 8e-8, "vari-metric": 1e-7, "exact": 3e-6}
@@ -37,7 +44,11 @@ class _Copies(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class NetworkPipelines:
-    """Rows run by family, then by the family's state, then by member, with parts before their assemblies."""
+    """Rows run by family, then by the family's state, then by member, with parts before their assemblies.
+
+    Under `depot_at` the depot's nodes are empty. That base's nodes wait for no supplier, and their pipelines
+    hold the units of both shops.
+    """
 
     scenario: Scenario
     method: str
@@ -50,8 +61,8 @@ class NetworkPipelines:
     item: Ints  # by row
     weight: Floats  # by row, its state's probability
     nodes: Records  # NODE by row and site
-    arriving: Floats  # by row and site
-    repaired: Floats  # by row and site, the rate of repairs
+    arriving: Floats  # by row and site, all that is asked of the shelf
+    repaired: Floats  # by row and site, the rate of repairs in its own shop
     in_repair: Floats  # by row and site, the part of `own_mean` that is not in transit
     links: Structure  # between rows, in order of the assembly's row
     shares: Floats  # by link and site
@@ -96,28 +107,33 @@ class NetworkPipelines:
         given = states.repair_fraction[:, None]
         fraction = np.where(np.isnan(given), scenario.base_repair_fraction[item], given)
         own_demand = scenario.activity[item] * states.rate[:, None]
-        arriving = arrivals(copies, own_demand, fraction)
-        repaired = arriving * np.column_stack([np.ones(len(item)), fraction])
-        sent = arriving - repaired
+        at_shops = arrivals(copies, own_demand, fraction)
+        arriving = shelf_demand(scenario, at_shops, fraction)
+        repaired = at_shops * np.column_stack([np.ones(len(item)), fraction])
+        sent = at_shops - repaired
+        sent[:, depot_site(scenario)] = 0.0
         supplier = np.r_[0, scenario.supplier]
-        # A scrapped unit stays in the depot's pipeline until the next delivery.
-        at_depot = scenario.depot_repair_time[item] + scenario.condemnation_fraction[item] * states.elapsed
-        repair_time = np.column_stack([at_depot, scenario.base_repair_time[item]])
+        at_depot = depot_times(scenario, item, states.elapsed)
+        in_repair = repaired * np.column_stack([at_depot, scenario.base_repair_time[item]])
+        in_repair = at_shelves(scenario, in_repair)
+        repair_time = np.column_stack([scenario.depot_repair_time[item], scenario.base_repair_time[item]])
         ship_time = np.column_stack([0 * at_depot, scenario.ship_time[item]])
         window = np.r_[0.0, scenario.fill_window]
+        window[0] = window[depot_site(scenario)]
 
         nodes = np.zeros(arriving.shape, NODE)
-        nodes["own_mean"] = repaired * repair_time + sent * ship_time
-        nodes["in_window"] = repaired * np.minimum(repair_time, window) + sent * np.minimum(ship_time, window)
+        nodes["own_mean"] = in_repair + sent * ship_time
+        in_window = repaired * np.minimum(repair_time, window) + sent * np.minimum(ship_time, window)
+        nodes["in_window"] = at_shelves(scenario, in_window)
         nodes["supplier_share"] = np.minimum(ratio(sent, arriving[:, supplier]), 1.0)
         nodes["demand"][:, 1:] = own_demand
         nodes["own_share"] = np.minimum(ratio(nodes["demand"], arriving), 1.0)
         # Batches keep their size on the way, so a node's ratio is its sources' mean, weighted by demand.
         excess = own_demand * (states.variance_to_mean[:, None] - 1)
-        nodes["ratio"] = 1 + ratio(arrivals(copies, excess, fraction), arriving)
-        shares = np.minimum(
-            ratio(links.fraction[:, None] * repaired[links.assembly], arriving[links.part]), 1.0
-        )
+        excess = shelf_demand(scenario, arrivals(copies, excess, fraction), fraction)
+        nodes["ratio"] = 1 + ratio(excess, arriving)
+        replaced = links.fraction[:, None] * at_shelves(scenario, repaired)[links.assembly]
+        shares = np.minimum(ratio(replaced, arriving[links.part]), 1.0)
         weight = np.repeat(states.chances, np.repeat(np.diff(first), counts))
         pipelines = cls(
             scenario,
@@ -133,7 +149,7 @@ class NetworkPipelines:
             nodes,
             arriving,
             repaired,
-            repaired * repair_time,
+            in_repair,
             links,
             shares,
         )
@@ -166,7 +182,10 @@ class NetworkPipelines:
         scenario = self.scenario
         sent = self.arriving > self.repaired
         too_long = (self.repaired[:, 1:] > 0) & (scenario.fill_window > scenario.base_repair_time[self.item])
-        too_long |= sent[:, 1:] & (scenario.fill_window >= scenario.ship_time[self.item])
+        counted = scenario.ship_time[self.item]
+        if depot := depot_site(scenario):
+            counted[:, depot - 1] = scenario.depot_repair_time[self.item]
+        too_long |= sent[:, 1:] & (scenario.fill_window >= counted)
         bases = np.flatnonzero(
             (too_long & (self.nodes["demand"][:, 1:] > 0)).any(axis=0) & (scenario.fill_window > 0)
         )
@@ -179,8 +198,9 @@ class NetworkPipelines:
 
     def depot_delay(self, waiting: Floats) -> Floats:
         """Equation 5 by item, from the backorders by row and site, over the states in which any arrive."""
-        reached = self.mean_by_item((self.arriving[:, 0] > 0).astype(float))
-        return ratio(self.mean_by_item(ratio(waiting[:, 0], self.arriving[:, 0])), reached)
+        depot = depot_site(self.scenario)
+        reached = self.mean_by_item((self.arriving[:, depot] > 0).astype(float))
+        return ratio(self.mean_by_item(ratio(waiting[:, depot], self.arriving[:, depot])), reached)
 
     def resupply(self, waiting: Floats) -> Resupply:
         """By Little's law, each part of a mean pipeline over the mean rate of arrivals."""

@@ -11,7 +11,7 @@ from metricopt.demand import DemandStates, demand_states
 from metricopt.kernels.methods import METHODS
 from metricopt.scenario import Scenario
 from metricopt.scenario.names import listing
-from metricopt.supply.states import busiest_demand, check_size, item_states
+from metricopt.supply.states import busiest_demand, check_size, depot_times, item_states
 from metricopt.supply.two_echelon.kernels.depot import fill_waiting
 from metricopt.supply.two_echelon.kernels.model import FLOW, ROUTE, STATE
 
@@ -52,9 +52,7 @@ class TwoEchelonPipelines:
         states = np.empty(len(item), STATE)
         states["weight"] = weight
         states["ratio"] = demand.variance_to_mean[source]
-        # A scrapped unit stays in the depot's pipeline until the next delivery.
-        away = scenario.depot_repair_time[item] + scenario.condemnation_fraction[item] * elapsed
-        states["depot_mean"] = depot_demand * away
+        states["depot_mean"] = depot_demand * depot_times(scenario, item, elapsed)
         share = flows["depot_share"]
         usual_wait = np.sqrt(states["depot_mean"] * states["ratio"])[:, None]
         states["sharpness"] = ratio(share**2, flows["own_mean"] + share * usual_wait).max(axis=1)
