@@ -438,6 +438,15 @@ def _run(
 
 
 @compiled
+def _new_watches(is_watched: Bools, members: int, sites: int) -> Records:
+    watches = np.zeros((len(is_watched), members * sites), _WATCH)
+    for watch in range(len(watches)):
+        for node in range(members * sites):
+            watches[watch, node]["is_watched"] = is_watched[watch, node // sites]
+    return watches
+
+
+@compiled
 def _add_to_sums(system: System, items: Ints, tally: Floats, group: int, sums: Sums) -> None:
     """Add a family's tallies, which are by node."""
     sites = system.stock.shape[1]
@@ -469,9 +478,9 @@ def simulate_runs(
         tally = np.zeros((len(items) * sites, TALLIES))
         total = np.zeros((len(items) * sites, TALLIES))
         first_watch = system.watch_start[family]
-        watches: Records = np.zeros((system.watch_start[family + 1] - first_watch, len(tally)), _WATCH)
-        for watch, node in np.ndindex(watches.shape):
-            watches[watch, node].is_watched = system.is_watched[first_watch + watch, node // sites]
+        watches = _new_watches(
+            system.is_watched[first_watch : system.watch_start[family + 1]], len(items), sites
+        )
         offset = rng.random()
         for run in range(runs):
             weight = 1.0
