@@ -14,6 +14,7 @@ from metricopt.api.outputs.saving import saver
 from metricopt.api.planning.make_plan import against_targets
 from metricopt.results.plan import Plan
 from metricopt.results.simulation import Simulation
+from metricopt.results.targets import scope_of
 from metricopt.simulation import run_simulation
 from metricopt.supply.models import build_pipelines
 
@@ -34,7 +35,8 @@ def simulate(
 ) -> Simulation:
     """Simulate the real system, and set each method's prediction beside it.
 
-    The targets checked are the scenario's, or those of the `Plan` given as `stock`.
+    The targets checked are the scenario's target columns and `service_targets`, or those of the `Plan` given
+    as `stock`.
 
     Args:
         scenario: A `Scenario`, or the path of a folder, a workbook or a flat table.
@@ -42,8 +44,8 @@ def simulate(
             default it is the scenario's own stock table.
         seed: The same seed gives the same result.
         repair_times: Their distribution: "constant", "uniform", "exponential" or "lognormal".
-        precision: Runs are added until the 95% interval of total backorders is within this share of their
-            mean, or a work limit is reached.
+        precision: Runs are added until the 95% interval of total backorders, and of those overdue, is
+            within this share of their mean, or a work limit is reached.
         horizon: The length of each run, in time units. By default it is chosen from the demand rates.
         warm_up: The time discarded before each run. By default it is the time that the system takes to
             settle.
@@ -76,6 +78,9 @@ def simulate(
         if own.method == pipelines.method or own.evaluation_work(levels) <= MOST_PREDICTION_WORK
     ]
     predictions = {own.method: against_targets(own, levels, []) for own in each}
+    targets = predictions[pipelines.method].targets
+    if isinstance(stock, Plan) and stock.targets:
+        targets = tuple(target for target in stock.targets if target.system in (None, *scenario.systems))
     simulated = run_simulation(
         scenario,
         levels,
@@ -85,8 +90,6 @@ def simulate(
         horizon=horizon,
         warm_up=warm_up,
         states=pipelines.demand,
-    )
-    targets = (
-        stock.targets if isinstance(stock, Plan) and stock.targets else predictions[pipelines.method].targets
+        scopes=map(scope_of, targets),
     )
     return save(Simulation(scenario, pipelines.method, seed, repair_times, simulated, predictions, targets))

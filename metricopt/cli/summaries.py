@@ -252,11 +252,14 @@ def _validation(validation: Validation) -> None:
 def _simulation(simulation: Simulation) -> None:
     paragraph(simulation.summary)
     rows = simulation.table()
+    rows = rows[[says_more(name, simulation.scenario) for name in rows["measure"]]]
     system = rows["base"].isna()
     table(rows[system].assign(measure=rows["measure"].map(spoken)))
     table(rows[~system & (rows["measure"] == "backorders")])
+    if (types := simulation.system_table()) is not None:
+        table(types[types["base"].isna() & (types["measure"] == "availability")])
     if len(targets := simulation.target_table()):
-        table(targets)
+        table(targets.fillna({"base": "all"}))
 
 
 @show.register

@@ -19,7 +19,16 @@ from metricopt.results.validation import MIP_COLUMNS, RIVALS, Validation
 from metricopt.results.wording import money, number, spoken
 
 TABLES = (
-    *("curve", "item_curves", "runs", "differences", "checks", "simulated", "estimates"),
+    *(
+        "curve",
+        "item_curves",
+        "runs",
+        "differences",
+        "checks",
+        "simulated",
+        "simulated_by_system",
+        "estimates",
+    ),
     *("cross_evaluation", "diffs"),  # of a sweep, which also writes runs
     *comparison.TABLES,
     *diff.TABLES,
@@ -115,6 +124,7 @@ def _loss_chart(runs: pd.DataFrame, currency: str) -> Chart:
 @contents_of.register
 def _simulation(simulation: Simulation, backdrop: Backdrop) -> Contents:
     table = simulation.table()
+    types = simulation.system_table()
     targets = simulation.target_table()
 
     def page() -> Page:
@@ -133,6 +143,9 @@ def _simulation(simulation: Simulation, backdrop: Backdrop) -> Contents:
             if len(targets)
             else None,
             Section("Each base", [DisplayTable(table[~system])]),
+            None
+            if types is None
+            else Section("Types of system", [DisplayTable(types.fillna({"base": ALL_BASES}))]),
         ]
         run = {
             "Investment": money(simulation.investment, simulation.scenario.currency),
@@ -143,6 +156,7 @@ def _simulation(simulation: Simulation, backdrop: Backdrop) -> Contents:
         return Page("Simulation", figures, sections, run)
 
     tables = {"simulated": table} | ({"targets": targets} if len(targets) else {})
+    tables |= {} if types is None else {"simulated_by_system": types}
     return Contents(simulation.scenario, simulation.summary, tables, page)
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -11,10 +11,12 @@ import pandas as pd
 from metricopt.results.notebook import notebook_html
 from metricopt.results.plan import Plan
 from metricopt.results.strict_json import plain, records
-from metricopt.results.targets import Target
+from metricopt.results.targets import Target, allowance, is_scoped, requirement_of
 from metricopt.results.wording import number
 from metricopt.scenario import Scenario
+from metricopt.supply.kinds import KINDS
 from metricopt.supply.measures import is_maximized
+from metricopt.supply.scopes import ALL_DEMAND, Scope
 
 if TYPE_CHECKING:
     from metricopt.simulation import SimulatedMeasures
@@ -88,6 +90,11 @@ class Simulation:
         return self._system(_MEAN)
 
     @property
+    def system_measures(self) -> dict[str, dict[str, dict[str, Any]]] | None:
+        """By name, type of system and base that operates it, each simulated value; None without types."""
+        return self._by_type(_MEAN)
+
+    @property
     def warnings(self) -> tuple[str, ...]:
         """The warnings of the prediction and of the simulation, each once."""
         return tuple(dict.fromkeys((*self.predictions[self.method].warnings, *self._simulated.warnings)))
@@ -109,6 +116,22 @@ class Simulation:
             for name in self.predictions[self.method].measures
         }
 
+    def _by_type(self, part: int) -> dict[str, dict[str, dict[str, Any]]] | None:
+        scenario = self.scenario
+        if not scenario.systems:
+            return None
+        return {
+            name: {
+                system: {
+                    base: self._figure(name, Scope(system=system), place)[part]
+                    for place, base in enumerate(scenario.bases)
+                    if fleet[place]
+                }
+                for system, fleet in zip(scenario.systems, scenario.system_fleet, strict=True)
+            }
+            for name in KINDS
+        }
+
     def table(self) -> pd.DataFrame:
         """Each simulated measure beside its predictions.
 
@@ -122,33 +145,51 @@ class Simulation:
             >>> list(simulation.table())
             ['measure', 'base', 'simulated', 'half_width', 'metric', 'vari-metric', 'exact']
         """
-        rows = []
-        for base in (None, *self.scenario.bases):
-            sources = {"simulated": self._at(_MEAN, base), "half_width": self._at(_HALF_WIDTH, base)}
-            for method, plan in self.predictions.items():
-                sources[method] = (
-                    plan.measures if base is None else {k: v[base] for k, v in plan.base_measures.items()}
-                )
-            defined = [name for name, value in sources["simulated"].items() if value is not None]
-            rows += [
-                {"measure": name, "base": base, **{key: values[name] for key, values in sources.items()}}
-                for name in defined
-            ]
-        return pd.DataFrame(rows)
+        return pd.DataFrame(self._rows(ALL_DEMAND))
 
-    def _at(self, part: int, base: str | None) -> dict[str, Any]:
-        return (
-            self._system(part)
-            if base is None
-            else {name: values[base] for name, values in self._by_base(part).items()}
-        )
+    def system_table(self) -> pd.DataFrame | None:
+        """The same for each type of system.
+
+        Returns:
+            The columns of `table` after a first one, system; or None without a `systems` table.
+
+        Examples:
+            >>> import metricopt as mo
+            >>> mo.simulate(mo.generate(3, 2), {"P1": {"depot": 1}}, precision=0.2).system_table() is None
+            True
+        """
+        systems = self.scenario.systems
+        rows = [{"system": system, **row} for system in systems for row in self._rows(Scope(system=system))]
+        return pd.DataFrame(rows) if systems else None
+
+    def _rows(self, scope: Scope) -> list[dict[str, Any]]:
+        rows = []
+        for place, base in [(None, None), *enumerate(self.scenario.bases)]:
+            for name in KINDS:
+                value, half_width = self._figure(name, scope, place)
+                if value is not None:
+                    row = {"measure": name, "base": base, "simulated": value, "half_width": half_width}
+                    for method, plan in self.predictions.items():
+                        row[method] = plain(plan._performance.value(name, scope, place))
+                    rows.append(row)
+        return rows
+
+    def _figure(self, measure: str, scope: Scope, base: int | None) -> list[Any]:
+        """Both parts, each None where the measure is not defined or not simulated."""
+        estimates = self._simulated.by_scope[scope]
+        if measure not in estimates.system:
+            return [None, None]
+        if base is None:
+            return [plain(part) for part in estimates.system[measure]]
+        return [plain(float(part[base])) for part in estimates.by_base[measure]]
 
     def target_table(self) -> pd.DataFrame:
         """The scenario's targets against the simulated values.
 
         Returns:
             A row for each target: measure, base, target, simulated, half_width and verdict. The verdict
-            is "met" or "missed" if the whole interval says so, or else "unclear".
+            is "met" or "missed" if the whole interval says so, or else "unclear". If any target is for a
+            class of items or a type of system, items and system follow.
 
         Examples:
             >>> import metricopt as mo
@@ -156,16 +197,32 @@ class Simulation:
             >>> simulation.target_table()["verdict"].tolist()
             ['missed', 'missed']
         """
-        rows = []
-        for target in self._targets:
-            value, half_width = (
-                self._at(part, target.base).get(target.measure) for part in (_MEAN, _HALF_WIDTH)
+        columns = ["measure", "base", "target", "simulated", "half_width", "verdict", "items", "system"]
+        rows = [
+            (
+                target.measure,
+                target.base,
+                target.target,
+                value,
+                half_width,
+                verdict,
+                target.items,
+                target.system,
             )
-            if value is not None and half_width is not None:
-                margin = value - target.target if is_maximized(target.measure) else target.target - value
+            for target, value, half_width, verdict in self._verdicts()
+        ]
+        table = pd.DataFrame(rows, columns=columns)
+        return table if any(map(is_scoped, self._targets)) else table.drop(columns=["items", "system"])
+
+    def _verdicts(self) -> Iterator[tuple[Target, float, float, str]]:
+        """Each target that was simulated, with the value and the half-width."""
+        for target in self._targets:
+            requirement = requirement_of(target, self.scenario)
+            value, half_width = self._figure(target.measure, requirement.scope, requirement.base)
+            if value is not None:
+                margin = _margin(target, value)
                 verdict = "met" if margin >= half_width else "missed" if margin < -half_width else "unclear"
-                rows.append((target.measure, target.base, target.target, value, half_width, verdict))
-        return pd.DataFrame(rows, columns=["measure", "base", "target", "simulated", "half_width", "verdict"])
+                yield target, value, half_width, verdict
 
     @property
     def summary(self) -> str:
@@ -181,7 +238,22 @@ class Simulation:
         counts = {verdict: int((verdicts == verdict).sum()) for verdict in ("missed", "unclear", "met")}
         words = {"missed": "missed in truth", "unclear": "too close to call", "met": "met"}
         tally = ", ".join(f"{count} {words[verdict]}" for verdict, count in counts.items() if count)
-        return f"{text} Targets: {tally}."
+        return f"{text} Targets: {tally}.{self._next_step()}"
+
+    def _next_step(self) -> str:
+        """For the targets that are too close to call."""
+        worst_misses = [
+            (half_width - _margin(target, value)) / allowance(target)
+            for target, value, half_width, verdict in self._verdicts()
+            if verdict == "unclear" and allowance(target)
+        ]
+        if not worst_misses:
+            return ""
+        return (
+            f" At worst, one that is too close to call is missed by {number(100 * max(worst_misses), 2)}% of "
+            "the shortfall that it allows. If that matters, ask for a smaller precision, or tighten the "
+            "targets by as much and plan again."
+        )
 
     def to_dict(self) -> dict[str, Any]:
         """The simulation as built-in types.
@@ -197,7 +269,7 @@ class Simulation:
             'constant'
         """
         simulated = self._simulated
-        figures = ("backorders", "base_backorders", "measures", "base_measures")
+        figures = ("backorders", "base_backorders", "measures", "base_measures", "system_measures")
         return {
             **self.predictions[self.method].to_dict(),
             "backorders": self.backorders,
@@ -205,6 +277,7 @@ class Simulation:
             "base_backorders": self.base_backorders,
             "measures": self.measures,
             "base_measures": self._by_base(_MEAN),
+            "system_measures": self.system_measures,
             "depot_delay": dict(zip(self.scenario.items, plain(simulated.depot_delay), strict=True)),
             "waits": None,  # they are not simulated
             "targets": records(self.target_table()),
@@ -214,6 +287,7 @@ class Simulation:
                 "base_backorders": self._by_base(_HALF_WIDTH)["backorders"],
                 "measures": self._system(_HALF_WIDTH),
                 "base_measures": self._by_base(_HALF_WIDTH),
+                "system_measures": self._by_type(_HALF_WIDTH),
             },
             "predictions": {
                 method: {key: getattr(plan, key) for key in figures}
@@ -239,3 +313,8 @@ class Simulation:
 
     def __repr__(self) -> str:
         return f"<Simulation: {self.summary}>"
+
+
+def _margin(target: Target, value: float) -> float:
+    """By how much the value is better than the target."""
+    return value - target.target if is_maximized(target.measure) else target.target - value

@@ -4,11 +4,11 @@ Each measure is a function of tallies averaged over all runs, since a ratio or p
 be biased or mostly zero. Its interval comes from the function's tangent, applied to each group of runs.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from metricopt.arrays import Floats
+from metricopt.arrays import Bools, Floats, ratio
 from metricopt.scenario import Scenario
 from metricopt.scenario.network import idle_hubs
 from metricopt.simulation.kernels.events import (
@@ -20,6 +20,7 @@ from metricopt.simulation.kernels.events import (
     SHORT,
     UNFILLED,
 )
+from metricopt.supply.scopes import Scope
 
 GROUPS = 32
 # Student's t at 97.5%, with GROUPS - 1 degrees of freedom.
@@ -39,33 +40,52 @@ def interval(samples: Floats) -> tuple[Floats, Floats]:
     return samples.mean(axis=0), _STUDENT * samples.std(axis=0, ddof=1) / np.sqrt(GROUPS)
 
 
-def measure_samples(scenario: Scenario, by_base: Floats, overdue: Floats, down: Floats) -> dict[str, Samples]:
-    """Tallies are per time unit: by group, base and kind, then by group, item or watch, and base."""
+def measure_samples(
+    scenario: Scenario, scope: Scope, by_base: Floats, overdue: Floats, down: Floats, has_watch: Bools
+) -> dict[str, Samples]:
+    """The measures of one scope, from tallies per time unit.
+
+    `by_base` has the scope's own, by group, base and kind. `overdue` is by group, item and base, and `down`
+    by group, watch and base. `has_watch` says which watches are the scope's.
+    """
     owed = by_base[..., BACKORDERED]
     demanded = by_base[..., DEMANDED]
-    ready = 1 - by_base[..., SHORT] / len(scenario.items)
-    has_fleet = ~np.isnan(scenario.fleet)
     # A hub without systems is never short, and would flatter a mean over the bases.
     operates = ~idle_hubs(scenario.supplier, scenario.activity)
-    fleet = np.where(operates, scenario.fleet if has_fleet[operates].all() else 1.0, 0.0)
-    operational = _product(down, np.ones(1), np.ones(1))
+    shelves = np.broadcast_to((scope.counted(scenario) & operates).sum(axis=0), owed.shape).astype(float)
+    fleet = scope.fleet(scenario) * operates
+    weights = fleet if scope.system or fleet[operates].all() else 1.0 * operates
+    operational = _product(down, np.ones(1), has_watch[:, None] * np.ones(len(fleet)))
     samples = {
-        "backorders": Samples(owed.sum(axis=1), owed),
-        "overdue": Samples(by_base[..., OVERDUE].sum(axis=1), by_base[..., OVERDUE]),
+        "backorders": _totals(owed),
+        "overdue": _totals(by_base[..., OVERDUE]),
         "waiting_time": _ratios(owed, demanded),
         "fill_rate": _complement(_ratios(by_base[..., UNFILLED], demanded)),
         "window_fill_rate": _complement(_ratios(by_base[..., LATE], demanded)),
-        "ready_rate": Samples(ready[:, operates].mean(axis=1), ready),
+        "ready_rate": _complement(_ratios(by_base[..., SHORT], shelves)),
         # With no stock anywhere, every unit is backordered for as long as resupply takes.
         "service_rate": _complement(_ratios(owed, by_base[..., RESUPPLY])),
-        "operational_rate": Samples(np.average(operational, axis=1, weights=fleet), operational),
+        "operational_rate": Samples(operational @ ratio(weights, weights.sum()), operational),
     }
-    if has_fleet[operates].any():
-        quantity = scenario.quantity[:, None]
-        available = _product(overdue, quantity * np.where(has_fleet, scenario.fleet, 1), quantity)
-        system = np.average(available, axis=1, weights=np.where(has_fleet & operates, scenario.fleet, 0))
-        samples["availability"] = Samples(system, np.where(has_fleet, available, np.nan))
-    return samples
+    if fleet.any():
+        up = sum(_systems_up(scenario, each, overdue) for each in scope.by_type(scenario)) * operates
+        samples["availability"] = Samples(up.sum(axis=1) / fleet.sum(), up / np.where(fleet, fleet, np.nan))
+    if not scope.system:
+        return samples
+    return {
+        name: replace(each, by_base=np.where(fleet, each.by_base, np.nan)) for name, each in samples.items()
+    }
+
+
+def _systems_up(scenario: Scenario, scope: Scope, overdue: Floats) -> Floats:
+    """By group and base, for systems of one type."""
+    fleet = scope.fleet(scenario)
+    quantity = scenario.quantity[:, None]
+    return fleet * _product(overdue, ratio(scope.demand_share(scenario), fleet * quantity), quantity)
+
+
+def _totals(amount: Floats) -> Samples:
+    return Samples(amount.sum(axis=1), amount)
 
 
 def _ratios(amount: Floats, per: Floats) -> Samples:
@@ -76,18 +96,18 @@ def _ratios(amount: Floats, per: Floats) -> Samples:
 def _ratio(amount: Floats, per: Floats) -> Floats:
     """The delta method: by group, the ratio of the overall means plus that group's first-order effect."""
     divisor = np.where(per.mean(axis=0) > 0, per.mean(axis=0), np.inf)
-    ratio = amount.mean(axis=0) / divisor
-    return ratio + (amount - ratio * per) / divisor
+    overall = amount.mean(axis=0) / divisor
+    return overall + (amount - overall * per) / divisor
 
 
 def _complement(samples: Samples) -> Samples:
     return Samples(1 - samples.system, 1 - samples.by_base)
 
 
-def _product(lost: Floats, whole: Floats, power: Floats) -> Floats:
-    """The product over items of (1 - lost / whole) ** power, or 0 if some item loses the whole."""
+def _product(lost: Floats, scale: Floats, power: Floats) -> Floats:
+    """The product over items of (1 - scale × lost) ** power, or 0 if some item loses the whole."""
     mean = lost.mean(axis=0)
-    left = np.maximum(whole - mean, 0)
-    slopes = power / np.where(left > 0, left, np.inf)
+    left = np.maximum(1 - scale * mean, 0)
+    slopes = ratio(scale * power, left)
     change = np.einsum("gij,ij->gj", lost, slopes) - (mean * slopes).sum(axis=0)
-    return ((left / whole) ** power).prod(axis=0) * (1 - change)
+    return (left**power).prod(axis=0) * (1 - change)

@@ -1,8 +1,10 @@
 """Run the simulator until its answer is precise enough."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from numbers import Integral, Real
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,8 +23,9 @@ from metricopt.simulation.kernels.events import (
     System,
     simulate_runs,
 )
-from metricopt.simulation.measures import GROUPS, interval, measure_samples
+from metricopt.simulation.measures import GROUPS, Samples, interval, measure_samples
 from metricopt.simulation.system import REPAIR_TIMES, batch_rates, build_system, settling_times
+from metricopt.supply.scopes import ALL_DEMAND, Scope
 
 # Work is counted in batches of demand.
 _WORK_LIMIT = 1e8
@@ -33,18 +36,27 @@ _REFUSED_WORK = 4e9
 _RUN_OVERHEAD = 4
 
 
-@dataclass(frozen=True, eq=False)
-class SimulatedMeasures:
+class Estimates(NamedTuple):
     """Each measure as a mean and the half-width of its 95% confidence interval.
 
-    `availability` is NaN at a base without a fleet, and absent if none has one. `depot_delay` is each
-    item's mean wait per unit wanted at the depot, by a site or by a repair. Every family was run
-    `replications` times for `horizon` time units, after a warm-up of at most `warm_up`. `precision` is the
-    half-width of total backorders over their mean, or None if no backorder occurred.
+    `availability` is NaN at a base without a fleet, and absent if none has one. For a type of system, every
+    measure is NaN at a base that has none of it.
     """
 
     system: dict[str, tuple[float, float]]
     by_base: dict[str, tuple[Floats, Floats]]
+
+
+@dataclass(frozen=True, eq=False)
+class SimulatedMeasures:
+    """What a simulation found. `system` and `by_base` count all the demand.
+
+    `depot_delay` is each item's mean wait per unit wanted at the depot, by a site or by a repair. Every
+    family was run `replications` times for `horizon` time units, after a warm-up of at most `warm_up`.
+    `precision` is the half-width of total backorders over their mean, or None if no backorder occurred.
+    """
+
+    by_scope: dict[Scope, Estimates]
     depot_delay: Floats
     replications: int
     horizon: float
@@ -52,12 +64,20 @@ class SimulatedMeasures:
     precision: float | None
     warnings: tuple[str, ...]
 
+    @property
+    def system(self) -> dict[str, tuple[float, float]]:
+        return self.by_scope[ALL_DEMAND].system
+
+    @property
+    def by_base(self) -> dict[str, tuple[Floats, Floats]]:
+        return self.by_scope[ALL_DEMAND].by_base
+
 
 class _Tallies:
     """Sums over the runs so far, kept apart for each independent group of runs."""
 
     def __init__(self, system: System, horizon: float, seed: int) -> None:
-        self._system = system
+        self.system = system
         self._horizon = horizon
         self._seed = seed
         items, bases = system.base_below.shape
@@ -76,10 +96,10 @@ class _Tallies:
             rng = np.random.default_rng(np.random.SeedSequence(self._seed, spawn_key=(self.runs, first)))
             # Only these sums are shared among the families.
             sums = self.sums._replace(by_scope=np.zeros(self.sums.by_scope.shape))
-            simulate_runs(rng, self._system, first, stop, runs, self._horizon, sums)
+            simulate_runs(rng, self.system, first, stop, runs, self._horizon, sums)
             return sums.by_scope
 
-        cells = GROUPS * (len(self._system.family_start) - 1)
+        cells = GROUPS * (len(self.system.family_start) - 1)
         for by_scope in in_chunks(work, cells, smallest=1):
             self.sums.by_scope[:] += by_scope
         self.runs += runs
@@ -107,18 +127,21 @@ def run_simulation(
     warm_up: float | None = None,
     work_limit: float = _WORK_LIMIT,
     states: DemandStates | None = None,
+    scopes: Iterable[Scope] = (),
 ) -> SimulatedMeasures:
     """Simulate `stock`, which is by item and site with the depot first.
 
     Runs are added until the half-widths of total backorders and of those overdue are within `precision` of
     their means, or about `work_limit` batches of demand have been simulated. `repair_times` is one of
-    REPAIR_TIMES. `states` saves computing the scenario's demand states again.
+    REPAIR_TIMES. `states` saves computing the scenario's demand states again. The measures are given for
+    all the demand, for each type of system, and for any other `scopes`.
     """
     _check(scenario, stock, seed, repair_times, precision, horizon, warm_up, work_limit)
     settling = settling_times(scenario, repair_times)
     warm_ups = settling if warm_up is None else np.full_like(settling, warm_up)
     stock = np.array(stock, dtype=np.int64, order="C")
-    shares = np.ones((1, *scenario.activity.shape))
+    scopes = list(dict.fromkeys([ALL_DEMAND, *ALL_DEMAND.by_type(scenario), *scopes]))
+    shares = np.array([scope.demand_share(scenario) for scope in scopes])
     system = build_system(scenario, states or demand_states(scenario), stock, repair_times, warm_ups, shares)
     rates = batch_rates(scenario, system)
     overhead = len(rates) * (_RUN_OVERHEAD + len(scenario.bases) / 4)
@@ -145,7 +168,7 @@ def run_simulation(
             f"A warm-up of {warm_up:g} may flatter the stock, because every run begins with full shelves. "
             f"The system takes up to {settling[rates > 0].max():g} to settle."
         )
-    return _summary(scenario, tallies, horizon, float(warm_ups.max()), tuple(warnings))
+    return _summary(scenario, scopes, tallies, horizon, float(warm_ups.max()), tuple(warnings))
 
 
 def _default_horizon(rates: Floats, warm_ups: Floats, overhead: float) -> float:
@@ -179,27 +202,40 @@ def _shortfall(reached: float, what: str, asked: float) -> str:
 
 
 def _summary(
-    scenario: Scenario, tallies: _Tallies, horizon: float, warm_up: float, warnings: tuple[str, ...]
+    scenario: Scenario,
+    scopes: list[Scope],
+    tallies: _Tallies,
+    horizon: float,
+    warm_up: float,
+    warnings: tuple[str, ...],
 ) -> SimulatedMeasures:
     time = tallies.runs * horizon
     sums = tallies.sums
-    system = {}
-    by_base = {}
-    for name, samples in measure_samples(
-        scenario, sums.by_scope[:, 0] / time, sums.overdue / time, sums.down / time
-    ).items():
-        # Noise in weights and divisors can carry a share just past its range.
-        most = math.inf if name in ("backorders", "overdue", "waiting_time") else 1.0
-        mean, half_width = interval(samples.system)
-        system[name] = float(mean.clip(0, most)), float(half_width)
-        means, half_widths = interval(samples.by_base)
-        by_base[name] = means.clip(0, most), half_widths
+    # In place, since these are by far the largest arrays.
+    for tally in (sums.by_scope, sums.overdue, sums.down):
+        tally /= time
+    by_scope = {}
+    for place, (scope, has_watch) in enumerate(zip(scopes, tallies.system.has_watch, strict=True)):
+        samples = measure_samples(
+            scenario, scope, sums.by_scope[:, place], sums.overdue, sums.down, has_watch
+        )
+        by_scope[scope] = _estimates(samples)
     depot = sums.at_depot.sum(axis=0)
     delay = depot[:, DELAYED] / np.where(depot[:, ORDERED] > 0, depot[:, ORDERED], np.inf)
     replications = GROUPS * tallies.runs
-    return SimulatedMeasures(
-        system, by_base, delay, replications, horizon, warm_up, tallies.precision(), warnings
-    )
+    return SimulatedMeasures(by_scope, delay, replications, horizon, warm_up, tallies.precision(), warnings)
+
+
+def _estimates(samples: dict[str, Samples]) -> Estimates:
+    estimates = Estimates({}, {})
+    for name, each in samples.items():
+        # Noise in weights and divisors can carry a share just past its range.
+        most = math.inf if name in ("backorders", "overdue", "waiting_time") else 1.0
+        mean, half_width = interval(each.system)
+        estimates.system[name] = float(mean.clip(0, most)), float(half_width)
+        means, half_widths = interval(each.by_base)
+        estimates.by_base[name] = means.clip(0, most), half_widths
+    return estimates
 
 
 def _check(

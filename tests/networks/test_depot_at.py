@@ -22,6 +22,8 @@ from tests.networks.test_bounds import (
 )
 from tests.networks.test_evaluation import DEEP, assert_as_the_oracle, random_stock
 from tests.oracle.model import MEASURES, METHODS
+from tests.project.test_features import FEATURES as FEATURE_RUNS
+from tests.project.test_features import MODELS, verdict
 from tests.simulation.test_runs import UNITS, assert_near, scenario_of, shortage, split_pipeline
 
 
@@ -185,3 +187,11 @@ def test_a_ship_time_of_its_own_is_ignored_with_a_warning():
 def test_a_base_that_cannot_be_the_depot_is_refused(name, words):
     with pytest.raises(mo.InputError, match=words):
         scenario_of(bases={"supplied_by": ["depot", "base0"]}, depot_at=name)
+
+
+# That row's limit on the depot would leave the base too little for its target.
+@pytest.mark.slow
+@pytest.mark.parametrize("feature", [name for name in FEATURE_RUNS if name != "side constraints"])
+def test_every_feature_works_as_it_does_with_hubs(feature):
+    run = FEATURE_RUNS[feature]
+    assert verdict(run, with_depot_at_a_base(MODELS["hubs"])) == verdict(run, MODELS["hubs"])
