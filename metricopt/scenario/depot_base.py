@@ -17,6 +17,11 @@ def merge_with_depot(layers: Layers, network: Network, values: dict[str, Any], f
     base = site - 1
     _warn_of_ship_time(layers, base, values["depot_at"], findings)
     values["ship_time"][:, base] = 0.0
+    if (values["max_stock"][:, base] == 0).all():
+        findings.doubts.append(
+            f"The max_stock of 0 at {values['depot_at']} keeps the depot's shelf empty too, since the two "
+            "are one. Remove it unless that is meant."
+        )
     for end, stricter in (("min", np.fmax), ("max", np.fmin)):
         at_depot = values[f"{end}_depot_stock"]
         values[f"{end}_stock"][:, base] = stricter(values[f"{end}_stock"][:, base], at_depot)

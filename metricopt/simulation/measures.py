@@ -54,7 +54,7 @@ def measure_samples(
     operates = ~idle_hubs(scenario.supplier, scenario.activity)
     shelves = np.broadcast_to((scope.counted(scenario) & operates).sum(axis=0), owed.shape).astype(float)
     fleet = scope.fleet(scenario) * operates
-    weights = fleet if scope.system or fleet[operates].all() else 1.0 * operates
+    weights = fleet if scope.system or fleet[operates].all() else operates.astype(float)
     operational = _product(down, np.ones(1), has_watch[:, None] * np.ones(len(fleet)))
     samples = {
         "backorders": _totals(owed),

@@ -177,6 +177,12 @@ def test_a_fleet_that_lives_off_the_depot_gets_a_hint():
     assert not mo.evaluate(scenario.with_values(depot_at="base0"), {"item0": {"depot": 2}}).warnings
 
 
+def test_a_maximum_of_0_that_stood_in_for_the_setting_is_pointed_out():
+    scenario = scenario_of(bases={"ship_time": [0, 1], "max_stock": [0, None]})
+    assert "remove its max_stock" in mo.solve(scenario, backorders=0.5).warnings[0]
+    assert "keeps the depot's shelf empty" in scenario.with_values(depot_at="base0").warnings[0]
+
+
 def test_a_ship_time_of_its_own_is_ignored_with_a_warning():
     scenario = scenario_of(bases={"ship_time": [2, 1]}, depot_at="base0")
     assert scenario.ship_time.tolist() == [[0, 1]]

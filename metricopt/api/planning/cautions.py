@@ -38,9 +38,10 @@ def bases_like_the_depot(scenario: Scenario, stock: Ints) -> tuple[str, ...]:
     if not len(bases) or not stock[:, 0].any():
         return ()
     name = scenario.bases[bases[0]]
+    also = "" if scenario.max_stock[:, bases[0]].any() else ", and remove its max_stock"
     return (
         f"{name} has a ship_time of 0 and no stock of its own, so none of its demand counts as filled from "
-        f'the shelf. If it shares the depot\'s shelf, say so with the setting depot_at = "{name}".',
+        f'the shelf. If it shares the depot\'s shelf, say so with the setting depot_at = "{name}"{also}.',
     )
 
 
