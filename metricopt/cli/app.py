@@ -10,7 +10,7 @@ import typer
 from typer.core import TyperCommand, TyperGroup
 
 from formulations.running import has_abandoned_run
-from metricopt.cli import commands
+from metricopt.cli import commands, serving
 from metricopt.cli.terminal import say
 from metricopt.errors import MetricoptError
 from metricopt.version import __version__
@@ -39,14 +39,14 @@ class _Program(_PlainFlags, TyperGroup):
 
 app = typer.Typer(
     cls=_Program,
-    epilog="Example: metricopt example tiny tiny, and then metricopt solve tiny --base-targets",
+    epilog="Example: metricopt app. Or metricopt example tiny tiny, then metricopt solve tiny --base-targets",
     help="How many repairable spares to hold at a depot and its bases, with a proof of how good the plan is.",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command, arguments in commands.EXAMPLES.items():
+for command, arguments in {serving.app: "tiny", **commands.EXAMPLES}.items():
     app.command(cls=_Command, epilog=f"Example: metricopt {command.__name__} {arguments}")(command)
 
 

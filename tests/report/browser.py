@@ -1,4 +1,4 @@
-"""Headless Chromium on local files, driven over its DevTools pipe."""
+"""Headless Chromium on local pages, driven over its DevTools pipe."""
 
 import json
 import os
@@ -20,7 +20,7 @@ FLAGS = (
     "--disable-background-networking",
     "--disable-component-update",
     "--disable-sync",
-    "--host-resolver-rules=MAP * ~NOTFOUND",
+    "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
     "--remote-debugging-pipe",
 )
 

@@ -23,7 +23,7 @@ FEWEST_EXPLAINED = 10
 SOME_ITEMS = 200
 
 
-def backdrop_of(result: Any, clock: Clock) -> Backdrop:
+def backdrop_of(result: Any, clock: Clock, is_hurried: bool) -> Backdrop:
     omitted: list[str] = []
 
     def attempt(what: str, work: Callable[[], Part]) -> Part | None:
@@ -35,7 +35,7 @@ def backdrop_of(result: Any, clock: Clock) -> Backdrop:
 
     backdrop = attempt("The curve", lambda: curve_behind(result, clock)) or Backdrop()
     if isinstance(result, Plan) and result._valuation:
-        if clock.interrupted or result.stopped_by == "interrupt":
+        if clock.interrupted or is_hurried:
             omitted.append(
                 "After Ctrl-C, the order of priority and the explanation of the plan are left out."
             )

@@ -27,11 +27,14 @@ def saver(
 
     files = [Path(given) for given in inputs if isinstance(given, str | os.PathLike)]
     check_output(out, files, scenario, kind)
-    return lambda result: save(result, out, files)
+    return lambda result: save(result, out, files, getattr(result, "stopped_by", None) == "interrupt")
 
 
-def save(result: Any, out: PathName, inputs: Iterable[PathName]) -> Any:
-    """Write the result, and return it as written. A first Ctrl-C only leaves out what takes solving."""
+def save(result: Any, out: PathName, inputs: Iterable[PathName], is_hurried: bool = False) -> Any:
+    """Write the result, and return it as written. A first Ctrl-C only leaves out what takes solving.
+
+    It `is_hurried` if that Ctrl-C came earlier in the same call, during the search.
+    """
     from metricopt.api.outputs.backdrop import backdrop_of
     from metricopt.report import saving
     from metricopt.report.folder import STOCK, OutputFolder
@@ -41,5 +44,5 @@ def save(result: Any, out: PathName, inputs: Iterable[PathName]) -> Any:
         result = replace(result, warnings=(*result.warnings, warning))
     clock = Clock()
     with clock.catching_interrupt():
-        saving.write_results(result, out, inputs=inputs, backdrop=backdrop_of(result, clock))
+        saving.write_results(result, out, inputs=inputs, backdrop=backdrop_of(result, clock, is_hurried))
     return result

@@ -1,0 +1,121 @@
+"""Runs: the next questions, the commands that repeat them, and what survives a crash."""
+
+import json
+import re
+import shlex
+import signal
+from html import unescape
+from pathlib import Path
+
+import psutil
+import pytest
+
+from metricopt.cli.app import run as run_command
+from tests.app.running import running_app, wait_until
+from tests.app.samples import files_of, hard_fleet
+from tests.studies.cases import least_cost, two_items
+
+TARGETS = {"goal": "base_targets", "method": "metric"}
+
+
+@pytest.fixture(scope="module")
+def first(app, tmp_path_factory):
+    """The plan for two items, whose best plans `least_cost` finds by enumeration."""
+    project = app.upload(files_of(two_items(group="Acme"), tmp_path_factory.mktemp("two"))).location
+    run = app.post(f"{project}/goal", TARGETS).location
+    assert app.result(run)["investment"] == least_cost(0.2)
+    return run
+
+
+def repeated(app, run):
+    """Run the commands that the page shows, in the current folder."""
+    [commands] = re.findall(r"<pre[^>]*>(.*?)</pre>", app.get(run).content.decode(), re.DOTALL)
+    for line in unescape(commands).splitlines():
+        assert run_command(shlex.split(line)[1:]) == 0
+        yield json.loads(Path(shlex.split(line)[-1], "result.json").read_text(encoding="utf-8"))
+
+
+def test_what_ifs_build_on_each_other_and_their_commands_repeat_them(app, first, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    change = {"question": "what-if", "field": "base_repair_time", "part": "group:Acme"}
+    slower = app.post(f"{first}/next", change | {"how": "set", "value": "3"}).location
+    assert app.result(slower)["investment"] == least_cost(0.2, time=3.0)
+    quicker = app.post(f"{slower}/next", change | {"how": "scale", "value": "50%"}).location
+    assert app.result(quicker)["investment"] == least_cost(0.2, time=1.5)
+    saved = least_cost(0.2, time=1.5) - least_cost(0.2, time=3.0)
+    assert app.result(quicker, "change")["totals"]["investment_change"] == saved < 0
+    assert "What changed" in app.get(f"{quicker}/difference/report").text
+    plan, difference = repeated(app, quicker)
+    assert plan["stock"] == app.result(quicker)["stock"]
+    assert difference["totals"]["investment_change"] == saved
+
+
+def test_a_smaller_budget_and_its_simulation(app, first, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    budget = least_cost(0.2) - 1
+    cut = app.post(
+        f"{first}/next", {"question": "budget", "budget": budget, "budget_measure": "backorders"}
+    ).location
+    plan = app.result(cut)
+    assert plan["investment"] <= budget and plan["backorders"] > 0.2
+    check = app.post(f"{cut}/next", {"question": "simulate"}).location
+    simulated = app.result(check, "simulation")
+    assert simulated["stock"] == plan["stock"]
+    assert simulated["backorders"] == pytest.approx(plan["backorders"], rel=0.05)
+    assert [again["backorders"] for again in repeated(app, check)] == [simulated["backorders"]]
+
+
+@pytest.mark.parametrize(
+    ("form", "problem"),
+    [
+        ({"goal": "budget", "budget": "", "budget_measure": "backorders"}, "Enter the budget"),
+        ({"goal": "budget", "budget": "lots", "budget_measure": "backorders"}, "'lots' is not a number"),
+        ({"goal": "target", "target": "95", "target_measure": "fill_rate"}, "Write it as 95%"),
+        ({"goal": "base_targets", "method": "guess"}, "Choose the method"),
+    ],
+)
+def test_a_goal_with_a_slip_is_sent_back(app, first, form, problem):
+    page = app.post(first.partition("/runs")[0] + "/goal", TARGETS | form)
+    assert page.status == 400 and problem in page.text
+
+
+def test_a_goal_that_no_plan_meets_says_why(app):
+    table = b"item,base,cost,demand_rate,depot_repair_time,ship_time,min_stock\npump,North,900,1,1,0.1,1\n"
+    project = app.upload([("parts.csv", table)]).location
+    run = app.post(
+        f"{project}/goal", TARGETS | {"goal": "budget", "budget": 100, "budget_measure": "backorders"}
+    )
+    page = app.finished(run.location).text
+    assert "900" in page and "Change the goal" in page
+
+
+def endless_search(app, folder):
+    project = app.upload(files_of(hard_fleet(), folder)).location
+    run = app.post(f"{project}/goal", TARGETS | {"effort": "until-stopped"}).location
+    wait_until(lambda: "Best plan" in app.get(run).text)
+    return run
+
+
+def test_a_worker_that_dies_costs_only_its_own_run(app, first, tmp_path):
+    run = endless_search(app, tmp_path)
+    for child in psutil.Process(app.process.pid).children():
+        if child.status() != psutil.STATUS_ZOMBIE and "spawn_main" in " ".join(child.cmdline()):
+            child.kill()
+    assert "ended before it had a result" in app.finished(run).text
+    assert app.get(f"{first}/results/buy_list.csv").status == 200
+    again = app.post(f"{run}/again").location
+    app.post(f"{again}/stop", {"abandon": ""})
+    assert "You abandoned this run" in app.finished(again).text
+
+
+@pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGKILL])
+def test_the_best_plan_outlives_the_server(tmp_path, ending):
+    with running_app(tmp_path / "projects") as app:
+        run = endless_search(app, tmp_path / "hard")
+        app.process.send_signal(ending)
+    with running_app(tmp_path / "projects") as app:
+        assert "Earlier work" in app.get("/").text
+        wait_until(lambda: "stopped early" in app.get(run).text)
+        assert all(target["met"] for target in app.result(run)["targets"])
+        assert app.post(run.partition("/runs")[0] + "/remove").location == "/"
+        assert not list(app.folder.iterdir())
