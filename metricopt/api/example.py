@@ -43,7 +43,7 @@ def example(name: str | None = None, destination: str | Path | None = None) -> d
         >>> from pathlib import Path
         >>> from tempfile import TemporaryDirectory
         >>> list(mo.example())
-        ['fleet-652', 'network', 'tiny', 'template']
+        ['airline', 'fleet-652', 'network', 'tiny', 'template']
         >>> with TemporaryDirectory() as folder:
         ...     mo.read_scenario(mo.example("tiny", Path(folder, "tiny"))).bases
         ('North', 'South', 'Island')

@@ -67,13 +67,12 @@ def inspect(
     try:
         read = files.read()
     except InputError as error:
-        survey_unread(files)
         questions = tuple(fault for fault in error.faults if fault.answers)
         faults = tuple(fault for fault in error.faults if not fault.answers)
         return Inspection(
             None, questions, faults, tuple(dict.fromkeys(files.findings.warnings)), record_of(files.findings)
         )
-    survey_unread(files)
+    survey_unread(files.found, files.intake)
     return _of_scenario(read, record_of(files.findings))
 
 

@@ -324,6 +324,10 @@ def generate(
     common: Annotated[
         float, number_option(None, "Share of parts in a second assembly; 0 by default.", "S")
     ] = 0.0,
+    types: Annotated[int, number_option(None, "Types of system; none by default.", "N", "count")] = 0,
+    classes: Annotated[
+        bool, option(None, "Add NO-GO, GO-IF and GO items, with deferral and targets.", None, "--classes")
+    ] = False,
 ) -> None:
     """Write a seeded synthetic scenario of any size."""
     scenario = mo.generate(
@@ -336,6 +340,8 @@ def generate(
         parts=parts,
         indentures=indentures,
         common=common,
+        types=types,
+        classes=classes,
     )
     mo.write_scenario(scenario, path)
     print(f"Wrote {printable(str(path))}, a synthetic scenario.")

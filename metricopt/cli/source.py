@@ -70,7 +70,7 @@ class Source(Files):
         list[str] | None,
         option(
             "Input",
-            "A what-if: a value or a multiple (0.5x), everywhere or for the items, groups and bases after @.",
+            "A what-if: a value or a multiple (0.5x), everywhere or for the items, bases or types after @.",
             "FIELD[@PART]=V",
         ),
     ] = None

@@ -22,17 +22,18 @@ from metricopt.files.catalogue import (
     chosen_parts,
     parts_of,
 )
-from metricopt.files.grid import HEADER_ROWS, Grid, Recogniser, extract_table, filled_rows, find_header
+from metricopt.files.grid import HEADER_ROWS, Grid, extract_table, filled_rows, find_header
+from metricopt.files.recognition import recogniser
 from metricopt.files.settings import FormatError, read_settings
 from metricopt.files.staging import PathName
 from metricopt.files.text import Decoder
+from metricopt.files.unread_sheets import NAMES_NO_TABLE, survey_unread
 from metricopt.scenario.fields import FIELDS, LAYOUTS, TABLES, fields_at
 from metricopt.scenario.model import Scenario, build
 from metricopt.scenario.names import did_you_mean, listing
 from metricopt.scenario.released_names import format_of_table
 from metricopt.scenario.tables.cells import as_text
-from metricopt.scenario.tables.headers import IGNORE, SYNONYM, HeaderMap, match_name
-from metricopt.scenario.tables.history.columns import match_history
+from metricopt.scenario.tables.headers import SYNONYM, HeaderMap, match_name
 from metricopt.scenario.tables.intake import Intake
 from metricopt.scenario.tables.newer_names import has_most_columns
 from metricopt.scenario.tables.options import ReadingOptions, split_options
@@ -41,8 +42,6 @@ from metricopt.scenario.tables.table import Findings, RawTable, raw_from_frame
 
 if TYPE_CHECKING:
     import pandas as pd
-
-NAMES_NO_TABLE = "its name is no table's"
 
 
 def read_scenario(
@@ -113,6 +112,15 @@ class ScenarioFiles:
         self._overrides = [Setting(str(key), value) for key, value in (*settings.items(), *options.items())]
 
     def read(self) -> Scenario:
+        """If that fails, the sheets that were not read are surveyed, since they may be what it lacked."""
+        try:
+            return self._read()
+        except InputError as error:
+            if offer := survey_unread(self.found, self.intake):
+                raise InputError([offer, *error.faults]) from None
+            raise
+
+    def _read(self) -> Scenario:
         findings = self.findings
         parts = parts_of(self.location)
         entries, options = self._read_settings(parts)
@@ -237,22 +245,6 @@ def _collecting(findings: Findings, *excused: str) -> Iterator[None]:
     except InputError as error:
         findings.faults += error.faults
         findings.excused.update(excused)
-
-
-def recogniser(kind: str, mapping: HeaderMap) -> Recogniser:
-    """A table of items may turn out to be a flat one."""
-    fields = LAYOUTS["flat" if kind == "items" else kind].fields
-
-    def recognise(header: str) -> str | None:
-        if kind == "history":
-            match = match_history(header, mapping)
-            return match.name if match and match.name in ("item", "date") else None
-        match = mapping.match(header, fields, kind)
-        if match and match.name != IGNORE:
-            return match.name
-        return "stock" if header.casefold() == "depot" and kind == "stock" else None
-
-    return recognise
 
 
 def _settle_layout(location: Path, raws: dict[str, RawTable], intake: Intake) -> None:

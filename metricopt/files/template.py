@@ -8,7 +8,7 @@ from metricopt.files.catalogue import GUIDE_SHEET, SETTINGS
 from metricopt.files.saving import refuse_existing
 from metricopt.files.staging import PathName
 from metricopt.files.writing import SHEET_ROWS, add_sheet, new_workbook
-from metricopt.scenario.fields import DEPOT, FIELDS, FORMAT, TABLES, Field, fields_at
+from metricopt.scenario.fields import DEPOT, FORMAT, LABEL_FIELD, MAPPABLE, TABLES, Field, fields_at
 from metricopt.scenario.tables.hours import HOURS_FIELDS
 
 _UNITS = {
@@ -26,36 +26,49 @@ _UNITS = {
 _EXAMPLE: dict[str, dict[str, list[Any]]] = {
     "items": {
         "item": ["007", "A-120", "B-35"],
-        "description": ["Fuel pump", "Actuator", "Radio"],
+        "description": ["Fuel pump", "Galley oven", "Radio"],
+        "system": ["Jet", None, None],
+        "MEL": ["NO-GO", "GO", "GO-IF"],
         "cost": [4200, 1500, 9800],
-        "mtbf": [1500, 2400, 900],
+        "mtbf": [3000, 2400, 1800],
         "quantity": [2, 4, 1],
-        "nrts": [0.8, 0.5, 1],
-        "depot_repair_time": [1.5, 1, 2],
+        "depot_repair_time": [45, 30, 60],
+        "condemnation_fraction": [0.05, 0.1, 0],
+        "purchase_lead_time": [120, 60, 180],
         "demand_rate": [None, None, None],
     },
-    "bases": {
-        "base": ["North", "South"],
-        "fleet": [12, 24],
-        "operating_hours": [40, 30],
-        "base_repair_time": [0.25, 0.25],
-        "ship_time": [0.25, 0.5],
-        "backorder_target": [0.3, 0.5],
+    "bases": {"base": ["North", "South"], "ship_time": [1, 2], "availability_target": [0.98, 0.97]},
+    "systems": {
+        "base": ["North", "North", "South"],
+        "system": ["Jet", "Turboprop", "Turboprop"],
+        "fleet": [12, 6, 8],
+        "operating_hours": [8, 5.5, 5],
     },
-    "item_bases": {},
+    "classes": {"items": ["NO-GO", "GO-IF", "GO"], "deferral_time": [0, 10, 120]},
+    "service_targets": {
+        "measure": ["fill_rate"] * 3,
+        "items": ["NO-GO", "GO-IF", "rest"],
+        "target": [0.98, 0.95, 0.9],
+    },
     "stock": {},
     "structure": {},
+    "item_bases": {},
 }
-_SETTINGS = {"name": "Synthetic example", "time_unit": "month", "currency": "USD", "method": "exact"}
+_SETTINGS = {"name": "Synthetic example", "time_unit": "day", "currency": "USD", "method": "exact"}
 _INTRODUCTION = (
-    "Replace the synthetic example in the sheets items, bases and settings with your own data.",
+    "Replace the synthetic example with your own data. Only the sheets items and bases need rows.",
+    "List the types in systems. In items, system names those that an item fits; empty is all.",
     "Demand at a base is fleet x quantity x operating_hours / mtbf, in one system's hours per time unit.",
+    "With one type, you may empty the sheet systems, and give the fleet and operating_hours in bases.",
     "For an item whose demand you know, give a demand_rate in place of the mtbf, and each base's program.",
-    "The sheets item_bases (exceptions for an item at a base) and stock (units held today) may stay empty.",
-    "For hubs, fill in supplied_by in bases, and give each hub a program: 0 if it operates no systems.",
+    "Your own columns in items, such as MEL, are labels. Their values select items in the next two sheets.",
+    "The sheet classes gives values to such items, and service_targets gives them targets.",
+    "If one of the bases is the depot, name it as depot_at in the settings.",
+    "The sheet stock is for the units held today, and item_bases for exceptions for an item at a base.",
+    "For hubs, fill in supplied_by in bases. Without systems, give a hub a program: 0 if it operates none.",
     "For sub-assemblies, list each part in items, with no mtbf or rate, and under its assembly in structure.",
     "Give every rate and time in the time_unit of the settings. An empty cell means 'not given here'.",
-    "A field given in several sheets is taken from the first of item_bases, items, bases and settings.",
+    "A field in several sheets is taken from the first of item_bases, items, classes, bases and settings.",
     "Columns that you do not need may be deleted.",
 )
 
@@ -71,13 +84,13 @@ def write_template(path: PathName) -> None:
         )
     refuse_existing(target)
     with new_workbook(target) as book:
-        _add_guide(book, pd.DataFrame([_explained(field) for field in FIELDS.values()]))
+        _add_guide(book, pd.DataFrame([_explained(field) for field in MAPPABLE.values()]))
         for kind, example in _EXAMPLE.items():
             fields = TABLES[kind].fields
             names = list(dict.fromkeys([*example, *fields]))
             sheet = add_sheet(book, kind, pd.DataFrame(example).reindex(columns=names))
             for place, name in enumerate(names):
-                _explain_column(book, sheet, place, fields[name])
+                _explain_column(book, sheet, place, fields.get(name, LABEL_FIELD))
         rows: list[tuple[str, Any, str]] = [("format", FORMAT, "the version of this layout")]
         rows += [(field.name, _SETTINGS.get(field.name), _note(field)) for field in fields_at("scenario")]
         add_sheet(book, SETTINGS, pd.DataFrame(rows, columns=["setting", "value", "meaning"], dtype=object))
@@ -97,6 +110,8 @@ def _explained(field: Field) -> dict[str, str]:
 
 
 def _unit(field: Field) -> str:
+    if field.name == "target":
+        return "that of the measure"
     return "hours per time unit" if field.name in HOURS_FIELDS else _UNITS[field.unit]
 
 

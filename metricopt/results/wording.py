@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from metricopt.scenario.selection import AT
+from metricopt.scenario.fields import AT
 
 _MONEY = (
     "investment",

@@ -55,7 +55,7 @@ def resolved(
         tables["history"] = with_unlisted(
             tables["history"], origin.unlisted, tables["bases"]["base"][0], meaning
         )
-    values, demand = resolve(tables, settings, intake.options.rates_for, findings)
+    values, demand = resolve(tables, settings, findings)
     coverage = None
     if history and origin.unlisted and meaning is None:
         has_sites = "site" in tables["history"]

@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from metricopt.arrays import Bools, Floats
 from metricopt.errors import Fault, InputError
-from metricopt.scenario.fields import FIELDS, RIVALS, Field
+from metricopt.scenario.fields import FIELDS, LABEL_FIELD, MAPPABLE, RIVALS, Field
 from metricopt.scenario.names import did_you_mean
-from metricopt.scenario.precedence import first_given
+from metricopt.scenario.precedence import Layers, first_given
 from metricopt.scenario.tables.cells import as_text
-from metricopt.scenario.tables.table import is_empty, objects
+from metricopt.scenario.tables.table import Column, Table, is_empty, objects
 
 # By table and column, the clean values from which a scenario was resolved.
 Given = dict[str, dict[str, np.ndarray]]
@@ -25,10 +26,33 @@ STATE_TABLES = {
 }
 
 
+def layers_of(given: Given, settings: Mapping[str, Any]) -> Layers:
+    """The tables that give fields, as they were when they were resolved."""
+    tables = {}
+    for kind in given.keys() & {*FIELD_TABLES, "classes", "systems"}:
+        fields = {name: MAPPABLE.get(name, LABEL_FIELD) for name in given[kind]}
+        columns = {
+            name: Column(fields[name], name, cells, values=cells) for name, cells in given[kind].items()
+        }
+        tables[kind] = Table(kind, None, columns)
+    for key in ("item", "base") if "item_bases" in tables else ():
+        places = {name: place for place, name in enumerate(given[f"{key}s"][key])}
+        names = given["item_bases"][key]
+        tables["item_bases"].positions[key] = np.array([places[name] for name in names], np.int64)
+    return Layers(tables, settings)
+
+
+def enter_pairs(given: Given, name: str, values: Floats, where: Bools) -> None:
+    """As `set_pairs`, from arrays by item and base."""
+    items, bases = np.nonzero(where & ~np.isnan(values))
+    pairs = zip(given["items"]["item"][items], given["bases"]["base"][bases], strict=True)
+    set_pairs(given, name, dict(zip(pairs, values[items, bases].tolist(), strict=True)))
+
+
 def remove_field(given: Given, settings: dict[str, Any], name: str) -> None:
     settings.pop(name, None)
     given.pop(STATE_TABLES.get(name, ""), None)
-    for kind in FIELD_TABLES:
+    for kind in (*FIELD_TABLES, "systems"):
         given.get(kind, {}).pop(name, None)
 
 

@@ -7,6 +7,8 @@ from metricopt.scenario.limits import NUMBER, PRICE, STOCK, VARIANCE_TO_MEAN
 
 DEPOT = "depot"
 NO_LIMIT = 2**40
+# Between a field and the part of the fleet that it is given for, as in ship_time@North.
+AT = "@"
 # The latest format. A scenario is saved in the oldest one whose readers would get it right.
 FORMAT = 3
 # A column of the planner's own is mapped to this, or has it before its header.
@@ -222,11 +224,14 @@ _FIELDS = (
           choices=("refuse", "net", "zero")),
     Field("history_missing", "scenario", "text", "what it means that a list of demands never names an item",
           choices=("zero", "unknown")),
+    Field("rates_for", "scenario", "text", "with types of system, whose demand a demand_rate is",
+          choices=("base", "fleet")),
     Field("unpriced_cost", "scenario", "money", "the price assumed where cost is 0 or empty", high=PRICE,
           positive=True),
 )
 # fmt: on
 FIELDS = {field.name: field for field in _FIELDS}
+LABEL_FIELD = Field(LABEL, "item", "text", "a column of your own, which selects items")
 
 
 def fields_at(*levels: Level) -> list[Field]:
@@ -237,7 +242,7 @@ SETTINGS = {field.name: field for field in fields_at("scenario", "item", _PAIR, 
 # These are used up in working out other fields, and are no attributes of a scenario.
 INPUT_ONLY = frozenset((
     "mtbf", "operating_hours", "fleet_hours", "nrts", "price_per", "unpriced_cost", "history_blanks",
-    "history_returns", "history_missing", "system",
+    "history_returns", "history_missing", "system", "rates_for",
 ))  # fmt: skip
 # Two ways to say one thing. A value for either must not be hidden by a default for the other.
 RIVALS = {

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import hashlib
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from types import MappingProxyType
@@ -12,32 +12,39 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
-from metricopt.arrays import Bools, Floats, Ints
+from metricopt.arrays import Bools, Floats, Ints, ratio
 from metricopt.errors import InputError
 from metricopt.scenario.building import resolved
 from metricopt.scenario.changes import scale_values, set_values
+from metricopt.scenario.class_changes import classes_in_items
 from metricopt.scenario.entries import Given
-from metricopt.scenario.fields import DEPOT, FIELDS, FORMAT, TABLES
+from metricopt.scenario.fields import AT, DEPOT, FIELDS, FORMAT, TABLES
+from metricopt.scenario.names import name_key
 from metricopt.scenario.network import Structure, at_shelves
 from metricopt.scenario.partial_changes import DemandSources
 from metricopt.scenario.provenance import Origin, Provenance
 from metricopt.scenario.recorded_demand import history_rates
-from metricopt.scenario.selection import Fleet
+from metricopt.scenario.selection import TYPE_FIELDS, Fleet, field_of
 from metricopt.scenario.selectors import Selectors
 from metricopt.scenario.service_targets import ServiceTarget
 from metricopt.scenario.states import States
 from metricopt.scenario.tables.intake import Intake
 from metricopt.scenario.tables.labels import saved_header
 from metricopt.scenario.tables.options import split_options
-from metricopt.scenario.tables.settings import Setting
+from metricopt.scenario.tables.settings import Setting, setting_for_part
 from metricopt.scenario.tables.stock import raw_stock
 from metricopt.scenario.tables.table import Findings, RawTable, raw_from_frame
+from metricopt.scenario.type_changes import follow_usage, rescale_evidence, systems_of
 
 if TYPE_CHECKING:
     import pandas as pd
 
 _NETWORK_ATTRIBUTES = ("supplier", "structure", "echelon", "indenture", "family")
 _SYSTEM_ATTRIBUTES = ("systems", "system_fleet", "system_share")
+_HISTORY_OF_ANOTHER_FLEET = (
+    "The history is of the fleet before this change. To use it, run estimate first, and change the result."
+)
+_Change = Callable[["Scenario", Given, dict[str, Any], Mapping[str, Any]], None]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -371,7 +378,9 @@ class Scenario:
         Args:
             **field_values: For each field or setting, one value that holds everywhere, or None to remove it.
                 A sequence has one value per item, or per base for a field of the bases. A mapping changes
-                only the entries that it names: items, groups, bases, or pairs such as (item, base).
+                only the entries that it names: selectors, bases, or pairs such as (item, base). Types of
+                system may be named for `fleet`, where "+10" adds ten, and for `operating_hours`. A target
+                for a selector or a type is a row of `service_targets`.
 
         Returns:
             A new scenario, validated again.
@@ -387,18 +396,16 @@ class Scenario:
             >>> changed.with_values(cost={"P2": 25}).cost.tolist()
             [10.0, 25.0, 30.0]
         """
-        given = _thawed(self._given)
-        settings = dict(self.settings)
-        set_values(given, settings, field_values, self._fleet())
-        return self._rebuilt(given, settings)
+        return self._changed(Scenario._set, field_values)
 
     def scaled(self, **field_factors: float | Mapping[Any, Any]) -> Scenario:
         """A scenario with the resolved values of each field multiplied by its factor.
 
         Args:
             **field_factors: For each field or setting, a factor of 0 or more. A mapping gives factors for
-                parts of the fleet: items, groups, bases, or pairs such as (group, base). Where parts overlap,
-                the factors multiply. A name with two meanings is written as "group:NAME" or "base:NAME".
+                parts of the fleet: selectors, bases, types, or pairs such as (group, base). Where parts
+                overlap, the factors multiply. A name with two meanings is written as "group:NAME" or
+                "base:NAME".
 
         Returns:
             A new scenario, validated again.
@@ -413,24 +420,59 @@ class Scenario:
             >>> mo.generate(3, 2).with_values(ship_time=1).scaled(ship_time={"B2": 0.5}).ship_time[0].tolist()
             [1.0, 0.5]
         """
-        given = _thawed(self._given)
-        settings = dict(self.settings)
+        return self._changed(Scenario._scale, field_factors)
+
+    def _set(self, given: Given, settings: dict[str, Any], values: Mapping[str, Any]) -> None:
+        set_values(given, settings, values, self._fleet())
+
+    def _scale(self, given: Given, settings: dict[str, Any], factors: Mapping[str, Any]) -> None:
         rates = np.nan if self.history is None else history_rates(self.history, self.history_period)
         sources = DemandSources(
             np.where(self._provenance.from_history, rates, np.nan), self._provenance.mtbf_pairs
         )
-        scale_values(given, settings, field_factors, self._fleet(), sources)
-        return self._rebuilt(given, settings)
+        scale_values(given, settings, factors, self._fleet(), sources)
+
+    def _changed(self, change: _Change, values: Mapping[str, Any]) -> Scenario:
+        """Changes to the fleet and hours of types come first, since other demand follows them."""
+        of_types = {key: v for key, v in values.items() if self.systems and field_of(key) in TYPE_FIELDS}
+        others = {key: value for key, value in values.items() if key not in of_types}
+        scenario = self._with_types_changed(change, of_types) if of_types else self
+        if of_types and not others:
+            return scenario
+        given = _thawed(scenario._given)
+        settings = dict(scenario.settings)
+        with classes_in_items(given, settings):
+            change(scenario, given, settings, others)
+        return scenario._rebuilt(given, settings)
+
+    def _with_types_changed(self, change: _Change, values: Mapping[str, Any]) -> Scenario:
+        given = _thawed(self._given)
+        settings = dict(self.settings)
+        with classes_in_items(given, settings):
+            before = systems_of(given, settings)
+            change(self, given, settings, values)
+            rates = self.initial_estimate[:, None] * self.activity
+            follow_usage(given, settings, before, rates, self._provenance.mtbf_pairs)
+        scenario = self._rebuilt(given, settings)
+        if self.uncertainty.any() or not np.isnan(self.observed_exposure).all():
+            growth = ratio(scenario.initial_estimate, self.initial_estimate)
+            rescale_evidence(given, self.uncertainty, self.observed_exposure, growth)
+            scenario = self._rebuilt(given, settings)
+        if self.history is not None and not np.isnan(self.history[~self._provenance.from_history]).all():
+            scenario = scenario._with_note(_HISTORY_OF_ANOTHER_FLEET)
+        return scenario
 
     def _with_note(self, note: str) -> Scenario:
         """With a warning that outlasts later changes."""
         origin = self._provenance.origin
         origin = dataclasses.replace(origin, notes=(*origin.notes, note))
         provenance = dataclasses.replace(self._provenance, origin=origin)
-        return dataclasses.replace(self, _provenance=provenance, warnings=(*self.warnings, note))
+        return dataclasses.replace(
+            self, _provenance=provenance, warnings=tuple(dict.fromkeys([*self.warnings, note]))
+        )
 
     def _fleet(self) -> Fleet:
-        return Fleet(self.items, self.group, self.bases)
+        return Fleet(Selectors(self.items, self.group, self.labels), self.bases, self.systems)
 
     def _rebuilt(self, given: Given, settings: Mapping[str, Any]) -> Scenario:
         raws = {
@@ -487,9 +529,10 @@ def build(
     origin: Origin | None = None,
 ) -> Scenario:
     """Validate and resolve tables, wherever they came from. A changed scenario keeps its `origin`."""
-    values, settings, clean, provenance = resolved(intake, raws, given, origin)
+    whole = [setting for setting in given if AT not in setting.key]
+    values, settings, clean, provenance = resolved(intake, raws, whole, origin)
     findings = intake.findings
-    return Scenario(
+    scenario = Scenario(
         **values,
         settings=settings,
         _given=clean,
@@ -497,6 +540,14 @@ def build(
         warnings=tuple(dict.fromkeys([*provenance.origin.notes, *findings.doubts])),
         sources=tuple(sources),
     )
+    has_unit = any(name_key(setting.key) == "timeunit" for setting in given)
+    for setting in {setting.key: setting for setting in given if AT in setting.key}.values():
+        keyword, value = setting_for_part(setting, "" if has_unit else scenario.time_unit)
+        try:
+            scenario = scenario.with_values(**{keyword: value})
+        except InputError as error:
+            raise InputError(setting.fault(fault.problem, fault.remedy) for fault in error.faults) from None
+    return scenario
 
 
 def _typed(name: str, values: np.ndarray) -> np.ndarray:

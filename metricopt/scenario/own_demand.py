@@ -36,7 +36,6 @@ def own_demand(
     systems: Systems,
     values: Mapping[str, Any],
     shares: Floats | None,
-    rates_for: str | None,
     findings: Findings,
 ) -> OwnDemand:
     """`shares` are the bases' shares of each item's history, if it names sites."""
@@ -60,7 +59,7 @@ def own_demand(
         program[usage == 0] = 0
         # Sites share out a history's mean, but they do not say what a demand_rate is for.
         is_mean = from_history & (own > 0) & (shares is None)
-        shared = programs_by_usage(layers, usage, (own > 0) & ~from_history, is_mean, rates_for, findings)
+        shared = programs_by_usage(layers, usage, (own > 0) & ~from_history, is_mean, findings)
         program = first_given(shared, program)
         if shares is not None:
             shares = shares_where_operated(layers, shares, usage, own > 0, findings)

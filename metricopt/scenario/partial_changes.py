@@ -7,14 +7,13 @@ import numpy as np
 
 from metricopt.arrays import Bools, Floats, ratio
 from metricopt.errors import Fault, InputError
-from metricopt.scenario.entries import FIELD_TABLES, Given, remove_field, set_pairs, set_rows
-from metricopt.scenario.fields import FIELDS, Field
+from metricopt.scenario.entries import Given, enter_pairs, layers_of, remove_field, set_pairs, set_rows
+from metricopt.scenario.fields import Field
 from metricopt.scenario.names import listing
 from metricopt.scenario.precedence import Layers, first_given
 from metricopt.scenario.reliability import hours_of_one_system
 from metricopt.scenario.selection import Selection
 from metricopt.scenario.tables.restated import complement
-from metricopt.scenario.tables.table import Column, Table
 
 
 class DemandSources(NamedTuple):
@@ -26,7 +25,7 @@ def set_part(given: Given, settings: dict[str, Any], field: Field, part: Selecti
     items = given["items"]["item"]
     bases = given["bases"]["base"]
     if field.combine == "smallest" and field.level == "item and base":
-        _spell_out(given, settings, field.name, _layers(given, settings).by_pair(field.name))
+        _spell_out(given, settings, field.name, layers_of(given, settings).by_pair(field.name))
     elif part.items is None or part.bases is None:
         key, names = ("base", bases[part.bases]) if part.items is None else ("item", items[part.items])
         set_rows(given, settings, field, key, dict.fromkeys(names, value))
@@ -43,7 +42,7 @@ def scale_parts(
     sources: DemandSources,
 ) -> None:
     """Where parts overlap, their factors multiply."""
-    layers = _layers(given, settings)
+    layers = layers_of(given, settings)
     name = field.name
     factors = np.ones(layers.shape)
     chosen = np.zeros(layers.shape, bool)
@@ -67,7 +66,7 @@ def scale_parts(
         if field.combine == "smallest":
             _spell_out(given, settings, name, values * factors)
         else:
-            _enter_pairs(given, name, values * factors, (factors != 1) & (name != "mtbf" or counts["mtbf"]))
+            enter_pairs(given, name, values * factors, (factors != 1) & (name != "mtbf" or counts["mtbf"]))
 
 
 def _scale_rows(
@@ -87,22 +86,6 @@ def _scale_rows(
     given[kind][name] = first_given(values * factors, others)
 
 
-def _layers(given: Given, settings: Mapping[str, Any]) -> Layers:
-    tables = {
-        kind: Table(
-            kind, None, {n: Column(FIELDS[n], n, cells, values=cells) for n, cells in given[kind].items()}
-        )
-        for kind in FIELD_TABLES
-        if kind in given
-    }
-    for key in ("item", "base") if "item_bases" in tables else ():
-        places = {name: place for place, name in enumerate(given[f"{key}s"][key])}
-        tables["item_bases"].positions[key] = np.array(
-            [places[n] for n in given["item_bases"][key]], np.int64
-        )
-    return Layers(tables, settings)
-
-
 def _require(name: str, has_effect: Bools) -> None:
     if has_effect.any():
         return
@@ -113,28 +96,14 @@ def _require(name: str, has_effect: Bools) -> None:
     raise InputError(Fault(problem, "Set its value instead"))
 
 
-def _enter_pairs(given: Given, name: str, values: Floats, where: Bools) -> None:
-    items, bases = np.nonzero(where & ~np.isnan(values))
-    pairs = zip(given["items"]["item"][items], given["bases"]["base"][bases], strict=True)
-    set_pairs(given, name, dict(zip(pairs, values[items, bases].tolist(), strict=True)))
-
-
 def _spell_out(given: Given, settings: dict[str, Any], name: str, values: Floats) -> None:
     """Of several maximums the smallest holds, so one pair's can rise only if each pair has its own."""
     remove_field(given, settings, name)
-    _enter_pairs(given, name, values, np.ones(values.shape, bool))
-
-
-def _own_rates(layers: Layers) -> Floats:
-    """By item and base, the rates that item_bases states."""
-    rates = np.full(layers.shape, np.nan)
-    (pairs, values) = layers.exceptions("demand_rate")
-    rates[pairs] = values
-    return rates
+    enter_pairs(given, name, values, np.ones(values.shape, bool))
 
 
 def _follows_program(layers: Layers, sources: DemandSources) -> Bools:
-    return np.isnan(_own_rates(layers)) & ~sources.mtbf_pairs
+    return np.isnan(layers.of_pairs("demand_rate")) & ~sources.mtbf_pairs
 
 
 def _scale_demand(given: Given, layers: Layers, factors: Floats, sources: DemandSources) -> None:
@@ -151,10 +120,10 @@ def _scale_demand(given: Given, layers: Layers, factors: Floats, sources: Demand
 
     has_no_demand = is_part & np.isnan(rates) & ~has_states
     by_program = _follows_program(layers, sources) & ~(is_whole | has_no_demand)[:, None] | (factors == 0)
-    _enter_pairs(given, "program", layers.by_pair("program") * factors, changed & by_program)
-    _enter_pairs(given, "demand_rate", _own_rates(layers) * factors, changed)
+    enter_pairs(given, "program", layers.by_pair("program") * factors, changed & by_program)
+    enter_pairs(given, "demand_rate", layers.of_pairs("demand_rate") * factors, changed)
     by_mtbf = changed & sources.mtbf_pairs & (factors > 0)
-    _enter_pairs(given, "mtbf", ratio(layers.by_pair("mtbf"), factors), by_mtbf)
+    enter_pairs(given, "mtbf", ratio(layers.by_pair("mtbf"), factors), by_mtbf)
     if ((by_item != 1) & ~np.isnan(rates)).any():
         items["demand_rate"] = np.where(by_item != 1, rates * by_item, layers.column("items", "demand_rate"))
     if states := given.get("demand_states"):
@@ -180,7 +149,7 @@ def _scale_repair(given: Given, layers: Layers, factors: Floats, name: str) -> N
             f"the repair states of {listing(items[uneven], 5)} hold at every base, so {name} cannot differ"
         )
         raise InputError(Fault(problem, "Name these items without a base, or name only other items"))
-    _enter_pairs(given, field, scaled(layers.by_pair(field), factors), (factors != 1) & ~has_states[:, None])
+    enter_pairs(given, field, scaled(layers.by_pair(field), factors), (factors != 1) & ~has_states[:, None])
     if states := given.get("repair_states"):
         states[field] = scaled(states[field], _by_row(given, states, factors[:, 0]))
 
@@ -200,4 +169,4 @@ def _scale_hours(given: Given, layers: Layers, factors: Floats) -> None:
         given["bases"]["fleet_hours"] = np.where(
             scaled, totals * least, layers.column("bases", "fleet_hours")
         )
-    _enter_pairs(given, "operating_hours", each * factors, factors != 1)
+    enter_pairs(given, "operating_hours", each * factors, factors != 1)

@@ -64,6 +64,17 @@ class Layers:
         given = ~np.isnan(table[name]) & (items >= 0) & (bases >= 0)
         return (items[given], bases[given]), table[name][given]
 
+    def of_pairs(self, name: str) -> Floats:
+        """By item and base, what item_bases gives."""
+        values = np.full(self.shape, np.nan)
+        pairs, exceptions = self.exceptions(name)
+        values[pairs] = exceptions
+        return values
+
+    def of_items(self, name: str) -> Floats:
+        """By item and base, what item_bases or else the items give."""
+        return first_given(self.of_pairs(name), self.column("items", name)[:, None])
+
     def by_pair(self, name: str) -> Floats:
         """A field by item and base."""
         combine = FIELDS[name].combine

@@ -28,7 +28,7 @@ from metricopt.scenario.topology import Topology, read_topology
 
 
 def resolve(
-    tables: Mapping[str, Table], settings: Mapping[str, Any], rates_for: str | None, findings: Findings
+    tables: Mapping[str, Table], settings: Mapping[str, Any], findings: Findings
 ) -> tuple[dict[str, Any], OwnDemand]:
     """The attributes of a Scenario, and how its demand came about. Raises InputError with every fault."""
     items = number_identifiers(tables["items"], "item", findings)
@@ -55,7 +55,7 @@ def resolve(
     systems = read_systems(layers, bases, findings)
     if systems.names:
         values["fleet"] = base_fleets(layers, systems, topology.is_hub, findings)
-    demand = own_demand(layers, topology, systems, values, shares, rates_for, findings)
+    demand = own_demand(layers, topology, systems, values, shares, findings)
     values["initial_estimate"] = demand.rate
     values["activity"] = demand.activity
     values["systems"] = systems.names

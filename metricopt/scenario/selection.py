@@ -1,79 +1,121 @@
-"""A part of the fleet, as named by items, groups and bases: `ship_time@Acme,North`."""
+"""A part of the fleet, as named by selectors, bases and types of system: `ship_time@Acme,North`."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
-from metricopt.errors import Fault, InputError
-from metricopt.scenario.fields import DEPOT, Field
-from metricopt.scenario.names import did_you_mean, listing
+import numpy as np
 
-AT = "@"
+from metricopt.errors import Fault, InputError
+from metricopt.scenario.fields import AT, DEPOT, TARGET_MEASURES, Field
+from metricopt.scenario.selectors import Meaning, Selectors, distinct_meanings, only_meaning, places_by_name
+
 # How the warning of a changed scenario begins.
 WHAT_IF = "This is a what-if"
-_KINDS = ("item", "group", "base")
+# The fields of the systems table.
+TYPE_FIELDS = ("fleet", "operating_hours")
+_OF_ITEMS = ("item", "group", "label")
 
 
 class Selection(NamedTuple):
-    """The places of some items at some bases. None stands for all of them."""
+    """The places of some items at some bases, on some types of system. None stands for all of them."""
 
-    items: list[int] | None
-    bases: list[int] | None
+    items: list[int] | None = None
+    bases: list[int] | None = None
+    systems: list[int] | None = None
+    selectors: tuple[str, ...] = ()  # that gave the items
+
+
+def field_of(name: str) -> str:
+    """Without the part of the fleet that it is for."""
+    return name.partition(AT)[0]
+
+
+def _levels(field: Field) -> set[str]:
+    """What the field may differ by. A target for some items or types is a row of service_targets."""
+    if field.name in TARGET_MEASURES:
+        return {"item", "base", "system"}
+    return {*field.level.split(" and "), *(["system"] if field.name in TYPE_FIELDS else [])}
+
+
+def _level(meaning: Meaning) -> str:
+    return "item" if meaning.kind in _OF_ITEMS else meaning.kind
 
 
 class Fleet:
     """The names that select. One that has two meanings needs a prefix, as in `group:North`."""
 
-    def __init__(self, items: Sequence[str], groups: Sequence[str], bases: Sequence[str]) -> None:
-        self.items = items
+    def __init__(self, selectors: Selectors, bases: Sequence[str], systems: Sequence[str]) -> None:
+        self.selectors = selectors
+        self.items = selectors.items
         self.bases = bases
-        self._places: dict[str, dict[str, list[int]]] = {}
-        for kind, names in zip(_KINDS, (items, groups, bases), strict=True):
-            self._places[kind] = defaultdict(list)
-            for place, name in enumerate(names):
-                self._places[kind][name].append(place)
-        self._places["group"].pop("", None)
+        self.systems = systems
+        self._places = {"base": places_by_name(bases), "system": places_by_name(systems)}
 
-    def meanings(self, name: str, field: Field) -> list[tuple[str, list[int]]]:
-        """Each kind of thing that has this name, with the places of its items or its base."""
-        found = [(kind, self._places[kind][name]) for kind in _KINDS if name in self._places[kind]]
-        kind, _, bare = name.partition(":")
-        if not found and bare.strip() in self._places.get(kind.strip().lower(), ()):
-            return [(kind.strip().lower(), self._places[kind.strip().lower()][bare.strip()])]
-        suitable = [each for each in found if each[0].replace("group", "item") in field.level]
-        # An item that is alone in a group of its own name is the same either way.
-        is_same = [kind for kind, _ in suitable] == ["item", "group"] and suitable[0][1] == suitable[1][1]
-        return suitable[:1] if is_same else suitable or found
+    def meanings(self, name: str, field: Field) -> list[Meaning]:
+        """Those that suit the field, if any do. A label's value yields to any other name that does."""
+        found = distinct_meanings(self.selectors.named(name)) + self._bases_and_types(name)
+        if suitable := [meaning for meaning in found if _level(meaning) in _levels(field)]:
+            return suitable
+        of_items = self._of_items(name, field)
+        return (of_items if "item" in _levels(field) else []) or found or of_items
 
-    def split(self, text: str, field: Field) -> list[str]:
+    def _bases_and_types(self, name: str) -> list[Meaning]:
+        prefix, _, bare = name.partition(":")
+        found = []
+        for kind, places in self._places.items():
+            own = bare.strip() if prefix.strip().lower() == kind and name not in places else name
+            found += [Meaning(kind, f"{kind}:{own}", places[own])] if own in places else []
+        return found
+
+    def _of_items(self, name: str, field: Field) -> list[Meaning]:
+        if meanings := self.selectors.meanings(name):
+            return meanings
+        if field.name in TARGET_MEASURES and self.selectors.is_rest(name):
+            return [Meaning("label", name, [])]
+        if not self.selectors.is_compound(name):
+            return []
+        return [Meaning("label", name, np.flatnonzero(self.selectors.select(name)).tolist())]
+
+    def split(self, text: str) -> list[str]:
         """Commas separate names, unless the whole text is one."""
-        return [text.strip()] if self.meanings(text.strip(), field) else [n.strip() for n in text.split(",")]
+        whole = text.strip()
+        is_one = self.selectors.meanings(whole) or self._bases_and_types(whole)
+        return [whole] if is_one else [name.strip() for name in text.split(",")]
 
     def select(self, names: Iterable[str], field: Field) -> Selection:
-        """The items and groups among the names, at the bases among them."""
+        """The items among the names, at the bases and on the types among them."""
         if field.level == "scenario":
             raise InputError(Fault(f"{field.name} is a setting of the whole scenario", "Name no part of it"))
         chosen: dict[str, set[int]] = defaultdict(set)
+        selectors = []
         for name in names:
-            kind, places = self._meaning(name, field)
-            key = kind.replace("group", "item")
-            if key not in field.level:
-                remedy = "Name items or a group" if field.level == "item" else "Name a base"
-                raise InputError(Fault(f"{field.name} is by {field.level}, but {name!r} is a {kind}", remedy))
-            chosen[key].update(places)
-        return Selection(sorted(chosen["item"]) or None, sorted(chosen["base"]) or None)
+            meaning = self._meaning(name, field)
+            if _level(meaning) not in _levels(field):
+                remedy = "Name a base" if field.level == "base" else "Name items or a group"
+                problem = f"{field.name} is by {field.level}, but {name!r} is a {meaning.kind}"
+                raise InputError(Fault(problem, remedy))
+            chosen[_level(meaning)].update(meaning.places)
+            selectors += [name] if _level(meaning) == "item" else []
+        if selectors and not chosen["item"] and field.name not in TARGET_MEASURES:
+            raise InputError(Fault(f"{selectors[0]!r} leaves no item", f"Correct it in {field.name}"))
+        items, bases, systems = (sorted(chosen[level]) or None for level in ("item", "base", "system"))
+        return Selection(items, bases, systems, tuple(selectors))
 
-    def _meaning(self, name: str, field: Field) -> tuple[str, list[int]]:
+    def _meaning(self, name: str, field: Field) -> Meaning:
         meanings = self.meanings(name, field)
-        if len(meanings) > 1:
-            kinds = [kind for kind, _ in meanings]
-            remedy = f"Write {' or '.join(f'{kind}:{name}' for kind in kinds)}"
-            raise InputError(Fault(f"{name!r} names more than one thing ({listing(kinds)})", remedy))
         if not meanings and name.casefold() == DEPOT:
             remedy = f"Leave out {AT}{name}, and name a field of the depot, such as depot_repair_time"
             raise InputError(Fault("the depot is no base, and has fields of its own", remedy))
         if not meanings:
-            known = [name for kind in reversed(_KINDS) for name in self._places[kind]]
-            remedy = did_you_mean(name, known, f"Correct it in {field.name}")
-            raise InputError(Fault(f"there is no item, group or base {name!r}", remedy))
-        return meanings[0]
+            raise InputError(self.selectors.unknown(name, [*self.bases, *self.systems]))
+        meaning = only_meaning(name, meanings)
+        if (
+            name in self.systems
+            and meaning.kind in ("label", "system")
+            and field.name in ("demand_rate", "program")
+        ):
+            problem = f"{name!r} could mean all the demand of that type, or the items that name it"
+            remedy = f"For the first, change operating_hours{AT}{name}. For the second, write system={name}"
+            raise InputError(Fault(problem, remedy))
+        return meaning

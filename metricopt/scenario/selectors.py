@@ -99,12 +99,15 @@ class Selectors:
         if meanings := self.meanings(text):
             chosen[only_meaning(text, meanings).places] = True
             return chosen
+        if not self.is_compound(text):
+            raise InputError(self.unknown(text))
         if text.casefold().startswith(NOT):
             return ~self.select(text[len(NOT) :])
-        names = listed_names(text)
-        if names in ([], [text]):
-            raise InputError(self.unknown(text))
-        return np.asarray(np.any([self.select(name) for name in names], axis=0))
+        return np.asarray(np.any([self.select(name) for name in listed_names(text)], axis=0))
+
+    @staticmethod
+    def is_compound(text: str) -> bool:
+        return text.casefold().startswith(NOT) or listed_names(text) not in ([], [text])
 
     def is_rest(self, text: str) -> bool:
         """Whether this stands for the items that the other rows of a table leave."""

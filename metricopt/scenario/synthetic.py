@@ -1,5 +1,7 @@
 """Seeded synthetic fleets of any size."""
 
+from numbers import Integral
+
 import numpy as np
 import pandas as pd
 
@@ -8,6 +10,7 @@ from metricopt.scenario.limits import BASES, ITEM_BASE_PAIRS
 from metricopt.scenario.model import Scenario
 from metricopt.scenario.network import resupply_times
 from metricopt.scenario.synthetic_network import check_shape, with_hubs, with_parts
+from metricopt.scenario.synthetic_types import MOST_TYPES, with_classes, with_types
 
 # The memorandum's averages for its 652 items: the unit cost, and a month's demand where program is 1.
 MEAN_COST = 3778.0
@@ -25,6 +28,8 @@ def generate(
     parts: float = 0.0,
     indentures: int | None = None,
     common: float = 0.0,
+    types: int = 0,
+    classes: bool = False,
 ) -> Scenario:
     """A synthetic scenario with skewed prices and demand, and a backorder target at each base.
 
@@ -44,6 +49,10 @@ def generate(
         indentures: The levels of items, which are 2 by default if there are parts. Above the last level, a
             third of the parts are assemblies themselves.
         common: The share of parts that a second assembly uses too.
+        types: The number of types of system, T1, T2, ..., among which each base's fleet is shared out.
+            A third of the items fit all, and the others one. The demand is the same as without types.
+        classes: Whether items get a label `category` of NO-GO, GO-IF or GO, with a `deferral_time` and a
+            target for the fill rate of each.
 
     Returns:
         The scenario, which holds no stock.
@@ -64,6 +73,8 @@ def generate(
             "a seed of 0 or more and a tightness above 0."
         )
         raise InputError(Fault(f"Cannot generate {items} items at {bases} bases", remedy))
+    if not (isinstance(types, Integral) and 0 <= types <= MOST_TYPES):
+        raise InputError(Fault(f"Cannot generate {types} types", f"Give 0 to {MOST_TYPES}."))
     levels = check_shape(items, bases, hubs, parts, indentures, common)
     random = np.random.default_rng(seed)
 
@@ -106,4 +117,12 @@ def generate(
     waits = resupply_times(scenario, scenario.depot_repair_time, demand)[:, 1:]
     unstocked = scenario.initial_estimate @ (scenario.activity * waits)
     targets = [float(f"{target:.4g}") for target in target_shares * unstocked[hubs:]]
-    return scenario.with_values(backorder_target=[np.nan] * hubs + targets)
+    scenario = scenario.with_values(backorder_target=[np.nan] * hubs + targets)
+    if not types and not classes:
+        return scenario
+    tables = dict(scenario.tables)
+    if types:
+        tables |= with_types(random, tables, items, types)
+    if classes:
+        tables |= with_classes(random, tables, items)
+    return Scenario.from_tables(**tables, **scenario.settings)

@@ -14,7 +14,7 @@ def shares_where_operated(
 ) -> Floats:
     """The shares that a history's sites give, without the bases that operate no type that the item fits."""
     stray = (shares > 0) & (usage == 0)
-    if (moved := stray.any(axis=1) & follows).any():
+    if (moved := (stray & np.isnan(layers.of_pairs("program"))).any(axis=1) & follows).any():
         findings.warnings.append(
             f"{layers.tables['history'].source}: {listing(layers.tables['items']['item'][moved], 5)} had "
             f"demand at {listing(layers.tables['bases']['base'][stray[moved].any(axis=0)], 5)}, where no "
@@ -26,7 +26,7 @@ def shares_where_operated(
 
 
 def programs_by_usage(
-    layers: Layers, usage: Floats, is_rate: Bools, is_mean: Bools, rates_for: str | None, findings: Findings
+    layers: Layers, usage: Floats, is_rate: Bools, is_mean: Bools, findings: Findings
 ) -> Floats:
     """The programs that share a whole fleet's demand by fleet times hours; NaN for any other demand.
 
@@ -34,12 +34,11 @@ def programs_by_usage(
     `rates_for` says so.
     """
     names = layers.tables["items"]["item"]
+    rates_for = layers.settings.get("rates_for")
     by_base = layers.column("bases", "program")
     has_programs = bool((by_base > 0).any()) or "program" in layers.settings
     usage = np.where(by_base == 0, 0.0, usage)
-    is_open = np.ones(layers.shape, bool)
-    for name in ("program", "demand_rate"):
-        is_open[layers.exceptions(name)[0]] = False
+    is_open = np.isnan(first_given(layers.of_pairs("program"), layers.of_pairs("demand_rate")))
     is_spread = (is_open & (usage > 0)).any(axis=1) & ((usage > 0).sum(axis=1) > 1)
     if rates_for is None and not has_programs and (is_rate & is_spread).any():
         findings.warnings.append(

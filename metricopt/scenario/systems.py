@@ -69,9 +69,7 @@ def _by_system_and_base(table: Table, name: str, systems: int, bases: int) -> Fl
 
 def _hours(layers: Layers, by_type: Floats) -> Floats:
     """By system, item and base. An item's own hours outrank its type's, and those the base's."""
-    by_item = np.broadcast_to(layers.column("items", "operating_hours")[:, None], layers.shape).copy()
-    pairs, exceptions = layers.exceptions("operating_hours")
-    by_item[pairs] = exceptions
+    by_item = layers.of_items("operating_hours")
     return first_given(by_item, first_given(by_type, layers.by_row("bases", "operating_hours"))[:, None, :])
 
 

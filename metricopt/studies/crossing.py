@@ -9,8 +9,8 @@ import numpy as np
 from metricopt.api.planning.make_plan import evaluated
 from metricopt.errors import MetricoptError
 from metricopt.scenario.fields import SETTINGS, TARGET_MEASURES
+from metricopt.scenario.selection import field_of
 from metricopt.studies.grid import CaseGrid
-from metricopt.studies.values import field_of
 from metricopt.supply.models import build_pipelines
 from metricopt.supply.own_measure import Measure
 

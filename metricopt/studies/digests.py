@@ -47,7 +47,7 @@ def _content(value: Any) -> Any:
     if value is None or isinstance(value, str | Real):
         return repr(value)
     if isinstance(value, Scenario):
-        return value.fingerprint(), value.warnings
+        return value.fingerprint(), value.warnings, dict(value.labels)
     if isinstance(value, Case | Goal | SideConstraint):
         return _content(vars(value))
     if isinstance(value, Mapping | pd.Series):

@@ -24,9 +24,10 @@ from metricopt.errors import Fault, InputError
 from metricopt.results.sweep import Multiple
 from metricopt.scenario import Scenario
 from metricopt.scenario.fields import TARGET_MEASURES
+from metricopt.scenario.selection import field_of
 from metricopt.solvers.goals import Goal
 from metricopt.solvers.strategy import SOLVERS
-from metricopt.studies.values import OPTIONS, changed, field_of, label
+from metricopt.studies.values import OPTIONS, changed, label
 from metricopt.supply.measures import resolve_measure
 
 MOST_RUNS = 10_000

@@ -3,8 +3,7 @@
 import re
 
 from metricopt.errors import Fault, InputError
-from metricopt.scenario.fields import SETTINGS
-from metricopt.scenario.selection import AT
+from metricopt.scenario.fields import AT, SETTINGS
 
 _PERCENTAGE = re.compile(r"([+-]?)\s*(\d+(?:\.\d+)?)\s*%")
 _COMMA_MULTIPLE = re.compile(r"(\d+),(\d+)\s*x", re.IGNORECASE)
@@ -44,7 +43,8 @@ def refuse_misleading(field: str, text: str) -> None:
     if field in _LABELS:
         remedy = f"To correct the name of the unit, give --set {field}={text}."
         raise InputError(Fault(f"A change of {field} would convert no number", remedy))
-    if not SETTINGS[field].is_text and text.startswith("+"):
+    is_more_systems = field == "fleet" and text.removeprefix("+").strip().isdecimal()
+    if not SETTINGS[field].is_text and text.startswith("+") and not is_more_systems:
         remedy = _what_to_write(text) or "Give the new value, or a multiple such as 1.1x"
         raise InputError(Fault(f"A change cannot add {text} to {field}", f"{remedy}."))
 

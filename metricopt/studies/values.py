@@ -12,11 +12,12 @@ from metricopt.api.inputs.goal_keywords import GOALS
 from metricopt.errors import Fault, InputError
 from metricopt.results.sweep import Multiple
 from metricopt.scenario import Scenario
-from metricopt.scenario.fields import SETTINGS
+from metricopt.scenario.fields import AT, SETTINGS
 from metricopt.scenario.names import did_you_mean, listing, name_key
-from metricopt.scenario.selection import AT, WHAT_IF
+from metricopt.scenario.selection import WHAT_IF, field_of
 from metricopt.scenario.tables.headers import match_name
 from metricopt.scenario.tables.numerals import parse, typed_number
+from metricopt.scenario.type_changes import is_addition
 from metricopt.studies.slips import reading_of, refuse_misleading, remedy_for
 from metricopt.supply.measures import measure_name, resolve_measure
 from metricopt.supply.own_measure import Measure
@@ -115,11 +116,6 @@ def label(value: Any) -> Any:
     return str(value) if isinstance(value, Multiple) else value
 
 
-def field_of(name: str) -> str:
-    """Without the part of the fleet that it is for."""
-    return name.partition(AT)[0]
-
-
 def _known(typed: str, verb: str = "vary") -> str:
     typed, at, part = str(typed).partition(AT)
     if name_key(typed) not in _NAMES:
@@ -162,7 +158,7 @@ def _value(name: str, value: Any) -> Any:
         return resolve_measure(value)
     if isinstance(value, str) and (text := value.strip()):
         is_text = name in CHOICES or (field_of(name) in SETTINGS and SETTINGS[field_of(name)].is_text)
-        value = text if is_text else _read(text)
+        value = text if is_text or (field_of(name) == "fleet" and is_addition(text)) else _read(text)
         if isinstance(value, str) and not is_text and name in OPTIONS and parse(text):
             return typed_number(text, "money" if name in ("budget", "multiplier") else "ratio")
         return value

@@ -108,7 +108,7 @@ def test_nothing_is_overwritten(tmp_path):
 def test_the_template_explains_every_field_and_is_a_scenario(tmp_path):
     write_template(tmp_path / "t.xlsx")
     made = read_scenario(tmp_path / "t.xlsx")
-    assert made.items[0] == "007" and "backorders" in made.targets and not made.warnings
+    assert made.items[0] == "007" and made.systems and made.service_targets and not made.warnings
     book = openpyxl.load_workbook(tmp_path / "t.xlsx")
     assert {row[0] for row in book["guide"].values if all(row)} >= FIELDS.keys()
     assert all("Unit:" in cell.comment.text for name in ("items", "bases") for cell in book[name][1])

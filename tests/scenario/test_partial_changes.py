@@ -184,7 +184,7 @@ def test_a_name_with_two_meanings_needs_its_kind():
     ("given", "factors", "problem"),
     [
         ("by item", {"ship_time": {"Acne": 2}}, "Did you mean 'Acme'"),
-        ("by item", {"ship_time@": 2}, "no item, group or base ''"),
+        ("by item", {"ship_time@": 2}, "no item, group, label or base ''"),
         ("by item", {"cost": {"North": 2}}, "cost is by item"),
         ("by item", {"fleet": {"pump": 2}}, "fleet is by base"),
         ("by item", {"bias": {"pump": 2}}, "whole scenario"),

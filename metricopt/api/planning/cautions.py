@@ -1,5 +1,7 @@
 """Warnings that a plan may answer another question than the one that was meant."""
 
+import shlex
+
 import numpy as np
 
 from metricopt.arrays import Ints
@@ -56,6 +58,24 @@ def unpriced_stock(plan: Plan) -> tuple[str, ...]:
         f"{free.sum():,} of the plan's {units.sum():,} units are of items with no price, which are "
         f"overstocked because they seem free: {listing(most, 5)}. Enter their prices, or set unpriced_cost "
         "to the price to assume (--set unpriced_cost=...).",
+    )
+
+
+def base_at_the_depot(plan: Plan) -> tuple[str, ...]:
+    """A base that gets its spares at once needs none of its own, and then seems to fill no demand."""
+    scenario = plan.scenario
+    stock = plan._performance.stock
+    is_sent = (scenario.activity > 0) & (scenario.base_repair_fraction < 1)
+    is_beside = (scenario.supplier == 0) & ~(is_sent & (scenario.ship_time > 0)).any(axis=0)
+    from_depot = is_sent & (stock[:, :1] > 0)
+    holds_few = 2 * (from_depot & (stock[:, 1:] > 0)).sum(axis=0) < from_depot.sum(axis=0)
+    names = [scenario.bases[base] for base in np.flatnonzero(is_beside & holds_few)]
+    if scenario.depot_at or len(names) != 1:
+        return ()
+    option = shlex.quote(f"depot_at={names[0]}")
+    return (
+        f"{names[0]} has a ship_time of 0 and leaves its stock at the depot, which its fill rate does not "
+        f"count. If it is the depot, say so (--set {option}), and the two share one shelf.",
     )
 
 

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from metricopt.api.inputs.arguments import one_of
-from metricopt.api.planning.cautions import stock_on_outliers, unpriced_stock, unused_stock
+from metricopt.api.planning.cautions import base_at_the_depot, stock_on_outliers, unpriced_stock, unused_stock
 from metricopt.api.planning.check import checked
 from metricopt.api.planning.make_plan import plan_at, plan_of
 from metricopt.api.planning.progress import OnProgress, Recorder
@@ -46,9 +46,8 @@ def solve_goal(
         if goal.totals is None:
             plan = _best(translation, effort, solver, recorder, start)
             unused = unused_stock(plan.scenario) if goal.owned is None else ()
-            plan = replace(
-                plan, warnings=(*unused, *plan.warnings, *unpriced_stock(plan), *stock_on_outliers(plan))
-            )
+            cautions = (*unpriced_stock(plan), *stock_on_outliers(plan), *base_at_the_depot(plan))
+            plan = replace(plan, warnings=(*unused, *plan.warnings, *cautions))
         else:
             plan = _split(translation, effort, solver, recorder)
             plan = replace(plan, money_gap=None if plan.bound is None else 0.0)  # every split costs the same

@@ -27,7 +27,13 @@ from metricopt.scenario.tables.history.periods import Timing, looks_like_period
 from metricopt.scenario.tables.history.shapes import Context, history_beside_fields, read_history
 from metricopt.scenario.tables.hours import HOURS_FIELDS
 from metricopt.scenario.tables.keys import check_network, number_identifiers
-from metricopt.scenario.tables.labels import Labels, add_labels, mark_system_as_label, take_labels
+from metricopt.scenario.tables.labels import (
+    Labels,
+    add_labels,
+    ask_about_classes,
+    mark_system_as_label,
+    take_labels,
+)
 from metricopt.scenario.tables.newer_names import NewerNames, ignore_table
 from metricopt.scenario.tables.numbers import read_numbers
 from metricopt.scenario.tables.options import ReadingOptions
@@ -273,6 +279,7 @@ class Intake:
             others = take_type_columns(raw, table, others, self._types_by_column)
         extra = ask_about_others(kind, raw, table, others, context.newer, findings)
         if kind in ("items", "flat") and "item" in table:
+            ask_about_classes(raw, table, findings)
             self._labels, extra = take_labels(raw, table, extra, findings)
         report_others(raw, table, extra, findings)
         unlabelled = [other for other in others if not looks_like_period(header_text(raw.headers[other[0]]))]

@@ -5,8 +5,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from metricopt.scenario.fields import FIELDS, LABEL, LABEL_PREFIX, LAYOUTS, Field
+from metricopt.scenario.fields import FIELDS, LABEL, LABEL_FIELD, LABEL_PREFIX, LAYOUTS
 from metricopt.scenario.names import listing
+from metricopt.scenario.tables.answers import by_mapping
 from metricopt.scenario.tables.cells import as_text
 from metricopt.scenario.tables.columns import ASSEMBLY_WORDS, Others, note_unread
 from metricopt.scenario.tables.headers import (
@@ -22,12 +23,20 @@ from metricopt.scenario.tables.headers import (
 )
 from metricopt.scenario.tables.history.periods import looks_like_period
 from metricopt.scenario.tables.near_misses import near_miss
-from metricopt.scenario.tables.table import Column, Findings, RawTable, Table, Use, holds_numbers, objects
+from metricopt.scenario.tables.table import (
+    Column,
+    Findings,
+    RawTable,
+    Table,
+    Use,
+    holds_numbers,
+    objects,
+    sample,
+)
 
 # By header, each item's text.
 Labels = dict[str, dict[str, str]]
 
-_FIELD = Field(LABEL, "item", "text", "a column of your own, which selects items")
 _KNOWN = FIELDS | LAYOUTS["flat"].fields | LAYOUTS["items"].fields
 # Numbers under such a header name something, and count nothing.
 _CODE = re.compile(
@@ -43,6 +52,24 @@ def mark_system_as_label(raw: RawTable, mapping: HeaderMap, types: set[str] | No
             if types is None or (match.rank == LOOSE and not any(name in cells for name in types)):
                 raw.assigned[place] = (LABEL, None)
                 raw.uses[place] = Use(LABEL, "it names no type of a systems table")
+
+
+def ask_about_classes(raw: RawTable, table: Table, findings: Findings) -> None:
+    """An airline's column Essentiality holds NO-GO, GO-IF and GO, which are no weights."""
+    column = table.columns.get("essentiality")
+    if column is None or any(re.search(r"\d", as_text(cell)) for cell in column.cells.tolist()):
+        return
+    if words := sample(column.cells):
+        del table.columns["essentiality"]
+        raw.uses[column.place] = Use("", "it is in question")
+        meaning = "it is a label, by which classes and service_targets can select items"
+        findings.ask(
+            f"this has words ({words}), where essentiality is the relative cost of a backorder",
+            [by_mapping(meaning, raw, {column.place: LABEL}, findings)],
+            raw.source,
+            column.header,
+            "Enter numbers",
+        )
 
 
 def take_labels(raw: RawTable, table: Table, others: Others, findings: Findings) -> tuple[Labels, Others]:
@@ -100,7 +127,7 @@ def add_labels(items: Table, labels: Labels) -> None:
     names = items["item"].tolist()
     for header, texts in labels.items():
         values = objects([texts.get(item, "") for item in names])
-        items.columns[LABEL_PREFIX + header] = Column(_FIELD, header, values, values=values)
+        items.columns[LABEL_PREFIX + header] = Column(LABEL_FIELD, header, values, values=values)
 
 
 def labels_among(columns: Mapping[str, np.ndarray]) -> dict[str, tuple[str, ...]]:

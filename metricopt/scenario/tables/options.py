@@ -15,7 +15,6 @@ _CHOICES = {
     "history_sign": ("positive", "negative"),
     "history_order": ("oldest-first", "newest-first"),
     "part_rates": ("within", "direct"),
-    "rates_for": ("base", "fleet"),
 }
 _MARKS = {".": ".", "point": ".", ",": ",", "comma": ","}
 
@@ -33,7 +32,6 @@ class ReadingOptions:
     history_sign: str | None = None
     history_order: str | None = None
     part_rates: str | None = None
-    rates_for: str | None = None
 
 
 def split_options(settings: Iterable[Setting], findings: Findings) -> tuple[list[Setting], ReadingOptions]:

@@ -1,20 +1,21 @@
 """The scenario's own settings, and defaults for any field."""
 
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from metricopt.errors import Fault
-from metricopt.scenario.fields import FORMAT, SETTINGS
+from metricopt.errors import Fault, InputError
+from metricopt.scenario.fields import AT, FORMAT, SETTINGS
 from metricopt.scenario.names import did_you_mean, listing, name_key
 from metricopt.scenario.tables.headers import match_name
 from metricopt.scenario.tables.table import Column, Findings, Table, is_empty, objects, shown
 
 READING_OPTIONS = (
     "columns", "where", "sheets", "decimal", "encoding", "hidden_rows", "history_sign", "history_order",
-    "part_rates", "rates_for",
+    "part_rates",
 )  # fmt: skip
 _SAME = {"nrts": "base_repair_fraction", "base_repair_fraction": "nrts"}
 
@@ -85,6 +86,26 @@ def setting_tables(settings: Iterable[Setting], findings: Findings) -> tuple[dic
                 setting.source, rows, {name: column}, is_setting=True, is_typed=setting.is_typed
             )
     return tables, auto
+
+
+def setting_for_part(setting: Setting, assumed_unit: str) -> tuple[str, Any]:
+    """One such as `deferral_time@GO-IF`, as a keyword of `with_values` and its value.
+
+    `assumed_unit` is the time unit, if only the headers gave it.
+    """
+    name, _, part = setting.key.partition(AT)
+    match = match_name(name, SETTINGS)
+    if match is None:
+        return setting.key, setting.value
+    value = f"{setting.value} {match.unit}" if match.unit else setting.value
+    if (
+        assumed_unit
+        and SETTINGS[match.name].unit == "time"
+        and re.fullmatch(r"[\d.,]*[1-9][\d.,]*", str(value))
+    ):
+        problem = f"this time has no unit, and the headers make the time unit the {assumed_unit}"
+        raise InputError(setting.fault(problem, f'Write it as "{value} days", or set time_unit'))
+    return f"{match.name}{AT}{part}", value
 
 
 def choice_of(setting: Setting, name: str, choices: tuple[str, ...], findings: Findings) -> str:
