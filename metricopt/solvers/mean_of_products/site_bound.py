@@ -3,6 +3,9 @@
 At a factor on the base's weight, its least cost plus weighted penalty P gives a line under its cost as a
 function of P. That line is concave in the rate exp(-P), so its chords lie under the cost too. With the
 depots' stocks fixed this is an estimate. With their cost split among the bases it is a bound.
+
+Each type of system at a base counts as a base of its own here. Types that share an item each plan a copy of
+its stock, at a part of its price. That can only lower the cost, so the bound stays true.
 """
 
 import math
@@ -15,11 +18,23 @@ from metricopt.solvers.engine.pricing import Priced
 from metricopt.solvers.engine.tuning import Tuning
 from metricopt.solvers.mean_of_products.rate_knapsack import BaseCorners, RateChoice, best_rates
 from metricopt.supply.capabilities import SplitsBySite, as_capable
+from metricopt.supply.channels import factors_of
+from metricopt.supply.limits import Limits
+from metricopt.supply.seam import Supply
 
 # Each base's weight is scanned at these multiples of its own, which lie closest together near 1.
 FACTORS = np.r_[0.0, np.exp(0.06 * np.sinh(np.arange(-22, 17) / 3.9))]
 AT_ONE = 23
 ROUNDING = 1e-10
+
+
+def _price_shares(supply: Supply, weights: Floats) -> Floats:
+    """By item, type and site, shares that go with the weight on a backorder, so that the copies agree."""
+    on_backorders = factors_of(supply.channels, supply.scenario) * weights
+    at_depot = np.einsum("imj,ij->im", on_backorders, supply.scenario.activity)
+    by_site = np.concatenate([at_depot[:, :, None], on_backorders], axis=2)
+    total = by_site.sum(axis=1, keepdims=True)
+    return np.where(total > 0, ratio(by_site, total), 1 / len(weights))
 
 
 class BaseCosts:
@@ -38,17 +53,17 @@ class BaseCosts:
         self._per_money = float(priced.multipliers[0])  # under a budget
         self._most_nodes = tuning.site_knapsack_bases // len(shares)
         self._allowed = float(priced.multipliers[problem.on_stock] @ problem.limits[problem.on_stock])
-        self._rates = np.exp(-priced.best.penalties[:, 0].sum(axis=0))
+        self._rates = np.exp(-priced.best.penalties.sum(axis=0).ravel())
 
         # A base that is given up is scanned around the weight that it would have if it were served.
-        weights = problem.weights_at(priced.factors)[0]
+        weights = problem.weights_at(priced.factors).ravel()
         if_served = shares * ratio(weights, shares).max()
         self.given_up = weights < self._tuning.given_up_weight * if_served
         centre = np.where(self.given_up, if_served, weights)
         self._slopes = centre[:, None] * FACTORS
         self._scan = Scan(
             prices=problem.prices_at(priced.factors),
-            weights=centre[None],
+            weights=centre.reshape(len(problem.supply.channels), -1),
             depots=priced.best.stock[:, 0].copy(),
             factors=FACTORS,
             own=np.abs(self._slopes - weights[:, None]).argmin(axis=1),
@@ -58,10 +73,32 @@ class BaseCosts:
             mean=1.0,
         )
         self.fixed_depots = problem.stock_limits.with_depots(self._scan.depots)
-        least = self._supply.add_by_site(self._scan, self.fixed_depots)[0]
-        self._margins = ROUNDING * np.abs(least[0]) + self._slopes * problem.supply.neglect[:, None]
+        least = self._add_by_site(self._scan, self.fixed_depots)[0]
+        self._margins = (
+            ROUNDING * np.abs(least[0])
+            + self._slopes * np.resize(problem.supply.neglect, len(shares))[:, None]
+        )
         everywhere = np.multiply.outer([math.inf, 0.0], np.ones_like(self._slopes))
         self._fixed, self._crossings = self._corners(least, everywhere, 0 * self._slopes[:, 1:])
+
+    def _add_by_site(self, scan: Scan, limits: Limits) -> tuple[Floats, float]:
+        """Type by type. The gains sum to 0 only over all of them, so with several none is charged for."""
+        types, bases = scan.weights.shape
+        if types == 1:
+            return self._supply.add_by_site(scan, limits)
+        price_shares = _price_shares(self._supply, scan.weights)
+        sums = []
+        for channel, cells in enumerate(np.arange(types * bases).reshape(types, bases)):
+            own = scan._replace(
+                prices=scan.prices * price_shares[:, channel],
+                weights=scan.weights * (np.arange(types) == channel)[:, None],
+                own=scan.own[cells],
+                other=scan.other[cells],
+                emphasis=scan.emphasis[cells],
+                gains=np.zeros((2, bases, len(FACTORS))),
+            )
+            sums.append(self._supply.add_by_site(own, limits)[0])
+        return np.concatenate(sums, axis=1), 0.0
 
     def estimate(self) -> RateChoice:
         """The best rates under the depot stocks of the pass."""
@@ -95,7 +132,7 @@ class BaseCosts:
         reach = self._reach()
         gains = shares[:, None] * (np.exp(-reach) - own_rates)
         scan = self._scan._replace(emphasis=emphasis, gains=gains, mean=float(mean))
-        least, overcharge = self._supply.add_by_site(scan, self._problem.stock_limits)
+        least, overcharge = self._add_by_site(scan, self._problem.stock_limits)
         rates, costs = self._corners(least, reach, self._crossings)[0]
         # A plan past a target can claim lower rates that just meet it. A better plan for a budget cannot.
         if self._target is None:

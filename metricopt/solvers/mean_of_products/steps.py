@@ -23,7 +23,7 @@ from metricopt.supply.seam import QUICK, PricingEffort
 def optimise_mean(search: MeanSearch, solver: str) -> None:
     limits = search.problem.stock_limits
     supply = search.problem.supply
-    splits = isinstance(supply, SplitsBySite) and search.is_on_one_mean and len(supply.channels) == 1
+    splits = isinstance(supply, SplitsBySite) and search.is_on_one_mean
     # Limits on totals tie the bases together, so the split leaves them out and is loose.
     splits_closely = splits and not (
         (limits.low[:, -1] > limits.low[:, :-1].sum(axis=1)).any() or (limits.high[:, -1] < NO_LIMIT).any()
