@@ -129,7 +129,7 @@ class GoalOptions:
         bool, option("Goal", "Spend the budget on making the worst base best.", None, "--fair")
     ] = False
     group_budget: Annotated[
-        list[str] | None, option("Goal", "Also cap the investment in a group of items.", "GROUP=X")
+        list[str] | None, option("Goal", "Also cap the investment in a group, or any selector.", "GROUP=X")
     ] = None
 
     def keywords(self) -> dict[str, Any]:

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pyomo.core as pyo
 import pytest
 
@@ -37,6 +38,21 @@ def having(method="metric", **fields):
     return lambda case: mo.solve(case.having(**fields).scenario, backorders=0.5, method=method)
 
 
+def in_types(*rows):
+    def run(case):
+        tables = dict(case.scenario.tables)
+        tables["bases"] = tables["bases"].drop(columns="fleet")
+        systems = pd.DataFrame(
+            {"base": ["b0", "b0", "b1"], "system": ["jet", "prop", "jet"], "fleet": [4, 3, 5]}
+        )
+        targets = pd.DataFrame(rows, columns=["measure", "items", "system", "base", "target"])
+        return mo.solve(
+            mo.Scenario.from_tables(**tables, systems=systems, service_targets=targets), base_targets=True
+        )
+
+    return run
+
+
 def modelling(change=lambda model: None, **options):
     def run(case):
         model = mo.build_model(case.scenario, backorders=0.2, **options)
@@ -69,6 +85,12 @@ FEATURES = {
     "fill rate": solving(measure="fill_rate", target=0.8),
     "system-wide availability": solving(measure="availability", target=0.97),
     "system-wide operational rate": solving(measure="operational_rate", target=0.9),
+    "targets by class and by type": in_types(
+        ("fill_rate", "i0", "", "", 0.8), ("availability", "", "jet", "b0", 0.97)
+    ),
+    "a type's availability over all bases, beside other targets": in_types(
+        ("fill_rate", "i0", "", "", 0.8), ("availability", "", "jet", "", 0.97)
+    ),
     "owned stock, kept": solving(**TARGETS, owned="keep", stock=HELD),
     "owned stock, moved": solving(**TARGETS, owned="move", stock=HELD),
     "`redistribute`": lambda case: mo.redistribute(case.scenario, stock=HELD),
