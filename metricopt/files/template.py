@@ -67,6 +67,7 @@ _INTRODUCTION = (
     "The sheet stock is for the units held today, and item_bases for exceptions for an item at a base.",
     "For hubs, fill in supplied_by in bases. Without systems, give a hub a program: 0 if it operates none.",
     "For sub-assemblies, list each part in items, with no mtbf or rate, and under its assembly in structure.",
+    "For bases that lend to each other, give them one name under pool in bases, and a lateral_time.",
     "Give every rate and time in the time_unit of the settings. An empty cell means 'not given here'.",
     "A field in several sheets is taken from the first of item_bases, items, classes, bases and settings.",
     "Columns that you do not need may be deleted.",

@@ -21,6 +21,7 @@ from metricopt.scenario.entries import Given
 from metricopt.scenario.fields import AT, DEPOT, FIELDS, FORMAT, TABLES
 from metricopt.scenario.names import name_key
 from metricopt.scenario.network import Structure, at_shelves
+from metricopt.scenario.other_supply import OTHER_SUPPLY_FIELDS
 from metricopt.scenario.partial_changes import DemandSources
 from metricopt.scenario.provenance import Origin, Provenance
 from metricopt.scenario.recorded_demand import history_rates
@@ -125,6 +126,14 @@ class Scenario:
         system_share: By system, item and base, the type's share of the item's own demand at the base.
         service_targets: The rows of that table, each with a `measure`, a `target`, and a `base`, `items` and
             `system` that may be empty.
+        pool: By base, the name that it shares with the bases that it lends to; it may be empty.
+        lateral_time: By item and base, the wait for a loan; NaN where the item is not lent.
+        lateral_cost: By item and base, the cost of one loan to the base.
+        express_time: By item and base, the wait for a shipment from the supplier's shelf; NaN for none.
+        express_cost: By item and base, the cost of one such shipment.
+        outside_time: By item and base, the wait for an exchange with an outside source; NaN for none.
+        outside_cost: By item and base, the cost of one such exchange.
+        holding_rate: The yearly cost of owning stock, as a share of its price; None if not given.
         settings: The settings and defaults as given. This and the two below are no part of equality.
         warnings: What was assumed or ignored in reading the input, and what looks implausible.
         sources: The files that were read.
@@ -207,6 +216,14 @@ class Scenario:
     system_fleet: Floats
     system_share: Floats
     service_targets: tuple[ServiceTarget, ...]
+    pool: tuple[str, ...]
+    lateral_time: Floats
+    lateral_cost: Floats
+    express_time: Floats
+    express_cost: Floats
+    outside_time: Floats
+    outside_cost: Floats
+    holding_rate: float | None
 
     # How the values were given: no part of equality or the fingerprint.
     settings: Mapping[str, Any] = dataclasses.field(compare=False)
@@ -313,6 +330,11 @@ class Scenario:
     def is_network(self) -> bool:
         """Whether there are hubs, parts or a `depot_at`, any of which takes the model of a network."""
         return bool(self.supplier.any() or len(self.structure.part) or self.depot_at)
+
+    @property
+    def has_other_supply(self) -> bool:
+        """Whether any demand may be met by a loan, an express shipment or an outside source."""
+        return not (np.isnan(self.lateral_time).all() and np.isnan(self.outside_time).all())
 
     @property
     def tables(self) -> Mapping[str, pd.DataFrame]:
@@ -500,6 +522,8 @@ class Scenario:
             "deferral_time": self.deferral_time.any(),
             "depot_at": self.depot_at,
             "service_targets": self.service_targets,
+            "holding_rate": self.holding_rate,
+            **dict.fromkeys(OTHER_SUPPLY_FIELDS, self.has_other_supply),
             **dict.fromkeys(_NETWORK_ATTRIBUTES, self.is_network),
             **dict.fromkeys(_SYSTEM_ATTRIBUTES, self.systems),
         }

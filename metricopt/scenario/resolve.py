@@ -12,6 +12,7 @@ from metricopt.scenario.depot_base import merge_with_depot
 from metricopt.scenario.fields import DEPOT, FIELDS, INPUT_ONLY, NO_LIMIT, TARGET_MEASURES, Field, fields_at
 from metricopt.scenario.names import listing
 from metricopt.scenario.network import arrivals
+from metricopt.scenario.other_supply import settle_other_supply
 from metricopt.scenario.own_demand import OwnDemand, own_demand, set_aside_records_of_parts
 from metricopt.scenario.plausibility import doubts
 from metricopt.scenario.precedence import Layers, first_given
@@ -71,6 +72,7 @@ def resolve(
     _price_the_unpriced(layers, values, findings)
     check_observations(layers, values, findings)
     set_aside_records_of_parts(layers, topology, values, findings)
+    settle_other_supply(layers, topology, values, findings)
     _repair(layers, topology, values, findings)
     check_pipelines(layers, topology, values, findings)
     findings.raise_faults()
@@ -104,6 +106,7 @@ def _fields(layers: Layers) -> dict[str, Any]:
     values: dict[str, Any] = {}
     for field in fields_at("scenario"):
         values[field.name] = settings.get(field.name, "" if field.default is None else float(field.default))
+    values["holding_rate"] = settings.get("holding_rate")
     for field in fields_at("item"):
         name = field.name
         values[name] = layers.text("items", name) if field.is_text else layers.by_row("items", name)
@@ -160,8 +163,10 @@ def _repair(layers: Layers, topology: Topology, values: dict[str, Any], findings
     fraction = values["base_repair_fraction"]
     mean = summary(states, len(fraction), "mean")
     fraction[list(states)] = mean[list(states), None]
+    # Some units that the base could repair go to its supplier, in return for an express shipment.
+    kept = np.where(np.isnan(values["express_time"]), fraction, fraction / 2)
     # A fraction that was refused is negative, and says nothing of where units go.
-    reached = arrivals(topology, 1.0 * (values["activity"] > 0), np.where(fraction < 0, np.nan, fraction)) > 0
+    reached = arrivals(topology, 1.0 * (values["activity"] > 0), np.where(fraction < 0, np.nan, kept)) > 0
     at_depot = reached[:, 0]
     at_base = reached[:, 1:] & (fraction >= 0)
     if not findings.excused & {"base_repair_fraction", "repair_states"}:

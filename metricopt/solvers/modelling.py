@@ -10,6 +10,7 @@ from metricopt.scenario import NO_LIMIT
 from metricopt.solvers.engine.problem import Problem
 from metricopt.solvers.goals import Translation
 from metricopt.supply.channels import Channel, ScaledPenalty
+from metricopt.supply.kinds import BORROWED, EXPRESS, OUTSIDE, QUEUED, SENT_ON
 from metricopt.supply.limits import Limits
 from metricopt.supply.own_measure import Measure
 
@@ -21,6 +22,11 @@ PENALTY_NAMES = {
     kinds.LOG_OPERATIONAL: "minus_log_operational_rate",
     kinds.UNFILLED: "unfilled_demand",
     kinds.UNFILLED_IN_WINDOW: "unfilled_demand_in_window",
+    BORROWED: "borrowed_demand",
+    SENT_ON: "sent_on_demand",
+    EXPRESS: "express_demand",
+    OUTSIDE: "outside_demand",
+    QUEUED: "queued_demand",
 }
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from metricopt.arrays import Floats, ratio
 from metricopt.kernels import penalty as kinds
 from metricopt.scenario import Scenario
+from metricopt.supply.kinds import SUPPLY_RATES
 from metricopt.supply.own_measure import Measure
 
 
@@ -64,6 +65,7 @@ def penalty_ceilings(
         kinds.UNFILLED: demand_rate,
         kinds.UNFILLED_IN_WINDOW: demand_rate,
         kinds.TABULATED: np.full(is_used.shape, np.inf),
+        **dict.fromkeys(SUPPLY_RATES, demand_rate),
     }
     unknown = np.where(is_used, np.inf, 0.0)
     plain = np.stack([known.get(kind_of(channel), unknown) for channel in channels], axis=1)

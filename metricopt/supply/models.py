@@ -27,4 +27,7 @@ def build_pipelines(scenario: Scenario, method: str = "metric") -> PipelineModel
     if name not in METHODS:
         remedy = did_you_mean(name, METHODS, f"Use {listing(METHODS)}.")
         raise InputError(Fault(f"There is no method {method!r}", remedy))
+    if scenario.has_other_supply:
+        problem = "There is no model of pools, express shipments or an outside source"
+        raise InputError(Fault(problem, "Remove lateral_time, express_time and outside_time"))
     return next(model for build in MODELS if (model := build(scenario, name)) is not None)

@@ -31,6 +31,7 @@ from metricopt.scenario.tables.labels import (
     Labels,
     add_labels,
     ask_about_classes,
+    mark_pool_as_label,
     mark_system_as_label,
     take_labels,
 )
@@ -182,11 +183,17 @@ class Intake:
         if "systems" in suited:
             types, has_bases = listed_types(suited["systems"], self.mapping)
             self._types_by_column = set() if has_bases else types
+        given = {*defaults, *(name for kind, raw in suited.items() for name in self._fields_in(kind, raw))}
         for kind, raw in suited.items():
             if kind in ("items", "flat"):
                 mark_system_as_label(raw, self.mapping, types)
-                has_interval = "procurement_interval" in {*defaults, *self._fields_in(kind, raw)}
-                newer.ignore_lead_time(kind, raw, self.mapping, has_interval)
+                if "procurement_interval" in {*defaults, *self._fields_in(kind, raw)}:
+                    reason = "a procurement_interval is given"
+                    newer.ignore_field(kind, raw, self.mapping, "purchase_lead_time", reason)
+            if kind == "flat" and "lateral_time" not in given:
+                mark_pool_as_label(raw, self.mapping, self.findings)
+            if "outside_time" not in given:
+                newer.ignore_field(kind, raw, self.mapping, "express_time", "no outside_time is given")
             if newer.stated_format != FORMAT:
                 newer.ignore_unsuited(kind, raw, self.mapping)
         return suited

@@ -13,6 +13,7 @@ from metricopt.scenario.tables.columns import ASSEMBLY_WORDS, Others, note_unrea
 from metricopt.scenario.tables.headers import (
     IS_MAPPED,
     LOOSE,
+    MAPPED,
     HeaderMap,
     Match,
     header_text,
@@ -70,6 +71,15 @@ def ask_about_classes(raw: RawTable, table: Table, findings: Findings) -> None:
             column.header,
             "Enter numbers",
         )
+
+
+def mark_pool_as_label(raw: RawTable, mapping: HeaderMap, findings: Findings) -> None:
+    """In a flat table with no lateral_time, it may well be a pool of items."""
+    for place, match in enumerate(mapping.matches(raw, LAYOUTS["flat"].fields)):
+        if match and match.name == "pool" and match.rank != MAPPED:
+            raw.assigned[place] = (LABEL, None)
+            raw.uses[place] = Use(LABEL, "no lateral_time is given")
+            findings.warnings.append(f"{raw.source}: kept pool as a label, since no lateral_time is given.")
 
 
 def take_labels(raw: RawTable, table: Table, others: Others, findings: Findings) -> tuple[Labels, Others]:

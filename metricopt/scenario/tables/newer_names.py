@@ -35,7 +35,7 @@ from metricopt.scenario.tables.table import (
 )
 
 # Other lines say how these were read, or they change no plan.
-_NOT_NAMED = ("total_stock", "assembly", "indenture", "description")
+_NOT_NAMED = ("total_stock", "assembly", "indenture", "description", "pool")
 _SITE_KEYS = ("base", "site", "from", "to")
 _SHORTEST_MISSPELT = 4
 # These tables require one column, and are known by the numbers beside it.
@@ -116,16 +116,15 @@ class NewerNames:
                     f"({sample(raw.columns[place])}) suits {field.name}: {faults[0].problem}."
                 )
 
-    def ignore_lead_time(self, kind: str, raw: RawTable, mapping: HeaderMap, has_interval: bool) -> None:
-        """Beside a procurement_interval, an earlier release ignored a purchase_lead_time."""
+    def ignore_field(self, kind: str, raw: RawTable, mapping: HeaderMap, name: str, reason: str) -> None:
+        """For a field that would be refused for this reason, in a file that an earlier release read."""
         for place, match in self._newer_matches(kind, raw, mapping).items():
             header = header_text(raw.headers[place])
-            if match.name == "purchase_lead_time" and has_interval and not self._is_typed_for(match, header):
+            if match.name == name and not self._is_typed_for(match, header):
                 raw.assigned[place] = (IGNORE, None)
-                raw.uses[place] = Use("", "a procurement_interval is given")
+                raw.uses[place] = Use("", reason)
                 self.findings.warnings.append(
-                    f"{raw.source}: ignored the column {header}, since a procurement_interval is given. To "
-                    "use it instead, map it to purchase_lead_time."
+                    f"{raw.source}: ignored the column {header}, since {reason}. To use it, map it to {name}."
                 )
 
     def _is_typed_for(self, match: Match, header: str) -> bool:
