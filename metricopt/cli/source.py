@@ -24,7 +24,9 @@ class Files:
     ]
     column: Annotated[
         list[str] | None,
-        option("Input", "Read a header, or a column's letter, as a field or as ignore.", "HEADER=FIELD"),
+        option(
+            "Input", "Read a header, or a column's letter, as a field, a label or ignore.", "HEADER=FIELD"
+        ),
     ] = None
     where: Annotated[
         list[str] | None, option("Input", "Read only the rows with one of these values there.", "HEADER=A,B")

@@ -59,8 +59,8 @@ def read_scenario(
 
     Args:
         path: A folder of CSV or TSV files, a workbook (xlsx, xls, ods), or one flat table.
-        columns: A mapping of your headers to fields, or to "ignore". A column may also be named by its
-            letter, and in one table only, as in "history:C".
+        columns: A mapping of your headers to fields, to "label" or to "ignore". A column may also be named
+            by its letter, and in one table only, as in "history:C".
         bases: The bases table, as a file or a DataFrame, for a source that has none.
         settings: Keys of scenario.toml. A field set here is a default, which a column overrides.
         decimal: The decimal mark, "." or ",". It is needed only where the files leave it in doubt.

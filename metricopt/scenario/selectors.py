@@ -10,7 +10,7 @@ import numpy as np
 
 from metricopt.arrays import Bools
 from metricopt.errors import Fault, InputError
-from metricopt.scenario.names import did_you_mean, listing, name_key
+from metricopt.scenario.names import did_you_mean, listing, name_key, spelling_key
 from metricopt.scenario.tables.table import Findings, Table
 
 # "A; B" selects the items of either, and "not A; B" all the others.
@@ -54,6 +54,15 @@ class Selectors:
     def _by_label(self) -> dict[str, Places]:
         return {header: _places_by_value(texts) for header, texts in self.labels.items()}
 
+    @cached_property
+    def _spellings(self) -> dict[str, dict[str, list[str]]]:
+        """By label, its values that differ only by slips of the keyboard."""
+        spellings: dict[str, dict[str, list[str]]] = {header: {} for header in self.labels}
+        for header, places in self._by_label.items():
+            for text in places:
+                spellings[header].setdefault(_spelling(text), []).append(text)
+        return spellings
+
     def named(self, name: str) -> list[Meaning]:
         """The item and the group of this name."""
         return [
@@ -90,7 +99,18 @@ class Selectors:
         return found
 
     def meanings(self, name: str) -> list[Meaning]:
-        return distinct_meanings(self.named(name) or self.labelled(name))
+        if not (named := self.named(name)):
+            self._refuse_other_spellings(name)
+        return distinct_meanings(named or self.labelled(name))
+
+    def _refuse_other_spellings(self, name: str) -> None:
+        """An item typed as No-Go would silently miss the values and targets of NO-GO."""
+        for header, places in self._by_label.items():
+            others = self._spellings[header][_spelling(name)] if name and name in places else []
+            if other := next((text for text in others if text != name), None):
+                problem = f"{header} has {name!r}, and for {self.items[places[other][0]]} it has {other!r}"
+                remedy = f"Spell it one way. If they differ, write {header}={name} for the one alone"
+                raise InputError(Fault(problem, remedy))
 
     def select(self, selector: str) -> Bools:
         """By item, whether it is selected."""
@@ -111,7 +131,7 @@ class Selectors:
 
     def is_rest(self, text: str) -> bool:
         """Whether this stands for the items that the other rows of a table leave."""
-        return name_key(text) in _REST and not self.meanings(text)
+        return name_key(text) in _REST and not (self.named(text) or self.labelled(text))
 
     def unknown(self, name: str, bases: Sequence[str] = ()) -> Fault:
         for places, value in self._qualified(name):
@@ -123,6 +143,14 @@ class Selectors:
         what = "item, group, label or base" if bases else "item, group or label"
         remedy = did_you_mean(name, known, f"Name an item, a group, or {labels}")
         return Fault(f"there is no {what} {name!r}", remedy)
+
+
+def _spelling(text: str) -> str:
+    """
+    >>> _spelling("No go"), _spelling("NO-GO"), _spelling("A-"), _spelling("1-1")
+    ('nogo', 'nogo', 'a-', '1-1')
+    """
+    return re.sub(r"(?<=[^\W\d])[ _-]+(?=\w)", "", spelling_key(text))
 
 
 def _places_by_value(texts: Sequence[str]) -> Places:

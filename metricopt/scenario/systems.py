@@ -7,10 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from metricopt.arrays import Bools, Floats, ratio
+from metricopt.errors import Answer
+from metricopt.scenario.fields import LABEL
 from metricopt.scenario.names import did_you_mean, listing, name_key
 from metricopt.scenario.precedence import Layers, first_given
-from metricopt.scenario.tables.answers import by_column_name
-from metricopt.scenario.tables.keys import link, refuse_duplicates
+from metricopt.scenario.tables.keys import link, refuse_duplicates, refuse_lookalikes
 from metricopt.scenario.tables.table import Findings, Table, distinct
 
 _EVERY_TYPE = ("all", "any", "common", "alltypes")
@@ -40,12 +41,15 @@ class Systems(NamedTuple):
 
 def read_systems(layers: Layers, bases: Mapping[str, int], findings: Findings) -> Systems:
     table = layers.tables.get("systems")
+    if "systems" in findings.excused:
+        findings.excused.update(("fleet", "operating_hours", "program"))
     if table is None or not len(table):
         nowhere = np.zeros(layers.shape, bool)
         return Systems((), np.zeros((0, layers.shape[1])), nowhere[0], nowhere, np.zeros((0, *layers.shape)))
     link(table, "base", bases, findings)
     names, table.positions["system"] = distinct(table["system"].tolist())
     refuse_duplicates(table, ["base", "system"], findings)
+    refuse_lookalikes(table, "system", findings)
     remedy = "Enter the number of this type at the base, or delete the row"
     findings.add_rows(table, np.isnan(table["fleet"]), "fleet", "the fleet is missing", remedy)
     fleet = np.nan_to_num(_by_system_and_base(table, "fleet", len(names), layers.shape[1])).clip(min=0)
@@ -104,7 +108,8 @@ def _fits(layers: Layers, names: Sequence[str], findings: Findings) -> Bools:
         and any(texts)
     ):
         header = items.columns["system"].header
-        answer = by_column_name("it is a label of your own, and every item fits every type", header, "label")
+        choice = ("columns", f"items:{header}", LABEL)
+        answer = Answer("it is a label of your own, and every item fits every type", (choice,))
         problem = f"no cell names a type of the systems table ({listing(names)})"
         findings.ask(problem, [answer], items.source, header, "Name the types that each item fits")
     else:

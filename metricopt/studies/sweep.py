@@ -53,7 +53,7 @@ def sweep(
         scenario: A `Scenario`, or the path of a folder, a workbook or a flat table.
         vary: A list of values for each field, setting or goal, or for method, measure, solver, gap or
             time_limit. "0.8x" is a multiple of the value given. The first name changes slowest.
-            "ship_time@Acme,North" varies a field only for the items, groups and bases after the @.
+            "ship_time@Acme,North" varies a field only for the items, bases or types after the @.
         cross_evaluate: Also evaluate each plan under the assumptions of the other runs.
         scheduler: The address of a Dask scheduler to run on. By default the runs share the local cores.
         client: A `distributed.Client` to run on, in place of `scheduler`.

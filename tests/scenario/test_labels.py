@@ -72,6 +72,21 @@ def test_a_value_of_two_labels_needs_its_label_unless_they_agree():
     assert chosen(labelled(items=four_items(Maker=four_items()["Vendor"])), "Acme") == "ac"
 
 
+def test_a_value_that_is_spelt_in_two_ways_is_refused():
+    slipped = four_items(MEL=["NO-GO", "GO-IF", "Go if", ""])
+    assert "for c it has 'Go if'" in only_fault(labelled, items=slipped, classes=CLASSES).problem
+    assert chosen(labelled(items=slipped), "MEL=GO-IF") == "b"
+
+
+def test_an_unknown_column_of_the_new_tables_is_asked_about():
+    targets = table("measure,MEL,target,Note", ("fill_rate", "GO-IF", 0.9, "agreed"))
+    question = only_fault(labelled, service_targets=targets)
+    assert '--column "service_targets:MEL=items"' in [answer.option for answer in question.answers]
+    made = labelled(service_targets=targets, columns={"service_targets:MEL": "items"})
+    assert made.service_targets[0].items == "GO-IF"
+    assert "'deferral_time'" in only_fault(labelled, classes=table("items,deferal time", ("GO-IF", 1))).remedy
+
+
 def test_an_item_or_a_group_outranks_a_label():
     made = labelled(items=four_items(group=["", "", "", "Acme"], Alternate=["b", "a", "", ""]))
     assert (chosen(made, "Acme"), chosen(made, "a"), chosen(made, "Alternate=a")) == ("d", "a", "b")

@@ -81,6 +81,7 @@ def test_demand_recorded_where_no_type_fits_goes_to_the_other_bases():
     [
         ({"systems": SYSTEMS.iloc[:4]}, "no row for this base"),
         ({"systems": SYSTEMS.iloc[[0, 1, 2, 3, 4, 4]].reset_index(drop=True)}, "duplicate of row 4"),
+        ({"systems": SYSTEMS.assign(system=["Jet", "Prop", "Jet", "Prop", "PROP"])}, "another spelling"),
         ({"systems": SYSTEMS.replace({"W": "X"})}, "no such base"),
         ({"systems": SYSTEMS.assign(fleet=[4, 2, 1, None, 5])}, "fleet is missing"),
         ({"systems": SYSTEMS.assign(operating_hours=[1, 1, 1, None, 1])}, "operating_hours is missing"),

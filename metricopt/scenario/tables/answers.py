@@ -36,11 +36,6 @@ def by_mapping(meaning: str, raw: RawTable, fields: Mapping[int, str], findings:
     return Answer(meaning, choices, sample(raw.columns[read[0]]) if read else "")
 
 
-def by_column_name(meaning: str, header: str, name: str) -> Answer:
-    """As `by_mapping`, once the raw table is no longer at hand."""
-    return Answer(meaning, (("columns", f"items:{header}", name),))
-
-
 def one_of_columns(
     meaning: str, raw: RawTable, places: Iterable[int], name: str, findings: Findings
 ) -> list[Answer]:

@@ -28,6 +28,7 @@ from metricopt.scenario.tables.table import Column, Findings, RawTable, Table, U
 from metricopt.scenario.time_units import time_name
 
 ASSEMBLY_WORDS = re.compile(r"\b(?:parent|assembly|assy|nha|higher|superior|belongs|part of|baugruppe)\b")
+_REMARK = re.compile(r"\b(?:notes?|comments?|remarks?|reason|source|description|name|id|no|owner)\b")
 EXTRA_COLUMNS = "ignored the extra columns"
 # The place of each column that holds none of the table's fields, and any field that it is named as.
 Others = list[tuple[int, Match | None]]
@@ -209,13 +210,17 @@ def _is_queried(
     fields = LAYOUTS[kind].fields
     header = header_text(raw.headers[place])
     known = match or match_name(header, FIELDS)
-    if known:
+    meant: tuple[str, ...] = ()
+    if kind == "service_targets" and not match and not _REMARK.search(header_words(header)):
+        meant = tuple(name for name in fields if name not in table)
+        problem = "this is not a known column, and may say whose demand a target counts"
+        advice = ""
+    elif known:
         if known.name in fields or not _is_misplaced(kind, known) or newer.excuses(known, raw, place):
             return False
         homes = " or ".join(name for name, layout in TABLES.items() if known.name in layout.fields)
         problem = f"{known.name} does not belong in this table"
         advice = f"Move it to {homes or 'the settings'}"
-        meant: tuple[str, ...] = ()
         findings.excused.add(known.name)
     elif _may_name_assemblies(kind, raw, table, place, newer):
         meant = ("assembly",)
@@ -232,7 +237,7 @@ def _is_queried(
             advice = "Rename it, or map it to its field"
         findings.excused.update(miss.fields)
     answers = [
-        by_mapping(f"it means: {FIELDS[name].meaning}", raw, {place: name}, findings) for name in meant
+        by_mapping(f"it means: {fields[name].meaning}", raw, {place: name}, findings) for name in meant
     ]
     if kind in ("items", "flat") and not holds_numbers(raw.columns[place]):
         answers.append(by_mapping("it is a label of your own", raw, {place: LABEL}, findings))

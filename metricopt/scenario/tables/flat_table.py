@@ -1,14 +1,12 @@
 """One flat table, with a row per item and base, split into the usual tables."""
 
-from collections import Counter
 from dataclasses import replace
 
 import numpy as np
 
 from metricopt.arrays import Ints
 from metricopt.scenario.fields import DEPOT, FIELDS, fields_at
-from metricopt.scenario.names import spelling_key
-from metricopt.scenario.tables.keys import check_network
+from metricopt.scenario.tables.keys import check_network, refuse_lookalikes
 from metricopt.scenario.tables.table import REFUSED, Column, Findings, Table, distinct, objects, shown
 
 
@@ -138,7 +136,7 @@ def _without_demand_elsewhere(pairs: Table, items: Table, bases: Table, findings
     if not len(rows):
         return pairs
     for key in ("item", "base"):
-        _refuse_lookalikes(pairs, key, findings)
+        refuse_lookalikes(pairs, key, findings)
     findings.warnings.append(
         f"{pairs.source}: {len(rows):,} item-base pairs have no row, and so no demand; "
         f"the first is item {items['item'][rows[0]]!r} at base {bases['base'][columns[0]]!r}."
@@ -149,20 +147,6 @@ def _without_demand_elsewhere(pairs: Table, items: Table, bases: Table, findings
         pairs.columns[name] = Column(FIELDS[name], name, empty, values=empty)
     more = {"item": items["item"][rows], "base": bases["base"][columns], name: np.zeros(len(rows))}
     return _appended(pairs, more, None if items.rows is None else items.rows[rows])
-
-
-def _refuse_lookalikes(pairs: Table, key: str, findings: Findings) -> None:
-    """Nothing lists a flat table's bases, so NORTH typed for North would pass for one more."""
-    names = pairs[key].tolist()
-    spellings: dict[str, str] = {}
-    usual = {name: spellings.setdefault(spelling_key(name), name) for name, _ in Counter(names).most_common()}
-    findings.add_rows(
-        pairs,
-        np.array([usual[name] != name for name in names]),
-        key,
-        lambda row: f"this is another spelling of the {key} {usual[names[row]]!r}",
-        "Spell it the same way in every row, or give the two clearly different names",
-    )
 
 
 def _stock(flat: Table, findings: Findings) -> Table:

@@ -8,7 +8,7 @@ import numpy as np
 
 from metricopt.arrays import Ints
 from metricopt.scenario.fields import DEPOT, FIELDS, FORMAT, LAYOUTS
-from metricopt.scenario.released_names import format_of_field
+from metricopt.scenario.released_names import format_of_field, format_of_table
 from metricopt.scenario.tables.bill_of_materials import drop_unused_columns, split_structure
 from metricopt.scenario.tables.cells import as_text, check_ranges, number_columns, read_text
 from metricopt.scenario.tables.columns import (
@@ -284,7 +284,11 @@ class Intake:
             self.history, others = history_beside_fields(raw, table, others, context, findings)
         if kind == "bases":
             others = take_type_columns(raw, table, others, self._types_by_column)
-        extra = ask_about_others(kind, raw, table, others, context.newer, findings)
+        # A table that no release had holds no column that one ignored.
+        newer = (
+            replace(context.newer, stated_format=FORMAT) if format_of_table(kind) == FORMAT else context.newer
+        )
+        extra = ask_about_others(kind, raw, table, others, newer, findings)
         if kind in ("items", "flat") and "item" in table:
             ask_about_classes(raw, table, findings)
             self._labels, extra = take_labels(raw, table, extra, findings)

@@ -1,6 +1,7 @@
 """The keys of each table: no row twice, and no item or site that the scenario lacks."""
 
 import unicodedata
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from itertools import repeat
 
@@ -9,7 +10,7 @@ import numpy as np
 from metricopt.arrays import Bools
 from metricopt.scenario.fields import DEPOT
 from metricopt.scenario.limits import BASES, ITEM_BASE_PAIRS
-from metricopt.scenario.names import did_you_mean
+from metricopt.scenario.names import did_you_mean, spelling_key
 from metricopt.scenario.tables.table import Findings, Table
 
 
@@ -69,6 +70,20 @@ def link(table: Table, key: str, known: Mapping[str, int], findings: Findings) -
     remedy = f"Correct it, or add it to the {'bases' if noun == 'site' else f'{noun}s'} table"
     findings.add_rows(
         table, unknown, key, f"there is no such {noun}", lambda row: did_you_mean(values[row], known, remedy)
+    )
+
+
+def refuse_lookalikes(table: Table, key: str, findings: Findings) -> None:
+    """Where nothing else lists the names, NORTH typed for North would pass for one more."""
+    names = table[key].tolist()
+    spellings: dict[str, str] = {}
+    usual = {name: spellings.setdefault(spelling_key(name), name) for name, _ in Counter(names).most_common()}
+    findings.add_rows(
+        table,
+        np.array([usual[name] != name for name in names]),
+        key,
+        lambda row: f"this is another spelling of the {key} {usual[names[row]]!r}",
+        "Spell it the same way in every row, or give the two clearly different names",
     )
 
 

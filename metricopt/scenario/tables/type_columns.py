@@ -53,10 +53,10 @@ def by_base_and_type(types: Table, bases: Table, findings: Findings) -> Table | 
     fleets = {name: np.nan_to_num(column.values) for name, column in columns.items()}
     if len(bases) == 1 and not columns and "fleet" in types:
         fleets = dict(zip(names, types["fleet"][:, None], strict=True))
-    if unplaced := [name for name in names if name not in fleets]:
+    if unplaced := [name for name in dict.fromkeys(names) if name not in fleets]:
         remedy = f"Add a base column here, or to {bases.source} a column of fleet named for each type"
         findings.add(f"nothing says which bases operate {listing(unplaced)}", remedy, types.source)
-        findings.excused.update(("systems", "fleet", "operating_hours"))
+        findings.excused.add("systems")
         return None
     fleet = np.array([fleets[name] for name in names]).reshape(len(names), len(bases))
     if "fleet" in types:
