@@ -173,6 +173,7 @@ def main() -> None:
             "research",
             "truth",
             "states",
+            "depot",
         ),
     )
     options = parser.parse_args()
@@ -203,6 +204,11 @@ def main() -> None:
 
         show(network_states.HEADER, network_states.rows(options.seed))
         show(network_states.SAMPLE_HEADER, network_states.sample_rows(options.seed))
+    if options.only in (None, "depot"):
+        from benchmarks import depot_base
+
+        show(depot_base.HEADER, depot_base.rows(options.seed))
+        show(depot_base.SHOP_HEADER, depot_base.shop_rows(options.seed))
 
 
 if __name__ == "__main__":

@@ -16,8 +16,8 @@ from metricopt.supply.measures import SHARES
 from metricopt.supply.own_measure import Measure
 from metricopt.supply.seam import QUICK, THOROUGH, Supply
 
-FIELDS = ("depot_repair_time", "base_repair_time", "ship_time", "demand_rate")
-BASE_FIELDS = FIELDS[1:]
+FIELDS = ("depot_repair_time", "base_repair_time", "ship_time", "demand_rate", "purchase_lead_time")
+BASE_FIELDS = FIELDS[1:-1]
 IMPROVEMENT = 0.1
 # The savings at the bases may take this much work, in seconds of one core. Past it, families are sampled.
 WORK_AT_BASES = 0.5
@@ -32,6 +32,8 @@ class Savings:
 
     def __init__(self, valuation: Valuation, plan: Ints, chosen: Ints) -> None:
         scenario = valuation.pipelines.scenario
+        has_lead_time = (scenario.purchase_lead_time * scenario.condemnation_fraction).any()
+        self.fields = FIELDS if has_lead_time else FIELDS[:-1]
         # A free item's stock is ample already, and searching its plateau would be slow.
         valuation = valuation.holding(np.flatnonzero(~valuation.prices.any(axis=1)), plan)
         self._sample_size = sample_size(valuation, chosen)
@@ -57,7 +59,7 @@ class Savings:
             return np.ones(len(self._family), bool)
         money = np.bincount(self._family, (self._valuation.prices * self._plan).sum(axis=1))
         order = np.argsort(-money, kind="stable")
-        passes = len(FIELDS) * np.bincount(self._family)
+        passes = len(self.fields) * np.bincount(self._family)
         affordable = np.cumsum((THOROUGH_OVER_QUICK * passes * self._work)[order]) <= THOROUGH_WORK
         return np.isin(self._family, order[affordable])
 
@@ -99,11 +101,11 @@ class Savings:
     @cached_property
     def by_item(self) -> Floats:
         """By chosen item, in the scenario's order, and by field."""
-        saved = np.zeros((len(self._family), len(FIELDS)))
+        saved = np.zeros((len(self._family), len(self.fields)))
         rank = np.full(len(self._family), -1)
         rank[self._is_chosen] = ranks_within(self._family[self._is_chosen])
         for turn in range(rank.max() + 1):
-            for column, field in enumerate(FIELDS):
+            for column, field in enumerate(self.fields):
                 saved[rank == turn, column] = self._saved(field, rank == turn)[self._family[rank == turn]]
         return saved[self._is_chosen]
 

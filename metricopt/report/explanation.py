@@ -5,7 +5,7 @@ from functools import partial
 import pandas as pd
 
 from metricopt.margins.savings import FIELDS, IMPROVEMENT
-from metricopt.report.charts import BLUE, GREEN, ORANGE, PURPLE, Axis, Chart, in_rows
+from metricopt.report.charts import BLUE, GREEN, ORANGE, PURPLE, SLATE, Axis, Chart, in_rows
 from metricopt.report.contents import Backdrop, Contents, contents_of
 from metricopt.report.headline import headline_figures, run_facts
 from metricopt.report.page import Page, Section
@@ -67,7 +67,9 @@ def _best_chart(explanation: Explanation) -> Chart | None:
         return None
     series = [
         in_rows(heading(field), "bars", best["saving"].where(best["field"] == field), colour)
-        for field, colour in zip(FIELDS, (BLUE, PURPLE, ORANGE, GREEN), strict=True)
+        for field, colour in zip(
+            explanation._savings.fields, (BLUE, PURPLE, ORANGE, GREEN, SLATE), strict=False
+        )
     ]
     return Chart(
         f"The best single improvements, each of {_LESS}",

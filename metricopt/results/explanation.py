@@ -72,8 +72,9 @@ class Explanation:
         """The money saved if a value is 10% less for one item alone.
 
         Returns:
-            By item, with the largest savings first: depot_repair_time, base_repair_time, ship_time and
-            demand_rate. Before them stand description and group, if the scenario has any.
+            By item, with the largest savings first: depot_repair_time, base_repair_time, ship_time,
+            demand_rate and, if any scrapped unit has one, purchase_lead_time. Before them stand description
+            and group, if the scenario has any.
 
         Examples:
             >>> import metricopt as mo
@@ -81,7 +82,7 @@ class Explanation:
             ['depot_repair_time', 'base_repair_time', 'ship_time', 'demand_rate']
         """
         items = pd.Index(self._of_chosen(self.scenario.items), name="item")
-        table = pd.DataFrame(self._savings.by_item, items, list(FIELDS))
+        table = pd.DataFrame(self._savings.by_item, items, list(self._savings.fields))
         for name in ("group", "description"):
             if any(texts := getattr(self.scenario, name)):
                 table.insert(0, name, self._of_chosen(texts))
@@ -92,7 +93,7 @@ class Explanation:
         """The same for all the items of a group: the sum of their savings.
 
         Returns:
-            By group, the four savings; or None if no item that is explained has a group.
+            By group, the same savings; or None if no item that is explained has a group.
 
         Examples:
             >>> import metricopt as mo
@@ -106,7 +107,8 @@ class Explanation:
         if not any(groups):
             return None
         sums = sums_by(places, self._savings.by_item, len(groups))
-        return _largest_first(pd.DataFrame(sums, pd.Index(groups, name="group"), list(FIELDS))[groups != ""])
+        table = pd.DataFrame(sums, pd.Index(groups, name="group"), list(self._savings.fields))
+        return _largest_first(table[groups != ""])
 
     def base_table(self) -> pd.DataFrame:
         """The money saved if a value is 10% less at one base alone, for all the items that are explained.
@@ -196,7 +198,8 @@ class Explanation:
         text = f"{best_one} is {less} {spoken(first['field'])} for {first['item']}, "
         text += f"which saves about {amount(first['saving'])}."
         if len(self._chosen) > 1:
-            sums = sorted(zip(self._savings.by_item.sum(axis=0).tolist(), FIELDS, strict=True), reverse=True)
+            totals = self._savings.by_item.sum(axis=0).tolist()
+            sums = sorted(zip(totals, self._savings.fields, strict=True), reverse=True)
             listed = "; ".join(f"{spoken(field)} {amount(saved)}" for saved, field in sums if saved)
             which = "all" if is_whole else "these"
             text += f" For {which} {len(self._chosen):,} items together, {less} saves: {listed}."

@@ -68,6 +68,20 @@ def test_in_a_network_each_item_is_changed_alone_and_its_family_planned_again(sh
     assert explained.base_table().loc["b0", "ship_time"] == pytest.approx(true, rel=1e-5)
 
 
+def test_a_purchase_lead_time_has_a_saving_where_units_are_scrapped():
+    case = random_case(4).having(condemnation_fraction=[0, 0.2], purchase_lead_time=3)
+    multiplier = 6 * case["cost"].mean()
+
+    def least(case):
+        plans = Plans.every(case, "metric")
+        return (plans.investment + multiplier * plans.system("backorders")).min()
+
+    table = mo.explain(case.scenario, multiplier=multiplier).saving_table()
+    true = least(case) - least(improved(case, "purchase_lead_time", item=1))
+    assert list(table) == [*FIELDS, "purchase_lead_time"]
+    assert table["purchase_lead_time"].to_dict() == pytest.approx({"i0": 0, "i1": true})
+
+
 FLEET = mo.generate(250, 3, seed=5).with_values(fleet=30, group=["A", "B"] * 125)
 OWNED = {item: {"depot": 1, "B1": 2} for item in FLEET.items[::2]}
 GOALS = {

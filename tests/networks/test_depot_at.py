@@ -102,6 +102,7 @@ def test_only_the_bases_own_units_go_to_its_own_shop():
     filled = stats.poisson.cdf(3, 0.5 * 0.5 + 1.5 * 2)
     plan = mo.evaluate(scenario, {"item0": {"base0": 4}})
     assert plan.base_measures["fill_rate"]["base0"] == pytest.approx(filled)
+    assert "base0 repairs some of its own units" in plan.warnings[0]
     means, half_widths = run_simulation(scenario, np.array([[0, 4, 0]])).by_base["fill_rate"]
     assert_near((means[0], half_widths[0]), filled)
 

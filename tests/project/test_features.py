@@ -96,6 +96,8 @@ FEATURES = {
     "`redistribute`": lambda case: mo.redistribute(case.scenario, stock=HELD),
     "side constraints": solving(**TARGETS, constraints=[mo.SideConstraint("cap", 1, 1, sites=["depot"])]),
     "scrap, and other states": having(condemnation_fraction=0.05, procurement_interval=1),
+    "`purchase_lead_time`": having(condemnation_fraction=0.05, purchase_lead_time=1),
+    "`depot_at`": lambda case: mo.solve(case.scenario.with_values(depot_at="b0"), backorders=0.5),
     "`exact`": having("exact"),
     "`exact` with demand in batches": having("exact", variance_to_mean=1.5),
     "a measure of your own": within_a_budget(measure=mo.Measure("squared", squared)),

@@ -158,7 +158,23 @@ class NetworkPipelines:
 
     @cached_property
     def warnings(self) -> tuple[str, ...]:
-        return (*self._window_warning(), *self._sampling_warning(), *self._batch_warning())
+        return (
+            *self._window_warning(),
+            *self._sampling_warning(),
+            *self._batch_warning(),
+            *self._shop_warning(),
+        )
+
+    def _shop_warning(self) -> tuple[str, ...]:
+        """The queue is shared by rates, though a unit that is mended sooner shortens its own wait."""
+        depot = depot_site(self.scenario)
+        is_ordered = self.nodes["supplier_share"][:, 1:][:, self.scenario.supplier == depot].any(axis=1)
+        text = (
+            f"{self.scenario.depot_at} repairs some of its own units, and supplies other sites from the same "
+            "shelf. If its shop is quicker than the depot's, its backorders are overstated and theirs are a "
+            "little understated; simulate gives the truth."
+        )
+        return (text,) if depot and self.repaired[is_ordered, depot].any() else ()
 
     def _sampling_warning(self) -> tuple[str, ...]:
         # A family's last member is an assembly.
