@@ -19,23 +19,15 @@ from metricopt.scenario.entries import (
     set_entries,
     set_pairs,
 )
-from metricopt.scenario.fields import AT, RIVALS, SETTINGS, TARGET_MEASURES, Field
+from metricopt.scenario.fields import AT, RIVALS, SETTINGS, Field
 from metricopt.scenario.names import did_you_mean
 from metricopt.scenario.partial_changes import DemandSources, scale_parts, set_part
 from metricopt.scenario.precedence import first_given
-from metricopt.scenario.selection import TYPE_FIELDS, Fleet, Selection
+from metricopt.scenario.row_changes import has_rows, read_early, scale_in_rows, set_in_rows
+from metricopt.scenario.selection import Fleet, Selection
 from metricopt.scenario.tables.hours import HOURS_FIELDS
 from metricopt.scenario.tables.restated import complement
 from metricopt.scenario.tables.table import is_empty, objects
-from metricopt.scenario.target_changes import is_for_rows_alone, scale_targets, set_targets
-from metricopt.scenario.type_changes import (
-    as_number,
-    is_addition,
-    scale_fleet,
-    scale_type_hours,
-    set_fleet,
-    set_type_hours,
-)
 
 
 def _known_fields(keys: Iterable[str]) -> list[tuple[str, Field]]:
@@ -65,12 +57,10 @@ def set_values(given: Given, settings: dict[str, Any], values: Mapping[str, Any]
             _set_in(given, settings, field, _part_in(keyword, field, fleet), value, fleet)
         elif field.level != "scenario" and _is_by_name(value, count):
             _set_named(given, settings, field, dict(flattened(value)), fleet)
-        elif np.ndim(value) and _has_rows(given, field):
-            by_row = dict(
-                zip(given[f"{key}s"][key], _one_each(name, value, key, count).tolist(), strict=True)
-            )
-            _set_named(given, settings, field, by_row, fleet)
-        elif not _set_in_rows(given, settings, field, Selection(), value, fleet):
+        elif np.ndim(value) and has_rows(given, field):
+            each = _one_each(name, value, key, count).tolist()
+            _set_named(given, settings, field, dict(zip(given[f"{key}s"][key], each, strict=True)), fleet)
+        elif not set_in_rows(given, settings, field, Selection(), value, fleet):
             # An item's own demand_rate outranks its mtbf as it is, and may be left empty in favour of it.
             outranks = name == "demand_rate" and np.ndim(value)
             if value is not None and RIVALS.get(name, name) not in values and not outranks:
@@ -84,62 +74,16 @@ def _set_everywhere(given: Given, settings: dict[str, Any], field: Field, value:
     remove_field(given, settings, name)
     if field.level == "scenario" or not np.ndim(value):
         value = value.item() if isinstance(value, np.ndarray) and not value.ndim else value
-        settings[name] = _read_early(given, settings, field, value)
+        settings[name] = read_early(given, settings, field, value)
     else:
         given[f"{key}s"][name] = _one_each(name, value, key, len(given[f"{key}s"][key]))
-
-
-def _has_rows(given: Given, field: Field) -> bool:
-    """Whether the field may also stand in rows of systems or of service_targets."""
-    if field.name in TARGET_MEASURES:
-        return TARGET_MEASURES[field.name] in given.get("service_targets", {}).get("measure", ())
-    return field.name in TYPE_FIELDS and "systems" in given
-
-
-def _set_in_rows(
-    given: Given, settings: dict[str, Any], field: Field, part: Selection, value: Any, fleet: Fleet
-) -> bool:
-    """Make the change in systems or service_targets. False if the other tables have yet to follow."""
-    name = field.name
-    if name in TARGET_MEASURES:
-        has_rows = not np.ndim(value) and set_targets(given, name, part, value, fleet)
-        return is_for_rows_alone(part) or (has_rows and not _is_given(given, settings, name))
-    if name == "fleet" and fleet.systems:
-        set_fleet(given, settings, part, value, fleet)
-        return True
-    if name == "fleet" and is_addition(value) and value.strip().startswith("+"):
-        remedy = "Give the new value, or a multiple. Systems can be added once there is a systems table"
-        raise InputError(Fault(f"a change cannot add {value} to fleet", remedy))
-    if name == "operating_hours" and part.systems:
-        _refuse_items_with_types(part)
-        set_type_hours(given, part, as_number(name, value, settings), fleet)
-        return True
-    if name == "operating_hours" and fleet.systems and part.bases and not part.items:
-        set_type_hours(given, part, as_number(name, value, settings), fleet)
-    return False
-
-
-def _refuse_items_with_types(part: Selection) -> None:
-    if part.items:
-        problem = "an item's own operating_hours hold on every type, and a type's for every item"
-        raise InputError(Fault(problem, "Name items or types, or scale the demand_rate of these items"))
-
-
-def _is_given(given: Given, settings: Mapping[str, Any], name: str) -> bool:
-    return settings.get(name) is not None or any(name in given.get(kind, ()) for kind in FIELD_TABLES)
-
-
-def _read_early(given: Given, settings: Mapping[str, Any], field: Field, value: Any) -> Any:
-    """Other demand follows the hours of types, which are therefore needed as numbers."""
-    is_needed = field.name == "operating_hours" and "systems" in given and value is not None
-    return as_number(field.name, value, settings) if is_needed else value
 
 
 def _set_in(
     given: Given, settings: dict[str, Any], field: Field, part: Selection, value: Any, fleet: Fleet
 ) -> None:
-    if not _set_in_rows(given, settings, field, part, value, fleet):
-        set_part(given, settings, field, part, _read_early(given, settings, field, value))
+    if not set_in_rows(given, settings, field, part, value, fleet):
+        set_part(given, settings, field, part, read_early(given, settings, field, value))
 
 
 def _part_in(keyword: str, field: Field, fleet: Fleet) -> Selection:
@@ -154,14 +98,17 @@ def _set_named(
     given: Given, settings: dict[str, Any], field: Field, values: dict[Any, Any], fleet: Fleet
 ) -> None:
     """Classes come first, so that an item's own entry holds. An item's or base's name means no class."""
-    plain = {*fleet.items, *fleet.bases}
+    items = set(fleet.items)
+    plain = {*items, *fleet.bases}
     for key in sorted(values, key=lambda key: plain.issuperset(_names_in(key))):
         names = _names_in(key)
-        if field.level == "base" and _has_rows(given, field) and key in fleet.bases:
+        if field.level == "base" and has_rows(given, field) and key in fleet.bases:
             value = values.pop(key)
             if field.name != "fleet" or not is_empty(value):
                 _set_in(given, settings, field, Selection(bases=[fleet.bases.index(key)]), value, fleet)
-        elif _has_rows(given, field) or _names_a_class(names, plain, field, fleet):
+        elif field.level != "base" and key in items:
+            values[key] = read_early(given, settings, field, values[key])
+        elif has_rows(given, field) or _names_a_class(names, plain, field, fleet):
             _set_in(given, settings, field, fleet.select(names, field), values.pop(key), fleet)
     set_entries(given, settings, field, values)
 
@@ -213,7 +160,7 @@ def scale_values(
             named = [(fleet.select(_names_in(key), field), each) for key, each in flattened(factor)]
         for part, each in named:
             multiple = _factor(keyword, each)
-            if _scale_in_rows(given, settings, field.name, part, multiple, fleet):
+            if scale_in_rows(given, settings, field.name, part, multiple, fleet):
                 continue
             if part is None:
                 _scale_everywhere(given, settings, field.name, multiple, sources.history_rates)
@@ -223,23 +170,6 @@ def scale_values(
         _restate(given, settings, "nrts", "base_repair_fraction")
     for field, chosen in parts.items():
         scale_parts(given, settings, field, chosen, sources)
-
-
-def _scale_in_rows(
-    given: Given, settings: dict[str, Any], name: str, part: Selection | None, factor: float, fleet: Fleet
-) -> bool:
-    """As `_set_in_rows`. A `part` of None is the whole scenario."""
-    if name in TARGET_MEASURES:
-        has_rows = scale_targets(given, name, part, factor, fleet)
-        return bool(part and is_for_rows_alone(part)) or (has_rows and not _is_given(given, settings, name))
-    if name == "fleet" and fleet.systems:
-        scale_fleet(given, part or Selection(), factor, fleet)
-        return True
-    if name == "operating_hours" and fleet.systems and part:
-        _refuse_items_with_types(part)
-        scale_type_hours(given, settings, part, factor, fleet)
-        return True
-    return False
 
 
 def _factor(name: str, factor: Any) -> float:

@@ -87,3 +87,17 @@ def test_the_template_may_be_used_without_types_or_classes(tmp_path):
     made = mo.read_scenario(path, settings={"fleet": 15, "operating_hours": 10})
     assert rates(made)[0].tolist() == pytest.approx([0.1, 0.1]) and not made.systems
     assert rates(made.scaled(fleet=2))[0].tolist() == pytest.approx([0.2, 0.2])
+
+
+def test_a_list_of_systems_that_names_no_base_is_ignored(tmp_path):
+    made = read(folder_with(tmp_path, items=RATED, systems="system,fleet|Jet,2"))
+    assert not made.systems and warned(made, "add a base column") == 1
+
+
+def test_a_flat_table_may_have_types_and_classes(tmp_path):
+    flat = "item,base,cost,mtbf,system,MEL|gear,East,7,10,Jet,GO|gear,West,7,10,Jet,GO|lamp,West,4,5,,NO-GO"
+    systems = "base,system,fleet,operating_hours|East,Jet,2,30|West,Jet,1,30|West,Prop,4,10"
+    classes = "items,deferral_time|GO,4"
+    made = read(folder_with(tmp_path, items=flat, bases=None, systems=systems, classes=classes))
+    assert rates(made).tolist() == [pytest.approx([6, 3]), pytest.approx([0, 14])]
+    assert made.deferral_time.tolist() == [[4, 4], [0, 0]]

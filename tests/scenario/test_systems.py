@@ -184,3 +184,10 @@ def test_generate_adds_types_and_classes_to_the_same_demand():
     assert_allclose(made.fleet, plain.fleet)
     assert made.systems == ("T1", "T2", "T3") and len(made.service_targets) == 3 and made.warnings == ()
     assert_allclose(made.system_share.sum(axis=0), made.activity > 0)
+
+
+def test_an_item_may_be_given_hours_of_its_own():
+    for hours in ({"b": "10"}, [None, 10]):
+        assert typed().with_values(operating_hours=hours) == typed(
+            {"mtbf": [100, 50], "operating_hours": [None, 10]}
+        )

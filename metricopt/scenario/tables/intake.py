@@ -46,7 +46,12 @@ from metricopt.scenario.tables.stock import lacks_sites, no_sites, stock_levels,
 from metricopt.scenario.tables.stock_lists import tidy_stock
 from metricopt.scenario.tables.table import Column, Findings, RawTable, Table, Use, objects
 from metricopt.scenario.tables.targets import join_targets, split_by_measure
-from metricopt.scenario.tables.type_columns import by_base_and_type, listed_types, take_type_columns
+from metricopt.scenario.tables.type_columns import (
+    ignore_earlier_systems,
+    listed_types,
+    place_types,
+    take_type_columns,
+)
 from metricopt.scenario.time_units import time_name
 
 
@@ -126,7 +131,7 @@ class Intake:
         if "stock" in tables and lacks_sites(tables["stock"]):
             _move_to_total_stock(tables.pop("stock"), tables["items"], findings)
         add_labels(tables["items"], self._labels)
-        self._place_types(tables)
+        place_types(tables, findings)
         restate(tables, settings, findings)
         if self.history:
             tables["history"] = self.history.by_period(settings, findings)
@@ -175,10 +180,9 @@ class Intake:
             if not newer.suits_table(kind, raw, self.mapping):
                 ignore_table(kind, raw.source, self.findings)
                 continue
-            if kind == "systems" and not newer.is_known(kind, raw) and self._has_own_fleets(raws):
-                self._ignore_systems(raw)
-                continue
             suited[kind] = raw
+        if "systems" in suited and not newer.is_known("systems", suited["systems"]):
+            ignore_earlier_systems(suited, self.mapping, self.findings)
         types = None
         if "systems" in suited:
             types, has_bases = listed_types(suited["systems"], self.mapping)
@@ -200,32 +204,6 @@ class Intake:
 
     def _fields_in(self, kind: str, raw: RawTable) -> set[str]:
         return {match.name for match in self.mapping.matches(raw, LAYOUTS[kind].fields) if match}
-
-    def _has_own_fleets(self, raws: Mapping[str, RawTable]) -> bool:
-        """As a scenario would that was written before there was a systems table."""
-        return any(
-            self._fields_in(kind, raws[kind]) & {"fleet", "fleet_hours"}
-            for kind in raws.keys() & {"bases", "flat"}
-        )
-
-    def _ignore_systems(self, raw: RawTable) -> None:
-        self.findings.unread[raw.source] = "the bases have a fleet of their own"
-        self.findings.warnings.append(
-            f"{raw.source}: ignored, since the bases have a fleet of their own. To read it as the types of "
-            f"system at each base, delete that column or set format = {FORMAT}."
-        )
-
-    def _place_types(self, tables: dict[str, Table]) -> None:
-        """Give the systems table a row for each base and type, if it has only one for each type."""
-        systems = tables.pop("systems", None)
-        if systems is not None and "base" not in systems:
-            systems = by_base_and_type(systems, tables["bases"], self.findings)
-        if systems is not None and "fleet" not in systems:
-            remedy = 'Add it, or map one of yours (--column "HEADER=fleet", or columns= in Python)'
-            self.findings.add("there is no fleet column", remedy, systems.source, "fleet")
-            self.findings.raise_faults()
-        if systems is not None:
-            tables["systems"] = systems
 
     def _format_shown(
         self, stated: int | None, tables: Mapping[str, Table], defaults: Mapping[str, Table]

@@ -1,11 +1,11 @@
-"""The systems table in its other layout: a row for each type, and in the bases a column of fleet for each."""
+"""The systems table's layouts: a row for each base and type, or for each type with its column in bases."""
 
 from collections.abc import Collection
 from dataclasses import replace
 
 import numpy as np
 
-from metricopt.scenario.fields import TABLES
+from metricopt.scenario.fields import FORMAT, LAYOUTS, TABLES
 from metricopt.scenario.names import listing
 from metricopt.scenario.tables.cells import as_text
 from metricopt.scenario.tables.columns import Others
@@ -46,7 +46,41 @@ def take_type_columns(raw: RawTable, bases: Table, others: Others, types: Collec
     return rest
 
 
-def by_base_and_type(types: Table, bases: Table, findings: Findings) -> Table | None:
+def ignore_earlier_systems(raws: dict[str, RawTable], mapping: HeaderMap, findings: Findings) -> None:
+    """Take out a table of this name that may be from before there was one, by what the bases say."""
+    types, has_bases = listed_types(raws["systems"], mapping)
+    homes = {kind: raws[kind] for kind in ("bases", "flat") if kind in raws}
+    matches = [match for kind, raw in homes.items() for match in mapping.matches(raw, LAYOUTS[kind].fields)]
+    if any(match and match.name in ("fleet", "fleet_hours") for match in matches):
+        reason = "the bases have a fleet of their own"
+        remedy = f"delete that column or set format = {FORMAT}"
+    elif not has_bases and not any(type_columns(raw, types) for raw in homes.values()):
+        reason = "nothing says which bases operate these"
+        remedy = "add a base column"
+    else:
+        return
+    source = raws.pop("systems").source
+    findings.unread[source] = reason
+    findings.warnings.append(
+        f"{source}: ignored, since {reason}. To read it as the types of system, {remedy}."
+    )
+
+
+def place_types(tables: dict[str, Table], findings: Findings) -> None:
+    """Give the systems table a row for each base and type, if it has only one for each type."""
+    systems = tables.pop("systems", None)
+    if systems is not None and "base" not in systems:
+        systems = _by_base_and_type(systems, tables["bases"], findings)
+    if systems is None:
+        return
+    if "fleet" not in systems:
+        remedy = 'Add it, or map one of yours (--column "HEADER=fleet", or columns= in Python)'
+        findings.add("there is no fleet column", remedy, systems.source, "fleet")
+        findings.raise_faults()
+    tables["systems"] = systems
+
+
+def _by_base_and_type(types: Table, bases: Table, findings: Findings) -> Table | None:
     """A row for each base and type. A type's own fleet is its total, which the bases must add up to."""
     names = types["system"].tolist()
     columns = {name: bases.columns.pop(_PREFIX + name) for name in set(names) if _PREFIX + name in bases}
