@@ -190,8 +190,10 @@ def _constraints(plan: Plan) -> Section | None:
 
 
 def _investment(plan: Plan) -> Section:
-    depot = plan.site_investment[plan.scenario.depot_at or "depot"]
-    text = f"The depot holds {depot / plan.investment:.0%} of the investment." if plan.investment else ""
+    base = plan.scenario.depot_at
+    depot = plan.site_investment[base or "depot"]
+    name = f"The depot, at {base}," if base else "The depot"
+    text = f"{name} holds {depot / plan.investment:.0%} of the investment." if plan.investment else ""
     if plan.days_of_supply is not None:
         text += f" The whole stock equals {number(plan.days_of_supply, 3)} days of demand, by value."
     return Section("Investment by site", [investment_chart(plan), text.strip()])
