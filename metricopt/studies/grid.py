@@ -155,6 +155,12 @@ def _base_targets(scenario: Scenario, given: Any, measure: Any, value: Any) -> d
             raise InputError(Fault("base_targets cannot be none", "Give a number, or a multiple."))
         return dict.fromkeys(scenario.bases, value)
     chosen = True if given is None or given is False else given
+    if chosen is True and scenario.service_targets:
+        field = next(
+            name for name, of in TARGET_MEASURES.items() if of == scenario.service_targets[0].measure
+        )
+        remedy = f"Vary each measure's targets instead, as in --vary {field}={value}."
+        raise InputError(Fault("A multiple of base_targets would leave out the service_targets", remedy))
     return {
         key: dict(zip(scenario.bases, (targets * value.factor).tolist(), strict=True))
         for key, targets in base_targets_of(scenario, chosen, resolve_measure(measure)).items()

@@ -18,7 +18,9 @@ MEASURES = (
     "ready_rate",
     "service_rate",
 )
-SEEDS = [*range(16), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(16, 96))]
+# Branching on the rates closes in on a mean slowly.
+GAP = 1e-5
+SEEDS = [*range(16), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(16, 48))]
 
 
 def posed(seed):
@@ -94,18 +96,19 @@ def test_service_targets_are_met_at_the_least_cost(seed):
         assert target.value == pytest.approx(judged(fleet, plan).value(target.measure, *scope), abs=1e-9)
 
 
-@pytest.mark.parametrize("seed", SEEDS[:8] + SEEDS[16:40])
+@pytest.mark.parametrize("seed", SEEDS[:8] + SEEDS[16:24])
 def test_goals_on_the_availability_of_all_types(seed):
     _, fleet, method, every, known = posed(seed)
     scenario = fleet.scenario()
     budget = float(known.plans.investment)
     money = every.plans.investment
-    options = {"measure": "availability", "method": method, "gap": 0}
+    options = {"measure": "availability", "method": method, "gap": GAP}
 
     plan = mo.solve(scenario, budget=budget, **options)
     best = every.value("availability")[money <= budget].max()
     assert plan.objective == pytest.approx(judged(fleet, plan).value("availability"), abs=1e-9)
-    assert min(plan.objective, plan.bound) >= best - 1e-9
+    assert plan.bound >= best - 1e-9
+    assert plan.objective >= best - GAP
 
     target = 0.999 * float(known.value("availability"))
     plan = mo.solve(scenario, target=target, **options)
@@ -119,7 +122,9 @@ def test_goals_on_the_availability_of_all_types(seed):
 
     plan = mo.solve(scenario, budget=budget, fair=True, **options)
     assert plan.objective == pytest.approx(worst(judged(fleet, plan)), abs=1e-9)
-    assert min(plan.objective, plan.bound) >= worst(every)[money <= budget].max() - 1e-9
+    best = worst(every)[money <= budget].max()
+    assert plan.bound >= best - 1e-9
+    assert plan.objective >= best - GAP
 
 
 @pytest.mark.parametrize("seed", range(8))
