@@ -84,3 +84,10 @@ def rows_hold(model: Model, trusted_rows: Collection[str], exact_variables: Coll
             if constraint.slack() < -(1e-10 if exact else 1e-6) * size - 1e-14:
                 return False
     return True
+
+
+def variables_in_added_rows(model: Model, built: Collection[str]) -> set[int]:
+    """The id of each variable in a row whose component is not among those named in `built`."""
+    rows = model.component_data_objects(pyo.Constraint, active=True)
+    added = (row for row in rows if row.parent_component().name not in built)
+    return {id(variable) for row in added for variable in identify_variables(row.body)}

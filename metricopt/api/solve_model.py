@@ -6,7 +6,7 @@ from typing import Any
 
 from formulations.outcome import only_objective
 from formulations.parts import Model
-from formulations.rows import stock_in
+from formulations.rows import stock_in, variables_in_added_rows
 from metricopt.api.build_model import ModelOrigin
 from metricopt.api.inputs.arguments import PathName, as_input_errors, effort_of
 from metricopt.api.model_search import Finding, has_goal_objective, is_goal_row, search_model
@@ -16,6 +16,7 @@ from metricopt.api.planning.make_plan import objective_of, plan_at
 from metricopt.api.planning.progress import relative_gap
 from metricopt.errors import Fault, InputError
 from metricopt.results.plan import Constraint, Plan
+from metricopt.scenario.fields import DEPOT
 from metricopt.solvers.engine.search import RESOLUTION
 
 
@@ -77,9 +78,26 @@ def solve_model(
         solver=solver if isinstance(solver, str) else type(solver).__name__,
         stopped_by=clock.reason if clock.interrupted or not is_proved else None,
         seconds=clock.seconds,
-        warnings=(*plan.warnings, *finding.warnings),
+        warnings=(*_about_the_empty_depot(model, origin), *plan.warnings, *finding.warnings),
     )
     return save(checked(plan, translation.pipelines, translation.own_measures))
+
+
+def _about_the_empty_depot(model: Model, origin: ModelOrigin) -> list[str]:
+    """Under `depot_at`, a row that was meant for the depot's shelf would hold nothing back."""
+    scenario = origin.translation.scenario
+    if not scenario.depot_at:
+        return []
+    used = variables_in_added_rows(model, origin.own_parts)
+    if not any(
+        id(model.stock[item, DEPOT]) in used and id(model.stock[item, scenario.depot_at]) not in used
+        for item in scenario.items
+    ):
+        return []
+    return [
+        f"A row of yours is on the stock at {DEPOT!r}, which is always 0, since that shelf is at "
+        f"{scenario.depot_at!r}. Write stock[item, {scenario.depot_at!r}] in its place."
+    ]
 
 
 def _with_prices(model: Model, origin: ModelOrigin, finding: Finding) -> Plan:

@@ -1,6 +1,7 @@
 """What a planner asks of a fleet with labels, classes and types."""
 
 import pandas as pd
+import pyomo.environ as pyo
 import pytest
 
 import metricopt as mo
@@ -107,3 +108,10 @@ def test_a_sweep_does_not_drop_the_service_targets(plan):
         mo.sweep(plan.scenario, {"base_targets": ["0.9x"]})
     (run,) = mo.sweep(plan.scenario, {"fill_rate_target": ["0.9x"]}).to_dict()["runs"]
     assert [t["target"] for t in run["targets"] if t["items"]] == pytest.approx([0.855, 0.63])
+
+
+@pytest.mark.parametrize(("sites", "warns"), [(["depot"], True), (["depot", "North"], False)])
+def test_a_row_on_the_empty_depot_is_pointed_out(sites, warns):
+    model = mo.build_model(fleet().with_values(depot_at="North"), multiplier=1000)
+    model.cap = pyo.Constraint(expr=sum(model.stock["pump", site] for site in sites) <= 1)
+    assert any("always 0" in warning for warning in mo.solve_model(model).warnings) == warns
