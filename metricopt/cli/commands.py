@@ -328,6 +328,13 @@ def generate(
     classes: Annotated[
         bool, option(None, "Add NO-GO, GO-IF and GO items, with deferral and targets.", None, "--classes")
     ] = False,
+    pools: Annotated[
+        int, number_option(None, "Pools of bases that lend to each other; none by default.", "N", "count")
+    ] = 0,
+    express: Annotated[
+        bool, option(None, "Add express shipments, and an outside source behind them.", None, "--express")
+    ] = False,
+    outside: Annotated[bool, option(None, "Add an outside source.", None, "--outside")] = False,
 ) -> None:
     """Write a seeded synthetic scenario of any size."""
     scenario = mo.generate(
@@ -342,6 +349,9 @@ def generate(
         common=common,
         types=types,
         classes=classes,
+        pools=pools,
+        express=express,
+        outside=outside,
     )
     mo.write_scenario(scenario, path)
     print(f"Wrote {printable(str(path))}, a synthetic scenario.")

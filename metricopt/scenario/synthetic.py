@@ -10,6 +10,7 @@ from metricopt.scenario.limits import BASES, ITEM_BASE_PAIRS
 from metricopt.scenario.model import Scenario
 from metricopt.scenario.network import resupply_times
 from metricopt.scenario.synthetic_network import check_shape, with_hubs, with_parts
+from metricopt.scenario.synthetic_pools import check_pools, other_supply
 from metricopt.scenario.synthetic_types import MOST_TYPES, with_classes, with_types
 
 # The memorandum's averages for its 652 items: the unit cost, and a month's demand where program is 1.
@@ -30,6 +31,9 @@ def generate(
     common: float = 0.0,
     types: int = 0,
     classes: bool = False,
+    pools: int = 0,
+    express: bool = False,
+    outside: bool = False,
 ) -> Scenario:
     """A synthetic scenario with skewed prices and demand, and a backorder target at each base.
 
@@ -53,6 +57,10 @@ def generate(
             A third of the items fit all, and the others one. The demand is the same as without types.
         classes: Whether items get a label `category` of NO-GO, GO-IF or GO, with a `deferral_time` and a
             target for the fill rate of each.
+        pools: The number of pools among which the bases are shared out, a multiple of `hubs`. A loan takes
+            0.03 months. This and the next two change no other value, so the targets stay the same.
+        express: Whether a supplier ships urgently, in 0.06 months. It brings the outside source with it.
+        outside: Whether an outside source exchanges units, in 0.2 months.
 
     Returns:
         The scenario, which holds no stock.
@@ -76,6 +84,7 @@ def generate(
     if not (isinstance(types, Integral) and 0 <= types <= MOST_TYPES):
         raise InputError(Fault(f"Cannot generate {types} types", f"Give 0 to {MOST_TYPES}."))
     levels = check_shape(items, bases, hubs, parts, indentures, common)
+    check_pools(bases, hubs, pools)
     random = np.random.default_rng(seed)
 
     def skewed(mean: float, sigma: float, count: int) -> np.ndarray:
@@ -118,6 +127,8 @@ def generate(
     unstocked = scenario.initial_estimate @ (scenario.activity * waits)
     targets = [float(f"{target:.4g}") for target in target_shares * unstocked[hubs:]]
     scenario = scenario.with_values(backorder_target=[np.nan] * hubs + targets)
+    if pools or express or outside:
+        scenario = scenario.with_values(**other_supply(bases, hubs, pools, express, outside))
     if not types and not classes:
         return scenario
     tables = dict(scenario.tables)

@@ -102,3 +102,14 @@ def test_files_that_use_these_names_for_something_else_still_read(tmp_path):
     flat.parent.mkdir()
     flat.write_text("item,base,cost,demand_rate,pool\ngear,East,700,2,A\nlamp,East,40,1,B\n")
     assert read(flat).labels["pool"] == ("A", "B")
+
+
+def test_a_generated_fleet_differs_only_in_its_other_supply():
+    shape = {"hubs": 2, "parts": 2, "types": 2}
+    made = mo.generate(4, 8, pools=4, express=True, **shape)
+    assert made.pool[:6] == ("", "", "pool 1", "pool 2", "pool 3", "pool 4")
+    assert np.nanmax(made.lateral_time) < np.nanmin(made.express_time) < np.nanmin(made.outside_time)
+    assert made.with_values(lateral_time=None, express_time=None, outside_time=None) == mo.generate(
+        4, 8, **shape
+    )
+    assert "multiple" in only_fault(mo.generate, 4, 8, pools=3, hubs=2).remedy
