@@ -11,16 +11,19 @@ import numpy as np
 from metricopt.arrays import Bools, Floats, ratio
 from metricopt.scenario import Scenario
 from metricopt.scenario.network import idle_hubs
-from metricopt.simulation.kernels.events import (
+from metricopt.simulation.kernels.layout import (
     BACKORDERED,
+    BORROWED,
     DEMANDED,
     LATE,
+    LATERAL_COST,
     OVERDUE,
     RESUPPLY,
     SHORT,
     UNFILLED,
 )
 from metricopt.supply.scopes import Scope
+from metricopt.supply.sourcing import Sourcing
 
 GROUPS = 32
 # Student's t at 97.5%, with GROUPS - 1 degrees of freedom.
@@ -75,6 +78,24 @@ def measure_samples(
     return {
         name: replace(each, by_base=np.where(fleet, each.by_base, np.nan)) for name, each in samples.items()
     }
+
+
+def sourcing_estimates(by_base: Floats) -> tuple[Sourcing, Floats, float]:
+    """From all the demand's tallies per time unit: where it is met from, and two half-widths.
+
+    They are those of its shares, and of the cost of shipping per time unit.
+    """
+
+    def sourcing(tallies: Floats) -> Sourcing:
+        return Sourcing(
+            tallies[:, DEMANDED], tallies[:, BORROWED:LATERAL_COST].T, tallies[:, LATERAL_COST:].sum(axis=0)
+        )
+
+    groups = [sourcing(tallies) for tallies in by_base]
+    met = np.array([group.by_source for group in groups])
+    shares = _ratio(met, by_base[:, None, :, DEMANDED])
+    costs = np.array([group.shipping.sum() for group in groups])
+    return sourcing(by_base.mean(axis=0)), interval(shares)[1], float(interval(costs)[1])
 
 
 def _systems_up(scenario: Scenario, scope: Scope, overdue: Floats) -> Floats:

@@ -13,7 +13,8 @@ from metricopt.demand import DemandStates, demand_states
 from metricopt.errors import Fault, InputError
 from metricopt.kernels.threads import in_chunks
 from metricopt.scenario import Scenario
-from metricopt.simulation.kernels.events import (
+from metricopt.simulation.kernels.events import simulate_runs
+from metricopt.simulation.kernels.layout import (
     BACKORDERED,
     DELAYED,
     ORDERED,
@@ -21,11 +22,11 @@ from metricopt.simulation.kernels.events import (
     TALLIES,
     Sums,
     System,
-    simulate_runs,
 )
-from metricopt.simulation.measures import GROUPS, Samples, interval, measure_samples
+from metricopt.simulation.measures import GROUPS, Samples, interval, measure_samples, sourcing_estimates
 from metricopt.simulation.system import REPAIR_TIMES, batch_rates, build_system, settling_times
 from metricopt.supply.scopes import ALL_DEMAND, Scope
+from metricopt.supply.sourcing import Sourcing
 
 # Work is counted in batches of demand.
 _WORK_LIMIT = 1e8
@@ -63,6 +64,9 @@ class SimulatedMeasures:
     warm_up: float
     precision: float | None
     warnings: tuple[str, ...]
+    sourcing: Sourcing
+    share_half_widths: Floats  # of `sourcing.shares`
+    shipping_half_width: float  # of the sum of `sourcing.shipping`
 
     @property
     def system(self) -> dict[str, tuple[float, float]]:
@@ -223,7 +227,10 @@ def _summary(
     depot = sums.at_depot.sum(axis=0)
     delay = depot[:, DELAYED] / np.where(depot[:, ORDERED] > 0, depot[:, ORDERED], np.inf)
     replications = GROUPS * tallies.runs
-    return SimulatedMeasures(by_scope, delay, replications, horizon, warm_up, tallies.precision(), warnings)
+    sourcing = sourcing_estimates(sums.by_scope[:, 0])
+    return SimulatedMeasures(
+        by_scope, delay, replications, horizon, warm_up, tallies.precision(), warnings, *sourcing
+    )
 
 
 def _estimates(samples: dict[str, Samples]) -> Estimates:

@@ -14,7 +14,9 @@ from metricopt.scenario.network import (
     next_shops,
     resupply_times,
 )
-from metricopt.simulation.kernels.events import CONSTANT, EXPONENTIAL, LOGNORMAL, UNIFORM, System
+from metricopt.scenario.other_supply import pool_members
+from metricopt.scenario.precedence import first_given
+from metricopt.simulation.kernels.layout import CONSTANT, EXPONENTIAL, LOGNORMAL, UNIFORM, System
 
 # With each, how many mean repair times bring an empty repair shop within a millionth of its steady load.
 _DISTRIBUTIONS = {
@@ -24,6 +26,8 @@ _DISTRIBUTIONS = {
     "lognormal": (LOGNORMAL, 10),
 }
 REPAIR_TIMES = tuple(_DISTRIBUTIONS)
+# Where the shelves decide what is ordered and for whom, their start fades over several chains of resupply.
+_CHAINS_WITH_OTHER_SUPPLY = 4
 
 
 def settling_times(scenario: Scenario, repair_times: str) -> Floats:
@@ -46,11 +50,13 @@ def settling_times(scenario: Scenario, repair_times: str) -> Floats:
             here = for_parts[items, base + 1] + repairs * scenario.base_repair_time[items, base]
             above = longest[items, scenario.supplier[base]] + scenario.ship_time[items, base]
             repaired = fraction[items, base]
-            waits_above = (repaired < 1) | (base + 1 == depot)
+            waits_above = (repaired < 1) | (base + 1 == depot) | (scenario.express_time[items, base] >= 0)
             longest[items, base + 1] = np.maximum(here * (repaired > 0), above * waits_above)
         longest[items, 0] = longest[items, depot]
+    on_way = np.fmax(scenario.lateral_time, np.fmax(scenario.express_time, scenario.outside_time))
+    chain = np.where(np.isnan(on_way), longest[:, 1:], _CHAINS_WITH_OTHER_SUPPLY * longest[:, 1:] + on_way)
     by_family = np.zeros(scenario.family.max() + 1)
-    np.maximum.at(by_family, scenario.family, (longest[:, 1:] * (scenario.activity > 0)).max(axis=1))
+    np.maximum.at(by_family, scenario.family, (chain * (scenario.activity > 0)).max(axis=1))
     return by_family[scenario.family]
 
 
@@ -89,7 +95,13 @@ def build_system(
         "ship_time": scenario.ship_time,
         "deferral_time": scenario.deferral_time,
         "allowed_backorders": np.outer(scenario.quantity, scenario.systems_down),
-        "unstocked_wait": np.ascontiguousarray(unstocked[:, 1:]),
+        "unstocked_wait": np.ascontiguousarray(first_given(scenario.outside_time, unstocked[:, 1:])),
+        "lateral_time": scenario.lateral_time,
+        "express_time": scenario.express_time,
+        "outside_time": scenario.outside_time,
+        "lateral_cost": scenario.lateral_cost,
+        "express_cost": scenario.express_cost,
+        "outside_cost": scenario.outside_cost,
         "stock": stock,
         "depot_repair_time": scenario.depot_repair_time,
         "condemnation_fraction": scenario.condemnation_fraction,
@@ -101,8 +113,17 @@ def build_system(
         "fill_window": scenario.fill_window,
         "shares": shares,
     }
-    arrays |= _families(scenario) | _watches(scenario, shares)
+    arrays |= _families(scenario) | _watches(scenario, shares) | _pools(scenario)
     return System(**arrays, depot_site=depot_site(scenario), repair_times=_DISTRIBUTIONS[repair_times][0])
+
+
+def _pools(scenario: Scenario) -> dict[str, np.ndarray]:
+    """Each pool as a chain of sites."""
+    first, following = np.zeros((2, len(scenario.bases)), np.int64)
+    for bases in pool_members(scenario.pool).values():
+        first[bases] = bases[0] + 1
+        following[bases[:-1]] = bases[1:] + 1
+    return {"first_in_pool": first, "next_in_pool": following}
 
 
 def _watches(scenario: Scenario, shares: Floats) -> dict[str, np.ndarray]:
