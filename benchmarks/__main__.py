@@ -167,6 +167,7 @@ def main() -> None:
             "commands",
             "goals",
             "system",
+            "types",
             "stopping",
             "networks",
             "steps",
@@ -199,6 +200,10 @@ def main() -> None:
         for table in (truth, small_fleet):
             show(table.HEADER, table.rows(options.seed))
         show(truth.HEADER, truth.rows(options.seed, truth.networks))
+    if options.only in (None, "types"):
+        from benchmarks import types_and_classes
+
+        show(types_and_classes.HEADER, types_and_classes.rows(options.seed))
     if options.only in (None, "states"):
         from benchmarks import network_states
 
