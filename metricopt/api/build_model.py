@@ -62,7 +62,8 @@ def build_model(
 
     Every formulation has `stock[item, site]`, `investment`, `measure[base]`, `backorders[base]`,
     `item_backorders[item, base]`, `goal[name]` and `objective`. To stay linear, `measure` is minus the
-    logarithm of availability or operational rate.
+    logarithm of availability or operational rate. Where the goal counts the costs of shipping, `objective` is
+    the yearly cost over the `holding_rate`, which puts it on the scale of `investment`.
 
     Args:
         scenario: A `Scenario`, or the path of a folder, a workbook or a flat table.

@@ -73,6 +73,7 @@ def curve(
     to_goal = bool(keywords.given)
     # The whole curve has no goal. Any budget poses the same trade-off.
     goal = (keywords if to_goal else replace(keywords, budget=0.0)).resolve(scenario)
+    goal = replace(goal, leaves_out_shipping=True)
     save = saver(out, scenario, stock, kind="study")
     translation = Translation(build_pipelines(scenario, method_of(scenario, method)), goal)
     if translation.side_rows:

@@ -9,6 +9,7 @@ from metricopt.api.inputs.arguments import (
     AnyStock,
     PathName,
     as_stock,
+    at_holding_rate,
     effort_of,
     method_of,
     number,
@@ -50,7 +51,8 @@ def solve(
     """The best stock for one goal, with a proved bound.
 
     Give exactly one of `budget`, `backorders`, `backorders_per_item`, `base_targets`, `multiplier` and
-    `target`. Ctrl-C returns the best plan so far.
+    `target`. Ctrl-C returns the best plan so far. Where shipping has a cost, targets are met at the least
+    `yearly_cost` and not the least investment, and `multiplier` counts shipping too.
 
     Args:
         scenario: A `Scenario`, or the path of a folder, a workbook or a flat table.
@@ -78,7 +80,8 @@ def solve(
         time_limit: The seconds after which the best plan so far is returned. With neither this nor `gap`, the
             search also stops on a work limit, which does not depend on the clock.
         start: A plan to improve on, in any form that `stock` takes.
-        holding_rate: A year's holding cost as a share of price, to give the cost of a backorder per day.
+        holding_rate: A year's holding cost as a share of price, in place of the scenario's setting. It gives
+            the `yearly_cost` and the cost of a backorder per day.
         progress: Called as the search goes with a record of its `seconds`, `step`, `bound`, `best` and `gap`.
         out: A folder for the tables, the JSON, the workbook and the report.
 
@@ -100,12 +103,13 @@ def solve(
     """
     keywords = GoalKeywords.among(locals())
     scenario, stock = scenario_and_stock(scenario, stock)
+    rate = number("holding_rate", holding_rate)
+    scenario = at_holding_rate(scenario, rate)
     goal = keywords.resolve(scenario)
     first = None if start is None else as_stock(scenario, start)
-    rate = number("holding_rate", holding_rate)
     effort = effort_of(gap, time_limit)
     save = saver(out, scenario, stock, start)
     plan = solve_goal(
         build_pipelines(scenario, method_of(scenario, method)), goal, effort, solver, progress, first
     )
-    return save(replace(plan, holding_rate=rate))
+    return save(replace(plan, holding_rate=scenario.holding_rate or rate))

@@ -103,8 +103,8 @@ def _about_the_empty_depot(model: Model, origin: ModelOrigin) -> list[str]:
 def _with_prices(model: Model, origin: ModelOrigin, finding: Finding) -> Plan:
     """The loaded solution as a plan, with the user's rows among its constraints."""
     translation = origin.translation
-    slope = 1.0
     is_goal = has_goal_objective(model)
+    slope = translation.per_investment if is_goal else 1.0
     goal = translation.goal
     if is_goal and goal.optimises_measure and goal.multiplier is None and translation.reading.is_product:
         # The multipliers are on the logarithm, and the slope of exp(-x) is exp(-x).

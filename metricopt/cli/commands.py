@@ -48,9 +48,7 @@ def solve(
     start: Start = None,
     holding_rate: Annotated[
         float | None,
-        number_option(
-            "Output", "Yearly holding cost as a share of price; shows a backorder's daily cost.", "R"
-        ),
+        number_option("Goal", "Yearly holding cost as a share of price; weighs shipping against stock.", "R"),
     ] = None,
 ) -> None:
     """Find the best stock for one goal, and prove how close to optimal it is."""
@@ -370,7 +368,7 @@ def _run(
     from metricopt.api.planning.cautions import unused_stock
 
     options |= (goal.keywords() if goal else {}) | (asdict(search) if search else {})
-    scenario = source.read(options.get("stock"))
+    scenario = source.read(options.get("stock"), options.get("holding_rate"))
     options |= {name: source.stock(options[name], name) for name in ("stock", "start") if name in options}
     if options.get("stock") is not None:
         scenario, options["stock"] = scenario_and_stock(scenario, options["stock"])

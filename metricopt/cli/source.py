@@ -1,6 +1,6 @@
 """The options that say where the scenario is, how to read it, and what to change in it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -77,8 +77,19 @@ class Source(Files):
         ),
     ] = None
 
-    def read(self, stock: Path | None = None) -> "Scenario":
-        """`stock` is the file of --stock, which may be what --sheet is about."""
+    def read(self, stock: Path | None = None, holding_rate: float | None = None) -> "Scenario":
+        """`stock` is the file of --stock, which may be what --sheet is about.
+
+        `holding_rate` is that option's, which stands in for the setting where costs of shipping need one.
+        """
+        try:
+            return self._read(stock)
+        except InputError as error:
+            if holding_rate is None or all(fault.column != "holding_rate" for fault in error.faults):
+                raise
+        return replace(self, set=[*(self.set or ()), f"holding_rate={holding_rate!r}"])._read(stock)
+
+    def _read(self, stock: Path | None) -> "Scenario":
         from metricopt.files import read_scenario
 
         keywords = self.keywords()

@@ -23,6 +23,7 @@ from metricopt.results.network import on_worst_chains
 from metricopt.results.plan import Plan
 from metricopt.results.plan_tables import says_more
 from metricopt.results.simulation import Simulation
+from metricopt.results.supply import sources_used
 from metricopt.results.sweep import Sweep, value_text, values_text
 from metricopt.results.targets import is_scoped
 from metricopt.results.validation import MIP_COLUMNS, Validation
@@ -111,6 +112,11 @@ def _plan(plan: Plan) -> None:
         table(types[["system", "base", "fleet", "availability", "backorders"]].fillna({"base": "all"}))
     if len(plan.scenario.items) <= MOST_ITEMS and len(plan.scenario.sites) <= MOST_ITEMS:
         table(plan.stock.reset_index(allow_duplicates=True), named_by_user=True)
+    if (supply := plan.supply_table()) is not None:
+        titled(
+            "The shares of each base's demand, by where it is met from:",
+            sources_used(supply).round(4).reset_index(),
+        )
     if plan.scenario.is_network:
         _network(plan)
     if plan.constraints:
@@ -256,6 +262,9 @@ def _simulation(simulation: Simulation) -> None:
     system = rows["base"].isna()
     table(rows[system].assign(measure=rows["measure"].map(spoken)))
     table(rows[~system & (rows["measure"] == "backorders")])
+    if (supply := simulation.supply_table()) is not None:
+        shares = supply[(supply["simulated"] > 0) | (supply[simulation.method] > 0)]
+        titled("The shares of each base's demand, by where it is met from:", shares.round(4))
     if (types := simulation.system_table()) is not None:
         table(types[types["base"].isna() & (types["measure"] == "availability")])
     if len(targets := simulation.target_table()):

@@ -10,7 +10,8 @@ import numpy as np
 
 from metricopt.arrays import Bools, Floats, Ints
 from metricopt.kernels.halting import new_flag
-from metricopt.supply.channels import Channel
+from metricopt.supply.channels import Channel, kind_of
+from metricopt.supply.kinds import SUPPLY_RATES
 from metricopt.supply.limits import Limits
 from metricopt.supply.measures import Reading, measure_name
 from metricopt.supply.own_measure import Measure
@@ -46,6 +47,15 @@ class Valuation:
         """A user's function may not be picklable, which must not stop a plan from being pickled."""
         has_own = any(isinstance(kind, Measure) for kind in self.channels)
         return (_nothing, ()) if has_own else super().__reduce_ex__(protocol)
+
+    @property
+    def shipping_weights(self) -> Floats:
+        """The part of `weights` that is a cost of shipping, and no price of the goal's."""
+        return self.weights * np.isin(list(map(kind_of, self.channels)), SUPPLY_RATES)[:, None]
+
+    @property
+    def goal_weights(self) -> Floats:
+        return self.weights - self.shipping_weights
 
     def in_money(self) -> "Valuation":
         aims = tuple(aim._replace(weights=aim.weights / self.per_money) for aim in self.aims)

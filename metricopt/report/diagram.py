@@ -1,6 +1,6 @@
 """Boxes in columns from the left, joined by links. Lengths are in pixels."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
@@ -9,6 +9,7 @@ BOX_HEIGHT = 42
 LINK_WIDTH = 76
 NARROWEST_BOX = 170
 LETTER_WIDTH = 9
+FRAME_MARGIN = 3
 
 
 class Box(NamedTuple):
@@ -23,6 +24,7 @@ class Diagram:
     title: str
     boxes: dict[int, Box]
     links: list[tuple[int, int, str]]  # from the left box to the right one, with a label
+    frames: dict[str, list[int]] = field(default_factory=dict)  # by label, boxes that lie below each other
 
     @cached_property
     def _rows(self) -> dict[int, float]:
@@ -52,7 +54,15 @@ class Diagram:
         left = 1 + (self.boxes[key].column - 1) * (width + LINK_WIDTH)
         return left + width / 2, (self._rows[key] + 0.5) * ROW_HEIGHT
 
+    def frame(self, label: str) -> tuple[float, float, float, float]:
+        """Its left, top, width and height. The label stands to its right."""
+        across, down = zip(*map(self.centre, self.frames[label]), strict=True)
+        width = self.box_size[0] + 2 * FRAME_MARGIN
+        height = BOX_HEIGHT + 2 * FRAME_MARGIN
+        return across[0] - width / 2, min(down) - height / 2, width, max(down) - min(down) + height
+
     @property
     def size(self) -> tuple[float, float]:
         across, down = zip(*map(self.centre, self.boxes), strict=True)
-        return max(across) + self.box_size[0] / 2 + 1, max(down) + ROW_HEIGHT / 2
+        labels = LETTER_WIDTH * max(map(len, self.frames), default=0)
+        return max(across) + self.box_size[0] / 2 + labels + 1, max(down) + ROW_HEIGHT / 2

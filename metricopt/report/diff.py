@@ -44,6 +44,9 @@ def _page(diff: Diff, sheets: dict[str, DisplayTable]) -> Page:
         heading(name): f"{totals[name]:,}" for name in ("units_bought", "units_dropped", "units_moved")
     }
     figures["Change in investment"] = money(totals["investment_change"], diff.currency)
+    costs = [plan.yearly["yearly_cost"] for plan in (diff._before, diff._after)]
+    if costs[0] is not None and costs[1] is not None:
+        figures["Change in yearly cost"] = money(costs[1] - costs[0], diff.currency)
     figures["Change in backorders"] = number(totals["backorders_change"], 4)
     text = (
         "Units are bought or dropped as an item's total rises or falls, and moved if only their site changes."

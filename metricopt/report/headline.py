@@ -12,6 +12,8 @@ def headline_figures(plan: Plan) -> dict[str, str]:
     figures = {"Investment": money(plan.investment, currency)}
     if plan.new_investment is not None:
         figures["Of it new"] = money(plan.new_investment, currency)
+    if plan.scenario.holding_rate:
+        figures["Yearly cost"] = money(plan.yearly_cost, currency)
     labels = {"backorders": "Expected backorders"}
     figures[labels.get(measure) or heading(measure)] = cell_text(measure, plan.measures[measure]) or "-"
     if plan.check:

@@ -1,6 +1,7 @@
 """The report's sections on hubs and parts: the tree of sites, the dearest families, and the waits."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,7 @@ from metricopt.report.tables import DisplayTable, descriptions
 from metricopt.results.network import on_worst_chains
 from metricopt.results.plan import Plan
 from metricopt.scenario.network import depot_site, family_members, lead_assemblies
+from metricopt.scenario.other_supply import pool_members
 
 MOST_BOXES = 40
 MOST_FAMILIES = 3
@@ -41,18 +43,26 @@ def _some_of(count: int, what: str) -> str:
     return f" ({MOST_BOXES} of {count:,} {what})" if count > MOST_BOXES else ""
 
 
-def _site_tree(plan: Plan) -> Diagram:
+def site_tree(plan: Plan) -> Diagram:
     scenario = plan.scenario
     held = pd.DataFrame(
         {"stock": plan._performance.stock.sum(axis=0), "investment": list(plan.site_investment.values())}
     )
     links = [(supplier, site, "") for site, supplier in enumerate(scenario.supplier.tolist(), 1)]
+    # The order of the links is that of the rows, and a pool's bases must be neighbours.
+    links.sort(key=lambda link: scenario.pool[link[1] - 1])
     names = list(scenario.sites)
     if depot := depot_site(scenario):
         held = held.iloc[1:]
         names[depot] += " (depot)"
     title = f"Who supplies whom{_some_of(len(held), 'sites')}"
-    return _diagram(title, names, scenario.sites, scenario.echelon, held, links)
+    tree = _diagram(title, names, scenario.sites, scenario.echelon, held, links)
+    frames = {
+        f"{pool}: these lend to each other": sites
+        for pool, bases in pool_members(scenario.pool).items()
+        if (sites := [site for site in (bases + 1).tolist() if site in tree.boxes])
+    }
+    return replace(tree, frames=frames)
 
 
 def _dearest_families(plan: Plan) -> list[Diagram]:
@@ -85,7 +95,7 @@ def network_section(plan: Plan) -> Section | None:
         text += (
             " The dearest families follow, with the share of an assembly's repairs that replace each part."
         )
-    return Section("The network", [_site_tree(plan), DisplayTable(plan.echelon_table()), text, *families])
+    return Section("The network", [site_tree(plan), DisplayTable(plan.echelon_table()), text, *families])
 
 
 def _wait_chart(plan: Plan, rows: pd.DataFrame) -> Chart:

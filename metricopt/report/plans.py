@@ -19,6 +19,7 @@ from metricopt.report.plan_charts import (
     target_chart,
 )
 from metricopt.report.purchases import buy_list, item_section, priority_section, priority_sheet
+from metricopt.report.supply import cost_table, supply_section
 from metricopt.report.tables import DisplayTable, heading, stock_by_site, with_totals
 from metricopt.results.plan import Plan
 from metricopt.results.plan_tables import says_more
@@ -39,8 +40,10 @@ TABLES = (
     "by_echelon",
     "waits",
     "by_system",
+    "supply",
+    "yearly_cost",
 )
-_WITH_TOTALS = ("by_item", "buy_list", "shipments", "by_echelon")
+_WITH_TOTALS = ("by_item", "buy_list", "shipments", "by_echelon", "supply", "yearly_cost")
 DRIVERS = 10
 
 
@@ -59,6 +62,8 @@ def _contents(plan: Plan, backdrop: Backdrop) -> Contents:
         plan.echelon_table() if plan.scenario.is_network else None,
         plan.wait_table(),
         plan.system_table(),
+        plan.supply_table(),
+        cost_table(plan),
     )
     named = {name: table for name, table in zip(TABLES, tables, strict=True) if table is not None}
     sheets = {name: with_totals(named[name]) for name in _WITH_TOTALS if name in named}
@@ -104,6 +109,7 @@ def _page(plan: Plan, backdrop: Backdrop) -> Page:
         _types(plan),
         _constraints(plan),
         network_section(plan),
+        supply_section(plan),
         _investment(plan),
         wait_section(plan),
         _drivers(plan),
@@ -164,8 +170,9 @@ def _bases(plan: Plan, today: Plan | None) -> Section:
                 else target.price * allowance(target) / 100,
             }
         )
+    outlay = "yearly cost" if "yearly_cost" in (plan.objective_name or "") else "investment"
     prices = any(target.price is not None for target in plan.targets) and (
-        "The price is the extra investment per unit of tightening. 1% tighter means 1% less of what the "
+        f"The price is the extra {outlay} per unit of tightening. 1% tighter means 1% less of what the "
         "target allows: of the backorders, or of a rate's distance from 1. Both are rates at the margin; "
         "real purchases come in whole units."
     )

@@ -27,6 +27,7 @@ TABLES = (
         "checks",
         "simulated",
         "simulated_by_system",
+        "simulated_supply",
         "estimates",
     ),
     *("cross_evaluation", "diffs"),  # of a sweep, which also writes runs
@@ -125,6 +126,7 @@ def _loss_chart(runs: pd.DataFrame, currency: str) -> Chart:
 def _simulation(simulation: Simulation, backdrop: Backdrop) -> Contents:
     table = simulation.table()
     types = simulation.system_table()
+    supply = simulation.supply_table()
     targets = simulation.target_table()
 
     def page() -> Page:
@@ -143,6 +145,7 @@ def _simulation(simulation: Simulation, backdrop: Backdrop) -> Contents:
             if len(targets)
             else None,
             Section("Each base", [DisplayTable(table[~system])]),
+            None if supply is None else Section("Where demand is met from", [DisplayTable(supply)]),
             None
             if types is None
             else Section("Types of system", [DisplayTable(types.fillna({"base": ALL_BASES}))]),
@@ -157,6 +160,7 @@ def _simulation(simulation: Simulation, backdrop: Backdrop) -> Contents:
 
     tables = {"simulated": table} | ({"targets": targets} if len(targets) else {})
     tables |= {} if types is None else {"simulated_by_system": types}
+    tables |= {} if supply is None else {"simulated_supply": supply}
     return Contents(simulation.scenario, simulation.summary, tables, page)
 
 

@@ -37,7 +37,7 @@ def plot_sweep(sweep: Sweep, ax: Axes | None = None, *, x: str | None = None, y:
         ax: The Matplotlib axes to draw on; by default those of a new pyplot figure.
         x: A varied name; by default the one with the most values.
         y: A column of figures in `Sweep.table`. By default it is what the goal leaves free: the
-            measure under a budget, and otherwise the investment.
+            measure under a budget, and otherwise the investment or the yearly cost.
 
     Returns:
         The axes.
@@ -83,7 +83,7 @@ def _chart(sweep: Sweep, x: str, y: str) -> Chart:
         )
         for k, (label, rows) in enumerate(lines.items())
     ]
-    up = Axis(y, currency if "investment" in y else "")
+    up = Axis(y, currency if "investment" in y or y == "yearly_cost" else "")
     return Chart(f"{heading(y)} against {spoken(x)}", across, up, series)
 
 
@@ -104,6 +104,8 @@ def _longest_axis(sweep: Sweep) -> str:
 
 def _left_free(sweep: Sweep) -> str:
     goals = [run["goal"] for run in sweep._planned]
+    if any("yearly_cost" in run["objective_name"] for run in sweep._planned):
+        return "yearly_cost"
     if not goals or "budget" not in goals[0]:
         return "new_investment" if goals and "owned" in goals[0] else "investment"
     measures = {goal["measure"] for goal in goals}

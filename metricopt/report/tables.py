@@ -54,6 +54,8 @@ _ADDITIVE = {
         "demand_rate",
         "overdue",
         "checked_overdue",
+        "loans_per_year",
+        "yearly_cost",
     ),
 }
 

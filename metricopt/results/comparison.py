@@ -65,7 +65,7 @@ class Comparison:
             By alternative: status, new_investment, investment, backorders, the goal's own measures,
             targets_missed, units_moved and gap. One that is not possible has only the status "infeasible".
             If plans have a `check`, checked_NAME follows each measure and targets_missed. Under a fair
-            goal, worst_base_NAME follows the measure.
+            goal, worst_base_NAME follows the measure. With the setting `holding_rate` it has yearly_cost.
 
         Examples:
             >>> import metricopt as mo
@@ -144,6 +144,7 @@ class Comparison:
             "status": plan.status,
             "new_investment": plan.new_investment or 0.0,
             "investment": plan.investment,
+            **({"yearly_cost": plan.yearly_cost} if self.scenario.holding_rate else {}),
             **figures,
             "targets_missed": count_missed(plan.targets),
             "checked_targets_missed": check and count_missed(check.targets),
@@ -205,6 +206,12 @@ class Comparison:
             closer = closer_method(check.method for check in checks.values())
             parts = [f"{ALTERNATIVES[key]} {number(check.backorders)}" for key, check in checks.items()]
             text += f" By {closer} they are: {'; '.join(parts)}."
+        if self.scenario.holding_rate:
+            currency = self.scenario.currency
+            parts = [
+                f"{ALTERNATIVES[key]} {money(plan.yearly_cost, currency)}" for key, plan in self.plans.items()
+            ]
+            text += f" Yearly cost: {'; '.join(parts)}."
         return f"{text} {self._tradeoff}".rstrip()
 
     def to_dict(self) -> dict[str, Any]:

@@ -175,6 +175,13 @@ class Diff:
     def _measures(self) -> list[str]:
         return list(dict.fromkeys(["backorders", *self._before.goal_measures, *self._after.goal_measures]))
 
+    @property
+    def _yearly(self) -> list[str]:
+        """The figures of a year that are not 0 in both plans."""
+        plans = (self._before, self._after)
+        names = dict.fromkeys(name for plan in plans for name in plan.yearly)
+        return [name for name in names if any(plan.yearly.get(name) for plan in plans)]
+
     def site_table(self) -> pd.DataFrame:
         """The effect at each site.
 
@@ -206,6 +213,7 @@ class Diff:
         Returns:
             The columns before, after and change, for investment and for each measure. If a plan has them,
             checked_backorders and targets_missed follow; the latter is by the check, where there is one.
+            Last come any yearly_cost, its parts and loans_per_year.
 
         Examples:
             >>> import metricopt as mo
@@ -221,6 +229,7 @@ class Diff:
                 **plan.measures,
                 **judged,
                 "targets_missed": plan.targets_missed,
+                **{name: plan.yearly.get(name) for name in self._yearly},
             }
 
         before = figures(self._before)
@@ -286,6 +295,12 @@ class Diff:
                 *(money(plan.investment, plan.currency or self.currency) for plan in (before, after)),
             )
         ]
+        if "yearly_cost" in self._yearly:
+            costs = (money(plan.yearly["yearly_cost"], plan.currency) for plan in (before, after))
+            courses.append(course("yearly cost", *costs))
+        if "loans_per_year" in self._yearly:
+            loans = (number(plan.yearly["loans_per_year"], 3) for plan in (before, after))
+            courses.append(course("loans a year", *loans))
         for name in self._measures:
             values = (cell_text(name, plan.measures.get(name)) or "-" for plan in (before, after))
             courses.append(course(spoken(name), *values))

@@ -33,6 +33,7 @@ from metricopt.results.plan_tables import (
 )
 from metricopt.results.priorities import last_step_within, priority_rows
 from metricopt.results.strict_json import plain
+from metricopt.results.supply import SupplyFigures
 from metricopt.results.targets import Target
 from metricopt.results.wording import money
 from metricopt.scenario import Scenario
@@ -105,7 +106,7 @@ class Plan:
         solver: The solver that was used.
         goal: The measure, and those that apply of budget, target, multiplier, base_targets, fair,
             redistribute and owned.
-        objective_name: What was optimised, such as "investment" or "backorders".
+        objective_name: What was optimised, such as "investment", "yearly_cost" or "backorders".
         objective: Its value in this plan.
         bound: No plan that meets the goal has a better objective than this, under `method`.
         gap: The distance from `objective` to `bound`, over `objective`. The true loss is at most this.
@@ -142,6 +143,10 @@ class Plan:
         (0.8, 0.66)
         >>> round(plan.depot_delay["P1"], 2), round(plan.days_of_supply)
         (0.75, 234)
+        >>> plan.yearly_cost, plan.yearly_cost_parts, plan.loans_per_year
+        (None, None, 0.0)
+        >>> round(plan.supply_shares["B1"]["own"], 2)
+        0.66
         >>> plan.backorder_cost_per_day, plan.has_uncertain_demand
         (None, False)
     """
@@ -189,6 +194,34 @@ class Plan:
         if self._owned is None:
             return None
         return rounded_sum(self.scenario.cost * (self._performance.stock.sum(axis=1) - self._owned))
+
+    @property
+    def _supply(self) -> SupplyFigures:
+        return SupplyFigures(self.scenario, self._performance.sourcing, self.investment, self.holding_rate)
+
+    @property
+    def yearly_cost(self) -> float | None:
+        """`holding_rate` × `investment`, plus a year's costs of shipping; None without that rate."""
+        return self._supply.yearly_cost
+
+    @property
+    def yearly_cost_parts(self) -> dict[str, float] | None:
+        """`yearly_cost` split into holding, loans, express and outside."""
+        return self._supply.yearly_cost_parts
+
+    @property
+    def loans_per_year(self) -> float | None:
+        """The units that bases lend to each other in a year; None if the time unit is not a known one."""
+        return self._supply.loans_per_year
+
+    @property
+    def supply_shares(self) -> dict[str, dict[str, float]]:
+        """By base, the shares of its demand that are met from each source. They sum to 1.
+
+        They are own, lateral, express and outside for demand that is given a spare at once, though that may
+        have to travel, and waited for demand that joins the queue.
+        """
+        return self._supply.supply_shares
 
     @property
     def backorders(self) -> float:
@@ -410,6 +443,20 @@ class Plan:
         """
         return system_rows(self.scenario, self._performance) if self.scenario.systems else None
 
+    def supply_table(self) -> pd.DataFrame | None:
+        """Where each base's demand is met from.
+
+        Returns:
+            By base, its `supply_shares`. With pools it also has pool, and the loans_per_year that the base
+            takes. It is None without pools, express shipments or an outside source.
+
+        Examples:
+            >>> import metricopt as mo
+            >>> mo.evaluate(mo.generate(3, 2), {"P1": {"depot": 1}}).supply_table() is None
+            True
+        """
+        return self._supply.table()
+
     def echelon_table(self) -> pd.DataFrame:
         """Where the stock is held, and whether as assemblies or as parts.
 
@@ -502,6 +549,7 @@ class Plan:
             bound=self.bound,
             gap=self.gap,
             money_gap=self.money_gap,
+            supply=self._supply.summary,
         )
 
     def to_dict(self) -> dict[str, Any]:

@@ -5,6 +5,7 @@ from typing import Any
 from metricopt.results.check import check_object
 from metricopt.results.network import wait_object
 from metricopt.results.strict_json import FORMAT, plain, records
+from metricopt.results.supply import SUPPLY_KEYS
 from metricopt.version import __version__
 
 # The attributes that go into the JSON object as they are, in its order.
@@ -34,6 +35,7 @@ _JSON_ATTRIBUTES = (
     "days_of_supply",
     "backorder_cost_per_day",
     "warnings",
+    *SUPPLY_KEYS,
 )
 
 

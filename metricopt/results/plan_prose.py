@@ -29,10 +29,11 @@ class PlanProse:
     bound: float | None
     gap: float | None
     money_gap: float | None
+    supply: str  # the yearly cost and the loans, in words
 
     @property
     def summary(self) -> str:
-        return " ".join(filter(None, (self.alert, self.claim, self.check_note, self.proof)))
+        return " ".join(filter(None, (self.alert, self.claim, self.supply, self.check_note, self.proof)))
 
     @property
     def alert(self) -> str:

@@ -11,12 +11,14 @@ import pandas as pd
 from metricopt.results.notebook import notebook_html
 from metricopt.results.plan import Plan
 from metricopt.results.strict_json import plain, records
+from metricopt.results.supply import SUPPLY_KEYS, SupplyFigures, by_base_and_source
 from metricopt.results.targets import Target, allowance, is_scoped, requirement_of
 from metricopt.results.wording import number
 from metricopt.scenario import Scenario
 from metricopt.supply.kinds import KINDS
 from metricopt.supply.measures import is_maximized
 from metricopt.supply.scopes import ALL_DEMAND, Scope
+from metricopt.supply.sourcing import SHARE_NAMES
 
 if TYPE_CHECKING:
     from metricopt.simulation import SimulatedMeasures
@@ -47,6 +49,10 @@ class Simulation:
         True
         >>> simulation.measures["fill_rate"]  # the bases hold nothing
         0.0
+        >>> simulation.supply_shares["B1"]["waited"], simulation.loans_per_year
+        (1.0, 0.0)
+        >>> simulation.yearly_cost, simulation.yearly_cost_parts
+        (None, None)
         >>> simulation.summary[:24], simulation.warnings
         ('Simulated backorders are', ())
     """
@@ -68,6 +74,35 @@ class Simulation:
     def investment(self) -> float:
         """The value of the stock."""
         return self.predictions[self.method].investment
+
+    @property
+    def _supply(self) -> SupplyFigures:
+        scenario = self.scenario
+        return SupplyFigures(scenario, self._simulated.sourcing, self.investment, scenario.holding_rate)
+
+    @property
+    def yearly_cost(self) -> float | None:
+        """`holding_rate` × `investment`, plus a year's simulated shipping; None without that rate."""
+        return self._supply.yearly_cost
+
+    @property
+    def yearly_cost_parts(self) -> dict[str, float] | None:
+        """`yearly_cost` split into holding, loans, express and outside."""
+        return self._supply.yearly_cost_parts
+
+    @property
+    def loans_per_year(self) -> float | None:
+        """The units that bases lend to each other in a year; None if the time unit is not a known one."""
+        return self._supply.loans_per_year
+
+    @property
+    def supply_shares(self) -> dict[str, dict[str, float]]:
+        """By base, the simulated shares of its demand that are met from each source. They sum to 1.
+
+        They are own, lateral, express and outside for demand that is given a spare at once, though that may
+        have to travel, and waited for demand that joins the queue.
+        """
+        return self._supply.supply_shares
 
     @property
     def backorders(self) -> float:
@@ -162,6 +197,29 @@ class Simulation:
         rows = [{"system": system, **row} for system in systems for row in self._rows(Scope(system=system))]
         return pd.DataFrame(rows) if systems else None
 
+    def supply_table(self) -> pd.DataFrame | None:
+        """Each base's simulated shares of supply beside their predictions.
+
+        Returns:
+            Rows of base, source, simulated, half_width, and a column for each method. It is None without
+            pools, express shipments or an outside source.
+
+        Examples:
+            >>> import metricopt as mo
+            >>> mo.simulate(mo.generate(3, 2), {"P1": {"depot": 1}}, precision=0.2).supply_table() is None
+            True
+        """
+        if (table := self._supply.table()) is None:
+            return None
+        shares = {
+            "simulated": self._simulated.sourcing.shares,
+            "half_width": self._simulated.share_half_widths,
+            **{method: plan._performance.sourcing.shares for method, plan in self.predictions.items()},
+        }
+        index = pd.MultiIndex.from_product([self.scenario.bases, SHARE_NAMES], names=["base", "source"])
+        rows = pd.DataFrame({name: each.T.ravel() for name, each in shares.items()}, index)
+        return rows.loc[table.index].reset_index()
+
     def _rows(self, scope: Scope) -> list[dict[str, Any]]:
         rows = []
         for place, base in [(None, None), *enumerate(self.scenario.bases)]:
@@ -232,6 +290,7 @@ class Simulation:
         )
         interval = f"{number(self.backorders)} +/- {number(self.half_width, 2)} (95%)"
         text = f"Simulated backorders are {interval}; predicted: {predicted}."
+        text = f"{text} {self._supply.summary}".rstrip()
         verdicts = self.target_table()["verdict"]
         if verdicts.empty:
             return text
@@ -270,6 +329,7 @@ class Simulation:
         """
         simulated = self._simulated
         figures = ("backorders", "base_backorders", "measures", "base_measures", "system_measures")
+        years = self._supply.years or 1.0
         return {
             **self.predictions[self.method].to_dict(),
             "backorders": self.backorders,
@@ -282,15 +342,18 @@ class Simulation:
             "waits": None,  # they are not simulated
             "targets": records(self.target_table()),
             "warnings": list(self.warnings),
+            **{key: getattr(self, key) for key in SUPPLY_KEYS},
             "half_widths": {
                 "backorders": self.half_width,
                 "base_backorders": self._by_base(_HALF_WIDTH)["backorders"],
                 "measures": self._system(_HALF_WIDTH),
                 "base_measures": self._by_base(_HALF_WIDTH),
                 "system_measures": self._by_type(_HALF_WIDTH),
+                "yearly_cost": self.yearly_cost and simulated.shipping_half_width / years,
+                "supply_shares": by_base_and_source(self.scenario, simulated.share_half_widths),
             },
             "predictions": {
-                method: {key: getattr(plan, key) for key in figures}
+                method: {key: getattr(plan, key) for key in (*figures, *SUPPLY_KEYS)}
                 for method, plan in self.predictions.items()
             },
             "simulation": plain(

@@ -11,6 +11,7 @@ from metricopt.arrays import Floats, Ints
 from metricopt.results.check import check_object
 from metricopt.results.plan import Plan
 from metricopt.results.strict_json import plain
+from metricopt.results.supply import SUPPLY_KEYS
 from metricopt.scenario.fields import DEPOT, NO_LIMIT
 from metricopt.scenario.selection import WHAT_IF
 
@@ -23,6 +24,7 @@ _FIGURES = (
     "base_measures",
     "targets",
     "warnings",
+    *SUPPLY_KEYS,
 )
 
 
@@ -44,6 +46,7 @@ class Snapshot:
     targets_missed: int | None  # by the closest method that judged them; None without targets
     check: Mapping[str, Any] | None
     what_ifs: tuple[str, ...]  # its warnings about a changed scenario
+    yearly: Mapping[str, float | None]  # the yearly cost and its parts, and the loans; None if not known
 
 
 def snapshot_of_plan(plan: Plan, label: str) -> Snapshot:
@@ -110,6 +113,14 @@ def _snapshot(
         targets_missed=sum(missed) if targets else None,
         check=check and {"method": str(check["method"]), "backorders": float(check["backorders"])},
         what_ifs=tuple(text for text in plan.get("warnings") or () if text.startswith(WHAT_IF)),
+        yearly=_yearly(plan),
+    )
+
+
+def _yearly(plan: Mapping[str, Any]) -> dict[str, float | None]:
+    parts = {f"yearly_{name}_cost": cost for name, cost in (plan.get("yearly_cost_parts") or {}).items()}
+    return _numbers(
+        {"yearly_cost": plan.get("yearly_cost"), **parts, "loans_per_year": plan.get("loans_per_year")}
     )
 
 

@@ -122,6 +122,7 @@ class Sweep:
             A row for each run: its varied values, status, figures, measures, backorders by base,
             investment by site, and reason. A varied name that is also a figure's is headed asked_NAME.
             If runs have a check, it also has checked_backorders and, with targets, checked_targets_missed.
+            With the setting `holding_rate` it has yearly_cost.
 
         Examples:
             >>> import metricopt as mo
@@ -133,6 +134,8 @@ class Sweep:
         figures: dict[str, list[Any]] = {name: [run[name] for run in self.runs] for name in _FIGURES}
         if not any(value is not None for value in figures["new_investment"]):
             del figures["new_investment"]
+        if self.scenario.holding_rate or "holding_rate" in self.varied:
+            figures["yearly_cost"] = [run["yearly_cost"] for run in self.runs]
         for name in measures:
             figures.setdefault(name, self._column("measures", name))
         figures |= {f"backorders at {b}": self._column("base_backorders", b) for b in self.scenario.bases}
@@ -162,8 +165,8 @@ class Sweep:
         values = list(table.columns[: len(self.varied)])
         for column, name in zip(values, self.varied, strict=True):
             table[column] = [value_text(value) for value in self._column("varied", name)]
-        shown = [*values, "status", "investment", "new_investment", "backorders", "checked_backorders"]
-        shown += [*self._measures, "checked_targets_missed", "gap"]
+        shown = [*values, "status", "investment", "new_investment", "yearly_cost", "backorders"]
+        shown += ["checked_backorders", *self._measures, "checked_targets_missed", "gap"]
         return table[[name for name in dict.fromkeys(shown) if name in table]]
 
     def _column(self, key: str, name: str) -> list[Any]:

@@ -23,8 +23,8 @@ class Target:
         target: The value asked for, bⱼ at a base.
         value: The plan's value.
         met: Whether the plan meets the target.
-        price: The extra investment per unit of tightening, at the margin. It is None unless a search
-            minimised investment.
+        price: The extra investment, or yearly cost, per unit of tightening, at the margin. It is None
+            unless a search minimised one of those.
         items: The selector of the items whose demand counts, or None for all.
         system: The type of system whose demand counts, or None for all.
 

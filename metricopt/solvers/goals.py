@@ -13,10 +13,11 @@ from metricopt.kernels.penalty import BACKORDERS
 from metricopt.scenario import NO_LIMIT
 from metricopt.scenario.names import listing
 from metricopt.scenario.service_targets import ServiceTarget
+from metricopt.scenario.time_units import in_years
 from metricopt.solvers.engine.clock import Clock
 from metricopt.solvers.engine.problem import Linear, Problem, Row
 from metricopt.solvers.side_constraints import SideConstraint, shelf_limits, side_row
-from metricopt.supply.channels import Channel, essential_backorders
+from metricopt.supply.channels import Channel, essential_backorders, shipping_costs
 from metricopt.supply.limits import Limits
 from metricopt.supply.measures import Reading, measure_name
 from metricopt.supply.own_measure import Measure
@@ -48,10 +49,16 @@ class Goal:
     in_place: bool = False  # whether they must stay there
     constraints: tuple[SideConstraint, ...] = ()
     service_targets: tuple[ServiceTarget, ...] = ()  # the scenario's, beside `base_targets`
+    leaves_out_shipping: bool = False  # for a trade-off with the investment alone
 
     @property
     def has_base_targets(self) -> bool:
         return bool(self.base_targets or self.service_targets)
+
+    @property
+    def counts_shipping(self) -> bool:
+        """Whether the objective is in money, to which any cost of shipping is added."""
+        return self.budget is None and self.totals is None and not self.leaves_out_shipping
 
     @property
     def optimises_measure(self) -> bool:
@@ -63,7 +70,11 @@ def _without_fleets() -> InputError:
 
 
 class Translation:
-    """A goal on a scenario: its supply model, and the rows and objectives that can be written on it."""
+    """A goal on a scenario: its supply model, and the rows and objectives that can be written on it.
+
+    Money in a problem is always investment. Shipping that costs C a year counts as the investment that costs
+    as much to hold, C / holding_rate, so multipliers mean the same with and without it.
+    """
 
     def __init__(
         self,
@@ -110,11 +121,30 @@ class Translation:
         self.model_measure = aimed[0][0] if is_whole else "backorders"
         channels: list[Channel] = [BACKORDERS] * (not aimed or (for_user and not is_whole))
         channels += [*chain(*by_aim), *[BACKORDERS] * for_user]
+        self.shipping = shipping_costs(scenario) if goal.counts_shipping else ()
+        channels += self.shipping
+        if shipping_costs(scenario) and not goal.counts_shipping:
+            self.warnings.append(
+                "The costs of shipping play no part in choosing this stock. To weigh them against the cost "
+                "of holding stock, solve for a target."
+            )
         self._constraints = (*shelf_limits(scenario), *goal.constraints)
         self.own_measures = [m for m in dict.fromkeys(channels) if isinstance(m, Measure)]
         self.supply = self._supply(list(dict.fromkeys(channels)), clock or Clock())
         self.sunk = 0.0 if goal.owned is None else rounded_sum(scenario.cost * goal.owned)
         self.money = Linear(self.no_weights(), scenario.cost[:, None])
+        # What the user's objective is, for each unit of money in ours.
+        self.per_investment = 1.0
+        self.outlay = self.money
+        if self.shipping:
+            years = in_years(scenario.time_unit)
+            assert years and scenario.holding_rate
+            self.per_investment = scenario.holding_rate
+            weights = self.no_weights()
+            weights[list(map(self.supply.channels.index, self.shipping))] = 1 / (
+                years * scenario.holding_rate
+            )
+            self.outlay = Linear(weights, self.money.prices)
         self.side_rows = tuple(
             side_row(c, scenario, self.no_weights(), goal.owned) for c in self._constraints
         )
@@ -134,6 +164,13 @@ class Translation:
 
     def measured(self, stock: Ints) -> Performance:
         return measure_stock(self.pipelines, stock, self.own_measures)
+
+    def spent(self, stock: Ints) -> float:
+        """The money that the goal counts: the new investment, with any shipping as an investment."""
+        spent = investment_in(self.scenario, stock) - self.sunk
+        if self.shipping:
+            spent += float(self.outlay.weights.max() * self.measured(stock).sourcing.shipping.sum())
+        return spent
 
     def reading_of(self, requirement: Requirement) -> Reading:
         return self._readings[requirement.measure, requirement.scope]
@@ -253,7 +290,10 @@ class Translation:
         return self.optimises_mean or bool(self.mean_targets)
 
     def least_cost(self, *rows: Row) -> Problem:
-        return Problem(self.supply, self.money, (*rows, *self.side_rows), -self.sunk)
+        return Problem(self.supply, self.outlay, (*rows, *self.side_rows), -self.sunk, self._in_own_money)
+
+    def _in_own_money(self, investment: float) -> float:
+        return float(self.per_investment * investment)
 
     def best_measure(self, objective: Linear, *rows: Row, constant: float = 0.0) -> Problem:
         """Optimise the measure within the budget, or within the totals and any targets."""
@@ -288,8 +328,9 @@ class Translation:
         system = self.on_cells(reading, reading.system_scale)
         offset = reading.system_offset
         if goal.multiplier is not None:
-            objective = Linear(goal.multiplier * system.weights, self.money.prices)
-            return Problem(self.supply, objective, self.side_rows, goal.multiplier * offset - self.sunk)
+            objective = Linear(goal.multiplier * system.weights + self.outlay.weights, self.money.prices)
+            constant = goal.multiplier * offset - self.sunk
+            return Problem(self.supply, objective, self.side_rows, constant, self._in_own_money)
         if not goal.fair:
             return self.best_measure(system, constant=offset)
         worst = float(reading.offset.max())

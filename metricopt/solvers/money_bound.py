@@ -9,7 +9,6 @@ from metricopt.solvers.engine.search import RESOLUTION, Search
 from metricopt.solvers.goals import Translation
 from metricopt.solvers.mean_of_products import MeanSearch, optimise_mean
 from metricopt.solvers.strategy import optimise
-from metricopt.supply.performance import investment_in
 
 
 def money_gap(translation: Translation, search: Search) -> float | None:
@@ -18,7 +17,7 @@ def money_gap(translation: Translation, search: Search) -> float | None:
     assert search.stock is not None
     if search.proved_bound is None:
         return None
-    spent = investment_in(translation.scenario, search.stock) - translation.sunk
+    spent = translation.spent(search.stock)
     cheapest = translation.least_cost().least_value
     if spent - cheapest <= RESOLUTION * (spent + translation.sunk):
         return 0.0
@@ -51,7 +50,8 @@ def _by_a_second_search(translation: Translation, search: Search) -> float:
     effort = replace(search.effort, gap=tuning.close_gap, work_limited=True)
     if isinstance(search, MeanSearch):
         service = translation.measured(search.stock).system[translation.reading.name]
-        reverse = Translation(translation.pipelines, replace(translation.goal, budget=None, target=service))
+        goal = replace(translation.goal, budget=None, target=service, leaves_out_shipping=True)
+        reverse = Translation(translation.pipelines, goal)
         if not reverse.is_mean_of_products or service >= 1:
             return 0.0
         second: Search = MeanSearch(reverse, effort, None)

@@ -12,6 +12,7 @@ import pandas as pd
 from metricopt.api.inputs.arguments import (
     DEFAULT_METHOD,
     as_stock,
+    at_holding_rate,
     effort_of,
     method_of,
     names_no_sites,
@@ -81,6 +82,8 @@ class CaseGrid:
             options.pop(name, None) for name in ("gap", "time_limit", "start", "holding_rate")
         )
         effort_of(gap, time_limit)
+        rate = None if "holding_rate" in values else number("holding_rate", rate)
+        scenario = at_holding_rate(scenario, rate)
         return Case(
             scenario,
             GoalKeywords(**options).resolve(scenario),
@@ -89,7 +92,7 @@ class CaseGrid:
             gap,
             time_limit,
             start,
-            number("holding_rate", rate),
+            scenario.holding_rate or rate,
         )
 
     def refuse_bad_values(self, errors: Mapping[int, InputError]) -> None:

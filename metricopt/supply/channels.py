@@ -8,7 +8,7 @@ import numpy as np
 from metricopt.arrays import Floats, ratio
 from metricopt.kernels import penalty as kinds
 from metricopt.scenario import Scenario
-from metricopt.supply.kinds import SUPPLY_RATES
+from metricopt.supply.kinds import BORROWED, EXPRESS, OUTSIDE, SENT_ON, SUPPLY_RATES
 from metricopt.supply.own_measure import Measure
 
 
@@ -30,6 +30,17 @@ Channel = int | ScaledPenalty | Measure
 
 def essential_backorders(scenario: Scenario) -> ScaledPenalty:
     return ScaledPenalty(kinds.BACKORDERS, "essential", scenario.essentiality)
+
+
+def shipping_costs(scenario: Scenario) -> tuple[ScaledPenalty, ...]:
+    """Money per time unit, for each kind of shipment that has a cost."""
+    costs = {
+        BORROWED: scenario.lateral_cost,
+        SENT_ON: scenario.lateral_cost,
+        EXPRESS: scenario.express_cost,
+        OUTSIDE: scenario.outside_cost,
+    }
+    return tuple(ScaledPenalty(kind, "cost_of", cost) for kind, cost in costs.items() if cost.any())
 
 
 def kind_of(channel: Channel) -> int:

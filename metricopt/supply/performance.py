@@ -14,12 +14,13 @@ from metricopt.errors import Fault, InputError
 from metricopt.kernels import penalty
 from metricopt.scenario import Scenario
 from metricopt.supply.channels import Channel, ScaledPenalty, factors_of, kind_of
-from metricopt.supply.kinds import KINDS
+from metricopt.supply.kinds import KINDS, SUPPLY_RATES
 from metricopt.supply.own_measure import Measure
 from metricopt.supply.requirements import requirements_of
 from metricopt.supply.resupply import Resupply
 from metricopt.supply.scopes import ALL_DEMAND, Scope
 from metricopt.supply.seam import PipelineModel
+from metricopt.supply.sourcing import Sourcing, sourcing_of
 
 MOST_WORK = 120.0  # in seconds
 
@@ -41,6 +42,7 @@ class Performance:
     # By measure and scope: all the demand, each type of system, and what a service target counts.
     figures: dict[tuple[str, Scope], Figures]
     resupply: Resupply | None  # with hubs or parts
+    sourcing: Sourcing
 
     @cached_property
     def by_base(self) -> dict[str, Floats]:
@@ -106,6 +108,7 @@ def _measured(pipelines: PipelineModel, stock: Ints, own_measures: list[Measure]
         raise InputError(Fault(problem, "Use --method vari-metric, and leave out fill_window."))
     kinds = sorted(set(KINDS.values()) - {penalty.LOG_AVAILABILITY, penalty.OVERDUE})
     kinds += [penalty.OVERDUE] * bool(scenario.deferral_time.any())
+    kinds += SUPPLY_RATES * scenario.has_other_supply
     penalties, delay, resupply = pipelines.evaluate(stock, kinds)
     by_kind = dict(zip(kinds, penalties.swapaxes(0, 1), strict=True))
     backorders = by_kind[penalty.BACKORDERS].copy()
@@ -128,7 +131,9 @@ def _measured(pipelines: PipelineModel, stock: Ints, own_measures: list[Measure]
     for measure in own_measures:
         by_base = _over_items(pipelines.own_values(measure, stock))
         figures[measure.name, ALL_DEMAND] = Figures(by_base, float(by_base.sum()))
-    return Performance(stock, investment_in(scenario, stock), backorders, overdue, delay, figures, resupply)
+    sourcing = sourcing_of(scenario, pipelines.demand_rate, by_kind)
+    investment = investment_in(scenario, stock)
+    return Performance(stock, investment, backorders, overdue, delay, figures, resupply, sourcing)
 
 
 def reported_figures(scenario: Scenario) -> list[tuple[str, Scope]]:

@@ -166,6 +166,13 @@ def one_of(name: str, value: Any, known: Iterable[str]) -> str:
     return spelled
 
 
+def at_holding_rate(scenario: Scenario, rate: float | None) -> Scenario:
+    """With this rate in place of its setting. Without that setting, no plan depends on the rate."""
+    if rate is None or scenario.holding_rate in (None, rate):
+        return scenario
+    return scenario.with_values(holding_rate=rate)
+
+
 def method_of(scenario: Scenario, method: str) -> str:
     """The method asked for, or else the scenario's setting, or else the default."""
     if isinstance(method, _NotAsked) and scenario.method:

@@ -106,7 +106,10 @@ def _follows_priorities(plan: Plan, axes: SketchAxes, clock: Clock) -> bool:
         and not clock.interrupted
         and plan.stopped_by != "interrupt"
     )
-    return bool(is_large and plan._valuation and is_priced(plan._valuation) and axes.essentiality is None)
+    valuation = plan._valuation
+    if valuation is None or valuation.shipping_weights.any():
+        return False
+    return bool(is_large and is_priced(valuation) and axes.essentiality is None)
 
 
 def _at_cuts(plan: Plan, axes: SketchAxes) -> list[SketchPoint]:
@@ -143,6 +146,7 @@ def _valuation_of(plan: Plan) -> Valuation:
     # Essentialities count under a budget, and not under a target.
     is_weighted = "essential" in (plan.objective_name or "") or "multiplier" in goal
     posed = Goal(measure, budget=0.0) if is_weighted else Goal(measure, target=0.5)
+    posed = replace(posed, leaves_out_shipping=True)
     posed = replace(posed, owned=_owned(plan), held=plan._held, in_place=goal.get("owned") == "keep")
     translation = Translation(build_pipelines(plan.scenario, plan.method), posed)
     problem = translation.problem()
@@ -161,7 +165,7 @@ def _axes(plan: Plan, valuation: Valuation) -> SketchAxes:
         name,
         sunk=0.0 if owned is None else rounded_sum(scenario.cost * owned),
         essentiality=scenario.essentiality
-        if valuation.channels == (essential_backorders(scenario),)
+        if valuation.channels[0] == essential_backorders(scenario)
         else None,
         of_worst_base=bool((plan.goal or {}).get("fair")),
         maximize=is_maximized(measures[name]),
@@ -186,10 +190,16 @@ def _notes(plan: Plan, valuation: Valuation, sketch: Sketch, searches_locally: b
     )
     condition = " when each base counts for as much as it does in the plan" if is_uneven else ""
     subject = "Each line" if len(sketch.lines) > 1 else "The line"
+    has_shipping = valuation.shipping_weights.any()
+    cost = "yearly cost" if has_shipping else "cost"
     notes = [
-        f"{subject} joins plans that are the best {best} for their cost{condition} (method: {plan.method})."
+        f"{subject} joins plans that are the best {best} for their {cost}{condition} (method: {plan.method})."
     ]
-    if len(sketch.lines) > 1:
+    if has_shipping:
+        notes.append(
+            "The first is the cheapest a year: with less stock, shipping would cost more than is saved."
+        )
+    elif len(sketch.lines) > 1:
         notes.append("Both start from the stock owned, and count only new money.")
     elif sketch.money_name == "new_investment":
         placed = "where it is" if (plan.goal or {}).get("owned") == "keep" else "moved to its best places"

@@ -31,6 +31,11 @@ def _caveats(plan: Plan, valuation: Valuation, chosen: Ints) -> list[str]:
             f"{money(dearest, scenario.currency)}, so a real saving can be much more or less. "
             "Confirm one with solve --change FIELD@ITEM=0.9x."
         )
+    if valuation.shipping_weights.any():
+        caveats.append(
+            "Savings and worths are in investment, with a year's shipping counted as the stock that costs as "
+            f"much to hold. Multiply them by the holding_rate of {scenario.holding_rate:g} for money a year."
+        )
     if (scenario.observed_exposure[chosen] > 0).any() and plan.has_uncertain_demand:
         caveats.append(
             "An item's saving on demand_rate lowers its initial estimate and leaves its observed demand. "

@@ -76,13 +76,14 @@ class SketchAxes:
 @dataclass(frozen=True, eq=False)
 class _Found:
     multiplier: float
+    outlay: float  # the point's money, with any shipping as an investment
     usage: float  # what the multiplier prices
     point: SketchPoint
 
 
 def is_priced(valuation: Valuation) -> bool:
     """Whether the goal put a price on its measure. One that any stock meets, or any budget, does not."""
-    return bool(valuation.per_money > 0 and valuation.weights.any())
+    return bool(valuation.per_money > 0 and valuation.goal_weights.any())
 
 
 def passes_for(scenario: Scenario) -> int:
@@ -101,23 +102,22 @@ class Sketcher:
         self._gauges = valuation.gauges(supply)
         self._reading = self._gauges.readings[axes.measure, ALL_DEMAND]
         if axes.essentiality is not None:
-            self._reading = replace(self._reading, channels=valuation.channels)
+            self._reading = replace(self._reading, channels=valuation.channels[:1])
             self._gauges.readings[axes.measure, ALL_DEMAND] = self._reading
         cost = self._scenario.cost[:, None]
-
-        def problem(priced: Linear) -> Problem:
-            return Problem(supply, Linear(0 * valuation.weights, cost), (Row("", priced, 0.0),))
 
         if is_priced(valuation):
             in_money = valuation.in_money()
             shadow_prices = (in_money.prices - cost).clip(min=0) if valuation.side_limits else None
-            priced = Linear(in_money.weights, shadow_prices)
+            priced = Linear(in_money.goal_weights, shadow_prices)
         else:
             weights = 0 * valuation.weights
             weights[self._reading.places_in(valuation.channels)] = self._reading.system_scale
             priced = Linear(weights)
-        self._problem = problem(priced)
-        tradeoff = Tradeoff(problem(Linear(priced.weights)))
+        self._problem = Problem(supply, Linear(valuation.shipping_weights, cost), (Row("", priced, 0.0),))
+        tradeoff = Tradeoff(
+            Problem(supply, Linear(0 * priced.weights, cost), (Row("", Linear(priced.weights), 0.0),))
+        )
         self._first = 1.0 if is_priced(valuation) else tradeoff.first_guess
         self._highest = tradeoff.highest
         self._effort = QUICK if supply.searches_locally else THOROUGH
@@ -135,9 +135,9 @@ class Sketcher:
         money = max(investment_in(self._scenario, stock) - axes.sunk, 0.0)
         limits = self._valuation.side_limits
         broken = tuple(name for name, per_unit, most in limits if rounded_sum(per_unit * stock) > most)
-        return _Found(
-            multiplier, float(priced.terms[:, 1].sum()), SketchPoint(money, value, stock, by_base, broken)
-        )
+        outlay = money + float(np.vdot(self._valuation.shipping_weights, penalties))
+        point = SketchPoint(money, value, stock, by_base, broken)
+        return _Found(multiplier, outlay, float(priced.terms[:, 1].sum()), point)
 
     def _shortfall(self, point: SketchPoint) -> float:
         return self._reading.shortfall(point.value) - self._reading.system_offset
@@ -181,13 +181,13 @@ class Sketcher:
         hull = Hulls(1)
 
         def note(number: int) -> None:
-            hull.add(
-                *(np.array([each]) for each in (0, number, found[number].point.money, found[number].usage))
-            )
+            hull.add(*(np.array([each]) for each in (0, number, found[number].outlay, found[number].usage)))
 
         for number in range(len(found)):
             note(number)
-        for edge in hull.trace(lambda edges: _claims(edges, marks[0].money)):
+        nearest = min(found, key=lambda each: abs(each.point.money - marks[0].money))
+        plan = marks[0].money + (nearest.outlay - nearest.point.money)
+        for edge in hull.trace(lambda edges: _claims(edges, plan)):
             yield float(edge.slopes[0])
             note(len(found) - 1)
 

@@ -40,7 +40,15 @@ def evaluated(pipelines: PipelineModel, stock: Ints, own_measures: list[Measure]
     performance = measure_stock(pipelines, stock, own_measures or [])
     warnings = (*pipelines.scenario.warnings, *pipelines.demand.warnings, *pipelines.warnings)
     warnings += bases_like_the_depot(pipelines.scenario, stock)
-    return Plan(pipelines.scenario, pipelines.method, performance, pipelines.demand, warnings=warnings)
+    scenario = pipelines.scenario
+    return Plan(
+        scenario,
+        pipelines.method,
+        performance,
+        pipelines.demand,
+        holding_rate=scenario.holding_rate,
+        warnings=warnings,
+    )
 
 
 def against_targets(pipelines: PipelineModel, stock: Ints, own_measures: list[Measure]) -> Plan:
@@ -93,7 +101,9 @@ def plan_of(
     priced_by = search.priced_by if isinstance(search, MeanSearch) else problem
     on_logarithm = goal.optimises_measure and goal.multiplier is None and translation.reading.is_product
     # The multipliers are in the units that the search minimises, and the slope of exp(-x) is exp(-x).
-    slope = problem.in_own_units(search.value) if on_logarithm and priced_by is problem else 1.0
+    slope = translation.per_investment
+    if on_logarithm and priced_by is problem:
+        slope = problem.in_own_units(search.value)
     multipliers = zip(priced_by.rows, search.multipliers.tolist(), strict=True)
     prices = {row.name: slope * multiplier for row, multiplier in multipliers}
     plan = plan_at(translation, search.stock, prices)
@@ -138,6 +148,9 @@ def objective_of(translation: Translation, plan: Plan) -> tuple[str, float]:
         if plan.new_investment is None
         else ("new_investment", plan.new_investment)
     )
+    if translation.shipping:
+        yearly = translation.per_investment * translation.spent(performance.stock)
+        money = money[0].replace("investment", "yearly_cost"), yearly
     if not goal.optimises_measure:
         return money
     reading = translation.reading
@@ -160,7 +173,7 @@ def objective_of(translation: Translation, plan: Plan) -> tuple[str, float]:
         shortfall = float(
             np.vdot(reading.system_scale, totals[reading.places_in(translation.supply.channels)])
         )
-    return f"{money[0]}_plus_penalty", money[1] + goal.multiplier * shortfall
+    return f"{money[0]}_plus_penalty", money[1] + translation.per_investment * goal.multiplier * shortfall
 
 
 def _described(goal: Goal) -> dict[str, Any]:
@@ -235,7 +248,9 @@ def valuation_of(translation: Translation, problem: Problem, multipliers: Floats
         weights=weights,
         prices=problem.prices_at(factors),
         per_money=float(multipliers[0]) if goal.budget is not None else 1.0,
-        aims=tuple(aims or [Aim(goal.measure, weights.sum(axis=0), goal.fair)]),
+        aims=tuple(
+            aims or [Aim(goal.measure, (weights - translation.outlay.weights).sum(axis=0), goal.fair)]
+        ),
         limits=supply.limits,
         negligible=supply.negligible,
         side_limits=tuple((row.name, row.linear.prices, row.limit) for row in translation.side_rows),
