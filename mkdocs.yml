@@ -14,6 +14,7 @@ nav:
       - What works with what: features.md
       - Results: results.md
       - Questions: questions.md
+      - Pools and emergency supply: pools.md
       - Measures: measures.md
       - Demand: demand.md
       - Sweeps: sweeps.md

@@ -16,8 +16,10 @@ from metricopt.supply.measures import SHARES
 from metricopt.supply.own_measure import Measure
 from metricopt.supply.seam import QUICK, THOROUGH, Supply
 
-FIELDS = ("depot_repair_time", "base_repair_time", "ship_time", "demand_rate", "purchase_lead_time")
-BASE_FIELDS = FIELDS[1:-1]
+BASE_FIELDS = ("base_repair_time", "ship_time", "demand_rate")
+# These have savings only in a scenario that uses them.
+_OPTIONAL_FIELDS = ("purchase_lead_time", "lateral_time", "express_time", "outside_time")
+FIELDS = ("depot_repair_time", *BASE_FIELDS, *_OPTIONAL_FIELDS)
 IMPROVEMENT = 0.1
 # The savings at the bases may take this much work, in seconds of one core. Past it, families are sampled.
 WORK_AT_BASES = 0.5
@@ -32,8 +34,9 @@ class Savings:
 
     def __init__(self, valuation: Valuation, plan: Ints, chosen: Ints) -> None:
         scenario = valuation.pipelines.scenario
-        has_lead_time = (scenario.purchase_lead_time * scenario.condemnation_fraction).any()
-        self.fields = FIELDS if has_lead_time else FIELDS[:-1]
+        times = {field: getattr(scenario, field) for field in _OPTIONAL_FIELDS}
+        times["purchase_lead_time"] = scenario.purchase_lead_time * scenario.condemnation_fraction
+        self.fields = tuple(field for field in FIELDS if field not in times or (times[field] > 0).any())
         # A free item's stock is ample already, and searching its plateau would be slow.
         valuation = valuation.holding(np.flatnonzero(~valuation.prices.any(axis=1)), plan)
         self._sample_size = sample_size(valuation, chosen)
@@ -67,7 +70,7 @@ class Savings:
         """By family, if the field is less for these items, at one base or at all."""
         scenario = self._scenario
         saved = np.zeros(len(self._work))
-        values = scenario.activity if field == "demand_rate" else getattr(scenario, field)
+        values = scenario.activity if field == "demand_rate" else np.nan_to_num(getattr(scenario, field))
         changed = changed & (values.reshape(len(changed), -1) if base is None else values[:, [base]]).any(
             axis=1
         )

@@ -73,8 +73,8 @@ class Explanation:
 
         Returns:
             By item, with the largest savings first: depot_repair_time, base_repair_time, ship_time,
-            demand_rate and, if any scrapped unit has one, purchase_lead_time. Before them stand description
-            and group, if the scenario has any.
+            demand_rate, and those that the scenario uses of purchase_lead_time, lateral_time, express_time
+            and outside_time. Before them stand description and group, if the scenario has any.
 
         Examples:
             >>> import metricopt as mo
