@@ -37,6 +37,15 @@ def ranks_within(groups: Ints) -> Ints:
     return ranks
 
 
+def consecutive_ranges(firsts: Ints, counts: Ints) -> Ints:
+    """The ranges with these starts and lengths, one after another.
+
+    >>> consecutive_ranges(np.array([7, 2]), np.array([2, 3])).tolist()
+    [7, 8, 2, 3, 4]
+    """
+    return np.arange(counts.sum()) + np.repeat(firsts - (np.cumsum(counts) - counts), counts)
+
+
 def places_by_group(groups: Ints) -> list[Ints]:
     """For each group that occurs, from the lowest, the places of its entries.
 

@@ -53,6 +53,12 @@ def are_convex(channels: Sequence[Channel]) -> bool:
     return all(kind_of(channel) <= kinds.LOG_AVAILABILITY for channel in channels)
 
 
+def counts_overdue(channels: Sequence[Channel]) -> bool:
+    """Whether a deferral changes any of these channels."""
+    deferred = (kinds.OVERDUE, kinds.LOG_AVAILABILITY, kinds.LOG_OPERATIONAL)
+    return any(kind_of(channel) in deferred for channel in channels)
+
+
 def factors_of(channels: Sequence[Channel], scenario: Scenario) -> Floats:
     """By item, channel and base."""
     factors = np.ones((len(scenario.items), len(channels), len(scenario.bases)))

@@ -65,6 +65,9 @@ def random_network(seed, shape, features=()):
     if "scrap" in features:
         scrapped = np.arange(items) == random.integers(items)
         fields |= {"condemnation_fraction": 0.2 * scrapped, "procurement_interval": 2.0 * scrapped}
+        # Past that, the figures bend within a cycle, so the oracle's other points would give other values.
+        for wait in ("fill_window", "deferral_time"):
+            fields[wait] = np.minimum(fields.get(wait, 0), 0.99 * fields["depot_repair_time"] @ scrapped)
     structure = tuple((*pair, random.uniform(0.2, 1) / sum(a == pair[0] for a, _ in pairs)) for pair in pairs)
     states = (dict(list(given.items())[:1]) for given in (plain.demand_states, plain.repair_states))
     return Network(items, len(supplier), fields, *states, supplier=supplier, structure=structure)

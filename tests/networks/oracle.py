@@ -9,43 +9,18 @@ from itertools import product
 import numpy as np
 from scipy import linalg, special, stats
 
+from tests.networks.counts import (
+    beta_binomial,
+    convolved,
+    correlation_of,
+    mates_in_batch,
+    negative_binomial,
+    spread,
+)
+from tests.networks.lag_oracle import GRACE, Lags
+
 PRODUCTS = ("operational_rate", "availability")
 MOMENTS_IN_A_CYCLE = 7
-
-
-def negative_binomial(mean, ratio, size):
-    """With the counts on a last axis. A running product keeps its digits for a ratio near 1."""
-    mean, extra, x = np.asarray(mean)[..., None], np.maximum(ratio - 1, 1e-100)[..., None], np.arange(size)
-    steps = np.where(x == 0, 1.0, (mean + (x - 1) * extra) / ((1 + extra) * np.maximum(x, 1)))
-    return np.exp(-mean * special.log1p(extra) / extra) * np.cumprod(steps, axis=-1)
-
-
-def convolved(first, second):
-    total = np.zeros(np.broadcast_shapes(first.shape, second.shape))
-    for x in range(size := total.shape[-1]):
-        total[..., x:] += first[..., x, None] * second[..., : size - x]
-    return total
-
-
-@cache
-def mates_in_batch(mean, ratio, stock, size):
-    """E Σ n (n - 1) / E Σ n over the batches, where n of a batch's units are among the latest X - s."""
-    x = np.arange(2 * size + stock)
-    sizes = stats.logser.pmf(x, 1 - 1 / ratio)
-    before, pairs, units = 1.0 * (x[: stock + 1] == 0), 0.0, 0.0
-    # By the units before it, up to the stock, the moments of the part of a batch that waits.
-    waiting = np.maximum(x - stock + np.arange(stock + 1)[:, None], 0)
-    for chance in stats.poisson.sf(np.arange(size), mean / (sizes @ x)):
-        pairs += chance * before @ (waiting * (waiting - 1)) @ sizes
-        units += chance * before @ waiting @ sizes
-        past = before @ sizes[::-1].cumsum()[::-1][stock::-1]
-        before = np.r_[np.convolve(before, sizes)[:stock], past]
-    return pairs / units if units else 0.0
-
-
-def losses(pmf):
-    """E (X - s)⁺ for s = -1, 0, 1, ..., and 0 at the end."""
-    return np.append(pmf, np.zeros((*pmf.shape[:-1], 2)), -1)[..., ::-1].cumsum(-1).cumsum(-1)[..., ::-1]
 
 
 def expected(pmf, stock, of_backorders):
@@ -76,6 +51,7 @@ class State:
         self.case, self.state, self.stock, self.method, self.x = case, state, stock, method, np.arange(size)
         for name in ("arriving", "pipeline", "moment", "owed"):
             setattr(self, name, cache(getattr(self, name)))
+        self.lags = Lags(self)
 
     def demand(self, i, site):
         return site and self.state[i][0] * self.case["program"][i, site - 1]
@@ -120,16 +96,9 @@ class State:
     def ratio(self, i, site):
         return self.arriving(i, site, True) / self.arriving(i, site) if self.arriving(i, site) else 1.0
 
-    def own_units(self, i, site, window=0.0):
-        """The mean numbers in repair and in transit that are more than `window` from being done."""
-        case = self.case
-        scrapped = case["condemnation_fraction"][i] * self.state[i][2]
-        repair_times = np.maximum(
-            np.r_[case["depot_repair_time"][i], case["base_repair_time"][i]] - window, 0
-        )
-        repair_times[0] += scrapped
-        in_repair = sum(self.repairs(i, shop) * repair_times[shop] for shop in self.shops(site))
-        return in_repair, self.orders(i, site) * max(case["ship_time"][i, site - 1] - window, 0)
+    def own_units(self, i, site, wait=0.0):
+        """The mean number in repair and in transit that are more than `wait` from being done."""
+        return sum(rate * max(time - wait, 0) for rate, time, _ in self.lags.routes(i, site))
 
     def awaited(self, i, site):
         """The nodes that this one waits for, each with this one's share of what arrives there."""
@@ -150,57 +119,64 @@ class State:
         x, pipeline, stock = self.x, self.pipeline(*node), np.asarray(self.stock[node[0]][node[1]])
         backlog = np.einsum("...x,...xn->...n", pipeline, np.eye(len(x))[np.maximum(x - stock[..., None], 0)])
         mean, theirs = backlog @ x, self.ratio(*node)
-        if theirs < 1 + 1e-12 or share == 1:
-            owed = backlog @ stats.binom.pmf(x, x[:, None], share)
-        else:
+        correlation = 0.0
+        if theirs > 1 + 1e-12:
             mates = np.vectorize(mates_in_batch)(pipeline @ x, theirs, stock, len(x))
-            relative = ((ratio - 1) / (theirs - 1) - share) / (1 - share)
-            correlation = relative * mates * mean / np.maximum(backlog @ (x * (x - 1)), 1e-300)
-            odds = (1 / np.clip(1 - correlation, 1e-12, 1) - 1)[..., None]
-            # The beta-binomial's rising factorials, each over its count's factorial.
-            ours, others, both = (
-                np.cumprod(np.where(x == 0, 1.0, (f + odds * (x - 1)) / np.maximum(x, 1) / (1 + odds)), -1)
-                for f in (share, 1 - share, 1.0)
-            )
-            per_count = backlog / both
-            owed = ours * np.stack([(per_count[..., y:] * others[..., : len(x) - y]).sum(-1) for y in x], -1)
-        if (self.case["variance_to_mean"] == 1).all():
-            return owed
-        metric = negative_binomial(share * mean, np.array(ratio), len(x))
-        return np.diff(np.maximum(losses(owed), losses(metric)), 2)
+            in_one_batch = mates * mean / np.maximum(backlog @ (x * (x - 1)), 1e-300)
+            correlation = correlation_of(in_one_batch, share, ratio, theirs)
+        owed = beta_binomial(backlog, share, correlation)
+        return owed if (self.case["variance_to_mean"] == 1).all() else spread(owed, ratio)
 
-    def pipeline(self, i, site, window=0.0):
-        x, mean, excess = self.x, sum(self.own_units(i, site)), 0.0
-        soon = mean - sum(self.own_units(i, site, window))
+    def pipeline(self, i, site, wait=0.0, keeps_ratio=False):
+        """The method's own, without the node's own units that are back within the wait."""
+        x, mean, excess = self.x, self.own_units(i, site, wait), 0.0
         if self.method == "exact":
-            pmf = negative_binomial(mean - soon, np.array(self.ratio(i, site)), len(x))
+            pmf = negative_binomial(mean, np.array(self.ratio(i, site)), len(x))
             for node, share in self.awaited(i, site).items():
                 pmf = convolved(pmf, self.owed(node, share, self.ratio(i, site)))
             return pmf
+        soon = keeps_ratio * (self.own_units(i, site) - mean)
         for node, share in self.awaited(i, site).items():
             first = self.moment(*node, 1)
             mean = mean + share * first
             excess = excess + share**2 * (self.moment(*node, 2) - first**2 - self.ratio(*node) * first)
-        ratio = self.ratio(i, site) + (self.method == "vari-metric") * excess / np.maximum(mean, 1e-300)
-        return negative_binomial(np.maximum(mean - soon, 0), ratio, len(x))
+        added = (self.method == "vari-metric") * excess / np.maximum(mean + soon, 1e-300)
+        return negative_binomial(mean, self.ratio(i, site) + added, len(x))
 
-    def shortage(self, i, site, measure):
+    def wait(self, i, site, measure):
+        """How long a demand may wait before the measure counts it."""
+        if measure == "window_fill_rate":
+            return self.case["fill_window"][site - 1]
+        return self.case["deferral_time"][i, site - 1] * (measure in ("overdue", *PRODUCTS))
+
+    def is_long(self, i, site, measure):
+        """Whether that wait outlasts one of the node's own times."""
+        wait, times = self.wait(i, site, measure), [time for _, time, _ in self.lags.routes(i, site)]
+        quickest = min(times, default=np.inf)
+        return wait > 0 and (
+            quickest <= wait * GRACE if measure == "window_fill_rate" else quickest * GRACE < wait
+        )
+
+    def shortage(self, i, site, measure, is_lagged):
         """The node's own backorders, unfilled demand, or chance of being too short, whichever is measured."""
-        case, x, demand = self.case, self.x, self.demand(i, site)
+        case, x, demand, stock = self.case, self.x, self.demand(i, site), self.stock[i][site]
         if not demand:
             return 0.0
-        own = min(demand / self.arriving(i, site), 1.0)
+        own, wait = min(demand / self.arriving(i, site), 1.0), self.wait(i, site, measure)
+        is_fill = measure in ("fill_rate", "window_fill_rate")
+        pmf = (self.lags.pipeline if is_lagged else self.pipeline)(i, site, wait, is_fill)
         if measure in ("ready_rate", "operational_rate"):
             allowed = case["systems_down"][site - 1] * case["quantity"][i] * (measure == "operational_rate")
-            return self.expect(i, site, stats.binom.sf(allowed, x, own))
-        if measure not in ("fill_rate", "window_fill_rate"):
-            return own * self.moment(i, site, 1)
-        # A unit is the u-th of its batch in every batch of u or more, and is unfilled if X + u > s.
-        ratio, window = self.ratio(i, site), case["fill_window"][site - 1] * (measure != "fill_rate")
-        sizes = stats.logser.pmf(x, 1 - 1 / ratio) if ratio > 1 + 1e-12 else 1.0 * (x == 1)
-        place = np.r_[0, np.cumsum(sizes[:0:-1])[::-1]]
-        with_batch = self.pipeline(i, site, window) @ np.triu(linalg.toeplitz(place / place.sum()))
-        return demand * expected(with_batch, self.stock[i][site], 1.0 * (x > 0))
+            return expected(pmf, stock, stats.binom.sf(allowed, x, own))
+        if not is_fill:
+            return own * expected(pmf, stock, 1.0 * x)
+        if not is_lagged:
+            # A unit is the u-th of its batch in every batch of u or more, and is unfilled if X + u > s.
+            ratio = self.ratio(i, site)
+            sizes = stats.logser.pmf(x, 1 - 1 / ratio) if ratio > 1 + 1e-12 else 1.0 * (x == 1)
+            place = np.r_[0, np.cumsum(sizes[:0:-1])[::-1]]
+            pmf = pmf @ np.triu(linalg.toeplitz(place / place.sum()))
+        return demand * expected(pmf, stock, 1.0 * (x > 0))
 
 
 class Plans:
@@ -257,7 +233,18 @@ class Plans:
         return np.stack([np.stack([np.broadcast_to(m, self.shape) for m in row], -1) for row in means], -2)
 
     def shortages(self, measure):
-        return self._by_item_and_base(lambda state, i, site: state.shortage(i, site, measure))
+        is_long = np.zeros((self.case.items, self.case.bases), bool)
+        for i, base in np.ndindex(is_long.shape):
+            is_long[i, base] = any(state.is_long(i, base + 1, measure) for _, state in self.states)
+
+        def figures(lagged):
+            return self._by_item_and_base(
+                lambda state, i, at: state.shortage(i, at, measure, lagged[i, at - 1])
+            )
+
+        # An approximate method keeps its own figure where that is less.
+        keeps_own = self.method != "exact" and is_long.any()
+        return np.minimum(figures(is_long), figures(is_long & False)) if keeps_own else figures(is_long)
 
     def penalties(self, measure):
         """By base, the sum over items that the measure is read from."""
@@ -281,7 +268,7 @@ class Plans:
             by_base = np.exp(-sums)
             system = by_base @ (case["fleet"] * operates) / (case["fleet"] @ operates)
             return np.where(operates | (measure != "availability"), by_base, np.nan), system
-        if measure.endswith("backorders"):
+        if measure.endswith(("backorders", "overdue")):
             return sums, sums.sum(axis=-1)
         whole = {"ready_rate": case.items * operates, "service_rate": unstocked.penalties("backorders")}
         whole = whole.get(measure, demand)
@@ -293,9 +280,7 @@ def _size_for(case):
     """Enough counts for the longest pipeline, which is that of no stock."""
 
     def unstocked(state, node):
-        return sum(state.own_units(*node)) + sum(
-            f * unstocked(state, n) for n, f in state.awaited(*node).items()
-        )
+        return state.own_units(*node) + sum(f * unstocked(state, n) for n, f in state.awaited(*node).items())
 
     states = [State(case, state, None, "metric", 0) for _, state in states_of(case)]
     longest = max(

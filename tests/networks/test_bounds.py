@@ -32,10 +32,11 @@ def supply_for(case, method, measures):
     )
 
 
-def price_and_enumerate(case, method, random):
+def price_and_enumerate(case, method, random, channels=None):
     """At random prices and weights: the bound, the value found, and the least value in two boxes of plans."""
     small = Plans.every(case, method)
-    for measures in ([random.choice(CONVEX)], [random.choice(NOT_CONVEX)], ["backorders", "ready_rate"]):
+    usual = [random.choice(CONVEX)], [random.choice(NOT_CONVEX)], ["backorders", "ready_rate"]
+    for measures in channels or usual:
         supply = supply_for(case, method, measures)
         for care in (PROVED, PricingEffort(0.02 * case["cost"].max())):
             prices = case["cost"][:, None] * random.choice([1, 1, 1, 0.5, 2], (case.items, case.bases + 1))

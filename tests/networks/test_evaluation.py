@@ -24,7 +24,7 @@ def assert_as_the_oracle(case, stock, method):
     plan, oracle = mo.evaluate(case.scenario, case.table(stock), method=method), Plans(case, stock, method)
     # The two integrate over a procurement cycle at different points.
     close = {"rel": 1e-6 if case["condemnation_fraction"].any() else 1e-9, "abs": 1e-11, "nan_ok": True}
-    for measure in MEASURES:
+    for measure in (*MEASURES, "overdue"):
         by_base, system = oracle.measure(measure)
         found = np.array(list(plan.base_measures[measure].values()), dtype=float)
         assert found == pytest.approx(by_base, **close), measure
@@ -83,7 +83,7 @@ def test_four_sites_in_series_and_four_indentures(stock, by_method):
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("seed", range(8))
 def test_two_echelons_give_the_two_echelon_models_figures(seed, method):
-    # Only the two-echelon model counts a window that is longer than a ship or repair time.
+    # Longer windows are compared in test_deferral.py.
     case = assorted_case(seed, method).having(fill_window=0.04)
     if seed % 4 == 0:
         case = case.having(condemnation_fraction=0.2, procurement_interval=2)

@@ -12,7 +12,8 @@ from metricopt.supply.network.model import NetworkModel
 from metricopt.supply.performance import measure_stock
 from metricopt.supply.seam import PROVED
 from tests.networks.cases import SHAPES, Network, random_network
-from tests.networks.oracle import Plans, losses
+from tests.networks.counts import losses
+from tests.networks.oracle import Plans
 from tests.networks.test_bounds import least_value
 from tests.networks.test_evaluation import assert_as_the_oracle, random_stock
 from tests.networks.test_messages import posed

@@ -21,7 +21,8 @@ from tests.oracle.model import METHODS
 
 
 def units_by_cause(state, i, site):
-    units = dict(zip([("repair", ""), ("transit", "")], state.own_units(i, site), strict=True))
+    in_transit = state.orders(i, site) * state.case["ship_time"][i, site - 1]
+    units = {("repair", ""): state.own_units(i, site) - in_transit, ("transit", ""): in_transit}
     for (other, place), share in state.awaited(i, site).items():
         units[("supplier", "") if other == i else ("part", f"i{other}")] = share * state.moment(
             other, place, 1

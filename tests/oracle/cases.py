@@ -30,6 +30,7 @@ PAIR_DEFAULTS = {
     "base_repair_time": 0.25,
     "ship_time": 0.25,
     "essentiality": 1.0,
+    "deferral_time": 0.0,
     "min_stock": 0,
     "max_stock": np.nan,
 }
@@ -65,6 +66,12 @@ class Case:
         window, repair = self["fill_window"], self["base_repair_time"]
         overtaken = ((self["ship_time"] <= window) & (window < repair)).any(axis=0) & (window > 0)
         return self.having(fill_window=np.where(overtaken, repair.max(axis=0) + 0.02, window))
+
+    def with_plain_deferrals(self):
+        """Likewise."""
+        deferral, repair = self["deferral_time"], self["base_repair_time"]
+        overtaken = (self["ship_time"] < deferral) & (deferral < repair)
+        return self.having(deferral_time=np.where(overtaken, repair + 0.02, deferral))
 
     @property
     def item_names(self):
@@ -145,6 +152,11 @@ def random_case(seed, items=2, bases=2, features=()):
     if "twins" in features:
         for name, values in fields.items():
             fields[name] = np.full(values.shape, values.flat[0])
+    if "lead time" in features:
+        fields["condemnation_fraction"] = random.choice([0, 0.2, 0.5, 1], items)
+        fields["purchase_lead_time"] = random.uniform(0.2, 1.5, items)
+    if "deferrals" in features:
+        fields["deferral_time"] = random.choice([0, 0.04, 0.3, 0.7, 0.7, 1.4], pairs)
 
     def states(feature, low, high):
         chosen = [i for i in range(items) if feature in features and (i == 0 or random.random() < 0.5)]

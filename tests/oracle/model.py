@@ -6,9 +6,10 @@ from itertools import product
 import numpy as np
 from scipy import linalg, stats
 
-MINIMISED = ("backorders", "waiting_time")
+MINIMISED = ("backorders", "waiting_time", "overdue")
 PRODUCTS = ("operational_rate", "availability")
-MEASURES = (*MINIMISED, "fill_rate", "window_fill_rate", "ready_rate", "service_rate", *PRODUCTS)
+MEASURES = (*MINIMISED[:2], "fill_rate", "window_fill_rate", "ready_rate", "service_rate", *PRODUCTS)
+DEFERRED = ("overdue", *PRODUCTS)
 METHODS = ("metric", "vari-metric", "exact")
 MOMENTS_IN_A_CYCLE = 24
 
@@ -87,22 +88,19 @@ def _pipeline(method, own, share, at_depot, ratio, stock, size):
     return negative_binomial(total, ratio, size)
 
 
-def _late(ahead, ratio, repaired, sent, lead):
+def _less(by_stock, receipts):
+    """A figure by stock, when so many more units come in."""
+    return np.correlate(np.r_[by_stock, np.zeros(len(receipts) - 1)], receipts)
+
+
+def _late(ahead, ratio, away, repaired):
     """By stock, the rate of units that are late. `ahead` is the distribution of earlier units still away.
 
-    Base repair is quicker than the window by `lead`. If that is not negative, the repairs of later demands
-    come in too, and a batch that is repaired there brings back the units behind the one that waits.
+    The rates are those of the units that are away past the window, and that the base repairs within it. A
+    batch that is repaired there brings back the units behind the one that waits.
     """
     size, position = len(ahead), position_in_batch(ratio, len(ahead))
-    waiting = beyond(np.convolve(ahead, position))[:size]
-    if lead < 0:
-        return (repaired + sent) * waiting
-
-    def less(tail, receipts):
-        return np.correlate(np.r_[tail, np.zeros(len(receipts) - 1)], receipts)
-
-    late = sent * waiting + repaired * less(beyond(ahead), position[1:])
-    return less(late, negative_binomial(repaired * lead, ratio, size))
+    return away * beyond(np.convolve(ahead, position))[:size] + repaired * _less(beyond(ahead), position[1:])
 
 
 def _states(case, i):
@@ -125,6 +123,7 @@ class Pipelines:
 
     def __init__(self, case, i, depot, method):
         self._case, self._item, self._depot, self._method = case, i, depot, method
+        self.overdue = lru_cache(self._overdue)
         self._states, slowest = list(_states(case, i)), case["ship_time"][i] + case["base_repair_time"][i]
         largest = max((rates * (slowest + away)).sum() for _, rates, _, _, away in self._states)
         widest = max(ratio for *_, ratio, _ in self._states)
@@ -148,33 +147,58 @@ class Pipelines:
         """The rate of units that wait longer than the window. Without one, only the shelf is quick enough."""
         late = self.unfilled.copy()
         for j in np.flatnonzero(self._case["fill_window"]):
-            late[j] = sum(weight * self._late_at(j, *state) for weight, *state in self._states)
+            late[j] = self._past(j, self._case["fill_window"][j], None)
         return late
 
-    def _late_at(self, j, rates, fraction, ratio, away):
+    def _overdue(self, figure):
+        """By base and stock, a `figure` of the count of demands past their deferral."""
+        deferrals = self._case["deferral_time"][self._item]
+        return [self._past(j, w, figure) if w else figure(self.pmf[j]) for j, w in enumerate(deferrals)]
+
+    def _past(self, j, wait, figure):
+        return sum(weight * self._past_in(j, wait, figure, *state) for weight, *state in self._states)
+
+    def _past_in(self, j, wait, figure, rates, fraction, ratio, away):
+        """By stock, the figure for this wait, or with None the rate of late units."""
         case, i, depot, size = self._case, self._item, self._depot, self.pmf.shape[1]
-        window, ship, repair = case["fill_window"][j], case["ship_time"][i, j], case["base_repair_time"][i, j]
+        ship, repair = case["ship_time"][i, j], case["base_repair_time"][i, j]
         repaired, sent = (rates * fraction)[j], (rates * (1 - fraction))[j]
         arriving = (rates * (1 - fraction)).sum()
-        share, spare = sent and sent / arriving, window - ship
+        share, spare = sent and sent / arriving, wait - ship
 
-        def before_any_shipment(window):
-            own = repaired * max(repair - window, 0) + sent * max(ship - window, 0)
-            ahead = _pipeline(self._method, own, share, arriving * away, ratio, depot, size)
-            return _late(ahead, ratio, repaired, sent, window - repair)
+        def read(ahead, wait, replaced=0, weight=1, places=(0,)):
+            quick = repaired * (repair <= wait)
+            away = repaired - quick + sent * (1 - replaced)
+            by_stock = weight * (figure(ahead) if figure else _late(ahead, ratio, away, quick))
+            if not figure:
+                by_stock += sent * replaced * beyond(np.convolve(ahead, places))[: len(ahead)]
+            return _less(by_stock, negative_binomial(quick * (wait - repair), ratio, size))
 
-        if spare < 0 or not sent:
-            return before_any_shipment(window)
-        assert repair <= window or not repaired, "the oracle has no shipments that overtake a base's repairs"
-        if spare >= away == case["depot_repair_time"][i]:
-            return np.zeros(size)
-        # The depot has until `spare` after the demand, and what it then has on hand counts as base stock.
-        older = arriving * (away - min(spare, case["depot_repair_time"][i]))
-        lasting = negative_binomial(older, ratio, depot + 1)
-        ahead = np.r_[lasting[:depot], owed_to_a_base(older, ratio, depot, share, size)]
-        ahead[depot] -= lasting[:depot].sum()
-        late = _late(ahead, ratio, repaired, sent, window - repair)[depot:]
-        return late if self._method == "exact" else np.minimum(late, before_any_shipment(ship))
+        def before_any_shipment(wait):
+            own = repaired * max(repair - wait, 0) + sent * max(ship - wait, 0)
+            return read(_pipeline(self._method, own, share, arriving * away, ratio, depot, size), wait)
+
+        if spare < 0 or (spare == 0 and figure) or not sent:
+            return before_any_shipment(wait)
+        assert repair <= wait or not repaired, "the oracle has no shipments that overtake a base's repairs"
+        # The depot has until `spare` after the demand. What it then has on hand counts as base stock, and the
+        # later units that it has back by then count as its own.
+        scrapped, quickest = case["condemnation_fraction"][i], case["depot_repair_time"][i]
+        chances = np.array([1 - scrapped, scrapped])
+        times = np.array([quickest, quickest + (away - quickest) / (scrapped or 1)])
+        older, early = (arriving * chances @ np.maximum(sign * (times - spare), 0) for sign in (1, -1))
+        past, returns = np.zeros(size), negative_binomial(early, ratio, size)
+        replaced, sizes = chances @ (times <= spare), batch_sizes(ratio, size)
+        for more in range(size if replaced and older else 1):
+            # A batch that is back in time is among those, and the unit has any place in it.
+            with_batch = returns[more::-1] * sizes[: more + 1] / (sizes @ np.arange(size))
+            places = np.r_[0, np.cumsum(with_batch[:0:-1])[::-1]]
+            if returns[more] + places.sum() > 1e-15:
+                lasting = negative_binomial(older, ratio, (stock := depot + more) + 1)
+                ahead = np.r_[lasting[:stock], owed_to_a_base(older, ratio, stock, share, size)]
+                ahead[stock] -= lasting[:stock].sum()
+                past += read(ahead, wait, replaced, returns[more], places)[stock:]
+        return past if self._method == "exact" else np.minimum(past, before_any_shipment(ship))
 
 
 pipelines = lru_cache(maxsize=2000)(Pipelines)
@@ -184,6 +208,8 @@ def terms(case, i, depot, levels, measure, method):
     """By base and by base stock in `levels`, the item's term in a measure's sum or product."""
     item, quantity = pipelines(case, i, depot, method), case["quantity"][i]
     rows = []
+    if measure in DEFERRED:
+        overdue = item.overdue(beyond if measure == "operational_rate" else expected_excess)
     for j, pmf in enumerate(item.pmf):
         at = np.minimum(levels, len(pmf) - 1)
         if not isinstance(measure, str):
@@ -194,12 +220,12 @@ def terms(case, i, depot, levels, measure, method):
             rows.append(beyond(pmf)[at])
         elif measure == "operational_rate":
             rows.append(
-                np.cumsum(pmf)[np.minimum(at + int(case["systems_down"][j] * quantity), len(pmf) - 1)]
+                1 - overdue[j][np.minimum(at + int(case["systems_down"][j] * quantity), len(pmf) - 1)]
             )
+        elif measure == "overdue":
+            rows.append(overdue[j][at])
         elif measure == "availability":
-            rows.append(
-                np.maximum(1 - expected_excess(pmf)[at] / (case["fleet"][j] * quantity), 0) ** quantity
-            )
+            rows.append(np.maximum(1 - overdue[j][at] / (case["fleet"][j] * quantity), 0) ** quantity)
         else:
             weight = case["essentiality"][i, j] if measure == "essential_backorders" else 1.0
             rows.append(weight * expected_excess(pmf)[at])
@@ -224,7 +250,7 @@ def read(case, measure, combined, method):
         weights = case["fleet"] * 1 if measure == "availability" or known.all() else np.ones(case.bases)
         counted = weights > 0
         return combined, combined[..., counted] @ weights[counted] / (weights[counted].sum() or np.nan)
-    if not isinstance(measure, str) or measure.endswith("backorders"):
+    if not isinstance(measure, str) or measure.endswith(("backorders", "overdue")):
         return combined, combined.sum(axis=-1)
     unstocked = [pipelines(case, i, 0, method) for i in range(case.items)]
     if measure == "ready_rate":

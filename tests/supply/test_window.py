@@ -23,6 +23,7 @@ EXACT_WINDOWS = {
 }
 OVERTAKEN_REPAIRS = [(0.9, 0.1, 0.4), (0.6, 0.05, 0.55), (0.5, 0.2, 0.2), (0.5, 0, 0.1)]
 SCRAP = {"condemnation_fraction": 0.2, "procurement_interval": 4}
+LEAD_TIME = {"condemnation_fraction": 0.2, "purchase_lead_time": 3}
 # What docs/measures.md allows where shipments overtake base repairs.
 APPROXIMATION = 0.002
 
@@ -70,10 +71,22 @@ def test_against_simulation_where_shipments_overtake_base_repairs(times, ratio):
     assert (abs(error) <= margin + APPROXIMATION * (ratio > 1)).all()
 
 
-@pytest.mark.parametrize(("repair", "more"), [(0.1, SCRAP), (2.5, {})], ids=["scrap", "slow base repair"])
-def test_a_window_past_ship_and_depot_repair_time_understates_the_rate(repair, more):
-    error, margin = errors(case_of((repair, 0.2, 1.7), 1, **more), [1, 1, 0])
-    assert (error < -margin).all()
+@pytest.mark.parametrize(
+    ("repair", "ratio", "more"),
+    [(0.1, 1, SCRAP), (0.1, 1, LEAD_TIME), (0.1, 2.5, LEAD_TIME), (2.5, 1, {})],
+    ids=str,
+)
+def test_against_simulation_past_ship_and_depot_repair_time(repair, ratio, more):
+    error, margin = errors(case_of((repair, 0.2, 1.7), ratio, **more), [1, 1, 0])
+    assert (abs(error) <= margin).all()
+
+
+@pytest.mark.parametrize(("ratio", "more"), [(1, LEAD_TIME), (2.5, {})], ids=["scrap", "batches"])
+def test_there_a_slow_repair_with_scrap_or_batches_understates_the_rate(ratio, more):
+    case = case_of((2.5, 0.2, 1.7), ratio, **more)
+    error, margin = errors(case, [1, 1, 0])
+    assert (error < margin).all() and (error < -margin).any()
+    assert "understated" in build_pipelines(case.scenario, "exact").warnings[0]
 
 
 @pytest.mark.parametrize("method", METHODS)

@@ -47,7 +47,7 @@ def new_graph(searcher: Searcher, numbers: Ints, length: int) -> graph.Graph:
 
 def for_messages(model: PackedFamilies) -> PackedFamilies:
     """The kernel is the same for every model, so it is compiled only once."""
-    return model._replace(general=True)
+    return model._replace(general=True, lags=None)
 
 
 def compile_messages() -> None:

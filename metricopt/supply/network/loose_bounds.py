@@ -25,6 +25,7 @@ def loose_bound_warning(supply: Supply, searcher: Searcher, stock: Ints) -> str:
             searcher, np.flatnonzero(has_both)
         ),
         "parts under the exact method": has_parts.any() and searcher.model.method == EXACT,
+        "parts with a deferral or a long fill window": (has_parts & searcher.packed.has_lags).any(),
         "limits on an item's total, such as the units owned": (
             (totals == low) & (low > 0) | (totals == high)
         ).any(),

@@ -7,11 +7,14 @@ import numpy as np
 from metricopt.arrays import Floats, Ints
 from metricopt.kernels.halting import new_flag
 from metricopt.kernels.methods import METHODS
-from metricopt.supply.channels import Channel, are_convex, factors_of, kind_of
+from metricopt.kernels.penalty import UNFILLED_IN_WINDOW
+from metricopt.supply.channels import Channel, are_convex, counts_overdue, factors_of, kind_of
 from metricopt.supply.network.kernels.model import FAMILY, MEMBER, SITE, PackedFamilies, Task
 from metricopt.supply.network.kernels.pricing import evaluate_families
 from metricopt.supply.network.kernels.tables import fill_tables
+from metricopt.supply.network.lags import Counted, lags_of
 from metricopt.supply.network.pipelines import NetworkPipelines
+from metricopt.supply.network.routes import RouteGraph
 from metricopt.supply.network.runnable import RunnableFamilies
 from metricopt.supply.own_measure import Measure, values_of
 
@@ -88,19 +91,28 @@ class PackedNetwork(RunnableFamilies):
         families["node_row"][1:] = np.cumsum(states * np.diff(pipelines.first_member))
         families["share_row"][1:] = np.cumsum(states * np.diff(first_part))
         convex = are_convex(channels)
+        kinds = [kind_of(channel) for channel in channels]
+        nodes = np.ascontiguousarray(pipelines.nodes[:, order])
+        routes = None
+        lags = None
+        if pipelines.routes is not None:
+            routes = RouteGraph(scenario, pipelines.routes, pipelines.item, pipelines.links, order)
+            counted = Counted(counts_overdue(channels), UNFILLED_IN_WINDOW in kinds)
+            lags = lags_of(routes, nodes, families["node_row"], pipelines.item, counted)
         model = PackedFamilies(
-            general=None if convex and pipelines.method != "exact" else True,
+            general=None if convex and pipelines.method != "exact" and lags is None else True,
+            lags=lags,
             method=METHODS[pipelines.method],
             convex=convex,
             negligible=negligible,
-            kinds=np.array([kind_of(channel) for channel in channels], dtype=np.int64),
+            kinds=np.array(kinds, dtype=np.int64),
             sites=_sites(pipelines, order),
             families=families,
             members=members,
             parts=parts,
             users=users,
             chances=pipelines.chances,
-            nodes=np.ascontiguousarray(pipelines.nodes[:, order]),
+            nodes=nodes,
             shares=np.ascontiguousarray(pipelines.shares[:, order]),
             factors=self.by_site(factors_of(channels, scenario)[pipelines.members]),
         )
@@ -110,7 +122,7 @@ class PackedNetwork(RunnableFamilies):
             np.bincount(scenario.family[pipelines.item], pipelines.nodes["own_mean"].sum(axis=1)) / states
         )
         length = int(8 * by_family.max() + 400 * pipelines.nodes["ratio"].max())
-        super().__init__(model, new_flag() if flag is None else flag, length)
+        super().__init__(model, new_flag() if flag is None else flag, length, routes)
 
     def inward(self, by_item_and_site: np.ndarray) -> np.ndarray:
         """A copy in the kernels' order, by member and site. A last column of totals stays last."""

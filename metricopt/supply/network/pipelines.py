@@ -20,12 +20,16 @@ from metricopt.scenario.network import (
 )
 from metricopt.supply.network.family_states import MOST_STATES, family_states
 from metricopt.supply.network.kernels.model import NODE
+from metricopt.supply.network.routes import Routes
 from metricopt.supply.resupply import Resupply
 from metricopt.supply.states import busiest_demand, check_size, depot_times, item_states
 
 # The seconds that one core takes to evaluate a node in one state.
 NODE_WORK = {"metric": 8e-8, "vari-metric": 1e-7, "exact": 3e-6}
 LEVELS_WORK = 1.5e-6
+# Likewise a node at one lag, and about how many lags a deferred item's node has.
+LAGGED_WORK = 1e-6
+USUAL_LAGS = 2
 
 
 def node_work(method: str, ratios: Floats) -> Floats:
@@ -66,6 +70,7 @@ class NetworkPipelines:
     in_repair: Floats  # by row and site, the part of `own_mean` that is not in transit
     links: Structure  # between rows, in order of the assembly's row
     shares: Floats  # by link and site
+    routes: Routes | None  # if there is a fill window or a deferral
 
     def mean_by_item(self, by_row: Floats) -> Floats:
         weighted = self.weight.reshape(-1, *[1] * (by_row.ndim - 1)) * by_row
@@ -116,15 +121,17 @@ class NetworkPipelines:
         at_depot = depot_times(scenario, item, states.elapsed)
         in_repair = repaired * np.column_stack([at_depot, scenario.base_repair_time[item]])
         in_repair = at_shelves(scenario, in_repair)
-        repair_time = np.column_stack([scenario.depot_repair_time[item], scenario.base_repair_time[item]])
         ship_time = np.column_stack([0 * at_depot, scenario.ship_time[item]])
-        window = np.r_[0.0, scenario.fill_window]
-        window[0] = window[depot_site(scenario)]
 
         nodes = np.zeros(arriving.shape, NODE)
         nodes["own_mean"] = in_repair + sent * ship_time
-        in_window = repaired * np.minimum(repair_time, window) + sent * np.minimum(ship_time, window)
-        nodes["in_window"] = at_shelves(scenario, in_window)
+        routes = None
+        if scenario.fill_window.any() or scenario.deferral_time.any():
+            routes = Routes.of(scenario, item, states.elapsed, repaired, sent)
+            nodes["in_window"] = routes.units_within(np.r_[0.0, scenario.fill_window])
+            nodes["in_deferral"] = routes.units_within(
+                np.insert(scenario.deferral_time, 0, 0.0, axis=1)[item]
+            )
         nodes["supplier_share"] = np.minimum(ratio(sent, arriving[:, supplier]), 1.0)
         nodes["demand"][:, 1:] = own_demand
         nodes["own_share"] = np.minimum(ratio(nodes["demand"], arriving), 1.0)
@@ -152,18 +159,14 @@ class NetworkPipelines:
             in_repair,
             links,
             shares,
+            routes,
         )
         check_size(scenario, item, nodes["own_mean"].sum(axis=1), nodes["ratio"].max(axis=1))
         return pipelines
 
     @cached_property
     def warnings(self) -> tuple[str, ...]:
-        return (
-            *self._window_warning(),
-            *self._sampling_warning(),
-            *self._batch_warning(),
-            *self._shop_warning(),
-        )
+        return (*self._sampling_warning(), *self._batch_warning(), *self._shop_warning())
 
     def _shop_warning(self) -> tuple[str, ...]:
         """The queue is shared by rates, though a unit that is mended sooner shortens its own wait."""
@@ -194,23 +197,14 @@ class NetworkPipelines:
         )
         return (text,) if self.method == "exact" and (self.nodes["ratio"] > 1).any() else ()
 
-    def _window_warning(self) -> tuple[str, ...]:
-        scenario = self.scenario
-        sent = self.arriving > self.repaired
-        too_long = (self.repaired[:, 1:] > 0) & (scenario.fill_window > scenario.base_repair_time[self.item])
-        counted = scenario.ship_time[self.item]
-        if depot := depot_site(scenario):
-            counted[:, depot - 1] = scenario.depot_repair_time[self.item]
-        too_long |= sent[:, 1:] & (scenario.fill_window >= counted)
-        bases = np.flatnonzero(
-            (too_long & (self.nodes["demand"][:, 1:] > 0)).any(axis=0) & (scenario.fill_window > 0)
-        )
-        names = listing([repr(scenario.bases[j]) for j in bases], 5)
-        text = (
-            f"The fill window at {names} is as long as a ship or repair time. With hubs or parts only that "
-            "much of it is counted, so the window fill rate is understated; simulate gives the truth."
-        )
-        return (text,) if len(bases) else ()
+    def can_fill_in_window(self, bases: list[int] | slice) -> bool:
+        """Whether ample stock elsewhere brings every unit to these bases within their windows."""
+        has_demand = self.nodes["demand"][:, 1:] > 0
+        if self.routes is None:
+            return not has_demand[:, bases].any()
+        window = self.scenario.fill_window
+        is_slow = (self.routes.rates[:, :, 1:] > 0) & ((self.routes.most[:, :, 1:] > window) | (window == 0))
+        return not (is_slow & has_demand)[:, :, bases].any()
 
     def depot_delay(self, waiting: Floats) -> Floats:
         """Equation 5 by item, from the backorders by row and site, over the states in which any arrive."""
@@ -246,7 +240,9 @@ class NetworkPipelines:
 
     def pricing_work(self, convex: bool) -> Floats:
         """By item, about the seconds that one core takes to price it."""
-        each = self._row_work + (0.0 if convex else LEVELS_WORK) * len(self.scenario.sites)
+        is_deferred = self.scenario.deferral_time.max(axis=1)[self.item] > 0
+        by_node = LEVELS_WORK * (is_deferred | (not convex)) + USUAL_LAGS * LAGGED_WORK * is_deferred
+        each = self._row_work + by_node * len(self.scenario.sites)
         return 50 * sums_by(self.item, each, len(self.members))
 
     def evaluation_work(self, stock: Ints) -> float:

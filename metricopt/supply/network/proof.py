@@ -6,6 +6,7 @@ from metricopt.arrays import Floats, Ints, ratio, sums_by
 from metricopt.kernels.methods import EXACT
 from metricopt.supply.network.kernels.model import Task
 from metricopt.supply.network.kernels.pricing import bound_families
+from metricopt.supply.network.lag_floors import lag_floors
 from metricopt.supply.network.passing import bound_by_passing
 from metricopt.supply.network.pipelines import NetworkPipelines
 from metricopt.supply.network.searcher import Searcher
@@ -59,6 +60,21 @@ def _under_metric(
     return bounds
 
 
+def _by_floors(
+    searcher: Searcher,
+    task: Task,
+    numbers: Ints,
+    slack: float,
+    patience: float,
+    ceilings: Floats | None = None,
+) -> Floats:
+    """Bounds for families with deferrals, under any method."""
+    floors, task, offsets = lag_floors(searcher, task, numbers)
+    bounds = _under_metric(floors, task, numbers, slack, patience, ceilings)
+    searcher.work += floors.work
+    return bounds + offsets[numbers]
+
+
 def _share_of(slack: float, values: Floats) -> float:
     return slack / float(values.sum()) if values.sum() > slack else 1.0
 
@@ -69,17 +85,20 @@ def prove(searcher: Searcher, task: Task, numbers: Ints, found: Floats, effort: 
     model = searcher.model
     slack = _share_of(effort.slack, values)
     bounds = np.zeros(len(numbers))
+    has_parts = (np.diff(model.families["part"]) > 0)[numbers]
+    # The search over the tree leaves out parts, and with batches it may run out of work.
+    needs_more = has_parts | (searcher.packed.most_ratios > 1)[numbers]
     passes = searcher.packed.passes_messages[numbers]
     if passes.any():
         bounds[passes] = _by_messages(
             searcher, relaxed, numbers[passes], values[passes], slack, effort.patience
         )
     elif model.method == EXACT and model.convex:
-        # The search over the tree leaves out parts, and with batches it may run out of work.
-        passes = ((np.diff(model.families["part"]) > 0) | (searcher.packed.most_ratios > 1))[numbers]
+        passes = needs_more & ~searcher.packed.has_lags[numbers]
         if passes.any():
             bounds[passes] = _under_metric(searcher, relaxed, numbers[passes], slack, effort.patience)
-    has_parts = (np.diff(model.families["part"]) > 0)[numbers]
+    if (deferred := needs_more & searcher.packed.is_deferred[numbers]).any():
+        bounds[deferred] = _by_floors(searcher, relaxed, numbers[deferred], slack, effort.patience)
     rest = ~(passes & has_parts) | (values - bounds > max(WIDEST_BY_MESSAGES, slack) * values)
     if rest.any():
         efforts = searcher.run(bound_families, relaxed, numbers[rest], TREE_WORK * effort.patience, slack)
@@ -113,8 +132,15 @@ def prove_products(searcher: Searcher, task: Task, ceilings: Floats, effort: Pri
     numbers = np.arange(len(searcher.nodes))
     relaxed, values, refunds = price_totals(searcher, task, numbers, searcher.search(task, numbers))
     slack = _share_of(effort.slack, values)
+    bounds = np.zeros(len(numbers))
+    deferred = np.flatnonzero(searcher.packed.is_deferred)
+    plain = np.flatnonzero(~searcher.packed.is_deferred)
+    if len(deferred):
+        bounds[deferred] = _by_floors(searcher, relaxed, deferred, slack, effort.patience, ceilings)
     if searcher.model.method == EXACT:
-        bounds = _under_metric(searcher, relaxed, numbers, slack, effort.patience, ceilings)
+        bounds[plain] = _under_metric(searcher, relaxed, plain, slack, effort.patience, ceilings)
     else:
-        bounds = _by_messages(searcher, relaxed, numbers, values, slack, effort.patience, ceilings)
+        bounds[plain] = _by_messages(
+            searcher, relaxed, plain, values[plain], slack, effort.patience, ceilings
+        )
     return float(np.maximum(bounds - refunds, 0.0).sum())

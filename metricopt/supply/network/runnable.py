@@ -11,8 +11,18 @@ from metricopt.kernels import batches
 from metricopt.kernels.methods import EXACT, METHODS
 from metricopt.kernels.penalty import LOG_OPERATIONAL
 from metricopt.kernels.scratch import Runner, require_memory
-from metricopt.supply.network.kernels import descent, extents, node, tree_bound
+from metricopt.supply.network.kernels import descent, extents, lagged, node, tree_bound
 from metricopt.supply.network.kernels.model import FamilyScratch, PackedFamilies
+from metricopt.supply.network.routes import RouteGraph
+
+
+def _lagged_counts(model: PackedFamilies) -> Ints:
+    """By family, its lagged nodes in all states."""
+    if model.lags is None:
+        return np.zeros(len(model.families) - 1, dtype=np.int64)
+    return np.diff(
+        np.r_[model.lags.ranges["first"][:, 0], len(model.lags.lagged)][model.families["node_row"]]
+    )
 
 
 def _scratch(model: PackedFamilies, flag: Ints, length: int) -> FamilyScratch:
@@ -20,6 +30,8 @@ def _scratch(model: PackedFamilies, flag: Ints, length: int) -> FamilyScratch:
     sites = len(model.sites)
     nodes = (int(np.diff(model.families["member"]).max()), sites)
     require_memory(8 * length * states * (20 + nodes[0] * sites * (model.method == EXACT) // 8))
+    lags = int(_lagged_counts(model).max())
+    require_memory(4 * length * lags)
     return FamilyScratch(
         flag=flag,
         pipelines=np.zeros(states, node.PIPELINE),
@@ -28,6 +40,9 @@ def _scratch(model: PackedFamilies, flag: Ints, length: int) -> FamilyScratch:
         owed=np.zeros((states, length)),
         rows=np.zeros((node.ROWS, length)),
         penalties=np.zeros((len(model.kinds), length)),
+        counts=np.zeros((lagged.COUNT_ROWS, length)),
+        served=np.zeros(lags, lagged.SERVED),
+        balances=np.zeros((lags, 2, 2, length)),
         batch_rule=np.zeros((4, batches.NODES)),
         tally=np.zeros(1, descent.TALLY),
         costs=np.zeros(nodes),
@@ -39,9 +54,15 @@ def _scratch(model: PackedFamilies, flag: Ints, length: int) -> FamilyScratch:
 
 
 class RunnableFamilies:
-    """`flag` is raised from outside to stop the kernels, and `length` is that of the first scratch arrays."""
+    """`flag` is raised from outside to stop the kernels, and `length` is that of the first scratch arrays.
 
-    def __init__(self, model: PackedFamilies, flag: Ints, length: int) -> None:
+    A model with lags comes with the `routes` that they were worked out from.
+    """
+
+    def __init__(
+        self, model: PackedFamilies, flag: Ints, length: int, routes: RouteGraph | None = None
+    ) -> None:
+        self.routes = routes
         self.flag = flag
         self.length = length
         self.runner = self._runner(model)
@@ -50,9 +71,8 @@ class RunnableFamilies:
         """The same families and penalties under another method, which is not the exact one."""
         model = self.runner.model
         other = copy.copy(self)
-        other.runner = self._runner(
-            model._replace(method=METHODS[method], general=None if model.convex else True)
-        )
+        general = None if model.convex and model.lags is None else True
+        other.runner = self._runner(model._replace(method=METHODS[method], general=general))
         return other
 
     def _runner(self, model: PackedFamilies) -> Runner[PackedFamilies]:
@@ -65,14 +85,29 @@ class RunnableFamilies:
         return np.maximum.reduceat(model.nodes["ratio"].max(axis=1), model.families["node_row"][:-1])
 
     @property
+    def lagged_counts(self) -> Ints:
+        return _lagged_counts(self.runner.model)
+
+    @property
+    def is_deferred(self) -> Bools:
+        """By family, whether a penalty counts overdue demands that differ from its backorders."""
+        model = self.runner.model
+        return np.zeros(len(model.families) - 1, bool) if model.lags is None else model.lags.is_deferred
+
+    @property
+    def has_lags(self) -> Bools:
+        """By family, whether it is deferred or has a long window. Messages know neither."""
+        return self.is_deferred | (self.lagged_counts > 0)
+
+    @property
     def passes_messages(self) -> Bools:
         """By family, whether message passing bounds it.
 
-        That is for families with parts, but not for the exact method, or an operational rate with several
-        states.
+        That is for families with parts, but not for the exact method, lags, or an operational rate with
+        several states.
         """
         model = self.runner.model
         passes = np.diff(model.families["part"]) > 0
         if LOG_OPERATIONAL in model.kinds:
             passes &= np.diff(model.families["state"]) == 1
-        return passes & (model.method != EXACT)
+        return passes & ~self.has_lags & (model.method != EXACT)

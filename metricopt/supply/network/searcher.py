@@ -8,7 +8,7 @@ from metricopt.arrays import Floats, Ints, Records, ratio
 from metricopt.kernels.methods import METHODS
 from metricopt.supply.network.kernels.model import Task
 from metricopt.supply.network.kernels.pricing import EFFORT, search_families
-from metricopt.supply.network.pipelines import LEVELS_WORK, node_work
+from metricopt.supply.network.pipelines import LAGGED_WORK, LEVELS_WORK, node_work
 from metricopt.supply.network.runnable import RunnableFamilies
 
 # The seconds of one core that a family's search may take, for each of its nodes.
@@ -30,8 +30,11 @@ class Searcher:
         self.nodes = np.diff(self.first_member) * len(self.model.sites)
         self.states = np.diff(self.model.families["state"])
         method = next(name for name, code in METHODS.items() if code == self.model.method)
-        each = node_work(method, packed.most_ratios) + LEVELS_WORK * (not self.model.convex)
-        self._update_work = each * self.states
+        each = node_work(method, packed.most_ratios) + LEVELS_WORK * (
+            packed.is_deferred | (not self.model.convex)
+        )
+        lagged = LAGGED_WORK * packed.most_ratios**1.5 * packed.lagged_counts / self.nodes
+        self._update_work = each * self.states + lagged
 
     def members(self, number: int) -> slice:
         return slice(self.first_member[number], self.first_member[number + 1])

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from metricopt.arrays import Bools, Floats, Ints, ratio, sums_by
-from metricopt.kernels.penalty import BACKORDERS, LEAST_FILLED, LOG_AVAILABILITY
+from metricopt.arrays import Bools, Floats, Ints, consecutive_ranges, ratio, sums_by
+from metricopt.kernels.penalty import BACKORDERS, LEAST_FILLED, LOG_AVAILABILITY, OVERDUE
 from metricopt.supply.network.kernels.model import FAMILY, Task
 from metricopt.supply.network.kernels.pricing import evaluate_families
 from metricopt.supply.network.runnable import RunnableFamilies
@@ -28,17 +28,20 @@ class StateCopies:
         families["node_row"] = first_member
         families["part"] = first_part
         families["share_row"] = first_part
-        slopes, offsets = _tangents(searcher, task, numbers)
+        slopes, offsets = tangents(searcher, task, numbers)
         self.offsets = searcher.by_family(offsets.sum(axis=1))
         is_rate = model.kinds > LOG_AVAILABILITY
         kinds = np.r_[BACKORDERS, model.kinds[is_rate]]
         copied = model._replace(
+            lags=None,
             kinds=kinds,
             families=families,
             members=model.members[member],
             parts=model.parts[part],
             chances=np.ones(len(self.family)),
-            factors=np.ascontiguousarray(np.hstack([slopes[:, None], model.factors[:, is_rate]])[member]),
+            factors=np.ascontiguousarray(
+                np.hstack([slopes.sum(axis=1, keepdims=True), model.factors[:, is_rate]])[member]
+            ),
         )
         self.searcher = Searcher(RunnableFamilies(copied, searcher.packed.flag, searcher.packed.length))
         weights = np.vstack([np.ones(len(model.sites)), task.weights[is_rate]])
@@ -71,18 +74,17 @@ class StateCopies:
 def _repeated(firsts: Ints, chosen: Ints) -> tuple[Ints, Ints]:
     """The chosen ranges between `firsts`, one after another, and where each starts and the last ends."""
     sizes = np.diff(firsts)[chosen]
-    starts = np.r_[0, np.cumsum(sizes)]
-    return np.arange(starts[-1]) + np.repeat(firsts[chosen] - starts[:-1], sizes), starts
+    return consecutive_ranges(firsts[chosen], sizes), np.r_[0, np.cumsum(sizes)]
 
 
-def _tangents(searcher: Searcher, task: Task, numbers: Ints) -> tuple[Floats, Floats]:
-    """By member and site, the slope and the value at 0 of a line in the backorders, under their penalties.
+def tangents(searcher: Searcher, task: Task, numbers: Ints) -> tuple[Floats, Floats]:
+    """Lines under the convex penalties: slopes by member, kind and site, and their summed values at 0.
 
     Availability's penalty is convex in the mean backorders over the states, so the mean of each state's own
     penalty would be too high. Its tangent at the task's stock is not.
     """
     model = searcher.model
-    slopes = np.zeros(task.prices.shape)
+    slopes = np.zeros(model.factors.shape)
     offsets = np.zeros(task.prices.shape)
     quantity = model.members["quantity"][:, None]
     if LOG_AVAILABILITY in model.kinds:
@@ -90,19 +92,19 @@ def _tangents(searcher: Searcher, task: Task, numbers: Ints) -> tuple[Floats, Fl
     for m, (kind, weights) in enumerate(zip(model.kinds, task.weights, strict=True)):
         factors = model.factors[:, m]
         if kind < LOG_AVAILABILITY:
-            slopes += weights * factors
+            slopes[:, m] = weights * factors
         elif kind == LOG_AVAILABILITY:
             slope = factors / np.maximum(1 - factors * backorders / quantity, LEAST_FILLED)
-            slopes += weights * slope
+            slopes[:, m] = weights * slope
             offsets += weights * (penalties[:, m] - slope * backorders)
     return slopes, offsets
 
 
 def _backorders_and_penalties(searcher: Searcher, task: Task, numbers: Ints) -> tuple[Floats, Floats]:
-    """Of the task's stock: the plain backorders by member and site, and the penalties by kind too."""
+    """Of the task's stock: the overdue demands by member and site, and the penalties by kind too."""
     model = searcher.model
     factors = np.ascontiguousarray(np.insert(model.factors, 0, 1.0, axis=1))
-    model = model._replace(general=True, kinds=np.r_[BACKORDERS, model.kinds], factors=factors)
+    model = model._replace(general=True, kinds=np.r_[OVERDUE, model.kinds], factors=factors)
     out = np.zeros(factors.shape)
     runner = RunnableFamilies(model, searcher.packed.flag, searcher.packed.length).runner
     runner.over(len(numbers), evaluate_families, task, numbers, out, np.zeros((0, 0)))

@@ -121,7 +121,8 @@ class NetworkSupply(BoundsProducts):
         packed = self._packed
         model = packed.runner.model
         has_states = len(model.chances) > len(model.families) - 1
-        if len(self.channels) > 1 or (not model.convex and (has_states or self.pipelines.method == "exact")):
+        needs_convexity = has_states or self.pipelines.method == "exact" or model.lags is not None
+        if len(self.channels) > 1 or (needs_convexity and not model.convex):
             return None
         searcher = Searcher(self._packed)
         shares = base_shares(self.pipelines, self.penalties(stock)[:, 0], prices * stock)

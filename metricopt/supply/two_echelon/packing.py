@@ -11,7 +11,7 @@ from metricopt.kernels.halting import new_flag
 from metricopt.kernels.methods import EXACT, METHODS
 from metricopt.kernels.penalty import LOG_AVAILABILITY, UNFILLED_IN_WINDOW
 from metricopt.kernels.scratch import Runner, require_memory
-from metricopt.supply.channels import Channel, are_convex, factors_of, kind_of
+from metricopt.supply.channels import Channel, are_convex, counts_overdue, factors_of, kind_of
 from metricopt.supply.two_echelon.kernels import (
     curves,
     depot,
@@ -39,11 +39,13 @@ def pack(pipelines: TwoEchelonPipelines, channels: Sequence[Channel]) -> Packed:
     bases = zip(scenario.systems_down, scenario.fill_window, strict=True)
     kinds = [kind_of(channel) for channel in channels]
     convex = are_convex(channels) and kinds.count(LOG_AVAILABILITY) <= newsvendor.MOST_FLEETS
-    general = None if convex and pipelines.method != "exact" else True
+    is_deferred = (scenario.deferral_time.max(axis=1) > 0) & counts_overdue(channels)
+    has_window = UNFILLED_IN_WINDOW in kinds and scenario.fill_window.any()
+    general = None if convex and pipelines.method != "exact" and not is_deferred.any() else True
     return Packed(
         general=general,
         totals=general,
-        windows=True if UNFILLED_IN_WINDOW in kinds and pipelines.routes.size else None,
+        windows=True if has_window or is_deferred.any() else None,
         method=METHODS[pipelines.method],
         convex=convex,
         negligible=0.0,
@@ -53,6 +55,7 @@ def pack(pipelines: TwoEchelonPipelines, channels: Sequence[Channel]) -> Packed:
         states=pipelines.states,
         flows=pipelines.flows,
         routes=pipelines.routes,
+        is_deferred=is_deferred,
         # Numba compiles anew for read-only arrays.
         quantity=scenario.quantity.astype(float),
         factors=factors_of(channels, scenario),
@@ -71,7 +74,7 @@ def _scratch(model: Packed, flag: Ints, length: int) -> Scratch:
     states = int(np.diff(model.first_state).max())
     tables = 1 + (min(states, MOST_OVERSHOOT_TABLES, 1 + 2**17 // length) if model.method == EXACT else 1)
     overshoots = OVERSHOOTS_PER_LEVEL * (model.method == EXACT or bool(model.windows))
-    require_memory(8 * length * (2 * bases + len(model.kinds) + 20 + 2 * overshoots))
+    require_memory(8 * length * (2 * bases + len(model.kinds) + 24 + 2 * overshoots))
     return Scratch(
         flag=flag,
         waiting=np.zeros(states, depot.WAITING),
@@ -82,6 +85,7 @@ def _scratch(model: Packed, flag: Ints, length: int) -> Scratch:
         levels=np.zeros(length, pipeline.LEVEL),
         batch_rule=np.zeros((4, batches.NODES)),
         penalties=np.zeros((len(model.kinds), length)),
+        overdue=np.zeros(length),
         weighted=np.zeros((bases, length)),
         ends=np.zeros(bases, penalties.END),
         newsvendors=np.zeros(bases, newsvendor.NEWSVENDOR),

@@ -6,11 +6,12 @@ from typing import Self
 
 import numpy as np
 
-from metricopt.arrays import Floats, Ints, Records, ratio
+from metricopt.arrays import Bools, Floats, Ints, Records, ratio
 from metricopt.demand import DemandStates, demand_states
 from metricopt.kernels.methods import METHODS
 from metricopt.scenario import Scenario
 from metricopt.scenario.names import listing
+from metricopt.supply.route_times import purchase_spans, share_within
 from metricopt.supply.states import busiest_demand, check_size, depot_times, item_states
 from metricopt.supply.two_echelon.kernels.depot import fill_waiting
 from metricopt.supply.two_echelon.kernels.model import FLOW, ROUTE, STATE
@@ -26,7 +27,7 @@ class TwoEchelonPipelines:
     first_state: Ints  # by item, and one past the last
     states: Records  # STATE
     flows: Records  # FLOW by state and base
-    routes: Records  # ROUTE likewise, or with no bases if none has a window
+    routes: Records  # ROUTE likewise, or with no bases if there is no window or deferral
     depot_demand: Floats  # by state
 
     methods = tuple(METHODS)  # those that apply, with the closest last
@@ -56,13 +57,18 @@ class TwoEchelonPipelines:
         share = flows["depot_share"]
         usual_wait = np.sqrt(states["depot_mean"] * states["ratio"])[:, None]
         states["sharpness"] = ratio(share**2, flows["own_mean"] + share * usual_wait).max(axis=1)
-        routes = np.empty((len(item), len(scenario.bases) * bool(scenario.fill_window.any())), ROUTE)
+        has_waits = bool(scenario.fill_window.any() or scenario.deferral_time.any())
+        routes = np.empty((len(item), len(scenario.bases) * has_waits), ROUTE)
         if routes.size:
             routes["repaired"] = rate * repaired
             routes["depot_demand"] = depot_demand[:, None]
             routes["repair_time"] = scenario.base_repair_time[item]
             routes["ship_time"] = scenario.ship_time[item]
             routes["depot_repair_time"] = scenario.depot_repair_time[item, None]
+            routes["scrapped"] = scenario.condemnation_fraction[item, None]
+            routes["purchase_time"] = (scenario.purchase_lead_time[item] + elapsed)[:, None]
+            routes["deferral"] = scenario.deferral_time[item]
+            routes["in_time"] = _replaced_in_window(scenario, item, elapsed)
 
         check_size(scenario, item, flows["own_mean"].max(axis=1) + states["depot_mean"], states["ratio"])
         return cls(scenario, method, demand, first_state, states, flows, routes, depot_demand)
@@ -70,18 +76,17 @@ class TwoEchelonPipelines:
     @cached_property
     def warnings(self) -> tuple[str, ...]:
         routes = self.routes
-        window = self.scenario.fill_window[: self.routes.shape[1]]
-        is_scrapped = self.states["depot_mean"] > self.depot_demand * routes["depot_repair_time"].max(
-            axis=1, initial=0
-        ) * (1 + 1e-9)
+        window = self.scenario.fill_window[: routes.shape[1]]
+        is_scrapped = routes["scrapped"] * routes["purchase_time"] > 0
+        has_batches = self.states["ratio"][:, None] > 1
         is_slow = (routes["repaired"] > 0) & (routes["repair_time"] > window)
         is_long = (window > routes["ship_time"] + routes["depot_repair_time"]) & (routes["depot_demand"] > 0)
-        bases = np.flatnonzero((is_long & (is_slow | is_scrapped[:, None])).any(axis=0))
+        bases = np.flatnonzero((is_long & is_slow & (is_scrapped | has_batches)).any(axis=0))
         names = listing([repr(self.scenario.bases[j]) for j in bases], 5)
         text = (
-            f"The fill window at {names} is longer than shipping and depot repair together. With scrap or a "
-            "slower base repair only that much of it is counted, so the window fill rate is understated; "
-            "simulate gives the truth."
+            f"The fill window at {names} is longer than shipping and depot repair together. With a slower "
+            "base repair, and scrap or batches, the window fill rate is then understated; simulate gives the "
+            "truth."
         )
         return (text,) if len(bases) else ()
 
@@ -102,8 +107,11 @@ class TwoEchelonPipelines:
         at_depot = self.flows["depot_share"] * self.states["depot_mean"][:, None]
         return self.mean_by_item(self.flows["own_mean"] + at_depot)
 
-    def pricing_work(self, convex: bool) -> Floats:
-        """By item, about the seconds that one core takes to price it, as measured on a range of fleets."""
+    def pricing_work(self, convex: bool, is_deferred: Bools | None = None) -> Floats:
+        """By item, about the seconds that one core takes to price it, as measured on a range of fleets.
+
+        `is_deferred` says whose overdue demands are counted, by default those of any item with a deferral.
+        """
         mean = self.flows["own_mean"] + self.flows["depot_share"] * self.states["depot_mean"][:, None]
         spread = 1 + np.sqrt(mean * self.states["ratio"][:, None])
         # The levels to add up under each depot stock, times about the count of depot stocks to try.
@@ -111,7 +119,12 @@ class TwoEchelonPipelines:
         by_flow = 3e-7 * (1 + (spread / 30) ** 1.5) if convex else 1e-7 * sums
         if self.method == "exact":
             by_flow = 4e-7 * sums * (1 if convex else spread)
-        return np.add.reduceat(by_flow.sum(axis=1), self.first_state[:-1])
+        work = np.add.reduceat(by_flow.sum(axis=1), self.first_state[:-1])
+        if is_deferred is None:
+            is_deferred = self.scenario.deferral_time.max(axis=1) > 0
+        if is_deferred.any():
+            work += is_deferred * np.add.reduceat(1e-6 * (sums * spread).sum(axis=1), self.first_state[:-1])
+        return work
 
     def evaluation_work(self, stock: Ints) -> float:
         """Likewise, to evaluate this stock."""
@@ -142,3 +155,13 @@ class TwoEchelonPipelines:
         fill_waiting(self.states, np.repeat(depot_stock, np.diff(self.first_state)), waiting)
         reached = self.mean_by_item((self.depot_demand > 0).astype(float))
         return ratio(self.mean_by_item(ratio(waiting, self.depot_demand)), reached)
+
+
+def _replaced_in_window(scenario: Scenario, item: Ints, elapsed: Floats) -> Floats:
+    """By state and base, the chance that a unit sent to the depot is replaced within the window."""
+    ship_time = scenario.ship_time[item]
+    repair = ship_time + scenario.depot_repair_time[item, None]
+    least, most = (ship_time + times[:, None] for times in purchase_spans(scenario, item, elapsed))
+    repaired = share_within(scenario.fill_window, repair, repair)
+    bought = share_within(scenario.fill_window, least, most)
+    return repaired - scenario.condemnation_fraction[item, None] * (repaired - bought)

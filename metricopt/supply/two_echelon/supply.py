@@ -103,10 +103,10 @@ class TwoEchelon(PricesSigned, SplitsBySite, HasGreedy):
         self.usual_units = unstocked + 3 * np.sqrt(
             unstocked * pipelines.mean_by_item(pipelines.states["ratio"])
         )
-        self.is_convex = model.convex
-        self._work = pipelines.pricing_work(model.convex)
+        self.is_convex = model.convex and not model.is_deferred.any()
+        self._work = pipelines.pricing_work(model.convex, model.is_deferred)
         self._patience = np.clip(PATIENCE / np.maximum(self._work, 1e-9), 30, 1e9).astype(np.int64)
-        slow = SLOW_PASS if model.method == EXACT else math.inf if model.convex else SLOW_PASS_BY_LEVELS
+        slow = SLOW_PASS if model.method == EXACT else math.inf if self.is_convex else SLOW_PASS_BY_LEVELS
         self.proves_slowly = bool(self._work.sum() >= slow)
         self.shifts: dict[Measure, Floats] = {}
         self.runner = runner_of(self._with_tables(model, on_step), flag)
@@ -150,11 +150,14 @@ class TwoEchelon(PricesSigned, SplitsBySite, HasGreedy):
     @cached_property
     def rough(self) -> "TwoEchelon | None":
         """VARI-METRIC for the exact method. The two share the depot stocks that their searches start from."""
-        if self.runner.model.method != EXACT or self.shifts:
+        model = self.runner.model
+        if model.method != EXACT or self.shifts:
             return None
         rough = copy.copy(self)
-        rough.runner = runner_of(self.runner.model._replace(method=VARI_METRIC), self._flag)
-        rough._work = replace(self.pipelines, method="vari-metric").pricing_work(self.runner.model.convex)
+        rough.runner = runner_of(model._replace(method=VARI_METRIC), self._flag)
+        rough._work = replace(self.pipelines, method="vari-metric").pricing_work(
+            model.convex, model.is_deferred
+        )
         rough.proves_slowly = False
         return rough
 

@@ -12,8 +12,10 @@ import numpy as np
 from metricopt.arrays import Ints
 from metricopt.kernels.compiler import inner
 from metricopt.scenario import NO_LIMIT
+from metricopt.supply.network.kernels.lagged import pass_on_balances
 from metricopt.supply.network.kernels.model import Family, FamilyScratch, is_assembly, is_leaf
-from metricopt.supply.network.kernels.node import best_level, load_pipeline, node_of, pass_on
+from metricopt.supply.network.kernels.node import load_pipeline, node_of, pass_on
+from metricopt.supply.network.kernels.penalties import best_level
 
 # The evaluations of nodes so far and the most allowed, the least gain that counts as one, and the member and
 # site of the node whose stock a perturbation holds fixed, or -1.
@@ -59,6 +61,7 @@ def update(family: Family, scratch: FamilyScratch, i: int, site: int, extra: flo
     s, loss = best_level(family, scratch, i, site, s, low, high)
     if not is_leaf(family, i, site):
         pass_on(family, scratch, i, site, s)
+        pass_on_balances(family.lags, family, scratch, i, site, s)
     before = scratch.costs[i, site]
     family.stock[i, site] = s
     scratch.costs[i, site] = family.prices[i, site] * s + loss

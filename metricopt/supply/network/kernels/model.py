@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from metricopt.arrays import Floats, Ints, Records
+from metricopt.arrays import Bools, Floats, Ints, Records
 from metricopt.kernels.compiler import inner
 
 SITE = np.dtype(
@@ -32,6 +32,7 @@ NODE = np.dtype(
     [
         ("own_mean", float),  # its own units in repair or in transit
         ("in_window", float),  # of those, the ones that come back within the fill window
+        ("in_deferral", float),  # and within the deferral
         ("ratio", float),  # q, the variance/mean of what arrives
         ("supplier_share", float),  # f, its share of the demand on the same item at its supplier
         ("demand", float),  # from the site's own systems
@@ -39,11 +40,50 @@ NODE = np.dtype(
     ]
 )
 
+# A node at one lag, as `lagged.py` explains. The means count only the node's own repairs and shipments.
+LAGGED = np.dtype(
+    [
+        ("older", float),  # the mean units that arrived before the lag, and are still away
+        ("early", float),  # and that arrived within it, and are back without a wait for another node
+        ("later", float),  # all that arrived within it; 0 if no node gains when those are served early
+        ("ratio", float),  # q
+        ("away", float),  # the chance that the tagged unit is like the `older`
+        ("back", float),  # and like the `early`
+        ("is_tagged", np.int64),  # whether a fill window needs the count with the tagged unit too
+        ("is_awaited", np.int64),
+        ("first_wait", np.int64),
+        ("stop_wait", np.int64),
+    ]
+)
+# A lagged node's wait for another.
+WAIT = np.dtype(
+    [
+        ("source", np.int64),
+        ("share", float),  # of the source's overdue orders
+        ("early_share", float),  # of the orders that it has served early
+        ("chance", float),  # that the tagged unit has only this wait left
+    ]
+)
+# A node's range of lagged nodes, and those at its deferral and its fill window, or NO_LAG.
+LAG_RANGE = np.dtype([(name, np.int64) for name in ("first", "stop", "deferral", "window")])
+NO_LAG = -1
+
+
+class Lags(NamedTuple):
+    """What deferrals and long fill windows add to the families."""
+
+    is_deferred: Bools  # by family, whether a penalty counts overdue demands that differ from its backorders
+    has_lagged: Bools  # by family
+    ranges: Records  # LAG_RANGE like `nodes`
+    lagged: Records  # LAGGED
+    waits: Records  # WAIT
+
 
 class PackedFamilies(NamedTuple):
-    """All families. `general` is None if the penalties are convex and the method is not the exact one."""
+    """All families. As for two echelons, a field of None leaves code out of the compilation."""
 
-    general: bool | None
+    general: bool | None  # None if the penalties are convex, none is deferred and the method is not exact
+    lags: Lags | None
     method: int
     convex: bool
     negligible: float
@@ -73,6 +113,7 @@ class Family(NamedTuple):
     """One family's part of each field of `PackedFamilies` and `Task`, and whether any of it has batches."""
 
     general: bool | None
+    lags: Lags | None  # of all families
     method: int
     convex: bool
     negligible: float
@@ -91,6 +132,16 @@ class Family(NamedTuple):
     high: Ints
     stock: Ints
     has_batches: bool
+    is_deferred: bool
+    has_lagged: bool
+    first_row: int  # in the model's `nodes`
+
+
+@inner
+def _lag_flags(lags: Lags | None, number: int) -> tuple[bool, bool]:
+    if lags is None:
+        return False, False
+    return lags.is_deferred[number], lags.has_lagged[number]
 
 
 @inner
@@ -103,8 +154,10 @@ def family_of(model: PackedFamilies, task: Task, number: int) -> Family:
     for row in range(start.node_row, end.node_row):
         for site in range(len(model.sites)):
             has_batches = has_batches or model.nodes[row, site].ratio > 1.0
+    is_deferred, has_lagged = _lag_flags(model.lags, number)
     return Family(
         model.general,
+        model.lags,
         model.method,
         model.convex,
         model.negligible,
@@ -123,6 +176,9 @@ def family_of(model: PackedFamilies, task: Task, number: int) -> Family:
         task.high[first:stop],
         task.stock[first:stop],
         has_batches,
+        is_deferred,
+        has_lagged,
+        start.node_row,
     )
 
 
@@ -135,7 +191,10 @@ class FamilyScratch(NamedTuple):
     backlogs: Floats  # node, the distributions of the backorders in `waiting`, under the exact method
     owed: Floats  # node, by state: the distribution of the units that other nodes owe the pipeline
     rows: Floats  # node, some rows by stock level
-    penalties: Floats  # node, by kind and stock level
+    penalties: Floats  # penalties, by kind and stock level
+    counts: Floats  # lagged, some rows for the lagged node in hand
+    served: Records  # lagged.SERVED by lagged node of the family
+    balances: Floats  # lagged, the distributions that `served` describes
     batch_rule: Floats  # batches
     tally: Records  # descent.TALLY, one record
     costs: Floats  # descent, by member and site

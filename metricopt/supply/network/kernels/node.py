@@ -1,4 +1,4 @@
-"""One node: its pipeline, the backorders that it passes on, and its penalties.
+"""One node: its pipeline, and the backorders that it passes on.
 
 A node's pipeline X is its own units in repair and in transit, plus a share f of the backorders N of each node
 that it waits for: the same item at its supplier, and each of its parts at the same site. METRIC passes on f E
@@ -13,7 +13,6 @@ import numpy as np
 
 from metricopt.arrays import Floats
 from metricopt.kernels import penalty as kinds
-from metricopt.kernels.batches import add_unfilled
 from metricopt.kernels.compiler import inner
 from metricopt.kernels.distribution import fill_probabilities, point
 from metricopt.kernels.methods import EXACT, VARI_METRIC
@@ -29,8 +28,11 @@ from metricopt.supply.network.kernels.model import Family, FamilyScratch, is_lea
 
 # The pipeline last loaded, in one state. The units in the node's own repair and transit are negative binomial
 # with the mean `own`. Under the exact method, those that other nodes owe it have the distribution in the
-# first `owed` entries of `scratch.owed`. A bound may ask for the mean to be multiplied by a `scale` under 1.
-PIPELINE = np.dtype([("own", float), ("mean", float), ("ratio", float), ("scale", float), ("owed", np.int64)])
+# first `owed` entries of `scratch.owed`. A bound may ask for the mean to be multiplied by a `scale` under 1,
+# and may know only that the mean is at most `leeway` more.
+PIPELINE = np.dtype(
+    [(name, float) for name in ("own", "mean", "ratio", "scale", "leeway")] + [("owed", np.int64)]
+)
 # E N and its excess Var N - q E N. Under the exact method, the length of N's distribution, and the chance
 # that two of the backorders came in one batch.
 WAITING = np.dtype([("mean", float), ("excess", float), ("length", np.int64), ("in_one_batch", float)])
@@ -38,8 +40,6 @@ WAITING = np.dtype([("mean", float), ("excess", float), ("length", np.int64), ("
 STATE_PMF, SPARE, THINNED, ROWS = range(4)
 # A distribution ends where what is left is this small.
 LEFT_OUT = 1e-19
-# A smaller chance of enough systems being up is lost in rounding, and would no longer fall with the stock.
-LEAST_UP = 1e-10
 
 
 @inner
@@ -64,7 +64,7 @@ def moments(mean: float, ratio: float, demand_ratio: float, s: int) -> tuple[flo
 
 
 @inner
-def _convolve(row: Floats, length: int, other: Floats) -> int:
+def convolve(row: Floats, length: int, other: Floats) -> int:
     """Convolve the start of `row` with `other` in place. Returns its length without a negligible tail."""
     end = length + len(other) - 1
     require_room(len(row), end)
@@ -82,7 +82,7 @@ def _convolve(row: Floats, length: int, other: Floats) -> int:
 
 
 @inner
-def _thin_singly(backlog: Floats, share: float, thinned: Floats) -> int:
+def thin_singly(backlog: Floats, share: float, thinned: Floats) -> int:
     """Write a binomial share, by Horner's rule in 1 - share + share z. Returns its last count."""
     top = 0
     thinned[0] = backlog[-1]
@@ -94,6 +94,21 @@ def _thin_singly(backlog: Floats, share: float, thinned: Floats) -> int:
         for y in range(top, 0, -1):
             thinned[y] += share * (thinned[y - 1] - thinned[y])
         thinned[0] = (1.0 - share) * thinned[0] + backlog[count]
+    return top
+
+
+@inner
+def thin_batches(
+    scratch: FamilyScratch, backlog: Floats, mean: float, share: float, correlation: float, ratio: float
+) -> int:
+    """Write to the THINNED row a share of backorders that came in batches. Returns its last count."""
+    thinned = scratch.rows[THINNED]
+    top = max(len(backlog) - 1, truncation_point(share * mean, ratio))
+    require_room(len(thinned), top)
+    fill_share(backlog, share, correlation, scratch.rows[SPARE], thinned)
+    for y in range(len(backlog), top + 1):
+        thinned[y] = 0.0
+    spread_to_metric(thinned[: top + 1], share * mean, ratio, scratch.rows[SPARE])
     return top
 
 
@@ -111,18 +126,13 @@ def add_owed(
         return
     if family.has_batches:
         ratio = scratch.pipelines[k].ratio
-        top = max(waiting.length - 1, truncation_point(share * waiting.mean, ratio))
-        require_room(len(thinned), top)
         correlation = correlation_for(waiting.in_one_batch, share, ratio, node_of(family, k, i, site).ratio)
-        fill_share(backlog, share, correlation, scratch.rows[SPARE], thinned)
-        for y in range(waiting.length, top + 1):
-            thinned[y] = 0.0
-        spread_to_metric(thinned[: top + 1], share * waiting.mean, ratio, scratch.rows[SPARE])
+        top = thin_batches(scratch, backlog, waiting.mean, share, correlation, ratio)
     else:
-        top = _thin_singly(backlog, share, thinned)
+        top = thin_singly(backlog, share, thinned)
     while top > 0 and thinned[top] < LEFT_OUT:
         top -= 1
-    scratch.pipelines[k].owed = _convolve(scratch.owed[k], scratch.pipelines[k].owed, thinned[: top + 1])
+    scratch.pipelines[k].owed = convolve(scratch.owed[k], scratch.pipelines[k].owed, thinned[: top + 1])
 
 
 @inner
@@ -135,6 +145,7 @@ def start_pipeline(
     pipeline.mean = mean
     pipeline.ratio = ratio
     pipeline.scale = scale
+    pipeline.leeway = 0.0
     pipeline.owed = 1
     scratch.owed[k, 0] = 1.0
 
@@ -166,16 +177,36 @@ def load_pipeline(family: Family, scratch: FamilyScratch, i: int, site: int, ext
 
 
 @inner
-def fill_distribution(family: Family, scratch: FamilyScratch, k: int, shorter_by: float, out: Floats) -> int:
-    """Write the whole distribution of the loaded pipeline, less some of its own mean. Returns its length."""
-    pipeline = scratch.pipelines[k]
-    mean = max((pipeline.own if family.method == EXACT else pipeline.mean) - shorter_by, 0.0) * pipeline.scale
-    last = truncation_point(mean, pipeline.ratio)
+def fill_negative_binomial(mean: float, ratio: float, out: Floats) -> int:
+    """Write the distribution without its negligible tail, and return its length."""
+    last = truncation_point(mean, ratio)
     require_room(len(out), last)
-    fill_probabilities(mean, pipeline.ratio, last, out)
-    while last > mean and out[last] * pipeline.ratio < LEFT_OUT:
+    fill_probabilities(mean, ratio, last, out)
+    while last > mean and out[last] * ratio < LEFT_OUT:
         last -= 1
-    return _convolve(out, last + 1, scratch.owed[k, : pipeline.owed]) if pipeline.owed > 1 else last + 1
+    return last + 1
+
+
+@inner
+def shortened(family: Family, scratch: FamilyScratch, k: int, shorter_by: float) -> tuple[float, float]:
+    """The mean and the ratio of the loaded pipeline's negative binomial part, less some of its own mean."""
+    pipeline = scratch.pipelines[k]
+    mean = pipeline.own if family.method == EXACT else pipeline.mean
+    return max(mean - shorter_by, 0.0) * pipeline.scale, pipeline.ratio
+
+
+@inner
+def fill_with_owed(scratch: FamilyScratch, k: int, fit: tuple[float, float], out: Floats) -> int:
+    """Write the distribution of a negative binomial plus the units owed. Returns its length."""
+    owed = scratch.pipelines[k].owed
+    length = fill_negative_binomial(fit[0], fit[1], out)
+    return convolve(out, length, scratch.owed[k, :owed]) if owed > 1 else length
+
+
+@inner
+def fill_distribution(family: Family, scratch: FamilyScratch, k: int, out: Floats) -> int:
+    """Write the whole distribution of the loaded pipeline, and return its length."""
+    return fill_with_owed(scratch, k, shortened(family, scratch, k, 0.0), out)
 
 
 @inner
@@ -187,7 +218,7 @@ def _pass_on_exactly(
     pmf = scratch.rows[STATE_PMF]
     backlog = scratch.backlogs[k, i, site]
     out = scratch.waiting[k, i, site]
-    length = fill_distribution(family, scratch, k, 0.0, pmf)
+    length = fill_distribution(family, scratch, k, pmf)
     out.mean = 0.0
     out.length = max(length - s, 1)
     backlog[0] = 0.0
@@ -228,95 +259,6 @@ def pass_on_nothing(family: Family, scratch: FamilyScratch, i: int, site: int) -
 
 
 @inner
-def _add_own_shortage(
-    pmf: Floats, own_share: float, allowed: int, chance: float, rows: Floats, out: Floats
-) -> None:
-    """Add `chance` × P(more than `allowed` of the (X - s)⁺ backorders are the site's own), by s."""
-    if own_share == 1.0:
-        beyond = 0.0
-        for x in range(len(pmf) - 1, allowed, -1):
-            beyond += pmf[x]
-            out[x - allowed - 1] += chance * beyond
-        return
-    # The chance that the n-th backorder is the one that takes the site's own past the allowed.
-    at_n = own_share ** (allowed + 1)
-    too_many = rows[SPARE]
-    for n in range(len(pmf)):
-        too_many[n] = 0.0
-        if n > allowed:
-            too_many[n] = too_many[n - 1] + at_n
-            at_n *= (1.0 - own_share) * n / (n - allowed)
-    for s in range(len(pmf)):
-        for n in range(allowed + 1, len(pmf) - s):
-            out[s] += chance * pmf[s + n] * too_many[n]
-
-
-@inner
-def _add_state(family: Family, scratch: FamilyScratch, k: int, i: int, site: int, length: int) -> None:
-    """Add state k's part of each penalty, or of what it is a function of, at the levels below `length`."""
-    node = node_of(family, k, i, site)
-    chance = family.chances[k]
-    pmf = scratch.rows[STATE_PMF, :length]
-    shortened = -1.0
-    for m in range(len(family.kinds)):
-        kind = family.kinds[m]
-        out = scratch.penalties[m, :length]
-        if family.factors[i, m, site] == 0.0:
-            continue
-        shorter_by = node.in_window if kind == kinds.UNFILLED_IN_WINDOW else 0.0
-        if shorter_by != shortened:
-            shortened = shorter_by
-            for x in range(
-                fill_distribution(family, scratch, k, shorter_by, scratch.rows[STATE_PMF]), length
-            ):
-                pmf[x] = 0.0
-        if kind <= kinds.LOG_AVAILABILITY:
-            beyond = 0.0
-            backorders = 0.0
-            for s in range(length - 1, -1, -1):
-                out[s] += chance * node.own_share * backorders
-                beyond += pmf[s]
-                backorders += beyond
-        elif kind <= kinds.LOG_OPERATIONAL:
-            down = (
-                family.sites[site].systems_down * family.members[i].quantity * (kind == kinds.LOG_OPERATIONAL)
-            )
-            _add_own_shortage(pmf, node.own_share, int(min(down, length)), chance, scratch.rows, out)
-        else:
-            add_unfilled(pmf, 0.0, node.ratio, chance * node.demand, scratch.batch_rule, out)
-
-
-@inner
-def fill_penalties(general: bool | None, family: Family, scratch: FamilyScratch, i: int, site: int) -> int:
-    """Write `penalties` for the loaded pipeline, until they are negligible. Returns the count of levels."""
-    if general is None:
-        return 0
-    length = 1
-    for k in range(len(family.chances)):
-        batches = int(40.0 * (node_of(family, k, i, site).ratio - 1.0)) + 2
-        length = max(length, fill_distribution(family, scratch, k, 0.0, scratch.rows[STATE_PMF]) + batches)
-    require_room(scratch.rows.shape[1], length)
-    for m in range(len(family.kinds)):
-        for s in range(length):
-            scratch.penalties[m, s] = 0.0
-    for k in range(len(family.chances)):
-        _add_state(family, scratch, k, i, site, length)
-    quantity = family.members[i].quantity
-    for m in range(len(family.kinds)):
-        kind = family.kinds[m]
-        factor = family.factors[i, m, site]
-        out = scratch.penalties[m]
-        for s in range(length):
-            if kind <= kinds.LOG_AVAILABILITY:
-                out[s] = convex_penalty(kind, out[s], factor, quantity)
-            elif kind == kinds.LOG_OPERATIONAL:
-                out[s] = -factor * math.log1p(-min(out[s], 1.0 - LEAST_UP))
-            else:
-                out[s] *= factor
-    return length
-
-
-@inner
 def convex_loss(family: Family, i: int, site: int, backorders: float) -> float:
     """The weighted convex penalties of these backorders of the site's own systems."""
     total = 0.0
@@ -335,65 +277,3 @@ def has_demand(family: Family, i: int, site: int) -> bool:
     for k in range(len(family.chances)):
         demand += node_of(family, k, i, site).demand
     return demand > 0.0
-
-
-@inner
-def own_backorders(
-    family: Family, scratch: FamilyScratch, i: int, site: int, s: int
-) -> tuple[float, float, float]:
-    """g P(X = s), g P(X > s) and g B(s), averaged over the states of a negative binomial pipeline."""
-    at_s = 0.0
-    beyond = 0.0
-    backorders = 0.0
-    for k in range(len(family.chances)):
-        weight = family.chances[k] * node_of(family, k, i, site).own_share
-        terms = point(scratch.pipelines[k].mean, scratch.pipelines[k].ratio, s)
-        at_s = at_s + weight * terms[0]
-        beyond = beyond + weight * terms[1]
-        backorders = backorders + weight * terms[2]
-    return at_s, beyond, backorders
-
-
-@inner
-def best_level(
-    family: Family, scratch: FamilyScratch, i: int, site: int, s: int, low: int, high: int
-) -> tuple[int, float]:
-    """From s, find the stock in `low..high` of least price plus weighted penalties, and those penalties."""
-    price = family.prices[i, site]
-    if not has_demand(family, i, site):
-        return low, 0.0
-    if family.convex and family.method != EXACT:
-        s = min(max(s, low), high)
-        direction = 0
-        while True:
-            at_s, beyond, backorders = own_backorders(family, scratch, i, site, s)
-            loss = convex_loss(family, i, site, backorders)
-            fewer = backorders + beyond + at_s
-            if (
-                direction >= 0
-                and s < high
-                and backorders > family.negligible
-                and loss - convex_loss(family, i, site, backorders - beyond) > price
-            ):
-                s = s + 1
-                direction = 1
-            elif (
-                direction <= 0
-                and s > low
-                and (fewer <= family.negligible or convex_loss(family, i, site, fewer) - loss <= price)
-            ):
-                s = s - 1
-                direction = -1
-            else:
-                return s, loss
-    end = fill_penalties(family.general, family, scratch, i, site) - 1
-    best = low
-    least = math.inf
-    for level in range(low, max(min(high, end), low) + 1):
-        loss = 0.0
-        for m in range(len(family.kinds)):
-            loss += family.weights[m, site] * scratch.penalties[m, min(level, end)]
-        if price * (level - best) + loss < least:
-            best = level
-            least = loss
-    return best, least

@@ -4,7 +4,6 @@ import numpy as np
 
 from metricopt.arrays import Floats, Ints, Records
 from metricopt.kernels.compiler import inner, kernel
-from metricopt.kernels.methods import EXACT
 from metricopt.kernels.penalty import convex_penalty
 from metricopt.supply.network.kernels.descent import (
     begin,
@@ -14,6 +13,7 @@ from metricopt.supply.network.kernels.descent import (
     search_thoroughly,
 )
 from metricopt.supply.network.kernels.extents import fill_extents
+from metricopt.supply.network.kernels.lagged import AMPLE, pass_on_balances
 from metricopt.supply.network.kernels.model import (
     Family,
     FamilyScratch,
@@ -22,13 +22,8 @@ from metricopt.supply.network.kernels.model import (
     family_of,
     is_assembly,
 )
-from metricopt.supply.network.kernels.node import (
-    fill_penalties,
-    has_demand,
-    load_pipeline,
-    own_backorders,
-    pass_on,
-)
+from metricopt.supply.network.kernels.node import has_demand, load_pipeline, pass_on
+from metricopt.supply.network.kernels.penalties import fill_penalties, own_backorders, steps_by_moments
 from metricopt.supply.network.kernels.tree_bound import bound_tree
 
 # The most evaluations of a node that a family may take, how many it took, and its value and bound.
@@ -43,11 +38,12 @@ def _evaluate(family: Family, scratch: FamilyScratch, penalties: Floats, waiting
             s = family.stock[i, site]
             load_pipeline(family, scratch, i, site, 0.0)
             pass_on(family, scratch, i, site, s)
+            pass_on_balances(family.lags, family, scratch, i, site, s)
             for k in range(len(family.chances) if len(waiting) else 0):
                 waiting[k * len(family.members) + i, site] = scratch.waiting[k, i, site].mean
             if not has_demand(family, i, site):
                 continue
-            if family.convex and family.method != EXACT:
+            if steps_by_moments(family):
                 backorders = own_backorders(family, scratch, i, site, s)[2]
                 quantity = family.members[i].quantity
                 for m in range(len(family.kinds)):
@@ -112,6 +108,7 @@ def _bound(family: Family, scratch: FamilyScratch, slack: float) -> float:
         assemblies += is_assembly(family, i)
         for site in range(0 if is_assembly(family, i) else len(family.sites)):
             bound += family.prices[i, site] * family.low[i, site]
+            pass_on_balances(family.lags, family, scratch, i, site, AMPLE)
     each = tally.most // assemblies
     for i in range(len(family.members)):
         if is_assembly(family, i):

@@ -7,17 +7,18 @@ from metricopt.arrays import Floats
 from metricopt.kernels.compiler import inner, kernel
 from metricopt.kernels.methods import EXACT, VARI_METRIC
 from metricopt.supply.network.kernels.extents import fill_extents
+from metricopt.supply.network.kernels.lagged import AMPLE, pass_on_balances
 from metricopt.supply.network.kernels.model import Family, FamilyScratch, PackedFamilies, Task, family_of
 from metricopt.supply.network.kernels.node import (
     STATE_PMF,
     fill_distribution,
-    fill_penalties,
     has_demand,
     load_pipeline,
     node_of,
     pass_on,
     pass_on_nothing,
 )
+from metricopt.supply.network.kernels.penalties import fill_penalties
 
 # The waits that a pipeline can have are cut into so many ranges.
 WAIT_RANGES = 64
@@ -52,6 +53,8 @@ def _lower_to_floor(family: Family, scratch: FamilyScratch, i: int, site: int) -
     """Under METRIC, and the exact method without batches, more stock can only shorten a pipeline."""
     if family.method == EXACT and family.has_batches:
         pass_on_nothing(family, scratch, i, site)
+    if family.has_batches:
+        pass_on_balances(family.lags, family, scratch, i, site, AMPLE)
     for k in range(len(family.chances) if family.method == VARI_METRIC else 0):
         pipeline = scratch.pipelines[k]
         pipeline.scale = _least_scale(node_of(family, k, i, site), scratch.extents[k, i, site], pipeline.mean)
@@ -81,12 +84,13 @@ def fill_tables(
         for site in range(len(family.sites)):
             load_pipeline(family, scratch, i, site, 0.0)
             pass_on(family, scratch, i, site, family.stock[i, site])
+            pass_on_balances(family.lags, family, scratch, i, site, family.stock[i, site])
             if as_floors:
                 _lower_to_floor(family, scratch, i, site)
             if not has_demand(family, i, site):
                 continue
             for k in range(len(family.chances)):
-                length = fill_distribution(family, scratch, k, 0.0, pmf)
+                length = fill_distribution(family, scratch, k, pmf)
                 longest = max(longest, length)
                 for x in range(min(length, pmfs.shape[2])):
                     pmfs[i, site, x] += family.chances[k] * pmf[x]

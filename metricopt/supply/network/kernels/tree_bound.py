@@ -10,7 +10,8 @@ which the tests check: the excess rises with the mean; its ratio to E N rises wi
 and over a range of means that ratio is least at one end.
 
 Under the exact method with batches, a share of fewer backorders is not known to be stochastically smaller. So
-a site passes on its backorders only where they are known, at a single stock, and otherwise none.
+a site passes on its backorders only where they are known, at a single stock, and otherwise none. The same
+goes for the balances of `lagged.py`, under every method.
 """
 
 import math
@@ -20,10 +21,10 @@ import numpy as np
 
 from metricopt.kernels.compiler import inner
 from metricopt.kernels.methods import EXACT, VARI_METRIC
+from metricopt.supply.network.kernels.lagged import AMPLE, most_served_early, pass_on_balances
 from metricopt.supply.network.kernels.model import Family, FamilyScratch
 from metricopt.supply.network.kernels.node import (
     add_owed,
-    best_level,
     has_demand,
     moments,
     node_of,
@@ -32,6 +33,7 @@ from metricopt.supply.network.kernels.node import (
     start_pipeline,
     truncation_point,
 )
+from metricopt.supply.network.kernels.penalties import best_level
 
 # What a site's backorders N can be within the cell in hand. The excess is Var N - q E N.
 BACKORDER_RANGE = np.dtype(
@@ -118,12 +120,16 @@ def _enter(family: Family, scratch: FamilyScratch, i: int, site: int, cell: Any)
         start_pipeline(
             scratch, k, node.own_mean, least, least_ratio, 1.0 if family.convex else least_ratio / most_ratio
         )
+        if family.method == VARI_METRIC:
+            scratch.pipelines[k].leeway = max(most_waits + share * (above.most - above.least), 0.0)
         if family.method == EXACT and site > 0:
             add_owed(family.general, family, scratch, k, i, supplier, share)
+    is_known = cell.low == cell.high and _knows_pipeline(family, scratch, i, site)
+    scratch.backorder_ranges[0, site].is_known = is_known
+    is_monotone = is_known or not family.has_batches
+    pass_on_balances(family.lags, family, scratch, i, site, cell.high if is_monotone else AMPLE)
     if not is_leaf and family.method != VARI_METRIC:
-        is_known = cell.low == cell.high and _knows_pipeline(family, scratch, i, site)
-        scratch.backorder_ranges[0, site].is_known = is_known
-        if family.method == EXACT and family.has_batches and not is_known:
+        if family.method == EXACT and not is_monotone:
             pass_on_nothing(family, scratch, i, site)
         else:
             pass_on(family, scratch, i, site, cell.high)
@@ -154,7 +160,8 @@ def _open(family: Family, scratch: FamilyScratch, i: int, site: int, cell: Any) 
         # Even with no pipeline, a whole batch must be on the shelf for it to be filled at once.
         extent = scratch.extents[k, i, site]
         batch = int(40.0 * (node_of(family, k, i, site).ratio - 1.0)) + 2
-        ample = max(ample, truncation_point(extent.mean, extent.ratio) + batch)
+        early = most_served_early(family.lags, family, k, i, site)
+        ample = max(ample, truncation_point(extent.mean, extent.ratio) + batch + early)
     cell.low = family.low[i, site]
     cell.high = min(family.high[i, site], max(family.low[i, site], ample))
     cell.rest = 0.0
@@ -172,7 +179,8 @@ def bound_tree(family: Family, scratch: FamilyScratch, i: int, site: int, slack:
     tally = scratch.tally[0]
     stop = family.sites[site].stop
     has_exact_batches = family.method == EXACT and family.has_batches
-    needs_single_stock = has_exact_batches and _knows_pipeline(family, scratch, i, site)
+    has_shared_batches = has_exact_batches or (family.has_lagged and family.has_batches)
+    needs_single_stock = has_shared_batches and _knows_pipeline(family, scratch, i, site)
     # Then only a single stock, or the site's own demand, can make one cell's `rest` differ from another's.
     is_flat = has_exact_batches and not has_demand(family, i, site)
     count = 1

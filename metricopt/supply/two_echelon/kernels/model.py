@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from metricopt.arrays import Floats, Ints, Records
+from metricopt.arrays import Bools, Floats, Ints, Records
 from metricopt.kernels.compiler import inner
 from metricopt.kernels.methods import EXACT
 
@@ -30,7 +30,7 @@ FLOW = np.dtype(
         ("demand", float),  # λ
     ]
 )
-# The times behind a flow, which only the window fill rate needs.
+# The times behind a flow, which only a fill window or a deferral needs.
 ROUTE = np.dtype(
     [
         ("repaired", float),  # λ r
@@ -38,6 +38,10 @@ ROUTE = np.dtype(
         ("ship_time", float),  # O
         ("depot_demand", float),  # λ₀
         ("depot_repair_time", float),  # D
+        ("scrapped", float),  # γ
+        ("purchase_time", float),  # how much longer than D a scrapped unit is away
+        ("in_time", float),  # the chance that a unit sent to the depot is replaced within the fill window
+        ("deferral", float),
     ]
 )
 BASE = np.dtype([("systems_down", float), ("window", float)])
@@ -54,7 +58,7 @@ class Packed(NamedTuple):
 
     general: bool | None  # None if the penalties are convex and the method is not the exact one
     totals: bool | None  # None if, besides, no item has a limit on its total
-    windows: bool | None  # None unless a penalty is the demand not met within a window
+    windows: bool | None  # None unless a penalty counts only the waits past a fill window or a deferral
     method: int
     convex: bool  # every penalty is of a convex kind
     negligible: float  # a penalty this small is not worth more stock, even free stock
@@ -63,7 +67,10 @@ class Packed(NamedTuple):
     first_state: Ints  # by item, and one past the last
     states: Records  # STATE
     flows: Records  # FLOW by state and base
-    routes: Records  # ROUTE likewise, or with no bases if none has a window
+    routes: Records  # ROUTE likewise, or with no bases if there is no window or deferral
+    is_deferred: (
+        Bools  # by item, whether a penalty counts its overdue demands, and they differ from backorders
+    )
     quantity: Floats  # by item
     factors: Floats  # by item, penalty and base: see `ScaledPenalty`
     low: Ints  # by item: the least stock at the depot, at each base, and in total
@@ -75,7 +82,7 @@ class Packed(NamedTuple):
 
 
 class Item(NamedTuple):
-    """One item's part of each field of `Packed`."""
+    """One item's part of each field of `Packed`. A deferred item's penalties do not count as convex."""
 
     general: bool | None
     totals: bool | None
@@ -88,6 +95,7 @@ class Item(NamedTuple):
     states: Records
     flows: Records
     routes: Records
+    is_deferred: bool
     quantity: float
     factors: Floats
     low: Ints
@@ -99,7 +107,15 @@ class Item(NamedTuple):
 
 
 @inner
+def _is_deferred(windows: bool | None, by_item: Bools, i: int) -> bool:
+    if windows is None:
+        return False
+    return bool(by_item[i])
+
+
+@inner
 def item_of(model: Packed, i: int) -> Item:
+    is_deferred = _is_deferred(model.windows, model.is_deferred, i)
     first = model.first_state[i]
     stop = model.first_state[i + 1]
     return Item(
@@ -107,13 +123,14 @@ def item_of(model: Packed, i: int) -> Item:
         model.totals,
         model.windows,
         model.method,
-        model.convex,
+        model.convex and not is_deferred,
         model.negligible,
         model.kinds,
         model.bases,
         model.states[first:stop],
         model.flows[first:stop],
         model.routes[first:stop],
+        is_deferred,
         model.quantity[i],
         model.factors[i],
         model.low[i],
@@ -140,6 +157,7 @@ class Scratch(NamedTuple):
     levels: Records  # pipeline.LEVEL by stock level
     batch_rule: Floats  # batches, four rows by node
     penalties: Floats  # penalties, by penalty and stock level
+    overdue: Floats  # penalties, by stock level
     weighted: Floats  # penalties, by base and stock level
     ends: Records  # penalties.END by base
     newsvendors: Records  # newsvendor.NEWSVENDOR by base

@@ -35,6 +35,7 @@ def walk_operational(
         or item.kinds[0] != LOG_OPERATIONAL
         or len(item.states) > 1
         or item.method == EXACT
+        or item.is_deferred
         or item.factors[0, base] != 1.0
     ):
         return -1, 0.0

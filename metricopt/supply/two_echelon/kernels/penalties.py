@@ -14,10 +14,12 @@ from metricopt.supply.two_echelon.kernels.depot import load_depot
 from metricopt.supply.two_echelon.kernels.model import Item, Packed, Scratch, item_of
 from metricopt.supply.two_echelon.kernels.operational import minus_log
 from metricopt.supply.two_echelon.kernels.pipeline import mixed_pipeline, pipeline_reach, state_pipeline
-from metricopt.supply.two_echelon.kernels.window import add_late
+from metricopt.supply.two_echelon.kernels.window import EXCESS, LATE, TAIL, add_waiting
 
 # Where a base's row of weighted penalties ends, and the most that further stock could take off it.
 END = np.dtype([("level", np.int64), ("remainder", float)])
+# A smaller chance of few enough overdue demands is lost in rounding, and would no longer fall with the stock.
+LEAST_UP = 1e-10
 
 
 @inlined
@@ -29,7 +31,7 @@ def _fill_unfilled(item: Item, scratch: Scratch, base: int, depot: int, window: 
         state = item.states[k]
         flow = item.flows[k, base]
         if window > 0.0:
-            add_late(item.windows, item, scratch, k, base, depot, out)
+            add_waiting(item.windows, item, scratch, LATE, k, base, depot, out)
         else:
             beyond = state_pipeline(item, scratch, k, base, depot, flow.own_mean, True, len(out) - 1)[0]
             add_unfilled(
@@ -100,6 +102,41 @@ def _fill_non_convex(
 
 
 @inner
+def _counts_overdue(item: Item, m: int, base: int) -> bool:
+    """Whether penalty m is read from the base's overdue demands, and they are not all its backorders."""
+    is_kind = item.kinds[m] in (kinds.OVERDUE, kinds.LOG_AVAILABILITY, kinds.LOG_OPERATIONAL)
+    return item.is_deferred and is_kind and item.routes[0, base].deferral > 0.0
+
+
+@inner
+def _fill_deferred(
+    windows: bool | None, item: Item, scratch: Scratch, base: int, depot: int, allowed: int, last: int
+) -> None:
+    """Write each penalty that counts overdue demands. The operational rate has some `allowed`."""
+    if windows is None:
+        return
+    filled = LATE
+    for m in range(len(item.kinds)):
+        factor = item.factors[m, base]
+        if factor == 0.0 or not _counts_overdue(item, m, base):
+            continue
+        figure = TAIL if item.kinds[m] == kinds.LOG_OPERATIONAL else EXCESS
+        require_room(len(scratch.overdue), last + allowed)
+        row = scratch.overdue[: last + 1 + allowed * (figure == TAIL)]
+        if figure != filled:
+            filled = figure
+            for s in range(len(row)):
+                row[s] = 0.0
+            for k in range(len(item.states)):
+                add_waiting(windows, item, scratch, figure, k, base, depot, row)
+        for s in range(last + 1):
+            if figure == TAIL:
+                scratch.penalties[m, s] = -factor * math.log1p(-min(row[s + allowed], 1.0 - LEAST_UP))
+            else:
+                scratch.penalties[m, s] = convex_penalty(item.kinds[m], row[s], factor, item.quantity)
+
+
+@inner
 def fill_penalties(item: Item, scratch: Scratch, base: int, lowest: int, depot: int, last: int) -> None:
     """Write `penalties[:, 0..last]`: the least of each over the depot stocks given to `load_depot`."""
     levels = scratch.levels
@@ -109,10 +146,12 @@ def fill_penalties(item: Item, scratch: Scratch, base: int, lowest: int, depot: 
     mixed = False
     for m in range(len(item.kinds)):
         kind = item.kinds[m]
-        mixed = mixed or (kind <= kinds.LOG_OPERATIONAL and item.factors[m, base] > 0.0)
+        is_read = kind <= kinds.LOG_OPERATIONAL and item.factors[m, base] > 0.0
+        mixed = mixed or (is_read and not _counts_overdue(item, m, base))
         if kind == kinds.LOG_OPERATIONAL and site.systems_down > 0.0:
             allowed = int(min(site.systems_down * item.quantity, 1e15))
             allowed = min(allowed, pipeline_reach(item, scratch.waiting, base)[1])
+    _fill_deferred(item.windows, item, scratch, base, depot, allowed, last)
     if mixed:
         mixed_pipeline(item, scratch, base, depot, last + allowed)
     for m in range(len(item.kinds)):
@@ -122,6 +161,8 @@ def fill_penalties(item: Item, scratch: Scratch, base: int, lowest: int, depot: 
         if factor == 0.0:
             for s in range(last + 1):
                 out[s] = 0.0
+        elif _counts_overdue(item, m, base):
+            continue
         elif kind > kinds.LOG_AVAILABILITY:
             _fill_non_convex(
                 item.general, item, scratch, m, base, lowest, depot, allowed if mixed else -1, out
