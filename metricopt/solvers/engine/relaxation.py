@@ -120,12 +120,13 @@ def solve_relaxation(
         search.check()
         slack = search.tuning.share_of_gap * search.allowance(relaxation.estimate)
         thorough = price_and_offer(search, relaxation.multipliers, effort=PricingEffort(slack, proves=False))
-        if rounds_left == 1 or relaxation.estimate - thorough.estimate <= slack:
-            break
-        if thorough.bound >= search.cutoff:
+        has_gained = relaxation.estimate - thorough.estimate > slack
+        if rounds_left == 1 or not has_gained or thorough.bound >= search.cutoff:
+            relaxation = relaxation.repriced(thorough)
             break
         relaxation = _generate(search, thorough.multipliers, part, cut_off, leeway)
-    relaxation = relaxation.repriced(thorough)
+        if relaxation.estimate - thorough.estimate <= slack:
+            break  # the multipliers have hardly moved, so another thorough pass would be the same one
     return prove(search, relaxation) if proves else relaxation
 
 

@@ -14,7 +14,7 @@ from metricopt.supply.network.packing import PackedNetwork
 from metricopt.supply.network.pipelines import NetworkPipelines
 from metricopt.supply.network.searcher import Searcher
 
-MOST_BYTES = 2**29
+MOST_BYTES = 2**30
 
 
 class NoRoomError(Exception):
@@ -28,7 +28,7 @@ def new_graph(searcher: Searcher, numbers: Ints, length: int) -> graph.Graph:
     inputs = sites * int(
         (np.diff(searcher.first_member) + np.diff(searcher.model.families["part"]))[numbers].max()
     )
-    if 64 * length + 1000 * inputs > MOST_BYTES:
+    if 128 * length + 1000 * inputs > MOST_BYTES:
         raise NoRoomError
     return graph.Graph(
         flag=searcher.packed.flag,
@@ -39,7 +39,11 @@ def new_graph(searcher: Searcher, numbers: Ints, length: int) -> graph.Graph:
         steps=np.zeros(3 * inputs, graph.STEP),
         columns=np.zeros(length // 3, graph.COLUMN),
         levels=np.zeros(length, graph.LEVEL),
-        numbers=np.zeros(2 * length),
+        crossings=np.zeros(length, graph.CROSSING),
+        sum_tables=np.zeros(6 * inputs, graph.SUM_TABLE),
+        corners=np.zeros(2 * length, graph.CORNER),
+        numbers=np.zeros(length // 2),
+        least_excess=np.zeros((members, sites)),
         step_of=np.zeros((members, sites), dtype=np.int64),
         ceilings=np.zeros((members, sites)),
     )

@@ -23,14 +23,14 @@ from metricopt.supply.network.searcher import Searcher
 COARSENESS = np.array([0.17, 0.13, 0.09, 0.055, 0.03])
 ROUNDS = np.array([4, 7, 13, 24, 40])
 USUAL_GAP = np.array([0.01, 0.0053, 0.0029, 0.0015, 0.0008])
-NODE_WORK = np.array([1.6, 2.4, 4.5, 13.0, 40.0]) * 1e-4
+NODE_WORK = np.array([0.6, 1.0, 2.1, 6.2, 21.0]) * 1e-4
 # METRIC has no excess to pass on, which leaves this share of the gap and of the work.
 METRIC_SHARE = 0.3
-ENTRY_WORK = 1.2e-8
-BOX_WORK = 2.7e-7
+ENTRY_WORK = 1.3e-8
+BOX_WORK = 2.3e-7
 # The work for all families is so much for each node. Small networks get more, by the root of their nodes
 # and up to a limit, and the first bounds take only a share of that.
-WORK_PER_NODE = 1.9e-4
+WORK_PER_NODE = 0.75e-4
 WORK_PER_ROOT = 0.05
 MOST_EXTRA_WORK = 5.0
 FIRST_SHARE = 0.25

@@ -84,4 +84,7 @@ class Searcher:
         passes = (self.packed.passes_messages & (self.states == 1))[numbers]
         shares = ratio(values * passes, values @ passes) / self.nodes[numbers]
         work = np.where(passes, np.minimum(SEARCH_WORK_BEFORE_PASSING * shares, SEARCH_WORK), SEARCH_WORK)
-        return self.run(search_families, task, numbers, work, True)["value"]
+        # With less than the least work, a family would do little but repeat its descent.
+        goes_on = ~passes | (work > LEAST_UPDATES_PER_NODE * self._update_work[numbers])
+        values[goes_on] = self.run(search_families, task, numbers[goes_on], work[goes_on], True)["value"]
+        return values

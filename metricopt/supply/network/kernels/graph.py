@@ -30,8 +30,10 @@ from metricopt.supply.network.kernels.polyline import fill, make_falling
 from metricopt.supply.network.kernels.rates import rate_loss, rates_of, saturated
 
 
-def _record(whole: str, real: str) -> np.dtype:
-    return np.dtype([(name, np.int64) for name in whole.split()] + [(name, float) for name in real.split()])
+def _record(whole: str, real: str, indices: str = "") -> np.dtype:
+    """The `indices` are unsigned, which saves the test for a negative one."""
+    kinds = ((whole, "i8"), (real, "f8"), (indices, "u4"))
+    return np.dtype([(name, kind) for names, kind in kinds for name in names.split()], align=True)
 
 
 # `found` is the value at the best stock found, and `price` the derivative of the family's value there. The
@@ -40,16 +42,23 @@ def _record(whole: str, real: str) -> np.dtype:
 QUANTITY = _record("rows points centre last_link is_excess", "found middle most price steepest")
 # `earlier` is the quantity's link before this one, and `weight` this link's share of the quantity's slack.
 LINK = _record("quantity rows earlier", "share price weight")
-# A sum has no `member`. `start` and `stop` hold a sum's table in `numbers`, or a node's in `columns`.
-STEP = _record("first second out out_excess member site start stop stride", "")
-# A node's table at one grid point of each link. `start` and `stop` are its range in `levels`, and `before` is
-# the column at the previous point of the waits, or -1.
-COLUMN = _record("waits excess start stop before", "least")
+# A sum has no `member`. `start` and `stop` are a node's range in `columns`. A sum's three tables are in
+# `sum_tables` from `start` on.
+STEP = _record("first second out out_excess member site start stop stride first_crossing stop_crossing", "")
+# A node's table at one grid point of each link. `start` and `stop` are its range in `levels`.
+COLUMN = _record("start stop", "least", "waits excess")
 # A column's entry for one stock: its price plus the penalties for rates, the positions of both outputs on
-# their grids, and a running total.
-LEVEL = _record("", "price backorders excess total")
+# their grids, their costs-to-go, and a running total.
+LEVEL = _record("", "price backorders excess to_go passed_to_go total", "column")
+# Where one stock's backorders pass their grid's `point`, on the `way` from the level `one` to the level `two`
+# at the next point of the waits.
+CROSSING = _record("", "way", "one two point")
+# A sum's table is a range in `corners`. At each, two quantities are at the grid points `one` and `two`, and
+# the third is at the `position`.
+SUM_TABLE = _record("start stop", "")
+CORNER = _record("", "position", "one two")
 # How much of each array of `Graph` is in use, and the boxes that the proof has checked.
-USED = _record("quantities links steps numbers columns levels boxes", "")
+USED = _record("quantities links steps numbers columns levels crossings sum_tables corners boxes", "")
 # Quantity 0 and link 0 stand for none, and their functions stay 0.
 NONE = 0
 NO_MEMBER = -1
@@ -78,8 +87,12 @@ class Graph(NamedTuple):
     steps: Records
     columns: Records
     levels: Records
+    crossings: Records
+    sum_tables: Records
+    corners: Records
     numbers: Floats
     step_of: Ints  # by member and site
+    least_excess: Floats  # by member and site, the least excess that is worth a link to the node
     ceilings: Floats  # by member and site, what the node's weighted penalties level off at; see `saturated`
 
 
@@ -232,6 +245,8 @@ def _add_inputs(family: Family, graph: Graph, i: int, site: int, is_excess: int)
         source = graph.steps[graph.step_of[other, place]]
         if share * graph.quantities[source.out].most < 1e-60:
             continue
+        if is_excess and share**2 * graph.quantities[source.out_excess].middle < graph.least_excess[i, site]:
+            continue
         link = _new_link(graph, source.out_excess if is_excess else source.out, share ** (1 + is_excess))
         if total != NONE:
             step = _new_step(graph, total, link, NO_MEMBER, site)
@@ -334,7 +349,7 @@ def _fill_prices(family: Family, graph: Graph, tiny: float) -> None:
 
 
 @inner
-def build(family: Family, graph: Graph, value: float) -> None:
+def _lay_steps(family: Family, graph: Graph, value: float) -> None:
     """Lay out the steps in an order in which each follows those that it draws on."""
     used = graph.used[0]
     used.quantities = 0
@@ -345,6 +360,25 @@ def build(family: Family, graph: Graph, value: float) -> None:
         for site in range(len(family.sites)):
             _add_node(family, graph, i, site)
     _fill_prices(family, graph, 1e-12 * value + 1e-100)
+
+
+@inner
+def build(family: Family, graph: Graph, value: float, slight: float) -> None:
+    """Lay out the steps, without the links of excess variance that are worth less than `slight`.
+
+    A node's outputs rise with its excess, so the bound stays true without some of it. That does not hold
+    of the penalties for rates. A node that is left with no such link has far smaller tables.
+    """
+    for i in range(len(family.members)):
+        fill(graph.least_excess[i], 0.0)
+    _lay_steps(family, graph, value)
+    for step in graph.steps[: graph.used[0].steps]:
+        if step.member == NO_MEMBER or step.second == NONE:
+            continue
+        if not len(rates_of(family, step.member, step.site, math.inf).kinds):
+            link = graph.links[step.second]
+            graph.least_excess[step.member, step.site] = slight * link.share / link.price
+    _lay_steps(family, graph, value)
 
 
 @inner
@@ -394,7 +428,7 @@ def _fill_own(family: Family, graph: Graph, step: Any) -> None:
 
 
 @inner
-def reserve(graph: Graph, count: int) -> int:
+def _reserve(graph: Graph, count: int) -> int:
     """The start of so many `numbers`."""
     start = graph.used[0].numbers
     graph.used[0].numbers += count
@@ -410,6 +444,9 @@ def lay_grids(family: Family, graph: Graph, coarseness: float, value: float) -> 
     used.numbers = SPARE_ROWS * MOST_POINTS
     used.columns = 0
     used.levels = 0
+    used.crossings = 0
+    used.sum_tables = 0
+    used.corners = 0
     for quantity in graph.quantities[: used.quantities]:
         _fill_grid(quantity, grid, coarseness, value)
         # Under a rate, a site with no stock may have a flat penalty, whose slope is no guide to other stocks.
@@ -420,7 +457,7 @@ def lay_grids(family: Family, graph: Graph, coarseness: float, value: float) -> 
         while number != NONE:
             links = links + 1
             number = graph.links[number].earlier
-        quantity.rows = reserve(graph, (5 + 2 * links) * points)
+        quantity.rows = _reserve(graph, (5 + 2 * links) * points)
         number = quantity.last_link
         fill(graph.numbers[quantity.rows : used.numbers], 0.0)
         for k in range(points):

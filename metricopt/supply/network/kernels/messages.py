@@ -59,6 +59,9 @@ EARLY_ROUNDS = 2
 # The proof may give up about this share of the gap that the rounds leave, or that the grids are apt to.
 PROOF_SHARE = 0.15
 GAP_PER_SQUARED_COARSENESS = 0.1
+# A link of excess variance is left out if it is worth less than this, times the squared coarseness and the
+# family's value for each node.
+SLIGHT_EXCESS = 0.25
 ESTIMATE_ONLY = -1.0
 
 
@@ -86,7 +89,7 @@ def _pass_upstream(family: Family, graph: Graph, is_early: bool, allowance: floa
         collect_to_go(graph, graph.quantities[step.out])
         collect_to_go(graph, graph.quantities[step.out_excess])
         if step.member == NO_MEMBER:
-            send_sum_upstream(graph, step, is_early)
+            send_sum_upstream(graph, step, is_early, allowance != ESTIMATE_ONLY)
             continue
         send_node_upstream(graph, step, is_early)
         if allowance != ESTIMATE_ONLY:
@@ -129,8 +132,8 @@ def _decode_stock(family: Family, graph: Graph, passing: Any) -> None:
             backorders, more = outputs(node, waits, excess, s)
             total = (
                 price * s
-                + at(to_go, position_of(grid, backorders, 0))
-                + at(passed_to_go, position_of(passed_grid, more, 0))
+                + at(to_go, position_of(grid, backorders))
+                + at(passed_to_go, position_of(passed_grid, more))
             )
             total += rate_loss(
                 rates_of(family, i, site, graph.ceilings[i, site]), *mean_and_ratio(node, waits, excess), s
@@ -160,7 +163,8 @@ def _bound(family: Family, graph: Graph, passing: Any) -> None:
     used = graph.used[0]
     value = max(passing.value, 1e-100)
     fill_extents(family, graph.extents)
-    build(family, graph, value)
+    nodes = len(family.members) * len(family.sites)
+    build(family, graph, value, SLIGHT_EXCESS * passing.coarseness**2 * value / nodes)
     lay_grids(family, graph, passing.coarseness, value)
     for step in graph.steps[: used.steps]:
         if graph.flag[0]:
@@ -171,7 +175,6 @@ def _bound(family: Family, graph: Graph, passing: Any) -> None:
             tabulate_node(family, graph, step)
     used.boxes = 0
     estimate = 0.0
-    nodes = len(family.members) * len(family.sites)
     for number in range(passing.rounds):
         is_last = number == passing.rounds - 1 or value - estimate <= 0.5 * passing.slack or graph.flag[0] > 0
         gap = max(value - estimate, passing.slack, GAP_PER_SQUARED_COARSENESS * passing.coarseness**2 * value)
@@ -179,7 +182,7 @@ def _bound(family: Family, graph: Graph, passing: Any) -> None:
         estimate = _pass_upstream(
             family, graph, number < EARLY_ROUNDS, PROOF_SHARE * gap / nodes if is_last else ESTIMATE_ONLY
         )
-        passing.entries = (number + 1) * (used.levels + used.numbers)
+        passing.entries = (number + 1) * (used.levels + used.corners)
         if is_last:
             break
     passing.bound = estimate

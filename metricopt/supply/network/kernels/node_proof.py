@@ -27,6 +27,7 @@ from metricopt.supply.network.kernels.polyline import (
     line_beside,
     lower_to,
     make_rising,
+    position_of,
 )
 from metricopt.supply.network.kernels.rates import Rates, rate_loss, rates_of, under_rate_loss
 from metricopt.supply.network.kernels.surfaces import under_surface
@@ -35,7 +36,7 @@ Pair = tuple[float, float]
 # b and x at the least m and r, at the most m, at the most r, and at the most of both.
 Corners = tuple[Pair, Pair, Pair, Pair]
 # A box may give up this share of its slack, which is how far it is from being the best.
-SHARE_OF_SLACK = 0.2
+SHARE_OF_SLACK = 0.4
 # Past so many boxes in one cell of the waits, and more for a large stock, each may give up ever more, and at
 # last anything.
 USUAL_BOXES = 400
@@ -251,7 +252,8 @@ def prove_node(family: Family, graph: Graph, step: Any, allowance: float) -> flo
         means = given.own_mean + share * waits.grid[k], given.own_mean + most_waits
         ratios = given.ratio, given.ratio + (steepest * most_waits / means[1] if most_waits > 0.0 else 0.0)
         # The price alone rules out more stock than this.
-        room = unproved[k + 1] + excess.to_go[-1] - to_go[0] - passed_to_go[0]
+        refund = at(excess.to_go, position_of(excess.grid, steepest * most_waits / node.excess_share))
+        room = unproved[k + 1] + refund - to_go[0] - passed_to_go[0]
         top = min(high, ample, max(low, int(min(room / price, ample))) if price > 0.0 else ample)
         box = _Box(
             (float(k), k + 1.0 - BRINK), means, ratios, (low, top), _corners(node, means, ratios, (low, top))

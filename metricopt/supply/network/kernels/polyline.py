@@ -12,20 +12,28 @@ BRINK = 1e-13
 
 
 @inner
-def position_of(grid: Floats, y: float, cell: int) -> float:
-    """The position of y on the grid, searching from `cell`. Past the last point a function is constant."""
-    while cell < len(grid) - 2 and grid[cell + 1] <= y:
-        cell += 1
-    while cell > 0 and grid[cell] > y:
-        cell -= 1
-    return cell + min((y - grid[cell]) / (grid[cell + 1] - grid[cell]), 1.0 - BRINK)
+def position_of(grid: Floats, y: float) -> float:
+    """The position of y on the grid. Past the last point a function is constant."""
+    cell = 0
+    # On so few points, counting is quicker than a search, whose branches cannot be foreseen.
+    for k in range(1, len(grid) - 1):
+        cell += grid[uint64(k)] <= y
+    start = grid[uint64(cell)]
+    return cell + min((y - start) / (grid[uint64(cell + 1)] - start), 1.0 - BRINK)
+
+
+@inner
+def nearest(position: float) -> uint64:
+    """The point of the grid that is nearest to this position."""
+    return uint64(int(position + 0.5))
 
 
 @inner
 def at(values: Floats, position: float) -> float:
     """The function's value at this position."""
-    cell = uint64(position)
-    return values[cell] + (position - cell) * (values[cell + uint64(1)] - values[cell])
+    cell = int(position)
+    start = values[uint64(cell)]
+    return start + (position - cell) * (values[uint64(cell + 1)] - start)
 
 
 @inner
@@ -89,15 +97,13 @@ def line_beside(grid: Floats, values: Floats, low: float, high: float, side: flo
 
     Returns its value at `low`, its slope, and how far it lies from the chord.
     """
-    start = position_of(grid, low, 0)
+    start = position_of(grid, low)
     first = at(values, start)
-    slope = 0.0
+    if high <= low:
+        return first, 0.0, 0.0
+    end = position_of(grid, high)
+    slope = max(at(values, end) - first, 0.0) / (high - low)
     shift = 0.0
-    if high > low:
-        slope = max(at(values, position_of(grid, high, int(start))) - first, 0.0) / (high - low)
-    k = int(start) + 1
-    while k < len(grid) and grid[k] < high:
-        if grid[k] > low:
-            shift = max(shift, side * (values[k] - first - slope * (grid[k] - low)))
-        k += 1
+    for k in range(int(start) + 1, int(end) + 1 + (grid[-1] < high)):
+        shift = max(shift, side * (values[uint64(k)] - first - slope * (grid[uint64(k)] - low)))
     return first + side * shift, slope, shift
