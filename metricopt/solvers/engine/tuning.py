@@ -24,6 +24,7 @@ class Tuning:
     # Gaps, and shares of the gap that was asked for.
     polished_gap: float = 1e-7  # where it costs next to nothing, a search goes on to this
     close_gap: float = 1e-3  # good enough for a start, or for a step that has stalled
+    sound_gap: float = 0.02  # of a plan that must come before a slow bound
     wide_gap: float = 2e-3  # mostly one dear item's doing
     share_of_gap: float = 0.2  # what a slow step may give up
     small_share_of_gap: float = 0.02  # what a quick one may
@@ -32,6 +33,7 @@ class Tuning:
     # Limits on effort.
     brief_work: float = 1.0  # for one bound to branch on, a first round of branching, or a rescue
     default_work: float = 4.0  # for a step of a default run
+    first_beam_work: float = 0.4  # for a sound plan
     bisecting_work: float = 10.0
     overrun: float = 0.5  # the work of evaluating a plan that may come after the time limit
     growth: float = 4.0  # of a core, or of a bound's work, from one round to the next
@@ -53,6 +55,7 @@ class Tuning:
     raise_growth_in_conflict: float = 1.4  # where rows may pull against each other
     hasty_raise: float = 1.05  # beyond what a row seems to need, once a search is past its time
     share_settled_per_step: float = 0.25  # of a dive
+    beam_width: int = 1000  # the most partial plans that a beam search keeps
 
     # A table of the stocks near those priced so far, for many rows on many items.
     fewest_table_pairs: int = 10_000  # below, it saves little

@@ -1,11 +1,14 @@
 """The steps for a supply whose stock comes from a local search, and whose bound is slow."""
 
+from dataclasses import replace
+
 from metricopt.arrays import Floats
 from metricopt.solvers.engine.pricing import Priced, Remainder
 from metricopt.solvers.engine.raising import raise_until_feasible
 from metricopt.solvers.engine.relaxation import Conflict, Relaxation, price_and_offer, prove, solve_relaxation
 from metricopt.solvers.engine.search import Search
 from metricopt.solvers.engine.tree import Tree
+from metricopt.solvers.steps.beam import plan_by_beam
 from metricopt.solvers.steps.branch_and_price import branches
 from metricopt.solvers.steps.diving import dive_for_plan
 from metricopt.solvers.steps.leaf_knapsacks import plan_at_leaves
@@ -22,12 +25,28 @@ def plan_and_prove(search: Search, start: Floats) -> Relaxation:
         else:
             raise_until_feasible(search, relaxation, passes=search.tuning.few_passes)
 
-    relaxation = solve_relaxation(search, start, proves=False, on_first=find_plan)
+    def find_sound_plan(relaxation: Relaxation) -> None:
+        find_plan(relaxation)
+        if search.solver != "marginal":
+            _make_sound(search, relaxation)
+
+    relaxation = solve_relaxation(search, start, proves=False, on_first=find_sound_plan)
     find_plan(relaxation)
     if not search.effort.patience:
         return relaxation
     search.begin("proving the bound")
     return prove(search, relaxation)
+
+
+def _make_sound(search: Search, relaxation: Relaxation) -> None:
+    """Look further only while the plan is far from the relaxation's value, which stands in for the bound."""
+    tuning = search.tuning
+    trial = search.within(search.problem, relaxation.estimate)
+    trial.effort = replace(search.effort, gap=max(search.effort.gap, tuning.sound_gap))
+    if not trial.done and not (
+        plan_by_beam(trial, relaxation, tuning.first_beam_work) and trial.stock is not None
+    ):
+        dive_for_plan(trial, relaxation)
 
 
 def _relax(search: Search, start: Floats) -> Relaxation | None:
@@ -41,8 +60,9 @@ def _relax(search: Search, start: Floats) -> Relaxation | None:
 def dive_afresh(search: Search, priced: Priced) -> None:
     """Dive from new multipliers, since the pass that proved the bound also found better stock.
 
-    A dear family that is rounded the wrong way spoils a dive. So where branch and price will not follow,
-    the dives go on from both sides of each fractional stock, the most promising first. That proves nothing.
+    A dear family that is rounded the wrong way spoils a dive. So where branch and price will not follow, a
+    beam search comes first. With the work that it leaves, the dives go on from both sides of each fractional
+    stock, the most promising first. That proves nothing.
     """
     clock = search.effort.clock
     tuning = search.tuning
@@ -50,6 +70,8 @@ def dive_afresh(search: Search, priced: Priced) -> None:
         return
     tree = Tree(root.estimate, root, lambda: search.cutoff)
     most_work = clock.work + tuning.default_work / 2 * (1 if search.effort.work_limited else tuning.growth)
+    if not search.can_branch:
+        plan_by_beam(search, root, most_work - clock.work)
     for dives, (_, node) in enumerate(tree, 1):
         if search.done:
             return
