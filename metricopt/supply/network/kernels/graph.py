@@ -308,11 +308,10 @@ def _own_loss(family: Family, step: Any, backorders: float) -> tuple[float, floa
 
 @inner
 def _priced_outputs(
-    family: Family, step: Any, prices: tuple[float, float], waits: float, excess: float
+    family: Family, step: Any, prices: tuple[float, float], waits: float, excess: float, s: int
 ) -> float:
-    """The node's outputs at these prices, plus its penalties for rates, at the stock found."""
+    """The node's outputs at these prices, plus its penalties for rates, at the stock s."""
     node = node_of(family, 0, step.member, step.site)
-    s = family.stock[step.member, step.site]
     backorders, passed = outputs(node, waits, excess, s)
     fit = mean_and_ratio(node, waits, excess)
     return (
@@ -323,8 +322,11 @@ def _priced_outputs(
 
 
 @inner
-def _fill_prices(family: Family, graph: Graph, tiny: float) -> None:
-    """Going upstream, give each quantity and link the derivative of the family's value in it."""
+def _fill_prices(family: Family, graph: Graph, tiny: float, least_stock: int) -> None:
+    """Going upstream, give each quantity and link the derivative of the family's value in it.
+
+    That in an excess is taken as if the node had at least the `least_stock`.
+    """
     for number in range(graph.used[0].steps - 1, -1, -1):
         step = graph.steps[number]
         out = graph.quantities[step.out]
@@ -339,9 +341,12 @@ def _fill_prices(family: Family, graph: Graph, tiny: float) -> None:
             excess = carried(graph, step.second)[0]
             nudge = 1e-4 * (node_of(family, 0, step.member, step.site).own_mean + waits) + 1e-12
             prices = out.price, out_excess.price
-            before = _priced_outputs(family, step, prices, waits, excess)
-            by_first = (_priced_outputs(family, step, prices, waits + nudge, excess) - before) / nudge
-            by_second = (_priced_outputs(family, step, prices, waits, excess + nudge) - before) / nudge
+            s = family.stock[step.member, step.site]
+            before = _priced_outputs(family, step, prices, waits, excess, s)
+            by_first = (_priced_outputs(family, step, prices, waits + nudge, excess, s) - before) / nudge
+            s = max(s, least_stock)
+            before = _priced_outputs(family, step, prices, waits, excess, s)
+            by_second = (_priced_outputs(family, step, prices, waits, excess + nudge, s) - before) / nudge
         for link, price in ((step.first, by_first), (step.second, by_second)):
             if link != NONE:
                 graph.links[link].price = max(price, 1e-6 * out.price, tiny) * graph.links[link].share
@@ -349,7 +354,7 @@ def _fill_prices(family: Family, graph: Graph, tiny: float) -> None:
 
 
 @inner
-def _lay_steps(family: Family, graph: Graph, value: float) -> None:
+def _lay_steps(family: Family, graph: Graph) -> None:
     """Lay out the steps in an order in which each follows those that it draws on."""
     used = graph.used[0]
     used.quantities = 0
@@ -359,7 +364,6 @@ def _lay_steps(family: Family, graph: Graph, value: float) -> None:
     for i in range(len(family.members)):
         for site in range(len(family.sites)):
             _add_node(family, graph, i, site)
-    _fill_prices(family, graph, 1e-12 * value + 1e-100)
 
 
 @inner
@@ -371,14 +375,18 @@ def build(family: Family, graph: Graph, value: float, slight: float) -> None:
     """
     for i in range(len(family.members)):
         fill(graph.least_excess[i], 0.0)
-    _lay_steps(family, graph, value)
+    tiny = 1e-12 * value + 1e-100
+    _lay_steps(family, graph)
+    # Without stock an excess costs nothing, but leaving it out would make the first unit look too good.
+    _fill_prices(family, graph, tiny, 1)
     for step in graph.steps[: graph.used[0].steps]:
         if step.member == NO_MEMBER or step.second == NONE:
             continue
         if not len(rates_of(family, step.member, step.site, math.inf).kinds):
             link = graph.links[step.second]
             graph.least_excess[step.member, step.site] = slight * link.share / link.price
-    _lay_steps(family, graph, value)
+    _lay_steps(family, graph)
+    _fill_prices(family, graph, tiny, 0)
 
 
 @inner
