@@ -90,6 +90,11 @@ def _is_worth_listing(search: Search) -> bool:
     return listing_size(search.problem.supply) <= search.tuning.most_listed
 
 
+def _is_worth_harder_proof(search: Search) -> bool:
+    is_wanted = not search.effort.work_limited or local_search.is_magnified(search)
+    return _searches_locally(search) and search.stock is not None and is_wanted
+
+
 # These import what they run only when they run it, since Pyomo takes most of a second.
 def _improve_in_master(search: Search, priced: Priced) -> None:
     from metricopt.solvers.steps.integer_master import improve_in_master
@@ -131,7 +136,7 @@ LISTED = SearchStep("mixed-integer program", _solve_listed, _is_worth_listing)
 HARDER_PROOF = SearchStep(
     "tightening the bound",
     local_search.prove_harder,
-    lambda search: _searches_locally(search) and search.stock is not None and not search.effort.work_limited,
+    _is_worth_harder_proof,
 )
 BRANCH_ON_VARIABLES = SearchStep("branch and price", partial(branch_on_variables, close=_close_leaf))
 

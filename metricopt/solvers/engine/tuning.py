@@ -24,6 +24,7 @@ class Tuning:
     # Gaps, and shares of the gap that was asked for.
     polished_gap: float = 1e-7  # where it costs next to nothing, a search goes on to this
     close_gap: float = 1e-3  # good enough for a start, or for a step that has stalled
+    notable_gap: float = 0.01  # a default run tries harder where sunk money widens a gap past this
     sound_gap: float = 0.02  # of a plan that must come before a slow bound
     wide_gap: float = 2e-3  # mostly one dear item's doing
     share_of_gap: float = 0.2  # what a slow step may give up

@@ -89,10 +89,22 @@ def dive_afresh(search: Search, priced: Priced) -> None:
                 tree.add(child.estimate, child)
 
 
+def is_magnified(search: Search) -> bool:
+    """Whether the gap is wide, as a share of an objective from which most of the money is left out as sunk."""
+    is_mostly_sunk = -search.problem.constant > search.value > 0
+    return is_mostly_sunk and search.value - search.bound > search.tuning.notable_gap * search.value
+
+
 def prove_harder(search: Search, priced: Priced) -> None:
-    """Give the bound ever more work, while that is what keeps the gap open and while it helps."""
+    """Give the bound ever more work, while that is what keeps the gap open and while it helps.
+
+    A default run does so only once, and only if the first bound was quick.
+    """
     tuning = search.tuning
-    patience = 1.0
+    is_limited = search.effort.work_limited
+    if is_limited and priced.best.work > tuning.default_work:
+        return
+    patience = search.effort.patience
     while not search.done:
         gap = search.value - search.bound
         if priced.estimate - priced.bound <= tuning.share_of_gap * gap:
@@ -103,5 +115,5 @@ def prove_harder(search: Search, priced: Priced) -> None:
         slack = max((1 - tuning.share_of_gap) * spare, tuning.share_of_gap * allowance)
         priced = price_and_offer(search, priced.multipliers, effort=PricingEffort(slack, patience=patience))
         search.check()
-        if search.value - search.bound > tuning.stalled_share_of_gap * gap:
+        if is_limited or search.value - search.bound > tuning.stalled_share_of_gap * gap:
             return

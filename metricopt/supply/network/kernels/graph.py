@@ -325,7 +325,7 @@ def _priced_outputs(
 def _fill_prices(family: Family, graph: Graph, tiny: float, least_stock: int) -> None:
     """Going upstream, give each quantity and link the derivative of the family's value in it.
 
-    That in an excess is taken as if the node had at least the `least_stock`.
+    That in an excess is at least what it would be if the node had the `least_stock`.
     """
     for number in range(graph.used[0].steps - 1, -1, -1):
         step = graph.steps[number]
@@ -344,9 +344,11 @@ def _fill_prices(family: Family, graph: Graph, tiny: float, least_stock: int) ->
             s = family.stock[step.member, step.site]
             before = _priced_outputs(family, step, prices, waits, excess, s)
             by_first = (_priced_outputs(family, step, prices, waits + nudge, excess, s) - before) / nudge
-            s = max(s, least_stock)
-            before = _priced_outputs(family, step, prices, waits, excess, s)
             by_second = (_priced_outputs(family, step, prices, waits, excess + nudge, s) - before) / nudge
+            if s < least_stock:
+                before = _priced_outputs(family, step, prices, waits, excess, least_stock)
+                after = _priced_outputs(family, step, prices, waits, excess + nudge, least_stock)
+                by_second = max(by_second, (after - before) / nudge)
         for link, price in ((step.first, by_first), (step.second, by_second)):
             if link != NONE:
                 graph.links[link].price = max(price, 1e-6 * out.price, tiny) * graph.links[link].share
@@ -377,7 +379,7 @@ def build(family: Family, graph: Graph, value: float, slight: float) -> None:
         fill(graph.least_excess[i], 0.0)
     tiny = 1e-12 * value + 1e-100
     _lay_steps(family, graph)
-    # Without stock an excess costs nothing, but leaving it out would make the first unit look too good.
+    # Without stock an excess may cost nothing, but without it the first unit would look too good.
     _fill_prices(family, graph, tiny, 1)
     for step in graph.steps[: graph.used[0].steps]:
         if step.member == NO_MEMBER or step.second == NONE:
