@@ -7,6 +7,7 @@ use_directory_urls: false
 nav:
   - Home: index.md
   - Planning:
+      - The app: app.md
       - Tutorial: tutorial.md
       - Input: input.md
       - Reading your files: reading.md

@@ -27,6 +27,8 @@ def assert_same_output(shown, printed):
 
 def run_shell_line(line):
     program, *arguments = shlex.split(line, comments=True)
+    if arguments == ["app"]:
+        return  # It serves until it is stopped, and tests/app starts it.
     if program == "metricopt":
         assert run(arguments) == 0, line
     elif program == "make":
