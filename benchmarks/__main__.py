@@ -26,6 +26,13 @@ GAPS_HEADER = (
     "memory",
 )
 RATIOS_HEADER = ("comparison", "measured", "ratio")
+FIRST_RUNS = (
+    "--base-targets",
+    "--backorders 0.5",
+    "--base-targets --method exact",
+    "--target 0.9 --measure fill_rate",
+    "--base-targets --owned move --method exact",
+)
 Row = tuple[str, ...]
 
 
@@ -113,15 +120,16 @@ def commands(cases: dict[str, Path], scratch: Path) -> Iterator[Row]:
 
 
 def against(other: Path, scratch: Path) -> Iterator[Row]:
-    """The smallest run, side by side with that of another checkout."""
-    tiny = ["-m", "metricopt", "solve", "scenarios/tiny", "--base-targets", "--quiet"]
-    rivals = [
-        partial(measure, tiny, root, NUMBA_CACHE_DIR=str(scratch / f"cache-{number}"))
-        for number, root in enumerate((ROOT, other))
-    ]
-    for label, rounds in (("with an empty compile cache", 1), ("warm", 15)):
-        ours, theirs = (run["process"] for run in in_turn(rounds, *rivals, by="process"))
-        yield _versus(f"solving `tiny`, {label}: ours / the other checkout", ours, theirs)
+    """The smallest runs, side by side with those of another checkout."""
+    for place, goal in enumerate(FIRST_RUNS):
+        tiny = ["-m", "metricopt", "solve", "scenarios/tiny", *goal.split(), "--quiet"]
+        rivals = [
+            partial(measure, tiny, root, NUMBA_CACHE_DIR=str(scratch / f"cache-{place}-{number}"))
+            for number, root in enumerate((ROOT, other))
+        ]
+        for label, rounds in [("with an empty compile cache", 1), *[("warm", 15)] * (place == 0)]:
+            ours, theirs = (run["process"] for run in in_turn(rounds, *rivals, by="process"))
+            yield _versus(f"`tiny {goal}`, {label}: ours / the other checkout", ours, theirs)
 
 
 def show(header: Row, rows: Iterator[Row]) -> None:

@@ -21,7 +21,7 @@ from metricopt.api.planning.progress import Recorder
 from metricopt.api.planning.run_search import search_for
 from metricopt.arrays import Ints
 from metricopt.errors import Fault, InputError, LimitError
-from metricopt.kernels.compiler import compile_watch
+from metricopt.kernels.watch import compile_watch
 from metricopt.results.plan import Plan
 from metricopt.results.validation import MIP_COLUMNS, Check, Validation, summary_of
 from metricopt.results.wording import number as readable

@@ -2,6 +2,7 @@
 
 import shutil
 from collections.abc import Awaitable, Callable
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -15,6 +16,7 @@ from starlette.routing import Route
 
 import metricopt as mo
 from metricopt.api.example import TEMPLATE
+from metricopt.app.ahead import CompilingAhead
 from metricopt.app.corrections import corrected, sheet_choices
 from metricopt.app.guard import Keys
 from metricopt.app.jobs import goal_job, next_job
@@ -39,10 +41,11 @@ _REPORT_POLICY = {"Content-Security-Policy": "sandbox allow-scripts allow-downlo
 class Pages:
     """Each handler takes the things that its address names, and a `form` if it was posted one."""
 
-    def __init__(self, workspace: Workspace, keys: Keys, workers: Workers) -> None:
+    def __init__(self, workspace: Workspace, keys: Keys, workers: Workers, ahead: CompilingAhead) -> None:
         self._workspace = workspace
         self._keys = keys
         self._workers = workers
+        self._ahead = ahead
         self._templates = templates_for(keys)
 
     def routes(self) -> list[Route]:
@@ -51,6 +54,7 @@ class Pages:
         handlers: list[tuple[str, str, Callable[..., Response]]] = [
             ("GET", "/", self.start),
             ("GET", "/static/{name}", self.asset),
+            ("GET", "/ahead", partial(self._page, "ahead.html")),
             ("GET", "/template.xlsx", self.template),
             ("POST", "/projects", self.add_project),
             ("GET", project, self.reading),
@@ -86,7 +90,7 @@ class Pages:
         return endpoint
 
     def _page(self, name: str, error: Exception | None = None, **shown: Any) -> Response:
-        shown = {"project": None, "workers": self._workers, "error": error} | shown
+        shown = {"project": None, "workers": self._workers, "ahead": self._ahead, "error": error} | shown
         return HTMLResponse(self._templates.get_template(name).render(shown), 400 if error else 200)
 
     def _go(self, path: str, anchor: str = "") -> Response:

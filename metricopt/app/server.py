@@ -14,6 +14,7 @@ import uvicorn
 from starlette.applications import Starlette
 from starlette.exceptions import HTTPException
 
+from metricopt.app.ahead import CompilingAhead
 from metricopt.app.guard import HOST, Guard, Keys
 from metricopt.app.pages import Pages
 from metricopt.app.projects import Workspace
@@ -26,8 +27,10 @@ def serve(
     scenario: Path | None,
     port: int,
     folder: Path | None,
-    opens_browser: bool,
     announce: Callable[[str, Path], None],
+    *,
+    opens_browser: bool,
+    compiles: bool,
 ) -> None:
     """Until Ctrl-C. `announce` is told the address and the folder of projects, once the port is open."""
     with _listening(port) as listener:
@@ -35,7 +38,8 @@ def serve(
         first_page = "/" if scenario is None else path_of(workspace.add_path(scenario))
         keys = Keys(listener.getsockname()[1])
         workers = Workers()
-        pages = Pages(workspace, keys, workers)
+        ahead = CompilingAhead()
+        pages = Pages(workspace, keys, workers, ahead)
 
         @asynccontextmanager
         async def lifespan(_: Starlette) -> AsyncIterator[None]:
@@ -43,7 +47,10 @@ def serve(
             if opens_browser:
                 address = keys.address(f"{first_page}?ticket={keys.ticket}")
                 threading.Thread(target=webbrowser.open, args=(address,), daemon=True).start()
+            if compiles:
+                ahead.start()
             yield
+            ahead.end()
             workers.stop_all()
 
         troubles = {HTTPException: pages.trouble, OSError: pages.trouble}

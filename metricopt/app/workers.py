@@ -60,17 +60,16 @@ class _Reporter:
             self._gaps.append((moment.seconds, moment.gap))
 
     def watch(self) -> None:
-        from metricopt.kernels.compiler import compile_watch
+        from metricopt.kernels.watch import compile_watch
 
         server = multiprocessing.parent_process()
         has_stopped = False
         while True:
-            compiled = compile_watch.seconds
             time.sleep(SECONDS_BETWEEN_REPORTS)
             state = {
                 "stage": self.stage,
                 "gaps": self._gaps,
-                "is_compiling": compile_watch.seconds > compiled,
+                "compiling": compile_watch.kernel if compile_watch.is_busy else "",
             }
             with suppress(OSError):
                 self._run.report_progress(self._latest | state)

@@ -10,7 +10,7 @@ import typer
 from typer.core import TyperCommand, TyperGroup
 
 from formulations.running import has_abandoned_run
-from metricopt.cli import commands, serving
+from metricopt.cli import commands, compiling, serving
 from metricopt.cli.terminal import say
 from metricopt.errors import MetricoptError
 from metricopt.version import __version__
@@ -46,8 +46,8 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command, arguments in {serving.app: "tiny", **commands.EXAMPLES}.items():
-    app.command(cls=_Command, epilog=f"Example: metricopt {command.__name__} {arguments}")(command)
+for command, arguments in {serving.app: "tiny", **commands.EXAMPLES, compiling.compile: ""}.items():
+    app.command(cls=_Command, epilog=f"Example: metricopt {command.__name__} {arguments}".strip())(command)
 
 
 def _show_version(asked: bool) -> None:

@@ -18,6 +18,9 @@ def app(
         int, option(None, "The port on 127.0.0.1; by default any free one.", "N", min=0, max=65535)
     ] = 0,
     no_browser: Annotated[bool, option(None, "Only print the address.", None, "--no-browser")] = False,
+    no_compile: Annotated[
+        bool, option(None, "Compile nothing until a run needs it.", None, "--no-compile")
+    ] = False,
     folder: Annotated[
         Path | None, option(None, "Keep files and plans here, not in your data folder.", "DIR")
     ] = None,
@@ -29,4 +32,4 @@ def app(
         print(address, flush=True)
         say(f"The app is at that address until Ctrl-C. Your work is kept in {kept_in}")
 
-    serve(scenario, port, folder, not no_browser, announce)
+    serve(scenario, port, folder, announce, opens_browser=not no_browser, compiles=not no_compile)

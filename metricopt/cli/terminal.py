@@ -41,7 +41,7 @@ def _progress_text(moment: "Progress") -> str:
 
 @contextmanager
 def live_line(output: Output) -> Iterator[Callable[["Progress"], None] | None]:
-    """A function that shows a search's progress. Meanwhile the first compilation is announced."""
+    """A function that shows a search's progress. Meanwhile each kernel is named as it is compiled."""
     if output.quiet:
         yield None
         return
@@ -49,7 +49,8 @@ def live_line(output: Output) -> Iterator[Callable[["Progress"], None] | None]:
     from rich.live import Live
     from rich.text import Text
 
-    from metricopt.kernels.compiler import compile_watch
+    from metricopt.kernels.cache import where_kept
+    from metricopt.kernels.watch import compile_watch
 
     console = Console(stderr=True)
     logged = 0.0
@@ -66,13 +67,21 @@ def live_line(output: Output) -> Iterator[Callable[["Progress"], None] | None]:
             live.start()
             live.update(Text(_progress_text(moment), no_wrap=True), refresh=True)
 
-    compile_watch.on_first = lambda: say(
-        "Compiling kernels for this machine. It takes some tens of seconds, once."
-    )
+    compiled: list[str] = []
+
+    def name_kernel(kernel: str) -> None:
+        if not compiled:
+            say(f"Compiling the code for this kind of scenario, goal and method. {where_kept()}")
+            say("Another kind may need more. metricopt compile prepares every kind at once.")
+        if kernel not in compiled and not kernel.startswith("_"):
+            say(f"  {kernel}")
+        compiled.append(kernel)
+
+    compile_watch.on_kernel = name_kernel
     try:
         yield show
     finally:
-        compile_watch.on_first = None
+        compile_watch.on_kernel = None
         live.stop()
 
 

@@ -4,9 +4,11 @@ Numba optimises every function together with all that it calls, and turns that i
 function that only kernels call, both are wasted, since each caller does them again.
 """
 
+from functools import cache
 from typing import Any, ClassVar
 
 import llvmlite.binding as llvm
+import numba
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 
@@ -39,13 +41,36 @@ class _Whole(JITCodeLibrary):
         super()._optimize_final_module()
 
 
-class KernelCompiler(Compiler):
+class _WholeCompiler(Compiler):
     library: ClassVar[Any] = _Whole
 
     def compile_extra(self, function: Any) -> Any:
-        self.state.library = self.library(self.state.targetctx.codegen(), function.__qualname__)
-        self.state.library.enable_object_caching()
+        if self.has_own_library():
+            self.state.library = self.library(self.state.targetctx.codegen(), function.__qualname__)
+            self.state.library.enable_object_caching()
         return super().compile_extra(function)
+
+    def has_own_library(self) -> bool:
+        return True
+
+
+class _PartCompiler(_WholeCompiler):
+    library = _Part
+
+
+@cache
+def linking_works() -> bool:
+    """The above uses private parts of Numba, so it is tried on a small kernel first."""
+    try:
+        double = numba.njit(pipeline_class=_PartCompiler, no_cpython_wrapper=True)(lambda x: 2 * x)
+        return bool(numba.njit(pipeline_class=_WholeCompiler)(lambda x: double(x) + 1)(3) == 7)
+    except Exception:
+        return False
+
+
+class KernelCompiler(_WholeCompiler):
+    def has_own_library(self) -> bool:
+        return linking_works()
 
 
 class InnerCompiler(KernelCompiler):

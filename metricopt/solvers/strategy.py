@@ -201,6 +201,8 @@ def solver_for(problem: Problem, asked: str) -> str:
 
 def optimise(search: Search, solver: str = "auto") -> None:
     """Leave in `search` a plan and a bound, or raise InfeasibleError or LimitError."""
+    if isinstance(search.problem.supply, HasCore) and search.problem.money_term is not None:
+        search.problem.supply.expect_curves()
     if search.problem.is_plain:
         check_each_row(search)
     try:

@@ -54,6 +54,9 @@ class HasCore(Supply):
     ) -> ItemCurves:
         """Curves between the given least and most totals, using only depot stocks in the given ranges."""
 
+    def expect_curves(self) -> None:
+        """A hint before the first pass, which changes no result but may spare a first run some compiling."""
+
     @abstractmethod
     def ample_stock(self, items: Ints) -> Ints:
         """Stock past which no penalty is worth a free unit."""

@@ -90,8 +90,8 @@ class App:
 
 
 @contextmanager
-def running_app(folder, *arguments, environment=None):
-    options = arguments or ("--no-browser",)
+def running_app(folder, *arguments, environment=None, compiles=False):
+    options = [*(arguments or ["--no-browser"]), *["--no-compile"] * (not compiles)]
     command = [sys.executable, "-m", "metricopt", "app", "--port", "0", "--folder", folder, *options]
     with subprocess.Popen(command, cwd=ROOT, stdout=subprocess.PIPE, text=True, env=environment) as process:
         try:

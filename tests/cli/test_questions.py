@@ -36,8 +36,8 @@ def test_each_help_has_an_example_that_runs_and_no_flag_with_a_type(command):
         assert "bool" not in shown.lower()
         example = shown.partition("Example: metricopt ")[2].strip()
         assert example.startswith(name)
-        # The app runs until it is stopped, so it has tests of its own.
-        assert name == "app" or command(example)
+        # These two take long, and have tests of their own.
+        assert name in ("app", "compile") or command(example)
 
 
 def test_a_what_if_in_one_solve_and_in_a_sweep(command):

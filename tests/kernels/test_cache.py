@@ -1,13 +1,18 @@
 """The cache of compiled kernels, tried on a small one."""
 
 import os
+import tempfile
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 from metricopt.kernels import cache
 from metricopt.kernels.compiler import kernel
+from metricopt.simulation.kernels import events
 from metricopt.supply.two_echelon.kernels.curves import fill_hulls
+
+ALL_ROOTS = cache._roots
 
 
 @pytest.fixture(autouse=True)
@@ -37,6 +42,7 @@ def test_a_damaged_file_is_a_miss_and_is_replaced(root):
 def test_a_cache_that_cannot_be_written_is_a_miss(root):
     root.write_text("a file where the folder should be", encoding="utf-8")
     assert is_compiled_afresh()
+    assert "Set NUMBA_CACHE_DIR" in cache.where_kept()
 
 
 def test_only_the_unused_caches_of_other_versions_are_cleared_away(root):
@@ -47,3 +53,26 @@ def test_only_the_unused_caches_of_other_versions_are_cleared_away(root):
         os.utime(folder, (0, 0))
     is_compiled_afresh()
     assert [folder.exists() for folder in (old, recent, others)] == [False, True, True]
+
+
+def test_this_installs_other_kernels_stay_however_long_they_are_idle():
+    own = [cache.folder_for(), cache.folder_for(Path(events.__file__).parent)]
+    for folder in own:
+        os.utime(folder, (0, 0))
+    assert is_compiled_afresh()
+    assert all(folder.exists() for folder in own)
+
+
+@pytest.mark.skipif(os.name == "nt", reason="each user has a temporary folder there")
+def test_without_a_cache_folder_a_private_temporary_one_serves(tmp_path, monkeypatch):
+    (tmp_path / "file").touch()
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "file"))
+    monkeypatch.setattr(cache.platformdirs, "user_cache_path", lambda name: tmp_path / "file")
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
+    monkeypatch.setattr(cache, "_roots", ALL_ROOTS)
+    assert [is_compiled_afresh(), is_compiled_afresh()] == [True, False]
+    [spare] = tmp_path.glob("metricopt-*")
+    assert str(spare) in cache.where_kept()
+    spare.chmod(0o777)
+    cache.folder_for.cache_clear()
+    assert is_compiled_afresh(), "Another user could have put that code there."

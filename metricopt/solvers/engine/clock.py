@@ -9,9 +9,9 @@ import threading
 import time
 from collections.abc import Iterator
 
-from metricopt.kernels.compiler import compile_watch
 from metricopt.kernels.halting import Stopped as Stopped
 from metricopt.kernels.halting import new_flag
+from metricopt.kernels.watch import compile_watch
 
 SECONDS_BETWEEN_LOOKS = 0.2
 

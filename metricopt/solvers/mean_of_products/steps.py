@@ -16,7 +16,7 @@ from metricopt.solvers.mean_of_products.search import MeanSearch
 from metricopt.solvers.mean_of_products.site_bound import BaseCosts
 from metricopt.solvers.mean_of_products.tangents import Tangents, follow_tangents, settle
 from metricopt.solvers.strategy import optimise
-from metricopt.supply.capabilities import BoundsProducts, SplitsBySite
+from metricopt.supply.capabilities import BoundsProducts, HasCore, SplitsBySite
 from metricopt.supply.seam import QUICK, PricingEffort
 
 
@@ -24,6 +24,8 @@ def optimise_mean(search: MeanSearch, solver: str) -> None:
     limits = search.problem.stock_limits
     supply = search.problem.supply
     splits = isinstance(supply, SplitsBySite) and search.is_on_one_mean
+    if isinstance(supply, HasCore) and search.is_on_one_mean:
+        supply.expect_curves()
     # Limits on totals tie the bases together, so the split leaves them out and is loose.
     splits_closely = splits and not (
         (limits.low[:, -1] > limits.low[:, :-1].sum(axis=1)).any() or (limits.high[:, -1] < NO_LIMIT).any()

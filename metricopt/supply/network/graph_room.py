@@ -3,8 +3,7 @@
 import numpy as np
 
 from metricopt.arrays import Ints
-from metricopt.kernels.compiler import compile_meanwhile
-from metricopt.kernels.threads import thread_count
+from metricopt.kernels.meanwhile import compile_meanwhile
 from metricopt.scenario.synthetic import generate
 from metricopt.supply.network.kernels import graph
 from metricopt.supply.network.kernels.extents import EXTENT
@@ -68,5 +67,4 @@ def compile_messages() -> None:
 
 def compile_messages_meanwhile() -> None:
     """On a first run another core does that, while this one compiles the search."""
-    if thread_count() > 1:
-        compile_meanwhile(bound_by_messages, f"import {__name__} as room; room.compile_messages()")
+    compile_meanwhile([compile_messages])

@@ -49,6 +49,7 @@ def item_curves(
     best_depots = np.empty(start[-1], dtype=np.int64)
     stretches = np.rec.fromarrays([items, totals[0], *depots], STRETCH).view(STRETCH, np.ndarray)
     free = np.zeros(1 + weights.shape[1])
-    model = runner.model._replace(low=limits.low.copy())
+    # The kernel that prices with totals has compiled most of this one already.
+    model = runner.model._replace(low=limits.low.copy(), totals=True)
     runner.over(len(items), fill_curves, free, weights, stretches, start, values, best_depots, model=model)
     return TwoEchelonCurves(items, start, totals[0], values, best_depots, best_splits)

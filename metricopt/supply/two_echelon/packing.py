@@ -44,7 +44,7 @@ def pack(pipelines: TwoEchelonPipelines, channels: Sequence[Channel]) -> Packed:
     general = None if convex and pipelines.method != "exact" and not is_deferred.any() else True
     return Packed(
         general=general,
-        totals=general,
+        totals=None,
         windows=True if has_window or is_deferred.any() else None,
         method=METHODS[pipelines.method],
         convex=convex,
@@ -116,6 +116,6 @@ def penalties_of(runner: Runner[Packed], stock: Ints, items: Ints | None = None)
     out = np.empty((len(items), len(runner.model.kinds), len(runner.model.bases)))
     # The evaluator needs the general kernel anyway, so no other is compiled.
     levels = np.array(stock, dtype=np.int64, order="C")
-    general = runner.model._replace(general=True, totals=True)
+    general = runner.model._replace(general=True, totals=None)
     runner.over(len(items), penalties.evaluate_items, items, levels, out, model=general)
     return out

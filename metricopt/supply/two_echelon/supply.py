@@ -10,10 +10,10 @@ from typing import Self
 import numpy as np
 
 from metricopt.arrays import Floats, Ints, Records
-from metricopt.kernels.compiler import compile_meanwhile
+from metricopt.kernels.meanwhile import compile_meanwhile
 from metricopt.kernels.methods import EXACT, VARI_METRIC
 from metricopt.kernels.scan import Scan
-from metricopt.kernels.threads import in_chunks, thread_count
+from metricopt.kernels.threads import in_chunks
 from metricopt.supply.capabilities import HasGreedy, PricesSigned, SplitsBySite
 from metricopt.supply.channels import Channel, penalty_ceilings
 from metricopt.supply.core import Candidates, Core, CoreWidth, ItemCurves, Options
@@ -23,11 +23,11 @@ from metricopt.supply.own_measure import Measure
 from metricopt.supply.seam import PROVED, ROUNDING, Allocations, PricingEffort
 from metricopt.supply.two_echelon.cores import list_core
 from metricopt.supply.two_echelon.curves import item_curves
+from metricopt.supply.two_echelon.first_run import later_kernels
 from metricopt.supply.two_echelon.kernels.by_site import add_by_site
 from metricopt.supply.two_echelon.kernels.depot import fill_ample_stock
 from metricopt.supply.two_echelon.kernels.greedy import KNOWN, add_greedily
 from metricopt.supply.two_echelon.kernels.model import Packed
-from metricopt.supply.two_echelon.kernels.penalties import evaluate_items
 from metricopt.supply.two_echelon.kernels.pricing import OPTION, price_items
 from metricopt.supply.two_echelon.packing import pack, penalties_of, runner_of
 from metricopt.supply.two_echelon.pipelines import TwoEchelonPipelines
@@ -70,10 +70,9 @@ class TwoEchelon(PricesSigned, SplitsBySite, HasGreedy):
     ) -> None:
         """Once `flag` is raised, pricing only looks near the last stock and proves nothing."""
         self._flag = flag
-        if thread_count() > 1 and not pipelines.routes.size:
-            compile_meanwhile(
-                evaluate_items, "import metricopt as mo; mo.evaluate(mo.generate(1, 1), {'P1': {}})"
-            )
+        model = pack(pipelines, channels)._replace(totals=limits.tightened().has_totals or None)
+        compile_meanwhile(later_kernels(model))
+        self._expects_curves = False
         self.pipelines = pipelines
         self.scenario = pipelines.scenario
         self.channels = tuple(channels)
@@ -92,7 +91,7 @@ class TwoEchelon(PricesSigned, SplitsBySite, HasGreedy):
         self.searched = self.narrowed(limits)
 
         memo_start = np.concatenate([[0], np.cumsum(np.minimum(ample + 1, MOST_REMEMBERED // len(ample)))])
-        model = pack(pipelines, channels)._replace(
+        model = model._replace(
             negligible=negligible,
             memo_start=memo_start,
             memo=np.zeros((memo_start[-1], 2)),
@@ -212,6 +211,8 @@ class TwoEchelon(PricesSigned, SplitsBySite, HasGreedy):
     ) -> tuple[Allocations, Records]:
         """`price`, and as OPTION records every depot stock whose value is within the item's margin of it."""
         model = self.model_within(limits)
+        if self._expects_curves:
+            model = model._replace(totals=True)
         weights = np.ascontiguousarray(weights, dtype=float)
         stock = np.zeros((len(items), prices.shape[1]), dtype=np.int64)
         stock[:, 0] = self._depots[items]
@@ -273,6 +274,12 @@ class TwoEchelon(PricesSigned, SplitsBySite, HasGreedy):
             is_long = best.stock.max(axis=1) > LONGEST_SLOW_ROW
             limits.fix(is_long, best.stock[is_long])
         return list_core(self.runner, self.model_within(limits), prices, weights, best, near, width, keep)
+
+    def expect_curves(self) -> None:
+        """Their points are priced with limits on the totals, and that kernel serves all other passes too."""
+        self._expects_curves = True
+        if self.rough:
+            self.rough.expect_curves()
 
     def curves(
         self, weights: Floats, items: Ints, totals: tuple[Ints, Ints], depots: tuple[Ints, Ints] | None = None

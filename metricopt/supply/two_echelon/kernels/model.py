@@ -57,7 +57,7 @@ class Packed(NamedTuple):
     """
 
     general: bool | None  # None if the penalties are convex and the method is not the exact one
-    totals: bool | None  # None if, besides, no item has a limit on its total
+    totals: bool | None  # None if no item has a limit on its total
     windows: bool | None  # None unless a penalty counts only the waits past a fill window or a deferral
     method: int
     convex: bool  # every penalty is of a convex kind

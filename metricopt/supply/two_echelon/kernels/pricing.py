@@ -232,8 +232,8 @@ def _sweep(
 
 
 @inner
-def _evaluate(totals: bool | None, item: Item, scratch: Scratch, stock: Ints, out: Floats) -> None:
-    if totals is not None:
+def _evaluate(is_compiled: bool | None, item: Item, scratch: Scratch, stock: Ints, out: Floats) -> None:
+    if is_compiled is not None:
         penalties_at(item, scratch, stock, out)
 
 
@@ -283,6 +283,8 @@ def price_items(
         for slot in range(found, min(found + count, len(options))):
             options[slot].item = items[n]
         found += count
-        if limited or not item.convex:
+        if limited:
             _evaluate(item.totals, item, scratch, stock[n], penalties[n])
+        elif not item.convex:
+            _evaluate(item.general, item, scratch, stock[n], penalties[n])
     return found

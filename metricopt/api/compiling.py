@@ -1,0 +1,96 @@
+"""Compile ahead, by rehearsing each kind of run on a tiny synthetic fleet."""
+
+import multiprocessing
+from collections.abc import Callable, Iterator
+from concurrent.futures import ProcessPoolExecutor, as_completed
+from functools import partial
+from typing import Any
+
+from metricopt.api.inputs.goal_keywords import GoalKeywords
+from metricopt.api.planning.run_search import solve_goal
+from metricopt.api.simulate import simulate
+from metricopt.api.solve import solve
+from metricopt.api.validate import validate
+from metricopt.kernels.threads import thread_count, using_threads
+from metricopt.scenario import Scenario
+from metricopt.scenario.synthetic import generate
+from metricopt.solvers.engine.clock import Clock
+from metricopt.solvers.engine.search import Effort
+from metricopt.solvers.engine.tuning import Tuning
+from metricopt.supply.models import build_pipelines
+from metricopt.supply.own_measure import Measure
+
+# Each process takes some hundreds of megabytes, and more would mostly wait for each other.
+MOST_PROCESSES = 4
+_NETWORK: dict[str, Any] = {"hubs": 1, "parts": 1}
+_WAITS = {"fill_window": 0.01, "window_fill_rate_target": 0.5, "deferral_time": 0.01}
+_OWNED = {"owned": "move", "stock": {"P1": {"depot": 1}}}
+
+
+def _fleet(shape: dict[str, Any], **values: float) -> Scenario:
+    return generate(3, 2, **shape).with_values(fleet=20, **values)
+
+
+def _plans(shape: dict[str, Any], method: str, goal: dict[str, Any], **values: float) -> None:
+    """With a target at each base and with one for the fleet, and the questions that a report asks."""
+    scenario = _fleet(shape, **values)
+    for own in ({"base_targets": True}, {"target": 0.99, "measure": "availability"}):
+        solve(scenario, method=method, time_limit=1, **own, **goal).priority_table()
+
+
+def _simulation() -> None:
+    simulate(_fleet({}), {"P1": {"depot": 1}}, precision=0.5)
+
+
+def _validation() -> None:
+    for method in ("metric", "exact"):
+        validate(_fleet({}), base_targets=True, method=method, time_limit=1)
+
+
+def _own_measures() -> None:
+    short = Measure("short", lambda pmf, stock: float(pmf[stock + 1 :].sum()))
+    for shape in ({}, _NETWORK):
+        solve(generate(1, 1, **shape), budget=10_000, measure=short, time_limit=1)
+
+
+def _large_searches() -> None:
+    """The tuning makes a small fleet take the steps of a large one."""
+    scenario = generate(8, 4)
+    goal = GoalKeywords(budget=100_000, fair=True, measure="fill_rate").resolve(scenario)
+    tuning = Tuning(fewest_table_pairs=0, tiny_pairs=0, wide_gap=0.0, brief_work=0.01, annealing_terms=1e4)
+    solve_goal(build_pipelines(scenario, "metric"), goal, Effort(0.0, True, Clock(), tuning=tuning), "auto")
+
+
+# The likeliest to be needed come first.
+REHEARSALS: dict[str, Callable[[], None]] = {
+    "two echelons, exactly": partial(_plans, {}, "exact", {}),
+    "hubs and parts, exactly": partial(_plans, _NETWORK, "exact", {}),
+    "two echelons with owned stock, exactly": partial(_plans, {}, "exact", _OWNED),
+    "simulation": _simulation,
+    "two echelons, approximately": partial(_plans, {}, "metric", {}),
+    "hubs and parts, approximately": partial(_plans, _NETWORK, "metric", {}),
+    "two echelons with owned stock, approximately": partial(_plans, {}, "metric", _OWNED),
+    "hubs and parts with windows or deferral": partial(_plans, _NETWORK, "exact", {}, **_WAITS),
+    "two echelons with windows or deferral": partial(_plans, {}, "exact", {}, **_WAITS),
+    "windows or deferral with owned stock": partial(_plans, {}, "exact", _OWNED, **_WAITS),
+    "the searches of large fleets": _large_searches,
+    "validation": _validation,
+    "measures of your own": _own_measures,
+}
+
+
+def rehearse(name: str) -> str:
+    with using_threads(1):
+        REHEARSALS[name]()
+    return name
+
+
+def compile_ahead() -> Iterator[str]:
+    """On several cores. Yields each rehearsal's name as it ends."""
+    context = multiprocessing.get_context("spawn")
+    with ProcessPoolExecutor(min(thread_count(), MOST_PROCESSES), context) as pool:
+        try:
+            for done in as_completed([pool.submit(rehearse, name) for name in REHEARSALS]):
+                yield done.result()
+        finally:
+            pool.shutdown(cancel_futures=True)
