@@ -1,15 +1,20 @@
-"""Networks whose families have several states: the proved gap, its cost, and the error of sampled states."""
+"""Networks with several states or owned stock: the gap, the time, and the error of sampled states."""
 
 import time
 from collections.abc import Iterator
 from functools import partial
+from typing import Any
+
+import numpy as np
 
 import metricopt as mo
 from metricopt.supply.network.pipelines import NetworkPipelines
 
-HEADER = ("assemblies", "states", "proved gap", "CPU time over the run with none")
+HEADER = ("assemblies", "case", "proved gap", "CPU time over the plain run", "share of it until within 3%")
 SAMPLE_HEADER = ("case", "families sampled", "`vari-metric`", "`exact`", "95% interval")
 PRECISION = 0.005
+SOUND = 1.03
+SHARE_OWNED = 0.7
 
 _solve = partial(mo.solve, base_targets=True, method="vari-metric")
 
@@ -23,18 +28,30 @@ def _scrapping(scenario: mo.Scenario, indentures: int = 1) -> mo.Scenario:
     return scenario.with_values(condemnation_fraction=fractions, procurement_interval=6)
 
 
+def _timed(scenario: mo.Scenario, **keywords: Any) -> tuple[mo.Plan, float, float]:
+    """The plan, its CPU seconds, and those until there was a sound plan."""
+    moments = []
+    start = time.process_time()
+    plan = _solve(scenario, progress=lambda now: moments.append((time.process_time(), now.best)), **keywords)
+    sound = next(at for at, best in moments if best is not None and best <= SOUND * plan.objective)
+    return plan, time.process_time() - start, sound - start
+
+
 def rows(seed: int) -> Iterator[tuple[str, ...]]:
     fleet = partial(mo.generate, bases=6, hubs=2, parts=3, seed=seed, variance_to_mean=1)
     _solve(_uncertain(fleet(2)))  # compiles
     for assemblies in (30, 150):
         plain = fleet(assemblies)
-        cases = {"none": plain, "uncertainty 0.1": _uncertain(plain), "5% scrap": _scrapping(plain)}
-        seconds = []
-        for name, scenario in cases.items():
-            start = time.process_time()
-            gap = _solve(scenario).gap
-            seconds.append(time.process_time() - start)
-            yield str(assemblies), name, f"{gap:.2%}", f"{seconds[-1] / seconds[0]:.1f}"
+        runs = {"plain": _timed(plain)}
+        runs["uncertainty 0.1"] = _timed(_uncertain(plain))
+        runs["5% scrap"] = _timed(_scrapping(plain))
+        held = runs["plain"][0].stock.copy()
+        held[:] = np.random.default_rng(seed).poisson(SHARE_OWNED * held)
+        for owned in ("keep", "move"):
+            runs[f"`--owned {owned}`"] = _timed(plain, owned=owned, stock=held)
+        for name, (plan, seconds, sound) in runs.items():
+            times = f"{seconds / runs['plain'][1]:.1f}", f"{sound / seconds:.0%}"
+            yield str(assemblies), name, f"{plan.gap:.2%}", *times
 
 
 def sample_rows(seed: int) -> Iterator[tuple[str, ...]]:

@@ -1,8 +1,11 @@
 """Each integer search on its own, against the optimum by brute force."""
 
+from functools import partial
+
 import pytest
 
 from metricopt.solvers import strategy
+from metricopt.solvers.steps.beam import plan_by_beam
 from metricopt.solvers.steps.leaf_knapsacks import plan_at_leaves
 from tests.oracle.cases import random_case
 from tests.oracle.goals import check_plan, optimum, random_goal, run
@@ -53,6 +56,7 @@ def test_an_exact_search_proves_the_optimum_that_the_multipliers_leave_open(monk
         (strategy.BASE_KNAPSACKS, "base_targets"),
         (strategy.SearchStep("knapsacks", plan_at_leaves), "base_targets"),
         (strategy.ANNEALING, "mixed"),
+        (strategy.SearchStep("beam", partial(plan_by_beam, work=0.1)), "mixed"),
         (strategy.SearchStep("diving", strategy.dive_for_plan), "fair"),
     ],
 )

@@ -22,8 +22,8 @@ PRICING_SHARE = 0.7
 # The estimate tries these multiples of each row's multiplier. The last stands for a row that cannot be met.
 _SHIFTS = np.geomspace(0.01, 3.0, 15)
 MULTIPLES = np.concatenate([[0.0], np.exp(-_SHIFTS[::-1]), [1.0], np.exp(_SHIFTS), [1e4]])
-# Of the best candidates, so many for each place in the beam, only one is kept in each cell of a grid on their
-# rows' totals. A cell is this share of the totals' spread wide.
+# The beam is chosen from the best candidates, so many for each place in it. They are put in the cells of a
+# grid on their rows' totals, each this share of the totals' spread wide.
 CANDIDATES_PER_PLACE = 20
 CELL = 0.5
 # In seconds of one core, for one candidate and one row.
@@ -127,7 +127,7 @@ def _best_picks(search: Search, priced: Priced, families: list[Columns], work: f
         if number < len(families) - 1:
             scores = candidates[:, 0] + cost_to_go.after(number, candidates[:, 1:])
             best = np.argsort(scores, kind="stable")[: CANDIDATES_PER_PLACE * width]
-            kept = best[_unlike(candidates[best, 1:] * priced.multipliers)[:width]]
+            kept = best[_unlike_first(candidates[best, 1:] * priced.multipliers)[:width]]
         else:
             feasible = np.flatnonzero((candidates[:, 1:] <= 0).all(axis=1))
             kept = feasible[np.argsort(candidates[feasible, 0], kind="stable")]
@@ -137,8 +137,10 @@ def _best_picks(search: Search, priced: Priced, families: list[Columns], work: f
     return picks[0] if len(picks) else None
 
 
-def _unlike(points: Floats) -> Ints:
-    """The first of these points in each cell, in order. Otherwise one plan's near twins fill the beam."""
+def _unlike_first(points: Floats) -> Ints:
+    """An order with the first point of each cell in front. Otherwise one plan's near twins fill the beam."""
     cells = np.floor((points - points[0]) / max(CELL * points.std(axis=0).mean(), 1e-100))
     keys = cells @ np.random.default_rng(0).random(points.shape[1])
-    return np.sort(np.unique(keys, return_index=True)[1])
+    is_twin = np.ones(len(points), dtype=bool)
+    is_twin[np.unique(keys, return_index=True)[1]] = False
+    return np.argsort(is_twin, kind="stable")

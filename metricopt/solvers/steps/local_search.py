@@ -90,7 +90,7 @@ def dive_afresh(search: Search, priced: Priced) -> None:
 
 
 def is_magnified(search: Search) -> bool:
-    """Whether the gap is wide, as a share of an objective from which most of the money is left out as sunk."""
+    """Whether the gap is a wide share of an objective that leaves out most of the money as sunk."""
     is_mostly_sunk = -search.problem.constant > search.value > 0
     return is_mostly_sunk and search.value - search.bound > search.tuning.notable_gap * search.value
 

@@ -7,10 +7,11 @@ from typing import Self
 import numpy as np
 
 from metricopt.arrays import Bools, Floats, Ints
+from metricopt.errors import Fault, InputError
 from metricopt.kernels import batches
 from metricopt.kernels.methods import EXACT, METHODS
 from metricopt.kernels.penalty import LOG_OPERATIONAL
-from metricopt.kernels.scratch import Runner, require_memory
+from metricopt.kernels.scratch import MOST_BYTES, Runner, require_memory
 from metricopt.supply.network.kernels import descent, extents, lagged, node, tree_bound
 from metricopt.supply.network.kernels.model import FamilyScratch, PackedFamilies
 from metricopt.supply.network.routes import RouteGraph
@@ -29,9 +30,13 @@ def _scratch(model: PackedFamilies, flag: Ints, length: int) -> FamilyScratch:
     states = int(np.diff(model.families["state"]).max())
     sites = len(model.sites)
     nodes = (int(np.diff(model.families["member"]).max()), sites)
-    require_memory(8 * length * states * (20 + nodes[0] * sites * (model.method == EXACT) // 8))
     lags = int(_lagged_counts(model).max())
     require_memory(4 * length * lags)
+    require_memory(8 * length * states * 20)
+    if model.method == EXACT and length * states * nodes[0] * sites > MOST_BYTES:
+        size = f"items: {nodes[0]:,}, states: {states}"
+        problem = f"The largest family ({size}) needs too much memory for the exact method"
+        raise InputError(Fault(problem, "Use the method vari-metric, and check its plan with simulate."))
     return FamilyScratch(
         flag=flag,
         pipelines=np.zeros(states, node.PIPELINE),

@@ -234,9 +234,9 @@ def send_node_downstream(graph: Graph, step: Any, is_early: bool) -> None:
     least = 0
     while to_come[least] == math.inf:
         least += 1
-    for k in range(least):
+    for point in range(least):
         # No level leaves so few backorders, so they must not look cheap.
-        to_come[k] = to_come[least] + 2.0 * (to_go[least] - to_go[k])
+        to_come[point] = to_come[least] + 2.0 * (to_go[least] - to_go[point])
     make_falling(to_come)
     for level in levels:
         lower_to(to_come, to_go, level.backorders, level.total)
