@@ -120,7 +120,7 @@ def solve_relaxation(
         search.check()
         slack = search.tuning.share_of_gap * search.allowance(relaxation.estimate)
         thorough = price_and_offer(search, relaxation.multipliers, effort=PricingEffort(slack, proves=False))
-        has_gained = relaxation.estimate - thorough.estimate > slack
+        has_gained = relaxation.estimate - thorough.estimate > max(slack, _slight_gain(search, relaxation))
         if rounds_left == 1 or not has_gained or thorough.bound >= search.cutoff:
             relaxation = relaxation.repriced(thorough)
             break
@@ -128,6 +128,13 @@ def solve_relaxation(
         if relaxation.estimate - thorough.estimate <= slack:
             break  # the multipliers have hardly moved, so another thorough pass would be the same one
     return prove(search, relaxation) if proves else relaxation
+
+
+def _slight_gain(search: Search, relaxation: Relaxation) -> float:
+    """A gain that is not worth new multipliers, since a default run's slow bound leaves far more."""
+    if not (search.effort.work_limited and search.problem.supply.searches_locally):
+        return 0.0
+    return search.tuning.share_of_gap * search.tuning.close_gap * abs(relaxation.estimate)
 
 
 def prove(search: Search, relaxation: Relaxation) -> Relaxation:

@@ -30,7 +30,7 @@ ENTRY_WORK = 1.3e-8
 BOX_WORK = 2.3e-7
 # The work for all families is so much for each node. Small networks get more, by the root of their nodes
 # and up to a limit, and the first bounds take only a share of that.
-WORK_PER_NODE = 0.65e-4
+WORK_PER_NODE = 0.69e-4
 WORK_PER_ROOT = 0.05
 MOST_EXTRA_WORK = 5.0
 FIRST_SHARE = 0.25
