@@ -4,8 +4,7 @@ At a factor on the base's weight, its least cost plus weighted penalty P gives a
 function of P. That line is concave in the rate exp(-P), so its chords lie under the cost too. With the
 depots' stocks fixed this is an estimate. With their cost split among the bases it is a bound.
 
-Each type of system at a base counts as a base of its own here. Types that share an item each plan a copy of
-its stock, at a part of its price. That can only lower the cost, so the bound stays true.
+Each type of system at a base counts as a base of its own here. `price_shares` shares out their items.
 """
 
 import math
@@ -18,23 +17,13 @@ from metricopt.solvers.engine.pricing import Priced
 from metricopt.solvers.engine.tuning import Tuning
 from metricopt.solvers.mean_of_products.rate_knapsack import BaseCorners, RateChoice, best_rates
 from metricopt.supply.capabilities import SplitsBySite, as_capable
-from metricopt.supply.channels import factors_of
 from metricopt.supply.limits import Limits
-from metricopt.supply.seam import Supply
+from metricopt.supply.price_shares import price_shares
 
 # Each base's weight is scanned at these multiples of its own, which lie closest together near 1.
 FACTORS = np.r_[0.0, np.exp(0.06 * np.sinh(np.arange(-22, 17) / 3.9))]
 AT_ONE = 23
 ROUNDING = 1e-10
-
-
-def _price_shares(supply: Supply, weights: Floats) -> Floats:
-    """By item, type and site, shares that go with the weight on a backorder, so that the copies agree."""
-    on_backorders = factors_of(supply.channels, supply.scenario) * weights
-    at_depot = np.einsum("imj,ij->im", on_backorders, supply.scenario.activity)
-    by_site = np.concatenate([at_depot[:, :, None], on_backorders], axis=2)
-    total = by_site.sum(axis=1, keepdims=True)
-    return np.where(total > 0, ratio(by_site, total), 1 / len(weights))
 
 
 class BaseCosts:
@@ -86,11 +75,11 @@ class BaseCosts:
         types, bases = scan.weights.shape
         if types == 1:
             return self._supply.add_by_site(scan, limits)
-        price_shares = _price_shares(self._supply, scan.weights)
+        shares = price_shares(self._supply, scan.weights)
         sums = []
         for channel, cells in enumerate(np.arange(types * bases).reshape(types, bases)):
             own = scan._replace(
-                prices=scan.prices * price_shares[:, channel],
+                prices=scan.prices * shares[:, channel],
                 weights=scan.weights * (np.arange(types) == channel)[:, None],
                 own=scan.own[cells],
                 other=scan.other[cells],

@@ -21,6 +21,7 @@ from metricopt.supply.network.proof import base_shares, prove, prove_products
 from metricopt.supply.network.searcher import Searcher
 from metricopt.supply.network.starts import Starts
 from metricopt.supply.network.useful_stock import most_useful_stock
+from metricopt.supply.price_shares import price_shares
 from metricopt.supply.seam import Allocations, PricingEffort
 
 # What a bound gives up for the kernels' rounding, as a share.
@@ -122,13 +123,18 @@ class NetworkSupply(BoundsProducts):
         model = packed.runner.model
         has_states = len(model.chances) > len(model.families) - 1
         needs_convexity = has_states or self.pipelines.method == "exact" or model.lags is not None
-        if len(self.channels) > 1 or (needs_convexity and not model.convex):
+        if len(set(model.kinds)) > 1 or (needs_convexity and not model.convex):
             return None
         searcher = Searcher(self._packed)
-        shares = base_shares(self.pipelines, self.penalties(stock)[:, 0], prices * stock)
-        ceilings = packed.by_site(shares * weights)[self.pipelines.members]
-        task = self._task(prices, weights, limits, packed.inward(stock))
-        return prove_products(searcher, task, ceilings, effort), searcher.work
+        penalties = self.penalties(stock)
+        bound = 0.0
+        for channel, share in enumerate(price_shares(self, weights).swapaxes(0, 1)):
+            shares = base_shares(self.pipelines, penalties[:, channel], share * prices * stock)
+            ceilings = packed.by_site(shares * weights[channel])[self.pipelines.members]
+            own_weights = weights * (np.arange(len(weights)) == channel)[:, None]
+            task = self._task(share * prices, own_weights, limits, packed.inward(stock))
+            bound += prove_products(searcher, task, ceilings, effort)
+        return bound, searcher.work
 
     def most_useful_stock(self) -> Ints:
         return most_useful_stock(self._packed, self.negligible)
