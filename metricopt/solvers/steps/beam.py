@@ -38,12 +38,12 @@ class Columns(NamedTuple):
     terms: Floats  # by column: the objective, then the rows
 
 
-def plan_by_beam(search: Search, priced: Priced, work: float) -> bool:
-    """Offer the best plan in the beam, from a pass over all items. Returns whether the `work` allows one."""
+def plan_by_beam(search: Search, priced: Priced, work: float) -> None:
+    """Offer the best plan in the beam, from a pass over all items. Too little `work` gives none."""
     problem = search.problem
     count = int(min(search.tuning.many_passes, PRICING_SHARE * work / pass_work(search, priced)))
     if count < search.tuning.few_passes or not problem.hard.all():
-        return False
+        return
     plans = [(each.plan, each.terms) for each in (priced, *_passes_around(search, priced, count))]
     if search.stock is not None:
         plans.append((search.stock, problem.terms_of(search.stock)))
@@ -53,7 +53,6 @@ def plan_by_beam(search: Search, priced: Priced, work: float) -> bool:
         for columns, pick in zip(families, picks, strict=True):
             plan[columns.items] = columns.stock[pick]
         search.offer(plan)
-    return True
 
 
 def _passes_around(search: Search, priced: Priced, count: int) -> Iterator[Priced]:

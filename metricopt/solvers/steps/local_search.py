@@ -43,9 +43,10 @@ def _make_sound(search: Search, relaxation: Relaxation) -> None:
     tuning = search.tuning
     trial = search.within(search.problem, relaxation.estimate)
     trial.effort = replace(search.effort, gap=max(search.effort.gap, tuning.sound_gap))
-    if not trial.done and not (
-        plan_by_beam(trial, relaxation, tuning.first_beam_work) and trial.stock is not None
-    ):
+    if not trial.done:
+        plan_by_beam(trial, relaxation, tuning.first_beam_work)
+    # A small problem's best plan may itself be far from that value, and a dive would gain nothing.
+    if trial.stock is None or search.problem.pairs > tuning.most_pairs_for_master:
         dive_for_plan(trial, relaxation)
 
 
