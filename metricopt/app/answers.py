@@ -5,8 +5,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from metricopt.errors import Answer
-from metricopt.scenario.fields import TABLES
-from metricopt.scenario.selection import AT
+from metricopt.scenario.fields import AT, TABLES
 
 # The mappings that `read_scenario` takes, by keyword. A sheet or a filter has a list of values.
 Answers = dict[str, dict[str, Any]]

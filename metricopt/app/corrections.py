@@ -12,9 +12,9 @@ from typing import Any
 
 import metricopt as mo
 from metricopt.app.answers import KEYWORDS, Answers, with_answer
+from metricopt.errors import Fault
 from metricopt.results.inspection import columns_shown, left_out_lines
-from metricopt.scenario.fields import FIELDS, HISTORY_LIST, LABEL, LAYOUTS, TABLES
-from metricopt.scenario.selection import AT
+from metricopt.scenario.fields import AT, FIELDS, HISTORY_LIST, LABEL, LAYOUTS, SETTINGS, TABLES
 from metricopt.scenario.tables.headers import IGNORE, header_key
 from metricopt.scenario.tables.record import SheetRecord
 
@@ -46,6 +46,24 @@ class SheetChoice:
 
 def as_value(*choices: tuple[str, str, Any]) -> str:
     return json.dumps(choices)
+
+
+def takes_default(fault: Fault) -> bool:
+    return fault.column in SETTINGS and fault.problem.startswith(f"{fault.column} is missing")
+
+
+def other_remedy(question: Fault) -> str:
+    """What the user can do who chooses none of the answers."""
+    if takes_default(question):
+        return "Choose its column below, or give one value here."
+    advice, has_advice, _ = question.remedy.partition("Or answer with:")
+    return advice if has_advice else "Correct a sheet, a column or a setting below."
+
+
+def depot_sites(scenario: mo.Scenario) -> dict[str, str]:
+    """Only a base that the depot supplies can be the depot."""
+    bases = [base for base, supplier in zip(scenario.bases, scenario.supplier, strict=True) if not supplier]
+    return {"": "a site of its own"} | {base: base for base in bases}
 
 
 def sheet_choices(inspection: mo.Inspection, answers: Answers) -> list[SheetChoice]:

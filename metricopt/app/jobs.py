@@ -11,8 +11,9 @@ from metricopt.app.answers import Answers
 from metricopt.app.runs import Job, Run
 from metricopt.results.targets import is_rate
 from metricopt.results.wording import counted, money, number, spoken
-from metricopt.scenario.fields import SETTINGS
-from metricopt.scenario.selection import AT
+from metricopt.scenario.fields import AT, SETTINGS
+from metricopt.scenario.names import listing
+from metricopt.scenario.selection import field_of
 from metricopt.scenario.tables.numerals import typed_number
 
 MOST_LISTED = 2000
@@ -60,9 +61,10 @@ def targets_of(scenario: mo.Scenario) -> str:
     """The scenario's own targets in words, if it has any."""
     counts = {name: int((~np.isnan(targets)).sum()) for name, targets in scenario.targets.items()}
     phrases = [f"{spoken(name)} at {counted(count, 'base')}" for name, count in counts.items()]
-    if scenario.service_targets:
-        phrases.append(f"{counted(len(scenario.service_targets), 'row')} of service_targets")
-    return ", ".join(phrases)
+    for row in scenario.service_targets:
+        scope = ", ".join(filter(None, (row.items, row.system, row.base)))
+        phrases.append(f"{spoken(row.measure)} for {scope or 'the whole fleet'}")
+    return listing(phrases)
 
 
 def changeable_fields(scenario: mo.Scenario) -> dict[str, str]:
@@ -79,7 +81,7 @@ def parts_of_fleet(scenario: mo.Scenario) -> dict[str, dict[str, str]]:
     parts = {
         "Types of system": {f"system:{name}": name for name in scenario.systems},
         **{
-            f"By {label}": {f"{label}={value}": value for value in sorted(set(values) - {""})}
+            f"Items by {label}": {f"{label}={value}": value for value in sorted(set(values) - {""})}
             for label, values in scenario.labels.items()
         },
         "Groups": {f"group:{name}": name for name in sorted(set(scenario.group) - {""})},
@@ -122,24 +124,28 @@ def next_job(form: Form, scenario: mo.Scenario, run: Run) -> Job:
         title, goal = _budget(form, scenario)
         kept = {name: job.options[name] for name in ("owned", "method", "gap") if name in job.options}
         return replace(job, title=title, options=goal | kept)
+    title, changes = _what_if(form, scenario, job.changes)
+    return replace(job, title=title, changes=changes)
+
+
+def _what_if(form: Form, scenario: mo.Scenario, earlier: dict[str, str]) -> tuple[str, dict[str, str]]:
+    """The change acts on the earlier ones, as the comparison with their plan suggests."""
     field = _chosen(form, "field", changeable_fields(scenario))
-    names = {"": ""} | {
-        part: name for each in parts_of_fleet(scenario).values() for part, name in each.items()
-    }
-    part = _chosen(form, "part", names)
-    name = f"{field}{AT}{part}" if part else field
-    title = f"What if {spoken(field)}" + f" for {names[part]}" * bool(part)
-    if form.get("how") == "set":
-        value = _number(form, "value", "money" if SETTINGS[field].unit == "money" else "ratio")
-        return replace(
-            job, title=f"{title} is {number(value, 7)}", changes=job.changes | {name: f"{value:.12g}"}
-        )
-    factor = _number(form, "value", "ratio")
-    title += f" is multiplied by {number(factor)}"
-    # A second change of the same thing acts on the first, as the comparison with that plan suggests.
-    earlier = job.changes.get(name, "1x")
-    product = f"{float(earlier.removesuffix('x')) * factor:.12g}" + "x" * earlier.endswith("x")
-    return replace(job, title=title, changes=job.changes | {name: product})
+    names = {part: name for each in parts_of_fleet(scenario).values() for part, name in each.items()}
+    part = _chosen(form, "part", ["", *names])
+    key = f"{field}{AT}{part}" if part else field
+    title = f"What if {spoken(field)} for {names[part]}" if part else f"What if {spoken(field)}"
+    if form.get("how") != "set":
+        factor = _number(form, "value", "ratio")
+        before = earlier.get(key, "1x")
+        product = f"{float(before.removesuffix('x')) * factor:.12g}" + "x" * before.endswith("x")
+        return f"{title} is multiplied by {number(factor)}", earlier | {key: product}
+    value = _number(form, "value", "money" if SETTINGS[field].unit == "money" else "ratio")
+    kept = {other: change for other, change in earlier.items() if key not in (other, field_of(other))}
+    # Multiples are applied last, and would change this value.
+    if any(field_of(other) == field and change.endswith("x") for other, change in kept.items()):
+        raise mo.InputError(f"This plan multiplies {spoken(field)} already. Set it from an earlier plan.")
+    return f"{title} is {number(value, 7)}", kept | {key: f"{value:.12g}"}
 
 
 def _budget(form: Form, scenario: mo.Scenario) -> tuple[str, dict[str, Any]]:

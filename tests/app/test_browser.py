@@ -82,10 +82,9 @@ def test_from_a_messy_workbook_to_a_buy_list(app, browser, tmp_path):
         )
     visitor.go("Read them as suggested")
     assert_sound(visitor)
-    visitor.tab_to("Not now")  # The first question has no right answer among those that it offers.
-    visitor.choose("Not now", "Read the column “Workshop (days)” as depot_repair_time")
-    visitor.choose("Read Essentiality in Spares list", "label")
-    visitor.choose("Read Van run", "ship_time")
+    visitor.choose("None of these", "Read the column “Essentiality” as label")
+    visitor.fill("One ship_time for all", "99")
+    visitor.choose("None of these", "Read the column “Workshop (days)” as depot_repair_time")
     visitor.fill("Time unit", "day")
     visitor.fill("Field or setting", "variance_to_mean")
     visitor.fill("Value", "1.5")
@@ -95,6 +94,9 @@ def test_from_a_messy_workbook_to_a_buy_list(app, browser, tmp_path):
         visitor.drop(messy_workbook(tmp_path / "trams mended.xlsx"))
     assert "Read 3 items at 2 bases, with no open question" in visitor.text
     assert MARKUP in visitor.text
+    visitor.go("Withdraw: Set ship_time to 99")
+    visitor.choose("Read Van run", "ship_time")
+    visitor.go("Apply changes")
     visitor.choose("Read Van run", "ship_time (weeks)")
     visitor.go("Choose a goal")
     assert_sound(visitor)

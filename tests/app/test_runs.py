@@ -1,6 +1,7 @@
 """Runs: the next questions, the commands that repeat them, and what survives a crash."""
 
 import json
+import os
 import re
 import shlex
 import signal
@@ -10,7 +11,10 @@ from pathlib import Path
 import psutil
 import pytest
 
+import metricopt as mo
+from metricopt.app.jobs import changeable_fields, parts_of_fleet
 from metricopt.cli.app import run as run_command
+from metricopt.studies.values import what_if
 from tests.app.running import running_app, wait_until
 from tests.app.samples import files_of, hard_fleet
 from tests.studies.cases import least_cost, two_items
@@ -48,6 +52,26 @@ def test_what_ifs_build_on_each_other_and_their_commands_repeat_them(app, first,
     plan, difference = repeated(app, quicker)
     assert plan["stock"] == app.result(quicker)["stock"]
     assert difference["totals"]["investment_change"] == saved
+
+
+def test_a_value_that_an_earlier_multiple_would_change_is_refused(app, first):
+    change = {"question": "what-if", "field": "base_repair_time", "part": ""}
+    doubled = app.post(f"{first}/next", change | {"how": "scale", "value": "2"}).location
+    app.finished(doubled)
+    refused = app.post(f"{doubled}/next", change | {"part": "group:Acme", "how": "set", "value": "1"})
+    assert "multiplies base repair time already" in refused.text
+    replaced = app.post(f"{doubled}/next", change | {"how": "set", "value": "1"}).location
+    assert app.result(replaced)["investment"] == least_cost(0.2, time=1.0)
+
+
+def test_each_part_of_a_fleet_that_is_offered_can_be_changed(tmp_path):
+    scenario = mo.read_scenario(mo.example("airline", tmp_path))
+    parts = parts_of_fleet(scenario)
+    assert {"Types of system", "Bases", "Items"} < parts.keys()
+    for heading, selectors in parts.items():
+        field = {"Types of system": "operating_hours", "Bases": "fleet"}.get(heading, "cost")
+        assert field in changeable_fields(scenario)
+        assert what_if(scenario, {f"{field}@{next(iter(selectors))}": "2x"}) != scenario
 
 
 def test_a_smaller_budget_and_its_simulation(app, first, tmp_path, monkeypatch):
@@ -119,3 +143,22 @@ def test_the_best_plan_outlives_the_server(tmp_path, ending):
         assert all(target["met"] for target in app.result(run)["targets"])
         assert app.post(run.partition("/runs")[0] + "/remove").location == "/"
         assert not list(app.folder.iterdir())
+
+
+def test_the_app_compiles_while_it_waits_and_no_longer(tmp_path):
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    with running_app(tmp_path / "projects", environment=environment, compiles=True) as app:
+        wait_until(lambda: list(tmp_path.glob("cache/*/*.bin")))
+        assert "being compiled" in app.get("/").text
+        children = psutil.Process(app.process.pid).children()
+        app.process.kill()
+    assert children
+    wait_until(lambda: all(map(has_ended, children)))
+    assert len(list(tmp_path.glob("cache/*/*.bin"))) < 5
+
+
+def has_ended(process):
+    try:
+        return process.status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
