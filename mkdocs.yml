@@ -9,6 +9,7 @@ nav:
   - Planning:
       - The app: app.md
       - Tutorial: tutorial.md
+      - An airline: airline.md
       - Input: input.md
       - Reading your files: reading.md
       - Goals: goals.md

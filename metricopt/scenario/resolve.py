@@ -146,6 +146,11 @@ def _settle_empty_fleets(
     )
     findings.add_rows(layers.tables["bases"], empty & ~may_be_idle, "fleet", "fleet is too small", remedy)
     values["fleet"] = np.where(empty, np.nan, values["fleet"])
+    # Such a target holds for each type at the base, so a what-if that empties the base leaves it none.
+    for measure in values["targets"].keys() & (
+        {"availability", "operational_rate"} if values["systems"] else ()
+    ):
+        values["targets"][measure] = np.where(empty, np.nan, values["targets"][measure])
 
 
 def _price_the_unpriced(layers: Layers, values: dict[str, Any], findings: Findings) -> None:

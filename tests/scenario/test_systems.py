@@ -191,3 +191,8 @@ def test_an_item_may_be_given_hours_of_its_own():
         assert typed().with_values(operating_hours=hours) == typed(
             {"mtbf": [100, 50], "operating_hours": [None, 10]}
         )
+
+
+def test_a_base_that_is_closed_has_no_availability_to_meet():
+    closed = typed(availability_target=0.9).with_values(fleet={"W": 0})
+    assert_allclose(closed.targets["availability"], [0.9, 0.9, np.nan])
