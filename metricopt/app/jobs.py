@@ -36,6 +36,10 @@ METHODS = {
     "vari-metric": "VARI-METRIC: quicker, and a little hopeful",
     "metric": "METRIC: the quickest, but understates backorders",
 }
+DEMANDS = {
+    "": "Use the rates as given, and the history only where there is none",
+    "estimated": "Estimate the rates from the history too, with their doubt",
+}
 EFFORTS = {"": "Stop at a good plan", "until-stopped": "Go on until it is proved the best, or I stop it"}
 
 Form = Mapping[str, str]
@@ -110,7 +114,7 @@ def goal_job(form: Form, scenario: mo.Scenario, source: str, answers: Answers) -
     options["method"] = _chosen(form, "method", METHODS)
     if form.get("effort"):
         options["gap"] = 0
-    return Job("solve", title, source, answers, options)
+    return Job("solve", title, source, answers, options, estimates=bool(form.get("demand")))
 
 
 def next_job(form: Form, scenario: mo.Scenario, run: Run) -> Job:

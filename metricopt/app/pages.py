@@ -158,14 +158,16 @@ class Pages:
         return self._page("goal.html", error, project=project, scenario=scenario, form=project.state["goal"])
 
     def solve(self, project: Project, form: FormData) -> Response:
-        if (scenario := _inspection(project).scenario) is None:
-            return self._go(path_of(project))
         project.update(goal=_texts(form))
         state = project.state
+        inspection = _inspection(project)
+        if inspection.scenario is None or (inspection.questions and form.get("demand")):
+            return self.reading(project, mo.InputError("Settle what is open here first."))
         try:
-            return self._begin(project, goal_job(_texts(form), scenario, state["source"], state["answers"]))
+            job = goal_job(state["goal"], inspection.scenario, state["source"], state["answers"])
         except mo.InputError as error:
             return self.goal(project, error)
+        return self._begin(project, job)
 
     def _begin(self, project: Project, job: Job) -> Response:
         run = Run.create(project, job)

@@ -21,6 +21,7 @@ class Job:
     answers: Answers
     options: dict[str, Any]  # keywords of the function, which are also the flags of its command
     changes: dict[str, str] = field(default_factory=dict)  # as in --change
+    estimates: bool = False  # the demand from the history, first
     before: int | None = None  # the run whose plan this one is compared with, or simulates
 
 
@@ -86,13 +87,18 @@ class Run:
     def commands(self) -> str:
         """What repeats the run in a terminal, in any folder."""
         job = self.job
-        words = ["metricopt", job.function, str(self.project.folder / job.source), *as_flags(job.answers)]
+        source = [str(self.project.folder / job.source), *as_flags(job.answers)]
+        lines = []
+        if job.estimates:
+            lines.append(["metricopt", "estimate", *source, "--out", f"estimate-{self.number}"])
+            source = lines[0][-1:]
+        words = ["metricopt", job.function, *source]
         for name, value in job.changes.items():
             words += ["--change", f"{name}={value}"]
         for name, value in job.options.items():
             words.append(f"--{name.replace('_', '-')}")
             words += [] if value is True else [str(value).removesuffix(".0")]
-        lines = [[*words, "--out", self.results.name]]
+        lines.append([*words, "--out", self.results.name])
         if job.function == "solve" and self.before:
             plans = [str(self.before.results), self.results.name]
             lines.append(["metricopt", "diff", *plans, "--out", self.difference.name])

@@ -106,6 +106,8 @@ def _outcome(run: Run) -> dict[str, Any]:
     # A difference names its two plans by their paths.
     os.chdir(run.project.folder)
     scenario = mo.read_scenario(job.source, **dict[str, Any](job.answers))
+    if job.estimates:
+        scenario = mo.estimate(scenario).scenario
     if job.changes:
         scenario = what_if(scenario, job.changes)
     options = job.options | ({"progress": reporter.note} if job.function == "solve" else {})

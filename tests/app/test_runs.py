@@ -74,6 +74,24 @@ def test_each_part_of_a_fleet_that_is_offered_can_be_changed(tmp_path):
         assert what_if(scenario, {f"{field}@{next(iter(selectors))}": "2x"}) != scenario
 
 
+def test_demand_is_estimated_from_a_history_only_if_asked(app, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    files = [
+        ("items.csv", b"item,cost,demand_rate,depot_repair_time,uncertainty\npump,900,1,1,1\n"),
+        ("bases.csv", b"base,ship_time\nNorth,0\n"),
+        ("history.csv", b"item,2025-01,2025-02,2025-03\npump,4,5,6\n"),
+        ("scenario.toml", b'time_unit = "month"'),
+    ]
+    project = app.upload(files).location
+    assert "Estimate the rates" in app.get(f"{project}/goal").text
+    nothing = TARGETS | {"goal": "budget", "budget": 0, "budget_measure": "backorders"}
+    runs = [app.post(f"{project}/goal", nothing | {"demand": way}).location for way in ("", "estimated")]
+    given, estimated = (app.result(run)["backorders"] for run in runs)
+    # With no stock, the backorders are a month's demand.
+    assert given == pytest.approx(1) and 2 < estimated <= 5 + 1e-9
+    assert list(repeated(app, runs[1]))[-1]["backorders"] == pytest.approx(estimated)
+
+
 def test_a_smaller_budget_and_its_simulation(app, first, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     budget = least_cost(0.2) - 1

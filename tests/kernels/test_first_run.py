@@ -44,14 +44,14 @@ def check_rehearsals(out):
         rehearse(name)
     rehearsed = signatures()
     sources = "".join(file.read_text(encoding="utf-8") for file in ROOT.glob("metricopt/**/kernels/*.py"))
-    assert set(re.findall(r"@(?:kernel|compiled)\ndef ([a-z]\w+)", sources)) <= {
-        name for name, _ in rehearsed
-    }
+    called_by_python = {*re.findall(r"@kernel\ndef (\w+)", sources), "anneal", "simulate_runs"}
+    assert called_by_python - {name for name, _ in rehearsed} == set()
     for line in [
         "solve scenarios/fleet-652 --base-targets --method exact",
         "solve scenarios/tiny --budget 30000 --owned move --measure fill_rate",
         "solve scenarios/tiny --backorders 0.5 --method vari-metric",
         "solve scenarios/network --base-targets",
+        "solve scenarios/airline --base-targets --owned move --time-limit 2",
         "compare scenarios/tiny --budget 30000",
         "simulate scenarios/tiny --precision 0.1",
     ]:
