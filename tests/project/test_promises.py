@@ -105,7 +105,8 @@ def test_a_format_1_scenario_and_result_open_whole(source, stock):
     true = Plans.only(FORMAT_1, levels)
     assert list(again["depot_delay"].values()) == pytest.approx(depot_delay(FORMAT_1, levels), rel=1e-6)
     assert list(again["base_backorders"].values()) == pytest.approx(true.by_base("backorders")[0], rel=1e-6)
-    assert again["measures"] == pytest.approx({m: true.system(m)[0] for m in stored["measures"]}, rel=1e-6)
+    for measure in stored["measures"]:
+        assert again["measures"][measure] == pytest.approx(true.system(measure)[0], rel=1e-6)
 
 
 @pytest.mark.parametrize("source", ["scenario", "scenario.xlsx"])
