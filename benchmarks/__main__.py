@@ -183,6 +183,7 @@ def main() -> None:
             "truth",
             "states",
             "depot",
+            "pools",
         ),
     )
     options = parser.parse_args()
@@ -222,6 +223,11 @@ def main() -> None:
 
         show(depot_base.HEADER, depot_base.rows(options.seed))
         show(depot_base.SHOP_HEADER, depot_base.shop_rows(options.seed))
+    if options.only in (None, "pools"):
+        from benchmarks import pools
+
+        show(pools.HEADER, pools.rows(options.seed))
+        show(pools.ERRORS_HEADER, pools.error_rows(options.seed))
 
 
 if __name__ == "__main__":

@@ -38,7 +38,7 @@ MOST_FAMILIES_FOR_GREEDY = 300
 GOAL = ("--base-targets", "--method", "vari-metric", "--json", "--quiet")
 
 
-def _greedy_investment(scenario: Any) -> float:
+def greedy_investment(scenario: Any) -> float:
     from metricopt.api.inputs.goal_keywords import GoalKeywords
     from metricopt.solvers.goals import Translation
     from metricopt.solvers.steps.greedy import greedy_plan
@@ -76,7 +76,7 @@ def rows(seed: int) -> Iterator[tuple[str, ...]]:
             plan = json.loads(run["output"])
             over = "not run"
             if shape["items"] <= MOST_FAMILIES_FOR_GREEDY:
-                over = f"{_greedy_investment(scenario) / plan['investment'] - 1:.2%}"
+                over = f"{greedy_investment(scenario) / plan['investment'] - 1:.2%}"
             each = f"{1000 * run['process'] / (scenario.family.max() + 1):.0f} ms"
             times = f"{run['process'] / usual:.1f}", each, f"{run['megabytes']:.0f} MB"
             yield name, f"{len(scenario.items):,}", gap_text(plan["gap"]), over, *times

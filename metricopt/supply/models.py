@@ -10,6 +10,14 @@ from metricopt.supply.seam import PipelineModel
 from metricopt.supply.two_echelon.model import TwoEchelonModel
 
 
+def _pools(scenario: Scenario, method: str) -> PipelineModel | None:
+    if not scenario.has_other_supply:
+        return None
+    from metricopt.supply.pools.model import PoolsModel
+
+    return PoolsModel.of(scenario, method, build_pipelines)
+
+
 def _network(scenario: Scenario, method: str) -> PipelineModel | None:
     if not scenario.is_network:
         return None
@@ -19,7 +27,7 @@ def _network(scenario: Scenario, method: str) -> PipelineModel | None:
 
 
 # Each takes a scenario and a method, and returns None if it does not apply. The first that applies is used.
-MODELS: list[Callable[[Scenario, str], PipelineModel | None]] = [_network, TwoEchelonModel.of]
+MODELS: list[Callable[[Scenario, str], PipelineModel | None]] = [_pools, _network, TwoEchelonModel.of]
 
 
 def build_pipelines(scenario: Scenario, method: str = "metric") -> PipelineModel:
@@ -27,7 +35,4 @@ def build_pipelines(scenario: Scenario, method: str = "metric") -> PipelineModel
     if name not in METHODS:
         remedy = did_you_mean(name, METHODS, f"Use {listing(METHODS)}.")
         raise InputError(Fault(f"There is no method {method!r}", remedy))
-    if scenario.has_other_supply:
-        problem = "There is no model of pools, express shipments or an outside source"
-        raise InputError(Fault(problem, "Remove lateral_time, express_time and outside_time"))
     return next(model for build in MODELS if (model := build(scenario, name)) is not None)

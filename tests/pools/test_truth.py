@@ -1,0 +1,35 @@
+"""Optimised plans do in the simulator what they claim."""
+
+import pytest
+
+import metricopt as mo
+
+SUPPLIES = [{"pools": 2}, {"outside": True}, {"express": True}, {"pools": 2, "express": True}]
+
+
+def simulated_over_claimed(scenario, plan):
+    """Returns the simulation, having held backorders and shares of supply against the plan's."""
+    simulation = mo.simulate(scenario, plan, seed=1, precision=0.005)
+    assert simulation.backorders == pytest.approx(plan.backorders, rel=0.03)
+    assert simulation.base_backorders == pytest.approx(plan.base_backorders, rel=0.05)
+    for base, shares in plan.supply_shares.items():
+        assert simulation.supply_shares[base] == pytest.approx(shares, abs=0.02)
+    return simulation
+
+
+@pytest.mark.parametrize("ratio", [1, pytest.param(2, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("supply", SUPPLIES, ids=str)
+def test_a_plan_for_backorders(supply, ratio):
+    scenario = mo.generate(20, 6, variance_to_mean=ratio, **supply)
+    simulated_over_claimed(scenario, mo.solve(scenario, base_targets=True, method="exact"))
+
+
+@pytest.mark.parametrize("supply", SUPPLIES, ids=str)
+def test_every_measure_with_a_window_and_a_deferral(supply):
+    scenario = mo.generate(8, 6, variance_to_mean=1, **supply)
+    scenario = scenario.with_values(fill_window=0.1, deferral_time=0.05, systems_down=1)
+    plan = mo.solve(scenario, multiplier=30_000, method="exact")
+    simulation = simulated_over_claimed(scenario, plan)
+    assert simulation.measures["overdue"] == pytest.approx(plan.measures["overdue"], rel=0.05)
+    for rate in ("fill_rate", "window_fill_rate", "ready_rate", "availability", "operational_rate"):
+        assert simulation.measures[rate] == pytest.approx(plan.measures[rate], abs=0.015)
