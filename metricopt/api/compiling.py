@@ -1,6 +1,7 @@
 """Compile ahead, by rehearsing each kind of run on a tiny synthetic fleet."""
 
 import multiprocessing
+import signal
 from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor, as_completed
 from functools import partial
@@ -88,9 +89,12 @@ def rehearse(name: str) -> str:
 def compile_ahead() -> Iterator[str]:
     """On several cores. Yields each rehearsal's name as it ends."""
     context = multiprocessing.get_context("spawn")
-    with ProcessPoolExecutor(min(thread_count(), MOST_PROCESSES), context) as pool:
+    count = min(thread_count(), MOST_PROCESSES)
+    with ProcessPoolExecutor(count, context, signal.signal, (signal.SIGINT, signal.SIG_IGN)) as pool:
         try:
             for done in as_completed([pool.submit(rehearse, name) for name in REHEARSALS]):
                 yield done.result()
-        finally:
-            pool.shutdown(cancel_futures=True)
+        except KeyboardInterrupt:
+            for process in context.active_children():
+                process.kill()
+            raise

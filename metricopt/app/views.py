@@ -4,13 +4,14 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-from jinja2 import Environment, PackageLoader, StrictUndefined
+from jinja2 import Environment
 
 from metricopt.app import answers, corrections, jobs
 from metricopt.app.guard import Keys
 from metricopt.app.projects import TOO_LARGE, Project
 from metricopt.app.runs import Run
 from metricopt.errors import InputError, by_kind
+from metricopt.report.page import templates_of
 from metricopt.results import wording
 from metricopt.scenario import fields, limits
 
@@ -46,13 +47,7 @@ def gap_line(gaps: Sequence[Sequence[float]], seconds: float) -> str:
 
 
 def templates_for(keys: Keys) -> Environment:
-    templates = Environment(
-        loader=PackageLoader("metricopt.app"),
-        autoescape=True,
-        undefined=StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
+    templates = templates_of("metricopt.app")
     shared: dict[str, Any] = {
         "link": lambda *parts: keys.link("".join(p if isinstance(p, str) else path_of(p) for p in parts)),
         "fault_lines": lambda faults: str(InputError(faults)).splitlines(),

@@ -108,10 +108,14 @@ def _how_read(record: Record | None) -> Folded | None:
 
 @cache
 def _templates() -> Environment:
+    return templates_of("metricopt.report")
+
+
+def templates_of(package: str) -> Environment:
     from jinja2 import Environment, PackageLoader, StrictUndefined
 
     templates = Environment(
-        loader=PackageLoader("metricopt.report"),
+        loader=PackageLoader(package),
         autoescape=True,
         undefined=StrictUndefined,
         trim_blocks=True,
