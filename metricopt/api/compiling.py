@@ -8,16 +8,19 @@ from functools import partial
 from typing import Any
 
 from metricopt.api.inputs.goal_keywords import GoalKeywords
-from metricopt.api.planning.run_search import solve_goal
+from metricopt.api.planning.run_search import search_for
 from metricopt.api.simulate import simulate
 from metricopt.api.solve import solve
 from metricopt.api.validate import validate
 from metricopt.kernels.threads import thread_count, using_threads
 from metricopt.scenario import Scenario
 from metricopt.scenario.synthetic import generate
+from metricopt.solvers.depot.annealing import anneal_plan
 from metricopt.solvers.engine.clock import Clock
+from metricopt.solvers.engine.relaxation import price_and_offer
 from metricopt.solvers.engine.search import Effort
 from metricopt.solvers.engine.tuning import Tuning
+from metricopt.solvers.goals import Translation
 from metricopt.supply.models import build_pipelines
 from metricopt.supply.own_measure import Measure
 
@@ -55,11 +58,16 @@ def _own_measures() -> None:
 
 
 def _large_searches() -> None:
-    """The tuning makes a small fleet take the steps of a large one."""
+    """A small fleet is made to take the steps of a large one."""
     scenario = generate(8, 4)
     goal = GoalKeywords(budget=100_000, fair=True, measure="fill_rate").resolve(scenario)
-    tuning = Tuning(fewest_table_pairs=0, tiny_pairs=0, wide_gap=0.0, brief_work=0.01, annealing_terms=1e4)
-    solve_goal(build_pipelines(scenario, "metric"), goal, Effort(0.0, True, Clock(), tuning=tuning), "auto")
+    tuning = Tuning(fewest_table_pairs=0, annealing_terms=1e4)
+    clock = Clock()
+    translation = Translation(build_pipelines(scenario, "metric"), goal, clock)
+    search_for(translation, Effort(0.5, True, clock, tuning=tuning), "auto")
+    search = search_for(translation, Effort(0.0, True, clock, tuning=tuning), "marginal")
+    assert search.multipliers is not None
+    anneal_plan(search, price_and_offer(search, search.multipliers))
 
 
 # The likeliest to be needed come first.
@@ -94,7 +102,7 @@ def compile_ahead() -> Iterator[str]:
         try:
             for done in as_completed([pool.submit(rehearse, name) for name in REHEARSALS]):
                 yield done.result()
-        except KeyboardInterrupt:
+        except BaseException:  # such as Ctrl-C, which is not to wait for the rehearsals under way
             for process in context.active_children():
                 process.kill()
             raise

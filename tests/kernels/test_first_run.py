@@ -45,7 +45,8 @@ def check_rehearsals(out):
     rehearsed = signatures()
     sources = "".join(file.read_text(encoding="utf-8") for file in ROOT.glob("metricopt/**/kernels/*.py"))
     called_by_python = {*re.findall(r"@kernel\ndef (\w+)", sources), "anneal", "simulate_runs"}
-    assert called_by_python - {name for name, _ in rehearsed} == set()
+    missing = called_by_python - {name for name, _ in rehearsed}
+    assert not missing, f"No rehearsal uses {missing}."
     for line in [
         "solve scenarios/fleet-652 --base-targets --method exact",
         "solve scenarios/tiny --budget 30000 --owned move --measure fill_rate",
