@@ -13,7 +13,6 @@ from metricopt.api.simulate import simulate
 from metricopt.api.solve import solve
 from metricopt.api.validate import validate
 from metricopt.kernels.threads import thread_count, using_threads
-from metricopt.scenario import Scenario
 from metricopt.scenario.synthetic import generate
 from metricopt.solvers.depot.annealing import anneal_plan
 from metricopt.solvers.engine.clock import Clock
@@ -27,28 +26,41 @@ from metricopt.supply.own_measure import Measure
 # Each process takes some hundreds of megabytes, and more would mostly wait for each other.
 MOST_PROCESSES = 4
 _NETWORK: dict[str, Any] = {"hubs": 1, "parts": 1}
-_WAITS = {"fill_window": 0.01, "window_fill_rate_target": 0.5, "deferral_time": 0.01}
-_OWNED = {"owned": "move", "stock": {"P1": {"depot": 1}}}
+_WAITS = {
+    "fill_window": 0.01,
+    "window_fill_rate_target": 0.5,
+    "deferral_time": 0.01,
+    "overdue_target": 0.1,
+}
+_OWNED: dict[str, Any] = {"owned": "move", "stock": {"P1": {"depot": 1}}}
 
 
-def _fleet(shape: dict[str, Any], **values: float) -> Scenario:
-    return generate(3, 2, **shape).with_values(fleet=20, **values)
-
-
-def _plans(shape: dict[str, Any], method: str, goal: dict[str, Any], **values: float) -> None:
+def _plans(method: str, goal: dict[str, Any], **values: float) -> None:
     """With a target at each base and with one for the fleet, and the questions that a report asks."""
-    scenario = _fleet(shape, **values)
+    scenario = generate(3, 2).with_values(fleet=20, **values)
     for own in ({"base_targets": True}, {"target": 0.99, "measure": "availability"}):
-        solve(scenario, method=method, time_limit=1, **own, **goal).priority_table()
+        solve(scenario, method=method, **own, **goal).priority_table()
+
+
+def _networks(method: str, **values: float) -> None:
+    """A wide gap ends the search once it has a bound."""
+    kinds: list[tuple[dict[str, Any], dict[str, Any]]] = [
+        (_NETWORK, {}),
+        ({"hubs": 1}, {}),
+        (_NETWORK, _OWNED),
+    ]
+    for shape, goal in kinds:
+        scenario = generate(1, 2, **shape).with_values(fleet=20, **values)
+        solve(scenario, base_targets=True, method=method, gap=0.5, **goal)
 
 
 def _simulation() -> None:
-    simulate(_fleet({}), {"P1": {"depot": 1}}, precision=0.5)
+    simulate(generate(3, 2), {"P1": {"depot": 1}}, precision=0.5)
 
 
 def _validation() -> None:
     for method in ("metric", "exact"):
-        validate(_fleet({}), base_targets=True, method=method, time_limit=1)
+        validate(generate(3, 2), base_targets=True, method=method, time_limit=1)
 
 
 def _own_measures() -> None:
@@ -72,16 +84,16 @@ def _large_searches() -> None:
 
 # The likeliest to be needed come first.
 REHEARSALS: dict[str, Callable[[], None]] = {
-    "two echelons, exactly": partial(_plans, {}, "exact", {}),
-    "hubs and parts, exactly": partial(_plans, _NETWORK, "exact", {}),
-    "two echelons with owned stock, exactly": partial(_plans, {}, "exact", _OWNED),
+    "two echelons, exactly": partial(_plans, "exact", {}),
+    "hubs and parts, exactly": partial(_networks, "exact"),
+    "two echelons with owned stock, exactly": partial(_plans, "exact", _OWNED),
     "simulation": _simulation,
-    "two echelons, approximately": partial(_plans, {}, "metric", {}),
-    "hubs and parts, approximately": partial(_plans, _NETWORK, "metric", {}),
-    "two echelons with owned stock, approximately": partial(_plans, {}, "metric", _OWNED),
-    "hubs and parts with windows or deferral": partial(_plans, _NETWORK, "exact", {}, **_WAITS),
-    "two echelons with windows or deferral": partial(_plans, {}, "exact", {}, **_WAITS),
-    "windows or deferral with owned stock": partial(_plans, {}, "exact", _OWNED, **_WAITS),
+    "two echelons, approximately": partial(_plans, "metric", {}),
+    "hubs and parts, approximately": partial(_networks, "metric"),
+    "two echelons with owned stock, approximately": partial(_plans, "metric", _OWNED),
+    "hubs and parts with windows or deferral": partial(_networks, "exact", **_WAITS),
+    "two echelons with windows or deferral": partial(_plans, "exact", {}, **_WAITS),
+    "windows or deferral with owned stock": partial(_plans, "exact", _OWNED, **_WAITS),
     "the searches of large fleets": _large_searches,
     "validation": _validation,
     "measures of your own": _own_measures,
