@@ -54,6 +54,13 @@ def _networks(method: str, **values: float) -> None:
         solve(scenario, base_targets=True, method=method, gap=0.5, **goal)
 
 
+def _other_supply() -> None:
+    pooled = generate(1, 2, pools=1)
+    for scenario in (pooled, generate(1, 2, pools=1, express=True), generate(1, 2, pools=1, hubs=1)):
+        solve(scenario, base_targets=True, method="exact", gap=0.5)
+    simulate(pooled, {"P1": {"depot": 1}}, precision=0.5)
+
+
 def _simulation() -> None:
     simulate(generate(3, 2), {"P1": {"depot": 1}}, precision=0.5)
 
@@ -94,6 +101,7 @@ REHEARSALS: dict[str, Callable[[], None]] = {
     "hubs and parts with windows or deferral": partial(_networks, "exact", **_WAITS),
     "two echelons with windows or deferral": partial(_plans, "exact", {}, **_WAITS),
     "windows or deferral with owned stock": partial(_plans, "exact", _OWNED, **_WAITS),
+    "pools and emergency supply": _other_supply,
     "the searches of large fleets": _large_searches,
     "validation": _validation,
     "measures of your own": _own_measures,
