@@ -8,7 +8,7 @@ from metricopt.arrays import Bools, Ints
 from metricopt.margins.valuation import Valuation
 from metricopt.scenario import Scenario
 from metricopt.supply.limits import Limits
-from metricopt.supply.models import build_pipelines
+from metricopt.supply.models import pipelines_of_part
 from metricopt.supply.some_items import only_items, renumbered
 
 
@@ -27,7 +27,7 @@ def subfleet(valuation: Valuation, items: Ints, scenario: Scenario | None = None
     part = replace(only_items(scenario or whole.scenario, items), bias=whole.demand.bias)
     return replace(
         valuation,
-        pipelines=build_pipelines(part, whole.method),
+        pipelines=pipelines_of_part(whole, part),
         channels=tuple(renumbered(kind, items) for kind in valuation.channels),
         prices=valuation.prices[items],
         limits=Limits(limits.low[items], limits.high[items]),

@@ -13,7 +13,7 @@ from metricopt.arrays import Floats, Ints
 from metricopt.results.notebook import notebook_html
 from metricopt.results.snapshot import Snapshot
 from metricopt.results.strict_json import FORMAT, plain, records
-from metricopt.results.wording import cell_text, counted, money, number, spoken
+from metricopt.results.wording import cell_text, counted, gap_text, money, number, spoken
 from metricopt.scenario.names import listing
 from metricopt.supply.performance import rounded_sum
 from metricopt.version import __version__
@@ -268,7 +268,22 @@ class Diff:
         first, last = (side.prices for side in self._sides)
         if len(repriced := self._items[np.abs(last - first) > 1e-9 * first]):
             found.append(f"Part of the change in investment is from new prices, for {listing(repriced, 5)}.")
-        return tuple(found)
+        return (*found, *self._about_the_gap)
+
+    @property
+    def _about_the_gap(self) -> list[str]:
+        """If a better search could make the plan that costs more a year the cheaper one."""
+        cheaper, dearer = sorted(
+            (self._before, self._after), key=lambda plan: plan.yearly["yearly_cost"] or 0.0
+        )
+        least = cheaper.yearly["yearly_cost"]
+        most = dearer.yearly["yearly_cost"]
+        if not (least and most and dearer.money_gap and most * (1 - dearer.money_gap) < least < most):
+            return []
+        return [
+            f"The plan {dearer.label!r} is proved only within {gap_text(dearer.money_gap)} of optimal, and the "
+            "yearly costs differ by less. So it is not proved which of the two can be the cheaper."
+        ]
 
     @property
     def summary(self) -> str:

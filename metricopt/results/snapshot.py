@@ -18,6 +18,7 @@ from metricopt.scenario.selection import WHAT_IF
 _FIGURES = (
     "method",
     "goal",
+    "money_gap",
     "investment",
     "site_investment",
     "measures",
@@ -47,6 +48,7 @@ class Snapshot:
     check: Mapping[str, Any] | None
     what_ifs: tuple[str, ...]  # its warnings about a changed scenario
     yearly: Mapping[str, float | None]  # the yearly cost and its parts, and the loans; None if not known
+    money_gap: float | None
 
 
 def snapshot_of_plan(plan: Plan, label: str) -> Snapshot:
@@ -114,6 +116,7 @@ def _snapshot(
         check=check and {"method": str(check["method"]), "backorders": float(check["backorders"])},
         what_ifs=tuple(text for text in plan.get("warnings") or () if text.startswith(WHAT_IF)),
         yearly=_yearly(plan),
+        money_gap=None if plan.get("money_gap") is None else float(plan["money_gap"]),
     )
 
 

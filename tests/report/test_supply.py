@@ -3,6 +3,7 @@
 import json
 import re
 
+import openpyxl
 import pandas as pd
 import pytest
 
@@ -40,9 +41,9 @@ def test_the_terminal_and_the_files_have_them_too(tmp_path, capsys):
     assert "costs 2,180 a year: holding 500, loans 240, outside 1,440" in printed
     assert "North <coast> 0.6 0.2 0.2 2.4" in printed
     assert pd.read_csv(tmp_path / "out" / "supply.csv")["lateral"].tolist() == pytest.approx([0.2, 0.2])
-    assert {"supply", "yearly_cost"} <= {
-        name.lower().replace(" ", "_") for name in pd.ExcelFile(tmp_path / "out" / "result.xlsx").sheet_names
-    }
+    assert {"supply", "yearly_cost"} <= set(
+        openpyxl.load_workbook(tmp_path / "out" / "result.xlsx").sheetnames
+    )
     page = (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
     assert "&lt;coast&gt;: these lend" in page and not re.search("could not be computed", page)
 
@@ -70,3 +71,10 @@ def test_a_pools_frame_holds_its_own_bases_alone(hubs):
         assert inside == [
             base + 1 for base, pool in enumerate(scenario.pool) if pool and label.startswith(pool)
         ]
+
+
+@pytest.mark.parametrize(("gap", "warns"), [(0.2, False), (0.3, True)])
+def test_a_diff_warns_if_a_gap_could_explain_the_saving(gap, warns):
+    apart = mo.evaluate(two_sites().with_values(lateral_time=None)).to_dict() | {"money_gap": gap}
+    warnings = mo.diff(apart, mo.evaluate(two_sites())).warnings
+    assert any("not proved which" in warning for warning in warnings) == warns

@@ -92,9 +92,10 @@ def test_a_budget_and_a_curve_limit_the_investment_and_say_so():
 
 def test_a_users_row_is_met_at_the_least_yearly_cost():
     model = mo.build_model(exchanging(), backorders=0.1)
-    model.cap = pyo.Constraint(expr=model.stock["b", "N"] + model.stock["b", "S"] <= 3)
+    model.cap = pyo.Constraint(expr=model.stock["b", "N"] + model.stock["b", "S"] <= 5)
     plan = mo.solve_model(model, gap=0)
-    least = YEARLY[(TOTAL <= 0.1) & (STOCKS[:, 1].sum(axis=1) <= 3)].min()
+    least = YEARLY[(TOTAL <= 0.1) & (STOCKS[:, 1].sum(axis=1) <= 5)].min()
+    assert least > YEARLY[TOTAL <= 0.1].min()
     assert plan.objective == pytest.approx(least) and plan.bound <= least * (1 + 1e-9)
 
 
@@ -157,7 +158,7 @@ def test_kranenburgs_costs(sites, limit, lends, stock, cost):
     scenario = mo.Scenario.from_tables(
         pd.DataFrame({"item": range(100)}), pd.DataFrame({"base": range(sites)}), **fields
     )
-    plan = mo.solve(scenario, measure="waiting_time", target=limit)
     # One unit more in all adds 0.01 to an item's stock, and 0.1 to its cost.
+    plan = mo.solve(scenario, measure="waiting_time", target=limit, gap=0.1 / cost)
     assert plan.stock.to_numpy().sum() / 100 == pytest.approx(stock, abs=0.015)
     assert cost - 0.005 <= plan.yearly_cost / 100 <= cost + 0.105
