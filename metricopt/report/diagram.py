@@ -9,7 +9,8 @@ BOX_HEIGHT = 42
 LINK_WIDTH = 76
 NARROWEST_BOX = 170
 LETTER_WIDTH = 9
-FRAME_MARGIN = 3
+FRAME_MARGIN = 4
+ROWS_ABOVE_A_FRAME = 0.3
 
 
 class Box(NamedTuple):
@@ -30,13 +31,19 @@ class Diagram:
     def _rows(self) -> dict[int, float]:
         """A box lies beside those that it is the first to link to. The others get a row each."""
         rows: dict[int, float] = {}
-        free_rows = iter(range(len(self.boxes)))
+        free_row = 0.0
+        firsts = {keys[0] for keys in self.frames.values()}
 
         def place(key: int) -> float:
+            nonlocal free_row
             column = self.boxes[key].column
             onward = [b for a, b, _ in self.links if a == key and self.boxes[b].column == column + 1]
             below = [place(other) for other in onward if other not in rows]
-            rows[key] = (below[0] + below[-1]) / 2 if below else next(free_rows)
+            if below:
+                rows[key] = (below[0] + below[-1]) / 2
+            else:
+                rows[key] = free_row + ROWS_ABOVE_A_FRAME * (key in firsts)
+                free_row = rows[key] + 1
             return rows[key]
 
         for key in sorted(self.boxes, key=lambda key: self.boxes[key].column):

@@ -281,8 +281,8 @@ class Diff:
         if not (least and most and dearer.money_gap and most * (1 - dearer.money_gap) < least < most):
             return []
         return [
-            f"The plan {dearer.label!r} is proved only within {gap_text(dearer.money_gap)} of optimal, and the "
-            "yearly costs differ by less. So it is not proved which of the two can be the cheaper."
+            f"The plan {dearer.label!r} is proved only within {gap_text(dearer.money_gap)} of optimal, and "
+            "the yearly costs differ by less. So it is not proved which of the two can be the cheaper."
         ]
 
     @property
