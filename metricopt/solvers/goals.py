@@ -125,8 +125,8 @@ class Translation:
         channels += self.shipping
         if shipping_costs(scenario) and not goal.counts_shipping:
             self.warnings.append(
-                "The costs of shipping play no part in choosing this stock. To weigh them against the cost "
-                "of holding stock, solve for a target."
+                "Under a budget, along a curve and in a redistribution, the costs of shipping play no part "
+                "in choosing the stock. Buying to meet a target weighs them against the cost of holding."
             )
         self._constraints = (*shelf_limits(scenario), *goal.constraints)
         self.own_measures = [m for m in dict.fromkeys(channels) if isinstance(m, Measure)]
