@@ -3,6 +3,8 @@
 from collections.abc import Callable, Iterator
 from functools import partial
 
+import numpy as np
+
 import metricopt as mo
 from benchmarks.processes import ROOT
 
@@ -10,6 +12,9 @@ METHODS = ("metric", "vari-metric", "exact")
 HEADER = ("case", "figure", *(f"`{method}`" for method in METHODS), "95% interval")
 PRECISION = 0.002
 NETWORK_PRECISION = 0.005
+# In months. The generated fleets ship in up to 0.5, and repair in 0.25 at a base and 0.7 to 2 at the depot.
+SHORT_WAIT = 0.2
+LONG_WAIT = 0.6
 
 
 def cases() -> Iterator[tuple[str, mo.Scenario, str]]:
@@ -56,6 +61,30 @@ def networks() -> Iterator[tuple[str, mo.Scenario, str]]:
     )
 
 
+def waits() -> Iterator[tuple[str, mo.Scenario, str]]:
+    """The same with deferrals, and with fill windows that outlast the ship times."""
+
+    def deferred(scenario: mo.Scenario, time: float) -> mo.Scenario:
+        none = [None] * len(scenario.bases)
+        targets = [None if np.isnan(target) else target / 2 for target in scenario.targets["backorders"]]
+        return scenario.with_values(deferral_time=time, backorder_target=none, overdue_target=targets)
+
+    generated = partial(mo.generate, 20, 6, variance_to_mean=1)
+    scrap = {"condemnation_fraction": 0.1, "purchase_lead_time": 4}
+    yield "20 items, 0.6 months", deferred(generated(), LONG_WAIT), "overdue"
+    yield "the same, variance/mean 2", deferred(generated(variance_to_mean=2), LONG_WAIT), "overdue"
+    yield "20 items, 2 hubs, 0.2 months", deferred(generated(hubs=2), SHORT_WAIT), "overdue"
+    yield "the same, variance/mean 2", deferred(generated(hubs=2, variance_to_mean=2), SHORT_WAIT), "overdue"
+    both = generated(hubs=2, parts=3)
+    yield "20 assemblies with parts, 2 hubs, 0.6 months", deferred(both, LONG_WAIT), "overdue"
+    yield "the same, 10% scrap, 1.5 months", deferred(both.with_values(**scrap), 1.5), "overdue"
+    targets = [None if np.isnan(target) else 0.95 for target in both.targets["backorders"]]
+    windowed = both.with_values(
+        backorder_target=[None] * len(targets), fill_window=SHORT_WAIT, window_fill_rate_target=targets
+    )
+    yield "20 assemblies with parts, 2 hubs, 0.95 within 0.2 months", windowed, "window_fill_rate"
+
+
 def rows(
     seed: int, among: Callable[[], Iterator[tuple[str, mo.Scenario, str]]] = cases
 ) -> Iterator[tuple[str, ...]]:
@@ -68,7 +97,7 @@ def rows(
             plan = mo.solve(scenario, base_targets=True, method=method)
             table = mo.simulate(scenario, plan, seed=seed, precision=precision).table()
             row = table[(table["measure"] == measure) & table["base"].isna()].iloc[0]
-            unit, form = (row[method], ".1%") if measure == "backorders" else (1.0, ".4f")
+            unit, form = (row[method], ".1%") if measure in ("backorders", "overdue") else (1.0, ".4f")
             errors.append(f"{(row['simulated'] - row[method]) / unit:+{form}}")
             widths.append(row["half_width"] / unit)
         yield name, measure.replace("_", " "), *errors, f"±{max(widths):{form}}"
