@@ -11,9 +11,15 @@ from metricopt.solvers.steps.leaf_knapsacks import plan_at_leaves
 def dive_for_plan(search: Search, priced: Priced) -> None:
     """Where rows pull against each other, what the dear families leave may be impossible to take up.
 
-    A second, cautious dive then settles them as in the best plan, which the others can always complete.
+    A second, cautious dive then settles them as in the best plan, which the others can always complete. It
+    takes several times the passes, so a default run by local search makes it only if the first was brief.
     """
-    if not _dive(search, priced, cautious=False) and search.stock is not None:
+    clock = search.effort.clock
+    before = clock.work
+    always_feasible = _dive(search, priced, cautious=False)
+    is_limited = search.effort.work_limited and search.problem.supply.searches_locally
+    is_too_slow = is_limited and clock.work - before > search.tuning.default_work / 2
+    if not (always_feasible or is_too_slow) and search.stock is not None:
         _dive(search, priced, cautious=True)
 
 
