@@ -24,6 +24,7 @@ nav:
   - Research:
       - Model: model.md
       - Networks: networks.md
+      - Deferrals and fill windows: waits.md
       - Formulations: formulations.md
       - The memorandum: memorandum.md
       - Examples: examples.md

@@ -209,7 +209,7 @@ def main() -> None:
         for table in (truth, small_fleet):
             show(table.HEADER, table.rows(options.seed))
         show(truth.HEADER, truth.rows(options.seed, truth.networks))
-        show(truth.HEADER, truth.rows(options.seed, truth.waits))
+        show(truth.HEADER, truth.rows(options.seed, truth.waits, solver="marginal"))
     if options.only in (None, "types"):
         from benchmarks import types_and_classes
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -12,6 +13,7 @@ METHODS = ("metric", "vari-metric", "exact")
 HEADER = ("case", "figure", *(f"`{method}`" for method in METHODS), "95% interval")
 PRECISION = 0.002
 NETWORK_PRECISION = 0.005
+WAIT_PRECISION = 0.01
 # In months. The generated fleets ship in up to 0.5, and repair in 0.25 at a base and 0.7 to 2 at the depot.
 SHORT_WAIT = 0.2
 LONG_WAIT = 0.6
@@ -86,15 +88,17 @@ def waits() -> Iterator[tuple[str, mo.Scenario, str]]:
 
 
 def rows(
-    seed: int, among: Callable[[], Iterator[tuple[str, mo.Scenario, str]]] = cases
+    seed: int, among: Callable[[], Iterator[tuple[str, mo.Scenario, str]]] = cases, **options: Any
 ) -> Iterator[tuple[str, ...]]:
     """Simulated less claimed, system-wide: as a share of backorders, and as a difference of rates."""
     for name, scenario, measure in among():
         errors = []
         widths = []
         precision = NETWORK_PRECISION if scenario.is_network else PRECISION
+        if among is waits:
+            precision = WAIT_PRECISION
         for method in METHODS:
-            plan = mo.solve(scenario, base_targets=True, method=method)
+            plan = mo.solve(scenario, base_targets=True, method=method, **options)
             table = mo.simulate(scenario, plan, seed=seed, precision=precision).table()
             row = table[(table["measure"] == measure) & table["base"].isna()].iloc[0]
             unit, form = (row[method], ".1%") if measure in ("backorders", "overdue") else (1.0, ".4f")

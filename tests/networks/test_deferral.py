@@ -88,6 +88,13 @@ def test_hubs_that_only_ship_are_exact(wait):
         assert (abs(found - mean) <= 3 * half_width + 1e-12).all(), measure
 
 
+@pytest.mark.parametrize(("deferral", "warns"), [(0.9, False), (2, True), (5, False)])
+def test_a_deferral_between_an_assemblys_repair_and_its_purchase_is_warned_of(deferral, warns):
+    fields = {"program": [[1], [0]], "deferral_time": deferral} | LEAD_TIME
+    case = Network(2, 1, fields, supplier=(0,), structure=((0, 1, 0.5),))
+    assert any("too few" in text for text in build_pipelines(case.scenario, "exact").warnings) == warns
+
+
 def test_a_window_as_long_as_resupply_can_be_met_in_full():
     case = Network(1, 2, {"program": [0, 1], "fill_window": 1.5}, supplier=(0, 1))
     plan = mo.solve(case.scenario, measure="window_fill_rate", target=1)

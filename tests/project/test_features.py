@@ -97,6 +97,12 @@ FEATURES = {
     "side constraints": solving(**TARGETS, constraints=[mo.SideConstraint("cap", 1, 1, sites=["depot"])]),
     "scrap, and other states": having(condemnation_fraction=0.05, procurement_interval=1),
     "`purchase_lead_time`": having(condemnation_fraction=0.05, purchase_lead_time=1),
+    "`deferral_time`": lambda case: mo.solve(
+        case.having(deferral_time=0.5).scenario, measure="availability", target=0.99
+    ),
+    "a fill window past the ship time": lambda case: mo.solve(
+        case.having(fill_window=0.7).scenario, measure="window_fill_rate", target=0.9
+    ),
     "`depot_at`": lambda case: mo.solve(case.scenario.with_values(depot_at="b0"), backorders=0.5),
     "`exact`": having("exact"),
     "`exact` with demand in batches": having("exact", variance_to_mean=1.5),

@@ -166,7 +166,27 @@ class NetworkPipelines:
 
     @cached_property
     def warnings(self) -> tuple[str, ...]:
-        return (*self._sampling_warning(), *self._batch_warning(), *self._shop_warning())
+        return (
+            *self._sampling_warning(),
+            *self._batch_warning(),
+            *self._shop_warning(),
+            *self._deferral_warning(),
+        )
+
+    def _deferral_warning(self) -> tuple[str, ...]:
+        """The routes of repaired and scrapped assemblies share their parts, and are taken as independent."""
+        scenario = self.scenario
+        items = np.unique(scenario.structure.assembly)
+        past_repair = scenario.deferral_time[items] - scenario.depot_repair_time[items, None]
+        purchase_time = (scenario.purchase_lead_time + scenario.procurement_interval)[items, None]
+        is_between = ((past_repair > 0) & (past_repair < purchase_time)).any(axis=1)
+        items = items[is_between & (scenario.condemnation_fraction[items] > 0)]
+        names = listing([repr(scenario.items[i]) for i in items], 5)
+        text = (
+            f"The deferral of {names} outlasts depot repair, but not the purchase of a scrapped unit. With "
+            "parts, the overdue demands can then be some percent too few; simulate gives the truth."
+        )
+        return (text,) if len(items) else ()
 
     def _shop_warning(self) -> tuple[str, ...]:
         """The queue is shared by rates, though a unit that is mended sooner shortens its own wait."""
