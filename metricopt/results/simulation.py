@@ -15,10 +15,10 @@ from metricopt.results.supply import SUPPLY_KEYS, SupplyFigures, by_base_and_sou
 from metricopt.results.targets import Target, allowance, is_scoped, requirement_of
 from metricopt.results.wording import number
 from metricopt.scenario import Scenario
+from metricopt.scenario.sourcing import SHARE_NAMES
 from metricopt.supply.kinds import KINDS
 from metricopt.supply.measures import is_maximized
 from metricopt.supply.scopes import ALL_DEMAND, Scope
-from metricopt.supply.sourcing import SHARE_NAMES
 
 if TYPE_CHECKING:
     from metricopt.simulation import SimulatedMeasures

@@ -9,8 +9,8 @@ from metricopt.arrays import Floats
 from metricopt.results.wording import money, number
 from metricopt.scenario import Scenario
 from metricopt.scenario.network import idle_hubs
+from metricopt.scenario.sourcing import SHARE_NAMES, Sourcing
 from metricopt.scenario.time_units import in_years
-from metricopt.supply.sourcing import SHARE_NAMES, Sourcing
 
 COST_PARTS = ("holding", "loans", "express", "outside")
 # The attributes of a plan and of a simulation that come from here, which are keys of their JSON too.

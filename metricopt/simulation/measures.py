@@ -11,6 +11,7 @@ import numpy as np
 from metricopt.arrays import Bools, Floats, ratio
 from metricopt.scenario import Scenario
 from metricopt.scenario.network import idle_hubs
+from metricopt.scenario.sourcing import Sourcing
 from metricopt.simulation.kernels.layout import (
     BACKORDERED,
     BORROWED,
@@ -23,7 +24,6 @@ from metricopt.simulation.kernels.layout import (
     UNFILLED,
 )
 from metricopt.supply.scopes import Scope
-from metricopt.supply.sourcing import Sourcing
 
 GROUPS = 32
 # Student's t at 97.5%, with GROUPS - 1 degrees of freedom.

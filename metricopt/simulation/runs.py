@@ -13,6 +13,7 @@ from metricopt.demand import DemandStates, demand_states
 from metricopt.errors import Fault, InputError
 from metricopt.kernels.threads import in_chunks
 from metricopt.scenario import Scenario
+from metricopt.scenario.sourcing import Sourcing
 from metricopt.simulation.kernels.events import simulate_runs
 from metricopt.simulation.kernels.layout import (
     BACKORDERED,
@@ -26,7 +27,6 @@ from metricopt.simulation.kernels.layout import (
 from metricopt.simulation.measures import GROUPS, Samples, interval, measure_samples, sourcing_estimates
 from metricopt.simulation.system import REPAIR_TIMES, batch_rates, build_system, settling_times
 from metricopt.supply.scopes import ALL_DEMAND, Scope
-from metricopt.supply.sourcing import Sourcing
 
 # Work is counted in batches of demand.
 _WORK_LIMIT = 1e8

@@ -13,6 +13,7 @@ from metricopt.arrays import Floats, Ints
 from metricopt.errors import Fault, InputError
 from metricopt.kernels import penalty
 from metricopt.scenario import Scenario
+from metricopt.scenario.sourcing import Sourcing
 from metricopt.supply.channels import Channel, ScaledPenalty, factors_of, kind_of
 from metricopt.supply.kinds import KINDS, SUPPLY_RATES
 from metricopt.supply.own_measure import Measure
@@ -20,7 +21,7 @@ from metricopt.supply.requirements import requirements_of
 from metricopt.supply.resupply import Resupply
 from metricopt.supply.scopes import ALL_DEMAND, Scope
 from metricopt.supply.seam import PipelineModel
-from metricopt.supply.sourcing import Sourcing, sourcing_of
+from metricopt.supply.sourcing import sourcing_of
 
 MOST_WORK = 120.0  # in seconds
 
