@@ -39,7 +39,7 @@ TABLES = (
     "demand_forecast",
     "by_echelon",
     "waits",
-    "by_system",
+    "by_type",
     "supply",
     "yearly_cost",
 )

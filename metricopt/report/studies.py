@@ -26,7 +26,7 @@ TABLES = (
         "differences",
         "checks",
         "simulated",
-        "simulated_by_system",
+        "simulated_by_type",
         "simulated_supply",
         "estimates",
     ),
@@ -159,7 +159,7 @@ def _simulation(simulation: Simulation, backdrop: Backdrop) -> Contents:
         return Page("Simulation", figures, sections, run)
 
     tables = {"simulated": table} | ({"targets": targets} if len(targets) else {})
-    tables |= {} if types is None else {"simulated_by_system": types}
+    tables |= {} if types is None else {"simulated_by_type": types}
     tables |= {} if supply is None else {"simulated_supply": supply}
     return Contents(simulation.scenario, simulation.summary, tables, page)
 

@@ -108,10 +108,9 @@ class Translation:
         self.objective_name = "essential_backorders" if weighted else measure_name(goal.measure)
         self.requirements = [Requirement(goal.measure, goal.target)] if goal.target is not None else []
         self.requirements += requirements_of(scenario, goal.base_targets, goal.service_targets)
-        aimed = [(goal.measure, ALL_DEMAND)] * goal.optimises_measure
-        aimed += [(measure, ALL_DEMAND) for measure in goal.base_targets if not scenario.systems]
-        aimed += [(each.measure, each.scope) for each in self.requirements]
-        aimed = list(dict.fromkeys(aimed))
+        targeted = [(measure, ALL_DEMAND) for measure in goal.base_targets if not scenario.systems]
+        targeted += [(each.measure, each.scope) for each in self.requirements]
+        aimed = [(goal.measure, ALL_DEMAND)] * goal.optimises_measure + list(dict.fromkeys(targeted))
         self.measures = list(dict.fromkeys(measure for measure, _ in aimed))
         by_aim = [pipelines.channels_of(*each) for each in aimed]
         if weighted:

@@ -43,7 +43,7 @@ def test_the_check_has_the_true_figures_and_the_plan_keeps_its_own():
         "method": "exact",
         "backorders": true,
         "base_backorders": {"North": true},
-        "targets": [target | {"price": None}],
+        "targets": [target | {"price": None, "items": None, "system": None}],
         "met": False,
     }
     first, rest = plan.summary.split(". ", 1)

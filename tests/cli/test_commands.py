@@ -74,7 +74,11 @@ def test_a_written_plan_evaluates_to_the_same_figures(command, tmp_path):
         (["solve", TINY, "--multiplier", "0"], 2, "above 0"),
         (["solve", TINY, "--budget", "1", "--solver", "mipp"], 2, "Did you mean 'mip'"),
         (["solve", TINY, "--measure", "fill_rate", "--target", "95"], 2, "from 0 to 1"),
-        (["solve", TINY, "--budget", "1", "--group-budget", "engine=5"], 2, "no item, group or label 'engine'"),
+        (
+            ["solve", TINY, "--budget", "1", "--group-budget", "engine=5"],
+            2,
+            "no item, group or label 'engine'",
+        ),
         (["solve", TINY, "--budget", "1", "--set", "oops"], 2, "FIELD=VALUE"),
         (["solve", "nowhere", "--budget", "1"], 2, "nowhere"),
         (["example", "tinny"], 2, "Did you mean 'tiny'"),
