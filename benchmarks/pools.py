@@ -12,7 +12,12 @@ import numpy as np
 import metricopt as mo
 from benchmarks.networks import GOAL, greedy_investment
 from benchmarks.processes import command
+from metricopt.api.inputs.goal_keywords import GoalKeywords
 from metricopt.results.wording import gap_text
+from metricopt.solvers.engine.pricing import price_at
+from metricopt.solvers.goals import Translation
+from metricopt.supply.models import build_pipelines
+from metricopt.supply.seam import THOROUGH
 
 HEADER = ("fleet", "supply", "proved gap", "greedy over the plan", "time over 10000x20")
 ERRORS_HEADER = ("supply", "bases in a pool", "lateral time", "load", "in all", "worst base", "worst share")
@@ -22,11 +27,13 @@ SUPPLIES: dict[str, dict[str, Any]] = {
     "express and outside": {"express": True},
     "all three": {"pools": 4, "express": True},
 }
-CASES = [*((100, name) for name in SUPPLIES), (500, "4 pools"), (2000, "4 pools")]
+CASES = [*((100, name) for name in SUPPLIES), (400, "4 pools"), (2000, "4 pools")]
 # The greedy evaluates an item many times for each unit that it adds.
 MOST_ITEMS_FOR_GREEDY = 100
-BASES = 12
-PRECISION = 0.005
+ITEMS = 20
+BASES = 8
+MULTIPLIER = 60_000
+PRECISION = 0.0075
 
 
 def rows(seed: int) -> Iterator[tuple[str, ...]]:
@@ -49,28 +56,40 @@ def rows(seed: int) -> Iterator[tuple[str, ...]]:
             yield f"{items}x20", name, gap_text(plan["gap"]), over, f"{run['process'] / usual:.1f}"
 
 
+def _best_stock(scenario: mo.Scenario) -> dict[str, dict[str, int]]:
+    """At the multiplier, without the time for a proof."""
+    goal = GoalKeywords(multiplier=MULTIPLIER).resolve(scenario)
+    problem = Translation(build_pipelines(scenario, "exact"), goal).problem()
+    rows = price_at(problem, np.zeros(0), effort=THOROUGH).best.stock.tolist()
+    return {
+        item: dict(zip(scenario.sites, row, strict=True))
+        for item, row in zip(scenario.items, rows, strict=True)
+    }
+
+
 def _errors(scenario: mo.Scenario, seed: int) -> tuple[str, str, str]:
     """Simulated less claimed: backorders as a share, and the shares of supply as a difference."""
-    plan = mo.solve(scenario, base_targets=True, method="exact", gap=0.02)
+    plan = mo.evaluate(scenario, _best_stock(scenario), method="exact")
     simulation = mo.simulate(scenario, plan, seed=seed, precision=PRECISION)
-    by_base = [simulation.base_backorders[base] / claim - 1 for base, claim in plan.base_backorders.items()]
+    claims = plan.base_backorders
+    errors = {base: simulation.base_backorders[base] / claim - 1 for base, claim in claims.items()}
+    worst = max(errors, key=lambda base: abs(errors[base]))
+    width = simulation.to_dict()["half_widths"]["base_backorders"][worst] / claims[worst]
     simulated, claimed = (
         np.array([list(shares.values()) for shares in each.supply_shares.values()])
         for each in (simulation, plan)
     )
     in_all = simulation.backorders / plan.backorders - 1
-    return f"{in_all:+.1%}", f"{max(by_base, key=abs):+.1%}", f"{np.abs(simulated - claimed).max():.3f}"
+    return f"{in_all:+.1%}", f"{errors[worst]:+.1%} ± {width:.1%}", f"{np.abs(simulated - claimed).max():.3f}"
 
 
 def error_rows(seed: int) -> Iterator[tuple[str, ...]]:
-    """The load multiplies demand and the targets."""
-    for size, lateral_time, load in itertools.product((2, 6, 12), (0.01, 0.05), (0.3, 3.0)):
-        scenario = mo.generate(20, BASES, seed=seed, variance_to_mean=1, tightness=0.04, pools=BASES // size)
-        scenario = scenario.with_values(lateral_time=lateral_time).scaled(
-            demand_rate=load, backorder_target=load
-        )
+    """The load multiplies demand."""
+    for size, lateral_time, load in itertools.product((2, 4, 8), (0.01, 0.05), (0.3, 2.0)):
+        scenario = mo.generate(ITEMS, BASES, seed=seed, variance_to_mean=1, pools=BASES // size)
+        scenario = scenario.with_values(lateral_time=lateral_time).scaled(demand_rate=load)
         yield "pools", str(size), str(lateral_time), str(load), *_errors(scenario, seed)
-    for (name, supply), ratio in itertools.product(SUPPLIES.items(), (1, 2)):
-        scenario = mo.generate(20, BASES, seed=seed, variance_to_mean=ratio, tightness=0.04, **supply)
-        pooled = ("3", "0.03") if "pools" in supply else ("", "")
-        yield name.removeprefix("4 ") + ", batches" * (ratio > 1), *pooled, "1", *_errors(scenario, seed)
+    for name, supply in SUPPLIES.items():
+        scenario = mo.generate(ITEMS, BASES, seed=seed, **supply)
+        pooled = ("2", "0.03") if "pools" in supply else ("", "")
+        yield f"{name.removeprefix('4 ')}, with batches", *pooled, "1", *_errors(scenario, seed)

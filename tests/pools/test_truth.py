@@ -3,6 +3,7 @@
 import pytest
 
 import metricopt as mo
+from tests.pools.cases import one_pool
 
 SUPPLIES = [{"pools": 2}, {"outside": True}, {"express": True}, {"pools": 2, "express": True}]
 
@@ -33,3 +34,10 @@ def test_every_measure_with_a_window_and_a_deferral(supply):
     assert simulation.measures["overdue"] == pytest.approx(plan.measures["overdue"], rel=0.05)
     for rate in ("fill_rate", "window_fill_rate", "ready_rate", "availability", "operational_rate"):
         assert simulation.measures[rate] == pytest.approx(plan.measures[rate], abs=0.015)
+
+
+def test_in_a_pool_with_no_stock_the_farther_base_waits_longer():
+    scenario = one_pool([0.1, 0.2], lateral_time=0.01).with_values(base_repair_time={"b0": 0.1, "b1": 0.4})
+    plan = mo.evaluate(scenario, {"i0": {}})
+    simulation = mo.simulate(scenario, plan, seed=1, precision=0.005)
+    assert simulation.base_backorders == pytest.approx(plan.base_backorders, rel=0.1)

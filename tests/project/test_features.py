@@ -13,11 +13,30 @@ from tests.oracle.cases import random_case
 
 PAGE = Path(__file__).parents[2] / "docs" / "features.md"
 LIMITS = {"max_depot_stock": 3, "max_stock": 3}
+
+
+class Pooled:
+    """A case whose bases are all in one pool."""
+
+    def __init__(self, case, **fields):
+        self._case = case
+        self._fields = fields
+        self.scenario = case.scenario.with_values(pool="all", lateral_time=0.02, **fields)
+
+    def __getitem__(self, name):
+        return self._case[name]
+
+    def having(self, **fields):
+        return Pooled(self._case.having(**fields), **self._fields)
+
+
 MODELS = {
     "two echelons": random_case(1, 2, 2).having(**LIMITS),
     "hubs": random_network(1, "two items under a hub", ["operating hubs"]).having(**LIMITS),
     "parts": random_network(1, "one part").having(**LIMITS),
 }
+MODELS["pools"] = Pooled(MODELS["two echelons"])
+MODELS["pools in a network"] = Pooled(MODELS["parts"])
 HELD = {"i0": {"depot": 1}, "i1": {"b1": 1}}
 TARGETS = {"base_targets": {"b0": 0.1, "b1": 0.1}}
 
@@ -62,6 +81,16 @@ def modelling(change=lambda model: None, **options):
     return run
 
 
+def with_the_depot_at_a_base(case):
+    scenario = case.scenario
+    if isinstance(case, Pooled):
+        # The depot's base cannot be in a pool, so this takes a third.
+        scenario = mo.generate(2, 3, parts=int(scenario.is_network)).with_values(
+            pool=["", "p", "p"], lateral_time=0.02
+        )
+    return mo.solve(scenario.with_values(depot_at=scenario.bases[0]), backorders=0.5)
+
+
 def add_row(model):
     model.row = pyo.Constraint(expr=model.item_backorders["i0", "b0"] <= 0.5 * model.backorders["b1"])
 
@@ -103,9 +132,12 @@ FEATURES = {
     "a fill window past the ship time": lambda case: mo.solve(
         case.having(fill_window=0.7).scenario, measure="window_fill_rate", target=0.9
     ),
-    "`depot_at`": lambda case: mo.solve(case.scenario.with_values(depot_at="b0"), backorders=0.5),
+    "`depot_at`": with_the_depot_at_a_base,
     "`exact`": having("exact"),
     "`exact` with demand in batches": having("exact", variance_to_mean=1.5),
+    "express and outside supply": lambda case: mo.solve(
+        case.scenario.with_values(express_time=0.05, outside_time=0.2), backorders=0.2
+    ),
     "a measure of your own": within_a_budget(measure=mo.Measure("squared", squared)),
     "a measure of your own, declared `monotone`": within_a_budget(
         measure=mo.Measure("squared", squared, monotone=True)
@@ -143,9 +175,13 @@ def table_rows():
 
 
 @pytest.mark.parametrize("feature", FEATURES)
-def test_a_row_is_what_its_cells_give(feature):
-    cells = [verdict(FEATURES[feature], case) for case in MODELS.values()]
-    assert f"| {feature} | {' | '.join(cells)} |" in table_rows()
+@pytest.mark.parametrize(
+    "model", [pytest.param(name, marks=[pytest.mark.slow] * ("pools" in name)) for name in MODELS]
+)
+def test_a_cell_is_what_running_it_gives(model, feature):
+    [row] = [row for row in table_rows() if row.startswith(f"| {feature} | ")]
+    cells = dict(zip(MODELS, row.strip("| ").split(" | ")[1:], strict=True))
+    assert cells[model] == verdict(FEATURES[feature], MODELS[model])
 
 
 def test_the_table_has_no_other_rows():

@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from metricopt.arrays import Floats, Ints, ratio
+from metricopt.scenario.other_supply import pool_members
 from metricopt.supply.channels import Channel, are_convex, penalty_ceilings
 from metricopt.supply.limits import Limits
 from metricopt.supply.pools.flows import GroupFlows
@@ -31,10 +32,13 @@ STEP_WORK = 6e-9
 
 
 def shipping_ceilings(model: PipelineModel, channels: Sequence[Channel]) -> Floats:
-    """A demand waits no longer than it would with no stock, and then for the slowest source."""
+    """A demand waits no longer than any in its pool would with no stock, and then for the slowest source."""
     scenario = model.scenario
     longest = np.fmax.reduce([scenario.lateral_time, scenario.express_time, scenario.outside_time])
-    most = model.unstocked_backorders + model.demand_rate * np.nan_to_num(longest)
+    waits = ratio(model.unstocked_backorders, model.demand_rate)
+    for bases in pool_members(scenario.pool).values():
+        waits[:, bases] = waits[:, bases].max(axis=1, keepdims=True)
+    most = model.demand_rate * (waits + np.nan_to_num(longest))
     return penalty_ceilings(channels, scenario, model.demand_rate, most)
 
 

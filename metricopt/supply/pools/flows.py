@@ -96,7 +96,9 @@ class GroupFlows:
     def pipelines(self) -> Floats:
         """By state and base, its share of its group's mean pipeline with no stock and no demand lost."""
         whole = self.groups["own"] + self.groups["sent"] * self.states["depot_time"][:, None]
-        return whole * ratio(self.flows["demand"], self.groups["demand"])
+        share = ratio(self.flows["demand"], self.groups["demand"])
+        longer = np.exp(-self.groups["own"]) * (self.flows["own"] - share * self.groups["own"])
+        return np.asarray(share * whole + longer)
 
     @cached_property
     def usual_stock(self) -> Ints:

@@ -148,6 +148,19 @@ def _share_out(item: Item, scratch: Scratch, k: int, g: int, base: int, which: i
 
 
 @inner
+def _credit_own_times(item: Item, scratch: Scratch, k: int, g: int) -> None:
+    """In a pool with no stock, a demand waits for its own order unless another is on its way."""
+    group = item.groups[k, g]
+    for base in range(g, item.shelves[g].stop):
+        flow = item.flows[k, base]
+        longer = math.exp(-group.own) * (flow.own - group.own * flow.demand / group.demand)
+        queue = scratch.queues[k, base - g, 0]
+        queue.waiting = max(queue.waiting + longer, 0.0)
+        if item.shelves[base].deferral == 0.0:
+            queue.overdue = queue.waiting
+
+
+@inner
 def fill_queue(item: Item, scratch: Scratch, k: int, g: int, first: int, last: int) -> None:
     """Write `queues`, and the share of demand that queues, for the group's stocks `first..last`."""
     count = last - first + 1
@@ -170,3 +183,5 @@ def fill_queue(item: Item, scratch: Scratch, k: int, g: int, first: int, last: i
                 counted = wait.time
                 _fill_levels(item, scratch, k, g, wait, LEAST, first, last)
             _share_out(item, scratch, k, g, base, which, count)
+    if first == 0 and stop > g + 1 and item.groups[k, g].demand > 0.0:
+        _credit_own_times(item, scratch, k, g)
