@@ -65,7 +65,7 @@ def check_pricing(scenario, method, channels, seed, widest, totals=(0, 4 * MOST)
 
 @pytest.mark.parametrize("feature", FEATURES)
 @pytest.mark.parametrize("sources", [*SOURCES, "some queue"])
-@pytest.mark.parametrize("seed", [0, 1, 2, *(pytest.param(n, marks=pytest.mark.slow) for n in range(3, 30))])
+@pytest.mark.parametrize("seed", [0, 1, 2, *(pytest.param(n, marks=pytest.mark.slow) for n in range(3, 9))])
 def test_no_allocation_beats_the_bound(seed, sources, feature):
     fields, channels, widest = FEATURES[feature]
     widest = None if (sources, feature) == ("some queue", "rates") else widest

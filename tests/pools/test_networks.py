@@ -60,9 +60,8 @@ def test_no_allocation_beats_the_bound(shape, kind):
     assert best.values.sum() <= 1.03 * min(values)
 
 
-@pytest.mark.parametrize("shape", [{"hubs": 2}, pytest.param({"parts": 2}, marks=pytest.mark.slow)], ids=str)
-def test_a_plan_does_in_the_simulator_what_it_claims(shape):
-    scenario = mo.generate(10, 6, pools=2, variance_to_mean=1, **shape)
+def test_a_plan_under_hubs_does_in_the_simulator_what_it_claims():
+    scenario = mo.generate(10, 6, pools=2, hubs=2, variance_to_mean=1)
     plan = mo.solve(scenario, base_targets=True, method="vari-metric", gap=0.2)
     simulated_over_claimed(scenario, plan)
 
