@@ -14,22 +14,35 @@ from metricopt.supply.capabilities import HasGreedy
 from metricopt.supply.seam import THOROUGH, Supply
 
 
+def _pools(scenario: Scenario) -> Ints:
+    """By site, a number that only the bases of one pool share."""
+    pools = ("", *scenario.pool)
+    return np.array([pools.index(pool) if pool else site for site, pool in enumerate(pools)])
+
+
+def _turns(scenario: Scenario) -> Bools:
+    """By turn and site. The sites of a turn reach different bases, so one evaluation tries a unit at each."""
+    pools = _pools(scenario)
+    earlier_in_pool = np.tril(pools[:, None] == pools, -1).sum(axis=1)
+    turn = scenario.echelon * len(pools) + earlier_in_pool
+    return np.asarray(turn == np.unique(turn)[:, None])
+
+
 def _reaches(scenario: Scenario) -> Bools:
-    """By site and base, whether the base is the site or lies below it."""
-    reaches = np.eye(len(scenario.sites), dtype=bool)
+    """By site and base, whether the base is the site, shares its pool or lies below it."""
+    pools = _pools(scenario)
+    reaches = pools[:, None] == pools
     for base in reversed(bases_downward(scenario)):
         reaches[scenario.supplier[base]] |= reaches[base + 1]
     return reaches[:, 1:]
 
 
-def _removed(supply: Supply, items: Ints, stock: Ints, reaches: Bools) -> tuple[Floats, Floats]:
+def _removed(supply: Supply, items: Ints, stock: Ints, reaches: Bools, turns: Bools) -> tuple[Floats, Floats]:
     """A family's backorders by base, and by item, site and base what one more unit takes off them."""
-    echelon = supply.scenario.echelon
     high = supply.searched.high[items]
     now = supply.penalties(stock, items)[:, 0].sum(axis=0)
     removed = np.zeros((len(items), *reaches.shape))
-    # The sites of one echelon reach different bases, so one evaluation tries a unit at each of them.
-    for sites in echelon == np.unique(echelon)[:, None]:
+    for sites in turns:
         for place in range(len(items)):
             more = stock.copy()
             more[place] += sites
@@ -74,7 +87,8 @@ def _add_by_family(supply: Supply, stock: Ints, excess: Floats, prices: Floats) 
     scenario = supply.scenario
     members = family_members(scenario)
     reaches = _reaches(scenario)
-    known = [_removed(supply, items, stock[items], reaches) for items in members]
+    turns = _turns(scenario)
+    known = [_removed(supply, items, stock[items], reaches, turns) for items in members]
 
     def best_unit(family: int) -> tuple[float, int, int]:
         gains = np.minimum(known[family][1], excess.clip(min=0)).sum(axis=2)
@@ -91,6 +105,6 @@ def _add_by_family(supply: Supply, stock: Ints, excess: Floats, prices: Floats) 
             place, site = divmod(node, len(scenario.sites))
             before = known[family][0]
             stock[items[place], site] += 1
-            known[family] = _removed(supply, items, stock[items], reaches)
+            known[family] = _removed(supply, items, stock[items], reaches, turns)
             excess += known[family][0] - before
         heapq.heapreplace(heap, best_unit(family))
