@@ -20,7 +20,9 @@ def figures(case, stock, method="metric"):
 
 def direct(case, stock, method="metric"):
     own = Plans.only(case, stock, method)
-    by_measure = (np.r_[own.by_base(name)[0], own.system(name)] for name in (*MEASURES, *OWN_MEASURES))
+    by_measure = (
+        np.r_[own.by_base(name)[0], own.system(name)] for name in (*MEASURES, "overdue", *OWN_MEASURES)
+    )
     return np.r_[np.concatenate(list(by_measure)), depot_delay(case, stock)]
 
 
