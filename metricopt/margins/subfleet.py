@@ -7,7 +7,6 @@ import numpy as np
 from metricopt.arrays import Bools, Ints
 from metricopt.margins.valuation import Valuation
 from metricopt.scenario import Scenario
-from metricopt.supply.limits import Limits
 from metricopt.supply.models import pipelines_of_part
 from metricopt.supply.some_items import only_items, renumbered
 
@@ -30,7 +29,7 @@ def subfleet(valuation: Valuation, items: Ints, scenario: Scenario | None = None
         pipelines=pipelines_of_part(whole, part),
         channels=tuple(renumbered(kind, items) for kind in valuation.channels),
         prices=valuation.prices[items],
-        limits=Limits(limits.low[items], limits.high[items]),
+        limits=limits.only(items),
     )
 
 

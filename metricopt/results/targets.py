@@ -68,7 +68,8 @@ def scope_of(target: Target) -> Scope:
 
 def value_for(target: Target, scenario: Scenario, figures: Performance) -> float:
     """What another stock, or another method, gives for the figure that the target is on."""
-    return figures.value(target.measure, scope_of(target), requirement_of(target, scenario).base)
+    requirement = requirement_of(target, scenario)
+    return figures.value(target.measure, requirement.scope, requirement.base)
 
 
 def is_scoped(target: Target) -> bool:

@@ -120,9 +120,10 @@ class Translation:
         self.model_measure = aimed[0][0] if is_whole else "backorders"
         channels: list[Channel] = [BACKORDERS] * (not aimed or (for_user and not is_whole))
         channels += [*chain(*by_aim), *[BACKORDERS] * for_user]
-        self.shipping = shipping_costs(scenario) if goal.counts_shipping else ()
+        shipping = shipping_costs(scenario)
+        self.shipping = shipping if goal.counts_shipping else ()
         channels += self.shipping
-        if shipping_costs(scenario) and not goal.counts_shipping:
+        if shipping and not goal.counts_shipping:
             self.warnings.append(
                 "Under a budget, along a curve and in a redistribution, the costs of shipping play no part "
                 "in choosing the stock. Buying to meet a target weighs them against the cost of holding."

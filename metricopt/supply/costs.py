@@ -90,7 +90,7 @@ def _descend(supply: Supply, costs: Costs, items: Ints, stock: Ints, limits: Lim
     """Improve each family's stock at its true costs, one node at a time. Returns it with its penalties."""
     family = np.unique(supply.family[items], return_inverse=True)[1]
     rank = ranks_within(family)
-    own = Limits(limits.low[items], limits.high[items])
+    own = limits.only(items)
     high = own.high[:, :-1]
     # Stock that pays goes straight to its limit. Where it has none, it is a ray for the master.
     pays = costs.prices[items] < 0

@@ -54,6 +54,10 @@ class Limits:
     def copy(self) -> "Limits":
         return Limits(self.low.copy(), self.high.copy())
 
+    def only(self, items: Ints) -> "Limits":
+        """A copy with a row for each of these items."""
+        return Limits(self.low[items], self.high[items])
+
     def fix(self, items: Ints | Bools, stock: Ints) -> None:
         """Allow these items nothing but their rows of `stock`."""
         self.low[items, :-1] = stock

@@ -14,6 +14,8 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol, Self
 
+import numpy as np
+
 from metricopt.arrays import Bools, Floats, Ints
 from metricopt.demand import DemandStates
 from metricopt.scenario import Scenario
@@ -38,6 +40,11 @@ class Allocations:
     values: Floats  # price plus weighted penalties
     bounds: Floats  # summed over a family, no stock within the limits has a smaller value
     work: float  # roughly the seconds that it took, counted without a clock
+
+
+def priced_values(stock: Ints, penalties: Floats, prices: Floats, weights: Floats) -> Floats:
+    """By row, price plus weighted penalties."""
+    return np.asarray(np.einsum("ij,ij->i", prices, stock) + np.einsum("imj,mj->i", penalties, weights))
 
 
 class PricingEffort(NamedTuple):

@@ -39,7 +39,7 @@ def columns_near(priced: Priced, plans: Sequence[Ints], tuning: Tuning) -> list[
     members = places_by_group(problem.supply.family[items])
     if pairs <= tuning.medium_pairs:
         limits = problem.supply.limits
-        stocks += _neighbours(Limits(limits.low[items], limits.high[items]), members, stocks[0])
+        stocks += _neighbours(limits.only(items), members, stocks[0])
 
     found: list[dict[bytes, tuple[Ints, Floats]]] = [{} for _ in members]
     for stock in stocks:

@@ -11,6 +11,7 @@ import numpy as np
 from metricopt.arrays import Floats, Ints
 from metricopt.supply.network.kernels.model import Task
 from metricopt.supply.network.searcher import Searcher
+from metricopt.supply.seam import priced_values
 
 CAREFUL_PASSES_KEPT = 5
 
@@ -34,8 +35,7 @@ class Starts:
             return
 
         def values_of(stock: Ints, penalties: Floats) -> Floats:
-            weighted = np.einsum("imj,mj->i", penalties, task.weights)
-            return searcher.by_family(np.einsum("ij,ij->i", task.prices, stock) + weighted)
+            return searcher.by_family(priced_values(stock, penalties, task.prices, task.weights))
 
         least = np.full(len(searcher.nodes), -np.inf)
         least[numbers] = values_of(task.stock, self._penalties)[numbers]

@@ -105,7 +105,7 @@ class GroupSupply(Supply):
         start: Ints | None = None,
     ) -> Allocations:
         memory = self._memory
-        limits = Limits(limits.low[items], limits.high[items]).tightened()
+        limits = limits.only(items).tightened()
         prices = prices[items]
         is_careful = math.isfinite(effort.slack)
         bounds = np.zeros(len(items))
@@ -113,7 +113,7 @@ class GroupSupply(Supply):
 
         def search(rows: Ints, starts: Ints, kernel_effort: Effort, may_worsen: bool) -> None:
             nonlocal steps
-            own = Limits(limits.low[rows], limits.high[rows])
+            own = limits.only(rows)
             starts = _within(starts, own, self.most_useful_stock()[items[rows]] if own.has_totals else None)
             stock, penalties, results = self._packed.price(
                 items[rows], prices[rows], weights, own, starts, kernel_effort
@@ -130,7 +130,7 @@ class GroupSupply(Supply):
         first = memory.starts(items[rows], prices[rows], weights) if start is None else start[items[rows]]
         searching = Effort(LEEWAY * is_careful, False, np.zeros(0), np.zeros(0))
         search(rows, first, searching, True)
-        memory.note_task(items[rows], prices[rows], weights, Limits(limits.low[rows], limits.high[rows]))
+        memory.note_task(items[rows], prices[rows], weights, limits.only(rows))
         if is_careful and not are_convex(self.channels):
             # A rate that is not convex may be best served by no stock, or by much more than a search reaches.
             for other in (limits.low[rows, :-1], self._flows.usual_stock[items[rows]]):

@@ -28,10 +28,6 @@ def known_channels(scenario: Scenario, channels: Sequence[Channel]) -> Ints:
     return np.flatnonzero(is_known)
 
 
-def _only(limits: Limits, items: Ints) -> Limits:
-    return Limits(limits.low[items], limits.high[items])
-
-
 class JoinedSupply(Supply):
     proves_slowly = True
     searches_locally = True
@@ -95,7 +91,7 @@ class JoinedSupply(Supply):
                 prices[members],
                 weights[known],
                 own,
-                _only(limits, members),
+                limits.only(members),
                 effort._replace(slack=effort.slack * len(rows) / len(items)),
                 None if start is None else start[members],
             )
@@ -117,13 +113,13 @@ class JoinedSupply(Supply):
         return rough
 
     def narrowed(self, limits: Limits) -> Limits:
-        each = [supply.narrowed(_only(limits, items)) for items, supply in self._portions]
+        each = [supply.narrowed(limits.only(items)) for items, supply in self._portions]
         return Limits(self._joined([own.low for own in each]), self._joined([own.high for own in each]))
 
     def within(self, limits: Limits) -> Self:
         other = super().within(limits)
         other._portions = [
-            Portion(items, supply.within(_only(limits, items))) for items, supply in self._portions
+            Portion(items, supply.within(limits.only(items))) for items, supply in self._portions
         ]
         return other
 

@@ -4,6 +4,7 @@ import numpy as np
 
 from metricopt.arrays import Bools, Floats, Ints, ratio
 from metricopt.supply.limits import Limits
+from metricopt.supply.seam import priced_values
 
 
 class Memory:
@@ -39,10 +40,10 @@ class Memory:
         self._kept_penalties[items] = self.penalties[items]
 
     def values(self, items: Ints, prices: Floats, weights: Floats) -> Floats:
-        return _values(self.stock[items], self.penalties[items], prices, weights)
+        return priced_values(self.stock[items], self.penalties[items], prices, weights)
 
     def _kept_is_better(self, items: Ints, prices: Floats, weights: Floats) -> Bools:
-        kept = _values(self._kept_stock[items], self._kept_penalties[items], prices, weights)
+        kept = priced_values(self._kept_stock[items], self._kept_penalties[items], prices, weights)
         return self._is_kept[items] & (kept < self.values(items, prices, weights))
 
     def starts(self, items: Ints, prices: Floats, weights: Floats) -> Ints:
@@ -59,10 +60,6 @@ class Memory:
         is_same = (self._limits.low[items] == limits.low) & (self._limits.high[items] == limits.high)
         is_near = drift * (np.maximum(unit, prices.max(axis=1)) + self._margins[items]) < self._margins[items]
         return np.asarray(is_near & is_same.all(axis=1) & ~self._kept_is_better(items, prices, weights))
-
-
-def _values(stock: Ints, penalties: Floats, prices: Floats, weights: Floats) -> Floats:
-    return np.asarray(np.einsum("ij,ij->i", prices, stock) + np.einsum("imj,mj->i", penalties, weights))
 
 
 def _drift(before: Floats, now: Floats, axes: int | tuple[int, int]) -> Floats:

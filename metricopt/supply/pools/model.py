@@ -159,7 +159,7 @@ class PoolsModel(PipelineModel):
         supplies = []
         for items, model in self.portions:
             own = [renumbered(channels[m], items) for m in known_channels(model.scenario, channels)]
-            within = Limits(limits.low[items], limits.high[items])
+            within = limits.only(items)
             supplies.append(Portion(items, model.supply(own, within, negligible, on_step, flag)))
         return JoinedSupply(self.scenario, channels, limits, supplies)
 

@@ -112,7 +112,7 @@ class PooledNetworkSupply(Supply):
         flows = self._shelves.real.with_repair_times(upstream.times)
         packed = PackedGroups(flows, "metric", self.channels, self.negligible, np.zeros(1, dtype=np.int64))
         is_free = np.insert(self._merging.is_lent[items], 0, False, axis=1)
-        own = Limits(limits.low[items], limits.high[items])
+        own = limits.only(items)
         for ends in (own.low, own.high):
             ends[:, :-1] *= is_free
             ends[:, -1] = (ends[:, -1] - (stock * ~is_free).sum(axis=1)).clip(min=0)
@@ -131,7 +131,7 @@ class PooledNetworkSupply(Supply):
         effort: PricingEffort,
         start: Ints | None = None,
     ) -> Allocations:
-        own = Limits(limits.low[items], limits.high[items])
+        own = limits.only(items)
         family = np.unique(self.family[items], return_inverse=True)[1]
         is_careful = math.isfinite(effort.slack)
         bounds = np.zeros(len(items))
