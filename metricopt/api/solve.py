@@ -15,10 +15,11 @@ from metricopt.api.inputs.arguments import (
     number,
     scenario_and_stock,
 )
-from metricopt.api.inputs.goal_keywords import BaseTargets, GoalKeywords
+from metricopt.api.inputs.goal_keywords import BaseTargets, GoalKeywords, with_margin
 from metricopt.api.outputs.saving import saver
 from metricopt.api.planning.progress import OnProgress
 from metricopt.api.planning.run_search import solve_goal
+from metricopt.errors import InfeasibleError
 from metricopt.results.plan import Plan
 from metricopt.solvers.side_constraints import SideConstraint
 from metricopt.supply.measures import AnyMeasure
@@ -35,6 +36,7 @@ def solve(
     multiplier: float | None = None,
     target: float | None = None,
     measure: AnyMeasure = "backorders",
+    margin: float | None = None,
     fair: bool = False,
     owned: str | None = None,
     stock: AnyStock | None = None,
@@ -66,6 +68,9 @@ def solve(
         target: A system-wide target for `measure`, to be met at the least investment.
         measure: "backorders", "waiting_time", "fill_rate", "window_fill_rate", "ready_rate", "service_rate",
             "overdue", "operational_rate" or "availability"; or your own, as a `Measure` or its function.
+        margin: Plan for this share less of the shortfall that each target allows: 0.1 aims at 1.8 backorders
+            for 2, and at a rate of 0.955 for 0.95. The bound is for those aims, but `targets`, the check and
+            `simulate` judge the plan by the targets as you gave them.
         fair: Spend `budget` on making the worst base as good as it can be.
         owned: "keep" or "move", to buy on top of `stock`, which stays in place or may be moved. Only new
             money then counts.
@@ -105,11 +110,15 @@ def solve(
     scenario, stock = scenario_and_stock(scenario, stock)
     rate = number("holding_rate", holding_rate)
     scenario = at_holding_rate(scenario, rate)
-    goal = keywords.resolve(scenario)
+    goal = with_margin(keywords.resolve(scenario), margin)
     first = None if start is None else as_stock(scenario, start)
     effort = effort_of(gap, time_limit)
     save = saver(out, scenario, stock, start)
-    plan = solve_goal(
-        build_pipelines(scenario, method_of(scenario, method)), goal, effort, solver, progress, first
-    )
+    pipelines = build_pipelines(scenario, method_of(scenario, method))
+    try:
+        plan = solve_goal(pipelines, goal, effort, solver, progress, first)
+    except InfeasibleError as error:
+        if goal.margin:
+            raise InfeasibleError(f"{error} The targets include the margin, so try a smaller one.") from None
+        raise
     return save(replace(plan, holding_rate=scenario.holding_rate or rate))

@@ -50,6 +50,10 @@ def solve(
         float | None,
         number_option("Goal", "Yearly holding cost as a share of price; weighs shipping against stock.", "R"),
     ] = None,
+    margin: Annotated[
+        float | None,
+        number_option("Goal", "Plan for this share less shortfall than each target allows, such as 5%.", "M"),
+    ] = None,
 ) -> None:
     """Find the best stock for one goal, and prove how close to optimal it is."""
     _run(mo.solve, **locals())

@@ -1,6 +1,6 @@
 """What a closer method makes of a plan's stock."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -8,7 +8,6 @@ from metricopt.results.strict_json import plain
 from metricopt.results.targets import Target
 from metricopt.supply.performance import Performance
 
-REMEDY = 'To mend this, solve with --method exact (in Python, method="exact").'
 # A summary gives the checked figure if it differs from the claimed one by more than this share.
 NOTABLE = 0.01
 
@@ -56,6 +55,30 @@ def closer_method(methods: Iterable[str]) -> str:
     'a closer method (exact)'
     """
     return f"a closer method ({' or '.join(dict.fromkeys(methods))})"
+
+
+def plan_by(method: str) -> str:
+    """The remedy for a search that met its targets by a method that is too hopeful."""
+    return f'To mend this, solve with --method {method} (in Python, method="{method}").'
+
+
+def advice(check: PlanCheck, targets: Sequence[Target], goal: Mapping[str, Any], *, is_given: bool) -> str:
+    """What mends the check's misses. `targets` are by the plan's own method. A given stock had no search."""
+    pairs = zip(targets, check.targets, strict=True)
+    is_short = any(not (claimed.met or checked.met) for claimed, checked in pairs)
+    flags = "" if goal else "--base-targets "
+    by_check = f"--method {check.method}"
+    if goal.get("redistribute"):
+        buy = f"To meet them, buy more: solve with --owned move {by_check}."
+        return (
+            buy if is_short else f"Redistributing with {by_check} may mend this; if not, you must buy more."
+        )
+    if is_given and is_short:
+        return f"It falls short by either method. To buy what it lacks, solve with {flags}--owned keep."
+    if is_given:
+        return f"To buy what it lacks, solve with {flags}--owned keep {by_check}."
+    # Only a model whose targets the user has taken out leaves one missed by its own method.
+    return "" if is_short else plan_by(check.method)
 
 
 def differs(claimed: float | None, checked: float | None) -> bool:

@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from metricopt.results.check import REMEDY, PlanCheck, closer_method, differs
+from metricopt.results.check import PlanCheck, closer_method, differs, plan_by
 from metricopt.results.notebook import notebook_html
 from metricopt.results.plan import Plan
 from metricopt.results.strict_json import FORMAT, records
@@ -179,8 +179,10 @@ class Comparison:
         ]
         if not hopeful:
             return text
-        worst = miss_text(worst_missed(missing[hopeful[-1]].targets))
-        return f"{text} At its worst, {ALTERNATIVES[hopeful[-1]]} gives {worst}. {REMEDY}"
+        check = missing[hopeful[-1]]
+        text += f" At its worst, {ALTERNATIVES[hopeful[-1]]} gives {miss_text(worst_missed(check.targets))}."
+        # Nor does it add a unit to the stock held.
+        return f"{text} {plan_by(check.method)}" if hopeful[-1].startswith("bought") else text
 
     @property
     def summary(self) -> str:

@@ -17,7 +17,7 @@ from metricopt.demand import DemandStates, predictive_table
 from metricopt.errors import Fault, InputError
 from metricopt.margins.priorities import Priorities, priorities
 from metricopt.margins.valuation import Valuation
-from metricopt.results.check import PlanCheck
+from metricopt.results.check import PlanCheck, advice
 from metricopt.results.labels import with_labels
 from metricopt.results.network import echelon_rows, wait_rows, waits_side_by_side
 from metricopt.results.notebook import notebook_html
@@ -105,7 +105,7 @@ class Plan:
             for a stock that was given.
         solver: The solver that was used.
         goal: The measure, and those that apply of budget, target, multiplier, base_targets, fair,
-            redistribute and owned.
+            redistribute, owned and margin.
         objective_name: What was optimised, such as "investment", "yearly_cost" or "backorders".
         objective: Its value in this plan.
         bound: No plan that meets the goal has a better objective than this, under `method`.
@@ -533,6 +533,12 @@ class Plan:
         return self._prose.alert
 
     @property
+    def _advice(self) -> str:
+        if self.check is None or self.check.met:
+            return ""
+        return advice(self.check, self.targets, self.goal or {}, is_given=self.status == "evaluated")
+
+    @property
     def _prose(self) -> PlanProse:
         return PlanProse(
             status=self.status,
@@ -550,6 +556,8 @@ class Plan:
             gap=self.gap,
             money_gap=self.money_gap,
             supply=self._supply.summary,
+            advice=self._advice,
+            margin=(self.goal or {}).get("margin", 0.0),
         )
 
     def to_dict(self) -> dict[str, Any]:

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from metricopt.results.check import REMEDY, PlanCheck, closer_method, differs
+from metricopt.results.check import PlanCheck, closer_method, differs
 from metricopt.results.targets import Target, count_missed, miss_text, some_of, worst_missed
 from metricopt.results.wording import bound_text, gap_text, money, number, spoken
 
@@ -30,10 +30,20 @@ class PlanProse:
     gap: float | None
     money_gap: float | None
     supply: str  # the yearly cost and the loans, in words
+    advice: str  # what mends the targets that the check misses
+    margin: float
 
     @property
     def summary(self) -> str:
-        return " ".join(filter(None, (self.alert, self.claim, self.supply, self.check_note, self.proof)))
+        sentences = (self.alert, self.claim, self.supply, self.check_note, self.margin_note, self.proof)
+        return " ".join(filter(None, sentences))
+
+    @property
+    def margin_note(self) -> str:
+        if not self.margin:
+            return ""
+        share = number(100 * self.margin)
+        return f"It aims at {share}% less shortfall than each target allows, and the proof is for that aim."
 
     @property
     def alert(self) -> str:
@@ -45,7 +55,8 @@ class PlanProse:
         subject = "This stock" if self.status == "evaluated" else "This plan"
         worst = f"{'The worst miss is' if missed > 1 else 'It gives'} {miss_text(worst_missed(targets))}"
         closer = closer_method([self.check.method])
-        return f"{subject} misses {some_of(missed, targets)} when checked by {closer}. {worst}. {REMEDY}"
+        text = f"{subject} misses {some_of(missed, targets)} when checked by {closer}. {worst}."
+        return f"{text} {self.advice}".rstrip()
 
     def gives(self, measures: Mapping[str, float | None]) -> str:
         text = f"gives {number(measures['backorders'])} expected backorders"

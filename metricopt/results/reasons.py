@@ -17,7 +17,8 @@ def reason_rows(plan: Plan, valuation: Valuation, chosen: Ints) -> pd.DataFrame:
     """A row for each `chosen` item and each site. The valuation's prices must be in money."""
     scenario = plan.scenario
     goal = plan.goal or {}
-    targets = [requirement_of(target, scenario) for target in plan.targets]
+    margin = goal.get("margin", 0.0)
+    targets = [requirement_of(target, scenario).tightened(margin) for target in plan.targets]
     units = UnitChanges(valuation, plan._performance, chosen, targets)
     more = units.changed_by(1)
     less = units.changed_by(-1)
@@ -39,7 +40,7 @@ def reason_rows(plan: Plan, valuation: Valuation, chosen: Ints) -> pd.DataFrame:
         "it is owned already": _is_owned(plan)[chosen],
         "it is at its minimum": ~less.is_allowed,
         "it is worth more than it costs": less.worth >= cost * (1 - TIE),
-        "a target would be missed": less.misses,
+        "a target would lose its margin" if margin else "a target would be missed": less.misses,
         "the budget has room for it": "budget" in goal,
     }
     columns = {

@@ -11,7 +11,7 @@ from typing import Any
 import pandas as pd
 
 from metricopt.errors import Fault, InputError
-from metricopt.results.check import REMEDY, closer_method, differs
+from metricopt.results.check import closer_method, differs, plan_by
 from metricopt.results.diff import TOTALS, Diff
 from metricopt.results.notebook import notebook_html
 from metricopt.results.snapshot import Snapshot, snapshot_of_object
@@ -109,7 +109,8 @@ class Sweep:
         closer = closer_method(run["check"]["method"] for run in missing)
         count = f"{len(missing):,} of {len(self._planned):,} plans {'miss' if len(missing) > 1 else 'misses'}"
         detail = f"The worst miss, with {values_text(run_of[worst]['varied'])}, is {miss_text(worst)}"
-        return f"{count} a target when checked by {closer}. {detail}. {REMEDY}"
+        remedy = plan_by(run_of[worst]["check"]["method"])
+        return f"{count} a target when checked by {closer}. {detail}. {remedy}"
 
     @property
     def _is_crossed(self) -> bool:

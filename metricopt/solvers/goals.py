@@ -50,6 +50,7 @@ class Goal:
     constraints: tuple[SideConstraint, ...] = ()
     service_targets: tuple[ServiceTarget, ...] = ()  # the scenario's, beside `base_targets`
     leaves_out_shipping: bool = False  # for a trade-off with the investment alone
+    margin: float = 0.0  # the share of each target's shortfall that the plan must leave unused
 
     @property
     def has_base_targets(self) -> bool:
@@ -106,8 +107,10 @@ class Translation:
             )
             self.warnings.append(f"{what}: essentialities other than 1 do not count in them.")
         self.objective_name = "essential_backorders" if weighted else measure_name(goal.measure)
-        self.requirements = [Requirement(goal.measure, goal.target)] if goal.target is not None else []
-        self.requirements += requirements_of(scenario, goal.base_targets, goal.service_targets)
+        # A plan is judged by the targets as they were asked, and sought for the tighter `requirements`.
+        self.asked = [Requirement(goal.measure, goal.target)] if goal.target is not None else []
+        self.asked += requirements_of(scenario, goal.base_targets, goal.service_targets)
+        self.requirements = [each.tightened(goal.margin) for each in self.asked]
         targeted = [(measure, ALL_DEMAND) for measure in goal.base_targets if not scenario.systems]
         targeted += [(each.measure, each.scope) for each in self.requirements]
         aimed = [(goal.measure, ALL_DEMAND)] * goal.optimises_measure + list(dict.fromkeys(targeted))

@@ -26,6 +26,20 @@ class Requirement(NamedTuple):
     def is_met_by(self, value: float) -> bool:
         return bool(value >= self.target if is_maximized(self.measure) else value <= self.target)
 
+    def tightened(self, margin: float) -> "Requirement":
+        """With that share less of the shortfall that the target allows. A rate of 0 still asks for nothing.
+
+        >>> [Requirement(name, 0.5).tightened(0.5).target for name in ("backorders", "fill_rate")]
+        [0.25, 0.75]
+        """
+        if not is_maximized(self.measure):
+            step = -abs(self.target)
+        elif isinstance(self.measure, Measure) or not self.target:
+            step = abs(self.target)
+        else:
+            step = 1 - self.target
+        return self._replace(target=self.target + margin * step)
+
 
 def requirements_of(
     scenario: Scenario,

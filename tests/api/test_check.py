@@ -1,6 +1,7 @@
 """Every plan that a user sees is checked by a closer method, and a miss is the first thing said."""
 
 import json
+import re
 from html import unescape
 from pathlib import Path
 
@@ -57,6 +58,38 @@ def test_the_remedy_works():
     assert plan.check is None and plan.to_dict()["check"] is None
     assert TRUE @ np.maximum(X - plan.stock.loc["pump", "North"], 0) <= BETWEEN
     assert plan.summary.startswith("Stock worth")
+
+
+def advised(plan):
+    """The flags of the summary's advice, as keywords."""
+    flags = re.findall(r"--([a-z-]+)(?: (keep|move|exact))?", plan.summary)
+    return {name.replace("-", "_"): value or True for name, value in flags}
+
+
+def test_a_stock_that_misses_by_both_methods_is_told_to_buy_and_not_to_change_the_method():
+    scenario = ONE.with_values(backorder_target=CLAIMED / 2)
+    options = advised(mo.evaluate(scenario, STOCK))
+    assert options == {"base_targets": True, "owned": "keep"}
+    assert mo.solve(scenario, stock=STOCK, **options).targets[0].met
+
+
+def test_a_stock_that_misses_only_when_checked_is_topped_up_by_the_closer_method():
+    scenario = ONE.with_values(backorder_target=BETWEEN)
+    plan = mo.solve(scenario, stock=STOCK, **advised(mo.evaluate(scenario, STOCK)))
+    assert TRUE @ np.maximum(X - plan.stock.loc["pump", "North"], 0) <= BETWEEN
+
+
+def test_too_few_units_to_redistribute_must_be_bought():
+    scenario = ONE.with_values(backorder_target=CLAIMED / 2)
+    options = advised(mo.redistribute(scenario, stock=STOCK, base_targets=True))
+    plan = mo.solve(scenario, stock=STOCK, base_targets=True, **options)
+    assert TRUE @ np.maximum(X - plan.stock.loc["pump", "North"], 0) <= CLAIMED / 2
+
+
+def test_the_advice_names_the_method_that_found_the_miss(monkeypatch):
+    monkeypatch.setattr(check, "closest_method", lambda *given: "vari-metric")
+    summary = mo.solve(ONE, backorders=BETWEEN).summary
+    assert "--method vari-metric" in summary and "exact" not in summary
 
 
 @pytest.mark.parametrize(("share", "met"), [(1 - 1e-10, True), (1 - 1e-8, False)])

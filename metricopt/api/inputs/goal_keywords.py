@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Any, Self
 
 import numpy as np
@@ -95,6 +95,17 @@ class GoalKeywords:
             in_place=owned == "keep",
             constraints=constraints_of(self.constraints),
         )
+
+
+def with_margin(goal: Goal, margin: float | None) -> Goal:
+    share = number("margin", margin) or 0.0
+    if share >= 1:
+        remedy = "Give a share below 1, such as 0.05 for 5% less shortfall than each target allows."
+        raise InputError(Fault(f"margin cannot be {margin!r}", remedy))
+    if share and goal.optimises_measure:
+        remedy = "Leave out --margin, or give targets in place of the budget or the multiplier."
+        raise InputError(Fault("A margin tightens targets, and this goal has none", remedy))
+    return replace(goal, margin=share)
 
 
 def base_targets_of(

@@ -193,6 +193,7 @@ def _described(goal: Goal) -> dict[str, Any]:
         **described,
         **{k: True for k, on in flags.items() if on},
         **owned,
+        **({"margin": goal.margin} if goal.margin else {}),
     }
 
 
@@ -200,13 +201,13 @@ def _targets(translation: Translation, stock: Ints, prices: dict[str, float]) ->
     scenario = translation.scenario
     in_money = not translation.goal.optimises_measure and bool(prices)
     on_means = translation.mean_targets
-    for requirement in translation.requirements:
+    for asked, requirement in zip(translation.asked, translation.requirements, strict=True):
         price = prices.get(requirement.name(scenario), 0.0)
         on_logarithm = translation.reading_of(requirement).is_product and requirement not in on_means
         if on_logarithm and requirement.target > 0:
             price /= requirement.target
         value = translation.value_of(requirement, stock)
-        yield target_of(requirement, scenario, value, price if in_money else None)
+        yield target_of(asked, scenario, value, price if in_money else None)
 
 
 def _money_per_backorder(
