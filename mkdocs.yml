@@ -5,35 +5,55 @@ strict: true
 use_directory_urls: false
 
 nav:
-  - Home: index.md
-  - Planning:
-      - The app: app.md
-      - Tutorial: tutorial.md
-      - An airline: airline.md
-      - Input: input.md
-      - Reading your files: reading.md
-      - Goals: goals.md
-      - What works with what: features.md
-      - Results: results.md
-      - Questions: questions.md
-      - Pools and emergency supply: pools.md
-      - Measures: measures.md
-      - Demand: demand.md
-      - Sweeps: sweeps.md
-      - Glossary: glossary.md
+  - Getting started:
+      - Overview: index.md
+      - app.md
+      - tutorial.md
+      - changing.md
+      - validating.md
+  - Planning tasks:
+      - input.md
+      - demand.md
+      - goals.md
+      - owned.md
+      - results.md
+      - testing.md
+      - explaining.md
+      - what-ifs.md
+      - hubs.md
+      - lending.md
+      - airline.md
   - Research:
-      - Model: model.md
-      - Networks: networks.md
-      - Deferrals and fill windows: waits.md
-      - Formulations: formulations.md
-      - The memorandum: memorandum.md
-      - Examples: examples.md
-      - Performance: performance.md
-      - Architecture: architecture.md
-  - Python:
-      - Overview: api.md
-      - metricopt: reference/metricopt.md
-      - formulations: reference/formulations.md
+      - formulations.md
+      - own-measure.md
+      - sweeps.md
+      - examples.md
+      - model.md
+      - uncertainty.md
+      - networks.md
+      - waits.md
+      - pools.md
+      - accuracy.md
+      - simulator.md
+      - bounds.md
+      - network-bounds.md
+      - memorandum.md
+      - performance.md
+  - Reference:
+      - fields.md
+      - files.md
+      - exports.md
+      - measures.md
+      - output.md
+      - features.md
+      - glossary.md
+      - api.md
+      - The package metricopt: reference/metricopt.md
+      - The package formulations: reference/formulations.md
+  - Developing:
+      - architecture.md
+      - extending.md
+      - checks.md
 
 validation:
   omitted_files: warn

@@ -1,61 +1,58 @@
-"""Every command and code block in the README and the docs runs, in order, from an empty folder."""
+"""The README and the docs run as shown, lead somewhere, and stay short."""
 
 import re
-import shlex
-from pathlib import Path
 
 import pytest
+import yaml
 
 import metricopt as mo
-from metricopt.cli.app import run
+from docs.site.blocks import PAGES, ROOT, excerpt, with_real_output
 
-ROOT = Path(__file__).parents[2]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-BLOCK = re.compile(r"^(?:<!-- (\w+) ?(.*) -->\n)?```(\w+)\n((?s:.*?))^```", re.MULTILINE)
-
-
-def assert_same_output(shown, printed):
-    """Another processor may round its way to another plan within the gap, so figures need only be near."""
-    words, found = shown.split(), printed.split()
-    for word, other in zip(words, found[: len(words)], strict=True):
-        if re.fullmatch(r"[\d,.]+", word):
-            expected, figure = (float(text.replace(",", "").rstrip(".")) for text in (word, other))
-            assert figure == pytest.approx(expected, rel=0.02)
-        else:
-            assert other == word or other[-1] == word[-1] == "%"
+SLOW_PAGES = {"airline.md", "changing.md", "hubs.md", "lending.md", "tutorial.md"}
+PLANNERS_SECTIONS = ("Getting started", "Planning tasks")
+MOST_PLANNERS_WORDS = 10_000
 
 
-def run_shell_line(line):
-    program, *arguments = shlex.split(line, comments=True)
-    if arguments == ["app"]:
-        return  # It serves until it is stopped, and tests/app starts it.
-    if program == "metricopt":
-        assert run(arguments) == 0, line
-    elif program == "make":
-        # These and the install lines are what .ci/run itself does.
-        assert f"\n{arguments[0]}:" in (ROOT / "Makefile").read_text(encoding="utf-8")
-    else:
-        assert re.match(r"python3? -m (venv|pip|benchmarks)|\. \.venv|pip install", line), line
-
-
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_a_page_runs_as_shown(page, tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
+@pytest.mark.parametrize(
+    "page",
+    [
+        pytest.param(page, id=page.name, marks=[pytest.mark.slow] * (page.name in SLOW_PAGES))
+        for page in PAGES
+    ],
+)
+def test_a_page_runs_as_shown(page, monkeypatch):
     monkeypatch.setenv("MPLBACKEND", "agg")
-    names, printed = {}, ""
-    for mark, argument, language, text in BLOCK.findall(page.read_text(encoding="utf-8")):
-        if mark == "output":
-            assert_same_output(text, printed)
-        elif mark == "file":
-            Path(argument).parent.mkdir(exist_ok=True)
-            Path(argument).write_text(text, encoding="utf-8")
-        elif language == "sh":
-            for line in text.replace("\\\n", " ").splitlines():
-                run_shell_line(line)
-                printed = capsys.readouterr().out
-        elif language == "python":
-            exec(compile(text, page.name, "exec"), names)
-            printed = capsys.readouterr().out
+    remedy = "If the new output is right, run python -m docs.site.blocks"
+    assert with_real_output(page) == page.read_text(encoding="utf-8"), remedy
+
+
+def test_a_stale_figure_is_replaced_and_nothing_else(tmp_path):
+    template = "Text.\n\n```python\nprint('0.26%')\n```\n\n<!-- output -->\n```text\n{}\n```\n\nMore.\n"
+    page = tmp_path / "page.md"
+    page.write_text(template.format("0.27%"), encoding="utf-8")
+    assert with_real_output(page) == template.format("0.26%")
+
+
+def test_an_excerpt_marks_what_it_leaves_out():
+    assert excerpt("a\n\nb\n\nc\nd\n\ne\n", [3]) == "...\n\nc\nd\n\n...\n"
+
+
+def words_by_section():
+    """The site's other pages are generated, from the examples and the docstrings."""
+    files = {"index.md" if page.name == "README.md" else page.name: page for page in PAGES}
+    words = {}
+    for section in yaml.safe_load((ROOT / "mkdocs.yml").read_text(encoding="utf-8"))["nav"]:
+        [(title, entries)] = section.items()
+        names = [entry if isinstance(entry, str) else next(iter(entry.values())) for entry in entries]
+        texts = [files.pop(name).read_text(encoding="utf-8") for name in names if name in files]
+        words[title] = sum(len(text.split()) for text in texts)
+    assert not files, "Every page belongs in a section of mkdocs.yml."
+    return words
+
+
+def test_a_planners_pages_are_short():
+    words = words_by_section()
+    assert sum(words[title] for title in PLANNERS_SECTIONS) <= MOST_PLANNERS_WORDS
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -9,7 +9,8 @@ from metricopt.scenario import limits
 from metricopt.scenario.fields import FIELDS, LAYOUTS, TABLES, fields_at
 from metricopt.scenario.tables.headers import match_name
 
-MANUAL = (Path(__file__).parents[2] / "docs" / "input.md").read_text(encoding="utf-8")
+DOCS = Path(__file__).parents[2] / "docs"
+MANUAL = "".join((DOCS / page).read_text(encoding="utf-8") for page in ("files.md", "fields.md"))
 
 
 def rows_under(heading):

@@ -24,7 +24,7 @@ EXACT_WINDOWS = {
 OVERTAKEN_REPAIRS = [(0.9, 0.1, 0.4), (0.6, 0.05, 0.55), (0.5, 0.2, 0.2), (0.5, 0, 0.1)]
 SCRAP = {"condemnation_fraction": 0.2, "procurement_interval": 4}
 LEAD_TIME = {"condemnation_fraction": 0.2, "purchase_lead_time": 3}
-# What docs/measures.md allows where shipments overtake base repairs.
+# What docs/waits.md allows where shipments overtake base repairs.
 APPROXIMATION = 0.002
 
 
