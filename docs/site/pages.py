@@ -16,8 +16,8 @@ RECORDS = {
     "metricopt": [
         "metricopt.errors.Fault",
         "metricopt.results.check.PlanCheck",
-        "metricopt.results.plan.Constraint",
-        "metricopt.results.plan.Progress",
+        "metricopt.results.search_records.Constraint",
+        "metricopt.results.search_records.Progress",
         "metricopt.results.targets.Target",
         "metricopt.results.validation.Check",
         "metricopt.scenario.Structure",

@@ -15,7 +15,8 @@ from metricopt.api.planning.check import checked
 from metricopt.api.planning.make_plan import objective_of, plan_at
 from metricopt.api.planning.progress import relative_gap
 from metricopt.errors import Fault, InputError
-from metricopt.results.plan import Constraint, Plan
+from metricopt.results.plan import Plan
+from metricopt.results.search_records import Constraint
 from metricopt.scenario.fields import DEPOT
 from metricopt.solvers.engine.search import RESOLUTION
 

@@ -9,8 +9,7 @@ import numpy as np
 import metricopt as mo
 from metricopt.app.answers import Answers
 from metricopt.app.runs import Job, Run
-from metricopt.results.targets import is_rate
-from metricopt.results.wording import counted, money, number, spoken
+from metricopt.results.wording import counted, is_rate, money, number, spoken
 from metricopt.scenario.fields import AT, SETTINGS
 from metricopt.scenario.names import listing
 from metricopt.scenario.selection import field_of

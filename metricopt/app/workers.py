@@ -14,7 +14,7 @@ import metricopt as mo
 from metricopt.app.runs import Run
 
 if TYPE_CHECKING:
-    from metricopt.results.plan import Progress
+    from metricopt.results.search_records import Progress
 
 SECONDS_BETWEEN_REPORTS = 0.25
 _SEARCHING = {"solve": "Searching for the best plan", "simulate": "Simulating the fleet"}
@@ -115,7 +115,7 @@ def _outcome(run: Run) -> dict[str, Any]:
     result = function(scenario, **options)
     reporter.stage = "Writing the report"
     mo.write_results(result, run.results)
-    outcome = {"summary": result.summary}
+    outcome = {"summary": result._lead if job.function == "solve" else result.summary}
     if job.function == "solve":
         outcome["is_stopped"] = bool(result.stopped_by)
         outcome["spent"] = result.investment if result.new_investment is None else result.new_investment

@@ -34,6 +34,7 @@ from metricopt.cli.options import (
 )
 from metricopt.cli.source import Files, Source
 from metricopt.cli.terminal import live_line, printable, run_counter, say
+from metricopt.notes import cautions_among, notes_among
 
 
 @with_groups
@@ -391,9 +392,9 @@ def _run(
 
 
 def _show(result: Any, output: Output, skipped: tuple[str, ...] = ()) -> None:
-    for warning in result.warnings:
-        if warning not in skipped:
-            say(warning, label="warning")
+    unsaid = [warning for warning in result.warnings if warning not in skipped]
+    for warning in cautions_among(unsaid):
+        say(warning, label="warning")
     shows_summary = not output.json and not (output.quiet and output.out)
     if not shows_summary and (alert := getattr(result, "_alert", "")):
         say(alert, label="warning")
@@ -409,6 +410,9 @@ def _show(result: Any, output: Output, skipped: tuple[str, ...] = ()) -> None:
         show(result)
     elif not output.out:
         print(printable(result.summary))
+    sys.stdout.flush()
+    for note in notes_among(unsaid):
+        say(note, label="note")
     if output.out and not output.quiet:
         say(f"Wrote the results to {output.out}")
 

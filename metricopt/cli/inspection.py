@@ -1,6 +1,6 @@
 """What `inspect` prints."""
 
-from metricopt.cli.summaries import paragraph, table
+from metricopt.cli.printing import paragraph, table
 from metricopt.cli.terminal import printable
 from metricopt.errors import Fault, InputError, by_kind
 from metricopt.results.inspection import Inspection, columns_shown, left_out_lines

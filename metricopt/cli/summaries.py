@@ -1,8 +1,5 @@
 """A short summary of each kind of result, for the terminal."""
 
-import shutil
-import sys
-import textwrap
 from collections.abc import Iterable
 from functools import singledispatch
 from itertools import islice
@@ -10,73 +7,23 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from rich.cells import cell_len
 
-from metricopt.cli.terminal import printable
+from metricopt.cli.plan_summary import show_plan
+from metricopt.cli.printing import MOST_ITEMS, MOST_ROWS, opening, paragraph, table, titled
 from metricopt.demand.estimation import Estimate
 from metricopt.margins.savings import IMPROVEMENT
 from metricopt.results.comparison import ALTERNATIVES, Comparison
 from metricopt.results.curve import Curve
 from metricopt.results.diff import Diff
 from metricopt.results.explanation import Explanation
-from metricopt.results.network import on_worst_chains
-from metricopt.results.plan import Plan
 from metricopt.results.plan_tables import says_more
 from metricopt.results.simulation import Simulation
-from metricopt.results.supply import sources_used
 from metricopt.results.sweep import Sweep, value_text, values_text
-from metricopt.results.targets import is_scoped
 from metricopt.results.validation import MIP_COLUMNS, Validation
-from metricopt.results.wording import cell_text, money, number, spoken
+from metricopt.results.wording import cell_text, spoken
 
-MOST_ROWS = 25
-MOST_ITEMS = 12
 MOST_REASONS = 5
-MOST_WAITS = 12
 MOST_CROSS_CELLS = 600
-
-
-def paragraph(text: str) -> None:
-    width = min(shutil.get_terminal_size((100, 24)).columns if sys.stdout.isatty() else 100, 100)
-    print(textwrap.fill(printable(text), width, break_on_hyphens=False, break_long_words=False))
-
-
-def table(frame: pd.DataFrame, most: int = MOST_ROWS, *, named_by_user: bool = False) -> None:
-    """Print the first rows. Text is printed as it is: nothing in it is markup."""
-    columns = []
-    for position, name in enumerate(frame.columns):
-        values = frame.iloc[:most, position].tolist()
-        if (
-            cells := [printable(cell_text("" if named_by_user else name, value)) for value in values]
-            if any(map(pd.notna, values))
-            else []
-        ):
-            cells.insert(0, printable(name) if named_by_user else spoken(name))
-            width = max(map(cell_len, cells))
-            is_text = any(isinstance(value, str) for value in values)
-            pads = [" " * (width - cell_len(cell)) for cell in cells]
-            columns.append(
-                [cell + pad if is_text else pad + cell for cell, pad in zip(cells, pads, strict=True)]
-            )
-    print()
-    for row in zip(*columns, strict=True):
-        print("  ".join(row).rstrip())
-    if len(frame) > most:
-        print(f"... and {len(frame) - most:,} more rows; --out DIR writes them all.")
-
-
-def titled(title: str, frame: pd.DataFrame, most: int = MOST_ROWS) -> None:
-    print()
-    paragraph(title)
-    table(frame, most)
-
-
-def summary(result: Plan | Comparison | Explanation | Sweep) -> None:
-    """What a check misses stands apart, as the first paragraph."""
-    if alert := result._alert:
-        paragraph(alert)
-        print()
-    paragraph(result.summary.removeprefix(alert).lstrip())
 
 
 @singledispatch
@@ -84,80 +31,7 @@ def show(result: Any) -> None:
     paragraph(result.summary)
 
 
-@show.register
-def _plan(plan: Plan) -> None:
-    summary(plan)
-    bases = plan.base_table()
-    measure = plan._measure
-    usual = ("fill_rate", "waiting_time", "availability") if plan.goal is None else ()
-    shown = {
-        "stock",
-        "investment",
-        "backorders",
-        measure,
-        *usual,
-        *(target.measure for target in plan.targets),
-    }
-    always = ("_target", "multiplier", "per_day")
-    bases = bases[[name for name in bases if name.removeprefix("checked_") in shown or name.endswith(always)]]
-    depot = {"site": "depot", "stock": plan.stock["depot"].sum(), "investment": plan.site_investment["depot"]}
-    sites = pd.DataFrame([depot, *bases.rename_axis("site").reset_index().to_dict("records")])
-    if check := plan.check:
-        # Each of these columns follows the measure that it checks.
-        sites = sites.rename(columns={f"checked_{name}": f"by {check.method}" for name in shown})
-    table(sites)
-    if any(map(is_scoped, plan.targets)):
-        _scoped_targets(plan)
-    elif (types := plan.system_table()) is not None:
-        table(types[["system", "base", "fleet", "availability", "backorders"]].fillna({"base": "all"}))
-    if len(plan.scenario.items) <= MOST_ITEMS and len(plan.scenario.sites) <= MOST_ITEMS:
-        table(plan.stock.reset_index(allow_duplicates=True), named_by_user=True)
-    if (supply := plan.supply_table()) is not None:
-        titled(
-            "The shares of each base's demand, by where it is met from:",
-            sources_used(supply).round(4).reset_index(),
-        )
-    if plan.scenario.is_network:
-        _network(plan)
-    if plan.constraints:
-        table(pd.DataFrame(plan.constraints).rename(columns={"name": "constraint"}))
-    if plan.shipments is not None and len(plan.shipments):
-        table(plan.shipments, MOST_ITEMS)
-    print()
-    hidden = {"backorders", *(() if plan.scenario.fill_window.any() else ("window_fill_rate",))}
-    figures = {**plan.measures, "days_of_supply": plan.days_of_supply}
-    listed = [
-        f"{spoken(name)} {number(value, 4)}"
-        for name, value in figures.items()
-        if name not in hidden and value is not None and says_more(name, plan.scenario)
-    ]
-    paragraph(f"By {plan.method}: {', '.join(listed)}.")
-    if plan.neighbour:
-        other = plan.neighbour
-        value = number(other.measures[measure])
-        spent = money(other.investment, plan.scenario.currency)
-        paragraph(f"The neighbouring efficient point has {spoken(measure)} {value} for {spent}.")
-
-
-def _scoped_targets(plan: Plan) -> None:
-    rows = pd.DataFrame(plan.targets).fillna({"base": "all"})
-    checked = []
-    if plan.check:
-        checked = [f"by {plan.check.method}"]
-        rows[checked[0]] = [target.value for target in plan.check.targets]
-    rows["measure"] = rows["measure"].map(spoken)
-    rows = rows[["measure", "system", "items", "base", "target", "value", *checked, "price"]]
-    table(rows[list(map(is_scoped, plan.targets))].dropna(axis=1, how="all"))
-
-
-def _network(plan: Plan) -> None:
-    table(plan.echelon_table(), 36)
-    waits = plan._waits_side_by_side()
-    if waits is not None and len(waits):
-        unit = f" ({plan.scenario.time_unit})" if plan.scenario.time_unit else ""
-        print()
-        paragraph(f"What the resupply time is made of{unit}, from the depot to each assembly's worst base:")
-        table(on_worst_chains(plan.scenario, waits, plan._performance.backorders).round(3), MOST_WAITS)
+show.register(show_plan)
 
 
 @show.register
@@ -175,7 +49,7 @@ def _curve(curve: Curve) -> None:
 
 @show.register
 def _comparison(comparison: Comparison) -> None:
-    summary(comparison)
+    opening(comparison.summary, comparison._alert)
     alternatives = comparison._short_table().reset_index()
     table(alternatives.rename(columns=lambda name: "checked" if name.startswith("checked_") else name))
     for key, reason in comparison.reasons.items():
@@ -193,7 +67,7 @@ def _units_to_buy(comparison: Comparison) -> None:
 
 @show.register
 def _explanation(explanation: Explanation) -> None:
-    summary(explanation)
+    opening(explanation.summary, explanation._alert)
     scenario = explanation.scenario
     chosen = explanation._chosen
     if len(chosen) < len(scenario.items) or len(chosen) == 1:
@@ -279,7 +153,7 @@ def _estimate(estimate: Estimate) -> None:
 
 @show.register
 def _sweep(sweep: Sweep) -> None:
-    summary(sweep)
+    opening(sweep.summary, sweep._alert)
     table(sweep._short_table())
     _between_runs(sweep)
     failed = [run for run in sweep.runs if run["reason"] and run["status"] != "interrupted"]

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from metricopt.cli.options import Output
 
 if TYPE_CHECKING:
-    from metricopt.results.plan import Progress
+    from metricopt.results.search_records import Progress
 
 # Work shorter than this shows no progress; a log file gets a line at this longer interval.
 QUIET_SECONDS = 0.5

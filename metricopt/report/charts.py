@@ -9,7 +9,7 @@ import numpy as np
 
 from metricopt.report.tables import heading
 from metricopt.results.strict_json import plain
-from metricopt.results.wording import cell_text, number
+from metricopt.results.wording import cell_text, is_rate, number
 
 BLUE = "#1f6aa5"
 ORANGE = "#e08214"
@@ -45,10 +45,17 @@ class Axis:
         units = ", ".join(filter(None, (self.unit, "log scale" * self.is_log)))
         return heading(self.name) + (f" ({units})" if units else "")
 
+    @property
+    def is_percent(self) -> bool:
+        """With a unit of its own, it holds multiples of a rate."""
+        return is_rate(self.name) and not self.unit
+
     def text(self, value: float) -> str:
         if self.labels:
             return self.labels[round(value)]
-        return f"{cell_text(self.name, value)} {self.unit}".strip()
+        return (
+            f"{cell_text('' if is_rate(self.name) and self.unit else self.name, value)} {self.unit}".strip()
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,7 +125,10 @@ class Chart:
         axes = {"x": self.x, "y": self.y}
         return plain(
             {
-                **{key: {**vars(axis), "title": axis.title} for key, axis in axes.items()},
+                **{
+                    key: {**vars(axis), "title": axis.title, "is_percent": axis.is_percent}
+                    for key, axis in axes.items()
+                },
                 "series": [
                     {**vars(series), "notes": (), "tips": self._tips(series)} for series in self.series
                 ],

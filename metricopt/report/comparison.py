@@ -7,13 +7,15 @@ import pandas as pd
 from metricopt.report import plans
 from metricopt.report.charts import BLUE, ORANGE, Axis, Chart, bar_chart, in_rows, rate_range
 from metricopt.report.contents import Backdrop, Contents, contents_of
+from metricopt.report.figures import figure_of
 from metricopt.report.headline import run_facts
 from metricopt.report.page import Page, Section
-from metricopt.report.purchases import buy_list, item_section, priority_section, priority_sheet
+from metricopt.report.purchases import buy_list, buy_section, priority_section, priority_sheet
 from metricopt.report.tables import DisplayTable, heading, unit_of, with_totals
 from metricopt.results.comparison import ALTERNATIVES, Comparison
-from metricopt.results.targets import is_rate, targets_by_base
-from metricopt.results.wording import cell_text
+from metricopt.results.rates import as_rates
+from metricopt.results.targets import targets_by_base
+from metricopt.results.wording import is_rate
 
 TABLES = (
     "alternatives",
@@ -55,11 +57,11 @@ def _page(comparison: Comparison, backdrop: Backdrop, tables: dict[str, pd.DataF
     for key, plan in reversed(list(comparison.plans.items())):
         qualifier = f" ({ALTERNATIVES[key]})"
         if (priorities := tables.get(f"priorities_{key}")) is not None:
-            sections += [item_section(plan, qualifier), priority_section(plan, priorities, qualifier)]
+            sections += [buy_section(plan, qualifier), priority_section(plan, priorities, qualifier)]
         if f"shipments_{key}" in tables:
             sections.append(plans.shipment_section(plan, qualifier))
     figures = {
-        f"{heading(measure)} {ALTERNATIVES[key]}": cell_text(measure, plan.measures[measure])
+        f"{heading(measure)} {ALTERNATIVES[key]}": figure_of(measure, plan.measures[measure])
         for key, plan in comparison.plans.items()
     }
     run = {key: fact for key, fact in run_facts(last).items() if key != "Solver"}
@@ -92,4 +94,5 @@ def _by_base(comparison: Comparison, measure: str) -> Section:
                 measure
             ].tolist()
     rows = pd.DataFrame(columns, pd.Index(bases, name="base"))[~held._is_idle_hub]
+    rows = as_rates(rows, rows.columns) if is_rate(measure) else rows
     return Section(f"{heading(measure)} by base", [DisplayTable(rows)])

@@ -6,11 +6,11 @@ import pandas as pd
 
 from metricopt.report.charts import BLUE, MOST_ROWS, SLATE, Axis, Chart, bar_chart, in_rows, rate_range
 from metricopt.report.contents import Backdrop, Contents, contents_of
+from metricopt.report.figures import count_figure, figure_of, money_figure
 from metricopt.report.page import Page, Section
 from metricopt.report.tables import DisplayTable, heading
 from metricopt.results.diff import Diff
-from metricopt.results.targets import is_rate
-from metricopt.results.wording import money, number
+from metricopt.results.wording import is_rate
 
 TABLES = ("changes_by_item", "changes_by_site", "changes_in_stock", "changes_overall")
 LARGEST_SHOWN = 15
@@ -41,13 +41,13 @@ def _page(diff: Diff, sheets: dict[str, DisplayTable]) -> Page:
     (before, after) = diff.labels
     items, sites, stock = (sheets[name] for name in TABLES[:3])
     figures = {
-        heading(name): f"{totals[name]:,}" for name in ("units_bought", "units_dropped", "units_moved")
+        heading(name): count_figure(totals[name]) for name in ("units_bought", "units_dropped", "units_moved")
     }
-    figures["Change in investment"] = money(totals["investment_change"], diff.currency)
+    figures["Change in investment"] = money_figure(totals["investment_change"], diff.currency)
     costs = [plan.yearly["yearly_cost"] for plan in (diff._before, diff._after)]
     if costs[0] is not None and costs[1] is not None:
-        figures["Change in yearly cost"] = money(costs[1] - costs[0], diff.currency)
-    figures["Change in backorders"] = number(totals["backorders_change"], 4)
+        figures["Change in yearly cost"] = money_figure(costs[1] - costs[0], diff.currency)
+    figures["Change in backorders"] = figure_of("backorders", totals["backorders_change"])
     text = (
         "Units are bought or dropped as an item's total rises or falls, and moved if only their site changes."
     )

@@ -75,6 +75,8 @@ def _label(drawn: matplotlib.axis.Axis, axis: Axis) -> None:
     drawn.set_label_text(literal(axis.title))
     if axis.labels:
         drawn.set_ticks(range(len(axis.labels)), [literal(label, _LONGEST_NAME) for label in axis.labels])
+    elif axis.is_percent:
+        drawn.set_major_formatter(lambda value, _: f"{round(100 * value, 12):.12g}%")
     else:
         drawn.set_major_formatter(lambda value, _: short(float(f"{round(value, 14):.12g}"), 7))
         drawn.set_minor_formatter(NullFormatter())

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache
 from importlib.resources import files
@@ -11,12 +11,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from metricopt.notes import cautions_among, notes_among
 from metricopt.report.charts import Chart
 from metricopt.report.diagram import Diagram
+from metricopt.report.figures import Figure
 from metricopt.report.sketch import Sketch, choices_for_browser, curve_chart
 from metricopt.report.tables import PROSE, DisplayTable, decimals_for
 from metricopt.results.inspection import columns_shown, left_out_lines
-from metricopt.results.wording import cell_text, number
+from metricopt.results.wording import cell_text, is_rate, number
 from metricopt.scenario import Scenario
 from metricopt.scenario.tables.record import Record
 from metricopt.version import __version__
@@ -24,6 +26,7 @@ from metricopt.version import __version__
 if TYPE_CHECKING:
     from jinja2 import Environment
 
+METHOD = "Notes on method"
 PAGE_ROWS = 25
 MOST_ROWS = 100_000
 # Writing out each number of a longer table would take much of the time, so the browser does it.
@@ -56,22 +59,26 @@ class Page:
     """`figures` stand out under the summary, and `run` has the facts at the end."""
 
     title: str
-    figures: Mapping[str, str] = field(default_factory=dict)
+    figures: Mapping[str, Figure | str] = field(default_factory=dict)
     sections: Sequence[Section | None] = ()
     run: Mapping[str, str] = field(default_factory=dict)
     is_alert: bool = False  # the summary opens with a missed target
     record: Record | None = None  # how the files were read
+    method: Sequence[str] = ()  # what is proved, which comes last with the notes on method
 
     def curve(self, scenario: Scenario | None) -> Chart | None:
-        """The chart that the page opens with, if it has numbers on both axes."""
-        first = next((section.blocks[0] for section in self.sections if section), None)
+        """The page's curve, or else the chart that it opens with, if that has numbers on both axes."""
+        openings = [section.blocks[0] for section in self.sections if section]
+        first = next((block for block in openings if isinstance(block, Sketch)), next(iter(openings), None))
         chart = curve_chart(first, scenario) if scenario and isinstance(first, Sketch) else first
         return chart if isinstance(chart, Chart) and not (chart.x.labels or chart.y.labels) else None
 
 
-def render(page: Page, scenario: Scenario | None, summary: str, warnings: Iterable[str] = ()) -> str:
+def render(page: Page, scenario: Scenario | None, summary: str, warnings: Sequence[str] = ()) -> str:
+    notes = [*page.method, *notes_among(warnings)]
     sections = [
         *filter(None, page.sections),
+        *([Section(METHOD, notes)] if notes else []),
         Section("Inputs and version", [page.run, _how_read(page.record)]),
     ]
     shown = [
@@ -86,7 +93,7 @@ def render(page: Page, scenario: Scenario | None, summary: str, warnings: Iterab
             page=page,
             name=scenario.name if scenario else "",
             summary=summary,
-            warnings=list(warnings),
+            warnings=cautions_among(warnings),
             sections=shown,
             chart_library=_chart_library() if has_charts else "",
         )
@@ -209,7 +216,7 @@ def _is_filled(values: pd.Series) -> bool:
 def _cells(values: pd.Series) -> dict[str, Any]:
     """A column for table.js: text or, for a long column of numbers, the numbers and their decimals."""
     name = str(values.name)
-    if values.dtype.kind in "iuf" and len(values) > MOST_ROWS_AS_TEXT:
+    if values.dtype.kind in "iuf" and len(values) > MOST_ROWS_AS_TEXT and not is_rate(name):
         numbers = values.to_numpy(float, na_value=np.nan)
         decimals = min(decimals_for(name, numbers), MOST_DECIMALS)
         is_known = np.isfinite(numbers)

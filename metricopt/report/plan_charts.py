@@ -20,7 +20,8 @@ from metricopt.report.charts import (
 )
 from metricopt.report.tables import descriptions, heading, unit_of
 from metricopt.results.plan import Plan
-from metricopt.results.targets import Target, is_rate, scope_of
+from metricopt.results.targets import Target, scope_of
+from metricopt.results.wording import is_rate
 from metricopt.supply.performance import Performance
 from metricopt.supply.scopes import ALL_DEMAND, Scope
 

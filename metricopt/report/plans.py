@@ -1,6 +1,6 @@
 """The tables and the report of a plan."""
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from functools import partial
 
 import numpy as np
@@ -18,13 +18,14 @@ from metricopt.report.plan_charts import (
     investment_chart,
     target_chart,
 )
-from metricopt.report.purchases import buy_list, item_section, priority_section, priority_sheet
+from metricopt.report.purchases import buy_list, buy_section, priority_section, priority_sheet, stock_section
 from metricopt.report.supply import cost_table, supply_section
 from metricopt.report.tables import DisplayTable, heading, stock_by_site, with_totals
 from metricopt.results.plan import Plan
 from metricopt.results.plan_tables import says_more
-from metricopt.results.targets import allowance, scope_of, value_for
-from metricopt.results.wording import money, number, spoken
+from metricopt.results.supply import shares_as_rates
+from metricopt.results.targets import cost_of_step, count_missed, scope_of, step_text, tighter, value_for
+from metricopt.results.wording import cell_text, is_rate, money, number, spoken
 from metricopt.supply.scopes import ALL_DEMAND
 
 TABLES = (
@@ -68,9 +69,11 @@ def _contents(plan: Plan, backdrop: Backdrop) -> Contents:
     named = {name: table for name, table in zip(TABLES, tables, strict=True) if table is not None}
     sheets = {name: with_totals(named[name]) for name in _WITH_TOTALS if name in named}
     sheets |= {"stock": stock_sheet(plan), "by_base": with_totals(_with_depot(plan, named["by_base"]))}
+    if "supply" in named:
+        sheets["supply"] = replace(sheets["supply"], rows=shares_as_rates(named["supply"]))
     if backdrop.priorities is not None:
         sheets["priorities"] = priority_sheet(backdrop.priorities)
-    return Contents(plan.scenario, plan.summary, named, partial(_page, plan, backdrop), sheets)
+    return Contents(plan.scenario, plan._lead, named, partial(_page, plan, backdrop), sheets)
 
 
 def stock_sheet(plan: Plan) -> DisplayTable:
@@ -97,30 +100,36 @@ def _target_table(plan: Plan) -> pd.DataFrame:
     if plan.check:
         table["checked_value"] = [target.value for target in plan.check.targets]
         table["checked_met"] = [target.met for target in plan.check.targets]
-    return table.join(scopes.dropna(axis=1, how="all"))
+    table = table.join(scopes.dropna(axis=1, how="all"))
+    if any(target.price is not None for target in plan.targets):
+        table["tighter_target"] = list(map(tighter, plan.targets))
+        table["tighter_cost"] = list(map(cost_of_step, plan.targets))
+    return table
 
 
 def _page(plan: Plan, backdrop: Backdrop) -> Page:
     redistributes = (plan.goal or {}).get("redistribute")
     title = "Stock evaluation" if plan.goal is None else "Redistribution" if redistributes else "Spares plan"
     sections = [
+        buy_section(plan),
+        shipment_section(plan),
         curve_section(plan, backdrop),
         _bases(plan, backdrop.today),
         _types(plan),
         _constraints(plan),
+        priority_section(plan, backdrop.priorities),
+        stock_section(plan),
         network_section(plan),
         supply_section(plan),
         _investment(plan),
         wait_section(plan),
         _drivers(plan),
-        item_section(plan),
-        priority_section(plan, backdrop.priorities),
-        shipment_section(plan),
         *sections_for_a_plan(backdrop.explanation),
         _measures(plan, backdrop.today),
         _convergence(plan),
     ]
-    return Page(title, headline_figures(plan), sections, run_facts(plan), bool(plan._alert))
+    is_alert = bool(plan._alert or count_missed(plan.targets))
+    return Page(title, headline_figures(plan), sections, run_facts(plan), is_alert, method=[plan._grounds])
 
 
 def curve_section(plan: Plan, backdrop: Backdrop) -> Section | None:
@@ -164,17 +173,14 @@ def _bases(plan: Plan, today: Plan | None) -> Section:
                 "today": before,
                 "target": target.target,
                 **verdicts,
-                "price_per_unit": target.price,
-                "cost_of_1%_tighter": None
-                if target.price is None
-                else target.price * allowance(target) / 100,
+                "one_step_tighter": None if target.price is None else step_text(target),
+                "tighter_cost": cost_of_step(target),
             }
         )
-    outlay = "yearly cost" if "yearly_cost" in (plan.objective_name or "") else "investment"
+    outlay = "yearly cost" if plan._proof.is_yearly else "investment"
     prices = any(target.price is not None for target in plan.targets) and (
-        f"The price is the extra {outlay} per unit of tightening. 1% tighter means 1% less of what the "
-        "target allows: of the backorders, or of a rate's distance from 1. Both are rates at the margin; "
-        "real purchases come in whole units."
+        f"The cost of a step is the extra {outlay} if that one target is tightened so. It is an estimate at "
+        "the margin, since real purchases come in whole units."
     )
     return Section("Targets", [*charts, DisplayTable(pd.DataFrame(rows)), prices or None])
 
@@ -220,10 +226,8 @@ def _drivers(plan: Plan) -> Section:
 
 
 def shipment_section(plan: Plan, qualifier: str = "") -> Section | None:
-    if plan.shipments is None:
+    if plan.shipments is None or plan.shipments.empty:
         return None
-    if plan.shipments.empty:
-        return Section(f"Shipments{qualifier}", ["Nothing needs to move."])
     text = f"Units to move: {plan.shipments['units'].sum():,}."
     return Section(f"Shipments{qualifier}", [text, DisplayTable(plan.shipments, searchable=True)])
 
@@ -251,11 +255,13 @@ def _measures(plan: Plan, today: Plan | None) -> Section:
 def _convergence(plan: Plan) -> Section | None:
     if plan.bound is None:
         return None
+    name = plan.objective_name or ""
+    reached = cell_text(name, plan.objective) if is_rate(name) else number(plan.objective, 7)
     stopped = f" It was stopped by the {plan.stopped_by}." if plan.stopped_by else ""
     text = (
-        f"The search took {number(plan.seconds, 2)} seconds.{stopped} On {spoken(plan.objective_name or '')} "
-        f"this plan has {number(plan.objective, 7)}, and no plan can do better than {number(plan.bound, 7)}. "
-        "The gap is the distance between the two."
+        f"The search took {number(plan.seconds, 2)} seconds.{stopped} On {spoken(name)} "
+        f"this plan has {reached}, and no plan can do better than {plan._proof.limit}. "
+        "The gap is the distance between the two, over the first."
     )
     gaps = {moment.gap for moment in plan.history if moment.gap is not None and np.isfinite(moment.gap)}
     return Section("Convergence", [convergence_chart(plan) if len(gaps) > 1 else None, text])

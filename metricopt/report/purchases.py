@@ -1,56 +1,41 @@
 """What a plan buys: item by item, and in order of priority."""
 
-import numpy as np
 import pandas as pd
 
 from metricopt.report.page import Section
 from metricopt.report.tables import DisplayTable, stock_by_site
-from metricopt.results.labels import label_columns, with_labels
+from metricopt.results.labels import label_columns
 from metricopt.results.plan import Plan
-from metricopt.results.wording import money
+from metricopt.results.wording import counted, money
 
 MOST_SITE_COLUMNS = 6
 
 
-def purchases(plan: Plan) -> pd.DataFrame | None:
-    """By item, what the plan needs beyond the stock owned, dearest first; None if it is no plan to buy."""
-    if plan.goal is None or plan.goal.get("redistribute"):
-        return None
-    scenario = plan.scenario
-    items = plan._item_figures
-    table = items.filter(["description", "cost", "total_stock"])
-    owned = plan._owned
-    if owned is None:
-        held = 0 if scenario.stock is None else scenario.stock.sum(axis=1)
-        owned = np.where(scenario.total_stock >= 0, scenario.total_stock, held)
-    wanted = items["total_stock"] - owned
-    if owned.any():
-        table["owned"] = owned
-    if (wanted < 0).any():
-        table["surplus"] = (-wanted).clip(lower=0)
-    table["to_buy"] = wanted.clip(lower=0)
-    table["purchase_cost"] = table["to_buy"] * table["cost"]
-    return table.sort_values("purchase_cost", ascending=False, kind="stable")
-
-
 def buy_list(plan: Plan) -> pd.DataFrame | None:
-    table = purchases(plan)
-    return None if table is None else with_labels(table[table["to_buy"] > 0], plan.scenario)
+    return None if plan._order is None else plan._order.buy_list()
 
 
-def item_section(plan: Plan, qualifier: str = "") -> Section:
+def buy_section(plan: Plan, qualifier: str = "") -> Section | None:
+    order = plan._order
+    if order is None or not order.units.any():
+        return None
+    rows = order.short_list()
+    text = (
+        f"{counted(int(order.units.sum()), 'unit')} of {counted(len(rows), 'item')}, for "
+        f"{money(order.cost, plan.scenario.currency)}. The dearest purchase is first."
+    )
+    if order.shipments is None and order.owned.any():
+        text += " Units that you own may have to move too, to the sites that the stock list gives."
+    return Section(f"Buy list{qualifier}", [text, DisplayTable(rows, searchable=True)])
+
+
+def stock_section(plan: Plan, qualifier: str = "") -> Section:
     items = plan._item_figures
-    table = purchases(plan)
-    text = ""
-    title = "Stock list" if table is None else "Buy list"
-    if table is None:
+    if plan._order is None:
         table = items.sort_values("investment", ascending=False, kind="stable")
         table = table.filter(["description", "cost", "total_stock", "investment"])
     else:
-        cost = money(table["purchase_cost"].sum(), plan.scenario.currency)
-        text = f"Units to buy: {table['to_buy'].sum():,}, for {cost}. "
-        if plan._owned is None and "owned" in table:
-            text += "The plan was made without regard to the stock owned; --owned makes use of it. "
+        table = plan._order.item_rows().drop(columns="purchase_cost")
     if len(plan.scenario.sites) <= MOST_SITE_COLUMNS:
         by_site = stock_by_site(plan.stock, "At {}")
     else:
@@ -63,7 +48,9 @@ def item_section(plan: Plan, qualifier: str = "") -> Section:
     first = int("description" in table)
     table = pd.concat([table.iloc[:, :first], labels.loc[table.index], table.iloc[:, first:]], axis=1)
     listed = DisplayTable(table, by_site.headers, searchable=True)
-    return Section(title + qualifier, [f"{text}Click a heading to sort.", listed])
+    return Section(
+        f"Stock list{qualifier}", ["Every item, and where it is held. Click a heading to sort.", listed]
+    )
 
 
 def priority_sheet(rows: pd.DataFrame) -> DisplayTable:

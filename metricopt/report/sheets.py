@@ -9,8 +9,8 @@ from pandas.api.types import infer_dtype
 
 from metricopt.files.long_sheets import LongWorkbook
 from metricopt.files.writing import write_text
-from metricopt.report.tables import DisplayTable, decimals_for, unit_of
-from metricopt.results.wording import cell_text
+from metricopt.report.tables import DisplayTable, number_format, rate_format, unit_of
+from metricopt.results.wording import Rate, cell_text, is_rate
 from metricopt.scenario import Scenario
 from metricopt.scenario.tables.stock import TOTAL
 
@@ -25,7 +25,6 @@ WIDEST_HEADER = 18
 BUTTON = 3
 LINE_HEIGHT = 15
 COLUMNS_ON_A_PAGE = 14
-MOST_DECIMALS = 10
 
 
 class _Column(NamedTuple):
@@ -44,11 +43,15 @@ def add_table(workbook: LongWorkbook, name: str, table: DisplayTable, scenario: 
 
     book = workbook.book
     rows = _in_words(table.flat(scenario))
-    columns = [_column(table, values, scenario) for _, values in rows.items()]
+    for_rates = _rate_format(rows)
+    columns = [_column(table, values, scenario, for_rates) for _, values in rows.items()]
     sheet = book.add_worksheet(name)
     names = list(rows)
     count = len(rows)
-    workbook.fill(sheet, rows, [book.add_format(column.style) for column in columns])
+    if any(map(_has_marked_rates, (values for _, values in rows.items()))):
+        _write_cells(book, sheet, rows, columns, for_rates)
+    else:
+        workbook.fill(sheet, rows, [book.add_format(column.style) for column in columns])
     for place, column in enumerate(columns):
         sheet.set_column(place, place, column.width)
         write_text(sheet, 0, place, column.header, book.add_format(column.style | _HEADER))
@@ -68,25 +71,55 @@ def add_table(workbook: LongWorkbook, name: str, table: DisplayTable, scenario: 
     sheet.fit_to_pages(math.ceil(len(names) / COLUMNS_ON_A_PAGE), 0)
 
 
+def _has_marked_rates(values: pd.Series) -> bool:
+    return values.dtype == object and Rate in set(map(type, values.tolist()))
+
+
+def _rate_format(rows: pd.DataFrame) -> str:
+    """One for the whole sheet, so that a rate can be read against its target."""
+    rates = {}
+    for name, values in rows.items():
+        if _has_marked_rates(values):
+            rates[str(name)] = np.array([cell if isinstance(cell, Rate) else np.nan for cell in values])
+        elif is_rate(str(name)) and values.dtype.kind == "f":
+            rates[str(name)] = values.to_numpy()
+    targets = [values for name, values in rates.items() if name.endswith("target")]
+    return rate_format(np.array(list(rates.values())), targets)
+
+
+def _write_cells(book: Any, sheet: Any, rows: pd.DataFrame, columns: list[_Column], for_rates: str) -> None:
+    """For a table in which only some cells of a column are rates. Such a table is short."""
+    for place, (column, (_, values)) in enumerate(zip(columns, rows.items(), strict=True)):
+        usual = book.add_format(column.style)
+        as_rate = book.add_format(column.style | {"num_format": for_rates})
+        for row, cell in enumerate(values.tolist(), 1):
+            if isinstance(cell, str):
+                write_text(sheet, row, place, cell, usual)
+            elif pd.notna(cell) and math.isfinite(cell):
+                sheet.write_number(row, place, cell, as_rate if isinstance(cell, Rate) else usual)
+
+
 def _in_words(rows: pd.DataFrame) -> pd.DataFrame:
     for name in rows.select_dtypes(bool):
         rows[name] = rows[name].map({answer: cell_text(name, answer) for answer in (True, False)})
     return rows
 
 
-def _column(table: DisplayTable, values: pd.Series, scenario: Scenario | None) -> _Column:
+def _column(table: DisplayTable, values: pd.Series, scenario: Scenario | None, for_rates: str) -> _Column:
     name = str(values.name)
     total = None
     header = table.header(name)
     if name not in table.headers and (unit := unit_of(name, scenario)):
         header += f" ({unit})"
+    if _has_marked_rates(values):
+        values = values.map(lambda cell: np.nan if isinstance(cell, Rate) else cell).astype(float)
     if values.dtype.kind in "iuf":
         numbers = values.to_numpy(float, na_value=np.nan)
         numbers = numbers[np.isfinite(numbers)]
-        shown = number_format(name, numbers)
+        shown = for_rates if is_rate(name) else number_format(name, numbers)
         total = math.fsum(numbers.tolist()) if name in table.summed else None
         longest = (
-            len(f"{np.abs(numbers).max(initial=abs(total or 0)):,.0f}") + len(shown.partition(".")[2]) + 2
+            len(f"{np.abs(numbers).max(initial=abs(total or 0)):,.0f}") + len(shown.partition(".")[2]) + 3
         )
     else:
         # The text format keeps 007 and =1+1 as they are when the user edits the cell.
@@ -95,14 +128,3 @@ def _column(table: DisplayTable, values: pd.Series, scenario: Scenario | None) -
     for_header = max(min(len(header), WIDEST_HEADER), *map(len, header.split(" "))) + BUTTON
     style = {"num_format": shown, "align": "left" if shown in ("General", "@") else "right", "indent": 1}
     return _Column(header, style, min(max(longest, for_header) + 2, WIDEST), total)
-
-
-def number_format(column: str, values: np.ndarray) -> str:
-    """
-    >>> [number_format("cost", np.array(prices)) for prices in ([4200, 15], [4200, 0.15])]
-    ['#,##0', '#,##0.00']
-    """
-    if column in ("gap", "loss"):
-        return "0.0000%"
-    decimals = decimals_for(column, values)
-    return "0.00E+00" if decimals > MOST_DECIMALS else ("#,##0." + "0" * decimals).rstrip(".")

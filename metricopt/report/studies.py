@@ -10,6 +10,7 @@ from metricopt.demand.estimation import Estimate
 from metricopt.report import charts, comparison, diff, explanation
 from metricopt.report.charts import Axis, Chart, Series, bar_chart, in_rows
 from metricopt.report.contents import Backdrop, Contents, contents_of
+from metricopt.report.figures import Figure, count_figure, figure_of, money_figure
 from metricopt.report.page import Page, Section
 from metricopt.report.plan_charts import ALL_BASES
 from metricopt.report.tables import DisplayTable
@@ -52,9 +53,11 @@ def _curve(curve: Curve, backdrop: Backdrop) -> Contents:
         if len(rows) < len(points):
             text += f" These are {len(rows):,} of the points; curve.csv has them all."
         figures = {
-            "Efficient points": f"{len(points):,}",
-            "Investment at the end": money(points["investment"].iloc[-1], currency),
-            f"{spoken(curve.measure).capitalize()} at the end": number(points[curve.measure].iloc[-1], 4),
+            "Efficient points": count_figure(len(points)),
+            "Investment at the end": money_figure(points["investment"].iloc[-1], currency),
+            f"{spoken(curve.measure).capitalize()} at the end": figure_of(
+                curve.measure, points[curve.measure].iloc[-1]
+            ),
         }
         sections = [
             Section("What money buys", [backdrop.sketch, *backdrop.notes]),
@@ -81,12 +84,12 @@ def _validation(validation: Validation, backdrop: Backdrop) -> Contents:
             text += " The LP's can be negative because it may buy part of a unit."
         passed = sum(check.passed for check in validation.checks)
         rival = next(name for name in RIVALS if (runs["solver"] == name).any())
-        losses = 100 * runs.loc[runs["solver"] == rival, "loss"]
+        losses = runs.loc[runs["solver"] == rival, "loss"]
         figures = {
-            "Largest loss": f"{number(losses.max(), 3)}%",
-            "Mean loss": f"{number(losses.mean(), 3)}%",
-            "Checks that hold": f"{passed} of {len(checks)}",
-            "Goals tried": str(runs["goal"].nunique()),
+            "Largest loss": figure_of("loss", losses.max()),
+            "Mean loss": figure_of("loss", losses.mean()),
+            "Checks that hold": count_figure(passed, len(checks)),
+            "Goals tried": count_figure(runs["goal"].nunique()),
         }
         differing = (
             DisplayTable(differences) if len(differences) else "Every solver gives each item the MIP's total."
@@ -181,11 +184,12 @@ def _prediction_chart(by_base: pd.DataFrame, methods: list[str]) -> Chart:
 
 @contents_of.register
 def _estimate(estimate: Estimate, backdrop: Backdrop) -> Contents:
-    figures = {
-        "Items": f"{len(estimate.table):,}",
-        "Variance/mean": "by item" if estimate.model == "item" else number(estimate.variance_to_mean, 4),
-        **({"Its slope": number(estimate.slope, 4)} if estimate.slope else {}),
-        "Bias of the initial estimates": number(estimate.bias, 4),
+    ratio = figure_of("variance_to_mean", estimate.variance_to_mean)
+    figures: dict[str, Figure | str] = {
+        "Items": count_figure(len(estimate.table)),
+        "Variance/mean": "by item" if estimate.model == "item" else ratio,
+        **({"Its slope": figure_of("slope", estimate.slope)} if estimate.slope else {}),
+        "Bias of the initial estimates": figure_of("bias", estimate.bias),
     }
     summary = f"{estimate.summary} This folder is a scenario with the estimates in place."
     section = Section("Estimates by item", [DisplayTable(estimate.table, searchable=True)])

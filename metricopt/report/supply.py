@@ -7,7 +7,7 @@ from metricopt.report.network import site_tree
 from metricopt.report.page import Section
 from metricopt.report.tables import DisplayTable
 from metricopt.results.plan import Plan
-from metricopt.results.supply import sources_used
+from metricopt.results.supply import shares_as_rates, sources_used
 
 _SOURCES = {
     "lateral": ("A loan", GREEN),
@@ -55,5 +55,5 @@ def supply_section(plan: Plan) -> Section | None:
         text += " The loans are those that the base takes, at once or after a wait."
     # A network's own section has the tree, with its pools.
     tree = site_tree(plan) if any(scenario.pool) and not scenario.is_network else None
-    blocks = [tree, _source_chart(shares), DisplayTable(shares), text]
+    blocks = [tree, _source_chart(shares), DisplayTable(shares_as_rates(shares)), text]
     return Section("Where demand is met from", [*blocks, None if costs is None else DisplayTable(costs)])

@@ -13,6 +13,7 @@ from metricopt.errors import Fault, InputError
 from metricopt.report.charts import BLUE, COLOURS, GREY, INK, MARKERS, Axis, Chart, Series
 from metricopt.report.contents import Backdrop, Contents, contents_of
 from metricopt.report.drawing import draw
+from metricopt.report.figures import count_figure
 from metricopt.report.page import Folded, Page, Section
 from metricopt.report.tables import DisplayTable, heading
 from metricopt.results.sweep import Sweep, value_text, values_text
@@ -175,7 +176,7 @@ def _page(sweep: Sweep) -> Page:
         if len(panels) > MOST_PANELS:
             text += f" These are {MOST_PANELS} of the tables; cross_evaluation.csv has them all."
         sections += [Section(title, [text, DisplayTable(rows)]) for title, rows in panels[:MOST_PANELS]]
-    figures = {"Runs": f"{len(sweep.runs):,}", "With a plan": f"{len(sweep._planned):,}"}
+    figures = {"Runs": count_figure(len(sweep.runs)), "With a plan": count_figure(len(sweep._planned))}
     facts = {
         f"Varied {spoken(name)}": "; ".join(dict.fromkeys(value_text(r["varied"][name]) for r in sweep.runs))
         for name in sweep.varied

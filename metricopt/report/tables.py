@@ -1,13 +1,15 @@
 """A table as people read it, in the report and in the workbook."""
 
 import math
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 
-from metricopt.results.wording import spoken
+from metricopt.results.purchases import DELIVERY
+from metricopt.results.rates import rates_by_row
+from metricopt.results.wording import GAPS, MOST_PERCENT_DECIMALS, is_rate, spoken
 from metricopt.scenario import Scenario
 
 _HEADINGS = {
@@ -15,6 +17,8 @@ _HEADINGS = {
     "cumulative_cost": "Spent so far",
     "on_hull": "Efficient",
     "price": "Price of tightening",
+    "tighter_cost": "Cost of that step",
+    "tighter_target": "Target one step tighter",
 }
 _MONEY = (
     "investment",
@@ -28,6 +32,7 @@ _MONEY = (
     "investment_after",
     "investment_change",
 )
+_MOST_DECIMALS = 10
 _TIMES = ("time", "delay")
 # These may run over several lines. Any other text is a name, and stays on one.
 PROSE = (
@@ -41,6 +46,7 @@ PROSE = (
     "after",
     "why",
     "sample",
+    DELIVERY,
 )
 # The columns whose cells are names such as fill_rate.
 _NAMES_OF_OURS = {"measure", "field", "figure"}
@@ -80,7 +86,7 @@ class DisplayTable:
         for name in _NAMES_OF_OURS.intersection(rows):
             if name not in self.headers:
                 rows[name] = rows[name].map(spoken, na_action="ignore")
-        return rows
+        return rates_by_row(rows)
 
     def header(self, column: str) -> str:
         return self.headers.get(column) or heading(column)
@@ -142,3 +148,36 @@ def decimals_for(column: str, values: np.ndarray) -> int:
     if 0.99 < typical < 1:
         return 1 - math.floor(math.log10(1 - typical))
     return max(3 - math.floor(math.log10(typical)), 1)
+
+
+def number_format(column: str, values: np.ndarray) -> str:
+    """
+    >>> [number_format("cost", np.array(prices)) for prices in ([4200, 15], [4200, 0.15])]
+    ['#,##0', '#,##0.00']
+    """
+    if column in (*GAPS, "loss"):
+        return "0.0000%"
+    if is_rate(column):
+        return rate_format(values)
+    decimals = decimals_for(column, values)
+    return "0.00E+00" if decimals > _MOST_DECIMALS else ("#,##0." + "0" * decimals).rstrip(".")
+
+
+def rate_format(rates: np.ndarray, targets: Iterable[np.ndarray] = ()) -> str:
+    """A spreadsheet rounds to the nearest, so this has the digits to keep a rate under 1 and its target.
+
+    >>> rate_format(np.array([0.9712])), rate_format(np.array([0.969996]), [np.array([0.97])])
+    ('0.00%', '0.0000%')
+    """
+    limits = [np.ones(1), *targets]
+
+    def hides_a_miss(decimals: int) -> bool:
+        shown = rates.round(decimals + 2)
+        return any(
+            ((rates < limit - 1e-12) & (shown >= np.round(limit, decimals + 2))).any() for limit in limits
+        )
+
+    decimals = next(
+        (d for d in range(2, MOST_PERCENT_DECIMALS) if not hides_a_miss(d)), MOST_PERCENT_DECIMALS
+    )
+    return f"0.{'0' * decimals}%"

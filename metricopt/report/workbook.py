@@ -1,6 +1,7 @@
 """A result's workbook, to be read and passed on: a summary with the curve, and a sheet for each table."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -9,11 +10,14 @@ import pandas as pd
 from metricopt.files.long_sheets import LongWorkbook, long_workbook
 from metricopt.files.staging import PathName
 from metricopt.files.writing import write_text
+from metricopt.notes import cautions_among, notes_among
 from metricopt.report.charts import Axis, Chart
 from metricopt.report.contents import Contents
-from metricopt.report.page import Page
+from metricopt.report.figures import Figure
+from metricopt.report.page import METHOD, Page
 from metricopt.report.sheets import LINE_HEIGHT, add_table
 from metricopt.report.tables import DisplayTable
+from metricopt.results.wording import percent_decimals
 
 # Well inside Excel's limits, and a file that it opens in a few seconds.
 MOST_CELLS_IN_A_SHEET = 2_500_000
@@ -22,7 +26,7 @@ MOST_ROWS_IN_A_SHEET = 200_000
 SUMMARY = "summary"
 CHART_DATA = "chart_data"
 # The summary's columns, in characters.
-LABEL_WIDTH = 30
+LABEL_WIDTH = 42
 TEXT_WIDTH = 90
 CHART_SIZE = {"width": 840, "height": 380}
 CHART_ROWS = 20
@@ -37,10 +41,10 @@ def write_result_workbook(contents: Contents, page: Page, warnings: list[str], p
         for name, table in tables.items():
             if name not in too_large:
                 add_table(workbook, name, table, contents.scenario)
-        above = [
+        above: list[tuple[str, Figure | str]] = [
             ("Result", contents.summary),
+            *(("Warning", text) for text in cautions_among(warnings)),
             *page.figures.items(),
-            *(("Warning", text) for text in warnings),
         ]
         above += [(name, f"Too large for this workbook: see {name}.csv.") for name in too_large]
         title = ": ".join(filter(None, (page.title, contents.scenario.name if contents.scenario else "")))
@@ -49,13 +53,9 @@ def write_result_workbook(contents: Contents, page: Page, warnings: list[str], p
             add_table(workbook, CHART_DATA, _chart_table(curve), contents.scenario)
             summary.insert_chart(row, 0, _excel_chart(workbook, curve), {"description": curve.title})
             row += CHART_ROWS
-        _add_facts(
-            workbook.book,
-            summary,
-            row,
-            "Inputs and version",
-            list(page.run.items()),
-        )
+        if notes := [("Note", text) for text in (*page.method, *notes_among(warnings))]:
+            row = _add_facts(workbook.book, summary, row, METHOD, notes)
+        row = _add_facts(workbook.book, summary, row, "Inputs and version", list(page.run.items()))
         summary.set_column(0, 0, LABEL_WIDTH)
         summary.set_column(1, 1, TEXT_WIDTH)
         summary.hide_gridlines(2)
@@ -73,7 +73,12 @@ def _fits(rows: pd.DataFrame) -> bool:
 
 
 def _add_facts(
-    book: Any, sheet: Any, top: int, title: str, facts: list[tuple[str, str]], is_alert: bool = False
+    book: Any,
+    sheet: Any,
+    top: int,
+    title: str,
+    facts: Sequence[tuple[str, Figure | str]],
+    is_alert: bool = False,
 ) -> int:
     """Returns the row at which the next part can start. An alert is in the first fact."""
     label = book.add_format({"bold": True, "valign": "top", "text_wrap": True})
@@ -83,12 +88,24 @@ def _add_facts(
     write_text(
         sheet, top, 0, title, book.add_format({"bold": True, "font_size": 14, "font_color": "#14324d"})
     )
-    for row, (name, text) in enumerate(facts, top + 1):
+    for row, (name, fact) in enumerate(facts, top + 1):
+        if isinstance(fact, Figure) and fact.value is not None and math.isfinite(fact.value):
+            _add_figure(book, sheet, row, name, fact)
+            continue
+        text = str(fact)
         write_text(sheet, row, 0, name, label)
         write_text(sheet, row, 1, text, alert if is_alert and row == top + 1 else plain)
         lines = math.ceil(1.1 * max(len(text) / TEXT_WIDTH, len(name) / LABEL_WIDTH))
         sheet.set_row(row, min(LINE_HEIGHT * lines, 400))
     return top + len(facts) + 2
+
+
+def _add_figure(book: Any, sheet: Any, row: int, name: str, figure: Figure) -> None:
+    label = f"{name} ({figure.unit})" if figure.unit else name
+    write_text(sheet, row, 0, label, book.add_format({"bold": True, "valign": "top", "text_wrap": True}))
+    style = book.add_format({"num_format": figure.number_format, "align": "left", "valign": "top"})
+    sheet.write_number(row, 1, figure.value, style)
+    sheet.set_row(row, LINE_HEIGHT * math.ceil(1.1 * len(label) / LABEL_WIDTH))
 
 
 def _chart_table(chart: Chart) -> DisplayTable:
@@ -140,15 +157,20 @@ def _excel_chart(workbook: LongWorkbook, chart: Chart) -> Any:
     return drawn
 
 
+def _tick_format(axis: Axis, values: np.ndarray) -> str:
+    if axis.is_percent:
+        return f"0.{'0' * percent_decimals(axis.low or 0.0, 1)}%"
+    return "#,##0" if np.nanmax(values, initial=0) >= 1000 and not axis.is_log else "General"
+
+
 def _excel_axis(axis: Axis, values: np.ndarray) -> dict[str, Any]:
-    is_large = np.nanmax(values, initial=0) >= 1000
     return {
         "name": axis.title,
         "name_font": {"bold": False},
         "min": axis.low,
         "max": axis.high,
         "log_base": 10 if axis.is_log else None,
-        "num_format": "#,##0" if is_large and not axis.is_log else "General",
+        "num_format": _tick_format(axis, values),
         "crossing": "min",
         "major_gridlines": {"visible": True, "line": {"color": "#e8ecf0"}},
     }

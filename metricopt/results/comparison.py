@@ -11,6 +11,7 @@ import pandas as pd
 from metricopt.results.check import PlanCheck, closer_method, differs, plan_by
 from metricopt.results.notebook import notebook_html
 from metricopt.results.plan import Plan
+from metricopt.results.proof import with_telling_gaps
 from metricopt.results.strict_json import FORMAT, records
 from metricopt.results.targets import count_missed, is_partial, miss_text, some_of, worst_missed
 from metricopt.results.wording import cell_text, money, number, spoken
@@ -154,7 +155,8 @@ class Comparison:
 
     def _short_table(self) -> pd.DataFrame:
         """The table of alternatives, without the counts of missed targets if there are no targets."""
-        table = self.table()
+        plans = (vars(self.plans[key]) if key in self.plans else {} for key in ALTERNATIVES)
+        table = with_telling_gaps(self.table(), plans)
         has_targets = any(plan.targets for plan in self.plans.values())
         return table[[name for name in table if has_targets or not name.endswith("targets_missed")]]
 
@@ -240,7 +242,7 @@ class Comparison:
         return {"format": FORMAT, "version": __version__, **described, "alternatives": alternatives}
 
     def _repr_html_(self) -> str:
-        return notebook_html(self.summary, [self.table()], self.warnings)
+        return notebook_html(self.summary, [self._short_table()], self.warnings)
 
     def __repr__(self) -> str:
         return f"<Comparison: {self.summary}>"

@@ -11,7 +11,7 @@ import pandas as pd
 
 from metricopt.results.notebook import notebook_html
 from metricopt.results.strict_json import FORMAT
-from metricopt.results.wording import money, number, spoken
+from metricopt.results.wording import measure_text, money, spoken
 from metricopt.scenario import Scenario
 from metricopt.version import __version__
 
@@ -87,8 +87,9 @@ class Curve:
     @property
     def summary(self) -> str:
         """The number of points and the two ends of the curve, in plain words."""
+        currency = self.scenario.currency
         first, last = (
-            f"{number(point[self.measure])} at {money(point['investment'], self.scenario.currency)}"
+            f"{measure_text(self.measure, point[self.measure])} at {money(point['investment'], currency)}"
             for point in (self.points.iloc[0], self.points.iloc[-1])
         )
         return f"{len(self.points):,} efficient points: {spoken(self.measure)} from {first} to {last}."

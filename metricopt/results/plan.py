@@ -17,7 +17,9 @@ from metricopt.demand import DemandStates, predictive_table
 from metricopt.errors import Fault, InputError
 from metricopt.margins.priorities import Priorities, priorities
 from metricopt.margins.valuation import Valuation
+from metricopt.notes import MethodNote
 from metricopt.results.check import PlanCheck, advice
+from metricopt.results.decision import Decision, performance_of
 from metricopt.results.labels import with_labels
 from metricopt.results.network import echelon_rows, wait_rows, waits_side_by_side
 from metricopt.results.notebook import notebook_html
@@ -32,6 +34,9 @@ from metricopt.results.plan_tables import (
     system_rows,
 )
 from metricopt.results.priorities import last_step_within, priority_rows
+from metricopt.results.proof import Proof
+from metricopt.results.purchases import Order
+from metricopt.results.search_records import Constraint, Progress
 from metricopt.results.strict_json import plain
 from metricopt.results.supply import SupplyFigures
 from metricopt.results.targets import Target
@@ -41,55 +46,6 @@ from metricopt.scenario.network import idle_hubs, removals
 from metricopt.scenario.time_units import TIME_UNITS, time_name
 from metricopt.supply.kinds import KINDS
 from metricopt.supply.performance import Performance, rounded_sum
-
-
-@dataclass(frozen=True)
-class Constraint:
-    """A side constraint, and how much of it the plan uses.
-
-    Attributes:
-        name: The constraint's name.
-        limit: The most that may be used.
-        used: What the plan uses.
-        shadow_price: How much the objective gains per extra unit of `limit`; None without a search.
-
-    Examples:
-        >>> import metricopt as mo
-        >>> scenario = mo.generate(3, 2).with_values(volume=1, max_volume=2)
-        >>> shelf = mo.solve(scenario, budget=20_000).constraints[0]
-        >>> shelf.limit, shelf.used <= shelf.limit
-        (2.0, True)
-    """
-
-    name: str
-    limit: float
-    used: float
-    shadow_price: float | None
-
-
-@dataclass(frozen=True)
-class Progress:
-    """A moment of the search, as kept in `Plan.history` and passed to a `progress` function.
-
-    Attributes:
-        seconds: The time since the search began.
-        step: The name of the step that is running.
-        bound: The best bound on the objective so far; NaN while a measure of your own is tabulated.
-        best: The objective of the best plan so far; None until there is a plan.
-        gap: The distance from `best` to `bound`, over `best`; None until there is a plan.
-
-    Examples:
-        >>> import metricopt as mo
-        >>> last = mo.solve(mo.generate(3, 2), budget=20_000).history[-1]
-        >>> round(last.best, 3), last.gap < 0.001
-        (0.123, True)
-    """
-
-    seconds: float
-    step: str
-    bound: float
-    best: float | None
-    gap: float | None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -129,8 +85,8 @@ class Plan:
     Examples:
         >>> import metricopt as mo
         >>> plan = mo.solve(mo.generate(3, 2), budget=20_000, gap=0)
-        >>> plan.summary.split(". ")[0], plan.gap, plan.check.backorders > plan.backorders
-        ('Stock worth 19,563 gives 0.12273 expected backorders', 0.0, True)
+        >>> plan.summary.split(". ")[:2], plan.gap, plan.check.backorders > plan.backorders
+        (['Buy 11 units for 19,563', 'Expected backorders are 0.1227'], 0.0, True)
         >>> plan.stock.loc["P1"].to_dict()
         {'depot': 1, 'B1': 1, 'B2': 2}
         >>> plan.investment, plan.new_investment, plan.site_investment["depot"]
@@ -524,9 +480,72 @@ class Plan:
         return tuple(dict.fromkeys(target.measure for target in self.targets)) or (self._measure,)
 
     @property
+    def _start(self) -> Ints | None:
+        """The stock held; None unless it is known by site."""
+        return self.scenario.stock if self._held is None and self._owned is None else self._held
+
+    @cached_property
+    def _today(self) -> Performance | None:
+        held = self._start
+        if held is None or (self.status == "evaluated" and np.array_equal(held, self._performance.stock)):
+            return None
+        return performance_of(self.scenario, self.method, self._valuation, held)
+
+    @cached_property
+    def _order(self) -> Order | None:
+        if self.goal is None or self.goal.get("redistribute"):
+            return None
+        return Order(self.scenario, self._performance.stock, self._owned, self._start, self.shipments)
+
+    @property
+    def _decision(self) -> Decision:
+        return Decision(
+            scenario=self.scenario,
+            goal=self.goal or {},
+            targets=self.targets,
+            after=self._performance,
+            before=self._today,
+            order=self._order,
+            units_moved=0 if self.shipments is None else int(self.shipments["units"].sum()),
+            is_given=self.status == "evaluated",
+            valuation=self._valuation,
+            only_by=self.method if self._alert else "",
+        )
+
+    @property
+    def _proof(self) -> Proof:
+        return Proof(
+            currency=self.scenario.currency,
+            investment=self.investment,
+            new_investment=self.new_investment,
+            yearly_cost=self.yearly_cost,
+            holding_rate=self.holding_rate,
+            objective_name=self.objective_name or "",
+            objective=self.objective,
+            bound=self.bound,
+            gap=self.gap,
+            money_gap=self.money_gap,
+        )
+
+    @property
+    def _prose(self) -> PlanProse:
+        return PlanProse(
+            status=self.status,
+            currency=self.scenario.currency,
+            investment=self.investment,
+            new_investment=self.new_investment,
+            goal_measures=self._goal_measures,
+            measures=self.measures,
+            targets=self.targets,
+            check=self.check,
+            advice=self._advice,
+            margin=(self.goal or {}).get("margin", 0.0),
+        )
+
+    @property
     def summary(self) -> str:
-        """The answer and its proof, in plain words. A target that the `check` misses comes first."""
-        return self._prose.summary
+        """What to buy and move, what that achieves, and the proof. A miss in the `check` comes first."""
+        return f"{self._lead} {self._grounds}"
 
     @property
     def _alert(self) -> str:
@@ -539,26 +558,15 @@ class Plan:
         return advice(self.check, self.targets, self.goal or {}, is_given=self.status == "evaluated")
 
     @property
-    def _prose(self) -> PlanProse:
-        return PlanProse(
-            status=self.status,
-            method=self.method,
-            currency=self.scenario.currency,
-            investment=self.investment,
-            new_investment=self.new_investment,
-            goal_measure=self._measure,
-            measures=self.measures,
-            targets=self.targets,
-            check=self.check,
-            objective_name=self.objective_name,
-            objective=self.objective,
-            bound=self.bound,
-            gap=self.gap,
-            money_gap=self.money_gap,
-            supply=self._supply.summary,
-            advice=self._advice,
-            margin=(self.goal or {}).get("margin", 0.0),
-        )
+    def _lead(self) -> str:
+        """The words that the terminal, the report, the workbook, the app and a notebook all open with."""
+        return " ".join(filter(None, (self._alert, self._decision.text, self._supply.summary)))
+
+    @property
+    def _grounds(self) -> str:
+        proof = "" if self.status == "evaluated" else self._proof.text
+        prose = self._prose
+        return " ".join(filter(None, (prose.worth, prose.check_note, prose.margin_note, proof)))
 
     def to_dict(self) -> dict[str, Any]:
         """The plan as built-in types.
@@ -575,7 +583,9 @@ class Plan:
         return plan_object(self)
 
     def _repr_html_(self) -> str:
-        return notebook_html(self.summary, [self.base_table(), self.stock], self.warnings)
+        to_buy = [] if self._order is None else [self._order.short_list()]
+        warnings = (MethodNote(self._grounds), *self.warnings)
+        return notebook_html(self._lead, [*to_buy, self.base_table(), self.stock], warnings)
 
     def __repr__(self) -> str:
         return f"<Plan {self.status}: {self.summary}>"

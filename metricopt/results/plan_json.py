@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from metricopt.notes import notes_among
 from metricopt.results.check import check_object
 from metricopt.results.network import wait_object
 from metricopt.results.strict_json import FORMAT, plain, records
@@ -51,6 +52,7 @@ def plan_object(plan: Any) -> dict[str, Any]:
         "format": FORMAT,
         "version": __version__,
         **plain({name: getattr(plan, name) for name in _JSON_ATTRIBUTES}),
+        "method_notes": plain(notes_among(plan.warnings)),
         "check": plan.check and check_object(plan.check),
         "neighbour": neighbour,
         "stock": {

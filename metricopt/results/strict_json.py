@@ -14,6 +14,8 @@ def plain(value: Any) -> Any:
     """Built-in types only, with None for NaN and infinity."""
     if isinstance(value, float):
         return float(value) if math.isfinite(value) else None
+    if isinstance(value, str):
+        return str(value)
     if isinstance(value, np.generic | np.ndarray):
         return plain(value.tolist())
     if isinstance(value, Mapping):

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from metricopt.arrays import Floats
+from metricopt.results.rates import as_rates
 from metricopt.results.wording import money, number
 from metricopt.scenario import Scenario
 from metricopt.scenario.network import idle_hubs
@@ -79,6 +80,11 @@ def by_base_and_source(scenario: Scenario, values: Floats) -> dict[str, dict[str
     """From an array by name in `SHARE_NAMES`, and base."""
     rows = zip(scenario.bases, values.T.tolist(), strict=True)
     return {base: dict(zip(SHARE_NAMES, row, strict=True)) for base, row in rows}
+
+
+def shares_as_rates(table: pd.DataFrame) -> pd.DataFrame:
+    """A table of supply for reading."""
+    return as_rates(table, [name for name in SHARE_NAMES if name in table])
 
 
 def sources_used(table: pd.DataFrame) -> pd.DataFrame:

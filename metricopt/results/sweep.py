@@ -14,10 +14,11 @@ from metricopt.errors import Fault, InputError
 from metricopt.results.check import closer_method, differs, plan_by
 from metricopt.results.diff import TOTALS, Diff
 from metricopt.results.notebook import notebook_html
+from metricopt.results.proof import with_telling_gaps
 from metricopt.results.snapshot import Snapshot, snapshot_of_object
 from metricopt.results.strict_json import FORMAT
 from metricopt.results.targets import Target, miss_text, worst_missed
-from metricopt.results.wording import gap_text, number, spoken
+from metricopt.results.wording import gap_text, is_rate, number, points, spoken
 from metricopt.scenario import Scenario
 
 _FIGURES = ("investment", "new_investment", "backorders", "backorders_per_item", "objective", "bound", "gap")
@@ -168,7 +169,7 @@ class Sweep:
             table[column] = [value_text(value) for value in self._column("varied", name)]
         shown = [*values, "status", "investment", "new_investment", "yearly_cost", "backorders"]
         shown += ["checked_backorders", *self._measures, "checked_targets_missed", "gap"]
-        return table[[name for name in dict.fromkeys(shown) if name in table]]
+        return with_telling_gaps(table[[name for name in dict.fromkeys(shown) if name in table]], self.runs)
 
     def _column(self, key: str, name: str) -> list[Any]:
         return [(run[key] or {}).get(name) for run in self.runs]
@@ -319,6 +320,9 @@ class Sweep:
         gaps = [run["gap"] for run in planned]
         if None in gaps:
             return text
+        if rates := [run for run in planned if run["gap"] and is_rate(run["objective_name"])]:
+            furthest = points(max(run["bound"] - run["objective"] for run in rates))
+            return f"{text} Every plan is proved within {furthest} of the best rate."
         proved = f"within {gap_text(max(gaps))} of optimal" if max(gaps) else "optimal"
         return f"{text} Every plan is proved {proved}."
 

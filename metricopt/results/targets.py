@@ -4,10 +4,10 @@ import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
-from metricopt.results.wording import cell_text, number, spoken
+from metricopt.results.wording import cell_text, is_rate, number, percent, points, spoken
 from metricopt.scenario import Scenario
 from metricopt.supply.kinds import KINDS
-from metricopt.supply.measures import is_maximized, measure_name
+from metricopt.supply.measures import measure_name
 from metricopt.supply.performance import Performance
 from metricopt.supply.requirements import Requirement
 from metricopt.supply.scopes import ALL_DEMAND, Scope
@@ -92,13 +92,43 @@ def targets_by_base(targets: Iterable[Target], measure: str) -> dict[str, float]
     return by_base
 
 
-def is_rate(measure: str) -> bool:
-    return measure in KINDS and is_maximized(measure)
-
-
 def allowance(target: Target) -> float:
     """What the target allows: so many backorders, or a rate's distance from 1."""
     return 1 - target.target if is_rate(target.measure) else abs(target.target)
+
+
+def tighter(target: Target) -> float:
+    """The target after one round step, which takes away between 1% and 10% of what it allows.
+
+    >>> tighter(Target("fill_rate", None, 0.97, 1, True, 1)), tighter(Target("overdue", None, 2, 0, True, 1))
+    (0.971, 1.9)
+    """
+    allowed = round(allowance(target), 12)
+    step = 10.0 ** (math.floor(math.log10(allowed)) - 1) if allowed > 0 else 0.0
+    rises = is_rate(target.measure) or (target.measure not in KINDS and _is_a_floor(target))
+    return round(target.target + (step if rises else -step), 14)
+
+
+def _is_a_floor(target: Target) -> bool:
+    return target.value > target.target if target.met else target.value < target.target
+
+
+def step_text(target: Target) -> str:
+    """
+    >>> step_text(Target("availability", None, 0.97, 0.98, True, 1))
+    '97.0% to 97.1%'
+    """
+    ends = (target.target, tighter(target))
+    if not is_rate(target.measure):
+        return " to ".join(number(end, 7) for end in ends)
+    return " to ".join(percent(end, 1) for end in ends)
+
+
+def cost_of_step(target: Target) -> float | None:
+    """At the margin, and so only to three digits."""
+    if target.price is None:
+        return None
+    return float(f"{target.price * abs(tighter(target) - target.target):.3g}")
 
 
 def count_missed(targets: Iterable[Target]) -> int:
@@ -122,17 +152,21 @@ def miss_text(missed: Target) -> str:
     >>> miss_text(Target("backorders", "North", 2.0, 2.5, False, None))
     'backorders of 2.5 at North, 25% over the target of 2'
     >>> miss_text(Target("fill_rate", None, 0.99, 0.98, False, None))
-    'fill rate of 0.98 system-wide, 0.01 under the target of 0.99'
+    'fill rate of 98.00% system-wide, 1 percentage point under the target of 99.0%'
     """
-    if is_rate(missed.measure) or not missed.target:
+    asked = number(missed.target, 7)
+    if is_rate(missed.measure):
+        amount = points(missed.value - missed.target)
+        asked = percent(missed.target, 1)
+    elif not missed.target:
         amount = number(abs(missed.value - missed.target), 2)
     else:
         amount = f"{number(100 * _share_missed(missed), 2)}%"
     place = "system-wide" if missed.base is None else f"at {missed.base}"
     counted = "".join(f" for {part}" for part in (missed.system, missed.items) if part)
     side = "over" if missed.value > missed.target else "under"
-    found = f"{spoken(missed.measure)} of {cell_text('', missed.value)}{counted} {place}"
-    return f"{found}, {amount} {side} the target of {number(missed.target, 7)}"
+    found = f"{spoken(missed.measure)} of {cell_text(missed.measure, missed.value)}{counted} {place}"
+    return f"{found}, {amount} {side} the target of {asked}"
 
 
 def _share_missed(target: Target) -> float:

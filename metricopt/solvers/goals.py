@@ -100,12 +100,10 @@ class Translation:
         essential = bool((scenario.essentiality != 1).any())
         weighted = essential and goal.optimises_measure and goal.measure == "backorders"
         if essential and (goal.has_base_targets or not weighted):
-            what = (
-                "Targets are on plain backorders and measures"
-                if goal.has_base_targets or goal.target is not None
-                else "Only backorders are weighted"
+            self.warnings.append(
+                "Every item's shortage counts alike in this plan, since essentialities weigh only backorders "
+                "under a budget or a multiplier. To favour critical items, give them service_targets."
             )
-            self.warnings.append(f"{what}: essentialities other than 1 do not count in them.")
         self.objective_name = "essential_backorders" if weighted else measure_name(goal.measure)
         # A plan is judged by the targets as they were asked, and sought for the tighter `requirements`.
         self.asked = [Requirement(goal.measure, goal.target)] if goal.target is not None else []

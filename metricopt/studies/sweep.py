@@ -14,6 +14,7 @@ from metricopt.api.outputs.saving import saver
 from metricopt.api.planning.make_plan import evaluated
 from metricopt.errors import Fault, InputError
 from metricopt.files import check_writable
+from metricopt.notes import MethodNote
 from metricopt.results.strict_json import FORMAT, plain
 from metricopt.results.sweep import Sweep
 from metricopt.scenario.synthetic import generate
@@ -121,7 +122,10 @@ def sweep(
         for run, outcome in enumerate(ordered)
     )
     warnings: list[str] = [*grid.warnings, *([_NOT_SAVED] if None in keys.values() else [])]
-    warnings += [warning for row in runs for warning in row["warnings"] or ()]
+    notes = {note for row in runs for note in row.get("method_notes") or ()}
+    warnings += [
+        MethodNote(text) if text in notes else text for row in runs for text in row["warnings"] or ()
+    ]
     exit_status = INTERRUPTED.exit_status if stopped_by else min(outcome.exit_status for outcome in ordered)
     return save(
         Sweep(scenario, runs, reused, stopped_by, tuple(dict.fromkeys(warnings)), assumed, exit_status)

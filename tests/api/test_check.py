@@ -50,14 +50,14 @@ def test_the_check_has_the_true_figures_and_the_plan_keeps_its_own():
     first, rest = plan.summary.split(". ", 1)
     assert first == "This plan misses the target when checked by a closer method (exact)"
     assert f"{BACKORDERS / BETWEEN - 1:.0%} over" in rest and "--method exact" in rest
-    assert "meets the target by that method only" in rest
+    assert "is met by that method only" in rest
 
 
 def test_the_remedy_works():
     plan = mo.solve(ONE, backorders=BETWEEN, method="exact")
     assert plan.check is None and plan.to_dict()["check"] is None
     assert TRUE @ np.maximum(X - plan.stock.loc["pump", "North"], 0) <= BETWEEN
-    assert plan.summary.startswith("Stock worth")
+    assert plan.summary.startswith("Buy ")
 
 
 def advised(plan):
@@ -166,7 +166,7 @@ def test_the_files_show_the_check_beside_the_claim(tmp_path):
     ):
         assert sheets[sheet].loc[0, columns].tolist() == pytest.approx([CLAIMED, BACKORDERS, BETWEEN])
     report = unescape((tmp_path / "report.html").read_text(encoding="utf-8"))
-    assert plan.summary in report and '<header class="alert">' in report
+    assert plan._lead in report and plan._grounds in report and '<header class="alert">' in report
     assert "<dt>Targets met by exact</dt><dd>0 of 1</dd>" in report and "could not be" not in report
 
 

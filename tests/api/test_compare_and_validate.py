@@ -124,7 +124,7 @@ def test_compare_gives_the_measure_of_the_targets_and_what_each_alternative_buys
     )
     true = Plans.only(case, held).system("fill_rate")[0]
     assert comparison.table().loc["as held", "fill_rate"] == pytest.approx(true)
-    assert f"Fill rate: as held {true:.4g}" in comparison.summary
+    assert f"Fill rate: as held {true - 5e-5:.2%}" in comparison.summary
     bought = comparison.buy_table().groupby("alternative")["purchase_cost"].sum()
     assert bought.to_dict() == pytest.approx(comparison.table()["new_investment"][2:].to_dict())
     listed = comparison.to_dict()["alternatives"]["bought"]["buy_list"]

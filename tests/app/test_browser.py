@@ -113,7 +113,7 @@ def test_from_a_messy_workbook_to_a_buy_list(app, browser, tmp_path):
     workbook = visitor.download("Workbook", tmp_path / "workbook")
     assert mo.evaluate(CLEAN, workbook).investment == expected.investment
     report = visitor.download("Report", tmp_path / "report").read_text(encoding="utf-8")
-    assert f"Stock worth {expected.investment:,.0f} EUR" in report
+    assert f"worth {expected.investment:,.0f} EUR" in report
     saved = mo.read_scenario(visitor.download("Scenario", tmp_path / "scenario"))
     assert saved.ship_time.tolist() == CLEAN.ship_time.tolist()
     assert saved.initial_estimate == pytest.approx(CLEAN.initial_estimate)

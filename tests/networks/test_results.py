@@ -111,8 +111,12 @@ def test_the_terminal_and_the_files(tmp_path, capsys):
 def test_a_wide_gap_is_explained(goal, values, cause):
     search = Search(Translation(build_pipelines(EXAMPLE.with_values(**values)), goal).problem(), Effort())
     search.incumbent = Incumbent(np.ones((9, 7), int), 1e6)
-    assert (
-        cause in about_a_wide_gap(search, "auto", 0.02)[0] and about_a_wide_gap(search, "auto", 0.005) == []
+    wide, narrow = (
+        replace(mo.evaluate(EXAMPLE, {EXAMPLE.items[0]: {"depot": 1}}), money_gap=gap)
+        for gap in (0.02, 0.005)
     )
+    stake, note = about_a_wide_gap(search, "auto", wide)
+    assert "of the stock's value" in stake and cause in note
+    assert about_a_wide_gap(search, "auto", narrow) == []
     search.effort.clock.interrupted = True
-    assert "Allow more time" in about_a_wide_gap(search, "auto", 0.02)[0]
+    assert "Allow more time" in about_a_wide_gap(search, "auto", wide)[0]

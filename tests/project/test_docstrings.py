@@ -11,7 +11,7 @@ import metricopt
 from formulations.column_generation import Step
 from metricopt.errors import Answer, Fault
 from metricopt.results.check import PlanCheck
-from metricopt.results.plan import Constraint, Progress
+from metricopt.results.search_records import Constraint, Progress
 from metricopt.results.targets import Target
 from metricopt.results.validation import Check
 from metricopt.scenario import Structure

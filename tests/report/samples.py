@@ -56,6 +56,11 @@ def result_of(kind: str) -> Any:
     return getattr(mo, kind)(awkward(), **options.get(kind, {}))
 
 
+def opening_of(kind: str) -> str:
+    """A plan's report keeps the end of its summary, which is the proof, for the notes on method."""
+    return result_of(kind).summary.partition(" The whole stock is worth")[0]
+
+
 def snapshot(folder: Path) -> dict[str, bytes]:
     files = [file for file in folder.rglob("*") if file.is_file()]
     return {file.relative_to(folder).as_posix(): file.read_bytes() for file in files}

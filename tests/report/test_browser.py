@@ -5,7 +5,18 @@ import pandas as pd
 import pytest
 
 import metricopt as mo
-from tests.report.samples import BASES, CURRENCY, DESCRIPTIONS, ITEMS, KINDS, NAME, TINY, awkward, result_of
+from tests.report.samples import (
+    BASES,
+    CURRENCY,
+    DESCRIPTIONS,
+    ITEMS,
+    KINDS,
+    NAME,
+    TINY,
+    awkward,
+    opening_of,
+    result_of,
+)
 
 DESKTOP, PHONE = 1100, 360
 CHART = "Chart.getChart([...document.querySelectorAll('canvas')].find(c => c.ariaLabel == {!r}))"
@@ -53,7 +64,7 @@ def test_a_report_opens_offline_without_a_fault_and_fits_a_phone(browser, writte
     assert browser.value("document.documentElement.scrollWidth") == PHONE
     assert "could not be" not in report.read_text(encoding="utf-8")
     if kind != "estimate":
-        assert browser.texts(".summary") == [result_of(kind).summary]
+        assert browser.texts(".summary") == [opening_of(kind)]
         widths = browser.value("Object.values(Chart.instances).map(chart => chart.chartArea.width)")
         assert len(widths) == len(browser.texts("canvas")) and min(widths) > PHONE / 3
 
@@ -67,15 +78,17 @@ def test_the_browser_would_notice_a_fault(browser, tmp_path):
 def test_a_plans_report_has_every_part_with_names_as_text(browser, written):
     browser.open(written / "solve" / "report.html")
     assert browser.texts("h2") == [
-        *("What money buys", "Targets", "Investment by site", "Items that matter most", "Buy list"),
-        *("Order of priority", "Why this stock", "What is worth improving"),
-        *("Every measure", "Convergence", "Inputs and version"),
+        *("Buy list", "What money buys", "Targets", "Order of priority", "Stock list"),
+        *("Investment by site", "Items that matter most", "Why this stock", "What is worth improving"),
+        *("Every measure", "Convergence", "Notes on method", "Inputs and version"),
     ]
     assert {*ITEMS, *BASES, *DESCRIPTIONS} <= set(browser.texts("td"))
     assert {"This plan", "Today's stock"} <= set(browser.texts(".legend li"))
     assert browser.value(f"{CHART.format(CURVE)}.options.scales.x.title.text") == f"Investment ({CURRENCY})"
-    shown = figures(browser.texts("#section-2 td:last-child"))
-    assert shown == pytest.approx([0.005 * target.price for target in result_of("solve").targets], rel=1e-3)
+    _, *rows = browser.rows(browser.section("Targets"))
+    assert {row[-2] for row in rows} == {"0.5 to 0.49"}
+    costs = [0.01 * target.price for target in result_of("solve").targets]
+    assert figures(row[-1] for row in rows) == pytest.approx(costs, rel=5e-3)
 
 
 @pytest.mark.parametrize("width", [DESKTOP, PHONE])
@@ -139,7 +152,7 @@ def test_a_system_target_is_shown_with_today_and_the_check_on_an_axis_that_ends_
     }
     low, high = browser.value(f"(axis => [axis.min, axis.max])({CHART.format(title)}.scales.x)")
     assert 0 <= low < min(mo.evaluate(TINY).base_measures["fill_rate"].values()) and high == 1
-    assert "Target: 0.95" in point_at(browser, title, 3, 0)
+    assert "Target: 95.00%" in point_at(browser, title, 3, 0)
 
 
 def test_part_numbers_do_not_wrap_on_a_phone(browser, tmp_path):

@@ -90,7 +90,7 @@ def test_each_way_of_buying_has_its_lists_and_the_report_is_in_the_goals_measure
         for name in ("buy_list", "priorities"):
             spent = pd.read_csv(tmp_path / f"{name}_{key}.csv")["purchase_cost"].sum()
             assert spent == comparison.plans[key].new_investment > 0
-    held = f"<dt>Availability as held</dt><dd>{mo.evaluate(TINY).measures['availability']:.4f}</dd>"
+    held = f"<dt>Availability as held</dt><dd>{mo.evaluate(TINY).measures['availability'] - 5e-5:.2%}</dd>"
     assert held in report_in(tmp_path) and "Order of priority (bought without moving)" in report_in(tmp_path)
 
 
@@ -214,7 +214,7 @@ def test_a_fault_in_the_report_does_not_cost_the_plan(tmp_path, monkeypatch, ste
     monkeypatch.setattr(f"metricopt.{step}", failing(MemoryError("simulated")))
     plan = mo.solve(TINY, budget=50_000, out=tmp_path)
     assert mo.evaluate(TINY, tmp_path).stock.equals(plan.stock)
-    assert "MemoryError" in report_in(tmp_path) and plan.summary in report_in(tmp_path)
+    assert "MemoryError" in report_in(tmp_path) and plan._lead in report_in(tmp_path)
 
 
 def test_ctrl_c_while_writing_costs_only_the_curve(tmp_path, monkeypatch):

@@ -39,7 +39,7 @@ def test_the_terminal_and_the_files_have_them_too(tmp_path, capsys):
     assert run(["evaluate", str(tmp_path / "fleet"), "--out", str(tmp_path / "out")]) == 0
     printed = " ".join(capsys.readouterr().out.split())
     assert "costs 2,180 a year: holding 500, loans 240, outside 1,440" in printed
-    assert "North <coast> 0.6 0.2 0.2 2.4" in printed
+    assert "North <coast> 60.00% 20.00% 20.00% 2.4" in printed
     assert pd.read_csv(tmp_path / "out" / "supply.csv")["lateral"].tolist() == pytest.approx([0.2, 0.2])
     assert {"supply", "yearly_cost"} <= set(
         openpyxl.load_workbook(tmp_path / "out" / "result.xlsx").sheetnames

@@ -17,6 +17,7 @@ from tests.report.samples import (
     ITEMS,
     KINDS,
     awkward,
+    opening_of,
     result_of,
     scenario_with,
 )
@@ -50,7 +51,7 @@ def test_no_workbook_cell_is_a_formula_but_the_totals(written):
 @pytest.mark.parametrize("kind", [kind for kind in KINDS if kind != "estimate"])
 def test_a_notebook_shows_names_as_text(kind):
     html = result_of(kind)._repr_html_()
-    assert escape(result_of(kind).summary) in html and "<table" in html
+    assert escape(opening_of(kind)) in html and "<table" in html
     assert not any(tag in html for tag in ("<script", "</script", "<b>", "<i>"))
 
 

@@ -71,7 +71,7 @@ def test_the_summary_has_the_curve_as_a_chart_of_cells(bought):
     assert drawn["This plan"] == ([plan.new_investment], [plan.backorders])
     spent, values = drawn["Best for the money"]
     assert spent[0] == 0 < plan.new_investment < spent[-1] and values == sorted(values, reverse=True)
-    assert plan.summary in [cell.value for cell in book["summary"]["B"]]
+    assert plan.summary.startswith(book["summary"]["B2"].value)
 
 
 def test_a_workbook_reads_back_after_it_is_edited_and_sorted(bought, tmp_path):

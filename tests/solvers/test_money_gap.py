@@ -64,14 +64,12 @@ def test_on_a_fleet_it_is_small_and_covers_the_plan_for_the_same_service(goal):
         same = mo.solve(fleet, target=plan.objective, **goal)
     assert 1 - same.investment / plan.investment <= plan.money_gap < 0.01
     assert plan.to_dict()["money_gap"] == plan.money_gap
-    assert plan.gap == 0 or plan.summary.index("could save more than") < plan.summary.index(
-        "is proved within"
-    )
+    assert plan.gap == 0 or plan.summary.index("could save more than") < plan.summary.index("does better")
 
 
 def test_under_a_target_it_is_the_gap():
     plan = mo.solve(mo.generate(30, 3), base_targets=True, solver="marginal")
-    assert plan.money_gap == plan.gap > 0 and "could save" not in plan.summary
+    assert plan.money_gap == plan.gap > 0 and "does better" not in plan.summary
 
 
 @pytest.mark.parametrize("shape", [{}, {"hubs": 1, "parts": 2, "variance_to_mean": 1}], ids=str)

@@ -3,6 +3,7 @@
 from metricopt.arrays import Ints
 from metricopt.margins.savings import sample_size
 from metricopt.margins.valuation import Valuation
+from metricopt.notes import MethodNote
 from metricopt.results.explanation import Explanation
 from metricopt.results.plan import Plan
 from metricopt.results.wording import money
@@ -43,7 +44,8 @@ def _caveats(plan: Plan, valuation: Valuation, chosen: Ints) -> list[str]:
         )
     if (count := sample_size(valuation, chosen)) is not None:
         what = "families" if len(scenario.structure.part) else "items"
+        sample = f"a sample of {count:,} {what}"
         caveats.append(
-            f"The savings by base are estimated from a sample of {count:,} {what}, to within a few percent."
+            MethodNote(f"The savings by base are estimated from {sample}, to within a few percent.")
         )
     return caveats

@@ -29,7 +29,7 @@ def unused_stock(scenario: Scenario) -> tuple[str, ...]:
         ways = "--owned move"
     else:
         return ()
-    return (f"The {what} is not used: this plan buys every unit. To buy on top of what you own, add {ways}.",)
+    return (f"The {what} is not used in choosing this plan. To buy on top of what you own, add {ways}.",)
 
 
 def bases_like_the_depot(scenario: Scenario, stock: Ints) -> tuple[str, ...]:

@@ -13,7 +13,9 @@ from metricopt.api.planning.wide_gap import about_a_wide_gap
 from metricopt.arrays import Floats, Ints
 from metricopt.kernels.penalty import BACKORDERS
 from metricopt.margins.valuation import Aim, Valuation
-from metricopt.results.plan import Constraint, Plan
+from metricopt.notes import MethodNote
+from metricopt.results.plan import Plan
+from metricopt.results.search_records import Constraint
 from metricopt.results.targets import Target, target_of
 from metricopt.results.wording import spoken
 from metricopt.scenario.names import listing
@@ -115,7 +117,7 @@ def plan_of(
     neighbour = search.neighbour if solver == "marginal" else None
     gap = None if bound is None else relative_gap(objective, bound)
     money_gap = money_gap if goal.optimises_measure else gap
-    return replace(
+    plan = replace(
         plan,
         status="optimal" if search.is_proved else "feasible",
         solver=solver_for(problem, solver),
@@ -134,9 +136,9 @@ def plan_of(
             *([false_bound.false_bound_warning()] if search.has_false_bound else []),
             *plan.warnings,
             *_about_the_bound(translation, search),
-            *about_a_wide_gap(search, solver, gap if goal.totals is not None else money_gap),
         ),
     )
+    return replace(plan, warnings=(*plan.warnings, *about_a_wide_gap(search, solver, plan)))
 
 
 def objective_of(translation: Translation, plan: Plan) -> tuple[str, float]:
@@ -262,7 +264,7 @@ def _about_the_bound(translation: Translation, search: Search) -> list[str]:
     goal = translation.goal
     name = spoken(measure_name(goal.measure))
     if goal.multiplier is not None and goal.measure in KINDS and translation.reading.is_product:
-        return [f"The multiplier prices minus the logarithm of {name}, averaged over the bases."]
+        return [MethodNote(f"The multiplier prices minus the logarithm of {name}, averaged over the bases.")]
     if not isinstance(search, MeanSearch) or search.stock is None:
         return []
     rates = search.rates(search.stock)

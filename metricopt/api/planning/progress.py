@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 
-from metricopt.results.plan import Progress
+from metricopt.results.search_records import Progress
 from metricopt.solvers.engine.clock import Clock
 from metricopt.solvers.engine.search import Search
 

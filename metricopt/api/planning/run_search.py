@@ -15,9 +15,10 @@ from metricopt.api.planning.rough_plan import rough_translation, start_from_roug
 from metricopt.arrays import Floats, Ints, sums_by
 from metricopt.errors import InfeasibleError, LimitError
 from metricopt.kernels.threads import ticking
+from metricopt.notes import MethodNote
 from metricopt.results.plan import Plan
 from metricopt.results.targets import scope_of
-from metricopt.results.wording import number as readable
+from metricopt.results.wording import cell_text, spoken
 from metricopt.solvers.engine.clock import Stopped
 from metricopt.solvers.engine.problem import Problem
 from metricopt.solvers.engine.search import Effort, Search
@@ -73,7 +74,7 @@ def _best(
         and not translation.is_mean_of_products
     ):
         translation.warnings.append(
-            "The starting plan misses the goal or breaks a limit, so it was not used."
+            MethodNote("The starting plan misses the goal or breaks a limit, so it was not used.")
         )
     search = search_for(translation, effort, solver, recorder, start)
     return plan_of(translation, search, solver, recorder, money_gap(translation, search))
@@ -142,8 +143,8 @@ def _split(translation: Translation, effort: Effort, solver: str, recorder: Reco
 
 def _as_closest(plan: Plan, finding: str) -> Plan:
     missed = ", ".join(
-        f"{t.base or 'all bases'} ({t.measure}{scope_of(t).words} {readable(t.value)}, "
-        f"{readable(abs(t.value - t.target))} from its target)"
+        f"{t.base or 'all bases'} ({spoken(t.measure)}{scope_of(t).words} "
+        f"{cell_text(t.measure, t.value)}, for a target of {cell_text(t.measure, t.target)})"
         for t in plan.targets
         if not t.met
     )

@@ -12,6 +12,8 @@ function shortNumber(value, _, ticks) {
   return (value / size).toLocaleString("en", { maximumSignificantDigits: 12 }) + letter;
 }
 
+const asPercent = (value) => value.toLocaleString("en", { style: "percent", maximumSignificantDigits: 12 });
+
 // Part numbers often differ only at one end, so a long one loses its middle. Its tooltip has it whole.
 function fitted(label, room) {
   const letters = [...label.replace(/\s/g, " ")], half = Math.floor((room / LETTER_WIDTH - 1) / 2);
@@ -35,7 +37,7 @@ function scaleOf(axis, isRows, data) {
     offset: false,
     title: { display: Boolean(axis.title), text: axis.title },
     grid: { color: "#e8ecf0", display: !isRows, offset: false },
-    ticks: { callback: shortNumber, maxRotation: 0, autoSkipPadding: 14, maxTicksLimit: 9, includeBounds: false },
+    ticks: { callback: axis.is_percent ? asPercent : shortNumber, maxRotation: 0, autoSkipPadding: 14, maxTicksLimit: 9, includeBounds: false },
   };
   if (axis.is_log) scale.afterBuildTicks = (built) => { built.ticks = roundLogTicks(built); };
   if (!axis.labels.length) return scale;

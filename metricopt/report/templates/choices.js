@@ -28,6 +28,7 @@ function offerChoices(box) {
     const change = `Change from “${choices[reference ?? place].label}”`;
     panel.querySelector("strong").textContent = `${label}.`;
     panel.querySelector("span").textContent = text;
+    panel.hidden = false;
     showSites(choices[place].sites);
     showStock([
       { header: "Item", style: "", cells: items },
@@ -37,7 +38,6 @@ function offerChoices(box) {
       figures("Investment", totals.map((total, item) => total * costs[item])),
       ...sites.map((site, k) => figures(`At ${site}`, items.map((_, item) => stock[item * sites.length + k]))),
     ]);
-    panel.hidden = false;
   }
 
   async function save() {

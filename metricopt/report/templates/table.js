@@ -39,6 +39,7 @@ function liveTable(box, pageRows) {
     previous.hidden = next.hidden = all.length <= pageRows;
     previous.disabled = first === 0;
     next.disabled = first + pageRows >= matches.length;
+    fitTable(table);
   };
 
   const filter = () => {
@@ -98,7 +99,7 @@ function liveTable(box, pageRows) {
 
 for (const box of document.querySelectorAll("[data-page-rows]")) {
   const columns = dataIn(box);
-  const table = liveTable(box, Number(box.dataset.pageRows));
+  const table = liveTable(box, phone.matches ? 10 : Number(box.dataset.pageRows));
   table.show(columns);
   if ("takesBudget" in box.dataset) offerBudget(box, columns, table.markFrom);
 }

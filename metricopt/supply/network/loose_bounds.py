@@ -36,4 +36,4 @@ def loose_bound_warning(supply: Supply, searcher: Searcher, stock: Ints) -> str:
     )
     if found := [text for text, applies in causes.items() if applies]:
         cause = f"With hubs or parts the bound is true but loose where there are {'; and '.join(found)}."
-    return f"The gap is wide, and it is not known how much of it a better plan could gain. {cause}"
+    return cause

@@ -8,6 +8,7 @@ import numpy as np
 
 from metricopt.arrays import Bools, Floats, Ints, Records, ratio, sums_by
 from metricopt.demand import DemandStates, demand_states
+from metricopt.notes import MethodNote
 from metricopt.scenario import Scenario
 from metricopt.scenario.names import listing
 from metricopt.scenario.network import (
@@ -166,12 +167,8 @@ class NetworkPipelines:
 
     @cached_property
     def warnings(self) -> tuple[str, ...]:
-        return (
-            *self._sampling_warning(),
-            *self._batch_warning(),
-            *self._shop_warning(),
-            *self._deferral_warning(),
-        )
+        texts = self._sampling_warning() + self._batch_warning() + self._shop_warning()
+        return tuple(map(MethodNote, texts + self._deferral_warning()))
 
     def _deferral_warning(self) -> tuple[str, ...]:
         """The routes of repaired and scrapped assemblies share their parts, and are taken as independent."""

@@ -10,6 +10,7 @@ import numpy as np
 from metricopt.arrays import Floats, Ints
 from metricopt.demand import DemandStates, demand_states
 from metricopt.kernels.halting import new_flag
+from metricopt.notes import MethodNote
 from metricopt.scenario import Scenario
 from metricopt.scenario.names import listing
 from metricopt.supply.channels import Channel
@@ -68,7 +69,7 @@ class DepotGroups(PipelineModel):
             "purchase. With pools or emergency supply that is not counted, so late and overdue demands are "
             "overstated."
         )
-        return (text,) if is_overtaken.any() else ()
+        return (MethodNote(text),) if is_overtaken.any() else ()
 
     def evaluate(self, stock: Ints, channels: Sequence[int]) -> Evaluation:
         packed = PackedGroups(self.flows, self.method, channels, 0.0, new_flag())

@@ -12,6 +12,7 @@ from metricopt.demand import DemandStates, demand_states
 from metricopt.errors import Fault, InputError
 from metricopt.kernels.methods import METHODS
 from metricopt.kernels.penalty import BACKORDERS
+from metricopt.notes import MethodNote
 from metricopt.scenario import Scenario
 from metricopt.scenario.names import listing
 from metricopt.supply.channels import Channel
@@ -107,7 +108,7 @@ class PoolsModel(PipelineModel):
     def warnings(self) -> tuple[str, ...]:
         is_hopeful = self.method == "metric" and not np.isnan(self.scenario.lateral_time).all()
         own = (warning for _, model in self.portions for warning in model.warnings)
-        return (NOT_EXACT + TOO_HOPEFUL * is_hopeful, *dict.fromkeys(own))
+        return (NOT_EXACT + TOO_HOPEFUL if is_hopeful else MethodNote(NOT_EXACT), *dict.fromkeys(own))
 
     def can_fill_in_window(self, bases: list[int] | slice) -> bool:
         return all(model.can_fill_in_window(bases) for _, model in self.portions)

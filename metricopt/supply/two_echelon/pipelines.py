@@ -9,6 +9,7 @@ import numpy as np
 from metricopt.arrays import Bools, Floats, Ints, Records, ratio
 from metricopt.demand import DemandStates, demand_states
 from metricopt.kernels.methods import METHODS
+from metricopt.notes import MethodNote
 from metricopt.scenario import Scenario
 from metricopt.scenario.names import listing
 from metricopt.supply.route_times import purchase_spans, share_within
@@ -88,7 +89,7 @@ class TwoEchelonPipelines:
             "base repair, and scrap or batches, the window fill rate is then understated; simulate gives the "
             "truth."
         )
-        return (text,) if len(bases) else ()
+        return (MethodNote(text),) if len(bases) else ()
 
     def mean_by_item(self, by_state: Floats) -> Floats:
         weights = self.states["weight"].reshape((-1,) + (1,) * (by_state.ndim - 1))
