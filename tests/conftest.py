@@ -1,11 +1,27 @@
+import gc
+import os
 from functools import partial
 
 import pytest
+
+# Before NumPy is loaded. Its threads would only spin, on the core that the other worker needs.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 from metricopt.api.inputs import arguments
 from metricopt.api.planning import false_bound
 from metricopt.solvers.engine.search import Effort
 from metricopt.solvers.engine.tuning import Tuning
+from tests.marks import mark_slow_cases
+
+
+def pytest_configure():
+    # Importing and compiling make many objects and little garbage, and looking for it is a tenth of the time.
+    gc.set_threshold(100_000, 50, 100)
+
+
+@pytest.hookimpl(tryfirst=True)  # before `-m` chooses
+def pytest_collection_modifyitems(items):
+    mark_slow_cases(items)
 
 
 @pytest.fixture(autouse=True)
