@@ -3,6 +3,9 @@
 Each family has a chain of stocks, from the least allowed to the plan's, along which no item's total falls.
 A link is split by pricing at its own slope, which finds the stock furthest below it. The links of all
 families are then merged by slope, as in marginal allocation.
+
+The slopes are those of the plan's multipliers, which favour some bases. A link that moves units to those can
+lower the fleet's own figure, and is then joined to the next steps, until together they raise it.
 """
 
 from collections.abc import Iterable
@@ -12,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from metricopt.arrays import Floats, Ints, ratio, sums_by
+from metricopt.arrays import Bools, Floats, Ints, ratio, sums_by
 from metricopt.kernels.penalty import BACKORDERS
 from metricopt.margins.valuation import Gauges, Valuation
 from metricopt.scenario.network import depot_site
@@ -29,6 +32,8 @@ MOST_SPLITS_OF_A_FAMILY = 60
 WORK = 1.0
 # A local search is thorough up to this many items times sites.
 FEW_NODES = 300
+# A measure that changes by less than this share has only been summed in another order.
+ROUNDING = 1e-12
 
 
 class Purchases(NamedTuple):
@@ -111,6 +116,47 @@ class Priorities:
         count = np.searchsorted(self._rows.point, step, "right")
         np.maximum.at(latest, self._rows.item[:count], np.arange(count))
         return self._rows.stock[latest]
+
+    def never_falling(self) -> "Priorities":
+        """The same purchases, with each step that leaves a measure worse joined to those after it."""
+        losses = np.column_stack([self._gauges.loss(self._penalties, measure) for measure in self.measures])
+        is_kept = _descending(np.nan_to_num(losses))
+        if is_kept.all():
+            return self
+        step = np.r_[0, np.cumsum(is_kept[:-1])]
+        rows = self._rows._replace(point=step[self._rows.point])
+        later = np.flatnonzero(self._before >= 0)
+        is_current = np.ones(len(rows.item), bool)
+        is_current[self._before[later]] = rows.point[self._before[later]] < rows.point[later]
+        rows = _Stocks(*(column[is_current] for column in rows))
+        return replace(self, _rows=rows, _before=_predecessors(rows))
+
+
+def _descending(losses: Floats) -> Bools:
+    """The first and last rows, and between them those along which no column rises.
+
+    >>> _descending(np.array([[9.0], [7], [8], [6], [2], [3]])).tolist()
+    [True, True, False, True, False, True]
+    """
+    slack = ROUNDING * np.abs(losses)
+    is_kept = (losses + slack >= losses[-1]).all(axis=1)
+    is_kept[0] = True
+    if is_kept.all() and (np.diff(losses, axis=0) <= slack[1:]).all():
+        return is_kept
+    least = np.maximum(losses[0], losses[-1])
+    for row in np.flatnonzero(is_kept)[1:-1]:
+        is_kept[row] = (losses[row] - slack[row] <= least).all()
+        if is_kept[row]:
+            least = losses[row]
+    return is_kept
+
+
+def _predecessors(rows: _Stocks) -> Ints:
+    """By row, the same item's row before it; -1 at step 0."""
+    by_item = np.argsort(rows.item, kind="stable")
+    before = np.full(len(by_item), -1)
+    before[by_item[1:]] = by_item[:-1]
+    return np.where(rows.point == 0, -1, before)
 
 
 def _sums_of_runs(keys: Ints, rows: Floats) -> Floats:
@@ -228,10 +274,7 @@ class _Chains:
         steps = step[found.point]
         order = np.argsort(steps, kind="stable")[np.count_nonzero(steps < 0) :]
         rows = _Stocks(steps[order], found.item[order], found.stock[order], found.penalties[order])
-        by_item = np.argsort(rows.item, kind="stable")
-        before = np.full(len(order), -1)
-        before[by_item[1:]] = by_item[:-1]
-        return rows, np.where(rows.point == 0, -1, before)
+        return rows, _predecessors(rows)
 
 
 def priorities(valuation: Valuation, plan: Ints, owned: Ints | None) -> Priorities:
@@ -251,7 +294,8 @@ def priorities(valuation: Valuation, plan: Ints, owned: Ints | None) -> Prioriti
     chains = _Chains(supply, weights, plan)
     chains.split(splits)
     gauges = valuation.gauges(supply, "backorders")
-    return Priorities(*chains.merged(), 0 * plan[:, 0] if owned is None else owned, cost, gauges)
+    steps = Priorities(*chains.merged(), 0 * plan[:, 0] if owned is None else owned, cost, gauges)
+    return steps.never_falling()
 
 
 def _within_the_plan(valuation: Valuation, plan: Ints) -> Valuation:

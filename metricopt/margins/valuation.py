@@ -109,6 +109,10 @@ class Gauges:
         reading = self.readings[measure, scope]
         return reading.system(totals[..., reading.places_in(self.channels), :])
 
+    def loss(self, totals: Floats, measure: str) -> Floats:
+        """The measure of all the demand, with the sign at which less is better."""
+        return self.system(totals, measure) * (-1 if self.readings[measure, ALL_DEMAND].maximize else 1)
+
     def count_missed(
         self, totals: Floats, requirements: Iterable[Requirement], rounding: float = 0.0
     ) -> Ints:

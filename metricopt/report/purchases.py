@@ -66,6 +66,10 @@ def priority_section(plan: Plan, rows: pd.DataFrame | None, qualifier: str = "")
         "the list. An item comes back for more units. Its stock, and the whole fleet's figures, are those "
         f"after the step, by {plan.method}."
     )
+    if rows["priority"].duplicated().any():
+        text += " Rows of one priority are bought together."
+    if plan._owned is not None and (plan.goal or {}).get("owned") == "move":
+        text += " The figures count on moving the units owned to their best places."
     if plan._owned is None and plan.scenario.stock is not None:
         text += " Like the plan, the list starts from no stock."
     if (rows["priority"] == 0).any():

@@ -6,16 +6,17 @@ from typing import Any
 
 import numpy as np
 
+from metricopt.api.outputs.best_line import best_line, thinned
 from metricopt.api.outputs.sketch import ESSENTIAL, SketchAxes, Sketcher, is_priced, passes_for
 from metricopt.api.planning.make_plan import evaluated, valuation_of
 from metricopt.arrays import Ints
+from metricopt.margins.priorities import Priorities
 from metricopt.margins.valuation import Valuation
 from metricopt.report.contents import Backdrop
 from metricopt.report.sketch import TODAY, Line, Sketch, SketchPoint
 from metricopt.results.comparison import ALTERNATIVES, Comparison
 from metricopt.results.curve import Curve
 from metricopt.results.plan import Plan
-from metricopt.results.priorities import last_step_within
 from metricopt.results.targets import is_partial
 from metricopt.solvers.engine.clock import Clock, Stopped
 from metricopt.solvers.goals import Goal, Translation
@@ -30,9 +31,8 @@ from metricopt.supply.performance import measure_stock, rounded_sum
 SECONDS = 3.0
 SECONDS_WHEN_STOPPED = 1.0
 POINTS_DRAWN = 400
-# From this many item-base pairs, the curve up to a plan is its order of priority, cut at these shares of it.
+# From this many item-base pairs, the curve up to a plan is just its order of priority.
 LARGE_FLEET = 100_000
-CUTS = (0, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 1)
 BEST = "Best for the money"
 _OF_ALTERNATIVES = {"bought_and_moved": "Buying and moving", "bought": "Buying without moving"}
 
@@ -75,59 +75,44 @@ def _behind_plans(
         label: Sketcher(each, each.supply(lambda step: clock.check()), axes, traced[label]._performance.stock)
         for label, each in valuations.items()
     }
+    steps = {label: _steps_of(each, axes, clock) for label, each in traced.items()}
     if timed:
         allowed = max(SECONDS, *(each.seconds / 4 for each in marked.values()))
         is_stopped = any(each.stopped_by for each in marked.values())
         clock.time_limit = clock.seconds + (SECONDS_WHEN_STOPPED if is_stopped else allowed)
     lines = []
     for label, sketcher in sketchers.items():
-        if _follows_priorities(traced[label], axes, clock):
-            points = _at_cuts(traced[label], axes) + sketcher.beyond(list(marks.values()), clock)
+        if steps[label] and _is_large(traced[label], valuations[label]):
+            points = sketcher.beyond(list(marks.values()), clock)
         else:
             points = sketcher.points(list(marks.values()), clock, 1 / len(sketchers))
-        if len(points) < 3 and clock.interrupted:
+        lines.append(best_line(label, points, steps[label], axes, sketcher.shortfall))
+        if len(lines[-1].points) < 3 and clock.interrupted:
             raise Stopped
-        spent, values = np.array([(point.money, point.value) for point in points]).T
-        lines.append(Line(label, spent, values, points))
     checks = {}
     if plan.check:
         checked = axes.place(plan.check._performance)
         checks[f"{next(iter(marked))}, checked by {plan.check.method}"] = checked.money, checked.value
     money = "investment" if _owned(plan) is None else "new_investment"
     sketch = Sketch(money, axes.name, axes.maximize, lines, marks, checks, plan.targets)
-    searches_locally = any(sketcher.supply.searches_locally for sketcher in sketchers.values())
-    return Backdrop(sketch, today, _notes(plan, valuation, sketch, searches_locally))
+    return Backdrop(sketch, today, _notes(plan, valuation, sketch))
 
 
-def _follows_priorities(plan: Plan, axes: SketchAxes, clock: Clock) -> bool:
-    """A large fleet's order of priority is wanted anyway, and spares the passes for its curve."""
-    is_large = (
-        plan.scenario.activity.size >= LARGE_FLEET
-        and not clock.interrupted
-        and plan.stopped_by != "interrupt"
-    )
-    valuation = plan._valuation
-    if valuation is None or valuation.shipping_weights.any():
-        return False
-    return bool(is_large and is_priced(valuation) and axes.essentiality is None)
+def _steps_of(plan: Plan, axes: SketchAxes, clock: Clock) -> Priorities | None:
+    """The plan's order of priority, unless the user is in a hurry or it is not in the curve's measure."""
+    if clock.interrupted or plan.stopped_by == "interrupt" or axes.essentiality is not None:
+        return None
+    try:
+        return plan._priorities
+    except Exception:
+        # The fault is reported with the list itself, and must not cost the curve too.
+        return None
 
 
-def _at_cuts(plan: Plan, axes: SketchAxes) -> list[SketchPoint]:
-    """The stocks that lines across the order of priority give."""
-    steps = plan._priorities
-    assert steps is not None
-    by_base = {name: steps.by_base(name) for name in plan._goal_measures}
-    system = steps.system(axes.measure)
-    budgets = steps.spent[0] + np.array(CUTS) * (steps.spent[-1] - steps.spent[0])
-    return [
-        SketchPoint(
-            float(steps.spent[step]),
-            axes.value(by_base[axes.measure][step], float(system[step])),
-            steps.stock_after(step),
-            {name: values[step] for name, values in by_base.items()},
-        )
-        for step in sorted({last_step_within(steps, budget) for budget in budgets})
-    ]
+def _is_large(plan: Plan, valuation: Valuation) -> bool:
+    """Whether the order of priority will do for the curve up to the plan, which spares those passes."""
+    is_plain = is_priced(valuation) and not valuation.shipping_weights.any()
+    return is_plain and plan.scenario.activity.size >= LARGE_FLEET
 
 
 def _owned(plan: Plan) -> Ints | None:
@@ -181,25 +166,15 @@ def _today(plan: Plan, valuation: Valuation) -> Plan | None:
     return evaluated(valuation.pipelines, np.array(held), own)
 
 
-def _notes(plan: Plan, valuation: Valuation, sketch: Sketch, searches_locally: bool) -> tuple[str, ...]:
-    is_searched = searches_locally or plan.scenario.activity.size >= LARGE_FLEET
-    best = "that a search found" if is_searched else "possible"
+def _notes(plan: Plan, valuation: Valuation, sketch: Sketch) -> tuple[str, ...]:
     is_by_base = any(map(is_partial, plan.targets)) or (plan.goal or {}).get("fair")
-    is_uneven = is_priced(valuation) and (
-        is_by_base or sketch.measure in ("availability", "operational_rate")
-    )
-    condition = " when each base counts for as much as it does in the plan" if is_uneven else ""
     subject = "Each line" if len(sketch.lines) > 1 else "The line"
-    has_shipping = valuation.shipping_weights.any()
-    cost = "yearly cost" if has_shipping else "cost"
-    notes = [
-        f"{subject} joins plans that are the best {best} for their {cost}{condition} (method: {plan.method})."
-    ]
-    if has_shipping:
-        notes.append(
-            "The first is the cheapest a year: with less stock, shipping would cost more than is saved."
-        )
-    elif len(sketch.lines) > 1:
+    notes = [f"{subject} joins the best plans that were found for their cost (method: {plan.method})."]
+    if is_by_base:
+        notes.append("It shows one figure, so a plan on it may miss what a base or a class is to reach.")
+    if valuation.shipping_weights.any():
+        notes.append("It leaves out the cost of shipping, by which less stock can cost more a year.")
+    if len(sketch.lines) > 1:
         notes.append("Both start from the stock owned, and count only new money.")
     elif sketch.money_name == "new_investment":
         placed = "where it is" if (plan.goal or {}).get("owned") == "keep" else "moved to its best places"
@@ -209,12 +184,8 @@ def _notes(plan: Plan, valuation: Valuation, sketch: Sketch, searches_locally: b
     if plan._measure not in KINDS and plan._valuation is None:
         notes.append(f"This plan does not keep the function of {plan._measure}, so the line cannot be in it.")
     known = {name for name, *_ in valuation.side_limits} if is_priced(valuation) else set()
-    ignored = {
-        "what each base is to reach": is_by_base and not is_uneven,
-        "the side constraints": any(constraint.name not in known for constraint in plan.constraints),
-    }
-    if reasons := [reason for reason, applies in ignored.items() if applies]:
-        notes.append(f"It takes no account of {' or '.join(reasons)}, so a stock that does may lie off it.")
+    if any(constraint.name not in known for constraint in plan.constraints):
+        notes.append("It takes no account of the side constraints, so a stock that does may lie off it.")
     elif any(point.broken for line in sketch.lines for point in line.points):
         notes.append("The points that break a side constraint are marked.")
     return tuple(notes)
@@ -230,7 +201,7 @@ def _behind_curve(curve: Curve, clock: Clock, with_stock: bool) -> Backdrop:
     axes = SketchAxes(measure, essentiality=scenario.essentiality if is_weighted else None)
 
     points: list[SketchPoint] = []
-    chosen = _thinned(spent, passes_for(scenario) if with_stock else 0)
+    chosen = thinned(spent, passes_for(scenario) if with_stock else 0)
     for k in chosen.tolist():
         if not clock.interrupted:
             point = axes.place(measure_stock(pipelines, curve.stock_at(k).to_numpy()))
@@ -238,15 +209,6 @@ def _behind_curve(curve: Curve, clock: Clock, with_stock: bool) -> Backdrop:
     marks = {}
     if scenario.stock is not None and is_built_in:
         marks[TODAY] = axes.place(measure_stock(pipelines, scenario.stock))
-    drawn = np.union1d(_thinned(spent, POINTS_DRAWN), chosen)
+    drawn = np.union1d(thinned(spent, POINTS_DRAWN), chosen)
     line = Line(BEST, spent[drawn], values[drawn], points)
     return Backdrop(Sketch("investment", curve.measure, bool(values[-1] > values[0]), [line], marks))
-
-
-def _thinned(spent: np.ndarray, count: int) -> np.ndarray:
-    """The places of so many points: half evenly spread in money, and half evenly spread in order."""
-    if len(spent) <= count:
-        return np.arange(len(spent))
-    by_money = np.searchsorted(spent, np.linspace(spent[0], spent[-1], count // 2))
-    by_order = np.linspace(0, len(spent) - 1, count // 2).round().astype(int)
-    return np.union1d(by_money.clip(max=len(spent) - 1), by_order)

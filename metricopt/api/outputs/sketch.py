@@ -123,7 +123,8 @@ class Sketcher:
         self._effort = QUICK if supply.searches_locally else THOROUGH
 
     def _priced(self, multiplier: float) -> _Found:
-        start = self._plan if multiplier in (self._first, LEAP) else None
+        is_past_the_plan = self.supply.searches_locally and multiplier > self._first
+        start = self._plan if multiplier in (self._first, LEAP) or is_past_the_plan else None
         priced = price_at(self._problem, np.array([multiplier]), effort=self._effort, start=start)
         stock = priced.best.stock
         penalties = priced.best.penalties.sum(axis=0)
@@ -139,7 +140,8 @@ class Sketcher:
         point = SketchPoint(money, value, stock, by_base, broken)
         return _Found(multiplier, outlay, float(priced.terms[:, 1].sum()), point)
 
-    def _shortfall(self, point: SketchPoint) -> float:
+    def shortfall(self, point: SketchPoint) -> float:
+        """What is left to gain, in terms that are a sum over items."""
         return self._reading.shortfall(point.value) - self._reading.system_offset
 
     def points(self, marks: Sequence[SketchPoint], clock: Clock, share: float = 1.0) -> list[SketchPoint]:
@@ -168,10 +170,10 @@ class Sketcher:
     def _upwards(self, first: float, marks: Sequence[SketchPoint], found: list[_Found]) -> Iterator[float]:
         yield first
         furthest = FURTHEST * max(mark.money for mark in marks) or self._axes.sunk / 2
-        least = LEAST_LEFT * min(map(self._shortfall, marks))
+        least = LEAST_LEFT * min(map(self.shortfall, marks))
         leap = LEAP
         while (last := found[-1]).multiplier < self._highest:
-            is_past = last.point.money > furthest or self._shortfall(last.point) < least
+            is_past = last.point.money > furthest or self.shortfall(last.point) < least
             if is_past and last.point.money > marks[0].money:
                 break
             yield min(last.multiplier * leap, self._highest)
@@ -194,10 +196,10 @@ class Sketcher:
     def _undominated(self, found: list[_Found]) -> list[_Found]:
         """Cheapest first. If the bases count unevenly, or the search is quick, more money can give less."""
         kept: list[_Found] = []
-        for each in sorted(found, key=lambda each: (each.point.money, self._shortfall(each.point))):
+        for each in sorted(found, key=lambda each: (each.point.money, self.shortfall(each.point))):
             if not kept or (
                 each.point.money > kept[-1].point.money
-                and self._shortfall(each.point) <= self._shortfall(kept[-1].point)
+                and self.shortfall(each.point) <= self.shortfall(kept[-1].point)
             ):
                 kept.append(each)
         return kept
