@@ -1,5 +1,10 @@
 """`simulate`: what a given stock achieves, event by event."""
 
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
 from metricopt.api.inputs.arguments import (
     DEFAULT_METHOD,
     AnyScenario,
@@ -10,15 +15,20 @@ from metricopt.api.inputs.arguments import (
     number,
     scenario_and_stock,
 )
+from metricopt.api.judging.judge import Judge, decisive_precision
+from metricopt.api.judging.offer import with_remedy
+from metricopt.api.judging.origin import origin_of
 from metricopt.api.outputs.saving import saver
 from metricopt.api.planning.make_plan import against_targets
 from metricopt.results.plan import Plan
 from metricopt.results.simulation import Simulation
 from metricopt.results.targets import scope_of
-from metricopt.simulation import run_simulation
+from metricopt.results.verdict import Verdict
+from metricopt.simulation import SimulatedMeasures, run_simulation
 from metricopt.supply.models import build_pipelines
 
 MOST_PREDICTION_WORK = 10.0  # in seconds
+DEFAULT_PRECISION = 0.01
 
 
 def simulate(
@@ -27,16 +37,16 @@ def simulate(
     *,
     seed: int = 0,
     repair_times: str = "constant",
-    precision: float = 0.01,
+    precision: float = DEFAULT_PRECISION,
     horizon: float | None = None,
     warm_up: float | None = None,
     method: str = DEFAULT_METHOD,
     out: PathName | None = None,
 ) -> Simulation:
-    """Simulate the real system, and set each method's prediction beside it.
+    """Simulate the real system, give a verdict on the stock, and set each method's prediction beside it.
 
     The targets checked are the scenario's target columns and `service_targets`, or those of the `Plan` given
-    as `stock`.
+    as `stock`. If that is a `Plan` or a stored result that had no targets, the verdict is on its claim.
 
     Args:
         scenario: A `Scenario`, or the path of a folder, a workbook or a flat table.
@@ -45,7 +55,8 @@ def simulate(
         seed: The same seed gives the same result.
         repair_times: Their distribution: "constant", "uniform", "exponential" or "lognormal".
         precision: Runs are added until the 95% interval of total backorders, and of those overdue, is
-            within this share of their mean, or a work limit is reached.
+            within this share of their mean, or a work limit is reached. At the default, more are
+            added if the verdict would be unclear.
         horizon: The length of each run, in time units. By default it is chosen from the demand rates.
         warm_up: The time discarded before each run. By default it is the time that the system takes to
             settle.
@@ -54,7 +65,7 @@ def simulate(
         out: A folder for the tables, the JSON, the workbook and the report.
 
     Returns:
-        A `Simulation` with `backorders`, their `half_width`, and the `predictions` by method.
+        A `Simulation` with the `verdict`, `backorders`, their `half_width`, and the `predictions` by method.
 
     Raises:
         InputError: The scenario or an argument is not valid, or `out` cannot be written.
@@ -81,15 +92,46 @@ def simulate(
     targets = predictions[pipelines.method].targets
     if isinstance(stock, Plan) and stock.targets:
         targets = tuple(target for target in stock.targets if target.system in (None, *scenario.systems))
-    simulated = run_simulation(
+    judge = Judge(predictions, pipelines.method, targets, origin_of(scenario, stock, levels))
+    run = partial(
+        run_simulation,
         scenario,
         levels,
         seed=seed,
         repair_times=repair_times,
-        precision=number("precision", precision, above=True) or 0.01,
         horizon=horizon,
         warm_up=warm_up,
         states=pipelines.demand,
-        scopes=map(scope_of, targets),
+        scopes=list(map(scope_of, targets)),
     )
-    return save(Simulation(scenario, pipelines.method, seed, repair_times, simulated, predictions, targets))
+    precision = number("precision", precision, above=True) or DEFAULT_PRECISION
+    first = run(precision=precision)
+    simulated = first
+    verdict = judge.verdict(first)
+    if precision == DEFAULT_PRECISION and (finer := decisive_precision(verdict, first)):
+        # The precision that was asked for has been reached, whatever becomes of this one.
+        simulated = replace(run(precision=finer), warnings=first.warnings)
+        verdict = judge.verdict(simulated)
+
+    if verdict.about == "claim":
+        verdict = replace(verdict, _next_step=judge.advice_on_claim(verdict))
+    elif verdict.outcome != "met":
+        verdict = with_remedy(verdict, judge, stock, _next_noise(verdict, simulated, first, precision))
+    verdict = replace(verdict, _finer_precision=decisive_precision(verdict, simulated))
+    return save(
+        Simulation(scenario, pipelines.method, seed, repair_times, simulated, predictions, targets, verdict)
+    )
+
+
+def _next_noise(
+    verdict: Verdict, simulated: SimulatedMeasures, first: SimulatedMeasures, precision: float
+) -> list[float]:
+    """By target, how many times as wide its interval may be when a plan that meets it is simulated alike.
+
+    That simulation may stop where the `first` did. Rarer shortages are noisier, up to the precision asked.
+    """
+    if not (first.precision and simulated.precision):
+        return [1.0] * len(verdict._rows)
+    most = max(precision / first.precision, 1.0)
+    rarer = (np.clip(np.sqrt(1 + row.miss), 1.0, most) for row in verdict._rows)
+    return [float(each * first.precision / simulated.precision) for each in rarer]

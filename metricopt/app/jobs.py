@@ -131,6 +131,15 @@ def next_job(form: Form, scenario: mo.Scenario, run: Run) -> Job:
     return replace(job, title=title, changes=changes)
 
 
+def remedy_job(simulation: Run) -> Job:
+    """The plan that was simulated, with the method and the margin that should clear every target."""
+    plan = simulation.before
+    assert plan is not None
+    remedy = simulation.outcome["remedy"]
+    title = f"Plan {plan.number} by {remedy['method']}, with a margin of {number(100 * remedy['margin'])}%"
+    return replace(plan.job, title=title, options=plan.job.options | remedy, before=plan.number)
+
+
 def _what_if(form: Form, scenario: mo.Scenario, earlier: dict[str, str]) -> tuple[str, dict[str, str]]:
     """The change acts on the earlier ones, as the comparison with their plan suggests."""
     field = _chosen(form, "field", changeable_fields(scenario))

@@ -19,7 +19,7 @@ from metricopt.api.example import TEMPLATE
 from metricopt.app.ahead import CompilingAhead
 from metricopt.app.corrections import corrected, sheet_choices
 from metricopt.app.guard import Keys
-from metricopt.app.jobs import goal_job, next_job
+from metricopt.app.jobs import goal_job, next_job, remedy_job
 from metricopt.app.projects import Project, Upload, Workspace
 from metricopt.app.runs import Job, Run
 from metricopt.app.views import path_of, templates_for
@@ -204,6 +204,8 @@ class Pages:
         return self._begin(run.project, run.job)
 
     def ask_next(self, run: Run, form: FormData) -> Response:
+        if "remedy" in run.outcome:
+            return self._begin(run.project, remedy_job(run))
         _found(run.outcome.get("spent"))
         try:
             return self._begin(run.project, next_job(_texts(form), _scenario(run), run))

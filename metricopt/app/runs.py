@@ -1,8 +1,5 @@
 """A run: what was asked, the command that repeats it, and the files by which its worker reports."""
 
-import os
-import shlex
-import subprocess
 from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -11,6 +8,7 @@ from typing import Any, Literal, Self
 from metricopt.app.answers import Answers, as_flags
 from metricopt.app.projects import Project
 from metricopt.app.stored import load, new_folder, numbered, store
+from metricopt.results.command_lines import command_line, option_words
 
 
 @dataclass(frozen=True)
@@ -95,11 +93,8 @@ class Run:
         words = ["metricopt", job.function, *source]
         for name, value in job.changes.items():
             words += ["--change", f"{name}={value}"]
-        for name, value in job.options.items():
-            words.append(f"--{name.replace('_', '-')}")
-            words += [] if value is True else [str(value).removesuffix(".0")]
-        lines.append([*words, "--out", self.results.name])
+        lines.append([*words, *option_words(job.options), "--out", self.results.name])
         if job.function == "solve" and self.before:
             plans = [str(self.before.results), self.results.name]
             lines.append(["metricopt", "diff", *plans, "--out", self.difference.name])
-        return "\n".join(map(subprocess.list2cmdline if os.name == "nt" else shlex.join, lines))
+        return "\n".join(map(command_line, lines))

@@ -115,7 +115,9 @@ def _outcome(run: Run) -> dict[str, Any]:
     result = function(scenario, **options)
     reporter.stage = "Writing the report"
     mo.write_results(result, run.results)
-    outcome = {"summary": result._lead if job.function == "solve" else result.summary}
+    outcome = {"summary": result._lead if job.function == "solve" else result.verdict.summary}
+    if job.function == "simulate" and (remedy := result.verdict.remedy):
+        outcome["remedy"] = {"method": remedy.options["method"], "margin": remedy.margin}
     if job.function == "solve":
         outcome["is_stopped"] = bool(result.stopped_by)
         outcome["spent"] = result.investment if result.new_investment is None else result.new_investment

@@ -229,8 +229,12 @@ def simulate(
     warm_up: Annotated[float | None, number_option(None, "The time discarded before each run.", "T")] = None,
     method: Method = None,
 ) -> None:
-    """Simulate the real system, beside each method's prediction."""
-    _run(mo.simulate, **locals())
+    """Simulate the real system, and say whether the stock meets its targets."""
+    remedy = _run(mo.simulate, **locals()).verdict.remedy
+    if remedy and not (output.json or output.quiet):
+        from metricopt.cli.summaries import show_command
+
+        show_command(remedy, source)
 
 
 @with_groups

@@ -1,6 +1,6 @@
 """The options that say where the scenario is, how to read it, and what to change in it."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -54,6 +54,15 @@ class Files:
         columns = pairs("--column", self.column, '"HEADER=FIELD"')
         decimal = self.decimal or pairs("--set", self.set, "FIELD=VALUE").get("decimal")
         return {"columns": columns or None, "decimal": decimal, "encoding": self.encoding}
+
+    def words(self) -> list[str]:
+        """The same scenario, for another command's line."""
+        words = [str(self.scenario)]
+        for field in fields(self)[1:]:
+            given = getattr(self, field.name)
+            for value in given if isinstance(given, list | tuple) else filter(None, [given]):
+                words += [f"--{field.name}", str(value)]
+        return words
 
     def keywords(self) -> dict[str, Any]:
         """Those of `read_scenario`."""

@@ -10,13 +10,18 @@ import pandas as pd
 
 from metricopt.cli.plan_summary import show_plan
 from metricopt.cli.printing import MOST_ITEMS, MOST_ROWS, opening, paragraph, table, titled
+from metricopt.cli.source import Source
+from metricopt.cli.terminal import printable
 from metricopt.demand.estimation import Estimate
 from metricopt.margins.savings import IMPROVEMENT
+from metricopt.results.command_lines import command_line
 from metricopt.results.comparison import ALTERNATIVES, Comparison
 from metricopt.results.curve import Curve
 from metricopt.results.diff import Diff
 from metricopt.results.explanation import Explanation
+from metricopt.results.nearness import nearness_as_text
 from metricopt.results.plan_tables import says_more
+from metricopt.results.remedy import Remedy, flags_of
 from metricopt.results.simulation import Simulation
 from metricopt.results.sweep import Sweep, value_text, values_text
 from metricopt.results.validation import MIP_COLUMNS, Validation
@@ -130,7 +135,16 @@ def _validation(validation: Validation) -> None:
 
 @show.register
 def _simulation(simulation: Simulation) -> None:
-    paragraph(simulation.summary)
+    verdict = simulation.verdict
+    paragraph(verdict._finding)
+    table(verdict._table_as_text())
+    if verdict._next_step:
+        print()
+        paragraph(verdict._next_step)
+    if verdict._others:
+        titled("The scenario's own targets:", nearness_as_text(verdict._others))
+    print()
+    paragraph(simulation._figures)
     rows = simulation.table()
     rows = rows[[says_more(name, simulation.scenario) for name in rows["measure"]]]
     system = rows["base"].isna()
@@ -141,8 +155,13 @@ def _simulation(simulation: Simulation) -> None:
         titled("The shares of each base's demand, by where it is met from:", shares.round(4))
     if (types := simulation.system_table()) is not None:
         table(types[types["base"].isna() & (types["measure"] == "availability")])
-    if len(targets := simulation.target_table()):
-        table(targets.fillna({"base": "all"}))
+
+
+def show_command(remedy: Remedy, source: Source) -> None:
+    """The whole line that gives the remedy's plan, where that is known."""
+    if remedy.is_complete and (flags := flags_of(remedy)):
+        words = ["metricopt", "solve", *source.words(), *flags, "--out", f"margin-{100 * remedy.margin:.0f}"]
+        print(f"\nFor a plan that should clear every target, run:\n{printable(command_line(words))}")
 
 
 @show.register

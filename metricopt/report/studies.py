@@ -14,10 +14,11 @@ from metricopt.report.figures import Figure, count_figure, figure_of, money_figu
 from metricopt.report.page import Page, Section
 from metricopt.report.plan_charts import ALL_BASES
 from metricopt.report.tables import DisplayTable
+from metricopt.report.verdict import verdict_figures, verdict_sections
 from metricopt.results.curve import Curve
 from metricopt.results.simulation import Simulation
 from metricopt.results.validation import MIP_COLUMNS, RIVALS, Validation
-from metricopt.results.wording import money, number, spoken
+from metricopt.results.wording import money, spoken
 
 TABLES = (
     *(
@@ -29,6 +30,7 @@ TABLES = (
         "simulated",
         "simulated_by_type",
         "simulated_supply",
+        "verdict",
         "estimates",
     ),
     *("cross_evaluation", "diffs"),  # of a sweep, which also writes runs
@@ -131,22 +133,18 @@ def _simulation(simulation: Simulation, backdrop: Backdrop) -> Contents:
     types = simulation.system_table()
     supply = simulation.supply_table()
     targets = simulation.target_table()
+    verdict = simulation.verdict
 
     def page() -> Page:
         system = table["base"].isna()
         by_base = table[~system & (table["measure"] == "backorders")].nlargest(charts.MOST_ROWS, "simulated")
         chart = _prediction_chart(by_base, list(simulation.predictions))
         text = "The half width is that of the 95% confidence interval of the simulated value."
-        verdicts = "A target is met or missed only if the whole interval says so."
-        figures = {
-            "Simulated backorders": f"{number(simulation.backorders, 4)} ± {number(simulation.half_width, 2)}"
-        }
-        figures |= {f"By {name}": number(p.backorders, 4) for name, p in simulation.predictions.items()}
         sections = [
-            Section("Simulated and predicted", [chart, DisplayTable(table[system]), text]),
-            Section("Targets", [DisplayTable(targets.fillna({"base": ALL_BASES})), verdicts])
-            if len(targets)
-            else None,
+            *verdict_sections(verdict),
+            Section(
+                "Simulated and predicted", [chart, simulation._figures, DisplayTable(table[system]), text]
+            ),
             Section("Each base", [DisplayTable(table[~system])]),
             None if supply is None else Section("Where demand is met from", [DisplayTable(supply)]),
             None
@@ -159,12 +157,14 @@ def _simulation(simulation: Simulation, backdrop: Backdrop) -> Contents:
             "Repair times": simulation.repair_times,
             "Replications": f"{simulation._simulated.replications:,}",
         }
-        return Page("Simulation", figures, sections, run)
+        is_alert = verdict.outcome == "missed" and verdict.matters
+        return Page("Simulation", verdict_figures(simulation), sections, run, is_alert)
 
     tables = {"simulated": table} | ({"targets": targets} if len(targets) else {})
     tables |= {} if types is None else {"simulated_by_type": types}
     tables |= {} if supply is None else {"simulated_supply": supply}
-    return Contents(simulation.scenario, simulation.summary, tables, page)
+    tables["verdict"] = verdict.table()
+    return Contents(simulation.scenario, verdict.summary, tables, page)
 
 
 def _prediction_chart(by_base: pd.DataFrame, methods: list[str]) -> Chart:

@@ -9,6 +9,7 @@ from metricopt.results.wording import Rate, is_rate
 # The columns whose cells say what a row's figures are.
 _ROW_NAMES = ("measure", "figure")
 _OF_MONEY = ("price", "cost")
+_IN_OTHER_UNITS = ("shortfall", "allowed", "miss", "worst_miss")  # of a simulation's verdict
 
 
 def as_rates(table: pd.DataFrame, columns: Iterable[str], rows: Iterable[bool] | None = None) -> pd.DataFrame:
@@ -31,6 +32,8 @@ def rates_by_row(table: pd.DataFrame) -> pd.DataFrame:
     named = table[name].where(table[name] != "").ffill()
     rows = [is_rate(str(measure).replace(" ", "_")) for measure in named]
     figures = [
-        column for column in table.select_dtypes(float) if not set(_OF_MONEY) & set(str(column).split("_"))
+        column
+        for column in table.select_dtypes(float)
+        if column not in _IN_OTHER_UNITS and not set(_OF_MONEY) & set(str(column).split("_"))
     ]
     return as_rates(table, figures, rows) if any(rows) else table

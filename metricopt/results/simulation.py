@@ -12,7 +12,8 @@ from metricopt.results.notebook import notebook_html
 from metricopt.results.plan import Plan
 from metricopt.results.strict_json import plain, records
 from metricopt.results.supply import SUPPLY_KEYS, SupplyFigures, by_base_and_source
-from metricopt.results.targets import Target, allowance, is_scoped, requirement_of
+from metricopt.results.targets import Target, is_scoped, requirement_of
+from metricopt.results.verdict import Verdict, verdict_object
 from metricopt.results.wording import number
 from metricopt.scenario import Scenario
 from metricopt.scenario.sourcing import SHARE_NAMES
@@ -38,6 +39,9 @@ class Simulation:
         seed: The seed of the random numbers.
         repair_times: The name of the distribution of repair times.
         predictions: By method, the `Plan` that evaluates the same stock by formula.
+        verdict: Whether the targets are met or, for a plan without any, its claim holds. It has the `outcome`
+            ("met", "close", "unclear" or "missed"), the `worst_miss`, whether that `matters`, a `table()`,
+            and a `remedy`, with the `options` of `solve` that should clear them all and the `extra_cost`.
 
     Examples:
         >>> import metricopt as mo
@@ -53,8 +57,8 @@ class Simulation:
         (1.0, 0.0)
         >>> simulation.yearly_cost, simulation.yearly_cost_parts
         (None, None)
-        >>> simulation.summary[:24], simulation.warnings
-        ('Simulated backorders are', ())
+        >>> simulation.summary.split(". ")[0], simulation.verdict.outcome, simulation.warnings
+        ('The stock misses both targets', 'missed', ())
     """
 
     scenario: Scenario
@@ -64,6 +68,7 @@ class Simulation:
     _simulated: SimulatedMeasures
     predictions: Mapping[str, Plan]
     _targets: tuple[Target, ...]
+    verdict: Verdict
 
     @property
     def stock(self) -> pd.DataFrame:
@@ -234,15 +239,10 @@ class Simulation:
 
     def _figure(self, measure: str, scope: Scope, base: int | None) -> list[Any]:
         """Both parts, each None where the measure is not defined or not simulated."""
-        estimates = self._simulated.by_scope[scope]
-        if measure not in estimates.system:
-            return [None, None]
-        if base is None:
-            return [plain(part) for part in estimates.system[measure]]
-        return [plain(float(part[base])) for part in estimates.by_base[measure]]
+        return plain(self._simulated.figure(measure, scope, base))
 
     def target_table(self) -> pd.DataFrame:
-        """The scenario's targets against the simulated values.
+        """The targets against the simulated values, each on its own. `verdict` judges them together.
 
         Returns:
             A row for each target: measure, base, target, simulated, half_width and verdict. The verdict
@@ -284,42 +284,23 @@ class Simulation:
 
     @property
     def summary(self) -> str:
-        """Simulated and predicted backorders, and the verdicts on the targets, in plain words."""
+        """The verdict, and then the simulated and predicted backorders, in plain words."""
+        return f"{self.verdict.summary} {self._figures}"
+
+    @property
+    def _figures(self) -> str:
         predicted = ", ".join(
             f"{method} {number(plan.backorders)}" for method, plan in self.predictions.items()
         )
         interval = f"{number(self.backorders)} +/- {number(self.half_width, 2)} (95%)"
-        text = f"Simulated backorders are {interval}; predicted: {predicted}."
-        text = f"{text} {self._supply.summary}".rstrip()
-        verdicts = self.target_table()["verdict"]
-        if verdicts.empty:
-            return text
-        counts = {verdict: int((verdicts == verdict).sum()) for verdict in ("missed", "unclear", "met")}
-        words = {"missed": "missed in truth", "unclear": "too close to call", "met": "met"}
-        tally = ", ".join(f"{count} {words[verdict]}" for verdict, count in counts.items() if count)
-        return f"{text} Targets: {tally}.{self._next_step()}"
-
-    def _next_step(self) -> str:
-        """For the targets that are too close to call."""
-        worst_misses = [
-            (half_width - _margin(target, value)) / allowance(target)
-            for target, value, half_width, verdict in self._verdicts()
-            if verdict == "unclear" and allowance(target)
-        ]
-        if not worst_misses:
-            return ""
-        return (
-            f" At worst, one that is too close to call is missed by {number(100 * max(worst_misses), 2)}% of "
-            "the shortfall that it allows. If that matters, ask for a smaller precision, or tighten the "
-            "targets by as much and plan again."
-        )
+        return f"Simulated backorders are {interval}; predicted: {predicted}. {self._supply.summary}".rstrip()
 
     def to_dict(self) -> dict[str, Any]:
         """The simulation as built-in types.
 
         Returns:
-            The object that `--json` prints: a plan's keys with simulated values, and "half_widths",
-            "predictions" and "simulation".
+            The object that `--json` prints: a plan's keys with simulated values, and "verdict",
+            "half_widths", "predictions" and "simulation".
 
         Examples:
             >>> import metricopt as mo
@@ -343,6 +324,7 @@ class Simulation:
             "targets": records(self.target_table()),
             "warnings": list(self.warnings),
             **{key: getattr(self, key) for key in SUPPLY_KEYS},
+            "verdict": verdict_object(self.verdict),
             "half_widths": {
                 "backorders": self.half_width,
                 "base_backorders": self._by_base(_HALF_WIDTH)["backorders"],
@@ -370,7 +352,7 @@ class Simulation:
         table = self.table()
         return notebook_html(
             self.summary,
-            [table[table["base"].isna()].drop(columns="base"), self.target_table()],
+            [self.verdict._table_as_text(), table[table["base"].isna()].drop(columns="base")],
             self.warnings,
         )
 

@@ -27,7 +27,7 @@ from metricopt.supply.scopes import Scope
 
 GROUPS = 32
 # Student's t at 97.5%, with GROUPS - 1 degrees of freedom.
-_STUDENT = 2.0395134463964078
+STUDENT = 2.0395134463964078
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,7 @@ class Samples:
 
 def interval(samples: Floats) -> tuple[Floats, Floats]:
     """The mean over groups, and the half-width of its 95% confidence interval."""
-    return samples.mean(axis=0), _STUDENT * samples.std(axis=0, ddof=1) / np.sqrt(GROUPS)
+    return samples.mean(axis=0), STUDENT * samples.std(axis=0, ddof=1) / np.sqrt(GROUPS)
 
 
 def measure_samples(

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Integral, Real
 from typing import NamedTuple
 
@@ -67,6 +67,7 @@ class SimulatedMeasures:
     sourcing: Sourcing
     share_half_widths: Floats  # of `sourcing.shares`
     shipping_half_width: float  # of the sum of `sourcing.shipping`
+    is_at_work_limit: bool = False  # so that a smaller precision would add no runs
 
     @property
     def system(self) -> dict[str, tuple[float, float]]:
@@ -75,6 +76,16 @@ class SimulatedMeasures:
     @property
     def by_base(self) -> dict[str, tuple[Floats, Floats]]:
         return self.by_scope[ALL_DEMAND].by_base
+
+    def figure(self, measure: str, scope: Scope, base: int | None) -> tuple[float, float]:
+        """The mean and the half-width, which are NaN where the measure is not defined or not simulated."""
+        estimates = self.by_scope[scope]
+        if measure not in estimates.system:
+            return math.nan, math.nan
+        if base is None:
+            return estimates.system[measure]
+        means, half_widths = estimates.by_base[measure]
+        return float(means[base]), float(half_widths[base])
 
 
 class _Tallies:
@@ -172,7 +183,8 @@ def run_simulation(
             f"A warm-up of {warm_up:g} may flatter the stock, because every run begins with full shelves. "
             f"The system takes up to {settling[rates > 0].max():g} to settle."
         )
-    return _summary(scenario, scopes, tallies, horizon, float(warm_ups.max()), tuple(warnings))
+    found = _summary(scenario, scopes, tallies, horizon, float(warm_ups.max()), tuple(warnings))
+    return replace(found, is_at_work_limit=tallies.runs >= most_runs)
 
 
 def _default_horizon(rates: Floats, warm_ups: Floats, overhead: float) -> float:

@@ -15,6 +15,7 @@ import metricopt as mo
 from metricopt.app.jobs import changeable_fields, parts_of_fleet
 from metricopt.cli.app import run as run_command
 from metricopt.studies.values import what_if
+from tests.api.test_check import TINY
 from tests.app.running import running_app, wait_until
 from tests.app.samples import files_of, hard_fleet
 from tests.studies.cases import least_cost, two_items
@@ -90,6 +91,21 @@ def test_demand_is_estimated_from_a_history_only_if_asked(app, tmp_path, monkeyp
     # With no stock, the backorders are a month's demand.
     assert given == pytest.approx(1) and 2 < estimated <= 5 + 1e-9
     assert list(repeated(app, runs[1]))[-1]["backorders"] == pytest.approx(estimated)
+
+
+@pytest.mark.slow
+def test_a_simulation_that_finds_a_miss_offers_the_plan_that_clears_it(app, tmp_path):
+    project = app.upload(files_of(mo.read_scenario(TINY), tmp_path)).location
+    hopeful = app.post(f"{project}/goal", TARGETS).location
+    spent = app.result(hopeful)["investment"]
+    check = app.post(f"{hopeful}/next", {"question": "simulate"}).location
+    remedy = app.result(check, "simulation")["verdict"]["remedy"]
+    assert "The plan misses" in app.get(check).text and "Plan again to clear" in app.get(check).text
+    mended = app.post(f"{check}/next", {}).location
+    assert app.result(mended)["investment"] == spent + remedy["extra_cost"]
+    again = app.post(f"{mended}/next", {"question": "simulate"}).location
+    assert app.result(again, "simulation")["verdict"]["outcome"] == "met"
+    assert "Plan again to clear" not in app.get(again).text
 
 
 def test_a_smaller_budget_and_its_simulation(app, first, tmp_path, monkeypatch):

@@ -11,9 +11,11 @@ import metricopt
 from formulations.column_generation import Step
 from metricopt.errors import Answer, Fault
 from metricopt.results.check import PlanCheck
+from metricopt.results.remedy import Remedy
 from metricopt.results.search_records import Constraint, Progress
 from metricopt.results.targets import Target
 from metricopt.results.validation import Check
+from metricopt.results.verdict import Verdict
 from metricopt.scenario import Structure
 
 PUBLIC = {
@@ -24,7 +26,19 @@ PUBLIC = {
 # Users meet these records inside results and errors, though no package exports them.
 RECORDS = {
     record.__name__: record
-    for record in (Answer, Check, Constraint, Fault, PlanCheck, Progress, Step, Structure, Target)
+    for record in (
+        Answer,
+        Check,
+        Constraint,
+        Fault,
+        PlanCheck,
+        Progress,
+        Remedy,
+        Step,
+        Structure,
+        Target,
+        Verdict,
+    )
 }
 
 

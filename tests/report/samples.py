@@ -58,6 +58,8 @@ def result_of(kind: str) -> Any:
 
 def opening_of(kind: str) -> str:
     """A plan's report keeps the end of its summary, which is the proof, for the notes on method."""
+    if kind == "simulate":
+        return result_of(kind).verdict.summary
     return result_of(kind).summary.partition(" The whole stock is worth")[0]
 
 

@@ -84,7 +84,7 @@ def test_every_service_target_gets_a_verdict():
     ]
     found = table["simulated"][2:].to_numpy(), table["half_width"][2:].to_numpy()
     assert_near(found, np.array([go["fill_rate"], go["waiting_time"], jets["availability"]]))
-    assert "ask for a smaller precision" in simulation.summary
+    assert simulation.summary.startswith("The stock misses 2 of 5 targets.")
 
     as_json = simulation.to_dict()
     for system, fleet in FLEETS.items():

@@ -1,0 +1,1 @@
+"""From a simulation to its verdict."""
