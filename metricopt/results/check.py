@@ -66,17 +66,18 @@ def advice(check: PlanCheck, targets: Sequence[Target], goal: Mapping[str, Any],
     """What mends the check's misses. `targets` are by the plan's own method. A given stock had no search."""
     pairs = zip(targets, check.targets, strict=True)
     is_short = any(not (claimed.met or checked.met) for claimed, checked in pairs)
-    flags = "" if goal else "--base-targets "
+    flags = "--base-targets " if not goal or goal.get("base_targets") else ""
     by_check = f"--method {check.method}"
     if goal.get("redistribute"):
-        buy = f"To meet them, buy more: solve with --owned move {by_check}."
+        buy = f"To meet them, buy more: solve with {flags}--owned move {by_check}."
         return (
             buy if is_short else f"Redistributing with {by_check} may mend this; if not, you must buy more."
         )
+    top_up = f"To buy what it lacks, solve from this stock with {flags}--owned keep"
     if is_given and is_short:
-        return f"It falls short by either method. To buy what it lacks, solve with {flags}--owned keep."
+        return f"It falls short by either method. {top_up}."
     if is_given:
-        return f"To buy what it lacks, solve with {flags}--owned keep {by_check}."
+        return f"{top_up} {by_check}."
     # Only a model whose targets the user has taken out leaves one missed by its own method.
     return "" if is_short else plan_by(check.method)
 

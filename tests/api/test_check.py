@@ -82,7 +82,7 @@ def test_a_stock_that_misses_only_when_checked_is_topped_up_by_the_closer_method
 def test_too_few_units_to_redistribute_must_be_bought():
     scenario = ONE.with_values(backorder_target=CLAIMED / 2)
     options = advised(mo.redistribute(scenario, stock=STOCK, base_targets=True))
-    plan = mo.solve(scenario, stock=STOCK, base_targets=True, **options)
+    plan = mo.solve(scenario, stock=STOCK, **options)
     assert TRUE @ np.maximum(X - plan.stock.loc["pump", "North"], 0) <= CLAIMED / 2
 
 

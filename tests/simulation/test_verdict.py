@@ -72,6 +72,7 @@ def test_a_closer_method_is_not_advised_where_it_is_the_fleet_that_changed():
     assert verdict.outcome == "missed" and "--method" not in verdict.summary
 
 
+@pytest.mark.slow
 def test_a_fair_plan_claims_its_worst_base_for_every_base():
     plan = mo.solve(TINY, budget=100_000, measure="fill_rate", fair=True, gap=0.1)
     table = mo.simulate(TINY, plan, precision=0.1).verdict.table()
