@@ -78,8 +78,9 @@ class Nearness:
 
     @property
     def is_too_rare(self) -> bool:
-        """With no shortage seen the interval has no width, which proves nothing of a target that is near."""
-        return self.shortfall == 0 and 2 * self.predicted_shortfall > self.allowed
+        """With few shortages seen the interval is far too narrow, and proves nothing of a target near by."""
+        has_seen_few = 2 * self.half_width >= self.shortfall
+        return has_seen_few and self.shortfall <= self.allowed < 4 * self.predicted_shortfall
 
     def _miss_at(self, shortfall: float) -> float:
         if not self.allowed:

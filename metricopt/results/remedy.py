@@ -12,8 +12,9 @@ from metricopt.results.nearness import RISK, Nearness, share_text
 from metricopt.results.wording import round_money
 from metricopt.simulation.measures import GROUPS, STUDENT
 
-# Whole percentages. A need for more is a sign of too short a simulation.
-_MARGINS = np.arange(51) / 100
+# A need for more is mostly a sign of too short a simulation.
+MOST_MARGIN = 0.5
+_MARGINS = np.arange(100 * MOST_MARGIN + 1) / 100
 
 
 @dataclass(frozen=True, eq=False)

@@ -142,7 +142,7 @@ class Verdict:
     def _worst_case(self) -> str:
         row = worst_first(self._rows)[0]
         if row.is_too_rare:
-            return f"For {row.name}, shortages are too rare for the simulation to see one."
+            return f"For {row.name}, shortages are too rare for this simulation to count."
         rank = {"met": "nearest", "missed": "worst"}.get(row.outcome, "least sure")
         opening = f"The {rank} is {row.name}:" if len(self._rows) > 1 else f"It gives {row.name} of"
         asked = "claim" if self.about == "claim" else "target"

@@ -54,8 +54,9 @@ def test_rates_near_one_keep_the_digits_that_tell_them_apart():
     assert near.interval_text == "99.9891% to 99.9895%"
 
 
-def test_no_shortage_seen_proves_nothing_of_a_target_as_rare_as_that():
+def test_few_shortages_seen_prove_nothing_of_a_target_as_rare_as_that():
     assert row("backorders", 1e-12, 0.0, 0.0, predicted=1e-12).outcome == "unclear"
+    assert row("backorders", 1e-4, 1e-7, 2e-7, predicted=9e-5).outcome == "unclear"
     assert row("backorders", 0.5, 0.0, 0.0, predicted=1e-12).outcome == "met"
 
 

@@ -86,6 +86,16 @@ def test_limits_that_rule_out_the_remedy_are_said():
     assert verdict.remedy is None and "No plan within the limits" in verdict.summary
 
 
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("target", [1e-3, 1e-4])
+def test_a_handful_of_shortages_gives_neither_a_pass_nor_a_vast_margin(target, seed):
+    plan = mo.solve(ONE, backorders=target, method="exact")
+    scenario = ONE.with_values(backorder_target=true_backorders(plan) / 1.1)
+    verdict = mo.simulate(scenario, plan.stock, precision=5, seed=seed).verdict
+    assert verdict.matters and verdict.remedy is None
+    assert "too rare" in verdict.summary or "No margin of up to 50%" in verdict.summary
+
+
 def test_a_search_that_cannot_be_repeated_is_only_added_to():
     cap = mo.SideConstraint("cap", 20)
     plan = mo.solve(ONE, backorders=BETWEEN, constraints=[cap])

@@ -90,9 +90,9 @@ def predicted_by(plan: Plan, target: Target) -> Target:
 def decisive_precision(verdict: Verdict, simulated: SimulatedMeasures) -> float | None:
     """The precision that would settle what is unclear, to one digit; None if more runs cannot be had."""
     shares = [
-        _DECISIVE_WIDTH * row.allowed / row.half_width
+        _DECISIVE_WIDTH * (row.shortfall if row.is_too_rare else row.allowed) / row.half_width
         for row in verdict._rows
-        if row.outcome == "unclear" and row.half_width and row.allowed
+        if row.outcome == "unclear" and row.half_width and row.shortfall and row.allowed
     ]
     if verdict.outcome != "unclear" or not shares or not simulated.precision or simulated.is_at_work_limit:
         return None

@@ -14,7 +14,7 @@ from metricopt.api.solve import solve
 from metricopt.errors import InfeasibleError, InputError, LimitError
 from metricopt.results.nearness import TOLERANCE, Nearness, share_text, shortfall
 from metricopt.results.plan import Plan
-from metricopt.results.remedy import Remedy, margin_to_clear, remedy_text
+from metricopt.results.remedy import MOST_MARGIN, Remedy, margin_to_clear, remedy_text
 from metricopt.results.targets import Target, allowance, targets_by_base
 from metricopt.results.verdict import Verdict
 from metricopt.solvers.goals import Goal, Translation
@@ -37,8 +37,14 @@ def with_remedy(verdict: Verdict, judge: Judge, stock: AnyStock | None, noise: S
     basis = _basis(verdict, judge, origin)
     scenario = basis.scenario
     rows = [replace(row, target=predicted_by(basis, row.target)) for row in verdict._rows]
-    if (margin := margin_to_clear(rows, noise)) is None or any(row.is_too_rare for row in rows):
+    if any(row.is_too_rare for row in rows):
         return verdict
+    if (margin := margin_to_clear(rows, noise)) is None:
+        text = (
+            f"No margin of up to {share_text(MOST_MARGIN)} is sure to clear every target: the intervals are "
+            "too wide, or the formulas too far from this simulation."
+        )
+        return replace(verdict, _next_step=text)
     goal = _goal(judge, origin, stock)
     is_complete = goal is not None and not verdict._unsimulated
     options = (goal or {}) if is_complete else {}
