@@ -91,6 +91,14 @@ def with_the_depot_at_a_base(case):
     return mo.solve(scenario.with_values(depot_at=scenario.bases[0]), backorders=0.5)
 
 
+def with_shipping_costs(case):
+    """Loans where there is a pool, and otherwise an outside source."""
+    source = {"lateral_cost": 1} if isinstance(case, Pooled) else {"outside_time": 0.2, "outside_cost": 1}
+    plan = mo.solve(case.scenario.with_values(time_unit="year", holding_rate=0.2, **source), backorders=0.2)
+    assert plan.yearly_cost > 0.2 * plan.investment
+    return plan
+
+
 def add_row(model):
     model.row = pyo.Constraint(expr=model.item_backorders["i0", "b0"] <= 0.5 * model.backorders["b1"])
 
@@ -138,6 +146,7 @@ FEATURES = {
     "express and outside supply": lambda case: mo.solve(
         case.scenario.with_values(express_time=0.05, outside_time=0.2), backorders=0.2
     ),
+    "shipping costs, with a `holding_rate`": with_shipping_costs,
     "a measure of your own": within_a_budget(measure=mo.Measure("squared", squared)),
     "a measure of your own, declared `monotone`": within_a_budget(
         measure=mo.Measure("squared", squared, monotone=True)

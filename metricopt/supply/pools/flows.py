@@ -29,6 +29,7 @@ class GroupFlows:
     groups: Records  # the same, summed over each base's group
     shelves: Records  # SHELF by item and base
     tails: Records  # TAIL
+    repair_times: Floats  # by item and base, in the scenario's order
 
     @classmethod
     def of(cls, scenario: Scenario, demand: DemandStates) -> Self:
@@ -76,7 +77,8 @@ class GroupFlows:
         items["reach"] = np.maximum.reduceat(reach_of(taken, ratios), first_state[:-1])
         items["has_losses"] = shelves["loses"].any(axis=1)
         items["has_express"] = shelves["has_express"].any(axis=1)
-        return cls(scenario, order, first_state, item, items, states, flows, groups, shelves, tails)
+        times = scenario.base_repair_time
+        return cls(scenario, order, first_state, item, items, states, flows, groups, shelves, tails, times)
 
     def with_repair_times(self, times: Floats) -> Self:
         """For bases that repair every unit themselves. The `times`, by item and base, may only shorten."""
@@ -84,8 +86,7 @@ class GroupFlows:
         groups = self.groups.copy()
         flows["own"] = flows["demand"] * times[:, self.order][self.item]
         groups["own"] = _group_sums(flows["own"], self.shelves["stop"][self.item])
-        scenario = replace(self.scenario, base_repair_time=times.copy())
-        return replace(self, scenario=scenario, flows=flows, groups=groups)
+        return replace(self, flows=flows, groups=groups, repair_times=times)
 
     def mean_by_item(self, by_state: Floats) -> Floats:
         """Of an array by state and base, back in the scenario's order of bases."""
@@ -129,7 +130,7 @@ class GroupFlows:
         wait = waits["time"][rows, base, None]
         sent = self.flows["sent"][rows] * is_member
         repaired = self.flows["demand"][rows] * is_member - sent
-        repairing = self.scenario.base_repair_time[self.item[rows]][:, self.order]
+        repairing = self.repair_times[self.item[rows]][:, self.order]
         shipping = self.scenario.ship_time[self.item[rows]][:, self.order]
         group = self.groups[rows, base]
         older = repaired * (repairing - wait).clip(min=0) + sent * (shipping - wait).clip(min=0)

@@ -1,6 +1,10 @@
-"""A network in which each lending pool is one base: its first, which gets all its demand and stock."""
+"""A network in which each lending pool is one base: its first, which gets all its demand and stock.
 
-from collections.abc import Sequence
+The pool's second base becomes a *gauge*. It orders a trace of demand from the supplier and holds no stock, so
+its backorders measure the supplier's delay, and the network's bound can put a price on that delay.
+"""
+
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -15,6 +19,9 @@ from metricopt.scenario.other_supply import pool_members
 from metricopt.supply.channels import Channel, ScaledPenalty, factors_of, kind_of
 from metricopt.supply.kinds import SUPPLY_RATES
 from metricopt.supply.limits import Limits
+
+# A gauge's demand, as a share of its pool's.
+TRACE = 1e-10
 
 
 def without_other_supply(scenario: Scenario) -> Scenario:
@@ -33,6 +40,7 @@ class Merging:
     is_apart: Bools  # not lent although it is wanted in a pool, as a part is, so that merging flatters it
     arriving: Floats  # from systems and from repairs
     shares: Floats  # of the merged base's figures
+    repaired: Floats  # the mean base repair fraction
 
     @classmethod
     def of(cls, scenario: Scenario, demand: DemandStates) -> Self:
@@ -52,7 +60,21 @@ class Merging:
                 ratio(own[:, bases], own[:, bases].sum(axis=1, keepdims=True)) * is_lent[:, bases]
             )
             is_apart[:, bases] = ~is_lent[:, bases] & arriving[:, bases].any(axis=1, keepdims=True)
-        return cls(scenario, pools, first, is_lent, is_apart, arriving, shares)
+        return cls(scenario, pools, first, is_lent, is_apart, arriving, shares, fractions)
+
+    @property
+    def heads(self) -> Ints:
+        """By pool, the base that stands for it."""
+        return np.array([bases[0] for bases in self.pools])
+
+    @property
+    def gauges(self) -> Ints:
+        return np.array([bases[1] for bases in self.pools])
+
+    @property
+    def is_pooled(self) -> Bools:
+        """By base."""
+        return np.isin(self.first, self.heads)
 
     @property
     def merged(self) -> Scenario:
@@ -71,7 +93,13 @@ class Merging:
                 )
             for name in most:
                 values[name][..., bases[0]] = values[name][..., bases].max(axis=-1)
-        return replace(without_other_supply(scenario), activity=self.summed(scenario.activity), **values)
+        activity = self.summed(scenario.activity)
+        # A repair state would have the gauge repair units too.
+        is_gauged = self.is_lent[:, self.heads] & ~has_states
+        activity[:, self.gauges] = TRACE * activity[:, self.heads] * is_gauged
+        for name in (*means, *most):
+            values[name][..., self.gauges] = 0
+        return replace(without_other_supply(scenario), activity=activity, **values)
 
     def summed(self, values: np.ndarray, offset: int = 0) -> np.ndarray:
         """With each pool's sum at its first base. The columns of the bases start at the `offset`."""
@@ -103,17 +131,16 @@ class Merging:
 
     def floor_shares(self, kind: int) -> Floats:
         """The share of the merged base's figure that a base's own is never below."""
-        counts_all = (self.first == np.arange(len(self.first))) & ~np.isin(
-            self.first, [own[0] for own in self.pools]
-        )
-        is_shared = counts_all | (self.scenario.systems_down == 0) | (kind != kinds.LOG_OPERATIONAL)
+        is_shared = ~self.is_pooled | (self.scenario.systems_down == 0) | (kind != kinds.LOG_OPERATIONAL)
         return np.asarray(self.shares * is_shared)
 
-    def floors(self, channels: Sequence[Channel]) -> tuple[list[Channel], Ints, Ints]:
+    def floors(
+        self, channels: Sequence[Channel], is_left_out: Callable[[int], Bools | bool] = lambda kind: False
+    ) -> tuple[list[Channel], Ints, Ints]:
         """Channels of the merged network that add up to no more than these do.
 
         Each is for one channel and the nth base of every pool. Also returns by each its channel, and by each
-        and base the base whose weight it has.
+        and base the base whose weight it has. A kind may be left out, by item and base.
         """
         factors = factors_of(channels, self.scenario)
         places = np.arange(len(self.first))
@@ -127,7 +154,8 @@ class Merging:
                 for bases in self.pools:
                     source[bases[0]] = bases[min(n, len(bases) - 1)]
                     is_counted[bases[0]] = n < len(bases)
-                scaled = (factors[:, m] * self.floor_shares(kind))[:, source] * is_counted
+                shares = np.where(is_left_out(kind), 0.0, self.floor_shares(kind))
+                scaled = (factors[:, m] * shares)[:, source] * is_counted
                 floors.append(ScaledPenalty(kind, f"{m}_at_{n}", scaled))
                 owners.append(m)
                 sources.append(source)

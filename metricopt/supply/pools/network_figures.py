@@ -9,10 +9,10 @@ import numpy as np
 from metricopt.arrays import Floats, Ints, ratio
 from metricopt.kernels import penalty as kinds
 from metricopt.kernels.halting import new_flag
-from metricopt.scenario import Scenario
 from metricopt.supply.channels import Channel, factors_of, kind_of
 from metricopt.supply.kinds import BORROWED, QUEUED, SENT_ON, SUPPLY_RATES
 from metricopt.supply.pools.flows import GroupFlows
+from metricopt.supply.pools.loan_floors import LoanFloors, time_past_wait
 from metricopt.supply.pools.merging import Merging
 from metricopt.supply.pools.packing import PackedGroups
 from metricopt.supply.seam import PipelineModel
@@ -24,7 +24,7 @@ Evaluator = Callable[[PipelineModel, list[int]], Callable[[Ints, Ints], Floats]]
 class PoolShelves:
     """The pools on their own: as if each base repaired every unit itself, in its mean resupply time."""
 
-    def __init__(self, merging: Merging, merged: Scenario, apart: PipelineModel) -> None:
+    def __init__(self, merging: Merging, merged: PipelineModel, apart: PipelineModel) -> None:
         self.merging = merging
         scenario = replace(
             merging.scenario,
@@ -37,11 +37,12 @@ class PoolShelves:
         instant = replace(
             scenario,
             lateral_time=0 * scenario.lateral_time,
-            deferral_time=merged.deferral_time[:, merging.first],
-            fill_window=merged.fill_window[merging.first],
+            deferral_time=merged.scenario.deferral_time[:, merging.first],
+            fill_window=merged.scenario.fill_window[merging.first],
         )
         self.real = GroupFlows.of(scenario, apart.demand)
         self.instant = GroupFlows.of(instant, apart.demand)
+        self.floors = LoanFloors(merging, self.real, merged)
 
 
 class Upstream(NamedTuple):
@@ -51,6 +52,7 @@ class Upstream(NamedTuple):
     times: Floats  # the mean resupply times, for all items
     real: PackedGroups
     instant: PackedGroups
+    floors: Callable[[Ints], dict[int, Floats]]  # those of `LoanFloors.at`
 
 
 class NetworkFigures:
@@ -89,15 +91,17 @@ class NetworkFigures:
         times = np.zeros(self._demand.shape)
         times[items] = ratio(pipelines, self._demand[items])
         merged_times = times.copy()
+        merged = self._merged(merging.summed(emptied, 1), items)[:, 0]
         if merging.is_apart[items].any():
             # The merged network shares its parts as well, which shortens its repairs.
-            merged = self._merged(merging.summed(emptied, 1), items)[:, 0]
             merged_times[items] *= ratio(merged, merging.summed(pipelines)).clip(max=1)[:, merging.first]
         real, instant = (
             PackedGroups(flows.with_repair_times(own), "metric", self._at_shelves, 0.0, new_flag())
             for flows, own in ((self._shelves.real, times), (self._shelves.instant, merged_times))
         )
-        return Upstream(apart, times, real, instant)
+        floors = self._shelves.floors
+        delays = merged[:, merging.gauges] * floors.gauge_factors[items]
+        return Upstream(apart, times, real, instant, floors.at(delays, items, self._kinds))
 
     def _figures(self, stock: Ints, items: Ints, upstream: Upstream) -> dict[int, Floats]:
         """By kind, with no factors."""
@@ -109,6 +113,8 @@ class NetworkFigures:
             for packed in (upstream.real, upstream.instant)
         )
         merged = self._merged(merging.summed(stock, 1), items)[:, :, merging.first].swapaxes(0, 1)
+        least = upstream.floors(stock)
+        loans = least[BORROWED] + least[SENT_ON]
         figures: dict[int, Floats] = {}
         for kind, whole in zip(self._kinds, merged, strict=True):
             floor = whole * merging.floor_shares(kind)[items]
@@ -120,15 +126,18 @@ class NetworkFigures:
                 own = floor + real[own_kind] - instant[own_kind]
             if kind in (kinds.NOT_READY, kinds.UNFILLED, kinds.UNFILLED_IN_WINDOW):
                 own = np.minimum(own, 1.0 if kind == kinds.NOT_READY else demand)
-            figures[kind] = np.maximum(floor, own)
+            figures[kind] = np.maximum(own, floor + loans * time_past_wait(merging.scenario, kind)[items])
+            if kind in least and kind != kinds.UNFILLED:
+                figures[kind] = np.maximum(figures[kind], least[kind])
             if kind in upstream.apart:
                 figures[kind] = np.where(merging.is_apart[items], upstream.apart[kind], figures[kind])
         if QUEUED in real:
             queued = figures[kinds.UNFILLED]
             borrowed = real[BORROWED] * ratio(demand - queued, demand - real[QUEUED]).clip(min=0) * is_lent
+            borrowed = np.maximum(borrowed, least[kinds.UNFILLED] - queued)
             figures[QUEUED] = queued
             figures[BORROWED] = borrowed
-            figures[SENT_ON] = queued * ratio(real[SENT_ON], real[QUEUED])
+            figures[SENT_ON] = np.maximum(queued * ratio(real[SENT_ON], real[QUEUED]), loans - borrowed)
             figures[kinds.UNFILLED] = queued + borrowed * (merging.scenario.lateral_time[items] > 0)
         return figures
 

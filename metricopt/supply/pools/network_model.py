@@ -53,9 +53,9 @@ class PooledNetwork(PipelineModel):
             )
             problem = f"There is no model of lending {names}, which both systems and repairs need in a pool"
             raise InputError(Fault(problem, "Leave the lateral_time of those parts empty."))
-        merged = merging.merged
+        merged = build(merging.merged, method)
         shelves = PoolShelves(merging, merged, apart)
-        return cls(scenario, method, apart.demand, merging, apart, build(merged, method), shelves)
+        return cls(scenario, method, apart.demand, merging, apart, merged, shelves)
 
     def under(self, method: str) -> Self:
         return replace(self, method=method, apart=self.apart.under(method), merged=self.merged.under(method))
@@ -97,7 +97,7 @@ class PooledNetwork(PipelineModel):
         def build(model: PipelineModel, channels: Sequence[Channel], limits: Limits) -> Supply:
             return model.supply(channels, limits, negligible, on_step, flag)
 
-        return PooledNetworkSupply(self, self.shelves, self.apart, self.merged, channels, limits, build)
+        return PooledNetworkSupply(self, self.shelves, self.apart, self.merged, channels, limits, build, flag)
 
     def pricing_work(self, convex: bool) -> Floats:
         return PRICINGS_PER_PASS * self.apart.pricing_work(convex)
