@@ -84,7 +84,7 @@ class LoanFloors:
         That is so for a rate, in which a loan and a place in the queue do not add up.
         """
         scenario = self.merging.scenario
-        allowed = {
+        allowed: dict[int, Floats | float] = {
             kinds.UNFILLED: 0.0,
             kinds.UNFILLED_IN_WINDOW: scenario.fill_window,
             kinds.NOT_READY: 0.0,
