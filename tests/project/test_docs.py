@@ -8,18 +8,14 @@ import yaml
 import metricopt as mo
 from docs.site.blocks import PAGES, ROOT, excerpt, with_real_output
 
-SLOW_PAGES = {"airline.md", "changing.md", "hubs.md", "lending.md", "tutorial.md"}
+# The others run longer, or need kernels that take long to compile.
+QUICK_PAGES = {"README.md", "api.md", "demand.md", "explaining.md"}
 PLANNERS_SECTIONS = ("Getting started", "Planning tasks")
 MOST_PLANNERS_WORDS = 10_000
 
 
-@pytest.mark.parametrize(
-    "page",
-    [
-        pytest.param(page, id=page.name, marks=[pytest.mark.slow] * (page.name in SLOW_PAGES))
-        for page in PAGES
-    ],
-)
+@pytest.mark.slow_unless(page=[page for page in PAGES if page.name in QUICK_PAGES])
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_a_page_runs_as_shown(page, monkeypatch):
     monkeypatch.setenv("MPLBACKEND", "agg")
     remedy = "If the new output is right, run python -m docs.site.blocks"
