@@ -212,6 +212,7 @@ class PooledNetworkSupply(Supply):
         }
         found = "".join(f"; and {text}" for text, applies in causes.items() if applies)
         return (
-            "With hubs, parts or depot_at, the bound counts only as much of the cost of loans as its work "
-            f"allows{found}. So the plan is likely to be closer to the best than the gap says."
+            "With pools and hubs, parts or depot_at, the bound lets a family mix several plans, as if part of a "
+            f"unit could be bought; and it counts the cost of loans only as far as its work allows{found}. "
+            "So the plan is likely to be closer to the best than the gap says."
         )
