@@ -118,6 +118,15 @@ def test_a_plan_under_hubs_does_in_the_simulator_what_it_claims():
     simulated_over_claimed(scenario, plan)
 
 
+def test_a_base_that_holds_all_of_its_pools_stock_never_borrows():
+    """Although the floors under the loans know nothing of the variance of the hub's delay."""
+    scenario = mo.generate(1, 2, hubs=1, pools=1, variance_to_mean=1).with_values(demand_rate=2)
+    plan = mo.evaluate(scenario, as_table(scenario, [[2, 2, 1, 0]]), method="vari-metric")
+    merged = mo.evaluate(scenario.with_values(lateral_time=0), plan, method="vari-metric")
+    assert plan.supply_shares["B1"]["lateral"] == pytest.approx(0, abs=1e-12)
+    assert plan.supply_shares["B1"]["own"] == pytest.approx(merged.measures["fill_rate"])
+
+
 def test_an_outside_source_under_a_hub_is_refused():
     with pytest.raises(mo.InputError, match=r"hubs.*outside source.*'P1'"):
         mo.solve(mo.generate(2, 2, hubs=1, outside=True), base_targets=True)

@@ -4,16 +4,16 @@ They are the shelves' own figures with no wait for parts, at a few *points* of t
 them. The network's figures are never taken below them, so a bound may count them whatever their shape.
 """
 
-import math
 from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from metricopt.arrays import Bools, Floats, Ints, ratio
+from metricopt.arrays import Floats, Ints, ratio
 from metricopt.kernels import penalty as kinds
 from metricopt.kernels.halting import new_flag
 from metricopt.scenario import Scenario
-from metricopt.supply.kinds import BORROWED, SENT_ON
+from metricopt.supply.kinds import BORROWED, QUEUED, SENT_ON
 from metricopt.supply.pools.flows import GroupFlows
 from metricopt.supply.pools.merging import Merging
 from metricopt.supply.pools.packing import PackedGroups
@@ -23,7 +23,16 @@ from metricopt.supply.seam import PipelineModel
 ROOT_STEP = 0.2
 # An item that would need more steps has no floors.
 MOST_STEPS = 40
-RATES = (kinds.UNFILLED, kinds.UNFILLED_IN_WINDOW, kinds.NOT_READY, kinds.LOG_OPERATIONAL)
+# In these a loan and a place in the queue do not add up, so their floors are under the whole figure.
+WHOLE = (kinds.NOT_READY, kinds.LOG_OPERATIONAL)
+
+
+class Least(NamedTuple):
+    """The floors by item and base."""
+
+    loans: Floats  # the rate at which spares are borrowed or sent on
+    borrowing: Floats  # the share that borrows, of the demand that does not queue
+    whole: dict[int, Floats]  # by kind
 
 
 def time_past_wait(scenario: Scenario, kind: int) -> Floats:
@@ -49,15 +58,16 @@ class LoanFloors:
         scenario = merging.scenario
         self.merging = merging
         self._flows = flows
+        self.demand = flows.mean_by_item(flows.flows["demand"])
         # By base; outside the pools nothing is lent, and any pool will do.
-        self._pool = (merging.first[:, None] == merging.heads).argmax(axis=1)
+        self.pool = (merging.first[:, None] == merging.heads).argmax(axis=1)
         unstocked = merged.unstocked_backorders[:, merging.gauges]
         self.gauge_factors = ratio(1.0, unstocked)  # by item and pool, from a gauge's backorders to a delay
         longest = ratio(unstocked, merged.demand_rate[:, merging.gauges])
         sent = (1 - merging.repaired) * merging.is_lent
         repairing = merging.repaired * merging.is_lent * scenario.base_repair_time
         self._least_times = repairing + sent * scenario.ship_time
-        self._most_waits = sent * longest[:, self._pool]
+        self._most_waits = sent * longest[:, self.pool]
         least, added = (
             merging.summed(merging.arriving * times)[:, merging.heads, None]
             for times in (self._least_times, self._most_waits)
@@ -76,34 +86,30 @@ class LoanFloors:
         """With the delays of these items at this `point`, by item and pool."""
         delays = np.zeros(self.gauge_factors.shape)
         delays[items] = np.take_along_axis(self.points[items], point[..., None], -1)[..., 0]
-        return self._flows.with_repair_times(self._least_times + self._most_waits * delays[:, self._pool])
+        return self._flows.with_repair_times(self._least_times + self._most_waits * delays[:, self.pool])
 
-    def stand_for(self, kind: int) -> Bools:
-        """By item and base, whether the floors are under the whole figure, and not only under its loans.
-
-        That is so for a rate, in which a loan and a place in the queue do not add up.
-        """
-        scenario = self.merging.scenario
-        allowed: dict[int, Floats | float] = {
-            kinds.UNFILLED: 0.0,
-            kinds.UNFILLED_IN_WINDOW: scenario.fill_window,
-            kinds.NOT_READY: 0.0,
-            kinds.LOG_OPERATIONAL: -math.inf,
-        }
-        return (scenario.lateral_time > allowed.get(kind, math.inf)) & self.has_floors[:, None]
-
-    def at(self, delays: Floats, items: Ints, used: Sequence[int]) -> Callable[[Ints], dict[int, Floats]]:
-        """From these items' stock to their floors by kind, at these delays by item and pool."""
+    def at(self, delays: Floats, items: Ints, used: Sequence[int]) -> Callable[[Ints], Least]:
+        """From these items' stock to their floors for the kinds `used`, at these delays by item and pool."""
         below, onward = between(self.points[items], delays)
-        channels = [BORROWED, SENT_ON, *(kind for kind in used if kind in RATES)]
+        whole = [kind for kind in used if kind in WHOLE]
         ends = [
-            PackedGroups(self.flows_at(point, items), "metric", channels, 0.0, new_flag())
+            PackedGroups(
+                self.flows_at(point, items), "metric", [BORROWED, SENT_ON, QUEUED, *whole], 0.0, new_flag()
+            )
             for point in (below, below + 1)
         ]
 
-        def floors_of(stock: Ints) -> dict[int, Floats]:
-            low, high = (packed.evaluate(stock, items)[0].swapaxes(0, 1) for packed in ends)
-            floors = (low + onward[:, self._pool] * (high - low)) * self.has_floors[items, None]
-            return dict(zip(channels, floors, strict=True))
+        def at_end(packed: PackedGroups, stock: Ints) -> Floats:
+            borrowed, sent_on, queued, *rates = packed.evaluate(stock, items)[0].swapaxes(0, 1)
+            return np.stack(
+                [borrowed + sent_on, ratio(borrowed, self.demand[items] - queued).clip(max=1), *rates]
+            )
+
+        def floors_of(stock: Ints) -> Least:
+            low, high = (at_end(packed, stock) for packed in ends)
+            loans, borrowing, *rates = (low + onward[:, self.pool] * (high - low)) * self.has_floors[
+                items, None
+            ]
+            return Least(loans, borrowing, dict(zip(whole, rates, strict=True)))
 
         return floors_of

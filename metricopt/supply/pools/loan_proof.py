@@ -6,11 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from metricopt.arrays import Floats, Ints, ratio, sums_by
+from metricopt.kernels import penalty as kinds
 from metricopt.scenario import NO_LIMIT
 from metricopt.supply.channels import Channel
 from metricopt.supply.pools.loan_boxes import CLOSE_ENOUGH, Relaxed, bound_in_boxes
-from metricopt.supply.pools.loan_costs import columns_of, loan_costs
-from metricopt.supply.pools.loan_floors import LoanFloors
+from metricopt.supply.pools.loan_costs import LoanCosts, columns_of, loan_costs
+from metricopt.supply.pools.loan_floors import WHOLE, LoanFloors
 from metricopt.supply.pools.loan_planes import COLUMN, MOST, Planes
 from metricopt.supply.pools.merged_pricing import Lenders, MergedPricing, Pricing
 from metricopt.supply.seam import Supply
@@ -55,6 +56,15 @@ def _chosen(floors: LoanFloors, pricing: Pricing, standing: Standing) -> tuple[I
     return items[is_chosen], counts[is_chosen]
 
 
+def _kept(floors: LoanFloors, items: Ints, table: LoanCosts) -> dict[int, Floats]:
+    """By kind, item and base, the share of the queue's weight that the table has not taken over."""
+    lateral_time = floors.merging.scenario.lateral_time
+    is_tabled = floors.merging.is_lent & floors.has_floors[:, None]
+    unfilled = np.ones(is_tabled.shape)
+    unfilled[items] -= table.unfilled[:, floors.pool] * (lateral_time[items] > 0)
+    return {kinds.UNFILLED: unfilled, **dict.fromkeys(WHOLE, 1.0 - is_tabled)}
+
+
 def bounds_with_loans(
     floors: LoanFloors,
     channels: Sequence[Channel],
@@ -85,7 +95,7 @@ def bounds_with_loans(
         floors, channels, prices[items], weights, items, limits.only(items), counts, flag
     )
     count = table.costs.shape[-1]
-    merged = MergedPricing(floors, channels, pricing, build)
+    merged = MergedPricing(floors, channels, _kept(floors, items, table), pricing, build)
     start = floors.merging.summed(standing.stock, 1)
     gaps = standing.values - standing.bounds
 

@@ -1,7 +1,7 @@
 """The merged network at one pass's prices and weights, for the bound that counts the pools' loans."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -44,12 +44,16 @@ class Lenders(NamedTuple):
 
 
 class MergedPricing:
-    """`build` gives the merged network's supply for some channels. Any stock here is the merged network's."""
+    """`build` gives the merged network's supply for some channels, and `kept` is as in `Merging.floors`.
+
+    Any stock here is the merged network's.
+    """
 
     def __init__(
         self,
         floors: LoanFloors,
         channels: Sequence[Channel],
+        kept: Mapping[int, Floats],
         pricing: Pricing,
         build: Callable[[Sequence[Channel]], Supply],
     ) -> None:
@@ -59,7 +63,7 @@ class MergedPricing:
         self._build = build
         self._sites = merging.heads + 1
         self._effort = pricing.effort
-        self._channels, owners, sources = merging.floors(channels, floors.stand_for)
+        self._channels, owners, sources = merging.floors(channels, kept)
         self._weights = pricing.weights[owners[:, None], sources]
         self._prices = merging.prices(pricing.prices)
         self._limits = merging.limits(pricing.limits)

@@ -4,7 +4,7 @@ The pool's second base becomes a *gauge*. It orders a trace of demand from the s
 its backorders measure the supplier's delay, and the network's bound can put a price on that delay.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -135,12 +135,12 @@ class Merging:
         return np.asarray(self.shares * is_shared)
 
     def floors(
-        self, channels: Sequence[Channel], is_left_out: Callable[[int], Bools | bool] = lambda kind: False
+        self, channels: Sequence[Channel], kept: Mapping[int, Floats] = {}
     ) -> tuple[list[Channel], Ints, Ints]:
         """Channels of the merged network that add up to no more than these do.
 
         Each is for one channel and the nth base of every pool. Also returns by each its channel, and by each
-        and base the base whose weight it has. A kind may be left out, by item and base.
+        and base the base whose weight it has. Of some kinds only a share may be `kept`, by item and base.
         """
         factors = factors_of(channels, self.scenario)
         places = np.arange(len(self.first))
@@ -154,8 +154,9 @@ class Merging:
                 for bases in self.pools:
                     source[bases[0]] = bases[min(n, len(bases) - 1)]
                     is_counted[bases[0]] = n < len(bases)
-                shares = np.where(is_left_out(kind), 0.0, self.floor_shares(kind))
-                scaled = (factors[:, m] * shares)[:, source] * is_counted
+                scaled = (factors[:, m] * self.floor_shares(kind) * kept.get(kind, 1.0))[
+                    :, source
+                ] * is_counted
                 floors.append(ScaledPenalty(kind, f"{m}_at_{n}", scaled))
                 owners.append(m)
                 sources.append(source)

@@ -12,7 +12,7 @@ from metricopt.kernels.halting import new_flag
 from metricopt.supply.channels import Channel, factors_of, kind_of
 from metricopt.supply.kinds import BORROWED, QUEUED, SENT_ON, SUPPLY_RATES
 from metricopt.supply.pools.flows import GroupFlows
-from metricopt.supply.pools.loan_floors import LoanFloors, time_past_wait
+from metricopt.supply.pools.loan_floors import Least, LoanFloors, time_past_wait
 from metricopt.supply.pools.merging import Merging
 from metricopt.supply.pools.packing import PackedGroups
 from metricopt.supply.seam import PipelineModel
@@ -52,7 +52,7 @@ class Upstream(NamedTuple):
     times: Floats  # the mean resupply times, for all items
     real: PackedGroups
     instant: PackedGroups
-    floors: Callable[[Ints], dict[int, Floats]]  # those of `LoanFloors.at`
+    floors: Callable[[Ints], Least]
 
 
 class NetworkFigures:
@@ -107,14 +107,12 @@ class NetworkFigures:
         """By kind, with no factors."""
         merging = self._merging
         demand = self._demand[items]
-        is_lent = merging.is_lent[items]
         real, instant = (
             dict(zip(self._at_shelves, packed.evaluate(stock, items)[0].swapaxes(0, 1), strict=True))
             for packed in (upstream.real, upstream.instant)
         )
         merged = self._merged(merging.summed(stock, 1), items)[:, :, merging.first].swapaxes(0, 1)
         least = upstream.floors(stock)
-        loans = least[BORROWED] + least[SENT_ON]
         figures: dict[int, Floats] = {}
         for kind, whole in zip(self._kinds, merged, strict=True):
             floor = whole * merging.floor_shares(kind)[items]
@@ -126,18 +124,17 @@ class NetworkFigures:
                 own = floor + real[own_kind] - instant[own_kind]
             if kind in (kinds.NOT_READY, kinds.UNFILLED, kinds.UNFILLED_IN_WINDOW):
                 own = np.minimum(own, 1.0 if kind == kinds.NOT_READY else demand)
-            figures[kind] = np.maximum(own, floor + loans * time_past_wait(merging.scenario, kind)[items])
-            if kind in least and kind != kinds.UNFILLED:
-                figures[kind] = np.maximum(figures[kind], least[kind])
+            floor += least.loans * time_past_wait(merging.scenario, kind)[items]
+            figures[kind] = np.maximum(own, np.maximum(floor, least.whole.get(kind, 0.0)))
             if kind in upstream.apart:
                 figures[kind] = np.where(merging.is_apart[items], upstream.apart[kind], figures[kind])
         if QUEUED in real:
             queued = figures[kinds.UNFILLED]
-            borrowed = real[BORROWED] * ratio(demand - queued, demand - real[QUEUED]).clip(min=0) * is_lent
-            borrowed = np.maximum(borrowed, least[kinds.UNFILLED] - queued)
+            borrowing = np.maximum(ratio(real[BORROWED], demand - real[QUEUED]), least.borrowing)
+            borrowed = (demand - queued).clip(min=0) * borrowing
             figures[QUEUED] = queued
             figures[BORROWED] = borrowed
-            figures[SENT_ON] = np.maximum(queued * ratio(real[SENT_ON], real[QUEUED]), loans - borrowed)
+            figures[SENT_ON] = np.maximum(queued * ratio(real[SENT_ON], real[QUEUED]), least.loans - borrowed)
             figures[kinds.UNFILLED] = queued + borrowed * (merging.scenario.lateral_time[items] > 0)
         return figures
 

@@ -11,12 +11,13 @@ from functools import cached_property
 import numpy as np
 
 from metricopt.arrays import Floats, Ints, sums_by
+from metricopt.kernels.penalty import UNFILLED_IN_WINDOW
 from metricopt.supply.channels import Channel, kind_of
 from metricopt.supply.kinds import SUPPLY_RATES
 from metricopt.supply.limits import Limits
 from metricopt.supply.pools.depot_supply import STEP_WORK, shipping_ceilings
 from metricopt.supply.pools.kernels.pricing import Effort
-from metricopt.supply.pools.loan_floors import RATES
+from metricopt.supply.pools.loan_floors import WHOLE
 from metricopt.supply.pools.loan_proof import Standing, bounds_with_loans
 from metricopt.supply.pools.merged_pricing import Pricing
 from metricopt.supply.pools.network_figures import NetworkFigures, PoolShelves
@@ -203,16 +204,18 @@ class PooledNetworkSupply(Supply):
 
     def why_bounds_are_loose(self, stock: Ints) -> str:
         merging = self._merging
-        has_rates = any(kind_of(channel) in RATES for channel in self.channels)
+        used = set(map(kind_of, self.channels))
+        is_late = merging.scenario.lateral_time > merging.scenario.fill_window
         has_no_floors = merging.is_lent.any(axis=1) & ~self._shelves.floors.has_floors
         causes = {
-            "it takes a pool's bases to share their parts": merging.is_apart.any(),
-            "for a rate it leaves out the wait for parts and the variance of the supplier's delay": has_rates,
-            "it leaves out the loans of items with very long pipelines": has_no_floors.any(),
+            "takes a pool's bases to share their parts": merging.is_apart.any(),
+            "takes the supplier's delay as constant in a ready or operational rate": used & set(WHOLE),
+            "takes every loan to be within the fill window": UNFILLED_IN_WINDOW in used and is_late.any(),
+            "leaves out the loans of items with very long pipelines": has_no_floors.any(),
         }
-        found = "".join(f"; and {text}" for text, applies in causes.items() if applies)
         return (
-            "With pools and hubs, parts or depot_at, the bound lets a family mix several plans, as if part of a "
-            f"unit could be bought; and it counts the cost of loans only as far as its work allows{found}. "
-            "So the plan is likely to be closer to the best than the gap says."
+            "With pools and hubs, parts or depot_at, the bound lets a family mix several plans, as if part "
+            "of a unit could be bought, and counts the cost of loans only as far as its work allows."
+            + "".join(f" It {text}." for text, applies in causes.items() if applies)
+            + " So the plan is likely to be closer to the best than the gap says."
         )
