@@ -14,10 +14,10 @@ demo: $(READY)
 	$(BIN)/metricopt solve scenarios/fleet-652 --base-targets --method exact
 
 test: $(READY)
-	$(BIN)/python -m pytest --quiet --numprocesses 2 -m "not slow"
+	$(BIN)/python -m pytest --quiet --numprocesses 2 --dist worksteal -m "not slow"
 
 test-slow: $(READY)
-	$(BIN)/python -m pytest --quiet --numprocesses 2 -m slow
+	$(BIN)/python -m pytest --quiet --numprocesses 2 --dist worksteal -m slow
 
 lint: $(READY)
 	$(BIN)/ruff check .

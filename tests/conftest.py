@@ -9,6 +9,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 from metricopt.api.inputs import arguments
 from metricopt.api.planning import false_bound
+from metricopt.kernels import meanwhile
 from metricopt.solvers.engine.search import Effort
 from metricopt.solvers.engine.tuning import Tuning
 from tests.marks import mark_slow_cases
@@ -22,6 +23,14 @@ def pytest_configure():
 @pytest.hookimpl(tryfirst=True)  # before `-m` chooses
 def pytest_collection_modifyitems(items):
     mark_slow_cases(items)
+
+
+@pytest.fixture(autouse=True, scope="session")
+def no_second_process_compiles():
+    """The workers fill the cores and share the compiling, so another process would only repeat their work."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(meanwhile._backlog, "hand_on", lambda: None)
+        yield
 
 
 @pytest.fixture(autouse=True)
