@@ -91,6 +91,7 @@ def check(model, plans, values, named):
     assert [pyo.value(part) for part, _ in named] == pytest.approx([v[place] for _, v in named], abs=1e-8)
 
 
+@pytest.mark.slow_after(1)
 @pytest.mark.parametrize("seed", range(24))
 def test_random_rows_of_both_signs_equal_brute_force(seed):
     plans = capped_plans(seed)
@@ -98,12 +99,14 @@ def test_random_rows_of_both_signs_equal_brute_force(seed):
     check(model, plans, values, named)
 
 
+@pytest.mark.slow_unless(seed=[25])
 @pytest.mark.parametrize("seed", range(24, 40))
 def test_small_cores_and_no_branching_give_the_same(tune, seed):
     tune(first_mip_core=2, first_width=1, few_items=1, most_integers_to_branch_on=0)
     test_random_rows_of_both_signs_equal_brute_force(seed)
 
 
+@pytest.mark.slow_after(1)
 @pytest.mark.parametrize("seed", range(40, 50))
 def test_a_search_that_is_cut_short_has_no_bound_above_the_optimum(tune, seed):
     tune(first_mip_core=3, node_pairs=12, few_rounds=1)
@@ -116,6 +119,7 @@ def test_a_search_that_is_cut_short_has_no_bound_above_the_optimum(tune, seed):
         assert plan.bound <= values.min() + 1e-8 <= plan.objective + 2e-8
 
 
+@pytest.mark.slow_after(1)
 @pytest.mark.parametrize("seed", range(50, 58))
 def test_stock_without_an_upper_limit(seed):
     # The budget keeps every total within the enumeration, but pricing does not know that.
@@ -140,6 +144,7 @@ def test_stock_that_pays_runs_past_the_tables_or_without_end():
         mo.solve_model(model)
 
 
+@pytest.mark.slow
 def test_a_forbidden_stock_in_a_fleet_equals_the_limit_and_has_its_price():
     scenario = mo.generate(100, 4, seed=2)
     model = mo.build_model(scenario, base_targets=True)
@@ -151,6 +156,7 @@ def test_a_forbidden_stock_in_a_fleet_equals_the_limit_and_has_its_price():
     assert plan.constraints[0].name == "forbidden" and plan.constraints[0].shadow_price > 0
 
 
+@pytest.mark.slow
 def test_a_row_has_the_shadow_price_of_the_same_side_constraint():
     scenario = mo.generate(100, 3, seed=1)
     cap = mo.solve(scenario, base_targets=True).site_investment["depot"] / 2
@@ -174,6 +180,7 @@ def test_a_change_to_the_formulation_itself_is_solved_as_it_stands():
         mo.solve_model(model)
 
 
+@pytest.mark.slow_after(1)
 @pytest.mark.parametrize("seed", range(60, 66))
 def test_limits_on_each_items_backorders(seed):
     plans, rng = capped_plans(seed), np.random.default_rng(seed)
@@ -186,6 +193,7 @@ def test_limits_on_each_items_backorders(seed):
     check(model, plans, values, named)
 
 
+@pytest.mark.slow
 def test_rows_on_every_item_of_a_fleet_are_met():
     scenario = mo.generate(45, 2, seed=1)
     model = mo.build_model(scenario, multiplier=1e4)
@@ -197,6 +205,7 @@ def test_rows_on_every_item_of_a_fleet_are_met():
     assert max(row.shadow_price for row in plan.constraints if row.name.startswith("cap")) > 0
 
 
+@pytest.mark.slow_after(1)
 @pytest.mark.parametrize("seed", range(70, 78))
 def test_rows_on_one_item_lift_the_bound_no_higher_than_the_optimum(tune, seed):
     plans, rng = capped_plans(seed), np.random.default_rng(seed)
@@ -211,6 +220,7 @@ def test_rows_on_one_item_lift_the_bound_no_higher_than_the_optimum(tune, seed):
     check(model, plans, values, named)
 
 
+@pytest.mark.slow_unless(seed=[81, 82])
 @pytest.mark.parametrize("seed", range(80, 96))
 def test_upper_limits_and_money_that_is_not_investment_equal_brute_force(seed):
     """Rows like these make a plain problem, which gets the searches of a goal."""

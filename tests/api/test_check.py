@@ -133,6 +133,7 @@ def test_every_plan_that_a_user_sees_is_checked_against_its_own_targets():
         assert [t.target for t in plan.check.targets] == [t.target for t in plan.targets] != []
 
 
+@pytest.mark.slow
 def test_inner_plans_do_not_pay_for_a_check(monkeypatch, tmp_path):
     calls = []
     monkeypatch.setattr(check, "closest_method", lambda *given: calls.append(given))
@@ -170,6 +171,7 @@ def test_the_files_show_the_check_beside_the_claim(tmp_path):
     assert "<dt>Targets met by exact</dt><dd>0 of 1</dd>" in report and "could not be" not in report
 
 
+@pytest.mark.slow_after(1)
 @pytest.mark.parametrize("flags", [[], ["--quiet"], ["--json"], ["--quiet", "--out", "plan"]], ids=" ".join)
 def test_the_terminal_says_it_once_however_it_is_asked(flags, capsys, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

@@ -37,6 +37,7 @@ def test_an_alternative_that_is_impossible_gives_its_reason():
     assert "max_depot_stock" in comparison.reasons["bought"]
 
 
+@pytest.mark.slow_after(1)
 @pytest.mark.parametrize("seed", range(12))
 def test_the_theory_holds(seed):
     method, measure = METHODS[seed % 3], MEASURES[seed % 8]
@@ -62,6 +63,7 @@ def failed_claims(**goal):
     return [check.claim for check in mo.validate(CASE.scenario, **goal).checks if not check.passed]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("factors", "words"), [((1.001, 1), "interpolated"), ((1, 1.001), "dual")])
 def test_validation_fails_when_the_lp_is_wrong(monkeypatch, factors, words):
     assert not failed_claims(points=3)
@@ -87,6 +89,7 @@ def test_validation_fails_when_a_solver_is_wrong(monkeypatch, goal, wrong):
     assert failed_claims(**goal)
 
 
+@pytest.mark.slow
 def test_validation_along_the_curve_is_sorted_and_opens_with_the_loss():
     plans = Plans.every(CASE.having(essentiality=1, cost=[7, 2]))
     validation = mo.validate(plans.case.scenario, points=5)
@@ -100,6 +103,7 @@ def test_validation_along_the_curve_is_sorted_and_opens_with_the_loss():
     )
 
 
+@pytest.mark.slow_after(1)
 @pytest.mark.parametrize("goal", [{"budget": 12}, {"target": 0.4}, TARGETS])
 def test_the_cold_mip_finds_the_optimum_without_our_searches(monkeypatch, tmp_path, goal):
     def without_mip(search, solver):
@@ -117,6 +121,7 @@ def test_the_cold_mip_finds_the_optimum_without_our_searches(monkeypatch, tmp_pa
     assert f"{mip.mip_rows:.0f} rows; {mip.mip_variables:.0f} cols" in log and mip.mip_seconds > 0
 
 
+@pytest.mark.slow
 def test_compare_gives_the_measure_of_the_targets_and_what_each_alternative_buys():
     case, held = random_case(1), [[2, 0, 0], [0, 0, 2]]
     comparison = mo.compare(

@@ -142,6 +142,7 @@ def test_a_stock_edited_in_the_json_does_not_keep_the_old_figures(tmp_path):
     assert mo.diff(plan(BEFORE), edited, scenario=CASE.scenario).totals.items() >= TOTALS.items()
 
 
+@pytest.mark.slow
 def test_neighbouring_runs_of_a_sweep(tmp_path):
     budgets, times = [10, 21, 30], [1, 2]
     sweep = mo.sweep(two_items(), {"base_repair_time": times, "budget": budgets}, gap=0)

@@ -28,6 +28,7 @@ DEGENERATE = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", DEGENERATE)
 def test_degenerate_cases(name):
     plans = Plans.every(DEGENERATE[name])
@@ -54,6 +55,7 @@ def best_attainable(error):
     return float(re.search(r"best attainable.* is (?:about )?([\d.e-]+\d)", str(error.value))[1])
 
 
+@pytest.mark.slow_after(1)
 @pytest.mark.parametrize("solver", SOLVERS)
 def test_an_impossible_goal_names_the_cause_and_the_best_value(solver):
     plans = Plans.every(CASE.having(max_total_stock=3))
@@ -71,6 +73,7 @@ def test_an_impossible_goal_names_the_cause_and_the_best_value(solver):
         mo.solve(CASE.having(min_stock=1).scenario, budget=9, solver=solver)
 
 
+@pytest.mark.slow_after(1)
 @pytest.mark.parametrize("solver", SOLVERS)
 def test_targets_that_can_be_met_only_one_at_a_time(solver):
     plans = Plans.every(CASE.having(max_total_stock=3))
@@ -97,6 +100,7 @@ def test_contradictory_limits_are_named(limits, words):
         mo.solve(CASE.having(**limits).scenario, budget=1e3)
 
 
+@pytest.mark.slow_after(3)
 @pytest.mark.parametrize(
     "goal",
     [
@@ -110,6 +114,7 @@ def test_perfection_is_out_of_reach(goal):
         mo.solve(CASE.having(fill_window=0.01).scenario, **goal)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("solver", SOLVERS)
 def test_a_long_window_can_be_met_in_full(solver):
     """Past ship and depot repair time it takes no stock. Short of that, it takes an ample depot."""
@@ -120,6 +125,7 @@ def test_a_long_window_can_be_met_in_full(solver):
         assert Plans.only(case, plan.stock.to_numpy()).system("window_fill_rate")[0] > 1 - 1e-14
 
 
+@pytest.mark.slow_after(1)
 @pytest.mark.parametrize("goal", [{"base_targets": True}, {"budget": 4e5}, {"budget": 4e5, "fair": True}])
 @pytest.mark.parametrize("solver", ["auto", "mip"])
 def test_a_search_cut_short_keeps_a_plan_and_a_true_bound(goal, solver):

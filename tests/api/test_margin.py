@@ -24,6 +24,7 @@ def with_targets(backorders, availability, fill_rate, waiting_time):
     )
 
 
+@pytest.mark.slow
 def test_a_margin_is_the_same_as_typing_tighter_targets():
     asked = with_targets(0.4, 0.9, 0.6, 0.2)
     plan = mo.solve(asked, base_targets=True, margin=0.75, gap=0)
@@ -42,6 +43,7 @@ def test_a_measure_of_your_own_is_tightened_in_its_own_direction(maximize, tight
     assert plan.investment == mo.solve(ONE, measure=own, target=tighter).investment
 
 
+@pytest.mark.slow
 def test_the_command_takes_a_percentage(capsys):
     assert run(["solve", TINY, "--backorders", "1", "--margin", "50%", "--json"]) == 0
     found = json.loads(capsys.readouterr().out)

@@ -26,6 +26,7 @@ METHOD_USED = {
 }
 
 
+@pytest.mark.slow_after(2)
 @pytest.mark.parametrize("function", METHOD_USED)
 def test_an_argument_outranks_the_setting_which_outranks_the_default(function):
     used = METHOD_USED[function]
@@ -66,6 +67,7 @@ def test_a_column_called_method_is_no_setting():
     assert mo.Scenario.from_tables(**tables, **PLAIN.settings) == PLAIN
 
 
+@pytest.mark.slow
 def test_the_template_plans_by_exact(tmp_path):
     assert mo.solve(mo.example("template", tmp_path), base_targets=True).method == "exact"
 

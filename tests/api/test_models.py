@@ -22,6 +22,7 @@ def units_at(site, item=None):
     return PLANS.linear(per_unit)
 
 
+@pytest.mark.slow_after(2)
 @pytest.mark.parametrize("seed", range(18))
 def test_the_complete_model_equals_brute_force(seed):
     method, kind, measure = METHODS[seed % 3], KINDS[seed // 3 % 6], (*MEASURES, CAPPED)[seed % 9]
@@ -39,6 +40,7 @@ def test_the_complete_model_equals_brute_force(seed):
         check_plan(plans, goal, plan, proved=True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("solver", ["highs", "appsi_highs"])
 def test_added_rows_may_need_stock_far_from_the_optimum(solver):
     model = mo.build_model(CASE.scenario, backorders=0.5)
@@ -73,6 +75,7 @@ def test_changed_objectives():
     assert (plan.objective, plan.bound) == pytest.approx((best, best), rel=1e-9)
 
 
+@pytest.mark.slow_after(1)
 @pytest.mark.parametrize("formulation", ["allocation", *RESTRICTED])
 @pytest.mark.parametrize(
     "goal", [{"budget": 20}, {"measure": "fill_rate", "base_targets": {"fill_rate": {"b0": 0.7, "b1": 0.8}}}]
@@ -95,6 +98,7 @@ def test_every_formulation_has_the_same_parts_and_is_solved_over_all_plans(formu
     assert mo.solve_model(model, gap=0).objective == pytest.approx(values[fewer & allowed(PLANS, goal)].min())
 
 
+@pytest.mark.slow_after(1)
 @pytest.mark.parametrize("suffix", ["lp", "mps"])
 @pytest.mark.parametrize("formulation", ["allocation", "points", "master"])
 def test_exported_models_read_back(tmp_path, formulation, suffix):

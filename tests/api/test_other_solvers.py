@@ -22,6 +22,7 @@ CASE = random_case(31).having(cost=[3, 2])
 PLANS = Plans.every(CASE, most_plans=220_000)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("solver", ["cbc", "glpk"])
 @pytest.mark.parametrize("goal", [{"target": 0.5}, {"budget": 20}])
 def test_the_solver_itself_finds_the_optimum(solver, goal):
@@ -30,12 +31,14 @@ def test_the_solver_itself_finds_the_optimum(solver, goal):
     assert plan.solver == solver and not plan.warnings
 
 
+@pytest.mark.slow
 def test_long_tails_do_not_mislead_glpk():
     scenario = mo.generate(3, 2, seed=1)
     outcome = fm.solve(mo.build_model(scenario, target=0.5), "glpk")
     assert outcome.objective == mo.solve(scenario, target=0.5, gap=0).investment == 26_889
 
 
+@pytest.mark.slow_unless(claim=["infeasible"])
 @pytest.mark.parametrize("claim", ["optimal", "infeasible"])
 def test_a_false_claim_is_not_passed_on(monkeypatch, claim):
     call = other_solvers._call
@@ -73,6 +76,7 @@ def test_a_solver_that_overruns_leaves_a_plan(monkeypatch):
     assert plan.objective == pytest.approx(optimum(PLANS, {"budget": 20}), rel=1e-4)
 
 
+@pytest.mark.slow_after(1)
 @pytest.mark.parametrize("suffix", ["lp", "mps"])
 @pytest.mark.parametrize("goal", [{"target": 0.5}, {"budget": 20}])
 def test_both_read_our_files_to_the_same_optimum(tmp_path, capfd, caplog, suffix, goal):

@@ -22,6 +22,7 @@ def goals_of(case, money=1.0):
     return {"budget": budget}, {"backorders": 1.5}, {"base_targets": dict.fromkeys(case.base_names, 0.6)}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(2))
 def test_more_money_never_hurts_and_a_looser_target_never_costs_more(seed):
     case, steps = fleet(seed), np.linspace(1, 1.1, 6)
@@ -35,6 +36,7 @@ def test_more_money_never_hurts_and_a_looser_target_never_costs_more(seed):
         assert values == sorted(values, reverse=True) and values[-1] < values[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(2))
 def test_order_time_unit_and_currency_change_nothing(seed):
     case = fleet(seed)
@@ -50,6 +52,7 @@ def test_order_time_unit_and_currency_change_nothing(seed):
         assert np.divide(found, [1, money, money]) == pytest.approx(expected, rel=1e-8)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(6))
 def test_extreme_prices_and_tiny_targets_equal_brute_force(seed):
     case = random_case(seed, 2, 2).having(cost=[(1e-3, 1e8), (1e8, 1e-3), (7, 5)][seed % 3])

@@ -11,6 +11,8 @@ from tests.app.running import Visitor
 from tests.app.samples import hard_fleet
 from tests.report.browser import chromium
 
+pytestmark = pytest.mark.slow
+
 MARKUP = "<img src=x onerror=console.log(1)>"
 PARTS = [
     ["Tram spares (synthetic)"],

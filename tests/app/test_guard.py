@@ -110,6 +110,7 @@ def test_no_address_or_answer_names_another_file(app):
     assert "there is no sheet" in page and "Classified" not in page
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(os.name == "nt", reason="BROWSER is not split into words there")
 def test_the_browser_gets_a_ticket_that_works_once(tmp_path):
     browser = tmp_path / "browser.py"

@@ -40,6 +40,7 @@ def repeated(app, run):
         yield json.loads(Path(shlex.split(line)[-1], "result.json").read_text(encoding="utf-8"))
 
 
+@pytest.mark.slow
 def test_what_ifs_build_on_each_other_and_their_commands_repeat_them(app, first, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     change = {"question": "what-if", "field": "base_repair_time", "part": "group:Acme"}
@@ -55,6 +56,7 @@ def test_what_ifs_build_on_each_other_and_their_commands_repeat_them(app, first,
     assert difference["totals"]["investment_change"] == saved
 
 
+@pytest.mark.slow
 def test_a_value_that_an_earlier_multiple_would_change_is_refused(app, first):
     change = {"question": "what-if", "field": "base_repair_time", "part": ""}
     doubled = app.post(f"{first}/next", change | {"how": "scale", "value": "2"}).location
@@ -65,6 +67,7 @@ def test_a_value_that_an_earlier_multiple_would_change_is_refused(app, first):
     assert app.result(replaced)["investment"] == least_cost(0.2, time=1.0)
 
 
+@pytest.mark.slow
 def test_each_part_of_a_fleet_that_is_offered_can_be_changed(tmp_path):
     scenario = mo.read_scenario(mo.example("airline", tmp_path))
     parts = parts_of_fleet(scenario)
@@ -75,6 +78,7 @@ def test_each_part_of_a_fleet_that_is_offered_can_be_changed(tmp_path):
         assert what_if(scenario, {f"{field}@{next(iter(selectors))}": "2x"}) != scenario
 
 
+@pytest.mark.slow
 def test_demand_is_estimated_from_a_history_only_if_asked(app, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     files = [
@@ -137,6 +141,7 @@ def test_a_goal_with_a_slip_is_sent_back(app, first, form, problem):
     assert page.status == 400 and problem in page.text
 
 
+@pytest.mark.slow
 def test_a_goal_that_no_plan_meets_says_why(app):
     table = b"item,base,cost,demand_rate,depot_repair_time,ship_time,min_stock\npump,North,900,1,1,0.1,1\n"
     project = app.upload([("parts.csv", table)]).location
@@ -154,6 +159,7 @@ def endless_search(app, folder):
     return run
 
 
+@pytest.mark.slow
 def test_a_worker_that_dies_costs_only_its_own_run(app, first, tmp_path):
     run = endless_search(app, tmp_path)
     for child in psutil.Process(app.process.pid).children():
@@ -166,6 +172,7 @@ def test_a_worker_that_dies_costs_only_its_own_run(app, first, tmp_path):
     assert "You abandoned this run" in app.finished(again).text
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGKILL])
 def test_the_best_plan_outlives_the_server(tmp_path, ending):
     with running_app(tmp_path / "projects") as app:
@@ -179,6 +186,7 @@ def test_the_best_plan_outlives_the_server(tmp_path, ending):
         assert not list(app.folder.iterdir())
 
 
+@pytest.mark.slow
 def test_the_app_compiles_while_it_waits_and_no_longer(tmp_path):
     environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
     with running_app(tmp_path / "projects", environment=environment, compiles=True) as app:

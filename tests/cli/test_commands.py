@@ -32,6 +32,7 @@ def strict(text):
     return json.loads(text, parse_constant=pytest.fail)
 
 
+@pytest.mark.slow_after(2)
 @pytest.mark.parametrize(
     "arguments",
     [
@@ -64,6 +65,7 @@ def test_a_written_plan_evaluates_to_the_same_figures(command, tmp_path):
     ]
 
 
+@pytest.mark.slow_after(6)
 @pytest.mark.parametrize(
     ("arguments", "status", "words"),
     [
@@ -120,6 +122,7 @@ def test_a_study_may_be_written_beside_a_scenarios_stock(command, tmp_path):
     assert (folder / "stock.csv").read_bytes() == (Path(TINY) / "stock.csv").read_bytes()
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="sends a POSIX signal")
 def test_ctrl_c_prints_the_best_plan_so_far(command, tmp_path):
     command("generate", tmp_path / "hard", "--items", 100, "--bases", 20, "--seed", 3, "--tightness", 0.3)

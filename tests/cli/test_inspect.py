@@ -58,6 +58,7 @@ def test_the_record_has_every_column_and_each_row_left_out(folder):
     assert "Left out: the columns Clerk; 1 row." in mo.estimate(inspection.scenario).summary
 
 
+@pytest.mark.slow_after(1)
 @pytest.mark.parametrize("command", [["estimate"], ["solve", "--backorders", "1"]])
 def test_the_report_has_the_record(folder, tmp_path_factory, command):
     out = tmp_path_factory.mktemp("out")

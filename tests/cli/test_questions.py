@@ -27,6 +27,7 @@ def command(capsys, tmp_path, monkeypatch):
     return call
 
 
+@pytest.mark.slow
 def test_each_help_has_an_example_that_runs_and_no_flag_with_a_type(command):
     history = Path(__file__).parents[1] / "project" / "format-1" / "scenario"
     mo.write_scenario(mo.read_scenario(history), "with-history")
@@ -40,6 +41,7 @@ def test_each_help_has_an_example_that_runs_and_no_flag_with_a_type(command):
         assert name in ("app", "compile") or command(example)
 
 
+@pytest.mark.slow
 def test_a_what_if_in_one_solve_and_in_a_sweep(command):
     solved = command("solve two --base-targets --change 'Base repair time@Acme,North=0.5x' --json")
     assert solved["investment"] == least_cost(0.2, time=1.0)
@@ -57,6 +59,7 @@ def test_a_what_if_in_one_solve_and_in_a_sweep(command):
     assert "changes nothing" in command("solve two --budget 9 --change cost@pump=3 --json")["warnings"][0]
 
 
+@pytest.mark.slow_after(3)
 @pytest.mark.parametrize(
     ("arguments", "problem"),
     [

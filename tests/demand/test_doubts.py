@@ -25,6 +25,7 @@ def cautions(plan):
     return [warning for warning in plan.warnings if "rest largely" in warning]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["fitted", "fitted.xlsx"])
 def test_a_plan_names_the_cell_behind_its_stock(tmp_path, name):
     estimate = mo.estimate(with_history(300))

@@ -40,6 +40,7 @@ def test_a_pooled_ratio_is_recovered_from_short_histories_with_gaps(typical, rat
     assert set(estimate.scenario.variance_to_mean) == {estimate.variance_to_mean}
 
 
+@pytest.mark.slow
 def test_long_histories_give_the_memorandums_plain_maximum():
     rng = np.random.default_rng(2)
     rows = draws(rng, np.array([0.5, 2, 9, 40]), 2.5, 400)
@@ -60,6 +61,7 @@ def test_demand_steadier_than_poisson_is_poisson():
         ]
 
 
+@pytest.mark.slow
 def test_a_slope_is_recovered_and_stated_over_the_period():
     rng = np.random.default_rng(3)
     means = 2 * rng.lognormal(0, 1, 2000)
@@ -68,6 +70,7 @@ def test_a_slope_is_recovered_and_stated_over_the_period():
     assert estimate.slope == estimate.scenario.variance_to_mean_slope == pytest.approx(0.1, rel=0.1)
 
 
+@pytest.mark.slow
 def test_each_items_own_ratio_is_recovered():
     ratios = np.array([1.2, 3, 20, 2])
     rows = draws(np.random.default_rng(4), np.array([4, 1, 30, 1]), ratios, 4000)
@@ -88,6 +91,7 @@ def test_history_without_an_estimate_is_the_estimate_and_counts_once():
     assert warned(estimate, "no demand for item i2") and warned(estimate, "replaces the observed_demand")
 
 
+@pytest.mark.slow
 def test_bias_and_uncertainty_are_recovered_and_sharpen_the_rates():
     rng = np.random.default_rng(5)
     estimates = 4 * rng.lognormal(0, 0.7, 3000)

@@ -20,6 +20,7 @@ def flagged(estimate):
     return estimate.table["pattern"].dropna().to_dict()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ratio", [1.01, 8])
 def test_steady_demand_raises_no_alarm_however_lumpy(ratio):
     rng = np.random.default_rng(1)
@@ -28,6 +29,7 @@ def test_steady_demand_raises_no_alarm_however_lumpy(ratio):
     assert not flagged(estimate) and not any("trend" in warning for warning in estimate.warnings)
 
 
+@pytest.mark.slow_after(1)
 @pytest.mark.parametrize("model", ["pooled", "slope"])
 @pytest.mark.parametrize("cells", [[20], [3, 20]])
 def test_a_wild_cell_is_named_and_harms_no_other_item(cells, model):
@@ -48,6 +50,7 @@ def test_a_column_of_totals_is_named():
     assert any("together is an outlier in period 13" in warning for warning in estimated(rows).warnings)
 
 
+@pytest.mark.slow
 def test_late_starts_are_named_and_can_be_trimmed():
     rows = steady()
     rows[:10, :27], rows[:10, 27] = 0, 2
@@ -65,6 +68,7 @@ def test_an_ended_item_is_named():
     assert "i5 (after period 20)" in estimate.warnings[0] and flagged(estimate) == {"i5": "ended"}
 
 
+@pytest.mark.slow
 def test_a_trend_is_named_and_a_half_life_follows_it():
     rows = steady(np.linspace(0.4, 2, 36))
     assert "all items together (+6" in estimated(rows).warnings[-1]

@@ -90,6 +90,7 @@ def worst_error(rate, uncertainty, units=0, exposure=0, alpha=1, beta=0, bases=1
     return max(errors)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "case",
     [
@@ -108,6 +109,7 @@ def test_backorders_match_dense_integration(case):
     assert worst_error(*case) < PROMISED
 
 
+@pytest.mark.slow_after(1)
 @pytest.mark.parametrize("seed", range(12))
 def test_random_items_match_dense_integration(seed):
     rng = np.random.default_rng(seed)

@@ -121,6 +121,7 @@ def test_point_estimates_are_single_states_and_warn_once_of_unused_data():
     assert ["ignored for 2 items (i0, i1)" in warning for warning in states.warnings] == [True]
 
 
+@pytest.mark.slow
 def test_point_estimates_need_no_scipy():
     code = (
         "import sys, pandas as pd\n"

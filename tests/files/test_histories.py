@@ -33,6 +33,7 @@ def read(tmp_path):
     return reading
 
 
+@pytest.mark.slow_after(5)
 @pytest.mark.parametrize(
     "history",
     [
@@ -73,6 +74,7 @@ def test_every_shape_gives_the_same_history_and_survives_saving(read, tmp_path, 
     assert mo.read_scenario(tmp_path / "saved") == made == made.with_values(bias=1)
 
 
+@pytest.mark.slow_after(2)
 @pytest.mark.parametrize(
     ("history", "settings", "expected"),
     [

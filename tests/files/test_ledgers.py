@@ -227,6 +227,7 @@ def partial_log(folder, rate):
     return folder_with(folder, items=items, history="|".join(["item,month,qty", *rows]))
 
 
+@pytest.mark.slow
 def test_a_log_that_leaves_busy_items_out(tmp_path):
     made = read(partial_log(tmp_path, 2))
     question = only_fault(mo.estimate, made.scaled(cost=2))
@@ -246,6 +247,7 @@ def test_slow_items_may_well_have_no_row(tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_complete_logs_seldom_raise_the_question():
     """The estimates are off by 50% at random, and the log is Poisson at the true rates."""
     asked = 0

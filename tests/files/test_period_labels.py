@@ -8,6 +8,7 @@ from tests.files.samples import save_workbook
 from tests.scenario.samples import only_fault
 
 
+@pytest.mark.slow_after(1)
 @pytest.mark.parametrize(
     "labels",
     [
@@ -28,6 +29,7 @@ def test_periods_that_count_back(tmp_path, labels):
     assert mo.estimate(made, half_life=1).table["history_rate"].tolist() == pytest.approx([5, 8 / 7])
 
 
+@pytest.mark.slow
 def test_a_dash_may_be_a_minus_sign_and_is_asked_about_where_the_order_counts(tmp_path):
     folder = folder_with(tmp_path, history="item,P-1,P-2,P-3|gear,8,1,0|lamp,0,2,4")
     assert mo.estimate(read(folder)).table["history_rate"].tolist() == [3, 2]

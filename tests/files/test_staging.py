@@ -112,6 +112,7 @@ def stopped_run(destination, stop, at_move):
     assert subprocess.run(arguments, cwd=Path(__file__).parents[2], check=False).returncode == -stop
 
 
+@pytest.mark.slow
 @posix_only
 @pytest.mark.parametrize("at_move", [2, 3, 6])
 def test_a_request_to_terminate_waits_for_the_swap(folder, at_move):
@@ -119,6 +120,7 @@ def test_a_request_to_terminate_waits_for_the_swap(folder, at_move):
     assert contents(folder) == {"a": b"new", "b": b"new", "c": b"new", "mine": b"old"}
 
 
+@pytest.mark.slow
 @posix_only
 @pytest.mark.parametrize("at_move", [0, 2, 3, 6])
 def test_the_next_run_undoes_what_a_killed_one_left(folder, at_move):
@@ -128,6 +130,7 @@ def test_the_next_run_undoes_what_a_killed_one_left(folder, at_move):
     assert contents(folder) == OLD
 
 
+@pytest.mark.slow
 @posix_only
 def test_a_file_that_was_edited_after_the_kill_is_kept(folder):
     stopped_run(folder, signal.SIGKILL, 4)
@@ -136,6 +139,7 @@ def test_a_file_that_was_edited_after_the_kill_is_kept(folder):
     assert contents(folder) == OLD | {"b": b"edited"}
 
 
+@pytest.mark.slow
 @posix_only
 def test_leftovers_beside_a_new_folder_are_cleared_and_a_live_draft_is_not(tmp_path):
     stopped_run(tmp_path / "out", signal.SIGKILL, 0)

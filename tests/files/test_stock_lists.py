@@ -22,6 +22,7 @@ LISTS = [
 ]
 
 
+@pytest.mark.slow_after(2)
 @pytest.mark.parametrize(("table", "owned", "words"), LISTS)
 def test_the_units_owned(tmp_path, table, owned, words):
     """As the list of items, as the scenario's stock table, and as a file of stock."""

@@ -51,6 +51,7 @@ FORMS = {
 }
 
 
+@pytest.mark.slow_after(10)
 @pytest.mark.parametrize("form", FORMS)
 def test_each_form(tmp_path, form):
     assert read_scenario(save_folder(tmp_path, lambda rows: FORMS[form](rows).encode("utf-8"))) == CLEAN
@@ -256,6 +257,7 @@ def test_size_limits(tmp_path, monkeypatch):
     assert "MiB" in only_fault(read_scenario, tmp_path).problem
 
 
+@pytest.mark.slow
 def test_clean_files_load_nothing_heavy(tmp_path):
     code = "import sys, metricopt.files as files; files.read_scenario(sys.argv[1]); print(*sys.modules)"
     run = subprocess.run([sys.executable, "-c", code, save_folder(tmp_path)], capture_output=True, check=True)

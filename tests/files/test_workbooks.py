@@ -46,6 +46,7 @@ FORMS = {
 }
 
 
+@pytest.mark.slow_after(8)
 @pytest.mark.parametrize("suffix", [".xlsx", ".xls", ".ods"])
 @pytest.mark.parametrize("form", FORMS)
 def test_each_form(tmp_path, form, suffix):

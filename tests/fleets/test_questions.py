@@ -47,6 +47,7 @@ def test_the_stricter_of_two_targets_on_one_figure_stands():
     assert targets == {("North", "jet"): 0.99, ("North", "prop"): 0.9, ("South", "prop"): 0.9}
 
 
+@pytest.mark.slow
 def test_a_class_price_is_what_a_tighter_target_costs():
     scenario = mo.generate(300, 3, classes=True).with_values(backorder_target=None, deferral_time=0)
     before = mo.solve(scenario, base_targets=True)
@@ -56,6 +57,7 @@ def test_a_class_price_is_what_a_tighter_target_costs():
     assert after.bound - before.investment <= 0.005 * high + (after.investment - after.bound)
 
 
+@pytest.mark.slow
 def test_labels_go_last_in_the_tables_by_item(plan, tmp_path):
     mo.write_results(plan, tmp_path)
     for name in ("by_item", "buy_list", "priorities"):
@@ -84,6 +86,7 @@ def test_a_unit_less_is_said_to_miss_a_target_only_if_it_does(plan):
         assert not all(target.met for target in mo.evaluate(plan.scenario, stock).targets)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("selection", [{"group": "GO"}, {"items": ["MEL=GO"]}, {"items": "not NO-GO"}])
 def test_a_selector_picks_the_items_of_a_constraint(selection):
     plan = mo.solve(fleet(), budget=20_000, constraints=[mo.SideConstraint("cabin", 500, **selection)])
@@ -96,6 +99,7 @@ def test_an_unknown_selector_in_a_constraint_is_named():
         mo.solve(fleet(), budget=20_000, constraints=[mo.SideConstraint("cabin", 500, group="NOGO")])
 
 
+@pytest.mark.slow
 def test_every_alternative_is_held_to_the_service_targets(plan):
     comparison = mo.compare(plan.scenario, {"pump": {"depot": 3}}, base_targets=True)
     for alternative in comparison.plans.values():

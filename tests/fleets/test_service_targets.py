@@ -20,7 +20,7 @@ MEASURES = (
 )
 # Branching on the rates closes in on a mean slowly.
 GAP = 1e-5
-SEEDS = [*range(16), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(16, 48))]
+SEEDS = list(range(48))
 
 
 def posed(seed):
@@ -64,6 +64,7 @@ def judged(fleet, plan):
     return FleetPlans(fleet, Plans(fleet.case, plan.stock.to_numpy(), plan.method))
 
 
+@pytest.mark.slow_after(1)
 @pytest.mark.parametrize("seed", range(8))
 def test_each_type_has_the_measures_of_its_share(seed):
     _, fleet, method, _, known = posed(seed)
@@ -81,6 +82,7 @@ def test_each_type_has_the_measures_of_its_share(seed):
         assert plan.to_dict()["system_measures"][measure] == expected
 
 
+@pytest.mark.slow_after(1)
 @pytest.mark.parametrize("seed", SEEDS)
 def test_service_targets_are_met_at_the_least_cost(seed):
     random, fleet, method, every, known = posed(seed)
@@ -96,6 +98,7 @@ def test_service_targets_are_met_at_the_least_cost(seed):
         assert target.value == pytest.approx(judged(fleet, plan).value(target.measure, *scope), abs=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", SEEDS[:8] + SEEDS[16:24])
 def test_goals_on_the_availability_of_all_types(seed):
     _, fleet, method, every, known = posed(seed)
@@ -127,6 +130,7 @@ def test_goals_on_the_availability_of_all_types(seed):
     assert plan.objective >= best - GAP
 
 
+@pytest.mark.slow_after(1)
 @pytest.mark.parametrize("seed", range(8))
 def test_a_users_row_holds_beside_targets_by_class_and_type(seed):
     _, fleet, method, every, known = posed(seed)
@@ -144,6 +148,7 @@ def test_a_users_row_holds_beside_targets_by_class_and_type(seed):
     assert pyo.value(model.measure["b0"]) == pytest.approx(plan.base_backorders["b0"], abs=1e-7)
 
 
+@pytest.mark.slow_after(1)
 @pytest.mark.parametrize("seed", range(8))
 def test_the_curve_of_availability_is_the_mean_over_the_types(seed):
     _, fleet, method, _, _ = posed(seed)

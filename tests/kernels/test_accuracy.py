@@ -79,6 +79,7 @@ def test_one_site(mean, ratio):
         assert values == pytest.approx([float(value) for value in exact], rel=1e-9, abs=1e-50)
 
 
+@pytest.mark.slow_after(2)
 @pytest.mark.parametrize(("mean", "ratio"), list(product((1e-3, 1, 30, 3000), (1, 1 + 1e-12, 2, 1750))))
 def test_the_depots_delay_and_what_it_does_to_a_base(mean, ratio):
     fields = {"demand_rate": mean, "variance_to_mean": ratio, "program": [[0.25, 0.75]], "ship_time": 2**-6}
@@ -101,6 +102,7 @@ def test_the_depots_delay_and_what_it_does_to_a_base(mean, ratio):
             )
 
 
+@pytest.mark.slow_after(3)
 @pytest.mark.parametrize(
     ("mean", "depot", "stock"), [(0.01, 1, 6), (2, 1, 25), (2, 20, 8), (60, 50, 45), (900, 850, 110)]
 )

@@ -31,6 +31,7 @@ def is_compiled_afresh():
     return not again.stats.cache_hits
 
 
+@pytest.mark.slow
 def test_a_damaged_file_is_a_miss_and_is_replaced(root):
     assert [is_compiled_afresh(), is_compiled_afresh()] == [True, False]
     [file] = root.glob("*/*")
@@ -45,6 +46,7 @@ def test_a_cache_that_cannot_be_written_is_a_miss(root):
     assert "Set NUMBA_CACHE_DIR" in cache.where_kept()
 
 
+@pytest.mark.slow
 def test_only_the_unused_caches_of_other_versions_are_cleared_away(root):
     old, recent, others = (root / name for name in ("kernels-" + "0" * 16, "kernels-" + "1" * 16, "notes"))
     for folder in (old, recent, others):
@@ -63,6 +65,7 @@ def test_this_installs_other_kernels_stay_however_long_they_are_idle():
     assert all(folder.exists() for folder in own)
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(os.name == "nt", reason="each user has a temporary folder there")
 def test_without_a_cache_folder_a_private_temporary_one_serves(tmp_path, monkeypatch):
     (tmp_path / "file").touch()

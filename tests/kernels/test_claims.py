@@ -75,6 +75,7 @@ def test_so_does_one_that_works_without_end(tmp_path, monkeypatch):
         assert other.poll() is None and not file.exists()
 
 
+@pytest.mark.slow
 def test_a_helper_starts_only_on_a_miss_and_nothing_waits_for_it(tmp_path, backlog):
     file = tmp_path / "kernel.bin"
     file.touch()

@@ -17,6 +17,7 @@ def moments(mean, ratio, q):
     return first, (short - first[:, None]) ** 2 @ pmf - q * first
 
 
+@pytest.mark.slow_after(1)
 @pytest.mark.parametrize("q", [1, 1.5, 6])
 def test_the_excess_behaves_as_the_bound_assumes(q):
     first, excess = np.array([[moments(mean, q + added, q) for mean in MEANS] for added in ADDED]).transpose(

@@ -45,6 +45,7 @@ def test_the_tested_numba_needs_no_fallback():
     assert {"_nrt", "no_cfunc_wrapper", "no_cpython_wrapper"} <= waiting_moments.targetoptions.keys()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("removal", "is_cached"),
     [
@@ -61,6 +62,7 @@ def test_a_missing_private_part_is_done_without(tmp_path, removal, is_cached):
     assert bool(list(tmp_path.glob("*/*.bin"))) == is_cached
 
 
+@pytest.mark.slow_after(1)
 @pytest.mark.parametrize("method", ["metric", "exact"])
 def test_kernels_solve_as_plain_python(tmp_path, method):
     plans = Plans.every(random_case(1, 2, 2), method)

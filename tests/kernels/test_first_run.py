@@ -26,6 +26,7 @@ def signatures():
     return {(each.__name__, signature) for each in dispatchers for signature in each.signatures}
 
 
+@pytest.mark.slow
 def test_the_helpers_jobs_compile_nothing_that_searches_do_not_use():
     scenario = mo.read_scenario(ROOT / "scenarios" / "tiny")
     with using_threads(2):

@@ -53,6 +53,7 @@ def least_by_total(case, method, measure, most):
     return best
 
 
+@pytest.mark.slow_after(1)
 @pytest.mark.parametrize("seed", range(12))
 def test_pricing_equals_enumeration_with_and_without_limits_on_the_total(seed):
     case, method, measure = mid_sized(seed)
@@ -77,6 +78,7 @@ def test_pricing_equals_enumeration_with_and_without_limits_on_the_total(seed):
         assert exact.objective == pytest.approx(least[most // 2], rel=1e-9)
 
 
+@pytest.mark.slow_after(1)
 @pytest.mark.parametrize("method", ["metric", "vari-metric"])
 @pytest.mark.parametrize("ratio", [1.0, 1.6, 12.0])
 def test_the_operational_rate_is_priced_by_adding_units_while_they_pay(method, ratio):

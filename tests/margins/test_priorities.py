@@ -32,6 +32,7 @@ def assert_adds_up(plan, owned=0):
     assert plan.stock_within(spent).equals(plan.stock)
 
 
+@pytest.mark.slow_after(1)
 @pytest.mark.parametrize("measure", ["backorders", "fill_rate", SQUARED], ids=["backorders", "fill", "own"])
 @pytest.mark.parametrize("seed", range(4))
 def test_no_part_of_the_plan_beats_a_prefix_at_its_cost(seed, measure):
@@ -50,6 +51,7 @@ def test_no_part_of_the_plan_beats_a_prefix_at_its_cost(seed, measure):
         assert sign * row[name] <= (sign * plans.system(measure)[within]).min() + 1e-7
 
 
+@pytest.mark.slow_after(1)
 @pytest.mark.parametrize("seed", range(30))
 def test_every_prefix_keeps_to_limits_shelves_and_what_is_owned(seed):
     case, owned = assorted_case(seed), (None, "keep", "move")[seed % 3]
@@ -64,6 +66,7 @@ def test_every_prefix_keeps_to_limits_shelves_and_what_is_owned(seed):
         assert row["backorders"] == pytest.approx(Plans.only(case, stock).system("backorders")[0], abs=1e-8)
 
 
+@pytest.mark.slow_unless(seed=[1])
 @pytest.mark.parametrize("seed", [*range(9), 20, 10])
 def test_a_networks_rows_give_what_they_say(seed):
     case = assorted_network(seed, ("batches", "limits", "operating hubs", "own demand", "free"))
@@ -74,6 +77,7 @@ def test_a_networks_rows_give_what_they_say(seed):
         assert true.admitted and row["backorders"] == pytest.approx(true.measure("backorders")[1], abs=1e-7)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shape", [{}, {"hubs": 2}, {"parts": 2}], ids=str)
 def test_a_cut_budget_loses_under_a_percent_against_solving_again(shape):
     scenario = mo.generate(20 if shape else 400, 3, seed=3, **shape)

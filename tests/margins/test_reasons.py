@@ -23,6 +23,7 @@ def neighbours(case, explained):
                 yield row, way, moved.to_numpy()
 
 
+@pytest.mark.slow_after(1)
 @pytest.mark.parametrize(
     "measure", ["backorders", "fill_rate", "availability", SNUG], ids=lambda m: str(m)[:20]
 )
@@ -35,6 +36,7 @@ def test_the_effect_is_the_change_in_the_goals_measure(measure):
         assert row[f"one_{way}_effect"] == pytest.approx(true, abs=1e-8)
 
 
+@pytest.mark.slow_after(1)
 @pytest.mark.parametrize(
     "shape", ["a part under a hub", "common part", "two families", "two items under a hub"]
 )
@@ -51,6 +53,7 @@ def test_in_a_network_a_unit_is_worth_its_backorders_at_the_multiplier(shape):
     )
 
 
+@pytest.mark.slow
 def test_the_reasons_under_targets_are_true():
     reasons = set()
     for seed in range(8):

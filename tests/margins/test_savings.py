@@ -22,6 +22,7 @@ def improved(case, field, item=slice(None), base=slice(None)):
     return case.having(**{name: values})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("method", "measure", "features"),
     [
@@ -49,6 +50,7 @@ def test_a_saving_is_the_fall_in_the_least_cost_at_the_multiplier(method, measur
         assert found["bases"]["b0"]["saving"][field] == pytest.approx(true, rel=1e-6)
 
 
+@pytest.mark.slow_after(1)
 @pytest.mark.parametrize("shape", ["hub", "two parts", "common part"])
 def test_in_a_network_each_item_is_changed_alone_and_its_family_planned_again(shape):
     case = random_network(1, shape)
@@ -115,6 +117,7 @@ def test_the_top_twenty_save_what_solving_again_saves(scenario, goal):
         assert top.sum() == pytest.approx(plan.investment - again.investment, rel=0.1)
 
 
+@pytest.mark.slow
 def test_a_group_and_a_base_save_what_solving_again_saves():
     goal = {"measure": "fill_rate", "target": 0.9}
     explained = mo.explain(FLEET, **goal)
@@ -126,6 +129,7 @@ def test_a_group_and_a_base_save_what_solving_again_saves():
             )
 
 
+@pytest.mark.slow
 def test_chosen_items_have_the_savings_that_they_have_among_all():
     """A bias must not be fitted again to these few, nor a user's table lose track of its items."""
     scenario = mo.generate(6, 2).with_values(
@@ -142,6 +146,7 @@ def test_chosen_items_have_the_savings_that_they_have_among_all():
     assert any("observed demand" in warning for warning in some.warnings)
 
 
+@pytest.mark.slow
 def test_a_sample_estimates_the_bases_savings_and_says_so(monkeypatch):
     plan = mo.solve(mo.generate(1000, 3), base_targets=True)
     whole = mo.explain(plan)
@@ -153,6 +158,7 @@ def test_a_sample_estimates_the_bases_savings_and_says_so(monkeypatch):
     assert "sample of 200 items" in str(sampled.warnings) and "sample" not in str(whole.warnings)
 
 
+@pytest.mark.slow
 def test_the_ranking_has_the_best_first():
     explained = mo.explain(FLEET, base_targets=True)
     for by, table in (("item", explained.saving_table()), ("group", explained.group_table())):

@@ -65,6 +65,7 @@ def without_contradictions(case):
     return case
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("seed", range(len(SHAPES)))
 def test_pricing_bounds_the_least_value(seed, method):
@@ -74,6 +75,7 @@ def test_pricing_bounds_the_least_value(seed, method):
         assert bound <= least * (1 + tolerance_for(case)) + 1e-10
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("method", "ratio"), [("metric", 1), ("vari-metric", 2), ("exact", 1), ("exact", 2)])
 def test_a_fill_rate_needs_stock_even_where_repair_takes_no_time(method, ratio):
     fields = {"program": [0, 1], "base_repair_fraction": 1, "base_repair_time": 0}
@@ -153,6 +155,7 @@ def solve_and_enumerate(case, method, goal, measure, random):
     return sign * plan.bound, sign * plan.objective, float(true), values(plans).min()
 
 
+@pytest.mark.slow_unless(seed=[1, 5])
 @pytest.mark.parametrize("seed", range(3 * len(GOALS)))
 def test_solve_is_bounded_by_brute_force(seed):
     method, goal = METHODS[seed // len(GOALS)], GOALS[seed % len(GOALS)]

@@ -62,9 +62,8 @@ def changed_at_random(seed, complete=False):
     return model, np.where(is_allowed, values, np.inf), named
 
 
-@pytest.mark.parametrize(
-    "seed", [*range(10), *(pytest.param(s, marks=pytest.mark.slow) for s in range(10, 40))]
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(40))
 def test_random_rows_of_both_signs_equal_brute_force(seed):
     model, values, named = changed_at_random(seed)
     if np.isinf(values.min()):
@@ -78,9 +77,8 @@ def test_random_rows_of_both_signs_equal_brute_force(seed):
     assert np.isclose(best, loaded, atol=1e-7).all(axis=1).any()
 
 
-@pytest.mark.parametrize(
-    "seed", [*range(6), *(pytest.param(s, marks=pytest.mark.slow) for s in range(6, 30))]
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(30))
 def test_without_the_listing_no_bound_is_above_the_optimum(tune, seed):
     tune(most_listed=0, brief_work=0.2, default_work=0.4)
     model, values, _ = changed_at_random(seed)
@@ -92,6 +90,7 @@ def test_without_the_listing_no_bound_is_above_the_optimum(tune, seed):
         assert plan.bound <= values.min() + 1e-8 <= plan.objective + 2e-8
 
 
+@pytest.mark.slow_unless(seed=[3])
 @pytest.mark.parametrize("seed", [1, 2, 3])
 def test_the_complete_model_holds_the_optimum_as_it_stands(seed):
     model, values, _ = changed_at_random(seed, complete=True)
@@ -100,6 +99,7 @@ def test_the_complete_model_holds_the_optimum_as_it_stands(seed):
     assert (np.inf if outcome.objective is None else outcome.objective) == pytest.approx(values.min())
 
 
+@pytest.mark.slow
 def test_a_complete_model_needs_no_maximum_and_takes_stock_past_its_columns():
     case = random_network(1, ((0,), ((0, 1),), 2)).having(demand_rate=0.05)
     plans = Plans.every(case, "metric")
@@ -111,6 +111,7 @@ def test_a_complete_model_needs_no_maximum_and_takes_stock_past_its_columns():
     assert pyo.value(sum(model.stock["i1", :])) == 60
 
 
+@pytest.mark.slow
 def test_the_cold_mip_finds_the_optimum():
     case, plans = capped(0)
     budget = float(np.quantile(plans.investment, 0.2))
@@ -121,6 +122,7 @@ def test_the_cold_mip_finds_the_optimum():
     assert "loses at most" in validation.summary
 
 
+@pytest.mark.slow
 def test_against_a_restricted_master_the_loss_is_only_seen():
     summary = mo.validate(capped(0)[0].scenario, backorders=0.3).summary
     assert "at most" not in summary and "was seen to lose" in summary and "bound allows" in summary

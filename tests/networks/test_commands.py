@@ -18,6 +18,7 @@ EXAMPLE = mo.read_scenario(Path(__file__).parents[2] / "scenarios" / "network")
 HELD = {"pump": {"depot": 6}, "motor": {"Island": 3}, "radio": {"West hub": 4}, "seal kit": {"depot": 9}}
 
 
+@pytest.mark.slow_unless(shape=["common part"])
 @pytest.mark.parametrize(
     ("shape", "method", "measure"),
     [
@@ -45,6 +46,7 @@ def test_the_curve_is_the_hull_of_all_plans(shape, method, measure):
     assert Plans(case, stock, method).measure(measure)[1] == pytest.approx(points[measure][4])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("owned", [None, "keep", "move"])
 def test_the_curve_ends_just_past_its_goal(owned):
     held = {"owned": owned, "stock": HELD} if owned else {}
@@ -84,6 +86,7 @@ def test_compare_and_sweep():
     assert quick[0]["backorders"] == sweep.runs[0]["backorders"] < slow[1]["backorders"]
 
 
+@pytest.mark.slow
 def test_the_greedy_adds_the_best_unit_each_time():
     case = random_network(2, ((0, 1, 1, 0), ((0, 2),), 3), ["operating hubs"])
     targets, stock = np.array([0.3, 0.2, np.nan, 0.1]), np.zeros((3, 5), int)
@@ -120,6 +123,7 @@ def test_validate_passes(goal):
     assert (validation.runs["loss"] >= 0).all() and "proves no bound" in " ".join(validation.warnings)
 
 
+@pytest.mark.slow
 def test_the_model_takes_a_constraint_though_a_familys_items_are_apart():
     case = random_network(1, "two families")
     model = mo.build_model(case.scenario, backorders=0.1)

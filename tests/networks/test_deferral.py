@@ -41,6 +41,7 @@ def shelved(case, stock):
     return stock
 
 
+@pytest.mark.slow_unless(seed=[3], method=["exact"])
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("seed", range(len(SHAPES)))
 def test_every_measure_on_every_shape(seed, method):
@@ -48,11 +49,13 @@ def test_every_measure_on_every_shape(seed, method):
     assert_as_the_oracle(case, shelved(case, random_stock(case, seed) // 2), method)
 
 
+@pytest.mark.slow
 def test_every_measure_on_a_deep_network():
     case = random_network(1, DEEP, ["operating hubs", "own demand", "batches", "lead time", "deferrals"])
     assert_as_the_oracle(case, random_stock(case, 1) // 2, "exact")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", METHODS)
 def test_a_short_deferral_gives_the_backorders_of_shorter_times(method):
     fields = {"program": [0, 1, 2], "base_repair_fraction": [0, 0.3, 0], "variance_to_mean": 2}
@@ -62,6 +65,7 @@ def test_a_short_deferral_gives_the_backorders_of_shorter_times(method):
     assert ours.measures["overdue"] == pytest.approx(theirs.backorders)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("times", [*EXACT_WINDOWS.values(), *OVERTAKEN_REPAIRS], ids=str)
 def test_two_echelons_give_the_two_echelon_models_figures(times):
     case, stock = case_of(times, 1, deferral_time=times[2], **LEAD_TIME), np.array([[3, 1, 0]])
@@ -74,6 +78,7 @@ def test_two_echelons_give_the_two_echelon_models_figures(times):
         assert ours.by_base[measure] == pytest.approx(theirs.by_base[measure], rel=close), measure
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("wait", [0.4, 0.9, 1.8])
 def test_hubs_that_only_ship_are_exact(wait):
     fields = {"program": [1, 0, 2, 1], "ship_time": [0.3, 0.2, 0.1, 0.5], "demand_rate": 1.5} | LEAD_TIME
@@ -95,15 +100,15 @@ def test_a_deferral_between_an_assemblys_repair_and_its_purchase_is_warned_of(de
     assert any("too few" in text for text in build_pipelines(case.scenario, "exact").warnings) == warns
 
 
+@pytest.mark.slow
 def test_a_window_as_long_as_resupply_can_be_met_in_full():
     case = Network(1, 2, {"program": [0, 1], "fill_window": 1.5}, supplier=(0, 1))
     plan = mo.solve(case.scenario, measure="window_fill_rate", target=1)
     assert plan.investment == 0 and not plan.warnings
 
 
-@pytest.mark.parametrize(
-    "seed", [*range(len(SHAPES)), *(pytest.param(n, marks=pytest.mark.slow) for n in range(len(SHAPES), 33))]
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(33))
 def test_pricing_bounds_the_least_value(seed):
     method = METHODS[(seed + seed // 3) % 3]
     # The oracle is slow with batches in a box of plans.
@@ -118,6 +123,7 @@ def test_pricing_bounds_the_least_value(seed):
             assert bound >= value * (1 - 1e-3) - 1e-9
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(len(GOALS)))
 def test_solve_is_bounded_by_brute_force(seed):
     goal = GOALS[seed]

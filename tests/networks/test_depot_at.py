@@ -54,12 +54,14 @@ def main_and_outstation(**more):
     return scenario_of(bases={"program": [1, 2]}, **fields | more)
 
 
+@pytest.mark.slow_unless(seed=[1])
 @pytest.mark.parametrize("seed", range(2 * len(SHAPES)))
 def test_every_measure_is_the_oracles(seed):
     case = assorted(seed) if seed % 2 else with_depot_at_a_base(assorted_network(seed))
     assert_as_the_oracle(case, shelved(case, seed), METHODS[seed % 3])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(len(SHAPES)))
 def test_pricing_bounds_the_least_value(seed):
     case = assorted(seed)
@@ -67,6 +69,7 @@ def test_pricing_bounds_the_least_value(seed):
         assert bound <= least * (1 + tolerance_for(case)) + 1e-10
 
 
+@pytest.mark.slow_unless(seed=[1])
 @pytest.mark.parametrize("seed", range(2 * len(GOALS)))
 def test_every_goal_is_bounded_by_brute_force(seed):
     method, goal = METHODS[(seed + seed // len(GOALS)) % 3], GOALS[seed % len(GOALS)]
@@ -78,6 +81,7 @@ def test_every_goal_is_bounded_by_brute_force(seed):
     assert bound <= min(least, true) + slack
 
 
+@pytest.mark.slow
 def test_the_shelf_has_its_true_figures_by_formula_and_by_events():
     scenario, stock = main_and_outstation(), {"item0": {"depot": 5, "base0": 2, "base1": 3}}
     own, below = split_pipeline(6, 7, 1 / 3, 0), split_pipeline(6, 7, 2 / 3, 2)
@@ -107,6 +111,7 @@ def test_only_the_bases_own_units_go_to_its_own_shop():
     assert_near((means[0], half_widths[0]), filled)
 
 
+@pytest.mark.slow
 def test_parts_for_both_shops_come_from_the_one_shelf():
     case = with_depot_at_a_base(random_network(1, DEEP, ["operating hubs", "own demand", "repair_states"]))
     scenario, stock = case.scenario, shelved(case, 1) // 2
@@ -155,6 +160,7 @@ def test_a_side_constraint_limits_the_one_shelf(site):
     assert mo.solve(main_and_outstation(), backorders=1.2, constraints=[cap]).stock.loc["item0", "base0"] == 3
 
 
+@pytest.mark.slow
 def test_a_measure_of_the_users_and_a_row_of_theirs():
     case = with_depot_at_a_base(random_network(0, "hub beside a base", ["operating hubs"]))
     squared = mo.Measure(

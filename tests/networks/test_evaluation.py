@@ -31,6 +31,7 @@ def assert_as_the_oracle(case, stock, method):
         assert plan.measures[measure] == pytest.approx(system, **close), measure
 
 
+@pytest.mark.slow_unless(seed=[1])
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("seed", range(len(SHAPES)))
 def test_every_measure_on_every_shape(seed, method):
@@ -38,6 +39,7 @@ def test_every_measure_on_every_shape(seed, method):
     assert_as_the_oracle(case, random_stock(case, seed), method)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", METHODS)
 def test_every_measure_on_a_deep_network(method):
     features = ["operating hubs", "own demand", "states", "batches"]
@@ -80,6 +82,7 @@ def test_four_sites_in_series_and_four_indentures(stock, by_method):
         assert_backorders(nested, [[0, units] for units in stock], method, expected, 5)
 
 
+@pytest.mark.slow_after(2)
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("seed", range(8))
 def test_two_echelons_give_the_two_echelon_models_figures(seed, method):

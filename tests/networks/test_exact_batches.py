@@ -27,6 +27,7 @@ def in_batches(shape, *features):
     return case.having(variance_to_mean=np.array([1.8, 1.3, 1.0])[: case.items])
 
 
+@pytest.mark.slow_unless(shape=["series"])
 @pytest.mark.parametrize("shape", SHAPES)
 def test_every_measure_is_the_oracles_and_backorders_are_never_below_metrics(shape):
     case = in_batches(shape, "operating hubs", "own demand")
@@ -71,6 +72,7 @@ def bound_value_and_least(case, method, measure):
     return best.bounds.sum(), best.values.sum(), least
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("measure", ["backorders", "fill_rate"])
 @pytest.mark.parametrize("shape", ["hub", "series", "one part", "a part under a hub", "common part"])
 def test_the_bound_is_true_and_without_parts_it_is_the_least_value(shape, measure, monkeypatch):
@@ -83,6 +85,7 @@ def test_the_bound_is_true_and_without_parts_it_is_the_least_value(shape, measur
         assert bound == pytest.approx(value, rel=1e-8)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["metric", "vari-metric"])
 @pytest.mark.parametrize("measure", ["fill_rate", "window_fill_rate"])
 @pytest.mark.parametrize("shape", ["one part", "a part under a hub", "common part"])
@@ -92,6 +95,7 @@ def test_messages_bound_a_fill_rate_with_batches_closely(shape, measure, method)
     assert 0.99 * least <= bound <= least
 
 
+@pytest.mark.slow
 def test_the_plan_says_that_batches_are_approximated():
     case = in_batches("hub")
     for ratio, method in ((2, "exact"), (1, "exact"), (2, "vari-metric")):

@@ -44,6 +44,7 @@ def test_each_item_keeps_its_own_distribution():
         assert is_equal @ pipelines.weight[rows] == pytest.approx(demand.probability[own], abs=1e-12)
 
 
+@pytest.mark.slow
 def test_a_large_family_keeps_its_means_and_nearly_its_variances():
     pipelines = NetworkPipelines.of(sharing_a_seal(120), "metric")
     assert len(pipelines.chances) <= family_states.MOST_STATES
@@ -55,6 +56,7 @@ def test_a_large_family_keeps_its_means_and_nearly_its_variances():
     assert pipelines.chances @ (total - rates.sum()) ** 2 == pytest.approx(0.15 * rates.sum(), rel=0.25)
 
 
+@pytest.mark.slow_unless(assemblies=[1])
 @pytest.mark.parametrize(
     ("assemblies", "fields"),
     [

@@ -26,6 +26,7 @@ def least_near(case, method, stock, prices, measure, weights):
     return min(least_value(plans, prices, [measure], weights) for plans in boxes)
 
 
+@pytest.mark.slow_unless(method=["metric"])
 @pytest.mark.parametrize("method", APPROXIMATE)
 @pytest.mark.parametrize("shape", WITH_PARTS)
 def test_the_bound_is_within_a_quarter_of_a_percent_of_brute_force(shape, method):
@@ -36,6 +37,7 @@ def test_the_bound_is_within_a_quarter_of_a_percent_of_brute_force(shape, method
     assert 0.9975 * least <= best.bounds.sum() <= least
 
 
+@pytest.mark.slow_after(1)
 @pytest.mark.parametrize(
     "measure", ["backorders", "availability", "fill_rate", "ready_rate", "operational_rate"]
 )
@@ -69,6 +71,7 @@ def test_the_bound_is_true_around_a_poor_stock_and_at_every_coarseness(units, me
     assert asked["bound"] > 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("measure", ["backorders", "availability"])
 def test_long_pipelines_are_bounded_closely(measure):
     case = random_network(4, "a part under a hub")
@@ -91,6 +94,7 @@ def test_a_family_too_large_for_its_tables_is_bounded_without_its_waits_for_part
     assert 0.95 * without_parts <= best.bounds.sum() <= least
 
 
+@pytest.mark.slow
 def test_regions_close_a_gap_that_finer_grids_leave(monkeypatch):
     scenario = mo.generate(12, 5, parts=3, variance_to_mean=1, seed=1)
     gaps = []
@@ -100,6 +104,7 @@ def test_regions_close_a_gap_that_finer_grids_leave(monkeypatch):
     assert gaps[1] < gaps[0] / 2
 
 
+@pytest.mark.slow
 def test_the_search_finds_where_giving_up_is_best_under_a_fill_rate():
     """Each unit of a good stock may be worth its price, while all of them together are not."""
     case = random_network(0, "a part under a hub")
@@ -124,6 +129,7 @@ def test_a_limit_on_the_total_is_priced():
     assert 0.98 * least <= best.bounds.sum() <= least
 
 
+@pytest.mark.slow_after(1)
 @pytest.mark.parametrize("method", [*APPROXIMATE, "exact"])
 @pytest.mark.parametrize("measure", ["availability", "operational_rate"])
 @pytest.mark.parametrize(

@@ -57,6 +57,7 @@ def signed(plans, measure):
     return by_base(plans, lambda pmf, stock: expected(pmf, stock, worth)) * (-1 if measure.maximize else 1)
 
 
+@pytest.mark.slow_after(1)
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("seed", range(len(SHAPES)))
 def test_pricing_bounds_the_least_value_beside_a_built_in_measure(seed, method):
@@ -85,6 +86,7 @@ def test_pricing_bounds_the_least_value_beside_a_built_in_measure(seed, method):
         assert best.bounds.sum() == pytest.approx(best.values.sum(), rel=1e-6, abs=rounding)
 
 
+@pytest.mark.slow_after(1)
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("features", [(), ("batches", "states")])
 @pytest.mark.parametrize("shape", ["series", "a part under a hub", "part at two depths"])
@@ -101,6 +103,7 @@ def test_a_floor_is_stochastically_below_the_pipeline_of_any_less_stock(shape, f
         assert (floors.cumsum(axis=2)[..., :count] >= pmfs.cumsum(axis=2)[..., :count] - 1e-12).all()
 
 
+@pytest.mark.slow_after(1)
 @pytest.mark.parametrize("goal", ["budget", "target", "base_targets", "move", "redistribute"])
 @pytest.mark.parametrize(
     ("shape", "method", "measure"),
@@ -145,6 +148,7 @@ def test_solve_finds_the_best_plan_in_a_box_and_bounds_it(shape, method, measure
     assert values[place] == pytest.approx(values[allowed].min(), abs=1e-8)
 
 
+@pytest.mark.slow_after(1)
 @pytest.mark.parametrize("shape", ["hub", "a part under a hub"])
 def test_an_undeclared_measure_gets_a_plan_and_no_bound(shape):
     case = random_network(1, shape)
@@ -161,6 +165,7 @@ def test_an_undeclared_measure_gets_a_plan_and_no_bound(shape):
     assert "monotone=True" in " ".join(plan.warnings) and "defect" not in " ".join(plan.warnings)
 
 
+@pytest.mark.slow
 def test_a_target_out_of_reach_is_called_infeasible_only_with_the_declaration():
     scenario = random_network(1, "hub").scenario
     with pytest.raises(mo.InfeasibleError):

@@ -30,6 +30,7 @@ def scattered_stock(scenario, share):
     return pd.DataFrame(np.random.default_rng(0).poisson(share * stock), stock.index, stock.columns)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_the_beam_finds_the_best_choice_of_its_columns(monkeypatch, seed):
     best_picks, compared = beam._best_picks, []
@@ -51,6 +52,7 @@ def test_the_beam_finds_the_best_choice_of_its_columns(monkeypatch, seed):
     assert found == pytest.approx(least)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("owned", ["keep", "move"])
 def test_with_owned_stock_the_plan_is_sound_before_the_bound_is_proved(monkeypatch, owned):
     scenario = fleet(20, 4, 1)
@@ -62,6 +64,7 @@ def test_with_owned_stock_the_plan_is_sound_before_the_bound_is_proved(monkeypat
     assert first.best <= 1.03 * plan.objective
 
 
+@pytest.mark.slow
 def test_a_gap_that_sunk_money_magnifies_gets_a_harder_proof(monkeypatch):
     scenario = fleet(8, 4, 1)
     stock = scattered_stock(scenario, 0.9)

@@ -30,6 +30,7 @@ def units_by_cause(state, i, site):
     return units
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", METHODS)
 def test_the_waits_are_the_oracles_pipelines_over_the_arrivals(method):
     case = random_network(4, DEEP, ["operating hubs", "own demand", "states", "repair_states"])
@@ -71,6 +72,7 @@ def test_two_echelons_have_no_network_keys():
     assert (plan.to_dict()["echelons"], plan.to_dict()["waits"], plan.wait_table()) == (None, None, None)
 
 
+@pytest.mark.slow
 def test_the_terminal_and_the_files(tmp_path, capsys):
     mo.write_scenario(EXAMPLE, tmp_path / "in")
     out = tmp_path / "out"

@@ -5,6 +5,8 @@ import pytest
 
 import metricopt as mo
 
+pytestmark = pytest.mark.slow
+
 FLEET = mo.generate(4, 3, seed=2, hubs=1, parts=2, variance_to_mean=1)
 
 

@@ -34,6 +34,7 @@ def bound_and_least(case, method, measure, weight=40.0):
     return best.bounds.sum(), least_near(case, method, best.stock, prices, measure, weights)
 
 
+@pytest.mark.slow_after(2)
 @pytest.mark.parametrize("method", ["metric", "vari-metric"])
 @pytest.mark.parametrize("shape", WITH_PARTS)
 def test_the_bound_is_within_a_percent_of_brute_force(shape, method):
@@ -43,6 +44,7 @@ def test_the_bound_is_within_a_percent_of_brute_force(shape, method):
     assert 0.99 * least <= bound <= least
 
 
+@pytest.mark.slow_after(1)
 @pytest.mark.parametrize("source", SOURCES)
 @pytest.mark.parametrize(
     "measure", ["essential_backorders", "availability", "fill_rate", "window_fill_rate", "ready_rate"]
@@ -60,11 +62,13 @@ def test_availability_is_bounded_where_a_state_would_empty_the_fleet():
     assert 0.9 * least <= bound <= least
 
 
+@pytest.mark.slow
 def test_the_exact_method_is_bounded_as_under_metric():
     bound, least = bound_and_least(spread(random_network(1, "one part")), "exact", "backorders")
     assert 0.85 * least <= bound <= least
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(4))
 def test_the_bound_is_true_at_any_prices(seed, monkeypatch):
     random = np.random.default_rng(seed)
@@ -84,6 +88,7 @@ def test_the_bound_is_true_at_any_prices(seed, monkeypatch):
     assert 0.3 * least <= best.bounds.sum() <= least
 
 
+@pytest.mark.slow_after(1)
 @pytest.mark.parametrize("source", SOURCES)
 @pytest.mark.parametrize("goal", ["keep", "move", "redistribute"])
 def test_owned_stock_is_bounded_by_brute_force(goal, source):
@@ -95,6 +100,7 @@ def test_owned_stock_is_bounded_by_brute_force(goal, source):
     assert bound <= min(least, true) + slack
 
 
+@pytest.mark.slow_after(1)
 @pytest.mark.parametrize("method", ["vari-metric", "exact"])
 @pytest.mark.parametrize(
     ("shape", "weight"), [("one part", 3e3), ("one part", 30.0), ("two items under a hub", 3e3)]
@@ -110,6 +116,7 @@ def test_the_bound_on_a_mean_of_availabilities_is_below_every_plan(shape, weight
     assert 0.6 * least <= supply.bound_products(prices, weights, supply.searched, stock, PROVED)[0] <= least
 
 
+@pytest.mark.slow
 def test_a_family_beyond_the_work_keeps_the_bound_without_its_parts(monkeypatch):
     case = spread(random_network(1, "two parts"))
     close, least = bound_and_least(case, "vari-metric", "backorders")

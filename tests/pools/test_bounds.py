@@ -63,21 +63,24 @@ def check_pricing(scenario, method, channels, seed, widest, totals=(0, 4 * MOST)
             assert widest is None or best.bounds[item] >= (1 - widest) * least
 
 
+@pytest.mark.slow_after(9)
 @pytest.mark.parametrize("feature", FEATURES)
 @pytest.mark.parametrize("sources", [*SOURCES, "some queue"])
-@pytest.mark.parametrize("seed", [0, 1, 2, *(pytest.param(n, marks=pytest.mark.slow) for n in range(3, 9))])
+@pytest.mark.parametrize("seed", range(9))
 def test_no_allocation_beats_the_bound(seed, sources, feature):
     fields, channels, widest = FEATURES[feature]
     widest = None if (sources, feature) == ("some queue", "rates") else widest
     check_pricing(fleet_with(seed, sources, **fields), list(METHODS)[seed % 3], channels, seed, widest)
 
 
+@pytest.mark.slow_after(1)
 @pytest.mark.parametrize("totals", [(9, 20), (1, 3), (6, 6)])
 @pytest.mark.parametrize("sources", SOURCES)
 def test_limits_on_the_total_are_kept_and_bounded(sources, totals):
     check_pricing(random_fleet(4, sources), "vari-metric", [kinds.BACKORDERS], 4, 0.05, totals)
 
 
+@pytest.mark.slow_after(1)
 @pytest.mark.parametrize("batches", [1.0, 1.3, 3.0, 20.0])
 def test_a_shelf_loses_more_at_a_higher_load_and_less_with_more_stock(batches):
     """A higher ratio counts as a higher load if the mean and the loans rise in proportion."""
@@ -92,6 +95,7 @@ def test_a_shelf_loses_more_at_a_higher_load_and_less_with_more_stock(batches):
     assert (np.diff(loss[:, :, 0], axis=-1) <= 1e-12).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sources", SOURCES)
 def test_a_plan_for_targets_is_near_the_best_of_all_plans(sources):
     scenario = random_fleet(5, sources, max_stock=3, max_depot_stock=3)

@@ -28,6 +28,7 @@ def shares(plan, source):
     return [own[source] for own in plan.supply_shares.values()]
 
 
+@pytest.mark.slow_after(4)
 @pytest.mark.parametrize("queues", [True, False])
 @pytest.mark.parametrize(("rates", "stock"), POOLS)
 def test_a_pool_is_close_to_its_markov_chain(rates, stock, queues):
@@ -48,6 +49,7 @@ def test_two_sites_with_one_spare_each():
     assert plan.backorders == pytest.approx(2 * (0.2 * 0.1 + 0.2 * 1))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("sites", "wait", "lends", "stock", "cost"),
     [
@@ -71,6 +73,7 @@ def test_the_published_costs(sites, wait, lends, stock, cost):
     assert plan.gap < 0.005
 
 
+@pytest.mark.slow_after(1)
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize(
     "fields",

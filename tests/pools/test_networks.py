@@ -93,7 +93,7 @@ def priced_and_least(shape, variant, method, seed):
     return best, least
 
 
-@pytest.mark.slow_after(2)
+@pytest.mark.slow_after(1)
 @pytest.mark.parametrize(
     ("seed", "case"), list(enumerate(2 * list(itertools.product(SHAPES, VARIANTS)))), ids=str
 )
@@ -112,6 +112,7 @@ def test_the_proved_gap_counts_the_loans(shape):
     assert mo.solve(scenario, base_targets=True, method="vari-metric", gap=0.03).gap <= 0.03
 
 
+@pytest.mark.slow
 def test_a_plan_under_hubs_does_in_the_simulator_what_it_claims():
     scenario = mo.generate(10, 6, pools=2, hubs=2, variance_to_mean=1)
     plan = mo.solve(scenario, base_targets=True, method="vari-metric", gap=0.2)

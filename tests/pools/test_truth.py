@@ -21,12 +21,14 @@ def simulated_over_claimed(scenario, plan):
 TOO_HOPEFUL = pytest.mark.xfail(strict=True, reason="all three sources under tight targets err by 4.4%")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("supply", [*SUPPLIES[:-1], pytest.param(SUPPLIES[-1], marks=TOO_HOPEFUL)], ids=str)
 def test_a_plan_for_backorders(supply):
     scenario = mo.generate(20, 6, variance_to_mean=1, **supply)
     simulated_over_claimed(scenario, mo.solve(scenario, base_targets=True, method="exact"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("supply", SUPPLIES, ids=str)
 def test_every_measure_with_a_window_and_a_deferral(supply):
     scenario = mo.generate(8, 6, variance_to_mean=1, **supply)

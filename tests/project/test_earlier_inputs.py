@@ -59,6 +59,7 @@ def newer_names():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", PLAIN)
 def test_no_newer_name_breaks_a_table_that_has_words_under_it(tmp_path, kind):
     expected = read(with_column(tmp_path))

@@ -10,6 +10,7 @@ def example(name):
     return runpy.run_path(str(EXAMPLES / f"{name}.py"))
 
 
+@pytest.mark.slow
 def test_fill_rate_pulls_stock_to_the_bases_and_lengthens_backorders():
     table = example("fill_rate_or_backorders")["table"]
     by_fill_rate, by_backorders = table.loc["fill_rate"], table.loc["backorders"]
@@ -19,6 +20,7 @@ def test_fill_rate_pulls_stock_to_the_bases_and_lengthens_backorders():
     assert table["backorders"].idxmin() == "backorders"
 
 
+@pytest.mark.slow
 def test_each_plan_wins_on_its_own_measure():
     made = example("own_measure")
     assert made["ours"].measures["squared"] < made["usual"].measures["squared"]
@@ -53,6 +55,7 @@ def study(tmp_path, monkeypatch):
     return run
 
 
+@pytest.mark.slow
 def test_cvar_is_the_mean_of_the_worst_bases(study):
     plans = study("cvar_across_bases")["plans"]
     for count, plan in plans.items():
@@ -73,6 +76,7 @@ def test_a_higher_charge_closes_stock_points(study):
         assert plan.bound <= min(each.investment + charge * opened[c] for c, each in made["plans"].items())
 
 
+@pytest.mark.slow
 def test_backorders_and_availability_are_nearer_each_other_than_fill_rate(study):
     table = study("four_objectives")["table"]
     assert (table >= 0).all(axis=None)

@@ -183,6 +183,7 @@ def table_rows():
     return [line for line in PAGE.read_text(encoding="utf-8").splitlines() if line.startswith("| ")]
 
 
+@pytest.mark.slow_after(7)
 @pytest.mark.parametrize("feature", FEATURES)
 @pytest.mark.parametrize(
     "model", [pytest.param(name, marks=[pytest.mark.slow] * ("pools" in name)) for name in MODELS]

@@ -9,6 +9,7 @@ import pytest
 ROOT = Path(__file__).parents[2]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("arguments", "absent"),
     [(["--help"], {"numpy", "pandas", "numba"}), (["evaluate", "scenarios/tiny"], {"pyomo", "matplotlib"})],

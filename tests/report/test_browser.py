@@ -140,6 +140,7 @@ def test_a_chosen_stock_list_is_saved_as_a_file_that_reads_back(browser, written
     assert '"\'=1+1"' in saved[0].read_text(encoding="utf-8")
 
 
+@pytest.mark.slow
 def test_a_system_target_is_shown_with_today_and_the_check_on_an_axis_that_ends_at_1(browser, tmp_path):
     plan, title = mo.solve(TINY, target=0.95, measure="fill_rate", out=tmp_path), "Fill rate by base"
     browser.open(tmp_path / "report.html")
@@ -175,6 +176,7 @@ def test_part_numbers_do_not_wrap_on_a_phone(browser, tmp_path):
     assert browser.value("document.documentElement.scrollWidth") == PHONE
 
 
+@pytest.mark.slow
 def test_ten_thousand_items_are_sorted_and_searched_a_page_at_a_time(browser, tmp_path):
     costs = np.random.default_rng(6).permutation(10_000) * 1.5 + 1
     items = pd.DataFrame({"item": [f"P{k}" for k in range(10_000)], "cost": costs})

@@ -49,6 +49,7 @@ def solved(case):
     return plan, curve_behind(plan, Clock(), for_report=False).sketch
 
 
+@pytest.mark.slow_after(1)
 @pytest.mark.parametrize("case", CASES)
 def test_a_plan_lies_on_its_curve_in_the_goals_measure(case):
     (plan, sketch), measure = solved(case), CASES[case][2]
@@ -62,6 +63,7 @@ def test_a_plan_lies_on_its_curve_in_the_goals_measure(case):
     assert min(abs(across - 1), abs(up - 1)) < 0.015
 
 
+@pytest.mark.slow_after(1)
 @pytest.mark.parametrize("case", CASES)
 def test_a_points_stock_gives_its_figures(case):
     (plan, sketch), measure = solved(case), CASES[case][2]

@@ -34,6 +34,7 @@ def tiny():
     return mo.read_scenario(TINY)
 
 
+@pytest.mark.slow_after(1)
 @pytest.mark.parametrize(
     ("measure", "essentiality"), [("backorders", 1), ("backorders", [5, 1, 1, 2, 1]), ("fill_rate", 1)]
 )
@@ -91,6 +92,7 @@ def test_many_bases_keep_the_total_and_the_missed_target():
     assert list(bars(drawn(mo.plot_targets, plan))) == ["b0", *names[11:]]
 
 
+@pytest.mark.slow_after(1)
 @pytest.mark.filterwarnings("ignore:Glyph")
 @pytest.mark.parametrize("plot", PLOTS)
 def test_dollar_signs_are_not_read_as_formulas(plot):
@@ -116,6 +118,7 @@ def squared(pmf, stock):
     return pmf @ np.maximum(np.arange(len(pmf)) - stock, 0) ** 2
 
 
+@pytest.mark.slow_after(1)
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize(
     ("values", "goal"),
@@ -140,6 +143,7 @@ def test_a_plan_without_multipliers_has_a_whole_report(tiny, tmp_path, essential
     assert "could not be" not in report and "Best for the money" in report
 
 
+@pytest.mark.slow
 def test_a_report_loads_neither_matplotlib_nor_pyomo(tmp_path):
     script = (
         "import sys, metricopt; metricopt.evaluate(sys.argv[1], out=sys.argv[2]);"

@@ -58,11 +58,13 @@ def test_no_table_but_the_stock_is_taken_for_a_scenarios():
     assert not findings.faults
 
 
+@pytest.mark.slow
 def test_the_json_file_is_what_the_command_prints(tmp_path, capsys):
     assert run(["solve", str(TINY), "--budget", "60000", "--json", "--out", str(tmp_path)]) == 0
     assert (tmp_path / "result.json").read_text(encoding="utf-8") == capsys.readouterr().out
 
 
+@pytest.mark.slow
 def test_the_buy_list_is_the_plan_less_the_stock_owned(tmp_path):
     plan = mo.solve(TINY, budget=30_000, owned="keep", out=tmp_path)
     owned = pd.read_csv(TINY / "stock.csv").groupby("item")["stock"].sum()
@@ -72,6 +74,7 @@ def test_the_buy_list_is_the_plan_less_the_stock_owned(tmp_path):
     assert listed["purchase_cost"].sum() == plan.new_investment > 0
 
 
+@pytest.mark.slow
 def test_a_surplus_does_not_offset_what_must_be_bought(tmp_path):
     plan = mo.solve(TINY, budget=40_000, out=tmp_path)
     wanted = plan.stock.sum(axis=1) - pd.read_csv(TINY / "stock.csv").groupby("item")["stock"].sum()
@@ -84,6 +87,7 @@ def test_each_alternative_has_a_stock_file(written):
         assert mo.evaluate(awkward(), written / "compare" / f"stock_{key}.csv").stock.equals(plan.stock)
 
 
+@pytest.mark.slow
 def test_each_way_of_buying_has_its_lists_and_the_report_is_in_the_goals_measure(tmp_path):
     comparison = mo.compare(TINY, target=0.97, measure="availability", out=tmp_path)
     for key in ("bought", "bought_and_moved"):
@@ -94,12 +98,14 @@ def test_each_way_of_buying_has_its_lists_and_the_report_is_in_the_goals_measure
     assert held in report_in(tmp_path) and "Order of priority (bought without moving)" in report_in(tmp_path)
 
 
+@pytest.mark.slow
 def test_a_large_fleets_report_says_that_it_explains_only_some_items(tmp_path, monkeypatch):
     monkeypatch.setattr("metricopt.api.outputs.backdrop.MOST_SITES_EXPLAINED", 36)
     mo.solve(mo.generate(40, 2), budget=1e5, solver="marginal", out=tmp_path)
     assert "These are the 12 items with the most money" in report_in(tmp_path)
 
 
+@pytest.mark.slow
 def test_an_estimate_is_a_scenario_that_later_results_leave_alone(written, tmp_path):
     folder = Path(shutil.copytree(written / "estimate", tmp_path / "estimate"))
     assert mo.read_scenario(folder) == result_of("estimate").scenario
@@ -138,6 +144,7 @@ def test_a_file_of_the_users_is_never_replaced_or_contradicted(tmp_path, no_work
     assert snapshot(tmp_path) == {name: b"mine"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("given", ["", "stock.csv", "result.json"])
 def test_an_earlier_result_used_as_input_is_not_overwritten(tmp_path, given):
     mo.solve(TINY, budget=50_000, out=tmp_path)
@@ -147,6 +154,7 @@ def test_an_earlier_result_used_as_input_is_not_overwritten(tmp_path, given):
     assert snapshot(tmp_path) == before
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("flat", [False, True])
 def test_a_scenarios_own_folder_still_reads(own, flat):
     (own / "stock.csv").unlink()
@@ -173,6 +181,7 @@ def test_a_scenario_in_a_code_page_still_reads(tmp_path):
     assert mo.evaluate(tmp_path).stock.loc["Öl"].sum() == 3
 
 
+@pytest.mark.slow
 def test_what_no_longer_applies_or_was_edited_moves_aside(tmp_path):
     mo.redistribute(TINY, out=tmp_path)
     (tmp_path / "by_item.csv").write_bytes(b"edited")
@@ -187,6 +196,7 @@ def test_what_no_longer_applies_or_was_edited_moves_aside(tmp_path):
     assert mo.evaluate(TINY, tmp_path).stock.equals(plan.stock)
 
 
+@pytest.mark.slow
 def test_a_full_disk_leaves_the_earlier_result_whole(tmp_path, monkeypatch):
     mo.redistribute(TINY, out=tmp_path / "old")
     before = snapshot(tmp_path)
@@ -199,6 +209,7 @@ def test_a_full_disk_leaves_the_earlier_result_whole(tmp_path, monkeypatch):
     assert snapshot(tmp_path) == before and not (tmp_path / "new").exists()
 
 
+@pytest.mark.slow_unless(step=["report.workbook.add_table"])
 @pytest.mark.parametrize(
     "step",
     [

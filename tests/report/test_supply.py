@@ -25,6 +25,7 @@ def two_sites():
     return mo.Scenario.from_tables(items, bases, stock=STOCK, base_repair_fraction=1, **times, **costs)
 
 
+@pytest.mark.slow_after(1)
 @pytest.mark.parametrize(("function", "error"), [(mo.evaluate, 1e-9), (mo.simulate, 0.03)])
 def test_the_json_has_the_shares_the_loans_and_the_costs(function, error):
     found = function(two_sites()).to_dict()

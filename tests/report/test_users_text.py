@@ -40,6 +40,7 @@ def test_no_csv_cell_is_a_formula(written):
     assert all(float(cell) <= 0 for cell in signed)
 
 
+@pytest.mark.slow
 def test_no_workbook_cell_is_a_formula_but_the_totals(written):
     books = [openpyxl.load_workbook(file) for file in written.rglob("*.xlsx")]
     cells = [cell for book in books for sheet in book for row in sheet for cell in row]
@@ -62,6 +63,7 @@ def test_the_terminal_shows_names_as_they_are(tmp_path, capsys):
     assert [text for text in (*ITEMS, *BASES, CURRENCY) if text not in shown] == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("suffix", [".lp", ".mps"])
 def test_an_exported_model_is_that_of_plain_names(tmp_path, suffix):
     def relaxed(scenario, name):

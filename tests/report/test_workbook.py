@@ -95,6 +95,7 @@ def test_the_stock_sheet_reads_back_when_it_is_saved_as_csv(bought, tmp_path):
     assert mo.evaluate(TINY, tmp_path / "sheet.csv").stock.equals(plan.stock)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "bases",
     [

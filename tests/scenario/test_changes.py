@@ -31,6 +31,7 @@ def test_one_value_per_item_or_base():
     assert not changed.with_values(backorder_target=None).targets
 
 
+@pytest.mark.slow_after(11)
 @pytest.mark.parametrize("seed", range(40))
 @pytest.mark.parametrize("field", ["program", "essentiality", "ship_time", "demand_rate"])
 def test_scaling_multiplies_each_resolved_value_once(field, seed):

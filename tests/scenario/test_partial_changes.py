@@ -70,6 +70,7 @@ DEMANDS = {
 }
 
 
+@pytest.mark.slow_after(4)
 @pytest.mark.parametrize("given", DEMANDS)
 def test_demand_is_scaled_however_it_is_given(given):
     scenario = DEMANDS[given]
@@ -119,6 +120,7 @@ LAYERED = fleet(
 )
 
 
+@pytest.mark.slow_after(10)
 @pytest.mark.parametrize("part", PARTS)
 @pytest.mark.parametrize("field", ["ship_time", "base_repair_time", "essentiality", "max_stock", "nrts"])
 def test_a_field_by_item_and_base(field, part):

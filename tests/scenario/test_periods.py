@@ -12,6 +12,7 @@ def with_history(labels, cells=(1, 2, 6), **settings):
     return scenario(items=items(demand_rate=[None, 1]), history=history, **settings)
 
 
+@pytest.mark.slow_after(5)
 @pytest.mark.parametrize(
     "labels",
     [

@@ -22,6 +22,7 @@ def days_of_supply(time_unit):
     return mo.evaluate(made, {"a": {"depot": 7}, "b": {"N": 1}}).days_of_supply
 
 
+@pytest.mark.slow_after(15)
 @pytest.mark.parametrize(
     ("spelling", "name"),
     [*SPELLINGS.items(), (" Wk. ", "week"), ("MONTHS", "month"), ("calendar days", "day")],

@@ -22,6 +22,7 @@ def at_one_base(items, rows, stock, **more):
     return scenario, np.column_stack([np.zeros_like(stock), stock])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("repair_times", ["constant", "exponential"])
 def test_an_assembly_with_two_parts(repair_times):
     # Poisson(1) in repair, plus the backorders of two Poisson(8) pipelines at stock 10: summed with SciPy.
@@ -32,6 +33,7 @@ def test_an_assembly_with_two_parts(repair_times):
 
 
 # The systems of Shang and Song (2003), Table 1, rows 9 and 25, with backorders by the exact recursion.
+@pytest.mark.slow
 @pytest.mark.parametrize(("stock", "exact"), [([9, 1, 3, 6], 1.09697), ([11, 3, 4, 8], 0.09490)])
 def test_four_sites_in_series_and_four_indentures(stock, exact):
     times = {"demand_rate": 16, "ship_time": 0.25, "depot_repair_time": 0.25, "base_repair_time": 0.25}
@@ -63,6 +65,7 @@ def test_three_kinds_of_demand_share_one_queue():
     assert_near(result.by_base["ready_rate"], ready)
 
 
+@pytest.mark.slow
 def test_littles_law_with_no_stock():
     # item2 is common to item0 and item1, and item1 is a part of item0. base0 is a hub without systems.
     rates, fractions = {0: 0.5, 4: 0.5}, {0.1: 0.5, 0.9: 0.5}
@@ -122,6 +125,7 @@ def test_a_window_counts_only_the_sites_own_units():
     assert_near(result.by_base["window_fill_rate"], stats.poisson.cdf(5, [4 * 1.5, 4 * 1.75]))
 
 
+@pytest.mark.slow
 def test_the_states_of_a_family_are_independent_and_its_shortages_are_not():
     states = {
         "item": ["item0", "item0", "item1", "item1"],

@@ -40,6 +40,7 @@ def steady_rates(start, moves):
     return rates
 
 
+@pytest.mark.slow_after(1)
 @pytest.mark.parametrize("repair_times", REPAIR_TIMES)
 def test_larsons_two_sites(repair_times):
     # Larson, MIT Urban Operations Research, quiz 2 of 2001, read as spares.
@@ -56,6 +57,7 @@ def test_larsons_two_sites(repair_times):
     assert_near((result.sourcing.shipping.sum(), result.shipping_half_width), 2 * 0.2 * (5 + 30))
 
 
+@pytest.mark.slow
 def test_a_pool_with_a_queue_against_its_markov_chain():
     demand = (1.0, 0.5)
     repair_time = (0.2, 1.1)
@@ -102,6 +104,7 @@ def test_a_pool_with_a_queue_against_its_markov_chain():
     assert_near((result.sourcing.shipping.sum(), result.shipping_half_width), 5 * (borrowed + sent_on).sum())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("supplier", ["depot", "hub", "depot_at"])
 def test_all_three_sources_against_their_markov_chain(supplier):
     demand = (0.8, 0.5, 0.3, 0.6)  # the last base is in no pool
@@ -153,6 +156,7 @@ def test_an_instant_loan_merges_the_bases_with_batches_and_a_deferral():
     assert_near(result.by_base["fill_rate"], ahead[:3].sum())
 
 
+@pytest.mark.slow
 def test_an_instant_loan_merges_the_bases_under_a_hub_with_parts_and_states():
     def network(programs, **more):
         count = len(programs)
@@ -182,6 +186,7 @@ def test_an_instant_loan_merges_the_bases_under_a_hub_with_parts_and_states():
         assert_near((mean, np.hypot(half_width, merged.system[name][1])), merged.system[name][0])
 
 
+@pytest.mark.slow
 def test_a_lent_part_serves_repairs_too():
     # The part's three spares are at the one base that repairs its assembly, so it is one queue for all.
     scenario = scenario_of(

@@ -78,6 +78,7 @@ def fleet_case():
     return scenario, stock, truth | dict.fromkeys(["backorders", "overdue"], (owed.sum(axis=0), owed.sum()))
 
 
+@pytest.mark.slow_after(1)
 @pytest.mark.parametrize("repair_times", REPAIR_TIMES)
 def test_every_measure_matches_the_binomial_split(repair_times):
     scenario, stock, truth = fleet_case()
@@ -105,6 +106,7 @@ def test_intervals_cover_95_percent():
         assert stats.binomtest(covered, len(results), 0.95).pvalue > 0.002, name
 
 
+@pytest.mark.slow_after(1)
 @pytest.mark.parametrize("repair_times", REPAIR_TIMES)
 @pytest.mark.parametrize("fraction", [0, 1])
 def test_batches_at_one_site_follow_palms_theorem(repair_times, fraction):
@@ -119,6 +121,7 @@ def test_batches_at_one_site_follow_palms_theorem(repair_times, fraction):
 
 
 # Axsäter (1993), as quoted in the code of Rossetti's Analysis of Inventory Systems, to two decimals.
+@pytest.mark.slow_unless(depot=[1])
 @pytest.mark.parametrize(
     ("rate", "penalty", "depot", "each", "cost"),
     [
@@ -165,6 +168,7 @@ def test_a_window_can_be_met_by_a_later_demands_quicker_repair():
     assert_near(result.system["window_fill_rate"], own_out * lead.cdf(0) + (1 - own_out) * lead.cdf(1))
 
 
+@pytest.mark.slow
 def test_demand_and_repair_states_are_mixed():
     rates, fractions = {0: 0.3, 1: 0.69, 6: 0.01}, {0.1: 0.25, 0.9: 0.75}
     scenario = scenario_of(
@@ -188,11 +192,13 @@ def test_demand_and_repair_states_are_mixed():
     assert_near(result.system["operational_rate"], pipeline[:4].sum())
 
 
+@pytest.mark.slow
 def test_a_gamma_prior_gives_a_negative_binomial_pipeline():
     result = run_simulation(scenario_of(uncertainty=2, base_repair_fraction=1), np.array([[0, 8]]))
     assert_near(result.system["backorders"], shortage(stats.nbinom.pmf(UNITS, 0.5, 1 / 3), 8))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("repair_times", ["constant", "exponential"])
 def test_condemned_units_are_missing_until_the_next_delivery(repair_times):
     scenario = scenario_of(bases={"program": [1, 2]}, condemnation_fraction=0.2, procurement_interval=6)

@@ -71,6 +71,7 @@ def test_an_exact_plan_does_what_it_claims(measure, features):
     assert false_claims(features, measure, "exact") == {}
 
 
+@pytest.mark.slow_after(1)
 @pytest.mark.parametrize("measure", TARGETS)
 def test_a_metric_plan_fails_the_same_test(measure):
     assert false_claims((), measure, "metric")
@@ -110,6 +111,7 @@ def test_stock_that_a_cruder_formula_flatters(scenario, stock, measure, simulate
         assert list(values) == pytest.approx(simulated, abs=0.005)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scenario", [TINY, SCRAPPING, WINDOWED], ids=["tiny", "scrap", "window"])
 def test_base_targets_are_met_in_the_simulated_system(scenario):
     plan = mo.solve(scenario, base_targets=True, method="exact")

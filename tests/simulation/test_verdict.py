@@ -18,6 +18,7 @@ def true_backorders(plan):
     return TRUE @ np.maximum(X - plan.stock.loc["pump", "North"], 0)
 
 
+@pytest.mark.slow
 def test_a_plan_by_metric_that_misses_is_mended_by_its_remedy():
     plan = mo.solve(ONE, backorders=BETWEEN)
     verdict = mo.simulate(ONE, plan, precision=0.02).verdict
@@ -34,6 +35,7 @@ def on_its_target(**options):
     return mo.simulate(ONE.with_values(backorder_target=BACKORDERS), STOCK, **options)
 
 
+@pytest.mark.slow
 def test_a_stock_that_sits_on_its_target_holds():
     summary = on_its_target().summary
     assert summary.startswith("The stock holds: it sits on the target.") and "too little to matter" in summary
@@ -58,6 +60,7 @@ def test_by_default_it_runs_on_until_a_small_base_can_be_judged():
     assert not mo.simulate(scenario, {"pump": {"depot": 0}}).verdict.matters
 
 
+@pytest.mark.slow
 def test_a_plan_without_targets_is_held_to_its_claim():
     hopeful = mo.simulate(ONE, mo.solve(ONE, budget=7), precision=0.02).verdict
     assert (hopeful.about, hopeful.outcome, hopeful.remedy) == ("claim", "missed", None)
@@ -86,6 +89,7 @@ def test_limits_that_rule_out_the_remedy_are_said():
     assert verdict.remedy is None and "No plan within the limits" in verdict.summary
 
 
+@pytest.mark.slow_after(2)
 @pytest.mark.parametrize("seed", range(4))
 @pytest.mark.parametrize("target", [1e-3, 1e-4])
 def test_a_handful_of_shortages_gives_neither_a_pass_nor_a_vast_margin(target, seed):

@@ -40,6 +40,7 @@ def test_every_measure_under_every_goal(measure, method):
             check(plans, goal, **way)
 
 
+@pytest.mark.slow_unless(feature=["states"])
 @pytest.mark.parametrize("feature", FEATURES)
 def test_every_feature_under_every_goal_and_solver(feature):
     seed = 100 + FEATURES.index(feature)
@@ -83,6 +84,7 @@ def test_the_exact_methods_way_with_large_problems(seed, monkeypatch):
             check(plans, goal, **way)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "limit",
     [
@@ -159,6 +161,7 @@ def test_goals_exactly_on_and_a_hair_beside_an_attainable_value(seed):
                 assert found.investment <= tighter.get("budget", np.inf)
 
 
+@pytest.mark.slow_after(1)
 @pytest.mark.parametrize("method", METHODS)
 def test_condemnations_in_the_solvers(method):
     """The oracle integrates over the cycle by another rule, so figures agree only to its error."""
@@ -187,12 +190,14 @@ def test_a_master_on_which_primal_simplex_cycles(solver):
     assert check(plans, goal, solver=solver, gap=0).status == "optimal"
 
 
+@pytest.mark.slow
 def test_a_perfect_target_that_the_shelves_forbid_is_infeasible():
     plans = Plans.every(random_case(5217, 1, 3, ["batches", "shelves"]), "metric", 40000)
     goal = {"base_targets": {"window_fill_rate": {"b0": 0.9671890109584175, "b1": 1.0}}}
     assert check(plans, goal) is None
 
 
+@pytest.mark.slow_after(1)
 @pytest.mark.parametrize("seed", [5013, 5058, 5072, 5176])
 def test_a_fair_budget_is_not_taken_for_infeasible_where_the_bases_differ_vastly(seed):
     plans = Plans.every(assorted_case(seed), METHODS[seed % 2])

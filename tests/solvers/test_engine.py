@@ -56,6 +56,7 @@ def test_a_trees_bound_never_passes_the_best_leaf_and_ends_at_it(room):
     assert tree.bound == best == costs.min()
 
 
+@pytest.mark.slow_after(1)
 @pytest.mark.parametrize("seed", range(4))
 def test_a_row_may_weight_any_channel_by_item_and_have_two_sides(seed):
     """The first item must leave between 5% and 30% of its demand unfilled, beside a goal on all items."""
@@ -78,6 +79,7 @@ def test_a_row_may_weight_any_channel_by_item_and_have_two_sides(seed):
     assert (search.value, search.proved_bound) == pytest.approx((plans.investment[is_allowed].min(),) * 2)
 
 
+@pytest.mark.slow_after(2)
 @pytest.mark.parametrize("seed", range(12))
 def test_no_penalty_passes_its_ceiling(seed):
     method = METHODS[seed % 3]

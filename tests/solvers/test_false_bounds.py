@@ -39,6 +39,7 @@ def check_withdrawn(plan):
     assert all(target.met for target in plan.targets) and "proved optimal" not in plan.summary
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("goal", GOALS, ids=str)
 @pytest.mark.parametrize(("scenario", "supply"), [(FLEET, TwoEchelon), (NETWORK, NetworkSupply)])
 def test_inflated_pricing_leaves_a_plan_and_no_bound(monkeypatch, tmp_path, scenario, supply, goal):
@@ -47,6 +48,7 @@ def test_inflated_pricing_leaves_a_plan_and_no_bound(monkeypatch, tmp_path, scen
     assert json.loads((tmp_path / "result.json").read_text(encoding="utf-8"))["bound"] is None
 
 
+@pytest.mark.slow
 def test_a_false_bound_on_a_branch_alone_is_caught(monkeypatch):
     inflate(monkeypatch, TwoEchelon, when=lambda limits: limits.low.any())
     check_withdrawn(mo.solve(FLEET, budget=2e5, fair=True))
@@ -59,6 +61,7 @@ def test_a_bound_above_the_plan_is_caught_whatever_its_source(monkeypatch, goal)
     check_withdrawn(mo.solve(FLEET, **goal))
 
 
+@pytest.mark.slow
 def test_a_changed_model_gets_no_false_bound(monkeypatch):
     model = mo.build_model(FLEET, base_targets=True, complete=False)
     model.row = pyo.Constraint(expr=sum(model.stock[:, "depot"]) >= 5)

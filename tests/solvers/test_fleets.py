@@ -48,6 +48,7 @@ def test_the_greedy_is_the_usual_one_and_the_default_run_does_no_worse(seed):
     assert found["greedy"] == plain_greedy(scenario) >= found["column-generation"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("spread", [0, 2])
 @pytest.mark.parametrize("tightness", [0.0005, 0.02, 0.3])
 def test_tight_loose_and_uneven_targets_are_met_within_the_gap(tightness, spread):
@@ -58,6 +59,7 @@ def test_tight_loose_and_uneven_targets_are_met_within_the_gap(tightness, spread
     assert (np.array(list(plan.base_backorders.values())) <= targets).all()
 
 
+@pytest.mark.slow
 def test_a_dear_fractional_item_is_branched_on():
     """Rounding this fleet's dearest item as priced costs 0.02%, which the other items cannot win back."""
     plan = mo.solve(mo.generate(652, 3, seed=1), base_targets=True, method="vari-metric")
@@ -65,6 +67,7 @@ def test_a_dear_fractional_item_is_branched_on():
     assert "branch and price" in {moment.step for moment in plan.history}
 
 
+@pytest.mark.slow
 def test_targets_and_shelves_that_pull_against_each_other_get_a_plan():
     scenario = mo.generate(60, 8, seed=1)
     shelves = 0.85 * mo.solve(scenario, base_targets=True).base_table()["stock"].to_numpy()
@@ -83,6 +86,7 @@ def test_the_plan_does_not_depend_on_the_number_of_threads():
     assert plans[0] == plans[1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["metric", "vari-metric"])
 def test_the_curve_of_a_long_pipeline_has_the_best_split_of_each_total(method):
     """Here depot stocks are skipped in blocks. `redistribute` finds each split by another search."""
@@ -94,6 +98,7 @@ def test_the_curve_of_a_long_pipeline_has_the_best_split_of_each_total(method):
         assert least == pytest.approx(split.backorders, rel=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("measure", "target", "step"), [("backorders", 20, -0.4), ("availability", 0.9, 0.002)]
 )
@@ -107,6 +112,7 @@ def test_a_targets_price_is_what_tightening_it_costs(measure, target, step):
     assert plan.targets[0].price == pytest.approx(cost, rel=0.03)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("measure", ["backorders", "availability"])
 def test_a_shadow_price_is_what_a_looser_limit_gains(measure):
     scenario = mo.generate(1500, 1)
@@ -119,5 +125,6 @@ def test_a_shadow_price_is_what_a_looser_limit_gains(measure):
     assert plan(4e6).constraints[0].shadow_price == pytest.approx(gain, rel=0.03)
 
 
+@pytest.mark.slow
 def test_one_very_dear_item_does_not_leave_a_wide_gap():
     assert mo.solve(mo.generate(20, 5, seed=3), base_targets=True).gap < 1e-3

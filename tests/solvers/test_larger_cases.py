@@ -18,6 +18,7 @@ def least(objective, owner, rows, limits):
     return np.inf if solved.x is None else objective @ solved.x.round()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [1, 3, 6])
 def test_no_plan_of_the_plain_mip_beats_a_proved_optimum(seed):
     random, method = np.random.default_rng(seed), METHODS[seed % 3]
@@ -50,6 +51,7 @@ def test_no_plan_of_the_plain_mip_beats_a_proved_optimum(seed):
             assert all(target.met for target in plan.targets)
 
 
+@pytest.mark.slow_after(1)
 @pytest.mark.parametrize("seed", range(8))
 def test_targets_copied_from_a_plan_of_like_items_cost_no_more_than_that_plan(seed):
     """Swapping like items changes only the last digit of a sum, and so whether a target is met."""

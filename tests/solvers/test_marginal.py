@@ -27,6 +27,7 @@ def enumerated(seed):
     return plans, measure, sign, *lower_hull(plans.investment, values)
 
 
+@pytest.mark.slow_after(1)
 @pytest.mark.parametrize("seed", range(14))
 def test_the_marginal_solver_returns_the_efficient_point_and_its_neighbour(seed):
     plans, measure, sign, costs, values = enumerated(seed)
@@ -46,6 +47,7 @@ def test_the_marginal_solver_returns_the_efficient_point_and_its_neighbour(seed)
                 assert list(plan.multipliers.values()) == pytest.approx([slope] * plans.case.bases)
 
 
+@pytest.mark.slow_after(2)
 @pytest.mark.parametrize("seed", range(14))
 def test_the_curve_is_the_hull_of_all_plans(seed):
     plans, measure, sign, costs, values = enumerated(seed)
@@ -60,6 +62,7 @@ def test_the_curve_is_the_hull_of_all_plans(seed):
         )
 
 
+@pytest.mark.slow_after(1)
 @pytest.mark.parametrize("method", METHODS)
 def test_item_curves_hold_the_best_split_of_every_total(method):
     plans = Plans.every(random_case(5, 1, 3, ["states"]).having(max_stock=[[1, np.nan, np.nan]]), method)
@@ -72,6 +75,7 @@ def test_item_curves_hold_the_best_split_of_every_total(method):
     assert table["backorders"].to_numpy() == pytest.approx(best, rel=1e-9)
 
 
+@pytest.mark.slow_after(1)
 @pytest.mark.parametrize("seed", range(12))
 def test_item_curves_skip_no_depot_stock_that_is_best_for_some_total(seed):
     """Pipelines long enough that most depot stocks are ruled out by bounds."""
@@ -91,6 +95,7 @@ def test_item_curves_skip_no_depot_stock_that_is_best_for_some_total(seed):
     assert found.to_numpy() == pytest.approx(best[table["total_stock"]], rel=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["metric", "vari-metric"])
 @pytest.mark.parametrize("ship_time", [0.0, 0.3])
 @pytest.mark.parametrize("features", [[], ["states"]])
@@ -119,6 +124,7 @@ def test_the_curve_ends_at_the_first_point_past_its_goal():
         assert points["backorders"].to_numpy() == pytest.approx(whole["backorders"][:7].to_numpy())
 
 
+@pytest.mark.slow_after(1)
 @pytest.mark.parametrize("seed", range(14))
 def test_the_lp_is_the_hull_interpolated_and_its_dual_the_slope(seed):
     plans, measure, sign, costs, values = enumerated(seed)
@@ -132,6 +138,7 @@ def test_the_lp_is_the_hull_interpolated_and_its_dual_the_slope(seed):
         assert program["multiplier"] == pytest.approx(-np.diff(costs)[k] / np.diff(values)[k], rel=1e-6)
 
 
+@pytest.mark.slow
 def test_a_curve_long_enough_to_be_sorted_by_threads_is_convex_and_climbs_each_item_in_order():
     points = mo.curve(mo.generate(1000, 20)).points.iloc[1:]
     assert len(points) > 2 * LEAST_SORTED_BY_A_THREAD
@@ -139,6 +146,7 @@ def test_a_curve_long_enough_to_be_sorted_by_threads_is_convex_and_climbs_each_i
     assert points.groupby("item", observed=True)["total_stock"].is_monotonic_increasing.all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["metric", "vari-metric"])
 def test_a_curve_that_skips_units_has_the_best_split_of_each_total(method):
     """`redistribute` finds each split by placing every unit."""

@@ -16,6 +16,7 @@ from tests.oracle.model import METHODS, PRODUCTS
 from tests.oracle.plans import Plans
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("measure", PRODUCTS)
 @pytest.mark.parametrize("kind", ["budget", "target"])
 def test_the_split_by_site_alone_bounds_every_plan_and_is_not_idle(monkeypatch, measure, kind):
@@ -39,6 +40,7 @@ def with_a_busy_depot(seed):
     return case.having(ship_time=0.03, base_repair_fraction=0, systems_down=0, fleet=case["fleet"] // 2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("measure", PRODUCTS)
 @pytest.mark.parametrize("kind", ["budget", "target"])
 def test_no_plan_costs_less_than_its_bases_are_charged_around_any_rates(measure, kind):
@@ -66,6 +68,7 @@ def test_no_plan_costs_less_than_its_bases_are_charged_around_any_rates(measure,
     assert np.median(closest) < 1e-3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("measure", PRODUCTS)
 @pytest.mark.parametrize(("target", "gap"), [(0.9, 1e-3), (0.7, 5e-3)])
 def test_a_mean_over_twenty_bases_is_proved_under_a_target_and_a_budget(measure, target, gap):
@@ -87,6 +90,7 @@ def test_the_curve_shows_the_true_mean_and_ends_at_the_target():
         assert values[point] == pytest.approx(true, rel=1e-9)
 
 
+@pytest.mark.slow
 def test_a_plan_that_gives_up_on_a_base_says_so():
     scenario = mo.generate(40, 3).with_values(fleet=[50, 50, 1])
     plan = mo.solve(scenario, measure="operational_rate", target=0.9)

@@ -30,6 +30,7 @@ def true_saving(plans, goal, plan):
     return (plan.investment - plans.investment[as_good].min(initial=plan.investment)) / (spent or 1.0)
 
 
+@pytest.mark.slow_after(1)
 @pytest.mark.parametrize("options", [{}, {"solver": "marginal"}, {"gap": 0.3}], ids=str)
 @pytest.mark.parametrize(("kind", "measure"), GOALS)
 @pytest.mark.parametrize("seed", range(3))
@@ -41,6 +42,7 @@ def test_no_plan_with_the_same_service_saves_more(tune, seed, kind, measure, opt
     assert true_saving(plans, goal, plan) - 1e-9 <= plan.money_gap <= 1
 
 
+@pytest.mark.slow_after(1)
 @pytest.mark.parametrize("measure", ["backorders", "availability"])
 def test_on_a_network_too(measure):
     case = networks.random_network(3, "one part")
@@ -52,6 +54,7 @@ def test_on_a_network_too(measure):
     assert 1 - cheapest / plan.investment - 1e-9 <= plan.money_gap < 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "goal", [{}, {"fair": True}, {"measure": "availability"}, {"measure": "operational_rate"}], ids=str
 )
@@ -72,6 +75,7 @@ def test_under_a_target_it_is_the_gap():
     assert plan.money_gap == plan.gap > 0 and "does better" not in plan.summary
 
 
+@pytest.mark.slow_after(1)
 @pytest.mark.parametrize("shape", [{}, {"hubs": 1, "parts": 2, "variance_to_mean": 1}], ids=str)
 def test_a_search_that_is_stopped_at_once_proves_no_negative_purchase(shape):
     fleet = mo.generate(20, 3, **shape)

@@ -67,6 +67,7 @@ def searched(model, seed, kind):
 KINDS = ("budget", "target", "base_targets", "fair", "multiplier")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
 def test_a_poor_pricer_gives_poor_plans_and_true_bounds(kind):
     runs = [searched(Poor, seed, kind) for seed in range(6)]
@@ -74,6 +75,7 @@ def test_a_poor_pricer_gives_poor_plans_and_true_bounds(kind):
     assert any(search.value > 1.01 * best and not search.done for search, best in runs)
 
 
+@pytest.mark.slow_unless(seed=[0], kind=["target"])
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("seed", range(3))
 def test_an_exact_pricer_of_families_needs_no_search_of_its_own(seed, kind):

@@ -7,6 +7,7 @@ import metricopt as mo
 from tests.oracle.cases import random_case
 
 
+@pytest.mark.slow_after(1)
 @pytest.mark.parametrize("seed", range(6))
 def test_shipments_reach_the_plan_at_the_cost_of_the_transportation_lp(seed):
     random, case = np.random.default_rng(seed), random_case(seed, 3, 4)

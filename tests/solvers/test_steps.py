@@ -50,6 +50,7 @@ def test_an_exact_search_proves_the_optimum_that_the_multipliers_leave_open(monk
         assert plan.status == "optimal" and over <= 1e-9
 
 
+@pytest.mark.slow_after(1)
 @pytest.mark.parametrize(
     ("step", "kind"),
     [
@@ -67,6 +68,7 @@ def test_a_heuristic_comes_closer_to_the_optimum(monkeypatch, step, kind):
     assert sum(after) < sum(before)
 
 
+@pytest.mark.slow
 def test_leaving_out_the_owned_totals_keeps_the_bound_true_and_can_close_the_gap(monkeypatch):
     before = (strategy.BASE_KNAPSACKS, strategy.FIRST_PLAN, strategy.DEPOT_TREE)
     closed = 0
@@ -84,6 +86,7 @@ def test_leaving_out_the_owned_totals_keeps_the_bound_true_and_can_close_the_gap
     assert closed >= 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["mixed", "fair"])
 def test_a_search_in_a_table_of_nearby_stocks_claims_only_what_true_passes_prove(monkeypatch, tune, kind):
     tune(fewest_table_pairs=0, table_units=1)

@@ -50,6 +50,7 @@ def test_the_flag_is_raised_with_no_help_from_the_search(by):
     assert (clock.flag[0], clock.reason) == (1, by)
 
 
+@pytest.mark.slow
 def test_a_pipeline_of_most_of_a_million_units_is_solved():
     scenario = mo.generate(1, 2, variance_to_mean=1).with_values(demand_rate=300_000, depot_repair_time=1)
     plan = mo.solve(scenario, backorders=1)

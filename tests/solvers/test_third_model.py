@@ -92,6 +92,7 @@ def check(plan, is_allowed, values):
     assert sign * plan.bound <= values[is_allowed].min() + 1e-9
 
 
+@pytest.mark.slow_unless(name=["backorders", "multiplier"])
 @pytest.mark.parametrize("name", GOALS)
 def test_every_goal_is_proved_optimal(name):
     keywords, is_allowed, values = GOALS[name]
@@ -100,6 +101,7 @@ def test_every_goal_is_proved_optimal(name):
     assert plan.status == "optimal"
 
 
+@pytest.mark.slow_after(1)
 @pytest.mark.parametrize("solver", ["marginal", "mip", "column-generation"])
 @pytest.mark.parametrize("name", ["budget", "base targets"])
 def test_every_solver_has_a_true_bound(name, solver):
@@ -135,12 +137,14 @@ def test_a_saving_is_the_fall_in_the_optimum():
     assert mo.explain(plan).saving_table().loc["i0", "depot_repair_time"] == pytest.approx(before - after)
 
 
+@pytest.mark.slow
 def test_the_report_and_the_order_of_priority_are_written(tmp_path):
     plan = mo.solve(CASE.scenario, **TARGETS, out=tmp_path)
     assert "could not be computed" not in (tmp_path / "report.html").read_text(encoding="utf-8")
     assert plan.priority_table()["to_buy"].sum() == plan.stock.to_numpy().sum()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["budget", "base targets"])
 def test_validation_passes_with_the_optimum(name):
     keywords, is_allowed, values = GOALS[name]
@@ -182,6 +186,7 @@ def _crates(model):
     return True, EVERY.money + 9 * np.ceil(EVERY.stock[:, :, 2].sum(axis=1) / 2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("change", [_cap, _floor, _balance, _one_item, _cost_of_waiting, _crates])
 def test_rows_and_variables_of_the_users(change):
     model = mo.build_model(CASE.scenario, **TARGETS)

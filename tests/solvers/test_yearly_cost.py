@@ -38,6 +38,7 @@ SHIPPING = 12 * (FEES * EXCHANGES).sum(axis=(1, 2))
 YEARLY = HOLDING * INVESTMENT + SHIPPING
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("goal", "allowed"),
     [
@@ -63,6 +64,7 @@ def test_a_multiplier_is_still_in_investment():
     assert plan.multipliers == pytest.approx({"N": 20_000, "S": 20_000})
 
 
+@pytest.mark.slow
 def test_a_targets_price_is_the_slope_of_the_yearly_cost():
     plan = mo.solve(exchanging(), backorders=0.03)
     (target,) = plan.targets
@@ -74,6 +76,7 @@ def test_a_targets_price_is_the_slope_of_the_yearly_cost():
     assert target.price == pytest.approx(HOLDING * plan.multipliers["N"])
 
 
+@pytest.mark.slow
 def test_holding_the_stock_owned_is_no_part_of_the_objective():
     plan = mo.solve(exchanging(), backorders=0.1, owned="keep", stock={"a": {"S": 3}}, gap=0)
     least = YEARLY[(TOTAL <= 0.1) & (STOCKS[:, 0, 1] >= 3)].min()
@@ -81,6 +84,7 @@ def test_holding_the_stock_owned_is_no_part_of_the_objective():
     assert (plan.objective_name, plan.objective) == ("new_yearly_cost", pytest.approx(least - HOLDING * 2700))
 
 
+@pytest.mark.slow
 def test_a_budget_and_a_curve_limit_the_investment_and_say_so():
     plan = mo.solve(exchanging(), budget=3000, gap=0)
     assert plan.backorders == pytest.approx(TOTAL[INVESTMENT <= 3000].min())
@@ -90,6 +94,7 @@ def test_a_budget_and_a_curve_limit_the_investment_and_say_so():
     assert all(any("shipping play no part" in line for line in each.warnings) for each in (plan, curve))
 
 
+@pytest.mark.slow
 def test_a_users_row_is_met_at_the_least_yearly_cost():
     model = mo.build_model(exchanging(), backorders=0.1)
     model.cap = pyo.Constraint(expr=model.stock["b", "N"] + model.stock["b", "S"] <= 5)
@@ -99,6 +104,7 @@ def test_a_users_row_is_met_at_the_least_yearly_cost():
     assert plan.objective == pytest.approx(least) and plan.bound <= least * (1 + 1e-9)
 
 
+@pytest.mark.slow
 def test_the_holding_rate_can_be_overridden_or_varied(tmp_path, capsys):
     least = (0.6 * INVESTMENT + SHIPPING)[TOTAL <= 0.3].min()
     assert mo.solve(exchanging(), backorders=0.3, holding_rate=0.6, gap=0).yearly_cost == pytest.approx(least)
@@ -140,6 +146,7 @@ def test_an_item_without_other_supply_is_explained_among_those_with_it():
 
 # Kranenburg, Spare parts inventory control under system availability constraints (2006), Table 5.2, as quoted
 # in NimaMan/invman. They are optima over mixtures of plans, which 100 copies of the item come close to.
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("sites", "limit", "lends", "stock", "cost"),
     [

@@ -83,6 +83,7 @@ def cluster(started):
     return started.fill()
 
 
+@pytest.mark.slow
 def test_the_command_gives_the_same_as_locally(cluster, tmp_path, capsys):
     tiny = str(mo.example("tiny", tmp_path / "tiny"))
     command = ["sweep", tiny, "--base-targets", "--vary", "ship_time=1x,2x", "--vary", "max_stock=0,none"]
@@ -135,6 +136,7 @@ def test_a_measure_that_cannot_be_sent_is_refused(cluster):
         mo.sweep(two_items(), VARY, measure=lambda pmf, stock: lock.locked(), client=cluster.client)
 
 
+@pytest.mark.slow
 def test_killing_a_worker_in_the_middle_of_a_run_changes_no_result(cluster, tmp_path):
     victim, busy = cluster.workers[0], tmp_path / "busy"
     pid = victim.pid
@@ -154,6 +156,7 @@ def test_killing_a_worker_in_the_middle_of_a_run_changes_no_result(cluster, tmp_
     assert result.runs == mo.sweep(two_items(), VARY, measure=measure).runs
 
 
+@pytest.mark.slow
 def test_a_cluster_with_no_worker_or_a_wrong_one_or_a_lost_scheduler(tmp_path, monkeypatch):
     (tmp_path / "old").mkdir()
     (tmp_path / "old" / "metricopt.py").write_text("__version__ = '0.0.1'", encoding="utf-8")

@@ -26,6 +26,7 @@ def test_json_is_one_object_with_the_runs_in_order(folder, capsys):
     assert [row["backorders"] for row in result["runs"]] == pytest.approx(expected)
 
 
+@pytest.mark.slow_after(1)
 @pytest.mark.parametrize(
     ("arguments", "status", "message"),
     [
@@ -49,6 +50,7 @@ def test_runs_that_are_all_refused_exit_as_bad_input(folder, capsys):
     assert "size of each fleet" in printed and "failed" in printed
 
 
+@pytest.mark.slow
 def test_out_has_the_tables_and_a_report_in_which_names_stay_text(tmp_path, capsys):
     tables = two_items().tables
     bases = tables["bases"].assign(base="<b>$North")
@@ -67,6 +69,7 @@ def test_out_has_the_tables_and_a_report_in_which_names_stay_text(tmp_path, caps
     assert "&lt;b&gt;$North" in report and "<b>" not in report
 
 
+@pytest.mark.slow
 def test_the_plot_has_a_line_for_each_other_value_and_a_break_for_no_plan():
     vary = {"max_stock": [None, 5], "base_repair_time": ["1.5x", "0.5x", "1x"]}
     result, ax = mo.sweep(two_items(), vary, base_targets=True), Figure().add_subplot()
@@ -104,6 +107,7 @@ main()
 """
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="sends POSIX signals")
 @pytest.mark.parametrize(("name", "status"), [("SIGINT", 130), ("SIGKILL", -9)])
 def test_a_sweep_that_is_stopped_resumes_in_another_process(folder, tmp_path, name, status):

@@ -4,6 +4,7 @@ import metricopt as mo
 from tests.studies.cases import COSTS, backorders, best_within, shortage, two_items
 
 
+@pytest.mark.slow
 def test_each_plan_is_evaluated_under_each_assumption_of_its_own_goal():
     ratios, budgets = (4, 1), (15, 30)
     vary = {"variance_to_mean": ratios, "budget": budgets}

@@ -12,6 +12,7 @@ from metricopt.studies.grid import grid_of
 from tests.studies.cases import backorders, best_within, column, two_items
 
 
+@pytest.mark.slow_after(1)
 @pytest.mark.parametrize(("cores", "runs", "at_once", "each"), [(1, 2, 1, 1), (3, 6, 3, 1), (7, 2, 2, 3)])
 def test_the_cores_are_shared_out(cores, runs, at_once, each, monkeypatch):
     together, seen = threading.Barrier(at_once, timeout=60), set()
@@ -66,6 +67,7 @@ def test_a_cancelled_run_is_no_result_although_it_has_a_plan():
     assert outcome.status == "interrupted" and not outcome.is_final
 
 
+@pytest.mark.slow
 def test_the_number_of_threads_changes_no_result():
     results = []
     for cores in (1, 4):
@@ -76,6 +78,7 @@ def test_the_number_of_threads_changes_no_result():
     assert all(run["stock"] for run in results[0])
 
 
+@pytest.mark.slow
 def test_a_script_needs_no_guard_for_a_lambda(tmp_path):
     mo.write_scenario(two_items(), tmp_path / "two")
     (tmp_path / "study.py").write_text(

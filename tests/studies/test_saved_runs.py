@@ -42,6 +42,7 @@ def test_saved_runs_are_not_solved_again_even_in_another_grid(tmp_path, monkeypa
     assert other.runs[1]["status"] == "failed"
 
 
+@pytest.mark.slow_after(1)
 @pytest.mark.parametrize(
     "change",
     [
@@ -79,12 +80,14 @@ def test_only_the_runs_with_a_users_measure_are_solved_again(tmp_path):
         assert (result.reused, len(saved(tmp_path))) == (reused, 1)
 
 
+@pytest.mark.slow
 def test_another_version_solves_again(tmp_path, monkeypatch):
     mo.sweep(two_items(), VARY, budget=20, out=tmp_path)
     monkeypatch.setattr(digests, "_source_digest", lambda: "other")
     assert mo.sweep(two_items(), VARY, budget=20, out=tmp_path).reused == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "damage",
     [
@@ -116,6 +119,7 @@ def test_a_failed_run_is_not_saved(error, tmp_path, monkeypatch):
     assert not saved(tmp_path)
 
 
+@pytest.mark.slow
 def test_an_interrupted_sweep_gives_its_finished_runs_and_resumes(tmp_path):
     def interrupt(finished, _):
         if finished:

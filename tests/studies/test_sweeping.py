@@ -8,6 +8,7 @@ from metricopt.studies import running
 from tests.studies.cases import backorders, best_within, column, least_cost, shortage, two_items
 
 
+@pytest.mark.slow
 def test_each_run_is_the_optimum_of_its_values_and_the_first_name_is_slowest():
     result = mo.sweep(two_items(), {"base_repair_time": ["0.5x", 3], "budget": np.array([10, 21])}, gap=0)
     grid = [("0.5x", 1, 10), ("0.5x", 1, 21), (3, 3, 10), (3, 3, 21)]
@@ -51,6 +52,7 @@ def test_spellings_of_a_multiple(half):
     assert run["backorders"] == pytest.approx(2.3)
 
 
+@pytest.mark.slow_after(1)
 @pytest.mark.parametrize(
     ("vary", "goal"),
     [
@@ -108,6 +110,7 @@ def test_runs_without_a_plan_are_rows_of_the_same_shape():
     assert result.table()["investment"].isna().tolist() == [True, True, False, True]
 
 
+@pytest.mark.slow
 def test_values_that_clash_only_with_each_other_fail_only_their_run():
     vary = {"base_repair_fraction": [1, 0.5], "ship_time": [1, None]}
     result = mo.sweep(two_items(depot_repair_time=1), vary, budget=10)

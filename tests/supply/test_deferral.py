@@ -25,6 +25,7 @@ def figures(case, stock, method, measure):
     return np.array(list(plan.base_measures[measure].values()))
 
 
+@pytest.mark.slow_after(1)
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("ratio", [1, 2.5])
 @pytest.mark.parametrize("where", EXACT_WINDOWS)
@@ -46,6 +47,7 @@ def test_a_short_deferral_gives_the_backorders_of_shorter_times(method):
     assert overdue == pytest.approx(figures(case_of((0.1, 0, 0), 2), [2, 1, 0], method, "backorders"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ratio", [1, 2.5])
 @pytest.mark.parametrize(
     ("times", "more"),
@@ -66,6 +68,7 @@ def test_against_simulation(times, more, ratio):
     assert (abs(figures(case, stock, "exact", "overdue") - mean) <= 3 * half_width).all()
 
 
+@pytest.mark.slow_after(4)
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("ratio", [1, 2.5])
 @pytest.mark.parametrize("more", [{}, SCRAP, LEAD_TIME], ids=["", "scrap", "lead time"])
@@ -83,6 +86,7 @@ def test_no_more_is_overdue_as_the_deferral_or_any_stock_grows(repair, ship, mor
         assert np.diff(overdue.reshape(6, 3, -1), axis=axis).max() <= 1e-9
 
 
+@pytest.mark.slow_unless(seed=[11])
 @pytest.mark.parametrize("seed", range(2 * len(KINDS)))
 def test_solve_against_brute_force(seed):
     case = assorted_case(seed, (*FEATURES, "lead time"))

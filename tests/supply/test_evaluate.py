@@ -30,6 +30,7 @@ def some_stock(seed, case):
     return np.random.default_rng(seed).integers(0, 5, (case.items, case.bases + 1))
 
 
+@pytest.mark.slow_after(1)
 @pytest.mark.parametrize("seed", range(36))
 def test_every_measure_by_base_and_system_wide(seed):
     method = METHODS[seed % 3]
@@ -38,6 +39,7 @@ def test_every_measure_by_base_and_system_wide(seed):
     assert figures(case, stock, method) == pytest.approx(direct(case, stock, method), rel=1e-9, abs=1e-13)
 
 
+@pytest.mark.slow_after(1)
 @pytest.mark.parametrize("method", METHODS)
 def test_condemnations_against_dense_integration(method):
     case = random_case(2, 1, 2, ["batches"])
@@ -46,6 +48,7 @@ def test_condemnations_against_dense_integration(method):
     assert figures(scrapping, stock, method)[0] > 1.01 * figures(case, stock, method)[0]
 
 
+@pytest.mark.slow_after(1)
 @pytest.mark.parametrize("method", METHODS)
 def test_the_extensions_vanish_at_their_neutral_values(method):
     case, stock = random_case(4).having(base_repair_fraction=0.4), [[2, 1, 0], [1, 3, 2]]
@@ -69,6 +72,7 @@ def test_a_missing_fleet_and_a_base_that_runs_out():
     assert figures(case, stock) == pytest.approx(direct(case, stock), rel=1e-9, nan_ok=True)
 
 
+@pytest.mark.slow_after(2)
 @pytest.mark.parametrize("ratio", [1.3, 2, 5])
 @pytest.mark.parametrize(("mean", "depot"), [(0.2, 1), (8, 3), (8, 14), (60, 55), (60, 90)])
 def test_the_exact_method_under_batches_on_short_and_long_pipelines(mean, depot, ratio):
@@ -84,6 +88,7 @@ def test_a_faulty_measure_is_named(function):
         mo.solve(Case(1, 1).scenario, multiplier=2, measure=mo.Measure("mine", function))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("repair_times", ["constant", "exponential"])
 def test_the_exact_method_lies_inside_the_simulators_interval(repair_times):
     case = Case(1, 3, {"program": [[1, 2, 3]], "depot_repair_time": 1.5, "ship_time": 0.1})

@@ -14,6 +14,7 @@ from tests.simulation.test_runs import UNITS, assert_near, scenario_of, shortage
 SCRAP = {"condemnation_fraction": 0.25, "purchase_lead_time": 6}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("repair_times", ["constant", "exponential"])
 def test_the_depots_pipeline_is_poisson_with_the_lead_time_in_its_mean(repair_times):
     scenario, stock = scenario_of(bases={"program": [1, 1]}, **SCRAP), np.array([[4, 2, 1]])
@@ -27,6 +28,7 @@ def test_the_depots_pipeline_is_poisson_with_the_lead_time_in_its_mean(repair_ti
     assert_near(simulated.by_base["service_rate"], 1 - truth / 3.5)
 
 
+@pytest.mark.slow_after(1)
 @pytest.mark.parametrize("method", METHODS)
 def test_a_network_is_the_oracles_with_no_sample_of_states(method):
     case = random_network(1, DEEP).having(fill_window=0, condemnation_fraction=0.1, purchase_lead_time=2)

@@ -21,6 +21,7 @@ def weighted(pmf, where):
     return WEIGHTS[where.item, where.base, None] * (pmf @ np.where(over > 0, over**2, -0.05 * over))
 
 
+@pytest.mark.slow_after(2)
 @pytest.mark.parametrize("seed", range(6))
 def test_a_table_by_item_and_base_equals_brute_force(seed):
     method, sign = METHODS[seed % 3], (-1) ** seed

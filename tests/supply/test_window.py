@@ -47,6 +47,7 @@ def errors(case, stock):
     return rates(case, stock) - mean, 3 * half_width
 
 
+@pytest.mark.slow_after(2)
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("ratio", [1, 2.5])
 @pytest.mark.parametrize("where", EXACT_WINDOWS)
@@ -57,6 +58,7 @@ def test_against_direct_summation(where, ratio, method):
         assert 1 - rates(case, stock, method) == pytest.approx(1 - direct, rel=1e-9, abs=1e-13)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ratio", [1, 2.5])
 @pytest.mark.parametrize("where", EXACT_WINDOWS)
 def test_against_simulation_where_it_is_exact(where, ratio):
@@ -64,6 +66,7 @@ def test_against_simulation_where_it_is_exact(where, ratio):
     assert (abs(error) <= margin).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ratio", [1, 2.5])
 @pytest.mark.parametrize("times", OVERTAKEN_REPAIRS, ids=str)
 def test_against_simulation_where_shipments_overtake_base_repairs(times, ratio):
@@ -71,6 +74,7 @@ def test_against_simulation_where_shipments_overtake_base_repairs(times, ratio):
     assert (abs(error) <= margin + APPROXIMATION * (ratio > 1)).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("repair", "ratio", "more"),
     [(0.1, 1, SCRAP), (0.1, 1, LEAD_TIME), (0.1, 2.5, LEAD_TIME), (2.5, 1, {})],
@@ -81,6 +85,7 @@ def test_against_simulation_past_ship_and_depot_repair_time(repair, ratio, more)
     assert (abs(error) <= margin).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("ratio", "more"), [(1, LEAD_TIME), (2.5, {})], ids=["scrap", "batches"])
 def test_there_a_slow_repair_with_scrap_or_batches_understates_the_rate(ratio, more):
     case = case_of((2.5, 0.2, 1.7), ratio, **more)
@@ -89,6 +94,7 @@ def test_there_a_slow_repair_with_scrap_or_batches_understates_the_rate(ratio, m
     assert "understated" in build_pipelines(case.scenario, "exact").warnings[0]
 
 
+@pytest.mark.slow_after(3)
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("ratio", [1, 2.5])
 @pytest.mark.parametrize("more", [{}, SCRAP], ids=["", "scrap"])
