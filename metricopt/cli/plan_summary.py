@@ -15,7 +15,7 @@ MOST_WAITS = 12
 MOST_MOVES = 6
 # In a line of the buy list.
 MOST_LABELS = 2
-MOST_SITES = 3
+MOST_SITES = 4
 
 
 def show_plan(plan: Plan) -> None:

@@ -6,11 +6,13 @@ from metricopt.results.plan import Plan
 from metricopt.results.targets import count_missed, is_scoped
 from metricopt.results.wording import measure_text, money, number, spoken
 
+GOAL = "Goal"
+_VALUE = "Value of all the stock"
 _OWNED = {"keep": "with the stock owned left where it is", "move": "with the stock owned free to move"}
 
 
 def headline_figures(plan: Plan) -> dict[str, Figure]:
-    """What to do, what that achieves, and then the whole stock and the proof."""
+    """What to do, and what that achieves."""
     currency = plan.scenario.currency
     decision = plan._decision
     figures = {}
@@ -32,13 +34,23 @@ def headline_figures(plan: Plan) -> dict[str, Figure]:
         label = f"Targets met by {plan.check.method}" if plan.check else "Targets met"
         targets = (plan.check or plan).targets
         figures[label] = count_figure(len(targets) - count_missed(targets), len(targets))
-    if order is None or decision.is_given or order.cost != plan.investment:
-        figures["Value of all the stock"] = money_figure(plan.investment, currency)
+    if order is None or decision.is_given:
+        figures[_VALUE] = money_figure(plan.investment, currency)
     if plan.scenario.holding_rate:
         figures["Yearly cost"] = money_figure(plan.yearly_cost, currency)
-    if order and (saving := plan._proof.saving) is not None:
-        yearly = " a year" * plan._proof.is_yearly
-        figures[f"Most left to save{yearly}"] = money_figure(saving, currency)
+    return figures
+
+
+def proof_figures(plan: Plan) -> dict[str, Figure]:
+    """For a plan to buy."""
+    if plan._order is None:
+        return {}
+    currency = plan.scenario.currency
+    figures = {_VALUE: money_figure(plan.investment, currency)}
+    if (saving := plan._proof.saving) is not None:
+        figures[f"Most that a plan could save{' a year' * plan._proof.is_yearly}"] = money_figure(
+            saving, currency
+        )
     return figures
 
 
@@ -75,4 +87,4 @@ def _targets_text(plan: Plan) -> str:
 
 def run_facts(plan: Plan) -> dict[str, str]:
     method = f"{plan.method}, checked by {plan.check.method}" if plan.check else plan.method
-    return {"Goal": goal_text(plan), "Method": method, "Solver": plan.solver or ""}
+    return {GOAL: goal_text(plan), "Method": method, "Solver": plan.solver or ""}

@@ -27,7 +27,6 @@ if TYPE_CHECKING:
     from jinja2 import Environment
 
 METHOD = "Notes on method"
-PAGE_ROWS = 25
 MOST_ROWS = 100_000
 # Writing out each number of a longer table would take much of the time, so the browser does it.
 MOST_ROWS_AS_TEXT = 1000
@@ -64,7 +63,9 @@ class Page:
     run: Mapping[str, str] = field(default_factory=dict)
     is_alert: bool = False  # the summary opens with a missed target
     record: Record | None = None  # how the files were read
+    alert: str = ""  # the start of the summary, if that is to stand apart
     method: Sequence[str] = ()  # what is proved, which comes last with the notes on method
+    method_figures: Mapping[str, Figure] = field(default_factory=dict)  # its numbers, for the workbook
 
     def curve(self, scenario: Scenario | None) -> Chart | None:
         """The page's curve, or else the chart that it opens with, if that has numbers on both axes."""
@@ -195,16 +196,16 @@ def _table(table: DisplayTable, scenario: Scenario | None) -> dict[str, Any]:
     shown = [(table.header(str(name)), values) for name, values in rows.items() if _is_filled(values)]
     columns = [{"name": values.name, "header": header, **_cells(values)} for header, values in shown]
     first_page = (
-        [cell_text(str(values.name), cell) for cell in values.iloc[:PAGE_ROWS].tolist()]
+        [cell_text(str(values.name), cell) for cell in values.iloc[: table.page_rows].tolist()]
         for _, values in shown
     )
     return {
         "kind": "table",
         "columns": columns,
         "first_page": list(zip(*first_page, strict=True)),
-        "live": bool(columns) and (table.searchable or table.takes_budget or len(rows) > PAGE_ROWS),
+        "live": bool(columns) and (table.searchable or table.takes_budget or len(rows) > table.page_rows),
         "takes_budget": table.takes_budget and len(rows) == len(table.rows),
-        "page_rows": PAGE_ROWS,
+        "page_rows": table.page_rows,
         "left_out": len(table.rows) - len(rows),
     }
 

@@ -8,7 +8,7 @@ import pandas as pd
 
 from metricopt.report.contents import Backdrop, Contents, contents_of
 from metricopt.report.explanation import sections_for_a_plan
-from metricopt.report.headline import headline_figures, run_facts
+from metricopt.report.headline import headline_figures, proof_figures, run_facts
 from metricopt.report.network import network_section, wait_section
 from metricopt.report.page import Page, Section
 from metricopt.report.plan_charts import (
@@ -20,7 +20,7 @@ from metricopt.report.plan_charts import (
 )
 from metricopt.report.purchases import buy_list, buy_section, priority_section, priority_sheet, stock_section
 from metricopt.report.supply import cost_table, supply_section
-from metricopt.report.tables import DisplayTable, heading, stock_by_site, with_totals
+from metricopt.report.tables import SHORT_PAGE, DisplayTable, heading, stock_by_site, with_totals
 from metricopt.results.plan import Plan
 from metricopt.results.plan_tables import says_more
 from metricopt.results.supply import shares_as_rates
@@ -29,14 +29,14 @@ from metricopt.results.wording import cell_text, is_rate, money, number, spoken
 from metricopt.supply.scopes import ALL_DEMAND
 
 TABLES = (
+    "buy_list",
+    "shipments",
     "stock",
     "by_base",
     "by_item",
-    "buy_list",
     "priorities",
     "targets",
     "constraints",
-    "shipments",
     "demand_forecast",
     "by_echelon",
     "waits",
@@ -51,14 +51,14 @@ DRIVERS = 10
 @contents_of.register
 def _contents(plan: Plan, backdrop: Backdrop) -> Contents:
     tables = (
+        buy_list(plan),
+        plan.shipments,
         plan.stock_table(),
         plan.base_table(),
         plan.item_table(),
-        buy_list(plan),
         backdrop.priorities,
         _target_table(plan) if plan.targets else None,
         pd.DataFrame(map(asdict, plan.constraints)) if plan.constraints else None,
-        plan.shipments,
         plan.demand_table() if plan.has_uncertain_demand else None,
         plan.echelon_table() if plan.scenario.is_network else None,
         plan.wait_table(),
@@ -129,7 +129,8 @@ def _page(plan: Plan, backdrop: Backdrop) -> Page:
         _convergence(plan),
     ]
     is_alert = bool(plan._alert or count_missed(plan.targets))
-    return Page(title, headline_figures(plan), sections, run_facts(plan), is_alert, method=[plan._grounds])
+    page = Page(title, headline_figures(plan), sections, run_facts(plan), is_alert)
+    return replace(page, alert=plan._alert, method=[plan._grounds], method_figures=proof_figures(plan))
 
 
 def curve_section(plan: Plan, backdrop: Backdrop) -> Section | None:
@@ -229,7 +230,9 @@ def shipment_section(plan: Plan, qualifier: str = "") -> Section | None:
     if plan.shipments is None or plan.shipments.empty:
         return None
     text = f"Units to move: {plan.shipments['units'].sum():,}."
-    return Section(f"Shipments{qualifier}", [text, DisplayTable(plan.shipments, searchable=True)])
+    return Section(
+        f"Shipments{qualifier}", [text, DisplayTable(plan.shipments, searchable=True, page_rows=SHORT_PAGE)]
+    )
 
 
 def _measures(plan: Plan, today: Plan | None) -> Section:

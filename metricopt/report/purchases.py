@@ -3,7 +3,7 @@
 import pandas as pd
 
 from metricopt.report.page import Section
-from metricopt.report.tables import DisplayTable, stock_by_site
+from metricopt.report.tables import SHORT_PAGE, DisplayTable, stock_by_site
 from metricopt.results.labels import label_columns
 from metricopt.results.plan import Plan
 from metricopt.results.wording import counted, money
@@ -26,7 +26,7 @@ def buy_section(plan: Plan, qualifier: str = "") -> Section | None:
     )
     if order.shipments is None and order.owned.any():
         text += " Units that you own may have to move too, to the sites that the stock list gives."
-    return Section(f"Buy list{qualifier}", [text, DisplayTable(rows, searchable=True)])
+    return Section(f"Buy list{qualifier}", [text, DisplayTable(rows, searchable=True, page_rows=SHORT_PAGE)])
 
 
 def stock_section(plan: Plan, qualifier: str = "") -> Section:

@@ -16,7 +16,7 @@ _HEADINGS = {
     "cost": "Unit cost",
     "cumulative_cost": "Spent so far",
     "on_hull": "Efficient",
-    "price": "Price of tightening",
+    "price": "Price per unit, or per 100 points of a rate",
     "tighter_cost": "Cost of that step",
     "tighter_target": "Target one step tighter",
 }
@@ -33,6 +33,8 @@ _MONEY = (
     "investment_change",
 )
 _MOST_DECIMALS = 10
+# For the tables that open a report, so that its charts are not far down.
+SHORT_PAGE = 10
 _TIMES = ("time", "delay")
 # These may run over several lines. Any other text is a name, and stays on one.
 PROSE = (
@@ -73,6 +75,7 @@ class DisplayTable:
     rows: pd.DataFrame
     headers: Mapping[str, str] = field(default_factory=dict)  # for the columns that `heading` cannot name
     searchable: bool = False  # in the report, where a table of more than a page always is
+    page_rows: int = 25  # in the report
     takes_budget: bool = False  # in the report, for a plan's `priority_table`
     summed: Collection[str] = ()  # the columns that have a total in the workbook
 

@@ -14,6 +14,7 @@ from metricopt.notes import cautions_among, notes_among
 from metricopt.report.charts import Axis, Chart
 from metricopt.report.contents import Contents
 from metricopt.report.figures import Figure
+from metricopt.report.headline import GOAL
 from metricopt.report.page import METHOD, Page
 from metricopt.report.sheets import LINE_HEIGHT, add_table
 from metricopt.report.tables import DisplayTable
@@ -43,8 +44,10 @@ def write_result_workbook(contents: Contents, page: Page, warnings: list[str], p
                 add_table(workbook, name, table, contents.scenario)
         above: list[tuple[str, Figure | str]] = [
             ("Result", contents.summary),
+            *((name, fact) for name, fact in page.run.items() if name == GOAL),
             *(("Warning", text) for text in cautions_among(warnings)),
             *page.figures.items(),
+            *page.method_figures.items(),
         ]
         above += [(name, f"Too large for this workbook: see {name}.csv.") for name in too_large]
         title = ": ".join(filter(None, (page.title, contents.scenario.name if contents.scenario else "")))
@@ -55,7 +58,8 @@ def write_result_workbook(contents: Contents, page: Page, warnings: list[str], p
             row += CHART_ROWS
         if notes := [("Note", text) for text in (*page.method, *notes_among(warnings))]:
             row = _add_facts(workbook.book, summary, row, METHOD, notes)
-        row = _add_facts(workbook.book, summary, row, "Inputs and version", list(page.run.items()))
+        inputs = [(name, fact) for name, fact in page.run.items() if name != GOAL]
+        row = _add_facts(workbook.book, summary, row, "Inputs and version", inputs)
         summary.set_column(0, 0, LABEL_WIDTH)
         summary.set_column(1, 1, TEXT_WIDTH)
         summary.hide_gridlines(2)

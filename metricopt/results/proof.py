@@ -64,7 +64,7 @@ class Proof:
         owned = 0.0 if self.new_investment is None else self.investment - self.new_investment
         sunk = owned * (self.holding_rate or 0.0) if self.is_yearly else owned
         amount = self.money_gap * (self._whole - sunk)
-        return rounded_up(amount, 3) if amount > 0 else 0.0
+        return rounded_up(amount, 3 if amount >= 100 else 2) if amount > 0 else 0.0
 
     @property
     def share_of_stock(self) -> float | None:
@@ -117,7 +117,7 @@ class Proof:
     def stake(self, *, in_money: bool) -> str:
         """What a wide gap leaves open."""
         if in_money and self.saving:
-            return f"A plan may exist that gives this service for up to {self._saving_text} less."
+            return f"A plan may exist that gives this service and saves up to {self._saving_text}."
         if self.bound is None:
             return "A better plan may exist."
         return f"A better plan may exist, with {spoken(self.objective_name)} of {self.limit} at best."

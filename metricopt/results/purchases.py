@@ -1,7 +1,10 @@
 """What a plan buys, and where each unit goes."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import groupby
+from operator import itemgetter
 
 import numpy as np
 import pandas as pd
@@ -85,15 +88,24 @@ class Order:
         return pd.concat([rows.filter(["description"]), labels.iloc[:, :most_labels], figures], axis=1)
 
     def _deliveries(self, items: pd.Index, most_sites: int | None = None) -> list[str]:
-        texts = []
-        for units in self.by_site[pd.Index(self.scenario.items).get_indexer(items)].tolist():
-            pairs = [(count, site) for count, site in zip(units, self.scenario.sites, strict=True) if count]
-            named = pairs[:most_sites] if most_sites and len(pairs) > most_sites + 1 else pairs
-            parts = [f"{count} to {site}" for count, site in named]
-            if others := pairs[len(named) :]:
-                parts.append(f"{sum(count for count, _ in others)} to {len(others)} other sites")
-            texts.append(", ".join(parts))
-        return texts
+        rows = self.by_site[pd.Index(self.scenario.items).get_indexer(items)].tolist()
+        return [_delivery(units, self.scenario.sites, most_sites) for units in rows]
+
+
+def _delivery(units: Sequence[int], sites: Sequence[str], most_sites: int | None) -> str:
+    """
+    >>> _delivery([1, 3, 0, 1], "ABCD", None), _delivery([1, 3, 2, 1], "ABCD", 2)
+    ('3 to B; 1 each to A, D', '3 to B; 2 to C; 2 to 2 other sites')
+    """
+    pairs = sorted((pair for pair in zip(units, sites, strict=True) if pair[0]), key=lambda pair: -pair[0])
+    named = pairs[:most_sites] if most_sites and len(pairs) > most_sites + 1 else pairs
+    parts = []
+    for count, alike in groupby(named, key=itemgetter(0)):
+        names = [site for _, site in alike]
+        parts.append(f"{count}{' each' * (len(names) > 1)} to {', '.join(names)}")
+    if others := pairs[len(named) :]:
+        parts.append(f"{sum(count for count, _ in others)} to {len(others)} other sites")
+    return "; ".join(parts)
 
 
 def _last_of(units: Ints, counts: Ints) -> Ints:

@@ -98,7 +98,7 @@ def percent(rate: float, decimals: int = 2, *, up: bool = False) -> str:
     ('67.8%', '98.0%', '100%', '-0.012%')
     """
     size = round(100 * abs(rate), MOST_PERCENT_DECIMALS + 2)
-    sign = "-" * (rate < 0 and size > 0)
+    sign = "-" if rate < 0 and size > 0 else ""
     if size < 0.1 or size == 100:
         return f"{sign}{number(round(size, 4), 2)}%"
     decimals = percent_decimals(abs(rate), decimals)

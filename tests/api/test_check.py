@@ -167,7 +167,7 @@ def test_the_files_show_the_check_beside_the_claim(tmp_path):
     ):
         assert sheets[sheet].loc[0, columns].tolist() == pytest.approx([CLAIMED, BACKORDERS, BETWEEN])
     report = unescape((tmp_path / "report.html").read_text(encoding="utf-8"))
-    assert plan._lead in report and plan._grounds in report and '<header class="alert">' in report
+    assert plan.summary.split(". ")[0] in report and '<header class="alert">' in report
     assert "<dt>Targets met by exact</dt><dd>0 of 1</dd>" in report and "could not be" not in report
 
 

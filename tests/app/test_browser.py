@@ -63,7 +63,7 @@ def assert_sound(visitor):
     controls = "[...document.querySelectorAll('input:not([type=hidden]), select')]"
     assert browser.value(f"{controls}.filter(e => !e.ariaLabel && !e.labels.length).map(e => e.name)") == []
     browser.resize(360)
-    assert browser.value("document.documentElement.scrollWidth") <= 360
+    assert browser.value("document.documentElement.scrollWidth") <= 360 and browser.cells_cut_off() == []
     browser.resize(1280)
 
 
@@ -115,7 +115,8 @@ def test_from_a_messy_workbook_to_a_buy_list(app, browser, tmp_path):
     workbook = visitor.download("Workbook", tmp_path / "workbook")
     assert mo.evaluate(CLEAN, workbook).investment == expected.investment
     report = visitor.download("Report", tmp_path / "report").read_text(encoding="utf-8")
-    assert f"worth {expected.investment:,.0f} EUR" in report
+    decision = f"Buy {to_buy.sum()} units for {expected.new_investment:,.0f} EUR. Fill rate rises from"
+    assert decision in report and decision in browser.texts("#summary")[0]
     saved = mo.read_scenario(visitor.download("Scenario", tmp_path / "scenario"))
     assert saved.ship_time.tolist() == CLEAN.ship_time.tolist()
     assert saved.initial_estimate == pytest.approx(CLEAN.initial_estimate)

@@ -98,6 +98,15 @@ class Browser:
         self.call("Emulation.setDeviceMetricsOverride", **size)
         self.call("Emulation.setTouchEmulationEnabled", enabled=size["mobile"])
 
+    def cells_cut_off(self) -> list[str]:
+        """Those of any table that reach past the window's edge, or whose text reaches past their own."""
+        return self.value(
+            """[...document.querySelectorAll("th, td")].filter(cell =>
+                cell.getBoundingClientRect().right > document.documentElement.clientWidth
+                || cell.scrollWidth > cell.clientWidth + 1
+            ).map(cell => cell.textContent)"""
+        )
+
     def point_at(self, x: float, y: float, *, click: bool = False) -> None:
         for kind in ("mouseMoved", *("mousePressed", "mouseReleased") * click):
             self.call("Input.dispatchMouseEvent", type=kind, x=x, y=y, button="left", clickCount=1)

@@ -69,6 +69,39 @@ def test_a_report_opens_offline_without_a_fault_and_fits_a_phone(browser, writte
         assert len(widths) == len(browser.texts("canvas")) and min(widths) > PHONE / 3
 
 
+@pytest.mark.parametrize("kind", KINDS)
+def test_no_table_is_cut_off_on_a_phone(browser, written, kind):
+    browser.open(written / kind / "report.html", PHONE)
+    for opened in browser.texts("summary"):
+        browser.value(
+            f"[...document.querySelectorAll('summary')].find(s => s.textContent == {opened!r}).click()"
+        )
+    if browser.texts(".choices"):
+        browser.press("Cheaper")
+        browser.wait_for("!document.querySelector('.chosen').hidden")
+    browser.wait_for(
+        "[...document.querySelectorAll('.scroll')].every(box => box.scrollWidth <= box.clientWidth)"
+    )
+    assert browser.cells_cut_off() == [] and browser.errors == []
+    headed = "[...document.querySelectorAll('.cards td')].every(cell => cell.dataset.heading)"
+    assert browser.texts(".cards") and browser.value(headed)
+
+
+@pytest.mark.slow
+def test_the_first_screen_says_what_to_buy_and_a_phone_shows_every_table(browser, tmp_path):
+    plan = mo.solve(TINY.with_name("airline"), base_targets=True, owned="move", gap=0.05, out=tmp_path)
+    browser.open(tmp_path / "report.html")
+    assert browser.texts(".summary")[0].startswith(f"Buy {plan.item_table()['to_buy'].sum()} units for")
+    assert {"MEL", "Deliver"} < set(browser.rows(browser.section("Buy list"))[0])
+    assert browser.value(
+        "document.querySelector('tbody').rows[4].getBoundingClientRect().bottom < innerHeight"
+    )
+    browser.open(tmp_path / "report.html", PHONE)
+    assert browser.cells_cut_off() == []
+    browser.value("document.querySelectorAll('.cards').forEach(table => table.classList.remove('cards'))")
+    assert browser.cells_cut_off()
+
+
 def test_the_browser_would_notice_a_fault(browser, tmp_path):
     (tmp_path / "bad.html").write_text("<script>missing()</script><img src='no.png'>", encoding="utf-8")
     browser.open(tmp_path / "bad.html")
@@ -185,7 +218,7 @@ def test_ten_thousand_items_are_sorted_and_searched_a_page_at_a_time(browser, tm
     bases = pd.DataFrame({"base": ["only"], "base_repair_fraction": 1, "base_repair_time": 1})
     plan = mo.solve(mo.Scenario.from_tables(items=items, bases=bases), multiplier=1e5, out=tmp_path)
     browser.open(tmp_path / "report.html")
-    table = browser.section("Buy list")
+    table = browser.section("Stock list")
 
     def listed(press=None, search=None):
         browser.press(press, table) if press else browser.enter(f"{table} input", search)

@@ -225,7 +225,7 @@ def test_a_fault_in_the_report_does_not_cost_the_plan(tmp_path, monkeypatch, ste
     monkeypatch.setattr(f"metricopt.{step}", failing(MemoryError("simulated")))
     plan = mo.solve(TINY, budget=50_000, out=tmp_path)
     assert mo.evaluate(TINY, tmp_path).stock.equals(plan.stock)
-    assert "MemoryError" in report_in(tmp_path) and plan._lead in report_in(tmp_path)
+    assert "MemoryError" in report_in(tmp_path) and plan.summary.split(". ")[0] in report_in(tmp_path)
 
 
 def test_ctrl_c_while_writing_costs_only_the_curve(tmp_path, monkeypatch):

@@ -52,7 +52,7 @@ def test_no_workbook_cell_is_a_formula_but_the_totals(written):
 @pytest.mark.parametrize("kind", [kind for kind in KINDS if kind != "estimate"])
 def test_a_notebook_shows_names_as_text(kind):
     html = result_of(kind)._repr_html_()
-    assert escape(opening_of(kind)) in html and "<table" in html
+    assert escape(opening_of(kind)) in re.sub("</?span>", "", html) and "<table" in html
     assert not any(tag in html for tag in ("<script", "</script", "<b>", "<i>"))
 
 

@@ -74,6 +74,42 @@ def test_the_summary_has_the_curve_as_a_chart_of_cells(bought):
     assert plan.summary.startswith(book["summary"]["B2"].value)
 
 
+def test_the_summary_has_numbers_with_formats_and_the_goal_that_was_asked(tmp_path):
+    plan = mo.solve(TINY, base_targets={"availability": {"North": 0.97}}, owned="move", out=tmp_path)
+    book = openpyxl.load_workbook(tmp_path / "result.xlsx")
+    cells = {label.value: cell for label, cell in book["summary"]["A1:B14"]}
+    expected = {
+        "To spend (USD)": (plan.new_investment, "#,##0"),
+        "Availability today": (mo.evaluate(TINY).measures["availability"], "0.00%"),
+        "Availability": (plan.measures["availability"], "0.00%"),
+        "Value of all the stock (USD)": (plan.investment, "#,##0"),
+    }
+    for label, (value, shown) in expected.items():
+        assert (cells[label].value, cells[label].number_format) == (pytest.approx(value), shown)
+    assert "availability" in cells["Goal"].value and "backorders" not in cells["Goal"].value
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_no_summary_has_a_key_figure_as_text(written, kind):
+    [file] = (written / kind).rglob("result.xlsx")
+    values = [cell.value for cell in openpyxl.load_workbook(file)["summary"]["B"]][1:]
+    key_figures = values[: values.index(None)]
+    assert any(type(value) in (int, float) for value in key_figures)
+    assert [value for value in key_figures if isinstance(value, str) and len(value) < 25] == []
+
+
+def test_a_sheets_format_does_not_round_a_miss_up_to_its_target(tmp_path):
+    reached = mo.evaluate(TINY).base_measures["availability"]["North"]
+    mo.evaluate(mo.read_scenario(TINY).with_values(availability_target=reached + 2e-7), out=tmp_path)
+    book = openpyxl.load_workbook(tmp_path / "result.xlsx")
+    [(target, value)] = [
+        row[2:4] for row in book["targets"] if (row[0].value, row[1].value) == ("availability", "North")
+    ]
+    decimals = value.number_format.count("0") - 1
+    assert f"{value.value:.{decimals}%}" < f"{target.value:.{decimals}%}"
+    assert "%" not in next(row[3].number_format for row in book["targets"] if row[0].value == "backorders")
+
+
 def test_a_workbook_reads_back_after_it_is_edited_and_sorted(bought, tmp_path):
     plan, out = bought
     book = openpyxl.load_workbook(out / "result.xlsx")

@@ -35,8 +35,14 @@ def best_line(
     best = _undominated(spent, values, axes)
     cuts = [] if steps is None else _at_cuts(steps, best, values, axes)
     # A point under the hull is a pass that went badly, and would say that some money buys nothing.
-    points = [*_on_the_hull([*points, *cuts], shortfall, len(points)), *cuts]
-    drawn = best[thinned(spent[best], MOST_STEPS_DRAWN)]
+    # The list's end stays on the line, though uneven targets may put it under that hull.
+    end = cuts[-1].money if cuts else np.inf
+    up_to_end = _on_the_hull([point for point in (*points, *cuts) if point.money <= end], shortfall)
+    past_end = _on_the_hull([*up_to_end[-1:], *(point for point in points if point.money > end)], shortfall)
+    points = up_to_end + past_end[1:]
+    on_hull = np.interp(spent[best], *np.array([(point.money, point.value) for point in points]).T)
+    beyond = best[values[best] > on_hull if axes.maximize else values[best] < on_hull]
+    drawn = beyond[thinned(spent[beyond], MOST_STEPS_DRAWN)]
     spent = np.r_[[point.money for point in points], spent[drawn]]
     values = np.r_[[point.value for point in points], values[drawn]]
     kept = _undominated(spent, values, axes)
@@ -81,13 +87,12 @@ def _at_cuts(steps: Priorities, best: Ints, values: Floats, axes: SketchAxes) ->
 
 
 def _on_the_hull(
-    points: Sequence[SketchPoint], shortfall: Callable[[SketchPoint], float], count: int
+    points: Sequence[SketchPoint], shortfall: Callable[[SketchPoint], float]
 ) -> list[SketchPoint]:
-    """Those of the first `count` points that are on the hull of them all."""
     hull = Hulls(1)
     for number, point in enumerate(points):
         hull.add(*(np.array([each]) for each in (0, number, point.money, min(shortfall(point), _WORST))))
-    return [points[number] for number in hull.numbers(0) if number < count]
+    return [points[number] for number in hull.numbers(0)]
 
 
 def thinned(spent: Floats, count: int) -> Ints:
