@@ -11,8 +11,9 @@ from metricopt.arrays import Ints
 from metricopt.errors import InputError
 from metricopt.margins.valuation import Valuation
 from metricopt.results.purchases import Order
+from metricopt.results.supply import SupplyFigures
 from metricopt.results.targets import Target, count_missed, scope_of
-from metricopt.results.wording import counted, measure_text, round_money, spoken
+from metricopt.results.wording import counted, measure_text, money, round_money, spoken
 from metricopt.scenario import Scenario
 from metricopt.scenario.network import idle_hubs
 from metricopt.supply.kinds import KINDS
@@ -76,6 +77,17 @@ class Decision:
                 not count_missed(self.targets)
             )
         return f"{self._action} {result[:1].upper()}{result[1:]}."
+
+    @property
+    def yearly_text(self) -> str:
+        """With the yearly cost of the stock held, where shipping is part of it."""
+        scenario = self.scenario
+        rate = scenario.holding_rate
+        text = SupplyFigures(scenario, self.after.sourcing, self.after.investment, rate).summary
+        if self.before is None or not (rate and scenario.has_other_supply):
+            return text
+        today = SupplyFigures(scenario, self.before.sourcing, self.before.investment, rate).yearly_cost
+        return f"{text} The stock held costs {money(today, scenario.currency)} a year."
 
     @property
     def outcomes(self) -> list[Outcome]:

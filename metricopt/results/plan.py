@@ -560,7 +560,8 @@ class Plan:
     @property
     def _lead(self) -> str:
         """The words that the terminal, the report, the workbook, the app and a notebook all open with."""
-        return " ".join(filter(None, (self._alert, self._decision.text, self._supply.summary)))
+        decision = self._decision
+        return " ".join(filter(None, (self._alert, decision.text, decision.yearly_text)))
 
     @property
     def _grounds(self) -> str:
