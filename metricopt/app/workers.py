@@ -115,7 +115,7 @@ def _outcome(run: Run) -> dict[str, Any]:
     result = function(scenario, **options)
     reporter.stage = "Writing the report"
     mo.write_results(result, run.results)
-    outcome = {"summary": result._lead if job.function == "solve" else result.verdict.summary}
+    outcome = {"summary": result._prose.lead if job.function == "solve" else result.verdict.summary}
     if job.function == "simulate" and (remedy := result.verdict.remedy):
         outcome["remedy"] = {"method": remedy.options["method"], "margin": remedy.margin}
     if job.function == "solve":

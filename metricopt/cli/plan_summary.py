@@ -19,7 +19,7 @@ MOST_SITES = 4
 
 
 def show_plan(plan: Plan) -> None:
-    opening(plan._lead, plan._alert)
+    opening(plan._prose.lead, plan._alert)
     if plan._order and plan._order.units.any():
         to_buy = plan._order.short_list(MOST_LABELS, MOST_SITES).drop(columns="cost")
         titled("To buy, the dearest purchase first:", to_buy.reset_index(), MOST_ITEMS)
@@ -41,7 +41,7 @@ def show_plan(plan: Plan) -> None:
         table(pd.DataFrame(plan.constraints).rename(columns={"name": "constraint"}))
     print()
     _measures(plan)
-    paragraph(plan._grounds)
+    paragraph(plan._prose.grounds)
 
 
 def _sites(plan: Plan) -> pd.DataFrame:

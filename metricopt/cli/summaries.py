@@ -21,11 +21,12 @@ from metricopt.results.diff import Diff
 from metricopt.results.explanation import Explanation
 from metricopt.results.nearness import nearness_as_text
 from metricopt.results.plan_tables import says_more
+from metricopt.results.rates import as_rates
 from metricopt.results.remedy import Remedy, flags_of
 from metricopt.results.simulation import Simulation
 from metricopt.results.sweep import Sweep, value_text, values_text
 from metricopt.results.validation import MIP_COLUMNS, Validation
-from metricopt.results.wording import cell_text, spoken
+from metricopt.results.wording import cell_text, is_rate, spoken
 
 MOST_REASONS = 5
 MOST_CROSS_CELLS = 600
@@ -56,6 +57,7 @@ def _curve(curve: Curve) -> None:
 def _comparison(comparison: Comparison) -> None:
     opening(comparison.summary, comparison._alert)
     alternatives = comparison._short_table().reset_index()
+    alternatives = as_rates(alternatives, filter(is_rate, alternatives.columns))
     table(alternatives.rename(columns=lambda name: "checked" if name.startswith("checked_") else name))
     for key, reason in comparison.reasons.items():
         paragraph(f"{ALTERNATIVES[key].capitalize()}: {' '.join(reason.splitlines())}")
@@ -82,7 +84,7 @@ def _explanation(explanation: Explanation) -> None:
             for way, title in (("more", "One more"), ("less", "One less")):
                 names = {
                     f"one_{way}_worth": "worth",
-                    f"one_{way}_effect": measure,
+                    f"one_{way}_effect": explanation.measure,
                     f"why_not_{way}": "why not",
                 }
                 shown = own[["site", "stock", "cost", *names]].rename(columns=names).dropna()

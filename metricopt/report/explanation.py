@@ -11,7 +11,7 @@ from metricopt.report.headline import headline_figures, run_facts
 from metricopt.report.page import Page, Section
 from metricopt.report.tables import DisplayTable, heading
 from metricopt.results.explanation import Explanation
-from metricopt.results.wording import spoken
+from metricopt.results.wording import is_rate, spoken
 from metricopt.scenario import Scenario
 
 TABLES = ("savings_by_item", "savings_by_group", "savings_by_base", "reasons")
@@ -57,6 +57,14 @@ def _reasons(explanation: Explanation) -> DisplayTable:
         "one_less_effect": f"One less changes {measure} by",
     }
     rows = explanation.stock_table()
+    if is_rate(explanation.measure):
+        # Under these names they are shown as percentages.
+        names = {
+            "one_more_effect": f"{explanation.measure}_gained",
+            "one_less_effect": f"{explanation.measure}_lost",
+        }
+        rows = rows.rename(columns=names)
+        headers = {names.get(name, name): header for name, header in headers.items()}
     first = ["item", "site", "stock", "why_not_more", "why_not_less"]
     return DisplayTable(rows[list(dict.fromkeys([*first, *rows]))], headers, searchable=True)
 

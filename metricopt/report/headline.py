@@ -14,7 +14,7 @@ _OWNED = {"keep": "with the stock owned left where it is", "move": "with the sto
 def headline_figures(plan: Plan) -> dict[str, Figure]:
     """What to do, and what that achieves."""
     currency = plan.scenario.currency
-    decision = plan._decision
+    decision = plan._prose.decision
     figures = {}
     if (order := plan._order) and not decision.is_given:
         figures["To spend"] = money_figure(order.cost, currency)
@@ -47,8 +47,8 @@ def proof_figures(plan: Plan) -> dict[str, Figure]:
         return {}
     currency = plan.scenario.currency
     figures = {_VALUE: money_figure(plan.investment, currency)}
-    if (saving := plan._proof.saving) is not None:
-        figures[f"Most that a plan could save{' a year' * plan._proof.is_yearly}"] = money_figure(
+    if (saving := plan._prose.proof.saving) is not None:
+        figures[f"Most that a plan could save{' a year' * plan._prose.proof.is_yearly}"] = money_figure(
             saving, currency
         )
     return figures
@@ -60,7 +60,7 @@ def goal_text(plan: Plan) -> str:
     if goal is None:
         return ""
     measure = spoken(plan._measure) + " at the worst base" * bool(goal.get("fair"))
-    least = "The least yearly cost" if plan._proof.is_yearly else "The least money"
+    least = "The least yearly cost" if plan._prose.proof.is_yearly else "The least money"
     if goal.get("redistribute"):
         aim = _targets_text(plan) if plan.targets else f"the best {measure}"
         return f"The stock owned, moved for {aim}"

@@ -73,7 +73,7 @@ def _contents(plan: Plan, backdrop: Backdrop) -> Contents:
         sheets["supply"] = replace(sheets["supply"], rows=shares_as_rates(named["supply"]))
     if backdrop.priorities is not None:
         sheets["priorities"] = priority_sheet(backdrop.priorities)
-    return Contents(plan.scenario, plan._lead, named, partial(_page, plan, backdrop), sheets)
+    return Contents(plan.scenario, plan._prose.lead, named, partial(_page, plan, backdrop), sheets)
 
 
 def stock_sheet(plan: Plan) -> DisplayTable:
@@ -130,7 +130,7 @@ def _page(plan: Plan, backdrop: Backdrop) -> Page:
     ]
     is_alert = bool(plan._alert or count_missed(plan.targets))
     page = Page(title, headline_figures(plan), sections, run_facts(plan), is_alert)
-    return replace(page, alert=plan._alert, method=[plan._grounds], method_figures=proof_figures(plan))
+    return replace(page, alert=plan._alert, method=[plan._prose.grounds], method_figures=proof_figures(plan))
 
 
 def curve_section(plan: Plan, backdrop: Backdrop) -> Section | None:
@@ -178,7 +178,7 @@ def _bases(plan: Plan, today: Plan | None) -> Section:
                 "tighter_cost": cost_of_step(target),
             }
         )
-    outlay = "yearly cost" if plan._proof.is_yearly else "investment"
+    outlay = "yearly cost" if plan._prose.proof.is_yearly else "investment"
     prices = any(target.price is not None for target in plan.targets) and (
         f"The cost of a step is the extra {outlay} if that one target is tightened so. It is an estimate at "
         "the margin, since real purchases come in whole units."
@@ -263,7 +263,7 @@ def _convergence(plan: Plan) -> Section | None:
     stopped = f" It was stopped by the {plan.stopped_by}." if plan.stopped_by else ""
     text = (
         f"The search took {number(plan.seconds, 2)} seconds.{stopped} On {spoken(name)} "
-        f"this plan has {reached}, and no plan can do better than {plan._proof.limit}. "
+        f"this plan has {reached}, and no plan can do better than {plan._prose.proof.limit}. "
         "The gap is the distance between the two, over the first."
     )
     gaps = {moment.gap for moment in plan.history if moment.gap is not None and np.isfinite(moment.gap)}

@@ -180,7 +180,10 @@ def rate_format(rates: np.ndarray, targets: Iterable[np.ndarray] = ()) -> str:
             ((rates < limit - 1e-12) & (shown >= np.round(limit, decimals + 2))).any() for limit in limits
         )
 
+    # A change in a rate can be very small.
+    sizes = np.abs(rates[np.isfinite(rates) & (rates != 0)])
+    fewest = max(2, -1 - math.floor(math.log10(np.median(sizes)))) if len(sizes) else 2
     decimals = next(
-        (d for d in range(2, MOST_PERCENT_DECIMALS) if not hides_a_miss(d)), MOST_PERCENT_DECIMALS
+        (d for d in range(fewest, MOST_PERCENT_DECIMALS) if not hides_a_miss(d)), MOST_PERCENT_DECIMALS
     )
     return f"0.{'0' * decimals}%"

@@ -7,8 +7,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from metricopt.arrays import Ints
-from metricopt.errors import InputError
 from metricopt.margins.valuation import Valuation
 from metricopt.results.purchases import Order
 from metricopt.results.supply import SupplyFigures
@@ -18,25 +16,11 @@ from metricopt.scenario import Scenario
 from metricopt.scenario.network import idle_hubs
 from metricopt.supply.kinds import KINDS
 from metricopt.supply.measures import is_maximized
-from metricopt.supply.models import build_pipelines
-from metricopt.supply.own_measure import Measure
-from metricopt.supply.performance import Performance, measure_stock
+from metricopt.supply.performance import Performance
 from metricopt.supply.scopes import ALL_DEMAND, Scope
 
 MOST_OUTCOMES = 3
 _PLURAL_NAMES = {"backorders": "expected backorders", "overdue": "overdue demands"}
-
-
-def performance_of(
-    scenario: Scenario, method: str, valuation: Valuation | None, held: Ints
-) -> Performance | None:
-    """What the stock held achieves by a plan's method; None if that method cannot evaluate it."""
-    pipelines = valuation.pipelines if valuation else build_pipelines(scenario, method)
-    own = [aim.measure for aim in (valuation.aims if valuation else ()) if isinstance(aim.measure, Measure)]
-    try:
-        return measure_stock(pipelines, np.array(held), dict.fromkeys(own))
-    except InputError:
-        return None
 
 
 class Outcome(NamedTuple):

@@ -182,7 +182,7 @@ class Explanation:
         """The plan, and its best improvements, in plain words. A target that the check misses comes first."""
         best = self.ranking().head(1).to_dict("records")
         currency = self.scenario.currency
-        opening = self.plan._lead
+        opening = self.plan._prose.lead
         if not best:
             return f"{opening} No shorter time or lower demand saves money."
 
@@ -241,7 +241,7 @@ class Explanation:
         return notebook_html(self.summary, [self.ranking()], self.warnings)
 
     def __repr__(self) -> str:
-        return f"<Explanation of {len(self._chosen):,} items: {self.plan._decision.text}>"
+        return f"<Explanation of {len(self._chosen):,} items: {self.plan._prose.decision.text}>"
 
 
 def _largest_first(table: pd.DataFrame) -> pd.DataFrame:

@@ -18,8 +18,7 @@ from metricopt.errors import Fault, InputError
 from metricopt.margins.priorities import Priorities, priorities
 from metricopt.margins.valuation import Valuation
 from metricopt.notes import MethodNote
-from metricopt.results.check import PlanCheck, advice
-from metricopt.results.decision import Decision, performance_of
+from metricopt.results.check import PlanCheck
 from metricopt.results.labels import with_labels
 from metricopt.results.network import echelon_rows, wait_rows, waits_side_by_side
 from metricopt.results.notebook import notebook_html
@@ -34,7 +33,6 @@ from metricopt.results.plan_tables import (
     system_rows,
 )
 from metricopt.results.priorities import last_step_within, priority_rows
-from metricopt.results.proof import Proof
 from metricopt.results.purchases import Order
 from metricopt.results.search_records import Constraint, Progress
 from metricopt.results.strict_json import plain
@@ -485,89 +483,23 @@ class Plan:
         return self.scenario.stock if self._held is None and self._owned is None else self._held
 
     @cached_property
-    def _today(self) -> Performance | None:
-        held = self._start
-        if held is None or (self.status == "evaluated" and np.array_equal(held, self._performance.stock)):
-            return None
-        return performance_of(self.scenario, self.method, self._valuation, held)
-
-    @cached_property
     def _order(self) -> Order | None:
         if self.goal is None or self.goal.get("redistribute"):
             return None
         return Order(self.scenario, self._performance.stock, self._owned, self._start, self.shipments)
 
-    @property
-    def _decision(self) -> Decision:
-        return Decision(
-            scenario=self.scenario,
-            goal=self.goal or {},
-            targets=self.targets,
-            after=self._performance,
-            before=self._today,
-            order=self._order,
-            units_moved=0 if self.shipments is None else int(self.shipments["units"].sum()),
-            is_given=self.status == "evaluated",
-            valuation=self._valuation,
-            only_by=self.method if self._alert else "",
-        )
-
-    @property
-    def _proof(self) -> Proof:
-        return Proof(
-            currency=self.scenario.currency,
-            investment=self.investment,
-            new_investment=self.new_investment,
-            yearly_cost=self.yearly_cost,
-            holding_rate=self.holding_rate,
-            objective_name=self.objective_name or "",
-            objective=self.objective,
-            bound=self.bound,
-            gap=self.gap,
-            money_gap=self.money_gap,
-        )
-
-    @property
+    @cached_property
     def _prose(self) -> PlanProse:
-        return PlanProse(
-            status=self.status,
-            currency=self.scenario.currency,
-            investment=self.investment,
-            new_investment=self.new_investment,
-            goal_measures=self._goal_measures,
-            measures=self.measures,
-            targets=self.targets,
-            check=self.check,
-            advice=self._advice,
-            margin=(self.goal or {}).get("margin", 0.0),
-        )
+        return PlanProse(self)
 
     @property
     def summary(self) -> str:
         """What to buy and move, what that achieves, and the proof. A miss in the `check` comes first."""
-        return f"{self._lead} {self._grounds}"
+        return f"{self._prose.lead} {self._prose.grounds}"
 
     @property
     def _alert(self) -> str:
         return self._prose.alert
-
-    @property
-    def _advice(self) -> str:
-        if self.check is None or self.check.met:
-            return ""
-        return advice(self.check, self.targets, self.goal or {}, is_given=self.status == "evaluated")
-
-    @property
-    def _lead(self) -> str:
-        """The words that the terminal, the report, the workbook, the app and a notebook all open with."""
-        decision = self._decision
-        return " ".join(filter(None, (self._alert, decision.text, decision.yearly_text)))
-
-    @property
-    def _grounds(self) -> str:
-        proof = "" if self.status == "evaluated" else self._proof.text
-        prose = self._prose
-        return " ".join(filter(None, (prose.worth, prose.check_note, prose.margin_note, proof)))
 
     def to_dict(self) -> dict[str, Any]:
         """The plan as built-in types.
@@ -585,8 +517,8 @@ class Plan:
 
     def _repr_html_(self) -> str:
         to_buy = [] if self._order is None else [self._order.short_list()]
-        warnings = (MethodNote(self._grounds), *self.warnings)
-        return notebook_html(self._lead, [*to_buy, self.base_table(), self.stock], warnings)
+        warnings = (MethodNote(self._prose.grounds), *self.warnings)
+        return notebook_html(self._prose.lead, [*to_buy, self.base_table(), self.stock], warnings)
 
     def __repr__(self) -> str:
         return f"<Plan {self.status}: {self.summary}>"

@@ -21,7 +21,7 @@ _MONEY = (
 )
 _RATES = "|".join(filter(is_maximized, KINDS))
 _RATE_NAME = re.compile(
-    f"(checked_|asked_|worst_base_|geometric_mean_|y_)*({_RATES})(_target|_before|_after)?({AT}.*)?"
+    f"(checked_|asked_|worst_base_|geometric_mean_|y_)*({_RATES})(_target|_before|_after|_gained|_lost)?({AT}.*)?"
 )
 MOST_PERCENT_DECIMALS = 8
 GAPS = ("gap", "gap_in_shortfall")
@@ -100,11 +100,13 @@ def percent(rate: float, decimals: int = 2, *, up: bool = False) -> str:
     size = round(100 * abs(rate), MOST_PERCENT_DECIMALS + 2)
     sign = "-" if rate < 0 and size > 0 else ""
     if size < 0.1 or size == 100:
-        return f"{sign}{number(round(size, 4), 2)}%"
+        return f"{sign}{number(round(size, MOST_PERCENT_DECIMALS), 2)}%"
     decimals = percent_decimals(abs(rate), decimals)
     # A number that somebody typed, such as a target, keeps its digits.
     decimals = next((more for more in range(decimals, 4) if round(size, more) == size), decimals)
-    steps = (math.ceil if up else math.floor)(round(size * 10**decimals, 6))
+    steps = (math.ceil if up else math.floor)(
+        round(size * 10**decimals, MOST_PERCENT_DECIMALS + 2 - decimals)
+    )
     return f"{sign}{steps / 10**decimals:,.{decimals}f}%"
 
 

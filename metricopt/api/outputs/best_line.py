@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from metricopt.api.outputs.sketch import SketchAxes
+from metricopt.api.outputs.sketch import SketchAxes, Sketcher
 from metricopt.arrays import Floats, Ints
 from metricopt.margins.priorities import Priorities
 from metricopt.report.sketch import Line, SketchPoint
@@ -24,27 +24,21 @@ ROUNDING = 1e-10
 _WORST = 1e30
 
 
-def best_line(
-    label: str,
-    points: Sequence[SketchPoint],
-    steps: Priorities | None,
-    axes: SketchAxes,
-    shortfall: Callable[[SketchPoint], float],
-) -> Line:
-    spent, values = (np.zeros(0), np.zeros(0)) if steps is None else (steps.spent, _values(steps, axes))
+def best_line(label: str, found: Sequence[SketchPoint], steps: Priorities | None, sketcher: Sketcher) -> Line:
+    axes = sketcher.axes
+    spent = np.zeros(0) if steps is None else steps.spent
+    values = np.zeros(0) if steps is None else _values(steps, axes)
     best = _undominated(spent, values, axes)
-    cuts = [] if steps is None else _at_cuts(steps, best, values, axes)
-    # A point under the hull is a pass that went badly, and would say that some money buys nothing.
-    # The list's end stays on the line, though uneven targets may put it under that hull.
-    end = cuts[-1].money if cuts else np.inf
-    up_to_end = _on_the_hull([point for point in (*points, *cuts) if point.money <= end], shortfall)
-    past_end = _on_the_hull([*up_to_end[-1:], *(point for point in points if point.money > end)], shortfall)
-    points = up_to_end + past_end[1:]
-    on_hull = np.interp(spent[best], *np.array([(point.money, point.value) for point in points]).T)
-    beyond = best[values[best] > on_hull if axes.maximize else values[best] < on_hull]
+    points = [*found, *([] if steps is None else _at_cuts(steps, best, values, axes))]
+    if sketcher.supply.searches_locally:
+        # A point under the hull is a pass that went badly, and would say that some money buys nothing.
+        points = _on_the_hull(points, sketcher.shortfall)
+    places = np.array([(point.money, point.value) for point in points])
+    between = np.interp(spent[best], *places[_undominated(places[:, 0], places[:, 1], axes)].T)
+    beyond = best[values[best] > between if axes.maximize else values[best] < between]
     drawn = beyond[thinned(spent[beyond], MOST_STEPS_DRAWN)]
-    spent = np.r_[[point.money for point in points], spent[drawn]]
-    values = np.r_[[point.value for point in points], values[drawn]]
+    spent = np.r_[places[:, 0], spent[drawn]]
+    values = np.r_[places[:, 1], values[drawn]]
     kept = _undominated(spent, values, axes)
     return Line(label, spent[kept], values[kept], [points[k] for k in kept if k < len(points)])
 

@@ -86,7 +86,7 @@ def _behind_plans(
             points = sketcher.beyond(list(marks.values()), clock)
         else:
             points = sketcher.points(list(marks.values()), clock, 1 / len(sketchers))
-        lines.append(best_line(label, points, steps[label], axes, sketcher.shortfall))
+        lines.append(best_line(label, points, steps[label], sketcher))
         if len(lines[-1].points) < 3 and clock.interrupted:
             raise Stopped
     checks = {}

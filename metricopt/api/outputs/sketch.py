@@ -95,7 +95,7 @@ class Sketcher:
 
     def __init__(self, valuation: Valuation, supply: Supply, axes: SketchAxes, plan: Ints) -> None:
         self._valuation = valuation
-        self._axes = axes
+        self.axes = axes
         self._scenario = supply.scenario
         self._plan = plan
         self.supply = supply
@@ -128,7 +128,7 @@ class Sketcher:
         priced = price_at(self._problem, np.array([multiplier]), effort=self._effort, start=start)
         stock = priced.best.stock
         penalties = priced.best.penalties.sum(axis=0)
-        axes = self._axes
+        axes = self.axes
         by_base = {name: self._gauges.by_base(penalties, name) for name in self._gauges.measures}
         value = axes.value(by_base[axes.measure], float(self._gauges.system(penalties, axes.measure)))
         if axes.essentiality is not None:
@@ -157,7 +157,7 @@ class Sketcher:
         """A few points that are dearer and better than the plan whose valuation this is."""
         found = list[_Found]()
         self._trace(self._upwards(LEAP, marks, found), found, PASSES_PAST_THE_TIME, clock)
-        plan = investment_in(self._scenario, self._plan) - self._axes.sunk
+        plan = investment_in(self._scenario, self._plan) - self.axes.sunk
         return [each.point for each in self._undominated(found) if each.point.money > plan]
 
     def _trace(self, multipliers: Iterable[float], found: list[_Found], passes: float, clock: Clock) -> None:
@@ -169,7 +169,7 @@ class Sketcher:
 
     def _upwards(self, first: float, marks: Sequence[SketchPoint], found: list[_Found]) -> Iterator[float]:
         yield first
-        furthest = FURTHEST * max(mark.money for mark in marks) or self._axes.sunk / 2
+        furthest = FURTHEST * max(mark.money for mark in marks) or self.axes.sunk / 2
         least = LEAST_LEFT * min(map(self.shortfall, marks))
         leap = LEAP
         while (last := found[-1]).multiplier < self._highest:

@@ -12,7 +12,7 @@ WIDE_GAP = 0.01
 def about_a_wide_gap(search: Search, solver: str, plan: Plan) -> list[str]:
     """What is at stake and what would close the gap, unless the model knows a cause of its own."""
     has_bounds = search.problem.supply.has_bounds
-    proof = plan._proof
+    proof = plan._prose.proof
     is_split = (plan.goal or {}).get("redistribute")
     gap = proof.telling_gap if is_split else plan.money_gap
     if has_bounds and (search.done or (gap or 0.0) <= WIDE_GAP):
