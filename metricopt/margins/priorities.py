@@ -128,7 +128,7 @@ class Priorities:
         later = np.flatnonzero(self._before >= 0)
         is_current = np.ones(len(rows.item), bool)
         is_current[self._before[later]] = rows.point[self._before[later]] < rows.point[later]
-        rows = _Stocks(*(column[is_current] for column in rows))
+        rows = _Stocks._make(column[is_current] for column in rows)
         return replace(self, _rows=rows, _before=_predecessors(rows))
 
 

@@ -27,8 +27,9 @@ def headline_figures(plan: Plan) -> dict[str, Figure]:
         figures[f"{name} today"] = figure_of(outcome.measure, outcome.before)
     figures[name] = figure_of(outcome.measure, outcome.after)
     if (check := plan.check) and not outcome.of_worst_base:
-        checked = check._performance.value(outcome.measure, outcome.scope, None)
-        figures[f"Checked by {check.method}"] = figure_of(outcome.measure, checked)
+        checked = figure_of(outcome.measure, check._performance.value(outcome.measure, outcome.scope, None))
+        if checked.text != figures[name].text:
+            figures[f"Checked by {check.method}"] = checked
     if plan.targets:
         # The closest method has the last word.
         label = f"Targets met by {plan.check.method}" if plan.check else "Targets met"

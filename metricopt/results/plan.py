@@ -23,7 +23,7 @@ from metricopt.results.labels import with_labels
 from metricopt.results.network import echelon_rows, wait_rows, waits_side_by_side
 from metricopt.results.notebook import notebook_html
 from metricopt.results.plan_json import plan_object
-from metricopt.results.plan_prose import PlanProse
+from metricopt.results.plan_prose import PlanProse, performance_before
 from metricopt.results.plan_tables import (
     base_rows,
     investment_by_site,
@@ -489,6 +489,10 @@ class Plan:
         return Order(self.scenario, self._performance.stock, self._owned, self._start, self.shipments)
 
     @cached_property
+    def _before(self) -> Performance | None:
+        return performance_before(self)
+
+    @property
     def _prose(self) -> PlanProse:
         return PlanProse(self)
 

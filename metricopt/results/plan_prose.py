@@ -1,7 +1,6 @@
 """A plan in plain words: the decision, what a closer method makes of it, and what is proved."""
 
 from collections.abc import Mapping
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -15,6 +14,22 @@ from metricopt.results.wording import measure_text, money, number, spoken
 from metricopt.supply.models import build_pipelines
 from metricopt.supply.own_measure import Measure
 from metricopt.supply.performance import Performance, measure_stock
+
+
+def performance_before(plan: Any) -> Performance | None:
+    """What the stock held achieves by the plan's method, if that can be known."""
+    held = plan._start
+    if held is None or (plan.status == "evaluated" and np.array_equal(held, plan._performance.stock)):
+        return None
+    valuation = plan._valuation
+    pipelines = valuation.pipelines if valuation else build_pipelines(plan.scenario, plan.method)
+    aims = valuation.aims if valuation else ()
+    own = dict.fromkeys(aim.measure for aim in aims if isinstance(aim.measure, Measure))
+    try:
+        return measure_stock(pipelines, np.array(held), own)
+    except InputError:
+        # A stock that is too large for the method, or that a user's measure fails on, costs no summary.
+        return None
 
 
 class PlanProse:
@@ -37,7 +52,7 @@ class PlanProse:
         proof = "" if self._is_given else self.proof.text
         return " ".join(filter(None, (self._worth, self._check_note, self._margin_note, proof)))
 
-    @cached_property
+    @property
     def decision(self) -> Decision:
         plan = self._plan
         return Decision(
@@ -45,29 +60,13 @@ class PlanProse:
             goal=self._goal,
             targets=plan.targets,
             after=plan._performance,
-            before=self._before(),
+            before=plan._before,
             order=plan._order,
             units_moved=0 if plan.shipments is None else int(plan.shipments["units"].sum()),
             is_given=self._is_given,
             valuation=plan._valuation,
             only_by=plan.method if self.alert else "",
         )
-
-    def _before(self) -> Performance | None:
-        """What the stock held achieves by the plan's method, if that can be known."""
-        plan = self._plan
-        held = plan._start
-        if held is None or (self._is_given and np.array_equal(held, plan._performance.stock)):
-            return None
-        valuation = plan._valuation
-        pipelines = valuation.pipelines if valuation else build_pipelines(plan.scenario, plan.method)
-        aims = valuation.aims if valuation else ()
-        own = dict.fromkeys(aim.measure for aim in aims if isinstance(aim.measure, Measure))
-        try:
-            return measure_stock(pipelines, np.array(held), own)
-        except InputError:
-            # A stock that is too large for the method, or that a user's measure fails on, costs no summary.
-            return None
 
     @property
     def proof(self) -> Proof:

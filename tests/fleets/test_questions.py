@@ -61,11 +61,11 @@ def test_a_class_price_is_what_a_tighter_target_costs():
 def test_labels_go_last_in_the_tables_by_item(plan, tmp_path):
     mo.write_results(plan, tmp_path)
     for name in ("by_item", "buy_list", "priorities"):
-        rows = pd.read_csv(tmp_path / f"{name}.csv")
+        rows = pd.read_csv(tmp_path / f"{name}.csv").drop(columns=["deliver"] * (name == "buy_list"))
         assert rows.columns[-2] == "MEL"
         assert rows["MEL"].tolist() == ITEMS.set_index("item").loc[rows["item"], "MEL"].tolist()
     assert plan.item_table()["investment (label)"].tolist() == ITEMS["investment"].tolist()
-    assert pd.read_csv(tmp_path / "targets.csv").columns[-2:].tolist() == ["items", "system"]
+    assert pd.read_csv(tmp_path / "targets.csv").columns[-4:-2].tolist() == ["items", "system"]
     assert "Types of system" in (tmp_path / "report.html").read_text(encoding="utf-8")
 
 

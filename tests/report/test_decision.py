@@ -40,7 +40,7 @@ def deliveries(text):
 @pytest.mark.parametrize("goal", GOALS)
 def test_a_plan_opens_with_what_to_buy_and_move_and_its_measure_before_and_after(goal, owned):
     asked, measure = GOALS[goal]
-    plan = mo.solve(SCENARIO, **asked, owned=owned, method="exact")
+    plan = mo.solve(SCENARIO, **asked, owned=owned, method="exact", gap=0.1)
     action, result, _ = plan.summary.split(". ", 2)
     bought = (plan.stock - HELD.stock).sum(axis=1)
     moved = (HELD.stock - plan.stock).clip(lower=0).sum(axis=None)

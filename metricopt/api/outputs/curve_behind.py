@@ -86,9 +86,9 @@ def _behind_plans(
             points = sketcher.beyond(list(marks.values()), clock)
         else:
             points = sketcher.points(list(marks.values()), clock, 1 / len(sketchers))
+            if len(points) < 3 and clock.interrupted:
+                raise Stopped
         lines.append(best_line(label, points, steps[label], sketcher))
-        if len(lines[-1].points) < 3 and clock.interrupted:
-            raise Stopped
     checks = {}
     if plan.check:
         checked = axes.place(plan.check._performance)
@@ -169,7 +169,7 @@ def _today(plan: Plan, valuation: Valuation) -> Plan | None:
 def _notes(plan: Plan, valuation: Valuation, sketch: Sketch) -> tuple[str, ...]:
     is_by_base = any(map(is_partial, plan.targets)) or (plan.goal or {}).get("fair")
     subject = "Each line" if len(sketch.lines) > 1 else "The line"
-    notes = [f"{subject} joins the best plans that were found for their cost (method: {plan.method})."]
+    notes = [f"{subject} joins the best plans that a search found for their cost (method: {plan.method})."]
     if is_by_base:
         notes.append("It shows one figure, so a plan on it may miss what a base or a class is to reach.")
     if valuation.shipping_weights.any():
