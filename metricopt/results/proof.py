@@ -73,12 +73,12 @@ class Proof:
 
     @property
     def _saving_text(self) -> str:
-        amount = round_money(self.saving or 0.0, self.currency) + " a year" * self.is_yearly
-        whole = "the yearly cost" if self.is_yearly else "the stock's value"
-        if self.new_investment is None:
-            return f"{amount} ({gap_text(self.money_gap)} of {whole})"
-        shares = f"{gap_text(self.money_gap)} of the new money, or {gap_text(self.share_of_stock)} of {whole}"
-        return f"{amount} ({shares})"
+        amount = round_money(self.saving or 0.0, self.currency)
+        share = gap_text(self.money_gap if self.new_investment is None else self.share_of_stock)
+        if self.is_yearly:
+            return f"{amount} a year ({share} of the yearly cost)"
+        new = "" if self.new_investment is None else f"{gap_text(self.money_gap)} of the new money, or "
+        return f"{amount} ({new}{share} of the stock's value)"
 
     @property
     def limit(self) -> str:

@@ -128,6 +128,16 @@ def test_a_gap_on_a_rate_is_told_as_a_share_of_the_downtime_and_in_money():
     assert 1 <= read(saving) / (plan.money_gap * plan.investment) <= 1.01
 
 
+def test_a_yearly_cost_is_set_against_that_of_the_stock_held_and_proved_by_the_year():
+    scenario = SCENARIO.with_values(holding_rate=0.2, outside_time=0.05, outside_cost=900)
+    plan = mo.solve(scenario, backorders=0.02, owned="move", method="vari-metric", solver="marginal")
+    costs = re.findall(r"costs ([\d,.]+) USD a year", plan.summary)
+    held = mo.evaluate(scenario, method="vari-metric")
+    assert list(map(read, costs)) == pytest.approx([plan.yearly_cost, held.yearly_cost])
+    [saving] = re.findall(r"could save more than ([\d,.]+) USD a year", plan.summary)
+    assert 1 <= read(saving) / (plan.objective - plan.bound) <= 1.1
+
+
 def pooled():
     """With a warning that could change the decision, and a note on method."""
     return mo.generate(3, 2, pools=1).with_values(essentiality=[1, 2, 3])
