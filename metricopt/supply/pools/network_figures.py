@@ -121,7 +121,10 @@ class NetworkFigures:
                 # These do not add up over sources, so they are corrected as the backorders were.
                 own = real[kind] * ratio(figures[kinds.BACKORDERS], real[kinds.BACKORDERS])
             else:
-                own = floor + real[own_kind] - instant[own_kind]
+                # With no stock in the pool, this leaves a far base its longer wait for its own orders. A near
+                # base is not credited with its shorter one, since that would take it below the floor.
+                as_one = merging.summed(instant[own_kind])[:, merging.first] * merging.shares[items]
+                own = floor + real[own_kind] - as_one
             if kind in (kinds.NOT_READY, kinds.UNFILLED, kinds.UNFILLED_IN_WINDOW):
                 own = np.minimum(own, 1.0 if kind == kinds.NOT_READY else demand)
             floor += least.loans * time_past_wait(merging.scenario, kind)[items]

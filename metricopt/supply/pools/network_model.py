@@ -14,6 +14,7 @@ import numpy as np
 from metricopt.arrays import Floats, Ints
 from metricopt.demand import DemandStates
 from metricopt.errors import Fault, InputError
+from metricopt.kernels.penalty import BACKORDERS
 from metricopt.scenario import Scenario
 from metricopt.scenario.names import listing
 from metricopt.supply.channels import Channel
@@ -66,8 +67,8 @@ class PooledNetwork(PipelineModel):
 
     @cached_property
     def unstocked_backorders(self) -> Floats:
-        shared = self.merged.unstocked_backorders[:, self.merging.first] * self.merging.shares
-        return np.where(self.merging.is_lent, shared, self.apart.unstocked_backorders)
+        none = np.zeros((len(self.scenario.items), len(self.scenario.sites)), dtype=np.int64)
+        return self.under("metric").evaluate(none, [BACKORDERS]).penalties[:, 0]
 
     @property
     def warnings(self) -> tuple[str, ...]:
