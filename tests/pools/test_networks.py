@@ -112,11 +112,27 @@ def test_the_proved_gap_counts_the_loans(shape):
     assert mo.solve(scenario, base_targets=True, method="vari-metric", gap=0.03).gap <= 0.03
 
 
+PARTS_ERR = pytest.mark.xfail(strict=True, reason="the waits for these parts err by 4% with no pool too")
+
+
 @pytest.mark.slow
-def test_a_plan_under_hubs_does_in_the_simulator_what_it_claims():
-    scenario = mo.generate(10, 6, pools=2, hubs=2, variance_to_mean=1)
+@pytest.mark.parametrize(
+    "shape", [{"hubs": 2}, {"hubs": 2, "parts": 2}, pytest.param({"parts": 2}, marks=PARTS_ERR)], ids=str
+)
+def test_a_plan_does_in_the_simulator_what_it_claims(shape):
+    scenario = mo.generate(10, 6, pools=2, variance_to_mean=1, **shape)
     plan = mo.solve(scenario, base_targets=True, method="vari-metric", gap=0.2)
     simulated_over_claimed(scenario, plan)
+
+
+@pytest.mark.slow
+def test_in_a_pool_with_no_stock_the_farther_base_waits_longer():
+    scenario = mo.generate(1, 2, hubs=1, pools=1, variance_to_mean=1)
+    scenario = scenario.with_values(demand_rate=0.2, ship_time={"H1": 0.1, "B1": 0.1, "B2": 0.6})
+    plan = mo.evaluate(scenario, as_table(scenario, [[2, 2, 0, 0]]), method="exact")
+    simulation = mo.simulate(scenario, plan, seed=1, precision=0.01)
+    assert simulation.base_backorders["B2"] == pytest.approx(plan.base_backorders["B2"], rel=0.05)
+    assert simulation.base_backorders["B1"] < plan.base_backorders["B1"]
 
 
 def test_a_base_that_holds_all_of_its_pools_stock_never_borrows():

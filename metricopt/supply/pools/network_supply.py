@@ -134,12 +134,13 @@ class PooledNetworkSupply(Supply):
         held = stock * is_free
         effort = Effort(0.0, False, np.zeros(0), np.zeros(0))
         work = 0.0
-        for boost in SHELF_BOOSTS:
-            held, _, results = packed.price(
-                items, pricing.prices[items], boost * pricing.weights, own, held, effort
-            )
-            stocked = np.where(is_free, held, stock)
-            self._offer(pricing, stocked, self._figures.penalties(stocked, items, upstream), items)
+        for turn, boost in enumerate(SHELF_BOOSTS):
+            before = held
+            weights = boost * pricing.weights
+            held, _, results = packed.price(items, pricing.prices[items], weights, own, before, effort)
+            if turn == 0 or (held != before).any():
+                stocked = np.where(is_free, held, stock)
+                self._offer(pricing, stocked, self._figures.penalties(stocked, items, upstream), items)
             work += SETUP_WORK + STEP_WORK * float(results["steps"].sum())
         return work
 
