@@ -20,6 +20,8 @@ LEAST, MOST = range(2)
 # The weights on the delay that are tried, as multiples of the costs' slope at the best stock known.
 SLOPES = np.array([0.0, 0.15, 0.3, 0.5, 0.75, 1.0, 1.4, 2.0])
 HALVINGS = 14
+# Bounds within this share of a unit's price are taken as equal.
+TIE = 1e-4
 
 
 class Planes(NamedTuple):
@@ -52,10 +54,20 @@ def _is_within(ranges: Ints, count: int) -> Bools:
     return np.asarray((ranges[..., LEAST, None] <= places) & (places <= ranges[..., MOST, None]))
 
 
-def _by_point(table: LoanCosts, boxes: Ints, columns: Ints) -> Floats:
-    """The costs in these columns, and infinite at the points outside the boxes."""
-    costs = _pick(table.costs, columns[..., None])
-    return np.where(_is_within(boxes[..., POINT, :], costs.shape[-1]), costs, math.inf)
+def _outside(table: LoanCosts, boxes: Ints) -> Floats:
+    """By column, 0 within the boxes and otherwise infinite."""
+    return np.where(_is_within(boxes[..., COLUMN, :], table.costs.shape[-1]), 0.0, math.inf)
+
+
+def _tilted(table: LoanCosts, boxes: Ints, weights: Floats) -> Floats:
+    """By column, the least within the boxes of the costs less these weights on the delay."""
+    points, count = table.costs.shape[2:]
+    is_within = _is_within(boxes[..., POINT, :], points)
+    tilted = np.full((*weights.shape, count), math.inf)
+    for point in range(points):
+        charge = np.where(is_within[..., point], -weights * table.points[..., point], math.inf)
+        np.minimum(tilted, table.costs[:, :, point] + charge[..., None], out=tilted)
+    return tilted + _outside(table, boxes)
 
 
 def _clipped(table: LoanCosts, boxes: Ints, delays: Floats) -> Floats:
@@ -76,38 +88,27 @@ def _best_discount(values: Floats, costs: Floats, lowest: Floats, highest: Float
 
 
 def planes_in(table: LoanCosts, boxes: Ints, near: Near) -> Planes:
-    """The planes that would give the highest bound if the network kept the stock above its pools."""
-    points, count = table.costs.shape[2:]
-    columns = np.arange(count)
+    """The planes that would give the highest bound if the network could choose only what is `near`."""
+    count = table.costs.shape[-1]
     least, most = np.moveaxis(boxes[..., COLUMN, :], -1, 0)
     column = near.column.clip(least, most)
-    delay = _clipped(table, boxes, near.delay)
-    below = between(table.points, delay)[0]
-    costs = _pick(table.costs, column[..., None])
-    rise = _pick(costs, below + 1) - _pick(costs, below)
-    weights = np.multiply.outer(
-        SLOPES, rise.clip(min=0) / (_pick(table.points, below + 1) - _pick(table.points, below))
-    )
+    below = between(table.points, _clipped(table, boxes, near.delay))[0]
+    rise = _pick(np.diff(_pick(table.costs, column[..., None])), below)
+    weights = np.multiply.outer(SLOPES, rise.clip(min=0) / _pick(np.diff(table.points), below))
+    tilted = _tilted(table, boxes, weights)
+    values = (near.values + (weights[..., None] * near.delays)[..., None]).min(axis=-2)
+    values += _outside(table, boxes)
 
-    outside = np.where(_is_within(boxes[..., COLUMN, :], count), 0.0, math.inf)
-    is_near = _is_within(boxes[..., POINT, :], points)
-    tilted = np.full((*weights.shape, count), math.inf)
-    for point in range(points):
-        charge = np.where(is_near[..., point], -weights * table.points[..., point], math.inf)
-        np.minimum(tilted, table.costs[:, :, point] + charge[..., None], out=tilted)
-    tilted += outside
-    values = (near.values + (weights[..., None] * near.delays)[..., None]).min(axis=-2) + outside
-
-    # The last column is open above, where only a discount keeps the plane from rising for ever.
+    # The last column is open above, where a plane must not rise for ever.
     highest = np.broadcast_to(near.price * (least < most), weights.shape)
     lowest = -highest * (most < count - 1)
     low, high = (_best_discount(values, tilted, lowest, highest, ties) for ties in (LEAST, MOST))
     discounts = np.where(column == least, low, np.where(column == most, high, (low + high) / 2))
-    charge = discounts[..., None] * columns
+    charge = discounts[..., None] * np.arange(count)
     heights = (tilted + charge).min(axis=-1)
     bounds = (values - charge).min(axis=-1) + heights
     # Of weights that do equally well, the least moves the network least.
-    best = (bounds >= bounds.max(axis=0) - 1e-4 * near.price).argmax(axis=0)
+    best = (bounds >= bounds.max(axis=0) - TIE * near.price).argmax(axis=0)
     return Planes(*(np.take_along_axis(each, best[None], 0)[0] for each in (heights, discounts, weights)))
 
 
@@ -118,34 +119,27 @@ def shortfalls(
 
     Both are also by axis. A cut is the last column or point of the lower half.
     """
-    columns = columns.clip(max=table.costs.shape[-1] - 1)
-    delays = _clipped(table, boxes, delays)
-    above = _by_point(table, boxes, columns) - planes.weight[..., None] * table.points
-    above += (planes.discount * columns - planes.height)[..., None]
+    count = table.costs.shape[-1]
     least, most = np.moveaxis(boxes, -1, 0)
+    columns = columns.clip(least[..., COLUMN], most[..., COLUMN])
+    delays = _clipped(table, boxes, delays)
     below, onward = between(table.points, delays)
-    ends = [_pick(above, each.clip(least[..., POINT], most[..., POINT])) for each in (below, below + 1)]
-    whole = ends[0] + onward * (ends[1] - ends[0])
-    by_column = above.min(axis=-1)
+    costs = _pick(table.costs, columns[..., None])
+    whole = _pick(costs, below) + onward * _pick(np.diff(costs), below)
+    whole -= planes.height - planes.discount * columns + planes.weight * delays
+    # This much of it would go if the box had only one column.
+    above = _tilted(table, boxes, planes.weight) + planes.discount[..., None] * np.arange(count)
+    by_column = _pick(above, columns) - planes.height
 
-    is_near = _is_within(boxes[..., POINT, :], table.points.shape[-1])
-    charge = np.where(is_near, -planes.weight[..., None] * table.points, math.inf)
-    touching = (table.costs + charge[..., None]).min(axis=2) + planes.discount[..., None] * np.arange(
-        table.costs.shape[-1]
-    )
-    touched = np.where(_is_within(boxes[..., COLUMN, :], table.costs.shape[-1]), touching, math.inf).argmin(
-        axis=-1
-    )
-    # A cut halfway to the best stock known leaves the network no place nearly as good just beside it.
-    column = (columns + near.column.clip(least[..., COLUMN], most[..., COLUMN])) // 2
-    is_poor = least[..., COLUMN] <= near.poor
-    is_poor &= near.poor < most[..., COLUMN]
-    column = np.where(
-        is_poor, near.poor, np.where(np.abs(columns - column) > 1, column, columns - (touched < columns))
-    )
+    # A cut halfway to the best stock known leaves the network no place nearly as good just beside it. One
+    # that is close parts the network's column from that where the plane touches.
+    halfway = (columns + near.column.clip(least[..., COLUMN], most[..., COLUMN])) // 2
+    column = np.where(np.abs(columns - halfway) > 1, halfway, columns - (above.argmin(axis=-1) < columns))
+    has_poor = (least[..., COLUMN] <= near.poor) & (near.poor < most[..., COLUMN])
+    column = np.where(has_poor, near.poor, column)
+    by_column = np.where(has_poor, whole, by_column)
     point, onward = between(table.points, (delays + _clipped(table, boxes, near.delay)) / 2)
     cuts = np.stack([column, point + (onward > 0.5)], axis=-1)
-    by_column = np.where(is_poor, whole, by_column)
     # The halves of a range of points share the one between them.
     lowest_cuts = least + np.array([0, 1])
     gaps = np.stack([by_column, whole - by_column], axis=-1) * (lowest_cuts < most)
