@@ -41,7 +41,7 @@ def shelved(case, stock):
     return stock
 
 
-@pytest.mark.slow_unless(seed=[3], method=["exact"])
+@pytest.mark.slow
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("seed", range(len(SHAPES)))
 def test_every_measure_on_every_shape(seed, method):

@@ -81,6 +81,7 @@ def test_a_points_stock_gives_its_figures(case):
         assert point.broken == ("depot cap",) * is_over
 
 
+@pytest.mark.slow
 def test_the_curve_starts_from_what_is_owned():
     kept, moved = (solved(case)[1].lines[0].points for case in ("kept", "moved"))
     assert np.array_equal(kept[0].stock, held()) and all(
@@ -106,6 +107,7 @@ def test_a_fair_plan_is_shown_by_its_worst_base():
     assert np.interp(-worst, -line.values, line.money) == pytest.approx(plan.investment, rel=0.03)
 
 
+@pytest.mark.slow_after(1)
 @pytest.mark.parametrize("case", ["base targets", "moved"])
 def test_a_large_fleets_curve_follows_its_order_of_priority_and_goes_on(case, monkeypatch):
     plan, measure = solved(case)[0], CASES[case][2]

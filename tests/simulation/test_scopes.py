@@ -64,6 +64,7 @@ def test_every_measure_of_each_type_and_of_the_base():
     assert_near(result.by_base["availability"], mean)
 
 
+@pytest.mark.slow
 def test_every_service_target_gets_a_verdict():
     go = truth(np.array([1, 0]), 8)
     jets = truth(SHARES["Jet"] * [0, 1], 2)

@@ -95,6 +95,7 @@ def test_the_command_gives_the_same_as_locally(cluster, tmp_path, capsys):
     assert [row["status"] for row in outputs[1]["runs"]] == ["infeasible", "optimal"] * 2
 
 
+@pytest.mark.slow
 def test_a_worker_that_turns_out_to_have_another_version_gives_no_result(cluster):
     def pretend(version):
         from metricopt.studies import cluster
@@ -109,6 +110,7 @@ def test_a_worker_that_turns_out_to_have_another_version_gives_no_result(cluster
     assert result.runs[0]["status"] == "failed" and "has metricopt 0.0.1" in result.runs[0]["reason"]
 
 
+@pytest.mark.slow
 def test_an_interrupt_frees_the_workers(cluster):
     def slow(pmf, stock):
         time.sleep(1e-4)
@@ -130,6 +132,7 @@ def test_an_interrupt_frees_the_workers(cluster):
     wait_until(lambda: not any(executing().values()))
 
 
+@pytest.mark.slow
 def test_a_measure_that_cannot_be_sent_is_refused(cluster):
     lock = threading.Lock()
     with pytest.raises(mo.InputError, match="cannot be sent"):
