@@ -43,6 +43,7 @@ from metricopt.solvers.steps.feasibility import check_each_row
 from metricopt.solvers.steps.leaf_knapsacks import plan_at_leaves
 from metricopt.solvers.steps.listing import listing_size
 from metricopt.solvers.steps.marginal import marginal_allocation
+from metricopt.solvers.steps.trimming import is_worth_trimming, trim
 from metricopt.supply.capabilities import HasCore, PricesSigned
 from metricopt.supply.seam import PROVED
 
@@ -133,6 +134,7 @@ FRESH_DIVE = SearchStep(
 )
 MASTER = SearchStep("integer master", _improve_in_master, _is_worth_master)
 LISTED = SearchStep("mixed-integer program", _solve_listed, _is_worth_listing)
+TRIM = SearchStep("trimming", trim, is_worth_trimming)
 HARDER_PROOF = SearchStep(
     "tightening the bound",
     local_search.prove_harder,
@@ -186,7 +188,7 @@ def steps_for(search: Search) -> list[SearchStep]:
         steps = BY_BASE_WITH_FEW_ITEMS if has_few else BY_BASE_WITH_MANY_ITEMS
     return [
         step
-        for step in (FRESH_DIVE, LISTED, *steps, MASTER, HARDER_PROOF)
+        for step in (FRESH_DIVE, LISTED, *steps, MASTER, TRIM, HARDER_PROOF)
         if isinstance(problem.supply, step.needs)
     ]
 

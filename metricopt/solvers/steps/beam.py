@@ -19,6 +19,8 @@ NARROWEST_SPREAD = 0.03
 WIDEST_SPREAD = 1.0
 # That gets this share of the work.
 PRICING_SHARE = 0.7
+# It never takes more than this multiple of the work.
+MOST_OVERRUN = 2.0
 # The estimate tries these multiples of each row's multiplier. The last stands for a row that cannot be met.
 _SHIFTS = np.geomspace(0.01, 3.0, 15)
 MULTIPLES = np.concatenate([[0.0], np.exp(-_SHIFTS[::-1]), [1.0], np.exp(_SHIFTS), [1e4]])
@@ -44,7 +46,7 @@ def plan_by_beam(search: Search, priced: Priced, work: float) -> None:
     count = int(min(search.tuning.many_passes, PRICING_SHARE * work / pass_work(search, priced)))
     if count < search.tuning.few_passes or not problem.hard.all():
         return
-    plans = [(each.plan, each.terms) for each in (priced, *_passes_around(search, priced, count))]
+    plans = [(each.plan, each.terms) for each in (priced, *_passes_around(search, priced, count, work))]
     if search.stock is not None:
         plans.append((search.stock, problem.terms_of(search.stock)))
     families = _columns(priced, plans, search.value - priced.estimate)
@@ -55,10 +57,17 @@ def plan_by_beam(search: Search, priced: Priced, work: float) -> None:
         search.offer(plan)
 
 
-def _passes_around(search: Search, priced: Priced, count: int) -> Iterator[Priced]:
-    """The nearest come last, since a local search goes on from its last stock."""
+def _passes_around(search: Search, priced: Priced, count: int, work: float) -> Iterator[Priced]:
+    """The nearest come last, since a local search goes on from its last stock.
+
+    The pass that `count` was judged by may have had little to search, so some are skipped if they prove dear.
+    """
     random = np.random.default_rng(0)
-    for spread in np.geomspace(WIDEST_SPREAD, NARROWEST_SPREAD, count):
+    clock = search.effort.clock
+    before = clock.work
+    for number, spread in enumerate(np.geomspace(WIDEST_SPREAD, NARROWEST_SPREAD, count)):
+        if clock.work - before > MOST_OVERRUN * work * (number + 1) / count:
+            continue
         shifts = random.normal(0.0, spread, len(priced.multipliers)) + random.normal(0.0, spread / 2)
         yield price_and_offer(search, priced.multipliers * np.exp(shifts), Remainder.whole(search.problem))
         search.check()
