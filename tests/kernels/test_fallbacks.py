@@ -15,6 +15,7 @@ from metricopt.supply.two_echelon.kernels.depot import waiting_moments
 from tests.oracle.cases import random_case
 from tests.oracle.goals import optimum
 from tests.oracle.plans import Plans
+from tests.pools.cases import one_pool
 
 ROOT = Path(__file__).parents[2]
 # A Poisson pipeline with a mean of 2 and one spare has 1 + exp(-2) backorders.
@@ -71,3 +72,13 @@ def test_kernels_solve_as_plain_python(tmp_path, method):
     goal = ["--budget", budget, "--method", method, "--gap", 0, "--json"]
     plan = json.loads(python("-m", "metricopt", "solve", tmp_path, *goal, NUMBA_DISABLE_JIT="1"))
     assert plan["objective"] == pytest.approx(optimum(plans, {"budget": budget}))
+
+
+@pytest.mark.slow
+def test_pools_are_evaluated_as_plain_python(tmp_path):
+    """R. C. Larson's two sites with one spare each, as in tests/pools."""
+    mo.write_scenario(one_pool([1, 1], 0.5, lateral_time=0.1, outside_time=1), tmp_path / "fleet")
+    (tmp_path / "stock.csv").write_text("item,depot,b0,b1\ni0,0,1,1\n")
+    arguments = ["evaluate", tmp_path / "fleet", "--stock", tmp_path / "stock.csv", "--json"]
+    plan = json.loads(python("-m", "metricopt", *arguments, NUMBA_DISABLE_JIT="1"))
+    assert plan["supply_shares"]["b0"]["lateral"] == pytest.approx(0.2)

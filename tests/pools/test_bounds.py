@@ -9,7 +9,7 @@ import pytest
 import metricopt as mo
 from metricopt.kernels import penalty as kinds
 from metricopt.kernels.methods import METHODS
-from metricopt.supply.kinds import OUTSIDE, SUPPLY_RATES
+from metricopt.supply.kinds import EXPRESS, OUTSIDE, SUPPLY_RATES
 from metricopt.supply.limits import Limits
 from metricopt.supply.models import build_pipelines
 from metricopt.supply.pools.kernels.shelf import shelf_loss
@@ -82,17 +82,35 @@ def test_limits_on_the_total_are_kept_and_bounded(sources, totals):
 
 @pytest.mark.slow_after(1)
 @pytest.mark.parametrize("batches", [1.0, 1.3, 3.0, 20.0])
-def test_a_shelf_loses_more_at_a_higher_load_and_less_with_more_stock(batches):
+def test_a_higher_load_raises_a_shelfs_loss_its_units_out_and_its_spill(batches):
     """A higher ratio counts as a higher load if the mean and the loans rise in proportion."""
     tails = batch_tails(np.array([batches]))[0].view(np.recarray)
-    scales = [1.0, 1.2, 2.0]
-    grid = itertools.product([0.01, 0.3, 1, 1.1, 4, 15], scales, [0.0, 0.05, 0.5, 3.0], range(12))
-    figures = [shelf_loss.py_func(m * z, batches * z, e * z, s, tails)[:2] for m, z, e, s in grid]
-    loss, spares = np.reshape(np.transpose(figures), (2, 6, 3, 4, 12))
+    axes = ([0.01, 0.3, 1, 1.1, 4, 15], [1.0, 1.2, 2.0], [0.0, 0.05, 0.5, 3.0], range(12))
+    figures = [
+        shelf_loss.py_func((mean + lent) * scale, batches * scale, stock, tails)[:2]
+        for mean, scale, lent, stock in itertools.product(*axes)
+    ]
+    mean, scale, lent, _ = np.meshgrid(*axes, indexing="ij")
+    loss, away = np.reshape(np.transpose(figures), (2, *mean.shape))
     for axis in range(3):
         assert (np.diff(loss, axis=axis) >= -1e-12).all()
-        assert (np.diff(spares, axis=axis) <= 1e-12).all()
-    assert (np.diff(loss[:, :, 0], axis=-1) <= 1e-12).all()
+        assert (np.diff(away, axis=axis) >= -1e-12).all() or axis == 1
+        assert (np.diff((mean + lent) * scale - away, axis=axis) >= -1e-12).all()
+    assert (away <= (mean + lent) * scale + 1e-12).all()
+    assert (np.diff(loss, axis=-1) <= 1e-12).all()
+
+
+@pytest.mark.parametrize("sources", ["outside", "express"])
+@pytest.mark.parametrize("load", [0.3, 3, 20])
+def test_by_the_exact_method_a_base_loses_less_with_more_stock(sources, load):
+    """Alone, so that the other bases' orders are the same at every stock."""
+    supply = supply_of(
+        random_fleet(1, sources, bases=1).scaled(demand_rate=load), "exact", [EXPRESS, OUTSIDE]
+    )
+    stocks = np.array(list(itertools.product(range(12), range(15))))
+    lost = supply.penalties(stocks, np.zeros(len(stocks), int)).sum(axis=(1, 2)).reshape(12, 15)
+    assert (np.diff(lost, axis=0) <= 1e-12).all()
+    assert (np.diff(lost, axis=1) <= 1e-12).all()
 
 
 @pytest.mark.slow

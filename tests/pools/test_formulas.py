@@ -13,11 +13,7 @@ from tests.pools.chain import pool_shares
 POOLS = [
     ([0.4, 0.4], [1, 1]),
     ([0.2, 0.9], [1, 2]),
-    pytest.param(
-        [0.3, 0.5, 0.8],
-        [0, 1, 2],
-        marks=pytest.mark.xfail(strict=True, reason="a busy pool with a bare shelf errs by over 0.02"),
-    ),
+    ([0.3, 0.5, 0.8], [0, 1, 2]),
     ([0.1, 0.2, 0.3, 0.5], [1, 1, 1, 1]),
     ([1.0, 1.5, 2.5], [2, 3, 5]),
     ([0.3, 0.3, 0.3, 0.3], [3, 0, 0, 0]),
@@ -113,6 +109,21 @@ def test_an_item_with_no_other_supply_keeps_its_figures(method):
     before, after = (mo.evaluate(each, stock, method=method)._performance for each in (plain, mixed))
     assert np.array_equal(before.backorders[1], after.backorders[1])
     assert not np.allclose(before.backorders[0], after.backorders[0])
+
+
+@pytest.mark.parametrize("depot", [0, 1, 4])
+def test_a_lone_base_with_an_outside_source_loses_what_its_depots_chain_says(depot):
+    scenario = random_fleet(1, "outside", items=1, bases=1, base_repair_fraction=0).scaled(demand_rate=4)
+    demand = (scenario.initial_estimate * scenario.activity).item()
+    transit = poisson(demand * scenario.ship_time.item())
+    # The depot's pipeline as a chain of births and deaths. Each backorder takes a spare off the base.
+    at_depot = np.arange(depot + 4)
+    stock = 3 - (at_depot - depot).clip(min=0)
+    lost = transit.pmf(stock) / transit.cdf(stock)
+    births = demand * (1 - lost) * scenario.depot_repair_time.item()
+    weights = np.cumprod(np.r_[1, births[:-1] / at_depot[1:]])
+    plan = mo.evaluate(scenario, as_table(scenario, [[depot, 3]]), method="exact")
+    assert shares(plan, "outside") == pytest.approx([np.average(lost, weights=weights)])
 
 
 def test_a_depot_that_only_answers_express_calls_is_an_erlang_loss_system():

@@ -3,7 +3,7 @@
 import pytest
 
 import metricopt as mo
-from tests.pools.cases import one_pool
+from tests.pools.cases import as_table, one_pool, random_fleet
 
 SUPPLIES = [{"pools": 2}, {"outside": True}, {"express": True}, {"pools": 2, "express": True}]
 
@@ -18,14 +18,35 @@ def simulated_over_claimed(scenario, plan):
     return simulation
 
 
-TOO_HOPEFUL = pytest.mark.xfail(strict=True, reason="all three sources under tight targets err by 4.4%")
+UNEVEN_LOSSES = pytest.mark.xfail(
+    strict=True, reason="one pool loses 45% of a dear item's demand and the other 15%, and a base errs by 6%"
+)
+ALL_THREE = [pytest.param(SUPPLIES[-1], marks=UNEVEN_LOSSES), *(SUPPLIES[-1] | {"seed": n} for n in (1, 2))]
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("supply", [*SUPPLIES[:-1], pytest.param(SUPPLIES[-1], marks=TOO_HOPEFUL)], ids=str)
+@pytest.mark.parametrize("supply", [*SUPPLIES[:-1], *ALL_THREE], ids=str)
 def test_a_plan_for_backorders(supply):
     scenario = mo.generate(20, 6, variance_to_mean=1, **supply)
     simulated_over_claimed(scenario, mo.solve(scenario, base_targets=True, method="exact"))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("pools", "seed"), [(1, 11), (2, 12)])
+def test_large_busy_pools_with_slow_loans(pools, seed):
+    scenario = mo.generate(20, 8, seed=seed, variance_to_mean=1, pools=pools)
+    scenario = scenario.with_values(lateral_time=0.05).scaled(demand_rate=2)
+    simulated_over_claimed(scenario, mo.solve(scenario, multiplier=60_000, method="exact"))
+
+
+@pytest.mark.slow_after(1)
+@pytest.mark.parametrize("stock", [[4, 2, 1, 1], [9, 1, 1, 0], [2, 3, 3, 3]])
+def test_a_pool_that_is_all_of_the_depots_demand_loses_what_exact_says(stock):
+    scenario = random_fleet(1, "loans", items=1, pooled=range(3), outside_time=0.3).scaled(demand_rate=3)
+    plan = mo.evaluate(scenario, as_table(scenario, [stock]), method="exact")
+    simulation = mo.simulate(scenario, plan, seed=1, precision=0.005)
+    claimed, simulated = (each.supply_shares["b0"]["outside"] for each in (plan, simulation))
+    assert simulated == pytest.approx(claimed, rel=0.05)
 
 
 @pytest.mark.slow

@@ -76,7 +76,7 @@ class GroupSupply(Supply):
     @cached_property
     def rough(self) -> "GroupSupply | None":
         """VARI-METRIC for the exact method."""
-        if self._model.method != "exact" or self._flows.items["has_losses"].all():
+        if self._model.method != "exact" or not self._flows.takes_exact.any():
             return None
         rough = copy.copy(self)
         rough._model = self._model.under("vari-metric")

@@ -10,6 +10,7 @@ from metricopt.arrays import Bools, Floats, Ints, Records, ratio
 from metricopt.demand import DemandStates
 from metricopt.scenario import Scenario
 from metricopt.supply.pools.kernels.figures import GRACE
+from metricopt.supply.pools.kernels.losses import LONGEST_PIPELINE
 from metricopt.supply.pools.kernels.model import FLOW, ITEM, STATE, WAIT
 from metricopt.supply.pools.shelves import batch_tails, pool_order, reach_of, shelves_of
 from metricopt.supply.states import busiest_demand, check_size, depot_times, item_states
@@ -100,6 +101,13 @@ class GroupFlows:
         share = ratio(self.flows["demand"], self.groups["demand"])
         longer = np.exp(-self.groups["own"]) * (self.flows["own"] - share * self.groups["own"])
         return np.asarray(share * whole + longer)
+
+    @cached_property
+    def takes_exact(self) -> Bools:
+        """By item. With an outside source, the exact method needs single demands."""
+        longest = self.states["offered"] * self.states["depot_time"] + self.groups["own"].max(axis=1)
+        fits = (self.states["ratio"] == 1) & (longest <= LONGEST_PIPELINE)
+        return np.asarray(np.logical_and.reduceat(fits, self.first_state[:-1]) | ~self.items["has_losses"])
 
     @cached_property
     def usual_stock(self) -> Ints:

@@ -28,8 +28,8 @@ from metricopt.supply.some_items import only_items, renumbered
 
 NOT_EXACT = (
     "No method is exact with loans, express shipments or an outside source, not even exact: the figures and "
-    "the bound are for an approximation. It is mostly within a few percent, but can understate a base's "
-    "backorders by a sixth in a large, busy pool with slow loans. simulate gives the truth."
+    "the bound are for an approximation. By exact it is mostly within 3% in all and 5% at a base. simulate "
+    "gives the truth."
 )
 TOO_HOPEFUL = (
     " metric is the most hopeful here, since a pool feels every change in its supplier's delay. Plan with "

@@ -19,7 +19,7 @@ from metricopt.supply.two_echelon.kernels.exact import TABLE_KEY
 
 FIRST_SCRATCH_LENGTH = 136
 OVERSHOOTS_PER_LEVEL = 200
-MOST_OPEN_REGIONS = 2000
+MOST_OPEN_REGIONS = 20_000
 # Items differ so much in work that threads need small slices.
 SLICE = 8
 
@@ -32,8 +32,7 @@ def _packed(flows: GroupFlows, method: str, channels: Sequence[Channel]) -> Pack
     windows = flows.shelves["window"] * (kinds.UNFILLED_IN_WINDOW in used)
     times = [0 * windows, deferrals, windows] if deferrals.any() or windows.any() else [0 * windows]
     items = flows.items.copy()
-    # With losses the depot's demand is no longer the bases', so its backorders have no exact split.
-    items["method"] = np.minimum(METHODS[method], np.where(items["has_losses"], VARI_METRIC, EXACT))
+    items["method"] = np.minimum(METHODS[method], np.where(flows.takes_exact, EXACT, VARI_METRIC))
     return Packed(
         kinds=np.array(used, dtype=np.int64),
         items=items,
@@ -55,7 +54,7 @@ def _workspace(model: Packed, negligible: float, flag: Ints, length: int) -> Wor
     states = int(np.diff(model.first_state).max())
     losing = states * bool(model.items["has_losses"].any())
     overshoots = OVERSHOOTS_PER_LEVEL * bool((model.items["method"] == EXACT).any())
-    require_memory(8 * length * (states * (7 * members + 15) + bases * (6 * losing + 1) + overshoots))
+    require_memory(8 * length * (states * (7 * members + bases + 15) + bases * (6 * losing + 1) + overshoots))
     scratch = Scratch(
         flag=flag,
         work=np.zeros(1, dtype=np.int64),
@@ -82,6 +81,7 @@ def _workspace(model: Packed, negligible: float, flag: Ints, length: int) -> Wor
             costs=np.zeros((bases, length)),
             flows=np.zeros((losing, FLOWS, 2, bases, length)),
             rows=np.zeros((members, length)),
+            lendings=np.zeros((states, bases, length)),
             sums=np.zeros((2, bases * length)),
         ),
         bound.Tree(np.zeros(MOST_OPEN_REGIONS, bound.NODE), np.zeros((MOST_OPEN_REGIONS, states, FLOWS, 2))),

@@ -20,14 +20,14 @@ def pool_order(scenario: Scenario) -> Ints:
     return np.argsort(first, kind="stable")
 
 
-def _readiness_to_lend(demand: Floats) -> Floats:
-    """A shelf lends only to the others, so it is drawn on in proportion to their demand.
+def _calls_from_others(demand: Floats) -> Floats:
+    """By item and base of a pool. Each base calls, in proportion to its demand, on the stock of the others.
 
-    The factors average 1 over the pool's spares, half of which are taken to lie evenly and half by demand.
+    Half of the pool's stock is taken to lie evenly, and half by demand.
     """
     own = ratio(demand, demand.sum(axis=1, keepdims=True))
-    spares = (own + 1 / demand.shape[1]) / 2
-    return (1 - own) / ((1 - own) * spares).sum(axis=1, keepdims=True)
+    calls = ratio(own, 1 - (own + 1 / demand.shape[1]) / 2)
+    return np.asarray(calls.sum(axis=1, keepdims=True) - calls)
 
 
 def shelves_of(scenario: Scenario, order: Ints) -> Records:
@@ -35,14 +35,14 @@ def shelves_of(scenario: Scenario, order: Ints) -> Records:
     is_lent = ~np.isnan(scenario.lateral_time)
     place = np.argsort(order)
     stop = np.tile(place + 1, (len(is_lent), 1))
-    lending = np.ones(is_lent.shape)
+    others = np.zeros(is_lent.shape)
     for bases in pool_members(scenario.pool).values():
-        lending[:, bases] = _readiness_to_lend(scenario.activity[:, bases])
+        others[:, bases] = _calls_from_others(scenario.activity[:, bases])
         stop[:, bases] = np.where(is_lent[:, bases], place[bases].max() + 1, stop[:, bases])
     outside_time = np.nan_to_num(scenario.outside_time)
     shelves = np.zeros(is_lent.shape, SHELF)
     shelves["stop"] = stop
-    shelves["lending"] = lending
+    shelves["others"] = others
     shelves["loses"] = ~np.isnan(scenario.outside_time)
     shelves["has_express"] = ~np.isnan(scenario.express_time)
     shelves["lateral_time"] = np.where(is_lent, scenario.lateral_time, outside_time)

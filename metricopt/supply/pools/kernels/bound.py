@@ -12,8 +12,9 @@ import numpy as np
 from metricopt.arrays import Floats, Ints, Records
 from metricopt.kernels.compiler import inner
 from metricopt.kernels.scratch import require_room
+from metricopt.scenario import NO_LIMIT
 from metricopt.supply.pools.kernels.depot import load_depot
-from metricopt.supply.pools.kernels.floors import Floors, add_row, fill_floors
+from metricopt.supply.pools.kernels.floors import Floors, add_row, fill_floors, forget_lendings
 from metricopt.supply.pools.kernels.flow_prices import demand_in, narrow, reconcile, widest_flow
 from metricopt.supply.pools.kernels.group import settle_depot
 from metricopt.supply.pools.kernels.model import (
@@ -34,11 +35,15 @@ NODE = np.dtype([("bound", float), ("depots", np.int64, 2), ("is_close", bool)],
 LENDING_ROUNDS = 12
 # However much work they take, so many regions are examined.
 FEWEST_NODES = 60
-# Floors within the value of so many units of a group's least are worth their loans.
+# Floors within the value of so many units of a group's least are worth their loans, where limits on the
+# total or prices on the flows may move the group off its least.
 NEAR_UNITS = 3.0
+NEAR_UNITS_FOR_FLOWS = 1.0
+# A range of depot stocks costs a floor as much as a range of flows that is this many times as wide, in units.
+DEPOT_WEIGHT = 3.0
 # As a share of a state's demand, a range of flows that is too narrow to split.
 NARROWEST = 2e-4
-# A region that narrows to this share of its width is bounded again before it is split.
+# A region that narrows to this share of its flows or its depot stocks is bounded again before it is split.
 NARROWED = 0.6
 # A region is close once its flows span less than this much of the depot's pipeline.
 CLOSE_UNITS = 0.25
@@ -184,9 +189,8 @@ def bound_item(
     value = improve_bases(item, scratch, room, stock)
     surcharge = _surcharge(item, room, stock)
     refund = surcharge * (item.high[-1] if surcharge > 0.0 else item.low[-1])
-    has_totals = item.low[-1] > total_of(item.low, -1, len(item.shelves)) or item.high[-1] < total_of(
-        item.high, -1, len(item.shelves)
-    )
+    has_least = item.low[-1] > total_of(item.low, -1, len(item.shelves))
+    has_totals = has_least or item.high[-1] < min(total_of(item.high, -1, len(item.shelves)), NO_LIMIT)
     has_losses = item.facts[0].has_losses
     unit = (value + refund) / (1 + stock[0] + total_of(stock, 0, len(item.shelves)))
     depot_price = item.prices[0] + surcharge
@@ -194,6 +198,7 @@ def bound_item(
     if depot_price * top > value + refund:
         top = int((value + refund) / depot_price)
     _open_root(item, tree, _least_price(item), top)
+    forget_lendings(item, floors)
     count = 1
     cutoff = value - slack
     examined = 0
@@ -209,6 +214,7 @@ def bound_item(
         ):
             return float(min(node.bound, cutoff))
         examined += 1
+        scratch.work[0] += count // 3
         depots = node["depots"]
         scratch.depots[LEAST] = depots[LEAST]
         scratch.depots[MOST] = depots[MOST]
@@ -217,7 +223,8 @@ def bound_item(
             node.bound = cutoff
             continue
         load_depot(item, scratch)
-        margin = min(cutoff - node.bound, NEAR_UNITS * unit) if has_totals or has_losses else 0.0
+        near = NEAR_UNITS if has_totals else NEAR_UNITS_FOR_FLOWS * has_losses
+        margin = min(cutoff - node.bound, near * unit)
         floor = depot_price * depots[LEAST] - refund
         rounds = LENDING_ROUNDS * (node.is_close or (depots[LEAST] == depots[MOST] and not has_losses))
         g = 0
@@ -234,7 +241,13 @@ def bound_item(
             _copy_region(item, scratch.region, tree.regions[best])
         node.bound = cutoff if added >= cutoff - floor else max(node.bound, floor + added)
         new_width, widest, k, flow = widest_flow(item, scratch.region)
-        if node.bound >= cutoff or new_width < NARROWED * width:
+        # The floor has paid for the region's least depot stock, and each unit more adds its price.
+        step = 0.0 if has_totals else depot_price
+        stocks = depots[MOST] - depots[LEAST]
+        if node.bound < cutoff <= floor + added + step * stocks:
+            depots[MOST] = depots[LEAST] + int((cutoff - floor - added) / step)
+        has_narrowed = new_width < NARROWED * width or depots[MOST] - depots[LEAST] < NARROWED * stocks
+        if node.bound >= cutoff or has_narrowed:
             continue
         units = widest * demand_in(item, k) * item.states[k].depot_time * (widest > NARROWEST)
         if depots[LEAST] == depots[MOST] and units < CLOSE_UNITS and not node.is_close:
@@ -248,13 +261,15 @@ def bound_item(
         free = 0
         while free < count and tree.nodes[free].bound < cutoff:
             free += 1
-        if free == len(tree.nodes) or (depots[LEAST] == depots[MOST] and widest <= NARROWEST):
+        if free == len(tree.nodes) or (stocks == 0 and widest <= NARROWEST):
             cutoff = node.bound
             continue
         _copy_node(item, tree, best, free)
-        if depots[MOST] - depots[LEAST] > units:
+        if DEPOT_WEIGHT * (depots[MOST] - depots[LEAST]) > units:
             depots[MOST] = (depots[LEAST] + depots[MOST]) // 2
-            tree.nodes[free]["depots"][LEAST] = depots[MOST] + 1
+            upper = tree.nodes[free]
+            upper["depots"][LEAST] = depots[MOST] + 1
+            upper.bound = max(node.bound, floor + added + step * (depots[MOST] + 1 - depots[LEAST]))
         else:
             middle = (scratch.region[k, flow, LEAST] + scratch.region[k, flow, MOST]) / 2
             tree.regions[best, k, flow, MOST] = middle

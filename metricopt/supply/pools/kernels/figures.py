@@ -18,7 +18,8 @@ POOL = np.dtype(
         ("express", float, 2),  # the share that the depot then meets, at the bases that may call on it
         ("calling", float),  # the share that would call on it if it always had stock
         ("loss", float),  # as one shelf with no queue: at most this share is lost
-        ("spares", float),  # and it has at most so many spares on average
+        ("spill", float),  # and its spill is at most this
+        ("met", float),  # the share that is not `empty` over that which is not lost so, at most
     ]
 )
 # One base's part of its group's queue.
@@ -62,7 +63,8 @@ def shares_of(shelf: Any, pool: Any, missing: float, stock: int, total: int) -> 
         return Shares(borrowed, least * (total - stock) / (total + 0.5), 0.0, 0.0, least, 0.0, 0.0)
     express = min(pool["express"][0], least) if shelf.has_express else 0.0
     outside = max(least - pool["express"][1], 0.0) if shelf.has_express else least
-    missed = max(missing - least - borrowed, 0.0) if stock < total and most > least else 0.0
+    is_range = stock < total and most > least
+    missed = max(1.0 - (1.0 - missing) * pool.met - least - borrowed, 0.0) if is_range else 0.0
     return Shares(borrowed, 0.0, express, outside, 0.0, max(least - express - outside, 0.0), missed)
 
 

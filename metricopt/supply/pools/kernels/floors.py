@@ -15,12 +15,14 @@ from metricopt.kernels.scratch import require_room
 from metricopt.supply.pools.kernels.depot import fitted, tails_of
 from metricopt.supply.pools.kernels.group import base_cost, load_group
 from metricopt.supply.pools.kernels.model import CALLS, DRAWN, LEAST, MOST, ORDERS, Item, Scratch, total_of
-from metricopt.supply.pools.kernels.shelf import HUGE, shelf_loss
+from metricopt.supply.pools.kernels.shelf import draw, shelf_loss
 
 # A group's row of floors has `count` stocks from `first` on, and then one floor for all larger stocks.
 SPAN = np.dtype([("first", np.int64), ("count", np.int64), ("best", np.int64), ("least", float)])
-# The least e is approached from below, until a step adds less than this share.
-SETTLED = 0.03
+# The least e is sought until no more than this share of it is likely to be left.
+SETTLED = 0.02
+# A shelf that loses less than this, and less than its pool, is taken to lose nothing at any higher stock.
+LITTLE_LOSS = 2e-3
 
 
 class Floors(NamedTuple):
@@ -30,6 +32,7 @@ class Floors(NamedTuple):
     costs: Floats  # by a group's first base and stock
     flows: Floats  # by state, flow, end, and then likewise
     rows: Floats  # by member and stock
+    lendings: Floats  # by state, a group's first base and stock: the least e as last estimated, or 0
     sums: Floats  # two rows by total
 
 
@@ -69,10 +72,64 @@ def _least_split(item: Item, scratch: Scratch, floors: Floors, g: int, spare: in
 
 
 @inner
-def _fill_missing(
+def _least_excess(
     item: Item, scratch: Scratch, floors: Floors, k: int, g: int, total: int, place: int, lending: float
+) -> float:
+    """A floor under what the shelves of any split of this total spill at this e, less what the pool does."""
+    stop = item.shelves[g].stop
+    spare = total - total_of(item.low, g, stop)
+    pool = scratch.pools[k, place]
+    tails = tails_of(item, k)
+    for base in range(g, stop):
+        load = scratch.loads[k, base - g]
+        loss = 1.0
+        for column in range(_choices(item, base, spare)):
+            stock = item.low[base + 1] + column
+            away = load.mean + lending * draw(load.others, stock)
+            if loss > min(LITTLE_LOSS, pool.loss):
+                loss, away, _ = shelf_loss(away, load.ratio, stock, tails)
+                scratch.work[0] += stock + 3
+            floors.rows[base - g, column] = load.mean - min(away, stock)
+    return float(_least_split(item, scratch, floors, g, spare) - pool.spill)
+
+
+@inner
+def _least_lending(
+    item: Item, scratch: Scratch, floors: Floors, k: int, g: int, total: int, place: int, rounds: int
+) -> float:
+    """An e at which every split still spills more than the pool, so that its own e is higher."""
+    members = item.shelves[g].stop - g
+    roots = floors.lendings[k, g]
+    slope = draw(members, total / members) * (1.0 - scratch.pools[k, place].loss)
+    root = roots[place]
+    if root == 0.0:
+        root = max(roots[place + 1], roots[max(place - 1, 0)])
+    proved = 0.0
+    last = 0.0
+    last_excess = 0.0
+    for turn in range(rounds if total > 0 else 0):
+        lending = root / (1.0 + SETTLED / 2)
+        excess = _least_excess(item, scratch, floors, k, g, total, place, lending)
+        if excess >= 0.0:
+            proved = max(proved, lending)
+        if turn > 0:
+            slope = (last_excess - excess) / (lending - last)
+        if not slope > 0.0:
+            break
+        root = max(lending + excess / slope, 0.0)
+        roots[place] = root
+        if root <= proved * (1.0 + SETTLED):
+            break
+        last = lending
+        last_excess = excess
+    return proved
+
+
+@inner
+def _fill_missing(
+    item: Item, scratch: Scratch, k: int, g: int, total: int, place: int, lending: float
 ) -> None:
-    """Write the shelves' losses at this e to `missing`, and the load that each would borrow to `rows`."""
+    """Write the shelves' losses at this e to `missing`."""
     stop = item.shelves[g].stop
     spare = total - total_of(item.low, g, stop)
     pool_loss = scratch.pools[k, place].loss
@@ -84,12 +141,12 @@ def _fill_missing(
             stock = item.low[base + 1] + column
             # Once a shelf loses no more than the pool, 0 will do as a floor.
             if loss > pool_loss and stock < total:
-                loss = shelf_loss(load.mean, load.ratio, lending * load.scale, stock, tails)[0]
+                drawn = load.mean + lending * load.lowered * draw(load.others, stock)
+                loss = shelf_loss(drawn, load.ratio, stock, tails)[0]
                 scratch.work[0] += stock + 3
             else:
                 loss = 0.0
             scratch.missing[k, base - g, column] = loss
-            floors.rows[base - g, column] = load.mean * max(loss - pool_loss, 0.0)
 
 
 @inner
@@ -108,17 +165,8 @@ def _split_floor(
     spare = total - total_of(item.low, g, stop)
     require_room(floors.rows.shape[1], spare)
     for k in range(len(item.states)):
-        lending = 0.0
-        for left in range(rounds, -1, -1):
-            _fill_missing(item, scratch, floors, k, g, total, place, lending)
-            if left == 0:
-                break
-            higher = _least_split(item, scratch, floors, g, spare) / max(
-                scratch.pools[k, place].spares, 1.0 / HUGE
-            )
-            if higher <= lending * (1.0 + SETTLED):
-                break
-            lending = higher
+        lending = _least_lending(item, scratch, floors, k, g, total, place, rounds)
+        _fill_missing(item, scratch, k, g, total, place, lending)
     for base in range(g, stop):
         for column in range(_choices(item, base, spare)):
             stock = item.low[base + 1] + column
@@ -191,13 +239,13 @@ def fill_floors(
         best = min(best + (shelf.stop - g) // 2, count - 1)
         for turn in range(count):
             place = best + turn if best + turn < count else count - 1 - turn
-            # The first floor of all is worth every round. Any other may be ruled out with none.
-            for many in range(1 if turn == 0 else 0, 2 if rounds > 0 or turn == 0 else 1):
-                if shelf.stop > g + 1 and costs[place] < least + margin:
-                    total = first + place
-                    costs[place] = _split_floor(
-                        item, scratch, floors, g, total, place, surcharge, rounds * many
-                    )
+            if shelf.stop > g + 1 and costs[place] < least + margin:
+                total = first + place
+                # With no lending the floor is quick, and rules out a stock that is far from the best.
+                if rounds == 0 or turn > 0:
+                    costs[place] = _split_floor(item, scratch, floors, g, total, place, surcharge, 0)
+                if rounds > 0 and costs[place] < least + margin:
+                    costs[place] = _split_floor(item, scratch, floors, g, total, place, surcharge, rounds)
             if costs[place] < least:
                 least = costs[place]
                 span.best = first + place
@@ -211,3 +259,12 @@ def fill_floors(
     span.least = min(least, costs[count])
     if item.facts[0].has_losses:
         _fill_flows(item, scratch, floors, g, count)
+
+
+@inner
+def forget_lendings(item: Item, floors: Floors) -> None:
+    """Guesses left by another item would make the bound depend on the threads."""
+    for k in range(len(item.states)):
+        for g in range(len(item.shelves)):
+            for place in range(floors.lendings.shape[2]):
+                floors.lendings[k, g, place] = 0.0

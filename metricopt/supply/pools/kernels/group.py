@@ -4,6 +4,7 @@ import math
 
 from metricopt.arrays import Floats, Ints
 from metricopt.kernels.compiler import inner
+from metricopt.kernels.methods import EXACT
 from metricopt.kernels.scratch import require_room
 from metricopt.supply.pools.kernels.depot import (
     depot_at,
@@ -15,9 +16,10 @@ from metricopt.supply.pools.kernels.depot import (
     tails_of,
 )
 from metricopt.supply.pools.kernels.figures import figure_of, penalty_of, shares_of
+from metricopt.supply.pools.kernels.losses import LOSSES, fill_losses
 from metricopt.supply.pools.kernels.model import CALLS, DRAWN, LEAST, MOST, ORDERS, Item, Scratch, total_of
 from metricopt.supply.pools.kernels.queue import fill_queue
-from metricopt.supply.pools.kernels.shelf import MOST_ITERATIONS, next_guess, settle_loans, shelf_loss
+from metricopt.supply.pools.kernels.shelf import HUGE, MOST_ITERATIONS, next_guess, settle_loans, shelf_loss
 
 # Of the fixed points, as a share.
 TOLERANCE = 1e-11
@@ -48,7 +50,7 @@ def _fill_express(item: Item, scratch: Scratch, k: int, g: int, total: int, plac
     """While the depot has stock there is no delay, and the group's units in transit came off its shelf."""
     group = item.groups[k, g]
     pool = scratch.pools[k, place]
-    calling, _, out = shelf_loss(group.own, item.states[k].ratio, 0.0, total, tails_of(item, k))
+    calling, _, out = shelf_loss(group.own, item.states[k].ratio, total, tails_of(item, k))
     in_transit = min(group.transit / group.own * out / total, 1.0) if group.own * total > 0.0 else 0.0
     pool.calling = calling
     for end in range(2):
@@ -69,24 +71,35 @@ def load_group(item: Item, scratch: Scratch, g: int, first: int, last: int) -> N
         for base in range(g, shelf.stop):
             flow = item.flows[k, base]
             load = scratch.loads[k, base - g]
-            load.mean, load.ratio, lowered = fitted(flow.own, flow.sent, ratio, delay, LEAST)
-            load.scale = lowered * item.shelves[base].lending
+            load.mean, load.ratio, load.lowered = fitted(flow.own, flow.sent, ratio, delay, LEAST)
+            load.others = item.shelves[base].others
         if not shelf.loses:
             fill_queue(item, scratch, k, g, first, last)
             if shelf.stop == g + 1:
                 continue
         least_mean, least_ratio, _ = fitted(group.own, group.sent, ratio, delay, LEAST)
         most_mean, most_ratio, _ = fitted(group.own, group.sent, ratio, delay, MOST)
+        is_whole = shelf.loses and item.facts[0].method == EXACT
+        for end in range(2 * is_whole):
+            if end == LEAST or not is_point(scratch, k):
+                fill_losses(item, scratch, k, g, end, first, last)
+            for total in range(first, last + 1):
+                scratch.pools[k, total - first]["empty"][end] = scratch.pmfs[LOSSES, total]
         for total in range(first, last + 1):
             pool = scratch.pools[k, total - first]
-            loss, pool.spares, _ = shelf_loss(least_mean, least_ratio, 0.0, total, tails)
-            pool.loss = (
-                loss if is_point(scratch, k) else shelf_loss(most_mean, most_ratio, 0.0, total, tails)[0]
-            )
+            pool.loss, away, _ = shelf_loss(most_mean, most_ratio, total, tails)
+            pool.spill = most_mean - away
             pool.calling = 0.0
-            if shelf.loses:
-                pool["empty"][LEAST] = loss
+            pool.met = 1.0
+            if is_whole:
+                pool.met = (1.0 - pool["empty"][LEAST]) / max(1.0 - pool.loss, 1.0 / HUGE)
+            elif shelf.loses:
                 pool["empty"][MOST] = pool.loss
+                pool["empty"][LEAST] = (
+                    pool.loss
+                    if is_point(scratch, k)
+                    else shelf_loss(least_mean, least_ratio, total, tails)[0]
+                )
             if group.express > 0.0:
                 _fill_express(item, scratch, k, g, total, total - first)
             scratch.work[0] += (total + 5) * (5 if group.express > 0.0 else 1)
@@ -130,9 +143,7 @@ def group_cost(item: Item, scratch: Scratch, g: int, stock: Ints, first: int, to
         pool = scratch.pools[k, total - first]
         held = stock[g + 1 : stop + 1]
         tails = tails_of(item, k)
-        iterations = settle_loans(
-            scratch.loads[k], held, pool.loss, pool.spares, tails, tolerance, scratch.missing[k]
-        )
+        iterations = settle_loans(scratch.loads[k], held, pool.spill, tails, tolerance, scratch.missing[k])
         scratch.work[0] += iterations * (total + 3 * len(held))
     cost = 0.0
     for base in range(g, stop):
@@ -164,10 +175,13 @@ def _kept_orders(item: Item, scratch: Scratch, k: int, stock: Ints, orders: floa
     while g < len(item.shelves):
         group = item.groups[k, g]
         loss = 0.0
-        if item.shelves[g].loses:
-            total = total_of(stock, g, item.shelves[g].stop)
+        total = total_of(stock, g, item.shelves[g].stop)
+        if item.shelves[g].loses and item.facts[0].method == EXACT:
+            fill_losses(item, scratch, k, g, LEAST, total, total)
+            loss = scratch.pmfs[LOSSES, total]
+        elif item.shelves[g].loses:
             mean, ratio, _ = fitted(group.own, group.sent, state.ratio, delay, LEAST)
-            loss = shelf_loss(mean, ratio, 0.0, total, tails_of(item, k))[0]
+            loss = shelf_loss(mean, ratio, total, tails_of(item, k))[0]
             scratch.work[0] += total + 8
         kept += group.sent * (1.0 - loss)
         g = item.shelves[g].stop
@@ -184,7 +198,7 @@ def _settle_flows(item: Item, scratch: Scratch, k: int, stock: Ints) -> None:
         group = item.groups[k, g]
         if group.express > 0.0:
             total = total_of(stock, g, item.shelves[g].stop)
-            calls += group.express * shelf_loss(group.own, state.ratio, 0.0, total, tails_of(item, k))[0]
+            calls += group.express * shelf_loss(group.own, state.ratio, total, tails_of(item, k))[0]
         g = item.shelves[g].stop
     set_flows(item, scratch, k, state.offered, calls)
     if not item.facts[0].has_losses:

@@ -72,7 +72,7 @@ WAIT = np.dtype(
 SHELF = np.dtype(
     [(name, float) for name in ("lateral_time", "express_time", "outside_time", "deferral", "window")]
     + [
-        ("lending", float),  # how readily it is drawn on for loans, beside the other shelves of its pool
+        ("others", float),  # how much the other bases of its pool call on it, which is about 1
         ("allowed", np.int64),  # the overdue units that leave no more systems down than may be
         ("stop", np.int64),  # one past its group's last base
         ("reach", np.int64),  # with more stock than this, its group's queue is no shorter

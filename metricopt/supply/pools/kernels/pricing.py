@@ -3,11 +3,12 @@
 import hashlib
 import math
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from metricopt.arrays import Floats, Ints, Records
+from metricopt.kernels.cache import KernelCache
 from metricopt.kernels.compiler import Function, inner, kernel
 from metricopt.supply import kinds
 from metricopt.supply.pools.kernels.bound import Tree, bound_item
@@ -37,9 +38,10 @@ class Effort(NamedTuple):
 
 def watching_kernel(function: Function) -> Function:
     """A kernel whose cache also notices a change in what this folder uses of others."""
-    dispatcher: Any = kernel(function)
-    sources = b"".join(Path(str(module.__file__)).read_bytes() for module in (depot, exact))
-    dispatcher._cache._name += hashlib.sha256(sources + repr(kinds.SUPPLY_RATES).encode()).hexdigest()[:8]
+    dispatcher = kernel(function)
+    if isinstance(cache := getattr(dispatcher, "_cache", None), KernelCache):
+        sources = b"".join(Path(str(module.__file__)).read_bytes() for module in (depot, exact))
+        cache._name += hashlib.sha256(sources + repr(kinds.SUPPLY_RATES).encode()).hexdigest()[:8]
     return dispatcher
 
 

@@ -57,7 +57,9 @@ def _fill_pipeline(item: Item, scratch: Scratch, k: int, g: int, wait: Any, end:
         fill_delay(item, scratch, k, time, delay)
     pmf = scratch.pmfs[PIPELINE, : top + 1]
     depot = depot_at(item, scratch, end)
-    if item.facts[0].method == EXACT and depot > 0 and sent * delay["mean"][end] > 0.0:
+    # Where other groups lose demand, the depot's backorders have no exact split.
+    is_exact = item.facts[0].method == EXACT and not item.facts[0].has_losses
+    if is_exact and depot > 0 and sent * delay["mean"][end] > 0.0:
         key = scratch.keys[0]
         load_overshoots(
             key, scratch.overshoots, state.offered * time, state.ratio, state.sharpness, depot, top

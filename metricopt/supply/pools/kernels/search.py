@@ -25,7 +25,7 @@ MOVES = np.dtype(
 # The rows of `stocks`.
 TRIAL, WALKER = range(2)
 # Of the loans' fixed point, where stocks are only compared.
-ROUGH_TOLERANCE = 1e-4
+ROUGH_TOLERANCE = 2e-5
 # A gain of a smaller share of the value is taken for rounding.
 ROUNDING = 1e-11
 # The share by which the depot's orders are raised, to see what they cost the bases.

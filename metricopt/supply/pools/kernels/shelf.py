@@ -1,8 +1,11 @@
 """A shelf whose demand goes elsewhere when it is empty, and the loans that couple a pool's shelves.
 
-With x of its s units out, a shelf is drawn on at the load m + e (s - x): its own, and loans in proportion to
-its spares. With single demands and e = 0 this is Erlang's loss system. A variance/mean above 1 gives it the
-steps of a negative binomial, and a batch that finds too few spares takes them all.
+With single demands a shelf is Erlang's loss system. A variance/mean above 1 gives it the steps of a negative
+binomial, and a batch that finds too few spares takes them all.
+
+In a pool, a shelf bears its own load and one of loans, which is the pool's lending rate e times its `draw`.
+Its *spill* is its own load less its mean units out. A loan only moves a unit from one shelf's account to
+another's, so at the right e the shelves' spills add up to that of the pool taken as one shelf.
 """
 
 import math
@@ -12,30 +15,27 @@ import numpy as np
 from metricopt.arrays import Floats, Ints, Records
 from metricopt.kernels.compiler import inner
 
-# A base's pipeline. Its shelf lends at `scale` times the pool's e.
-LOAD = np.dtype([("mean", float), ("ratio", float), ("scale", float)])
+# A base's pipeline, its shelf's `others`, and what `fitted` multiplied the mean by.
+LOAD = np.dtype([("mean", float), ("ratio", float), ("others", float), ("lowered", float)])
 HUGE = 1e200
 MOST_ITERATIONS = 100
 
 
 @inner
-def shelf_loss(
-    mean: float, ratio: float, lending: float, stock: int, tails: Records
-) -> tuple[float, float, float]:
-    """The share of demand that finds no spare, the mean spares, and the mean units out that it finds."""
+def shelf_loss(load: float, ratio: float, stock: int, tails: Records) -> tuple[float, float, float]:
+    """The share of demand that finds no spare, the mean units out, and the mean of those that it finds."""
     if stock == 0:
         return 1.0, 0.0, 0.0
     chance = 1.0
     total = 0.0
-    spares = 0.0
+    away = 0.0
     emptied = 0.0
     lost = 0.0
     found = 0.0
     for out in range(stock):
         left = stock - out
-        load = mean + lending * left
         total += chance
-        spares += chance * left
+        away += chance * out
         if left < len(tails):
             emptied += chance * load * left * tails[left].larger
             lost += chance * tails[left].place
@@ -44,7 +44,7 @@ def shelf_loss(
         if chance > HUGE:
             chance /= HUGE
             total /= HUGE
-            spares /= HUGE
+            away /= HUGE
             emptied /= HUGE
             lost /= HUGE
             found /= HUGE
@@ -54,7 +54,13 @@ def shelf_loss(
     empty = chance + emptied / stock
     lost += empty
     total += empty
-    return lost / total, spares / total, (found + empty * stock) / max(lost, 1.0 / HUGE)
+    return lost / total, (away + empty * stock) / total, (found + empty * stock) / max(lost, 1.0 / HUGE)
+
+
+@inner
+def draw(others: float, stock: float) -> float:
+    """The fullest shelf lends, so loans grow faster than stock. The power 5/4 is fitted to simulations."""
+    return others * stock * math.sqrt(math.sqrt(stock))
 
 
 @inner
@@ -68,44 +74,35 @@ def next_guess(
 
 @inner
 def settle_loans(
-    loads: Records,
-    stock: Ints,
-    pool_loss: float,
-    pool_spares: float,
-    tails: Records,
-    tolerance: float,
-    missing: Floats,
+    loads: Records, stock: Ints, pool_spill: float, tails: Records, tolerance: float, missing: Floats
 ) -> int:
-    """Write each shelf's loss to `missing[:, 0]`, at the e where as much is lent as is borrowed.
-
-    `pool_loss` and `pool_spares` are those of the pool as one shelf. Returns the number of iterations.
-    """
-    total = 0
-    high = 0.0
+    """Write each shelf's loss to `missing[:, 0]`, at the e where the spills add up. Returns the rounds."""
+    whole = 0.0
+    draws = 0.0
     for member in range(len(stock)):
-        total += stock[member]
-        high += loads[member].mean / max(pool_spares, 1.0 / HUGE)
+        whole += loads[member].mean
+        draws += draw(loads[member].others, stock[member])
     low = 0.0
+    high = HUGE
     lending = 0.0
     last = math.nan
     last_excess = 0.0
     for iteration in range(1, MOST_ITERATIONS):
-        borrowed = 0.0
+        excess = -pool_spill
         for member in range(len(stock)):
             load = loads[member]
-            missing[member, 0] = shelf_loss(
-                load.mean, load.ratio, lending * load.scale, stock[member], tails
-            )[0]
-            if stock[member] < total:
-                borrowed += load.mean * max(missing[member, 0] - pool_loss, 0.0)
-        excess = borrowed / max(pool_spares, 1.0 / HUGE) - lending
-        if abs(excess) <= tolerance * lending or high - low <= tolerance * high:
-            return iteration
+            drawn = load.mean + lending * draw(load.others, stock[member])
+            missing[member, 0], away, _ = shelf_loss(drawn, load.ratio, stock[member], tails)
+            excess += load.mean - away
         if excess > 0.0:
             low = lending
         else:
             high = lending
-        guess = next_guess(lending, excess, last, last_excess, low, high)
+        if abs(excess) <= tolerance * whole or high - low <= tolerance * high or draws == 0.0:
+            return iteration
+        # Over the draws, an excess is about the e that it lacks.
+        excess /= draws
+        guess = next_guess(lending, excess, last, last_excess, low, min(high, 10.0 * (low + abs(excess))))
         last = lending
         last_excess = excess
         lending = guess
