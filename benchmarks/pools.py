@@ -27,7 +27,14 @@ SUPPLIES: dict[str, dict[str, Any]] = {
     "express and outside": {"express": True},
     "all three": {"pools": 4, "express": True},
 }
-CASES = [*((100, name) for name in SUPPLIES), (400, "4 pools"), (2000, "4 pools")]
+NETWORKS: dict[str, dict[str, Any]] = {"2 hubs": {"hubs": 2}, "parts": {"parts": 2}}
+CASES = [
+    *((100, 20, name, supply) for name, supply in SUPPLIES.items()),
+    (40, 6, "all three", {"pools": 2, "express": True}),
+    *((items, 20, "4 pools", SUPPLIES["4 pools"]) for items in (1000, 2000)),
+    *((20, 6, f"2 pools, {name}", {"pools": 2, **shape}) for name, shape in NETWORKS.items()),
+    (100, 20, "4 pools, 2 hubs", {"pools": 4, "hubs": 2}),
+]
 # The greedy evaluates an item many times for each unit that it adds.
 MOST_ITEMS_FOR_GREEDY = 100
 ITEMS = 20
@@ -44,16 +51,17 @@ def rows(seed: int) -> Iterator[tuple[str, ...]]:
             mo.write_scenario(scenario, folder)
             return command("solve", str(folder), *GOAL, runs=runs)
 
-        solved(mo.generate(5, 4, pools=2))  # compiles
+        for shape in ({}, *NETWORKS.values()):
+            solved(mo.generate(2, 4, pools=2, **shape))  # compiles
         usual = solved(mo.generate(10000, 20, seed=seed), runs=3)["process"]
-        for items, name in CASES:
-            scenario = mo.generate(items, 20, seed=seed, **SUPPLIES[name])
+        for items, bases, name, supply in CASES:
+            scenario = mo.generate(items, bases, seed=seed, **supply)
             run = solved(scenario)
             plan = json.loads(run["output"])
             over = "not run"
-            if items <= MOST_ITEMS_FOR_GREEDY:
+            if items <= MOST_ITEMS_FOR_GREEDY and not scenario.is_network:
                 over = f"{greedy_investment(scenario) / plan['investment'] - 1:.2%}"
-            yield f"{items}x20", name, gap_text(plan["gap"]), over, f"{run['process'] / usual:.1f}"
+            yield f"{items}x{bases}", name, gap_text(plan["gap"]), over, f"{run['process'] / usual:.1f}"
 
 
 def _best_stock(scenario: mo.Scenario) -> dict[str, dict[str, int]]:
@@ -71,7 +79,7 @@ def _errors(scenario: mo.Scenario, seed: int) -> tuple[str, str, str]:
     """Simulated less claimed: backorders as a share, and the shares of supply as a difference."""
     plan = mo.evaluate(scenario, _best_stock(scenario), method="exact")
     simulation = mo.simulate(scenario, plan, seed=seed, precision=PRECISION)
-    claims = plan.base_backorders
+    claims = {base: claim for base, claim in plan.base_backorders.items() if claim > 0}
     errors = {base: simulation.base_backorders[base] / claim - 1 for base, claim in claims.items()}
     worst = max(errors, key=lambda base: abs(errors[base]))
     width = simulation.to_dict()["half_widths"]["base_backorders"][worst] / claims[worst]
@@ -93,3 +101,6 @@ def error_rows(seed: int) -> Iterator[tuple[str, ...]]:
         scenario = mo.generate(ITEMS, BASES, seed=seed, **supply)
         pooled = ("2", "0.03") if "pools" in supply else ("", "")
         yield f"{name.removeprefix('4 ')}, with batches", *pooled, "1", *_errors(scenario, seed)
+    for name, shape in NETWORKS.items():
+        scenario = mo.generate(ITEMS, BASES, seed=seed, variance_to_mean=1, pools=2, **shape)
+        yield f"pools, with {name}", "4", "0.03", "1", *_errors(scenario, seed)

@@ -105,3 +105,11 @@ def rows(
             errors.append(f"{(row['simulated'] - row[method]) / unit:+{form}}")
             widths.append(row["half_width"] / unit)
         yield name, measure.replace("_", " "), *errors, f"±{max(widths):{form}}"
+
+
+def network_rows(seed: int) -> Iterator[tuple[str, ...]]:
+    return rows(seed, networks)
+
+
+def wait_rows(seed: int) -> Iterator[tuple[str, ...]]:
+    return rows(seed, waits, solver="marginal")
