@@ -22,6 +22,7 @@ def paragraph(text: str) -> None:
 
 def table(frame: pd.DataFrame, most: int = MOST_ROWS, *, named_by_user: bool = False) -> None:
     """Print the first rows. Text is printed as it is: nothing in it is markup."""
+    most += len(frame) == most + 1  # which takes no more room than saying that it is left out
     shown = rates_by_row(frame.iloc[:most])
     columns = []
     for position, name in enumerate(frame.columns):

@@ -74,4 +74,6 @@ def priority_section(plan: Plan, rows: pd.DataFrame | None, qualifier: str = "")
         text += " Like the plan, the list starts from no stock."
     if (rows["priority"] == 0).any():
         text += " Priority 0 is what the least stock allowed requires, and what is free."
+    if plan.scenario.depot_at:
+        rows = rows.drop(columns="depot_stock")  # its shelf is that base's
     return Section(f"Order of priority{qualifier}", [text, DisplayTable(rows, takes_budget=True)])

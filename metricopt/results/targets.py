@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
-from metricopt.results.wording import cell_text, is_rate, number, percent, points, spoken
+from metricopt.results.wording import cell_text, is_rate, number, percent, percent_decimals, points, spoken
 from metricopt.scenario import Scenario
 from metricopt.supply.kinds import KINDS
 from metricopt.supply.measures import measure_name
@@ -117,11 +117,13 @@ def step_text(target: Target) -> str:
     """
     >>> step_text(Target("availability", None, 0.97, 0.98, True, 1))
     '97.0% to 97.1%'
+    >>> step_text(Target("availability", None, 0.99, 0.995, True, 1))
+    '99.00% to 99.10%'
     """
     ends = (target.target, tighter(target))
     if not is_rate(target.measure):
         return " to ".join(number(end, 7) for end in ends)
-    return " to ".join(percent(end, 1) for end in ends)
+    return " to ".join(percent(end, percent_decimals(ends[1], 1)) for end in ends)
 
 
 def cost_of_step(target: Target) -> float | None:
