@@ -2,7 +2,8 @@
 function offerBudget(box, columns, markFrom) {
   const named = (name) => columns.findIndex((column) => column.name === name);
   const [priority, spent] = ["priority", "cumulative_cost"].map((name) => columns[named(name)].cells.map(asNumber));
-  const reached = columns.slice(named("depot_stock") + 1).filter((column) => column.style === "number");
+  const lastStock = Math.max(named("total_stock"), named("depot_stock"));
+  const reached = columns.slice(lastStock + 1).filter((column) => column.style === "number");
   const input = element("input", { type: "number", min: 0, step: "any", placeholder: "Budget" });
   const verdict = element("p", { className: "verdict", ariaLive: "polite" });
   input.addEventListener("input", () => {
