@@ -23,9 +23,9 @@ ROUNDING = 1e-9
 LEEWAY = 1.0
 # At the usual patience, the seconds that the bounds may take: in all, and more for each item at a base.
 PROOF_WORK = 10.0
-PROOF_WORK_PER_PAIR = 1e-3
+PROOF_WORK_PER_PAIR = 2e-3
 # They may give up a share of the value that grows with those pairs, up to this at so many.
-MOST_SLACK = 3e-3
+MOST_SLACK = 1e-3
 PAIRS_FOR_MOST_SLACK = 30_000
 # The seconds of one core for a step that the kernels count.
 STEP_WORK = 6e-9

@@ -59,8 +59,8 @@ def shelf_loss(load: float, ratio: float, stock: int, tails: Records) -> tuple[f
 
 @inner
 def draw(others: float, stock: float) -> float:
-    """The fullest shelf lends, so loans grow faster than stock. The power 5/4 is fitted to simulations."""
-    return others * stock * math.sqrt(math.sqrt(stock))
+    """The fullest shelf lends, so loans grow faster than stock. The power 3/2 is fitted to simulations."""
+    return others * stock * math.sqrt(stock)
 
 
 @inner
