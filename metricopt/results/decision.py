@@ -11,7 +11,7 @@ from metricopt.margins.valuation import Valuation
 from metricopt.results.purchases import Order
 from metricopt.results.supply import SupplyFigures
 from metricopt.results.targets import Target, count_missed, scope_of
-from metricopt.results.wording import counted, measure_text, money, round_money, spoken
+from metricopt.results.wording import counted, measure_text, round_money, spoken
 from metricopt.scenario import Scenario
 from metricopt.scenario.network import idle_hubs
 from metricopt.supply.kinds import KINDS
@@ -70,8 +70,8 @@ class Decision:
         text = SupplyFigures(scenario, self.after.sourcing, self.after.investment, rate).summary
         if self.before is None or not (rate and scenario.has_other_supply):
             return text
-        today = SupplyFigures(scenario, self.before.sourcing, self.before.investment, rate).yearly_cost
-        return f"{text} The stock held costs {money(today, scenario.currency)} a year."
+        today = SupplyFigures(scenario, self.before.sourcing, self.before.investment, rate)
+        return f"{text} The stock held costs {today.yearly_cost_text} a year."
 
     @property
     def outcomes(self) -> list[Outcome]:

@@ -7,7 +7,7 @@ import pandas as pd
 
 from metricopt.arrays import Floats
 from metricopt.results.rates import as_rates
-from metricopt.results.wording import money, number
+from metricopt.results.wording import number
 from metricopt.scenario import Scenario
 from metricopt.scenario.network import idle_hubs
 from metricopt.scenario.sourcing import SHARE_NAMES, Sourcing
@@ -45,6 +45,10 @@ class SupplyFigures:
         return None if parts is None else math.fsum(parts.values())
 
     @property
+    def yearly_cost_text(self) -> str:
+        return f"{number(self.yearly_cost, 3)} {self.scenario.currency}".strip()
+
+    @property
     def loans_per_year(self) -> float | None:
         return None if self.years is None else float(self.sourcing.loans.sum()) / self.years
 
@@ -68,9 +72,9 @@ class SupplyFigures:
         """Empty unless the scenario has a holding rate or a pool."""
         sentences = []
         if self.scenario.holding_rate and (parts := self.yearly_cost_parts):
-            spent = [f"{name} {money(amount)}" for name, amount in parts.items() if amount]
+            spent = [f"{name} {number(amount, 3)}" for name, amount in parts.items() if amount]
             split = f": {', '.join(spent)}" if self.sourcing.shipping.any() else " to hold"
-            sentences.append(f"It costs {money(self.yearly_cost, self.scenario.currency)} a year{split}.")
+            sentences.append(f"It costs {self.yearly_cost_text} a year{split}.")
         if any(self.scenario.pool) and self.years:
             sentences.append(f"The bases make {number(self.loans_per_year, 3)} loans a year.")
         return " ".join(sentences)
