@@ -10,6 +10,7 @@ from docs.site.blocks import PAGES, ROOT, excerpt, with_real_output
 
 # The others run longer, or need kernels that take long to compile.
 QUICK_PAGES = {"README.md", "api.md", "demand.md", "explaining.md"}
+MOST_WORDS = 33_500
 PLANNERS_SECTIONS = ("Getting started", "Planning tasks")
 MOST_PLANNERS_WORDS = 10_000
 
@@ -44,6 +45,10 @@ def words_by_section():
         words[title] = sum(len(text.split()) for text in texts)
     assert not files, "Every page belongs in a section of mkdocs.yml."
     return words
+
+
+def test_the_manual_is_short():
+    assert sum(words_by_section().values()) <= MOST_WORDS
 
 
 def test_a_planners_pages_are_short():
