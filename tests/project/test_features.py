@@ -118,6 +118,7 @@ FEATURES = {
     "a fair budget": within_a_budget(fair=True),
     "a system-wide target": solving(backorders=0.2),
     "a target at each base": solving(**TARGETS),
+    "a margin on the targets": solving(**TARGETS, margin=0.1),
     "a multiplier": solving(multiplier=1000),
     "fill rate": solving(measure="fill_rate", target=0.8),
     "system-wide availability": solving(measure="availability", target=0.97),
