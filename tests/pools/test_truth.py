@@ -18,14 +18,8 @@ def simulated_over_claimed(scenario, plan):
     return simulation
 
 
-UNEVEN_LOSSES = pytest.mark.xfail(
-    strict=True, reason="one pool loses 45% of a dear item's demand and the other 15%, and a base errs by 6%"
-)
-ALL_THREE = [pytest.param(SUPPLIES[-1], marks=UNEVEN_LOSSES), *(SUPPLIES[-1] | {"seed": n} for n in (1, 2))]
-
-
 @pytest.mark.slow
-@pytest.mark.parametrize("supply", [*SUPPLIES[:-1], *ALL_THREE], ids=str)
+@pytest.mark.parametrize("supply", [*SUPPLIES, *(SUPPLIES[-1] | {"seed": n} for n in (1, 2))], ids=str)
 def test_a_plan_for_backorders(supply):
     scenario = mo.generate(20, 6, variance_to_mean=1, **supply)
     simulated_over_claimed(scenario, mo.solve(scenario, base_targets=True, method="exact"))

@@ -3,7 +3,7 @@
 The group's pipeline is its own units and its binomial part of the depot's backorders, cut off at its stock.
 While the depot is empty, the cut-off accounts for the group's losses, so it loads the depot with all that it
 offers. While the depot has stock, it does so with what it keeps when there is no delay. The other groups'
-orders are taken to be their usual share of the depot's.
+orders are first taken as their usual share of the depot's, and then as all but those that it keeps.
 """
 
 import math
@@ -56,17 +56,14 @@ def _erlang_loss(load: float, stock: int) -> float:
 
 
 @inner
-def fill_losses(item: Item, scratch: Scratch, k: int, g: int, end: int, first: int, last: int) -> None:
-    """Write to `pmfs[LOSSES]` the share of demand that the group loses at the stocks `first..last`."""
-    require_room(scratch.pmfs.shape[1], last)
+def _fill_beside(
+    item: Item, scratch: Scratch, k: int, g: int, end: int, others: tuple[float, float], first: int, last: int
+) -> None:
+    """As `fill_losses`, if the `others` place these orders, and draw this much while the depot has stock."""
     state = item.states[k]
     group = item.groups[k, g]
-    flows = scratch.region[k]
-    usual = max(1.0 - group.sent / state.offered, 0.0) if state.offered > 0.0 else 1.0
-    orders = group.sent + usual * flows[ORDERS, end]
-    drawn_by_others = usual * flows[ORDERS, end]
-    if item.facts[0].has_express:
-        drawn_by_others = usual * flows[DRAWN, end] + (1.0 - usual) * flows[CALLS, end]
+    ordered_by_others, drawn_by_others = others
+    orders = group.sent + ordered_by_others
     share = group.sent / orders if orders > 0.0 else 0.0
     stock = depot_at(item, scratch, end)
     waiting = scratch.pmfs[WAITING, : last + 1]
@@ -88,3 +85,24 @@ def fill_losses(item: Item, scratch: Scratch, k: int, g: int, end: int, first: i
             lost = (1.0 - run_out) * own[total] + run_out * delayed
             scratch.pmfs[LOSSES, total] = lost / ((1.0 - run_out) * own_within + run_out * delayed_within)
     scratch.work[0] += stock * (last - first + 1) + backorders + (last + 4) * (backorders + last // 2) // 4
+
+
+@inner
+def fill_losses(item: Item, scratch: Scratch, k: int, g: int, end: int, first: int, last: int) -> None:
+    """Write to `pmfs[LOSSES]` the share of demand that the group loses at the stocks `first..last`."""
+    require_room(scratch.pmfs.shape[1], last)
+    offered = item.states[k].offered
+    sent = item.groups[k, g].sent
+    flows = scratch.region[k]
+    orders = flows[ORDERS, end]
+    drawn = flows[DRAWN, end] if item.facts[0].has_express else orders
+    calls = flows[CALLS, end]
+    most = max(offered - sent, 0.0)
+    usual = most / offered if offered > 0.0 else 1.0
+    _fill_beside(
+        item, scratch, k, g, end, (usual * orders, usual * drawn + (1.0 - usual) * calls), first, last
+    )
+    for total in range(first, last + 1):
+        kept = sent * (1.0 - scratch.pmfs[LOSSES, total])
+        others = (min(max(orders - kept, 0.0), most), min(max(drawn - kept, calls), most + calls))
+        _fill_beside(item, scratch, k, g, end, others, total, total)
