@@ -1,4 +1,4 @@
-"""Run the benchmarks and print Markdown tables. Needs Linux or macOS, idle cores and about an hour."""
+"""Run the benchmarks and print Markdown tables. Needs Linux or macOS, idle cores and about two hours."""
 
 import argparse
 import importlib
