@@ -147,15 +147,16 @@ class GroupSupply(Supply):
         )
 
     def _proving(self, items: Ints, prices: Floats, weights: Floats, effort: PricingEffort) -> Effort:
-        """Slack goes to the items with many units, whose bounds are slow, and work to those of most value."""
+        """Work and the caller's slack go by value. Slack for speed goes by units, which slow a bound."""
         values = self._memory.values(items, prices, weights)
         units = 1.0 + self._memory.stock[items].sum(axis=1)
         pairs = len(items) * len(self.scenario.bases)
         share = MOST_SLACK * min(pairs / PAIRS_FOR_MOST_SLACK, 1.0) / effort.patience
-        slack = max(effort.slack, share * values.sum()) * units / units.sum()
+        by_value = ratio(values, values.sum())
+        slack = np.maximum(effort.slack * by_value, share * values.sum() * units / units.sum())
         slack += self._neglect_by_item[items] @ weights.sum(axis=0)
         seconds = effort.patience * (PROOF_WORK + PROOF_WORK_PER_PAIR * pairs)
-        return Effort(0.0, True, slack, seconds / STEP_WORK * ratio(values, values.sum()))
+        return Effort(0.0, True, slack, seconds / STEP_WORK * by_value)
 
     def why_bounds_are_loose(self, stock: Ints) -> str | None:
         if not (self._flows.items["has_losses"] & (np.diff(self._flows.first_state) > 1)).any():
