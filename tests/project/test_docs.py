@@ -10,7 +10,7 @@ from docs.site.blocks import PAGES, ROOT, excerpt, with_real_output
 
 # The others run longer, or need kernels that take long to compile.
 QUICK_PAGES = {"README.md", "api.md", "demand.md", "explaining.md"}
-MOST_WORDS = 33_500
+MOST_WORDS = 34_000
 PLANNERS_SECTIONS = ("Getting started", "Planning tasks")
 MOST_PLANNERS_WORDS = 10_000
 

@@ -133,7 +133,7 @@ def test_a_yearly_cost_is_set_against_that_of_the_stock_held_and_proved_by_the_y
     plan = mo.solve(scenario, backorders=0.02, owned="move", method="vari-metric", solver="marginal")
     costs = re.findall(r"costs ([\d,.]+) USD a year", plan.summary)
     held = mo.evaluate(scenario, method="vari-metric")
-    assert list(map(read, costs)) == pytest.approx([plan.yearly_cost, held.yearly_cost])
+    assert list(map(read, costs)) == [round(plan.yearly_cost), round(held.yearly_cost)]
     [saving] = re.findall(r"could save more than ([\d,.]+) USD a year", plan.summary)
     assert 1 <= read(saving) / (plan.objective - plan.bound) <= 1.1
 
