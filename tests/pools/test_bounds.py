@@ -14,8 +14,8 @@ from metricopt.supply.limits import Limits
 from metricopt.supply.models import build_pipelines
 from metricopt.supply.pools.kernels.shelf import shelf_loss
 from metricopt.supply.pools.shelves import batch_tails
-from metricopt.supply.seam import PROVED
-from tests.pools.cases import SOURCES, random_fleet, supply_of
+from metricopt.supply.seam import PROVED, QUICK
+from tests.pools.cases import SOURCES, one_pool, random_fleet, supply_of
 
 MOST = 5
 EVERY_STOCK = np.array(list(itertools.product(range(MOST + 1), repeat=4)))
@@ -98,6 +98,17 @@ def test_a_higher_load_raises_a_shelfs_loss_its_units_out_and_its_spill(batches)
         assert (np.diff((mean + lent) * scale - away, axis=axis) >= -1e-12).all()
     assert (away <= (mean + lent) * scale + 1e-12).all()
     assert (np.diff(loss, axis=-1) <= 1e-12).all()
+
+
+def test_a_quick_search_restocks_a_busy_pool_that_it_had_emptied():
+    supply = supply_of(one_pool([30, 40, 50], 0.2, lateral_time=0.05), "metric", [kinds.BACKORDERS])
+
+    def best_at(weight):
+        return supply.price(np.ones((1, 4)), np.full((1, 3), weight), np.arange(1), supply.searched, QUICK)
+
+    assert not best_at(0.01).stock.any()
+    # With no stock the backorders are the pipeline of 24, and twice that in stock leaves next to none.
+    assert best_at(1e4).penalties.sum() < 0.1
 
 
 @pytest.mark.parametrize("sources", ["outside", "express"])

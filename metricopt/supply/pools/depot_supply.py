@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from metricopt.arrays import Floats, Ints, ratio
+from metricopt.arrays import Bools, Floats, Ints, ratio
 from metricopt.scenario.other_supply import pool_members
 from metricopt.supply.channels import Channel, are_convex, penalty_ceilings
 from metricopt.supply.limits import Limits
@@ -130,6 +130,8 @@ class GroupSupply(Supply):
         first = memory.starts(items[rows], prices[rows], weights) if start is None else start[items[rows]]
         searching = Effort(LEEWAY * is_careful, False, np.zeros(0), np.zeros(0))
         search(rows, first, searching, True)
+        stranded = rows[self._has_an_empty_pool(items[rows])]
+        search(stranded, self._flows.usual_stock[items[stranded]], searching, False)
         memory.note_task(items[rows], prices[rows], weights, limits.only(rows))
         if is_careful and not are_convex(self.channels):
             # A rate that is not convex may be best served by no stock, or by much more than a search reaches.
@@ -145,6 +147,16 @@ class GroupSupply(Supply):
         return Allocations(
             items, memory.stock[items], memory.penalties[items], values, bounds, STEP_WORK * steps
         )
+
+    def _has_an_empty_pool(self, items: Ints) -> Bools:
+        """A pool's first unit starts its loans, which may cost more than it saves and so stop a search."""
+        is_lent = ~np.isnan(self.scenario.lateral_time[items])
+        held = self._memory.stock[items, 1:]
+        usual = self._flows.usual_stock[items, 1:] * is_lent
+        is_empty = np.zeros(len(items), dtype=bool)
+        for bases in pool_members(self.scenario.pool).values():
+            is_empty |= ~held[:, bases].any(axis=1) & (usual[:, bases].sum(axis=1) > 1)
+        return is_empty
 
     def _proving(self, items: Ints, prices: Floats, weights: Floats, effort: PricingEffort) -> Effort:
         """Work and the caller's slack go by value. Slack for speed goes by units, which slow a bound."""
