@@ -7,7 +7,7 @@ import pandas as pd
 
 from metricopt.arrays import Floats
 from metricopt.results.rates import as_rates
-from metricopt.results.wording import number
+from metricopt.results.wording import money, number
 from metricopt.scenario import Scenario
 from metricopt.scenario.network import idle_hubs
 from metricopt.scenario.sourcing import SHARE_NAMES, Sourcing
@@ -46,7 +46,7 @@ class SupplyFigures:
 
     @property
     def yearly_cost_text(self) -> str:
-        return f"{number(self.yearly_cost, 3)} {self.scenario.currency}".strip()
+        return money(self.yearly_cost, self.scenario.currency, 3)
 
     @property
     def loans_per_year(self) -> float | None:

@@ -57,8 +57,8 @@ def number(value: float | None, digits: int = 5) -> str:
     return text.rstrip("0").rstrip(".") if decimals else text
 
 
-def money(value: float | None, currency: str = "") -> str:
-    amount = number(value, 7)
+def money(value: float | None, currency: str = "", digits: int = 7) -> str:
+    amount = number(value, digits)
     return f"{amount} {currency}" if currency and amount != "-" else amount
 
 

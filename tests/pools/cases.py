@@ -14,6 +14,17 @@ SOURCES = {
     "express": {"express_time": 0.08, "outside_time": 0.3},
     "all three": {"lateral_time": 0.05, "express_time": 0.08, "outside_time": 0.3},
 }
+# Kranenburg, Spare parts inventory control under system availability constraints (2006), Table 5.2, as quoted
+# in NimaMan/invman. They are optima over mixtures of plans, which 100 copies of the item come close to.
+# Each row has the sites, the longest mean wait, whether they lend, the stock and the yearly cost.
+KRANENBURG = [
+    (10, 0.2, False, 9.09, 91.90),
+    (10, 0.2, True, 6.10, 63.00),
+    (10, 0.1, False, 9.60, 96.45),
+    (10, 0.1, True, 8.10, 82.00),
+    (3, 0.2, False, 2.73, 27.57),
+    (3, 0.2, True, 1.87, 19.27),
+]
 
 
 def one_pool(rates, resupply_time=1.0, copies=1, **fields):

@@ -7,7 +7,7 @@ from scipy.stats import poisson
 
 import metricopt as mo
 from metricopt.kernels.methods import METHODS
-from tests.pools.cases import SOURCES, as_table, one_pool, random_fleet
+from tests.pools.cases import KRANENBURG, SOURCES, as_table, one_pool, random_fleet
 from tests.pools.chain import pool_shares
 
 POOLS = [
@@ -46,17 +46,7 @@ def test_two_sites_with_one_spare_each():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    ("sites", "wait", "lends", "stock", "cost"),
-    [
-        (10, 0.2, False, 9.09, 91.90),
-        (10, 0.2, True, 6.10, 63.00),
-        (10, 0.1, False, 9.60, 96.45),
-        (10, 0.1, True, 8.10, 82.00),
-        (3, 0.2, False, 2.73, 27.57),
-        (3, 0.2, True, 1.87, 19.27),
-    ],
-)
+@pytest.mark.parametrize(("sites", "wait", "lends", "stock", "cost"), KRANENBURG)
 def test_the_published_costs(sites, wait, lends, stock, cost):
     """A. A. Kranenburg (2006), Table 5.2. Its plans are mixtures, which 100 copies come within a unit of."""
     loans = {"lateral_time": 0.5, "lateral_cost": 500} if lends else {}

@@ -11,6 +11,7 @@ from scipy.stats import poisson
 
 import metricopt as mo
 from metricopt.cli.app import run
+from tests.pools.cases import KRANENBURG
 
 PRICES = np.array([900.0, 250.0])
 RATES = np.outer([0.8, 1.5], [1, 0.5])  # a month, by item and base
@@ -144,20 +145,8 @@ def test_an_item_without_other_supply_is_explained_among_those_with_it():
     )
 
 
-# Kranenburg, Spare parts inventory control under system availability constraints (2006), Table 5.2, as quoted
-# in NimaMan/invman. They are optima over mixtures of plans, which 100 copies of the item come close to.
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    ("sites", "limit", "lends", "stock", "cost"),
-    [
-        (10, 0.2, False, 9.09, 91.90),
-        (10, 0.2, True, 6.10, 63.00),
-        (10, 0.1, False, 9.60, 96.45),
-        (10, 0.1, True, 8.10, 82.00),
-        (3, 0.2, False, 2.73, 27.57),
-        (3, 0.2, True, 1.87, 19.27),
-    ],
-)
+@pytest.mark.parametrize(("sites", "limit", "lends", "stock", "cost"), KRANENBURG)
 def test_kranenburgs_costs(sites, limit, lends, stock, cost):
     fields = {"cost": 50, "holding_rate": 0.2, "time_unit": "year", "demand_rate": 0.001}
     fields |= {"base_repair_fraction": 1, "base_repair_time": 10, "outside_time": 2, "outside_cost": 1000}
